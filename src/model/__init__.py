@@ -1,0 +1,9 @@
+"""A multi-energy plant under economic MPC. These names are the public interface; the modules are not."""
+
+from model.errors import RunError
+from model.loop import run_closed_loop
+from model.plant import Plant
+from model.reference import solve_reference
+from model.settings import ControlSettings
+
+__all__ = ["ControlSettings", "Plant", "RunError", "run_closed_loop", "solve_reference"]

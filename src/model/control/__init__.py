@@ -1,0 +1,1 @@
+"""Controllers, and the forecasts that they see."""

@@ -1,0 +1,17 @@
+"""The ways in which a run can fail."""
+
+
+class RunError(Exception):
+    """A run cannot go on. `step` is where, counted from the start of the week, if known."""
+
+    def __init__(self, message: str, step: int | None = None) -> None:
+        super().__init__(message)
+        self.step = step
+
+
+class InfeasibleError(RunError):
+    """No input keeps the plant within its hard limits."""
+
+
+class SolverError(RunError):
+    """The solver gave no plan that may be applied."""

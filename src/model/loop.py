@@ -1,0 +1,128 @@
+"""The closed loop: a controller acting on a simulated plant."""
+
+import time
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import polars as pl
+
+from model.control.decision import Controller, Decision
+from model.control.forecast import Forecast, PerfectForecast
+from model.control.predictive import DayAhead, EconomicMpc
+from model.control.rule import HeatLedRule
+from model.errors import RunError, SolverError
+from model.plant import Plant
+from model.reference import Reference
+from model.settings import ControlSettings
+from model.signals import Series, window
+from model.simulator import Simulator
+
+# The part of an input's range by which the plant may snap a planned value.
+SNAP_TOLERANCE = 1e-4
+
+
+def run_closed_loop(
+    plant: Plant,
+    signals: Series,
+    reference: Reference,
+    settings: ControlSettings,
+    steps: int,
+    *,
+    true_plant: Plant | None = None,
+    forecast: Forecast | None = None,
+    anchor: Reference | None = None,
+    on_step: Callable[[int], None] | None = None,
+) -> pl.DataFrame:
+    """The trajectory, one row a step, beside that of `reference`.
+
+    The controller knows `plant`, `forecast` and `anchor`, and starts on `anchor`. The simulator runs
+    `true_plant` on `signals`. Left out, each is the truth.
+    """
+    needed = settings.steps_needed(steps)
+    available = min(len(reference), len(signals["price_eur_mwh"]))
+    if needed > available:
+        raise ValueError(
+            f"{steps} steps with N={settings.N} need {needed} steps of data and reference, not {available}"
+        )
+    anchor = anchor or reference
+    controller = _controller(plant, forecast or PerfectForecast(signals), anchor, settings)
+    simulator = Simulator(true_plant or plant, settings.regularisation, window(signals, 0, steps))
+    follows_plan = settings.controller == "empc" and true_plant in (None, plant)
+    measured = anchor.start(plant)
+    records, decisions, solve_ms = [], [], []
+    for step in range(steps):
+        started = time.perf_counter()
+        try:
+            decision = controller.decide(step, measured)
+        except RunError as error:
+            error.step = step if error.step is None else error.step
+            raise
+        solve_ms.append(1000 * (time.perf_counter() - started))
+        record, measured = simulator.step(step, measured, decision.command)
+        if follows_plan:
+            _check_applied(plant, decision.command, record, step)
+        records.append(record)
+        decisions.append(decision)
+        if on_step:
+            on_step(step + 1)
+
+    columns = simulator.columns(records) | window(
+        {n: v for n, v in signals.items() if n == "pv_kw"}, 0, steps
+    )
+    columns |= {f"end_{name}": np.append(columns[name][1:], measured[name]) for name in plant.states}
+    frame = pl.DataFrame(
+        columns | _reference_columns(plant, reference, steps) | {"solve_ms": np.array(solve_ms)}
+    )
+    return frame.hstack(_decision_columns(plant, decisions))
+
+
+def _controller(plant: Plant, forecast: Forecast, anchor: Reference, settings: ControlSettings) -> Controller:
+    if settings.controller == "rule":
+        return HeatLedRule(plant, forecast, settings.rule)
+    return (DayAhead if settings.controller == "day_ahead" else EconomicMpc)(
+        plant, forecast, anchor, settings
+    )
+
+
+def _check_applied(
+    plant: Plant, command: Mapping[str, float], record: Mapping[str, float], step: int
+) -> None:
+    for name, spec in plant.inputs.items():
+        if spec.recorded and abs(record[name] - command[name]) > SNAP_TOLERANCE * max(
+            spec.upper - spec.lower, 1
+        ):
+            raise SolverError(
+                f"the plan set {name} to {command[name]:g}, but the plant applied {record[name]:g}", step
+            )
+
+
+def _reference_columns(plant: Plant, reference: Reference, steps: int) -> Series:
+    columns = {
+        name if name.startswith("shadow_") else f"ref_{name}": values[:steps]
+        for name, values in reference.columns.items()
+        if name not in plant.series_names
+    }
+    columns |= {f"ref_end_{name}": reference.through_end(name)[1 : steps + 1] for name in plant.states}
+    return columns | {
+        f"shadow_end_{name}": reference.through_end(f"shadow_{name}")[1 : steps + 1]
+        for name in plant.continuous
+    }
+
+
+def _decision_columns(plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
+    unplanned = np.full(len(plant.states), np.nan)
+    deviations = np.array(
+        [unplanned if d.planned_deviations is None else d.planned_deviations for d in decisions]
+    )
+    return pl.DataFrame(
+        {
+            "solved_by": [decision.solved_by for decision in decisions],
+            "weight_proof": [decision.weight_proof for decision in decisions],
+            "retries": [decision.retries for decision in decisions],
+            "mip_gap": np.array([decision.mip_gap for decision in decisions]),
+            **{
+                f"planned_deviation_{name}": values
+                for name, values in zip(plant.states, deviations.T, strict=True)
+            },
+        }
+    ).fill_nan(None)

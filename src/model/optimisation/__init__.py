@@ -1,0 +1,1 @@
+"""From the Pyomo equations of one step to a proved plan over a horizon."""

@@ -1,0 +1,48 @@
+"""Why a problem has no solution, in the plant's terms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from model.errors import InfeasibleError, RunError
+from model.optimisation.problem import Problem
+from model.optimisation.stage import Formulation
+from model.optimisation.template import Template
+from model.optimisation.warm import WarmSolver
+from model.settings import SolverSettings
+from model.signals import STEP_H
+
+NEGLIGIBLE_SHORTFALL = 1e-6
+
+
+def explain(formulation: Formulation, problem: Problem) -> InfeasibleError:
+    """Softens every limit, misses them by as little as possible, and names the worst miss."""
+    template = Template(replace(formulation, limits="diagnose"))
+    settings = SolverSettings(mip_gap=0.05, time_limit_s=60)
+    solver = WarmSolver(template, len(problem.series), settings, periodic=problem.start is None)
+    try:
+        solver.solve(replace(problem, weight=0, end_prices=0 * problem.end_prices))
+    except RunError:
+        return InfeasibleError("the units' own constraints cannot be met, whatever the limits", problem.step)
+    shortfalls = solver.columns_by_step() @ template.shortfalls.T
+    step, limit = (int(index) for index in np.unravel_index(np.abs(shortfalls).argmax(), shortfalls.shape))
+    name, worst = template.shortfall_names[limit], shortfalls[step, limit]
+    if abs(worst) < NEGLIGIBLE_SHORTFALL:
+        return InfeasibleError(
+            "the plant's limits can be met only at the edge of the solver's tolerance", problem.step
+        )
+    plant = formulation.plant
+    total = f"{abs(worst):,.1f} kW ({np.abs(shortfalls[:, limit]).sum() * STEP_H:,.0f} kWh in all)"
+    if name in plant.states:
+        message = f"{name} cannot be kept within its bounds, and misses them by {abs(worst):.4g}"
+    elif name == plant.import_name:
+        need = "serve the load: import" if worst > 0 else "take the surplus: export"
+        message = f"{plant.pcc_name} cannot {need} falls short by {total}"
+    elif name in plant.line_limits_kw:
+        message = f"{name.removesuffix('_kw')} cannot carry the flow, and falls short by {total}"
+    else:
+        need = (
+            "serve the heat demand: supply falls short" if worst > 0 else "shed its heat: supply is too high"
+        )
+        message = f"{name.removesuffix('_heat_kw')} cannot {need} by {total}"
+    return InfeasibleError(message, problem.step + step)

@@ -1,0 +1,91 @@
+"""Settings of the controller and the solver."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+)
+
+from model.signals import STEPS_PER_DAY
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+class Settings(BaseModel):
+    """Frozen, finite, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, use_attribute_docstrings=True
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        # YAML reads `on` and `no` as booleans, which pydantic would take for 1 and 0.
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError("true or false is not a value for this key")
+        return value
+
+
+class SolverSettings(Settings):
+    method: Literal["warm", "plain"] = "warm"
+    """`warm` is the fast method. `plain` solves the paper's MILP afresh at each step."""
+    mip_gap: float = Field(1e-4, ge=1e-8, lt=1)
+    """Each step is proved to be this close to its optimum, relative to its cost without penalties."""
+    gap_floor_eur: PositiveFloat = 100
+    """The gap is taken relative to at least this sum, since costs can be near zero."""
+    time_limit_s: PositiveFloat | None = None
+    """Limit on a step's integer search. The best plan is then applied and its gap recorded."""
+
+
+class Regularisation(Settings):
+    magnitude_weight: NonNegativeFloat = 1e-4
+    """€ an hour on each normalised input's magnitude."""
+    move_weight: NonNegativeFloat = 1
+    """€ an hour on each normalised input's change. 12 is the same term without its factor h."""
+    storage_weight: NonNegativeFloat = 0
+    """€ an hour for a heat store that is its whole capacity off the reference. Steers, but is not paid."""
+
+
+class RuleSettings(Settings):
+    cheap_quantile: Share = 0.25
+    """The battery charges below this quantile of the day's forecast prices."""
+    dear_quantile: Share = 0.75
+    """The battery discharges above this quantile of the day's forecast prices."""
+    band_position: Share = 0.5
+    """Where the thermostat holds the network: 0 is the bottom of the band, 1 the top."""
+    response_h: PositiveFloat = 1
+    """The time in which the thermostat aims to close a temperature error."""
+
+
+class ControlSettings(Settings):
+    N: int = Field(288, ge=1)
+    """Horizon, in steps of 5 minutes."""
+    w_term: NonNegativeFloat = 1e3
+    """Terminal weight: € for each σ that the horizon ends off the reference."""
+    controller: Literal["empc", "day_ahead", "rule"] = "empc"
+    """Economic MPC, one open-loop schedule a day, or a heat-led rule."""
+    terminal: Literal["tube", "price"] = "tube"
+    """`price` also values the end state at the reference's shadow prices."""
+    solver: SolverSettings = SolverSettings()
+    regularisation: Regularisation = Regularisation()
+    rule: RuleSettings = RuleSettings()
+
+    @property
+    def horizon_steps(self) -> int:
+        """A day-ahead schedule covers at least its day."""
+        return max(self.N, STEPS_PER_DAY) if self.controller == "day_ahead" else self.N
+
+    def steps_needed(self, steps: int) -> int:
+        """How far into the data and the reference a run of `steps` steps reads."""
+        if self.controller == "empc":
+            return steps + self.N
+        last_midnight = (steps - 1) // STEPS_PER_DAY * STEPS_PER_DAY
+        return last_midnight + (STEPS_PER_DAY if self.controller == "rule" else self.horizon_steps)
