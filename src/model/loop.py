@@ -1,7 +1,7 @@
 """The closed loop: a controller acting on a simulated plant."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -31,7 +31,6 @@ def run_closed_loop(
     true_plant: Plant | None = None,
     forecast: Forecast | None = None,
     anchor: Reference | None = None,
-    on_step: Callable[[int], None] | None = None,
 ) -> pl.DataFrame:
     """The trajectory, one row a step, beside that of `reference`.
 
@@ -63,8 +62,6 @@ def run_closed_loop(
             _check_applied(plant, decision.command, record, step)
         records.append(record)
         decisions.append(decision)
-        if on_step:
-            on_step(step + 1)
 
     columns = simulator.columns(records) | window(
         {n: v for n, v in signals.items() if n == "pv_kw"}, 0, steps
@@ -119,6 +116,7 @@ def _decision_columns(plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
             "solved_by": [decision.solved_by for decision in decisions],
             "weight_proof": [decision.weight_proof for decision in decisions],
             "retries": [decision.retries for decision in decisions],
+            "timed_out": [decision.timed_out for decision in decisions],
             "mip_gap": np.array([decision.mip_gap for decision in decisions]),
             **{
                 f"planned_deviation_{name}": values

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from model.signals import SIGNAL_COLUMNS, STEP_H, Array, Expr, Series
-from model.units import UNIT_TYPES, Unit
+from model.units import Unit, make_unit
 from model.units.base import ElectricalUnit, View
 from model.units.grid_connection import GridConnection
 from model.units.heat_network import HeatNetwork
@@ -28,11 +28,7 @@ class Plant:
 
     def __init__(self, units: Mapping[str, Unit | Mapping[str, Any] | None]) -> None:
         # Sorted, so that the order in a config file cannot choose among tied optima.
-        self.units = {
-            name: unit if isinstance(unit, Unit) else UNIT_TYPES[unit["type"]].model_validate(unit)
-            for name, unit in sorted(units.items())
-            if unit is not None
-        }
+        self.units = {name: make_unit(unit) for name, unit in sorted(units.items()) if unit is not None}
         self.states = {f"{name}_{s.name}": s for name, unit in self.units.items() for s in unit.states()}
         self.inputs = {f"{name}_{i.name}": i for name, unit in self.units.items() for i in unit.inputs()}
         self.continuous = [name for name, state in self.states.items() if not state.discrete]
@@ -140,11 +136,8 @@ class Plant:
                     f"{name!r} cannot name a unit or branch, since it becomes part of column names: "
                     f"use letters, digits and _, and begin with none of {', '.join(RESERVED_PREFIXES)}"
                 )
-        signals = [
-            f"{name}_{item.name}"
-            for name, unit in self.units.items()
-            for item in (*unit.states(), *unit.inputs())
-        ]
+        signals = [f"{name}_{s.name}" for name, unit in self.units.items() for s in unit.states()]
+        signals += [f"{name}_{i.name}" for name, unit in self.units.items() for i in unit.inputs()]
         for name, count in Counter([*signals, *self.series_names, *self.line_limits_kw]).items():
             if count > 1:
                 raise ValueError(f"two units both have a column {name}: rename one of them")

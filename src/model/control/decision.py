@@ -17,6 +17,7 @@ class Decision:
     mip_gap: float = math.nan
     planned_deviations: Array | None = None
     """For each state, how many σ off its target the plan ends."""
+    timed_out: bool = False
 
 
 class Controller(Protocol):

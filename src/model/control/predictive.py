@@ -56,6 +56,7 @@ class EconomicMpc:
             plan.retries,
             plan.gap(self._settings.solver),
             np.abs(plan.end_states - problem.target) / self._sigmas,
+            plan.timed_out,
         )
 
     def _command(self, plan_step: int) -> dict[str, float]:

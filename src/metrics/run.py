@@ -1,0 +1,147 @@
+"""The metrics of one run. docs/results.md defines them."""
+
+import math
+
+import polars as pl
+
+from metrics.layout import Layout
+
+Metrics = dict[str, float | int | bool | None]
+
+SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "milp")
+# Breaches below these are solver tolerance.
+STATE_TOLERANCE = 1e-5
+FLOW_TOLERANCE_KW = 1e-2
+# A store counts as idle below this part of its largest flow, or below FLOW_TOLERANCE_KW.
+IDLE_SHARE = 1e-3
+# A percentage misleads once the reference's mean cost is less than this part of its typical size.
+NEAR_ZERO_SHARE = 0.25
+
+
+def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layout) -> Metrics:
+    """`reference` is the whole periodic reference. The trajectory holds the part beside the run."""
+    expressions = _costs(layout) | _alignment(layout) | _dispatch(layout) | _violations(layout) | _solving()
+    metrics: Metrics = trajectory.select(**expressions).row(0, named=True)
+    totals = {
+        "ref_total_eur": pl.col("stage_cost_eur").sum(),
+        "ref_total_penalty_eur": pl.col("penalty_eur").sum(),
+    }
+    for unit, flow in _store_flows_kw(layout, "").items():
+        state = layout.main_states[unit]
+        totals[f"ref_total_throughput_kwh_{unit}"] = flow.abs().sum() * layout.step_h
+        level = pl.col(state.column)
+        totals[f"ref_total_level_range_{unit}"] = (level.max() - level.min()) / (state.upper - state.lower)
+    metrics |= reference.select(**totals).row(0, named=True)
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in metrics.items()
+    }
+
+
+def _costs(layout: Layout) -> dict[str, pl.Expr]:
+    cost, ref_cost = pl.col("stage_cost_eur"), pl.col("ref_stage_cost_eur")
+    money, ref_money = cost - pl.col("penalty_eur"), ref_cost - pl.col("ref_penalty_eur")
+    # A run that starts off the reference, as under forecast error, is also charged for its head start.
+    correction_eur = pl.lit(0.0)
+    for name in (state.column for state in layout.states if state.stores_energy):
+        end_value = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
+        start_value = pl.col(f"shadow_{name}") * (pl.col(name) - pl.col(f"ref_{name}"))
+        correction_eur += end_value.last() + start_value.first()
+
+    def percent(own: pl.Expr, ref: pl.Expr, extra_eur: pl.Expr | float = 0.0) -> pl.Expr:
+        return 100 * (own.sum() + extra_eur - ref.sum()) / ref.sum().abs()
+
+    return {
+        "aac_eur_step": cost.mean(),
+        "ref_aac_eur_step": ref_cost.mean(),
+        "gap_eur_step": cost.mean() - ref_cost.mean(),
+        "gap_pct": percent(cost, ref_cost),
+        "gap_corrected_eur_step": (cost.sum() + correction_eur - ref_cost.sum()) / pl.len(),
+        "gap_corrected_pct": percent(cost, ref_cost, correction_eur),
+        "money_eur_step": money.mean(),
+        "penalty_eur_step": pl.col("penalty_eur").mean(),
+        "money_gap_pct": percent(money, ref_money),
+        "money_gap_corrected_pct": percent(money, ref_money, correction_eur),
+        "pct_is_misleading": ref_money.mean().abs() < NEAR_ZERO_SHARE * ref_money.abs().mean(),
+    }
+
+
+def _alignment(layout: Layout) -> dict[str, pl.Expr]:
+    metrics = {}
+    for unit, state in layout.main_states.items():
+        name = state.column
+        offset = pl.col(name) - pl.col(f"ref_{name}")
+        final_offset = (pl.col(f"end_{name}") - pl.col(f"ref_end_{name}")).last()
+        metrics[f"turnpike_{unit}"] = (offset.abs() < state.turnpike_sigma).mean()
+        metrics[f"terminal_deviation_{unit}"] = pl.col(f"planned_deviation_{name}").mean()
+        metrics[f"final_deviation_{unit}"] = final_offset.abs() / state.tube_sigma
+        if state.stores_energy:
+            metrics[f"drift_{unit}"] = offset.mean() / (state.upper - state.lower)
+            worth_eur = pl.col(f"shadow_{name}").abs() * state.tube_sigma
+            metrics[f"edge_low_{unit}"], metrics[f"edge_high_{unit}"] = worth_eur.min(), worth_eur.max()
+    return metrics
+
+
+def _store_flows_kw(layout: Layout, prefix: str) -> dict[str, pl.Expr]:
+    """With the paper's signs: positive when a battery charges, and when a heat store discharges."""
+    flows = {unit: pl.col(f"{prefix}{unit}_flow_kw") for unit in layout.units_of("heat_store")}
+    for unit in layout.units_of("battery"):
+        flows[unit] = pl.col(f"{prefix}{unit}_charge_kw") - pl.col(f"{prefix}{unit}_discharge_kw")
+    return flows
+
+
+def _dispatch(layout: Layout) -> dict[str, pl.Expr]:
+    metrics, chps, zero = {}, layout.units_of("chp"), pl.lit(0, pl.Int64)
+    for prefix in ("", "ref_"):
+        switches = [
+            (pl.col(f"{prefix}{chp}_command") - pl.col(f"{prefix}{chp}_on")).abs() > 0.5 for chp in chps
+        ]
+        metrics[f"{prefix}chp_starts"] = sum(
+            ((pl.col(f"{prefix}{chp}_start") > 0.5).sum() for chp in chps), zero
+        )
+        metrics[f"{prefix}chp_switches"] = sum((switch.sum() for switch in switches), zero)
+        if chps:
+            metrics[f"{prefix}chp_duty"] = pl.mean_horizontal(
+                pl.col(f"{prefix}{chp}_command").mean() for chp in chps
+            )
+        for unit, flow in _store_flows_kw(layout, prefix).items():
+            moving = (flow.abs() > IDLE_SHARE * flow.abs().max()) & (flow.abs() > FLOW_TOLERANCE_KW)
+            metrics[f"{prefix}reversals_{unit}"] = (flow.filter(moving).sign().diff() != 0).sum()
+            metrics[f"{prefix}price_correlation_{unit}"] = pl.corr(flow, "price_eur_mwh")
+            metrics[f"{prefix}throughput_kwh_{unit}"] = flow.abs().sum() * layout.step_h
+    curtailed = (pl.col(f"{pv}_curtail_kw").sum() * layout.step_h for pv in layout.units_of("pv"))
+    return metrics | {"curtailed_kwh": sum(curtailed, pl.lit(0.0))}
+
+
+def _violations(layout: Layout) -> dict[str, pl.Expr]:
+    band_k, hard = [pl.col("penalty_eur") * 0], []
+    for state in layout.states:
+        level = pl.col(f"end_{state.column}")
+        breach = pl.max_horizontal(state.lower - level, level - state.upper)
+        if state.is_soft:
+            band_k.append(pl.when(breach > STATE_TOLERANCE).then(breach).otherwise(0.0))
+        else:
+            hard.append(breach > STATE_TOLERANCE * max(state.upper - state.lower, 1))
+    hard += [
+        pl.col(name).abs() > limit_kw + FLOW_TOLERANCE_KW for name, limit_kw in layout.flow_limits_kw.items()
+    ]
+    worst_k = pl.max_horizontal(band_k)
+    return {
+        "band_breach_steps": (worst_k > 0).sum(),
+        "band_breach_max_k": worst_k.max(),
+        "band_breach_k_h": worst_k.sum() * layout.step_h,
+        "limit_violation_steps": pl.any_horizontal(hard).sum(),
+    }
+
+
+def _solving() -> dict[str, pl.Expr]:
+    solve_ms = pl.col("solve_ms")
+    return {
+        "solve_ms_mean": solve_ms.mean(),
+        "solve_ms_p95": solve_ms.quantile(0.95, "linear"),
+        "solve_ms_max": solve_ms.max(),
+        "mip_gap_max": pl.col("mip_gap").max(),
+        "steps_timed_out": pl.col("timed_out").sum(),
+        "solver_retries": pl.col("retries").sum(),
+        **{f"steps_by_{path}": (pl.col("solved_by") == path).sum() for path in SOLVE_PATHS},
+    }

@@ -1,0 +1,102 @@
+"""The command line. Heavy imports wait until a command needs them."""
+
+import argparse
+import signal
+import sys
+from pathlib import Path
+
+from sweep.errors import InputError, SweepError
+
+COMMANDS = ("ui", "report", "plot", "data")
+HELP = """\
+commands:
+  python -m sweep                        the paper's baseline: N=288, w_term=1e3
+  python -m sweep +grid=quick            a sweep; a rerun does only what is missing
+  python -m sweep ... dry_run=true       check config and data, list the runs
+  python -m sweep ui                     browse the runs in MLflow
+  python -m sweep report out=DIR         rebuild the report from stored results
+  python -m sweep plot out=DIR run=ID    draw the eight panels of one run
+  python -m sweep data ... out=DIR       say how each input was read
+
+grids:
+  quick, full, plateau, stress, suspects, seasons, forecast, mismatch, controllers,
+  terminal, regulariser, or the path of a file of your own
+
+examples:
+  python -m sweep +grid=full data.file=campus.csv
+  python -m sweep 'axes.N=[4,24]' '+axes.plant.battery.capacity_kwh=[1e4,5e4]'
+  python -m sweep plant.chp=null '+plant.boiler={type:gas_boiler,power_kw:3000}'
+
+exit status: 0 all runs finished, 1 some failed, 2 bad config or data, 130 interrupted
+"""
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="python -m sweep",
+        description="Closed-loop studies of economic MPC in multi-energy systems.",
+        epilog=HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("words", nargs="*", metavar="key=value", help="a command, then config overrides")
+    parser.add_argument(
+        "--config-dir", "-cd", type=Path, help="a folder with your own grid/, plant/ and data/"
+    )
+    options = parser.parse_intermixed_args(arguments)
+    words = options.words
+    command = words.pop(0) if words and words[0] in COMMANDS else "run"
+    resume = " Run the same command again to resume." if command == "run" else ""
+    _interrupt_on_signals()
+    try:
+        return _dispatch(command, words, options.config_dir)
+    except (InputError, SweepError) as error:
+        from sweep.terminal import complain
+
+        is_input = isinstance(error, InputError)
+        complain(f"Error: {error}{'' if is_input else resume}")
+        return 2 if is_input else 1
+    except KeyboardInterrupt:
+        print(f"\nStopped.{resume and ' Finished runs are stored.'}{resume}", file=sys.stderr)
+        return 130
+
+
+def _interrupt_on_signals() -> None:
+    """The first signal ends the command in good order. Later ones must not cut the clean-up short."""
+
+    def interrupt(number: int, frame: object) -> None:
+        for each in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(each, lambda *_: None)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, interrupt)
+
+
+def _dispatch(command: str, words: list[str], config_dir: Path | None) -> int:
+    from sweep.config.compose import compose_request
+
+    run_ids = [word.removeprefix("run=") for word in words if command == "plot" and word.startswith("run=")]
+    request = compose_request(
+        [word for word in words if not (run_ids and word.startswith("run="))], config_dir
+    )
+    if command == "run":
+        from sweep.commands.run import run_sweep
+
+        return run_sweep(request)
+    if command == "ui":
+        from sweep.tracking.ui import serve
+
+        serve(request.execution.mlflow)
+    elif command == "data":
+        from sweep.commands.data import describe_inputs
+
+        describe_inputs(request)
+    elif command == "report":
+        from sweep.commands.report import rebuild_report
+
+        rebuild_report(request.out)
+    else:
+        from sweep.commands.report import plot_runs
+
+        plot_runs(request.out, run_ids)
+    return 0

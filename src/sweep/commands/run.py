@@ -1,0 +1,175 @@
+"""The main job: plan the sweep, compute what is missing, and present it."""
+
+import os
+import time
+from pathlib import Path
+
+import polars as pl
+
+from metrics.study import label_text, result_warnings
+from sweep.config.compose import Request
+from sweep.execution.connection import connected
+from sweep.execution.schedule import Schedule, Task
+from sweep.jobs import Outcome
+from sweep.plan import SweepPlan
+from sweep.results import collect, read_manifest, synthetic_signals, write_results
+from sweep.store import Store
+from sweep.terminal import SweepProgress, duration_text, print_table, say, warn
+from sweep.tracking.client import is_server, runs_link, without_password
+from sweep.tracking.mirror import Mirror
+
+MOST_ROWS = 30
+MOST_FAILURES = 5
+SUMMARY = {
+    "aac_eur_step": ("AAC €/step", ".3f"),
+    "gap_pct": ("gap %", "+z.2f"),
+    "gap_corrected_pct": ("corrected %", "+z.2f"),
+    "chp_switches": ("switches", "d"),
+    "solve_ms_mean": ("ms/step", ".1f"),
+}
+MONEY_SUMMARY = {
+    "money_eur_step": ("money €/step", ".3f"),
+    "money_gap_pct": ("gap %", "+z.2f"),
+    "money_gap_corrected_pct": ("corrected %", "+z.2f"),
+    "band_breach_k_h": ("breach K·h", ".3g"),
+    "solve_ms_mean": ("ms/step", ".1f"),
+}
+
+
+def run_sweep(request: Request) -> int:
+    started_s = time.monotonic()
+    plan, store, execution = SweepPlan(request), Store(request.out), request.execution
+    describe_data(plan)
+    if execution.dry_run:
+        store.manifest()
+        _print_plan(plan, Schedule(plan, store))
+        return 0
+    with store.locked():
+        runs = [{"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in plan.runs]
+        store.write_manifest(
+            {"name": request.name, "axes": plan.grid.axes, "origins": plan.origins, "runs": runs}
+        )
+        manifest = read_manifest(store)
+        mirror = Mirror(execution.mlflow, store, manifest, warn)
+        try:
+            _compute(plan, Schedule(plan, store), mirror)
+            mirror.start()
+            table = collect(store, manifest)
+            write_results(store, table)
+            files = [store.out / "results.csv"]
+            if execution.report:
+                from sweep.commands.report import write_report  # matplotlib takes a second to import.
+
+                files.insert(0, write_report(store, manifest, table))
+            all_ok = (table["status"] == "ok").all()
+            mirror.finish("FINISHED" if all_ok else "FAILED", files)
+        except BaseException:
+            mirror.abort()
+            raise
+    _print_results(table, plan.grid.axes)
+    say(
+        f"{(table['status'] == 'ok').sum()} of {table.height} runs ok, in {duration_text(time.monotonic() - started_s)}."
+    )
+    _print_paths(request, files, mirror)
+    return 0 if all_ok else 1
+
+
+def describe_data(plan: SweepPlan) -> None:
+    synthetic = list(
+        dict.fromkeys(signal for origins in plan.origins for signal in synthetic_signals(origins))
+    )
+    if "price" in synthetic:
+        say("The prices are synthetic. For real ones, set data.file or data.price.file.")
+    if stand_ins := [signal for signal in synthetic if signal != "price"]:
+        say(f"Built-in stand-ins are used for: {', '.join(stand_ins)}.")
+    for note in plan.notes[:MOST_ROWS]:
+        warn(note)
+    if len(plan.notes) > MOST_ROWS:
+        warn(f"and {len(plan.notes) - MOST_ROWS} more notes on the data, which `sweep data` lists")
+
+
+def _local_workers(plan: SweepPlan, schedule: Schedule) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(plan.request.execution.workers or cores, schedule.unfinished), 1)
+
+
+def _workload(schedule: Schedule) -> str:
+    return f"To compute: {len(schedule.runs)} run(s) and {len(schedule.references)} reference(s). Stored: {schedule.stored}."
+
+
+def _compute(plan: SweepPlan, schedule: Schedule, mirror: Mirror) -> None:
+    say(_workload(schedule))
+    if not schedule.unfinished:
+        return
+    execution, workers = plan.request.execution, _local_workers(plan, schedule)
+    with connected(execution.ray.address, workers):
+        from sweep.execution.pool import Pool  # It imports Ray, which has to wait for its settings.
+
+        progress = SweepProgress(len(schedule.runs), schedule.estimate_s, workers)
+
+        def on_finished(task: Task, outcome: Outcome) -> None:
+            progress.advance(task.estimate_s, runs=task.reference_id is None)
+            if task.reference_id is None:
+                mirror.add(task.run.run_id)
+
+        schedule.on_finished.append(on_finished)
+        mirror.start()
+        with progress.shown():
+            Pool(schedule, execution, warn).drain()
+
+
+def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
+    missing = {run.run_id for run in schedule.runs}
+    print_table(
+        ["run_id", *plan.runs[0].labels, "time"],
+        (
+            [
+                run.run_id,
+                *map(label_text, run.labels.values()),
+                duration_text(run.estimate_s) if run.run_id in missing else "stored",
+            ]
+            for run in plan.runs[: 10 * MOST_ROWS]
+        ),
+    )
+    workers = _local_workers(plan, schedule)
+    say(f"The sweep has {len(plan.runs)} run(s). {_workload(schedule)}")
+    say(f"That takes about {duration_text(schedule.estimate_s / workers)} on {workers} core(s).")
+
+
+def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
+    keys, ok = axes or ["N", "w_term", "week"], table.filter(status="ok")
+    if ok.height:
+        columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
+        shown = ok.gather_every(-(-ok.height // MOST_ROWS))
+        print_table(
+            [*keys, *(title for title, _ in columns.values())],
+            (
+                [label_text(row[key]) for key in keys]
+                + [
+                    "" if row[name] is None else format(row[name], style)
+                    for name, (_, style) in columns.items()
+                ]
+                for row in shown.iter_rows(named=True)
+            ),
+        )
+        if shown.height < ok.height:
+            say(f"These are {shown.height} of the {ok.height} finished runs.")
+    for message in result_warnings(ok):
+        warn(message)
+    for row in table.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
+        warn(
+            f"the run with {', '.join(f'{key}={label_text(row[key])}' for key in keys)} failed: {row['error']}"
+        )
+
+
+def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:
+    for path in files:
+        say(f"{path.stem.capitalize() + ':':9}{path}")
+    config = request.execution.mlflow
+    if config.enabled and not mirror.is_complete:
+        warn("MLflow lacks some of this sweep. The same command fills it in once MLflow is back.")
+    elif config.enabled and config.uri and is_server(config.uri):
+        say(without_password(f"MLflow:  {runs_link(config.uri, str(mirror.experiment_id))}", config.uri))
+    elif config.enabled:
+        keys = [f"mlflow.{key}" for key in ("uri", "experiment") if key in config.model_fields_set]
+        say("MLflow:  python -m sweep ui" + (f" (with the same {' and '.join(keys)})" if keys else ""))

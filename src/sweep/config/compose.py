@@ -1,0 +1,166 @@
+"""The command line and the YAML files, composed by Hydra into one tree."""
+
+import re
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import compose, initialize_config_dir
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from model.settings import near_miss
+from sweep.config.schema import ExecutionConfig, RunConfig, validate
+from sweep.config.tree import Tree, flatten, with_values
+from sweep.errors import InputError
+from sweep.text import decode
+
+GROUPS = ("grid", "plant", "data")
+SWEEP_KEYS = ("axes", "variants", "blocks")
+# Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
+TEXT_KEYS = re.compile(
+    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone)|mlflow\.(uri|experiment)|ray\.address"
+)
+OVERRIDE = re.compile(r"(?P<sign>\+{0,2}|~)(?P<key>[\w.-]+)(?:=(?P<value>.*))?", re.DOTALL)
+GLOBAL_HEADER = "# @package _global_\n"
+
+
+@dataclass
+class Request:
+    name: str
+    """The grid's name, or `baseline`."""
+    base: Tree
+    """The run keys."""
+    sweep: Tree
+    """`axes`, `variants` and `blocks`."""
+    execution: ExecutionConfig
+    typed_keys: set[str]
+    """Keys set on the command line."""
+    grid_keys: set[str]
+    """Keys set in the grid file."""
+
+    @property
+    def out(self) -> Path:
+        return Path(self.execution.out or f"results/{self.name}").expanduser()
+
+
+def builtin_conf() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
+
+
+def compose_request(arguments: list[str], config_dir: Path | None = None) -> Request:
+    if config_dir and not config_dir.is_dir():
+        raise InputError(f"--config-dir {config_dir}: there is no such folder")
+    # Hydra would prefer a built-in file to the user's of the same name, so they are laid over each other.
+    with tempfile.TemporaryDirectory() as folder:
+        conf = Path(folder)
+        shutil.copy(builtin_conf() / "config.yaml", conf)
+        sources = {group: _group_files(group, config_dir) for group in GROUPS}
+        overrides, typed_keys, chosen = [], set(), {}
+        for argument in arguments:
+            match = OVERRIDE.fullmatch(argument)
+            if not match or (match["value"] is None and match["sign"] != "~"):
+                raise InputError(f"{argument!r} is not of the form key=value. See python -m sweep --help.")
+            key, value = match["key"], match["value"]
+            if match["sign"] == "~":
+                overrides.append(argument)
+            elif key in GROUPS and not value.startswith("{"):
+                if key in chosen:
+                    raise InputError(f"{key} is chosen twice")
+                chosen[key] = _choose(key, value, sources[key])
+                sources[key]["_chosen"] = chosen[key]
+                overrides.append(f"{'+' if key == 'grid' else ''}{key}=_chosen")
+            else:
+                # The schema judges keys, so it does not matter whether one is in a file already.
+                overrides.append(f"++{key}={_quoted(value) if TEXT_KEYS.fullmatch(key) else value}")
+                typed_keys.add(key)
+        for group, files in sources.items():
+            (conf / group).mkdir()
+            for name, path in files.items():
+                (conf / group / f"{name}.yaml").write_text(_yaml_text(path, group), encoding="utf-8")
+        grid_keys = set(flatten(_load(chosen["grid"]))) if "grid" in chosen else set()
+        for group in set(chosen) - {"grid"}:
+            _load(chosen[group])
+        tree = _compose(conf, overrides)
+
+    known = [*RunConfig.model_fields, *ExecutionConfig.model_fields, *SWEEP_KEYS]
+    for key in tree:
+        if key not in known:
+            raise InputError(f"unknown key {key}. {near_miss(str(key), [*known, 'grid'])}")
+    execution = validate(
+        ExecutionConfig, {key: tree.pop(key) for key in ExecutionConfig.model_fields if key in tree}
+    )
+    sweep = {key: tree.pop(key, None) for key in SWEEP_KEYS}
+    return Request(
+        chosen["grid"].stem if "grid" in chosen else "baseline", tree, sweep, execution, typed_keys, grid_keys
+    )
+
+
+def _group_files(group: str, config_dir: Path | None) -> dict[str, Path]:
+    folders = [builtin_conf(), Path("conf"), *([config_dir] if config_dir else [])]
+    return {path.stem: path for folder in folders for path in sorted((folder / group).glob("*.y*ml"))}
+
+
+def _choose(group: str, value: str, files: dict[str, Path]) -> Path:
+    path = Path(value).expanduser()
+    if value in files:
+        return files[value]
+    if path.is_file() and (group != "data" or path.suffix in (".yaml", ".yml")):
+        return path
+    hint = f"For a table, set data.file={value}." if path.is_file() else near_miss(path.stem, files)
+    raise InputError(f"there is no {group} {value}, by name or as a YAML file. {hint}")
+
+
+def _quoted(value: str) -> str:
+    if value == "null" or re.fullmatch(r"""'.*'|".*\"""", value):
+        return value
+    # Backslashes are special only before a quote.
+    escaped = re.sub(
+        r"(\\*)('|$)", lambda match: 2 * match[1] + ("\\'" if match[2] else ""), value.replace("${", "\\${")
+    )
+    return f"'{escaped}'"
+
+
+def _yaml_text(path: Path, group: str) -> str:
+    try:
+        text = decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    return GLOBAL_HEADER + text if group == "grid" else text
+
+
+def _load(path: Path) -> dict[Any, Any]:
+    """Read before Hydra does, so that an error names the user's file and not its copy."""
+    try:
+        text = _yaml_text(path, "")
+        is_mapping = isinstance(yaml.safe_load(text) or {}, dict)
+        tree = OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
+    except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
+        cause = str(error).replace('in "<unicode string>", ', "")
+        raise InputError(f"{path} is not valid YAML: {cause}") from None
+    if not isinstance(tree, dict):
+        raise InputError(f"{path} must hold keys with values, such as `axes:`")
+    return tree
+
+
+def _compose(conf: Path, overrides: list[str]) -> Tree:
+    try:
+        with initialize_config_dir(str(conf), version_base="1.3"):
+            config: DictConfig = compose("config", overrides)
+        tree: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        lines = f"{error}\n{error.__cause__ or ''}".strip().splitlines()
+        if "Ambiguous value" in lines[0] or "Sweep parameters" in lines[0]:
+            raise InputError(
+                f"{lines[0].replace('++', '')}. To sweep a key, write it like 'axes.N=[4,24]'."
+            ) from None
+        shown = " ".join(line.strip() for line in lines[:3] if "http" not in line)
+        raise InputError(f"the config cannot be composed: {shown.replace('++', '')}") from None
+    # Keys may be written with dots, and what comes later wins.
+    sweep = {key: tree.pop(key) for key in SWEEP_KEYS if key in tree}
+    return with_values(sweep, tree)

@@ -1,0 +1,119 @@
+"""Axes, variants and blocks, expanded into the overrides of each run."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from model.settings import near_miss
+from sweep.config.compose import Request
+from sweep.config.schema import ExecutionConfig
+from sweep.config.tree import Tree, flatten, key_text
+from sweep.errors import InputError
+
+MOST_RUNS = 100_000
+VARIANT = "variant"
+
+
+@dataclass
+class Block:
+    axes: dict[str, list[Any]]
+    variants: dict[str, Tree]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values())) * max(len(self.variants), 1)
+
+
+class Grid:
+    """The union of blocks, each the product of its axes and its variants. Those at the top apply to all."""
+
+    def __init__(self, request: Request) -> None:
+        axes, variants = (
+            _axes(request.sweep["axes"], "axes"),
+            _variants(request.sweep["variants"], "variants"),
+        )
+        blocks = request.sweep["blocks"] or {"": {}}
+        if not isinstance(blocks, dict | list):
+            raise InputError("blocks must hold named blocks, each with axes or variants")
+        self.blocks = []
+        for name, block in blocks.items() if isinstance(blocks, dict) else enumerate(blocks):
+            if block is None:
+                continue
+            for key in _mapping(block, f"blocks.{name}"):
+                if key not in ("axes", "variants"):
+                    raise InputError(
+                        f"blocks.{name}: unknown key {key}. {near_miss(str(key), ['axes', 'variants'])}"
+                    )
+            own_axes = _axes(block.get("axes"), f"blocks.{name}.axes")
+            own_variants = _variants(block.get("variants"), f"blocks.{name}.variants")
+            self.blocks.append(Block(own_axes | axes, own_variants | variants))
+        runs = sum(block.__len__() for block in self.blocks)
+        if not 0 < runs <= MOST_RUNS:
+            raise InputError(f"the sweep has {runs:,} runs; it may have 1 to {MOST_RUNS:,}. Change its axes.")
+        for block in self.blocks:
+            _refuse_conflicts(block, request)
+
+        self.axes = list(dict.fromkeys(key for block in self.blocks for key in block.axes))
+        """The keys that are swept, and `variant` if there are variants."""
+        varied = (key for block in self.blocks for values in block.variants.values() for key in values)
+        self.keys = list(dict.fromkeys([*self.axes, *varied]))
+        """Also the keys that variants set."""
+        if any(block.variants for block in self.blocks):
+            self.axes.append(VARIANT)
+
+    def __iter__(self) -> Iterator[tuple[str | None, Tree]]:
+        """The variant's name and the dotted overrides of each run."""
+        for block in self.blocks:
+            variants: list[tuple[str | None, Tree]] = list(block.variants.items()) or [(None, {})]
+            for (variant, values), point in itertools.product(
+                variants, itertools.product(*block.axes.values())
+            ):
+                yield variant, values | dict(zip(block.axes, point, strict=True))
+
+
+def _mapping(node: Any, where: str) -> dict[Any, Any]:
+    if node is not None and not isinstance(node, dict):
+        raise InputError(f"{where} must hold keys with values, not {node!r}")
+    return node or {}
+
+
+def _run_values(node: Any, where: str) -> Tree:
+    values = flatten(_mapping(node, where))
+    for key in values:
+        if key.split(".")[0] in ExecutionConfig.model_fields:
+            raise InputError(f"{where}.{key}: this key changes no result, so it cannot vary between runs")
+    return values
+
+
+def _axes(node: Any, where: str) -> dict[str, list[Any]]:
+    axes = {key: values for key, values in _run_values(node, where).items() if values is not None}
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"{where}.{key} must be a list with at least one value, like [{values or 1}]")
+    return axes
+
+
+def _variants(node: Any, where: str) -> dict[str, Tree]:
+    variants = _mapping(node, where)
+    return {
+        key_text(name, where): _run_values(values, f"{where}.{name}") for name, values in variants.items()
+    }
+
+
+def _refuse_conflicts(block: Block, request: Request) -> None:
+    for key in block.axes:
+        # An axis from the command line may replace a scalar of the grid file.
+        if key in request.typed_keys or (
+            key in request.grid_keys and f"axes.{key}" not in request.typed_keys
+        ):
+            raise InputError(
+                f"{key} is set both as a scalar and as an axis. For one value, write 'axes.{key}=[value]'."
+            )
+    for name, values in block.variants.items():
+        for key in values:
+            if key in block.axes or key in request.typed_keys:
+                other = "as an axis" if key in block.axes else "on the command line"
+                raise InputError(
+                    f"{key} is set both by the variant {name!r} and {other}. Remove one of them."
+                )

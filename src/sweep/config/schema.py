@@ -1,0 +1,185 @@
+"""Every config key that is not the model's own, and the checks that span several keys."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    SerializeAsAny,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from model import ControlSettings, Plant
+from model.control.forecast import ForecastSettings
+from model.settings import Settings, near_miss
+from model.signals import STEPS_PER_DAY
+from model.units import Unit, make_unit
+from sweep.data.spec import DataConfig, Zone
+from sweep.errors import InputError
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+
+MOST_ERRORS_SHOWN = 5
+AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(make_unit)]
+
+
+class RunConfig(ControlSettings):
+    """All that decides the result of one run."""
+
+    week: date = Field(date(2019, 9, 22), ge=date(1900, 1, 1), lt=date(2200, 1, 1))
+    """The day on which the reference and the run start, at midnight."""
+    timezone: Zone = "Europe/Berlin"
+    """The zone of that midnight."""
+    days: PositiveFloat = 3
+    """Length of the closed loop, rounded to whole steps."""
+    reference_days: PositiveFloat = Field(8, le=370)
+    """Period of the reference. It has to cover `days` and the horizon."""
+    forecast: ForecastSettings = ForecastSettings()
+    mismatch: dict[str, dict[str, PositiveFloat]] = Field(default_factory=dict)
+    """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
+    data: DataConfig = DataConfig()
+    plant: dict[str, AnyUnit]
+    """Named units, each with a `type`. `null` removes one."""
+
+    @field_validator("week", mode="before")
+    @classmethod
+    def _refuse_other_date_forms(cls, week: Any) -> Any:
+        if not isinstance(week, date) and not re.fullmatch(r"\d{4}-\d\d-\d\d", str(week)):
+            raise ValueError(f"write the day like 2019-09-22, not {week}")
+        return week
+
+    @field_validator("plant", mode="before")
+    @classmethod
+    def _drop_removed_units(cls, units: Any) -> Any:
+        if not isinstance(units, dict):
+            return units
+        typed = [name for name, unit in units.items() if isinstance(unit, dict) and "type" in unit]
+        for name, unit in units.items():
+            if isinstance(unit, dict) and "type" not in unit:
+                raise ValueError(
+                    f"there is no unit {name}, and a new one needs a type. {near_miss(str(name), typed)}"
+                )
+        return {name: unit for name, unit in units.items() if unit is not None}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.steps < 1:
+            raise ValueError(f"days={self.days:g} is less than one step of 5 minutes")
+        if (needed := self.steps_needed(self.steps)) > self.reference_steps:
+            raise ValueError(
+                f"days={self.days:g} with N={self.N} reads {needed / STEPS_PER_DAY:.4g} days ahead, beyond "
+                f"reference_days={self.reference_days:g}. Raise reference_days, or lower days or N."
+            )
+        if (self.forecast.kind == "file") and not self.forecast.file:
+            raise ValueError("forecast.kind=file needs forecast.file")
+        self.true_plant()
+        return self
+
+    @property
+    def steps(self) -> int:
+        return round(self.days * STEPS_PER_DAY)
+
+    @property
+    def reference_steps(self) -> int:
+        return round(self.reference_days * STEPS_PER_DAY)
+
+    def model_plant(self) -> Plant:
+        """The plant that the controller believes in."""
+        return _assembled(self.plant)
+
+    def true_plant(self) -> Plant:
+        units = dict(self.plant)
+        for name, factors in self.mismatch.items():
+            if name not in units:
+                raise ValueError(f"mismatch: there is no unit {name}. {near_miss(name, units)}")
+            parameters = units[name].model_dump()
+            numeric = [key for key, value in parameters.items() if isinstance(value, float)]
+            for key, factor in factors.items():
+                if key not in numeric:
+                    raise ValueError(f"mismatch.{name}: unknown parameter {key}. {near_miss(key, numeric)}")
+                parameters[key] *= factor
+            try:
+                units[name] = make_unit(parameters)
+            except ValidationError as error:
+                raise ValueError(f"mismatch makes an impossible unit: {_describe(error, name)}") from None
+        return _assembled(units)
+
+
+class _Units(dict[str, Unit]):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self))
+
+
+_cached_plant = lru_cache(maxsize=8)(Plant)
+
+
+def _assembled(units: dict[str, Unit]) -> Plant:
+    """Most runs of a sweep share their plant, which is slow to assemble."""
+    try:
+        return _cached_plant(_Units(units))
+    except ValueError as error:
+        raise ValueError(f"plant: {error}") from None
+
+
+class RayConfig(Settings):
+    address: str | None = None
+    """The head of a running cluster, as host:port. By default a private Ray is started on this machine."""
+
+
+class MlflowConfig(Settings):
+    uri: str | None = None
+    """A tracking server or database. By default `results/mlflow.db`."""
+    experiment: str = Field("sweep", min_length=1, max_length=500)
+    """The experiment that holds the sweep."""
+    enabled: bool = True
+    """`false` leaves MLflow out. A later invocation can still fill it in."""
+    port: int = Field(5000, ge=1, le=65535)
+    """Where `ui` listens, if that port is free."""
+
+
+class ExecutionConfig(Settings):
+    """How a sweep is carried out. None of it changes a result."""
+
+    out: str | None = Field(None, min_length=1)
+    """Folder for the results. By default `results/<grid>`."""
+    workers: int | None = Field(None, ge=1)
+    """Most runs at a time. By default one for each core."""
+    dry_run: bool = False
+    """Check config and data, and list the runs with an estimate of the time."""
+    report: bool = True
+    """`false` leaves out the report, which `report` can build later."""
+    retries: int = Field(2, ge=0)
+    """How often a run is tried again after its actor or node has died."""
+    run_timeout_s: PositiveFloat = 6 * 3600
+    """A run or a reference that takes longer is ended and recorded as failed."""
+    ray: RayConfig = RayConfig()
+    mlflow: MlflowConfig = MlflowConfig()
+
+
+def validate(schema: type[SettingsT], tree: dict[str, Any]) -> SettingsT:
+    try:
+        return schema.model_validate(tree)
+    except ValidationError as error:
+        raise InputError(_describe(error)) from None
+
+
+def _describe(error: ValidationError, *prefix: str) -> str:
+    lines = []
+    for fault in error.errors()[:MOST_ERRORS_SHOWN]:
+        key = ".".join(map(str, (*prefix, *fault["loc"])))
+        if fault["type"] == "value_error":
+            message = fault["msg"].removeprefix("Value error, ")
+        elif fault["type"] == "missing":
+            message = "a value is needed"
+        elif fault["type"] in ("model_type", "dict_type"):
+            message = f"this is a group of keys, so set {key}.<key> and not {fault['input']!r}"
+        else:
+            message = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
+        lines.append(f"{key}: {message}" if key else message)
+    return "\n".join(lines)

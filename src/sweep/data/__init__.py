@@ -1,0 +1,1 @@
+"""Input series: from the files that users bring, or built in."""

@@ -1,0 +1,105 @@
+"""Stand-in series for any week: a test reference year, standard load profiles and synthetic prices."""
+
+import warnings
+from functools import lru_cache
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+from demandlib import bdew
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from model.signals import Array
+
+SOURCES = {
+    "price": "synthetic prices, from a seeded generator",
+    "ambient": "DWD test reference year 2010, region 12",
+    "irradiance": "DWD test reference year 2010, region 12",
+    "heat": "BDEW standard profile GHD",
+    "load": "BDEW standard profile G25",
+}
+QUARTER_S = 900
+SEPTEMBER_MEAN_KW = {"heat": 2200, "load": 4000}
+# Share of the time and price in €/MWh, shaped like German intraday prices in September 2024.
+PRICE_QUANTILES = {
+    0: -60,
+    0.01: -30,
+    0.125: 0,
+    0.25: 36,
+    0.5: 78,
+    0.75: 102,
+    0.9: 128,
+    0.98: 190,
+    0.997: 280,
+    1: 390,
+}
+
+
+def builtin_series(signal: str, steps_s: NDArray[np.int64], seed: int) -> Array:
+    """The series keep central European winter time, as the test reference year does."""
+    clock = (steps_s + 3600).astype("datetime64[s]")
+    years = clock.astype("datetime64[Y]")
+    quarters = (clock - years).astype(np.int64) // QUARTER_S
+    values = np.empty(len(steps_s))
+    for year in np.unique(years):
+        values[years == year] = _year(signal, int(year.astype(np.int64)) + 1970, seed)[
+            quarters[years == year]
+        ]
+    return values
+
+
+@lru_cache(maxsize=32)
+def _year(signal: str, year: int, seed: int) -> Array:
+    times = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq="15min", inclusive="left")
+    if signal == "price":
+        return _prices(times, _year("irradiance", year, 0), seed)
+    if signal in ("ambient", "irradiance"):
+        # A leap day repeats the day before it.
+        days = times.dayofyear - 1 - (times.is_leap_year & (times.dayofyear > 59))
+        return np.asarray(_test_reference_year()[signal][24 * days + times.hour])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # demandlib trails the deprecations of pandas.
+        if signal == "heat":
+            hours = times[::4]
+            ambient = pd.Series(_year("ambient", year, 0)[::4], index=hours)
+            building = bdew.HeatBuilding(
+                hours, temperature=ambient, shlp_type="GHD", wind_class=0, annual_heat_demand=1
+            )
+            profile = np.repeat(building.get_bdew_profile().to_numpy(), 4)
+        else:
+            # People keep local time.
+            local = times.tz_localize("Etc/GMT-1").tz_convert("Europe/Berlin").tz_localize(None)
+            profile = np.asarray(bdew.G25(times)).ravel()[times.get_indexer(local)]
+    return np.asarray(np.round(profile * SEPTEMBER_MEAN_KW[signal] / profile[times.month == 9].mean(), 2))
+
+
+@lru_cache(maxsize=1)
+def _test_reference_year() -> dict[str, Array]:
+    text = (files("demandlib") / "vdi/resources_weather/TRY2010_12_Jahr.dat").read_text(encoding="utf-8")
+    ambient_c, direct, diffuse = np.loadtxt(
+        text.split("***")[1].splitlines(), usecols=(8, 13, 14), unpack=True
+    )
+    return {"ambient": ambient_c, "irradiance": direct + diffuse}
+
+
+def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> Array:
+    """Scarcity from the hour, the sun, the wind and chance, ranked within each month onto the quantiles."""
+    random = np.random.default_rng([seed, times[0].year])
+
+    def drift(memory_h: float) -> Array:
+        memory = np.exp(-0.25 / memory_h)
+        return np.asarray(lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.standard_normal(len(times))))
+
+    hour = np.asarray(times.hour + times.minute / 60)
+    peaks = 1.3 * np.exp(-(((hour - 7) / 1.8) ** 2)) + 2.2 * np.exp(-(((hour - 18.5) / 1.8) ** 2))
+    scarcity = (
+        peaks
+        - irradiance_w_m2 / 350
+        - 0.4 * np.asarray(times.dayofweek >= 5)
+        + 0.55 * drift(24)
+        + 0.3 * drift(2)
+    )
+    scarcity += 0.42 * random.standard_normal(len(times))
+    shares = pd.Series(scarcity).groupby(np.asarray(times.month)).rank(pct=True).to_numpy()
+    return np.round(np.interp(shares, list(PRICE_QUANTILES), list(PRICE_QUANTILES.values())), 2)

@@ -1,0 +1,34 @@
+"""How dates, clock times and numbers are written. Both `re` and polars read these."""
+
+import re
+
+DATE = (
+    r"(?:(?P<y1>\d{4})[-/.](?P<m1>\d{1,2})[-/.](?P<d1>\d{1,2})"
+    r"|(?P<first>\d{1,2})(?P<mark>[./-]) ?(?P<second>\d{1,2})[./-] ?(?P<y2>\d{4}|\d{2})"
+    r"|(?P<m3>[a-zä]{3,9})\.? (?P<d3>\d{1,2})(?:st|nd|rd|th)?,? (?P<y3>\d{4})"
+    r"|(?P<d4>\d{1,2})\.?[ -](?P<m4>[a-zä]{3,9})\.?[ -](?P<y4>\d{4}|\d{2}))"
+)
+WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,? )?"
+CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d{2})(?::(?P<second_of_minute>\d{2}(?:[.,]\d+)?))?(?: ?(?P<half>[ap])\.?m\.?)?(?: uhr)?"
+ZONE_NAME = r"(?:utc|gmt|z|cest|cet|mesz|mez|bst|eest|eet|west|wet)"
+OFFSET = r"[+-]\d{2}(?::?\d{2})?"
+ZONE = rf"\(?(?P<zone>(?:utc|gmt) ?[+-]\d{{1,2}}(?::?\d{{2}})?|{ZONE_NAME}|{OFFSET})\)?(?:\[[a-z/_]+\])?"
+
+
+def _unnamed(pattern: str) -> str:
+    return re.sub(r"\(\?P<\w+>", "(?:", pattern)
+
+
+_UNTIL = rf" ?(?:-|–|—|/|bis|to) ?(?:{_unnamed(DATE)}[t ,]+)?{_unnamed(CLOCK)}(?: ?{_unnamed(ZONE)})?"
+# In 00:00-00:15 the second time is the end of an interval. In 00:00:00-05:00 or T00:00-05:00 it is an offset.
+STAMP = rf"(?i)^{WEEKDAY}{DATE}(?:(?P<joint>[t ,_]+){CLOCK}(?: ?{ZONE})?(?P<until>{_UNTIL})?)?$"
+CLOCK_CELL = rf"(?i)^{_unnamed(CLOCK)}(?: ?{_unnamed(ZONE)})?(?:{_UNTIL})?$"
+ZONE_CELL = rf"(?i)^{_unnamed(ZONE)}$"
+COMPACT = r"(?i)^((?:19|20)\d{2})(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[:t _]?([01]\d|2[0-4]):?([0-5]\d)?([0-5]\d)?(z)?)?$"
+EPOCH = r"^[1-4]\d{9}(?:\d{3}){0,3}(?:\.\d+)?$"
+SERIAL = r"^[3-6]\d{4}(?:[.,]\d+)?$"
+NUMBER = r"^[-+−(]?[\d.,' ’]*\d[\d.,]*(?:[eE][-+]?\d+)?[-)]?$"
+
+STAMP_CELL = re.compile(
+    "|".join(_unnamed(p).removeprefix("(?i)") for p in (STAMP, COMPACT, EPOCH)), re.IGNORECASE
+)

@@ -1,0 +1,87 @@
+"""The `data` part of the config."""
+
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, Field, model_validator
+
+from model.settings import Settings
+
+BUILTIN = "builtin"
+FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?(\d{2}))?", re.IGNORECASE)
+
+
+def parse_zone(name: str) -> tzinfo:
+    if match := FIXED_OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(offset if match[1] == "+" else -offset)
+    try:
+        return ZoneInfo("UTC" if name.upper() == "UTC" else name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone; write it like Europe/Berlin, UTC or UTC+1") from None
+
+
+def _checked_zone(name: str) -> str:
+    parse_zone(name)
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_checked_zone)]
+
+
+class FileOptions(Settings):
+    file: str | None = None
+    """CSV, TSV, txt, xlsx, Parquet or JSON."""
+    sheet: str | None = None
+    """The sheet of a workbook that has several with data."""
+    timezone: Zone | None = None
+    """For stamps that carry no offset: Europe/Berlin, UTC, UTC+1."""
+    stamp: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp marks."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """For dates such as 01/02/2024."""
+    decimal: Literal["point", "comma"] | None = None
+    """For numbers such as 1.234."""
+    year: int | None = Field(None, ge=1900, le=2200)
+    """Read the week's calendar days from this year."""
+
+
+class SignalSpec(FileOptions):
+    column: str | int | None = None
+    """A name, a part of one, or a number from 1."""
+    unit: str | None = None
+    """Replaces the unit in the header."""
+    scale: float = 1
+    """A factor on the series, after conversion."""
+    constant: float | None = None
+    """One value for all times, in place of a file."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.constant is not None and self.file:
+            raise ValueError("set either constant or file")
+        return self
+
+
+class DataConfig(FileOptions):
+    seed: int = Field(0, ge=0)
+    """Seed of the built-in prices."""
+    price: SignalSpec = SignalSpec()
+    ambient: SignalSpec = SignalSpec()
+    irradiance: SignalSpec = SignalSpec()
+    heat: SignalSpec = SignalSpec()
+    load: SignalSpec = SignalSpec()
+    pv: SignalSpec = SignalSpec()
+    ground: SignalSpec = SignalSpec()
+
+    def signal(self, name: str) -> SignalSpec:
+        """A signal without a file of its own takes `data.file`, and the options that go with it."""
+        spec: SignalSpec = getattr(self, name)
+        if spec.file or spec.constant is not None:
+            return spec
+        inherited = {
+            key: getattr(self, key) for key in FileOptions.model_fields if getattr(spec, key) is None
+        }
+        return spec.model_copy(update=inherited)

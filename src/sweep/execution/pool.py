@@ -1,0 +1,158 @@
+"""Actors that follow the cluster's size, and that are replaced when they die or hang."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import ray
+from ray.autoscaler.sdk import request_resources
+
+from sweep.config.schema import ExecutionConfig
+from sweep.errors import SweepError
+from sweep.execution.nodes import Nodes, differences
+from sweep.execution.schedule import Schedule, Task
+from sweep.execution.worker import Worker
+from sweep.jobs import Outcome
+
+POLL_S = 0.5
+PATIENCE_S = 20
+MOST_FAILED_STARTS = 10
+MOST_REQUESTED_CPUS = 2000
+
+
+@dataclass(eq=False)
+class Slot:
+    actor: Any
+    call: Any | None
+    """The call in flight. With no task, it is the first, which shows that the actor has started."""
+    task: Task | None = None
+    since_s: float = 0
+
+
+class Pool:
+    def __init__(self, schedule: Schedule, config: ExecutionConfig, warn: Callable[[str], None]) -> None:
+        self._schedule, self._config, self._warn = schedule, config, warn
+        self._is_local = config.ray.address is None
+        self._nodes = Nodes(warn, is_local=self._is_local)
+        self._actor_class = ray.remote(num_cpus=1)(Worker)
+        self._slots: list[Slot] = []
+        self._usable: dict[str, int] = {}
+        self._requested_cpus = 0
+        self._failed_starts = 0
+        self._idle_since_s: float | None = time.monotonic()
+
+    def drain(self) -> None:
+        """Returns when every task has finished or failed."""
+        next_survey_s = 0.0
+        try:
+            while self._schedule.unfinished:
+                if time.monotonic() >= next_survey_s:
+                    self._resize()
+                    self._end_overdue_calls()
+                    next_survey_s = time.monotonic() + POLL_S
+                self._dispatch()
+                busy = {slot.call: slot for slot in self._slots if slot.call is not None}
+                if not busy:
+                    time.sleep(POLL_S)
+                for call in ray.wait(list(busy), timeout=POLL_S)[0] if busy else ():
+                    self._collect(busy[call])
+        finally:
+            with suppress(ray.exceptions.RayError):
+                for slot in list(self._slots):
+                    self._remove(slot)
+                self._request(0)
+
+    def _resize(self) -> None:
+        wanted = min(self._schedule.unfinished, self._config.workers or self._schedule.unfinished)
+        self._request(wanted)
+        usable = self._nodes.usable_cpus()
+        target = min(wanted, sum(usable.values()))
+        # An actor that has not started may be bound to nodes that are gone.
+        for slot in [slot for slot in self._slots if slot.task is None]:
+            if len(self._slots) > target or (
+                slot.call is not None and not self._usable.keys() <= usable.keys()
+            ):
+                self._remove(slot)
+        self._usable = usable
+        placement = {
+            "label_selector": {"ray.io/node-id": f"in({','.join(usable)})"},
+            "scheduling_strategy": "SPREAD",
+        }
+        while len(self._slots) < target:
+            actor = self._actor_class.options(**placement).remote()
+            self._slots.append(Slot(actor, actor.fingerprint.remote()))
+        if self._idle_since_s is not None and time.monotonic() - self._idle_since_s > PATIENCE_S:
+            self._warn("Waiting for a free CPU on the cluster.")
+            self._idle_since_s = None
+
+    def _request(self, cpus: int) -> None:
+        """Tells an autoscaler, if there is one. Small changes are not worth a message."""
+        if not self._is_local and abs(cpus - self._requested_cpus) > self._requested_cpus // 10:
+            request_resources(num_cpus=min(cpus, MOST_REQUESTED_CPUS))
+            self._requested_cpus = cpus
+
+    def _dispatch(self) -> None:
+        for slot in self._slots:
+            if slot.call is None and (task := self._schedule.take()):
+                slot.task, slot.since_s = task, time.monotonic()
+                slot.call = slot.actor.execute.remote(self._schedule.job(task))
+                self._idle_since_s = None
+
+    def _collect(self, slot: Slot) -> None:
+        task = slot.task
+        try:
+            answer = ray.get(slot.call)
+        except ray.exceptions.RayError as error:
+            self._remove(slot)
+            self._after_death(task, _cause(error))
+            return
+        slot.call = slot.task = None
+        if task is None:
+            self._failed_starts = 0
+            if different := differences(answer):
+                raise SweepError(f"a worker's code has changed since the sweep began: {different}.")
+        else:
+            # The actor gets its next job before this one is written, unless that could release longer ones.
+            try:
+                if task.reference_id is None:
+                    self._dispatch()
+            finally:
+                self._schedule.finish(task, answer)
+
+    def _after_death(self, task: Task | None, cause: str) -> None:
+        if task is None:
+            self._failed_starts += 1
+            if self._failed_starts >= MOST_FAILED_STARTS + len(self._slots):
+                raise SweepError(f"actors keep dying before they start: {cause}.")
+            return
+        task.attempts += 1
+        if task.attempts > self._config.retries:
+            self._schedule.finish(
+                task, Outcome(error=f"its actor died on each of {task.attempts} tries: {cause}")
+            )
+        else:
+            self._warn(f"An actor died, and its work is tried again: {cause}")
+            self._schedule.put(task)
+
+    def _end_overdue_calls(self) -> None:
+        limit_s = self._config.run_timeout_s
+        for slot in list(self._slots):
+            if (
+                slot.task
+                and time.monotonic() - slot.since_s > limit_s
+                and not ray.wait([slot.call], timeout=0)[0]
+            ):
+                self._remove(slot)
+                self._schedule.finish(
+                    slot.task, Outcome(error=f"ended after run_timeout_s={limit_s:g} seconds")
+                )
+
+    def _remove(self, slot: Slot) -> None:
+        self._slots.remove(slot)
+        ray.kill(slot.actor)
+
+
+def _cause(error: Exception) -> str:
+    return str(error).strip().splitlines()[-1].strip()[:200]

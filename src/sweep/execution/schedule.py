@@ -1,0 +1,116 @@
+"""What is left to do, and in which order: references first, then the longest runs."""
+
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+
+from sweep.errors import SweepError
+from sweep.identity import MODEL_VERSION, code_fingerprint
+from sweep.jobs import Job, Outcome, ReferenceJob, RunJob
+from sweep.plan import PlannedRun, SweepPlan
+from sweep.store import Store
+
+
+@dataclass(slots=True)
+class Task:
+    run: PlannedRun
+    reference_id: str | None = None
+    """Set if the task is one of the run's references, and not the run."""
+    attempts: int = 0
+
+    @property
+    def estimate_s(self) -> float:
+        return self.run.reference_estimate_s if self.reference_id else self.run.estimate_s
+
+
+class Schedule:
+    def __init__(self, plan: SweepPlan, store: Store) -> None:
+        self._plan, self._store = plan, store
+        self.on_finished: list[Callable[[Task, Outcome], None]] = []
+        self._reference = lru_cache(maxsize=16)(store.reference)
+        self._ready: list[tuple[bool, float, int, Task]] = []
+        self._order = itertools.count()
+        self._waiting: dict[str, list[PlannedRun]] = defaultdict(list)
+        self._missing: set[str] = set()
+        self._errors: dict[str, str] = {}
+
+        distinct = {run.run_id: run for run in plan.runs}
+        self.runs = [run for run in distinct.values() if (store.run(run.run_id) or {}).get("status") != "ok"]
+        self.stored = len(distinct) - len(self.runs)
+        needed = {key: run for run in self.runs for key in (run.reference_id, run.anchor_id)}
+        self.references = [Task(run, key) for key, run in needed.items() if store.reference(key) is None]
+        for task in self.references:
+            self._missing.add(str(task.reference_id))
+            self.put(task)
+        for run in self.runs:
+            self._release(run)
+        self.unfinished = len(self.runs) + len(self.references)
+        self.estimate_s = sum(run.estimate_s for run in self.runs) + sum(
+            t.estimate_s for t in self.references
+        )
+
+    def put(self, task: Task) -> None:
+        heapq.heappush(self._ready, (task.reference_id is None, -task.estimate_s, next(self._order), task))
+
+    def take(self) -> Task | None:
+        return heapq.heappop(self._ready)[-1] if self._ready else None
+
+    def job(self, task: Task) -> Job:
+        run, config = task.run, self._plan.config(task.run.overrides)
+        data = self._plan.data(config)
+        if task.reference_id:
+            signals = data.signals if task.reference_id == run.reference_id else data.anchor_signals(config)
+            return ReferenceJob(config, data.start_s, signals)
+        reference, anchor = self._reference(run.reference_id), self._reference(run.anchor_id)
+        if reference is None or anchor is None:
+            raise SweepError(f"a reference in {self._store.out} was removed or damaged during the sweep.")
+        return RunJob(config, data, reference, None if run.anchor_id == run.reference_id else anchor)
+
+    def finish(self, task: Task, outcome: Outcome) -> None:
+        if task.reference_id is None:
+            self._store_run(task.run, outcome)
+        elif outcome.error is None:
+            self._store.write_reference(task.reference_id, outcome.table)
+            self._missing.remove(task.reference_id)
+            for run in self._waiting.pop(task.reference_id, []):
+                self._release(run)
+        else:
+            self._errors[task.reference_id] = outcome.error
+            for run in self._waiting.pop(task.reference_id, []):
+                self._release(run)
+        self.unfinished -= 1
+        for callback in self.on_finished:
+            callback(task, outcome)
+
+    def _release(self, run: PlannedRun) -> None:
+        """Queues a run, or lets it wait for a reference, or fails it with its reference."""
+        for key, name in ((run.reference_id, "reference"), (run.anchor_id, "reference from the forecasts")):
+            if key in self._errors:
+                self.finish(Task(run), Outcome(error=f"{name}: {self._errors[key]}"))
+                return
+            if key in self._missing:
+                self._waiting[key].append(run)
+                return
+        self.put(Task(run))
+
+    def _store_run(self, run: PlannedRun, outcome: Outcome) -> None:
+        record = {
+            "status": "failed" if outcome.error else "ok",
+            "error": outcome.error,
+            "finished": datetime.now(UTC).isoformat(),
+            "host": outcome.host,
+            "duration_s": outcome.duration_s,
+            "model_version": MODEL_VERSION,
+            "code": code_fingerprint(),
+            "reference_id": run.reference_id,
+            "anchor_id": run.anchor_id,
+            "config": self._plan.config(run.overrides).model_dump(mode="json"),
+            "origins": self._plan.origins[run.origins_id],
+            "layout": outcome.layout,
+            "metrics": outcome.metrics,
+        }
+        self._store.write_run(run.run_id, record, outcome.table)

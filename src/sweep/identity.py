@@ -1,0 +1,78 @@
+"""Hashes of what decides a result, and of the code that computes it."""
+
+import ast
+import hashlib
+import inspect
+import json
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from model.signals import Series
+from sweep.config.schema import RunConfig
+
+# Raise this with any change outside the units' files that alters a result or a metric.
+MODEL_VERSION = 1
+PACKAGES = ("model", "metrics", "sweep")
+NUMERICAL_LIBRARIES = ("highspy", "pyomo", "numpy", "scipy", "polars", "pydantic")
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps([MODEL_VERSION, content], sort_keys=True).encode()).hexdigest()[:16]
+
+
+def series_digest(series: Series) -> str:
+    return _digest(
+        {name: hashlib.sha256((values + 0.0).tobytes()).hexdigest() for name, values in series.items()}
+    )
+
+
+@cache
+def _equations(unit_class: type) -> str:
+    """A unit's code without comments or docstrings, so that edited equations never meet old results."""
+    tree = ast.parse(inspect.getsource(unit_class))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef | ast.FunctionDef):
+            node.body = [
+                part
+                for part in node.body
+                if not (isinstance(part, ast.Expr) and isinstance(part.value, ast.Constant))
+            ]
+    # The names and constants in order are the same in every version of Python. A dump of the tree is not.
+    return _digest(
+        [
+            (
+                type(n).__name__,
+                repr(getattr(n, "id", getattr(n, "attr", n.value if isinstance(n, ast.Constant) else ""))),
+            )
+            for n in ast.walk(tree)
+        ]
+    )
+
+
+def _plant(config: RunConfig) -> dict[str, Any]:
+    return {name: [unit.model_dump(), _equations(type(unit))] for name, unit in config.plant.items()}
+
+
+def run_id(config: RunConfig, data_digest: str) -> str:
+    """Data count by their content, whichever file they came from."""
+    settings = config.model_dump(mode="json", exclude={"plant": True, "data": True, "forecast": {"file"}})
+    return _digest([settings, _plant(config), data_digest])
+
+
+def reference_id(config: RunConfig, signals_digest: str) -> str:
+    gap = config.solver.mip_gap, config.solver.gap_floor_eur
+    weights = config.regularisation.model_dump(exclude={"storage_weight"})
+    return _digest([_plant(config), gap, weights, signals_digest])
+
+
+@cache
+def code_fingerprint() -> dict[str, str]:
+    """What has to agree between the driver and a worker."""
+    root, source = Path(__file__).resolve().parents[1], hashlib.sha256()
+    for path in sorted(
+        path.relative_to(root).as_posix() for name in PACKAGES for path in (root / name).rglob("*.py")
+    ):
+        source.update(path.encode() + (root / path).read_bytes().replace(b"\r\n", b"\n"))
+    return {"sweep source": source.hexdigest()[:12]} | {name: version(name) for name in NUMERICAL_LIBRARIES}

@@ -1,0 +1,179 @@
+"""From a request to its runs, with all config and data checked before anything is solved."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import Any
+
+from model.signals import STEPS_PER_DAY, Series
+from sweep import identity
+from sweep.config.compose import Request
+from sweep.config.grid import VARIANT, Grid
+from sweep.config.schema import RunConfig, validate
+from sweep.config.tree import Tree, value_at, with_values
+from sweep.data.inputs import Inputs, Reader
+from sweep.data.steps import window_s
+from sweep.errors import InputError
+from sweep.jobs import RunData
+
+FIXED_LABELS = ("N", "w_term", "week")
+# Rough costs on one core. They order the runs, and the progress bar corrects them as it goes.
+REFERENCE_S_PER_STEP = 1.2e-3
+RUN_OVERHEAD_S = 0.05
+
+
+@dataclass(slots=True)
+class PlannedRun:
+    """Small, since a sweep holds up to 100,000. The config is built again when it is needed."""
+
+    run_id: str
+    overrides: Tree
+    labels: Tree
+    """Its values in the results table."""
+    reference_id: str
+    anchor_id: str
+    """The reference from the forecasts. Under perfect foresight it is the same."""
+    origins_id: int
+    estimate_s: float
+    reference_estimate_s: float
+
+
+@dataclass(frozen=True)
+class _DataRequest:
+    """The part of a config that decides its data. Only `key` is compared."""
+
+    key: str
+    config: RunConfig
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _DataRequest) and self.key == other.key
+
+
+@dataclass
+class _Loaded:
+    data: RunData
+    origins_id: int
+    digest: str
+    signals_digest: str
+    anchor_digest: str
+
+
+class SweepPlan:
+    def __init__(self, request: Request) -> None:
+        self.request, self.grid = request, Grid(request)
+        self.origins: list[dict[str, dict[str, Any]]] = []
+        """Each distinct account of where the signals came from."""
+        self._reader = Reader()
+        self._cached_load = lru_cache(maxsize=256)(self._load)
+        planned = (self._plan(variant, overrides) for variant, overrides in self.grid)
+        self.runs = list({(run.run_id, repr(run.labels)): run for run in planned}.values())
+
+    def config(self, overrides: Tree) -> RunConfig:
+        return validate(RunConfig, with_values(self.request.base, overrides))
+
+    def inputs(self, config: RunConfig) -> Inputs:
+        return self._read(config, config.reference_steps)
+
+    def data(self, config: RunConfig) -> RunData:
+        return self._loaded(config).data
+
+    @property
+    def notes(self) -> list[str]:
+        """Repairs and warnings about the data."""
+        notes = (
+            f"{signal}: {note}"
+            for origins in self.origins
+            for signal, o in origins.items()
+            for note in o["notes"]
+        )
+        return list(dict.fromkeys(notes))
+
+    def _plan(self, variant: str | None, overrides: Tree) -> PlannedRun:
+        try:
+            config = self.config(overrides)
+            loaded = self._loaded(config)
+        except InputError as error:
+            where = ", ".join(f"{key}={value}" for key, value in overrides.items())
+            raise InputError(f"{error}\n(in the run with {where})" if where else str(error)) from None
+        values = config.model_dump(mode="json")
+        labels = {
+            key: _label(key, value_at(values, key), overrides) for key in (*FIXED_LABELS, *self.grid.keys)
+        }
+        if VARIANT in self.grid.axes:
+            labels[VARIANT] = variant
+        return PlannedRun(
+            identity.run_id(config, loaded.digest),
+            overrides,
+            labels,
+            identity.reference_id(config, loaded.signals_digest),
+            identity.reference_id(config, loaded.anchor_digest),
+            loaded.origins_id,
+            _estimate_s(config),
+            REFERENCE_S_PER_STEP * config.reference_steps,
+        )
+
+    def _loaded(self, config: RunConfig) -> _Loaded:
+        key = config.model_dump_json(include={"data", "week", "timezone", "reference_days", "forecast"})
+        return self._cached_load(_DataRequest(key, config))
+
+    def _read(self, config: RunConfig, steps: int, first_step: int = 0) -> Inputs:
+        steps_s = window_s(config.week, config.timezone, steps, first_step)
+        return self._reader.read(config.data, config.week, config.timezone, steps_s)
+
+    def _load(self, request: _DataRequest) -> _Loaded:
+        config = request.config
+        inputs = self.inputs(config)
+        origins, extra = inputs.origins, Series()
+        if config.forecast.kind == "persistence":
+            try:
+                extra = self._read(config, STEPS_PER_DAY, -STEPS_PER_DAY).series
+            except InputError as error:
+                raise InputError(
+                    f"{error}\nforecast.kind=persistence also reads the day before the week."
+                ) from None
+        elif config.forecast.kind == "file":
+            given = self._reader.read_forecast(
+                str(config.forecast.file), config.week, config.timezone, inputs.steps_s
+            )
+            if "pv_kw" in given.series and "pv_kw" not in inputs.series:
+                raise InputError(f"{config.forecast.file} forecasts pv_kw, but the data have no PV series")
+            extra = given.series
+            for signal, origin in origins.items():
+                if f"{signal} forecast" not in given.origins and not origin.source.startswith("constant"):
+                    origin.notes.append("not in forecast.file, so it is foreseen perfectly")
+            origins = origins | given.origins
+        data = RunData(int(inputs.steps_s[0]), inputs.series, extra)
+        described = {signal: asdict(origin) for signal, origin in origins.items()}
+        if described not in self.origins:
+            self.origins.append(described)
+        signals_digest = identity.series_digest(data.signals)
+        digest = signals_digest + identity.series_digest(extra)
+        anchor_digest = identity.series_digest(data.anchor_signals(config))
+        return _Loaded(data, self.origins.index(described), digest, signals_digest, anchor_digest)
+
+
+def _label(key: str, value: Any, overrides: Tree) -> Any:
+    if isinstance(value, dict):
+        return json.dumps(overrides.get(key, {}), sort_keys=True, ensure_ascii=False)
+    # A parameter without a mismatch has a factor of 1.
+    return 1.0 if value is None and key.startswith("mismatch.") and key.count(".") == 2 else value
+
+
+def _estimate_s(config: RunConfig) -> float:
+    horizon = config.horizon_steps
+    if config.controller != "empc":
+        step_ms = 0.4
+    elif config.solver.method == "plain":
+        step_ms = 12 + 1.5 * horizon * (1 + horizon / 200)
+    elif config.forecast.kind != "perfect" or config.mismatch:
+        step_ms = 1 + 0.06 * horizon
+    else:
+        # Near the reference, most steps solve only the tail of the horizon.
+        is_anchored = config.w_term >= 300 or config.terminal == "price"
+        step_ms = (
+            1 + 0.02 * min(horizon, 72) + 0.003 * horizon + (0 if is_anchored else 0.025 * min(horizon, 432))
+        )
+    return RUN_OVERHEAD_S + config.steps * step_ms / 1000

@@ -1,0 +1,80 @@
+"""What the commands print. Nothing is read as markup, since much of it is users' text."""
+
+import re
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
+LOG_EVERY_S = 15
+PIPE_WIDTH = 200
+
+_out, _err = Console(**PLAIN), Console(stderr=True, **PLAIN)
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(text: str) -> None:
+    _out.print(_printable(text), soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    _err.print(_printable(f"Warning: {text}"), style="yellow", soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    _err.print(_printable(text), style="red", soft_wrap=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = True) -> None:
+    table = Table(box=box.SIMPLE_HEAD)
+    for name in header:
+        table.add_column(_printable(name), justify="right" if numbers else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_printable, row))
+    (_out if _out.is_terminal else Console(width=PIPE_WIDTH, **PLAIN)).print(table)
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+class SweepProgress:
+    """A bar on a terminal, and now and then a line in a log."""
+
+    def __init__(self, runs: int, estimate_s: float, workers: int) -> None:
+        self._runs, self._estimate_s = runs, estimate_s
+        self._done_runs, self._done_s = 0, 0.0
+        self._started_s = self._logged_s = time.monotonic()
+        columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        self._bar = Progress(
+            *columns, console=_err, transient=True, disable=not _err.is_terminal, refresh_per_second=2
+        )
+        self._task = self._bar.add_task(self._text(estimate_s / workers), total=estimate_s)
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        with self._bar:
+            yield
+
+    def advance(self, estimate_s: float, runs: int) -> None:
+        self._done_runs, self._done_s = self._done_runs + runs, self._done_s + estimate_s
+        now_s = time.monotonic()
+        text = self._text(max(self._estimate_s - self._done_s, 0) * (now_s - self._started_s) / self._done_s)
+        self._bar.update(self._task, completed=self._done_s, description=text)
+        if not _err.is_terminal and now_s - self._logged_s > LOG_EVERY_S:
+            _err.print(text)
+            self._logged_s = now_s
+
+    def _text(self, left_s: float) -> str:
+        return f"{self._done_runs} of {self._runs} runs, about {duration_text(left_s)} left"

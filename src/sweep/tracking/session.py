@@ -1,0 +1,130 @@
+"""One connection to MLflow: a parent run for the store, and exactly one child for each of its runs."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sweep.config.schema import MlflowConfig
+from sweep.config.tree import flatten
+from sweep.results import synthetic_signals
+from sweep.store import Record, Store
+from sweep.tracking.client import connect
+
+PARENT_TAG = "mlflow.parentRunId"
+PAGE_RUNS = 200
+LONGEST_VALUE = 5000
+
+
+@dataclass(slots=True)
+class Child:
+    mlflow_id: str
+    checksum: str | None
+    """Of the record that it mirrors in full. None while it is unfinished."""
+
+
+class Session:
+    def __init__(self, config: MlflowConfig, store: Store, manifest: Record) -> None:
+        self._store = store
+        self._client, self.experiment_id = connect(config)
+        self._parent_id = self._find_parent(manifest)
+        self._children: dict[str, Child] = {}
+        for run in self._search(f"tags.`{PARENT_TAG}` = '{self._parent_id}'"):
+            run_id, is_open = run.data.tags.get("run_id"), run.info.status == "RUNNING"
+            if run_id in self._children:
+                # A request that timed out can still have arrived.
+                self._client.set_terminated(run.info.run_id, "KILLED")
+                self._client.delete_run(run.info.run_id)
+            elif run_id:
+                self._children[run_id] = Child(
+                    run.info.run_id, None if is_open else run.data.tags.get("checksum")
+                )
+
+    def unfinished(self) -> list[str]:
+        return [run_id for run_id, child in self._children.items() if child.checksum is None]
+
+    def _search(self, condition: str) -> Iterator[Any]:
+        token = None
+        while True:
+            order = ["attributes.start_time ASC"]
+            page = self._client.search_runs(
+                [self.experiment_id], condition, max_results=PAGE_RUNS, order_by=order, page_token=token
+            )
+            yield from page
+            if not (token := page.token):
+                return
+
+    def _find_parent(self, manifest: Record) -> str:
+        tags = {"store_id": manifest["store_id"], "out": str(self._store.out.resolve())}
+        synthetic = {signal for origins in manifest["origins"] for signal in synthetic_signals(origins)}
+        tags["synthetic"] = " ".join(sorted(synthetic)) or "none"
+        tags["mlflow.note.content"] = "The prices are synthetic." if "price" in synthetic else ""
+        parents = [run.info.run_id for run in self._search(f"tags.store_id = '{tags['store_id']}'")]
+        if not parents:
+            return str(
+                self._client.create_run(self.experiment_id, tags=tags, run_name=manifest["name"]).info.run_id
+            )
+        self._client.update_run(parents[0], status="RUNNING", name=manifest["name"])
+        self._log(parents[0], tags=tags)
+        return str(parents[0])
+
+    def mirror(self, run_id: str, name: str) -> None:
+        record, child = self._store.run(run_id), self._children.get(run_id)
+        if record is None:
+            if child and child.checksum is None:
+                self._client.set_terminated(child.mlflow_id, "KILLED")
+            return
+        if child and child.checksum == record["checksum"]:
+            return
+        params = {key: str(value) for key, value in flatten(record["config"]).items() if value is not None}
+        end_ms = int(1000 * datetime.fromisoformat(record["finished"]).timestamp())
+        tags = {
+            "checksum": record["checksum"],
+            "error": record["error"] or "",
+            "synthetic": " ".join(synthetic_signals(record["origins"])) or "none",
+            **{f"source.{signal}": origin["source"] for signal, origin in record["origins"].items()},
+        }
+        if child is None:
+            identity = {"run_id": run_id, PARENT_TAG: self._parent_id}
+            run = self._client.create_run(
+                self.experiment_id, end_ms - int(1000 * record["duration_s"]), identity, name
+            )
+            child = self._children[run_id] = Child(run.info.run_id, None)
+        else:
+            self._client.update_run(child.mlflow_id, status="RUNNING")
+            # Params cannot change, and the same data may have come under another file name.
+            known = self._client.get_run(child.mlflow_id).data.params
+            params = {key: value for key, value in params.items() if key not in known}
+        metrics = {key: float(value) for key, value in record["metrics"].items() if value is not None}
+        self._log(child.mlflow_id, metrics, params, tags)
+        if record["status"] == "ok":
+            self._client.log_artifact(child.mlflow_id, str(self._store.trajectory_path(run_id)))
+        self._client.set_terminated(
+            child.mlflow_id, "FINISHED" if record["status"] == "ok" else "FAILED", end_ms
+        )
+        child.checksum = record["checksum"]
+
+    def close(self, status: str, files: list[Path]) -> None:
+        for path in files:
+            self._client.log_artifact(self._parent_id, str(path))
+        self._client.set_terminated(self._parent_id, status)
+
+    def _log(
+        self,
+        mlflow_id: str,
+        metrics: dict[str, float] | None = None,
+        params: dict[str, str] | None = None,
+        tags: dict[str, str] | None = None,
+    ) -> None:
+        """The client splits what does not fit into one batch."""
+        from mlflow.entities import Metric, Param, RunTag
+
+        now_ms = int(1000 * time.time())
+        self._client.log_batch(
+            mlflow_id,
+            [Metric(key, value, now_ms, 0) for key, value in (metrics or {}).items()],
+            [Param(key, value[:LONGEST_VALUE]) for key, value in (params or {}).items()],
+            [RunTag(key, value[:LONGEST_VALUE]) for key, value in (tags or {}).items()],
+        )
