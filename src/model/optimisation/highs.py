@@ -27,26 +27,17 @@ WARM_OPTIONS: Options = {
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
+    # At the default of 0.1, errors grow along the chain of steps until the solution misses its rows.
+    "factor_pivot_threshold": 0.5,
 }
 # The heat pump's lag makes some bases ill-conditioned. Each of these reaches the optimum by another path.
+PERTURBED: Options = {"dual_simplex_cost_perturbation_multiplier": 1.0}
 COLD_OPTIONS: list[Options] = [
-    {"presolve": "on", "simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0},
-    {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0},
-    {"presolve": "on", "simplex_scale_strategy": 2, "solver": "ipm"},
-    {"simplex_scale_strategy": 4, "simplex_strategy": 4},
-]
-MILP_OPTIONS: list[Options] = [
-    # The search starts with a good plan, so its work is the bound and not the heuristics.
-    {
-        "mip_heuristic_run_feasibility_jump": False,
-        "mip_heuristic_run_rins": False,
-        "mip_heuristic_run_rens": False,
-        "mip_heuristic_run_root_reduced_cost": False,
-        "mip_detect_symmetry": False,
-        "mip_find_analytic_centre": False,
-    },
-    {"presolve": "off"},
-    {"random_seed": 1, "mip_lp_solver": "ipm"},
+    PERTURBED,
+    PERTURBED | {"presolve": "on"},
+    PERTURBED | {"simplex_dual_edge_weight_strategy": 2, "simplex_scale_strategy": 4, "random_seed": 1},
+    # Slow, but it needs no basis at all.
+    {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-10},
 ]
 
 
@@ -66,13 +57,6 @@ class Start:
 class Solution:
     x: Array
     y: Array
-
-
-@dataclass(slots=True)
-class IntegerSolution:
-    x: Array
-    bound_eur: float
-    timed_out: bool
 
 
 def check(status: highspy.HighsStatus, action: str) -> None:
@@ -173,7 +157,7 @@ class Relaxation:
                 )
             if len(at := ((v.row_lower != held.row_lower) | (v.row_upper != held.row_upper)).nonzero()[0]):
                 limits = v.row_lower[at], v.row_upper[at]
-                check(highs.changeRowsBounds(len(at), at.astype(np.int32), *limits), "change row limits")
+                check(highs.changeRowsBounds(len(at), at.astype(np.int32), *limits), "change row limits")  # type: ignore[attr-defined]
         self._held = v
         return self._highs
 
@@ -189,48 +173,13 @@ class Relaxation:
     def basis(self, solution: Solution) -> Basis:
         """The basis of the last solve. Reading it from arrays is much faster than from HiGHS's lists."""
         assert self._highs is not None
-        status, basics = self._highs.getBasicVariables()
-        check(status, "give its basis")
+        status, basics = self._highs.getBasicVariables()  # type: ignore[attr-defined]
         v = self._held
         columns = (2 * solution.x > v.lower + v.upper).astype(np.int8) * np.int8(AT_UPPER)
         rows = (np.isinf(v.row_lower) | (solution.y < 0)).astype(np.int8) * np.int8(AT_UPPER)
+        if status == highspy.HighsStatus.kError:
+            # The interior point method leaves none, so the next solve starts from the slacks.
+            return Basis(columns, np.full_like(rows, BASIC))
         columns[basics[basics >= 0]] = BASIC
         rows[-1 - basics[basics < 0]] = BASIC
         return Basis(columns, rows)
-
-
-def solve_milp(
-    horizon: Horizon, v: Vectors, incumbent: Array | None, gap_eur: float, time_limit_s: float | None
-) -> tuple[IntegerSolution | None, int]:
-    """The solution, or None if infeasible, and the number of retries."""
-    limits: Options = {
-        "mip_rel_gap": 0.0,
-        "mip_abs_gap": gap_eur,
-        "mip_feasibility_tolerance": 1e-7,
-        "time_limit": time_limit_s or np.inf,
-    }
-    for retries, options in enumerate(MILP_OPTIONS):
-        highs = load(horizon, v, limits | options, integer=True)
-        if incumbent is not None:
-            check(
-                highs.setSolution(len(incumbent), np.arange(len(incumbent), dtype=np.int32), incumbent),
-                "take a plan",
-            )
-        highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        timed_out = status == Status.kTimeLimit
-        if (
-            status == Status.kOptimal or timed_out
-        ) and info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            return IntegerSolution(
-                np.array(highs.getSolution().col_value), info.mip_dual_bound, timed_out
-            ), retries
-        if timed_out:
-            if incumbent is None:
-                raise SolverError(f"no plan was found within solver.time_limit_s={time_limit_s}")
-            return IntegerSolution(incumbent, -np.inf, timed_out), retries
-        if status in INFEASIBLE and incumbent is None and retries:
-            return None, retries
-    raise SolverError(
-        f"HiGHS ended with '{highs.modelStatusToString(status)}' on each of {len(MILP_OPTIONS)} tries"
-    )

@@ -29,8 +29,8 @@ class Vectors:
 class Horizon:
     """Columns: the values carried in, each step's columns, the terminal slacks above and below.
 
-    Rows: each step's rows, the terminal rows, the slack budget. A periodic horizon has no slacks, and ends
-    with rows that close the orbit.
+    Rows: each step's rows, the terminal rows, the slack budget, the count of each counted binary. A periodic
+    horizon has no slacks and no budget, and its terminal rows close the orbit.
     """
 
     def __init__(
@@ -56,9 +56,6 @@ class Horizon:
         self.carried_lower = rising @ t.lower + falling @ t.upper
         self.carried_upper = rising @ t.upper + falling @ t.lower
 
-        self.matrix = self._build_matrix()
-        self.transposed = self.matrix.T.tocsr()
-        self._blank = self._blank_vectors()
         step_starts = self.carried + self.width * np.arange(steps)
         self.binaries = (step_starts[:, None] + np.flatnonzero(t.binary)).ravel().astype(np.int32)
         self._binary_column = {
@@ -66,6 +63,13 @@ class Horizon:
             for row, (name, spec) in zip(t.inputs, t.plant.inputs.items(), strict=True)
             if spec.binary
         }
+        self.counted = [
+            step_starts + self._binary_column[name] for name, spec in t.plant.inputs.items() if spec.counted
+        ]
+        self.matrix = self._build_matrix()
+        self.transposed = self.matrix.T.tocsr()
+        self.first_count_row = self.matrix.shape[0] - len(self.counted)
+        self._blank = self._blank_vectors()
         self._committing_units = [
             (name, unit) for name, unit in t.plant.units.items() if any(spec.binary for spec in unit.inputs())
         ]
@@ -86,6 +90,10 @@ class Horizon:
             blocks.append([None, sparse.kron(last, sparse.csr_array(t.carried_out[: self.states])), slacks])
             blocks.append([None, None, self._slack_sigmas[None, :]])
         matrix = sparse.block_array(blocks, format="csr")
+        counts = np.zeros((len(self.counted), matrix.shape[1]))
+        for row, columns in zip(counts, self.counted, strict=True):
+            row[columns] = 1
+        matrix = sparse.vstack([matrix, sparse.csr_array(counts)], format="csr")
         matrix.eliminate_zeros()
         return matrix
 
@@ -93,13 +101,16 @@ class Horizon:
         t = self.template
         spans = (self.carried_upper - self.carried_lower)[: self.states]
         slack_upper = np.tile(2 * spans, 0 if self.periodic else 2)
-        closing = np.zeros(self.matrix.shape[0] - self.step_rows.stop)
+        closing, free = (
+            np.zeros(self.first_count_row - self.step_rows.stop),
+            np.full(len(self.counted), np.inf),
+        )
         return Vectors(
             np.zeros(self.matrix.shape[1]),
             np.concatenate([self.carried_lower, np.tile(t.lower, self.steps), 0 * slack_upper]),
             np.concatenate([self.carried_upper, np.tile(t.upper, self.steps), slack_upper]),
-            np.concatenate([np.tile(t.row_lower[self._rows], self.steps), closing]),
-            np.concatenate([np.tile(t.row_upper[self._rows], self.steps), closing]),
+            np.concatenate([np.tile(t.row_lower[self._rows], self.steps), closing, -free]),
+            np.concatenate([np.tile(t.row_upper[self._rows], self.steps), closing, free]),
         )
 
     def by_step(self, columns: Array) -> Array:
@@ -137,9 +148,10 @@ class Horizon:
             v.constant_eur *= problem.cost_factor
         if problem.start is not None:
             v.lower[: self.carried] = v.upper[: self.carried] = problem.start / t.carried_scale
-            terminal_rows = slice(self.step_rows.stop, -1)
+            budget_row = self.first_count_row - 1
+            terminal_rows = slice(self.step_rows.stop, budget_row)
             v.row_lower[terminal_rows] = v.row_upper[terminal_rows] = problem.target / self._state_scale
-            v.row_lower[-1], v.row_upper[-1] = -np.inf, problem.slack_budget
+            v.row_lower[budget_row], v.row_upper[budget_row] = -np.inf, problem.slack_budget
             v.cost[self.step_columns.stop :] += problem.weight * self._slack_sigmas
         return v
 
@@ -195,12 +207,6 @@ class Horizon:
                 by_step[:, self._binary_column[f"{name}_{key}"]] = setting
         return rounded
 
-    def branching_column(self, x: Array, tolerance: float) -> int | None:
-        """The most fractional binary, if there is one."""
-        values = x[self.binaries]
-        distances = np.abs(values - np.rint(values))
-        return int(self.binaries[distances.argmax()]) if (distances > tolerance).any() else None
-
     def plan(self, problem: Problem, v: Vectors, x: Array) -> Plan:
         by_step = self.by_step(x)
         slack = float(x[self.step_columns.stop :] @ self._slack_sigmas)
@@ -214,4 +220,4 @@ class Horizon:
 
     def marginal_costs(self, y: Array) -> Array:
         """For each step, the cost of one more of each value carried into it, in the template's scale."""
-        return -y[self.step_rows].reshape(self.steps, self.height) @ self.carried_in
+        return np.asarray(-y[self.step_rows].reshape(self.steps, self.height) @ self.carried_in)

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from model.errors import InfeasibleError, SolverError
-from model.optimisation.highs import Relaxation, solve_milp
+from model.optimisation.highs import Relaxation
 from model.optimisation.horizon import Horizon, Vectors
+from model.optimisation.milp import solve_milp
 from model.optimisation.problem import Plan, Problem
 from model.settings import SolverSettings
 from model.signals import Array
 
 INTEGRALITY_TOLERANCE = 1e-7
+COUNT_TOLERANCE = 1e-5
 SEARCH_NODES = 60
 MILP_ROUNDS = 3
 
@@ -67,22 +69,28 @@ def _with_commitment(relaxation: Relaxation, v: Vectors, committed: Array) -> Ar
     return rounded if horizon.is_feasible(v, rounded) else solution.x
 
 
-def roundings(relaxation: Relaxation, v: Vectors, relaxed: Array) -> Iterator[tuple[Array, str]]:
-    """Integer-feasible plans near `relaxed`, the quickest to find first."""
+def roundings(
+    relaxation: Relaxation, v: Vectors, relaxed: Array, last_plan: Array | None = None
+) -> Iterator[tuple[Array, str]]:
+    """Integer-feasible plans near `relaxed`, or with the commitment of the last plan, the likeliest first."""
     horizon = relaxation.horizon
     up = horizon.rounded(relaxed, INTEGRALITY_TOLERANCE)
     if horizon.is_feasible(v, up):
         yield up, "relaxation"
-    if (x := _with_commitment(relaxation, v, up)) is not None:
-        yield x, "rounding"
-    nearest = horizon.rounded(relaxed, 0.5)
-    if not np.array_equal(nearest, up) and (x := _with_commitment(relaxation, v, nearest)) is not None:
-        yield x, "rounding"
+    tried: list[Array] = []
+    for x, threshold in ((relaxed, INTEGRALITY_TOLERANCE), (last_plan, 0.5), (relaxed, 0.5)):
+        if x is None:
+            continue
+        committed = horizon.rounded(x, threshold)
+        if not any(np.array_equal(committed[horizon.binaries], other) for other in tried):
+            tried.append(committed[horizon.binaries])
+            if (plan := _with_commitment(relaxation, v, committed)) is not None:
+                yield plan, "rounding"
 
 
-def make_integer(relaxation: Relaxation, relaxed: Array, best: Best) -> None:
+def make_integer(relaxation: Relaxation, relaxed: Array, last_plan: Array | None, best: Best) -> None:
     """Leaves `best` with a plan that is proved, or that is marked as timed out."""
-    for x, solved_by in roundings(relaxation, best.v, relaxed):
+    for x, solved_by in roundings(relaxation, best.v, relaxed, last_plan):
         best.offer(x, solved_by)
         if best.is_proved:
             return
@@ -95,23 +103,35 @@ def make_integer(relaxation: Relaxation, relaxed: Array, best: Best) -> None:
         raise SolverError("no plan could be proved to be within solver.mip_gap", best.problem.step)
 
 
+def _children(horizon: Horizon, v: Vectors, x: Array) -> list[Vectors]:
+    """Two problems that keep every integer plan and exclude `x`. None if `x` is integral."""
+    # The relaxation likes to spread a sliver of a start over the horizon. No single binary rules that out.
+    for row, columns in enumerate(horizon.counted, horizon.first_count_row):
+        count = x[columns].sum()
+        if abs(count - round(count)) > COUNT_TOLERANCE:
+            fewer, more = replace(v, row_upper=v.row_upper.copy()), replace(v, row_lower=v.row_lower.copy())
+            fewer.row_upper[row], more.row_lower[row] = np.floor(count), np.ceil(count)
+            return [fewer, more]
+    distances = np.abs(x[horizon.binaries] - np.rint(x[horizon.binaries]))
+    if not (distances > INTEGRALITY_TOLERANCE).any():
+        return []
+    return [fixing(v, horizon.binaries[[distances.argmax()]], np.array([value])) for value in (0.0, 1.0)]
+
+
 def _branch(relaxation: Relaxation, relaxed: Array, best: Best) -> None:
     """Best-first branch and bound on the warm LP. A few nodes cost less than starting the MILP solver."""
     horizon = relaxation.horizon
-    open_nodes: list[tuple[float, int, Array, dict[int, int]]] = [(best.bound_eur, 0, relaxed, {})]
+    open_nodes = [(best.bound_eur, 0, relaxed, best.v)]
     nodes = 0
     while open_nodes and nodes < SEARCH_NODES and not best.is_proved:
-        bound_eur, _, x, fixed = heapq.heappop(open_nodes)
-        column = horizon.branching_column(x, INTEGRALITY_TOLERANCE)
-        if column is None:
+        bound_eur, _, x, parent = heapq.heappop(open_nodes)
+        if not (children := _children(horizon, parent, x)):
             return
-        for value in (0, 1):
+        for v in children:
             nodes += 1
-            child = fixed | {column: value}
-            v = fixing(best.v, np.array(list(child)), np.array(list(child.values())))
             if solution := relaxation.solve(v):
                 child_bound_eur = max(bound_eur, horizon.lower_bound_eur(v, solution.y))
-                heapq.heappush(open_nodes, (child_bound_eur, nodes, solution.x, child))
+                heapq.heappush(open_nodes, (child_bound_eur, nodes, solution.x, v))
                 rounded = horizon.rounded(solution.x, INTEGRALITY_TOLERANCE)
                 if horizon.is_feasible(best.v, rounded):
                     best.offer(rounded, "branching")

@@ -50,6 +50,9 @@ class WarmSolver:
     ) -> None:
         self._template, self._steps, self._settings, self._periodic = template, steps, settings, periodic
         self._horizons: dict[tuple[int, frozenset[str]], Horizon] = {}
+        self._memory: Memory | None
+        self._whole: Relaxation
+        self._tails: list[Tail]
         self.reset()
 
     def reset(self) -> None:
@@ -85,7 +88,7 @@ class WarmSolver:
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
         self._lazy_groups = lazy_groups
-        self._memory: Memory | None = None
+        self._memory = None
         self._whole = self._relaxation(self._steps)
         lengths = [] if self._periodic else [steps for steps in TAIL_STEPS if 3 * steps <= self._steps]
         self._tails = [Tail(self._relaxation(steps)) for steps in lengths]
@@ -112,7 +115,7 @@ class WarmSolver:
         basis = self._whole.basis(relaxed)
         best.raise_bound(best.horizon.lower_bound_eur(best.v, relaxed.y))
         if not best.is_proved:
-            make_integer(self._whole, relaxed.x, best)
+            make_integer(self._whole, relaxed.x, memory.x if memory else None, best)
         assert best.x is not None
         return Memory(problem.step, problem.series, best.x, relaxed.y, basis)
 

@@ -37,6 +37,8 @@ class Input:
     """The size that normalises it in the regularisation, which leaves it out if this is None."""
     smoothed: bool = True
     binary: bool = False
+    counted: bool = False
+    """A binary that marks a rare event. The search then branches on how often it occurs."""
     recorded: bool = True
 
 

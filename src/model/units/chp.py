@@ -64,7 +64,7 @@ class Chp(ElectricalUnit):
         return [
             Input("delta_kw", -self.ramp_down_kw, largest_rise_kw, nominal=self.ramp_up_kw),
             Input("command", 0, 1, binary=True),
-            Input("start", 0, 1, binary=True),
+            Input("start", 0, 1, binary=True, counted=True),
         ]
 
     def next_states(self, v: View) -> dict[str, Expr]:

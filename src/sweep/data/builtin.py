@@ -16,10 +16,13 @@ SOURCES = {
     "price": "synthetic prices, from a seeded generator",
     "ambient": "DWD test reference year 2010, region 12",
     "irradiance": "DWD test reference year 2010, region 12",
-    "heat": "BDEW standard profile GHD",
-    "load": "BDEW standard profile G25",
+    "heat": "BDEW standard profiles GHD and GWA",
+    "load": "BDEW standard profile G25 on a base load",
 }
 QUARTER_S = 900
+# A campus has laboratories that run all year. Pure office profiles would overload the plant in winter.
+HEAT_MIX = {"GHD": 0.7, "GWA": 0.3}
+BASE_LOAD_SHARE = 0.6
 SEPTEMBER_MEAN_KW = {"heat": 2200, "load": 4000}
 # Share of the time and price in €/MWh, shaped like German intraday prices in September 2024.
 PRICE_QUANTILES = {
@@ -63,14 +66,16 @@ def _year(signal: str, year: int, seed: int) -> Array:
         if signal == "heat":
             hours = times[::4]
             ambient = pd.Series(_year("ambient", year, 0)[::4], index=hours)
-            building = bdew.HeatBuilding(
-                hours, temperature=ambient, shlp_type="GHD", wind_class=0, annual_heat_demand=1
-            )
-            profile = np.repeat(building.get_bdew_profile().to_numpy(), 4)
+            settings = {"temperature": ambient, "wind_class": 0, "annual_heat_demand": 1}
+            parts = [
+                bdew.HeatBuilding(hours, shlp_type=kind, **settings).get_bdew_profile() for kind in HEAT_MIX
+            ]
+            profile = np.repeat(np.average(parts, axis=0, weights=list(HEAT_MIX.values())), 4)
         else:
             # People keep local time.
             local = times.tz_localize("Etc/GMT-1").tz_convert("Europe/Berlin").tz_localize(None)
             profile = np.asarray(bdew.G25(times)).ravel()[times.get_indexer(local)]
+            profile = BASE_LOAD_SHARE + (1 - BASE_LOAD_SHARE) * profile / profile.mean()
     return np.asarray(np.round(profile * SEPTEMBER_MEAN_KW[signal] / profile[times.month == 9].mean(), 2))
 
 
@@ -84,7 +89,7 @@ def _test_reference_year() -> dict[str, Array]:
 
 
 def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> Array:
-    """Scarcity from the hour, the sun, the wind and chance, ranked within each month onto the quantiles."""
+    """Scarcity from the hour, the sun, the wind and chance, ranked within eight days onto the quantiles."""
     random = np.random.default_rng([seed, times[0].year])
 
     def drift(memory_h: float) -> Array:
@@ -101,5 +106,5 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> Array
         + 0.3 * drift(2)
     )
     scarcity += 0.42 * random.standard_normal(len(times))
-    shares = pd.Series(scarcity).groupby(np.asarray(times.month)).rank(pct=True).to_numpy()
+    shares = pd.Series(scarcity).rolling(8 * 96, center=True, min_periods=1).rank(pct=True).to_numpy()
     return np.round(np.interp(shares, list(PRICE_QUANTILES), list(PRICE_QUANTILES.values())), 2)
