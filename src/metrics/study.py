@@ -14,17 +14,21 @@ SEED = "forecast.seed"
 BASELINE_N, BASELINE_WEIGHT = 288, 1e3
 # In all figures and findings, "gap" is money alone. Breaches are shown beside it.
 GAP, CORRECTED_GAP = "money_gap_pct", "money_gap_corrected_pct"
-# The values that the paper's claims are about, where an axis includes them.
-NOMINAL = {
+# The paper's claims are about these settings.
+PAPER_SETTING = {
     "controller": "empc",
     "terminal": "tube",
     "forecast.kind": "perfect",
+    "regularisation.storage_weight": 0.0,
+}
+# Where a figure has to hold an axis at one value, it prefers these.
+PREFERRED = PAPER_SETTING | {
+    "N": BASELINE_N,
+    "w_term": BASELINE_WEIGHT,
     "forecast.level": 1.0,
     "solver.method": "warm",
     "solver.mip_gap": 1e-4,
     "regularisation.move_weight": 1.0,
-    "regularisation.storage_weight": 0.0,
-    "variant": "nominal",
 }
 
 
@@ -68,56 +72,86 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
     return messages
 
 
+def preferred_value(key: str, values: list[Any]) -> Any:
+    preferred = 1.0 if key.startswith("mismatch.") else PREFERRED.get(key, values[0])
+    return preferred if preferred in values else values[0]
+
+
+def holding(runs: pl.DataFrame, key: str, value: Any) -> pl.DataFrame:
+    return runs.filter(pl.col(key).eq_missing(pl.lit(value)))
+
+
+def groups(runs: pl.DataFrame, keys: list[str]) -> list[pl.DataFrame]:
+    """The runs that share their values of `keys`, in the order of the sweep."""
+    return runs.partition_by(keys, maintain_order=True) if keys else [runs]
+
+
+def by_week(runs: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    return {week["week"][0]: week for week in groups(runs, ["week"])}
+
+
+def nearest(runs: pl.DataFrame, key: str, value: float) -> pl.DataFrame:
+    """The runs whose `key` is closest to `value`, by ratio."""
+    distance = ((pl.col(key) + 1) / (value + 1)).log().abs()
+    return runs.filter(distance == distance.min())
+
+
 @dataclass
 class Study:
     name: str
     results: pl.DataFrame
     axes: list[str]
+    varied: list[str]
+    """The config keys that axes and variants set."""
+    config: Callable[[str], dict[str, Any]]
+    """A run's dotted config, by run id, as are the next two."""
     layout: Callable[[str], Layout]
     trajectory: Callable[[str], pl.DataFrame]
-    """Both by run id."""
     origins: list[dict[str, dict[str, Any]]] = field(default_factory=list)
 
     @cached_property
     def ok(self) -> pl.DataFrame:
         return self.results.filter(status="ok")
 
+    def _beyond_core(self, keys: list[str]) -> list[str]:
+        return [key for key in keys if key not in CORE_AXES and self.results[key].n_unique() > 1]
+
     @cached_property
     def other_axes(self) -> list[str]:
-        """The axes beyond horizon, weight and week that take more than one value."""
-        return [key for key in self.axes if key not in CORE_AXES and self.results[key].n_unique() > 1]
+        return self._beyond_core(self.axes)
+
+    @cached_property
+    def scenario_keys(self) -> list[str]:
+        """What tells runs of the same horizon, weight and week apart."""
+        return self._beyond_core(self.varied)
 
     @cached_property
     def main(self) -> pl.DataFrame:
-        """The runs at one value of each other axis: the paper's if it is there, or else the first."""
+        """The runs of one scenario: the paper's if it is there, or else the first."""
         runs = self.ok
-        for key in self.other_axes if runs.height else ():
-            values = runs[key].to_list()
-            runs = runs.filter(
-                pl.col(key).eq_missing(
-                    NOMINAL[key] if key in NOMINAL and NOMINAL[key] in values else values[0]
-                )
-            )
-        return runs
+        for key in self.scenario_keys if runs.height else ():
+            runs = holding(runs, key, preferred_value(key, runs[key].to_list()))
+        return runs.unique(CORE_AXES, keep="first", maintain_order=True)
 
     @property
     def main_text(self) -> str:
-        return labels_text(self.main.row(0, named=True), self.other_axes)
+        return labels_text(self.baseline, self.scenario_keys)
 
     @cached_property
     def baseline(self) -> dict[str, Any]:
         """The main run that is nearest to the paper's baseline, in the first week."""
-        distance = (pl.col("N") / BASELINE_N).log().abs() + (
-            (pl.col("w_term") + 1) / (BASELINE_WEIGHT + 1)
-        ).log().abs()
-        return (
-            self.main.filter(week=self.main["week"][0]).sort(distance, maintain_order=True).row(0, named=True)
-        )
+        first_week = self.main.filter(week=self.main["week"][0])
+        return nearest(nearest(first_week, "N", BASELINE_N), "w_term", BASELINE_WEIGHT).row(0, named=True)
+
+    @cached_property
+    def has_paper_setting(self) -> bool:
+        """Whether the main runs use the paper's controller, with perfect forecasts and a perfect model."""
+        if self.ok.is_empty():
+            return False
+        config = self.config(self.baseline["run_id"])
+        is_exact = all(factor == 1 for key, factor in config.items() if key.startswith("mismatch."))
+        return is_exact and all(config[key] == value for key, value in PAPER_SETTING.items())
 
     def unit(self, unit_type: str) -> str | None:
         """The baseline's first unit of a type."""
         return next(iter(self.layout(self.baseline["run_id"]).units_of(unit_type)), None)
-
-
-def by_week(runs: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    return {week: runs.filter(week=week) for week in runs["week"].unique(maintain_order=True)}

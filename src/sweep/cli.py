@@ -94,7 +94,7 @@ def _dispatch(command: str, words: list[str], config_dir: Path | None) -> int:
     elif command == "report":
         from sweep.commands.report import rebuild_report
 
-        rebuild_report(request.out)
+        rebuild_report(request)
     else:
         from sweep.commands.report import plot_runs
 

@@ -13,6 +13,7 @@ from metrics.run import Metrics, run_metrics
 from model import Plant, RunError, run_closed_loop, solve_reference
 from model.control.forecast import (
     Forecast,
+    ForecastSettings,
     GivenForecast,
     NoisyForecast,
     PerfectForecast,
@@ -32,10 +33,10 @@ class RunData:
     for_forecast: Series
     """The day before the week, or the forecasts from a file."""
 
-    def forecast(self, config: RunConfig) -> Forecast:
-        match config.forecast.kind:
+    def forecast(self, settings: ForecastSettings) -> Forecast:
+        match settings.kind:
             case "noisy":
-                return NoisyForecast(self.signals, config.forecast)
+                return NoisyForecast(self.signals, settings)
             case "persistence":
                 return PersistenceForecast(self.signals, self.for_forecast)
             case "file":
@@ -43,9 +44,9 @@ class RunData:
             case "perfect":
                 return PerfectForecast(self.signals)
 
-    def anchor_signals(self, config: RunConfig) -> Series:
+    def anchor_signals(self, settings: ForecastSettings) -> Series:
         """What is expected of the whole reference window when the run starts."""
-        return self.forecast(config).issue(0, config.reference_steps)
+        return self.forecast(settings).issue(0, len(self.signals["price_eur_mwh"]))
 
 
 @dataclass
@@ -90,7 +91,7 @@ class RunJob:
             config,
             config.steps,
             true_plant=config.true_plant(),
-            forecast=self.data.forecast(config),
+            forecast=self.data.forecast(config.forecast),
             anchor=_reference(pl.read_parquet(self.anchor)) if self.anchor else None,
         )
         trajectory.insert_column(0, utc_times(self.start_s + STEP_S * np.arange(config.steps)))

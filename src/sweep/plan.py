@@ -5,14 +5,15 @@ from dataclasses import asdict, dataclass
 from functools import lru_cache
 from typing import Any
 
+from model.control.forecast import ForecastSettings
 from model.signals import STEPS_PER_DAY, Series
 from sweep import identity
 from sweep.config.compose import Request
 from sweep.config.grid import VARIANT, Grid
 from sweep.config.schema import RunConfig, validate
 from sweep.config.tree import Tree, value_at, with_values
-from sweep.data.inputs import Inputs, Reader
-from sweep.data.steps import window_s
+from sweep.data.inputs import Reader
+from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 from sweep.jobs import RunData
 
@@ -38,20 +39,6 @@ class PlannedRun:
     reference_estimate_s: float
 
 
-@dataclass(frozen=True)
-class _DataRequest:
-    """The part of a config that decides its data. Only `key` is compared."""
-
-    key: str
-    config: RunConfig
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _DataRequest) and self.key == other.key
-
-
 @dataclass
 class _Loaded:
     data: RunData
@@ -74,11 +61,13 @@ class SweepPlan:
     def config(self, overrides: Tree) -> RunConfig:
         return validate(RunConfig, with_values(self.request.base, overrides))
 
-    def inputs(self, config: RunConfig) -> Inputs:
-        return self._read(config, config.reference_steps)
-
     def data(self, config: RunConfig) -> RunData:
         return self._loaded(config).data
+
+    def manifest(self) -> dict[str, Any]:
+        """What the store keeps of the plan, so that results can be collected without the config."""
+        runs = [{"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in self.runs]
+        return {"name": self.request.name, "axes": self.grid.axes, "origins": self.origins, "runs": runs}
 
     @property
     def notes(self) -> list[str]:
@@ -116,30 +105,27 @@ class SweepPlan:
         )
 
     def _loaded(self, config: RunConfig) -> _Loaded:
-        key = config.model_dump_json(include={"data", "week", "timezone", "reference_days", "forecast"})
-        return self._cached_load(_DataRequest(key, config))
+        window = InputConfig.model_construct(
+            **{key: getattr(config, key) for key in InputConfig.model_fields}
+        )
+        return self._cached_load(window, config.forecast)
 
-    def _read(self, config: RunConfig, steps: int, first_step: int = 0) -> Inputs:
-        steps_s = window_s(config.week, config.timezone, steps, first_step)
-        return self._reader.read(config.data, config.week, config.timezone, steps_s)
-
-    def _load(self, request: _DataRequest) -> _Loaded:
-        config = request.config
-        inputs = self.inputs(config)
+    def _load(self, config: InputConfig, forecast: ForecastSettings) -> _Loaded:
+        inputs = self._reader.read(config, config.reference_steps)
         origins, extra = inputs.origins, Series()
-        if config.forecast.kind == "persistence":
+        if forecast.kind == "persistence":
             try:
-                extra = self._read(config, STEPS_PER_DAY, -STEPS_PER_DAY).series
+                extra = self._reader.read(config, STEPS_PER_DAY, -STEPS_PER_DAY).series
             except InputError as error:
                 raise InputError(
                     f"{error}\nforecast.kind=persistence also reads the day before the week."
                 ) from None
-        elif config.forecast.kind == "file":
+        elif forecast.kind == "file":
             given = self._reader.read_forecast(
-                str(config.forecast.file), config.week, config.timezone, inputs.steps_s
+                str(forecast.file), config.week, config.timezone, inputs.steps_s
             )
             if "pv_kw" in given.series and "pv_kw" not in inputs.series:
-                raise InputError(f"{config.forecast.file} forecasts pv_kw, but the data have no PV series")
+                raise InputError(f"{forecast.file} forecasts pv_kw, but the data have no PV series")
             extra = given.series
             for signal, origin in origins.items():
                 if f"{signal} forecast" not in given.origins and not origin.source.startswith("constant"):
@@ -151,7 +137,7 @@ class SweepPlan:
             self.origins.append(described)
         signals_digest = identity.series_digest(data.signals)
         digest = signals_digest + identity.series_digest(extra)
-        anchor_digest = identity.series_digest(data.anchor_signals(config))
+        anchor_digest = identity.series_digest(data.anchor_signals(forecast))
         return _Loaded(data, self.origins.index(described), digest, signals_digest, anchor_digest)
 
 

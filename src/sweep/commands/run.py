@@ -18,7 +18,7 @@ from sweep.terminal import SweepProgress, duration_text, print_table, say, warn
 from sweep.tracking.client import is_server, runs_link, without_password
 from sweep.tracking.mirror import Mirror
 
-MOST_ROWS = 30
+MOST_ROWS = 40
 MOST_FAILURES = 5
 SUMMARY = {
     "aac_eur_step": ("AAC €/step", ".3f"),
@@ -45,10 +45,7 @@ def run_sweep(request: Request) -> int:
         _print_plan(plan, Schedule(plan, store))
         return 0
     with store.locked():
-        runs = [{"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in plan.runs]
-        store.write_manifest(
-            {"name": request.name, "axes": plan.grid.axes, "origins": plan.origins, "runs": runs}
-        )
+        store.write_manifest(plan.manifest())
         manifest = read_manifest(store)
         mirror = Mirror(execution.mlflow, store, manifest, warn)
         try:
@@ -57,10 +54,10 @@ def run_sweep(request: Request) -> int:
             table = collect(store, manifest)
             write_results(store, table)
             files = [store.out / "results.csv"]
-            if execution.report:
+            if execution.report.enabled:
                 from sweep.commands.report import write_report  # matplotlib takes a second to import.
 
-                files.insert(0, write_report(store, manifest, table))
+                files.insert(0, write_report(store, manifest, table, execution.report))
             all_ok = (table["status"] == "ok").all()
             mirror.finish("FINISHED" if all_ok else "FAILED", files)
         except BaseException:
@@ -140,7 +137,7 @@ def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
     keys, ok = axes or ["N", "w_term", "week"], table.filter(status="ok")
     if ok.height:
         columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
-        shown = ok.gather_every(-(-ok.height // MOST_ROWS))
+        shown = ok.head(MOST_ROWS)
         print_table(
             [*keys, *(title for title, _ in columns.values())],
             (
@@ -153,7 +150,7 @@ def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
             ),
         )
         if shown.height < ok.height:
-            say(f"These are {shown.height} of the {ok.height} finished runs.")
+            say(f"These are the first {shown.height} of the {ok.height} finished runs.")
     for message in result_warnings(ok):
         warn(message)
     for row in table.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):

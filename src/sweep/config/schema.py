@@ -1,7 +1,5 @@
 """Every config key that is not the model's own, and the checks that span several keys."""
 
-import re
-from datetime import date
 from functools import lru_cache
 from typing import Annotated, Any, Self, TypeVar
 
@@ -20,7 +18,7 @@ from model.control.forecast import ForecastSettings
 from model.settings import Settings, near_miss
 from model.signals import STEPS_PER_DAY
 from model.units import Unit, make_unit
-from sweep.data.spec import DataConfig, Zone
+from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
@@ -29,30 +27,16 @@ MOST_ERRORS_SHOWN = 5
 AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(make_unit)]
 
 
-class RunConfig(ControlSettings):
+class RunConfig(InputConfig, ControlSettings):
     """All that decides the result of one run."""
 
-    week: date = Field(date(2019, 9, 22), ge=date(1900, 1, 1), lt=date(2200, 1, 1))
-    """The day on which the reference and the run start, at midnight."""
-    timezone: Zone = "Europe/Berlin"
-    """The zone of that midnight."""
     days: PositiveFloat = 3
     """Length of the closed loop, rounded to whole steps."""
-    reference_days: PositiveFloat = Field(8, le=370)
-    """Period of the reference. It has to cover `days` and the horizon."""
     forecast: ForecastSettings = ForecastSettings()
     mismatch: dict[str, dict[str, PositiveFloat]] = Field(default_factory=dict)
     """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
-    data: DataConfig = DataConfig()
     plant: dict[str, AnyUnit]
     """Named units, each with a `type`. `null` removes one."""
-
-    @field_validator("week", mode="before")
-    @classmethod
-    def _refuse_other_date_forms(cls, week: Any) -> Any:
-        if not isinstance(week, date) and not re.fullmatch(r"\d{4}-\d\d-\d\d", str(week)):
-            raise ValueError(f"write the day like 2019-09-22, not {week}")
-        return week
 
     @field_validator("plant", mode="before")
     @classmethod
@@ -84,10 +68,6 @@ class RunConfig(ControlSettings):
     @property
     def steps(self) -> int:
         return round(self.days * STEPS_PER_DAY)
-
-    @property
-    def reference_steps(self) -> int:
-        return round(self.reference_days * STEPS_PER_DAY)
 
     def model_plant(self) -> Plant:
         """The plant that the controller believes in."""
@@ -143,6 +123,13 @@ class MlflowConfig(Settings):
     """Where `ui` listens, if that port is free."""
 
 
+class ReportConfig(Settings):
+    enabled: bool = True
+    """`false` leaves out the report, which the command `report` can build later."""
+    tolerance_pct: PositiveFloat = 0.5
+    """The corrected gap that the recommendation accepts."""
+
+
 class ExecutionConfig(Settings):
     """How a sweep is carried out. None of it changes a result."""
 
@@ -152,12 +139,11 @@ class ExecutionConfig(Settings):
     """Most runs at a time. By default one for each core."""
     dry_run: bool = False
     """Check config and data, and list the runs with an estimate of the time."""
-    report: bool = True
-    """`false` leaves out the report, which `report` can build later."""
     retries: int = Field(2, ge=0)
     """How often a run is tried again after its actor or node has died."""
     run_timeout_s: PositiveFloat = 6 * 3600
     """A run or a reference that takes longer is ended and recorded as failed."""
+    report: ReportConfig = ReportConfig()
     ray: RayConfig = RayConfig()
     mlflow: MlflowConfig = MlflowConfig()
 

@@ -59,7 +59,7 @@ def _year(signal: str, year: int, seed: int) -> Array:
         return _prices(times, _year("irradiance", year, 0), seed)
     if signal in ("ambient", "irradiance"):
         # A leap day repeats the day before it.
-        days = times.dayofyear - 1 - (times.is_leap_year & (times.dayofyear > 59))
+        days = times.day_of_year - 1 - (times.is_leap_year & (times.day_of_year > 59))
         return np.asarray(_test_reference_year()[signal][24 * days + times.hour])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # demandlib trails the deprecations of pandas.
@@ -101,7 +101,7 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> Array
     scarcity = (
         peaks
         - irradiance_w_m2 / 350
-        - 0.4 * np.asarray(times.dayofweek >= 5)
+        - 0.4 * np.asarray(times.day_of_week >= 5)
         + 0.55 * drift(24)
         + 0.3 * drift(2)
     )

@@ -90,9 +90,8 @@ def _delimited(text: str) -> Cells:
     counts = {separator: stamped_rows(separator) for separator in SEPARATORS}
     # Commas and spaces also occur within cells, so they come last.
     enough = max(counts.values()) / 2
-    separator = next((s for s in SEPARATORS if counts[s] > enough), None) or max(
-        SEPARATORS[:-1], key=sample.count
-    )
+    common = [separator for separator in SEPARATORS[:3] if sample.count(separator) > sample.count("\n") / 2]
+    separator = [*(separator for separator in SEPARATORS if counts[separator] > enough), *common, ","][0]
     reader, rows, lines = _reader(text, separator), [], []
     for row in reader:
         rows.append(row)

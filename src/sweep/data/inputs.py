@@ -13,9 +13,9 @@ from model.signals import SIGNAL_COLUMNS, STEP_S, Array, Series
 from sweep.data.columns import standard_column
 from sweep.data.resample import resample, utc_text
 from sweep.data.source import Source, in_year, read_source
-from sweep.data.spec import BUILTIN, DataConfig, SignalSpec, parse_zone
+from sweep.data.spec import BUILTIN, InputConfig, SignalSpec, parse_zone
 from sweep.data.stamps import Stamps, read_stamps
-from sweep.data.steps import utc_times
+from sweep.data.steps import utc_times, window_s
 from sweep.data.table import Table, read_table
 from sweep.errors import InputError
 
@@ -67,7 +67,9 @@ class Reader:
         self._tables: dict[Any, tuple[Table, Stamps]] = {}
         self._sources: dict[Any, Source] = {}
 
-    def read(self, data: DataConfig, week: date, zone: str, steps_s: NDArray[np.int64]) -> Inputs:
+    def read(self, config: InputConfig, steps: int, first_step: int = 0) -> Inputs:
+        data, week, zone = config.data, config.week, config.timezone
+        steps_s = window_s(week, zone, steps, first_step)
         inputs = Inputs(steps_s, {}, {})
         for signal, column in SIGNAL_COLUMNS.items():
             spec, is_shared = data.signal(signal), not getattr(data, signal).file

@@ -6,6 +6,7 @@ from sweep.data import patterns
 from sweep.data.table import Table
 from sweep.errors import InputError
 
+GERMAN_DATE = r"\d\.\d\d?\.\d"
 MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 
 
@@ -38,6 +39,8 @@ def read_numbers(table: Table, key: str, decimal: str | None, option: str) -> pl
         marks = {_evidence(plain_numbers(table.body[other])) for other in numeric} - {None}
         if len(marks) == 1:
             mark = marks.pop()
+        elif table.share(table.time_key, GERMAN_DATE) > 0.9 and column.str.contains(",").any():
+            mark = "comma"
         elif not table.point_is_decimal or column.str.contains(",").any():
             line, text = table.body.filter(doubtful).select("line", key).row(0)
             raise InputError(

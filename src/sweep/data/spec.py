@@ -1,13 +1,14 @@
 """The `data` part of the config."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
-from typing import Annotated, Literal, Self
+from datetime import date, timedelta, timezone, tzinfo
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from model.settings import Settings
+from model.signals import STEPS_PER_DAY
 
 BUILTIN = "builtin"
 FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?(\d{2}))?", re.IGNORECASE)
@@ -85,3 +86,26 @@ class DataConfig(FileOptions):
             key: getattr(self, key) for key in FileOptions.model_fields if getattr(spec, key) is None
         }
         return spec.model_copy(update=inherited)
+
+
+class InputConfig(Settings):
+    """What decides the input series."""
+
+    week: date = Field(date(2019, 9, 22), ge=date(1900, 1, 1), lt=date(2200, 1, 1))
+    """The day on which the reference and the run start, at midnight."""
+    timezone: Zone = "Europe/Berlin"
+    """The zone of that midnight."""
+    reference_days: float = Field(8, ge=1 / STEPS_PER_DAY, le=370)
+    """Period of the reference. It has to cover `days` and the horizon."""
+    data: DataConfig = DataConfig()
+
+    @field_validator("week", mode="before")
+    @classmethod
+    def _refuse_other_date_forms(cls, week: Any) -> Any:
+        if not isinstance(week, date) and not re.fullmatch(r"\d{4}-\d\d-\d\d", str(week)):
+            raise ValueError(f"write the day like 2019-09-22, not {week}")
+        return week
+
+    @property
+    def reference_steps(self) -> int:
+        return round(self.reference_days * STEPS_PER_DAY)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
@@ -14,6 +15,7 @@ from sweep.errors import InputError
 SAMPLE_ROWS = 2000
 MOST_NOTES = 60
 TIME_WORDS = re.compile(r"time|date|zeit|datum|stamp|epoch|unix|start|begin", re.IGNORECASE)
+ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
 PART_NAMES = {
     "year": ("year", "jahr", "yyyy"),
     "month": ("month", "monat", "mm", "mo"),
@@ -97,13 +99,10 @@ def _find_time_column(frame: pl.DataFrame, path: Path) -> tuple[str, str, str]:
                 continue
             # Meter numbers and large readings look like numeric stamps, so those need a fitting header.
             is_named = any(TIME_WORDS.search(cell) for cell in tops[key])
-            if (
-                form == "text"
-                or is_named
-                or (form != "serial" and key == keys[0] and column.n_unique() > frame.height / 2)
-            ):
-                if not column.drop_nulls().tail(frame.height // 2).str.starts_with("1899-12-3").all():
-                    return key, form, pattern
+            is_leading = form != "serial" and key == keys[0] and column.n_unique() > frame.height / 2
+            is_clock = column.drop_nulls().tail(frame.height // 2).str.starts_with("1899-12-3").all()
+            if (form == "text" or is_named or is_leading) and not is_clock:
+                return key, form, pattern
     for key in keys:
         if (
             any(cell.lower() in PART_NAMES["year"] for cell in tops[key])
@@ -114,39 +113,37 @@ def _find_time_column(frame: pl.DataFrame, path: Path) -> tuple[str, str, str]:
 
 
 def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_index: int) -> tuple[str, ...]:
-    def text_row(index: int) -> list[str] | None:
-        row = [cell or "" for cell in others.get(index, ())]
-        words = [cell for cell in row if re.search(r"[^\W\d]|[€°%]", cell)]
-        is_data = any(re.match(patterns.NUMBER, cell) for cell in row) and len(words) < 2
-        return row if words and not is_data else None
+    """Rules, comments and sums may stand between the header and the data."""
 
-    # Rules, comments and sums may stand between the header and the data.
-    for index in range(start - 1, start - 4, -1):
-        if index not in others:
-            break
-        row = text_row(index)
-        if (
-            row is None
-            or sum(map(bool, row)) < (2 if row[time_index] else 1)
-            or re.search(r"\d{4}|\d:\d", row[time_index])
-        ):
-            continue
-        values = [cell for position, cell in enumerate(row) if cell and position != time_index]
-        if any(re.match(patterns.NUMBER, cell) for cell in values) and not TIME_WORDS.search(row[time_index]):
-            continue
-        above = text_row(index - 1)
-        are_units = not row[time_index] or 2 * sum(bool(find_unit(c)) and len(c) < 10 for c in values) > len(
-            values
+    def header_row(index: int) -> list[str] | None:
+        row = [cell or "" for cell in others.get(index, ())]
+        if not any(re.search(r"[^\W\d]|[€°%]", cell) for cell in row):
+            return None
+        time_cell = row[time_index]
+        is_title = bool(time_cell) and sum(map(bool, row)) < 2
+        is_like_data = any(re.match(patterns.NUMBER, cell) for cell in row) or re.search(
+            r"\d{4}|\d:\d\d", time_cell
         )
-        if (
-            are_units
-            and above
-            and above[time_index]
-            and (not row[time_index] or TIME_WORDS.search(above[time_index]))
-        ):
-            if sum(map(bool, above)) >= sum(map(bool, row)):
+        return None if is_title or (is_like_data and not TIME_WORDS.search(time_cell)) else row
+
+    for index in takewhile(others.__contains__, range(start - 1, start - 4, -1)):
+        if row := header_row(index):
+            above = header_row(index - 1)
+            if above and _are_units(row, above, time_index):
                 return tuple(
                     f"{name} [{unit}]" if unit else name for name, unit in zip(above, row, strict=True)
                 )
-        return tuple(row)
+            return tuple(row)
     return ()
+
+
+def _are_units(row: list[str], above: list[str], time_index: int) -> bool:
+    """Whether `row` gives the units for the names in `above`."""
+    if sum(map(bool, above)) < sum(map(bool, row)):
+        return False
+    if not row[time_index]:
+        return bool(above[time_index])
+    values = [cell for position, cell in enumerate(row) if cell and position != time_index]
+    units = sum(len(cell) < 10 and find_unit(cell) is not None for cell in values)
+    names_time = TIME_WORDS.search(above[time_index]) and not ZONE_NOTE.search(above[time_index])
+    return 2 * units > len(values) and bool(names_time)

@@ -9,11 +9,10 @@ import polars as pl
 
 from sweep.data.spec import parse_zone
 from sweep.data.stamps import Stamps
-from sweep.data.table import Table
+from sweep.data.table import ZONE_NOTE, Table
 from sweep.errors import InputError
 
 CENTRAL_EUROPE = "Europe/Berlin"
-ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
 
 
 @dataclass

@@ -4,14 +4,14 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 import site
-import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from sweep.errors import InputError
+from sweep.execution.guest import OBJECT_STORE_BYTES, membership, refusal
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -26,8 +26,6 @@ LOCAL = {
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
 # Ray's sockets lie some 70 bytes below its folder, and a socket's path may have about 103.
 LONGEST_TEMP_DIR = 16
-OBJECT_STORE_BYTES = 200 * 2**20
-CONNECT_TIMEOUT_S = 10
 
 
 @contextmanager
@@ -47,8 +45,6 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 @contextmanager
 def connected(address: str | None, local_cpus: int) -> Iterator[None]:
     """Ray reads part of its settings on import, so nothing may import it before this."""
-    if address:
-        _check_reachable(address)
     os.environ.update(QUIET)
     if address is None:
         os.environ.update(LOCAL | {"RAY_AUTH_TOKEN": secrets.token_hex(32)})
@@ -57,14 +53,20 @@ def connected(address: str | None, local_cpus: int) -> Iterator[None]:
     import ray
 
     is_short = len(tempfile.gettempdir()) <= LONGEST_TEMP_DIR or os.name == "nt"
-    home = Path(tempfile.mkdtemp(prefix="sw", dir=None if is_short else "/tmp"))
-    try:
+    with ExitStack() as cleanup:
+        home = Path(tempfile.mkdtemp(prefix="sw", dir=None if is_short else "/tmp"))
+        cleanup.callback(shutil.rmtree, home, ignore_errors=True)
+        # With this file in its home, Ray does not ask cloud metadata services where it is running.
+        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+        private = {"HOME": str(home), "USERPROFILE": str(home), "PYTHONUSERBASE": site.getuserbase()}
+        if address not in (None, "auto"):
+            token_file = Path.home() / ".ray" / "auth_token"
+            token = {"RAY_AUTH_TOKEN_PATH": str(token_file)} if token_file.exists() else {}
+            cleanup.enter_context(membership(str(address), token | dict(os.environ) | private))
+        cleanup.callback(ray.shutdown)
         if address:
             _join(address)
         else:
-            # With this file in its home, Ray does not ask cloud metadata services where it is running.
-            (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-            private = {"HOME": str(home), "USERPROFILE": str(home), "PYTHONUSERBASE": site.getuserbase()}
             with _environment(private | ONE_THREAD):
                 ray.init(
                     address="local",
@@ -76,23 +78,9 @@ def connected(address: str | None, local_cpus: int) -> Iterator[None]:
                     log_to_driver=False,
                     _temp_dir=str(home),
                 )
+        # Ray has put in a handler of its own, which would end the process without a word.
+        signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
         yield
-    finally:
-        ray.shutdown()
-        shutil.rmtree(home, ignore_errors=True)
-
-
-def _check_reachable(address: str) -> None:
-    """Ray itself would try for many minutes."""
-    if address == "auto":
-        return
-    host, _, port = address.rpartition(":")
-    if not host or not port.isdecimal() or "://" in host:
-        raise InputError(f"ray.address={address}: write the head's host:port, such as head:6379, or auto")
-    try:
-        socket.create_connection((host.strip("[]"), int(port)), CONNECT_TIMEOUT_S).close()
-    except (OSError, OverflowError) as error:
-        raise InputError(f"ray.address={address}: no Ray head answers there ({error})") from None
 
 
 def _join(address: str) -> None:
@@ -101,8 +89,4 @@ def _join(address: str) -> None:
     try:
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        cause = str(error).strip().splitlines()[0][:300]
-        raise InputError(
-            f"ray.address={address}: the cluster refused this driver: {cause}\n"
-            "The driver needs the cluster's RAY_AUTH_TOKEN, and its versions of Ray and Python."
-        ) from None
+        raise refusal(address, str(error)) from None

@@ -63,7 +63,11 @@ class Schedule:
         run, config = task.run, self._plan.config(task.run.overrides)
         data = self._plan.data(config)
         if task.reference_id:
-            signals = data.signals if task.reference_id == run.reference_id else data.anchor_signals(config)
+            signals = (
+                data.signals
+                if task.reference_id == run.reference_id
+                else data.anchor_signals(config.forecast)
+            )
             return ReferenceJob(config, data.start_s, signals)
         reference, anchor = self._reference(run.reference_id), self._reference(run.anchor_id)
         if reference is None or anchor is None:

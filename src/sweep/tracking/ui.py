@@ -6,12 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
-
-import psutil
 
 from sweep.config.schema import MlflowConfig
 from sweep.errors import InputError, SweepError
+from sweep.processes import stop_family
 from sweep.terminal import say
 from sweep.tracking.client import (
     LOCAL_DATABASE,
@@ -23,7 +21,6 @@ from sweep.tracking.client import (
 )
 
 HOST = "127.0.0.1"
-STOP_WAIT_S = 5
 
 
 def serve(config: MlflowConfig) -> None:
@@ -67,7 +64,7 @@ def serve(config: MlflowConfig) -> None:
                 say("Open a sweep with the + beside its name. Ctrl-C stops the server.")
             server.wait()
         finally:
-            _stop(server.pid)
+            stop_family(server.pid)
         log.seek(0)
         raise SweepError(f"the MLflow server ended:\n{log.read()[-1000:]}")
 
@@ -83,14 +80,3 @@ def _free_port(wanted: int) -> int:
 def _is_listening(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0
-
-
-def _stop(pid: int) -> None:
-    with suppress(psutil.NoSuchProcess):
-        server = psutil.Process(pid)
-        family = [*server.children(recursive=True), server]
-        for process in family:
-            with suppress(psutil.NoSuchProcess):
-                process.terminate()
-        for process in psutil.wait_procs(family, STOP_WAIT_S)[1]:
-            process.kill()

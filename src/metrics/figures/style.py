@@ -1,0 +1,139 @@
+"""What all figures share: colours for the colour-blind, scales, and labels that stay text."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from metrics.study import label_text
+
+# Okabe and Ito's palette, without its yellow.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"]
+MARKERS = "osD^vP*X"
+MOST_SERIES = len(COLOURS)
+MOST_WEEKS = 4
+# Gaps are drawn linearly up to here and by decades beyond, so that 0.1 % and 20 % can both be read.
+LINEAR_GAP_PCT = 0.1
+CORRECTED_GAP_LABEL = "corrected gap (%)"
+HORIZON_LABEL = "horizon N (steps of 5 min)"
+WEIGHT_LABEL = "terminal weight w_term (€/σ)"
+
+SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+}
+
+
+@dataclass
+class Chart:
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+    def render(self, file_format: str) -> bytes:
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format=file_format, dpi=130)
+        # The layout is settled now, and working it out again would double the time.
+        self.figure.set_layout_engine("none")
+        return buffer.getvalue()
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # Users' names can be in any script.
+        yield
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float] = (5.2, 3.1), **options: Any
+) -> tuple[Figure, Any]:
+    """`size` is that of one panel, in inches."""
+    figure = Figure(figsize=(max(size[0] * columns, 7.5), size[1] * rows + 0.7), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def shortened(text: str, width: int = 24) -> str:
+    return textwrap.fill(text, width, max_lines=3, placeholder="…")
+
+
+def number_format() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: label_text(float(value)))
+
+
+def gap_scale(axes: Axes, gaps: pl.Series) -> None:
+    low, high = min(gaps.drop_nulls(), default=0), max(gaps.drop_nulls(), default=0)
+    axes.set_yscale("symlog", linthresh=LINEAR_GAP_PCT, linscale=0.6)
+    axes.set_ylim(min(1.5 * low, -0.03), max(1.5 * high, 0.15))
+    decades = 10.0 ** np.arange(-1, 9)
+    marks = np.concatenate([decades, 3 * decades]) if high - low < 300 else decades
+    bottom, top = axes.get_ylim()
+    axes.set_yticks([mark for mark in (0, *marks, *-marks) if bottom <= mark <= top])
+    axes.set_yticks([], minor=True)
+    axes.yaxis.set_major_formatter(number_format())
+
+
+def mark_values(axes: Axes, values: Sequence[Any], label: str) -> None:
+    """Evenly spaced ticks, one for each value of an axis."""
+    texts = [shortened(label_text(value)) for value in values]
+    every = -(-len(texts) // 30)
+    is_crowded = sum(len(text) + 2 for text in texts) > 55
+    slant: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axes.set_xticks(range(0, len(texts), every), texts[::every], **slant)
+    axes.set_xlim(-0.5, len(texts) - 0.5)
+    axes.set_xlabel(label)
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % MOST_SERIES], "marker": MARKERS[index % MOST_SERIES]}
+
+
+def draw_means(
+    axes: Axes, runs: pl.DataFrame, key: str, values: list[Any], metric: str, shift: float = 0, **style: Any
+) -> None:
+    """The mean of `metric` at each value of `key`, with a bar from the least to the most."""
+    column = pl.col(metric)
+    points = (
+        runs.drop_nulls(metric).group_by(key).agg(mean=column.mean(), low=column.min(), high=column.max())
+    )
+    if rows := sorted((values.index(value), *rest) for value, *rest in points.rows()):
+        place, mean, low, high = np.array(rows, dtype=float).T
+        axes.plot(place + shift, mean, **style)
+        axes.vlines(place + shift, low, high, color=style["color"], linewidth=1)
+
+
+def add_legend(figure: Figure, title: str | None = None) -> None:
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        longest = max(len(line) for label in entries for line in label.splitlines())
+        columns = min(max(int(11 * figure.get_figwidth() // (longest + 7)), 1), len(entries))
+        figure.set_figheight(figure.get_figheight() + 0.2 * (len(entries) // columns))
+        figure.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=columns, title=title
+        )

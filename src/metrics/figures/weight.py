@@ -1,0 +1,78 @@
+"""What the terminal weight does: the activation edge and the plateau."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from metrics.analysis import activation_edge
+from metrics.figures import style
+from metrics.figures.style import Chart
+from metrics.study import CORRECTED_GAP, GAP, Study, by_week
+
+MOST_HORIZONS = 5
+
+
+def _weeks_with_weights(study: Study) -> dict[str, pl.DataFrame]:
+    weeks = [(week, runs) for week, runs in by_week(study.main).items() if runs["w_term"].n_unique() > 2]
+    return dict(weeks[: style.MOST_WEEKS])
+
+
+def _some_horizons(study: Study) -> list[int]:
+    horizons = sorted(set(study.main["N"]))
+    last = len(horizons) - 1
+    return sorted({horizons[round(last * index / (MOST_HORIZONS - 1))] for index in range(MOST_HORIZONS)})
+
+
+def plateau(study: Study) -> Iterator[Chart]:
+    if not (weeks := _weeks_with_weights(study)):
+        return
+    weights = sorted(set(study.results["w_term"]))
+    figure, grid = style.panels(
+        2, len(weeks), (5.2 if len(weights) < 13 else 9, 2.7), sharey="row", sharex=True
+    )
+    for row, metric, label in zip(
+        grid, (GAP, CORRECTED_GAP), ("gap (%)", style.CORRECTED_GAP_LABEL), strict=True
+    ):
+        for axes, runs in zip(row, weeks.values(), strict=True):
+            for index, horizon in enumerate(_some_horizons(study)):
+                line = runs.filter(N=horizon)
+                style.draw_means(
+                    axes, line, "w_term", weights, metric, label=f"N={horizon}", **style.series_style(index)
+                )
+        style.gap_scale(row[0], study.main[metric])
+        row[0].set_ylabel(label)
+    for top, bottom, week in zip(*grid, weeks, strict=True):
+        top.set_title(f"week {week}")
+        style.mark_values(bottom, weights, style.WEIGHT_LABEL)
+    style.add_legend(figure)
+    caption = "A negative raw gap comes from draining the stores, which the corrected gap charges for."
+    yield Chart("plateau", "Cost against the terminal weight", caption, figure)
+
+
+def edge(study: Study) -> Iterator[Chart]:
+    battery, weeks = study.unit("battery"), _weeks_with_weights(study)
+    if battery is None or not weeks:
+        return
+    figure, (row,) = style.panels(1, len(weeks), sharey=True)
+    for axes, (week, runs) in zip(row, weeks.items(), strict=True):
+        found = activation_edge(runs, battery)
+        right = 1.08 * max(found.above or max(runs["w_term"]), 2 * found.predicted_high, 1)
+        axes.axvspan(
+            found.predicted_low, found.predicted_high, color="#E69F00", alpha=0.35, label="predicted edge"
+        )
+        if found.below is not None and found.above is not None:
+            axes.plot([found.below, found.above], [1.08, 1.08], "k|-", markersize=9, label="measured edge")
+        for index, horizon in enumerate(_some_horizons(study)):
+            line = runs.filter(N=horizon).sort("w_term")
+            axes.plot(
+                line["w_term"], line[f"turnpike_{battery}"], label=f"N={horizon}", **style.series_style(index)
+            )
+        axes.set(xlim=(-0.02 * right, right), ylim=(-0.04, 1.14), xlabel=style.WEIGHT_LABEL)
+        axes.set_title(f"week {week}\nmeasured {found.measured_text}, predicted {found.predicted_text}")
+    row[0].set_ylabel(f"turnpike fraction of {battery}")
+    style.add_legend(figure)
+    caption = (
+        "The tube holds the battery once w_term exceeds what one σ of charge is worth. The prediction is the range "
+        "of that worth over the run, from the reference's shadow prices alone."
+    )
+    yield Chart("edge", "The activation edge, measured and predicted", caption, figure)

@@ -1,0 +1,95 @@
+"""The report: one HTML file that needs nothing else, and its figures as PNG and PDF."""
+
+import base64
+from collections.abc import Iterator
+from importlib.resources import files
+
+import jinja2
+
+from metrics.analysis import activation_edge, recommend
+from metrics.figures import grid, horizon, sensitivity, weight
+from metrics.figures.run import run_figure
+from metrics.figures.style import Chart, house_style
+from metrics.findings import findings
+from metrics.study import CORE_AXES, Study, by_week, label_text, labels_text, result_warnings
+
+MOST_ROWS = 500
+FORMATS = ("png", "pdf")
+FIGURES = (
+    horizon.cost_against_horizon,
+    sensitivity.axis_figures,
+    sensitivity.references,
+    grid.grid_figures,
+    weight.edge,
+    weight.plateau,
+    horizon.effort_against_horizon,
+)
+COLUMNS = {
+    "aac_eur_step": ("AAC (€/step)", ",.3f"),
+    "money_eur_step": ("money (€/step)", ",.3f"),
+    "money_gap_pct": ("gap (%)", "+z.2f"),
+    "money_gap_corrected_pct": ("corrected (%)", "+z.2f"),
+    "band_breach_k_h": ("breach (K·h)", ".3g"),
+    "limit_violation_steps": ("violations", "d"),
+    "chp_switches": ("switches", "d"),
+    "solve_ms_mean": ("ms/step", ".1f"),
+}
+
+
+def run_chart(study: Study, run_id: str, name: str) -> Chart:
+    run = study.ok.filter(run_id=run_id).row(0, named=True)
+    title = labels_text(run, [*CORE_AXES, *study.other_axes])
+    chart = run_figure(study.trajectory(run_id), study.layout(run_id), name, f"One run: {title}")
+    chart.figure.suptitle(title, wrap=True)
+    return chart
+
+
+def _charts(study: Study) -> Iterator[Chart]:
+    if study.ok.height:
+        for draw in FIGURES:
+            yield from draw(study)
+        yield run_chart(study, study.baseline["run_id"], "run")
+
+
+def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, bytes]]:
+    """The page, and the figure files by name."""
+    images, shown = {}, []
+    with house_style():
+        for chart in _charts(study):
+            images |= {f"{chart.name}.{extension}": chart.render(extension) for extension in FORMATS}
+            png = base64.b64encode(images[f"{chart.name}.png"]).decode()
+            shown.append({"name": chart.name, "title": chart.title, "caption": chart.caption, "png": png})
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters |= {
+        "label": label_text,
+        "number": lambda value, style: "" if value is None else format(value, style),
+    }
+    template = environment.from_string((files("metrics") / "report.html.j2").read_text(encoding="utf-8"))
+    recommendation = recommend(study, tolerance_pct)
+    battery = study.unit("battery") if recommendation else None
+    weeks = by_week(study.main).values() if battery else []
+    origins = {
+        (signal, origin["source"], origin["column"], origin["unit"], origin["synthetic"], *origin["notes"]): (
+            signal,
+            origin,
+        )
+        for signals in study.origins
+        for signal, origin in signals.items()
+    }
+    page = template.render(
+        study=study,
+        keys=[*CORE_AXES, *study.other_axes],
+        warnings=result_warnings(study.ok),
+        origins=list(origins.values())[:MOST_ROWS],
+        synthetic=sorted({signal for signal, origin in origins.values() if origin["synthetic"]}),
+        recommendation=recommendation,
+        tolerance_pct=tolerance_pct,
+        edge_eur=max((activation_edge(week, str(battery)).predicted_high for week in weeks), default=None),
+        charts=shown,
+        findings=findings(study),
+        failed=study.results.filter(status="failed"),
+        columns=COLUMNS,
+        most_rows=MOST_ROWS,
+    )
+    return page, images

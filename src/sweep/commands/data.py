@@ -1,0 +1,54 @@
+"""Says how each input was read, and writes the inputs as the model sees them."""
+
+from metrics.figures.inputs import inputs_figure
+from metrics.figures.style import house_style
+from model.signals import SIGNAL_COLUMNS
+from sweep.config.compose import Request
+from sweep.config.grid import Grid
+from sweep.config.schema import validate
+from sweep.config.tree import with_values
+from sweep.data.inputs import Inputs, Reader
+from sweep.data.spec import InputConfig
+from sweep.store import write_atomically
+from sweep.terminal import say
+
+
+def describe_inputs(request: Request) -> None:
+    """A sweep over several weeks or data gives inputs.csv, inputs_2.csv and so on."""
+    trees = (with_values(request.base, overrides) for _, overrides in Grid(request))
+    configs = dict.fromkeys(
+        validate(InputConfig, {key: value for key, value in tree.items() if key in InputConfig.model_fields})
+        for tree in trees
+    )
+    reader = Reader()
+    for number, config in enumerate(configs, 1):
+        inputs = reader.read(config, config.reference_steps)
+        say(f"{config.reference_days:g} days from {config.week}, midnight in {config.timezone}")
+        _print(inputs)
+        path, frame = request.out / ("inputs.csv" if number == 1 else f"inputs_{number}.csv"), inputs.frame()
+        write_atomically(path, frame.write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ").encode())
+        sources = {SIGNAL_COLUMNS[signal]: origin.source for signal, origin in inputs.origins.items()}
+        with house_style():
+            write_atomically(path.with_suffix(".png"), inputs_figure(frame, sources).render("png"))
+        say(f"\nTable: {path}\nPlot:  {path.with_suffix('.png')}\n")
+
+
+def _print(inputs: Inputs) -> None:
+    for signal, origin in inputs.origins.items():
+        column = SIGNAL_COLUMNS[signal]
+        values = inputs.series[column]
+        facts = {
+            "column": origin.column,
+            "unit": origin.unit,
+            "zone": origin.zone,
+            "resolution": origin.resolution and f"{origin.resolution}, stamped at the {origin.stamp}",
+            "coverage": origin.coverage,
+            "range": f"{column} from {values.min():z,.2f} to {values.max():z,.2f}, mean {values.mean():z,.2f}",
+            "repairs": "none" if origin.column and not origin.notes else "",
+        }
+        say(f"\n{signal}: {origin.source}")
+        for name, fact in facts.items():
+            if fact:
+                say(f"  {name:11}{fact}")
+        for note in origin.notes:
+            say(f"  {'note':11}{note}")

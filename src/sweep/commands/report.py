@@ -1,0 +1,83 @@
+"""The report and single-run figures, from stored results."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import polars as pl
+
+from metrics.figures.style import house_style
+from metrics.layout import Layout
+from metrics.report import FORMATS, build_report, run_chart
+from metrics.study import Study
+from sweep.config.compose import Request
+from sweep.config.grid import VARIANT
+from sweep.config.schema import ReportConfig
+from sweep.config.tree import flatten
+from sweep.errors import InputError, SweepError
+from sweep.results import collect, read_manifest, write_results
+from sweep.store import Record, Store, write_atomically
+from sweep.terminal import say
+
+FIGURE_LIST = ".report-figures"
+
+
+def load_study(store: Store, manifest: Record, table: pl.DataFrame) -> Study:
+    def record(run_id: str) -> Record:
+        if (found := store.run(run_id)) is None:
+            raise SweepError(f"run {run_id} was removed or damaged while the report was built.")
+        return found
+
+    return Study(
+        manifest["name"],
+        table,
+        manifest["axes"],
+        [key for key in manifest["runs"][0]["labels"] if key != VARIANT],
+        config=lambda run_id: flatten(record(run_id)["config"]),
+        layout=lambda run_id: Layout.model_validate(record(run_id)["layout"]),
+        trajectory=lambda run_id: pl.read_parquet(store.trajectory_path(run_id), glob=False),
+        origins=manifest["origins"],
+    )
+
+
+def write_report(store: Store, manifest: Record, table: pl.DataFrame, config: ReportConfig) -> Path:
+    page, images = build_report(load_study(store, manifest, table), config.tolerance_pct)
+    folder = store.out / "figures"
+    # Figures of an earlier report would pass for this one's. Other files in the folder are the user's.
+    with suppress(FileNotFoundError):
+        for name in set((folder / FIGURE_LIST).read_text().split()) - set(images):
+            (folder / Path(name).name).unlink(missing_ok=True)
+    for name, content in (images | {FIGURE_LIST: "\n".join(images).encode()}).items():
+        write_atomically(folder / name, content)
+    write_atomically(store.out / "report.html", page.encode())
+    return store.out / "report.html"
+
+
+def rebuild_report(request: Request) -> None:
+    store = Store(request.out)
+    manifest = read_manifest(store)
+    with store.locked():
+        table = collect(store, manifest)
+        write_results(store, table)
+        say(f"Report: {write_report(store, manifest, table, request.execution.report)}")
+
+
+def plot_runs(out: Path, prefixes: list[str]) -> None:
+    """With no run named, the one nearest to the baseline."""
+    store = Store(out)
+    manifest = read_manifest(store)
+    study = load_study(store, manifest, collect(store, manifest))
+    if study.ok.is_empty():
+        raise InputError(f"{out} has no finished run")
+    for prefix in prefixes or [study.baseline["run_id"]]:
+        found = study.ok.filter(pl.col("run_id").str.starts_with(prefix))["run_id"].unique()
+        if len(found) != 1:
+            raise InputError(
+                f"run={prefix} fits {len(found)} finished runs. Take a run_id from {out / 'results.csv'}."
+            )
+        with house_style():
+            chart = run_chart(study, found[0], f"run_{found[0]}")
+            for extension in FORMATS:
+                write_atomically(
+                    path := out / "figures" / f"{chart.name}.{extension}", chart.render(extension)
+                )
+                say(str(path))

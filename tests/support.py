@@ -1,0 +1,107 @@
+"""Plants, series and sweeps for the tests."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from omegaconf import OmegaConf
+
+from model import ControlSettings, Plant, run_closed_loop, solve_reference
+from sweep.config.compose import compose_request
+from sweep.config.tree import with_values
+from sweep.execution.schedule import Schedule
+from sweep.jobs import execute
+from sweep.plan import SweepPlan
+from sweep.results import collect, read_manifest
+from sweep.store import Store
+
+ROOT = Path(__file__).resolve().parents[1]
+# Real series that may not be redistributed.
+REAL_DATA = Path(os.environ.get("SWEEP_REAL_DATA", ROOT.parent / "shared" / "data"))
+needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="set SWEEP_REAL_DATA to the real data")
+SHORT = ["days=0.1", "reference_days=0.5"]
+
+
+def campus(**changes):
+    """`hp__cop=3` changes a parameter, and `chp=None` removes a unit."""
+    units = OmegaConf.to_container(OmegaConf.load(ROOT / "conf/plant/campus.yaml"))
+    return Plant(with_values(units, {key.replace("__", "."): value for key, value in changes.items()}))
+
+
+def signals(steps=96, seed=0, price_mean=90, price_spread=70):
+    """A sunny day squeezed into `steps` steps."""
+    random, phase = np.random.default_rng(seed), np.linspace(0, 2 * np.pi, steps, endpoint=False)
+    swing = np.cos(phase + random.uniform(0, 6)) + 0.5 * np.repeat(random.standard_normal(steps), 3)[:steps]
+    return {
+        "price_eur_mwh": price_mean + price_spread * swing,
+        "ambient_c": 14 - 5 * np.cos(phase),
+        "irradiance_w_m2": np.maximum(-700 * np.cos(phase), 0),
+        "heat_kw": 2800 + 500 * np.sin(phase) + random.uniform(-100, 100, steps),
+        "load_kw": 4000 - 700 * np.cos(phase) + random.uniform(-100, 100, steps),
+        "ground_c": np.full(steps, 10.0),
+    }
+
+
+def closed_loop(plant, series, steps=48, *, options=None, **settings):
+    settings = ControlSettings(**{"N": 12} | settings)
+    return run_closed_loop(
+        plant, series, solve_reference(plant, series, settings), settings, steps, **options or {}
+    )
+
+
+def untimed(table):
+    return table.select(pl.exclude("^solve_ms.*$"))
+
+
+def plan(*arguments):
+    return SweepPlan(compose_request(list(arguments)))
+
+
+def compute(*arguments):
+    """A sweep in this process, for tests that are not about Ray. Gives the store, the table and what was done."""
+    sweep = plan(*arguments)
+    store, done = Store(sweep.request.out), []
+    store.write_manifest(sweep.manifest())
+    schedule = Schedule(sweep, store)
+    while task := schedule.take():
+        schedule.finish(task, execute(schedule.job(task)))
+        done.append(task)
+    assert schedule.unfinished == 0
+    return store, collect(store, read_manifest(store)), done
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "sweep", *map(str, arguments)]
+
+
+def cli(*arguments, status=0, **options):
+    """Runs the command line, and returns all that it printed."""
+    result = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=600, **options)
+    output = result.stdout + result.stderr
+    assert result.returncode == status, output
+    assert "Traceback" not in output, output
+    return output
+
+
+def wait_for(condition, what, limit_s=180):
+    deadline = time.monotonic() + limit_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return value
+
+
+def mlflow_runs(database="results/mlflow.db"):
+    """The client, the parent runs and the child runs."""
+    from sweep.config.schema import MlflowConfig
+    from sweep.tracking.client import connect
+
+    client, experiment_id = connect(MlflowConfig(uri=f"sqlite:///{Path(database).resolve()}"))
+    runs = client.search_runs([experiment_id])
+    children = [run for run in runs if "run_id" in run.data.tags]
+    return client, [run for run in runs if "run_id" not in run.data.tags], children

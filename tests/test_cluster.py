@@ -1,0 +1,190 @@
+"""A head, workers and an MLflow server on hosts of their own, started by the entry script of the image."""
+
+import json
+import secrets
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+import polars as pl
+import pytest
+import yaml
+
+from hosts import Network, needs_hosts
+from support import REAL_DATA, ROOT, cli, command, compute, mlflow_runs, untimed, wait_for
+
+ENTRYPOINT = ROOT / "docker/entrypoint.sh"
+GRID = "days: 1\nreference_days: 2\naxes:\n  N: [40, 50, 60, 70]\n  w_term: [0, 30, 100, 1e3]\n"
+RUNS = 16
+
+
+class Cluster:
+    def __init__(self, network, folder, ray_folder):
+        self._network, self.logs, self.study, self._ray_folder = network, folder, folder / "study", ray_folder
+        self.study.mkdir()
+        self.head, self.tracker, self.driver = (self._add_host() for _ in range(3))
+        self.variables = {
+            "RAY_AUTH_TOKEN": secrets.token_hex(16),
+            "RAY_TMPDIR": ray_folder,
+            "TMPDIR": ray_folder,
+            "SWEEP_HEAD": f"{self.head.ip}:6379",
+            "SWEEP_MLFLOW_URI": f"http://{self.tracker.ip}:5000",
+            "SWEEP_MLFLOW_HOSTS": f"{self.tracker.ip}:5000",
+            "SWEEP_MLFLOW_DATABASE": str(folder / "mlflow.db"),
+            "SWEEP_MLFLOW_ARTIFACTS": str(folder / "artifacts"),
+        }
+        self._start(self.head, "head")
+        self.start_mlflow()
+
+    def _add_host(self):
+        host = self._network.add()
+        host.hide(self._ray_folder)
+        return host
+
+    def _start(self, host, role, *arguments, folder="/", **variables):
+        log = self.logs / f"{role}.log"
+        return host.start(
+            ENTRYPOINT,
+            role,
+            *arguments,
+            log=log,
+            folder=folder,
+            SWEEP_NODE_IP=host.ip,
+            **self.variables | variables,
+        )
+
+    def start_mlflow(self):
+        self._start(self.tracker, "mlflow")
+        probe = f"import socket; print(socket.socket().connect_ex(('{self.tracker.ip}', 5000)))"
+        wait_for(lambda: self.driver.run("python", "-c", probe) == "0\n", "MLflow")
+
+    def add_worker(self, **variables):
+        host = self._add_host()
+        for folder in filter(Path.is_dir, (self.study, ROOT / "conf", REAL_DATA)):
+            host.hide(folder)
+        assert host.run("ls", self.study) == ""
+        self._start(host, "worker", **variables)
+        return host
+
+    def start_sweep(self, out):
+        (self.logs / "sweep.log").write_text("")
+        arguments = ["+grid=grid.yaml", "data.file=inputs.csv", f"out={out}", "report.enabled=false"]
+        return self._start(self.driver, "sweep", *arguments, folder=self.study)
+
+    def finish(self, sweep):
+        assert sweep.wait(400) == 0, self.output
+        wait_for(lambda: not self.driver.processes(), "the driver's processes to end", 20)
+
+    @property
+    def output(self):
+        return (self.logs / "sweep.log").read_text()
+
+    def hosts_of_runs(self, out):
+        return [json.loads(path.read_text())["host"] for path in self.study.glob(f"{out}/runs/*/run.json")]
+
+    def assert_undisturbed(self, out):
+        assert untimed(pl.read_parquet(self.study / out / "results.parquet")).equals(self.expected)
+        _, parents, children = mlflow_runs(self.logs / "mlflow.db")
+        (parent,) = (run for run in parents if run.data.tags["out"] == str(self.study / out))
+        children = [run for run in children if run.data.tags["mlflow.parentRunId"] == parent.info.run_id]
+        assert sorted(run.data.tags["run_id"] for run in children) == sorted(self.expected["run_id"])
+        assert {run.info.status for run in [parent, *children]} == {"FINISHED"}
+        assert all(
+            list(self.logs.glob(f"artifacts/*/{run.info.run_id}/*/trajectory.parquet")) for run in children
+        )
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    # A short path, for the sake of Ray's sockets.
+    with tempfile.TemporaryDirectory(prefix="r", dir="/tmp") as ray_folder, Network() as network:
+        cluster = Cluster(network, tmp_path_factory.mktemp("cluster"), ray_folder)
+        cluster.workers = [cluster.add_worker(), cluster.add_worker()]
+        (cluster.study / "grid.yaml").write_text(GRID)
+        cli("data", "out=.", cwd=cluster.study)
+        arguments = [
+            f"+grid={cluster.study}/grid.yaml",
+            f"data.file={cluster.study}/inputs.csv",
+            f"out={cluster.study}/local",
+        ]
+        cluster.expected = untimed(compute(*arguments)[1])
+        yield cluster
+
+
+@pytest.mark.slow
+@needs_hosts
+class TestCluster:
+    def test_both_workers_work_and_give_the_local_results(self, cluster):
+        cluster.finish(cluster.start_sweep("plain"))
+        cluster.assert_undisturbed("plain")
+        assert set(cluster.hosts_of_runs("plain")) == {worker.ip for worker in cluster.workers}
+
+    @pytest.mark.parametrize("token", [{}, {"RAY_AUTH_TOKEN": "wrong"}])
+    def test_a_driver_without_the_token_is_refused(self, cluster, token):
+        arguments = command(
+            f"ray.address={cluster.variables['SWEEP_HEAD']}", "out=refused", "mlflow.enabled=false"
+        )
+        output = cluster.driver.run(*arguments, folder=cluster.study, status=2, **token)
+        assert "refused this driver" in output
+        assert "authentication" in output.lower()
+        assert not cluster.hosts_of_runs("refused")
+
+    def test_a_node_dies_and_another_joins(self, cluster):
+        sweep = cluster.start_sweep("node")
+        wait_for(lambda: len(set(cluster.hosts_of_runs("node"))) == 2, "both workers")
+        for worker in cluster.workers:
+            worker.stop()
+        cluster.workers = [cluster.add_worker(), cluster.add_worker()]
+        cluster.finish(sweep)
+        cluster.assert_undisturbed("node")
+        assert "tried again" in cluster.output
+        assert {worker.ip for worker in cluster.workers} & set(cluster.hosts_of_runs("node"))
+
+    def test_the_driver_is_killed_and_run_again(self, cluster):
+        cluster.start_sweep("driver")
+        wait_for(lambda: len(cluster.hosts_of_runs("driver")) > 3, "some runs")
+        (driver,) = (
+            process for process in cluster.driver.processes() if "+grid=grid.yaml" in process.cmdline()
+        )
+        driver.send_signal(signal.SIGKILL)
+        wait_for(lambda: not cluster.driver.processes(), "the driver's node to end", 60)
+        stored = len(cluster.hosts_of_runs("driver"))
+        assert stored < RUNS
+        cluster.finish(cluster.start_sweep("driver"))
+        assert f"Stored: {stored}" in cluster.output
+        cluster.assert_undisturbed("driver")
+
+    def test_mlflow_stops_and_is_filled_in_later(self, cluster):
+        artifacts = len(list(cluster.logs.glob("artifacts/*/*")))
+        sweep = cluster.start_sweep("tracking")
+        wait_for(lambda: len(list(cluster.logs.glob("artifacts/*/*"))) > artifacts + 1, "some runs in MLflow")
+        for process in cluster.tracker.processes():
+            process.kill()
+        cluster.finish(sweep)
+        assert "MLflow lacks some of this sweep" in cluster.output
+        cluster.start_mlflow()
+        cluster.finish(cluster.start_sweep("tracking"))
+        assert f"Stored: {RUNS}" in cluster.output
+        cluster.assert_undisturbed("tracking")
+
+    def test_a_worker_with_other_code_is_named_and_not_used(self, cluster):
+        edited = Path(shutil.copytree(ROOT / "src", cluster.logs / "edited"))
+        plant = edited / "model/plant.py"
+        plant.write_text(plant.read_text().replace("generator * STEP_H", "generator * STEP_H * 2"))
+        stranger = cluster.add_worker(PYTHONPATH=str(edited))
+        wait_for(lambda: any(process.name() == "raylet" for process in stranger.processes()), "the node")
+        cluster.finish(cluster.start_sweep("stranger"))
+        assert f"Node {stranger.ip} is not used" in cluster.output
+        assert stranger.ip not in cluster.hosts_of_runs("stranger")
+        cluster.assert_undisturbed("stranger")
+
+
+def test_the_compose_file_publishes_on_loopback_only_and_holds_no_secret():
+    services = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]
+    assert [port for service in services.values() for port in service.get("ports", [])] == [
+        "127.0.0.1:5000:5000"
+    ]
+    for name in ("head", "worker", "sweep"):
+        assert services[name]["environment"]["RAY_AUTH_TOKEN"].startswith("${RAY_AUTH_TOKEN:?")
+    assert "\nUSER 1000\n" in (ROOT / "docker/Dockerfile").read_text()
