@@ -63,7 +63,7 @@ def plan(*arguments):
 
 
 def compute(*arguments):
-    """A sweep in this process, for tests that are not about Ray. Gives the store, the table and what was done."""
+    """A sweep in this process, without Ray. Gives the store, the table and what was done."""
     sweep = plan(*arguments)
     store, done = Store(sweep.request.out), []
     store.write_manifest(sweep.manifest())

@@ -16,12 +16,13 @@ from support import SHORT, cli, command, compute, mlflow_runs, untimed, wait_for
 GRID = [*SHORT, "axes.N=[4,36]", "axes.w_term=[0,1e15]", "+axes.data.load.scale=[1,5]"]
 PROMISED = (
     "run_id status error N w_term week data.load.scale aac_eur_step ref_aac_eur_step ref_total_eur gap_pct "
-    "gap_corrected_pct chp_starts chp_switches turnpike_battery terminal_deviation_tes solve_ms_mean solve_ms_p95 "
-    "solve_ms_max mip_gap_max"
+    "gap_corrected_pct chp_starts chp_switches turnpike_battery terminal_deviation_tes "
+    "solve_ms_mean solve_ms_p95 solve_ms_max mip_gap_max"
 )
 SIGNALS = (
     "tes_energy_kwh battery_soc dhn_temp_c hp_level chp_set_kw chp_on tes_flow_kw battery_charge_kw "
-    "battery_discharge_kw hp_input chp_delta_kw chp_start pcc_import_kw pv_curtail_kw lines_pcc_load_kw stage_cost_eur"
+    "battery_discharge_kw hp_input chp_delta_kw chp_start pcc_import_kw pv_curtail_kw "
+    "lines_pcc_load_kw stage_cost_eur"
 )
 
 
@@ -105,7 +106,10 @@ def test_a_dry_run_lists_the_runs_and_writes_nothing():
 
 
 def test_bad_input_ends_with_status_2_before_ray_is_imported():
-    script = "import sys; from sweep.cli import main; print(main(['N=9999']), 'ray' in sys.modules, 'mlflow' in sys.modules)"
+    script = (
+        "import sys; from sweep.cli import main; "
+        "print(main(['N=9999']), 'ray' in sys.modules, 'mlflow' in sys.modules)"
+    )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert result.stdout == "2 False False\n"
     assert "beyond reference_days" in result.stderr

@@ -113,7 +113,10 @@ def test_each_form_reads_alike_on_23_24_and_25_hour_days(form, day):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("day", [SPRING, AUTUMN])
 def test_a_german_meter_export(encoding, day):
-    titles = "Lastgang;;\nZählpunkt;DE0001234567890;\nZeitraum;01.01.2024;31.12.2024\n03.01.2025 10:00;erstellt;\nFaktor;1;\n;;\n"
+    titles = (
+        "Lastgang;;\nZählpunkt;DE0001234567890;\nZeitraum;01.01.2024;31.12.2024\n"
+        "03.01.2025 10:00;erstellt;\nFaktor;1;\n;;\n"
+    )
     name = write(
         titles + "Datum;Uhrzeit;Wirkarbeit Bezug für Gebäude [kWh];Status",
         lambda t, v: f"{meter_end(t)};{german(v / 4)};W",

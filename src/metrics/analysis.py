@@ -39,7 +39,7 @@ class Edge:
 
 
 def activation_edge(week: pl.DataFrame, unit: str) -> Edge:
-    """The prediction: the tube holds once w_term exceeds what one σ of the store is worth on the reference."""
+    """The prediction: the tube holds once w_term exceeds the worth of one σ on the reference."""
     loose = week.filter(pl.col(f"turnpike_{unit}") < ANCHORED_FRACTION)["w_term"].to_list()
     below = max(loose, default=None)
     above = min((weight for weight in week["w_term"] if below is None or weight > below), default=None)

@@ -175,8 +175,8 @@ def _stress(key: str, value: float, holds: Callable[[float, float], bool]) -> Ch
         # For a store that is nearly inert, a change counts against one filling.
         capacity_kwh = study.layout(nominal["run_id"]).main_states[store].upper
         use_change = (stressed[moved] - nominal[moved]) / max(nominal[moved], capacity_kwh)
-        ours = f"cost {stressed['ref_total_eur']:,.1f} € ({cost_change:+z.2%}), TES throughput {use_change:+z.1%}"
-        return ours, holds(cost_change, use_change)
+        cost = f"cost {stressed['ref_total_eur']:,.1f} € ({cost_change:+z.2%})"
+        return f"{cost}, TES throughput {use_change:+z.1%}", holds(cost_change, use_change)
 
     return check
 

@@ -53,7 +53,8 @@ def _charts(study: Study) -> Iterator[Chart]:
 
 def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, bytes]]:
     """The page, and the figure files by name."""
-    images, shown = {}, []
+    images: dict[str, bytes] = {}
+    shown = []
     with house_style():
         for chart in _charts(study):
             images |= {f"{chart.name}.{extension}": chart.render(extension) for extension in FORMATS}

@@ -52,18 +52,19 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
     if (breaching := ok.filter(pl.col("band_breach_steps") > 0)).height:
         messages.append(
             f"{breaching.height} run(s) leave the network's temperature band, by up to "
-            f"{max(breaching['band_breach_max_k']):.3g} K. AAC includes the penalty; the money columns do not."
+            f"{max(breaching['band_breach_max_k']):.3g} K. AAC includes the penalty; money does not."
         )
     if count := (ok["ref_total_penalty_eur"] > 0).sum():
         messages.append(
-            f"In {count} run(s) even the reference leaves the band, so the plant cannot follow its heat demand. "
-            "Shadow prices and corrected gaps then reflect the penalty."
+            f"In {count} run(s) even the reference leaves the band, so the plant cannot follow its heat "
+            "demand. Shadow prices and corrected gaps then reflect the penalty."
         )
     if count := (ok["limit_violation_steps"] > 0).sum():
         messages.append(f"{count} run(s) violate a limit of a store, a line or the grid connection.")
     if count := ok["pct_is_misleading"].sum():
         messages.append(
-            f"In {count} run(s) the reference's mean cost is near zero, so gaps in % mislead. Read gap_eur_step."
+            f"In {count} run(s) the reference's mean cost is near zero, so gaps in % mislead. "
+            "Read gap_eur_step."
         )
     if count := (ok["steps_timed_out"] > 0).sum():
         messages.append(

@@ -37,7 +37,7 @@ class Reference:
 
 
 def solve_reference(plant: Plant, signals: Series, settings: ControlSettings | None = None) -> Reference:
-    """The orbit over the whole length of `signals`. Of the settings, it reads the gap and the input weights."""
+    """The orbit over the whole length of `signals`. It reads only the settings' gap and input weights."""
     settings = settings or ControlSettings()
     regularisation = settings.regularisation.model_copy(update={"storage_weight": 0})
     formulation = Formulation(plant, regularisation)

@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait until a command needs them."""
 
 import argparse
+import importlib
 import signal
 import sys
 from pathlib import Path
@@ -46,8 +47,8 @@ def main(arguments: list[str]) -> int:
     words = options.words
     command = words.pop(0) if words and words[0] in COMMANDS else "run"
     resume = " Run the same command again to resume." if command == "run" else ""
-    _interrupt_on_signals()
     try:
+        _interrupt_on_signals()
         return _dispatch(command, words, options.config_dir)
     except (InputError, SweepError) as error:
         from sweep.terminal import complain
@@ -62,6 +63,8 @@ def main(arguments: list[str]) -> int:
 
 def _interrupt_on_signals() -> None:
     """The first signal ends the command in good order. Later ones must not cut the clean-up short."""
+    # On import, polars sets a handler under which blocking calls sleep through Ctrl-C. Ours must come later.
+    importlib.import_module("polars")
 
     def interrupt(number: int, frame: object) -> None:
         for each in (signal.SIGINT, signal.SIGTERM):

@@ -45,7 +45,8 @@ def collect(store: Store, manifest: Record) -> pl.DataFrame:
             head = {"run_id": run["run_id"], "status": record["status"], "error": record["error"]}
             rows.append(head | dict.fromkeys(PROMISED_METRICS) | record["metrics"] | {"synthetic": synthetic})
         chunks.append(pl.from_dicts(rows, infer_schema_length=None))
-    table = pl.concat(chunks, how="diagonal_relaxed").cast({"error": pl.String, **PROMISED_METRICS})  # type: ignore[arg-type]
+    types = pl.Schema({"error": pl.String, **PROMISED_METRICS})
+    table = pl.concat(chunks, how="diagonal_relaxed").cast(types)
     table = table.with_columns(pl.col(pl.Null).cast(pl.Float64))
     return table[:, :3].hstack(labels).hstack(table[:, 3:])
 

@@ -36,7 +36,7 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
     rows_in = min(0.27 * len(weights), 4)
     heights = [rows_in + 1.3, 0.65 * rows_in + 1.3, 0.65 * rows_in + 1.3]
     figure = Figure(figsize=(13, sum(heights) + 0.3), layout="constrained")
-    top, middle, bottom = figure.subfigures(3, 1, height_ratios=heights)
+    top, middle, bottom = figure.subfigures(3, 1, squeeze=False, height_ratios=heights)[:, 0]
 
     def heat_map(axes: Axes, metric: str, title: str, *, annotate: bool = False, **colours: Any) -> Any:
         cells = np.full((len(weights), len(horizons)), np.nan)

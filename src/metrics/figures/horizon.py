@@ -59,7 +59,7 @@ def cost_against_horizon(study: Study) -> Iterator[Chart]:
         style.gap_scale(row[0], shown[CORRECTED_GAP])
         row[0].set_ylabel(style.CORRECTED_GAP_LABEL)
     style.add_legend(figure, style.WEIGHT_LABEL)
-    caption = "A flat line means that the horizon does not matter. Lines are moved apart a little so that all can be seen."
+    caption = "A flat line means that the horizon does not matter. Lines are shifted a little, to show all."
     spread = " Points are means over the seeds, and bars their range." if SEED in study.axes else ""
     yield Chart("cost_horizon", "Cost against the horizon", caption + spread, figure)
 
@@ -97,5 +97,5 @@ def effort_against_horizon(study: Study) -> Iterator[Chart]:
         axes.xaxis.set_major_formatter(style.number_format())
         axes.xaxis.set_minor_formatter(NullFormatter())
     style.add_legend(figure)
-    caption = f"Week {week['week'][0]}. The exponent is fitted from N={FIT_FROM_N} up, where there are two such horizons."
+    caption = f"Week {week['week'][0]}. The exponent is fitted from N={FIT_FROM_N} up, if the sweep allows."
     yield Chart("effort_horizon", "Solve time and switching against the horizon", caption, figure)

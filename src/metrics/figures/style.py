@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
 from metrics.study import label_text
@@ -31,7 +32,7 @@ WEIGHT_LABEL = "terminal weight w_term (€/σ)"
 SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -126,7 +127,7 @@ def draw_means(
 
 
 def add_legend(figure: Figure, title: str | None = None) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

@@ -72,7 +72,7 @@ def edge(study: Study) -> Iterator[Chart]:
     row[0].set_ylabel(f"turnpike fraction of {battery}")
     style.add_legend(figure)
     caption = (
-        "The tube holds the battery once w_term exceeds what one σ of charge is worth. The prediction is the range "
-        "of that worth over the run, from the reference's shadow prices alone."
+        "The tube holds the battery once w_term exceeds what one σ of charge is worth. The prediction is "
+        "the range of that worth over the run, from the reference's shadow prices alone."
     )
     yield Chart("edge", "The activation edge, measured and predicted", caption, figure)

@@ -73,7 +73,7 @@ def solve_milp(
 
 
 def _add_running_count(highs: highspy.Highs, columns: np.ndarray) -> None:
-    """Integer columns for the sum so far. Branching on one asks "by then, or later?", which halves the search."""
+    """Integer columns for the sum so far. Branching on one asks "by then, or later?", an even split."""
     steps, first = len(columns), highs.getNumCol()
     zeros, added = np.zeros(steps), first + np.arange(steps, dtype=np.int32)
     check(highs.addVars(steps, zeros, zeros + steps), "add columns")

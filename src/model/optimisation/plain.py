@@ -1,4 +1,4 @@
-"""The plain solver method: the paper's MILP in a persistent Pyomo model. It is the baseline and the oracle."""
+"""The plain solver method: the paper's MILP in a persistent Pyomo model, as baseline and oracle."""
 
 import math
 from typing import Any

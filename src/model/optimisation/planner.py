@@ -43,7 +43,7 @@ class Planner:
             raise explain(self.formulation, problem) from None
 
     def _plan(self, problem: Problem, *, recovering: bool) -> Plan:
-        """The penalty is exact: a plan with the least slack that is best at one weight is best at all above."""
+        """The penalty is exact: a plan with the least slack that is best at a weight is best above it."""
         plans: list[Plan] = []
 
         def solve(role: Role, **changes: float) -> Plan:
@@ -58,7 +58,7 @@ class Planner:
         elif problem.weight <= LARGEST_WEIGHT:
             plan = solve("large")
         else:
-            # The true objective, scaled down, finds the right slack. It drowns the cost, which is settled next.
+            # The true objective, scaled down, finds the right slack. It drowns the cost, so that is next.
             best_slack = solve(
                 "large", weight=LARGEST_WEIGHT, cost_factor=LARGEST_WEIGHT / problem.weight
             ).slack

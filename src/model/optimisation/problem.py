@@ -70,7 +70,7 @@ class Plan:
 
 class Solver(Protocol):
     def solve(self, problem: Problem) -> Plan:
-        """Raises InfeasibleError or SolverError. The plan is proved, unless the time limit ended the search."""
+        """Raises InfeasibleError or SolverError. The plan is proved, unless it is marked as timed out."""
 
     def reset(self) -> None:
         """Forgets all earlier problems, which could otherwise choose among tied optima."""

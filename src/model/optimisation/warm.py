@@ -84,7 +84,7 @@ class WarmSolver:
         v = fixing(horizon.vectors(problem), horizon.binaries, self._memory.x[horizon.binaries])
         if (solution := self._whole.solve(v)) is None:
             raise SolverError("the plan became infeasible with its binaries fixed")
-        return horizon.marginal_costs(solution.y) / self._template.carried_scale
+        return np.asarray(horizon.marginal_costs(solution.y) / self._template.carried_scale)
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
         self._lazy_groups = lazy_groups

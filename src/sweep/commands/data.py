@@ -43,7 +43,7 @@ def _print(inputs: Inputs) -> None:
             "zone": origin.zone,
             "resolution": origin.resolution and f"{origin.resolution}, stamped at the {origin.stamp}",
             "coverage": origin.coverage,
-            "range": f"{column} from {values.min():z,.2f} to {values.max():z,.2f}, mean {values.mean():z,.2f}",
+            "range": f"{column} {values.min():z,.2f} to {values.max():z,.2f}, mean {values.mean():z,.2f}",
             "repairs": "none" if origin.column and not origin.notes else "",
         }
         say(f"\n{signal}: {origin.source}")

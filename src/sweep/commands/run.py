@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from metrics.study import label_text, result_warnings
+from metrics.study import label_text, labels_text, result_warnings
 from sweep.config.compose import Request
 from sweep.execution.connection import connected
 from sweep.execution.schedule import Schedule, Task
@@ -64,9 +64,8 @@ def run_sweep(request: Request) -> int:
             mirror.abort()
             raise
     _print_results(table, plan.grid.axes)
-    say(
-        f"{(table['status'] == 'ok').sum()} of {table.height} runs ok, in {duration_text(time.monotonic() - started_s)}."
-    )
+    duration = duration_text(time.monotonic() - started_s)
+    say(f"{(table['status'] == 'ok').sum()} of {table.height} runs ok, in {duration}.")
     _print_paths(request, files, mirror)
     return 0 if all_ok else 1
 
@@ -91,7 +90,8 @@ def _local_workers(plan: SweepPlan, schedule: Schedule) -> int:
 
 
 def _workload(schedule: Schedule) -> str:
-    return f"To compute: {len(schedule.runs)} run(s) and {len(schedule.references)} reference(s). Stored: {schedule.stored}."
+    runs, references = len(schedule.runs), len(schedule.references)
+    return f"To compute: {runs} run(s) and {references} reference(s). Stored: {schedule.stored}."
 
 
 def _compute(plan: SweepPlan, schedule: Schedule, mirror: Mirror) -> None:
@@ -154,9 +154,7 @@ def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
     for message in result_warnings(ok):
         warn(message)
     for row in table.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
-        warn(
-            f"the run with {', '.join(f'{key}={label_text(row[key])}' for key in keys)} failed: {row['error']}"
-        )
+        warn(f"the run with {labels_text(row, keys)} failed: {row['error']}")
 
 
 def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:

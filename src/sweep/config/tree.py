@@ -15,7 +15,7 @@ def key_text(key: Any, where: str) -> str:
 
 
 def flatten(tree: Mapping[Any, Any], prefix: str = "") -> Tree:
-    flat = {}
+    flat: Tree = {}
     for key, value in tree.items():
         dotted = prefix + key_text(key, prefix.rstrip(".") or "config")
         flat |= flatten(value, f"{dotted}.") if isinstance(value, Mapping) else {dotted: value}

@@ -107,4 +107,4 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> Array
     )
     scarcity += 0.42 * random.standard_normal(len(times))
     shares = pd.Series(scarcity).rolling(8 * 96, center=True, min_periods=1).rank(pct=True).to_numpy()
-    return np.round(np.interp(shares, list(PRICE_QUANTILES), list(PRICE_QUANTILES.values())), 2)
+    return np.asarray(np.interp(shares, list(PRICE_QUANTILES), list(PRICE_QUANTILES.values()))).round(2)

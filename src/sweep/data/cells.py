@@ -131,7 +131,7 @@ def _workbook(path: Path, content: bytes, sheet: str | None, option: str) -> Cel
         raise InputError(
             f"{path}: {len(stamped)} of the sheets {sheets} hold a time series. Set {option}.sheet."
         )
-    return Cells(_tidy(*stamped.values()), point_is_decimal=True)
+    return Cells(_tidy(stamped.popitem()[1]), point_is_decimal=True)
 
 
 def _json_rows(text: str) -> list[list[str | None]]:

@@ -88,7 +88,7 @@ def _named_column(table: Table, wanted: str | int, option: str) -> str:
             return keys[0]
         if keys:
             raise InputError(
-                f"{table.path}: {option}={wanted} fits {_listed(table, keys)}. Give more of it, or its number."
+                f"{table.path}: {option}={wanted} fits {_listed(table, keys)}. Give more, or its number."
             )
     raise InputError(
         f"{table.path} has no column {wanted!r} ({option}). {near_miss(text, table.names.values())}"

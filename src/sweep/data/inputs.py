@@ -141,7 +141,8 @@ class Reader:
         if signal in OPTIONAL_SIGNALS:
             return False
         raise InputError(
-            f"{table.path} has no column {SIGNAL_COLUMNS[signal]}, only {', '.join(list(table.names.values())[:20])}. "
+            f"{table.path} has no column {SIGNAL_COLUMNS[signal]}, "
+            f"only {', '.join(list(table.names.values())[:20])}. "
             f"Set data.{signal}.column, or data.{signal}.file to another file or to {BUILTIN}."
         )
 

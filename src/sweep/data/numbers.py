@@ -26,7 +26,7 @@ def _fits(column: pl.Series, mark: str) -> pl.Series:
 
 def _evidence(column: pl.Series) -> str | None:
     point, comma = _fits(column, "point"), _fits(column, "comma")
-    lead = (point & ~comma).sum() - (comma & ~point).sum()
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
     return None if lead == 0 else "point" if lead > 0 else "comma"
 
 

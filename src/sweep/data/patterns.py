@@ -9,7 +9,10 @@ DATE = (
     r"|(?P<d4>\d{1,2})\.?[ -](?P<m4>[a-zä]{3,9})\.?[ -](?P<y4>\d{4}|\d{2}))"
 )
 WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,? )?"
-CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d{2})(?::(?P<second_of_minute>\d{2}(?:[.,]\d+)?))?(?: ?(?P<half>[ap])\.?m\.?)?(?: uhr)?"
+CLOCK = (
+    r"(?P<hour>\d{1,2}):(?P<minute>\d{2})(?::(?P<second_of_minute>\d{2}(?:[.,]\d+)?))?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?(?: uhr)?"
+)
 ZONE_NAME = r"(?:utc|gmt|z|cest|cet|mesz|mez|bst|eest|eet|west|wet)"
 OFFSET = r"[+-]\d{2}(?::?\d{2})?"
 ZONE = rf"\(?(?P<zone>(?:utc|gmt) ?[+-]\d{{1,2}}(?::?\d{{2}})?|{ZONE_NAME}|{OFFSET})\)?(?:\[[a-z/_]+\])?"
@@ -24,7 +27,10 @@ _UNTIL = rf" ?(?:-|–|—|/|bis|to) ?(?:{_unnamed(DATE)}[t ,]+)?{_unnamed(CLOCK
 STAMP = rf"(?i)^{WEEKDAY}{DATE}(?:(?P<joint>[t ,_]+){CLOCK}(?: ?{ZONE})?(?P<until>{_UNTIL})?)?$"
 CLOCK_CELL = rf"(?i)^{_unnamed(CLOCK)}(?: ?{_unnamed(ZONE)})?(?:{_UNTIL})?$"
 ZONE_CELL = rf"(?i)^{_unnamed(ZONE)}$"
-COMPACT = r"(?i)^((?:19|20)\d{2})(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[:t _]?([01]\d|2[0-4]):?([0-5]\d)?([0-5]\d)?(z)?)?$"
+COMPACT = (
+    r"(?i)^((?:19|20)\d{2})(0[1-9]|1[0-2])([0-2]\d|3[01])"
+    r"(?:[:t _]?([01]\d|2[0-4]):?([0-5]\d)?([0-5]\d)?(z)?)?$"
+)
 EPOCH = r"^[1-4]\d{9}(?:\d{3}){0,3}(?:\.\d+)?$"
 SERIAL = r"^[3-6]\d{4}(?:[.,]\d+)?$"
 NUMBER = r"^[-+−(]?[\d.,' ’]*\d[\d.,]*(?:[eE][-+]?\d+)?[-)]?$"

@@ -70,11 +70,8 @@ def resample(
         repairs.append(f"interpolated {where}")
         fills.append(_interpolated(hole))
     whole = pl.concat([used.drop("line"), *fills]).sort("start_s")
-    return (
-        step_means(*(whole[name].to_numpy() for name in ("start_s", "end_s", "value")), steps_s),
-        used,
-        repairs,
-    )
+    start_s, end_s, values = (whole[name].to_numpy() for name in ("start_s", "end_s", "value"))
+    return step_means(start_s, end_s, values, steps_s), used, repairs
 
 
 def _interpolated(hole: dict[str, float]) -> pl.DataFrame:

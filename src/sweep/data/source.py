@@ -105,11 +105,13 @@ def in_year(source: Source, year: int) -> Source:
 def _faults(rows: pl.DataFrame) -> pl.DataFrame:
     filled = rows.drop_nulls("value").with_columns(pl.all().shift(1).name.prefix("other_"))
     clash = pl.format(
-        "lines {} and {} give different values for the same time, {} and {}. Correct a stamp or its offset, or remove a row",
+        "lines {} and {} give different values for the same time, {} and {}. "
+        "Correct a stamp or its offset, or remove a row",
         "other_line", "line", "other_value", "value",
     )  # fmt: skip
     order = pl.format(
-        "line {} is in the hour that the clocks repeat, and the rows are in no order that tells which pass it is. "
+        "line {} is in the hour that the clocks repeat, and the rows are in no order that tells "
+        "which pass it is. "
         "Sort the file by time, or give the stamps offsets",
         "line",
     )

@@ -40,7 +40,7 @@ EXCEL_EPOCH_DAYS = 25569
 @dataclass
 class Stamps:
     frame: pl.DataFrame
-    """`clock_s`: the reading as seconds since 1970, or null. `offset_s`: its offset from UTC, if the row says."""
+    """`clock_s`: the reading as seconds since 1970, or null. `offset_s`: from UTC, if the row says."""
     keys: list[str]
     """All columns that hold time."""
     heading: str
@@ -144,8 +144,8 @@ def _stamp_text(table: Table) -> tuple[pl.Series, list[str], list[str]]:
     day = text.str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
     if day.str.contains(r"\d:\d\d").mean() == 0:
         if clocks:
-            clock = body[clocks[0]].str.replace(r"^1899-12-3\d ", "").str.replace(r"^1900-01-01 00:", "24:")
-            text, used = day + " " + clock, [*used, clocks[0]]
+            times = body[clocks[0]].str.replace(r"^1899-12-3\d ", "").str.replace(r"^1900-01-01 00:", "24:")
+            text, used = day + " " + times, [*used, clocks[0]]
         elif "hour" in parts:
             hours = body[parts["hour"]]
             minutes = body[parts["minute"]].str.zfill(2) if "minute" in parts else "00"

@@ -50,7 +50,7 @@ class Table:
 def _share(column: pl.Series, pattern: str) -> float:
     filled = column.drop_nulls()
     sample = filled.gather_every(max(len(filled) // SAMPLE_ROWS, 1))
-    return sample.str.contains(pattern).sum() / len(sample) if len(sample) else 0.0
+    return int(sample.str.contains(pattern).sum()) / len(sample) if len(sample) else 0.0
 
 
 def read_table(path: Path, sheet: str | None, option: str) -> Table:

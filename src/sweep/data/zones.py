@@ -18,7 +18,7 @@ CENTRAL_EUROPE = "Europe/Berlin"
 @dataclass
 class Instants:
     frame: pl.DataFrame
-    """`utc_s`, null where no such time exists, and `doubtful` where the hour that comes twice cannot be told."""
+    """`utc_s`, null where no such time exists, and `doubtful` where a repeated hour cannot be told."""
     zone: str
     """How the zone was settled, for the user."""
 
@@ -26,7 +26,7 @@ class Instants:
 def to_utc(
     table: Table, stamps: Stamps, filled: pl.Series, stated: str | None, study_zone: str, option: str
 ) -> Instants:
-    """`stated` is the zone that the user or the publisher gives. `filled` marks the rows that have a value."""
+    """`stated` is the zone that the user or the publisher gives. `filled` marks the rows with a value."""
     clock_s, offset_s = stamps.frame["clock_s"], stamps.frame["offset_s"]
     exact = clock_s - offset_s
     if not (clock_s.is_not_null() & offset_s.is_null()).any():
@@ -112,5 +112,6 @@ def _infer_zone(table: Table, stamps: Stamps, filled: pl.Series, study_zone: str
         return study_zone
     raise InputError(
         f"{table.path}: nothing settles the time zone of stamps such as {table.body[table.time_key][0]} "
-        f"(line {table.body['line'][0]}). Set {option}.timezone to {study_zone} for local time, or to UTC or UTC+1."
+        f"(line {table.body['line'][0]}). Set {option}.timezone to {study_zone} for local time, "
+        "or to UTC or UTC+1."
     )

@@ -62,7 +62,7 @@ def membership(address: str, environment: dict[str, str]) -> Iterator[None]:
 
 
 def _reach(address: str) -> tuple[str, str]:
-    """This machine's address as the head sees it, and the head's port. Ray itself would try for many minutes."""
+    """This machine's address as the head sees it, and the head's port. Ray would try for minutes."""
     host, _, port = address.rpartition(":")
     if not host or not port.isdecimal() or "://" in host:
         raise InputError(f"ray.address={address}: write the head's host:port, such as head:6379, or auto")

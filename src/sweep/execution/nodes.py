@@ -74,5 +74,6 @@ class Nodes:
         self._faults[node_id] = fingerprint.get("missing") or differences(fingerprint)
         if self._faults[node_id]:
             self._warn(
-                f"Node {address} is not used, since its code differs from the driver's: {self._faults[node_id]}"
+                f"Node {address} is not used, since its code differs from the driver's: "
+                f"{self._faults[node_id]}"
             )

@@ -25,8 +25,8 @@ MOST_REQUESTED_CPUS = 2000
 @dataclass(eq=False)
 class Slot:
     actor: Any
-    call: Any | None
-    """The call in flight. With no task, it is the first, which shows that the actor has started."""
+    call: Any
+    """The call in flight, or None. With no task, it is the first, which shows that the actor has started."""
     task: Task | None = None
     since_s: float = 0
 
@@ -36,7 +36,7 @@ class Pool:
         self._schedule, self._config, self._warn = schedule, config, warn
         self._is_local = config.ray.address is None
         self._nodes = Nodes(warn, is_local=self._is_local)
-        self._actor_class = ray.remote(num_cpus=1)(Worker)
+        self._actor_class: Any = ray.remote(num_cpus=1)(Worker)
         self._slots: list[Slot] = []
         self._usable: dict[str, int] = {}
         self._requested_cpus = 0
@@ -103,7 +103,7 @@ class Pool:
     def _collect(self, slot: Slot) -> None:
         task = slot.task
         try:
-            answer = ray.get(slot.call)
+            answer: Any = ray.get(slot.call)
         except ray.exceptions.RayError as error:
             self._remove(slot)
             self._after_death(task, _cause(error))
