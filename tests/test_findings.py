@@ -32,7 +32,7 @@ def run(horizon, weight, week="2019-09-22", **changes):
             "price_correlation_tes": 0.03,
         },
         **{"turnpike_tes": 0.3, "drift_tes": 0.3, "ref_total_level_range_tes": 0.02},
-        **{"ref_total_eur": 40_000.0, "ref_total_throughput_kwh_tes": 4000.0},
+        **{"ref_total_eur": 40_000.0, "ref_total_penalty_eur": 0.0, "ref_total_throughput_kwh_tes": 4000.0},
     } | changes
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from metrics.findings import CLAIMS
 from metrics.run import run_metrics
 from metrics.study import result_warnings
 from support import SHORT, campus, closed_loop, compute, signals
@@ -58,6 +59,15 @@ def test_a_sweep_in_which_everything_fails():
     assert pl.read_parquet("out/results.parquet")["aac_eur_step"].to_list() == [None]
 
 
+def test_a_reference_outside_the_band_gives_no_advice_and_no_verdict():
+    sluggish = ["plant.hp.time_constant_s=36000", "plant.tes=null", "plant.chp=null", "plant.dhn.max_c=90.01"]
+    page, figures = report("axes.N=[2,4,6]", "axes.w_term=[0,100,1e3]", *sluggish)
+    assert "even the reference leaves the band" in page
+    assert 'id="recommendation"' not in page
+    assert page.count(">not covered<") == len(CLAIMS)
+    assert "edge" not in figures
+
+
 def test_users_names_stay_text():
     names = ["<script>alert(1)</script>", "=1+1", "$\\frac{$ @x", "-2+3"]
     Path("<b>.yaml").write_text(
@@ -96,7 +106,8 @@ def test_metrics_on_a_trajectory_that_is_worked_out_by_hand():
     trajectory = trajectory.with_columns(
         pl.Series(name, np.array(values, float)) for name, values in columns.items()
     )
-    metrics = run_metrics(trajectory, trajectory, describe(campus()))
+    assert run_metrics(trajectory, trajectory, describe(campus()))["money_gap_corrected_pct"] is None
+    metrics = run_metrics(trajectory, trajectory.with_columns(penalty_eur=0.0), describe(campus()))
     expected = {
         **{"aac_eur_step": 36, "money_eur_step": 11, "gap_pct": 260, "money_gap_pct": 10, "gap_eur_step": 26},
         "money_gap_corrected_pct": 100 * (4 + 0.1 * 50 + 0.01 * 100) / 40,

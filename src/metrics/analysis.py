@@ -70,11 +70,11 @@ class Recommendation:
 
 def recommend(study: Study, tolerance_pct: float) -> Recommendation | None:
     """The quickest setting whose corrected gap is within the tolerance in every week."""
-    if study.ok.is_empty():
+    if study.sound.is_empty():
         return None
-    weeks = study.main["week"].n_unique()
+    weeks = study.sound["week"].n_unique()
     settings = (
-        study.main.drop_nulls("gap_corrected_pct")
+        study.sound.drop_nulls("gap_corrected_pct")
         .group_by("N", "w_term")
         .agg(gap=pl.col("gap_corrected_pct").abs().max(), ms=pl.col("solve_ms_mean").mean(), weeks=pl.len())
         .filter(weeks=weeks)

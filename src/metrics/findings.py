@@ -182,7 +182,7 @@ def _stress(key: str, value: float, holds: Callable[[float, float], bool]) -> Ch
 
 
 def second_week_agrees(study: Study, week: pl.DataFrame) -> Result:
-    weeks = by_week(study.main)
+    weeks = by_week(study.sound)
     checks = (gap_falls_with_horizon, anchored_cost_is_flat, edge_is_the_papers)
     verdicts = [[(check(study, runs) or ("", None))[1] for runs in weeks.values()] for check in checks]
     covered = [row for row in verdicts if None not in row]
@@ -315,7 +315,8 @@ CLAIMS: list[tuple[str, str, str, Check]] = [
 
 def findings(study: Study) -> list[Finding]:
     """On the first week of the main runs, as the paper's figures are for its first."""
-    week = study.main.filter(week=study.baseline["week"]) if study.has_paper_setting else None
+    is_covered = study.has_paper_setting and study.sound.height
+    week = study.sound.filter(week=study.baseline["week"]) if is_covered else None
     rows = []
     for claim, paper, rule, check in CLAIMS:
         ours, holds = (None if week is None else check(study, week)) or ("", None)

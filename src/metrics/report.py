@@ -9,7 +9,7 @@ import jinja2
 from metrics.analysis import activation_edge, recommend
 from metrics.figures import grid, horizon, sensitivity, weight
 from metrics.figures.run import run_figure
-from metrics.figures.style import Chart, house_style
+from metrics.figures.style import MOST_WEEKS, Chart, house_style
 from metrics.findings import findings
 from metrics.study import CORE_AXES, Study, by_week, label_text, labels_text, result_warnings
 
@@ -69,7 +69,7 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
     template = environment.from_string((files("metrics") / "report.html.j2").read_text(encoding="utf-8"))
     recommendation = recommend(study, tolerance_pct)
     battery = study.unit("battery") if recommendation else None
-    weeks = by_week(study.main).values() if battery else []
+    weeks = by_week(study.sound).values() if battery else []
     origins = {
         (signal, origin["source"], origin["column"], origin["unit"], origin["synthetic"], *origin["notes"]): (
             signal,
@@ -92,5 +92,6 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
         failed=study.results.filter(status="failed"),
         columns=COLUMNS,
         most_rows=MOST_ROWS,
+        most_weeks=MOST_WEEKS,
     )
     return page, images

@@ -32,6 +32,9 @@ def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layou
         level = pl.col(state.column)
         totals[f"ref_total_level_range_{unit}"] = (level.max() - level.min()) / (state.upper - state.lower)
     metrics |= reference.select(**totals).row(0, named=True)
+    if metrics["ref_total_penalty_eur"]:
+        # The shadow prices then value stored energy at the penalty that it averts, which is not money.
+        metrics["money_gap_corrected_pct"] = None
     return {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in metrics.items()

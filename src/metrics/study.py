@@ -57,7 +57,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
     if count := (ok["ref_total_penalty_eur"] > 0).sum():
         messages.append(
             f"In {count} run(s) even the reference leaves the band, so the plant cannot follow its heat "
-            "demand. Shadow prices and corrected gaps then reflect the penalty."
+            "demand. Shadow prices then reflect the penalty, so these runs have no corrected gap in money."
         )
     if count := (ok["limit_violation_steps"] > 0).sum():
         messages.append(f"{count} run(s) violate a limit of a store, a line or the grid connection.")
@@ -134,14 +134,19 @@ class Study:
             runs = holding(runs, key, preferred_value(key, runs[key].to_list()))
         return runs.unique(CORE_AXES, keep="first", maintain_order=True)
 
+    @cached_property
+    def sound(self) -> pl.DataFrame:
+        """The main runs whose reference keeps the band. Only these can be judged against it."""
+        return self.main.filter(ref_total_penalty_eur=0) if self.main.height else self.main
+
     @property
     def main_text(self) -> str:
         return labels_text(self.baseline, self.scenario_keys)
 
     @cached_property
     def baseline(self) -> dict[str, Any]:
-        """The main run that is nearest to the paper's baseline, in the first week."""
-        first_week = self.main.filter(week=self.main["week"][0])
+        """The main run that is nearest to the paper's baseline, in the first sound week."""
+        first_week = self.main.filter(week=(self.sound if self.sound.height else self.main)["week"][0])
         return nearest(nearest(first_week, "N", BASELINE_N), "w_term", BASELINE_WEIGHT).row(0, named=True)
 
     @cached_property

@@ -9,10 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
-from metrics.figures.style import HORIZON_LABEL, LINEAR_GAP_PCT, WEIGHT_LABEL, Chart, number_format
+from metrics.figures.style import (
+    HORIZON_LABEL,
+    LINEAR_GAP_PCT,
+    MOST_WEEKS,
+    WEIGHT_LABEL,
+    Chart,
+    number_format,
+)
 from metrics.study import CORRECTED_GAP, GAP, Study, by_week, label_text
 
-MOST_GRIDS = 4
 MOST_ANNOTATED = 150
 CAPTION = (
     "Top: cost against the reference, raw and after valuing the energy that is left in the stores. "
@@ -23,7 +29,7 @@ CAPTION = (
 
 def grid_figures(study: Study) -> Iterator[Chart]:
     units = list(study.layout(study.baseline["run_id"]).main_states)
-    for week, runs in list(by_week(study.main).items())[:MOST_GRIDS]:
+    for week, runs in list(by_week(study.main).items())[:MOST_WEEKS]:
         tried = study.results.filter(week=week)
         horizons, weights = sorted(set(tried["N"])), sorted(set(tried["w_term"]))
         if len(horizons) > 1:

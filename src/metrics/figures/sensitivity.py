@@ -108,7 +108,8 @@ def references(study: Study) -> Iterator[Chart]:
     keys = [key for key in study.other_axes if runs[key].n_unique() > 1]
     if runs.height < 2 or not keys:
         return
-    metrics = {"ref_total_eur": ("cost of the reference (€)", "{:,.1f}")}
+    runs = runs.with_columns(money_eur=pl.col("ref_total_eur") - pl.col("ref_total_penalty_eur"))
+    metrics = {"money_eur": ("cost without penalties (€)", "{:,.1f}")}
     if store := study.unit("heat_store"):
         metrics[f"ref_total_throughput_kwh_{store}"] = f"throughput of {store} (kWh)", "{:,.0f}"
         metrics[f"ref_total_level_range_{store}"] = f"share of {store}'s range used", "{:.2f}"

@@ -12,8 +12,8 @@ from metrics.study import CORRECTED_GAP, GAP, Study, by_week
 MOST_HORIZONS = 5
 
 
-def _weeks_with_weights(study: Study) -> dict[str, pl.DataFrame]:
-    weeks = [(week, runs) for week, runs in by_week(study.main).items() if runs["w_term"].n_unique() > 2]
+def _weeks_with_weights(runs: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    weeks = [(week, part) for week, part in by_week(runs).items() if part["w_term"].n_unique() > 2]
     return dict(weeks[: style.MOST_WEEKS])
 
 
@@ -24,7 +24,7 @@ def _some_horizons(study: Study) -> list[int]:
 
 
 def plateau(study: Study) -> Iterator[Chart]:
-    if not (weeks := _weeks_with_weights(study)):
+    if not (weeks := _weeks_with_weights(study.main)):
         return
     weights = sorted(set(study.results["w_term"]))
     figure, grid = style.panels(
@@ -50,7 +50,7 @@ def plateau(study: Study) -> Iterator[Chart]:
 
 
 def edge(study: Study) -> Iterator[Chart]:
-    battery, weeks = study.unit("battery"), _weeks_with_weights(study)
+    battery, weeks = study.unit("battery"), _weeks_with_weights(study.sound)
     if battery is None or not weeks:
         return
     figure, (row,) = style.panels(1, len(weeks), sharey=True)
