@@ -1,0 +1,77 @@
+"""Prints docs/keys.md from the schema. `make docs` writes it, and a test checks that it is current."""
+
+from typing import Literal, get_args, get_origin
+
+from metrics.study import label_text
+from model.settings import Settings
+from model.units import UNIT_TYPES
+from sweep.config.schema import ExecutionConfig, RunConfig
+from sweep.data.spec import DataConfig, SignalSpec
+
+INTRODUCTION = """\
+# Config keys
+
+Generated from the schema by `make docs`. [Configuration](config.md) says how to set and sweep them.
+"""
+
+
+def rows(schema, prefix="", skip=()):
+    for name, field in schema.model_fields.items():
+        default = field.get_default(call_default_factory=True)
+        if name in skip or isinstance(default, SignalSpec | DataConfig):
+            continue
+        if isinstance(default, Settings):
+            yield from rows(type(default), f"{prefix}{name}.")
+            continue
+        inherited = (getattr(base, "model_fields", {}).get(name) for base in schema.__mro__)
+        meaning = next(each.description for each in inherited if each and each.description)
+        if get_origin(field.annotation) is Literal:
+            meaning = ", ".join(f"`{choice}`" for choice in get_args(field.annotation)) + ". " + meaning
+        text = "" if field.is_required() else label_text(default)
+        text = text.lower() if isinstance(default, bool) else text
+        yield f"| `{prefix}{name}` | {text} | {meaning} |"
+
+
+def section(heading, lines, note=""):
+    return "\n".join(
+        [
+            heading,
+            "",
+            *([note, ""] if note else []),
+            "| Key | Default | Meaning |",
+            "|---|---|---|",
+            *lines,
+            "",
+        ]
+    )
+
+
+def page():
+    signals = [name for name, field in DataConfig.model_fields.items() if field.annotation is SignalSpec]
+    parts = [
+        INTRODUCTION,
+        section(
+            "## A run",
+            rows(RunConfig),
+            "Each of these, and each key of the data and the plant, can be an axis.",
+        ),
+        section("## Execution", rows(ExecutionConfig), ExecutionConfig.__doc__),
+        section(
+            "## Data", rows(DataConfig, "data."), "These apply to each signal that has no file of its own."
+        ),
+        section(
+            "### One signal",
+            rows(SignalSpec, "data.<signal>."),
+            f"The signals are {', '.join(f'`{name}`' for name in signals)}.",
+        ),
+        "## Units\n\nEach key stands below `plant.<unit>`. The defaults are the paper's campus.\n",
+        *(
+            section(f"### `type: {name}`", rows(unit, skip=["type"]))
+            for name, unit in sorted(UNIT_TYPES.items())
+        ),
+    ]
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    print(page(), end="")

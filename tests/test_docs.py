@@ -1,0 +1,81 @@
+"""The examples in the docs run, and their tables match the product."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from model.units import UNIT_TYPES
+from support import ROOT, SHORT, campus, closed_loop, compute, plan, signals
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def examples(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
+def test_the_list_of_keys_is_current():
+    assert page("keys.md") == runpy.run_path(ROOT / "docs/make_reference.py")["page"](), "run `make docs`"
+
+
+@pytest.mark.parametrize("line", "".join(examples("config.md", "sh")).splitlines())
+def test_each_example_command_plans_a_sweep(line):
+    assert plan(*shlex.split(line)[3:]).runs
+
+
+def test_the_example_grid():
+    Path("study.yaml").write_text(*examples("config.md", "yaml"))
+    assert len(plan("+grid=study.yaml").runs) == 2 * 2 * (2 + 3)
+
+
+def test_the_table_of_grids():
+    listed = dict(re.findall(r"^\| `(\w+)` \| (\d+) \|", page("config.md"), re.MULTILINE))
+    assert listed == {
+        path.stem: str(len(plan(f"+grid={path.stem}").runs)) for path in ROOT.glob("conf/grid/*")
+    }
+
+
+def test_the_notebook_example_follows_its_reference():
+    names = {}
+    exec(examples("model.md", "python")[0], names)
+    costs = names["trajectory"].select("stage_cost_eur", "ref_stage_cost_eur").sum().row(0)
+    assert costs[0] == pytest.approx(costs[1], rel=1e-3)
+
+
+def test_the_example_unit_heats_when_prices_are_negative():
+    Path("boiler.py").write_text(examples("model.md", "python")[1])
+    try:
+        runpy.run_path("boiler.py")
+        plant = campus(boiler={"type": "electric_boiler"})
+    finally:
+        del UNIT_TYPES["electric_boiler"]
+    trajectory = closed_loop(plant, signals(price_mean=0), 84)
+    assert trajectory["boiler_heat_kw"].max() == pytest.approx(1000)
+
+
+def test_every_result_column_is_explained():
+    _, table, _ = compute(*SHORT, "N=4")
+    text = page("results.md")
+    for column in table.select(pl.exclude("^steps_by_.*$")).columns:
+        name = re.sub(r"_(tes|battery|dhn|hp|chp)$", "_<unit>", column)
+        assert f"`{name}`" in text or f"`{name.removeprefix('ref_')}`*" in text
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
+        linked = path.parent / target if target else path
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
