@@ -1,5 +1,6 @@
 """The commands as users run them, with the real Ray and MLflow."""
 
+import os
 import re
 import signal
 import subprocess
@@ -114,6 +115,12 @@ def test_bad_input_ends_with_status_2_before_ray_is_imported():
     assert result.stdout == "2 False False\n"
     assert "beyond reference_days" in result.stderr
     assert "holds no sweep" in cli("report", "out=nowhere", status=2)
+
+
+def test_a_terminal_that_knows_only_ascii():
+    Path("grid.yaml").write_text("variants: {groß: {N: 4}, klein: {N: 2}}", encoding="utf-8")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "gro?" in cli("+grid=grid.yaml", "dry_run=true", env=ascii_only)
 
 
 def test_plot_draws_any_run():

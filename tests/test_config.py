@@ -86,6 +86,13 @@ def test_a_grid_file_saved_on_windows(encoding):
     assert labels("+grid=mein Gitter (1).yaml", key="variant") == ["größer"]
 
 
+def test_a_grid_file_that_was_pasted_together():
+    Path("grid.yaml").write_bytes(
+        "# Größe\n".encode("cp1252") + "variants:\n\xa0\xa0groß:\xa0{N: 7}\n".encode()
+    )
+    assert labels("+grid=grid.yaml", key="variant") == ["groß"]
+
+
 @pytest.mark.parametrize(
     "text", ["a b (1), c.csv", "it's", "C:\\data\\", "${oc.env:HOME}", "Preis [€/MWh]", "12"]
 )

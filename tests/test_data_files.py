@@ -69,6 +69,7 @@ def meter_end(time):
 
 FORMS = {
     "iso": ("time,load_kw", iso),
+    "dashes for units": ("time,load_kw\r\n,-", iso),
     "offset": ("TIME,LOAD_KW", lambda t, v: f"{t.astimezone(BERLIN).isoformat()},{v}"),
     "negative offset": (
         "time,Load (kW)",

@@ -48,11 +48,11 @@ def stored():
     return len(list(Path("out").glob("runs/*/run.json")))
 
 
-def busy_actors(sweep):
+def named(sweep, title):
     found = []
     for process in sweep.children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            if "Worker.execute" in " ".join(process.cmdline()):
+            if title in " ".join(process.cmdline()):
                 found.append(process)
     return found
 
@@ -71,7 +71,7 @@ def assert_undisturbed(expected):
 def test_an_actor_is_killed(expected):
     with sweeping(*GRID) as sweep:
         wait_for(stored, "a run")
-        wait_for(lambda: busy_actors(sweep), "an actor")[0].kill()
+        wait_for(lambda: named(sweep, "Worker.execute"), "an actor")[0].kill()
         assert sweep.wait(300) == 0
     assert "tried again" in Path("log").read_text()
     assert_undisturbed(expected)
@@ -82,10 +82,12 @@ def test_the_driver_is_stopped_and_run_again(expected, how):
     with sweeping(*GRID) as sweep:
         wait_for(lambda: stored() > 3 and list(Path("results").glob("mlflow-artifacts/*")), "some runs")
         family = sweep.children(recursive=True)
+        agents = named(sweep, "Agent") if how == signal.SIGKILL else []
         # A terminal sends Ctrl-C to the whole group.
         (os.killpg if how == signal.SIGINT else os.kill)(sweep.pid, how)
         status = sweep.wait(30)
-        wait_for(lambda: all_ended(family), "Ray to end", 60 if how == signal.SIGKILL else 5)
+        # After kill -9, Ray's two idle agents try for a minute to report the death of their node.
+        wait_for(lambda: all_ended(set(family) - set(agents)), "Ray to end", 10 if agents else 5)
     if how != signal.SIGKILL:
         assert status == 130
         assert "Run the same command again to resume" in Path("log").read_text()
@@ -94,6 +96,7 @@ def test_the_driver_is_stopped_and_run_again(expected, how):
     assert finished < expected.height
     assert f"Stored: {finished}" in cli(*GRID, "out=out")
     assert_undisturbed(expected)
+    wait_for(lambda: all_ended(agents), "Ray's agents to end", 90)
 
 
 def test_a_run_that_hangs_is_ended_and_the_rest_go_on():
@@ -115,7 +118,7 @@ def test_a_run_whose_actor_always_dies_fails_after_its_retries():
     with sweeping(*ENDLESS, "retries=1") as sweep:
         wait_for(lambda: list(Path("out").glob("references/*/reference.json")), "the reference")
         for _ in range(2):
-            (actor,) = wait_for(lambda: busy_actors(sweep), "an actor")
+            (actor,) = wait_for(lambda: named(sweep, "Worker.execute"), "an actor")
             actor.kill()
             wait_for(lambda actor=actor: all_ended([actor]), "the actor to end")
         assert sweep.wait(120) == 1

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import signal
 import sys
 from pathlib import Path
@@ -43,6 +44,8 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "--config-dir", "-cd", type=Path, help="a folder with your own grid/, plant/ and data/"
     )
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has € and σ.
     options = parser.parse_intermixed_args(arguments)
     words = options.words
     command = words.pop(0) if words and words[0] in COMMANDS else "run"

@@ -19,5 +19,15 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+        # Files that were joined or edited elsewhere can change their encoding from line to line.
+        text = (
+            content.decode(encoding, "replace") if encoding else "".join(map(_line, content.splitlines(True)))
+        )
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def _line(content: bytes) -> str:
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")

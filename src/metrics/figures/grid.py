@@ -23,7 +23,7 @@ MOST_ANNOTATED = 150
 CAPTION = (
     "Top: cost against the reference, raw and after valuing the energy that is left in the stores. "
     "Middle: the share of steps within σ of the reference. Bottom: how far the plans end from the reference, "
-    "on average. Grey cells failed or were not run."
+    "on average. Hatched cells failed or were not run."
 )
 
 
@@ -49,7 +49,8 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
         for horizon, weight, value in runs.select("N", "w_term", metric).drop_nulls().rows():
             cells[weights.index(weight), horizons.index(horizon)] = value
         image = axes.imshow(cells, origin="lower", aspect="auto", interpolation="nearest", **colours)
-        axes.set(title=title, facecolor="#bbbbbb", xlabel=HORIZON_LABEL)
+        axes.set(title=title, xlabel=HORIZON_LABEL)
+        axes.patch.set(hatch="xx", edgecolor="#888888")
         axes.grid(visible=False)
         every_x, every_y = -(-len(horizons) // 16), -(-len(weights) // 12)
         rotation = 0 if annotate or len(horizons) < 7 else 90

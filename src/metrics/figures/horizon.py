@@ -86,10 +86,7 @@ def effort_against_horizon(study: Study) -> Iterator[Chart]:
     row[0].yaxis.set_minor_formatter(NullFormatter())
     if has_chp:
         row[1].axhline(week["ref_chp_switches"][0], color="black", linestyle="--", label="reference")
-        row[1].set(
-            ylabel="CHP switches in the run",
-            ylim=(0, 1.15 * max(1, *week["chp_switches"], week["ref_chp_switches"][0])),
-        )
+        row[1].set(ylabel="CHP switches in the run", ylim=(0, 1 + 1.1 * row[1].get_ylim()[1]))
         row[1].yaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in row:
         axes.set(xscale="log", xlabel=style.HORIZON_LABEL)

@@ -11,7 +11,7 @@ from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.layout import Layout
 
-CAPTION = "Solid lines are the closed loop, and dashed lines the periodic reference."
+CAPTION = "Solid lines are the closed loop, and dashed lines the periodic reference. Often they coincide."
 
 # From a column prefix, "" or "ref_", to the series.
 Pair = Callable[[str], pl.Expr]

@@ -128,7 +128,8 @@ def _quoted(value: str) -> str:
 
 def _yaml_text(path: Path, group: str) -> str:
     try:
-        text = decode(path.read_bytes())
+        # Text that is copied from a web page has no-break spaces, which YAML takes for letters.
+        text = decode(path.read_bytes()).replace("\xa0", " ")
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     return GLOBAL_HEADER + text if group == "grid" else text

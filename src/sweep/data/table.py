@@ -131,7 +131,8 @@ def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_in
             above = header_row(index - 1)
             if above and _are_units(row, above, time_index):
                 return tuple(
-                    f"{name} [{unit}]" if unit else name for name, unit in zip(above, row, strict=True)
+                    f"{name} [{unit}]" if unit.strip("-–[]() ") else name
+                    for name, unit in zip(above, row, strict=True)
                 )
             return tuple(row)
     return ()
