@@ -87,6 +87,7 @@ def add_heat(network, plant, series):
 def window_ms(plant, signals, horizon):
     """The mean time for a window. PyPSA rebuilds each, so they need not overlap as a closed loop's do."""
     pypsa.options.general.allow_network_requests = False
+    warnings.simplefilter("ignore", FutureWarning)
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.WARNING)
         logging.getLogger(name).handlers, logging.getLogger(name).propagate = [FailedWindow()], False
@@ -97,15 +98,15 @@ def window_ms(plant, signals, horizon):
     add_heat(network, plant, series)
 
     def roll(windows, steps):
+        fresh = network.copy()
         started_s = time.perf_counter()
-        with warnings.catch_warnings(action="ignore", category=FutureWarning):
-            network.copy().optimize.optimize_with_rolling_horizon(
-                network.snapshots[: windows * steps],
-                horizon=steps,
-                solver_name="highs",
-                solver_options=SOLVER_OPTIONS,
-                io_api="direct",
-            )
+        fresh.optimize.optimize_with_rolling_horizon(
+            network.snapshots[: windows * steps],
+            horizon=steps,
+            solver_name="highs",
+            solver_options=SOLVER_OPTIONS,
+            io_api="direct",
+        )
         return 1000 * (time.perf_counter() - started_s) / windows
 
     roll(1, 4)  # Untimed, since it finishes PyPSA's imports.

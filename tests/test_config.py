@@ -1,10 +1,13 @@
+import inspect
 import re
+import sys
 from pathlib import Path
 
 import pytest
 
 from model import Plant
 from support import ROOT, campus, plan
+from sweep import identity
 from sweep.config.compose import compose_request
 from sweep.config.schema import RunConfig
 from sweep.errors import InputError
@@ -115,6 +118,27 @@ def test_a_runs_identity_is_what_decides_its_result():
         "mismatch.hp.cop=0.9",
     ]
     assert len({base, *map(run_id, changes)}) == len(changes) + 1
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "matters"),
+    [
+        ("pv", "upper=0", "lower=0", True),
+        ("battery", "def cost_eur", "def unused", True),
+        ("chp", "KW = 1e-3", "KW = 500", True),
+        ("base", "return 0.0", "return 1.0", True),
+        ("chp", "Wear of one start", "Other words", False),
+        ("chp", "# Otherwise", "# Or else", False),
+    ],
+)
+def test_edited_equations_make_a_new_run(monkeypatch, file, old, new, matters):
+    before, module, source = run_id(), sys.modules[f"model.units.{file}"], inspect.getsource
+    assert old in source(module)
+    monkeypatch.setattr(
+        inspect, "getsource", lambda m: source(m).replace(old, new) if m is module else source(m)
+    )
+    monkeypatch.setattr(identity, "_equations", identity._equations.__wrapped__)
+    assert (run_id() != before) == matters
 
 
 def test_data_count_by_their_content():

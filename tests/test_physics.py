@@ -174,6 +174,12 @@ def test_a_chp_that_is_off_gives_exactly_nothing():
     assert (after["chp_set_kw"], after["chp_on"]) == (0, 0)
 
 
+@pytest.mark.parametrize(("delta_kw", "set_kw"), [(-59.999993, 240), (-59.9, 240.1)])
+def test_solver_tolerance_does_not_put_off_a_stop(delta_kw, set_kw):
+    _, after = step(campus(), {"chp_set_kw": 300, "chp_on": 1}, {"chp_command": 1, "chp_delta_kw": delta_kw})
+    assert after["chp_set_kw"] == pytest.approx(set_kw, abs=1e-10)
+
+
 def test_a_breach_of_the_band_is_priced_at_the_steps_end():
     record, after = step(campus(), {"dhn_temp_c": 90})
     assert record["penalty_eur"] == pytest.approx(1e6 * (90 - after["dhn_temp_c"]))

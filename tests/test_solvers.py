@@ -9,6 +9,7 @@ from model.control.forecast import PerfectForecast
 from model.control.predictive import EconomicMpc, warm_planner
 from model.optimisation import highs, search
 from model.optimisation.horizon import Horizon
+from model.optimisation.plain import PlainSolver
 from model.optimisation.planner import Planner
 from model.optimisation.problem import SLACK_TOLERANCE
 from model.optimisation.stage import Formulation
@@ -38,7 +39,7 @@ def random_plant(random):
             "max_kw": random.uniform(100, 1500),
             "ramp_start_kw": low + random.uniform(0, 200),
             "ramp_up_kw": (ramp := random.uniform(40, 200)),
-            "ramp_down_kw": ramp * random.choice([1, 1.5]),
+            "ramp_down_kw": max(ramp * random.choice([0.7, 1, 1.5]), low),
             "start_cost_eur": random.choice([0.0, 2.0, 30.0]),
             "start_offset_kw": random.choice([0.0, -3.0]),
         },
@@ -210,7 +211,7 @@ def test_at_1e15_slack_is_least_and_then_cost(method):
     problem = replace(problem, start=np.array(list(start.values())), target=target)
     plan = planner(plant, 6, method=method).plan(replace(problem, weight=1e15))
 
-    oracle = planner(plant, 6, method="plain", mip_gap=1e-7)._solver("large", recovering=False)
+    oracle = PlainSolver(Formulation(plant, Regularisation()), 6, SolverSettings(mip_gap=1e-7))
     least_slack = oracle.solve(replace(problem, weight=1e6, cost_factor=0)).slack
     least_cost_eur = oracle.solve(replace(problem, slack_budget=least_slack + SLACK_TOLERANCE)).cost_eur
     assert least_slack >= (0.5 - 6 * 2000 * 0.95**0.5 / 12 / 50_000) / 0.05 - 1e-6
@@ -317,6 +318,24 @@ def test_a_plant_that_cannot_serve_its_load_says_where_and_when(changes, spike, 
     with pytest.raises(RunError, match=message) as failure:
         solve_reference(campus(**changes), series)
     assert failure.value.step == 5
+
+
+def test_recovery_softens_only_the_bound_that_is_breached():
+    plant = campus(tes__capacity_kwh=1e5, hp__power_kw=10, chp=None)
+    problem = first_problem(campus(), signals(), 10)
+    start = dict.fromkeys(plant.carried, 0.0) | {"battery_soc": 0.1, "dhn_temp_c": 89, "tes_energy_kwh": 10}
+    problem = replace(
+        problem, start=np.array(list(start.values())), target=np.zeros(4), end_prices=np.zeros(4), weight=0
+    )
+    end = dict(zip(plant.states, planner(plant, 10).plan(problem).end_states, strict=True))
+    assert end["tes_energy_kwh"] == pytest.approx(0, abs=0.02)
+
+
+def test_a_chp_that_ramps_up_faster_than_down_can_stop():
+    series = signals(price_mean=120, price_spread=150)
+    run = closed_loop(campus(chp__ramp_up_kw=120), series, 84)
+    assert ((run["chp_on"] == 1) & (run["chp_command"] == 0)).any()
+    assert run["chp_injection_kw"].min() == 0
 
 
 @pytest.mark.parametrize("method", ["warm", "plain"])

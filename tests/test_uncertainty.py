@@ -131,6 +131,29 @@ def test_the_grid_takes_the_imbalance_and_violations_are_counted():
     assert table["limit_violation_steps"][0] == (run["pcc_import_kw"].abs() > 800.01).sum() > 0
 
 
+@pytest.mark.parametrize("method", ["warm", "plain"])
+@pytest.mark.parametrize("tight", [{"pcc__power_kw": 5500}, {"lines__limit_kw": 3600}])
+def test_a_surprise_at_a_limit_is_an_overload_and_not_a_failure(method, tight):
+    """The heat pump's draw is settled a step ahead, and here nothing can make up for it."""
+    plant = campus(battery=None, chp=None, pv=None, **tight)
+    expected = signals(price_spread=0) | {"load_kw": np.full(96, 4000.0)}
+    expected["price_eur_mwh"][:20] = -50
+    truth = expected | {"load_kw": expected["load_kw"] + 300 * (np.arange(96) == 10)}
+    options = {"forecast": GivenForecast(truth, expected)}
+    run = closed_loop(plant, truth, 24, options=options, solver={"method": method})
+    limits_kw = {"pcc_import_kw": plant.units["pcc"].power_kw} | plant.line_limits_kw
+    excess_kw = np.max([run[name].abs() - limit_kw for name, limit_kw in limits_kw.items()], axis=0)
+    assert np.flatnonzero(excess_kw > 0.01).tolist() == [10]
+    assert excess_kw[10] <= 300.01
+
+
+def test_the_rule_uses_a_tariff_with_two_levels():
+    series = signals(288) | {"price_eur_mwh": np.repeat([200.0, 50, 200], 96)}
+    run = closed_loop(campus(), series, 288, controller="rule")
+    assert run["battery_charge_kw"][96:192].mean() > 1000
+    assert run["battery_discharge_kw"][192:].mean() > 1000
+
+
 def test_day_ahead_plans_once_a_day_and_does_not_react():
     series = signals(600)
     nominal, wrong = (

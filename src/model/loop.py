@@ -44,9 +44,11 @@ def run_closed_loop(
             f"{steps} steps with N={settings.N} need {needed} steps of data and reference, not {available}"
         )
     anchor = anchor or reference
-    controller = _controller(plant, forecast or PerfectForecast(signals), anchor, settings)
+    forecast, is_true_model = forecast or PerfectForecast(signals), true_plant in (None, plant)
+    is_certain = is_true_model and isinstance(forecast, PerfectForecast)
+    controller = _controller(plant, forecast, anchor, settings, is_certain)
     simulator = Simulator(true_plant or plant, settings.regularisation, window(signals, 0, steps))
-    follows_plan = settings.controller == "empc" and true_plant in (None, plant)
+    follows_plan = settings.controller == "empc" and is_true_model
     measured = anchor.start(plant)
     records, decisions, solve_ms = [], [], []
     for step in range(steps):
@@ -73,12 +75,13 @@ def run_closed_loop(
     return frame.hstack(_decision_columns(plant, decisions))
 
 
-def _controller(plant: Plant, forecast: Forecast, anchor: Reference, settings: ControlSettings) -> Controller:
+def _controller(
+    plant: Plant, forecast: Forecast, anchor: Reference, settings: ControlSettings, is_certain: bool
+) -> Controller:
     if settings.controller == "rule":
         return HeatLedRule(plant, forecast, settings.rule)
-    return (DayAhead if settings.controller == "day_ahead" else EconomicMpc)(
-        plant, forecast, anchor, settings
-    )
+    kind = DayAhead if settings.controller == "day_ahead" else EconomicMpc
+    return kind(plant, forecast, anchor, settings, may_overload=not is_certain)
 
 
 def _check_applied(

@@ -75,9 +75,9 @@ class Regularisation(Settings):
 
 class RuleSettings(Settings):
     cheap_quantile: Share = 0.25
-    """The battery charges below this quantile of the day's forecast prices."""
+    """The stores charge up to this quantile of the day's forecast prices."""
     dear_quantile: Share = 0.75
-    """The battery discharges above this quantile of the day's forecast prices."""
+    """The stores discharge from this quantile of the day's forecast prices."""
     band_position: Share = 0.5
     """Where the thermostat holds the network: 0 is the bottom of the band, 1 the top."""
     response_h: PositiveFloat = 1

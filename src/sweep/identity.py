@@ -4,12 +4,14 @@ import ast
 import hashlib
 import inspect
 import json
+import sys
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from model.signals import Series
+from model.units import Unit
 from sweep.config.schema import RunConfig
 
 # Raise this with any change outside the units' files that alters a result or a metric.
@@ -28,27 +30,25 @@ def series_digest(series: Series) -> str:
     )
 
 
+def _syntax(node: Any) -> Any:
+    """Code without its comments and docstrings. Unlike `ast.dump`, it is alike in all versions of Python."""
+    if isinstance(node, list):
+        return [_syntax(part) for part in node if not _is_docstring(part)]
+    if isinstance(node, ast.AST):
+        fields = {name: _syntax(value) for name, value in ast.iter_fields(node) if value not in (None, [])}
+        return [type(node).__name__, fields]
+    return repr(node)
+
+
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
 @cache
 def _equations(unit_class: type) -> str:
-    """A unit's code without comments or docstrings, so that edited equations never meet old results."""
-    tree = ast.parse(inspect.getsource(unit_class))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ClassDef | ast.FunctionDef):
-            node.body = [
-                part
-                for part in node.body
-                if not (isinstance(part, ast.Expr) and isinstance(part.value, ast.Constant))
-            ]
-    # The names and constants in order are the same in every version of Python. A dump of the tree is not.
-    return _digest(
-        [
-            (
-                type(n).__name__,
-                repr(getattr(n, "id", getattr(n, "attr", n.value if isinstance(n, ast.Constant) else ""))),
-            )
-            for n in ast.walk(tree)
-        ]
-    )
+    """The files of a unit and its bases, so that edited equations never meet old results."""
+    modules = (sys.modules[base.__module__] for base in unit_class.__mro__ if issubclass(base, Unit))
+    return _digest([_syntax(ast.parse(inspect.getsource(module))) for module in dict.fromkeys(modules)])
 
 
 def _plant(config: RunConfig) -> dict[str, Any]:

@@ -24,8 +24,15 @@ def warm_planner(plant: Plant, regularisation: Regularisation, steps: int, solve
 
 class EconomicMpc:
     def __init__(
-        self, plant: Plant, forecast: Forecast, reference: Reference, settings: ControlSettings
+        self,
+        plant: Plant,
+        forecast: Forecast,
+        reference: Reference,
+        settings: ControlSettings,
+        *,
+        may_overload: bool = False,
     ) -> None:
+        self._may_overload = may_overload
         self._plant, self._forecast, self._settings = plant, forecast, settings
         self._planner = warm_planner(plant, settings.regularisation, settings.horizon_steps, settings.solver)
         self._planner.reset()
@@ -47,7 +54,7 @@ class EconomicMpc:
 
     def decide(self, step: int, measured: Mapping[str, float]) -> Decision:
         problem = self.problem(step, measured)
-        self.plan: Plan = self._planner.plan(problem)
+        self.plan: Plan = self._planner.plan(problem, may_overload=self._may_overload)
         plan = self.plan
         return Decision(
             self._command(0),

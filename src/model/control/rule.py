@@ -42,7 +42,7 @@ class HeatLedRule:
         values |= {name: measured[name] for name in plant.states} | dict.fromkeys(plant.inputs, 0.0)
         price = values["price_eur_mwh"]
         # 1 asks the stores to discharge, -1 to charge.
-        direction = (price > self._dear_eur_mwh) - (price < self._cheap_eur_mwh)
+        direction = (price >= self._dear_eur_mwh) - (price <= self._cheap_eur_mwh)
         for name, network in plant.of_type(HeatNetwork).items():
             self._dispatch_heat(values, self._heat_wanted_kw(values, name, network), direction)
         self._dispatch_batteries(values, direction)

@@ -17,7 +17,7 @@ NEGLIGIBLE_SHORTFALL = 1e-6
 
 def explain(formulation: Formulation, problem: Problem) -> InfeasibleError:
     """Softens every limit, misses them by as little as possible, and names the worst miss."""
-    template = Template(replace(formulation, limits="diagnose"))
+    template = Template(replace(formulation, diagnosing=True))
     settings = SolverSettings(mip_gap=0.05, time_limit_s=60)
     solver = WarmSolver(template, len(problem.series), settings, periodic=problem.start is None)
     try:

@@ -1,5 +1,7 @@
 """Plans for one plant and horizon, at any terminal weight and from any measured state."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
@@ -25,29 +27,41 @@ class Planner:
     def __init__(self, formulation: Formulation, steps: int, settings: SolverSettings) -> None:
         self.formulation, self.steps, self._settings = formulation, steps, settings
         # One solver for each kind of problem, so that each starts from a solution like its next.
-        self._solvers: dict[tuple[Role, bool], Solver] = {}
+        self._solvers: dict[tuple[Role, Formulation], Solver] = {}
 
     def reset(self) -> None:
         for solver in self._solvers.values():
             solver.reset()
 
-    def plan(self, problem: Problem) -> Plan:
-        try:
-            return self._plan(problem, recovering=False)
-        except InfeasibleError:
-            if self._starts_within_bounds(problem):
-                raise explain(self.formulation, problem) from None
-        try:
-            return self._plan(problem, recovering=True)
-        except InfeasibleError:
-            raise explain(self.formulation, problem) from None
+    def plan(self, problem: Problem, *, may_overload: bool = False) -> Plan:
+        """`may_overload` is for a plant that a wrong forecast or model can take to where no plan fits."""
+        for formulation in self._formulations(problem, may_overload):
+            with suppress(InfeasibleError):
+                return self._plan(problem, formulation)
+        raise explain(self.formulation, problem)
 
-    def _plan(self, problem: Problem, *, recovering: bool) -> Plan:
+    def _formulations(self, problem: Problem, may_overload: bool) -> Iterator[Formulation]:
+        """Each gives up more limits than the one before."""
+        yield self.formulation
+        assert problem.start is not None
+        states = self.formulation.plant.states.items()
+        hard = [(name, s, x) for (name, s), x in zip(states, problem.start, strict=False) if not s.breach_eur]
+        recovering = replace(
+            self.formulation,
+            above=frozenset(name for name, state, value in hard if value > state.upper),
+            below=frozenset(name for name, state, value in hard if value < state.lower),
+        )
+        if recovering != self.formulation:
+            yield recovering
+        if may_overload:
+            yield replace(recovering, overloading=True)
+
+    def _plan(self, problem: Problem, formulation: Formulation) -> Plan:
         """The penalty is exact: a plan with the least slack that is best at a weight is best above it."""
         plans: list[Plan] = []
 
         def solve(role: Role, **changes: float) -> Plan:
-            plans.append(self._solver(role, recovering).solve(replace(problem, **changes)))  # type: ignore[arg-type]
+            plans.append(self._solver(role, formulation).solve(replace(problem, **changes)))  # type: ignore[arg-type]
             return plans[-1]
 
         plan = solve("moderate", weight=min(problem.weight, MODERATE_WEIGHT))
@@ -70,19 +84,11 @@ class Planner:
         plan.retries, plan.timed_out = sum(p.retries for p in plans), any(p.timed_out for p in plans)
         return plan
 
-    def _solver(self, role: Role, recovering: bool) -> Solver:
-        if (role, recovering) not in self._solvers:
-            formulation = replace(self.formulation, limits="recover" if recovering else "hard")
-            self._solvers[role, recovering] = (
+    def _solver(self, role: Role, formulation: Formulation) -> Solver:
+        if (solver := self._solvers.get((role, formulation))) is None:
+            solver = self._solvers[role, formulation] = (
                 PlainSolver(formulation, self.steps, self._settings)
                 if self._settings.method == "plain"
                 else WarmSolver(Template(formulation), self.steps, self._settings)
             )
-        return self._solvers[role, recovering]
-
-    def _starts_within_bounds(self, problem: Problem) -> bool:
-        assert problem.start is not None
-        return all(
-            state.breach_eur or state.lower <= value <= state.upper
-            for state, value in zip(self.formulation.plant.states.values(), problem.start, strict=False)
-        )
+        return solver

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import pyomo.environ as pyo
 
@@ -14,6 +13,8 @@ from model.units.heat_network import HeatNetwork
 
 # Price of a state that is its whole range out of bounds for one step, while recovering.
 RECOVERY_EUR = 1e6
+# Price of a step beyond the limit of a line or the grid connection, where no plan can avoid that.
+OVERLOAD_EUR_PER_KW = 1e3
 # Far beyond any plant, but finite: bounds on the cost need a box around every variable.
 LARGEST_SHORTFALL = 1e7
 
@@ -22,8 +23,13 @@ LARGEST_SHORTFALL = 1e7
 class Formulation:
     plant: Plant
     regularisation: Regularisation
-    limits: Literal["hard", "recover", "diagnose"] = "hard"
-    """`recover` softens the bounds on states. `diagnose` softens all limits, and prices only that."""
+    above: frozenset[str] = frozenset()
+    """States that start above their bounds, and may take time to return."""
+    below: frozenset[str] = frozenset()
+    overloading: bool = False
+    """The lines and the grid connection may exceed their limits, at a price."""
+    diagnosing: bool = False
+    """All limits are soft, and nothing else has a price."""
 
     @property
     def tracked(self) -> list[str]:
@@ -51,7 +57,7 @@ class Stage:
     ) -> None:
         self._block = block
         self._formulation = formulation
-        self._diagnosing = formulation.limits == "diagnose"
+        self._diagnosing = formulation.diagnosing
         block.variables = pyo.VarList()
         block.rows = pyo.ConstraintList()
         self.lazy_groups: list[str | None] = []
@@ -113,24 +119,35 @@ class Stage:
             if spec.smoothed and weights.move_weight:
                 move = self._add_distance(value - before[name], 2 * (spec.upper - spec.lower))
                 self.cost_eur += STEP_H * weights.move_weight / spec.nominal * move
-        if self._diagnosing and name == self._formulation.plant.import_name:
-            return value + self._add_shortfall(name)
+        if name == self._formulation.plant.import_name:
+            return value + self._add_overload(name, spec.upper)
         return value
+
+    def _add_overload(self, name: str, limit_kw: float) -> Expr:
+        if self._diagnosing:
+            return self._add_shortfall(name)
+        if self._formulation.overloading:
+            return self._add_excess(limit_kw, limit_kw, OVERLOAD_EUR_PER_KW)
+        return 0.0
+
+    def _add_excess(self, most_above: float, most_below: float, price_eur: float) -> Expr:
+        above, below = (self._add_variable(0, most) if most else 0.0 for most in (most_above, most_below))
+        self.penalty_eur += price_eur * (above + below)
+        return above - below
 
     def _add_state(self, name: str, state: State) -> Expr:
         span = state.upper - state.lower
         inside = self._add_variable(state.lower, state.upper)
         if state.breach_eur:
-            largest, price_eur = state.max_breach, 0 if self._diagnosing else state.breach_eur
-        elif state.discrete or self._formulation.limits == "hard":
+            price_eur = 0 if self._diagnosing else state.breach_eur
+            return inside + self._add_excess(state.max_breach, state.max_breach, price_eur)
+        if state.discrete:
             return inside
-        elif self._diagnosing:
+        if self._diagnosing:
             return inside + self._add_shortfall(name, RECOVERY_EUR / span)
-        else:
-            largest, price_eur = max(span, 1), RECOVERY_EUR / span
-        above, below = self._add_variable(0, largest), self._add_variable(0, largest)
-        self.penalty_eur += price_eur * (above + below)
-        return inside + above - below
+        sides = self._formulation.above, self._formulation.below
+        most_above, most_below = (max(span, 1) if name in side else 0 for side in sides)
+        return inside + self._add_excess(most_above, most_below, RECOVERY_EUR / span)
 
     def _add_dynamics(self, values: Mapping[str, Expr]) -> dict[str, Expr]:
         plant = self._formulation.plant
@@ -153,9 +170,8 @@ class Stage:
         injections_kw = plant.injections_kw(values)
         self._add_row(Row(sum(injections_kw.values()), 0, 0))
         for line, flow_kw in plant.line_flows_kw(injections_kw).items():
-            if self._diagnosing:
-                flow_kw = flow_kw - self._add_shortfall(line)
             limit_kw = plant.line_limits_kw[line]
+            flow_kw = flow_kw - self._add_overload(line, limit_kw)
             # A line may carry only series, or nothing. The idle term keeps its row a constraint.
             idle = self._block.variables[1] * 0.0
             self._add_row(Row(flow_kw + idle, -limit_kw, limit_kw, lazy=True), line)

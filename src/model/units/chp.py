@@ -72,7 +72,8 @@ class Chp(ElectricalUnit):
 
     @property
     def _alpha(self) -> float:
-        return (self.ramp_up_kw - self.ramp_down_kw) / (2 * (self.ramp_up_kw + self.ramp_down_kw))
+        """At most 0. Above it, a stop would give a negative output, and so could never happen."""
+        return min(self.ramp_up_kw - self.ramp_down_kw, 0) / (2 * (self.ramp_up_kw + self.ramp_down_kw))
 
     @property
     def heat_per_power(self) -> float:
@@ -98,7 +99,7 @@ class Chp(ElectricalUnit):
         yield Row(start - on, upper=0)
         yield Row(start + v.on, upper=1)
         yield Row(after.set_kw - self.min_kw * on, lower=0)
-        if self._alpha > 0 or self.start_offset_kw < 0:
+        if self.start_offset_kw < 0:
             yield Row(self.injection_kw(v), lower=0)
         if not tight:
             yield Row(after.set_kw - self.max_kw * on, upper=0)
@@ -125,4 +126,7 @@ class Chp(ElectricalUnit):
         if on:
             rise_kw = self.ramp_start_kw if start else self.ramp_up_kw
             set_kw = clip(v.set_kw + clip(v.delta_kw, -self.ramp_down_kw, rise_kw), self.min_kw, self.max_kw)
+            # A hair of solver tolerance above a whole number of ramps down would put off a stop by a step.
+            if set_kw > self.ramp_down_kw and (hair_kw := set_kw % self.ramp_down_kw) < OFF_TOLERANCE_KW:
+                set_kw -= hair_kw
         return {"delta_kw": set_kw - v.set_kw, "command": float(on), "start": float(start)}
