@@ -141,6 +141,21 @@ def test_edited_equations_make_a_new_run(monkeypatch, file, old, new, matters):
     assert (run_id() != before) == matters
 
 
+def test_a_unit_that_only_some_runs_add_can_be_null_in_the_others():
+    assert len(plan("axes.plant.boiler=[null,{type:gas_boiler}]").runs) == 2
+
+
+def test_a_constant_is_converted_from_its_unit():
+    assert run_id("data.heat.constant=2", "data.heat.unit=MW") == run_id("data.heat.constant=2000")
+
+
+def test_forecast_keys_that_no_run_reads_are_warned_about():
+    assert plan("axes.forecast.seed=[0,1]").notes == [
+        "forecast.seed has no effect without forecast.kind=noisy"
+    ]
+    assert plan("forecast.level=2", "axes.forecast.kind=[perfect,noisy]").notes == []
+
+
 def test_data_count_by_their_content():
     def write(name, price):
         rows = (
@@ -195,6 +210,12 @@ def test_data_count_by_their_content():
         (["days=7", "N=289"], "beyond reference_days=8"),
         (["forecast.kind=file"], "needs forecast.file"),
         (["data.file=absent.csv"], "no such file"),
+        (["plant.batery=null"], "removes nothing, since there is no batery. Did you mean battery?"),
+        (["+variants={a:{plant:{cph:null}}}"], "plant.cph=null removes nothing"),
+        (["axes.plant.lines.branches.pv_lod=[null]"], "Did you mean pv_load?"),
+        (["plant.chp.electrical_efficiency=0.6"], "add up to 1.18"),
+        (["rule.cheap_quantile=0.9"], "must not exceed dear_quantile"),
+        (["data.heat.constant=2", "data.heat.unit=kWh"], "has no interval"),
         (["solver=plain"], "set solver.<key>"),
     ],
 )

@@ -1,5 +1,6 @@
 """One series, saved in the ways that portals, meters and spreadsheets save it."""
 
+import itertools
 import json
 import re
 from datetime import UTC, date, datetime, timedelta
@@ -69,6 +70,10 @@ def meter_end(time):
 
 FORMS = {
     "iso": ("time,load_kw", iso),
+    "24:00 as 00:00": (
+        "Datum;Uhrzeit (Ortszeit);kW",
+        lambda t, v: f"{meter_end(t).replace('24:00', '00:00')};{v}",
+    ),
     "dashes for units": ("time,load_kw\r\n,-", iso),
     "offset": ("TIME,LOAD_KW", lambda t, v: f"{t.astimezone(BERLIN).isoformat()},{v}"),
     "negative offset": (
@@ -236,6 +241,28 @@ def test_a_short_gap_is_filled_and_reported_and_keeps_the_power_beside_it():
     assert origin.notes == [
         "interpolated 45 min from 2024-09-14 00:30 UTC, between lines 11 and 13 (line 12 holds 'n/a')"
     ]
+
+
+def test_energy_in_rows_that_thin_out_is_warned_about():
+    _, origin = read(write("time,kWh", iso, edit=lambda rows: [*rows[:20], *rows[20:60:2], *rows[60:]]))
+    assert "If rows are missing there, this is too low" in origin.notes[0]
+
+
+@pytest.mark.parametrize(("header", "reset_at"), [("kWh", 150), ("Zählerstand [kWh]", 30)])
+def test_meter_readings_are_refused_also_after_a_reset(header, reset_at):
+    readings = itertools.cycle(range(reset_at))
+    name = write(f"time,{header}", lambda t, _: iso(t, next(readings)))
+    with pytest.raises(InputError, match="meter readings"):
+        read(name)
+    assert read(name, unit="kWh")[0][3] == 4
+
+
+@pytest.mark.parametrize(
+    ("signal", "header"), [("pv", "PV [kW/kWp]"), ("price", "Preis [Rp./kWh]"), ("price", "p/kWh")]
+)
+def test_a_unit_that_needs_a_factor_is_refused(signal, header):
+    with pytest.raises(InputError, match=f"goes into data.{signal}.scale"):
+        read(write(f"time,{header}", iso), signal=signal)
 
 
 def test_faults_outside_the_window_do_not_matter():

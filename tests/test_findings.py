@@ -141,3 +141,11 @@ def test_the_recommendation_is_the_quickest_that_is_good_in_every_week():
     )
     closest = recommend(study(results), 0.01)
     assert (closest.N, closest.is_within_tolerance) == (864, False)
+
+
+def test_the_recommendation_holds_for_every_seed():
+    runs = [run(n, 1e3, **{"forecast.seed": seed}) for n in (4, 72) for seed in (0, 1)]
+    runs[1]["gap_corrected_pct"] = 3.0
+    seeded = study(pl.DataFrame(runs))
+    seeded.varied = ["forecast.seed"]
+    assert recommend(seeded, 1.0).N == 72

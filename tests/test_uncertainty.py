@@ -77,9 +77,10 @@ def test_a_given_forecast_applies_beyond_the_step_at_hand():
 def test_a_forecast_file_that_holds_the_truth_gives_the_nominal_run():
     write_table("true.csv")
     write_table("wrong.csv", change_from=5)
-    (nominal,), _ = trajectories(*SHORT, "N=12", "data.file=true.csv")
+    arguments = [*SHORT, "N=12", "data.file=true.csv", "data.heat.scale=1.2"]
+    (nominal,), _ = trajectories(*arguments)
     (right, wrong), _ = trajectories(
-        *SHORT, "N=12", "data.file=true.csv", "forecast.kind=file", "axes.forecast.file=[true.csv,wrong.csv]"
+        *arguments, "forecast.kind=file", "axes.forecast.file=[true.csv,wrong.csv]"
     )
     assert untimed(right).equals(untimed(nominal))
     assert not wrong.select(INPUTS).equals(nominal.select(INPUTS))

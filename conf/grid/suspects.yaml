@@ -9,9 +9,10 @@ blocks:
       N: [72, 288]
       solver:
         mip_gap: [1e-6, 1e-4, 1e-3, 1e-2]
+  # A large move weight makes the MILP hard, and so the horizon is short.
   move_weight:
     axes:
-      N: [72, 288]
+      N: [72]
       regularisation:
         move_weight: [0, 1, 12, 100, 1000]
   # The MILP solver stops at its first plan within the gap. The warm method tends to be well inside it.

@@ -69,15 +69,16 @@ class Recommendation:
 
 
 def recommend(study: Study, tolerance_pct: float) -> Recommendation | None:
-    """The quickest setting whose corrected gap is within the tolerance in every week."""
+    """The quickest setting whose corrected gap is within the tolerance in every week, with every seed."""
     if study.sound.is_empty():
         return None
-    weeks = study.sound["week"].n_unique()
+    runs = study.main_with_seeds.filter(ref_total_penalty_eur=0)
+    weeks, cases = runs["week"].n_unique(), runs.n_unique(["week", *study.seed_keys])
     settings = (
-        study.sound.drop_nulls("gap_corrected_pct")
+        runs.drop_nulls("gap_corrected_pct")
         .group_by("N", "w_term")
-        .agg(gap=pl.col("gap_corrected_pct").abs().max(), ms=pl.col("solve_ms_mean").mean(), weeks=pl.len())
-        .filter(weeks=weeks)
+        .agg(gap=pl.col("gap_corrected_pct").abs().max(), ms=pl.col("solve_ms_mean").mean(), cases=pl.len())
+        .filter(cases=cases)
     )
     if settings.is_empty():
         return None

@@ -127,12 +127,23 @@ class Study:
         return self._beyond_core(self.varied)
 
     @cached_property
-    def main(self) -> pl.DataFrame:
+    def main_with_seeds(self) -> pl.DataFrame:
         """The runs of one scenario: the paper's if it is there, or else the first."""
         runs = self.ok
         for key in self.scenario_keys if runs.height else ():
-            runs = holding(runs, key, preferred_value(key, runs[key].to_list()))
-        return runs.unique(CORE_AXES, keep="first", maintain_order=True)
+            if key != SEED:
+                runs = holding(runs, key, preferred_value(key, runs[key].to_list()))
+        return runs.unique([*CORE_AXES, *self.seed_keys], keep="first", maintain_order=True)
+
+    @property
+    def seed_keys(self) -> list[str]:
+        return [key for key in self.scenario_keys if key == SEED]
+
+    @cached_property
+    def main(self) -> pl.DataFrame:
+        """Those with the first seed."""
+        runs = self.main_with_seeds
+        return holding(runs, SEED, runs[SEED][0]) if self.seed_keys and runs.height else runs
 
     @cached_property
     def sound(self) -> pl.DataFrame:
@@ -141,7 +152,7 @@ class Study:
 
     @property
     def main_text(self) -> str:
-        return labels_text(self.baseline, self.scenario_keys)
+        return labels_text(self.baseline, [key for key in self.other_axes if key != SEED])
 
     @cached_property
     def baseline(self) -> dict[str, Any]:

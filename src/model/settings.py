@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -82,6 +82,12 @@ class RuleSettings(Settings):
     """Where the thermostat holds the network: 0 is the bottom of the band, 1 the top."""
     response_h: PositiveFloat = 1
     """The time in which the thermostat aims to close a temperature error."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cheap_quantile > self.dear_quantile:
+            raise ValueError("cheap_quantile must not exceed dear_quantile")
+        return self
 
 
 class ControlSettings(Settings):

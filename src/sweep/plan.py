@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import lru_cache
 from typing import Any
 
+from metrics.study import CORE_AXES
 from model.control.forecast import ForecastSettings
 from model.signals import STEPS_PER_DAY, Series
 from sweep import identity
@@ -17,7 +18,6 @@ from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 from sweep.jobs import RunData
 
-FIXED_LABELS = ("N", "w_term", "week")
 # Rough costs on one core. They order the runs, and the progress bar corrects them as it goes.
 REFERENCE_S_PER_STEP = 1.2e-3
 RUN_OVERHEAD_S = 0.05
@@ -54,6 +54,8 @@ class SweepPlan:
         self.origins: list[dict[str, dict[str, Any]]] = []
         """Each distinct account of where the signals came from."""
         self._reader = Reader()
+        self._forecast_kinds: set[str] = set()
+        self._forecast_keys: set[str] = set()
         self._cached_load = lru_cache(maxsize=256)(self._load)
         planned = (self._plan(variant, overrides) for variant, overrides in self.grid)
         self.runs = list({(run.run_id, repr(run.labels)): run for run in planned}.values())
@@ -78,7 +80,13 @@ class SweepPlan:
             for signal, o in origins.items()
             for note in o["notes"]
         )
-        return list(dict.fromkeys(notes))
+        kinds = {key: "file" if key == "file" else "noisy" for key in sorted(self._forecast_keys)}
+        idle = (
+            f"forecast.{key} has no effect without forecast.kind={kind}"
+            for key, kind in kinds.items()
+            if kind not in self._forecast_kinds
+        )
+        return list(dict.fromkeys([*idle, *notes]))
 
     def _plan(self, variant: str | None, overrides: Tree) -> PlannedRun:
         try:
@@ -87,10 +95,10 @@ class SweepPlan:
         except InputError as error:
             where = ", ".join(f"{key}={value}" for key, value in overrides.items())
             raise InputError(f"{error}\n(in the run with {where})" if where else str(error)) from None
+        self._forecast_kinds.add(config.forecast.kind)
+        self._forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
         values = config.model_dump(mode="json")
-        labels = {
-            key: _label(key, value_at(values, key), overrides) for key in (*FIXED_LABELS, *self.grid.keys)
-        }
+        labels = {key: _label(key, value_at(values, key), overrides) for key in (*CORE_AXES, *self.grid.keys)}
         if VARIANT in self.grid.axes:
             labels[VARIANT] = variant
         return PlannedRun(
@@ -121,9 +129,7 @@ class SweepPlan:
                     f"{error}\nforecast.kind=persistence also reads the day before the week."
                 ) from None
         elif forecast.kind == "file":
-            given = self._reader.read_forecast(
-                str(forecast.file), config.week, config.timezone, inputs.steps_s
-            )
+            given = self._reader.read_forecast(str(forecast.file), config, inputs.steps_s)
             if "pv_kw" in given.series and "pv_kw" not in inputs.series:
                 raise InputError(f"{forecast.file} forecasts pv_kw, but the data have no PV series")
             extra = given.series

@@ -8,6 +8,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from metrics.figures.style import (
     HORIZON_LABEL,
@@ -23,7 +24,7 @@ MOST_ANNOTATED = 150
 CAPTION = (
     "Top: cost against the reference, raw and after valuing the energy that is left in the stores. "
     "Middle: the share of steps within σ of the reference. Bottom: how far the plans end from the reference, "
-    "on average. Hatched cells failed or were not run."
+    "on average. Framed cells leave the temperature band. Hatched cells failed or were not run."
 )
 
 
@@ -63,21 +64,10 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
         ):
             if not np.isnan(value):
                 shade = "white" if abs(colours["norm"](value) - 0.5) > 0.3 else "black"
-                text = (
-                    f"{value:z.2f}"
-                    if abs(value) < 1
-                    else f"{value:.1f}"
-                    if abs(value) < 100
-                    else f"{value:.0f}"
-                )
+                digits = 2 if abs(value) < 1 else 1 if abs(value) < 100 else 0
+                size = 7 if len(horizons) > 7 else 9
                 axes.text(
-                    column,
-                    row,
-                    text,
-                    ha="center",
-                    va="center",
-                    size=7 if len(horizons) > 7 else 9,
-                    color=shade,
+                    column, row, f"{value:z.{digits}f}", ha="center", va="center", size=size, color=shade
                 )
         return image
 
@@ -89,11 +79,16 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
 
     largest = max([1, *runs[GAP].abs().drop_nulls(), *runs[CORRECTED_GAP].abs().drop_nulls()])
     norm = SymLogNorm(LINEAR_GAP_PCT, vmin=-largest, vmax=largest)
+    breaching = runs.filter(pl.col("band_breach_steps") > 0).select("N", "w_term").rows()
+    cost_name = "AAC without penalties" if breaching else "AAC"
     row = top.subplots(1, 2, sharey=True)
     for axes, metric, title in zip(
-        row, (GAP, CORRECTED_GAP), ("AAC against the reference", "Corrected gap"), strict=True
+        row, (GAP, CORRECTED_GAP), (f"{cost_name} against the reference", "Corrected gap"), strict=True
     ):
         image = heat_map(axes, metric, title, annotate=True, cmap="RdBu_r", norm=norm)
+        for horizon, weight in breaching:
+            corner = horizons.index(horizon) - 0.46, weights.index(weight) - 0.46
+            axes.add_patch(Rectangle(corner, 0.92, 0.92, fill=False, edgecolor="#E69F00", linewidth=2))
     finish(top, row, image, "gap (%)")
 
     farthest = max(

@@ -34,7 +34,11 @@ def run_figure(trajectory: pl.DataFrame, layout: Layout, name: str, title: str) 
             axes.plot(hours, own, color=colour, linewidth=1, alpha=0.8, label=legend)
             axes.plot(hours, reference, color=colour, linewidth=1, linestyle="--")
         axes.set_ylabel(label)
-        _head(axes, heading, axes.get_legend_handles_labels() if len(pairs) > 1 else None)
+        _head(
+            axes,
+            heading,
+            axes.get_legend_handles_labels() if len(pairs) > 1 or axes in (dispatch, stores) else None,
+        )
         if not pairs:
             axes.text(0.5, 0.5, "not in this plant", transform=axes.transAxes, ha="center")
             axes.set_yticks([])
@@ -88,6 +92,7 @@ def run_figure(trajectory: pl.DataFrame, layout: Layout, name: str, title: str) 
         if state.stores_energy and not state.is_soft
     }
     draw(stores, "(vii) Stores", "level (% of capacity)", levels)
+    stores.set_ylim(-4, max(104, stores.get_ylim()[1]))
 
     def money(prefix: str) -> pl.Expr:
         return (pl.col(f"{prefix}stage_cost_eur") - pl.col(f"{prefix}penalty_eur")).cum_sum()

@@ -11,6 +11,8 @@ from model.signals import STEP_H, Array, Expr
 from model.units.base import ElectricalUnit, Input, Row, State, View, clip, require_order
 
 OFF_TOLERANCE_KW = 1e-3
+# Natural gas holds this much more than its lower heating value.
+CONDENSING_EFFICIENCY = 1.11
 
 
 class Chp(ElectricalUnit):
@@ -48,6 +50,8 @@ class Chp(ElectricalUnit):
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_order(self, "min_kw", "max_kw", strictly=False)
+        if (total := self.electrical_efficiency + self.thermal_efficiency) > CONDENSING_EFFICIENCY:
+            raise ValueError(f"electrical_efficiency and thermal_efficiency add up to {total:g}")
         # Otherwise it could never start, or never stop.
         require_order(self, "min_kw", "ramp_start_kw", strictly=False)
         require_order(self, "min_kw", "ramp_down_kw", strictly=False)

@@ -69,13 +69,16 @@ def plot_runs(out: Path, prefixes: list[str]) -> None:
     if study.ok.is_empty():
         raise InputError(f"{out} has no finished run")
     for prefix in prefixes or [study.baseline["run_id"]]:
-        found = study.ok.filter(pl.col("run_id").str.starts_with(prefix))["run_id"].unique()
-        if len(found) != 1:
+        found = study.results.filter(pl.col("run_id").str.starts_with(prefix)).unique("run_id")
+        if found.height != 1:
             raise InputError(
-                f"run={prefix} fits {len(found)} finished runs. Take a run_id from {out / 'results.csv'}."
+                f"run={prefix} fits {found.height} runs. Take a run_id from {out / 'results.csv'}."
             )
+        run_id, error = found.select("run_id", "error").row(0)
+        if error:
+            raise InputError(f"run {run_id} has nothing to draw, since it failed: {error}")
         with house_style():
-            chart = run_chart(study, found[0], f"run_{found[0]}")
+            chart = run_chart(study, run_id, f"run_{run_id}")
             for extension in FORMATS:
                 write_atomically(
                     path := out / "figures" / f"{chart.name}.{extension}", chart.render(extension)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from metrics.study import label_text, labels_text, result_warnings
+from metrics.study import CORE_AXES, label_text, labels_text, result_warnings
 from sweep.config.compose import Request
 from sweep.execution.connection import connected
 from sweep.execution.schedule import Schedule, Task
@@ -20,6 +20,8 @@ from sweep.tracking.mirror import Mirror
 
 MOST_ROWS = 40
 MOST_FAILURES = 5
+# For starting Ray and MLflow, and for the report.
+OVERHEAD_S = 20
 SUMMARY = {
     "aac_eur_step": ("AAC €/step", ".3f"),
     "gap_pct": ("gap %", "+z.2f"),
@@ -29,8 +31,8 @@ SUMMARY = {
 }
 MONEY_SUMMARY = {
     "money_eur_step": ("money €/step", ".3f"),
-    "money_gap_pct": ("gap %", "+z.2f"),
-    "money_gap_corrected_pct": ("corrected %", "+z.2f"),
+    "money_gap_pct": ("money gap %", "+z.2f"),
+    "money_gap_corrected_pct": ("money corrected %", "+z.2f"),
     "band_breach_k_h": ("breach K·h", ".3g"),
     "solve_ms_mean": ("ms/step", ".1f"),
 }
@@ -117,12 +119,13 @@ def _compute(plan: SweepPlan, schedule: Schedule, mirror: Mirror) -> None:
 
 def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
     missing = {run.run_id for run in schedule.runs}
+    keys = list(dict.fromkeys([*CORE_AXES, *plan.grid.axes]))
     print_table(
-        ["run_id", *plan.runs[0].labels, "time"],
+        ["run_id", *keys, "time"],
         (
             [
                 run.run_id,
-                *map(label_text, run.labels.values()),
+                *(label_text(run.labels[key]) for key in keys),
                 duration_text(run.estimate_s) if run.run_id in missing else "stored",
             ]
             for run in plan.runs[: 10 * MOST_ROWS]
@@ -130,11 +133,11 @@ def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
     )
     workers = _local_workers(plan, schedule)
     say(f"The sweep has {len(plan.runs)} run(s). {_workload(schedule)}")
-    say(f"That takes about {duration_text(schedule.estimate_s / workers)} on {workers} core(s).")
+    say(f"That takes about {duration_text(OVERHEAD_S + schedule.estimate_s / workers)} on {workers} core(s).")
 
 
 def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
-    keys, ok = axes or ["N", "w_term", "week"], table.filter(status="ok")
+    keys, ok = axes or CORE_AXES, table.filter(status="ok")
     if ok.height:
         columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
         shown = ok.head(MOST_ROWS)

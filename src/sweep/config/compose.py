@@ -42,6 +42,8 @@ class Request:
     """Keys set on the command line."""
     grid_keys: set[str]
     """Keys set in the grid file."""
+    plant_keys: set[str]
+    """Keys set in the plant's file, before any override."""
 
     @property
     def out(self) -> Path:
@@ -83,9 +85,11 @@ def compose_request(arguments: list[str], config_dir: Path | None = None) -> Req
             (conf / group).mkdir()
             for name, path in files.items():
                 (conf / group / f"{name}.yaml").write_text(_yaml_text(path, group), encoding="utf-8")
-        grid_keys = set(flatten(_load(chosen["grid"]))) if "grid" in chosen else set()
-        for group in set(chosen) - {"grid"}:
-            _load(chosen[group])
+        defaults = {"plant": sources["plant"]["campus"]}
+        loaded = {group: _load(path) for group, path in (defaults | chosen).items()}
+        for group in ("plant", "data"):
+            if group in loaded.get(group, {}):
+                raise InputError(f"the {group} file has a key `{group}:`. Keep only what stands below it.")
         tree = _compose(conf, overrides)
 
     known = [*RunConfig.model_fields, *ExecutionConfig.model_fields, *SWEEP_KEYS]
@@ -96,9 +100,9 @@ def compose_request(arguments: list[str], config_dir: Path | None = None) -> Req
         ExecutionConfig, {key: tree.pop(key) for key in ExecutionConfig.model_fields if key in tree}
     )
     sweep = {key: tree.pop(key, None) for key in SWEEP_KEYS}
-    return Request(
-        chosen["grid"].stem if "grid" in chosen else "baseline", tree, sweep, execution, typed_keys, grid_keys
-    )
+    grid_keys, plant_keys = set(flatten(loaded.get("grid", {}))), set(flatten(loaded["plant"], "plant."))
+    name = chosen["grid"].stem if "grid" in chosen else "baseline"
+    return Request(name, tree, sweep, execution, typed_keys, grid_keys, plant_keys)
 
 
 def _group_files(group: str, config_dir: Path | None) -> dict[str, Path]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from sweep.errors import InputError
 
 MOST_RUNS = 100_000
 VARIANT = "variant"
+REMOVABLE = re.compile(r"plant\.[^.]+(\.branches\.[^.]+)?")
 
 
 @dataclass
@@ -53,6 +55,7 @@ class Grid:
             raise InputError(f"the sweep has {runs:,} runs; it may have 1 to {MOST_RUNS:,}. Change its axes.")
         for block in self.blocks:
             _refuse_conflicts(block, request)
+        _refuse_removing_nothing(self.blocks, request)
 
         self.axes = list(dict.fromkeys(key for block in self.blocks for key in block.axes))
         """The keys that are swept, and `variant` if there are variants."""
@@ -117,3 +120,23 @@ def _refuse_conflicts(block: Block, request: Request) -> None:
                 raise InputError(
                     f"{key} is set both by the variant {name!r} and {other}. Remove one of them."
                 )
+
+
+def _refuse_removing_nothing(blocks: list[Block], request: Request) -> None:
+    """A misspelt `plant.cph=null` would give a study without a CHP that still has one."""
+    overrides = [request.base]
+    for block in blocks:
+        overrides += block.variants.values()
+        overrides += [{key: value} for key, values in block.axes.items() for value in values]
+    settings = [item for values in overrides for item in flatten(values).items()]
+    keys = request.plant_keys | {key for key, value in settings if value is not None}
+    known = {".".join(key.split(".")[:length]) for key in keys for length in (2, 4)}
+    for key, value in settings:
+        if value is None and REMOVABLE.fullmatch(key) and key not in known:
+            parent, _, name = key.rpartition(".")
+            siblings = sorted(
+                other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == parent
+            )
+            raise InputError(
+                f"{key}=null removes nothing, since there is no {name}. {near_miss(name, siblings)}"
+            )

@@ -67,6 +67,10 @@ def choose_column(
     named = [key for key in fitting or numeric if re.search(KEYWORDS[signal], table.names[key].lower())]
     if len(named) == 1 or len(fitting) == 1:
         return (named or fitting)[0]
+    if sum(bool(re.search(r"\d:\d\d", table.names[key])) for key in numeric) >= 23:
+        raise InputError(
+            f"{table.path} has a column for each time of day. Export it with one row for each interval."
+        )
     if not numeric:
         raise InputError(f"{table.path}: no column holds numbers")
     raise InputError(
@@ -102,14 +106,22 @@ def _own_unit(table: Table, key: str, known: Conventions) -> Unit | None:
     return next(filter(None, map(find_unit, [known.units.get(name.lower(), ""), name, *legends])), None)
 
 
+def _unit_advice(signal: str) -> str:
+    advice = f"Set data.{signal}.unit to one of {', '.join(unit_names(QUANTITY_OF_SIGNAL[signal]))}."
+    return advice + f" Any other factor, such as an exchange rate or a rating, goes into data.{signal}.scale."
+
+
+def named_unit(signal: str, name: str) -> Unit:
+    unit = find_unit(name)
+    if unit is None or unit.quantity != QUANTITY_OF_SIGNAL[signal]:
+        raise InputError(f"{name!r} is no unit of {signal}. {_unit_advice(signal)}")
+    return unit
+
+
 def choose_unit(table: Table, key: str, signal: str, spec: SignalSpec, known: Conventions) -> Unit:
-    quantity = QUANTITY_OF_SIGNAL[signal]
-    advice = f"Set data.{signal}.unit to one of {', '.join(unit_names(quantity))}."
     if spec.unit is not None:
-        unit = find_unit(spec.unit)
-        if unit is None or unit.quantity != quantity:
-            raise InputError(f"{spec.unit!r} is no unit of {signal}. {advice}")
-        return unit
+        return named_unit(signal, spec.unit)
+    quantity = QUANTITY_OF_SIGNAL[signal]
     unit = _own_unit(table, key, known)
     if unit is None:
         # A title row or a column of its own may give the unit for the whole table.
@@ -123,5 +135,5 @@ def choose_unit(table: Table, key: str, signal: str, spec: SignalSpec, known: Co
         unit = found.pop() if len(found) == 1 else None
     if unit is None or unit.quantity != quantity:
         says = f"is in {unit.name}, which does not fit {signal}" if unit else "has no clear unit"
-        raise InputError(f"{table.path}: column {table.names[key]!r} {says}. {advice}")
+        raise InputError(f"{table.path}: column {table.names[key]!r} {says}. {_unit_advice(signal)}")
     return unit

@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model.signals import SIGNAL_COLUMNS, STEP_S, Array, Series
-from sweep.data.columns import standard_column
+from sweep.data.columns import named_unit, standard_column
 from sweep.data.resample import resample, utc_text
 from sweep.data.source import Source, in_year, read_source
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec, parse_zone
@@ -76,7 +76,8 @@ class Reader:
             option = "data" if is_shared else f"data.{signal}"
             has_file = spec.file not in (None, BUILTIN)
             if spec.constant is not None:
-                values, origin = np.full(len(steps_s), spec.constant), Origin(f"constant {spec.constant:g}")
+                value = _constant(signal, spec.constant, spec.unit)
+                values, origin = np.full(len(steps_s), value), Origin(f"constant {value:g}")
             elif has_file and (not is_shared or self._is_in_shared_file(signal, spec)):
                 values, origin = self._from_file(signal, spec, week, zone, steps_s, option)
             elif not has_file and (spec.column is not None or spec.unit is not None):
@@ -106,20 +107,21 @@ class Reader:
                 origin.notes += _doubts(signal, inputs.series[column])
         return inputs
 
-    def read_forecast(self, file: str, week: date, zone: str, steps_s: NDArray[np.int64]) -> Inputs:
-        """Those signals that the table has under their standard names."""
+    def read_forecast(self, file: str, config: InputConfig, steps_s: NDArray[np.int64]) -> Inputs:
+        """Those signals that the table has under their standard names, scaled as the true ones are."""
         spec, inputs = SignalSpec(file=file), Inputs(steps_s, {}, {})
         for signal, column in SIGNAL_COLUMNS.items():
             if standard_column(self._table(spec, "forecast")[0], signal):
                 try:
-                    inputs.series[column], origin = self._from_file(
-                        signal, spec, week, zone, steps_s, "forecast"
+                    values, origin = self._from_file(
+                        signal, spec, config.week, config.timezone, steps_s, "forecast"
                     )
                 except InputError as error:
                     cause = str(error).split(". Set ")[0].split(", or set ")[0].rstrip(".")
                     raise InputError(
                         f"{cause}. Write forecast.file like the inputs.csv of `sweep data`."
                     ) from None
+                inputs.series[column] = config.data.signal(signal).scale * values
                 inputs.origins[f"{signal} forecast"] = origin
         if not inputs.series:
             raise InputError(
@@ -164,6 +166,15 @@ class Reader:
         origin.resolution = f"{', '.join(map(str, minutes))} min"
         origin.notes += repairs
         return values, origin
+
+
+def _constant(signal: str, value: float, unit_name: str | None) -> float:
+    if unit_name is None:
+        return value
+    unit = named_unit(signal, unit_name)
+    if unit.per_interval:
+        raise InputError(f"data.{signal}.constant has no interval, so it cannot be in {unit.name}")
+    return value * unit.factor + unit.offset
 
 
 def _spliced(

@@ -69,9 +69,35 @@ def resample(
             )
         repairs.append(f"interpolated {where}")
         fills.append(_interpolated(hole))
+    if source.is_amount:
+        repairs += _thinned_out(intervals, first_s, last_s)
     whole = pl.concat([used.drop("line"), *fills]).sort("start_s")
     start_s, end_s, values = (whole[name].to_numpy() for name in ("start_s", "end_s", "value"))
     return step_means(start_s, end_s, values, steps_s), used, repairs
+
+
+def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str]:
+    """Rows that are missing at even distances look like longer intervals, but with too little energy."""
+    length_s, power = pl.col("end_s") - pl.col("start_s"), pl.col("value").abs()
+    stretches = intervals.group_by(length_s.rle_id().alias("stretch"), maintain_order=True).agg(
+        pl.col("start_s", "line").first(),
+        pl.col("end_s").last(),
+        length_s=length_s.first(),
+        head=power.head(4).mean(),
+        tail=power.tail(4).mean(),
+    )
+
+    def drops(shift: int, own: str, other: str) -> pl.Expr:
+        factor = pl.col("length_s") / pl.col("length_s").shift(shift)
+        return (factor > 1) & (pl.col(own) * factor.sqrt() < pl.col(other).shift(shift))
+
+    in_window = (pl.col("start_s") < last_s) & (pl.col("end_s") > first_s)
+    found = stretches.filter(in_window, drops(1, "head", "tail") | drops(-1, "tail", "head"))
+    return [
+        f"from line {line} the rows are {seconds // 60} min apart and the power drops to match. "
+        "If rows are missing there, this is too low"
+        for line, seconds in found.select("line", "length_s").head(3).rows()
+    ]
 
 
 def _interpolated(hole: dict[str, float]) -> pl.DataFrame:

@@ -20,6 +20,7 @@ MISSING_CODES = [-999, -9999, -99999]
 # So many equal distances in a row are a resolution. Fewer are gaps.
 STEADY_ROWS = 4
 LONGEST_INTERVAL_S = 3600
+METER_WORDS = re.compile(r"z(ä|ae)hlerst(a|ä)nd|meter reading|cumulative|kumuliert", re.IGNORECASE)
 
 
 @dataclass
@@ -33,6 +34,8 @@ class Source:
     unit: str
     zone: str
     stamp: str
+    is_amount: bool
+    """The file gives an energy for each interval, and not a rate."""
     is_typical_year: bool
     """The months come from different years, and stand for any."""
     unreadable: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -74,8 +77,8 @@ def read_source(
             f"{table.path}: the rows are {length_s.min() / 3600:g} hours apart; at most 1 hour is read"
         )
     start_s = utc_s if stamp == "start" else utc_s - length_s
-    if unit.per_interval:
-        _refuse_meter_readings(table, key, rows["value"].drop_nulls())
+    if unit.per_interval and spec.unit is None:
+        _refuse_meter_readings(table, key, rows["value"].drop_nulls(), signal)
     value = rows["value"] * unit.factor + unit.offset
     intervals = pl.DataFrame(
         {
@@ -85,7 +88,7 @@ def read_source(
             "line": rows["line"],
         }
     ).drop_nulls()
-    details = table.names[key], unit.name, instants.zone, stamp
+    details = table.names[key], unit.name, instants.zone, stamp, unit.per_interval
     return Source(table.path, intervals, faults, *details, _is_typical_year(rows), unreadable)
 
 
@@ -140,12 +143,15 @@ def _lengths_s(distances_s: np.ndarray) -> np.ndarray:
     return np.append(np.minimum(resolution_s, distances_s), resolution_s[-1])
 
 
-def _refuse_meter_readings(table: Table, key: str, values: pl.Series) -> None:
-    rises = values.diff().drop_nulls()
-    if len(rises) > 48 and (rises >= 0).all() and (rises > 0).sum() > len(rises) / 4:
+def _refuse_meter_readings(table: Table, key: str, values: pl.Series, signal: str) -> None:
+    changes = values.diff().drop_nulls()
+    rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+    # A meter falls now and then, when it is exchanged or drops out.
+    climbs = len(changes) > 48 and rises > len(changes) / 4 and falls <= 1 + rises / 200
+    if climbs or METER_WORDS.search(table.names[key]):
         raise InputError(
-            f"{table.path}: column {table.names[key]!r} only ever rises, so it holds meter readings. "
-            "Export the consumption for each interval."
+            f"{table.path}: column {table.names[key]!r} seems to hold meter readings. Export the consumption "
+            f"for each interval, or set data.{signal}.unit if it is that already."
         )
 
 

@@ -57,7 +57,7 @@ class SignalSpec(FileOptions):
     scale: float = 1
     """A factor on the series, after conversion."""
     constant: float | None = None
-    """One value for all times, in place of a file."""
+    """One value for all times, in place of a file. Without `unit`, it is in the model's."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

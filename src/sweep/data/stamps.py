@@ -75,7 +75,9 @@ def read_stamps(table: Table, date_order: str | None, option: str) -> Stamps:
     of_day_s = fields.select(
         pl.when((hour <= 24) & (minute < 60)).then(3600 * hour + 60 * minute + second)
     ).to_series()
-    clock_s = _whole_minutes(_days(table, fields, date_order, option) * 86400 + of_day_s)
+    days = _days(table, fields, date_order, option)
+    of_day_s = _with_closing_midnights(days, of_day_s)
+    clock_s = _whole_minutes(days * 86400 + of_day_s)
 
     marks = None
     if fields["until"].is_not_null().any() or is_until.any():
@@ -85,6 +87,16 @@ def read_stamps(table: Table, date_order: str | None, option: str) -> Stamps:
     elif START_WORDS.search(heading) or any(END_WORDS.search(table.names[key]) for key in keys):
         marks = "start"
     return Stamps(pl.DataFrame({"clock_s": clock_s, "offset_s": _offsets_s(zone)}), keys, heading, marks)
+
+
+def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
+    """Some exports, and any spreadsheet that saves them again, write 24:00 as 00:00 of the same date."""
+    is_midnight = (of_day_s == 0).fill_null(False)
+    closes_day = ((days == days.shift(1)) & (of_day_s.shift(1) >= 23 * 3600)).fill_null(False)
+    is_ordered = (days.diff() >= 0).all()
+    if is_ordered and closes_day.filter(is_midnight).all():
+        return of_day_s + 86400 * is_midnight.cast(pl.Int64)
+    return of_day_s
 
 
 def _whole_minutes(seconds: pl.Series) -> pl.Series:

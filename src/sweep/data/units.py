@@ -31,10 +31,11 @@ _EUR, _PER, _M2 = (
 )
 # The first match counts, so a unit comes before those that it contains.
 _UNITS = [
-    (rf"(?:euro ?)?(?:cents?|ct|c€|c){_PER}kwh", Unit("ct/kWh", "price", 10)),
+    (rf"(?:euro ?)?(?:cents?|ct\.?|c€|c){_PER}kwh", Unit("ct/kWh", "price", 10)),
     (rf"{_EUR}{_PER}mwh", Unit("€/MWh", "price")),
     (rf"{_EUR}{_PER}kwh", Unit("€/kWh", "price", 1000)),
-    (r"(?:[a-z]{3}|[$£])\s*/\s*[mk]wh", Unit("another currency", "foreign price")),
+    (r"(?:[a-zö]{1,5}\.?|[$£¢])\s*/\s*[mk]wh", Unit("another currency", "foreign price")),
+    (r"k?wh?\s*/\s*k?wp", Unit("shares of a rating", "share")),
     (r"j\s*/\s*cm(?:2|²|\^2)", Unit("J/cm²", "irradiance", 1e4 / 3600, per_interval=True)),
     (rf"mj{_M2}", Unit("MJ/m²", "irradiance", 1e6 / 3600, per_interval=True)),
     (rf"kj{_M2}", Unit("kJ/m²", "irradiance", 1e3 / 3600, per_interval=True)),

@@ -41,7 +41,7 @@ class Pool:
         self._usable: dict[str, int] = {}
         self._requested_cpus = 0
         self._failed_starts = 0
-        self._idle_since_s: float | None = time.monotonic()
+        self._idle_since_s: float | None = None if self._is_local else time.monotonic()
 
     def drain(self) -> None:
         """Returns when every task has finished or failed."""
