@@ -19,12 +19,13 @@ from metrics.study import (
     nearest,
 )
 
-MOST_SCENARIOS = 4
+MOST_SCENARIOS = 6
 
 
 def cost_against_horizon(study: Study) -> Iterator[Chart]:
     keys = [key for key in study.scenario_keys if key != SEED]
-    scenarios = [runs for runs in groups(study.ok, keys) if runs["N"].n_unique() > 2][:MOST_SCENARIOS]
+    scenarios = [runs for runs in groups(study.ok, keys) if runs["N"].n_unique() > 2]
+    scenarios, left_out = scenarios[:MOST_SCENARIOS], scenarios[MOST_SCENARIOS:]
     if not scenarios:
         return
     shown = pl.concat(scenarios)
@@ -60,6 +61,7 @@ def cost_against_horizon(study: Study) -> Iterator[Chart]:
         row[0].set_ylabel(style.CORRECTED_GAP_LABEL)
     style.add_legend(figure, style.WEIGHT_LABEL)
     caption = "A flat line means that the horizon does not matter. Lines are shifted a little, to show all."
+    caption += f" {len(left_out)} more scenario(s) are left out." if left_out else ""
     spread = " Points are means over the seeds, and bars their range." if SEED in study.axes else ""
     yield Chart("cost_horizon", "Cost against the horizon", caption + spread, figure)
 
