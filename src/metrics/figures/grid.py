@@ -24,7 +24,8 @@ MOST_ANNOTATED = 150
 CAPTION = (
     "Top: cost against the reference, raw and after valuing the energy that is left in the stores. "
     "Middle: the share of steps within σ of the reference. Bottom: how far the plans end from the reference, "
-    "on average. Framed cells leave the temperature band. Hatched cells failed or were not run."
+    "on average. Framed cells leave the temperature band. "
+    "Hatched cells failed, were not run, or have no such value."
 )
 
 
