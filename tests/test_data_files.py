@@ -248,6 +248,12 @@ def test_energy_in_rows_that_thin_out_is_warned_about():
     assert "If rows are missing there, this is too low" in origin.notes[0]
 
 
+def test_readings_that_never_fall_are_refused_also_with_a_unit():
+    readings = itertools.count()
+    with pytest.raises(InputError, match="meter readings"):
+        read(write("time,value", lambda t, _: iso(t, next(readings))), unit="kWh")
+
+
 @pytest.mark.parametrize(("header", "reset_at"), [("kWh", 150), ("Zählerstand [kWh]", 30)])
 def test_meter_readings_are_refused_also_after_a_reset(header, reset_at):
     readings = itertools.cycle(range(reset_at))

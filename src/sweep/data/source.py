@@ -77,8 +77,8 @@ def read_source(
             f"{table.path}: the rows are {length_s.min() / 3600:g} hours apart; at most 1 hour is read"
         )
     start_s = utc_s if stamp == "start" else utc_s - length_s
-    if unit.per_interval and spec.unit is None:
-        _refuse_meter_readings(table, key, rows["value"].drop_nulls(), signal)
+    if unit.per_interval:
+        _refuse_meter_readings(table, key, rows["value"].drop_nulls(), signal, spec)
     value = rows["value"] * unit.factor + unit.offset
     intervals = pl.DataFrame(
         {
@@ -114,8 +114,7 @@ def _faults(rows: pl.DataFrame) -> pl.DataFrame:
     )  # fmt: skip
     order = pl.format(
         "line {} is in the hour that the clocks repeat, and the rows are in no order that tells "
-        "which pass it is. "
-        "Sort the file by time, or give the stamps offsets",
+        "which pass it is. Sort the file by time, or give the stamps offsets",
         "line",
     )
     is_clash = (pl.col("utc_s") == pl.col("other_utc_s")) & (pl.col("value") != pl.col("other_value"))
@@ -143,15 +142,17 @@ def _lengths_s(distances_s: np.ndarray) -> np.ndarray:
     return np.append(np.minimum(resolution_s, distances_s), resolution_s[-1])
 
 
-def _refuse_meter_readings(table: Table, key: str, values: pl.Series, signal: str) -> None:
+def _refuse_meter_readings(table: Table, key: str, values: pl.Series, signal: str, spec: SignalSpec) -> None:
     changes = values.diff().drop_nulls()
     rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
-    # A meter falls now and then, when it is exchanged or drops out.
-    climbs = len(changes) > 48 and rises > len(changes) / 4 and falls <= 1 + rises / 200
-    if climbs or METER_WORDS.search(table.names[key]):
+    climbs = len(changes) > 48 and rises > len(changes) / 4
+    column, advice = f"{table.path}: column {table.names[key]!r}", "Export the consumption for each interval"
+    if climbs and not falls:
+        raise InputError(f"{column} only ever rises, so it holds meter readings. {advice}.")
+    # A meter falls now and then, when it is exchanged or drops out. Being less sure, this yields to a unit.
+    if spec.unit is None and ((climbs and falls <= 1 + rises / 200) or METER_WORDS.search(table.names[key])):
         raise InputError(
-            f"{table.path}: column {table.names[key]!r} seems to hold meter readings. Export the consumption "
-            f"for each interval, or set data.{signal}.unit if it is that already."
+            f"{column} seems to hold meter readings. {advice}, or set data.{signal}.unit if it is that."
         )
 
 
