@@ -7,8 +7,6 @@ import warnings
 import numpy as np
 import pypsa
 
-from model.signals import STEP_H
-
 MOST_WINDOWS = 6
 SOLVER_OPTIONS = {"threads": 1, "mip_rel_gap": 1e-4, "output_flag": False}
 
@@ -93,7 +91,7 @@ def window_ms(plant, signals, horizon):
         logging.getLogger(name).handlers, logging.getLogger(name).propagate = [FailedWindow()], False
     series, network = plant.series(signals), pypsa.Network()
     network.set_snapshots(range(len(signals["price_eur_mwh"])))
-    network.snapshot_weightings = network.snapshot_weightings * STEP_H
+    network.snapshot_weightings = network.snapshot_weightings * plant.step_h
     add_electricity(network, plant, series)
     add_heat(network, plant, series)
 

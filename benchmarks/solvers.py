@@ -12,7 +12,7 @@ import common
 from model import solve_reference
 from model.control.forecast import PerfectForecast
 from model.control.predictive import EconomicMpc
-from model.simulator import Simulator
+from model.plant.simulator import Simulator
 
 # By horizon, how many steps `plain` solves.
 SAMPLES = {4: 216, 72: 48, 288: 24, 864: 12}

@@ -2,16 +2,17 @@
 
 import base64
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 
 import jinja2
 
-from metrics.analysis import activation_edge, recommend
-from metrics.figures import grid, horizon, sensitivity, weight
+from metrics.analysis import recommend
+from metrics.figures import grid, horizon, plant, sensitivity, weight
 from metrics.figures.run import run_figure
 from metrics.figures.style import MOST_WEEKS, Chart, house_style
 from metrics.findings import findings
-from metrics.study import CORE_AXES, Study, by_week, label_text, labels_text, result_warnings
+from metrics.study import CORE_AXES, Study, groups, label_text, labels_text, result_warnings
 
 MOST_ROWS = 500
 FORMATS = ("png", "pdf")
@@ -24,14 +25,16 @@ FIGURES = (
     weight.plateau,
     horizon.effort_against_horizon,
 )
+MOST_PLANTS = 6
 COLUMNS = {
+    "bill_eur": ("bill (€)", ",.2f"),
     "aac_eur_step": ("AAC (€/step)", ",.3f"),
     "money_eur_step": ("money (€/step)", ",.3f"),
     "money_gap_pct": ("gap (%)", "+z.2f"),
     "money_gap_corrected_pct": ("corrected (%)", "+z.2f"),
     "band_breach_k_h": ("breach (K·h)", ".3g"),
     "limit_violation_steps": ("violations", "d"),
-    "chp_switches": ("switches", "d"),
+    "switches": ("switches", "d"),
     "solve_ms_mean": ("ms/step", ".1f"),
 }
 
@@ -45,10 +48,23 @@ def run_chart(study: Study, run_id: str, name: str) -> Chart:
 
 
 def _charts(study: Study) -> Iterator[Chart]:
-    if study.ok.height:
-        for draw in FIGURES:
-            yield from draw(study)
-        yield run_chart(study, study.baseline["run_id"], "run")
+    if study.ok.is_empty():
+        return
+    for draw in FIGURES:
+        yield from draw(study)
+    for number, part in enumerate(_plants(study), 1):
+        run, suffix = part.baseline, f"_{number}" if number > 1 else ""
+        label = f": {label_text(run['plant'])}" if "plant" in study.scenario_keys else ""
+        yield plant.diagram(part.main_layout, f"plant{suffix}", f"The plant{label}")
+        yield from plant.bill(part, f"bill{suffix}", f"The bill by unit{label}")
+        yield run_chart(study, run["run_id"], f"run{suffix}")
+
+
+def _plants(study: Study) -> list[Study]:
+    """The sweep, split by plant file."""
+    if "plant" not in study.scenario_keys:
+        return [study]
+    return [replace(study, results=runs) for runs in groups(study.ok, ["plant"])[:MOST_PLANTS]]
 
 
 def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, bytes]]:
@@ -68,8 +84,6 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
     }
     template = environment.from_string((files("metrics") / "report.html.j2").read_text(encoding="utf-8"))
     recommendation = recommend(study, tolerance_pct)
-    battery = study.unit("battery") if recommendation else None
-    weeks = by_week(study.sound).values() if battery else []
     origins = {
         (signal, origin["source"], origin["column"], origin["unit"], origin["synthetic"], *origin["notes"]): (
             signal,
@@ -81,14 +95,16 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
     page = template.render(
         study=study,
         keys=[*CORE_AXES, *study.other_axes],
-        warnings=result_warnings(study.ok),
+        warnings=[*(f"{doubt[0].upper()}{doubt[1:]}." for doubt in study.doubts), *result_warnings(study.ok)],
         origins=list(origins.values())[:MOST_ROWS],
         synthetic=sorted({signal for signal, origin in origins.values() if origin["synthetic"]}),
         recommendation=recommendation,
         tolerance_pct=tolerance_pct,
-        edge_eur=max((activation_edge(week, str(battery)).predicted_high for week in weeks), default=None),
+        dearest=max(study.worth_eur.items(), key=lambda item: item[1], default=None)
+        if recommendation
+        else None,
         charts=shown,
-        findings=findings(study),
+        findings=findings(study) if study.ok.height and study.is_campus(study.baseline["run_id"]) else [],
         failed=study.results.filter(status="failed"),
         columns=COLUMNS,
         most_rows=MOST_ROWS,

@@ -9,10 +9,7 @@ from metrics.layout import Layout
 Metrics = dict[str, float | int | bool | None]
 
 SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "milp")
-# Breaches below these are solver tolerance.
-STATE_TOLERANCE = 1e-5
-FLOW_TOLERANCE_KW = 1e-2
-# A store counts as idle below this part of its largest flow, or below FLOW_TOLERANCE_KW.
+# A store counts as idle below this part of its largest flow, or below the tolerance.
 IDLE_SHARE = 1e-3
 # A percentage misleads once the reference's mean cost is less than this part of its typical size.
 NEAR_ZERO_SHARE = 0.25
@@ -20,7 +17,9 @@ NEAR_ZERO_SHARE = 0.25
 
 def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layout) -> Metrics:
     """`reference` is the whole periodic reference. The trajectory holds the part beside the run."""
-    expressions = _costs(layout) | _alignment(layout) | _dispatch(layout) | _violations(layout) | _solving()
+    expressions = _costs(layout) | _bill(layout) | _alignment(layout) | _commitment(layout) | _storage(layout)
+    curtailed = [f"{unit}_curtail_kw" for unit in layout.unit_types if f"{unit}_curtail_kw" in trajectory]
+    expressions |= {"curtailed_kwh": _energy_kwh(curtailed, layout)} | _violations(layout) | _solving()
     metrics: Metrics = trajectory.select(**expressions).row(0, named=True)
     totals = {
         "ref_total_eur": pl.col("stage_cost_eur").sum(),
@@ -50,6 +49,11 @@ def _costs(layout: Layout) -> dict[str, pl.Expr]:
         end_value = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
         start_value = pl.col(f"shadow_{name}") * (pl.col(name) - pl.col(f"ref_{name}"))
         correction_eur += end_value.last() + start_value.first()
+    if layout.grid and layout.grid.peak_eur_kw_h:
+        # A run that ends before the reference's peak would otherwise never pay for it.
+        peak = f"end_{layout.grid.unit}_peak_kw"
+        short_kw = (pl.col(f"ref_{peak}") - pl.col(peak).max().over("month")).clip(lower_bound=0)
+        correction_eur += layout.grid.peak_eur_kw_h * layout.step_h * short_kw.sum()
 
     def percent(own: pl.Expr, ref: pl.Expr, extra_eur: pl.Expr | float = 0.0) -> pl.Expr:
         return 100 * (own.sum() + extra_eur - ref.sum()) / ref.sum().abs()
@@ -69,6 +73,19 @@ def _costs(layout: Layout) -> dict[str, pl.Expr]:
     }
 
 
+def _bill(layout: Layout) -> dict[str, pl.Expr]:
+    metrics = {name: pl.col(name).sum() for name in ("bill_eur", "ref_bill_eur")}
+    metrics |= {f"bill_eur_{unit}": pl.col(f"{unit}_bill_eur").sum() for unit in layout.billed}
+    metrics["co2_t"] = pl.col("co2_kg").sum() / 1000
+    if layout.grid:
+        metrics["peak_import_kw"] = pl.col(f"{layout.grid.unit}_import_kw").max().clip(lower_bound=0)
+    return metrics
+
+
+def _energy_kwh(columns: list[str], layout: Layout) -> pl.Expr:
+    return sum((pl.col(name).sum() * layout.step_h for name in columns), pl.lit(0.0))
+
+
 def _alignment(layout: Layout) -> dict[str, pl.Expr]:
     metrics = {}
     for unit, state in layout.main_states.items():
@@ -86,54 +103,64 @@ def _alignment(layout: Layout) -> dict[str, pl.Expr]:
 
 
 def _store_flows_kw(layout: Layout, prefix: str) -> dict[str, pl.Expr]:
-    """With the paper's signs: positive when a battery charges, and when a heat store discharges."""
-    flows = {unit: pl.col(f"{prefix}{unit}_flow_kw") for unit in layout.units_of("heat_store")}
-    for unit in layout.units_of("battery"):
-        flows[unit] = pl.col(f"{prefix}{unit}_charge_kw") - pl.col(f"{prefix}{unit}_discharge_kw")
-    return flows
+    return {unit: store.sign * pl.col(prefix + store.flow_column) for unit, store in layout.stores.items()}
 
 
-def _dispatch(layout: Layout) -> dict[str, pl.Expr]:
-    metrics, chps, zero = {}, layout.units_of("chp"), pl.lit(0, pl.Int64)
+def _commitment(layout: Layout) -> dict[str, pl.Expr]:
+    metrics: dict[str, pl.Expr] = {}
+    zero = pl.lit(0, pl.Int64)
     for prefix in ("", "ref_"):
-        switches = [
-            (pl.col(f"{prefix}{chp}_command") - pl.col(f"{prefix}{chp}_on")).abs() > 0.5 for chp in chps
-        ]
-        metrics[f"{prefix}chp_starts"] = sum(
-            ((pl.col(f"{prefix}{chp}_start") > 0.5).sum() for chp in chps), zero
-        )
-        metrics[f"{prefix}chp_switches"] = sum((switch.sum() for switch in switches), zero)
-        if chps:
-            metrics[f"{prefix}chp_duty"] = pl.mean_horizontal(
-                pl.col(f"{prefix}{chp}_command").mean() for chp in chps
-            )
+        on = {unit: pl.col(f"{prefix}{unit}_command") for unit in layout.committed}
+        starts = {unit: (pl.col(f"{prefix}{unit}_start") > 0.5).sum() for unit in on}
+        switches = {unit: ((on[unit] - pl.col(f"{prefix}{unit}_on")).abs() > 0.5).sum() for unit in on}
+        metrics |= {f"{prefix}starts_{unit}": count for unit, count in starts.items()}
+        metrics[f"{prefix}switches"] = sum(switches.values(), zero)
+        metrics[f"{prefix}chp_starts"] = sum((starts[unit] for unit in layout.chps), zero)
+        metrics[f"{prefix}chp_switches"] = sum((switches[unit] for unit in layout.chps), zero)
+        if layout.chps:
+            metrics[f"{prefix}chp_duty"] = pl.mean_horizontal(on[unit].mean() for unit in layout.chps)
+    return metrics
+
+
+def _storage(layout: Layout) -> dict[str, pl.Expr]:
+    metrics, tolerance_kw = {}, layout.flow_tolerance_kw
+    for prefix in ("", "ref_"):
         for unit, flow in _store_flows_kw(layout, prefix).items():
-            moving = (flow.abs() > IDLE_SHARE * flow.abs().max()) & (flow.abs() > FLOW_TOLERANCE_KW)
+            moving = (flow.abs() > IDLE_SHARE * flow.abs().max()) & (flow.abs() > tolerance_kw)
             metrics[f"{prefix}reversals_{unit}"] = (flow.filter(moving).sign().diff() != 0).sum()
-            metrics[f"{prefix}price_correlation_{unit}"] = pl.corr(flow, "price_eur_mwh")
+            if layout.price_column:
+                metrics[f"{prefix}price_correlation_{unit}"] = pl.corr(flow, layout.price_column)
             metrics[f"{prefix}throughput_kwh_{unit}"] = flow.abs().sum() * layout.step_h
-    curtailed = (pl.col(f"{pv}_curtail_kw").sum() * layout.step_h for pv in layout.units_of("pv"))
-    return metrics | {"curtailed_kwh": sum(curtailed, pl.lit(0.0))}
+    for unit in (unit for unit, store in layout.stores.items() if store.shares_steps):
+        both_kw = pl.min_horizontal(f"{unit}_charge_kw", f"{unit}_discharge_kw")
+        metrics[f"shared_steps_{unit}"] = (both_kw > tolerance_kw).sum()
+    return metrics
 
 
 def _violations(layout: Layout) -> dict[str, pl.Expr]:
-    band_k, hard = [pl.col("penalty_eur") * 0], []
+    band_k, hard, tolerance_kw = [pl.col("penalty_eur") * 0], [pl.lit(False)], layout.flow_tolerance_kw
     for state in layout.states:
         level = pl.col(f"end_{state.column}")
         breach = pl.max_horizontal(state.lower - level, level - state.upper)
         if state.is_soft:
-            band_k.append(pl.when(breach > STATE_TOLERANCE).then(breach).otherwise(0.0))
+            band_k.append(pl.when(breach > state.tolerance).then(breach).otherwise(0.0))
         else:
-            hard.append(breach > STATE_TOLERANCE * max(state.upper - state.lower, 1))
-    hard += [
-        pl.col(name).abs() > limit_kw + FLOW_TOLERANCE_KW for name, limit_kw in layout.flow_limits_kw.items()
-    ]
+            hard.append(breach > state.tolerance * max(state.upper - state.lower, 1))
+    hard += [pl.col(name).abs() > limit_kw + tolerance_kw for name, limit_kw in layout.line_limits_kw.items()]
+    if grid := layout.grid:
+        limits_kw = -grid.export_kw - tolerance_kw, grid.import_kw + tolerance_kw
+        hard.append(~pl.col(f"{grid.unit}_import_kw").is_between(*limits_kw))
+    unbalanced = {
+        kind: [f"{kind}_{carrier}_kw" for carrier in layout.unbacked] for kind in ("unserved", "dumped")
+    }
+    hard += [pl.col(name) > 0 for names in unbalanced.values() for name in names]
     worst_k = pl.max_horizontal(band_k)
     return {
         "band_breach_steps": (worst_k > 0).sum(),
         "band_breach_max_k": worst_k.max(),
         "band_breach_k_h": worst_k.sum() * layout.step_h,
         "limit_violation_steps": pl.any_horizontal(hard).sum(),
+        **{f"{kind}_kwh": _energy_kwh(names, layout) for kind, names in unbalanced.items()},
     }
 
 

@@ -23,6 +23,8 @@ PAPER_SETTING = {
 }
 # Where a figure has to hold an axis at one value, it prefers these.
 PREFERRED = PAPER_SETTING | {
+    "plant": "campus",
+    "step_minutes": 5,
     "N": BASELINE_N,
     "w_term": BASELINE_WEIGHT,
     "forecast.level": 1.0,
@@ -59,8 +61,15 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
             f"In {count} run(s) even the reference leaves the band, so the plant cannot follow its heat "
             "demand. Shadow prices then reflect the penalty, so these runs have no corrected gap in money."
         )
+    if count := (ok["unserved_kwh"] > 0).sum():
+        messages.append(
+            f"{count} run(s) leave demand unserved, by up to {max(ok['unserved_kwh']):,.4g} kWh. "
+            "Their bills look too low. AAC includes a penalty for it; money does not."
+        )
     if count := (ok["limit_violation_steps"] > 0).sum():
-        messages.append(f"{count} run(s) violate a limit of a store, a line or the grid connection.")
+        messages.append(
+            f"{count} run(s) violate a limit of a store, a line, the grid connection or a balance."
+        )
     if count := ok["pct_is_misleading"].sum():
         messages.append(
             f"In {count} run(s) the reference's mean cost is near zero, so gaps in % mislead. "
@@ -109,13 +118,18 @@ class Study:
     layout: Callable[[str], Layout]
     trajectory: Callable[[str], pl.DataFrame]
     origins: list[dict[str, dict[str, Any]]] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """Warnings about the plant."""
+    is_campus: Callable[[str], bool] = lambda _: True
 
     @cached_property
     def ok(self) -> pl.DataFrame:
         return self.results.filter(status="ok")
 
     def _beyond_core(self, keys: list[str]) -> list[str]:
-        return [key for key in keys if key not in CORE_AXES and self.results[key].n_unique() > 1]
+        return [
+            key for key in keys if key not in (*CORE_AXES, "horizon_h") and self.results[key].n_unique() > 1
+        ]
 
     @cached_property
     def other_axes(self) -> list[str]:
@@ -169,6 +183,27 @@ class Study:
         is_exact = all(factor == 1 for key, factor in config.items() if key.startswith("mismatch."))
         return is_exact and all(config[key] == value for key, value in PAPER_SETTING.items())
 
+    @cached_property
+    def main_layout(self) -> Layout:
+        return self.layout(self.baseline["run_id"])
+
+    @cached_property
+    def worth_eur(self) -> dict[str, float]:
+        """For each unit that holds energy, the most that one σ of it is worth on the sound references."""
+        units = [unit for unit, state in self.main_layout.main_states.items() if state.stores_energy]
+        return {unit: max(self.sound[f"edge_high_{unit}"]) for unit in units if self.sound.height}
+
+    @property
+    def dearest_store(self) -> str | None:
+        stores = [unit for unit in self.worth_eur if unit in self.main_layout.stores]
+        return max(stores, key=self.worth_eur.__getitem__, default=None)
+
+    @property
+    def watched_store(self) -> str | None:
+        """The one that the storage regulariser acts on, or else the first."""
+        regularised = (state.unit for state in self.main_layout.states if state.is_regularised)
+        return next(regularised, next(iter(self.main_layout.stores), None))
+
     def unit(self, unit_type: str) -> str | None:
         """The baseline's first unit of a type."""
-        return next(iter(self.layout(self.baseline["run_id"]).units_of(unit_type)), None)
+        return next(iter(self.main_layout.units_of(unit_type)), None)

@@ -2,7 +2,7 @@
 
 from model.errors import RunError
 from model.loop import run_closed_loop
-from model.plant import Plant
+from model.plant.assembly import Plant
 from model.reference import solve_reference
 from model.settings import ControlSettings
 

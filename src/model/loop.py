@@ -9,13 +9,16 @@ import polars as pl
 from model.control.decision import Controller, Decision
 from model.control.forecast import Forecast, PerfectForecast
 from model.control.predictive import DayAhead, EconomicMpc
-from model.control.rule import HeatLedRule
+from model.control.rule import Rule
 from model.errors import RunError, SolverError
-from model.plant import Plant
+from model.plant.assembly import Plant
+from model.plant.billing import Billing
+from model.plant.simulator import Simulator
+from model.plant.start import starting_values
 from model.reference import Reference
 from model.settings import ControlSettings
-from model.signals import Series, window
-from model.simulator import Simulator
+from model.signals import Series, length, window
+from model.units.base import UNLIMITED_KW
 
 # The part of an input's range by which the plant may snap a planned value.
 SNAP_TOLERANCE = 1e-4
@@ -37,19 +40,20 @@ def run_closed_loop(
     The controller knows `plant`, `forecast` and `anchor`, and starts on `anchor`. The simulator runs
     `true_plant` on `signals`. Left out, each is the truth.
     """
-    needed = settings.steps_needed(steps)
-    available = min(len(reference), len(signals["price_eur_mwh"]))
+    needed = settings.steps_needed(steps, plant.day_steps)
+    available = min(len(reference), length(signals))
     if needed > available:
         raise ValueError(
             f"{steps} steps with N={settings.N} need {needed} steps of data and reference, not {available}"
         )
     anchor = anchor or reference
     forecast, is_true_model = forecast or PerfectForecast(signals), true_plant in (None, plant)
-    is_certain = is_true_model and isinstance(forecast, PerfectForecast)
-    controller = _controller(plant, forecast, anchor, settings, is_certain)
-    simulator = Simulator(true_plant or plant, settings.regularisation, window(signals, 0, steps))
+    billing = Billing(signals, steps, plant.step_h)
+    controller = _controller(plant, forecast, anchor, settings, billing)
+    true_signals = window(signals | billing.signals, 0, steps)
+    simulator = Simulator(true_plant or plant, settings.regularisation, true_signals)
     follows_plan = settings.controller == "empc" and is_true_model
-    measured = anchor.start(plant)
+    measured = starting_values(plant, anchor.start(plant), settings.start)
     records, decisions, solve_ms = [], [], []
     for step in range(steps):
         started = time.perf_counter()
@@ -60,14 +64,12 @@ def run_closed_loop(
             raise
         solve_ms.append(1000 * (time.perf_counter() - started))
         record, measured = simulator.step(step, measured, decision.command)
-        if follows_plan:
+        if follows_plan and not decision.is_fallback:
             _check_applied(plant, decision.command, record, step)
         records.append(record)
         decisions.append(decision)
 
-    columns = simulator.columns(records) | window(
-        {n: v for n, v in signals.items() if n == "pv_kw"}, 0, steps
-    )
+    columns = window(signals, 0, steps) | simulator.columns(records)
     columns |= {f"end_{name}": np.append(columns[name][1:], measured[name]) for name in plant.states}
     frame = pl.DataFrame(
         columns | _reference_columns(plant, reference, steps) | {"solve_ms": np.array(solve_ms)}
@@ -76,21 +78,20 @@ def run_closed_loop(
 
 
 def _controller(
-    plant: Plant, forecast: Forecast, anchor: Reference, settings: ControlSettings, is_certain: bool
+    plant: Plant, forecast: Forecast, anchor: Reference, settings: ControlSettings, billing: Billing
 ) -> Controller:
     if settings.controller == "rule":
-        return HeatLedRule(plant, forecast, settings.rule)
+        return Rule(plant, forecast, settings.rule)
     kind = DayAhead if settings.controller == "day_ahead" else EconomicMpc
-    return kind(plant, forecast, anchor, settings, may_overload=not is_certain)
+    return kind(plant, forecast, anchor, settings, billing)
 
 
 def _check_applied(
     plant: Plant, command: Mapping[str, float], record: Mapping[str, float], step: int
 ) -> None:
     for name, spec in plant.inputs.items():
-        if spec.recorded and abs(record[name] - command[name]) > SNAP_TOLERANCE * max(
-            spec.upper - spec.lower, 1
-        ):
+        span = spec.upper - spec.lower if spec.upper < UNLIMITED_KW else abs(command[name]) + plant.size_kw
+        if spec.recorded and abs(record[name] - command[name]) > SNAP_TOLERANCE * max(span, 1):
             raise SolverError(
                 f"the plan set {name} to {command[name]:g}, but the plant applied {record[name]:g}", step
             )

@@ -6,14 +6,14 @@ import numpy as np
 
 from model.errors import InfeasibleError
 from model.optimisation.diagnosis import explain
-from model.optimisation.problem import Problem
+from model.optimisation.problem import Problem, as_table
 from model.optimisation.stage import Formulation
-from model.optimisation.template import Template
-from model.optimisation.warm import WarmSolver
-from model.plant import Plant
+from model.optimisation.warm.solver import WarmSolver
+from model.optimisation.warm.template import Template
+from model.plant.assembly import Plant
+from model.plant.simulator import Simulator
 from model.settings import ControlSettings
-from model.signals import Array, Series
-from model.simulator import Simulator
+from model.signals import Array, Series, length
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,12 @@ class Reference:
         return np.append(self.columns[name], self.columns[name][0])
 
     def start(self, plant: Plant) -> dict[str, float]:
-        """The first state and the last input."""
-        return {name: float(self.columns[name][0 if name in plant.states else -1]) for name in plant.carried}
+        """The first state, and the last inputs."""
+        places = {name: (name, 0) for name in plant.states} | {name: (name, 1) for name in plant.smoothed}
+        return {
+            key: float(self.columns[name][-age % len(self)])
+            for key, (name, age) in (places | plant.past).items()
+        }
 
     def __len__(self) -> int:
         return len(self.columns["stage_cost_eur"])
@@ -41,26 +45,24 @@ def solve_reference(plant: Plant, signals: Series, settings: ControlSettings | N
     settings = settings or ControlSettings()
     regularisation = settings.regularisation.model_copy(update={"storage_weight": 0})
     formulation = Formulation(plant, regularisation)
-    series = np.column_stack(list(plant.series(signals).values()))
+    series = as_table(plant.series(signals).values(), length(signals))
     problem = Problem(0, series, None, np.empty(0), np.empty(0))
     template = Template(formulation)
-    solver = WarmSolver(
-        template, len(series), settings.solver.model_copy(update={"time_limit_s": None}), periodic=True
-    )
+    limits = settings.solver.scaled(plant.scale).model_copy(update={"time_limit_s": None})
+    solver = WarmSolver(template, len(series), limits, periodic=True)
     try:
         plan = solver.solve(problem)
     except InfeasibleError:
         raise explain(formulation, problem) from None
 
     # Each step is priced by the simulator from the plan's own state, so rounding cannot build up.
-    ends = solver.columns_by_step() @ template.carried_out.T * template.carried_scale
     simulator = Simulator(plant, regularisation, signals)
     records = [
         simulator.step(
             step, dict(zip(plant.carried, before, strict=True)), dict(zip(plant.inputs, inputs, strict=True))
         )[0]
         for step, (before, inputs) in enumerate(
-            zip(np.roll(ends, 1, axis=0).tolist(), plan.inputs.tolist(), strict=True)
+            zip(solver.carried_values()[:-1].tolist(), plan.inputs.tolist(), strict=True)
         )
     ]
     columns = simulator.columns(records)

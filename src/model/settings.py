@@ -15,7 +15,9 @@ from pydantic import (
     model_validator,
 )
 
-from model.signals import STEPS_PER_DAY
+from model.signals import PAPER_STEP_MINUTES
+
+DAY_MINUTES = 24 * 60
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
@@ -29,6 +31,12 @@ def near_miss(word: str, choices: Iterable[str]) -> str:
     return f"Did you mean {by_lower[close[0]]}?" if close else f"Choose from: {', '.join(by_lower.values())}."
 
 
+def check_step(minutes: int) -> int:
+    if minutes < 1 or 60 % minutes:
+        raise ValueError(f"a step must divide an hour, like 5, 15, 30 or 60 minutes, and {minutes} does not")
+    return minutes
+
+
 class Settings(BaseModel):
     """Frozen, finite, and closed to unknown keys."""
 
@@ -39,10 +47,15 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, dict) else ():
-            if key not in cls.model_fields:
+        for key, value in values.items() if isinstance(values, dict) else ():
+            if key not in cls.model_fields and not cls.is_open_to(str(key), value):
                 raise ValueError(f"unknown key {key}. {near_miss(str(key), cls.model_fields)}")
         return values
+
+    @classmethod
+    def is_open_to(cls, key: str, value: Any) -> bool:
+        """Whether it takes a key that it does not declare."""
+        return False
 
     @field_validator("*", mode="before")
     @classmethod
@@ -59,16 +72,19 @@ class SolverSettings(Settings):
     mip_gap: float = Field(1e-4, ge=1e-8, lt=1)
     """Each step is proved to be this close to its optimum, relative to its cost without penalties."""
     gap_floor_eur: PositiveFloat = 100
-    """The gap is taken relative to at least this sum, since costs can be near zero."""
+    """The gap is relative to at least this sum, since costs can be near zero. It scales with the plant."""
     time_limit_s: PositiveFloat | None = None
     """Limit on a step's integer search. The best plan is then applied and its gap recorded."""
+
+    def scaled(self, plant_scale: float) -> Self:
+        return self.model_copy(update={"gap_floor_eur": plant_scale * self.gap_floor_eur})
 
 
 class Regularisation(Settings):
     magnitude_weight: NonNegativeFloat = 1e-4
     """€ an hour on each normalised input's magnitude."""
     move_weight: NonNegativeFloat = 1
-    """€ an hour on each normalised input's change. 12 is the same term without its factor h."""
+    """€ for a change of 12 in a normalised input. 12 is the paper's term without its factor h."""
     storage_weight: NonNegativeFloat = 0
     """€ an hour for a heat store that is its whole capacity off the reference. Steers, but is not paid."""
 
@@ -80,6 +96,8 @@ class RuleSettings(Settings):
     """The stores discharge from this quantile of the day's forecast prices."""
     band_position: Share = 0.5
     """Where the thermostat holds the network: 0 is the bottom of the band, 1 the top."""
+    reserve_share: Share = 0.25
+    """The part of a store that is kept for need, if its carrier has neither the grid nor a thermal mass."""
     response_h: PositiveFloat = 1
     """The time in which the thermostat aims to close a temperature error."""
 
@@ -92,25 +110,29 @@ class RuleSettings(Settings):
 
 class ControlSettings(Settings):
     N: int = Field(288, ge=1)
-    """Horizon, in steps of 5 minutes."""
+    """Horizon, in steps. With another step than 5 minutes, the default is a day."""
     w_term: NonNegativeFloat = 1e3
     """Terminal weight: € for each σ that the horizon ends off the reference."""
     controller: Literal["empc", "day_ahead", "rule"] = "empc"
     """Economic MPC, one open-loop schedule a day, or a heat-led rule."""
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
+    start: dict[str, float] = Field(default_factory=dict)
+    """`start.<state>`, such as `start.battery_soc=0.5`, starts the run there and not on the reference."""
     solver: SolverSettings = SolverSettings()
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
 
-    @property
-    def horizon_steps(self) -> int:
-        """A day-ahead schedule covers at least its day."""
-        return max(self.N, STEPS_PER_DAY) if self.controller == "day_ahead" else self.N
+    def __hash__(self) -> int:
+        return hash((self.N, self.w_term, self.controller))
 
-    def steps_needed(self, steps: int) -> int:
+    def plan_steps(self, day_steps: int) -> int:
+        """A day-ahead schedule covers at least its day."""
+        return max(self.N, day_steps) if self.controller == "day_ahead" else self.N
+
+    def steps_needed(self, steps: int, day_steps: int = DAY_MINUTES // PAPER_STEP_MINUTES) -> int:
         """How far into the data and the reference a run of `steps` steps reads."""
         if self.controller == "empc":
             return steps + self.N
-        last_midnight = (steps - 1) // STEPS_PER_DAY * STEPS_PER_DAY
-        return last_midnight + (STEPS_PER_DAY if self.controller == "rule" else self.horizon_steps)
+        last_midnight = (steps - 1) // day_steps * day_steps
+        return last_midnight + (day_steps if self.controller == "rule" else self.plan_steps(day_steps))

@@ -1,4 +1,4 @@
-"""The time step, and the series that drive a plant."""
+"""The series that drive a plant."""
 
 from typing import Any, TypeAlias
 
@@ -10,11 +10,12 @@ Array: TypeAlias = NDArray[np.float64]
 # Equations are written once. The optimiser passes Pyomo expressions, the simulator numbers.
 Expr: TypeAlias = Any
 
-STEP_S = 300
-STEP_H = STEP_S / 3600
-STEPS_PER_DAY = 24 * 3600 // STEP_S
+PAPER_STEP_MINUTES = 5
+PAPER_STEP_H = PAPER_STEP_MINUTES / 60
+# Users' units may import this. A plant with another step refuses them, since they need `self.step_h`.
+STEP_H = PAPER_STEP_H
 
-# Signal name to column name. `pv_kw` is optional: without it PV follows the irradiance.
+# The standard signals: name to column name. Any other series has one name for both.
 SIGNAL_COLUMNS = {
     "price": "price_eur_mwh",
     "ambient": "ambient_c",
@@ -24,6 +25,17 @@ SIGNAL_COLUMNS = {
     "pv": "pv_kw",
     "ground": "ground_c",
 }
+QUANTITY_OF_SIGNAL = {
+    "price": "price",
+    "ambient": "temperature",
+    "irradiance": "irradiance",
+    "heat": "power",
+    "load": "power",
+    "pv": "power",
+    "ground": "temperature",
+}
+# An optional series that changes its value when a new billing month begins.
+MONTH = "month"
 
 # Column name to one value a step.
 Series: TypeAlias = dict[str, Array]
@@ -31,3 +43,17 @@ Series: TypeAlias = dict[str, Array]
 
 def window(series: Series, first: int, steps: int) -> Series:
     return {name: values[first : first + steps] for name, values in series.items()}
+
+
+def length(series: Series) -> int:
+    return len(next(iter(series.values())))
+
+
+def in_standard_order(columns: set[str]) -> list[str]:
+    standard = [column for column in SIGNAL_COLUMNS.values() if column in columns]
+    return [*standard, *sorted(columns.difference(standard))]
+
+
+def signal_name(column: str) -> str:
+    """What stands after `data.` in the config."""
+    return next((signal for signal, standard in SIGNAL_COLUMNS.items() if standard == column), column)

@@ -15,7 +15,7 @@ from model.units import Unit
 from sweep.config.schema import RunConfig
 
 # Raise this with any change outside the units' files that alters a result or a metric.
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 PACKAGES = ("model", "metrics", "sweep")
 NUMERICAL_LIBRARIES = ("highspy", "pyomo", "numpy", "scipy", "polars", "pydantic")
 
@@ -57,14 +57,16 @@ def _plant(config: RunConfig) -> dict[str, Any]:
 
 def run_id(config: RunConfig, data_digest: str) -> str:
     """Data count by their content, whichever file they came from."""
-    settings = config.model_dump(mode="json", exclude={"plant": True, "data": True, "forecast": {"file"}})
+    settings = config.model_dump(
+        mode="json", exclude={"plant": True, "horizon_h": True, "data": True, "forecast": {"file"}}
+    )
     return _digest([settings, _plant(config), data_digest])
 
 
 def reference_id(config: RunConfig, signals_digest: str) -> str:
     gap = config.solver.mip_gap, config.solver.gap_floor_eur
     weights = config.regularisation.model_dump(exclude={"storage_weight"})
-    return _digest([_plant(config), gap, weights, signals_digest])
+    return _digest([_plant(config), config.step_minutes, config.co2_eur_t, gap, weights, signals_digest])
 
 
 @cache

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from metrics.layout import Layout, StateLayout
 from metrics.run import Metrics, run_metrics
-from model import Plant, RunError, run_closed_loop, solve_reference
+from model import RunError, run_closed_loop, solve_reference
 from model.control.forecast import (
     Forecast,
     ForecastSettings,
@@ -20,15 +19,17 @@ from model.control.forecast import (
     PersistenceForecast,
 )
 from model.reference import Reference
-from model.signals import STEP_H, STEP_S, Series
+from model.signals import MONTH, Series, length
 from sweep.config.schema import RunConfig
 from sweep.data.spec import parse_zone
 from sweep.data.steps import utc_times
+from sweep.description import describe
 
 
 @dataclass
 class RunData:
     start_s: int
+    step_s: int
     signals: Series
     for_forecast: Series
     """The day before the week, or the forecasts from a file."""
@@ -36,7 +37,7 @@ class RunData:
     def forecast(self, settings: ForecastSettings) -> Forecast:
         match settings.kind:
             case "noisy":
-                return NoisyForecast(self.signals, settings)
+                return NoisyForecast(self.signals, settings, self.step_s / 3600)
             case "persistence":
                 return PersistenceForecast(self.signals, self.for_forecast)
             case "file":
@@ -46,7 +47,7 @@ class RunData:
 
     def anchor_signals(self, settings: ForecastSettings) -> Series:
         """What is expected of the whole reference window when the run starts."""
-        return self.forecast(settings).issue(0, len(self.signals["price_eur_mwh"]))
+        return self.forecast(settings).issue(0, length(self.signals)) | {MONTH: self.signals[MONTH]}
 
 
 @dataclass
@@ -94,7 +95,7 @@ class RunJob:
             forecast=self.data.forecast(config.forecast),
             anchor=_reference(pl.read_parquet(self.anchor)) if self.anchor else None,
         )
-        trajectory.insert_column(0, utc_times(self.start_s + STEP_S * np.arange(config.steps)))
+        trajectory.insert_column(0, utc_times(self.start_s + config.step_s * np.arange(config.steps)))
         layout = describe(config.true_plant())
         return Outcome(
             _parquet(trajectory), None, run_metrics(trajectory, reference, layout), layout.model_dump()
@@ -111,31 +112,10 @@ def execute(job: Job) -> Outcome:
     except RunError as error:
         if error.step is None:
             return Outcome(error=str(error))
-        time = datetime.fromtimestamp(job.start_s + STEP_S * error.step, parse_zone(job.config.timezone))
-        return Outcome(error=f"{error}, at {time:%Y-%m-%d %H:%M %Z}")
-
-
-def describe(plant: Plant) -> Layout:
-    states = [
-        StateLayout(
-            column=f"{name}_{state.name}",
-            unit=name,
-            lower=state.lower,
-            upper=state.upper,
-            tube_sigma=state.tube_sigma,
-            turnpike_sigma=state.turnpike_sigma,
-            stores_energy=state.stores_energy,
-            is_soft=state.breach_eur is not None,
+        time = datetime.fromtimestamp(
+            job.start_s + job.config.step_s * error.step, parse_zone(job.config.timezone)
         )
-        for name, unit in plant.units.items()
-        for state in unit.states()
-    ]
-    return Layout(
-        step_h=STEP_H,
-        unit_types={name: unit.type for name, unit in plant.units.items()},
-        states=states,
-        flow_limits_kw={plant.import_name: plant.inputs[plant.import_name].upper} | plant.line_limits_kw,
-    )
+        return Outcome(error=f"{error}, at {time:%Y-%m-%d %H:%M %Z}")
 
 
 def _reference(table: pl.DataFrame) -> Reference:

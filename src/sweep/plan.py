@@ -6,15 +6,20 @@ from functools import lru_cache
 from typing import Any
 
 from metrics.study import CORE_AXES
+from model import Plant
 from model.control.forecast import ForecastSettings
-from model.signals import STEPS_PER_DAY, Series
+from model.plant.checks import check_conversions
+from model.plant.doubts import doubts
+from model.settings import near_miss
+from model.signals import MONTH, SIGNAL_COLUMNS, Series
 from sweep import identity
 from sweep.config.compose import Request
 from sweep.config.grid import VARIANT, Grid
 from sweep.config.schema import RunConfig, validate
-from sweep.config.tree import Tree, value_at, with_values
+from sweep.config.tree import Tree, value_at
 from sweep.data.inputs import Reader
 from sweep.data.spec import InputConfig
+from sweep.data.steps import months
 from sweep.errors import InputError
 from sweep.jobs import RunData
 
@@ -56,12 +61,21 @@ class SweepPlan:
         self._reader = Reader()
         self._forecast_kinds: set[str] = set()
         self._forecast_keys: set[str] = set()
+        self._configured_signals: set[str] = set()
+        self._doubts: dict[str, None] = {}
         self._cached_load = lru_cache(maxsize=256)(self._load)
         planned = (self._plan(variant, overrides) for variant, overrides in self.grid)
         self.runs = list({(run.run_id, repr(run.labels)): run for run in planned}.values())
+        read = {signal for origins in self.origins for signal in origins}
+        self._unread_signals = sorted(self._configured_signals - read)
+        for name in self._unread_signals:
+            if name not in SIGNAL_COLUMNS:
+                raise InputError(
+                    f"data.{name}: the plant reads no such series. {near_miss(name, sorted(read))}"
+                )
 
     def config(self, overrides: Tree) -> RunConfig:
-        return validate(RunConfig, with_values(self.request.base, overrides))
+        return validate(RunConfig, self.request.run_tree(overrides))
 
     def data(self, config: RunConfig) -> RunData:
         return self._loaded(config).data
@@ -69,11 +83,12 @@ class SweepPlan:
     def manifest(self) -> dict[str, Any]:
         """What the store keeps of the plan, so that results can be collected without the config."""
         runs = [{"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in self.runs]
-        return {"name": self.request.name, "axes": self.grid.axes, "origins": self.origins, "runs": runs}
+        described = {"axes": self.grid.axes, "origins": self.origins, "doubts": list(self._doubts)}
+        return {"name": self.request.name, **described, "runs": runs}
 
     @property
     def notes(self) -> list[str]:
-        """Repairs and warnings about the data."""
+        """Repairs and warnings about the plant and the data."""
         notes = (
             f"{signal}: {note}"
             for origins in self.origins
@@ -86,7 +101,10 @@ class SweepPlan:
             for key, kind in kinds.items()
             if kind not in self._forecast_kinds
         )
-        return list(dict.fromkeys([*idle, *notes]))
+        unread = (
+            f"data.{name} has no effect, since the plant does not read it" for name in self._unread_signals
+        )
+        return list(dict.fromkeys([*self._doubts, *idle, *unread, *notes]))
 
     def _plan(self, variant: str | None, overrides: Tree) -> PlannedRun:
         try:
@@ -95,6 +113,10 @@ class SweepPlan:
         except InputError as error:
             where = ", ".join(f"{key}={value}" for key, value in overrides.items())
             raise InputError(f"{error}\n(in the run with {where})" if where else str(error)) from None
+        self._configured_signals.update(config.data.configured)
+        self._doubts |= dict.fromkeys(
+            doubts(config.model_plant(), config.plant, config.regularisation, loaded.data.signals)
+        )
         self._forecast_kinds.add(config.forecast.kind)
         self._forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
         values = config.model_dump(mode="json")
@@ -116,28 +138,32 @@ class SweepPlan:
         window = InputConfig.model_construct(
             **{key: getattr(config, key) for key in InputConfig.model_fields}
         )
-        return self._cached_load(window, config.forecast)
+        return self._cached_load(window, config.model_plant(), config.forecast)
 
-    def _load(self, config: InputConfig, forecast: ForecastSettings) -> _Loaded:
-        inputs = self._reader.read(config, config.reference_steps)
+    def _load(self, config: InputConfig, plant: Plant, forecast: ForecastSettings) -> _Loaded:
+        inputs = self._reader.read(config, plant, config.reference_steps)
+        try:
+            check_conversions(plant, inputs.series)
+        except ValueError as error:
+            raise InputError(f"plant: at some of the times, {error}") from None
         origins, extra = inputs.origins, Series()
         if forecast.kind == "persistence":
             try:
-                extra = self._reader.read(config, STEPS_PER_DAY, -STEPS_PER_DAY).series
+                before = self._reader.read(config, plant, config.day_steps, -config.day_steps)
+                extra = before.series | {MONTH: months(before.steps_s, config.timezone)}
             except InputError as error:
                 raise InputError(
                     f"{error}\nforecast.kind=persistence also reads the day before the week."
                 ) from None
         elif forecast.kind == "file":
-            given = self._reader.read_forecast(str(forecast.file), config, inputs.steps_s)
-            if "pv_kw" in given.series and "pv_kw" not in inputs.series:
-                raise InputError(f"{forecast.file} forecasts pv_kw, but the data have no PV series")
+            given = self._reader.read_forecast(str(forecast.file), config, inputs)
             extra = given.series
             for signal, origin in origins.items():
                 if f"{signal} forecast" not in given.origins and not origin.source.startswith("constant"):
                     origin.notes.append("not in forecast.file, so it is foreseen perfectly")
             origins = origins | given.origins
-        data = RunData(int(inputs.steps_s[0]), inputs.series, extra)
+        signals = inputs.series | {MONTH: months(inputs.steps_s, config.timezone)}
+        data = RunData(int(inputs.steps_s[0]), config.step_s, signals, extra)
         described = {signal: asdict(origin) for signal, origin in origins.items()}
         if described not in self.origins:
             self.origins.append(described)
@@ -148,14 +174,16 @@ class SweepPlan:
 
 
 def _label(key: str, value: Any, overrides: Tree) -> Any:
+    if key == "plant" and isinstance(overrides.get(key), str):
+        return overrides[key]
     if isinstance(value, dict):
         return json.dumps(overrides.get(key, {}), sort_keys=True, ensure_ascii=False)
     # A parameter without a mismatch has a factor of 1.
-    return 1.0 if value is None and key.startswith("mismatch.") and key.count(".") == 2 else value
+    return 1.0 if value is None and key.startswith("mismatch.") and key.count(".") >= 2 else value
 
 
 def _estimate_s(config: RunConfig) -> float:
-    horizon = config.horizon_steps
+    horizon = config.plan_steps(config.day_steps)
     if config.controller != "empc":
         step_ms = 0.4
     elif config.solver.method == "plain":

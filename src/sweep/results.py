@@ -12,9 +12,19 @@ CHUNK_ROWS = 500
 # These columns exist even when every run has failed.
 PROMISED_METRICS = {
     **dict.fromkeys(
-        ("aac_eur_step", "ref_aac_eur_step", "ref_total_eur", "gap_pct", "gap_corrected_pct"), pl.Float64
+        (
+            "aac_eur_step",
+            "ref_aac_eur_step",
+            "ref_total_eur",
+            "gap_pct",
+            "gap_corrected_pct",
+            "bill_eur",
+            "co2_t",
+            "peak_import_kw",
+        ),
+        pl.Float64,
     ),
-    **dict.fromkeys(("chp_starts", "chp_switches"), pl.Int64),
+    **dict.fromkeys(("chp_starts", "chp_switches", "switches"), pl.Int64),
     **dict.fromkeys(("solve_ms_mean", "solve_ms_p95", "solve_ms_max", "mip_gap_max"), pl.Float64),
 }
 NOT_STORED = {"status": "failed", "error": "not finished, or damaged; run the sweep again", "metrics": {}}

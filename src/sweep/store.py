@@ -10,11 +10,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 from filelock import FileLock, Timeout
 
 from sweep.errors import InputError, SweepError
+from sweep.migration import upgraded_run
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".partial"
 
 Record = dict[str, Any]
@@ -115,7 +117,10 @@ class Store:
 
     def run(self, run_id: str) -> Record | None:
         """None if the run is missing or damaged."""
-        return self._read(self.trajectory_path(run_id), "run.json")[0]
+        record, table = self._read(self.trajectory_path(run_id), "run.json")
+        if record and table and record["format"] < FORMAT_VERSION:
+            return upgraded_run(record, list(pl.read_parquet_schema(table)))
+        return record
 
     def write_run(self, run_id: str, record: Record, trajectory: bytes) -> None:
         self._write(self.trajectory_path(run_id), "run.json", {"run_id": run_id, **record}, trajectory)

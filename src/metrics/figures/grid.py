@@ -30,7 +30,7 @@ CAPTION = (
 
 
 def grid_figures(study: Study) -> Iterator[Chart]:
-    units = list(study.layout(study.baseline["run_id"]).main_states)
+    units = list(study.main_layout.main_states)
     for week, runs in list(by_week(study.main).items())[:MOST_WEEKS]:
         tried = study.results.filter(week=week)
         horizons, weights = sorted(set(tried["N"])), sorted(set(tried["w_term"]))
@@ -42,9 +42,9 @@ def grid_figures(study: Study) -> Iterator[Chart]:
 
 def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: list[float]) -> Figure:
     rows_in = min(0.27 * len(weights), 4)
-    heights = [rows_in + 1.3, 0.65 * rows_in + 1.3, 0.65 * rows_in + 1.3]
+    heights = [rows_in + 1.3, *[0.65 * rows_in + 1.3] * (2 if units else 0)]
     figure = Figure(figsize=(13, sum(heights) + 0.3), layout="constrained")
-    top, middle, bottom = figure.subfigures(3, 1, squeeze=False, height_ratios=heights)[:, 0]
+    top, *lower = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
 
     def heat_map(axes: Axes, metric: str, title: str, *, annotate: bool = False, **colours: Any) -> Any:
         cells = np.full((len(weights), len(horizons)), np.nan)
@@ -91,7 +91,10 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
             corner = horizons.index(horizon) - 0.46, weights.index(weight) - 0.46
             axes.add_patch(Rectangle(corner, 0.92, 0.92, fill=False, edgecolor="#E69F00", linewidth=2))
     finish(top, row, image, "gap (%)")
+    if not lower:
+        return figure
 
+    middle, bottom = lower
     farthest = max(
         [1, *(value for unit in units for value in runs[f"terminal_deviation_{unit}"].drop_nulls())]
     )

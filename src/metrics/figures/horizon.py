@@ -70,8 +70,8 @@ def effort_against_horizon(study: Study) -> Iterator[Chart]:
     week = study.main.filter(week=study.baseline["week"])
     if week["N"].n_unique() < 2:
         return
-    has_chp = study.unit("chp") is not None
-    figure, (row,) = style.panels(1, 1 + has_chp)
+    has_switches = bool(study.main_layout.committed)
+    figure, (row,) = style.panels(1, 1 + has_switches)
     for index, weight in enumerate(
         sorted({min(week["w_term"]), nearest(week, "w_term", BASELINE_WEIGHT)["w_term"][0]})
     ):
@@ -80,15 +80,15 @@ def effort_against_horizon(study: Study) -> Iterator[Chart]:
         label = f"w_term={label_text(weight)}" + (
             "" if exponent is None else f": time grows as N^{exponent:.2f}"
         )
-        for axes, metric in zip(row, ("solve_ms_mean", "chp_switches"), strict=False):
+        for axes, metric in zip(row, ("solve_ms_mean", "switches"), strict=False):
             axes.plot(runs["N"], runs[metric], label=label, **style.series_style(index))
     row[0].set(yscale="log", ylabel="mean solve time (ms a step)")
     row[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     row[0].yaxis.set_major_formatter(style.number_format())
     row[0].yaxis.set_minor_formatter(NullFormatter())
-    if has_chp:
-        row[1].axhline(week["ref_chp_switches"][0], color="black", linestyle="--", label="reference")
-        row[1].set(ylabel="CHP switches in the run", ylim=(0, 1 + 1.1 * row[1].get_ylim()[1]))
+    if has_switches:
+        row[1].axhline(week["ref_switches"][0], color="black", linestyle="--", label="reference")
+        row[1].set(ylabel="starts and stops in the run", ylim=(0, 1 + 1.1 * row[1].get_ylim()[1]))
         row[1].yaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in row:
         axes.set(xscale="log", xlabel=style.HORIZON_LABEL)

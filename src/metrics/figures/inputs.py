@@ -21,8 +21,10 @@ def inputs_figure(inputs: pl.DataFrame, sources: dict[str, str]) -> Chart:
     """`sources` is by column."""
     figure, grid = style.panels(len(sources), 1, (11, 1.5), sharex=True)
     for (axes,), (column, source) in zip(grid, sources.items(), strict=True):
-        axes.step(inputs["time"].dt.replace_time_zone(None), inputs[column], where="post", linewidth=0.9)
-        axes.set_ylabel(LABELS[column])
+        axes.step(
+            inputs["time"].dt.replace_time_zone(None), inputs.get_column(column), where="post", linewidth=0.9
+        )
+        axes.set_ylabel(LABELS.get(column) or style.shortened(column, 16))
         axes.set_title(source[-130:], loc="left", size=9)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.set_xlabel("time (UTC)")

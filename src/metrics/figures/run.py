@@ -1,6 +1,7 @@
-"""The paper's eight-panel view of one run."""
+"""One run, with a panel for each part that its plant has. On the campus these are the paper's eight."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,127 +10,160 @@ from matplotlib.axes import Axes
 
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
-from metrics.layout import Layout
+from metrics.layout import FlowLayout, Layout
 
-CAPTION = "Solid lines are the closed loop, and dashed lines the periodic reference. Often they coincide."
+CAPTION = (
+    "Solid lines and areas are the closed loop, dashed lines the periodic reference. Often they coincide. "
+    "In a carrier's panel, what feeds it is stacked above zero and what draws from it below."
+)
 
 # From a column prefix, "" or "ref_", to the series.
 Pair = Callable[[str], pl.Expr]
 
 
-def _total(columns: Iterable[str], factor: float = 1) -> Pair:
-    names = list(columns)
-    return lambda prefix: factor * pl.sum_horizontal(pl.col(prefix + name) for name in names)
+def _column(name: str, factor: float = 1) -> Pair:
+    return lambda prefix: factor * pl.col(prefix + name)
+
+
+def _power_unit(largest_kw: float) -> tuple[str, float]:
+    return ("GW", 1e-6) if largest_kw >= 2e6 else ("MW", 1e-3) if largest_kw >= 2e3 else ("kW", 1)
+
+
+class _Panels:
+    def __init__(self, trajectory: pl.DataFrame, layout: Layout) -> None:
+        self.trajectory, self.layout = trajectory, layout
+        self.edges_h = layout.step_h * np.arange(trajectory.height + 1)
+        self.bands = [state for state in layout.states if state.is_soft]
+        self.colours = {
+            unit: style.UNIT_COLOURS[i % len(style.UNIT_COLOURS)] for i, unit in enumerate(layout.unit_types)
+        }
+
+    def all(self) -> list[Callable[[Axes], str]]:
+        """Each draws a panel, and returns its heading."""
+        layout = self.layout
+        wanted: list[tuple[Callable[[Axes], str], object]] = [
+            (self.price, layout.price_column),
+            (self.exchange, layout.grid),
+            (self.lines, layout.line_limits_kw),
+            *((partial(self.dispatch, carrier, flows), True) for carrier, flows in layout.carriers.items()),
+            (self.temperatures, self.bands),
+            (self.stores, layout.stores),
+            (self.cost, True),
+        ]
+        return [draw for draw, is_there in wanted if is_there]
+
+    def _compare(self, axes: Axes, label: str, pairs: dict[str, Pair], *, held: bool = False) -> None:
+        """Values that are `held` over a step are drawn as stairs, and others at the steps' ends."""
+        for index, (legend, pair) in enumerate(pairs.items()):
+            own, reference = self.trajectory.select(own=pair(""), reference=pair("ref_"))
+            look: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)], "linewidth": 1}
+            for values, extra in ((own, {"alpha": 0.8, "label": legend}), (reference, {"linestyle": "--"})):
+                if held:
+                    axes.stairs(values, self.edges_h, baseline=None, **look, **extra)
+                else:
+                    axes.plot(self.edges_h[1:], values, **look, **extra)
+        axes.set_ylabel(label)
+
+    def _powers(self, axes: Axes, label: str, columns: dict[str, str]) -> None:
+        unit, factor = _power_unit(np.abs(self.trajectory.select(columns.values()).to_numpy()).max())
+        self._compare(
+            axes, f"{label} ({unit})", {k: _column(c, factor) for k, c in columns.items()}, held=True
+        )
+
+    def price(self, axes: Axes) -> str:
+        prices = self.trajectory.get_column(str(self.layout.price_column))
+        axes.stairs(prices, self.edges_h, baseline=None, color=COLOURS[0])
+        axes.set_ylabel("price (€/MWh)")
+        if "irradiance_w_m2" not in self.trajectory:
+            return "Price"
+        sun = axes.twinx()
+        sun.grid(visible=False)
+        sun.spines["right"].set_visible(True)
+        sun.stairs(self.trajectory["irradiance_w_m2"], self.edges_h, baseline=None, color=COLOURS[4])
+        sun.set_ylabel("irradiance (W/m²)", color=COLOURS[4])
+        return "Price and sun"
+
+    def exchange(self, axes: Axes) -> str:
+        assert self.layout.grid
+        self._powers(axes, "import", {"": f"{self.layout.grid.unit}_import_kw"})
+        return "Grid exchange"
+
+    def lines(self, axes: Axes) -> str:
+        self._powers(
+            axes, "flow", {c.split("_", 1)[1].removesuffix("_kw"): c for c in self.layout.line_limits_kw}
+        )
+        return "Line flows"
+
+    def dispatch(self, carrier: str, flows: list[FlowLayout], axes: Axes) -> str:
+        # The stores and the grid go on the outside, where their swings do not move the others.
+        flows = sorted(flows, key=lambda flow: flow.feeds and flow.draws)
+        areas = {
+            flow.unit: (self.trajectory[flow.column].to_numpy(), self.colours[flow.unit]) for flow in flows
+        }
+        for kind, sign in (("unserved", 1), ("dumped", -1)):
+            if carrier in self.layout.unbacked and (left_kw := self.trajectory[f"{kind}_{carrier}_kw"]).sum():
+                areas[f"({kind})"] = sign * left_kw.to_numpy(), "red"
+        unit, factor = _power_unit(max(np.abs(flow_kw).max() for flow_kw, _ in areas.values()))
+        stacked = np.zeros((2, self.trajectory.height))
+        for name, (flow_kw, colour) in areas.items():
+            parts = factor * np.array([np.maximum(flow_kw, 0), np.minimum(flow_kw, 0)])
+            for base, part, label in zip(stacked, parts, (name, None), strict=True):
+                axes.stairs(
+                    base + part,
+                    self.edges_h,
+                    baseline=base,
+                    fill=True,
+                    color=colour,
+                    linewidth=0,
+                    label=label,
+                )
+            stacked = stacked + parts
+        axes.set_ylabel(f"power ({unit})")
+        axes.use_sticky_edges = False
+        return f"Dispatch of {carrier}"
+
+    def temperatures(self, axes: Axes) -> str:
+        self._compare(axes, "temperature (°C)", {s.unit: _column(f"end_{s.column}") for s in self.bands})
+        for state in self.bands:
+            axes.axhspan(state.lower, state.upper, color="#f1f1f1", zorder=0)
+        return "Network temperature, with its band"
+
+    def stores(self, axes: Axes) -> str:
+        states = [self.layout.main_states[unit] for unit in self.layout.stores]
+        levels = {
+            s.unit: _column(f"end_{s.column}", 100 if s.column.endswith("_soc") else 100 / s.upper)
+            for s in states
+        }
+        self._compare(axes, "level (% of capacity)", levels)
+        axes.set_ylim(-4, max(104, axes.get_ylim()[1]))
+        return "Stores"
+
+    def cost(self, axes: Axes) -> str:
+        def money(prefix: str) -> pl.Expr:
+            return (pl.col(f"{prefix}stage_cost_eur") - pl.col(f"{prefix}penalty_eur")).cum_sum()
+
+        self._compare(axes, "cost (€)", {"": money})
+        return "Cumulative cost, without penalties"
 
 
 def run_figure(trajectory: pl.DataFrame, layout: Layout, name: str, title: str) -> Chart:
-    figure, grid = style.panels(4, 2, (6.4, 2.75), sharex=True)
-    signals, exchange, lines, supply, dispatch, network, stores, cost = grid.ravel()
-    hours = layout.step_h * np.arange(trajectory.height)
-
-    def draw(axes: Axes, heading: str, label: str, pairs: dict[str, Pair]) -> None:
-        for index, (legend, pair) in enumerate(pairs.items()):
-            own, reference = trajectory.select(own=pair(""), reference=pair("ref_"))
-            colour = COLOURS[index % len(COLOURS)]
-            axes.plot(hours, own, color=colour, linewidth=1, alpha=0.8, label=legend)
-            axes.plot(hours, reference, color=colour, linewidth=1, linestyle="--")
-        axes.set_ylabel(label)
-        _head(
-            axes,
-            heading,
-            axes.get_legend_handles_labels() if len(pairs) > 1 or axes in (dispatch, stores) else None,
-        )
-        if not pairs:
-            axes.text(0.5, 0.5, "not in this plant", transform=axes.transAxes, ha="center")
-            axes.set_yticks([])
-
-    def units(*types: str) -> list[str]:
-        return [unit for kind in types for unit in layout.units_of(kind)]
-
-    _draw_signals(signals, trajectory, hours, units("solar_collector"))
-    (pcc,) = units("grid_connection")
-    draw(exchange, "(ii) Grid exchange", "import (MW)", {pcc: _total([f"{pcc}_import_kw"], 1e-3)})
-    flows = [column for column in layout.flow_limits_kw if column != f"{pcc}_import_kw"]
-    draw(
-        lines,
-        "(iii) Line flows",
-        "flow (MW)",
-        {c.split("_", 1)[1].removesuffix("_kw"): _total([c], 1e-3) for c in flows},
-    )
-
-    demand = units("heat_network", "load", "grid_connection", "heat_pump")
-    heat = [
-        f"{u}_heat_kw"
-        for u in layout.unit_types
-        if f"{u}_heat_kw" in trajectory and u not in units("heat_network")
-    ]
-    power = [
-        f"{u}_injection_kw"
-        for u in layout.unit_types
-        if f"{u}_injection_kw" in trajectory and u not in demand
-    ]
-    totals = {
-        legend: _total(columns, 1e-3)
-        for legend, columns in (("heat", heat), ("electricity", power))
-        if columns
-    }
-    draw(supply, "(iv) Supply on site", "power (MW)", totals)
-    sources = units("heat_pump", "chp", "gas_boiler")
-    draw(dispatch, "(v) Dispatch", "heat (MW)", {unit: _total([f"{unit}_heat_kw"], 1e-3) for unit in sources})
-
-    bands = [state for state in layout.states if state.is_soft]
-    draw(
-        network,
-        "(vi) Network temperature, with its band",
-        "temperature (°C)",
-        {s.unit: _total([s.column]) for s in bands},
-    )
-    for state in bands:
-        network.axhspan(state.lower, state.upper, color="#f1f1f1", zorder=0)
-    levels = {
-        state.unit: _total([state.column], 100 if state.column.endswith("_soc") else 100 / state.upper)
-        for state in layout.states
-        if state.stores_energy and not state.is_soft
-    }
-    draw(stores, "(vii) Stores", "level (% of capacity)", levels)
-    stores.set_ylim(-4, max(104, stores.get_ylim()[1]))
-
-    def money(prefix: str) -> pl.Expr:
-        return (pl.col(f"{prefix}stage_cost_eur") - pl.col(f"{prefix}penalty_eur")).cum_sum()
-
-    draw(cost, "(viii) Cumulative cost, without penalties", "cost (€)", {"cost": money})
-    for axes in grid[-1]:
-        axes.set_xlabel(f"hours from {trajectory['time'][0]:%Y-%m-%d %H:%M} UTC")
+    panels = _Panels(trajectory, layout).all()
+    figure, grid = style.panels(-(-len(panels) // 2), 2, (6.4, 2.75), sharex=True)
+    for letter, (axes, draw) in enumerate(zip(grid.ravel(), panels, strict=False)):
+        _head(axes, f"({letter + 1}) {draw(axes)}")
         axes.set_xlim(0, layout.step_h * trajectory.height)
+    for axes in grid.ravel()[len(panels) :]:
+        axes.remove()
+    for axes in grid.ravel()[max(len(panels) - 2, 0) : len(panels)]:
+        axes.set_xlabel(f"hours from {trajectory['time'][0]:%Y-%m-%d %H:%M} UTC")
+        axes.tick_params(labelbottom=True)
     return Chart(name, title, CAPTION, figure)
 
 
-def _head(axes: Axes, heading: str, entries: Any) -> None:
+def _head(axes: Axes, heading: str) -> None:
     """The legend goes above the panel, where it hides nothing."""
-    rows = -(-len(entries[0]) // 4) if entries else 0
-    axes.set_title(heading, loc="left", pad=6 + 13 * rows)
-    if entries:
-        axes.legend(
-            *entries,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=4,
-            fontsize=8,
-            borderpad=0,
-            borderaxespad=0.2,
-        )
-
-
-def _draw_signals(axes: Axes, trajectory: pl.DataFrame, hours: Any, collectors: list[str]) -> None:
-    sun = axes.twinx()
-    sun.grid(visible=False)
-    sun.spines["right"].set_visible(True)
-    lines = axes.plot(hours, trajectory["price_eur_mwh"], color=COLOURS[0], linewidth=1, label="price")
-    lines += sun.plot(hours, trajectory["irradiance_w_m2"] / 1000, color=COLOURS[4], label="irradiance")
-    for unit in collectors:
-        lines += sun.plot(
-            hours, trajectory[f"{unit}_heat_kw"] / 1000, color=COLOURS[2], linewidth=1, label=unit
-        )
-    axes.set_ylabel("price (€/MWh)")
-    sun.set_ylabel("irradiance (kW/m²)" + (", heat (MW)" if collectors else ""))
-    _head(axes, "(i) Price and sun", (lines, [line.get_label() for line in lines]))
+    handles, labels = axes.get_legend_handles_labels()
+    axes.set_title(heading, loc="left", pad=6 + 13 * -(-len(handles) // 4))
+    if handles:
+        place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0, "borderaxespad": 0.2}
+        axes.legend(handles, labels, ncols=4, fontsize=8, **place)

@@ -58,12 +58,15 @@ def _axis_figure(study: Study, key: str) -> Chart:
     weeks = (
         [None] if key == "week" else shown["week"].unique(maintain_order=True).to_list()[: style.MOST_WEEKS]
     )
-    metrics = {CORRECTED_GAP: style.CORRECTED_GAP_LABEL, "money_eur_step": "money (€/step)"}
+    money = (
+        {"money_eur_step": "money (€/step)"} if shown["bill_eur"].has_nulls() else {"bill_eur": "bill (€)"}
+    )
+    metrics = {CORRECTED_GAP: style.CORRECTED_GAP_LABEL, **money}
     if (shown["band_breach_k_h"] > 0).any():
         metrics["band_breach_k_h"] = "outside the band (K·h)"
     if (shown["limit_violation_steps"] > 0).any():
         metrics["limit_violation_steps"] = "steps that violate a limit"
-    if key.startswith(("regularisation.", "solver.")) and (store := study.unit("heat_store")):
+    if key.startswith(("regularisation.", "solver.")) and (store := study.watched_store):
         metrics[f"turnpike_{store}"] = f"turnpike fraction of {store}"
 
     figure, grid = style.panels(
@@ -92,7 +95,7 @@ def _axis_figure(study: Study, key: str) -> Chart:
         top.set_title(f"week {week}" if week else "")
         style.mark_values(bottom, values, key)
     style.add_legend(figure)
-    caption = "Money leaves out the penalty for breaches. The gap is against each run's own reference."
+    caption = "Costs leave out the penalties. The gap is against each run's own reference."
     caption += (
         " Points are means over the seeds, and bars their range."
         if SEED in study.axes and key != SEED
@@ -110,7 +113,7 @@ def references(study: Study) -> Iterator[Chart]:
         return
     runs = runs.with_columns(money_eur=pl.col("ref_total_eur") - pl.col("ref_total_penalty_eur"))
     metrics = {"money_eur": ("cost without penalties (€)", "{:,.1f}")}
-    if store := study.unit("heat_store"):
+    if store := study.watched_store:
         metrics[f"ref_total_throughput_kwh_{store}"] = f"throughput of {store} (kWh)", "{:,.0f}"
         metrics[f"ref_total_level_range_{store}"] = f"share of {store}'s range used", "{:.2f}"
     names = [style.shortened(labels_text(run, keys), 36) for run in runs.iter_rows(named=True)]

@@ -20,13 +20,26 @@ from metrics.study import label_text
 
 # Okabe and Ito's palette, without its yellow.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"]
+# Tol's muted palette and one grey, for plants with many units.
+UNIT_COLOURS = [
+    "#332288",
+    "#CC6677",
+    "#DDCC77",
+    "#117733",
+    "#88CCEE",
+    "#882255",
+    "#44AA99",
+    "#999933",
+    "#AA4499",
+    "#BBBBBB",
+]
 MARKERS = "osD^vP*X"
 MOST_SERIES = len(COLOURS)
 MOST_WEEKS = 4
 # Gaps are drawn linearly up to here and by decades beyond, so that 0.1 % and 20 % can both be read.
 LINEAR_GAP_PCT = 0.1
 CORRECTED_GAP_LABEL = "corrected gap (%)"
-HORIZON_LABEL = "horizon N (steps of 5 min)"
+HORIZON_LABEL = "horizon N (steps)"
 WEIGHT_LABEL = "terminal weight w_term (€/σ)"
 
 SETTINGS: Any = {

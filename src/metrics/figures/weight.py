@@ -50,13 +50,13 @@ def plateau(study: Study) -> Iterator[Chart]:
 
 
 def edge(study: Study) -> Iterator[Chart]:
-    battery, weeks = study.unit("battery"), _weeks_with_weights(study.sound)
-    if battery is None or not weeks:
+    store, weeks = study.dearest_store, _weeks_with_weights(study.sound)
+    if store is None or not weeks:
         return
     figure, (row,) = style.panels(1, len(weeks), sharey=True)
     for axes, (week, runs) in zip(row, weeks.items(), strict=True):
-        found = activation_edge(runs, battery)
-        right = 1.08 * max(found.above or max(runs["w_term"]), 2 * found.predicted_high, 1)
+        found = activation_edge(runs, store)
+        right = 1.08 * max(found.above or max(runs["w_term"]), 2 * found.predicted_high, 1e-3)
         axes.axvspan(
             found.predicted_low, found.predicted_high, color="#E69F00", alpha=0.35, label="predicted edge"
         )
@@ -65,14 +65,14 @@ def edge(study: Study) -> Iterator[Chart]:
         for index, horizon in enumerate(_some_horizons(study)):
             line = runs.filter(N=horizon).sort("w_term")
             axes.plot(
-                line["w_term"], line[f"turnpike_{battery}"], label=f"N={horizon}", **style.series_style(index)
+                line["w_term"], line[f"turnpike_{store}"], label=f"N={horizon}", **style.series_style(index)
             )
         axes.set(xlim=(-0.02 * right, right), ylim=(-0.04, 1.14), xlabel=style.WEIGHT_LABEL)
         axes.set_title(f"week {week}\nmeasured {found.measured_text}, predicted {found.predicted_text}")
-    row[0].set_ylabel(f"turnpike fraction of {battery}")
+    row[0].set_ylabel(f"turnpike fraction of {store}")
     style.add_legend(figure)
     caption = (
-        "The tube holds the battery once w_term exceeds what one σ of charge is worth. The prediction is "
+        f"The tube holds {store} once w_term exceeds what one σ of charge is worth. The prediction is "
         "the range of that worth over the run, from the reference's shadow prices alone."
     )
     yield Chart("edge", "The activation edge, measured and predicted", caption, figure)

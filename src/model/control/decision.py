@@ -18,6 +18,7 @@ class Decision:
     planned_deviations: Array | None = None
     """For each state, how many σ off its target the plan ends."""
     timed_out: bool = False
+    is_fallback: bool = False
 
 
 class Controller(Protocol):

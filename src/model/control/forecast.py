@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from scipy.signal import lfilter
 
 from model.settings import Settings
-from model.signals import STEP_H, STEPS_PER_DAY, Array, Series, window
+from model.signals import MONTH, PAPER_STEP_H, SIGNAL_COLUMNS, Array, Series, length, window
 
 
 class ForecastSettings(Settings):
@@ -28,6 +28,8 @@ class ForecastSettings(Settings):
     """`noisy`: relative standard deviation."""
     load_error_share: NonNegativeFloat = 0.05
     """`noisy`: relative standard deviation."""
+    other_error_share: NonNegativeFloat = 0.1
+    """`noisy`: relative standard deviation of each series that is not a standard signal."""
     correlation_h: PositiveFloat = 3
     """`noisy`: the time over which errors stay alike."""
     growth_h: PositiveFloat = 6
@@ -67,22 +69,23 @@ class PersistenceForecast:
 
     def __init__(self, signals: Series, day_before: Series) -> None:
         self._past = {name: np.concatenate([day_before[name], values]) for name, values in signals.items()}
+        self._day_steps = length(day_before)
 
     def issue(self, step: int, steps: int) -> Series:
-        latest_known = step + 1 + (np.arange(steps) - 1) % STEPS_PER_DAY
+        latest_known = step + 1 + (np.arange(steps) - 1) % self._day_steps
         return {name: values[latest_known] for name, values in self._past.items()}
 
 
 class NoisyForecast:
     """Each time has one error, correlated with its neighbours', which shrinks to zero as the time nears."""
 
-    def __init__(self, signals: Series, settings: ForecastSettings) -> None:
+    def __init__(self, signals: Series, settings: ForecastSettings, step_h: float = PAPER_STEP_H) -> None:
         self._signals = signals
-        steps = len(signals["price_eur_mwh"])
-        self._growth = settings.level * np.sqrt(-np.expm1(-np.arange(steps) * STEP_H / settings.growth_h))
+        steps = length(signals)
+        self._growth = settings.level * np.sqrt(-np.expm1(-np.arange(steps) * step_h / settings.growth_h))
 
         def noise(stream: str) -> Array:
-            memory = np.exp(-STEP_H / settings.correlation_h)
+            memory = np.exp(-step_h / settings.correlation_h)
             shocks = np.random.default_rng([settings.seed, zlib.crc32(stream.encode())]).standard_normal(
                 steps
             )
@@ -100,6 +103,8 @@ class NoisyForecast:
             "heat_kw": settings.heat_error_share * noise("heat"),
             "load_kw": settings.load_error_share * noise("load"),
         }
+        others = signals.keys() - {*SIGNAL_COLUMNS.values(), MONTH}
+        self._relative |= {name: settings.other_error_share * noise(name) for name in others}
 
     def issue(self, step: int, steps: int) -> Series:
         forecast, times, growth = (

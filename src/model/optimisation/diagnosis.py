@@ -7,10 +7,9 @@ import numpy as np
 from model.errors import InfeasibleError, RunError
 from model.optimisation.problem import Problem
 from model.optimisation.stage import Formulation
-from model.optimisation.template import Template
-from model.optimisation.warm import WarmSolver
+from model.optimisation.warm.solver import WarmSolver
+from model.optimisation.warm.template import Template
 from model.settings import SolverSettings
-from model.signals import STEP_H
 
 NEGLIGIBLE_SHORTFALL = 1e-6
 
@@ -18,7 +17,7 @@ NEGLIGIBLE_SHORTFALL = 1e-6
 def explain(formulation: Formulation, problem: Problem) -> InfeasibleError:
     """Softens every limit, misses them by as little as possible, and names the worst miss."""
     template = Template(replace(formulation, diagnosing=True))
-    settings = SolverSettings(mip_gap=0.05, time_limit_s=60)
+    settings = SolverSettings(mip_gap=0.05, time_limit_s=60).scaled(formulation.plant.scale)
     solver = WarmSolver(template, len(problem.series), settings, periodic=problem.start is None)
     try:
         solver.solve(replace(problem, weight=0, end_prices=0 * problem.end_prices))
@@ -32,17 +31,19 @@ def explain(formulation: Formulation, problem: Problem) -> InfeasibleError:
             "the plant's limits can be met only at the edge of the solver's tolerance", problem.step
         )
     plant = formulation.plant
-    total = f"{abs(worst):,.1f} kW ({np.abs(shortfalls[:, limit]).sum() * STEP_H:,.0f} kWh in all)"
+    total = f"{abs(worst):,.1f} kW ({np.abs(shortfalls[:, limit]).sum() * plant.step_h:,.0f} kWh in all)"
     if name in plant.states:
         message = f"{name} cannot be kept within its bounds, and misses them by {abs(worst):.4g}"
     elif name == plant.import_name:
         need = "serve the load: import" if worst > 0 else "take the surplus: export"
-        message = f"{plant.pcc_name} cannot {need} falls short by {total}"
+        message = f"{plant.grid_name} cannot {need} falls short by {total}"
     elif name in plant.line_limits_kw:
         message = f"{name.removesuffix('_kw')} cannot carry the flow, and falls short by {total}"
     else:
         need = (
-            "serve the heat demand: supply falls short" if worst > 0 else "shed its heat: supply is too high"
+            f"serve the {name} demand: supply falls short"
+            if worst > 0
+            else f"shed its {name}: supply is too high"
         )
-        message = f"{name.removesuffix('_heat_kw')} cannot {need} by {total}"
+        message = f"{plant.holders.get(name, 'the plant')} cannot {need} by {total}"
     return InfeasibleError(message, problem.step + step)

@@ -54,14 +54,19 @@ class PlainSolver:
         m.slacks = pyo.Var(list(plant.states), domain=pyo.NonNegativeReals)
         m.tube = pyo.ConstraintList()
         for name, state in plant.states.items():
-            m.tube.add(carried[name] - m.target[name] <= state.tube_sigma * m.slacks[name])
-            m.tube.add(m.target[name] - carried[name] <= state.tube_sigma * m.slacks[name])
+            if math.isfinite(state.tube_sigma):
+                m.tube.add(carried[name] - m.target[name] <= state.tube_sigma * m.slacks[name])
+                m.tube.add(m.target[name] - carried[name] <= state.tube_sigma * m.slacks[name])
         self._slack = sum(m.slacks.values())
-        m.budget = pyo.Constraint(expr=self._slack <= m.knobs["slack_budget"])
+        if plant.states:
+            m.budget = pyo.Constraint(expr=self._slack <= m.knobs["slack_budget"])
         self._penalty_eur = sum(stage.penalty_eur for stage in self._stages)
         end_eur = sum(m.end_prices[name] * (carried[name] - m.target[name]) for name in plant.states)
         cost_eur = sum(stage.cost_eur for stage in self._stages) + self._penalty_eur + end_eur
-        m.objective = pyo.Objective(expr=m.knobs["cost_factor"] * cost_eur + m.knobs["weight"] * self._slack)
+        # HiGHS's tolerances are absolute, so it sees the costs of a plant of usual size.
+        self._scale = plant.scale
+        objective_eur = m.knobs["cost_factor"] * cost_eur + m.knobs["weight"] * self._slack
+        m.objective = pyo.Objective(expr=objective_eur / self._scale)
         self._has_binaries = any(spec.binary for spec in plant.inputs.values())
         self.reset()
 
@@ -102,7 +107,7 @@ class PlainSolver:
     def _solve(self, problem: Problem, relative_gap: float, gap_eur: float) -> Plan:
         for retries, options in enumerate(TRIES):
             results = self._highs.solve(
-                self._model, rel_gap=relative_gap, abs_gap=gap_eur, solver_options=options
+                self._model, rel_gap=relative_gap, abs_gap=gap_eur / self._scale, solver_options=options
             )
             ending = results.termination_condition
             timed_out = ending == TerminationCondition.maxTimeLimit
@@ -120,17 +125,17 @@ class PlainSolver:
 
     def _read_plan(self, problem: Problem, results: Any) -> Plan:
         results.solution_loader.load_vars()
-        objective_eur, slack = results.incumbent_objective, pyo.value(self._slack)
-        bound_eur = results.objective_bound if self._has_binaries else objective_eur
+        objective_eur, slack = self._scale * results.incumbent_objective, pyo.value(self._slack)
+        bound = results.objective_bound if self._has_binaries else results.incumbent_objective
         return Plan(
             inputs=np.array(
                 [[pyo.value(value) for value in stage.inputs.values()] for stage in self._stages]
             ),
-            end_states=np.array([pyo.value(state) for state in self._end_states]),
+            end_states=np.array([pyo.value(state) for state in self._end_states], float),
             cost_eur=objective_eur - problem.weight * slack,
             penalty_eur=problem.cost_factor * pyo.value(self._penalty_eur),
             slack=slack,
             objective_eur=objective_eur,
-            bound_eur=-math.inf if bound_eur is None else bound_eur,
+            bound_eur=-math.inf if bound is None else self._scale * bound,
             solved_by="milp",
         )

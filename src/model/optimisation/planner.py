@@ -10,22 +10,26 @@ from model.optimisation.diagnosis import explain
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE, Plan, Problem, Solver
 from model.optimisation.stage import Formulation
-from model.optimisation.template import Template
-from model.optimisation.warm import WarmSolver
+from model.optimisation.warm.solver import WarmSolver
+from model.optimisation.warm.template import Template
 from model.settings import SolverSettings
 
-# Weights up to the first are solved as given. HiGHS never sees one above the second.
+# Weights up to the first are solved as given. HiGHS sees none above the second. Both scale with the plant.
 MODERATE_WEIGHT = 1e4
 LARGEST_WEIGHT = 1e6
 # What is left of an exact zero after floating-point arithmetic, in σ.
 ZERO_SLACK = 1e-10
+# A state that is this far out of bounds has nothing to recover from.
+ROUNDING = 1e-9
 
 Role = Literal["moderate", "large", "budget"]
 
 
 class Planner:
     def __init__(self, formulation: Formulation, steps: int, settings: SolverSettings) -> None:
-        self.formulation, self.steps, self._settings = formulation, steps, settings
+        scale = formulation.plant.scale
+        self.formulation, self.steps, self.settings = formulation, steps, settings.scaled(scale)
+        self._moderate_weight, self._largest_weight = scale * MODERATE_WEIGHT, scale * LARGEST_WEIGHT
         # One solver for each kind of problem, so that each starts from a solution like its next.
         self._solvers: dict[tuple[Role, Formulation], Solver] = {}
 
@@ -33,14 +37,15 @@ class Planner:
         for solver in self._solvers.values():
             solver.reset()
 
-    def plan(self, problem: Problem, *, may_overload: bool = False) -> Plan:
-        """`may_overload` is for a plant that a wrong forecast or model can take to where no plan fits."""
-        for formulation in self._formulations(problem, may_overload):
+    def plan(self, problem: Problem) -> Plan:
+        for formulation in self._formulations(problem):
             with suppress(InfeasibleError):
-                return self._plan(problem, formulation)
+                plan = self._plan(problem, formulation)
+                plan.is_fallback = formulation is not self.formulation
+                return plan
         raise explain(self.formulation, problem)
 
-    def _formulations(self, problem: Problem, may_overload: bool) -> Iterator[Formulation]:
+    def _formulations(self, problem: Problem) -> Iterator[Formulation]:
         """Each gives up more limits than the one before."""
         yield self.formulation
         assert problem.start is not None
@@ -48,13 +53,13 @@ class Planner:
         hard = [(name, s, x) for (name, s), x in zip(states, problem.start, strict=False) if not s.breach_eur]
         recovering = replace(
             self.formulation,
-            above=frozenset(name for name, state, value in hard if value > state.upper),
-            below=frozenset(name for name, state, value in hard if value < state.lower),
+            above=frozenset(name for name, state, value in hard if value > state.upper + ROUNDING),
+            below=frozenset(name for name, state, value in hard if value < state.lower - ROUNDING),
         )
         if recovering != self.formulation:
             yield recovering
-        if may_overload:
-            yield replace(recovering, overloading=True)
+        # A wrong forecast or model, or a short horizon, can take the plant to where no plan fits.
+        yield replace(recovering, overloading=True)
 
     def _plan(self, problem: Problem, formulation: Formulation) -> Plan:
         """The penalty is exact: a plan with the least slack that is best at a weight is best above it."""
@@ -64,17 +69,17 @@ class Planner:
             plans.append(self._solver(role, formulation).solve(replace(problem, **changes)))  # type: ignore[arg-type]
             return plans[-1]
 
-        plan = solve("moderate", weight=min(problem.weight, MODERATE_WEIGHT))
-        if problem.weight <= MODERATE_WEIGHT:
+        plan = solve("moderate", weight=min(problem.weight, self._moderate_weight))
+        if problem.weight <= self._moderate_weight:
             return plan
         if plan.slack <= ZERO_SLACK:
             plan.weight_proof = "zero_slack"
-        elif problem.weight <= LARGEST_WEIGHT:
+        elif problem.weight <= self._largest_weight:
             plan = solve("large")
         else:
             # The true objective, scaled down, finds the right slack. It drowns the cost, so that is next.
             best_slack = solve(
-                "large", weight=LARGEST_WEIGHT, cost_factor=LARGEST_WEIGHT / problem.weight
+                "large", weight=self._largest_weight, cost_factor=self._largest_weight / problem.weight
             ).slack
             if plan.slack <= best_slack + SLACK_TOLERANCE:
                 plan.weight_proof = "least_slack"
@@ -87,8 +92,8 @@ class Planner:
     def _solver(self, role: Role, formulation: Formulation) -> Solver:
         if (solver := self._solvers.get((role, formulation))) is None:
             solver = self._solvers[role, formulation] = (
-                PlainSolver(formulation, self.steps, self._settings)
-                if self._settings.method == "plain"
-                else WarmSolver(Template(formulation), self.steps, self._settings)
+                PlainSolver(formulation, self.steps, self.settings)
+                if self.settings.method == "plain"
+                else WarmSolver(Template(formulation), self.steps, self.settings)
             )
         return solver

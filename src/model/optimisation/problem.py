@@ -1,14 +1,22 @@
 """What a solver method is asked, and what it answers."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from model.settings import SolverSettings
 from model.signals import Array
 
 # Terminal slack, in σ, below which the solver cannot tell two plans apart.
 SLACK_TOLERANCE = 1e-5
+
+
+def as_table(columns: Iterable[Array], steps: int) -> Array:
+    """One row a step, also if there are no columns."""
+    return np.array(list(columns), float).reshape(-1, steps).T
 
 
 @dataclass(slots=True)
@@ -49,6 +57,8 @@ class Plan:
     weight_proof: str = "direct"
     retries: int = 0
     timed_out: bool = False
+    is_fallback: bool = False
+    """No plan kept the limits and the balances, so this one gives them up as little as it can."""
 
     def gap_scale_eur(self, settings: SolverSettings) -> float:
         # Relative to the whole objective, any unavoidable penalty would hide all real cost.

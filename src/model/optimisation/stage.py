@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import is_potentially_variable
 
-from model.plant import Plant
+from model.plant.assembly import Plant
 from model.settings import Regularisation
-from model.signals import STEP_H, Expr
-from model.units.base import Input, Row, State, View
-from model.units.heat_network import HeatNetwork
+from model.signals import PAPER_STEP_H, Expr
+from model.units.base import ELECTRICITY, Input, Row, State, View
 
 # Price of a state that is its whole range out of bounds for one step, while recovering.
 RECOVERY_EUR = 1e6
-# Price of a step beyond the limit of a line or the grid connection, where no plan can avoid that.
+# Price of a step that overloads a line or the grid connection, or is out of balance, where no plan avoids it.
 OVERLOAD_EUR_PER_KW = 1e3
-# Far beyond any plant, but finite: bounds on the cost need a box around every variable.
-LARGEST_SHORTFALL = 1e7
+# In typical ratings of the plant. It is finite, since bounds on the cost need a box around every variable.
+LARGEST_SHORTFALL = 1e5
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Formulation:
     """States that start above their bounds, and may take time to return."""
     below: frozenset[str] = frozenset()
     overloading: bool = False
-    """The lines and the grid connection may exceed their limits, at a price."""
+    """The lines and the grid connection may be overloaded, and carriers out of balance, at a price."""
     diagnosing: bool = False
     """All limits are soft, and nothing else has a price."""
 
@@ -58,6 +58,9 @@ class Stage:
         self._block = block
         self._formulation = formulation
         self._diagnosing = formulation.diagnosing
+        self._size_kw = formulation.plant.size_kw
+        self._recovery_eur = RECOVERY_EUR * formulation.plant.scale
+        self.largest_shortfall = LARGEST_SHORTFALL * max(self._size_kw, 100)
         block.variables = pyo.VarList()
         block.rows = pyo.ConstraintList()
         self.lazy_groups: list[str | None] = []
@@ -69,17 +72,17 @@ class Stage:
 
         plant = formulation.plant
         self.inputs = {name: self._add_input(name, spec, before) for name, spec in plant.inputs.items()}
-        values = {**series, **{name: before[name] for name in plant.states}, **self.inputs}
+        values = {**series, **before, **self.inputs}
         self.cost_eur += plant.money_eur(values)
-        self.after = self._add_dynamics(values) | {name: self.inputs[name] for name in plant.smoothed}
-        self._add_power_flow(values)
+        self.after = self._add_dynamics(values) | plant.remembered(values)
+        self._add_balances(values)
         for name, unit in plant.units.items():
             for row in unit.rows(View(name, values), View(name, self.after), tight):
                 self._add_row(row, name)
         for name in formulation.tracked:
             span = plant.states[name].upper - plant.states[name].lower
             distance = self._add_distance(self.after[name] - series[f"ref_{name}"], 3 * span)
-            self.cost_eur += STEP_H * formulation.regularisation.storage_weight / span * distance
+            self.cost_eur += plant.step_h * formulation.regularisation.storage_weight / span * distance
         if self._diagnosing:
             self.cost_eur = 0.0
 
@@ -91,7 +94,13 @@ class Stage:
         return variable
 
     def _add_row(self, row: Row, owner: str | None = None) -> None:
-        self._block.rows.add((row.lower, row.body, row.upper))
+        body = row.body
+        if row.give and (self._diagnosing or self._formulation.overloading):
+            body = body - self._add_excess(row.give, 0, self._recovery_eur / min(row.give, self._size_kw))
+        if not is_potentially_variable(body):
+            # It holds only series, or nothing. The idle term keeps it a constraint.
+            body = body + self._block.variables[1] * 0.0
+        self._block.rows.add((row.lower, body, row.upper))
         self.lazy_groups.append(owner if row.lazy else None)
 
     def _add_distance(self, difference: Expr, largest: float) -> Expr:
@@ -101,13 +110,13 @@ class Stage:
         return above + below
 
     def _add_shortfall(self, name: str, price: float = 1) -> Expr:
-        above, below = (self._add_variable(0, LARGEST_SHORTFALL) for _ in range(2))
+        above, below = (self._add_variable(0, self.largest_shortfall) for _ in range(2))
         self.shortfalls[name] = above - below
         self.penalty_eur += price * (above + below)
         return above - below
 
     def _add_input(self, name: str, spec: Input, before: Mapping[str, Expr]) -> Expr:
-        if spec.lower < 0 < spec.upper:
+        if spec.nominal and spec.lower < 0 < spec.upper:
             forward, backward = self._add_variable(0, spec.upper), self._add_variable(0, -spec.lower)
             value, magnitude = forward - backward, forward + backward
         else:
@@ -115,10 +124,12 @@ class Stage:
             magnitude = value if spec.lower >= 0 else -value
         if spec.nominal:
             weights = self._formulation.regularisation
-            self.cost_eur += STEP_H * weights.magnitude_weight / spec.nominal * magnitude
+            self.cost_eur += (
+                self._formulation.plant.step_h * weights.magnitude_weight / spec.nominal * magnitude
+            )
             if spec.smoothed and weights.move_weight:
                 move = self._add_distance(value - before[name], 2 * (spec.upper - spec.lower))
-                self.cost_eur += STEP_H * weights.move_weight / spec.nominal * move
+                self.cost_eur += PAPER_STEP_H * weights.move_weight / spec.nominal * move
         if name == self._formulation.plant.import_name:
             return value + self._add_overload(name, spec.upper)
         return value
@@ -144,18 +155,15 @@ class Stage:
         if state.discrete:
             return inside
         if self._diagnosing:
-            return inside + self._add_shortfall(name, RECOVERY_EUR / span)
+            return inside + self._add_shortfall(name, self._recovery_eur / span)
         sides = self._formulation.above, self._formulation.below
         most_above, most_below = (max(span, 1) if name in side else 0 for side in sides)
-        return inside + self._add_excess(most_above, most_below, RECOVERY_EUR / span)
+        return inside + self._add_excess(most_above, most_below, self._recovery_eur / span)
 
     def _add_dynamics(self, values: Mapping[str, Expr]) -> dict[str, Expr]:
         plant = self._formulation.plant
-        if self._diagnosing:
-            for network in plant.of_type(HeatNetwork):
-                unserved_kw = self._add_shortfall(f"{network}_heat_kw")
-                values = {**values, "heat_kw": values["heat_kw"] - unserved_kw}
-        successors = plant.next_states(values)
+        unserved_kw = {carrier: self._add_shortfall(carrier) for carrier in plant.holders if self._diagnosing}
+        successors = plant.next_states(values, unserved_kw)
         after = {}
         for name, state in plant.states.items():
             if any(successors[name] is variable for variable in self.inputs.values()):
@@ -165,13 +173,16 @@ class Stage:
                 self._add_row(Row(after[name] - successors[name], 0, 0))
         return after
 
-    def _add_power_flow(self, values: Mapping[str, Expr]) -> None:
+    def _add_balances(self, values: Mapping[str, Expr]) -> None:
         plant = self._formulation.plant
-        injections_kw = plant.injections_kw(values)
-        self._add_row(Row(sum(injections_kw.values()), 0, 0))
-        for line, flow_kw in plant.line_flows_kw(injections_kw).items():
+        flows_kw = plant.flows_kw(values)
+        for carrier in plant.balanced:
+            net_kw = sum(flows_kw[carrier].values())
+            if carrier in plant.unbacked:
+                net_kw += self._add_overload(carrier, self.largest_shortfall)
+            self._add_row(Row(net_kw, 0, 0))
+        for line, flow_kw in plant.line_flows_kw(flows_kw[ELECTRICITY]).items():
             limit_kw = plant.line_limits_kw[line]
-            flow_kw = flow_kw - self._add_overload(line, limit_kw)
-            # A line may carry only series, or nothing. The idle term keeps its row a constraint.
-            idle = self._block.variables[1] * 0.0
-            self._add_row(Row(flow_kw + idle, -limit_kw, limit_kw, lazy=True), line)
+            self._add_row(
+                Row(flow_kw - self._add_overload(line, limit_kw), -limit_kw, limit_kw, lazy=True), line
+            )

@@ -1,4 +1,4 @@
-"""The kinds of unit. Each module here defines one, and is found without being listed."""
+"""The kinds of unit. A module here or below is found without being listed."""
 
 import importlib
 import pkgutil
@@ -8,8 +8,8 @@ from typing import Any
 from model.settings import near_miss
 from model.units.base import UNIT_TYPES, Unit
 
-for _module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_module.name}")
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    importlib.import_module(_module.name)
 
 __all__ = ["UNIT_TYPES", "Unit", "make_unit"]
 

@@ -1,13 +1,41 @@
 """What a kind of unit declares, and the equations that it may supply."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator
 
 from model.settings import Settings
-from model.signals import Array, Expr, Series
+from model.signals import PAPER_STEP_H, Array, Expr, Series
+from model.units.varying import Named, Varying
 
 UNIT_TYPES: dict[str, type["Unit"]] = {}
+ELECTRICITY, HEAT = "electricity", "heat"
+# Stands in for a limit that a series sets. It is finite, since bounds on the cost need a box.
+UNLIMITED_KW = 1e9
+
+
+def _checked_carrier(name: str) -> str:
+    if not re.fullmatch(r"\w([\w -]*\w)?", name):
+        raise ValueError(f"{name!r} cannot name a carrier: use letters, digits, spaces, - and _")
+    return name
+
+
+Carrier = Annotated[str, AfterValidator(_checked_carrier)]
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the units of a plant have in common."""
+
+    step_h: float = PAPER_STEP_H
+    co2_eur_t: float = 0
+    price_eur_mwh: Varying = 0.0
+    """That of the grid connection."""
+    has_input_terms: bool = True
 
 
 @dataclass(frozen=True)
@@ -16,6 +44,7 @@ class State:
     lower: float
     upper: float
     tube_sigma: float
+    """Infinite for a state that the terminal cost leaves free."""
     turnpike_sigma: float | None = None
     """Set on the one state that stands for the unit in the metrics."""
     discrete: bool = False
@@ -26,6 +55,8 @@ class State:
     breach_eur: float | None = None
     """Makes the bounds soft, at this price for each unit of measure and step."""
     max_breach: float = 0
+    initial: float | None = None
+    """Where a run starts, if not on the reference."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +71,8 @@ class Input:
     counted: bool = False
     """A binary that marks a rare event. The search then branches on how often it occurs."""
     recorded: bool = True
+    memory: int = 0
+    """For how many steps `View.ago` can look back on it."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +83,36 @@ class Row:
     lower: float | None = None
     upper: float | None = None
     lazy: bool = False
+    give: float = 0
+    """By how much `upper` yields where no plan can keep it."""
+
+
+@dataclass(frozen=True)
+class Storage:
+    state: str
+    carrier: str
+    usable_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    round_trip_efficiency: float = 1
+    wear_eur_mwh: float = 0
+    reports_charging: bool = True
+    """Which direction counts as positive in the metrics."""
+    shares_steps: bool = False
+    """Its inputs `charge_kw` and `discharge_kw` may both be positive."""
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """The unit has the state `on`, and the binary inputs `command` and `start`."""
+
+    min_kw: float
+    load_state: str | None = None
+    """A state that is 0 while off, and at least `min_kw` while on."""
+
+
+def past_name(name: str, steps: int) -> str:
+    return f"{name}@-{steps}"
 
 
 class View:
@@ -67,11 +130,20 @@ class View:
     def __getitem__(self, name: str) -> Expr:
         return self._values[name]
 
+    def ago(self, name: str, steps: int) -> Expr:
+        """One of its inputs, `steps` steps earlier."""
+        return self._values[self._prefix + (past_name(name, steps) if steps else name)]
+
+
+Spec = State | Input
+
 
 class Unit(Settings):
-    """Parameters beside equations. All equations are affine, but a cost may multiply by a series."""
+    """Parameters beside equations. All equations are affine, but a series may be a factor in them."""
 
     type: str
+    campus_sizes: ClassVar[tuple[str, ...]] = ()
+    """Parameters whose defaults suit only a plant of the campus's size."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -79,29 +151,87 @@ class Unit(Settings):
         if isinstance(name, str):
             UNIT_TYPES[name] = cls
 
+    @cached_property
+    def site(self) -> Site:
+        return Site()
+
+    @property
+    def step_h(self) -> float:
+        return self.site.step_h
+
+    def at(self, site: Site) -> Self:
+        """The same unit as part of a plant."""
+        placed = self.model_copy()
+        for derived in vars(placed).keys() - self.__class__.model_fields.keys():
+            del vars(placed)[derived]
+        vars(placed)["site"] = site
+        return placed
+
+    def named_series(self) -> dict[str, Named]:
+        """The parameters that are series, by key."""
+        parameters = {name: getattr(self, name) for name in self.__class__.model_fields}
+        for name, group in list(parameters.items()):
+            if isinstance(group, dict):
+                parameters |= {f"{name}.{key}": value for key, value in group.items()}
+        return {key: value for key, value in parameters.items() if isinstance(value, Named)}
+
+    # What it has.
+
     def states(self) -> list[State]:
         return []
 
     def inputs(self) -> list[Input]:
         return []
 
+    def variables(self) -> list[Spec]:
+        return [*self.states(), *self.inputs()]
+
     def series(self, signals: Series) -> Series:
         """Series of its own, derived from the signals in any way."""
         return {}
 
+    def storage(self) -> Storage | None:
+        return None
+
+    def commitment(self) -> Commitment | None:
+        return None
+
+    def held_carrier(self) -> str | None:
+        """A carrier whose flows need not balance, since this unit's one state takes the difference."""
+        return None
+
+    # Its equations.
+
+    def flows_kw(self, v: View) -> dict[str, Expr]:
+        """What it feeds into each carrier in a step. A draw is negative."""
+        heat_kw = self.heat_kw(v)
+        return {} if heat_kw is None else {HEAT: heat_kw}
+
+    def heat_kw(self, v: View) -> Expr | None:
+        """Short for a flow into `heat`."""
+        return None
+
+    def momentary_flows_kw(self, v: View) -> dict[str, Expr]:
+        """The flows at an instant, where they follow a continuous state within the step."""
+        return self.flows_kw(v)
+
     def rates_per_h(self, v: View, net_heat_kw: Expr) -> dict[str, Expr]:
-        """The time derivative of each continuous state."""
+        """The time derivative of each continuous state, given the net flow of its held carrier or of heat."""
         return {}
 
     def next_states(self, v: View) -> dict[str, Expr]:
         """The value of each discrete state after the step."""
         return {}
 
-    def heat_kw(self, v: View) -> Expr | None:
-        """Heat into the network."""
-        return None
-
     def cost_eur(self, v: View) -> Expr:
+        """What the operator pays for a step, without the price of CO₂."""
+        return 0.0
+
+    def notional_cost_eur(self, v: View) -> Expr:
+        """A cost that steers the controller, and is on no bill."""
+        return 0.0
+
+    def co2_kg(self, v: View) -> Expr:
         return 0.0
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
@@ -116,14 +246,46 @@ class Unit(Settings):
         """The inputs that the real unit applies, where more than their bounds limit them."""
         return {}
 
+    def readings(self, v: View) -> Series:
+        """More columns for the trajectory. `curtail_kw` is summed as curtailment."""
+        return {}
+
+    # How the rule and the simulator move it. A unit that says nothing is left as it is.
+
+    def steer(self, v: View, share: float) -> dict[str, float]:
+        """The inputs that ask for a share of its full load."""
+        return {}
+
+    def settled(self, v: View, share: float) -> dict[str, float]:
+        """Its inputs and states after a long time at that share."""
+        return self.steer(v, share)
+
+    def least_share(self, v: View) -> float:
+        """The share below which it cannot run."""
+        return 0.0
+
+    def exchange(self, v: View, flow_kw: float) -> dict[str, float]:
+        """A store's inputs that come closest to this flow into its carrier, within its levels."""
+        return {}
+
 
 class ElectricalUnit(Unit):
     bus: str
     """The bus that it is connected to."""
 
+    def flows_kw(self, v: View) -> dict[str, Expr]:
+        flows_kw = Unit.flows_kw(self, v)
+        flows_kw[ELECTRICITY] = self.injection_kw(v)
+        return flows_kw
+
     def injection_kw(self, v: View) -> Expr:
-        """Power into its bus."""
+        """Short for a flow into `electricity`."""
         raise NotImplementedError
+
+
+class GeneralUnit(Unit):
+    bus: str | None = None
+    """Where its electricity joins the `lines`. By default at the grid connection."""
 
 
 def clip(value: float, lower: float, upper: float) -> float:

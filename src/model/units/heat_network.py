@@ -1,17 +1,22 @@
 """A district heating network (DHN) as one thermal mass, which serves the heat demand."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from model.signals import Expr
-from model.units.base import State, Unit, View, require_order
+from model.signals import PAPER_STEP_H, Expr
+from model.units.base import HEAT, Carrier, State, Unit, View, require_order
+from model.units.varying import Named, Power, value_of
 
 KWH_PER_GJ = 1e9 / 3.6e6
 
 
 class HeatNetwork(Unit):
     type: str = "heat_network"
+    carrier: Carrier = HEAT
+    """Its temperature takes the difference between all flows of this carrier."""
+    demand_kw: Power = Named("heat_kw", quantity="power")
+    """The heat that it serves."""
     capacity_gj_per_k: PositiveFloat = 6.2
     """Heat capacity of the water."""
     loss_kw_per_k: NonNegativeFloat = 0.183
@@ -21,13 +26,14 @@ class HeatNetwork(Unit):
     max_c: float = 95
     """Top of the soft band."""
     breach_eur_per_k: PositiveFloat = 1e6
-    """Penalty for each step that ends outside the band."""
+    """Penalty for each 5 minutes outside the band, checked at the end of a step."""
     max_breach_k: PositiveFloat = 40
     """Further outside the band than this, the demand counts as not served and the run fails."""
     tube_sigma_k: PositiveFloat = 3
     """σ in the terminal cost."""
     turnpike_sigma_k: PositiveFloat = 0.4
     """σ in the metrics."""
+    campus_sizes: ClassVar[tuple[str, ...]] = ("capacity_gj_per_k", "loss_kw_per_k")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -47,13 +53,16 @@ class HeatNetwork(Unit):
                 self.tube_sigma_k,
                 self.turnpike_sigma_k,
                 stores_energy=True,
-                breach_eur=self.breach_eur_per_k,
+                breach_eur=self.breach_eur_per_k * self.step_h / PAPER_STEP_H,
                 max_breach=self.max_breach_k,
             )
         ]
 
-    def heat_kw(self, v: View) -> Expr:
-        return -v["heat_kw"] - self.loss_kw_per_k * (v.temp_c - v["ground_c"])
+    def held_carrier(self) -> str:
+        return self.carrier
+
+    def flows_kw(self, v: View) -> dict[str, Expr]:
+        return {self.carrier: -value_of(self.demand_kw, v) - self.loss_kw_per_k * (v.temp_c - v["ground_c"])}
 
     def rates_per_h(self, v: View, net_heat_kw: Expr) -> dict[str, Expr]:
         return {"temp_c": net_heat_kw / self.capacity_kwh_per_k}

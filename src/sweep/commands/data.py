@@ -2,40 +2,42 @@
 
 from metrics.figures.inputs import inputs_figure
 from metrics.figures.style import house_style
-from model.signals import SIGNAL_COLUMNS
 from sweep.config.compose import Request
 from sweep.config.grid import Grid
-from sweep.config.schema import validate
-from sweep.config.tree import with_values
+from sweep.config.schema import PlantConfig, validate
 from sweep.data.inputs import Inputs, Reader
-from sweep.data.spec import InputConfig
 from sweep.store import write_atomically
 from sweep.terminal import say
 
 
 def describe_inputs(request: Request) -> None:
     """A sweep over several weeks or data gives inputs.csv, inputs_2.csv and so on."""
-    trees = (with_values(request.base, overrides) for _, overrides in Grid(request))
-    configs = dict.fromkeys(
-        validate(InputConfig, {key: value for key, value in tree.items() if key in InputConfig.model_fields})
-        for tree in trees
-    )
-    reader = Reader()
-    for number, config in enumerate(configs, 1):
-        inputs = reader.read(config, config.reference_steps)
+    trees = (request.run_tree(overrides) for _, overrides in Grid(request))
+    parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
+    reader, distinct = Reader(), {}
+    for part in {repr(part): part for part in parts}.values():
+        config = validate(PlantConfig, part)
+        inputs = reader.read(config, config.model_plant(), config.reference_steps)
+        distinct[config.model_dump_json(exclude={"plant", "co2_eur_t"}), *inputs.series] = config, inputs
+    for number, (config, inputs) in enumerate(distinct.values(), 1):
         say(f"{config.reference_days:g} days from {config.week}, midnight in {config.timezone}")
         _print(inputs)
         path, frame = request.out / ("inputs.csv" if number == 1 else f"inputs_{number}.csv"), inputs.frame()
         write_atomically(path, frame.write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ").encode())
-        sources = {SIGNAL_COLUMNS[signal]: origin.source for signal, origin in inputs.origins.items()}
+        sources = dict(
+            zip(frame.columns[1:], (origin.source for origin in inputs.origins.values()), strict=True)
+        )
+        if not sources:
+            say("The plant reads no series.")
+            continue
         with house_style():
             write_atomically(path.with_suffix(".png"), inputs_figure(frame, sources).render("png"))
         say(f"\nTable: {path}\nPlot:  {path.with_suffix('.png')}\n")
 
 
 def _print(inputs: Inputs) -> None:
-    for signal, origin in inputs.origins.items():
-        column = SIGNAL_COLUMNS[signal]
+    for signal in inputs.signals:
+        column, origin = signal.column, inputs.origins[signal.name]
         values = inputs.series[column]
         facts = {
             "column": origin.column,

@@ -2,14 +2,18 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import polars as pl
+from omegaconf import OmegaConf
 
 from metrics.figures.style import house_style
 from metrics.layout import Layout
 from metrics.report import FORMATS, build_report, run_chart
 from metrics.study import Study
-from sweep.config.compose import Request
+from model import Plant
+from model.signals import PAPER_STEP_MINUTES
+from sweep.config.compose import Request, builtin_conf
 from sweep.config.grid import VARIANT
 from sweep.config.schema import ReportConfig
 from sweep.config.tree import flatten
@@ -36,7 +40,18 @@ def load_study(store: Store, manifest: Record, table: pl.DataFrame) -> Study:
         layout=lambda run_id: Layout.model_validate(record(run_id)["layout"]),
         trajectory=lambda run_id: pl.read_parquet(store.trajectory_path(run_id), glob=False),
         origins=manifest["origins"],
+        doubts=manifest.get("doubts", []),
+        is_campus=lambda run_id: _is_campus(record(run_id)["config"]),
     )
+
+
+def _is_campus(config: Record) -> bool:
+    campus = OmegaConf.to_container(OmegaConf.load(builtin_conf() / "plant/campus.yaml"))
+    try:
+        plant = Plant(config["plant"], step_minutes=config.get("step_minutes", PAPER_STEP_MINUTES))
+    except ValueError:  # It has a kind of unit that is not installed here.
+        return False
+    return plant == Plant(cast(Record, campus))
 
 
 def write_report(store: Store, manifest: Record, table: pl.DataFrame, config: ReportConfig) -> Path:

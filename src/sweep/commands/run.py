@@ -23,19 +23,23 @@ MOST_FAILURES = 5
 # For starting Ray and MLflow, and for the report.
 OVERHEAD_S = 20
 SUMMARY = {
+    "bill_eur": ("bill €", ",.2f"),
     "aac_eur_step": ("AAC €/step", ".3f"),
     "gap_pct": ("gap %", "+z.2f"),
     "gap_corrected_pct": ("corrected %", "+z.2f"),
-    "chp_switches": ("switches", "d"),
+    "switches": ("switches", "d"),
     "solve_ms_mean": ("ms/step", ".1f"),
 }
 MONEY_SUMMARY = {
+    "bill_eur": ("bill €", ",.2f"),
     "money_eur_step": ("money €/step", ".3f"),
     "money_gap_pct": ("money gap %", "+z.2f"),
     "money_gap_corrected_pct": ("money corrected %", "+z.2f"),
     "band_breach_k_h": ("breach K·h", ".3g"),
+    "unserved_kwh": ("unserved kWh", ",.4g"),
     "solve_ms_mean": ("ms/step", ".1f"),
 }
+BREACHES = ("band_breach_k_h", "unserved_kwh")
 
 
 def run_sweep(request: Request) -> int:
@@ -140,6 +144,7 @@ def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
     keys, ok = axes or CORE_AXES, table.filter(status="ok")
     if ok.height:
         columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
+        columns = {name: x for name, x in columns.items() if name not in BREACHES or ok[name].sum()}
         shown = ok.head(MOST_ROWS)
         print_table(
             [*keys, *(title for title, _ in columns.values())],

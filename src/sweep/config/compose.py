@@ -3,9 +3,9 @@
 import re
 import shutil
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import yaml
 from hydra import compose, initialize_config_dir
@@ -44,6 +44,24 @@ class Request:
     """Keys set in the grid file."""
     plant_keys: set[str]
     """Keys set in the plant's file, before any override."""
+    plant_files: dict[str, Path]
+    """The plants that can be chosen by name."""
+    plant_overrides: Tree
+    """What the grid and the command line set below `plant`. It applies to each plant file."""
+    _plants: dict[str, Tree] = field(default_factory=dict)
+
+    def run_tree(self, overrides: Tree) -> Tree:
+        """The keys of one run. Text for `plant` chooses a plant file."""
+        base, overrides = self.base, dict(overrides)
+        if isinstance(overrides.get("plant"), str):
+            base = base | {"plant": self.plant(overrides.pop("plant"))}
+        return with_values(base, overrides)
+
+    def plant(self, name: str) -> Tree:
+        if name not in self._plants:
+            path = _choose("plant", name, self.plant_files)
+            self._plants[name] = with_values({}, _resolved(path, self.base))
+        return with_values(self._plants[name], self.plant_overrides)
 
     @property
     def out(self) -> Path:
@@ -102,7 +120,29 @@ def compose_request(arguments: list[str], config_dir: Path | None = None) -> Req
     sweep = {key: tree.pop(key, None) for key in SWEEP_KEYS}
     grid_keys, plant_keys = set(flatten(loaded.get("grid", {}))), set(flatten(loaded["plant"], "plant."))
     name = chosen["grid"].stem if "grid" in chosen else "baseline"
-    return Request(name, tree, sweep, execution, typed_keys, grid_keys, plant_keys)
+    if "N" not in typed_keys | grid_keys:
+        # The default is a day, whatever the step.
+        tree.pop("N", None)
+    plant_overrides = {
+        key.removeprefix("plant."): value
+        for key, value in flatten(tree).items()
+        if key.startswith("plant.")
+        and any(f"{key}.".startswith(f"{set_key}.") for set_key in typed_keys | grid_keys)
+        if "plant" not in typed_keys
+    }
+    files = {name: path for name, path in sources["plant"].items() if name != "_chosen"}
+    return Request(name, tree, sweep, execution, typed_keys, grid_keys, plant_keys, files, plant_overrides)
+
+
+def _resolved(path: Path, base: Tree) -> Tree:
+    """A plant file that an axis names, with its interpolations filled in."""
+    try:
+        config = OmegaConf.create(
+            {"plant": _load(path)} | {key: x for key, x in base.items() if key != "plant"}
+        )
+        return cast(Tree, OmegaConf.to_container(config.plant, resolve=True))
+    except OmegaConfBaseException as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
 
 
 def _group_files(group: str, config_dir: Path | None) -> dict[str, Path]:

@@ -129,6 +129,10 @@ def _refuse_removing_nothing(blocks: list[Block], request: Request) -> None:
         overrides += block.variants.values()
         overrides += [{key: value} for key, values in block.axes.items() for value in values]
     settings = [item for values in overrides for item in flatten(values).items()]
+    files = [value for key, value in settings if key == "plant" and isinstance(value, str)]
+    settings += [
+        item for name in dict.fromkeys(files) for item in flatten(request.plant(name), "plant.").items()
+    ]
     keys = request.plant_keys | {key for key, value in settings if value is not None}
     known = {".".join(key.split(".")[:length]) for key in keys for length in (2, 4)}
     for key, value in settings:

@@ -1,11 +1,13 @@
 """Every config key that is not the model's own, and the checks that span several keys."""
 
+import math
 from functools import lru_cache
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     PositiveFloat,
     SerializeAsAny,
     ValidationError,
@@ -15,9 +17,10 @@ from pydantic import (
 
 from model import ControlSettings, Plant
 from model.control.forecast import ForecastSettings
+from model.plant.start import check_start
 from model.settings import Settings, near_miss
-from model.signals import STEPS_PER_DAY
 from model.units import Unit, make_unit
+from sweep.config.tree import flatten, with_values
 from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 
@@ -27,16 +30,13 @@ MOST_ERRORS_SHOWN = 5
 AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(make_unit)]
 
 
-class RunConfig(InputConfig, ControlSettings):
-    """All that decides the result of one run."""
+class PlantConfig(InputConfig):
+    """The plant, and with it the series that are read."""
 
-    days: PositiveFloat = 3
-    """Length of the closed loop, rounded to whole steps."""
-    forecast: ForecastSettings = ForecastSettings()
-    mismatch: dict[str, dict[str, PositiveFloat]] = Field(default_factory=dict)
-    """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
+    co2_eur_t: NonNegativeFloat = 0
+    """Price of the emissions that the units declare."""
     plant: dict[str, AnyUnit]
-    """Named units, each with a `type`. `null` removes one."""
+    """Named units, each with a `type`. `null` removes one. As an axis, it takes plant files."""
 
     @field_validator("plant", mode="before")
     @classmethod
@@ -52,43 +52,83 @@ class RunConfig(InputConfig, ControlSettings):
         return {name: unit for name, unit in units.items() if unit is not None}
 
     @model_validator(mode="after")
+    def _check_plant(self) -> Self:
+        self.model_plant()
+        return self
+
+    def model_plant(self) -> Plant:
+        """The plant that the controller believes in."""
+        return self._assembled(self.plant)
+
+    def _assembled(self, units: dict[str, Unit]) -> Plant:
+        """Most runs of a sweep share their plant, which is slow to assemble."""
+        try:
+            return _cached_plant(_Units(units), step_minutes=self.step_minutes, co2_eur_t=self.co2_eur_t)
+        except ValueError as error:
+            raise ValueError(f"plant: {error}") from None
+
+
+class RunConfig(PlantConfig, ControlSettings):
+    """All that decides the result of one run."""
+
+    horizon_h: PositiveFloat | None = None
+    """The horizon in hours, in place of `N`. It is rounded up to steps."""
+    days: PositiveFloat = 3
+    """Length of the closed loop, rounded to whole steps."""
+    forecast: ForecastSettings = ForecastSettings()
+    mismatch: dict[str, dict[str, PositiveFloat | dict[str, PositiveFloat]]] = Field(default_factory=dict)
+    """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
+
+    @model_validator(mode="after")
     def _check(self) -> Self:
+        horizon = math.ceil((self.horizon_h or 24) * 60 / self.step_minutes - 1e-9)
+        if "N" not in self.model_fields_set:
+            vars(self)["N"] = max(horizon, 1)
+        elif self.horizon_h and horizon != self.N:
+            raise ValueError(f"N={self.N} and horizon_h={self.horizon_h:g} both set the horizon. Remove one.")
         if self.steps < 1:
-            raise ValueError(f"days={self.days:g} is less than one step of 5 minutes")
-        if (needed := self.steps_needed(self.steps)) > self.reference_steps:
+            raise ValueError(f"days={self.days:g} is less than one step of {self.step_minutes} minutes")
+        if (needed := self.steps_needed(self.steps, self.day_steps)) > self.reference_steps:
             raise ValueError(
-                f"days={self.days:g} with N={self.N} reads {needed / STEPS_PER_DAY:.4g} days ahead, beyond "
+                f"days={self.days:g} with N={self.N} reads {needed / self.day_steps:.4g} days ahead, beyond "
                 f"reference_days={self.reference_days:g}. Raise reference_days, or lower days or N."
             )
         if (self.forecast.kind == "file") and not self.forecast.file:
             raise ValueError("forecast.kind=file needs forecast.file")
-        self.true_plant()
+        plant, true_plant = self.model_plant(), self.true_plant()
+        if changed := plant.states.keys() ^ true_plant.states.keys():
+            raise ValueError(
+                f"mismatch would add or remove the state {min(changed)}. Use a factor nearer to 1."
+            )
+        check_start(plant, self.start)
         return self
 
     @property
     def steps(self) -> int:
-        return round(self.days * STEPS_PER_DAY)
-
-    def model_plant(self) -> Plant:
-        """The plant that the controller believes in."""
-        return _assembled(self.plant)
+        return round(self.days * self.day_steps)
 
     def true_plant(self) -> Plant:
         units = dict(self.plant)
         for name, factors in self.mismatch.items():
             if name not in units:
                 raise ValueError(f"mismatch: there is no unit {name}. {near_miss(name, units)}")
-            parameters = units[name].model_dump()
-            numeric = [key for key, value in parameters.items() if isinstance(value, float)]
-            for key, factor in factors.items():
-                if key not in numeric:
-                    raise ValueError(f"mismatch.{name}: unknown parameter {key}. {near_miss(key, numeric)}")
-                parameters[key] *= factor
+            parameters, series = units[name].model_dump(), units[name].named_series()
+            numbers = {key: x for key, x in flatten(parameters).items() if isinstance(x, float)}
+            for key, factor in flatten(factors).items():
+                if named := series.get(key):
+                    value: Any = {"series": named.series, "scale": factor * named.scale}
+                elif key in numbers:
+                    value = factor * numbers[key]
+                else:
+                    raise ValueError(
+                        f"mismatch.{name}: unknown parameter {key}. {near_miss(key, numbers | series)}"
+                    )
+                parameters = with_values(parameters, {key: value})
             try:
                 units[name] = make_unit(parameters)
             except ValidationError as error:
                 raise ValueError(f"mismatch makes an impossible unit: {_describe(error, name)}") from None
-        return _assembled(units)
+        return self._assembled(units)
 
 
 class _Units(dict[str, Unit]):
@@ -97,14 +137,6 @@ class _Units(dict[str, Unit]):
 
 
 _cached_plant = lru_cache(maxsize=8)(Plant)
-
-
-def _assembled(units: dict[str, Unit]) -> Plant:
-    """Most runs of a sweep share their plant, which is slow to assemble."""
-    try:
-        return _cached_plant(_Units(units))
-    except ValueError as error:
-        raise ValueError(f"plant: {error}") from None
 
 
 class RayConfig(Settings):
@@ -162,7 +194,7 @@ def _describe(error: ValidationError, *prefix: str) -> str:
         if fault["type"] == "value_error":
             message = fault["msg"].removeprefix("Value error, ")
         elif fault["type"] == "missing":
-            message = "a value is needed"
+            message = f"a value is needed, since it has no default. Add it to the file, or set {key}=VALUE"
         elif fault["type"] in ("model_type", "dict_type"):
             message = f"this is a group of keys, so set {key}.<key> and not {fault['input']!r}"
         else:

@@ -1,5 +1,6 @@
 """Stand-in series for any week: a test reference year, standard load profiles and synthetic prices."""
 
+import math
 import warnings
 from functools import lru_cache
 from importlib.resources import files
@@ -18,6 +19,11 @@ SOURCES = {
     "irradiance": "DWD test reference year 2010, region 12",
     "heat": "BDEW standard profiles GHD and GWA",
     "load": "BDEW standard profile G25 on a base load",
+    "household_kw": "BDEW standard profile H25, for 4,000 kWh a year",
+    "pv_yield": "kW for each kWp, from the test reference year",
+    "heating_cop": "an air-source heat pump in the test reference year",
+    "cooling_cop": "an air-cooled chiller in the test reference year",
+    "cooling_kw": "a synthetic cooling load that follows the test reference year",
 }
 QUARTER_S = 900
 # A campus has laboratories that run all year. Pure office profiles would overload the plant in winter.
@@ -37,9 +43,22 @@ PRICE_QUANTILES = {
     0.997: 280,
     1: 390,
 }
+HOUSEHOLD_KWH = 4_000
+PV_PERFORMANCE_RATIO = 0.85
+ZERO_C_K = 273.15
+CARNOT_SHARE = 0.45
+# The temperatures that the machines deliver, and the lift that their heat exchangers add.
+HEATING_C, COOLING_C, APPROACH_K = 60, 6, 15
 
 
-def builtin_series(signal: str, steps_s: NDArray[np.int64], seed: int) -> Array:
+def builtin_series(signal: str, steps_s: NDArray[np.int64], step_s: int, seed: int) -> Array:
+    """The mean over each step."""
+    part_s = math.gcd(step_s, QUARTER_S)
+    times_s = steps_s[:, None] + np.arange(0, step_s, part_s)
+    return np.asarray(_at(signal, times_s.ravel(), seed).reshape(times_s.shape).mean(axis=1))
+
+
+def _at(signal: str, steps_s: NDArray[np.int64], seed: int) -> Array:
     """The series keep central European winter time, as the test reference year does."""
     clock = (steps_s + 3600).astype("datetime64[s]")
     years = clock.astype("datetime64[Y]")
@@ -61,6 +80,10 @@ def _year(signal: str, year: int, seed: int) -> Array:
         # A leap day repeats the day before it.
         days = times.day_of_year - 1 - (times.is_leap_year & (times.day_of_year > 59))
         return np.asarray(_test_reference_year()[signal][24 * days + times.hour])
+    if signal == "pv_yield":
+        return PV_PERFORMANCE_RATIO / 1000 * _year("irradiance", year, 0)
+    if signal in ("heating_cop", "cooling_cop", "cooling_kw"):
+        return _thermal(signal, _year("ambient", year, 0), _year("irradiance", year, 0))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # demandlib trails the deprecations of pandas.
         if signal == "heat":
@@ -74,9 +97,23 @@ def _year(signal: str, year: int, seed: int) -> Array:
         else:
             # People keep local time.
             local = times.tz_localize("Etc/GMT-1").tz_convert("Europe/Berlin").tz_localize(None)
-            profile = np.asarray(bdew.G25(times)).ravel()[times.get_indexer(local)]
+            standard = bdew.H25 if signal == "household_kw" else bdew.G25
+            profile = np.asarray(standard(times)).ravel()[times.get_indexer(local)]
+            if signal == "household_kw":
+                return np.asarray(np.round(profile / profile.mean() * HOUSEHOLD_KWH / 8760, 5))
             profile = BASE_LOAD_SHARE + (1 - BASE_LOAD_SHARE) * profile / profile.mean()
     return np.asarray(np.round(profile * SEPTEMBER_MEAN_KW[signal] / profile[times.month == 9].mean(), 2))
+
+
+def _thermal(signal: str, ambient_c: Array, irradiance_w_m2: Array) -> Array:
+    if signal == "cooling_kw":
+        # Servers and laboratories all year, and rooms once it is warm or sunny.
+        return np.round(500 + 150 * np.maximum(ambient_c - 14, 0) + 0.6 * irradiance_w_m2, 2)
+    if signal == "heating_cop":
+        return np.round(CARNOT_SHARE * (HEATING_C + ZERO_C_K) / (HEATING_C - ambient_c + APPROACH_K), 4)
+    return np.round(
+        CARNOT_SHARE * (COOLING_C + ZERO_C_K) / (np.maximum(ambient_c - COOLING_C, 5) + APPROACH_K), 4
+    )
 
 
 @lru_cache(maxsize=1)

@@ -1,7 +1,6 @@
 """All signals over a window, each with an account of where it came from."""
 
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +8,32 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from model.signals import SIGNAL_COLUMNS, STEP_S, Array, Series
-from sweep.data.columns import named_unit, standard_column
+from model import Plant
+from model.settings import near_miss
+from model.signals import SIGNAL_COLUMNS, Array, Series
+from sweep.data.files.columns import named_unit, standard_column
+from sweep.data.files.source import Source, in_year, read_source
+from sweep.data.files.stamps import Stamps, read_stamps
+from sweep.data.files.table import Table, read_table
+from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.resample import resample, utc_text
-from sweep.data.source import Source, in_year, read_source
+from sweep.data.signal import Signal, signals_of
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec, parse_zone
-from sweep.data.stamps import Stamps, read_stamps
 from sweep.data.steps import utc_times, window_s
-from sweep.data.table import Table, read_table
 from sweep.errors import InputError
 
 GROUND_C = 10.0
-OPTIONAL_SIGNALS = ("pv", "ground")
-# These follow the clock. The weather follows the sun, and so UTC.
-CLOCK_SIGNALS = ("price", "heat", "load")
-# The lowest value, the least that the highest should be, and the highest value.
+# These follow the sun, and so UTC. All others follow the clock.
+WEATHER_SIGNALS = ("ambient", "irradiance", "pv", "ground", "pv_yield", "heating_cop", "cooling_cop")
+# The lowest value, the least that the highest should be, and the highest. Powers are in typical ratings.
 PLAUSIBLE = {
     "price": (-10_000, 3, 10_000),
     "ambient": (-50, -50, 55),
     "ground": (-20, -20, 40),
     "irradiance": (-20, 20, 1_500),
-    "heat": (0, 20, 500_000),
-    "load": (0, 20, 500_000),
-    "pv": (-100, 0, 500_000),
+    "heat": (0, 0.01, 250),
+    "load": (0, 0.01, 250),
+    "pv": (-0.05, 0, 250),
 }
 
 
@@ -55,9 +57,18 @@ class Inputs:
     """The start of each step, in seconds since 1970."""
     series: Series
     origins: dict[str, Origin]
+    signals: list[Signal]
 
     def frame(self) -> pl.DataFrame:
-        return pl.DataFrame({"time": utc_times(self.steps_s), **self.series})
+        return pl.DataFrame(
+            {"time": utc_times(self.steps_s), **{_header(s): self.series[s.column] for s in self.signals}}
+        )
+
+
+def _header(signal: Signal) -> str:
+    """With the model's unit, where the name would say another."""
+    unit = None if signal.is_standard or signal.quantity == "number" else MODEL_UNITS[signal.quantity]
+    return f"{signal.column} [{unit.name}]" if unit and find_unit(signal.column) != unit else signal.column
 
 
 class Reader:
@@ -67,66 +78,88 @@ class Reader:
         self._tables: dict[Any, tuple[Table, Stamps]] = {}
         self._sources: dict[Any, Source] = {}
 
-    def read(self, config: InputConfig, steps: int, first_step: int = 0) -> Inputs:
-        data, week, zone = config.data, config.week, config.timezone
-        steps_s = window_s(week, zone, steps, first_step)
-        inputs = Inputs(steps_s, {}, {})
-        for signal, column in SIGNAL_COLUMNS.items():
-            spec, is_shared = data.signal(signal), not getattr(data, signal).file
-            option = "data" if is_shared else f"data.{signal}"
-            has_file = spec.file not in (None, BUILTIN)
-            if spec.constant is not None:
-                value = _constant(signal, spec.constant, spec.unit)
-                values, origin = np.full(len(steps_s), value), Origin(f"constant {value:g}")
-            elif has_file and (not is_shared or self._is_in_shared_file(signal, spec)):
-                values, origin = self._from_file(signal, spec, week, zone, steps_s, option)
-            elif not has_file and (spec.column is not None or spec.unit is not None):
-                raise InputError(
-                    f"data.{signal} names a column or a unit, but no file. Set data.{signal}.file."
-                )
-            elif signal == "pv":
-                if spec.scale != 1:
-                    raise InputError(
-                        "data.pv.scale needs a PV series. Without one, change plant.pv.power_kw."
-                    )
-                continue
-            elif signal == "ground":
-                values, origin = np.full(len(steps_s), GROUND_C), Origin(f"constant {GROUND_C:g}")
-            else:
-                # Imported here, since demandlib and pandas take a second that real data do not need.
-                from sweep.data.builtin import SOURCES, builtin_series
-
-                origin = Origin(f"built in: {SOURCES[signal]}", synthetic=True)
-                values = builtin_series(
-                    signal, _spliced(signal, spec, week, zone, steps_s, origin), data.seed
-                )
+    def read(self, config: InputConfig, plant: Plant, steps: int, first_step: int = 0) -> Inputs:
+        """The series that the plant reads, and no others."""
+        steps_s = window_s(config, steps, first_step)
+        inputs = Inputs(steps_s, {}, {}, signals_of(plant, lambda signal: self._is_given(signal, config)))
+        for signal in inputs.signals:
+            spec = config.data.signal(signal.name)
+            values, origin = self._read_signal(signal, spec, config, steps_s)
             if spec.scale != 1:
                 origin.source += f" × {spec.scale:g}"
-            inputs.series[column], inputs.origins[signal] = spec.scale * values, origin
-            if spec.constant is None and spec.scale:
-                origin.notes += _doubts(signal, inputs.series[column])
+            inputs.series[signal.column], inputs.origins[signal.name] = spec.scale * values, origin
+            if spec.constant is None and spec.scale and signal.is_standard and not signal.is_scaled:
+                origin.notes += _doubts(signal, spec.scale * values, config.day_steps, plant.size_kw)
         return inputs
 
-    def read_forecast(self, file: str, config: InputConfig, steps_s: NDArray[np.int64]) -> Inputs:
-        """Those signals that the table has under their standard names, scaled as the true ones are."""
-        spec, inputs = SignalSpec(file=file), Inputs(steps_s, {}, {})
-        for signal, column in SIGNAL_COLUMNS.items():
-            if standard_column(self._table(spec, "forecast")[0], signal):
+    def _is_given(self, signal: Signal, config: InputConfig) -> bool:
+        own, spec = config.data.own(signal.name), config.data.signal(signal.name)
+        if own.file not in (None, BUILTIN) or own.constant is not None or own.column is not None or own.unit:
+            return True
+        if signal.is_standard and spec.file not in (None, BUILTIN) and self._is_in_file(signal, spec):
+            return True
+        if own.scale != 1:
+            raise InputError(f"data.{signal}.scale needs a series. Without one, change the unit's rating.")
+        return False
+
+    def _read_signal(
+        self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64]
+    ) -> tuple[Array, Origin]:
+        if spec.constant is not None:
+            value = _constant(signal, spec.constant, spec.unit)
+            return np.full(len(steps_s), value), Origin(f"constant {value:g}")
+        has_file, is_shared = spec.file not in (None, BUILTIN), not config.data.own(signal.name).file
+        if has_file and (not is_shared or self._is_in_file(signal, spec)):
+            return self._from_file(signal, spec, config, steps_s, "data" if is_shared else f"data.{signal}")
+        if not has_file and (spec.column is not None or spec.unit is not None):
+            raise InputError(f"data.{signal} names a column or a unit, but no file. Set data.{signal}.file.")
+        if signal.name == "ground":
+            return np.full(len(steps_s), GROUND_C), Origin(f"constant {GROUND_C:g}")
+        # Imported here, since demandlib and pandas take a second that real data do not need.
+        from sweep.data.builtin import SOURCES, builtin_series
+
+        asked = f", which {signal.asked_by} names" if signal.asked_by else ""
+        if has_file:
+            table, stamps = self._table(spec, "data")
+            names = [name for key, name in table.names.items() if key not in stamps.keys][:20]
+            raise InputError(
+                f"{table.path} has no column {signal.column}{asked}. {near_miss(signal.column, names)} "
+                f"Otherwise set data.{signal}.column, or data.{signal}.file to another file"
+                + (f" or to {BUILTIN}." if signal.name in SOURCES else ".")
+            )
+        if signal.name not in SOURCES:
+            names = [SIGNAL_COLUMNS.get(name, name) for name in SOURCES]
+            raise InputError(
+                f"there is no series {signal.column}{asked}. Give it as a column of data.file, or set "
+                f"data.{signal}.file or data.{signal}.constant. Built in are {', '.join(names)}."
+            )
+        origin = Origin(f"built in: {SOURCES[signal.name]}", synthetic=True)
+        times_s = _spliced(signal, spec, config, steps_s, origin)
+        return builtin_series(signal.name, times_s, config.step_s, config.data.seed), origin
+
+    def read_forecast(self, file: str, config: InputConfig, truth: Inputs) -> Inputs:
+        """Those signals that the table has under their names, scaled as the true ones are."""
+        spec, inputs = SignalSpec(file=file), Inputs(truth.steps_s, {}, {}, [])
+        table, _ = self._table(spec, "forecast")
+        for signal in truth.signals:
+            if standard_column(table, signal):
                 try:
-                    values, origin = self._from_file(
-                        signal, spec, config.week, config.timezone, steps_s, "forecast"
-                    )
+                    values, origin = self._from_file(signal, spec, config, truth.steps_s, "forecast")
                 except InputError as error:
                     cause = str(error).split(". Set ")[0].split(", or set ")[0].rstrip(".")
                     raise InputError(
                         f"{cause}. Write forecast.file like the inputs.csv of `sweep data`."
                     ) from None
-                inputs.series[column] = config.data.signal(signal).scale * values
+                inputs.series[signal.column] = config.data.signal(signal.name).scale * values
                 inputs.origins[f"{signal} forecast"] = origin
+        if (
+            "irradiance_w_m2" in truth.series
+            and "pv_kw" not in truth.series
+            and "pv_kw" in table.names.values()
+        ):
+            raise InputError(f"{file} forecasts pv_kw, but the data have no PV series")
         if not inputs.series:
-            raise InputError(
-                f"{file} (forecast.file) has none of the columns {', '.join(SIGNAL_COLUMNS.values())}"
-            )
+            raise InputError(f"{file} (forecast.file) has none of the columns {', '.join(truth.series)}")
         return inputs
 
     def _table(self, spec: SignalSpec, option: str) -> tuple[Table, Stamps]:
@@ -136,21 +169,13 @@ class Reader:
             self._tables[key] = table, read_stamps(table, spec.date_order, option)
         return self._tables[key]
 
-    def _is_in_shared_file(self, signal: str, spec: SignalSpec) -> bool:
-        table, _ = self._table(spec, "data")
-        if spec.column is not None or standard_column(table, signal):
-            return True
-        if signal in OPTIONAL_SIGNALS:
-            return False
-        raise InputError(
-            f"{table.path} has no column {SIGNAL_COLUMNS[signal]}, "
-            f"only {', '.join(list(table.names.values())[:20])}. "
-            f"Set data.{signal}.column, or data.{signal}.file to another file or to {BUILTIN}."
-        )
+    def _is_in_file(self, signal: Signal, spec: SignalSpec) -> bool:
+        return spec.column is not None or standard_column(self._table(spec, "data")[0], signal) is not None
 
     def _from_file(
-        self, signal: str, spec: SignalSpec, week: date, zone: str, steps_s: NDArray[np.int64], option: str
+        self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64], option: str
     ) -> tuple[Array, Origin]:
+        week, zone = config.week, config.timezone
         key = signal, spec.model_copy(update={"scale": 1, "year": None}), zone
         if key not in self._sources:
             self._sources[key] = read_source(*self._table(spec, option), signal, spec, zone, option)
@@ -161,14 +186,16 @@ class Reader:
         )
         if source.is_typical_year:
             source, origin.coverage = in_year(source, spec.year or week.year), "a typical year"
-        values, used, repairs = resample(source, _spliced(signal, spec, week, zone, steps_s, origin), option)
+        values, used, repairs = resample(
+            source, _spliced(signal, spec, config, steps_s, origin), config.step_s, option
+        )
         minutes = ((used["end_s"] - used["start_s"]) // 60).unique().sort()
         origin.resolution = f"{', '.join(map(str, minutes))} min"
-        origin.notes += repairs
+        origin.notes += [*source.assumptions, *repairs]
         return values, origin
 
 
-def _constant(signal: str, value: float, unit_name: str | None) -> float:
+def _constant(signal: Signal, value: float, unit_name: str | None) -> float:
     if unit_name is None:
         return value
     unit = named_unit(signal, unit_name)
@@ -178,17 +205,18 @@ def _constant(signal: str, value: float, unit_name: str | None) -> float:
 
 
 def _spliced(
-    signal: str, spec: SignalSpec, week: date, zone: str, steps_s: NDArray[np.int64], origin: Origin
+    signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64], origin: Origin
 ) -> NDArray[np.int64]:
     """The times to read in place of `steps_s`: the same calendar days of `spec.year`."""
+    week, zone, follows_clock = config.week, config.timezone, signal.name not in WEATHER_SIGNALS
     if spec.year is None or spec.year == week.year:
         return steps_s
     origin.source += f", days of {spec.year}"
     years = f"{spec.year - week.year}y"
     other_day = pl.Series([week]).dt.offset_by(years)[0]
-    if signal in CLOCK_SIGNALS and other_day.weekday() != week.weekday():
+    if follows_clock and other_day.weekday() != week.weekday():
         origin.notes.append(f"the weekdays differ: {week} is a {week:%A}, and {other_day} a {other_day:%A}")
-    clock = getattr(parse_zone(zone), "key", "UTC") if signal in CLOCK_SIGNALS else "UTC"
+    clock = getattr(parse_zone(zone), "key", "UTC") if follows_clock else "UTC"
     moved = utc_times(steps_s).dt.convert_time_zone(clock).dt.replace_time_zone(None).dt.offset_by(years)
     # Where the other year skips an hour, the hour before it stands in.
     found, before = (
@@ -198,12 +226,13 @@ def _spliced(
     return found.fill_null(before).to_numpy()
 
 
-def _doubts(signal: str, values: Array) -> list[str]:
-    lowest, least_peak, highest = PLAUSIBLE[signal]
-    is_whole_day = len(values) * STEP_S >= 86400
+def _doubts(signal: Signal, values: Array, day_steps: int, size_kw: float) -> list[str]:
+    scale = size_kw if signal.quantity == "power" else 1
+    lowest, least_peak, highest = (scale * limit for limit in PLAUSIBLE[signal.name])
+    is_whole_day = len(values) >= day_steps
     too_small = is_whole_day and np.abs(values).max() < least_peak
-    too_dear = signal == "price" and np.median(values) > 2_000
+    too_dear = signal.name == "price" and np.median(values) > 2_000
     if values.min() < lowest or values.max() > highest or too_small or too_dear:
         span = f"{values.min():,.4g} to {values.max():,.4g}"
-        return [f"implausible: {SIGNAL_COLUMNS[signal]} runs from {span}. Check data.{signal}.unit"]
+        return [f"implausible: {signal.column} runs from {span}. Check data.{signal}.unit"]
     return []

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from model.signals import STEP_S, Array
-from sweep.data.source import Source
+from model.signals import Array
+from sweep.data.files.source import Source
 from sweep.errors import InputError
 
 LONGEST_GAP_S = 2 * 3600
@@ -18,22 +18,26 @@ def utc_text(seconds: int) -> str:
 
 
 def step_means(
-    start_s: NDArray[np.int64], end_s: NDArray[np.int64], values: Array, steps_s: NDArray[np.int64]
+    start_s: NDArray[np.int64],
+    end_s: NDArray[np.int64],
+    values: Array,
+    steps_s: NDArray[np.int64],
+    step_s: int,
 ) -> Array:
     """The mean over each step of intervals that follow each other without a gap."""
     edges_s = np.append(start_s, end_s[-1])
     integral = np.append(0, np.cumsum(values * (end_s - start_s)))
-    means = (np.interp(steps_s + STEP_S, edges_s, integral) - np.interp(steps_s, edges_s, integral)) / STEP_S
+    means = (np.interp(steps_s + step_s, edges_s, integral) - np.interp(steps_s, edges_s, integral)) / step_s
     # A step within one interval takes its value to the last digit.
     holder = np.searchsorted(start_s, steps_s, side="right") - 1
-    return np.where(steps_s + STEP_S <= end_s[holder], values[holder], means)
+    return np.where(steps_s + step_s <= end_s[holder], values[holder], means)
 
 
 def resample(
-    source: Source, steps_s: NDArray[np.int64], option: str
+    source: Source, steps_s: NDArray[np.int64], step_s: int, option: str
 ) -> tuple[Array, pl.DataFrame, list[str]]:
     """The value for each step that starts at `steps_s`, the intervals used, and the repairs made."""
-    first_s, last_s = int(steps_s.min()), int(steps_s.max()) + STEP_S
+    first_s, last_s = int(steps_s.min()), int(steps_s.max()) + step_s
     intervals = source.intervals
     first = int(intervals["start_s"].search_sorted(first_s, side="right")) - 1
     last = int(intervals["end_s"].search_sorted(last_s, side="left"))
@@ -73,7 +77,7 @@ def resample(
         repairs += _thinned_out(intervals, first_s, last_s)
     whole = pl.concat([used.drop("line"), *fills]).sort("start_s")
     start_s, end_s, values = (whole[name].to_numpy() for name in ("start_s", "end_s", "value"))
-    return step_means(start_s, end_s, values, steps_s), used, repairs
+    return step_means(start_s, end_s, values, steps_s, step_s), used, repairs
 
 
 def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str]:

@@ -5,10 +5,10 @@ from datetime import date, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
-from model.settings import Settings
-from model.signals import STEPS_PER_DAY
+from model.settings import DAY_MINUTES, Settings, check_step
+from model.signals import PAPER_STEP_MINUTES, SIGNAL_COLUMNS, signal_name
 
 BUILTIN = "builtin"
 FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?(\d{2}))?", re.IGNORECASE)
@@ -67,6 +67,8 @@ class SignalSpec(FileOptions):
 
 
 class DataConfig(FileOptions):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, SignalSpec] = Field(init=False)
     seed: int = Field(0, ge=0)
     """Seed of the built-in prices."""
     price: SignalSpec = SignalSpec()
@@ -77,9 +79,27 @@ class DataConfig(FileOptions):
     pv: SignalSpec = SignalSpec()
     ground: SignalSpec = SignalSpec()
 
+    @classmethod
+    def is_open_to(cls, key: str, value: Any) -> bool:
+        if key != signal_name(key):
+            raise ValueError(f"the options of {key} stand under data.{signal_name(key)}")
+        return isinstance(value, dict | SignalSpec)
+
+    @property
+    def configured(self) -> list[str]:
+        """The signals that have options of their own."""
+        return [
+            name for name in (*SIGNAL_COLUMNS, *self.__pydantic_extra__) if self.own(name) != SignalSpec()
+        ]
+
+    def own(self, name: str) -> SignalSpec:
+        return (
+            getattr(self, name) if name in SIGNAL_COLUMNS else self.__pydantic_extra__.get(name, SignalSpec())
+        )
+
     def signal(self, name: str) -> SignalSpec:
         """A signal without a file of its own takes `data.file`, and the options that go with it."""
-        spec: SignalSpec = getattr(self, name)
+        spec = self.own(name)
         if spec.file or spec.constant is not None:
             return spec
         inherited = {
@@ -95,7 +115,9 @@ class InputConfig(Settings):
     """The day on which the reference and the run start, at midnight."""
     timezone: Zone = "Europe/Berlin"
     """The zone of that midnight."""
-    reference_days: float = Field(8, ge=1 / STEPS_PER_DAY, le=370)
+    step_minutes: Annotated[int, AfterValidator(check_step)] = PAPER_STEP_MINUTES
+    """Length of a step. It divides 60. Data are averaged onto it."""
+    reference_days: float = Field(8, gt=0, le=370)
     """Period of the reference. It has to cover `days` and the horizon."""
     data: DataConfig = DataConfig()
 
@@ -106,6 +128,20 @@ class InputConfig(Settings):
             raise ValueError(f"write the day like 2019-09-22, not {week}")
         return week
 
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        if self.reference_steps < 1:
+            raise ValueError(f"reference_days={self.reference_days:g} is less than one step")
+        return self
+
+    @property
+    def step_s(self) -> int:
+        return 60 * self.step_minutes
+
+    @property
+    def day_steps(self) -> int:
+        return DAY_MINUTES // self.step_minutes
+
     @property
     def reference_steps(self) -> int:
-        return round(self.reference_days * STEPS_PER_DAY)
+        return round(self.reference_days * self.day_steps)

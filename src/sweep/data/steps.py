@@ -1,19 +1,33 @@
 """The times of the model's steps."""
 
-from datetime import date, datetime, time
+from datetime import datetime, time
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from model.signals import STEP_S
-from sweep.data.spec import parse_zone
+from model.signals import Array
+from sweep.data.spec import InputConfig, parse_zone
 
 
-def window_s(week: date, zone: str, steps: int, first_step: int = 0) -> NDArray[np.int64]:
-    midnight_s = int(datetime.combine(week, time(), parse_zone(zone)).timestamp())
-    return midnight_s + STEP_S * np.arange(first_step, first_step + steps, dtype=np.int64)
+def window_s(config: InputConfig, steps: int, first_step: int = 0) -> NDArray[np.int64]:
+    midnight_s = int(datetime.combine(config.week, time(), parse_zone(config.timezone)).timestamp())
+    return midnight_s + config.step_s * np.arange(first_step, first_step + steps, dtype=np.int64)
 
 
 def utc_times(steps_s: NDArray[np.int64]) -> pl.Series:
     return pl.from_epoch(pl.Series("time", steps_s), "s").dt.cast_time_unit("us").dt.replace_time_zone("UTC")
+
+
+def local_clock(steps_s: NDArray[np.int64], zone: str) -> pl.Series:
+    """What the clocks of a zone show at these times."""
+    place = parse_zone(zone)
+    if offset := place.utcoffset(None):
+        return utc_times(steps_s + int(offset.total_seconds())).dt.replace_time_zone(None)
+    return utc_times(steps_s).dt.convert_time_zone(getattr(place, "key", "UTC")).dt.replace_time_zone(None)
+
+
+def months(steps_s: NDArray[np.int64], zone: str) -> Array:
+    """The calendar month of each step, like 201909."""
+    clock = local_clock(steps_s, zone).dt
+    return (100 * clock.year() + clock.month()).cast(pl.Float64).to_numpy()

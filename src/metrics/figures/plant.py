@@ -1,0 +1,90 @@
+"""The plant at hand: a diagram of its units and carriers, and its bill."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+
+from metrics.figures import style
+from metrics.figures.style import COLOURS, Chart
+from metrics.layout import Layout
+from metrics.study import Study, groups, holding, labels_text
+
+MOST_BILLS = 4
+
+
+def diagram(layout: Layout, name: str, title: str) -> Chart:
+    """A bar for each carrier, and the units in a row above. No number of units makes lines overlap."""
+    flows = {unit: [flow for flow in layout.flows if flow.unit == unit] for unit in layout.unit_types}
+
+    def place(unit: str) -> tuple[int, str]:
+        feeds, draws = any(f.feeds for f in flows[unit]), any(f.draws for f in flows[unit])
+        return 0 if not draws else 3 if not feeds else 2 if len(flows[unit]) == 1 else 1, unit
+
+    units = sorted((unit for unit in flows if flows[unit]), key=place)
+    carriers = list(layout.carriers)
+    figure = Figure(
+        figsize=(max(1.35 * len(units) + 1.5, 6), 0.5 * len(carriers) + 1.3), layout="constrained"
+    )
+    axes = figure.subplots()
+    for row, carrier in enumerate(carriers, 1):
+        colour = COLOURS[(row - 1) % len(COLOURS)]
+        axes.plot([-0.5, len(units) - 0.5], [-row, -row], color=colour, linewidth=4, solid_capstyle="round")
+        axes.text(
+            -0.6, -row, style.shortened(carrier, 16), color=colour, ha="right", va="center", weight="bold"
+        )
+    for column, unit in enumerate(units):
+        kind = layout.unit_types[unit].replace("_", " ") + (", on/off" if unit in layout.committed else "")
+        box = {"boxstyle": "round,pad=0.4", "facecolor": "#f4f4f4", "edgecolor": "#555555"}
+        label = f"{style.shortened(unit, 14)}\n({style.shortened(kind, 17)})"
+        axes.text(column, 0.28, label, ha="center", va="bottom", size=8.5, bbox=box)
+        for index, flow in enumerate(sorted(flows[unit], key=lambda flow: flow.feeds)):
+            row = carriers.index(flow.carrier) + 1
+            x = column + 0.5 * ((index + 0.5) / len(flows[unit]) - 0.5)
+            heads = "<|-|>" if flow.feeds and flow.draws else "-|>" if flow.feeds else "<|-"
+            arrow = {
+                "arrowstyle": heads,
+                "color": COLOURS[(row - 1) % len(COLOURS)],
+                "linewidth": 1.4,
+                "mutation_scale": 13,
+            }
+            axes.annotate("", (x, -row), (x, 0.15), arrowprops=arrow)
+    axes.set(xlim=(-0.6, len(units) - 0.4), ylim=(-len(carriers) - 0.3, 1.3))
+    axes.axis("off")
+    caption = "Each bar is a carrier. An arrow onto it feeds it, and an arrow from it draws from it."
+    caption += " The electrical lines are not drawn." if layout.line_limits_kw else ""
+    return Chart(name, title, caption, figure)
+
+
+def bill(study: Study, name: str, title: str) -> Iterator[Chart]:
+    """The baseline run, beside the same setting under each other controller."""
+    if not (units := study.main_layout.billed):
+        return
+    runs, keys = study.ok, [key for key in study.scenario_keys if key == "controller"]
+    for key in ("week", *study.scenario_keys, "N", "w_term"):
+        if key != "controller":
+            parts = [(part, holding(part, key, study.baseline[key])) for part in groups(runs, keys)]
+            runs = pl.concat(
+                [same if same.height or key not in ("N", "w_term") else part for part, same in parts]
+            )
+    shown = [part.row(0, named=True) for part in groups(runs, keys)[:MOST_BILLS]]
+    names, height = [*units, "total"], 0.8 / len(shown)
+    figure, ((axes,),) = style.panels(1, 1, (8, 0.4 + len(names) * (0.15 + 0.2 * len(shown))))
+    for index, run in enumerate(shown):
+        bills_eur = [*(run[f"bill_eur_{unit}"] for unit in units), run["bill_eur"]]
+        places = np.arange(len(names)) + (index - (len(shown) - 1) / 2) * height
+        bars = axes.barh(places, bills_eur, height, label=labels_text(run, [*keys, "N", "w_term"]))
+        axes.bar_label(bars, fmt="{:z,.0f}" if max(map(abs, bills_eur)) >= 1000 else "{:z,.2f}", padding=3)
+    axes.set_yticks(range(len(names)), [style.shortened(name) for name in names])
+    axes.invert_yaxis()
+    axes.use_sticky_edges = False
+    axes.margins(x=0.15)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_xlabel("bill over the run (€)")
+    style.add_legend(figure)
+    caption = (
+        f"Week {study.baseline['week']}. What the operator pays, with earnings below zero. "
+        "Energy that is left in the stores is not valued here."
+    )
+    yield Chart(name, title, caption, figure)

@@ -1,0 +1,98 @@
+"""Units moved to balance a carrier: by the simulator after a surprise, and by the rule."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+from model.plant.assembly import Plant
+from model.plant.probe import load_points, prefixed
+from model.units.base import View, clip
+
+Values = dict[str, float]
+# The € that a kWh of a carrier is worth to a unit that feeds it (True) or draws it (False).
+Worth = Callable[[str, bool], float]
+
+# An imbalance below this part of a carrier's flows is the solver's tolerance.
+BALANCE_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """A unit's flow into a carrier, from idle to full load, and the cost of each kWh more."""
+
+    name: str
+    idle_kw: float
+    full_kw: float
+    eur_kwh: float
+    converts: bool = False
+
+    @property
+    def span_kw(self) -> float:
+        return abs(self.full_kw - self.idle_kw)
+
+    @property
+    def is_supply(self) -> bool:
+        return self.full_kw > self.idle_kw >= 0
+
+    def share(self, flow_kw: float) -> float:
+        return clip((flow_kw - self.idle_kw) / (self.full_kw - self.idle_kw), 0, 1)
+
+
+def merit_order(offers: Iterable[Offer]) -> list[Offer]:
+    """At one price, taking less goes before making more, and a source before a converter."""
+    return sorted(offers, key=lambda offer: (offer.eur_kwh, offer.is_supply, offer.converts))
+
+
+def offers(plant: Plant, names: Iterable[str], carrier: str, values: Values, worth: Worth) -> list[Offer]:
+    found = []
+    for name in names:
+        unit = plant.units[name]
+        if not (points := load_points(name, unit, values)):
+            continue
+        idle_kw, full_kw = (unit.flows_kw(View(name, point)) for point in points)
+        if span_kw := full_kw[carrier] - idle_kw[carrier]:
+            eur_h = (plant.bill_eur(name, points[1]) - plant.bill_eur(name, points[0])) / plant.step_h
+            others_kw = {other: full_kw[other] - idle_kw[other] for other in full_kw if other != carrier}
+            eur_h -= sum(worth(other, flow_kw > 0) * flow_kw for other, flow_kw in others_kw.items())
+            found.append(Offer(name, idle_kw[carrier], full_kw[carrier], eur_h / span_kw, bool(others_kw)))
+    return merit_order(found)
+
+
+def apply(plant: Plant, name: str, carrier: str, inputs: Mapping[str, float], values: Values) -> float:
+    """Sets a unit's inputs, as far as it can follow. Returns its flow into the carrier."""
+    unit, view = plant.units[name], View(name, values)
+    values.update(prefixed(name, inputs))
+    values.update(prefixed(name, unit.saturate(view)))
+    return float(unit.flows_kw(view)[carrier])
+
+
+def rebalance(plant: Plant, carrier: str, values: Values, movable: Callable[[], list[Offer]]) -> float:
+    """Moves the carrier's stores, and then the offers in order of price. Returns the surplus that is left."""
+    flows_kw = plant.carrier_flows_kw(carrier, values)
+    tolerance_kw = BALANCE_TOLERANCE * max(sum(map(abs, flows_kw.values())), plant.size_kw)
+
+    def surplus_kw() -> float:
+        total_kw = sum(flows_kw.values())
+        return total_kw if abs(total_kw) > tolerance_kw else 0.0
+
+    def move(name: str, inputs: Mapping[str, float]) -> None:
+        before = {key: values[key] for key in prefixed(name, inputs)}
+        was_short, flow_kw = surplus_kw() < 0, apply(plant, name, carrier, inputs, values)
+        if flow_kw > flows_kw[name] if was_short else flow_kw < flows_kw[name]:
+            flows_kw[name] = flow_kw
+        else:
+            # It did not help, or will answer only in a later step.
+            values.update(before)
+            apply(plant, name, carrier, {}, values)
+
+    # A minimum load can overshoot, which the second round takes back.
+    for _ in range(2):
+        for name in flows_kw:
+            if name in plant.storages and surplus_kw():
+                move(name, plant.units[name].exchange(View(name, values), flows_kw[name] - surplus_kw()))
+        if not (first_kw := surplus_kw()):
+            break
+        for offer in movable()[:: 1 if first_kw < 0 else -1]:
+            if surplus_kw() * first_kw > 0:
+                share = offer.share(flows_kw[offer.name] - surplus_kw())
+                move(offer.name, plant.units[offer.name].steer(View(offer.name, values), share))
+    return surplus_kw()

@@ -1,0 +1,21 @@
+"""The calendar of the peak charge: each month pays for its own peak, for the hours that the run covers."""
+
+import numpy as np
+
+from model.signals import MONTH, Series, length
+
+
+class Billing:
+    def __init__(self, signals: Series, run_steps: int, step_h: float) -> None:
+        """Without the signal `month`, the whole run is one month."""
+        months = signals.get(MONTH, np.zeros(length(signals)))
+        goes_on, steps = np.diff(months, prepend=months[0]) == 0, np.arange(len(months))
+        edges = np.concatenate([[0], np.flatnonzero(~goes_on), [len(months)]])
+        month = np.cumsum(~goes_on)
+        self.signals: Series = {"billed_h": step_h * (steps - edges[month]), "month_goes_on": 1.0 * goes_on}
+        """For each step: the hours of its month that lie before it, and 0 where a month begins."""
+        self.hours_left = step_h * np.maximum(np.minimum(edges[month + 1], run_steps) - steps - 1, 0)
+        """For each step, the hours of its month that the run covers after it."""
+
+    def __len__(self) -> int:
+        return len(self.hours_left)

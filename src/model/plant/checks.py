@@ -1,0 +1,149 @@
+"""Plants that cannot be meant, refused with the key and the fix."""
+
+import difflib
+import re
+import sys
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import linprog
+
+from model.plant.probe import SignalProbe, load_points
+from model.signals import MONTH, PAPER_STEP_MINUTES, Series, length
+from model.units.base import ELECTRICITY, View
+from model.units.grid_connection import GridConnection
+from model.units.lines import Lines
+
+if TYPE_CHECKING:
+    from model.plant.assembly import Plant
+
+RESERVED_PREFIXES = ("ref", "shadow", "end", "planned")
+RESERVED_COLUMNS = ("time", MONTH, "bill_eur", "co2_kg", "stage_cost_eur", "penalty_eur", "retries")
+NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+NEGLIGIBLE_GAIN = 1e-6
+
+
+def flow_column(unit: str, carrier: str) -> str:
+    return f"{unit}_{'injection' if carrier == ELECTRICITY else carrier}_kw"
+
+
+def check_units(plant: "Plant") -> None:
+    """What has to hold before the units' equations can be evaluated."""
+    branches = [branch for lines in plant.of_type(Lines).values() for branch in lines.present]
+    for name in [*plant.units, *branches]:
+        if not NAME_PATTERN.fullmatch(name) or name.split("_")[0] in RESERVED_PREFIXES:
+            raise ValueError(
+                f"{name!r} cannot name a unit or branch, since it becomes part of column names: "
+                f"use letters, digits and _, and begin with none of {', '.join(RESERVED_PREFIXES)}"
+            )
+    held = {name: f"{unit.held_carrier()!r}" for name, unit in plant.units.items() if unit.held_carrier()}
+    for carrier, count in Counter(held.values()).items():
+        if count > 1:
+            names = " and ".join(name for name in held if held[name] == carrier)
+            raise ValueError(f"{names} both hold the carrier {carrier}. Give each a carrier of its own")
+    for kind in (GridConnection, Lines):
+        if len(plant.of_type(kind)) > 1:
+            raise ValueError(f"only one of {', '.join(plant.of_type(kind))} can be in a plant")
+    for name, unit in plant.units.items():
+        module = sys.modules.get(type(unit).__module__)
+        if plant.step_minutes != PAPER_STEP_MINUTES and hasattr(module, "STEP_H"):
+            raise ValueError(
+                f"{name} is written with STEP_H, which is 5 minutes. Replace that by self.step_h"
+            )
+        for key, named in unit.named_series().items():
+            if named.series in RESERVED_COLUMNS or named.series.split("_")[0] in RESERVED_PREFIXES:
+                raise ValueError(
+                    f"{name}.{key}: results use the name {named.series}. Give the series another"
+                )
+
+
+def check_plant(plant: "Plant") -> None:
+    _check_columns(plant)
+    _check_carriers(plant)
+    _check_buses(plant)
+    if not plant.inputs:
+        raise ValueError("no unit has an input, so there is nothing to control")
+    # With every series at zero, only the factors that are numbers count.
+    check_conversions(plant, {name: np.zeros(1) for name in plant.signals_read(lambda _: False)})
+
+
+def _check_columns(plant: "Plant") -> None:
+    own = [f"{name}_{x.name}" for name, unit in plant.units.items() for x in unit.variables()]
+    own += [f"{name}_{key}" for name, unit in plant.units.items() for key in unit.series(SignalProbe())]
+    flows = [flow_column(unit, carrier) for carrier, units in plant.carriers.items() for unit in units]
+    # A unit may well call the input that is its flow by that flow's name.
+    flows = [name for name in flows if name not in plant.inputs or flows.count(name) > 1]
+    signals = plant.signals_read(lambda _: False)
+    for name, count in Counter([*own, *flows, *signals, *plant.line_limits_kw]).items():
+        if count > 1:
+            raise ValueError(f"two columns would be named {name}: rename a unit, a carrier or a series")
+
+
+def _check_carriers(plant: "Plant") -> None:
+    faults = []
+    for carrier, names in plant.carriers.items():
+        # A store gives back only what it was given.
+        ends = {
+            way for name in names if name not in plant.storages for way in plant.unit_flows[name][carrier]
+        }
+        for missing, fix in (
+            ("feeds", "a source or a converter"),
+            ("draws", "a demand, a sink or a heat_network"),
+        ):
+            if missing not in ends:
+                others = [other for other in plant.carriers if other != carrier]
+                close = difflib.get_close_matches(carrier, others, n=1, cutoff=0.5)
+                close = close or [other for other in others if other.lower() == carrier.lower()]
+                hint = f"Did you mean {close[0]}? Otherwise add" if close else "Add"
+                text = f"nothing {missing} the carrier {carrier} of {', '.join(names)}. {hint} {fix} for it"
+                faults.append((len(names), text))
+                break
+    if faults:
+        # The misspelt one of two names is likely the one that fewer units use.
+        raise ValueError(min(faults)[1])
+
+
+def _check_buses(plant: "Plant") -> None:
+    for lines_name, lines in plant.of_type(Lines).items():
+        if ELECTRICITY not in plant.carriers:
+            raise ValueError(f"{lines_name} has no electricity to carry. Remove it")
+        for name in plant.carriers[ELECTRICITY]:
+            if (bus := plant.bus(name)) not in lines.buses:
+                place = f"is on bus {bus!r}" if bus else "needs a bus"
+                raise ValueError(f"{name} {place}; the buses are {', '.join(lines.buses)}")
+
+
+def check_conversions(plant: "Plant", signals: Series) -> None:
+    """Refuses converters that, run together, give some carrier more than they draw and draw no other."""
+    converting = [
+        name
+        for name, ways in plant.unit_flows.items()
+        if {"feeds"} in ways.values() and {"draws"} in ways.values()
+    ]
+    if len(converting) < 2:
+        return
+    steps, carriers = length(signals) if signals else 1, list(plant.carriers)
+    values = dict.fromkeys([*plant.carried, *plant.inputs], 0.0) | plant.series(signals)
+    yields = np.zeros((steps, len(carriers), len(converting)))
+    for column, name in enumerate(converting):
+        for point in load_points(name, plant.units[name], values)[1:]:
+            for carrier, flow_kw in plant.units[name].flows_kw(View(name, point)).items():
+                yields[:, carriers.index(carrier), column] = flow_kw
+    yields /= np.maximum(-yields.min(axis=1, keepdims=True), 1e-12)
+    # The best factors of all times clear most plants at once.
+    if not _gainful_loads(yields.max(axis=0)).any():
+        return
+    for factors in np.unique(yields, axis=0):
+        if (loads := _gainful_loads(factors)).any():
+            names = [name for name, load in zip(converting, loads, strict=True) if load]
+            made = carriers[int((factors @ loads).argmax())]
+            raise ValueError(
+                f"{' and '.join(names)} form a loop that makes {made} from nothing. Lower a factor in their "
+                "outputs, or give heat at different temperatures different carriers"
+            )
+
+
+def _gainful_loads(factors: np.ndarray) -> np.ndarray:
+    best = linprog(-factors.sum(axis=0), A_ub=-factors, b_ub=np.zeros(len(factors)), bounds=(0, 1))
+    return np.where(-best.fun > NEGLIGIBLE_GAIN, best.x, 0)

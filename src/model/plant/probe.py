@@ -1,0 +1,99 @@
+"""What the units read, feed and cost, found by evaluating their equations once."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from model.signals import Array, Expr, in_standard_order
+from model.units.base import Unit, View, clip
+
+if TYPE_CHECKING:
+    from model.plant.assembly import Plant
+
+
+class SignalProbe(dict[str, Array]):
+    """Signals that are all 1, and that remember which were asked for."""
+
+    def __init__(self, is_given: Callable[[str], bool] = lambda _: False) -> None:
+        super().__init__()
+        self._is_given = is_given
+
+    def __missing__(self, name: str) -> Array:
+        return self.setdefault(name, np.ones(1))
+
+    def __contains__(self, name: object) -> bool:
+        return self._is_given(str(name))
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
+
+def prefixed(name: str, values: Mapping[str, Expr]) -> dict[str, Expr]:
+    return {f"{name}_{key}": value for key, value in values.items()}
+
+
+def load_points(name: str, unit: Unit, values: Mapping[str, Expr]) -> list[dict[str, Expr]]:
+    """The step's values with a steered unit idle, and with it at full load. Empty for any other unit."""
+    view = View(name, values)
+    points = [unit.settled(view, share) for share in (0.0, 1.0)]
+    return [{**values, **prefixed(name, point)} for point in points if point]
+
+
+class Probe:
+    def __init__(self, plant: "Plant") -> None:
+        self.own_series = [
+            f"{name}_{key}" for name, unit in plant.units.items() for key in unit.series(SignalProbe())
+        ]
+        # Unrelated values, so that no terms cancel.
+        own = [*plant.carried, *plant.inputs, *self.own_series]
+        values = defaultdict(
+            lambda: 1.0, zip(own, np.random.default_rng(0).uniform(1, 2, len(own)), strict=True)
+        )
+        self.carriers: dict[str, list[str]] = {}
+        self.billed: list[str] = []
+        self.notional: list[str] = []
+        self.emitting: list[str] = []
+        for name, unit in plant.units.items():
+            view = View(name, values)
+            for carrier in unit.flows_kw(view):
+                self.carriers.setdefault(carrier, []).append(name)
+            for names, value in (
+                (self.billed, plant.bill_eur(name, values)),
+                (self.notional, unit.notional_cost_eur(view)),
+                (self.emitting, unit.co2_kg(view)),
+            ):
+                if value:
+                    names.append(name)
+            unit.rates_per_h(view, 0.0), unit.next_states(view), list(unit.rows(view, view, False))
+            unit.saturate(view)
+        self.carriers = dict(sorted(self.carriers.items()))
+        self.shared_series = in_standard_order(set(values).difference(own))
+        self.unit_flows: dict[str, dict[str, set[str]]] = {}
+        self.sinks = []
+        """The units that only draw one carrier, and need not."""
+        for name, unit in plant.units.items():
+            points = load_points(name, unit, values)
+            flows_kw = [unit.flows_kw(View(name, point)) for point in points or _extremes(name, unit, values)]
+            ways = {carrier: _ways([flows[carrier] for flows in flows_kw]) for carrier in flows_kw[0]}
+            self.unit_flows[name] = ways
+            if points and list(ways.values()) == [{"draws"}] and not any(flows_kw[0].values()):
+                self.sinks.append(name)
+
+
+def _extremes(name: str, unit: Unit, values: Mapping[str, float]) -> list[dict[str, float]]:
+    """The unit at rest, and with each of its states and inputs at either bound."""
+    limits = prefixed(name, {spec.name: spec for spec in unit.variables()})
+    rest = {**values, **{key: clip(0, spec.lower, spec.upper) for key, spec in limits.items()}}
+    return [
+        rest,
+        *(rest | {key: bound} for key, spec in limits.items() for bound in (spec.lower, spec.upper)),
+    ]
+
+
+def _ways(flows_kw: list[float]) -> set[str]:
+    """From its flow at rest and at others. One that draws at rest is a demand, even if it may go short."""
+    if flows_kw[0] < 0:
+        return {"draws"}
+    return {"feeds" if flow_kw > 0 else "draws" for flow_kw in flows_kw if flow_kw} or {"feeds", "draws"}

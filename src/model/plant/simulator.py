@@ -1,0 +1,110 @@
+"""The plant as it really responds. It knows nothing of plans or solvers."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from model.plant.assembly import Plant
+from model.plant.balancing import Values, offers, rebalance
+from model.plant.checks import flow_column
+from model.plant.probe import prefixed
+from model.settings import Regularisation
+from model.signals import PAPER_STEP_H, Series
+from model.units.base import ELECTRICITY, Unit, View
+
+# The penalty for a demand that is not served and has no price for that: a usual value of lost load.
+UNSERVED_EUR_KWH = 10
+
+
+class Simulator:
+    def __init__(self, plant: Plant, regularisation: Regularisation, signals: Series) -> None:
+        self._plant = plant
+        self._regularisation = regularisation
+        self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
+        self._kept = [*plant.states, *plant.past]
+        self._saturating = {
+            n: unit for n, unit in plant.units.items() if type(unit).saturate is not Unit.saturate
+        }
+        self._soft_states = {name: state for name, state in plant.states.items() if state.breach_eur}
+        self._closed_by_units = {
+            carrier: [name for name in plant.carriers[carrier] if len(plant.unit_flows[name]) == 1]
+            for carrier in plant.unbacked
+        }
+
+    def step(
+        self, step: int, before: Mapping[str, float], command: Mapping[str, float]
+    ) -> tuple[Values, Values]:
+        """Applies a command. Returns the step's record, and what it carries to the next step."""
+        plant = self._plant
+        values = {name: before[name] for name in self._kept}
+        for name, spec in plant.inputs.items():
+            values[name] = min(max(command.get(name, 0.0), spec.lower), spec.upper)
+        for name, series in self._series.items():
+            values[name] = series[step]
+        for name, unit in self._saturating.items():
+            for key, value in unit.saturate(View(name, values)).items():
+                values[f"{name}_{key}"] = value
+        unserved_kw = self._close_balances(values)
+
+        after = plant.next_states(values) | plant.remembered(values)
+        values["penalty_eur"] = self._breach_eur(after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
+        running_eur = plant.money_eur(values) + self._regularisation_eur(values, before)
+        values["stage_cost_eur"] = running_eur + values["penalty_eur"]
+        for name in plant.past:
+            del values[name]
+        return values, after
+
+    def _close_balances(self, values: Values) -> float:
+        """Returns the power that is not served. A held carrier needs nothing, since its state moves."""
+        plant, unserved_kw = self._plant, 0.0
+        for carrier, names in self._closed_by_units.items():
+            movable = partial(offers, plant, names, carrier, values, lambda *_: 0.0)
+            surplus_kw = rebalance(plant, carrier, values, movable)
+            values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
+            values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
+            unserved_kw += max(0.0, -surplus_kw)
+        if plant.grid and plant.import_name:
+            # The grid takes whatever is left, within its limit or not.
+            values[plant.import_name] = 0.0
+            values[plant.import_name] = -sum(plant.carrier_flows_kw(ELECTRICITY, values).values())
+            values.update(prefixed(plant.grid_name, plant.grid.metered(View(plant.grid_name, values))))
+        return unserved_kw
+
+    def columns(self, records: list[Values]) -> Series:
+        """The records of steps as columns, with each unit's flows, readings and bill."""
+        plant = self._plant
+        columns = {name: np.array([record[name] for record in records], float) for name in records[0]}
+        flows_kw, bills_eur = plant.flows_kw(columns), plant.bills_eur(columns)
+        derived = plant.line_flows_kw(flows_kw[ELECTRICITY])
+        for carrier, flows in flows_kw.items():
+            derived |= {flow_column(name, carrier): flow_kw for name, flow_kw in flows.items()}
+        for name, unit in plant.units.items():
+            derived |= prefixed(name, unit.readings(View(name, columns)))
+        derived |= {f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()}
+        derived |= {"bill_eur": sum(bills_eur.values()), "co2_kg": plant.co2_kg(columns)}
+        columns |= {name: values + np.zeros(len(records)) for name, values in derived.items()}
+        hidden = {name for name, spec in plant.inputs.items() if not spec.recorded}
+        return {name: values for name, values in columns.items() if name not in hidden}
+
+    def _regularisation_eur(self, values: Values, before: Mapping[str, float]) -> float:
+        magnitude = move = 0.0
+        for name, spec in self._plant.inputs.items():
+            if spec.nominal:
+                magnitude += abs(values[name]) / spec.nominal
+                if spec.smoothed:
+                    move += abs(values[name] - before[name]) / spec.nominal
+        weights = self._regularisation
+        return (
+            self._plant.step_h * weights.magnitude_weight * magnitude
+            + PAPER_STEP_H * weights.move_weight * move
+        )
+
+    def _breach_eur(self, after: Values) -> float:
+        penalty_eur = 0.0
+        for name, state in self._soft_states.items():
+            breach = max(state.lower - after[name], after[name] - state.upper)
+            # The penalty would blow the solver's tolerance up into real money.
+            if state.breach_eur and breach > self._plant.dynamics.tolerances[name]:
+                penalty_eur += state.breach_eur * breach
+        return penalty_eur

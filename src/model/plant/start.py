@@ -1,0 +1,47 @@
+"""Where a run starts: on its anchor, but for the states that the user gives."""
+
+from collections.abc import Mapping
+
+from model.plant.assembly import Plant
+from model.settings import near_miss
+
+
+def check_start(plant: Plant, given: Mapping[str, float]) -> None:
+    for name, value in given.items():
+        if name not in plant.states:
+            hint = near_miss(name, plant.states) if plant.states else "It has none."
+            raise ValueError(f"start: the plant has no state {name}. {hint}")
+        state = plant.states[name]
+        lower, upper = state.lower - state.max_breach, state.upper + state.max_breach
+        if not state.breach_eur:
+            # A level may start outside the operator's limits, though not beyond empty or full.
+            lower, upper = min(lower, 0), max(upper, 1)
+        if not lower <= value <= upper:
+            raise ValueError(f"start.{name} must lie between {lower:g} and {upper:g}, not at {value:g}")
+    for unit, commitment in plant.commitments.items():
+        on, load_kw = given.get(f"{unit}_on"), given.get(load := f"{unit}_{commitment.load_state}")
+        if on not in (None, 0, 1):
+            raise ValueError(f"start.{unit}_on must be 0 or 1, not {on:g}")
+        if load_kw is not None and (
+            load_kw > 0 if on == 0 else load_kw < commitment.min_kw and (on or load_kw)
+        ):
+            raise ValueError(f"start.{load} must be 0 while off, and at least {commitment.min_kw:g} while on")
+
+
+def starting_values(
+    plant: Plant, anchored: Mapping[str, float], given: Mapping[str, float]
+) -> dict[str, float]:
+    check_start(plant, given)
+    initial = {name: state.initial for name, state in plant.states.items() if state.initial is not None}
+    values = {**anchored, **initial, **given}
+    for unit, commitment in plant.commitments.items():
+        on, load = f"{unit}_on", f"{unit}_{commitment.load_state}"
+        if on not in given and load not in given:
+            continue
+        values[on] = given.get(on, float(given.get(load, 0) > 0))
+        if commitment.load_state:
+            values[load] = values[on] * max(values[load], commitment.min_kw)
+        # It has been like this for longer than its minimum times.
+        settled = {f"{unit}_command": values[on], f"{unit}_start": 0.0}
+        values |= {key: settled[name] for key, (name, _) in plant.past.items() if name in settled}
+    return values

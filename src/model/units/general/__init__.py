@@ -1,0 +1,1 @@
+"""Units for any carrier. Their sizes have no defaults, and their inputs cost only what is paid."""

@@ -1,0 +1,171 @@
+"""Commitment of a rated flow: a minimum load, a start cost, minimum times and a ramp."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from model.signals import Array, Expr
+from model.units.base import Commitment, Input, Row, State, View, clip, require_order
+from model.units.general.rated import RatedUnit
+from model.units.switching import keep_minimum_times, start_rows, starts
+from model.units.varying import Named
+
+LONGEST_MINIMUM_H = 168
+# As on the campus, whose CHP has these shares of its rating.
+TUBE_SHARE, TURNPIKE_SHARE = 0.1, 0.05
+# The part of a limit by which a plan may miss it.
+TOLERANCE = 1e-6
+
+
+class CommittedUnit(RatedUnit):
+    min_kw: NonNegativeFloat = 0
+    """Lowest load while on."""
+    start_cost_eur: NonNegativeFloat = 0
+    """Cost of one start."""
+    min_up_h: float = Field(0, ge=0, le=LONGEST_MINIMUM_H)
+    """Shortest time on, rounded up to steps."""
+    min_down_h: float = Field(0, ge=0, le=LONGEST_MINIMUM_H)
+    """Shortest time off, rounded up to steps."""
+    ramp_kw_per_h: PositiveFloat | None = None
+    """Fastest change. A start or a stop may cross the larger of `min_kw` and one step's ramp."""
+
+    @model_validator(mode="after")
+    def _check_minimum(self) -> Self:
+        if not isinstance(self.power_kw, Named):
+            require_order(self, "min_kw", "power_kw", strictly=False)
+        return self
+
+    @cached_property
+    def is_switched(self) -> bool:
+        """A ramp alone needs no binary."""
+        return bool(self.min_kw or self.start_cost_eur or self.min_up_h or self.min_down_h)
+
+    @cached_property
+    def up_steps(self) -> int:
+        return max(math.ceil(self.min_up_h / self.step_h - 1e-9), 1)
+
+    @cached_property
+    def down_steps(self) -> int:
+        return max(math.ceil(self.min_down_h / self.step_h - 1e-9), 1)
+
+    @cached_property
+    def ramp_kw(self) -> float | None:
+        """For one step. None where it cannot bind."""
+        ramp_kw = (self.ramp_kw_per_h or math.inf) * self.step_h
+        return ramp_kw if ramp_kw < self.largest_kw else None
+
+    @cached_property
+    def has_costly_starts(self) -> bool:
+        return bool(self.start_cost_eur) or max(self.up_steps, self.down_steps) > 1
+
+    def commitment(self) -> Commitment | None:
+        return Commitment(self.min_kw, "last_kw" if self.ramp_kw else None) if self.is_switched else None
+
+    def states(self) -> list[State]:
+        states = []
+        if self.ramp_kw:
+            is_series = isinstance(self.power_kw, Named)
+            size_kw = max(self.min_kw, self.ramp_kw / self.step_h) if is_series else self.largest_kw
+            sigmas = TUBE_SHARE * size_kw, TURNPIKE_SHARE * size_kw
+            states.append(State("last_kw", 0, self.largest_kw, *sigmas, discrete=True))
+        if self.is_switched:
+            # Where a start costs nothing, it does not matter whether a plan ends on or off.
+            states.append(State("on", 0, 1, 1 if self.has_costly_starts else math.inf, discrete=True))
+        return states
+
+    def inputs(self) -> list[Input]:
+        if not self.is_switched:
+            return super().inputs()
+        memory = max(self.up_steps, self.down_steps) - 1
+        return [
+            *super().inputs(),
+            Input("command", 0, 1, binary=True, memory=self.down_steps if self.down_steps > 1 else 0),
+            Input("start", 0, 1, binary=True, counted=self.has_costly_starts, memory=memory),
+        ]
+
+    def next_states(self, v: View) -> dict[str, Expr]:
+        states = {"last_kw": self.flow_kw(v)} if self.ramp_kw else {}
+        return states | {"on": v.command} if self.is_switched else states
+
+    def cost_eur(self, v: View) -> Expr:
+        return self.start_cost_eur * v.start if self.start_cost_eur else 0.0
+
+    def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
+        yield from super().rows(v, after, tight)
+        if self.is_switched:
+            yield from start_rows(v)
+            yield Row(self.flow_kw(v) - self.available_kw(v) * v.command, upper=0)
+            if self.min_kw:
+                yield Row(self.flow_kw(v) - self.min_kw * v.command, lower=0)
+            yield from self._minimum_time_rows(v)
+        if self.ramp_kw:
+            yield from self._ramp_rows(v, self.ramp_kw, tight)
+
+    def _minimum_time_rows(self, v: View) -> Iterator[Row]:
+        """Rajan and Takriti's inequalities, which are the convex hull of the minimum times."""
+        if self.up_steps > 1:
+            # A rating that falls below the minimum load trips the unit.
+            give = float(isinstance(self.power_kw, Named))
+            yield Row(sum(v.ago("start", n) for n in range(self.up_steps)) - v.command, upper=0, give=give)
+        if self.down_steps > 1:
+            recent_starts = sum(v.ago("start", n) for n in range(self.down_steps))
+            yield Row(recent_starts + v.ago("command", self.down_steps), upper=1)
+
+    def _ramp_rows(self, v: View, ramp_kw: float, tight: bool) -> Iterator[Row]:
+        rise_kw, jump_kw = self.flow_kw(v) - v.last_kw, max(self.min_kw, ramp_kw)
+        give_kw = self.largest_kw if isinstance(self.power_kw, Named) else 0
+        if not self.is_switched:
+            yield Row(rise_kw, upper=ramp_kw)
+            yield Row(-rise_kw, upper=ramp_kw, give=give_kw)
+            return
+        stay, stop = v.command - v.start, v.on - v.command + v.start
+        if not tight:
+            yield Row(rise_kw - (jump_kw - ramp_kw) * v.start, upper=ramp_kw)
+            yield Row(-rise_kw - (jump_kw - ramp_kw) * stop, upper=ramp_kw, give=give_kw)
+            return
+        yield Row(rise_kw - ramp_kw * stay - jump_kw * v.start + self.min_kw * stop, upper=0)
+        yield Row(-rise_kw - ramp_kw * stay - jump_kw * stop + self.min_kw * v.start, upper=0, give=give_kw)
+        if not give_kw:
+            yield Row(self.flow_kw(v) - self.largest_kw * stay - jump_kw * v.start, upper=0)
+            yield Row(v.last_kw - self.largest_kw * stay - jump_kw * stop, upper=0)
+
+    def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
+        on = v.command > threshold
+        if self.min_kw:
+            on |= self.flow_kw(v) >= (1 - TOLERANCE) * self.min_kw
+        was_on = bool(v.on[0] > threshold)
+        if max(self.up_steps, self.down_steps) > 1:
+            held_steps = self._steps_still_held(lambda name, n: v.ago(name, n)[0], was_on)
+            on = keep_minimum_times(on, was_on, held_steps, self.up_steps, self.down_steps)
+        return {"command": on, "start": starts(on, was_on)}
+
+    def _steps_still_held(self, past: Expr, is_on: bool) -> int:
+        """For how many more steps a minimum time forbids a switch."""
+        if is_on:
+            return next((self.up_steps - n for n in range(1, self.up_steps) if past("start", n) > 0.5), 0)
+        ages = range(2, self.down_steps + 1)
+        return next((self.down_steps + 1 - n for n in ages if past("command", n) > 0.5), 0)
+
+    def saturate(self, v: View) -> dict[str, float]:
+        asked_kw, available_kw = self.flow_kw(v), self.available_kw(v)
+        last_kw, ramp_kw = (v.last_kw, self.ramp_kw) if self.ramp_kw else (0.0, math.inf)
+        if not self.is_switched:
+            return {self.flow_name: min(clip(asked_kw, last_kw - ramp_kw, last_kw + ramp_kw), available_kw)}
+        was_on, jump_kw = v.on > 0.5, max(self.min_kw, ramp_kw)
+        on = was_on if self._steps_still_held(v.ago, was_on) else v.command > 0.5
+        # Told to stop from too high a load, it ramps down and stays on.
+        on = (on or last_kw > (1 + TOLERANCE) * jump_kw) and available_kw >= (1 - TOLERANCE) * self.min_kw
+        highest_kw = last_kw + ramp_kw if was_on else jump_kw
+        flow_kw = min(clip(asked_kw, max(self.min_kw, last_kw - ramp_kw), highest_kw), available_kw)
+        return {self.flow_name: flow_kw * on, "command": float(on), "start": float(on and not was_on)}
+
+    def steer(self, v: View, share: float) -> dict[str, float]:
+        switches = {"command": float(share > 0), "start": 0.0} if self.is_switched else {}
+        return super().steer(v, share) | switches
+
+    def least_share(self, v: View) -> float:
+        return float(self.min_kw / np.maximum(self.available_kw(v), TOLERANCE))

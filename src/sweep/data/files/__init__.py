@@ -1,0 +1,1 @@
+"""Users' tables, in any layout, read into intervals with values in the model's units."""

@@ -1,0 +1,53 @@
+"""Text to numbers, with the decimal mark taken from evidence."""
+
+import polars as pl
+
+from sweep.data.files import patterns
+from sweep.data.files.table import Table
+from sweep.errors import InputError
+
+GERMAN_DATE = r"\d\.\d\d?\.\d"
+MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
+
+
+def plain_numbers(column: pl.Series) -> pl.Series:
+    """Without currency signs and spaced thousands, and with any minus in front."""
+    text = column.str.replace_all(r"[€' ’]|EUR|^\+", "").str.replace_all("[−–]", "-")
+    return text.str.replace(r"^\((.+)\)$", "-$1").str.replace(r"^(.*\d)-$", "-$1")
+
+
+def _fits(column: pl.Series, mark: str) -> pl.Series:
+    decimal, thousands = MARKS[mark]
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+)"
+    return column.str.contains(rf"^-?(?:{whole}(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?$").fill_null(
+        False
+    )
+
+
+def _evidence(column: pl.Series) -> str | None:
+    point, comma = _fits(column, "point"), _fits(column, "comma")
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return None if lead == 0 else "point" if lead > 0 else "comma"
+
+
+def read_numbers(table: Table, key: str, decimal: str | None, option: str) -> pl.Series:
+    """Null where a cell holds no number."""
+    column = plain_numbers(table.body[key])
+    mark = decimal or _evidence(column)
+    if mark is None and (doubtful := column.str.contains(r"\d[.,]\d")).any():
+        numeric = [other for other in table.names if table.share(other, patterns.NUMBER) > 0.5]
+        marks = {_evidence(plain_numbers(table.body[other])) for other in numeric} - {None}
+        if len(marks) == 1:
+            mark = marks.pop()
+        elif table.share(table.time_key, GERMAN_DATE) > 0.9 and column.str.contains(",").any():
+            mark = "comma"
+        elif not table.point_is_decimal or column.str.contains(",").any():
+            line, text = table.body.filter(doubtful).select("line", key).row(0)
+            raise InputError(
+                f"{table.path}, line {line}: {text} could be a fraction or thousands. "
+                f"Set {option}.decimal=point or {option}.decimal=comma."
+            )
+    mark = mark or "point"
+    digits = column.str.replace_all(MARKS[mark][1], "").str.replace(",", ".", literal=True)
+    values = digits.cast(pl.Float64, strict=False)
+    return pl.select(pl.when(_fits(column, mark) & values.is_finite()).then(values)).to_series()

@@ -1,0 +1,75 @@
+"""A plant's declarations, written down for the metrics and the figures."""
+
+import math
+
+from metrics.layout import FlowLayout, GridLayout, Layout, StateLayout, StoreLayout
+from model import Plant
+from model.plant.checks import flow_column
+from model.units.varying import Named
+
+FLOW_TOLERANCE_KW = 1e-2
+
+
+def describe(plant: Plant) -> Layout:
+    states = [
+        StateLayout(
+            column=f"{name}_{state.name}",
+            unit=name,
+            lower=state.lower,
+            upper=state.upper,
+            tube_sigma=state.tube_sigma if math.isfinite(state.tube_sigma) else None,
+            turnpike_sigma=state.turnpike_sigma,
+            stores_energy=state.stores_energy,
+            is_soft=state.breach_eur is not None,
+            is_regularised=state.regularised,
+            tolerance=plant.dynamics.tolerances[f"{name}_{state.name}"],
+        )
+        for name, unit in plant.units.items()
+        for state in unit.states()
+        if f"{name}_{state.name}" != plant.peak_name
+    ]
+    flows = [
+        FlowLayout(
+            unit=name,
+            carrier=carrier,
+            column=flow_column(name, carrier),
+            feeds="feeds" in ways,
+            draws="draws" in ways,
+        )
+        for carrier, names in plant.carriers.items()
+        for name in names
+        for ways in [plant.unit_flows[name][carrier]]
+    ]
+    stores = {
+        name: StoreLayout(
+            flow_column=flow_column(name, storage.carrier),
+            sign=-1 if storage.reports_charging else 1,
+            shares_steps=storage.shares_steps,
+        )
+        for name, storage in plant.storages.items()
+    }
+    return Layout(
+        step_h=plant.step_h,
+        unit_types={name: unit.type for name, unit in plant.units.items()},
+        states=states,
+        flows=flows,
+        stores=stores,
+        committed=list(plant.commitments),
+        billed=plant.billed,
+        grid=_grid(plant),
+        line_limits_kw=plant.line_limits_kw,
+        unbacked=plant.unbacked,
+        flow_tolerance_kw=FLOW_TOLERANCE_KW * plant.scale,
+    )
+
+
+def _grid(plant: Plant) -> GridLayout | None:
+    if (grid := plant.grid) is None:
+        return None
+    return GridLayout(
+        unit=plant.grid_name,
+        import_kw=grid.power_kw,
+        export_kw=grid.export_limit_kw,
+        price_column=grid.price_eur_mwh.series if isinstance(grid.price_eur_mwh, Named) else None,
+        peak_eur_kw_h=grid.peak_eur_kw_h,
+    )

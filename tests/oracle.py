@@ -1,0 +1,60 @@
+"""The fast method held against the plain one, and against the simulator."""
+
+import pytest
+
+from model import solve_reference
+from model.control.forecast import PerfectForecast
+from model.control.predictive import EconomicMpc
+from model.optimisation.planner import Planner
+from model.optimisation.stage import Formulation
+from model.plant.billing import Billing
+from model.plant.simulator import Simulator
+from model.settings import Regularisation, SolverSettings
+
+
+def planner(plant, steps, regularisation=None, **solver):
+    return Planner(Formulation(plant, regularisation or Regularisation()), steps, SolverSettings(**solver))
+
+
+def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
+    """Prices a whole plan on the simulator, which must be able to apply it as it is."""
+    simulator, cost_eur = Simulator(plant, regularisation, series), 0
+    for offset, inputs in enumerate(plan.inputs):
+        command = dict(zip(plant.inputs, inputs, strict=True))
+        record, measured = simulator.step(step + offset, measured, command)
+        applied = [name for name, spec in plant.inputs.items() if spec.recorded]
+        assert [record[name] for name in applied] == pytest.approx(
+            [command[name] for name in applied], abs=0.02 * plant.scale
+        )
+        flows_kw = plant.line_flows_kw(plant.flows_kw(record)["electricity"])
+        assert all(abs(flows_kw[line]) <= limit + 0.02 for line, limit in plant.line_limits_kw.items())
+        cost_eur += record["stage_cost_eur"]
+    return cost_eur
+
+
+def compare_along_the_loop(plant, series, settings, steps, every, forecast=None):
+    """Both methods solve the same problems. Each one's bound must hold for the other's plan."""
+    reference = solve_reference(plant, series, settings)
+    billing = Billing(series, steps, plant.step_h)
+    controller = EconomicMpc(plant, forecast or PerfectForecast(series), reference, settings, billing)
+    oracle = planner(plant, settings.N, settings.regularisation, method="plain", mip_gap=1e-6)
+    simulator, measured, paths = (
+        Simulator(plant, settings.regularisation, series | billing.signals),
+        reference.start(plant),
+        set(),
+    )
+    for step in range(steps):
+        decision = controller.decide(step, measured)
+        assert decision.mip_gap <= settings.solver.mip_gap
+        if step % every == 0:
+            warm, plain = controller.plan, oracle.plan(controller.problem(step, measured))
+            noise_eur = 1e-3 * plant.scale + 1e-8 * abs(plain.objective_eur)
+            assert warm.bound_eur <= plain.objective_eur + noise_eur
+            assert plain.bound_eur <= warm.objective_eur + noise_eur
+            is_all_paid = settings.terminal == "tube" and not settings.regularisation.storage_weight
+            if is_all_paid and not (forecast or plant.peak_name or warm.is_fallback):
+                cost_eur = simulated_cost_eur(plant, series, step, measured, warm, settings.regularisation)
+                assert cost_eur == pytest.approx(warm.cost_eur, abs=noise_eur)
+            paths.add(warm.solved_by)
+        _, measured = simulator.step(step, measured, decision.command)
+    return paths
