@@ -5,6 +5,7 @@ from typing import Literal, get_args, get_origin
 from metrics.study import label_text
 from model.settings import Settings
 from model.units import UNIT_TYPES
+from model.units.varying import Named
 from sweep.config.schema import ExecutionConfig, RunConfig
 from sweep.data.spec import DataConfig, SignalSpec
 
@@ -27,9 +28,10 @@ def rows(schema, prefix="", skip=()):
         meaning = next(each.description for each in inherited if each and each.description)
         if get_origin(field.annotation) is Literal:
             meaning = ", ".join(f"`{choice}`" for choice in get_args(field.annotation)) + ". " + meaning
-        text = "" if field.is_required() else label_text(default)
+        text = "" if field.is_required() else label_text(getattr(default, "series", default))
+        mark = " ~" if Named.__name__ in str(field.annotation) else ""
         text = text.lower() if isinstance(default, bool) else text
-        yield f"| `{prefix}{name}` | {text} | {meaning} |"
+        yield f"| `{prefix}{name}`{mark} | {text} | {meaning} |"
 
 
 def section(heading, lines, note=""):
@@ -62,9 +64,10 @@ def page():
         section(
             "### One signal",
             rows(SignalSpec, "data.<signal>."),
-            f"The signals are {', '.join(f'`{name}`' for name in signals)}.",
+            f"The signals are {', '.join(f'`{name}`' for name in signals)}, and any series that the plant names.",
         ),
-        "## Units\n\nEach key stands below `plant.<unit>`. The defaults are the paper's campus.\n",
+        "## Units\n\nEach key stands below `plant.<unit>`. A key without a default is required, and one marked ~ takes "
+        "a number or a [series](plants.md#series).\n",
         *(
             section(f"### `type: {name}`", rows(unit, skip=["type"]))
             for name, unit in sorted(UNIT_TYPES.items())

@@ -3,6 +3,8 @@
 import re
 import runpy
 import shlex
+import textwrap
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import polars as pl
@@ -36,6 +38,20 @@ def test_the_example_grid():
     assert len(plan("+grid=study.yaml").runs) == 2 * 2 * (2 + 3)
 
 
+def test_the_walk_from_a_sketch_to_a_report():
+    Path("dairy.yaml").write_text(textwrap.dedent(*examples("plants.md", "yaml")))
+    header, first = (line.strip() for line in examples("plants.md", "csv")[0].strip().splitlines())
+    start = datetime.fromisoformat(first.split(",")[0])
+    rows = (
+        f"{start + timedelta(hours=h):%FT%TZ},{20 + 9 * (h % 12)},{900 + 30 * (h % 24)}" for h in range(192)
+    )
+    Path("dairy.csv").write_text("\n".join([header, *rows]))
+    words = shlex.split(examples("plants.md", "sh")[0].splitlines()[1])[3:]
+    assert plan(*words).notes == []
+    _, table, _ = compute(*words[1:], "days=1", "reference_days=2")
+    assert table["bill_eur_gas_main"][0] > 0 < table["throughput_kwh_accumulator"][0]
+
+
 def test_the_table_of_grids():
     listed = dict(re.findall(r"^\| `(\w+)` \| (\d+) \|", page("config.md"), re.MULTILINE))
     assert listed == {
@@ -65,7 +81,7 @@ def test_every_result_column_is_explained():
     _, table, _ = compute(*SHORT, "N=4")
     text = page("results.md")
     for column in table.select(pl.exclude("^steps_by_.*$")).columns:
-        name = re.sub(r"_(tes|battery|dhn|hp|chp)$", "_<unit>", column)
+        name = re.sub(r"_(tes|battery|dhn|hp|chp|pcc)$", "_<unit>", column)
         assert f"`{name}`" in text or f"`{name.removeprefix('ref_')}`*" in text
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from metrics.study import Study, label_text
 
 ANCHORED_FRACTION = 0.99
+ON_TARGET = 1e-6
 # Below this horizon a step's time is mostly overhead. The paper fits from here too.
 FIT_FROM_N = 72
 # Times this close count as equal, since they differ by more from one sweep to the next.
@@ -40,7 +41,11 @@ class Edge:
 
 def activation_edge(week: pl.DataFrame, unit: str) -> Edge:
     """The prediction: the tube holds once w_term exceeds the worth of one σ on the reference."""
-    loose = week.filter(pl.col(f"turnpike_{unit}") < ANCHORED_FRACTION)["w_term"].to_list()
+    # Where many schedules cost the same, a run can wander although each plan ends on the reference.
+    is_loose = (pl.col(f"turnpike_{unit}") < ANCHORED_FRACTION) & (
+        pl.col(f"terminal_deviation_{unit}") > ON_TARGET
+    )
+    loose = week.filter(is_loose)["w_term"].to_list()
     below = max(loose, default=None)
     above = min((weight for weight in week["w_term"] if below is None or weight > below), default=None)
     return Edge(below, above, min(week[f"edge_low_{unit}"]), max(week[f"edge_high_{unit}"]))

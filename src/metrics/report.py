@@ -50,8 +50,14 @@ def run_chart(study: Study, run_id: str, name: str) -> Chart:
 def _charts(study: Study) -> Iterator[Chart]:
     if study.ok.is_empty():
         return
-    for draw in FIGURES:
-        yield from draw(study)
+    comparisons = (chart for draw in FIGURES for chart in draw(study))
+    # Readers know the campus. Any other plant is shown first.
+    parts = comparisons, _plant_charts(study)
+    for charts in parts if study.is_campus(study.baseline["run_id"]) else parts[::-1]:
+        yield from charts
+
+
+def _plant_charts(study: Study) -> Iterator[Chart]:
     for number, part in enumerate(_plants(study), 1):
         run, suffix = part.baseline, f"_{number}" if number > 1 else ""
         label = f": {label_text(run['plant'])}" if "plant" in study.scenario_keys else ""

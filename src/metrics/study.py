@@ -63,7 +63,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         )
     if count := (ok["unserved_kwh"] > 0).sum():
         messages.append(
-            f"{count} run(s) leave demand unserved, by up to {max(ok['unserved_kwh']):,.4g} kWh. "
+            f"{count} run(s) leave demand unserved, by up to {max(ok['unserved_kwh']):,.1f} kWh. "
             "Their bills look too low. AAC includes a penalty for it; money does not."
         )
     if count := (ok["limit_violation_steps"] > 0).sum():

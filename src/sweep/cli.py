@@ -17,14 +17,18 @@ commands:
   python -m sweep ... dry_run=true       check config and data, list the runs
   python -m sweep ui                     browse the runs in MLflow
   python -m sweep report out=DIR         rebuild the report from stored results
-  python -m sweep plot out=DIR run=ID    draw the eight panels of one run
+  python -m sweep plot out=DIR run=ID    draw one run
   python -m sweep data ... out=DIR       say how each input was read
 
 grids:
-  quick, full, plateau, stress, suspects, seasons, forecast, mismatch, controllers,
-  terminal, regulariser, or the path of a file of your own
+  quick, survey, full, plateau, stress, suspects, seasons, forecast, mismatch,
+  controllers, terminal, regulariser, or the path of a file of your own
+
+plants:
+  campus, home, district_heating, cooled_site, or the path of a file of your own
 
 examples:
+  python -m sweep +grid=survey plant=home step_minutes=30
   python -m sweep +grid=full data.file=campus.csv
   python -m sweep 'axes.N=[4,24]' '+axes.plant.battery.capacity_kwh=[1e4,5e4]'
   python -m sweep plant.chp=null '+plant.boiler={type:gas_boiler,power_kw:3000}'

@@ -21,6 +21,7 @@ def run(horizon, weight, week="2019-09-22", **changes):
         **dict.fromkeys(("gap_pct", "gap_corrected_pct", "money_gap_pct", "money_gap_corrected_pct"), gap),
         **{
             "turnpike_battery": float(is_anchored or horizon >= 576),
+            "terminal_deviation_battery": 1.0,
             "edge_low_battery": 211.0,
             "edge_high_battery": 226.0,
         },

@@ -1,5 +1,6 @@
 """What the terminal weight does: the activation edge and the plateau."""
 
+import math
 from collections.abc import Iterator
 
 import polars as pl
@@ -67,12 +68,19 @@ def edge(study: Study) -> Iterator[Chart]:
             axes.plot(
                 line["w_term"], line[f"turnpike_{store}"], label=f"N={horizon}", **style.series_style(index)
             )
-        axes.set(xlim=(-0.02 * right, right), ylim=(-0.04, 1.14), xlabel=style.WEIGHT_LABEL)
+        if right > 5 * found.predicted_high > 0:
+            axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(found.predicted_high)))
+        axes.set(
+            xlim=(-0.02 * min(right, 5 * found.predicted_high or right), right),
+            ylim=(-0.04, 1.14),
+            xlabel=style.WEIGHT_LABEL,
+        )
         axes.set_title(f"week {week}\nmeasured {found.measured_text}, predicted {found.predicted_text}")
     row[0].set_ylabel(f"turnpike fraction of {store}")
     style.add_legend(figure)
     caption = (
         f"The tube holds {store} once w_term exceeds what one σ of charge is worth. The prediction is "
-        "the range of that worth over the run, from the reference's shadow prices alone."
+        "the range of that worth over the run, from the reference's shadow prices alone. Where many "
+        "schedules cost the same, a store that is held can still stay below 1."
     )
     yield Chart("edge", "The activation edge, measured and predicted", caption, figure)

@@ -114,7 +114,7 @@ class Rule:
         return values
 
     def _offers(self, carrier: str, values: Values, asking: frozenset[str]) -> list[Offer]:
-        def worth_eur_kwh(other: str, is_fed: bool) -> float:
+        def worth_eur_kwh(other: str, is_fed: bool) -> Expr:
             if (grid := self._plant.grid) and other == self._grid_carrier:
                 return _selling_eur_kwh(grid, values) if is_fed else _buying_eur_kwh(grid, values)
             if is_fed or other in asking:
@@ -214,7 +214,10 @@ class Rule:
     def _clear(self, carrier: str, market: list[Offer], need_kw: float, values: Values) -> None:
         """Meets the need in order of price. Whatever earns more than a supply costs adds to the need."""
         plant = self._plant
-        if (grid := plant.grid) and carrier == self._grid_carrier:
+        if carrier in plant.unbacked:
+            # A demand goes short only after the stores and the minimum loads have been tried.
+            market = [offer for offer in market if offer.idle_kw >= 0]
+        elif (grid := plant.grid) and carrier == self._grid_carrier:
             # Just dearer than a unit at the same price, which so runs.
             selling, buying = (
                 math.nextafter(price(grid, values), math.inf) for price in (_selling_eur_kwh, _buying_eur_kwh)

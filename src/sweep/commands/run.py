@@ -36,7 +36,7 @@ MONEY_SUMMARY = {
     "money_gap_pct": ("money gap %", "+z.2f"),
     "money_gap_corrected_pct": ("money corrected %", "+z.2f"),
     "band_breach_k_h": ("breach K·h", ".3g"),
-    "unserved_kwh": ("unserved kWh", ",.4g"),
+    "unserved_kwh": ("unserved kWh", ",.1f"),
     "solve_ms_mean": ("ms/step", ".1f"),
 }
 BREACHES = ("band_breach_k_h", "unserved_kwh")
