@@ -3,6 +3,7 @@
 import sys
 import time
 
+import cases
 import common
 import oemof_plant
 from model import solve_reference
@@ -18,7 +19,7 @@ def main():
     common.print_machine()
     common.print_header("plant", "sweep €", "solph €", "apart", "sweep s", "solph s", "solph / sweep")
     agree = True
-    for name, words in common.general_plants().items():
+    for name, words in cases.general_plants().items():
         config, data = common.one_run(*words, *overrides)
         plant = config.model_plant()
         if reason := oemof_plant.unsupported(plant):

@@ -10,8 +10,8 @@ from statistics import mean
 
 import common
 from model import solve_reference
-from model.control.forecast import PerfectForecast
 from model.control.predictive import EconomicMpc
+from model.forecasts.simple import PerfectForecast
 from model.plant.simulator import Simulator
 
 # By horizon, how many steps `plain` solves.

@@ -6,8 +6,9 @@ from metrics.study import label_text
 from model.settings import Settings
 from model.units import UNIT_TYPES
 from model.units.varying import Named
+from sweep.config.advice import AdviceConfig
 from sweep.config.schema import ExecutionConfig, RunConfig
-from sweep.data.spec import DataConfig, SignalSpec
+from sweep.data.spec import DataConfig, DayAheadSpec, SignalSpec
 
 INTRODUCTION = """\
 # Config keys
@@ -19,7 +20,11 @@ Generated from the schema by `make docs`. [Configuration](config.md) says how to
 def rows(schema, prefix="", skip=()):
     for name, field in schema.model_fields.items():
         default = field.get_default(call_default_factory=True)
-        if name in skip or isinstance(default, SignalSpec | DataConfig):
+        if name in skip or isinstance(default, DataConfig) or type(default) is SignalSpec:
+            continue
+        if isinstance(default, DayAheadSpec):
+            yield f"| `{prefix}{name}.*` |  | Day-ahead prices, as [one signal](#one-signal). |"
+            yield from rows(DayAheadSpec, f"{prefix}{name}.", SignalSpec.model_fields)
             continue
         if isinstance(default, Settings):
             yield from rows(type(default), f"{prefix}{name}.")
@@ -57,6 +62,11 @@ def page():
             rows(RunConfig),
             "Each of these, and each key of the data and the plant, can be an axis.",
         ),
+        section(
+            "## Advice",
+            rows(AdviceConfig, "advice."),
+            "These make a sweep one of [advice](operation.md#advice).",
+        ),
         section("## Execution", rows(ExecutionConfig), ExecutionConfig.__doc__),
         section(
             "## Data", rows(DataConfig, "data."), "These apply to each signal that has no file of its own."
@@ -64,9 +74,11 @@ def page():
         section(
             "### One signal",
             rows(SignalSpec, "data.<signal>."),
-            f"The signals are {', '.join(f'`{name}`' for name in signals)}, and any series that the plant names.",
+            f"The signals are {', '.join(f'`{name}`' for name in signals)}, "
+            "and any series that the plant names.",
         ),
-        "## Units\n\nEach key stands below `plant.<unit>`. A key without a default is required, and one marked ~ takes "
+        "## Units\n\nEach key stands below `plant.<unit>`. A key without a default is required, "
+        "and one marked ~ takes "
         "a number or a [series](plants.md#series).\n",
         *(
             section(f"### `type: {name}`", rows(unit, skip=["type"]))

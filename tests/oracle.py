@@ -3,8 +3,9 @@
 import pytest
 
 from model import solve_reference
-from model.control.forecast import PerfectForecast
+from model.control.anchor import Anchor
 from model.control.predictive import EconomicMpc
+from model.forecasts.simple import PerfectForecast
 from model.optimisation.planner import Planner
 from model.optimisation.stage import Formulation
 from model.plant.billing import Billing
@@ -36,7 +37,8 @@ def compare_along_the_loop(plant, series, settings, steps, every, forecast=None)
     """Both methods solve the same problems. Each one's bound must hold for the other's plan."""
     reference = solve_reference(plant, series, settings)
     billing = Billing(series, steps, plant.step_h)
-    controller = EconomicMpc(plant, forecast or PerfectForecast(series), reference, settings, billing)
+    controller = EconomicMpc(plant, forecast or PerfectForecast(series), settings, billing)
+    anchor = Anchor.of(plant, reference)
     oracle = planner(plant, settings.N, settings.regularisation, method="plain", mip_gap=1e-6)
     simulator, measured, paths = (
         Simulator(plant, settings.regularisation, series | billing.signals),
@@ -44,10 +46,10 @@ def compare_along_the_loop(plant, series, settings, steps, every, forecast=None)
         set(),
     )
     for step in range(steps):
-        decision = controller.decide(step, measured)
+        decision = controller.decide(step, measured, anchor)
         assert decision.mip_gap <= settings.solver.mip_gap
         if step % every == 0:
-            warm, plain = controller.plan, oracle.plan(controller.problem(step, measured))
+            warm, plain = controller.plan, oracle.plan(controller.problem(step, measured, anchor))
             noise_eur = 1e-3 * plant.scale + 1e-8 * abs(plain.objective_eur)
             assert warm.bound_eur <= plain.objective_eur + noise_eur
             assert plain.bound_eur <= warm.objective_eur + noise_eur

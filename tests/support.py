@@ -62,16 +62,19 @@ def plan(*arguments):
     return SweepPlan(compose_request(list(arguments)))
 
 
-def compute(*arguments):
+def compute(*arguments, most_tasks=None):
     """A sweep in this process, without Ray. Gives the store, the table and what was done."""
     sweep = plan(*arguments)
     store, done = Store(sweep.request.out), []
-    store.write_manifest(sweep.manifest())
-    schedule = Schedule(sweep, store)
-    while task := schedule.take():
-        schedule.finish(task, execute(schedule.job(task)))
-        done.append(task)
-    assert schedule.unfinished == 0
+    while True:
+        store.write_manifest(sweep.manifest())
+        schedule = Schedule(sweep, store)
+        while (task := schedule.take()) and len(done) != most_tasks:
+            schedule.finish(task, execute(schedule.job(task)))
+            done.append(task)
+        if task or not sweep.add_judging(lambda: collect(store, read_manifest(store))):
+            break
+    assert task or schedule.unfinished == 0
     return store, collect(store, read_manifest(store)), done
 
 

@@ -6,9 +6,11 @@ from dataclasses import replace
 from importlib.resources import files
 
 import jinja2
+import polars as pl
 
+from metrics import advice
 from metrics.analysis import recommend
-from metrics.figures import grid, horizon, plant, sensitivity, weight
+from metrics.figures import grid, horizon, operation, plant, sensitivity, weight
 from metrics.figures.run import run_figure
 from metrics.figures.style import MOST_WEEKS, Chart, house_style
 from metrics.findings import findings
@@ -24,8 +26,10 @@ FIGURES = (
     weight.edge,
     weight.plateau,
     horizon.effort_against_horizon,
+    operation.forecast_errors,
 )
 MOST_PLANTS = 6
+MOST_DRAWN_DAYS = 14
 COLUMNS = {
     "bill_eur": ("bill (€)", ",.2f"),
     "aac_eur_step": ("AAC (€/step)", ",.3f"),
@@ -42,13 +46,26 @@ COLUMNS = {
 def run_chart(study: Study, run_id: str, name: str) -> Chart:
     run = study.ok.filter(run_id=run_id).row(0, named=True)
     title = labels_text(run, [*CORE_AXES, *study.other_axes])
-    chart = run_figure(study.trajectory(run_id), study.layout(run_id), name, f"One run: {title}")
+    layout = study.layout(run_id)
+    trajectory = study.trajectory(run_id)[: round(MOST_DRAWN_DAYS * 24 / layout.step_h)]
+    chart = run_figure(trajectory, layout, name, f"One run: {title}")
+    if run.get("run_days") and run["run_days"] > MOST_DRAWN_DAYS:
+        chart.caption += f" These are its first {MOST_DRAWN_DAYS} days."
     chart.figure.suptitle(title, wrap=True)
     return chart
 
 
-def _charts(study: Study) -> Iterator[Chart]:
+def _charts(study: Study, monthly_bills: pl.DataFrame | None) -> Iterator[Chart]:
     if study.ok.is_empty():
+        return
+    if monthly_bills is not None:
+        yield operation.months(monthly_bills)
+    if study.standings:
+        yield from operation.weekly_losses(study.rival_runs)
+    if study.is_advice:
+        yield from operation.settings(study)
+        yield from operation.forecast_errors(study.judged)
+        yield from _plant_charts(study.judged) if study.judged.ok.height else ()
         return
     comparisons = (chart for draw in FIGURES for chart in draw(study))
     # Readers know the campus. Any other plant is shown first.
@@ -73,12 +90,21 @@ def _plants(study: Study) -> list[Study]:
     return [replace(study, results=runs) for runs in groups(study.ok, ["plant"])[:MOST_PLANTS]]
 
 
+def _concerns_the_paper(study: Study) -> bool:
+    """Its campus, against its periodic reference."""
+    if study.ok.is_empty() or study.is_advice:
+        return False
+    return study.baseline.get("ref_bound_gap_pct") is None and study.is_campus(study.baseline["run_id"])
+
+
 def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, bytes]]:
     """The page, and the figure files by name."""
     images: dict[str, bytes] = {}
     shown = []
+    long_runs = study.rival_runs if study.standings else study.ok
+    monthly_bills = None if study.is_advice else operation.monthly_bills(study, long_runs)
     with house_style():
-        for chart in _charts(study):
+        for chart in _charts(study, monthly_bills):
             images |= {f"{chart.name}.{extension}": chart.render(extension) for extension in FORMATS}
             png = base64.b64encode(images[f"{chart.name}.png"]).decode()
             shown.append({"name": chart.name, "title": chart.title, "caption": chart.caption, "png": png})
@@ -89,7 +115,7 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
         "number": lambda value, style: "" if value is None else format(value, style),
     }
     template = environment.from_string((files("metrics") / "report.html.j2").read_text(encoding="utf-8"))
-    recommendation = recommend(study, tolerance_pct)
+    recommendation = None if study.standings or study.is_advice else recommend(study, tolerance_pct)
     origins = {
         (signal, origin["source"], origin["column"], origin["unit"], origin["synthetic"], *origin["notes"]): (
             signal,
@@ -101,16 +127,22 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
     page = template.render(
         study=study,
         keys=[*CORE_AXES, *study.other_axes],
-        warnings=[*(f"{doubt[0].upper()}{doubt[1:]}." for doubt in study.doubts), *result_warnings(study.ok)],
+        warnings=[
+            *(f"{doubt[0].upper()}{doubt[1:]}." for doubt in study.doubts),
+            *result_warnings(study.judged.ok),
+        ],
         origins=list(origins.values())[:MOST_ROWS],
         synthetic=sorted({signal for signal, origin in origins.values() if origin["synthetic"]}),
         recommendation=recommendation,
+        advice=advice,
+        monthly_bills=monthly_bills,
+        bound_pct=max(study.rival_runs["ref_bound_gap_pct"].drop_nulls()) if study.standings else None,
         tolerance_pct=tolerance_pct,
         dearest=max(study.worth_eur.items(), key=lambda item: item[1], default=None)
         if recommendation
         else None,
         charts=shown,
-        findings=findings(study) if study.ok.height and study.is_campus(study.baseline["run_id"]) else [],
+        findings=findings(study) if _concerns_the_paper(study) else [],
         failed=study.results.filter(status="failed"),
         columns=COLUMNS,
         most_rows=MOST_ROWS,

@@ -17,7 +17,16 @@ NEAR_ZERO_SHARE = 0.25
 
 def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layout) -> Metrics:
     """`reference` is the whole periodic reference. The trajectory holds the part beside the run."""
-    expressions = _costs(layout) | _bill(layout) | _alignment(layout) | _commitment(layout) | _storage(layout)
+    # A yardstick has one step to spare, and its peak is that of the run's own days.
+    is_chained = "bound_eur" in reference
+    reference = reference[: trajectory.height] if is_chained else reference
+    expressions = (
+        _costs(layout, is_chained)
+        | _bill(layout)
+        | _alignment(layout)
+        | _commitment(layout)
+        | _storage(layout)
+    )
     curtailed = [f"{unit}_curtail_kw" for unit in layout.unit_types if f"{unit}_curtail_kw" in trajectory]
     expressions |= {"curtailed_kwh": _energy_kwh(curtailed, layout)} | _violations(layout) | _solving()
     metrics: Metrics = trajectory.select(**expressions).row(0, named=True)
@@ -31,16 +40,17 @@ def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layou
         level = pl.col(state.column)
         totals[f"ref_total_level_range_{unit}"] = (level.max() - level.min()) / (state.upper - state.lower)
     metrics |= reference.select(**totals).row(0, named=True)
-    if metrics["ref_total_penalty_eur"]:
+    # Of a yardstick's shadow prices, only the last enter the correction.
+    if reference["penalty_eur"].tail(round(24 / layout.step_h) if is_chained else reference.height).sum():
         # The shadow prices then value stored energy at the penalty that it averts, which is not money.
-        metrics["money_gap_corrected_pct"] = None
+        metrics["money_gap_corrected_pct"] = metrics["bill_corrected_eur"] = None
     return {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in metrics.items()
     }
 
 
-def _costs(layout: Layout) -> dict[str, pl.Expr]:
+def _costs(layout: Layout, is_chained: bool) -> dict[str, pl.Expr]:
     cost, ref_cost = pl.col("stage_cost_eur"), pl.col("ref_stage_cost_eur")
     money, ref_money = cost - pl.col("penalty_eur"), ref_cost - pl.col("ref_penalty_eur")
     # A run that starts off the reference, as under forecast error, is also charged for its head start.
@@ -49,7 +59,7 @@ def _costs(layout: Layout) -> dict[str, pl.Expr]:
         end_value = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
         start_value = pl.col(f"shadow_{name}") * (pl.col(name) - pl.col(f"ref_{name}"))
         correction_eur += end_value.last() + start_value.first()
-    if layout.grid and layout.grid.peak_eur_kw_h:
+    if layout.grid and layout.grid.peak_eur_kw_h and not is_chained:
         # A run that ends before the reference's peak would otherwise never pay for it.
         peak = f"end_{layout.grid.unit}_peak_kw"
         short_kw = (pl.col(f"ref_{peak}") - pl.col(peak).max().over("month")).clip(lower_bound=0)
@@ -58,7 +68,10 @@ def _costs(layout: Layout) -> dict[str, pl.Expr]:
     def percent(own: pl.Expr, ref: pl.Expr, extra_eur: pl.Expr | float = 0.0) -> pl.Expr:
         return 100 * (own.sum() + extra_eur - ref.sum()) / ref.sum().abs()
 
-    return {
+    bound = {"ref_bound_gap_pct": -percent(pl.col("ref_bound_eur"), ref_cost)} if is_chained else {}
+    return bound | {
+        "run_days": pl.len() * layout.step_h / 24,
+        "bill_corrected_eur": pl.col("bill_eur").sum() + correction_eur,
         "aac_eur_step": cost.mean(),
         "ref_aac_eur_step": ref_cost.mean(),
         "gap_eur_step": cost.mean() - ref_cost.mean(),
@@ -170,6 +183,10 @@ def _solving() -> dict[str, pl.Expr]:
         "solve_ms_mean": solve_ms.mean(),
         "solve_ms_p95": solve_ms.quantile(0.95, "linear"),
         "solve_ms_max": solve_ms.max(),
+        "solve_ms_anchor_mean": pl.col("solve_ms_anchor").mean(),
+        "anchors_renewed": (pl.col("anchor") == "renewed").sum(),
+        "anchors_kept": (pl.col("anchor") == "kept").sum(),
+        "weight_mean": pl.col("weight").mean(),
         "mip_gap_max": pl.col("mip_gap").max(),
         "steps_timed_out": pl.col("timed_out").sum(),
         "solver_retries": pl.col("retries").sum(),

@@ -1,12 +1,13 @@
 """A sweep's results, with what is needed to present them."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
+from metrics.advice import JUDGE, MPC, ROLE, SETTING, Standing, standings
 from metrics.layout import Layout
 
 CORE_AXES = ("N", "w_term", "week")
@@ -75,6 +76,10 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
             f"In {count} run(s) the reference's mean cost is near zero, so gaps in % mislead. "
             "Read gap_eur_step."
         )
+    if "anchors_kept" in ok and (count := ok["anchors_kept"].sum()):
+        messages.append(
+            f"{count} time(s) the plant could not follow the forecasts, so the last anchor was kept."
+        )
     if count := (ok["steps_timed_out"] > 0).sum():
         messages.append(
             f"{count} run(s) applied plans that solver.time_limit_s left unproved. See mip_gap_max."
@@ -120,6 +125,8 @@ class Study:
     origins: list[dict[str, dict[str, Any]]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """Warnings about the plant."""
+    remarks: list[str] = field(default_factory=list)
+    forecast_errors: Callable[[str], dict[str, list[float]] | None] = lambda _: None
     is_campus: Callable[[str], bool] = lambda _: True
 
     @cached_property
@@ -138,7 +145,7 @@ class Study:
     @cached_property
     def scenario_keys(self) -> list[str]:
         """What tells runs of the same horizon, weight and week apart."""
-        return self._beyond_core(self.varied)
+        return sorted(self._beyond_core(self.varied), key=lambda key: key != "controller")
 
     @cached_property
     def main_with_seeds(self) -> pl.DataFrame:
@@ -182,6 +189,48 @@ class Study:
         config = self.config(self.baseline["run_id"])
         is_exact = all(factor == 1 for key, factor in config.items() if key.startswith("mismatch."))
         return is_exact and all(config[key] == value for key, value in PAPER_SETTING.items())
+
+    @property
+    def is_advice(self) -> bool:
+        return ROLE in self.axes
+
+    @cached_property
+    def judged(self) -> "Study":
+        """The part that compares controllers: of advice, the weeks for judging."""
+        if not self.is_advice:
+            return self
+        return replace(
+            self,
+            results=self.results.filter(pl.col(ROLE) == JUDGE),
+            axes=["controller", "week"],
+            varied=["controller"],
+        )
+
+    @property
+    def advised(self) -> str:
+        return str(self.judged.results.filter(controller=MPC)[SETTING][0])
+
+    @cached_property
+    def rival_runs(self) -> pl.DataFrame:
+        """For each controller and week, the run that is nearest to the baseline's setting."""
+        if self.is_advice:
+            return self.judged.ok
+        keys = ["controller"] if "controller" in self.scenario_keys else []
+        parts = []
+        for runs in groups(self.ok, keys):
+            for key in (*self.scenario_keys, "N", "w_term"):
+                same = holding(runs, key, self.baseline[key])
+                runs = same if same.height else holding(runs, key, runs[key][0])
+            parts.append(runs.unique("week", keep="first", maintain_order=True))
+        return pl.concat(parts)
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        """Only runs that start at rest, and so from the same state, are compared in money."""
+        if self.ok.is_empty() or "controller" not in self.results or "ref_bound_gap_pct" not in self.results:
+            return []
+        runs = self.rival_runs.drop_nulls("ref_bound_gap_pct")
+        return standings(runs, self.layout(runs["run_id"][0]).step_h) if runs.height else []
 
     @cached_property
     def main_layout(self) -> Layout:

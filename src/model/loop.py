@@ -2,26 +2,33 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from model.control import anchor as anchors
+from model.control.anchor import Anchor, Renewal
 from model.control.decision import Controller, Decision
-from model.control.forecast import Forecast, PerfectForecast
 from model.control.predictive import DayAhead, EconomicMpc
 from model.control.rule import Rule
+from model.control.thermostat import UnitCommitment
 from model.errors import RunError, SolverError
+from model.forecasts.simple import Forecast, PerfectForecast
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
 from model.plant.simulator import Simulator
-from model.plant.start import starting_values
+from model.plant.start import at_rest, starting_values
 from model.reference import Reference
-from model.settings import ControlSettings
-from model.signals import Series, length, window
+from model.settings import RULES, ControlSettings
+from model.signals import CLOCK, Series, length, window
 from model.units.base import UNLIMITED_KW
 
 # The part of an input's range by which the plant may snap a planned value.
 SNAP_TOLERANCE = 1e-4
+# A run that solves its own anchors starts its solvers afresh this often, and so can be resumed from there.
+LEG_DAYS = 7
+PREDICTIVE = {"empc": EconomicMpc, "day_ahead": DayAhead, "unit_commitment": UnitCommitment}
 
 
 def run_closed_loop(
@@ -38,52 +45,111 @@ def run_closed_loop(
     """The trajectory, one row a step, beside that of `reference`.
 
     The controller knows `plant`, `forecast` and `anchor`, and starts on `anchor`. The simulator runs
-    `true_plant` on `signals`. Left out, each is the truth.
+    `true_plant` on `signals`. Left out, each is the truth. If `settings.anchor` asks for a plan or a
+    refresh, the run starts at rest and solves its anchors itself.
     """
+    is_rolling = settings.anchor.is_rolling
     needed = settings.steps_needed(steps, plant.day_steps)
-    available = min(len(reference), length(signals))
-    if needed > available:
+    anchor_steps = settings.anchor.steps(plant.day_steps, length(signals))
+    if is_rolling and settings.anchor.refresh_h:
+        needed = max(needed, steps + anchor_steps)
+    if needed > length(signals) or (steps if is_rolling else needed) > len(reference):
         raise ValueError(
-            f"{steps} steps with N={settings.N} need {needed} steps of data and reference, not {available}"
+            f"{steps} steps with N={settings.N} need {needed} steps of data and reference, "
+            f"not {min(len(reference), length(signals))}"
         )
-    anchor = anchor or reference
-    forecast, is_true_model = forecast or PerfectForecast(signals), true_plant in (None, plant)
-    billing = Billing(signals, steps, plant.step_h)
-    controller = _controller(plant, forecast, anchor, settings, billing)
-    true_signals = window(signals | billing.signals, 0, steps)
-    simulator = Simulator(true_plant or plant, settings.regularisation, true_signals)
-    follows_plan = settings.controller == "empc" and is_true_model
-    measured = starting_values(plant, anchor.start(plant), settings.start)
-    records, decisions, solve_ms = [], [], []
-    for step in range(steps):
-        started = time.perf_counter()
-        try:
-            decision = controller.decide(step, measured)
-        except RunError as error:
-            error.step = step if error.step is None else error.step
-            raise
-        solve_ms.append(1000 * (time.perf_counter() - started))
-        record, measured = simulator.step(step, measured, decision.command)
-        if follows_plan and not decision.is_fallback:
-            _check_applied(plant, decision.command, record, step)
-        records.append(record)
-        decisions.append(decision)
-
-    columns = window(signals, 0, steps) | simulator.columns(records)
-    columns |= {f"end_{name}": np.append(columns[name][1:], measured[name]) for name in plant.states}
-    frame = pl.DataFrame(
-        columns | _reference_columns(plant, reference, steps) | {"solve_ms": np.array(solve_ms)}
-    )
-    return frame.hstack(_decision_columns(plant, decisions))
+    loop = ClosedLoop(plant, signals, settings, steps, true_plant, forecast, anchor_steps)
+    checkpoint, legs = loop.start(None if is_rolling else anchor or reference), []
+    while checkpoint.step < steps:
+        leg, checkpoint = loop.advance(checkpoint)
+        legs.append(leg)
+    return beside(pl.concat(legs), plant, reference)
 
 
-def _controller(
-    plant: Plant, forecast: Forecast, anchor: Reference, settings: ControlSettings, billing: Billing
-) -> Controller:
-    if settings.controller == "rule":
-        return Rule(plant, forecast, settings.rule)
-    kind = DayAhead if settings.controller == "day_ahead" else EconomicMpc
-    return kind(plant, forecast, anchor, settings, billing)
+@dataclass
+class Checkpoint:
+    """All that one leg of a run hands to the next."""
+
+    step: int
+    measured: dict[str, float]
+    anchor: Anchor | None
+
+
+def leg_steps(settings: ControlSettings, steps: int, day_steps: int) -> int:
+    return min(LEG_DAYS * day_steps, steps) if settings.anchor.is_rolling else steps
+
+
+@dataclass
+class ClosedLoop:
+    plant: Plant
+    signals: Series
+    settings: ControlSettings
+    steps: int
+    true_plant: Plant | None
+    forecast: Forecast | None
+    anchor_steps: int
+
+    def start(self, anchor: Reference | None) -> Checkpoint:
+        plant, given = self.plant, self.settings.start
+        if anchor is None:
+            return Checkpoint(0, starting_values(plant, at_rest(plant), given), None)
+        return Checkpoint(0, starting_values(plant, anchor.start(plant), given), Anchor.of(plant, anchor))
+
+    def advance(self, checkpoint: Checkpoint) -> tuple[pl.DataFrame, Checkpoint]:
+        """Runs one leg."""
+        plant, settings = self.plant, self.settings
+        first, measured, anchor = checkpoint.step, checkpoint.measured, checkpoint.anchor
+        count = min(leg_steps(settings, self.steps, plant.day_steps), self.steps - first)
+        forecast = self.forecast or PerfectForecast(self.signals)
+        billing = Billing(self.signals, self.steps, plant.step_h)
+        controller = self._controller(forecast, billing)
+        true_signals = window(self.signals | billing.signals, first, count)
+        simulator = Simulator(self.true_plant or plant, settings.regularisation, true_signals)
+        follows_plan = (
+            settings.controller == "empc" and self.true_plant in (None, plant) and forecast.measured_now
+        )
+        renewals = self._renewal_steps()
+        renewal = Renewal(plant, forecast, settings, self.anchor_steps, billing) if renewals else None
+        records, decisions = [], []
+        events, times_ms = [""] * count, np.zeros((count, 2))
+        for row, step in enumerate(range(first, first + count)):
+            started = time.perf_counter()
+            if renewal and step in renewals:
+                renewed = renewal.solve(step, measured)
+                anchor, events[row] = renewed or anchor, "renewed" if renewed else "kept"
+                times_ms[row, 1] = 1000 * (time.perf_counter() - started)
+                started = time.perf_counter()
+            try:
+                decision = controller.decide(step, measured, anchor)
+            except RunError as error:
+                error.step = step if error.step is None else error.step
+                raise
+            times_ms[row, 0] = 1000 * (time.perf_counter() - started)
+            record, measured = simulator.step(row, measured, decision.command)
+            if follows_plan and not decision.is_fallback:
+                _check_applied(plant, decision.command, record, step)
+            records.append(record)
+            decisions.append(decision)
+
+        given = {name: values for name, values in self.signals.items() if name != CLOCK}
+        columns = window(given, first, count) | simulator.columns(records)
+        columns |= {f"end_{name}": np.append(columns[name][1:], measured[name]) for name in plant.states}
+        frame = pl.DataFrame(columns).with_columns(
+            solve_ms=times_ms[:, 0], solve_ms_anchor=times_ms[:, 1], anchor=pl.Series(events)
+        )
+        return frame.hstack(_decision_columns(plant, decisions)), Checkpoint(first + count, measured, anchor)
+
+    def _controller(self, forecast: Forecast, billing: Billing) -> Controller:
+        name = self.settings.controller
+        if name in RULES:
+            return Rule(self.plant, forecast, self.settings.rule, uses_stores=name == "rule")
+        return PREDICTIVE[name](self.plant, forecast, self.settings, billing)
+
+    def _renewal_steps(self) -> set[int]:
+        if not (self.settings.anchor.is_rolling and anchors.is_needed(self.plant, self.settings)):
+            return set()
+        clock_h = self.signals.get(CLOCK, np.arange(self.steps, dtype=float) * self.plant.step_h)
+        return anchors.renewal_steps(clock_h, self.settings)
 
 
 def _check_applied(
@@ -97,17 +163,18 @@ def _check_applied(
             )
 
 
-def _reference_columns(plant: Plant, reference: Reference, steps: int) -> Series:
+def beside(trajectory: pl.DataFrame, plant: Plant, reference: Reference) -> pl.DataFrame:
+    """With the reference's columns for the same steps."""
+    steps = trajectory.height
     columns = {
         name if name.startswith("shadow_") else f"ref_{name}": values[:steps]
         for name, values in reference.columns.items()
         if name not in plant.series_names
     }
     columns |= {f"ref_end_{name}": reference.through_end(name)[1 : steps + 1] for name in plant.states}
-    return columns | {
-        f"shadow_end_{name}": reference.through_end(f"shadow_{name}")[1 : steps + 1]
-        for name in plant.continuous
-    }
+    for name in plant.continuous:
+        columns[f"shadow_end_{name}"] = reference.through_end(f"shadow_{name}")[1 : steps + 1]
+    return trajectory.hstack(pl.DataFrame(columns))
 
 
 def _decision_columns(plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
@@ -118,6 +185,7 @@ def _decision_columns(plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "solved_by": [decision.solved_by for decision in decisions],
+            "weight": np.array([decision.weight for decision in decisions], float),
             "weight_proof": [decision.weight_proof for decision in decisions],
             "retries": [decision.retries for decision in decisions],
             "timed_out": [decision.timed_out for decision in decisions],

@@ -4,15 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.errors import InfeasibleError
-from model.optimisation.diagnosis import explain
-from model.optimisation.problem import Problem, as_table
-from model.optimisation.stage import Formulation
-from model.optimisation.warm.solver import WarmSolver
-from model.optimisation.warm.template import Template
+from model.optimisation.window import Schedule, Window
 from model.plant.assembly import Plant
 from model.plant.simulator import Simulator
-from model.settings import ControlSettings
+from model.settings import ControlSettings, Regularisation
 from model.signals import Array, Series, length
 
 
@@ -43,28 +38,24 @@ class Reference:
 def solve_reference(plant: Plant, signals: Series, settings: ControlSettings | None = None) -> Reference:
     """The orbit over the whole length of `signals`. It reads only the settings' gap and input weights."""
     settings = settings or ControlSettings()
-    regularisation = settings.regularisation.model_copy(update={"storage_weight": 0})
-    formulation = Formulation(plant, regularisation)
-    series = as_table(plant.series(signals).values(), length(signals))
-    problem = Problem(0, series, None, np.empty(0), np.empty(0))
-    template = Template(formulation)
-    limits = settings.solver.scaled(plant.scale).model_copy(update={"time_limit_s": None})
-    solver = WarmSolver(template, len(series), limits, periodic=True)
-    try:
-        plan = solver.solve(problem)
-    except InfeasibleError:
-        raise explain(formulation, problem) from None
+    window = Window(plant, settings, length(signals), periodic=True)
+    schedule = window.solve_or_explain(window.problem(0, signals))
+    return Reference(priced(plant, settings.regularisation, signals, schedule))
 
-    # Each step is priced by the simulator from the plan's own state, so rounding cannot build up.
-    simulator = Simulator(plant, regularisation, signals)
-    records = [
-        simulator.step(
-            step, dict(zip(plant.carried, before, strict=True)), dict(zip(plant.inputs, inputs, strict=True))
-        )[0]
-        for step, (before, inputs) in enumerate(
-            zip(solver.carried_values()[:-1].tolist(), plan.inputs.tolist(), strict=True)
-        )
-    ]
-    columns = simulator.columns(records)
-    marginal_costs = dict(zip(plant.carried, solver.marginal_costs(problem).T, strict=True))
-    return Reference(columns | {f"shadow_{name}": -marginal_costs[name] for name in plant.continuous})
+
+def priced(
+    plant: Plant, weights: Regularisation, signals: Series, schedule: Schedule, peak_kw: float | None = None
+) -> Series:
+    """A schedule as columns, as far as the signals go. With `peak_kw`, the peak is metered from there on.
+
+    The simulator prices each step from the plan's own state, so rounding cannot build up.
+    """
+    simulator, steps, records = Simulator(plant, weights, signals), length(signals), []
+    metered = {plant.peak_name: peak_kw} if plant.peak_name and peak_kw is not None else {}
+    for step, (carried, inputs) in enumerate(zip(schedule.carried, schedule.inputs[:steps], strict=False)):
+        before = dict(zip(plant.carried, carried.tolist(), strict=True)) | metered
+        record, after = simulator.step(step, before, dict(zip(plant.inputs, inputs.tolist(), strict=True)))
+        records.append(record)
+        metered = {name: after[name] for name in metered}
+    worth = dict(zip(plant.states, schedule.worth[:steps].T, strict=True))
+    return simulator.columns(records) | {f"shadow_{name}": worth[name] for name in plant.continuous}

@@ -18,6 +18,9 @@ from pydantic import (
 from model.signals import PAPER_STEP_MINUTES
 
 DAY_MINUTES = 24 * 60
+RENEWED_ANCHOR_DAYS = 4
+DAILY_CONTROLLERS = ("day_ahead", "unit_commitment")
+RULES = ("rule", "idle")
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
@@ -108,17 +111,40 @@ class RuleSettings(Settings):
         return self
 
 
+class AnchorSettings(Settings):
+    kind: Literal["periodic", "plan"] = "periodic"
+    """The paper's orbit, or a plan from the measured state. Either is solved from the forecasts."""
+    refresh_h: PositiveFloat | None = None
+    """How often it is renewed. By default it is solved once."""
+    days: PositiveFloat | None = Field(None, le=370)
+    """Its length. By default 4 with a refresh, and `reference_days` without."""
+    at_h: float = Field(13, ge=0, le=24)
+    """A local hour at which it is renewed. It follows `forecast.day_ahead.published_h` unless it is set."""
+
+    @property
+    def is_rolling(self) -> bool:
+        """Such a run starts at rest, and solves its own anchors."""
+        return self.refresh_h is not None or self.kind == "plan"
+
+    def steps(self, day_steps: int, reference_steps: int) -> int:
+        days = self.days or (RENEWED_ANCHOR_DAYS if self.refresh_h else None)
+        return max(round(days * day_steps), 1) if days else reference_steps
+
+
 class ControlSettings(Settings):
     N: int = Field(288, ge=1)
     """Horizon, in steps. With another step than 5 minutes, the default is a day."""
     w_term: NonNegativeFloat = 1e3
     """Terminal weight: € for each σ that the horizon ends off the reference."""
-    controller: Literal["empc", "day_ahead", "rule"] = "empc"
-    """Economic MPC, one open-loop schedule a day, or a heat-led rule."""
+    w_share: NonNegativeFloat = 0
+    """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor."""
+    controller: Literal["empc", "day_ahead", "unit_commitment", "rule", "idle"] = "empc"
+    """Economic MPC; a schedule a day, open loop or over a thermostat; a rule; the rule with idle stores."""
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
     start: dict[str, float] = Field(default_factory=dict)
     """`start.<state>`, such as `start.battery_soc=0.5`, starts the run there and not on the reference."""
+    anchor: AnchorSettings = AnchorSettings()
     solver: SolverSettings = SolverSettings()
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
@@ -128,11 +154,11 @@ class ControlSettings(Settings):
 
     def plan_steps(self, day_steps: int) -> int:
         """A day-ahead schedule covers at least its day."""
-        return max(self.N, day_steps) if self.controller == "day_ahead" else self.N
+        return max(self.N, day_steps) if self.controller in DAILY_CONTROLLERS else self.N
 
     def steps_needed(self, steps: int, day_steps: int = DAY_MINUTES // PAPER_STEP_MINUTES) -> int:
         """How far into the data and the reference a run of `steps` steps reads."""
         if self.controller == "empc":
             return steps + self.N
         last_midnight = (steps - 1) // day_steps * day_steps
-        return last_midnight + (day_steps if self.controller == "rule" else self.plan_steps(day_steps))
+        return last_midnight + (day_steps if self.controller in RULES else self.plan_steps(day_steps))

@@ -36,6 +36,9 @@ QUANTITY_OF_SIGNAL = {
 }
 # An optional series that changes its value when a new billing month begins.
 MONTH = "month"
+# Another: the hours on the local clock since the first midnight.
+CLOCK = "clock_h"
+CALENDAR = MONTH, CLOCK
 
 # Column name to one value a step.
 Series: TypeAlias = dict[str, Array]

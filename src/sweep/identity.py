@@ -13,6 +13,7 @@ from typing import Any
 from model.signals import Series
 from model.units import Unit
 from sweep.config.schema import RunConfig
+from sweep.data.spec import SignalSpec
 
 # Raise this with any change outside the units' files that alters a result or a metric.
 MODEL_VERSION = 2
@@ -57,16 +58,18 @@ def _plant(config: RunConfig) -> dict[str, Any]:
 
 def run_id(config: RunConfig, data_digest: str) -> str:
     """Data count by their content, whichever file they came from."""
-    settings = config.model_dump(
-        mode="json", exclude={"plant": True, "horizon_h": True, "data": True, "forecast": {"file"}}
-    )
+    sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
+    settings = config.model_dump(mode="json", exclude={"plant": True, "horizon_h": True, **sources})  # type: ignore[arg-type]
     return _digest([settings, _plant(config), data_digest])
 
 
 def reference_id(config: RunConfig, signals_digest: str) -> str:
     gap = config.solver.mip_gap, config.solver.gap_floor_eur
     weights = config.regularisation.model_dump(exclude={"storage_weight"})
-    return _digest([_plant(config), config.step_minutes, config.co2_eur_t, gap, weights, signals_digest])
+    chain = (config.steps, config.kept_steps, config.start) if config.anchor.is_rolling else None
+    return _digest(
+        [_plant(config), chain, config.step_minutes, config.co2_eur_t, gap, weights, signals_digest]
+    )
 
 
 @cache

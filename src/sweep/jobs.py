@@ -9,45 +9,18 @@ import numpy as np
 import polars as pl
 
 from metrics.run import Metrics, run_metrics
-from model import RunError, run_closed_loop, solve_reference
-from model.control.forecast import (
-    Forecast,
-    ForecastSettings,
-    GivenForecast,
-    NoisyForecast,
-    PerfectForecast,
-    PersistenceForecast,
-)
+from model import RunError, solve_reference
+from model.control.anchor import Anchor
+from model.forecasts.skill import Skill, errors_by_lead
+from model.loop import Checkpoint, ClosedLoop, beside
 from model.reference import Reference
-from model.signals import MONTH, Series, length
+from model.signals import Series
+from model.yardstick import solve_yardstick
 from sweep.config.schema import RunConfig
 from sweep.data.spec import parse_zone
 from sweep.data.steps import utc_times
 from sweep.description import describe
-
-
-@dataclass
-class RunData:
-    start_s: int
-    step_s: int
-    signals: Series
-    for_forecast: Series
-    """The day before the week, or the forecasts from a file."""
-
-    def forecast(self, settings: ForecastSettings) -> Forecast:
-        match settings.kind:
-            case "noisy":
-                return NoisyForecast(self.signals, settings, self.step_s / 3600)
-            case "persistence":
-                return PersistenceForecast(self.signals, self.for_forecast)
-            case "file":
-                return GivenForecast(self.signals, self.for_forecast)
-            case "perfect":
-                return PerfectForecast(self.signals)
-
-    def anchor_signals(self, settings: ForecastSettings) -> Series:
-        """What is expected of the whole reference window when the run starts."""
-        return self.forecast(settings).issue(0, length(self.signals)) | {MONTH: self.signals[MONTH]}
+from sweep.run_data import RunData
 
 
 @dataclass
@@ -57,6 +30,9 @@ class Outcome:
     error: str | None = None
     metrics: Metrics = field(default_factory=dict)
     layout: dict[str, Any] | None = None
+    forecast_errors: Skill | None = None
+    checkpoint: dict[str, Any] | None = None
+    """Set if the run goes on. The table then holds only this leg."""
     host: str = ""
     duration_s: float = 0
 
@@ -68,38 +44,50 @@ class ReferenceJob:
     signals: Series
 
     def compute(self) -> Outcome:
-        reference = solve_reference(self.config.model_plant(), self.signals, self.config)
+        config, plant = self.config, self.config.model_plant()
+        if config.anchor.is_rolling:
+            reference = solve_yardstick(plant, self.signals, config, config.steps, config.kept_steps)
+        else:
+            reference = solve_reference(plant, self.signals, config)
         return Outcome(_parquet(pl.DataFrame(reference.columns)))
 
 
 @dataclass
 class RunJob:
+    """One leg of a run. The last also gets the reference and the earlier legs, and finishes the run."""
+
     config: RunConfig
     data: RunData
     reference: bytes
     anchor: bytes | None
+    checkpoint: dict[str, Any] | None = None
+    legs: list[bytes] = field(default_factory=list)
 
     @property
     def start_s(self) -> int:
         return self.data.start_s
 
     def compute(self) -> Outcome:
-        config, reference = self.config, pl.read_parquet(self.reference)
-        trajectory = run_closed_loop(
-            config.model_plant(),
-            self.data.signals,
-            _reference(reference),
-            config,
-            config.steps,
-            true_plant=config.true_plant(),
-            forecast=self.data.forecast(config.forecast),
-            anchor=_reference(pl.read_parquet(self.anchor)) if self.anchor else None,
-        )
+        config, signals, forecast = self.config, self.data.signals, self.data.forecast(self.config.forecast)
+        plant, true_plant = config.model_plant(), config.true_plant()
+        loop = ClosedLoop(plant, signals, config, config.steps, true_plant, forecast, config.anchor_steps)
+        if self.checkpoint:
+            checkpoint = _checkpoint(self.checkpoint)
+        else:
+            anchor = None if config.anchor.is_rolling else pl.read_parquet(self.anchor or self.reference)
+            checkpoint = loop.start(None if anchor is None else _reference(anchor))
+        leg, checkpoint = loop.advance(checkpoint)
+        if checkpoint.step < config.steps:
+            return Outcome(_parquet(leg), checkpoint=_plain(checkpoint))
+
+        reference, layout = pl.read_parquet(self.reference), describe(true_plant)
+        trajectory = beside(pl.concat([*map(pl.read_parquet, self.legs), leg]), plant, _reference(reference))
         trajectory.insert_column(0, utc_times(self.start_s + config.step_s * np.arange(config.steps)))
-        layout = describe(config.true_plant())
-        return Outcome(
-            _parquet(trajectory), None, run_metrics(trajectory, reference, layout), layout.model_dump()
-        )
+        metrics = run_metrics(trajectory, reference, layout)
+        errors = None
+        if config.forecast.kind != "perfect":
+            errors = errors_by_lead(forecast, signals, config.steps, plant.step_h)
+        return Outcome(_parquet(trajectory), None, metrics, layout.model_dump(), errors)
 
 
 Job = ReferenceJob | RunJob
@@ -116,6 +104,22 @@ def execute(job: Job) -> Outcome:
             job.start_s + job.config.step_s * error.step, parse_zone(job.config.timezone)
         )
         return Outcome(error=f"{error}, at {time:%Y-%m-%d %H:%M %Z}")
+
+
+def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
+    """As JSON, which keeps every digit."""
+    anchor = checkpoint.anchor and {key: np.asarray(x).tolist() for key, x in vars(checkpoint.anchor).items()}
+    measured = {name: float(value) for name, value in checkpoint.measured.items()}
+    return {"step": checkpoint.step, "measured": measured, "anchor": anchor}
+
+
+def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
+    anchor = plain["anchor"]
+    if anchor:
+        anchor = Anchor(
+            anchor["first_step"], *(np.array(anchor[key]) for key in ("states", "worth", "peak_kw"))
+        )
+    return Checkpoint(plain["step"], plain["measured"], anchor)
 
 
 def _reference(table: pl.DataFrame) -> Reference:

@@ -1,28 +1,37 @@
 """From a request to its runs, with all config and data checked before anything is solved."""
 
 import json
+import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import lru_cache
 from typing import Any
 
-from metrics.study import CORE_AXES
-from model import Plant
-from model.control.forecast import ForecastSettings
-from model.plant.checks import check_conversions
+import polars as pl
+
+from metrics.advice import CHOOSE, JUDGE, MPC, RIVALS, ROLE, SETTING, ranking
+from metrics.study import CORE_AXES, labels_text
+from model.control.anchor import is_needed
+from model.loop import leg_steps
 from model.plant.doubts import doubts
 from model.settings import near_miss
-from model.signals import MONTH, SIGNAL_COLUMNS, Series
+from model.signals import SIGNAL_COLUMNS, window
 from sweep import identity
+from sweep.config.advice import AdviceConfig
 from sweep.config.compose import Request
 from sweep.config.grid import VARIANT, Grid
 from sweep.config.schema import RunConfig, validate
 from sweep.config.tree import Tree, value_at
 from sweep.data.inputs import Reader
 from sweep.data.spec import InputConfig
-from sweep.data.steps import months
 from sweep.errors import InputError
-from sweep.jobs import RunData
+from sweep.loading import load, resolved, span_or_year
+from sweep.run_data import RunData
 
+MOST_LOADED = 256
+# The kinds of forecast that read a key. All others are for `noisy`.
+FORECAST_KEYS = {"file": ["file"], "history_days": ["history"]} | {
+    key: ["history", "noisy", "persistence", "file"] for key in ("measured_now", "day_ahead")
+}
 # Rough costs on one core. They order the runs, and the progress bar corrects them as it goes.
 REFERENCE_S_PER_STEP = 1.2e-3
 RUN_OVERHEAD_S = 0.05
@@ -42,6 +51,8 @@ class PlannedRun:
     origins_id: int
     estimate_s: float
     reference_estimate_s: float
+    days: float
+    legs: int
 
 
 @dataclass
@@ -63,8 +74,16 @@ class SweepPlan:
         self._forecast_keys: set[str] = set()
         self._configured_signals: set[str] = set()
         self._doubts: dict[str, None] = {}
-        self._cached_load = lru_cache(maxsize=256)(self._load)
-        planned = (self._plan(variant, overrides) for variant, overrides in self.grid)
+        self._loaded_data: dict[Any, _Loaded] = {}
+        self.remarks: dict[str, None] = {}
+        """What was decided for the user."""
+        self.axes = self.grid.axes
+        self._judge_weeks: list[str] = []
+        self._candidates: dict[str, tuple[str | None, Tree]] = {}
+        if self.grid.advice:
+            planned = self._plan_choosing(self.grid.advice)
+        else:
+            planned = [self._plan(variant, overrides) for variant, overrides in self.grid]
         self.runs = list({(run.run_id, repr(run.labels)): run for run in planned}.values())
         read = {signal for origins in self.origins for signal in origins}
         self._unread_signals = sorted(self._configured_signals - read)
@@ -74,8 +93,59 @@ class SweepPlan:
                     f"data.{name}: the plant reads no such series. {near_miss(name, sorted(read))}"
                 )
 
+    def _plan_choosing(self, advice: AdviceConfig) -> list[PlannedRun]:
+        """Each setting of MPC on the weeks for choosing, and each other controller on those for judging."""
+        if "week" in self.grid.keys or "week" in self.request.typed_keys:
+            raise InputError("advice picks its own weeks. To name them, set advice.weeks and not week.")
+        points = [(variant, overrides, self.config(overrides)) for variant, overrides in self.grid]
+        spans = [span_or_year(self._reader, config) for *_, config in points]
+        days = math.ceil(max(config.days for *_, config in points))
+        choosing, judging = advice.split(max(s.first for s in spans), min(s.end for s in spans), days)
+        self._judge_weeks, self.axes = [str(week) for week in judging], [ROLE, SETTING, "week"]
+        self.remarks[
+            f"The settings compete on {len(choosing)} weeks, and leave {len(judging)} for judging."
+        ] = None
+        runs = []
+        for variant, overrides, config in points:
+            words = " ".join(labels_text(overrides, [key]) for key in overrides if key != "controller")
+            if config.controller == MPC:
+                self._candidates[words] = variant, overrides
+                runs += [self._plan_week(variant, overrides, str(week), CHOOSE, words) for week in choosing]
+            else:
+                runs += [
+                    self._plan_week(variant, overrides, w, JUDGE, config.controller)
+                    for w in self._judge_weeks
+                ]
+        rivals = [config.controller for *_, config in points if config.controller != MPC]
+        if not self._candidates or len(set(rivals)) < len(rivals):
+            raise InputError(
+                "advice needs settings with controller=empc, and each other controller once. "
+                "Put an axis of your own into blocks.settings.axes."
+            )
+        return runs
+
+    def _plan_week(
+        self, variant: str | None, overrides: Tree, week: str, role: str, setting: str
+    ) -> PlannedRun:
+        run = self._plan(variant, overrides | {"week": week})
+        run.labels |= {"controller": setting if setting in RIVALS else MPC, ROLE: role, SETTING: setting}
+        return run
+
+    def add_judging(self, results: Callable[[], pl.DataFrame]) -> bool:
+        """Once the settings have competed, adds the best one's runs on the weeks for judging."""
+        if not self._candidates or (best := next(iter(ranking(results())), None)) is None:
+            return False
+        self.runs += [
+            self._plan_week(*self._candidates[best], week, JUDGE, best) for week in self._judge_weeks
+        ]
+        self._candidates = {}
+        return True
+
     def config(self, overrides: Tree) -> RunConfig:
-        return validate(RunConfig, self.request.run_tree(overrides))
+        tree, remark = resolved(self._reader, self.request.run_tree(overrides))
+        if remark:
+            self.remarks[remark] = None
+        return validate(RunConfig, tree)
 
     def data(self, config: RunConfig) -> RunData:
         return self._loaded(config).data
@@ -83,7 +153,12 @@ class SweepPlan:
     def manifest(self) -> dict[str, Any]:
         """What the store keeps of the plan, so that results can be collected without the config."""
         runs = [{"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in self.runs]
-        described = {"axes": self.grid.axes, "origins": self.origins, "doubts": list(self._doubts)}
+        described = {
+            "axes": self.axes,
+            "origins": self.origins,
+            "doubts": list(self._doubts),
+            "remarks": list(self.remarks),
+        }
         return {"name": self.request.name, **described, "runs": runs}
 
     @property
@@ -95,11 +170,11 @@ class SweepPlan:
             for signal, o in origins.items()
             for note in o["notes"]
         )
-        kinds = {key: "file" if key == "file" else "noisy" for key in sorted(self._forecast_keys)}
+        kinds = {key: FORECAST_KEYS.get(key, ["noisy"]) for key in sorted(self._forecast_keys)}
         idle = (
-            f"forecast.{key} has no effect without forecast.kind={kind}"
-            for key, kind in kinds.items()
-            if kind not in self._forecast_kinds
+            f"forecast.{key} has no effect without forecast.kind={' or '.join(readers)}"
+            for key, readers in kinds.items()
+            if self._forecast_kinds.isdisjoint(readers)
         )
         unread = (
             f"data.{name} has no effect, since the plant does not read it" for name in self._unread_signals
@@ -131,46 +206,37 @@ class SweepPlan:
             identity.reference_id(config, loaded.anchor_digest),
             loaded.origins_id,
             _estimate_s(config),
-            REFERENCE_S_PER_STEP * config.reference_steps,
+            REFERENCE_S_PER_STEP * config.judged_steps * (1 + 1.5 * config.anchor.is_rolling),
+            config.days,
+            math.ceil(config.steps / leg_steps(config, config.steps, config.day_steps)),
         )
 
     def _loaded(self, config: RunConfig) -> _Loaded:
-        window = InputConfig.model_construct(
-            **{key: getattr(config, key) for key in InputConfig.model_fields}
+        lengths = config.window_steps, config.judged_steps, config.anchor_steps, config.anchor.is_rolling
+        inputs = (getattr(config, key) for key in InputConfig.model_fields)
+        key = (
+            *inputs,
+            config.model_plant(),
+            config.forecast,
+            *lengths,
+            config.forecast.kind == "file" and config.steps,
         )
-        return self._cached_load(window, config.model_plant(), config.forecast)
+        if key not in self._loaded_data:
+            if len(self._loaded_data) >= MOST_LOADED:
+                del self._loaded_data[next(iter(self._loaded_data))]
+            self._loaded_data[key] = self._load(config)
+        return self._loaded_data[key]
 
-    def _load(self, config: InputConfig, plant: Plant, forecast: ForecastSettings) -> _Loaded:
-        inputs = self._reader.read(config, plant, config.reference_steps)
-        try:
-            check_conversions(plant, inputs.series)
-        except ValueError as error:
-            raise InputError(f"plant: at some of the times, {error}") from None
-        origins, extra = inputs.origins, Series()
-        if forecast.kind == "persistence":
-            try:
-                before = self._reader.read(config, plant, config.day_steps, -config.day_steps)
-                extra = before.series | {MONTH: months(before.steps_s, config.timezone)}
-            except InputError as error:
-                raise InputError(
-                    f"{error}\nforecast.kind=persistence also reads the day before the week."
-                ) from None
-        elif forecast.kind == "file":
-            given = self._reader.read_forecast(str(forecast.file), config, inputs)
-            extra = given.series
-            for signal, origin in origins.items():
-                if f"{signal} forecast" not in given.origins and not origin.source.startswith("constant"):
-                    origin.notes.append("not in forecast.file, so it is foreseen perfectly")
-            origins = origins | given.origins
-        signals = inputs.series | {MONTH: months(inputs.steps_s, config.timezone)}
-        data = RunData(int(inputs.steps_s[0]), config.step_s, signals, extra)
+    def _load(self, config: RunConfig) -> _Loaded:
+        data, origins = load(self._reader, config)
         described = {signal: asdict(origin) for signal, origin in origins.items()}
         if described not in self.origins:
             self.origins.append(described)
-        signals_digest = identity.series_digest(data.signals)
-        digest = signals_digest + identity.series_digest(extra)
-        anchor_digest = identity.series_digest(data.anchor_signals(forecast))
-        return _Loaded(data, self.origins.index(described), digest, signals_digest, anchor_digest)
+        digest = identity.series_digest(data.signals) + identity.series_digest(data.for_forecast())
+        judged = anchored = identity.series_digest(window(data.signals, 0, config.judged_steps))
+        if not config.anchor.is_rolling:
+            anchored = identity.series_digest(data.anchor_signals(config.forecast, config.anchor_steps))
+        return _Loaded(data, self.origins.index(described), digest, judged, anchored)
 
 
 def _label(key: str, value: Any, overrides: Tree) -> Any:
@@ -196,4 +262,11 @@ def _estimate_s(config: RunConfig) -> float:
         step_ms = (
             1 + 0.02 * min(horizon, 72) + 0.003 * horizon + (0 if is_anchored else 0.025 * min(horizon, 432))
         )
-    return RUN_OVERHEAD_S + config.steps * step_ms / 1000
+    anchors = 0.0
+    if config.anchor.is_rolling and is_needed(config.model_plant(), config):
+        anchors = 24 * config.days / (config.anchor.refresh_h or 24 * config.days)
+    return (
+        RUN_OVERHEAD_S
+        + config.steps * step_ms / 1000
+        + anchors * config.anchor_steps * REFERENCE_S_PER_STEP / 2
+    )

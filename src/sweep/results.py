@@ -19,6 +19,7 @@ PROMISED_METRICS = {
             "gap_pct",
             "gap_corrected_pct",
             "bill_eur",
+            "bill_corrected_eur",
             "co2_t",
             "peak_import_kw",
         ),

@@ -4,6 +4,7 @@ import errno
 import hashlib
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -124,6 +125,19 @@ class Store:
 
     def write_run(self, run_id: str, record: Record, trajectory: bytes) -> None:
         self._write(self.trajectory_path(run_id), "run.json", {"run_id": run_id, **record}, trajectory)
+
+    def leg(self, run_id: str, number: int) -> tuple[Record | None, bytes]:
+        """A finished part of a run that is not finished, and its checkpoint."""
+        return self._read(self._leg_path(run_id, number), f"{number}.json")
+
+    def write_leg(self, run_id: str, number: int, record: Record, table: bytes) -> None:
+        self._write(self._leg_path(run_id, number), f"{number}.json", record, table)
+
+    def remove_legs(self, run_id: str) -> None:
+        shutil.rmtree(self._leg_path(run_id, 0).parent, ignore_errors=True)
+
+    def _leg_path(self, run_id: str, number: int) -> Path:
+        return self.out / "runs" / run_id / "legs" / f"{number}.parquet"
 
     def reference(self, reference_id: str) -> bytes | None:
         return self._read(self._reference_path(reference_id), "reference.json")[1] or None

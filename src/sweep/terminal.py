@@ -52,9 +52,10 @@ def duration_text(seconds: float) -> str:
 class SweepProgress:
     """A bar on a terminal, and now and then a line in a log."""
 
-    def __init__(self, runs: int, estimate_s: float, workers: int) -> None:
+    def __init__(self, runs: int, days: float, estimate_s: float, workers: int) -> None:
         self._runs, self._estimate_s = runs, estimate_s
         self._done_runs, self._done_s = 0, 0.0
+        self._days, self._done_days = days, 0.0
         self._started_s = self._logged_s = time.monotonic()
         columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
         self._bar = Progress(
@@ -67,7 +68,8 @@ class SweepProgress:
         with self._bar:
             yield
 
-    def advance(self, estimate_s: float, runs: int) -> None:
+    def advance(self, estimate_s: float, runs: int, days: float) -> None:
+        self._done_days += days
         self._done_runs, self._done_s = self._done_runs + runs, self._done_s + estimate_s
         now_s = time.monotonic()
         text = self._text(max(self._estimate_s - self._done_s, 0) * (now_s - self._started_s) / self._done_s)
@@ -77,4 +79,5 @@ class SweepProgress:
             self._logged_s = now_s
 
     def _text(self, left_s: float) -> str:
-        return f"{self._done_runs} of {self._runs} runs, about {duration_text(left_s)} left"
+        days = f"{self._done_days:,.0f} of {self._days:,.0f} days"
+        return f"{self._done_runs} of {self._runs} runs, {days}, about {duration_text(left_s)} left"

@@ -73,7 +73,7 @@ def test_only_what_the_plant_reads_is_required_and_it_is_converted_and_averaged(
     table = write_table(load_kw=[100.0, 300], wind_mw=[1.0, 2], levy=[4.0], dirt=[9.0], unused=["x"])
     series, notes = signals_of(plant, table, *HOURS, "data.dirt.scale=2", "data.heat.scale=2")
     assert {name: values[0] for name, values in series.items()} == {
-        **{"load_kw": 200, "wind_mw": 1500, "levy": 4, "dirt": 18, "month": 201909}
+        **{"load_kw": 200, "wind_mw": 1500, "levy": 4, "dirt": 18, "month": 201909, "clock_h": 0}
     }
     assert notes == [
         "data.heat has no effect, since the plant does not read it",
@@ -99,7 +99,7 @@ def test_noise_reaches_a_named_series():
     sweep = plan(*DISTRICT, "forecast.kind=noisy")
     config = sweep.config({})
     data = sweep.data(config)
-    error = data.anchor_signals(config.forecast)["heating_cop"] / data.signals["heating_cop"] - 1
+    error = data.anchor_signals(config.forecast, 48)["heating_cop"] / data.signals["heating_cop"] - 1
     assert error[0] == 0
     assert 0.03 < error.std() < 0.2
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from model import ControlSettings, RunError, run_closed_loop, solve_reference
-from model.control.forecast import PerfectForecast
+from model.control.anchor import Anchor
 from model.control.predictive import EconomicMpc, warm_planner
+from model.forecasts.simple import PerfectForecast
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE
 from model.optimisation.stage import Formulation
@@ -71,8 +72,8 @@ def test_a_step_that_solves_only_the_tail_is_within_the_gap(w_term):
 
 def first_problem(plant, series, horizon, **state):
     reference = solve_reference(plant, series)
-    controller = EconomicMpc(plant, PerfectForecast(series), reference, ControlSettings(N=horizon, w_term=0))
-    return controller.problem(0, reference.start(plant) | state)
+    controller = EconomicMpc(plant, PerfectForecast(series), ControlSettings(N=horizon, w_term=0))
+    return controller.problem(0, reference.start(plant) | state, Anchor.of(plant, reference))
 
 
 def test_the_battery_does_not_burn_energy_where_that_would_pay():

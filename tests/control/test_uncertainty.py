@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model.control.forecast import ForecastSettings, GivenForecast, NoisyForecast, PersistenceForecast
+from model.forecasts.settings import ForecastSettings
+from model.forecasts.simple import Issue, IssuedForecast, NoisyForecast, PersistenceForecast
 from support import SHORT, campus, closed_loop, compute, plan, signals, untimed
 
 INPUTS = [
@@ -15,6 +16,10 @@ INPUTS = [
     "chp_delta_kw",
     "pv_curtail_kw",
 ]
+
+
+def given(truth, expected):
+    return IssuedForecast(truth, {name: [Issue(0, 0, values)] for name, values in expected.items()}, 288)
 
 
 def trajectories(*arguments):
@@ -70,7 +75,7 @@ def test_persistence_repeats_the_last_day():
 
 
 def test_a_given_forecast_applies_beyond_the_step_at_hand():
-    forecast = GivenForecast({"x": np.zeros(9), "y": np.ones(9)}, {"x": np.arange(9.0)}).issue(4, 3)
+    forecast = given({"x": np.zeros(9), "y": np.ones(9)}, {"x": np.arange(9.0)}).issue(4, 3)
     assert (forecast["x"].tolist(), forecast["y"].tolist()) == ([0, 5, 6], [1, 1, 1])
 
 
@@ -140,7 +145,7 @@ def test_a_surprise_at_a_limit_is_an_overload_and_not_a_failure(method, tight):
     expected = signals(price_spread=0) | {"load_kw": np.full(96, 4000.0)}
     expected["price_eur_mwh"][:20] = -50
     truth = expected | {"load_kw": expected["load_kw"] + 300 * (np.arange(96) == 10)}
-    options = {"forecast": GivenForecast(truth, expected)}
+    options = {"forecast": given(truth, expected)}
     run = closed_loop(plant, truth, 24, options=options, solver={"method": method})
     limits_kw = {"pcc_import_kw": plant.units["pcc"].power_kw} | plant.line_limits_kw
     excess_kw = np.max([run[name].abs() - limit_kw for name, limit_kw in limits_kw.items()], axis=0)

@@ -32,7 +32,9 @@ def report(*arguments):
 def test_a_grid_gets_the_papers_figures_and_a_later_report_removes_them():
     page, figures = report("axes.N=[4,8,12]", "axes.w_term=[0,100,1e3]")
     assert figures == {"cost_horizon", "grid_2019-09-22", "edge", "plateau", "effort_horizon", *ALWAYS}
-    assert re.search(r"Use N=\d+ with w_term=\d+", page)
+    assert re.search(r"Found: N=\d+ with w_term=\d+", page)
+    assert "+grid=advise" in page
+    assert "Use " not in page
     assert "The prices are synthetic" in page
     Path("out/figures/mine.svg").touch()
     page, figures = report("N=4")

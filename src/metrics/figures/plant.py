@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 from matplotlib.figure import Figure
 
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.layout import Layout
-from metrics.study import Study, groups, holding, labels_text
+from metrics.study import Study, labels_text
 
-MOST_BILLS = 4
+MOST_BILLS = 5
 
 
 def diagram(layout: Layout, name: str, title: str) -> Chart:
@@ -61,14 +60,8 @@ def bill(study: Study, name: str, title: str) -> Iterator[Chart]:
     """The baseline run, beside the same setting under each other controller."""
     if not (units := study.main_layout.billed):
         return
-    runs, keys = study.ok, [key for key in study.scenario_keys if key == "controller"]
-    for key in ("week", *study.scenario_keys, "N", "w_term"):
-        if key != "controller":
-            parts = [(part, holding(part, key, study.baseline[key])) for part in groups(runs, keys)]
-            runs = pl.concat(
-                [same if same.height or key not in ("N", "w_term") else part for part, same in parts]
-            )
-    shown = [part.row(0, named=True) for part in groups(runs, keys)[:MOST_BILLS]]
+    keys = [key for key in study.scenario_keys if key == "controller"]
+    shown = study.rival_runs.filter(week=study.baseline["week"])[:MOST_BILLS].rows(named=True)
     names, height = [*units, "total"], 0.8 / len(shown)
     figure, ((axes,),) = style.panels(1, 1, (8, 0.4 + len(names) * (0.15 + 0.2 * len(shown))))
     for index, run in enumerate(shown):

@@ -1,1 +1,1 @@
-"""Controllers, and the forecasts that they see."""
+"""The controllers, and their anchors."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+from model.control.anchor import Anchor
 from model.signals import Array
 
 
@@ -19,8 +20,9 @@ class Decision:
     """For each state, how many σ off its target the plan ends."""
     timed_out: bool = False
     is_fallback: bool = False
+    weight: float = math.nan
 
 
 class Controller(Protocol):
-    def decide(self, step: int, measured: Mapping[str, float]) -> Decision:
+    def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         """`measured` holds the state and the last input."""

@@ -5,16 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from model.control.anchor import Anchor
 from model.control.decision import Decision
-from model.control.forecast import Forecast
+from model.forecasts.simple import Forecast
 from model.optimisation.planner import Planner
 from model.optimisation.problem import Plan, Problem, as_table
 from model.optimisation.stage import Formulation
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
-from model.reference import Reference
 from model.settings import ControlSettings, Regularisation, SolverSettings
-from model.signals import Series, window
+from model.signals import window
 from model.units.base import clip
 
 
@@ -26,49 +26,48 @@ def warm_planner(plant: Plant, regularisation: Regularisation, steps: int, solve
 
 class EconomicMpc:
     def __init__(
-        self,
-        plant: Plant,
-        forecast: Forecast,
-        reference: Reference,
-        settings: ControlSettings,
-        billing: Billing | None = None,
+        self, plant: Plant, forecast: Forecast, settings: ControlSettings, billing: Billing | None = None
     ) -> None:
-        self._plant, self._forecast, self._settings = plant, forecast, settings
+        self._plant, self._forecast, self._settings, self._billing = plant, forecast, settings, billing
         steps = settings.plan_steps(plant.day_steps)
         self._planner = warm_planner(plant, settings.regularisation, steps, settings.solver)
         self._planner.reset()
         self._sigmas = np.array([state.tube_sigma for state in plant.states.values()])
-        self._targets = as_table(map(reference.through_end, plant.states), len(reference) + 1)
-        self._end_prices = np.zeros_like(self._targets)
-        if settings.terminal == "price":
-            for index, name in enumerate(plant.states):
-                if name in plant.continuous:
-                    self._end_prices[:, index] = -reference.through_end(f"shadow_{name}")
-        self._tracked = [reference.through_end(name) for name in self._planner.formulation.tracked]
-        self._tariff: Series = {}
-        if plant.grid and plant.peak_name and billing:
-            # Shaving below the peak that the anchor expects would save nothing.
-            self._peak_kw = float(reference.columns[plant.peak_name].max())
-            self._tariff = billing.signals | {"expected_peak_kw": np.full(len(billing), self._peak_kw)}
-            # The peak that a plan ends with is also paid for the rest of its month.
-            rest_eur_kw = plant.grid.peak_eur_kw_h * billing.hours_left[: len(reference)]
-            self._end_prices[1 : len(rest_eur_kw) + 1, list(plant.states).index(plant.peak_name)] = (
-                rest_eur_kw
-            )
+        self._tracked = [list(plant.states).index(name) for name in self._planner.formulation.tracked]
+        self._weighted: tuple[Anchor | None, float] = None, 0.0
 
-    def problem(self, step: int, measured: Mapping[str, float]) -> Problem:
-        plant, steps = self._plant, self._planner.steps
-        end, signals = step + steps, self._forecast.issue(step, steps)
-        if self._tariff and (peak := plant.peak_name):
-            signals = signals | window(self._tariff, step, steps)
-            measured = {**measured, peak: clip(measured[peak], self._peak_kw, plant.states[peak].upper)}
-        tracked = (states[step + 1 : end + 1] for states in self._tracked)
-        table = as_table([*plant.series(signals).values(), *tracked], steps)
+    def _weight(self, anchor: Anchor | None) -> float:
+        if anchor and anchor is not self._weighted[0]:
+            settings = self._settings
+            self._weighted = anchor, settings.w_term + settings.w_share * anchor.sigma_worth_eur(self._plant)
+        return self._weighted[1]
+
+    def problem(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Problem:
+        """Without an anchor there is no terminal cost."""
+        plant, steps, states = self._plant, self._planner.steps, len(self._plant.states)
+        signals, weight = self._forecast.issue(step, steps), self._weight(anchor)
         start = np.array([measured[name] for name in plant.carried], float)
-        return Problem(step, table, start, self._targets[end], self._end_prices[end], self._settings.w_term)
+        if anchor is None:
+            middle = [(state.lower + state.upper) / 2 for state in plant.states.values()]
+            anchor = Anchor(step, np.array([middle, middle]), np.zeros((2, states)), np.zeros(2))
+        end = anchor.row(step + steps)
+        end_prices = -anchor.worth[end] * (self._settings.terminal == "price")
+        if plant.grid and plant.peak_name and self._billing:
+            # Shaving below the peak that the anchor expects would save nothing.
+            peak, expected_kw = (
+                list(plant.states).index(plant.peak_name),
+                anchor.peak_kw[anchor.rows(step, steps)],
+            )
+            signals = signals | window(self._billing.signals, step, steps) | {"expected_peak_kw": expected_kw}
+            start[peak] = clip(start[peak], expected_kw[0], plant.states[plant.peak_name].upper)
+            # The peak that a plan ends with is also paid for the rest of its month.
+            end_prices[peak] = plant.grid.peak_eur_kw_h * self._billing.hours_left[step + steps - 1]
+        tracked = (anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked)
+        table = as_table([*plant.series(signals).values(), *tracked], steps)
+        return Problem(step, table, start, anchor.states[end], end_prices, weight)
 
-    def decide(self, step: int, measured: Mapping[str, float]) -> Decision:
-        problem = self.problem(step, measured)
+    def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
+        problem = self.problem(step, measured, anchor)
         self.plan: Plan = self._planner.plan(problem)
         plan = self.plan
         return Decision(
@@ -77,9 +76,10 @@ class EconomicMpc:
             plan.weight_proof,
             plan.retries,
             plan.gap(self._planner.settings),
-            np.abs(plan.end_states - problem.target) / self._sigmas,
+            np.abs(plan.end_states - problem.target) / self._sigmas if anchor else None,
             plan.timed_out,
             plan.is_fallback,
+            problem.weight,
         )
 
     def _command(self, plan_step: int) -> dict[str, float]:
@@ -89,7 +89,7 @@ class EconomicMpc:
 class DayAhead(EconomicMpc):
     """Plans once a day, and applies that day's inputs whatever happens."""
 
-    def decide(self, step: int, measured: Mapping[str, float]) -> Decision:
+    def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         if step % self._plant.day_steps == 0:
-            return super().decide(step, measured)
+            return super().decide(step, measured, anchor)
         return Decision(self._command(step % self._plant.day_steps), "schedule")

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from model.control.anchor import Anchor
 from model.control.decision import Decision
-from model.control.forecast import Forecast
+from model.forecasts.simple import Forecast
 from model.plant.assembly import Plant
 from model.plant.balancing import Offer, Values, apply, merit_order, offers, rebalance
 from model.plant.probe import load_points
@@ -25,7 +26,10 @@ Charging = Literal["price", "reserve", "nothing"]
 class Rule:
     """It serves the carriers one by one, from the demands back to the fuels. It ignores line limits."""
 
-    def __init__(self, plant: Plant, forecast: Forecast, settings: RuleSettings) -> None:
+    def __init__(
+        self, plant: Plant, forecast: Forecast, settings: RuleSettings, *, uses_stores: bool = True
+    ) -> None:
+        self._uses_stores = uses_stores
         self._plant, self._forecast, self._settings = plant, forecast, settings
         self._grid_carrier = ELECTRICITY if plant.grid else None
         self._led: dict[str, list[str]] = {carrier: [] for carrier in plant.carriers}
@@ -33,7 +37,7 @@ class Rule:
         for name, flows in plant.unit_flows.items():
             if flows and name not in plant.storages and name != plant.grid_name:
                 self._led[min(flows, key=lambda carrier: self._lead_rank(name, carrier))].append(name)
-        self._order = self._carrier_order()
+        self.order = self._carrier_order()
         self._cheap_eur_kwh = self._dear_eur_kwh = 0.0
 
     def _lead_rank(self, name: str, carrier: str) -> tuple[bool, bool, bool, str]:
@@ -69,14 +73,13 @@ class Rule:
                 earlier[then].remove(first)
                 rounds = 2
 
-    def decide(self, step: int, measured: Mapping[str, float]) -> Decision:
+    def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant = self._plant
         if plant.grid and step % plant.day_steps == 0:
             prices = _buying_eur_kwh(plant.grid, self._forecast.issue(step, plant.day_steps))
             quantiles = [self._settings.cheap_quantile, self._settings.dear_quantile]
             self._cheap_eur_kwh, self._dear_eur_kwh = np.quantile(prices, quantiles).tolist()
-        now = {name: float(series[0]) for name, series in plant.series(self._forecast.issue(step, 1)).items()}
-        now |= {name: measured[name] for name in plant.carried} | dict.fromkeys(plant.inputs, 0.0)
+        now = self.measured_values(step, measured)
         values = self._dispatch(dict(now), "price")
         if grid := plant.grid:
             if self._import_kw(values) > (1 + 1e-9) * self._import_limit_kw(grid, values):
@@ -84,6 +87,12 @@ class Rule:
             if self._import_kw(values) > (1 + 1e-9) * grid.power_kw:
                 values = self._dispatch(dict(now), "nothing")
         return Decision({name: values[name] for name in plant.inputs}, "rule")
+
+    def measured_values(self, step: int, measured: Mapping[str, float]) -> Values:
+        """The step at hand, with every input at zero."""
+        plant = self._plant
+        now = {name: float(series[0]) for name, series in plant.series(self._forecast.issue(step, 1)).items()}
+        return now | {name: measured[name] for name in plant.carried} | dict.fromkeys(plant.inputs, 0.0)
 
     def _import_kw(self, values: Values) -> float:
         return float(-sum(self._plant.carrier_flows_kw(ELECTRICITY, values).values()))
@@ -94,15 +103,17 @@ class Rule:
 
     def _dispatch(self, values: Values, charging: Charging) -> Values:
         plant = self._plant
-        for carrier in self._order:
-            market = self._offers(carrier, values, frozenset())
+        for carrier in self.order:
+            market = self.offers(carrier, values)
             moving = {offer.name for offer in market} | plant.storages.keys()
             flows_kw = plant.carrier_flows_kw(carrier, values)
-            need_kw = self._thermostat_kw(carrier, values) - sum(offer.idle_kw for offer in market)
+            need_kw = self.thermostat_kw(carrier, values) - sum(offer.idle_kw for offer in market)
             need_kw -= sum(flow_kw for name, flow_kw in flows_kw.items() if name not in moving)
             for name, storage in plant.storages.items():
                 if storage.carrier == carrier:
-                    if plant.grid and carrier == self._grid_carrier:
+                    if not self._uses_stores:
+                        asked_kw = 0.0
+                    elif plant.grid and carrier == self._grid_carrier:
                         asked_kw = self._beside_grid_kw(plant.grid, storage, market, need_kw, values)
                     else:
                         asked_kw = self._buffering_kw(name, market, need_kw, values, charging)
@@ -110,29 +121,32 @@ class Rule:
                     need_kw -= apply(plant, name, carrier, inputs, values)
             self._clear(carrier, market, need_kw, values)
             if carrier in plant.unbacked:
-                rebalance(plant, carrier, values, market.copy)
+                rebalance(plant, carrier, values, market.copy, uses_stores=self._uses_stores)
         return values
 
-    def _offers(self, carrier: str, values: Values, asking: frozenset[str]) -> list[Offer]:
+    def offers(self, carrier: str, values: Values, asking: frozenset[str] = frozenset()) -> list[Offer]:
         def worth_eur_kwh(other: str, is_fed: bool) -> Expr:
             if (grid := self._plant.grid) and other == self._grid_carrier:
                 return _selling_eur_kwh(grid, values) if is_fed else _buying_eur_kwh(grid, values)
             if is_fed or other in asking:
                 return 0.0
-            supply = self._offers(other, values, asking | {carrier})
+            supply = self.offers(other, values, asking | {carrier})
             return next((offer.eur_kwh for offer in supply if offer.is_supply), 0.0)
 
         return offers(self._plant, self._led[carrier], carrier, values, worth_eur_kwh)
 
-    def _thermostat_kw(self, carrier: str, values: Values) -> float:
+    def thermostat_kw(self, carrier: str, values: Values, set_point: float | None = None) -> float:
         plant, settings = self._plant, self._settings
         if not (name := plant.holders.get(carrier)):
             return 0.0
         unit, view = plant.units[name], View(name, values)
         (state,) = unit.states()
         rate_per_kw = unit.rates_per_h(view, 1.0)[state.name] - unit.rates_per_h(view, 0.0)[state.name]
-        error = state.lower + settings.band_position * (state.upper - state.lower) - getattr(view, state.name)
-        return float(error / settings.response_h / rate_per_kw)
+        if set_point is None:
+            set_point = state.lower + settings.band_position * (state.upper - state.lower)
+        return float(
+            (set_point - getattr(view, state.name)) / max(settings.response_h, plant.step_h) / rate_per_kw
+        )
 
     def _by_price_kw(self, storage: Storage, values: Values, sign: int) -> float:
         """Full power at the thresholds, if their spread pays for losses and wear. Positive discharges."""
@@ -191,7 +205,7 @@ class Rule:
             View(offer.name, load_points(offer.name, unit, values)[1])
         ).items():
             if share and flow_kw < 0:
-                market = self._offers(carrier, values, frozenset())
+                market = self.offers(carrier, values)
                 flows_kw = plant.carrier_flows_kw(carrier, values)
                 spare_kw = sum(o.span_kw for o in market if o.is_supply and o.eur_kwh <= 0 and not o.converts)
                 spare_kw += sum(flows_kw[name] for name in self._led[carrier] if flows_kw[name] < 0)

@@ -65,7 +65,14 @@ def apply(plant: Plant, name: str, carrier: str, inputs: Mapping[str, float], va
     return float(unit.flows_kw(view)[carrier])
 
 
-def rebalance(plant: Plant, carrier: str, values: Values, movable: Callable[[], list[Offer]]) -> float:
+def rebalance(
+    plant: Plant,
+    carrier: str,
+    values: Values,
+    movable: Callable[[], list[Offer]],
+    *,
+    uses_stores: bool = True,
+) -> float:
     """Moves the carrier's stores, and then the offers in order of price. Returns the surplus that is left."""
     flows_kw = plant.carrier_flows_kw(carrier, values)
     tolerance_kw = BALANCE_TOLERANCE * max(sum(map(abs, flows_kw.values())), plant.size_kw)
@@ -87,7 +94,7 @@ def rebalance(plant: Plant, carrier: str, values: Values, movable: Callable[[], 
     # A minimum load can overshoot, which the second round takes back.
     for _ in range(2):
         for name in flows_kw:
-            if name in plant.storages and surplus_kw():
+            if uses_stores and name in plant.storages and surplus_kw():
                 move(name, plant.units[name].exchange(View(name, values), flows_kw[name] - surplus_kw()))
         if not (first_kw := surplus_kw()):
             break

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from model.signals import MONTH, Series, length
+from model.signals import MONTH, Array, Series, length
 
 
 class Billing:
@@ -17,5 +17,8 @@ class Billing:
         self.hours_left = step_h * np.maximum(np.minimum(edges[month + 1], run_steps) - steps - 1, 0)
         """For each step, the hours of its month that the run covers after it."""
 
-    def __len__(self) -> int:
-        return len(self.hours_left)
+    def highest_of_month(self, first: int, values: Array) -> Array:
+        """For values from the step `first` on, the highest of those in the same month."""
+        goes_on = self.signals["month_goes_on"][first + 1 : first + len(values)]
+        parts = np.split(values, np.flatnonzero(goes_on == 0) + 1)
+        return np.concatenate([np.full(len(part), part.max()) for part in parts])

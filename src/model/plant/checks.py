@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from model.plant.probe import SignalProbe, load_points
-from model.signals import MONTH, PAPER_STEP_MINUTES, Series, length
+from model.signals import CALENDAR, PAPER_STEP_MINUTES, Series, length
 from model.units.base import ELECTRICITY, View
 from model.units.grid_connection import GridConnection
 from model.units.lines import Lines
@@ -19,7 +19,17 @@ if TYPE_CHECKING:
     from model.plant.assembly import Plant
 
 RESERVED_PREFIXES = ("ref", "shadow", "end", "planned")
-RESERVED_COLUMNS = ("time", MONTH, "bill_eur", "co2_kg", "stage_cost_eur", "penalty_eur", "retries")
+RESERVED_COLUMNS = (
+    "time",
+    *CALENDAR,
+    "bill_eur",
+    "co2_kg",
+    "stage_cost_eur",
+    "penalty_eur",
+    "retries",
+    "anchor",
+    "weight",
+)
 NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 NEGLIGIBLE_GAIN = 1e-6
 

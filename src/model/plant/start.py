@@ -1,9 +1,10 @@
-"""Where a run starts: on its anchor, but for the states that the user gives."""
+"""Where a run starts: on its anchor or at rest, but for the states that the user gives."""
 
 from collections.abc import Mapping
 
 from model.plant.assembly import Plant
 from model.settings import near_miss
+from model.units.base import clip
 
 
 def check_start(plant: Plant, given: Mapping[str, float]) -> None:
@@ -26,6 +27,14 @@ def check_start(plant: Plant, given: Mapping[str, float]) -> None:
             load_kw > 0 if on == 0 else load_kw < commitment.min_kw and (on or load_kw)
         ):
             raise ValueError(f"start.{load} must be 0 while off, and at least {commitment.min_kw:g} while on")
+
+
+def at_rest(plant: Plant) -> dict[str, float]:
+    """A start that owes nothing to any data: stores half full, networks mid-band, and all else off."""
+    return dict.fromkeys(plant.carried, 0.0) | {
+        name: (state.lower + state.upper) / 2 if state.stores_energy else clip(0, state.lower, state.upper)
+        for name, state in plant.states.items()
+    }
 
 
 def starting_values(

@@ -6,15 +6,16 @@ from sweep.config.compose import Request
 from sweep.config.grid import Grid
 from sweep.config.schema import PlantConfig, validate
 from sweep.data.inputs import Inputs, Reader
+from sweep.loading import resolved
 from sweep.store import write_atomically
 from sweep.terminal import say
 
 
 def describe_inputs(request: Request) -> None:
     """A sweep over several weeks or data gives inputs.csv, inputs_2.csv and so on."""
-    trees = (request.run_tree(overrides) for _, overrides in Grid(request))
-    parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
     reader, distinct = Reader(), {}
+    trees = (resolved(reader, request.run_tree(overrides))[0] for _, overrides in Grid(request))
+    parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
     for part in {repr(part): part for part in parts}.values():
         config = validate(PlantConfig, part)
         inputs = reader.read(config, config.model_plant(), config.reference_steps)

@@ -41,6 +41,8 @@ def load_study(store: Store, manifest: Record, table: pl.DataFrame) -> Study:
         trajectory=lambda run_id: pl.read_parquet(store.trajectory_path(run_id), glob=False),
         origins=manifest["origins"],
         doubts=manifest.get("doubts", []),
+        remarks=manifest.get("remarks", []),
+        forecast_errors=lambda run_id: record(run_id).get("forecast_errors"),
         is_campus=lambda run_id: _is_campus(record(run_id)["config"]),
     )
 

@@ -2,18 +2,22 @@
 
 import os
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
 
+from metrics.advice import STANDING_TITLES
 from metrics.study import CORE_AXES, label_text, labels_text, result_warnings
 from sweep.config.compose import Request
+from sweep.config.schema import ExecutionConfig
 from sweep.execution.connection import connected
 from sweep.execution.schedule import Schedule, Task
 from sweep.jobs import Outcome
 from sweep.plan import SweepPlan
 from sweep.results import collect, read_manifest, synthetic_signals, write_results
-from sweep.store import Store
+from sweep.store import Record, Store
 from sweep.terminal import SweepProgress, duration_text, print_table, say, warn
 from sweep.tracking.client import is_server, runs_link, without_password
 from sweep.tracking.mirror import Mirror
@@ -52,10 +56,10 @@ def run_sweep(request: Request) -> int:
         return 0
     with store.locked():
         store.write_manifest(plan.manifest())
-        manifest = read_manifest(store)
-        mirror = Mirror(execution.mlflow, store, manifest, warn)
+        mirror = Mirror(execution.mlflow, store, read_manifest(store), warn)
         try:
-            _compute(plan, Schedule(plan, store), mirror)
+            _compute(plan, store, mirror)
+            manifest = read_manifest(store)
             mirror.start()
             table = collect(store, manifest)
             write_results(store, table)
@@ -69,7 +73,9 @@ def run_sweep(request: Request) -> int:
         except BaseException:
             mirror.abort()
             raise
-    _print_results(table, plan.grid.axes)
+    _print_results(table, plan.axes, is_advice=plan.grid.advice is not None)
+    if plan.grid.advice:
+        _print_advice(store, manifest, table)
     duration = duration_text(time.monotonic() - started_s)
     say(f"{(table['status'] == 'ok').sum()} of {table.height} runs ok, in {duration}.")
     _print_paths(request, files, mirror)
@@ -84,6 +90,8 @@ def describe_data(plan: SweepPlan) -> None:
         say("The prices are synthetic. For real ones, set data.file or data.price.file.")
     if stand_ins := [signal for signal in synthetic if signal != "price"]:
         say(f"Built-in stand-ins are used for: {', '.join(stand_ins)}.")
+    for line in plan.remarks:
+        say(line)
     for note in plan.notes[:MOST_ROWS]:
         warn(note)
     if len(plan.notes) > MOST_ROWS:
@@ -97,33 +105,52 @@ def _local_workers(plan: SweepPlan, schedule: Schedule) -> int:
 
 def _workload(schedule: Schedule) -> str:
     runs, references = len(schedule.runs), len(schedule.references)
-    return f"To compute: {runs} run(s) and {references} reference(s). Stored: {schedule.stored}."
+    resumed = f" {schedule.resumed} resume from a checkpoint." if schedule.resumed else ""
+    return f"To compute: {runs} run(s) and {references} reference(s). Stored: {schedule.stored}.{resumed}"
 
 
-def _compute(plan: SweepPlan, schedule: Schedule, mirror: Mirror) -> None:
-    say(_workload(schedule))
-    if not schedule.unfinished:
-        return
-    execution, workers = plan.request.execution, _local_workers(plan, schedule)
-    with connected(execution.ray.address, workers):
-        from sweep.execution.pool import Pool  # It imports Ray, which has to wait for its settings.
+def _compute(plan: SweepPlan, store: Store, mirror: Mirror) -> None:
+    """Ray is started once, and only if a stage has work for it."""
+    with ExitStack() as stack:
+        workers = 0
+        for schedule in _stages(plan, store, mirror):
+            say(_workload(schedule))
+            if schedule.unfinished and not workers:
+                workers = _local_workers(plan, schedule)
+                stack.enter_context(connected(plan.request.execution.ray.address, workers))
+            if schedule.unfinished:
+                _drain(schedule, plan.request.execution, workers, mirror)
 
-        progress = SweepProgress(len(schedule.runs), schedule.estimate_s, workers)
 
-        def on_finished(task: Task, outcome: Outcome) -> None:
-            progress.advance(task.estimate_s, runs=task.reference_id is None)
-            if task.reference_id is None:
-                mirror.add(task.run.run_id)
+def _stages(plan: SweepPlan, store: Store, mirror: Mirror) -> Iterator[Schedule]:
+    yield Schedule(plan, store)
+    if plan.add_judging(lambda: collect(store, read_manifest(store))):
+        store.write_manifest(plan.manifest())
+        mirror.extend(read_manifest(store))
+        yield Schedule(plan, store)
 
-        schedule.on_finished.append(on_finished)
-        mirror.start()
-        with progress.shown():
-            Pool(schedule, execution, warn).drain()
+
+def _drain(schedule: Schedule, execution: ExecutionConfig, workers: int, mirror: Mirror) -> None:
+    from sweep.execution.pool import Pool  # It imports Ray, which has to wait for its settings.
+
+    progress = SweepProgress(len(schedule.runs), schedule.days, schedule.estimate_s, workers)
+
+    def on_finished(task: Task, outcome: Outcome) -> None:
+        is_run = task.reference_id is None and not outcome.checkpoint
+        days = 0 if task.reference_id else task.run.days / task.run.legs
+        progress.advance(task.estimate_s, is_run, days)
+        if is_run:
+            mirror.add(task.run.run_id)
+
+    schedule.on_finished.append(on_finished)
+    mirror.start()
+    with progress.shown():
+        Pool(schedule, execution, warn).drain()
 
 
 def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
     missing = {run.run_id for run in schedule.runs}
-    keys = list(dict.fromkeys([*CORE_AXES, *plan.grid.axes]))
+    keys = list(dict.fromkeys([*CORE_AXES, *plan.axes]))
     print_table(
         ["run_id", *keys, "time"],
         (
@@ -140,9 +167,9 @@ def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
     say(f"That takes about {duration_text(OVERHEAD_S + schedule.estimate_s / workers)} on {workers} core(s).")
 
 
-def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
+def _print_results(table: pl.DataFrame, axes: list[str], *, is_advice: bool) -> None:
     keys, ok = axes or CORE_AXES, table.filter(status="ok")
-    if ok.height:
+    if ok.height and not is_advice:
         columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
         columns = {name: x for name, x in columns.items() if name not in BREACHES or ok[name].sum()}
         shown = ok.head(MOST_ROWS)
@@ -163,6 +190,17 @@ def _print_results(table: pl.DataFrame, axes: list[str]) -> None:
         warn(message)
     for row in table.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
         warn(f"the run with {labels_text(row, keys)} failed: {row['error']}")
+
+
+def _print_advice(store: Store, manifest: Record, table: pl.DataFrame) -> None:
+    from sweep.commands.report import load_study
+
+    study = load_study(store, manifest, table)
+    if not (standings := study.standings):
+        warn("There is no advice, since no setting finished every week.")
+        return
+    say(f"\nUse {study.advised}. Judged on {standings[0].weeks} other weeks, and scaled to a year:")
+    print_table(STANDING_TITLES, (standing.cells() for standing in standings))
 
 
 def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:

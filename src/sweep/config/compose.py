@@ -20,7 +20,7 @@ from sweep.errors import InputError
 from sweep.text import decode
 
 GROUPS = ("grid", "plant", "data")
-SWEEP_KEYS = ("axes", "variants", "blocks")
+SWEEP_KEYS = ("axes", "variants", "blocks", "advice")
 # Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
 TEXT_KEYS = re.compile(
     r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone)|mlflow\.(uri|experiment)|ray\.address"
@@ -36,7 +36,7 @@ class Request:
     base: Tree
     """The run keys."""
     sweep: Tree
-    """`axes`, `variants` and `blocks`."""
+    """`axes`, `variants`, `blocks` and `advice`."""
     execution: ExecutionConfig
     typed_keys: set[str]
     """Keys set on the command line."""

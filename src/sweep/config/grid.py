@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from model.settings import near_miss
+from sweep.config.advice import AdviceConfig
 from sweep.config.compose import Request
-from sweep.config.schema import ExecutionConfig
+from sweep.config.schema import ExecutionConfig, validate
 from sweep.config.tree import Tree, flatten, key_text
 from sweep.errors import InputError
 
@@ -38,6 +39,8 @@ class Grid:
         blocks = request.sweep["blocks"] or {"": {}}
         if not isinstance(blocks, dict | list):
             raise InputError("blocks must hold named blocks, each with axes or variants")
+        advice = request.sweep["advice"]
+        self.advice = None if advice is None else validate(AdviceConfig, advice, "advice")
         self.blocks = []
         for name, block in blocks.items() if isinstance(blocks, dict) else enumerate(blocks):
             if block is None:

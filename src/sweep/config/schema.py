@@ -16,18 +16,22 @@ from pydantic import (
 )
 
 from model import ControlSettings, Plant
-from model.control.forecast import ForecastSettings
+from model.forecasts.settings import ForecastSettings
 from model.plant.start import check_start
-from model.settings import Settings, near_miss
+from model.settings import RULES, Settings, near_miss
 from model.units import Unit, make_unit
 from sweep.config.tree import flatten, with_values
-from sweep.data.spec import InputConfig
+from sweep.data.spec import DayAheadSpec, InputConfig
 from sweep.errors import InputError
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 MOST_ERRORS_SHOWN = 5
 AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(make_unit)]
+
+
+class ForecastConfig(ForecastSettings):
+    day_ahead: DayAheadSpec = DayAheadSpec()
 
 
 class PlantConfig(InputConfig):
@@ -74,8 +78,8 @@ class RunConfig(PlantConfig, ControlSettings):
     horizon_h: PositiveFloat | None = None
     """The horizon in hours, in place of `N`. It is rounded up to steps."""
     days: PositiveFloat = 3
-    """Length of the closed loop, rounded to whole steps."""
-    forecast: ForecastSettings = ForecastSettings()
+    """Length of the closed loop, rounded to whole steps. `all` goes as far as the data allow."""
+    forecast: ForecastConfig = ForecastConfig()
     mismatch: dict[str, dict[str, PositiveFloat | dict[str, PositiveFloat]]] = Field(default_factory=dict)
     """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
 
@@ -88,11 +92,11 @@ class RunConfig(PlantConfig, ControlSettings):
             raise ValueError(f"N={self.N} and horizon_h={self.horizon_h:g} both set the horizon. Remove one.")
         if self.steps < 1:
             raise ValueError(f"days={self.days:g} is less than one step of {self.step_minutes} minutes")
-        if (needed := self.steps_needed(self.steps, self.day_steps)) > self.reference_steps:
-            raise ValueError(
-                f"days={self.days:g} with N={self.N} reads {needed / self.day_steps:.4g} days ahead, beyond "
-                f"reference_days={self.reference_days:g}. Raise reference_days, or lower days or N."
+        if "at_h" not in self.anchor.model_fields_set:
+            vars(self)["anchor"] = self.anchor.model_copy(
+                update={"at_h": self.forecast.day_ahead.published_h}
             )
+        self._check_lengths()
         if (self.forecast.kind == "file") and not self.forecast.file:
             raise ValueError("forecast.kind=file needs forecast.file")
         plant, true_plant = self.model_plant(), self.true_plant()
@@ -103,9 +107,48 @@ class RunConfig(PlantConfig, ControlSettings):
         check_start(plant, self.start)
         return self
 
+    def _check_lengths(self) -> None:
+        anchor_days = self.anchor_steps / self.day_steps
+        if refresh_h := self.anchor.refresh_h:
+            needed_days = refresh_h / 24 + self.plan_steps(self.day_steps) / self.day_steps
+            if needed_days > anchor_days + 1e-9 and self.controller not in RULES:
+                raise ValueError(
+                    f"anchor.refresh_h={refresh_h:g} with N={self.N} reads {needed_days:.4g} days of an "
+                    f"anchor, beyond anchor.days={anchor_days:g}. Raise that, or lower one of the others."
+                )
+            return
+        needed = self.steps_needed(self.steps, self.day_steps)
+        for key, steps in (("reference_days", self.reference_steps), ("anchor.days", self.anchor_steps)):
+            if needed > steps:
+                raise ValueError(
+                    f"days={self.days:g} with N={self.N} reads {needed / self.day_steps:.4g} days ahead, "
+                    f"beyond {key}={steps / self.day_steps:g}. Raise {key}, lower days or N, or set "
+                    "anchor.refresh_h=24."
+                )
+
     @property
     def steps(self) -> int:
         return round(self.days * self.day_steps)
+
+    @property
+    def anchor_steps(self) -> int:
+        return self.anchor.steps(self.day_steps, self.reference_steps)
+
+    @property
+    def kept_steps(self) -> int:
+        """Of each window of the yardstick."""
+        return max(self.reference_steps // 2, 1)
+
+    @property
+    def judged_steps(self) -> int:
+        """How far into the data its reference or yardstick reads."""
+        return self.steps + self.kept_steps if self.anchor.is_rolling else self.reference_steps
+
+    @property
+    def window_steps(self) -> int:
+        """How far into the data the run reads."""
+        anchor_end = self.anchor_steps + (self.steps if self.anchor.refresh_h else 0)
+        return max(self.judged_steps, anchor_end, self.steps_needed(self.steps, self.day_steps))
 
     def true_plant(self) -> Plant:
         units = dict(self.plant)
@@ -180,11 +223,11 @@ class ExecutionConfig(Settings):
     mlflow: MlflowConfig = MlflowConfig()
 
 
-def validate(schema: type[SettingsT], tree: dict[str, Any]) -> SettingsT:
+def validate(schema: type[SettingsT], tree: dict[str, Any], *prefix: str) -> SettingsT:
     try:
         return schema.model_validate(tree)
     except ValidationError as error:
-        raise InputError(_describe(error)) from None
+        raise InputError(_describe(error, *prefix)) from None
 
 
 def _describe(error: ValidationError, *prefix: str) -> str:

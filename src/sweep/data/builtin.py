@@ -15,6 +15,7 @@ from model.signals import Array
 
 SOURCES = {
     "price": "synthetic prices, from a seeded generator",
+    "day_ahead": "synthetic day-ahead prices, from the same generator",
     "ambient": "DWD test reference year 2010, region 12",
     "irradiance": "DWD test reference year 2010, region 12",
     "heat": "BDEW standard profiles GHD and GWA",
@@ -74,8 +75,8 @@ def _at(signal: str, steps_s: NDArray[np.int64], seed: int) -> Array:
 @lru_cache(maxsize=32)
 def _year(signal: str, year: int, seed: int) -> Array:
     times = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq="15min", inclusive="left")
-    if signal == "price":
-        return _prices(times, _year("irradiance", year, 0), seed)
+    if signal in ("price", "day_ahead"):
+        return _prices(times, _year("irradiance", year, 0), seed)[signal]
     if signal in ("ambient", "irradiance"):
         # A leap day repeats the day before it.
         days = times.day_of_year - 1 - (times.is_leap_year & (times.day_of_year > 59))
@@ -125,8 +126,11 @@ def _test_reference_year() -> dict[str, Array]:
     return {"ambient": ambient_c, "irradiance": direct + diffuse}
 
 
-def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> Array:
-    """Scarcity from the hour, the sun, the wind and chance, ranked within eight days onto the quantiles."""
+def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> dict[str, Array]:
+    """Scarcity from the hour, the sun, the wind and chance, ranked within eight days onto the quantiles.
+
+    The day-ahead price is hourly, and knows the hour, the sun and the wind, but nothing of chance.
+    """
     random = np.random.default_rng([seed, times[0].year])
 
     def drift(memory_h: float) -> Array:
@@ -135,13 +139,13 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> Array
 
     hour = np.asarray(times.hour + times.minute / 60)
     peaks = 1.3 * np.exp(-(((hour - 7) / 1.8) ** 2)) + 2.2 * np.exp(-(((hour - 18.5) / 1.8) ** 2))
-    scarcity = (
-        peaks
-        - irradiance_w_m2 / 350
-        - 0.4 * np.asarray(times.day_of_week >= 5)
-        + 0.55 * drift(24)
-        + 0.3 * drift(2)
-    )
+    foreseen = peaks - irradiance_w_m2 / 350 - 0.4 * np.asarray(times.day_of_week >= 5) + 0.55 * drift(24)
+    scarcity = foreseen + 0.3 * drift(2)
     scarcity += 0.42 * random.standard_normal(len(times))
-    shares = pd.Series(scarcity).rolling(8 * 96, center=True, min_periods=1).rank(pct=True).to_numpy()
-    return np.asarray(np.interp(shares, list(PRICE_QUANTILES), list(PRICE_QUANTILES.values()))).round(2)
+
+    def ranked(values: Array) -> Array:
+        shares = pd.Series(values).rolling(8 * 96, center=True, min_periods=1).rank(pct=True).to_numpy()
+        return np.asarray(np.interp(shares, list(PRICE_QUANTILES), list(PRICE_QUANTILES.values())))
+
+    hourly = ranked(foreseen).reshape(-1, 4).mean(axis=1)
+    return {"price": ranked(scarcity).round(2), "day_ahead": np.repeat(hourly, 4).round(2)}

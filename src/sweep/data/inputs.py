@@ -1,14 +1,17 @@
 """All signals over a window, each with an account of where it came from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from model import Plant
+from model.forecasts.simple import Issue
 from model.settings import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
 from sweep.data.files.columns import named_unit, standard_column
@@ -16,11 +19,14 @@ from sweep.data.files.source import Source, in_year, read_source
 from sweep.data.files.stamps import Stamps, read_stamps
 from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
+from sweep.data.issues import IssueTable, issued_key
 from sweep.data.resample import resample, utc_text
 from sweep.data.signal import Signal, signals_of
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec, parse_zone
 from sweep.data.steps import utc_times, window_s
 from sweep.errors import InputError
+
+Specs = dict[Signal, SignalSpec]
 
 GROUND_C = 10.0
 # These follow the sun, and so UTC. All others follow the clock.
@@ -76,14 +82,16 @@ class Reader:
 
     def __init__(self) -> None:
         self._tables: dict[Any, tuple[Table, Stamps]] = {}
+        self._cached_table = cache(read_table)
         self._sources: dict[Any, Source] = {}
 
-    def read(self, config: InputConfig, plant: Plant, steps: int, first_step: int = 0) -> Inputs:
-        """The series that the plant reads, and no others."""
-        steps_s = window_s(config, steps, first_step)
-        inputs = Inputs(steps_s, {}, {}, signals_of(plant, lambda signal: self._is_given(signal, config)))
-        for signal in inputs.signals:
-            spec = config.data.signal(signal.name)
+    def read(
+        self, config: InputConfig, plant: Plant, steps: int, first_step: int = 0, extra: Specs | None = None
+    ) -> Inputs:
+        """The series that the plant reads, and no others but `extra`."""
+        steps_s, specs = window_s(config, steps, first_step), self._specs(config, plant) | (extra or {})
+        inputs = Inputs(steps_s, {}, {}, list(specs))
+        for signal, spec in specs.items():
             values, origin = self._read_signal(signal, spec, config, steps_s)
             if spec.scale != 1:
                 origin.source += f" × {spec.scale:g}"
@@ -92,6 +100,39 @@ class Reader:
                 origin.notes += _doubts(signal, spec.scale * values, config.day_steps, plant.size_kw)
         return inputs
 
+    def _specs(self, config: InputConfig, plant: Plant) -> Specs:
+        signals = signals_of(plant, lambda signal: self._is_given(signal, config))
+        return {signal: config.data.signal(signal.name) for signal in signals}
+
+    def coverage(self, config: InputConfig, plant: Plant, extra: Specs) -> tuple[int, int] | None:
+        """The first and the last second that all files cover. None if no file limits that."""
+        spans = []
+        for signal, spec in (self._specs(config, plant) | extra).items():
+            option = self._file_option(signal, spec, config)
+            if option and not (source := self._source(signal, spec, config, option)).is_typical_year:
+                spans.append(
+                    (spec.year, pl.Series([source.intervals["start_s"][0], source.intervals["end_s"][-1]]))
+                )
+        if not spans:
+            return None
+        unmoved = (
+            datetime.fromtimestamp((span[0] + span[1]) / 2, UTC).year for year, span in spans if not year
+        )
+        own_year = next(unmoved, config.week.year)
+        moved = [
+            pl.from_epoch(span, "s").dt.offset_by(f"{own_year - (year or own_year)}y").dt.epoch("s")
+            for year, span in spans
+        ]
+        return max(span[0] for span in moved), min(span[1] for span in moved)
+
+    def _file_option(self, signal: Signal, spec: SignalSpec, config: InputConfig) -> str | None:
+        """The key below which its file's options stand. None if it is not read from a file."""
+        if spec.constant is not None or spec.file in (None, BUILTIN):
+            return None
+        if signal.option or config.data.own(signal.name).file:
+            return signal.key
+        return "data" if self._is_in_file(signal, spec) else None
+
     def _is_given(self, signal: Signal, config: InputConfig) -> bool:
         own, spec = config.data.own(signal.name), config.data.signal(signal.name)
         if own.file not in (None, BUILTIN) or own.constant is not None or own.column is not None or own.unit:
@@ -99,7 +140,7 @@ class Reader:
         if signal.is_standard and spec.file not in (None, BUILTIN) and self._is_in_file(signal, spec):
             return True
         if own.scale != 1:
-            raise InputError(f"data.{signal}.scale needs a series. Without one, change the unit's rating.")
+            raise InputError(f"{signal.key}.scale needs a series. Without one, change the unit's rating.")
         return False
 
     def _read_signal(
@@ -108,11 +149,11 @@ class Reader:
         if spec.constant is not None:
             value = _constant(signal, spec.constant, spec.unit)
             return np.full(len(steps_s), value), Origin(f"constant {value:g}")
-        has_file, is_shared = spec.file not in (None, BUILTIN), not config.data.own(signal.name).file
-        if has_file and (not is_shared or self._is_in_file(signal, spec)):
-            return self._from_file(signal, spec, config, steps_s, "data" if is_shared else f"data.{signal}")
+        if option := self._file_option(signal, spec, config):
+            return self._from_file(signal, spec, config, steps_s, option)
+        has_file = spec.file not in (None, BUILTIN)
         if not has_file and (spec.column is not None or spec.unit is not None):
-            raise InputError(f"data.{signal} names a column or a unit, but no file. Set data.{signal}.file.")
+            raise InputError(f"{signal.key} names a column or a unit, but no file. Set {signal.key}.file.")
         if signal.name == "ground":
             return np.full(len(steps_s), GROUND_C), Origin(f"constant {GROUND_C:g}")
         # Imported here, since demandlib and pandas take a second that real data do not need.
@@ -124,68 +165,79 @@ class Reader:
             names = [name for key, name in table.names.items() if key not in stamps.keys][:20]
             raise InputError(
                 f"{table.path} has no column {signal.column}{asked}. {near_miss(signal.column, names)} "
-                f"Otherwise set data.{signal}.column, or data.{signal}.file to another file"
+                f"Otherwise set {signal.key}.column, or {signal.key}.file to another file"
                 + (f" or to {BUILTIN}." if signal.name in SOURCES else ".")
             )
         if signal.name not in SOURCES:
-            names = [SIGNAL_COLUMNS.get(name, name) for name in SOURCES]
+            names = [SIGNAL_COLUMNS.get(name, name) for name in SOURCES if name != "day_ahead"]
             raise InputError(
                 f"there is no series {signal.column}{asked}. Give it as a column of data.file, or set "
-                f"data.{signal}.file or data.{signal}.constant. Built in are {', '.join(names)}."
+                f"{signal.key}.file or {signal.key}.constant. Built in are {', '.join(names)}."
             )
         origin = Origin(f"built in: {SOURCES[signal.name]}", synthetic=True)
         times_s = _spliced(signal, spec, config, steps_s, origin)
         return builtin_series(signal.name, times_s, config.step_s, config.data.seed), origin
 
-    def read_forecast(self, file: str, config: InputConfig, truth: Inputs) -> Inputs:
+    def read_forecast(
+        self, file: str, config: InputConfig, truth: Inputs, run_steps: int
+    ) -> tuple[dict[str, list[Issue]], dict[str, Origin]]:
         """Those signals that the table has under their names, scaled as the true ones are."""
-        spec, inputs = SignalSpec(file=file), Inputs(truth.steps_s, {}, {}, [])
-        table, _ = self._table(spec, "forecast")
-        for signal in truth.signals:
-            if standard_column(table, signal):
-                try:
+        spec, issues, origins = SignalSpec(file=file), {}, {}
+        table = self._cached_table(Path(file).expanduser(), None, "forecast")
+        try:
+            issued = IssueTable(table, key, config) if (key := issued_key(table)) else None
+            for signal in (signal for signal in truth.signals if standard_column(table, signal)):
+                if issued:
+                    own, origin = issued.issues(signal, truth.steps_s), Origin(file, column=signal.column)
+                else:
                     values, origin = self._from_file(signal, spec, config, truth.steps_s, "forecast")
-                except InputError as error:
-                    cause = str(error).split(". Set ")[0].split(", or set ")[0].rstrip(".")
-                    raise InputError(
-                        f"{cause}. Write forecast.file like the inputs.csv of `sweep data`."
-                    ) from None
-                inputs.series[signal.column] = config.data.signal(signal.name).scale * values
-                inputs.origins[f"{signal} forecast"] = origin
+                    own = [Issue(0, 0, values)]
+                scale = config.data.signal(signal.name).scale
+                issues[signal] = [replace(issue, values=scale * issue.values) for issue in own]
+                origins[f"{signal} forecast"] = origin
+        except InputError as error:
+            cause = str(error).split(". Set ")[0].split(", or set ")[0].rstrip(".")
+            raise InputError(f"{cause}. Write forecast.file like the inputs.csv of `sweep data`.") from None
         if (
             "irradiance_w_m2" in truth.series
             and "pv_kw" not in truth.series
             and "pv_kw" in table.names.values()
         ):
             raise InputError(f"{file} forecasts pv_kw, but the data have no PV series")
-        if not inputs.series:
+        if not issues:
             raise InputError(f"{file} (forecast.file) has none of the columns {', '.join(truth.series)}")
-        return inputs
+        for signal, own in issues.items() if issued else ():
+            cast(IssueTable, issued).check_cover(signal, own, truth.steps_s, run_steps)
+        return {signal.column: own for signal, own in issues.items()}, origins
 
     def _table(self, spec: SignalSpec, option: str) -> tuple[Table, Stamps]:
         key = spec.file, spec.sheet, spec.date_order
         if key not in self._tables:
-            table = read_table(Path(str(spec.file)).expanduser(), spec.sheet, option)
+            table = self._cached_table(Path(str(spec.file)).expanduser(), spec.sheet, option)
             self._tables[key] = table, read_stamps(table, spec.date_order, option)
         return self._tables[key]
 
     def _is_in_file(self, signal: Signal, spec: SignalSpec) -> bool:
         return spec.column is not None or standard_column(self._table(spec, "data")[0], signal) is not None
 
+    def _source(self, signal: Signal, spec: SignalSpec, config: InputConfig, option: str) -> Source:
+        key = signal, spec.model_copy(update={"scale": 1, "year": None}), config.timezone
+        if key not in self._sources:
+            self._sources[key] = read_source(
+                *self._table(spec, option), signal, spec, config.timezone, option
+            )
+        return self._sources[key]
+
     def _from_file(
         self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64], option: str
     ) -> tuple[Array, Origin]:
-        week, zone = config.week, config.timezone
-        key = signal, spec.model_copy(update={"scale": 1, "year": None}), zone
-        if key not in self._sources:
-            self._sources[key] = read_source(*self._table(spec, option), signal, spec, zone, option)
-        source = self._sources[key]
+        source = self._source(signal, spec, config, option)
         origin = Origin(str(source.path), False, source.column, source.unit, source.zone, source.stamp)
         origin.coverage = (
             f"{utc_text(source.intervals['start_s'][0])} to {utc_text(source.intervals['end_s'][-1])}"
         )
         if source.is_typical_year:
-            source, origin.coverage = in_year(source, spec.year or week.year), "a typical year"
+            source, origin.coverage = in_year(source, spec.year or config.week.year), "a typical year"
         values, used, repairs = resample(
             source, _spliced(signal, spec, config, steps_s, origin), config.step_s, option
         )
@@ -200,7 +252,7 @@ def _constant(signal: Signal, value: float, unit_name: str | None) -> float:
         return value
     unit = named_unit(signal, unit_name)
     if unit.per_interval:
-        raise InputError(f"data.{signal}.constant has no interval, so it cannot be in {unit.name}")
+        raise InputError(f"{signal.key}.constant has no interval, so it cannot be in {unit.name}")
     return value * unit.factor + unit.offset
 
 
@@ -234,5 +286,5 @@ def _doubts(signal: Signal, values: Array, day_steps: int, size_kw: float) -> li
     too_dear = signal.name == "price" and np.median(values) > 2_000
     if values.min() < lowest or values.max() > highest or too_small or too_dear:
         span = f"{values.min():,.4g} to {values.max():,.4g}"
-        return [f"implausible: {signal.column} runs from {span}. Check data.{signal}.unit"]
+        return [f"implausible: {signal.column} runs from {span}. Check {signal.key}.unit"]
     return []

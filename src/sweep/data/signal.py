@@ -17,9 +17,15 @@ class Signal:
     """The key of the plant that names it."""
     is_scaled: bool = False
     """The plant multiplies it by a factor, so its size says nothing."""
+    option: str = ""
+    """Where its options stand, if not below `data`."""
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def key(self) -> str:
+        return self.option or f"data.{self.name}"
 
     @property
     def column(self) -> str:

@@ -66,6 +66,15 @@ class SignalSpec(FileOptions):
         return self
 
 
+class DayAheadSpec(SignalSpec):
+    published_h: float = Field(13, ge=0, le=24)
+    """The local hour from which tomorrow's prices are known."""
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.model_dump(exclude={"published_h"}, exclude_defaults=True))
+
+
 class DataConfig(FileOptions):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, SignalSpec] = Field(init=False)
@@ -99,7 +108,9 @@ class DataConfig(FileOptions):
 
     def signal(self, name: str) -> SignalSpec:
         """A signal without a file of its own takes `data.file`, and the options that go with it."""
-        spec = self.own(name)
+        return self.inheriting(self.own(name))
+
+    def inheriting(self, spec: SignalSpec) -> SignalSpec:
         if spec.file or spec.constant is not None:
             return spec
         inherited = {
@@ -112,13 +123,13 @@ class InputConfig(Settings):
     """What decides the input series."""
 
     week: date = Field(date(2019, 9, 22), ge=date(1900, 1, 1), lt=date(2200, 1, 1))
-    """The day on which the reference and the run start, at midnight."""
+    """The day on which the run starts, at midnight. `first` is the first that the data allow."""
     timezone: Zone = "Europe/Berlin"
     """The zone of that midnight."""
     step_minutes: Annotated[int, AfterValidator(check_step)] = PAPER_STEP_MINUTES
     """Length of a step. It divides 60. Data are averaged onto it."""
     reference_days: float = Field(8, gt=0, le=370)
-    """Period of the reference. It has to cover `days` and the horizon."""
+    """Period of the reference, which has to cover `days` and the horizon, or the yardstick's window."""
     data: DataConfig = DataConfig()
 
     @field_validator("week", mode="before")

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from model.signals import Array
+from model.signals import CLOCK, MONTH, Series
 from sweep.data.spec import InputConfig, parse_zone
 
 
@@ -27,7 +27,9 @@ def local_clock(steps_s: NDArray[np.int64], zone: str) -> pl.Series:
     return utc_times(steps_s).dt.convert_time_zone(getattr(place, "key", "UTC")).dt.replace_time_zone(None)
 
 
-def months(steps_s: NDArray[np.int64], zone: str) -> Array:
-    """The calendar month of each step, like 201909."""
+def calendar(steps_s: NDArray[np.int64], zone: str) -> Series:
+    """Each step's month, like 201909, and the hours on the clock since the first step."""
     clock = local_clock(steps_s, zone).dt
-    return (100 * clock.year() + clock.month()).cast(pl.Float64).to_numpy()
+    months = 100 * clock.year() + clock.month().cast(pl.Int32)
+    clock_s = clock.epoch("s").to_numpy()
+    return {MONTH: months.cast(pl.Float64).to_numpy(), CLOCK: (clock_s - clock_s[0]) / 3600}

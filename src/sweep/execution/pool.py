@@ -116,7 +116,7 @@ class Pool:
         else:
             # The actor gets its next job before this one is written, unless that could release longer ones.
             try:
-                if task.reference_id is None:
+                if task.reference_id is None and not answer.checkpoint:
                     self._dispatch()
             finally:
                 self._schedule.finish(task, answer)

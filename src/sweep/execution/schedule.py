@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 
+from model.signals import window
 from sweep.errors import SweepError
 from sweep.identity import MODEL_VERSION, code_fingerprint
 from sweep.jobs import Job, Outcome, ReferenceJob, RunJob
@@ -20,11 +21,12 @@ class Task:
     run: PlannedRun
     reference_id: str | None = None
     """Set if the task is one of the run's references, and not the run."""
+    leg: int = 0
     attempts: int = 0
 
     @property
     def estimate_s(self) -> float:
-        return self.run.reference_estimate_s if self.reference_id else self.run.estimate_s
+        return self.run.reference_estimate_s if self.reference_id else self.run.estimate_s / self.run.legs
 
 
 class Schedule:
@@ -46,15 +48,23 @@ class Schedule:
         for task in self.references:
             self._missing.add(str(task.reference_id))
             self.put(task)
+        self._first_legs = {run.run_id: self._stored_legs(run) for run in self.runs}
         for run in self.runs:
             self._release(run)
         self.unfinished = len(self.runs) + len(self.references)
-        self.estimate_s = sum(run.estimate_s for run in self.runs) + sum(
-            t.estimate_s for t in self.references
-        )
+        shares = {run.run_id: 1 - self._first_legs[run.run_id] / run.legs for run in self.runs}
+        self.estimate_s = sum(shares[run.run_id] * run.estimate_s for run in self.runs)
+        self.estimate_s += sum(task.estimate_s for task in self.references)
+        self.days = sum(shares[run.run_id] * run.days for run in self.runs)
+        self.resumed = sum(map(bool, self._first_legs.values()))
+
+    def _stored_legs(self, run: PlannedRun) -> int:
+        missing = (leg for leg in range(run.legs - 1) if self._store.leg(run.run_id, leg)[0] is None)
+        return next(missing, run.legs - 1)
 
     def put(self, task: Task) -> None:
-        heapq.heappush(self._ready, (task.reference_id is None, -task.estimate_s, next(self._order), task))
+        left_s = task.estimate_s * (1 if task.reference_id else task.run.legs - task.leg)
+        heapq.heappush(self._ready, (task.reference_id is None, -left_s, next(self._order), task))
 
     def take(self) -> Task | None:
         return heapq.heappop(self._ready)[-1] if self._ready else None
@@ -62,20 +72,41 @@ class Schedule:
     def job(self, task: Task) -> Job:
         run, config = task.run, self._plan.config(task.run.overrides)
         data = self._plan.data(config)
+        if task.reference_id == run.reference_id:
+            return ReferenceJob(config, data.start_s, window(data.signals, 0, config.judged_steps))
         if task.reference_id:
-            signals = (
-                data.signals
-                if task.reference_id == run.reference_id
-                else data.anchor_signals(config.forecast)
+            return ReferenceJob(
+                config, data.start_s, data.anchor_signals(config.forecast, config.anchor_steps)
             )
-            return ReferenceJob(config, data.start_s, signals)
+        is_last = task.leg == run.legs - 1
+        legs = [
+            self._store.leg(run.run_id, leg)
+            for leg in range(0 if is_last else max(task.leg - 1, 0), task.leg)
+        ]
         reference, anchor = self._reference(run.reference_id), self._reference(run.anchor_id)
-        if reference is None or anchor is None:
-            raise SweepError(f"a reference in {self._store.out} was removed or damaged during the sweep.")
-        return RunJob(config, data, reference, None if run.anchor_id == run.reference_id else anchor)
+        if reference is None or anchor is None or not all(record for record, _ in legs):
+            raise SweepError(
+                f"a reference or a leg in {self._store.out} was removed or damaged during the sweep."
+            )
+        job = RunJob(
+            config, data, reference if is_last else b"", None if run.anchor_id == run.reference_id else anchor
+        )
+        if legs:
+            job.checkpoint, job.legs = (
+                (legs[-1][0] or {})["checkpoint"],
+                [table for _, table in legs if is_last],
+            )
+        return job
 
     def finish(self, task: Task, outcome: Outcome) -> None:
-        if task.reference_id is None:
+        if outcome.checkpoint:
+            record = {"checkpoint": outcome.checkpoint, "duration_s": outcome.duration_s}
+            self._store.write_leg(task.run.run_id, task.leg, record, outcome.table)
+            self.put(Task(task.run, leg=task.leg + 1))
+            self.unfinished += 1
+        elif task.reference_id is None:
+            earlier = (self._store.leg(task.run.run_id, leg)[0] or {} for leg in range(task.leg))
+            outcome.duration_s += sum(record.get("duration_s", 0) for record in earlier)
             self._store_run(task.run, outcome)
         elif outcome.error is None:
             self._store.write_reference(task.reference_id, outcome.table)
@@ -99,7 +130,7 @@ class Schedule:
             if key in self._missing:
                 self._waiting[key].append(run)
                 return
-        self.put(Task(run))
+        self.put(Task(run, leg=self._first_legs[run.run_id]))
 
     def _store_run(self, run: PlannedRun, outcome: Outcome) -> None:
         record = {
@@ -116,5 +147,8 @@ class Schedule:
             "origins": self._plan.origins[run.origins_id],
             "layout": outcome.layout,
             "metrics": outcome.metrics,
+            "forecast_errors": outcome.forecast_errors,
         }
         self._store.write_run(run.run_id, record, outcome.table)
+        if not outcome.error:
+            self._store.remove_legs(run.run_id)

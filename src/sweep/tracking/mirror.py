@@ -39,6 +39,14 @@ class Mirror:
         if self._config.enabled and self._thread.ident is None:
             self._thread.start()
 
+    def extend(self, manifest: Record) -> None:
+        """Takes the runs of a sweep's second stage."""
+        added = {
+            run["run_id"]: run["labels"] for run in manifest["runs"] if run["run_id"] not in self._labels
+        }
+        self._labels = self._labels | added
+        self._queue.extend(added)
+
     def add(self, run_id: str) -> None:
         self._queue.append(run_id)
         self._wake.set()

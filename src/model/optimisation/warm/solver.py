@@ -91,6 +91,22 @@ class WarmSolver:
             raise SolverError("the plan became infeasible with its binaries fixed")
         return np.asarray(horizon.marginal_costs(problem.series, solution.y) / self._template.carried_scale)
 
+    def relaxed(self, problem: Problem, start_prices: Array | None) -> tuple[float, Array]:
+        """A bound from the relaxation, and what that carries from step to step.
+
+        With `start_prices`, the start is free, and each state's difference from the problem's is paid for.
+        """
+        horizon, t = self._whole.horizon, self._template
+        v = horizon.vectors(problem)
+        if start_prices is not None:
+            assert problem.start is not None
+            v.lower[: horizon.carried], v.upper[: horizon.carried] = t.carried_lower, t.carried_upper
+            v.cost[: horizon.states] += start_prices * t.carried_scale[: horizon.states]
+            v.constant_eur -= float(start_prices @ problem.start[: horizon.states])
+        if (solution := self._whole.solve(v)) is None:
+            raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
+        return horizon.lower_bound_eur(v, solution.y), horizon.carried_values(solution.x) * t.carried_scale
+
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
         self._lazy_groups = lazy_groups
         self._memory = None

@@ -14,6 +14,7 @@ from sweep.errors import InputError
 
 # Tells apart the columns that share a quantity.
 KEYWORDS = {
+    "day_ahead": r"ahead|price|preis",
     "price": r"price|preis",
     "ambient": r"ambient|air|außen|aussen|luft|^t2m$|^temperature_2m|^tt_",
     "irradiance": r"global|ghi|shortwave|irradiance|^g\(h\)$|^gs_10$",
@@ -43,9 +44,7 @@ def standard_column(table: Table, signal: Signal) -> str | None:
             if _simplified(wanted) in (_simplified(name), _simplified(re.split(cut, name)[0]))
         ]
         if len(keys) > 1:
-            raise InputError(
-                f"{table.path} has {_listed(table, keys)}. Set data.{signal}.column to a number."
-            )
+            raise InputError(f"{table.path} has {_listed(table, keys)}. Set {signal.key}.column to a number.")
         if keys:
             return keys[0]
     return None
@@ -59,7 +58,7 @@ def _listed(table: Table, keys: list[str]) -> str:
 def choose_column(
     table: Table, time_keys: list[str], signal: Signal, spec: SignalSpec, known: Conventions
 ) -> str:
-    option = f"data.{signal}.column"
+    option = f"{signal.key}.column"
     if spec.column is not None:
         return _named_column(table, spec.column, option)
     if key := standard_column(table, signal):
@@ -115,9 +114,9 @@ def _own_unit(table: Table, key: str, known: Conventions) -> Unit | None:
 
 def _unit_advice(signal: Signal) -> str:
     if signal.quantity == "number":
-        return f"It is read as a plain number, and a factor on it goes into data.{signal}.scale."
-    advice = f"Set data.{signal}.unit to one of {', '.join(unit_names(signal.quantity))}."
-    return advice + f" Any other factor, such as an exchange rate or a rating, goes into data.{signal}.scale."
+        return f"It is read as a plain number, and a factor on it goes into {signal.key}.scale."
+    advice = f"Set {signal.key}.unit to one of {', '.join(unit_names(signal.quantity))}."
+    return advice + f" Any other factor, such as an exchange rate or a rating, goes into {signal.key}.scale."
 
 
 def named_unit(signal: Signal, name: str) -> Unit:

@@ -91,7 +91,7 @@ def read_source(
         }
     ).drop_nulls()
     details = table.names[key], unit.name, instants.zone, stamp, unit.per_interval
-    assumed = f"the header gives no unit, so {unit.name} is assumed. If not, set data.{signal}.unit"
+    assumed = f"the header gives no unit, so {unit.name} is assumed. If not, set {signal.key}.unit"
     assumptions = (assumed,) if unit.is_assumed else ()
     return Source(table.path, intervals, faults, *details, _is_typical_year(rows), unreadable, assumptions)
 
@@ -158,7 +158,7 @@ def _refuse_meter_readings(
     # A meter falls now and then, when it is exchanged or drops out. Being less sure, this yields to a unit.
     if spec.unit is None and ((climbs and falls <= 1 + rises / 200) or METER_WORDS.search(table.names[key])):
         raise InputError(
-            f"{column} seems to hold meter readings. {advice}, or set data.{signal}.unit if it is that."
+            f"{column} seems to hold meter readings. {advice}, or set {signal.key}.unit if it is that."
         )
 
 

@@ -1,0 +1,38 @@
+# @package _global_
+# Which setting to operate with, and what it saves. Weights are shares of what a σ is worth, so they suit any plant.
+days: 7
+w_term: 0
+forecast: {kind: history}
+anchor: {refresh_h: 24}
+advice: {choose_weeks: 8, judge_weeks: 16}
+blocks:
+  settings:
+    axes:
+      horizon_h: [6, 24]
+      terminal: [price]
+      w_share: [0.03, 0.15]
+      anchor: {kind: [plan]}
+  periodic:
+    axes:
+      horizon_h: [6, 24]
+      terminal: [price]
+      w_share: [0.15]
+      anchor: {kind: [periodic]}
+  tube:
+    axes:
+      horizon_h: [6]
+      terminal: [tube]
+      w_share: [1.3]
+      anchor: {kind: [plan, periodic]}
+  unanchored:
+    axes:
+      horizon_h: [24]
+      terminal: [tube]
+      w_share: [0]
+  rivals:
+    axes:
+      controller: [unit_commitment, day_ahead, rule, idle]
+      horizon_h: [24]
+      terminal: [price]
+      w_share: [0.15]
+      anchor: {kind: [plan]}

@@ -1,0 +1,127 @@
+"""Operation on forecasts: how wrong they were, which setting won, and the bill through the year."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from matplotlib.ticker import NullFormatter
+
+from metrics.advice import LOSS_EUR, ranking
+from metrics.figures import style
+from metrics.figures.inputs import LABELS
+from metrics.figures.style import Chart
+from metrics.study import SEED, Study, groups, labels_text
+
+MOST_SETTINGS = 30
+MOST_SAMPLED_RUNS = 24
+LEAST_MONTHLY_DAYS = 45
+
+
+def forecast_errors(study: Study) -> Iterator[Chart]:
+    keys = [key for key in study.scenario_keys if key.startswith("forecast.") and key != SEED]
+    lines: dict[str, dict[str, np.ndarray]] = {}
+    for runs in groups(study.ok, keys)[: style.MOST_SERIES]:
+        sampled = runs.unique(["week", *study.seed_keys], keep="first", maintain_order=True)[
+            :MOST_SAMPLED_RUNS
+        ]
+        found = [errors for run_id in sampled["run_id"] if (errors := study.forecast_errors(run_id))]
+        alike = [e for e in found if e.keys() == found[0].keys() and e["lead_h"] == found[0]["lead_h"]]
+        if alike and alike[0]["lead_h"]:
+            label = labels_text(runs.row(0, named=True), keys)
+            lines[label] = {name: np.mean([errors[name] for errors in alike], axis=0) for name in alike[0]}
+    names = list(
+        dict.fromkeys(n for line in lines.values() for n in line if n != "lead_h" and line[n].max() > 1e-9)
+    )
+    if not names:
+        return
+    figure, grid = style.panels(-(-len(names) // 3), min(len(names), 3), (4, 2.5))
+    for axes, name in zip(grid.ravel(), names, strict=False):
+        for index, (label, line) in enumerate(lines.items()):
+            if name in line:
+                axes.plot(line["lead_h"], line[name], label=label or None, **style.series_style(index))
+        axes.set(xscale="log", xlabel="lead time (h)", ylabel="mean absolute error", ylim=(0, None))
+        axes.set_title(LABELS.get(name, name).replace("\n", " "))
+        axes.set_xticks([0.25, 1, 4, 24, 72], ["0.25", "1", "4", "24", "72"])
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    for axes in grid.ravel()[len(names) :]:
+        axes.remove()
+    style.add_legend(figure)
+    caption = "Over forecasts issued at eight random times a day, in the weeks of the sweep."
+    yield Chart("forecast_errors", "The forecasts' errors against lead time", caption, figure)
+
+
+def settings(study: Study) -> Iterator[Chart]:
+    ranked = list(ranking(study.results).items())[:MOST_SETTINGS]
+    if len(ranked) < 2:
+        return
+    figure, ((axes,),) = style.panels(1, 1, (10, 0.5 + 0.28 * len(ranked)))
+    means, widths = zip(*((each.mean, each.half_width or 0) for _, each in ranked), strict=True)
+    axes.errorbar(means, range(len(ranked)), xerr=widths, fmt="o", capsize=3)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_yticks(range(len(ranked)), [name for name, _ in ranked])
+    axes.invert_yaxis()
+    axes.set_xlabel("dearer than the best (€ a year)")
+    caption = (
+        "On the weeks for choosing, with 95 % intervals of the paired differences. "
+        "A setting whose bar crosses zero may be as good as the first."
+    )
+    yield Chart("settings", "The settings that were tried", caption, figure)
+
+
+def weekly_losses(runs: pl.DataFrame) -> Iterator[Chart]:
+    """`runs` has one run for each controller and week."""
+    weeks = sorted(set(runs["week"]))
+    if len(weeks) < 2:
+        return
+    runs = runs.with_columns(loss=LOSS_EUR / pl.col("run_days"))
+    figure, ((axes,),) = style.panels(1, 1, (10, 3.6))
+    for index, own in enumerate(groups(runs, ["controller"])):
+        style.draw_means(
+            axes, own, "week", weeks, "loss", label=own["controller"][0], **style.series_style(index)
+        )
+    style.mark_values(axes, weeks, "week")
+    axes.set_ylabel("loss (€ a day)")
+    style.add_legend(figure)
+    caption = "The bill above that with perfect foresight, with the energy that is left in the stores valued."
+    yield Chart("weekly_losses", "The loss, week by week", caption, figure)
+
+
+def monthly_bills(study: Study, runs: pl.DataFrame) -> pl.DataFrame | None:
+    """`month`, `days`, the bill with `perfect foresight`, and that of each run under its label."""
+    if (
+        "run_days" not in runs
+        or not runs.height
+        or (runs["run_days"].fill_null(0) < LEAST_MONTHLY_DAYS).any()
+    ):
+        return None
+    keys = [key for key in ("N", "w_term", *study.other_axes) if runs[key].n_unique() > 1]
+    table = None
+    for run in runs.filter(week=runs["week"][0]).head(style.MOST_SERIES).iter_rows(named=True):
+        label = run["controller"] if keys == ["controller"] else labels_text(run, keys) or "this run"
+        months = study.trajectory(run["run_id"]).group_by("month", maintain_order=True)
+        sums = months.agg(
+            (pl.len() * study.layout(run["run_id"]).step_h / 24).alias("days"),
+            pl.col("ref_bill_eur").sum().alias("perfect foresight"),
+            pl.col("bill_eur").sum().alias(label),
+        )
+        table = sums if table is None else table.join(sums[:, [0, 3]], on="month", maintain_order="left")
+    assert table is not None
+    return table.with_columns(month=pl.Series([f"{int(m) // 100}-{int(m) % 100:02}" for m in table["month"]]))
+
+
+def months(bills: pl.DataFrame) -> Chart:
+    figure, ((total,), (above,)) = style.panels(2, 1, (10, 2.9), sharex=True)
+    places, best = np.arange(bills.height), bills["perfect foresight"]
+    runs = bills.get_columns()[3:]
+    total.bar(places, best, 0.85, color="#dddddd", label="perfect foresight")
+    for index, bill in enumerate(runs):
+        look = style.series_style(index)
+        total.plot(places, bill, linestyle="none", label=bill.name, **look)
+        width = 0.85 / len(runs)
+        above.bar(places + (index - (len(runs) - 1) / 2) * width, bill - best, width, color=look["color"])
+    total.set_ylabel("bill (€)")
+    above.set_ylabel("above perfect foresight (€)")
+    style.mark_values(above, bills["month"].to_list(), "month")
+    style.add_legend(figure)
+    caption = "Energy that the stores carry from one month into the next is not valued."
+    return Chart("months", "The bill by month", caption, figure)

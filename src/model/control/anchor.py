@@ -1,0 +1,105 @@
+"""What the terminal cost holds a plan to, and how that is renewed from the forecasts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from model.errors import RunError
+from model.forecasts.simple import Forecast
+from model.optimisation.problem import as_table
+from model.optimisation.window import Window
+from model.plant.assembly import Plant
+from model.plant.billing import Billing
+from model.reference import Reference
+from model.settings import RULES, ControlSettings, Regularisation, SolverSettings
+from model.signals import Array, window
+
+
+@dataclass
+class Anchor:
+    """Each array has a row for the start of each step, and one for the end."""
+
+    first_step: int
+    states: Array
+    worth: Array
+    """The € that one more unit of each state is worth."""
+    peak_kw: Array
+    """The peak that it expects for the step's month."""
+
+    @classmethod
+    def of(cls, plant: Plant, reference: Reference) -> Self:
+        rows = len(reference) + 1
+        states = as_table(map(reference.through_end, plant.states), rows)
+        worth = (
+            reference.through_end(f"shadow_{n}") if n in plant.continuous else np.zeros(rows)
+            for n in plant.states
+        )
+        peak_kw = reference.through_end(plant.peak_name) if plant.peak_name else np.zeros(rows)
+        return cls(0, states, as_table(worth, rows), peak_kw)
+
+    def rows(self, first: int, steps: int) -> Array:
+        """One that could not be renewed in time is repeated."""
+        rows, period = np.arange(steps) + (first - self.first_step), len(self.states) - 1
+        return np.where(rows > period, rows % period, rows)
+
+    def row(self, step: int) -> int:
+        row, period = step - self.first_step, len(self.states) - 1
+        return row % period if row > period else row
+
+    def sigma_worth_eur(self, plant: Plant) -> float:
+        """The most that one σ of any state is typically worth. A median, since a price spike soon passes."""
+        sigmas = [state.tube_sigma if state.stores_energy else 0 for state in plant.states.values()]
+        return float(np.max(np.median(np.abs(self.worth), axis=0) * sigmas, initial=0))
+
+
+def is_needed(plant: Plant, settings: ControlSettings) -> bool:
+    pulls = settings.w_term, settings.w_share, settings.regularisation.storage_weight, plant.peak_name
+    return settings.controller not in RULES and (any(pulls) or settings.terminal == "price")
+
+
+@lru_cache(maxsize=2)
+def _warm_window(
+    plant: Plant, weights: Regularisation, solver: SolverSettings, steps: int, periodic: bool
+) -> Window:
+    return Window(plant, ControlSettings(regularisation=weights, solver=solver), steps, periodic=periodic)
+
+
+class Renewal:
+    def __init__(
+        self, plant: Plant, forecast: Forecast, settings: ControlSettings, steps: int, billing: Billing
+    ) -> None:
+        self._plant, self._forecast, self._billing = plant, forecast, billing
+        self._is_periodic = settings.anchor.kind == "periodic"
+        self._window = _warm_window(plant, settings.regularisation, settings.solver, steps, self._is_periodic)
+        self._window.solver.reset()
+
+    def solve(self, step: int, measured: Mapping[str, float]) -> Anchor | None:
+        """None if the plant cannot follow the forecasts."""
+        plant, steps = self._plant, self._window.steps
+        signals, start = self._forecast.issue(step, steps), None
+        if not self._is_periodic:
+            # It pays for a peak only over its own days, as if the rest of the month were like them.
+            signals = signals | {"month_goes_on": window(self._billing.signals, step, steps)["month_goes_on"]}
+            start = np.array([measured[name] for name in plant.carried], float)
+        try:
+            schedule = self._window.solve(self._window.problem(step, signals, start))
+        except RunError:
+            self._window.solver.reset()
+            return None
+        states, peak_kw = schedule.carried[:, : len(plant.states)], np.zeros(steps + 1)
+        if plant.peak_name:
+            peaks_kw = self._billing.highest_of_month(
+                step, states[1:, list(plant.states).index(plant.peak_name)]
+            )
+            peak_kw = np.append(peaks_kw, peaks_kw[-1])
+        return Anchor(step, states, schedule.worth, peak_kw)
+
+
+def renewal_steps(clock_h: Array, settings: ControlSettings) -> set[int]:
+    if (refresh_h := settings.anchor.refresh_h) is None:
+        return {0}
+    periods = np.maximum.accumulate((clock_h - settings.anchor.at_h + 1e-9) // refresh_h)
+    return {0, *(np.flatnonzero(np.diff(periods)) + 1).tolist()}

@@ -1,0 +1,38 @@
+"""Day-ahead prices, each known from its hour of publication."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from model.forecasts.simple import Forecast
+from model.signals import Array, Series
+
+
+@dataclass
+class DayAheadPrices:
+    name: str
+    """The series that they forecast."""
+    past: Array
+    values: Array
+    clock_h: Array
+    """For each step, the hours on the local clock since the first midnight."""
+    published_h: float
+
+    def published_until(self, step: int) -> int:
+        """The first step whose price is not yet known at `step`."""
+        midnight_h = 24 * ((self.clock_h[step] - self.published_h) // 24 + 2)
+        return int(np.searchsorted(self.clock_h, midnight_h))
+
+
+class WithDayAhead:
+    """Another forecast, with the price replaced as far as it is published."""
+
+    def __init__(self, forecast: Forecast, prices: DayAheadPrices) -> None:
+        self._forecast, self._prices, self.measured_now = forecast, prices, forecast.measured_now
+
+    def issue(self, step: int, steps: int) -> Series:
+        forecast, prices = self._forecast.issue(step, steps), self._prices
+        first, last = int(self.measured_now), min(prices.published_until(step) - step, steps)
+        values = forecast[prices.name].copy()
+        values[first:last] = prices.values[step + first : step + last]
+        return forecast | {prices.name: values}

@@ -1,0 +1,42 @@
+"""The `forecast` part of the config."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from model.settings import Settings
+
+LEAST_HISTORY_DAYS = 7
+
+
+class ForecastSettings(Settings):
+    kind: Literal["perfect", "history", "noisy", "persistence", "file"] = "perfect"
+    """The truth, what the past suggests, the truth with seeded errors, yesterday, or `forecast.file`."""
+    measured_now: bool = True
+    """If false, the step at hand is a forecast too."""
+    history_days: int = Field(28, ge=LEAST_HISTORY_DAYS, le=364)
+    """`history`: it learns from the whole weeks within this many days. The data need to offer 7."""
+    level: NonNegativeFloat = 1
+    """`noisy`: a factor on the size of all errors."""
+    seed: int = Field(0, ge=0)
+    """`noisy`: runs with one seed and one week see the same errors."""
+    price_error_eur_mwh: NonNegativeFloat = 25
+    """`noisy`: standard deviation a day ahead."""
+    ambient_error_k: NonNegativeFloat = 1.5
+    """`noisy`: standard deviation a day ahead."""
+    solar_error_share: NonNegativeFloat = 0.25
+    """`noisy`: relative standard deviation of irradiance and PV."""
+    heat_error_share: NonNegativeFloat = 0.08
+    """`noisy`: relative standard deviation."""
+    load_error_share: NonNegativeFloat = 0.05
+    """`noisy`: relative standard deviation."""
+    other_error_share: NonNegativeFloat = 0.1
+    """`noisy`: relative standard deviation of each series that is not a standard signal."""
+    correlation_h: PositiveFloat = 3
+    """`noisy`: the time over which errors stay alike."""
+    growth_h: PositiveFloat = 6
+    """`noisy`: the lead time at which errors have 63 % of the variance that they have a day ahead."""
+    growth_per_day: NonNegativeFloat = 0.25
+    """`noisy`: the part of that variance that each day of lead time after the first adds."""
+    file: str | None = None
+    """`file`: a table like `data.file` of forecasts. It may have a column `issued`."""

@@ -1,0 +1,59 @@
+"""All the series that a run needs, and the forecast that is made from them."""
+
+from dataclasses import dataclass, field
+
+from model.forecasts.day_ahead import DayAheadPrices, WithDayAhead
+from model.forecasts.history import HistoryForecast
+from model.forecasts.settings import ForecastSettings
+from model.forecasts.simple import (
+    Forecast,
+    Issue,
+    IssuedForecast,
+    NoisyForecast,
+    PerfectForecast,
+    PersistenceForecast,
+)
+from model.signals import CALENDAR, Series, window
+
+DAY_S = 86_400
+
+
+@dataclass
+class RunData:
+    start_s: int
+    step_s: int
+    signals: Series
+    past: Series = field(default_factory=dict)
+    """The days before the first step, for a forecast that looks back."""
+    issues: dict[str, list[Issue]] = field(default_factory=dict)
+    day_ahead: DayAheadPrices | None = None
+
+    def forecast(self, settings: ForecastSettings) -> Forecast:
+        day_steps, now = DAY_S // self.step_s, settings.measured_now
+        forecast: Forecast
+        match settings.kind:
+            case "perfect":
+                return PerfectForecast(self.signals)
+            case "history":
+                return HistoryForecast(self.signals, self.past, settings, day_steps, self.day_ahead)
+            case "noisy":
+                forecast = NoisyForecast(self.signals, settings, self.step_s / 3600, self.start_s)
+            case "persistence":
+                forecast = PersistenceForecast(self.signals, self.past, measured_now=now)
+            case "file":
+                forecast = IssuedForecast(self.signals, self.issues, day_steps, measured_now=now)
+        return WithDayAhead(forecast, self.day_ahead) if self.day_ahead else forecast
+
+    def anchor_signals(self, settings: ForecastSettings, steps: int) -> Series:
+        """What is expected of the first steps when the run starts."""
+        calendar = window({name: self.signals[name] for name in CALENDAR}, 0, steps)
+        return self.forecast(settings).issue(0, steps) | calendar
+
+    def for_forecast(self) -> Series:
+        """What decides the forecasts besides the signals, flat enough to be hashed."""
+        series = {f"past {name}": values for name, values in self.past.items()}
+        for name, issues in self.issues.items():
+            series |= {f"{name} {n} {i.known_step} {i.first_step}": i.values for n, i in enumerate(issues)}
+        if self.day_ahead:
+            series |= {"day-ahead": self.day_ahead.values, "past day-ahead": self.day_ahead.past}
+        return series
