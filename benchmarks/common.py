@@ -6,6 +6,7 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"
 
 import argparse
 import platform
+import time
 from importlib.metadata import version
 
 import psutil
@@ -27,6 +28,12 @@ def one_run(*overrides):
     plan = SweepPlan(compose_request(list(overrides)))
     config = plan.config({})
     return config, plan.data(config)
+
+
+def timed(function, *arguments):
+    """What the function returns, and the seconds that it took."""
+    started_s = time.perf_counter()
+    return function(*arguments), time.perf_counter() - started_s
 
 
 def print_machine():

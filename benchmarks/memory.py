@@ -16,9 +16,9 @@ def main():
     with connected(None, 1):
         import ray
 
-        from sweep.execution.worker import Worker
+        from sweep.execution.worker import actor_class
 
-        actor = ray.remote(num_cpus=1)(Worker).remote()
+        actor = actor_class().remote()
 
         def in_actor(function):
             return ray.get(actor.__ray_call__.remote(lambda _: function()))

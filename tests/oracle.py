@@ -2,7 +2,7 @@
 
 import pytest
 
-from model import solve_reference
+from model import ControlSettings, solve_reference
 from model.control.anchor import Anchor
 from model.control.predictive import EconomicMpc
 from model.forecasts.simple import PerfectForecast
@@ -15,6 +15,12 @@ from model.settings import Regularisation, SolverSettings
 
 def planner(plant, steps, regularisation=None, **solver):
     return Planner(Formulation(plant, regularisation or Regularisation()), steps, SolverSettings(**solver))
+
+
+def first_problem(plant, series, horizon, **state):
+    reference = solve_reference(plant, series)
+    controller = EconomicMpc(plant, PerfectForecast(series), ControlSettings(N=horizon, w_term=0))
+    return controller.problem(0, reference.start(plant) | state, Anchor.of(plant, reference))
 
 
 def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
@@ -33,13 +39,13 @@ def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
     return cost_eur
 
 
-def compare_along_the_loop(plant, series, settings, steps, every, forecast=None):
+def compare_along_the_loop(plant, series, settings, steps, every, forecast=None, oracle_gap=1e-6):
     """Both methods solve the same problems. Each one's bound must hold for the other's plan."""
     reference = solve_reference(plant, series, settings)
     billing = Billing(series, steps, plant.step_h)
     controller = EconomicMpc(plant, forecast or PerfectForecast(series), settings, billing)
     anchor = Anchor.of(plant, reference)
-    oracle = planner(plant, settings.N, settings.regularisation, method="plain", mip_gap=1e-6)
+    oracle = planner(plant, settings.N, settings.regularisation, method="plain", mip_gap=oracle_gap)
     simulator, measured, paths = (
         Simulator(plant, settings.regularisation, series | billing.signals),
         reference.start(plant),

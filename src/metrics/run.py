@@ -8,7 +8,7 @@ from metrics.layout import Layout
 
 Metrics = dict[str, float | int | bool | None]
 
-SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "milp")
+SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "windows", "milp")
 # A store counts as idle below this part of its largest flow, or below the tolerance.
 IDLE_SHARE = 1e-3
 # A percentage misleads once the reference's mean cost is less than this part of its typical size.
@@ -33,6 +33,8 @@ def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layou
     totals = {
         "ref_total_eur": pl.col("stage_cost_eur").sum(),
         "ref_total_penalty_eur": pl.col("penalty_eur").sum(),
+        "ref_mip_gap": pl.col("mip_gap").max(),
+        "ref_timed_out": pl.col("timed_out").max() > 0,
     }
     for unit, flow in _store_flows_kw(layout, "").items():
         state = layout.main_states[unit]
@@ -186,6 +188,7 @@ def _solving() -> dict[str, pl.Expr]:
         "solve_ms_anchor_mean": pl.col("solve_ms_anchor").mean(),
         "anchors_renewed": (pl.col("anchor") == "renewed").sum(),
         "anchors_kept": (pl.col("anchor") == "kept").sum(),
+        "anchors_timed_out": (pl.col("anchor") == "timed out").sum(),
         "weight_mean": pl.col("weight").mean(),
         "mip_gap_max": pl.col("mip_gap").max(),
         "steps_timed_out": pl.col("timed_out").sum(),

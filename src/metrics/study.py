@@ -80,6 +80,13 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         messages.append(
             f"{count} time(s) the plant could not follow the forecasts, so the last anchor was kept."
         )
+    if "ref_timed_out" in ok and (unproved := ok.filter("ref_timed_out")).height:
+        messages.append(
+            f"In {unproved.height} run(s) the reference reached solver.reference_time_limit_s. It is proved "
+            f"only to within {100 * max(unproved['ref_mip_gap']):.3g} % of the optimum, and so are the gaps."
+        )
+    if "anchors_timed_out" in ok and (count := ok["anchors_timed_out"].sum()):
+        messages.append(f"{count} anchor(s) were used unproved, after solver.reference_time_limit_s.")
     if count := (ok["steps_timed_out"] > 0).sum():
         messages.append(
             f"{count} run(s) applied plans that solver.time_limit_s left unproved. See mip_gap_max."

@@ -112,11 +112,13 @@ class ClosedLoop:
         renewal = Renewal(plant, forecast, settings, self.anchor_steps, billing) if renewals else None
         records, decisions = [], []
         events, times_ms = [""] * count, np.zeros((count, 2))
+        if first == 0 and anchor and anchor.timed_out:
+            events[0] = _event(anchor)
         for row, step in enumerate(range(first, first + count)):
             started = time.perf_counter()
             if renewal and step in renewals:
                 renewed = renewal.solve(step, measured)
-                anchor, events[row] = renewed or anchor, "renewed" if renewed else "kept"
+                anchor, events[row] = renewed or anchor, _event(renewed)
                 times_ms[row, 1] = 1000 * (time.perf_counter() - started)
                 started = time.perf_counter()
             try:
@@ -150,6 +152,12 @@ class ClosedLoop:
             return set()
         clock_h = self.signals.get(CLOCK, np.arange(self.steps, dtype=float) * self.plant.step_h)
         return anchors.renewal_steps(clock_h, self.settings)
+
+
+def _event(renewed: Anchor | None) -> str:
+    if renewed is None:
+        return "kept"
+    return "timed out" if renewed.timed_out else "renewed"
 
 
 def _check_applied(

@@ -58,4 +58,5 @@ def priced(
         records.append(record)
         metered = {name: after[name] for name in metered}
     worth = dict(zip(plant.states, schedule.worth[:steps].T, strict=True))
-    return simulator.columns(records) | {f"shadow_{name}": worth[name] for name in plant.continuous}
+    proof = {"mip_gap": np.full(steps, schedule.gap), "timed_out": np.full(steps, float(schedule.timed_out))}
+    return simulator.columns(records) | proof | {f"shadow_{name}": worth[name] for name in plant.continuous}

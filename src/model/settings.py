@@ -77,7 +77,9 @@ class SolverSettings(Settings):
     gap_floor_eur: PositiveFloat = 100
     """The gap is relative to at least this sum, since costs can be near zero. It scales with the plant."""
     time_limit_s: PositiveFloat | None = None
-    """Limit on a step's integer search. The best plan is then applied and its gap recorded."""
+    """Limit on a step's search. The best plan is then applied and its gap recorded."""
+    reference_time_limit_s: PositiveFloat = 180
+    """The same for a reference, an anchor, and each window of a yardstick."""
 
     def scaled(self, plant_scale: float) -> Self:
         return self.model_copy(update={"gap_floor_eur": plant_scale * self.gap_floor_eur})

@@ -45,7 +45,11 @@ class _Chain:
     def solve(self, kept: int) -> Reference:
         spans = list(pairwise([*range(0, self._steps, kept), self._steps]))
         parts = list(self._chained(spans, kept))
-        whole = Schedule(*(np.concatenate([getattr(p, name) for p in parts]) for name in vars(parts[0])))
+        tables = (
+            np.concatenate([getattr(p, name) for p in parts]) for name in ("carried", "inputs", "worth")
+        )
+        carried, inputs, worth = tables
+        whole = Schedule(carried, inputs, worth, max(p.gap for p in parts), any(p.timed_out for p in parts))
         signals, peak_kw = window(self._signals, 0, self._steps + 1), None
         if self._peak is not None:
             peak_kw = float(self._start[self._peak])
@@ -66,7 +70,12 @@ class _Chain:
                 problem.end_prices[self._peak] = self._plant.grid.peak_eur_kw_h * hours_left
             schedule = solver.solve_or_explain(problem)
             start, rows = schedule.carried[end - first], end - first + (end == self._steps)
-            yield Schedule(schedule.carried[:rows], schedule.inputs[:rows], schedule.worth[:rows])
+            yield replace(
+                schedule,
+                carried=schedule.carried[:rows],
+                inputs=schedule.inputs[:rows],
+                worth=schedule.worth[:rows],
+            )
 
     def _expected_peaks(self) -> Series:
         """No window sees a whole month, so each month's peak is taken from its relaxation."""

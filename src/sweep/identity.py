@@ -64,7 +64,7 @@ def run_id(config: RunConfig, data_digest: str) -> str:
 
 
 def reference_id(config: RunConfig, signals_digest: str) -> str:
-    gap = config.solver.mip_gap, config.solver.gap_floor_eur
+    gap = config.solver.mip_gap, config.solver.gap_floor_eur, config.solver.reference_time_limit_s
     weights = config.regularisation.model_dump(exclude={"storage_weight"})
     chain = (config.steps, config.kept_steps, config.start) if config.anchor.is_rolling else None
     return _digest(

@@ -116,9 +116,7 @@ def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
 def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
     anchor = plain["anchor"]
     if anchor:
-        anchor = Anchor(
-            anchor["first_step"], *(np.array(anchor[key]) for key in ("states", "worth", "peak_kw"))
-        )
+        anchor = Anchor(**anchor | {key: np.array(anchor[key]) for key in ("states", "worth", "peak_kw")})
     return Checkpoint(plain["step"], plain["measured"], anchor)
 
 

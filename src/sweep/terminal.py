@@ -1,5 +1,6 @@
 """What the commands print. Nothing is read as markup, since much of it is users' text."""
 
+import math
 import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -57,6 +58,7 @@ class SweepProgress:
         self._done_runs, self._done_s = 0, 0.0
         self._days, self._done_days = days, 0.0
         self._started_s = self._logged_s = time.monotonic()
+        self._search_shown_s = -math.inf
         columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
         self._bar = Progress(
             *columns, console=_err, transient=True, disable=not _err.is_terminal, refresh_per_second=2
@@ -77,6 +79,14 @@ class SweepProgress:
         if not _err.is_terminal and now_s - self._logged_s > LOG_EVERY_S:
             _err.print(text)
             self._logged_s = now_s
+
+    def show_search(self, is_reference: bool, seconds: float, gap: float | None) -> None:
+        if (now_s := time.monotonic()) - self._search_shown_s > LOG_EVERY_S:
+            state = "is still being sought" if gap is None else f"is within {100 * gap:.3g} % of the optimum"
+            _err.print(
+                f"After {duration_text(seconds)}, a {'reference' if is_reference else 'plan'} {state}."
+            )
+            self._search_shown_s = now_s
 
     def _text(self, left_s: float) -> str:
         days = f"{self._done_days:,.0f} of {self._days:,.0f} days"

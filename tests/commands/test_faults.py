@@ -99,6 +99,27 @@ def test_the_driver_is_stopped_and_run_again(expected, how):
     wait_for(lambda: all_ended(agents), "Ray's agents to end", 90)
 
 
+def test_a_long_run_resumes_after_a_kill_with_the_same_result():
+    words = ["plant=home", "step_minutes=30", "days=70", "forecast.kind=history", "anchor.refresh_h=24"]
+    words += ["horizon_h=6", "report.enabled=false", "mlflow.enabled=false"]
+    with sweeping(*words) as sweep:
+        wait_for(lambda: list(Path("out").glob("runs/*/legs/1.json")), "two legs")
+        sweep.kill()
+    assert stored() == 0
+    assert "1 resume from a checkpoint" in cli(*words, "out=out")
+    assert untimed(pl.read_parquet("out/results.parquet")).equals(untimed(compute(*words)[1]))
+
+
+def test_a_long_search_shows_its_gap_and_ends_at_its_limit():
+    """With no wear and all prices negative, the battery would burn energy in every step."""
+    battery = ["plant.battery.capacity_kwh=300", "plant.battery.wear_eur_mwh=0", "data.price.scale=-5"]
+    limits = ["solver.reference_time_limit_s=16", "solver.mip_gap=1e-8", "controller=rule"]
+    output = cli(*battery, *limits, "days=1", "reference_days=2", "mlflow.enabled=false", "out=out")
+    assert re.search(r"a reference is within [\d.e-]+ % of the optimum", output)
+    for text in (output, Path("out/report.html").read_text()):
+        assert "the reference reached solver.reference_time_limit_s" in text
+
+
 def test_a_run_that_hangs_is_ended_and_the_rest_go_on():
     arguments = [
         "N=100",

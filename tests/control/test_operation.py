@@ -53,7 +53,7 @@ def known_table(request):
     ("hour", "words"),
     [
         (36, "anchor.kind=plan terminal=price w_term=0 w_share=0.1"),
-        (38, "anchor.kind=periodic forecast.measured_now=false"),
+        (44, "anchor.kind=periodic forecast.measured_now=false"),
         (50, "controller=unit_commitment anchor.kind=plan anchor.days=3"),
         (30, "controller=rule"),
     ],

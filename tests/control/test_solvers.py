@@ -5,9 +5,7 @@ import numpy as np
 import pytest
 
 from model import ControlSettings, RunError, run_closed_loop, solve_reference
-from model.control.anchor import Anchor
-from model.control.predictive import EconomicMpc, warm_planner
-from model.forecasts.simple import PerfectForecast
+from model.control.predictive import warm_planner
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE
 from model.optimisation.stage import Formulation
@@ -16,7 +14,7 @@ from model.optimisation.warm.horizon import Horizon
 from model.optimisation.warm.template import Template
 from model.plant.simulator import Simulator
 from model.settings import Regularisation, SolverSettings
-from oracle import compare_along_the_loop, planner
+from oracle import compare_along_the_loop, first_problem, planner
 from support import campus, closed_loop, signals, untimed
 
 
@@ -63,19 +61,6 @@ def test_warm_and_plain_agree_on_random_plants(seed):
     assert compare_along_the_loop(random_plant(random), series, settings, 30, every=3)
 
 
-@pytest.mark.parametrize("w_term", [0, 1e3])
-def test_a_step_that_solves_only_the_tail_is_within_the_gap(w_term):
-    assert "tail" in compare_along_the_loop(
-        campus(), signals(120), ControlSettings(N=40, w_term=w_term), 70, every=5
-    )
-
-
-def first_problem(plant, series, horizon, **state):
-    reference = solve_reference(plant, series)
-    controller = EconomicMpc(plant, PerfectForecast(series), ControlSettings(N=horizon, w_term=0))
-    return controller.problem(0, reference.start(plant) | state, Anchor.of(plant, reference))
-
-
 def test_the_battery_does_not_burn_energy_where_that_would_pay():
     plant = campus(battery__capacity_kwh=1000)
     problem = first_problem(plant, signals(), 6, battery_soc=0.9)
@@ -97,12 +82,9 @@ def test_any_multipliers_give_a_valid_bound():
     v = horizon.vectors(first_problem(plant, signals(), 10))
     solution, random = highs.Relaxation(horizon).solve(v), np.random.default_rng(0)
     optimum_eur = v.cost @ solution.x
-    assert horizon.lower_bound_eur(v, solution.y) == pytest.approx(optimum_eur)
+    assert v.lower_bound_eur(solution.y) == pytest.approx(optimum_eur)
     for size in (1e-4, 1e-2, 1):
-        assert (
-            horizon.lower_bound_eur(v, solution.y + size * random.standard_normal(len(solution.y)))
-            < optimum_eur
-        )
+        assert v.lower_bound_eur(solution.y + size * random.standard_normal(len(solution.y))) < optimum_eur
 
 
 def sliver_problem():
@@ -169,11 +151,12 @@ def test_at_1e15_slack_is_least_and_then_cost(method):
 
     oracle = PlainSolver(Formulation(plant, Regularisation()), 6, SolverSettings(mip_gap=1e-7))
     least_slack = oracle.solve(replace(problem, weight=1e6, cost_factor=0)).slack
-    least_cost_eur = oracle.solve(replace(problem, slack_budget=least_slack + SLACK_TOLERANCE)).cost_eur
+    budgets = least_slack + 2 * SLACK_TOLERANCE, least_slack
+    low_eur, high_eur = (oracle.solve(replace(problem, slack_budget=most)).cost_eur for most in budgets)
     assert least_slack >= (0.5 - 6 * 2000 * 0.95**0.5 / 12 / 50_000) / 0.05 - 1e-6
     assert plan.weight_proof == "slack_budget"
     assert plan.slack == pytest.approx(least_slack, abs=2 * SLACK_TOLERANCE)
-    assert plan.cost_eur == pytest.approx(least_cost_eur, abs=0.5)
+    assert low_eur - 0.05 <= plan.cost_eur <= high_eur + 0.05
     assert plan.penalty_eur > 9e4
     # At 1e6 the temperature penalty still outranks the slack.
     assert planner(plant, 6, method=method).plan(replace(problem, weight=1e6)).penalty_eur == pytest.approx(

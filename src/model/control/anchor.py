@@ -28,6 +28,7 @@ class Anchor:
     """The € that one more unit of each state is worth."""
     peak_kw: Array
     """The peak that it expects for the step's month."""
+    timed_out: bool = False
 
     @classmethod
     def of(cls, plant: Plant, reference: Reference) -> Self:
@@ -38,7 +39,8 @@ class Anchor:
             for n in plant.states
         )
         peak_kw = reference.through_end(plant.peak_name) if plant.peak_name else np.zeros(rows)
-        return cls(0, states, as_table(worth, rows), peak_kw)
+        timed_out = bool(np.any(reference.columns.get("timed_out", False)))
+        return cls(0, states, as_table(worth, rows), peak_kw, timed_out)
 
     def rows(self, first: int, steps: int) -> Array:
         """One that could not be renewed in time is repeated."""
@@ -95,7 +97,7 @@ class Renewal:
                 step, states[1:, list(plant.states).index(plant.peak_name)]
             )
             peak_kw = np.append(peaks_kw, peaks_kw[-1])
-        return Anchor(step, states, schedule.worth, peak_kw)
+        return Anchor(step, states, schedule.worth, peak_kw, schedule.timed_out)
 
 
 def renewal_steps(clock_h: Array, settings: ControlSettings) -> set[int]:

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
-from model.errors import InfeasibleError
+from model.errors import InfeasibleError, RunError
 from model.optimisation.diagnosis import explain
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE, Plan, Problem, Solver
@@ -19,6 +20,8 @@ MODERATE_WEIGHT = 1e4
 LARGEST_WEIGHT = 1e6
 # What is left of an exact zero after floating-point arithmetic, in σ.
 ZERO_SLACK = 1e-10
+# For a solver that cannot repeat its own least slack more exactly.
+COARSE_SLACK_TOLERANCE = 1e-5
 # A state that is this far out of bounds has nothing to recover from.
 ROUNDING = 1e-9
 
@@ -84,7 +87,11 @@ class Planner:
             if plan.slack <= best_slack + SLACK_TOLERANCE:
                 plan.weight_proof = "least_slack"
             else:
-                plan = solve("budget", weight=0, slack_budget=best_slack + SLACK_TOLERANCE)
+                within = partial(solve, "budget", weight=self._largest_weight)
+                try:
+                    plan = within(slack_budget=best_slack + SLACK_TOLERANCE)
+                except RunError:
+                    plan = within(slack_budget=best_slack + COARSE_SLACK_TOLERANCE)
                 plan.weight_proof = "slack_budget"
         plan.retries, plan.timed_out = sum(p.retries for p in plans), any(p.timed_out for p in plans)
         return plan

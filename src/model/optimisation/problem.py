@@ -11,7 +11,7 @@ from model.settings import SolverSettings
 from model.signals import Array
 
 # Terminal slack, in σ, below which the solver cannot tell two plans apart.
-SLACK_TOLERANCE = 1e-5
+SLACK_TOLERANCE = 1e-7
 
 
 def as_table(columns: Iterable[Array], steps: int) -> Array:
@@ -71,7 +71,7 @@ class Plan:
 
     def allowed_gap_eur(self, problem: Problem, settings: SolverSettings) -> float:
         if problem.cost_factor < 1:
-            return SLACK_TOLERANCE / 10 * problem.weight
+            return SLACK_TOLERANCE * problem.weight
         return settings.mip_gap * self.gap_scale_eur(settings)
 
     def is_proved(self, problem: Problem, settings: SolverSettings) -> bool:

@@ -94,7 +94,9 @@ class Stage:
         return variable
 
     def _add_row(self, row: Row, owner: str | None = None) -> None:
-        body = row.body
+        body, formulation = row.body, self._formulation
+        if row.needs_bounds and (self._diagnosing or formulation.above or formulation.below):
+            return
         if row.give and (self._diagnosing or self._formulation.overloading):
             body = body - self._add_excess(row.give, 0, self._recovery_eur / min(row.give, self._size_kw))
         if not is_potentially_variable(body):

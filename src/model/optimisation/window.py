@@ -26,6 +26,8 @@ class Schedule:
     inputs: Array
     worth: Array
     """Likewise, the € that one more unit of each state is worth, with the binaries fixed."""
+    gap: float
+    timed_out: bool
 
 
 class Window:
@@ -34,8 +36,9 @@ class Window:
         self.formulation = Formulation(
             plant, settings.regularisation.model_copy(update={"storage_weight": 0})
         )
-        limits = settings.solver.scaled(plant.scale).model_copy(update={"time_limit_s": None})
-        self.solver = WarmSolver(Template(self.formulation), steps, limits, periodic=periodic)
+        limit = {"time_limit_s": settings.solver.reference_time_limit_s}
+        self._limits = settings.solver.scaled(plant.scale).model_copy(update=limit)
+        self.solver = WarmSolver(Template(self.formulation), steps, self._limits, periodic=periodic)
 
     def problem(self, step: int, signals: Series, start: Array | None = None) -> Problem:
         """From `start`, it ends softly where it began, but with its stores nearer to half full."""
@@ -60,7 +63,13 @@ class Window:
         carried = self.solver.carried_values()
         worth = -self.solver.marginal_costs(problem)[:, :states]
         worth[:, [state.discrete for state in self.plant.states.values()]] = 0
-        return Schedule(carried, plan.inputs, np.vstack([worth, worth[0 if self._periodic else -1]]))
+        return Schedule(
+            carried,
+            plan.inputs,
+            np.vstack([worth, worth[0 if self._periodic else -1]]),
+            plan.gap(self._limits),
+            plan.timed_out,
+        )
 
     def solve_or_explain(self, problem: Problem) -> Schedule:
         try:

@@ -85,6 +85,8 @@ class Row:
     lazy: bool = False
     give: float = 0
     """By how much `upper` yields where no plan can keep it."""
+    needs_bounds: bool = False
+    """It only tightens the relaxation, and holds only while the states keep their bounds."""
 
 
 @dataclass(frozen=True)
@@ -240,6 +242,10 @@ class Unit(Settings):
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
         """A value of 0 or 1 for each binary input, given arrays that hold a relaxed plan."""
+        return {}
+
+    def duty(self, v: View, after: View) -> dict[str, Array]:
+        """For binary inputs, the share of each step of a relaxed plan that they would have to be 1 for."""
         return {}
 
     def saturate(self, v: View) -> dict[str, float]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from model.signals import Array, Expr
@@ -78,14 +79,25 @@ class CellUnit(Unit):
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         c = self.cell
-        if c.exclusive:
-            yield Row(v.charge_kw - c.charge_kw * v.charging, upper=0, lazy=True)
-            yield Row(v.discharge_kw + c.discharge_kw * v.charging, upper=c.discharge_kw, lazy=True)
-        else:
+        if not c.exclusive:
             yield Row(v.charge_kw + c.charge_kw / c.discharge_kw * v.discharge_kw, upper=c.charge_kw)
+            return
+        yield Row(v.charge_kw - c.charge_kw * v.charging, upper=0, lazy=True)
+        yield Row(v.discharge_kw + c.discharge_kw * v.charging, upper=c.discharge_kw, lazy=True)
+        if tight:
+            # Each flow alone has to fit into the room that the step begins with.
+            kept, effective_h = decay(c.loss_per_h, self.step_h)
+            rise = effective_h / c.capacity_kwh * c.charge_efficiency * v.charge_kw
+            fall = effective_h / c.capacity_kwh / c.discharge_efficiency * v.discharge_kw
+            yield Row(kept * v.soc + rise, upper=c.max_soc, lazy=True, needs_bounds=True)
+            yield Row(kept * v.soc - fall, lower=kept * c.min_soc, lazy=True, needs_bounds=True)
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
         return {"charging": v.charge_kw > v.discharge_kw}
+
+    def duty(self, v: View, after: View) -> dict[str, Array]:
+        charging, discharging = v.charge_kw / self.cell.charge_kw, v.discharge_kw / self.cell.discharge_kw
+        return {"charging": charging / np.maximum(charging + discharging, 1e-9)}
 
     def _stored_to_reach_kw(self, soc: float, target_soc: float) -> float:
         kept, effective_h = decay(self.cell.loss_per_h, self.step_h)

@@ -145,7 +145,7 @@ def _drain(schedule: Schedule, execution: ExecutionConfig, workers: int, mirror:
     schedule.on_finished.append(on_finished)
     mirror.start()
     with progress.shown():
-        Pool(schedule, execution, warn).drain()
+        Pool(schedule, execution, warn, progress.show_search).drain()
 
 
 def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:

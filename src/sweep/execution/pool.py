@@ -13,11 +13,12 @@ from sweep.config.schema import ExecutionConfig
 from sweep.errors import SweepError
 from sweep.execution.nodes import Nodes, differences
 from sweep.execution.schedule import Schedule, Task
-from sweep.execution.worker import Worker
+from sweep.execution.worker import actor_class
 from sweep.jobs import Outcome
 
 POLL_S = 0.5
 PATIENCE_S = 20
+LONG_SEARCH_S = 10
 MOST_FAILED_STARTS = 10
 MOST_REQUESTED_CPUS = 2000
 
@@ -29,14 +30,24 @@ class Slot:
     """The call in flight, or None. With no task, it is the first, which shows that the actor has started."""
     task: Task | None = None
     since_s: float = 0
+    status: Any = None
+    """The question in flight on how its search is getting on."""
 
 
 class Pool:
-    def __init__(self, schedule: Schedule, config: ExecutionConfig, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        config: ExecutionConfig,
+        warn: Callable[[str], None],
+        show_search: Callable[[bool, float, float | None], None],
+    ) -> None:
+        """`show_search` is told whether a long search is a reference's, its seconds and its gap."""
+        self._show_search = show_search
         self._schedule, self._config, self._warn = schedule, config, warn
         self._is_local = config.ray.address is None
         self._nodes = Nodes(warn, is_local=self._is_local)
-        self._actor_class: Any = ray.remote(num_cpus=1)(Worker)
+        self._actor_class: Any = actor_class()
         self._slots: list[Slot] = []
         self._usable: dict[str, int] = {}
         self._requested_cpus = 0
@@ -51,6 +62,7 @@ class Pool:
                 if time.monotonic() >= next_survey_s:
                     self._resize()
                     self._end_overdue_calls()
+                    self._watch_searches()
                     next_survey_s = time.monotonic() + POLL_S
                 self._dispatch()
                 busy = {slot.call: slot for slot in self._slots if slot.call is not None}
@@ -148,6 +160,20 @@ class Pool:
                 self._schedule.finish(
                     slot.task, Outcome(error=f"ended after run_timeout_s={limit_s:g} seconds")
                 )
+
+    def _watch_searches(self) -> None:
+        for slot in self._slots:
+            if slot.task is None or time.monotonic() - slot.since_s < LONG_SEARCH_S:
+                slot.status = None
+            elif slot.status is None:
+                slot.status = slot.actor.status.remote()
+            elif ray.wait([slot.status], timeout=0)[0]:
+                # The job's own call reports a death.
+                with suppress(ray.exceptions.RayError):
+                    seconds, gap = ray.get(slot.status)
+                    if seconds >= LONG_SEARCH_S:
+                        self._show_search(slot.task.reference_id is not None, seconds, gap)
+                slot.status = None
 
     def _remove(self, slot: Slot) -> None:
         self._slots.remove(slot)

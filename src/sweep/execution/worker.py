@@ -2,14 +2,20 @@
 
 import time
 import traceback
+from typing import Any
 
 import ray
 
+from model.optimisation import progress
 from sweep.identity import code_fingerprint
 from sweep.jobs import Job, Outcome, execute
 
 
 class Worker:
+    @ray.method(concurrency_group="status")
+    def status(self) -> tuple[float, float | None]:
+        return progress.current.status()
+
     def fingerprint(self) -> dict[str, str]:
         return code_fingerprint()
 
@@ -24,3 +30,9 @@ class Worker:
             )
         outcome.host, outcome.duration_s = ray.util.get_node_ip_address(), time.perf_counter() - started
         return outcome
+
+
+def actor_class() -> Any:
+    # A thread of its own answers `status` while a job is running.
+    options: dict[str, Any] = {"num_cpus": 1, "concurrency_groups": {"status": 1}}
+    return ray.remote(**options)(Worker)

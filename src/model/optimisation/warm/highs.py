@@ -1,6 +1,6 @@
 """A horizon held in HiGHS, with every return code checked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -41,10 +41,8 @@ COLD_OPTIONS: list[Options] = [
 ]
 
 
-@dataclass(slots=True)
-class Basis:
-    columns: NDArray[np.int8]
-    rows: NDArray[np.int8]
+# The status of each column, and then of each row.
+Basis = NDArray[np.int8]
 
 
 @dataclass(slots=True)
@@ -69,14 +67,15 @@ def set_options(highs: highspy.Highs, options: Options) -> None:
         check(highs.setOptionValue(name, value), f"set {name}={value}")
 
 
-def load(horizon: Horizon, v: Vectors, options: Options, *, integer: bool = False) -> highspy.Highs:
-    highs, matrix = highspy.Highs(), v.matrix
+def load(v: Vectors, options: Options, integers: NDArray[np.int32] | None = None) -> highspy.Highs:
+    highs, matrix, columns = highspy.Highs(), v.matrix, len(v.cost)
     set_options(highs, COMMON_OPTIONS | options)
-    integrality = np.zeros(matrix.shape[1], dtype=np.int32)
-    integrality[horizon.binaries] = integer
-    shape = matrix.shape[1], matrix.shape[0], matrix.nnz
+    integrality = np.zeros(columns, dtype=np.int32)
+    if integers is not None:
+        integrality[integers] = 1
+    shape = columns, matrix.shape[0], matrix.nnz
     form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), v.constant_eur
-    vectors = v.cost, v.lower, v.upper, v.row_lower, v.row_upper
+    vectors = v.cost, v.lower[:columns], v.upper[:columns], v.lower[columns:], v.upper[columns:]
     check(
         highs.passModel(*shape, *form, *vectors, matrix.indptr, matrix.indices, matrix.data, integrality),
         "load the model",
@@ -104,9 +103,10 @@ class Relaxation:
         if start is not None or (self._highs and v.matrix is not self._held.matrix):
             # Pricing the equations at the old multipliers leaves the optimum where it is. But the old
             # multipliers become zero, so the slacks with which HiGHS completes a basis cannot disturb them.
-            self._offset = np.where(v.row_lower == v.row_upper, start.y if start else 0.0, 0.0)
+            self._offset = (v.lower[len(v.cost) :] == v.upper[len(v.cost) :]) * (start.y if start else 0.0)
             self._cost_offset = v.transposed @ self._offset
-        highs = self._update(replace(v, cost=(v.cost - self._cost_offset) * self._cost_scale))
+        cost = (v.cost - self._cost_offset) * self._cost_scale
+        highs = self._update(Vectors(cost, v.lower, v.upper, v.matrix, v.transposed))
         if start is not None:
             self._set_basis(highs, start.basis)
         if not is_cold:
@@ -116,7 +116,7 @@ class Relaxation:
                 return None
             self.retries += 1
         for options in COLD_OPTIONS:
-            self._highs = highs = load(self.horizon, self._held, WARM_OPTIONS | options)
+            self._highs = highs = load(self._held, WARM_OPTIONS | options)
             solution = self._run(highs)
             self._configure_warm(highs)
             if solution or highs.getModelStatus() in INFEASIBLE:
@@ -135,7 +135,7 @@ class Relaxation:
         columns, duals = solution.col_value, solution.row_dual
         x = np.fromiter(columns, float, len(columns))
         # An ill-conditioned basis can be called optimal while its solution misses the rows.
-        if not self.horizon.is_feasible(self._held, x):
+        if not self._held.is_feasible(x):
             return None
         return Solution(x, np.fromiter(duals, float, len(duals)) / self._cost_scale + self._offset)
 
@@ -145,7 +145,7 @@ class Relaxation:
 
     def _update(self, v: Vectors) -> highspy.Highs:
         if self._highs is None:
-            self._highs = load(self.horizon, v, {})
+            self._highs = load(v, {})
             self._configure_warm(self._highs)
         else:
             highs, held = self._highs, self._held
@@ -156,36 +156,36 @@ class Relaxation:
                     check(highs.changeCoeff(row, column, value), "change a coefficient")
             if len(at := (v.cost != held.cost).nonzero()[0]):
                 check(highs.changeColsCost(len(at), at.astype(np.int32), v.cost[at]), "change costs")
-            if len(at := ((v.lower != held.lower) | (v.upper != held.upper)).nonzero()[0]):
-                check(
-                    highs.changeColsBounds(len(at), at.astype(np.int32), v.lower[at], v.upper[at]),
-                    "change bounds",
-                )
-            if len(at := ((v.row_lower != held.row_lower) | (v.row_upper != held.row_upper)).nonzero()[0]):
-                limits = v.row_lower[at], v.row_upper[at]
-                check(highs.changeRowsBounds(len(at), at.astype(np.int32), *limits), "change row limits")  # type: ignore[attr-defined]
+            at = ((v.lower != held.lower) | (v.upper != held.upper)).nonzero()[0].astype(np.int32)
+            lower, upper, n = v.lower[at], v.upper[at], int(at.searchsorted(len(v.cost)))
+            check(highs.changeColsBounds(n, at[:n], lower[:n], upper[:n]), "change bounds")
+            if n < len(at):
+                rows = at[n:] - len(v.cost)
+                check(highs.changeRowsBounds(len(rows), rows, lower[n:], upper[n:]), "change row limits")  # type: ignore[attr-defined]
         self._held = v
         return self._highs
 
     def _set_basis(self, highs: highspy.Highs, basis: Basis) -> None:
+        (rows, columns), listed = self.horizon.shape, BASIS_STATUSES[basis].tolist()
         statuses = highspy.HighsBasis()
-        statuses.col_status = BASIS_STATUSES[basis.columns].tolist()
-        statuses.row_status = BASIS_STATUSES[basis.rows].tolist()
+        statuses.col_status, statuses.row_status = listed[:columns], listed[columns:]
         # HiGHS mends a basis of the wrong size, at the price of one more factorisation.
-        basics = np.count_nonzero(basis.columns == BASIC) + np.count_nonzero(basis.rows == BASIC)
-        statuses.alien = basics != len(basis.rows)
+        statuses.alien = np.count_nonzero(basis == BASIC) != rows
         check(highs.setBasis(statuses), "take a basis")
 
     def basis(self, solution: Solution) -> Basis:
         """The basis of the last solve. Reading it from arrays is much faster than from HiGHS's lists."""
         assert self._highs is not None
         status, basics = self._highs.getBasicVariables()  # type: ignore[attr-defined]
-        v = self._held
-        columns = (2 * solution.x > v.lower + v.upper).astype(np.int8) * np.int8(AT_UPPER)
-        rows = (np.isinf(v.row_lower) | (solution.y < 0)).astype(np.int8) * np.int8(AT_UPPER)
+        v, columns = self._held, len(solution.x)
+        at_upper = (
+            2 * solution.x > v.lower[:columns] + v.upper[:columns],
+            np.isinf(v.lower[columns:]) | (solution.y < 0),
+        )
+        basis: Basis = np.concatenate(at_upper) * np.int8(AT_UPPER)
         if status == highspy.HighsStatus.kError:
             # The interior point method leaves none, so the next solve starts from the slacks.
-            return Basis(columns, np.full_like(rows, BASIC))
-        columns[basics[basics >= 0]] = BASIC
-        rows[-1 - basics[basics < 0]] = BASIC
-        return Basis(columns, rows)
+            basis[columns:] = BASIC
+        else:
+            basis[np.where(basics >= 0, basics, columns - 1 - basics)] = BASIC
+        return basis

@@ -1,6 +1,8 @@
-"""A horizon handed to HiGHS's MILP solver, the last resort of the warm method."""
+"""A programme handed to HiGHS's MILP solver: a window of the horizon, or as the last resort all of it."""
 
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -8,71 +10,90 @@ from scipy import sparse
 
 from model.errors import SolverError
 from model.optimisation.warm.highs import INFEASIBLE, Options, Status, check, load
-from model.optimisation.warm.horizon import Horizon, Vectors
+from model.optimisation.warm.horizon import Vectors
 from model.signals import Array
 
-TRIES: list[Options] = [
-    # The search starts with a good plan, so its work is the bound. Presolve would remove the running counts.
-    {
-        "presolve": "off",
-        "mip_heuristic_run_feasibility_jump": False,
-        "mip_heuristic_run_rins": False,
-        "mip_heuristic_run_rens": False,
-        "mip_heuristic_run_root_reduced_cost": False,
-        "mip_detect_symmetry": False,
-        "mip_find_analytic_centre": False,
-        "mip_pscost_minreliable": 0,
-        "mip_allow_cut_separation_at_nodes": False,
-    },
-    {},
-    {"random_seed": 1, "mip_lp_solver": "ipm"},
-]
+# Most searches start with a good plan, so their work is the bound. Presolve would remove the running counts.
+LEAN: Options = {
+    "presolve": "off",
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+FULL: list[Options] = [{}, {"presolve": "off"}, {"random_seed": 1, "mip_lp_solver": "ipm"}]
+# A search that needs more than a node for so many columns is better off with all of HiGHS's aids.
+COLUMNS_A_LEAN_NODE = 25
+
+
+@dataclass(slots=True)
+class Programme:
+    v: Vectors
+    integers: np.ndarray
+    counted: list[np.ndarray]
+    """Runs of binaries whose running sums are branched on too."""
+    cost_scale: float
 
 
 @dataclass(slots=True)
 class IntegerSolution:
-    x: Array
+    x: Array | None
+    """None if the time ran out before any plan was found."""
     bound_eur: float
     timed_out: bool
+    retries: int
 
 
 def solve_milp(
-    horizon: Horizon, v: Vectors, incumbent: Array | None, gap_eur: float, time_limit_s: float | None
-) -> tuple[IntegerSolution | None, int]:
-    """The solution, or None if infeasible, and the number of retries."""
-    scale = horizon.template.cost_scale
-    v = replace(v, cost=scale * v.cost, constant_eur=scale * v.constant_eur)
+    programme: Programme,
+    incumbent: Array | None,
+    gap_eur: float,
+    time_limit_s: float,
+    watch: Callable[[float, float], None] | None = None,
+) -> IntegerSolution | None:
+    """None if infeasible. `watch` is told the best objective and the bound as they change."""
+    v, scale = programme.v, programme.cost_scale
+    v = Vectors(scale * v.cost, v.lower, v.upper, v.matrix, v.transposed, scale * v.constant_eur)
     limits: Options = {
         "mip_rel_gap": 0.0,
         "mip_abs_gap": scale * gap_eur,
         "mip_feasibility_tolerance": 1e-7,
         "factor_pivot_threshold": 0.5,
-        "time_limit": time_limit_s or np.inf,
     }
-    for retries, options in enumerate(TRIES):
-        highs = load(horizon, v, limits | options, integer=True)
-        for columns in horizon.counted:
+    retries, deadline_s = 0, time.monotonic() + time_limit_s
+    for options in [LEAN | {"mip_max_nodes": 1 + len(v.cost) // COLUMNS_A_LEAN_NODE}, *FULL]:
+        limits["time_limit"] = max(deadline_s - time.monotonic(), 1e-9)
+        highs = load(v, limits | options, programme.integers)
+        for columns in programme.counted:
             _add_running_count(highs, columns)
         if incumbent is not None:
             start = np.concatenate(
-                [incumbent, *(np.cumsum(incumbent[columns]) for columns in horizon.counted)]
+                [incumbent, *(np.cumsum(incumbent[columns]) for columns in programme.counted)]
             )
             check(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start), "take a plan")
+        if watch:
+            highs.cbMipInterrupt.subscribe(
+                lambda event: watch(
+                    event.data_out.mip_primal_bound / scale, event.data_out.mip_dual_bound / scale
+                )
+            )
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        timed_out = status == Status.kTimeLimit
         has_plan = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if has_plan and (status == Status.kOptimal or timed_out):
-            x = np.array(highs.getSolution().col_value[: len(v.cost)])
-            bound = info.mip_dual_bound if len(horizon.binaries) else info.objective_function_value
-            return IntegerSolution(x, bound / scale, timed_out), retries
-        if timed_out:
-            if incumbent is None:
-                raise SolverError(f"no plan was found within solver.time_limit_s={time_limit_s}")
-            return IntegerSolution(incumbent, -np.inf, timed_out), retries
+        if has_plan:
+            incumbent = np.array(highs.getSolution().col_value[: len(v.cost)])
+        if status == Status.kTimeLimit or (has_plan and status == Status.kOptimal):
+            bound = info.mip_dual_bound if len(programme.integers) else info.objective_function_value
+            x = incumbent if has_plan else None
+            return IntegerSolution(x, bound / scale, status == Status.kTimeLimit, retries)
         if status in INFEASIBLE and incumbent is None and retries:
-            return None, retries
-    raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on each of {len(TRIES)} tries")
+            return None
+        retries += status != Status.kSolutionLimit
+    raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on each of {retries} tries")
 
 
 def _add_running_count(highs: highspy.Highs, columns: np.ndarray) -> None:

@@ -1,47 +1,26 @@
 """The fast solver method. It tries cheap ways to a plan first, and keeps one only with a proof."""
 
-from dataclasses import dataclass, replace
-from typing import TypeVar
+import time
 
 import numpy as np
-from numpy.typing import NDArray
 
 from model.errors import InfeasibleError, SolverError
+from model.optimisation import progress
 from model.optimisation.problem import Plan, Problem
-from model.optimisation.warm.highs import AT_LOWER, Basis, Relaxation, Start
-from model.optimisation.warm.horizon import FEASIBILITY_TOLERANCE, Horizon, Vectors
-from model.optimisation.warm.search import Best, fixing, make_integer, roundings
+from model.optimisation.warm.best import Best
+from model.optimisation.warm.crash import crash_start, with_rows
+from model.optimisation.warm.highs import Relaxation, Start
+from model.optimisation.warm.horizon import Horizon
+from model.optimisation.warm.ledger import Ledger, gap_shares_eur
+from model.optimisation.warm.rounding import INTEGRALITY_TOLERANCE, is_integral, rounded
+from model.optimisation.warm.search import make_integer
+from model.optimisation.warm.tail import Tail
 from model.optimisation.warm.template import Template
 from model.settings import SolverSettings
 from model.signals import Array
 
-Scalar = TypeVar("Scalar", bound=np.generic)
-
-TAIL_STEPS = (12, 48, 192)
-
-
-@dataclass(slots=True)
-class Memory:
-    """The last plan, the multipliers that bound it, and the basis that they came from."""
-
-    step: int
-    series: Array
-    x: Array
-    y: Array
-    basis: Basis
-
-
-@dataclass(slots=True)
-class Tail:
-    """The last steps of the horizon as an LP of their own. One that keeps missing is tried less often."""
-
-    relaxation: Relaxation
-    misses: int = 0
-    next_step: int = 0
-
-    def record(self, step: int, *, hit: bool) -> None:
-        self.misses = max(self.misses - 2, 0) if hit else min(self.misses + 1, 8)
-        self.next_step = step + 1 + (0 if hit else 2**self.misses // 16)
+TAIL_STEPS = (4, 12, 36, 96, 192, 384)
+LONGEST_TAIL_SHARE = 0.5
 
 
 class WarmSolver:
@@ -50,46 +29,92 @@ class WarmSolver:
     ) -> None:
         self._template, self._steps, self._settings, self._periodic = template, steps, settings, periodic
         self._horizons: dict[tuple[int, frozenset[str]], Horizon] = {}
-        self._memory: Memory | None
-        self._whole: Relaxation
-        self._tails: list[Tail]
+        self._made_tails: list[Tail] = []
         self.reset()
 
     def reset(self) -> None:
         self._use_rows(frozenset())
 
     def solve(self, problem: Problem) -> Plan:
-        retries = 0
+        started_s = time.monotonic()
+        if self._ledger.slide(problem):
+            for tail in self._tails():
+                if plan := tail.solve(problem, self._ledger):
+                    plan.retries = self._take_retries()
+                    return plan
+        with progress.current.searching():
+            plan = self._solve_whole(problem, started_s)
+        plan.retries = self._take_retries()
+        return plan
+
+    def _solve_whole(self, problem: Problem, started_s: float) -> Plan:
+        is_warm = self._ledger.step is not None
+        start = (
+            self._ledger.start(self._whole.horizon) if is_warm else crash_start(self._whole.horizon, problem)
+        )
+        last_plan = self._ledger.plan() if is_warm else None
         while True:
-            best = Best(self._whole.horizon, problem, self._settings)
-            self._memory = memory = self._search(best)
-            assert best.plan
-            for relaxation in (self._whole, *(tail.relaxation for tail in self._tails)):
-                retries, relaxation.retries = retries + relaxation.retries, 0
-            if broken := best.horizon.broken_lazy_groups(problem.series, memory.x):
-                self._use_rows(self._lazy_groups | broken)
-            else:
-                best.plan.retries = retries
-                return best.plan
+            horizon = self._whole.horizon
+            best = Best(horizon, problem, self._settings, started_s)
+            if (root := self._whole.solve(best.v, start)) is None:
+                self._ledger.step = None
+                raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
+            start, broken = Start(root.y, self._whole.basis(root)), set[str]()
+            if not is_integral(horizon, root.x):
+                # Rows that the relaxation already breaks are taken in before any search.
+                up = rounded(horizon, root.x, INTEGRALITY_TOLERANCE)
+                broken = horizon.broken_lazy_groups(problem.series, horizon.step_values(up))
+            if not broken:
+                best.raise_bound(best.v.lower_bound_eur(root.y))
+                self._ledger.step = None
+                make_integer(self._whole, root, last_plan, best)
+                assert best.plan and best.x is not None
+                values = horizon.step_values(best.x)
+                if not (broken := horizon.broken_lazy_groups(problem.series, values)):
+                    self._ledger.enter(problem, horizon, values, root.y, start.basis)
+                    if self._tail_steps:
+                        self._ledger.account(
+                            problem, horizon, best.v, *gap_shares_eur(best.v, best.x, root.y)
+                        )
+                    return best.plan
+            retries = self._take_retries()
+            self._use_rows(horizon.lazy_groups | broken)
+            self._whole.retries, start = retries, with_rows(start, horizon, self._whole.horizon)
+
+    def _tails(self) -> list[Tail]:
+        """Made when first needed, since a run whose forecasts always change needs none."""
+        if not self._made_tails:
+            groups = self._whole.horizon.lazy_groups
+            self._made_tails = [
+                Tail(self._relaxation(steps, groups), self._settings) for steps in self._tail_steps
+            ]
+        return self._made_tails
+
+    def _take_retries(self) -> int:
+        retries = 0
+        for relaxation in (self._whole, *(tail.relaxation for tail in self._made_tails)):
+            retries, relaxation.retries = retries + relaxation.retries, 0
+        return retries
 
     def columns_by_step(self) -> Array:
         """The last plan, in the template's columns."""
-        assert self._memory
-        return self._whole.horizon.by_step(self._memory.x)
+        return self._ledger.values[self._ledger.last_rows(self._steps), : self._template.width]
 
     def carried_values(self) -> Array:
         """What the last plan carries into each step, and out of the last."""
-        assert self._memory
-        return np.asarray(self._whole.horizon.carried_values(self._memory.x) * self._template.carried_scale)
+        return np.asarray(
+            self._whole.horizon.carried_values(self._ledger.plan()) * self._template.carried_scale
+        )
 
     def marginal_costs(self, problem: Problem) -> Array:
         """€ for one more of each value carried into each step, with the last plan's binaries fixed."""
-        assert self._memory
         horizon = self._whole.horizon
-        v = fixing(horizon.vectors(problem), horizon.binaries, self._memory.x[horizon.binaries])
+        v = horizon.vectors(problem).fixing(horizon.binaries, self._ledger.plan()[horizon.binaries])
         if (solution := self._whole.solve(v)) is None:
             raise SolverError("the plan became infeasible with its binaries fixed")
-        return np.asarray(horizon.marginal_costs(problem.series, solution.y) / self._template.carried_scale)
+        return np.asarray(
+            horizon.marginal_costs(problem.series, v, solution.y) / self._template.carried_scale
+        )
 
     def relaxed(self, problem: Problem, start_prices: Array | None) -> tuple[float, Array]:
         """A bound from the relaxation, and what that carries from step to step.
@@ -103,117 +128,19 @@ class WarmSolver:
             v.lower[: horizon.carried], v.upper[: horizon.carried] = t.carried_lower, t.carried_upper
             v.cost[: horizon.states] += start_prices * t.carried_scale[: horizon.states]
             v.constant_eur -= float(start_prices @ problem.start[: horizon.states])
-        if (solution := self._whole.solve(v)) is None:
+        if (solution := self._whole.solve(v, crash_start(horizon, problem))) is None:
             raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
-        return horizon.lower_bound_eur(v, solution.y), horizon.carried_values(solution.x) * t.carried_scale
+        return v.lower_bound_eur(solution.y), horizon.carried_values(solution.x) * t.carried_scale
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
-        self._lazy_groups = lazy_groups
-        self._memory = None
-        self._whole = self._relaxation(self._steps)
-        lengths = [] if self._periodic else [steps for steps in TAIL_STEPS if 3 * steps <= self._steps]
-        self._tails = [Tail(self._relaxation(steps)) for steps in lengths]
+        self._whole = self._relaxation(self._steps, lazy_groups)
+        self._ledger = Ledger(self._whole.horizon)
+        longest = 0 if self._periodic else LONGEST_TAIL_SHARE * self._steps
+        self._tail_steps = [steps for steps in TAIL_STEPS if steps <= longest]
+        self._made_tails = []
 
-    def _relaxation(self, steps: int) -> Relaxation:
-        key = steps, self._lazy_groups
-        if key not in self._horizons:
-            self._horizons[key] = Horizon(self._template, steps, self._lazy_groups, periodic=self._periodic)
+    def _relaxation(self, steps: int, lazy_groups: frozenset[str]) -> Relaxation:
+        if (key := (steps, lazy_groups)) not in self._horizons:
+            options = {"periodic": self._periodic, "elastic": steps < self._steps}
+            self._horizons[key] = Horizon(self._template, steps, lazy_groups, **options)
         return Relaxation(self._horizons[key])
-
-    def _search(self, best: Best) -> Memory:
-        problem = best.problem
-        memory = self._shifted_memory(best)
-        if memory and self._tails and self._head_still_holds(best):
-            for tail in self._tails:
-                if problem.step >= tail.next_step:
-                    hit = _solve_tail(tail.relaxation, memory, best)
-                    tail.record(problem.step, hit=hit)
-                    if hit:
-                        return memory
-        relaxed = self._whole.solve(best.v, Start(memory.y, memory.basis) if memory else None)
-        if relaxed is None:
-            raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
-        basis = self._whole.basis(relaxed)
-        best.raise_bound(best.horizon.lower_bound_eur(best.v, relaxed.y))
-        if not best.is_proved:
-            make_integer(self._whole, relaxed.x, memory.x if memory else None, best)
-        assert best.x is not None
-        return Memory(problem.step, problem.series, best.x, relaxed.y, basis)
-
-    def _shifted_memory(self, best: Best) -> Memory | None:
-        """The memory moved up to this problem's step. The steps that are new keep the old last ones."""
-        memory, horizon = self._memory, best.horizon
-        if memory is None or not 0 <= (shift := best.problem.step - memory.step) < horizon.steps:
-            return None
-
-        def moved(values: NDArray[Scalar], part: slice, width: int) -> NDArray[Scalar]:
-            result = values.copy()
-            result[part.start : part.stop - shift * width] = values[part.start + shift * width : part.stop]
-            return result
-
-        columns, rows = (horizon.step_columns, horizon.width), (horizon.step_rows, horizon.height)
-        basis = Basis(moved(memory.basis.columns, *columns), moved(memory.basis.rows, *rows))
-        basis.columns[: horizon.carried] = AT_LOWER
-        x = moved(memory.x, *columns)
-        x[: horizon.carried] = best.v.lower[: horizon.carried]
-        return Memory(best.problem.step, best.problem.series, x, moved(memory.y, *rows), basis)
-
-    def _head_still_holds(self, best: Best) -> bool:
-        """Whether the plant went where the last plan said, and the forecasts have not changed."""
-        memory, horizon = self._memory, best.horizon
-        if memory is None or best.problem.step != memory.step + 1:
-            return False
-        planned = horizon.carried_into(1, memory.x)
-        on_plan = (
-            np.abs(planned - best.v.lower[: horizon.carried]).max(initial=0) < FEASIBILITY_TOLERANCE / 10
-        )
-        return bool(on_plan) and np.array_equal(memory.series[1:], best.problem.series[:-1])
-
-
-def _solve_tail(tail: Relaxation, memory: Memory, best: Best) -> bool:
-    """Keeps the head of the last plan and solves the rest anew. Updates `memory` if that is proved.
-
-    The proof is a bound on the whole horizon, from the head's old multipliers and the tail's new ones.
-    """
-    whole, part, v = best.horizon, tail.horizon, best.v
-    head_steps, carried = whole.steps - part.steps, whole.carried
-    column, row = carried + head_steps * whole.width, head_steps * whole.height
-    seam, matrices = whole.carried_into(head_steps, memory.x), part.matrices(best.problem.series[head_steps:])
-    seam_cost = (matrices[1] @ memory.y[row:])[:carried]
-
-    def tail_vectors(seam_lower: Array, seam_upper: Array) -> Vectors:
-        lower, upper = (
-            np.concatenate([seam_lower, v.lower[column:]]),
-            np.concatenate([seam_upper, v.upper[column:]]),
-        )
-        cost = np.concatenate([seam_cost, v.cost[column:]])
-        return Vectors(cost, lower, upper, v.row_lower[row:], v.row_upper[row:], *matrices)
-
-    def joined(tail_x: Array) -> Array:
-        return np.concatenate([memory.x[:column], tail_x[carried:]])
-
-    def is_within_gap(tail_y: Array) -> bool:
-        best.raise_bound(whole.lower_bound_eur(v, np.concatenate([memory.y[:row], tail_y])))
-        return replace(estimate, bound_eur=best.bound_eur).is_proved(best.problem, best.settings)
-
-    pinned = tail_vectors(seam, seam)
-    old_columns = np.concatenate([np.full(carried, AT_LOWER, np.int8), memory.basis.columns[column:]])
-    relaxed = priced = tail.solve(pinned, Start(memory.y[row:], Basis(old_columns, memory.basis.rows[row:])))
-    if relaxed is None or priced is None:
-        return False
-    estimate = best.evaluate(joined(relaxed.x))
-    if not is_within_gap(relaxed.y):
-        # A pinned seam can take any price. Freed at the head's prices, it gives the best bound for this head.
-        priced = tail.solve(tail_vectors(part.template.carried_lower, part.template.carried_upper))
-        if priced is None or not is_within_gap(priced.y):
-            return False
-    basis = tail.basis(priced)
-    for tail_x, _ in roundings(tail, pinned, relaxed.x):
-        if whole.is_feasible(v, x := joined(tail_x)):
-            best.offer(x, "tail")
-        if best.is_proved:
-            assert best.x is not None
-            memory.x, memory.y[row:] = best.x, priced.y
-            memory.basis.columns[column:], memory.basis.rows[row:] = basis.columns[carried:], basis.rows
-            return True
-    return False

@@ -78,6 +78,14 @@ class Template:
         self.carried_lower = rising @ self.lower + falling @ self.upper
         self.carried_upper = rising @ self.upper + falling @ self.lower
         self.inputs = read(stage.inputs.values())[:, -1, x] * self.column_scale
+        self.binary_columns = {
+            name: int(np.flatnonzero(row)[0])
+            for row, (name, spec) in zip(self.inputs, plant.inputs.items(), strict=True)
+            if spec.binary
+        }
+        self.switching_units = [n for n, unit in plant.units.items() if any(i.binary for i in unit.inputs())]
+        self.state_places = {name: place for place, name in enumerate(plant.states)}
+        self.places = {name: place for place, name in enumerate([*plant.carried, *plant.inputs])}
         self.shortfall_names = list(stage.shortfalls)
         self.shortfalls = read(stage.shortfalls.values())[:, -1, x] * self.column_scale
         self.lazy_groups = np.array([group or "" for group in stage.lazy_groups])
@@ -95,6 +103,16 @@ class Template:
         self.has_fixed_cost = bool(self.costs[:, z.stop :].any())
         self.cost_scale = float(_power_of_two(np.array(1 / plant.scale)))
         """HiGHS's tolerances are absolute, so it sees the costs of a plant of usual size."""
+
+    def touched(self, rows: Array) -> Array:
+        """Which columns have an entry in these rows, a cost, or a part in what is carried."""
+        parts = [
+            self.matrix[rows],
+            *(part[rows] for part in self.by_factor.values()),
+            self.costs,
+            self.carried_out,
+        ]
+        return np.asarray(np.any([part[:, : self.width].any(axis=0) for part in parts], axis=0))
 
 
 def _power_of_two(values: Array) -> Array:

@@ -143,6 +143,10 @@ class CommittedUnit(RatedUnit):
             on = keep_minimum_times(on, was_on, held_steps, self.up_steps, self.down_steps)
         return {"command": on, "start": starts(on, was_on)}
 
+    def duty(self, v: View, after: View) -> dict[str, Array]:
+        is_free = self.min_kw and max(self.up_steps, self.down_steps) == 1
+        return {"command": self.flow_kw(v) / self.min_kw} if is_free else {}
+
     def _steps_still_held(self, past: Expr, is_on: bool) -> int:
         """For how many more steps a minimum time forbids a switch."""
         if is_on:

@@ -153,6 +153,9 @@ class Chp(GasFired, ElectricalUnit):
         on = v.command > threshold
         return {"command": on, "start": starts(on, v.on[0] > threshold)}
 
+    def duty(self, v: View, after: View) -> dict[str, Array]:
+        return {"command": after.set_kw / self.min_kw} if self.min_kw else {}
+
     def saturate(self, v: View) -> dict[str, float]:
         r = self.ramps
         # Told to stop from too high a load, it ramps down and stays on.

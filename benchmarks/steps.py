@@ -1,0 +1,101 @@
+"""`warm` runs a whole closed loop. `plain` solves the same problems at evenly spaced steps of it."""
+
+from dataclasses import dataclass
+
+import cases
+import common
+from model import solve_reference
+from model.control.predictive import EconomicMpc
+from model.loop import ClosedLoop
+from model.optimisation.planner import Planner
+from model.optimisation.stage import Formulation
+
+# `plain` solves about so many steps of horizon in all, within these numbers of samples.
+SAMPLED_STEPS, LEAST_SAMPLES, MOST_SAMPLES = 2500, 4, 96
+
+
+class RecordingMpc(EconomicMpc):
+    def problem(self, *arguments):
+        self.last_problem = super().problem(*arguments)
+        return self.last_problem
+
+    def decide(self, *arguments):
+        decision = super().decide(*arguments)
+        self.solved.append((self.last_problem, self.plan.objective_eur))
+        return decision
+
+
+@dataclass
+class Timing:
+    trajectory: object
+    solved: list
+    """For each step, its problem and its objective."""
+
+
+def warm_loop(config, data):
+    plant, solved = config.model_plant(), []
+
+    class Loop(ClosedLoop):
+        def _controller(self, forecast, billing):
+            controller = RecordingMpc(plant, forecast, config, billing)
+            controller.solved = solved
+            return controller
+
+    forecast = data.forecast(config.forecast)
+    loop = Loop(plant, data.signals, config, config.steps, None, forecast, config.anchor_steps)
+    reference = None if config.anchor.is_rolling else solve_reference(plant, data.signals, config)
+    return Timing(loop.advance(loop.start(reference))[0], solved)
+
+
+def plain_samples(config, solved):
+    """The mean ms of `plain`, without building its model, the number of samples, and the worst mismatch."""
+    solver = config.solver.model_copy(update={"method": "plain"})
+    plain = Planner(Formulation(config.model_plant(), config.regularisation), config.N, solver)
+    count = min(max(SAMPLED_STEPS // config.N, LEAST_SAMPLES), MOST_SAMPLES, len(solved))
+    plain.plan(solved[0][0])
+    total_s, mismatch = 0, 0
+    for index in range(count):
+        problem, objective_eur = solved[int((index + 0.5) * len(solved) / count)]
+        plan, seconds = common.timed(plain.plan, problem)
+        total_s += seconds
+        mismatch = max(mismatch, abs(plan.objective_eur - objective_eur) / plan.gap_scale_eur(plain.settings))
+    return 1000 * total_s / count, count, mismatch
+
+
+def loops():
+    for horizon in (4, 72, 288):
+        for weight in (0, 1e3):
+            yield "campus", "perfect", [*cases.CAMPUS, f"N={horizon}", f"w_term={weight}"]
+    yield "campus", "perfect", [*cases.CAMPUS, "N=864"]
+    for horizon in (72, 288):
+        yield "campus", "history", [*cases.CAMPUS, *cases.DAY_AHEAD, *cases.HISTORY, f"N={horizon}"]
+    for name, words in cases.general_plants().items():
+        yield name, "perfect", [*words, "horizon_h=24", *cases.PRICED]
+        yield name, "history", [*cases.with_history(name, words), "horizon_h=24"]
+
+
+def main(options):
+    names = "warm ms", "slowest ms", "plain ms", "samples", "plain / warm", "objectives within"
+    common.print_header("plant", "forecast", "N", "w_term", *names)
+    agree = True
+    for name, forecast, words in loops():
+        config, data = common.one_run(*words)
+        timing = warm_loop(config, data)
+        warm_ms = timing.trajectory["solve_ms"]
+        plain_ms, count, mismatch = plain_samples(config, timing.solved)
+        times = f"{warm_ms.mean():.2f}", f"{warm_ms.max():.0f}", f"{plain_ms:,.1f}"
+        ratio = f"{plain_ms / warm_ms.mean():,.0f}"
+        common.print_row(
+            name, forecast, config.N, f"{config.w_term:g}", *times, count, ratio, f"{mismatch:.0e}"
+        )
+        agree &= mismatch <= config.solver.mip_gap
+    if options.pypsa:
+        from pypsa_plant import window_ms
+
+        print()
+        common.print_header("N", "PyPSA ms")
+        config, data = common.one_run(*cases.CAMPUS)
+        for horizon in (4, 72, 288, 864):
+            common.print_row(horizon, f"{window_ms(config.model_plant(), data.signals, horizon):,.0f}")
+    print()
+    return agree

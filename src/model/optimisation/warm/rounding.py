@@ -1,0 +1,115 @@
+"""Integer plans near a relaxed one."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from model.optimisation.warm.highs import Relaxation
+from model.optimisation.warm.horizon import Horizon, Vectors
+from model.signals import Array
+from model.units.base import View
+from model.units.switching import starts
+
+INTEGRALITY_TOLERANCE = 1e-7
+
+
+class _Columns(Mapping[str, Array]):
+    """Named rows of a table, made only when a unit asks for them."""
+
+    def __init__(self, table: Array, places: dict[str, int]) -> None:
+        self._table, self._places = table, places
+
+    def __getitem__(self, name: str) -> Array:
+        return self._table[self._places[name]]  # type: ignore[no-any-return]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+def is_integral(horizon: Horizon, x: Array) -> bool:
+    binaries = x[horizon.binaries]
+    return bool(np.abs(binaries - np.rint(binaries)).max(initial=0) <= INTEGRALITY_TOLERANCE)
+
+
+def rounded(horizon: Horizon, x: Array, threshold: float) -> Array:
+    """`x` with its binaries set as their units see fit. If those in use are integral, they stay."""
+    t, keeps = horizon.template, is_integral(horizon, x)
+    units = horizon.idle_units if keeps else t.switching_units
+    result = x.copy()
+    result[horizon.binaries] = np.rint(x[horizon.binaries])
+    if units:
+        (values, after), by_step = _named(horizon, x), horizon.by_step(result)
+        for name in units:
+            settings = t.plant.units[name].round_binaries(View(name, values), View(name, after), threshold)
+            for key, setting in settings.items():
+                by_step[:, t.binary_columns[f"{name}_{key}"]] = setting
+    if not keeps:
+        close(horizon, result, x)
+    return result
+
+
+def summed_up(horizon: Horizon, x: Array) -> Array:
+    """Sum-up rounding: a binary that is needed for a third of each step is 1 in every third step."""
+    t, result = horizon.template, rounded(horizon, x, INTEGRALITY_TOLERANCE)
+    (values, after), by_step = _named(horizon, x), horizon.by_step(result)
+    for name in t.switching_units:
+        for key, share in t.plant.units[name].duty(View(name, values), View(name, after)).items():
+            setting = np.diff(np.ceil(np.cumsum(np.clip(share, 0, 1).round(6)) - 1e-7), prepend=0)
+            by_step[:, t.binary_columns[f"{name}_{key}"]] = setting
+            if key == "command":
+                was_on = setting[-1] if horizon.periodic else values[f"{name}_on"][0] > 0.5
+                by_step[:, t.binary_columns[f"{name}_start"]] = starts(setting, bool(was_on))
+    return result
+
+
+def _named(horizon: Horizon, x: Array) -> tuple[_Columns, _Columns]:
+    """A plan's values in each step, and its states after each."""
+    t = horizon.template
+    carried = (horizon.carried_values(x) * t.carried_scale).T
+    values = np.concatenate([carried[:, :-1], t.inputs @ horizon.by_step(x).T])
+    return _Columns(values, t.places), _Columns(carried[:, 1:], t.state_places)
+
+
+def close(horizon: Horizon, x: Array, before: Array) -> None:
+    """Brings the start of an orbit, or the terminal slacks, into line with binaries that have changed."""
+    if horizon.periodic:
+        x[: horizon.carried] = horizon.carried_values(x)[-1]
+        return
+    above, below = x[horizon.slack_columns].reshape(2, -1)
+    change = horizon.by_step(x)[-1] - horizon.by_step(before)[-1]
+    moved = horizon.template.carried_out[: horizon.states] @ change + above - below
+    above[:], below[:] = np.maximum(moved, 0), np.maximum(-moved, 0)
+
+
+def with_commitment(relaxation: Relaxation, v: Vectors, committed: Array) -> Array | None:
+    """The best plan with the binaries of `committed`."""
+    horizon = relaxation.horizon
+    solution = relaxation.solve(v.fixing(horizon.binaries, np.rint(committed[horizon.binaries])))
+    return rounded(horizon, solution.x, 0.5) if solution else None
+
+
+def roundings(
+    relaxation: Relaxation, v: Vectors, relaxed: Array, last_plan: Array | None = None
+) -> Iterator[tuple[Array, str]]:
+    """Integer-feasible plans near `relaxed`, or with the commitment of the last plan, the likeliest first."""
+    horizon = relaxation.horizon
+    up = rounded(horizon, relaxed, INTEGRALITY_TOLERANCE)
+    if is_integral(horizon, relaxed) or v.is_feasible(up):
+        yield up, "relaxation"
+
+    def commitments() -> Iterator[Array]:
+        yield up
+        if last_plan is not None:
+            yield rounded(horizon, last_plan, 0.5)
+        yield summed_up(horizon, relaxed)
+        yield rounded(horizon, relaxed, 0.5)
+
+    tried: list[Array] = []
+    for committed in commitments():
+        if not any(np.array_equal(committed[horizon.binaries], other) for other in tried):
+            tried.append(committed[horizon.binaries])
+            if (plan := with_commitment(relaxation, v, committed)) is not None:
+                yield plan, "rounding"
