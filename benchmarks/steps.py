@@ -7,8 +7,8 @@ import common
 from model import solve_reference
 from model.control.predictive import EconomicMpc
 from model.loop import ClosedLoop
+from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
-from model.optimisation.stage import Formulation
 
 # `plain` solves about so many steps of horizon in all, within these numbers of samples.
 SAMPLED_STEPS, LEAST_SAMPLES, MOST_SAMPLES = 2500, 4, 96

@@ -6,8 +6,8 @@ from model import ControlSettings, solve_reference
 from model.control.anchor import Anchor
 from model.control.predictive import EconomicMpc
 from model.forecasts.simple import PerfectForecast
+from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
-from model.optimisation.stage import Formulation
 from model.plant.billing import Billing
 from model.plant.simulator import Simulator
 from model.settings import Regularisation, SolverSettings

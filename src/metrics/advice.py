@@ -14,6 +14,7 @@ YEAR_DAYS = 365
 # The simulator's penalty, so that a setting cannot win by leaving demand unserved.
 UNSERVED_EUR_KWH = 10
 RIVALS = {
+    "stochastic": "stochastic MPC",
     "unit_commitment": "a daily schedule over a thermostat",
     "day_ahead": "a daily schedule, open loop",
     "rule": "the rule",

@@ -10,7 +10,7 @@ import polars as pl
 
 from metrics import advice
 from metrics.analysis import recommend
-from metrics.figures import grid, horizon, operation, plant, sensitivity, weight
+from metrics.figures import grid, horizon, operation, plant, risk, sensitivity, weight
 from metrics.figures.run import run_figure
 from metrics.figures.style import MOST_WEEKS, Chart, house_style
 from metrics.findings import findings
@@ -19,6 +19,8 @@ from metrics.study import CORE_AXES, Study, groups, label_text, labels_text, res
 MOST_ROWS = 500
 FORMATS = ("png", "pdf")
 FIGURES = (
+    risk.margins,
+    risk.scenarios,
     horizon.cost_against_horizon,
     sensitivity.axis_figures,
     sensitivity.references,

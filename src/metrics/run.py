@@ -175,6 +175,7 @@ def _violations(layout: Layout) -> dict[str, pl.Expr]:
         "band_breach_max_k": worst_k.max(),
         "band_breach_k_h": worst_k.sum() * layout.step_h,
         "limit_violation_steps": pl.any_horizontal(hard).sum(),
+        "violation_share": (pl.any_horizontal(hard) | (worst_k > 0)).mean(),
         **{f"{kind}_kwh": _energy_kwh(names, layout) for kind, names in unbalanced.items()},
     }
 

@@ -3,17 +3,21 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from model.control import anchor as anchors
 from model.control.anchor import Anchor, Renewal
-from model.control.decision import Controller, Decision
+from model.control.decision import Controller, decision_columns
 from model.control.predictive import DayAhead, EconomicMpc
 from model.control.rule import Rule
+from model.control.stochastic import StochasticMpc
 from model.control.thermostat import UnitCommitment
+from model.control.wiring import Wiring
 from model.errors import RunError, SolverError
+from model.forecasts.errors import Hindcast, PastErrors
 from model.forecasts.simple import Forecast, PerfectForecast
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
@@ -28,7 +32,12 @@ from model.units.base import UNLIMITED_KW
 SNAP_TOLERANCE = 1e-4
 # A run that solves its own anchors starts its solvers afresh this often, and so can be resumed from there.
 LEG_DAYS = 7
-PREDICTIVE = {"empc": EconomicMpc, "day_ahead": DayAhead, "unit_commitment": UnitCommitment}
+PREDICTIVE = {
+    "empc": EconomicMpc,
+    "stochastic": StochasticMpc,
+    "day_ahead": DayAhead,
+    "unit_commitment": UnitCommitment,
+}
 
 
 def run_closed_loop(
@@ -72,6 +81,7 @@ class Checkpoint:
 
     step: int
     measured: dict[str, float]
+    """What the true plant carries."""
     anchor: Anchor | None
 
 
@@ -88,26 +98,35 @@ class ClosedLoop:
     true_plant: Plant | None
     forecast: Forecast | None
     anchor_steps: int
+    hindcast: Hindcast | None = None
+    kept_error_days: int = 28
+
+    @cached_property
+    def _simulated(self) -> Plant:
+        return self.true_plant or self.plant
+
+    @cached_property
+    def _wiring(self) -> Wiring:
+        return Wiring(self.plant, self._simulated, self.settings, self.signals)
 
     def start(self, anchor: Reference | None) -> Checkpoint:
-        plant, given = self.plant, self.settings.start
-        if anchor is None:
-            return Checkpoint(0, starting_values(plant, at_rest(plant), given), None)
-        return Checkpoint(0, starting_values(plant, anchor.start(plant), given), Anchor.of(plant, anchor))
+        plant, true = self.plant, self._simulated
+        values = self._wiring.start(anchor.start(plant)) if anchor else at_rest(plant) | at_rest(true)
+        values = starting_values(true, values, self.settings.start)
+        return Checkpoint(0, values, None if anchor is None else Anchor.of(plant, anchor))
 
     def advance(self, checkpoint: Checkpoint) -> tuple[pl.DataFrame, Checkpoint]:
         """Runs one leg."""
-        plant, settings = self.plant, self.settings
-        first, measured, anchor = checkpoint.step, checkpoint.measured, checkpoint.anchor
+        plant, true, settings, wiring = self.plant, self._simulated, self.settings, self._wiring
+        first, carried, anchor = checkpoint.step, checkpoint.measured, checkpoint.anchor
         count = min(leg_steps(settings, self.steps, plant.day_steps), self.steps - first)
         forecast = self.forecast or PerfectForecast(self.signals)
         billing = Billing(self.signals, self.steps, plant.step_h)
         controller = self._controller(forecast, billing)
-        true_signals = window(self.signals | billing.signals, first, count)
-        simulator = Simulator(self.true_plant or plant, settings.regularisation, true_signals)
-        follows_plan = (
-            settings.controller == "empc" and self.true_plant in (None, plant) and forecast.measured_now
+        simulator = Simulator(
+            true, settings.regularisation, window(self.signals | billing.signals, first, count)
         )
+        follows_plan = settings.controller == "empc" and true == plant and forecast.measured_now
         renewals = self._renewal_steps()
         renewal = Renewal(plant, forecast, settings, self.anchor_steps, billing) if renewals else None
         records, decisions = [], []
@@ -115,7 +134,7 @@ class ClosedLoop:
         if first == 0 and anchor and anchor.timed_out:
             events[0] = _event(anchor)
         for row, step in enumerate(range(first, first + count)):
-            started = time.perf_counter()
+            started, measured = time.perf_counter(), wiring.measured(carried)
             if renewal and step in renewals:
                 renewed = renewal.solve(step, measured)
                 anchor, events[row] = renewed or anchor, _event(renewed)
@@ -127,25 +146,30 @@ class ClosedLoop:
                 error.step = step if error.step is None else error.step
                 raise
             times_ms[row, 0] = 1000 * (time.perf_counter() - started)
-            record, measured = simulator.step(row, measured, decision.command)
-            if follows_plan and not decision.is_fallback:
+            record, after = simulator.step(row, carried, wiring.command(step, carried, decision.command))
+            carried = after | wiring.remembered(carried, decision.command)
+            if follows_plan and not decision.is_fallback and not settings.measure:
                 _check_applied(plant, decision.command, record, step)
             records.append(record)
             decisions.append(decision)
 
         given = {name: values for name, values in self.signals.items() if name != CLOCK}
         columns = window(given, first, count) | simulator.columns(records)
-        columns |= {f"end_{name}": np.append(columns[name][1:], measured[name]) for name in plant.states}
+        columns |= {f"end_{name}": np.append(columns[name][1:], carried[name]) for name in true.states}
         frame = pl.DataFrame(columns).with_columns(
             solve_ms=times_ms[:, 0], solve_ms_anchor=times_ms[:, 1], anchor=pl.Series(events)
         )
-        return frame.hstack(_decision_columns(plant, decisions)), Checkpoint(first + count, measured, anchor)
+        return frame.hstack(decision_columns(plant, true, decisions)), Checkpoint(
+            first + count, carried, anchor
+        )
 
     def _controller(self, forecast: Forecast, billing: Billing) -> Controller:
-        name = self.settings.controller
+        name, plant, errors = self.settings.controller, self.plant, None
         if name in RULES:
-            return Rule(self.plant, forecast, self.settings.rule, uses_stores=name == "rule")
-        return PREDICTIVE[name](self.plant, forecast, self.settings, billing)
+            return Rule(plant, forecast, self.settings.rule, uses_stores=name == "rule")
+        if self.settings.learns_from_errors:
+            errors = PastErrors(forecast, self.signals, plant.day_steps, self.kept_error_days, self.hindcast)
+        return PREDICTIVE[name](plant, forecast, self.settings, billing, errors)
 
     def _renewal_steps(self) -> set[int]:
         if not (self.settings.anchor.is_rolling and anchors.is_needed(self.plant, self.settings)):
@@ -183,24 +207,3 @@ def beside(trajectory: pl.DataFrame, plant: Plant, reference: Reference) -> pl.D
     for name in plant.continuous:
         columns[f"shadow_end_{name}"] = reference.through_end(f"shadow_{name}")[1 : steps + 1]
     return trajectory.hstack(pl.DataFrame(columns))
-
-
-def _decision_columns(plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
-    unplanned = np.full(len(plant.states), np.nan)
-    deviations = np.array(
-        [unplanned if d.planned_deviations is None else d.planned_deviations for d in decisions]
-    )
-    return pl.DataFrame(
-        {
-            "solved_by": [decision.solved_by for decision in decisions],
-            "weight": np.array([decision.weight for decision in decisions], float),
-            "weight_proof": [decision.weight_proof for decision in decisions],
-            "retries": [decision.retries for decision in decisions],
-            "timed_out": [decision.timed_out for decision in decisions],
-            "mip_gap": np.array([decision.mip_gap for decision in decisions]),
-            **{
-                f"planned_deviation_{name}": values
-                for name, values in zip(plant.states, deviations.T, strict=True)
-            },
-        }
-    ).fill_nan(None)

@@ -21,6 +21,7 @@ DAY_MINUTES = 24 * 60
 RENEWED_ANCHOR_DAYS = 4
 DAILY_CONTROLLERS = ("day_ahead", "unit_commitment")
 RULES = ("rule", "idle")
+MOST_SCENARIOS = 12
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
@@ -133,6 +134,33 @@ class AnchorSettings(Settings):
         return max(round(days * day_steps), 1) if days else reference_steps
 
 
+class RobustSettings(Settings):
+    risk: float | None = Field(None, gt=0, lt=1)
+    """Turns robust MPC on. Each limit holds for the mean of this share of the worst errors."""
+    radius: NonNegativeFloat | None = None
+    """Of the Wasserstein ball, in standard deviations of the errors. By default past errors choose it."""
+    reaction_h: PositiveFloat = 0.25
+    """For how long errors add up in a temperature or a level before the loop corrects them."""
+    margin_k: NonNegativeFloat = 0
+    """A margin by hand: the controller keeps this far inside each temperature band."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.radius is not None and self.risk is None:
+            raise ValueError("robust.radius has no effect without robust.risk, such as robust.risk=0.05")
+        return self
+
+    def reaction_steps(self, day_steps: int) -> int:
+        return min(max(round(self.reaction_h * day_steps / 24), 1), day_steps // 2)
+
+
+class StochasticSettings(Settings):
+    scenarios: int = Field(5, ge=1, le=MOST_SCENARIOS)
+    """How many futures are planned for. Each has the errors of one earlier day."""
+    shared_h: NonNegativeFloat = 6
+    """For how long the scenarios start and stop units alike. They always share the first step."""
+
+
 class ControlSettings(Settings):
     N: int = Field(288, ge=1)
     """Horizon, in steps. With another step than 5 minutes, the default is a day."""
@@ -140,13 +168,17 @@ class ControlSettings(Settings):
     """Terminal weight: € for each σ that the horizon ends off the reference."""
     w_share: NonNegativeFloat = 0
     """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor."""
-    controller: Literal["empc", "day_ahead", "unit_commitment", "rule", "idle"] = "empc"
-    """Economic MPC; a schedule a day, open loop or over a thermostat; a rule; the rule with idle stores."""
+    controller: Literal["empc", "stochastic", "day_ahead", "unit_commitment", "rule", "idle"] = "empc"
+    """MPC on one forecast or many; a daily schedule, alone or over a thermostat; a rule; idle stores."""
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
     start: dict[str, float] = Field(default_factory=dict)
     """`start.<state>`, such as `start.battery_soc=0.5`, starts the run there and not on the reference."""
+    measure: dict[str, dict[str, float]] = Field(default_factory=dict)
+    """`measure.<state>.<true state>` is the weight of a state of `true_plant` in a measurement."""
     anchor: AnchorSettings = AnchorSettings()
+    robust: RobustSettings = RobustSettings()
+    stochastic: StochasticSettings = StochasticSettings()
     solver: SolverSettings = SolverSettings()
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
@@ -154,13 +186,19 @@ class ControlSettings(Settings):
     def __hash__(self) -> int:
         return hash((self.N, self.w_term, self.controller))
 
+    @property
+    def learns_from_errors(self) -> bool:
+        return self.controller == "stochastic" or (
+            self.robust.risk is not None and self.controller not in RULES
+        )
+
     def plan_steps(self, day_steps: int) -> int:
         """A day-ahead schedule covers at least its day."""
         return max(self.N, day_steps) if self.controller in DAILY_CONTROLLERS else self.N
 
     def steps_needed(self, steps: int, day_steps: int = DAY_MINUTES // PAPER_STEP_MINUTES) -> int:
         """How far into the data and the reference a run of `steps` steps reads."""
-        if self.controller == "empc":
+        if self.controller in ("empc", "stochastic"):
             return steps + self.N
         last_midnight = (steps - 1) // day_steps * day_steps
         return last_midnight + (day_steps if self.controller in RULES else self.plan_steps(day_steps))

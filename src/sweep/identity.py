@@ -52,23 +52,23 @@ def _equations(unit_class: type) -> str:
     return _digest([_syntax(ast.parse(inspect.getsource(module))) for module in dict.fromkeys(modules)])
 
 
-def _plant(config: RunConfig) -> dict[str, Any]:
-    return {name: [unit.model_dump(), _equations(type(unit))] for name, unit in config.plant.items()}
+def _plant(units: dict[str, Unit]) -> dict[str, Any]:
+    return {name: [unit.model_dump(), _equations(type(unit))] for name, unit in units.items()}
 
 
 def run_id(config: RunConfig, data_digest: str) -> str:
     """Data count by their content, whichever file they came from."""
     sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
     settings = config.model_dump(mode="json", exclude={"plant": True, "horizon_h": True, **sources})  # type: ignore[arg-type]
-    return _digest([settings, _plant(config), data_digest])
+    return _digest([settings, _plant(config.plant), _plant(config.true_plant or {}), data_digest])
 
 
-def reference_id(config: RunConfig, signals_digest: str) -> str:
+def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str) -> str:
     gap = config.solver.mip_gap, config.solver.gap_floor_eur, config.solver.reference_time_limit_s
     weights = config.regularisation.model_dump(exclude={"storage_weight"})
     chain = (config.steps, config.kept_steps, config.start) if config.anchor.is_rolling else None
     return _digest(
-        [_plant(config), chain, config.step_minutes, config.co2_eur_t, gap, weights, signals_digest]
+        [_plant(units), chain, config.step_minutes, config.co2_eur_t, gap, weights, signals_digest]
     )
 
 

@@ -42,9 +42,11 @@ class ReferenceJob:
     config: RunConfig
     start_s: int
     signals: Series
+    is_anchor: bool = False
 
     def compute(self) -> Outcome:
-        config, plant = self.config, self.config.model_plant()
+        config = self.config
+        plant = config.model_plant() if self.is_anchor else config.judged_plant()
         if config.anchor.is_rolling:
             reference = solve_yardstick(plant, self.signals, config, config.steps, config.kept_steps)
         else:
@@ -69,8 +71,18 @@ class RunJob:
 
     def compute(self) -> Outcome:
         config, signals, forecast = self.config, self.data.signals, self.data.forecast(self.config.forecast)
-        plant, true_plant = config.model_plant(), config.true_plant()
-        loop = ClosedLoop(plant, signals, config, config.steps, true_plant, forecast, config.anchor_steps)
+        plant, true_plant = config.model_plant(), config.simulated_plant()
+        loop = ClosedLoop(
+            plant,
+            signals,
+            config,
+            config.steps,
+            true_plant,
+            forecast,
+            config.anchor_steps,
+            self.data.hindcast(config.forecast),
+            max(config.forecast.history_days, config.error_days),
+        )
         if self.checkpoint:
             checkpoint = _checkpoint(self.checkpoint)
         else:
@@ -81,7 +93,8 @@ class RunJob:
             return Outcome(_parquet(leg), checkpoint=_plain(checkpoint))
 
         reference, layout = pl.read_parquet(self.reference), describe(true_plant)
-        trajectory = beside(pl.concat([*map(pl.read_parquet, self.legs), leg]), plant, _reference(reference))
+        legs = pl.concat([*map(pl.read_parquet, self.legs), leg])
+        trajectory = beside(legs, config.judged_plant(), _reference(reference))
         trajectory.insert_column(0, utc_times(self.start_s + config.step_s * np.arange(config.steps)))
         metrics = run_metrics(trajectory, reference, layout)
         errors = None

@@ -13,7 +13,7 @@ from model.signals import signal_name
 from model.units.varying import Named
 from sweep.config.schema import RunConfig, validate
 from sweep.config.tree import Tree
-from sweep.data.inputs import Inputs, Origin, Reader
+from sweep.data.inputs import Inputs, Origin, Reader, Specs
 from sweep.data.signal import Signal
 from sweep.data.spec import BUILTIN, SignalSpec, parse_zone
 from sweep.data.steps import calendar
@@ -64,14 +64,22 @@ def day_ahead_spec(config: RunConfig) -> SignalSpec | None:
     return spec if "scale" in own.model_fields_set else spec.model_copy(update={"scale": paid.scale})
 
 
+def _extra(reader: Reader, config: RunConfig) -> Specs:
+    """What is read beside the series of the controller's plant."""
+    own = {signal.name for signal in reader.specs(config, config.model_plant())}
+    extra = {s: spec for s, spec in reader.specs(config, config.judged_plant()).items() if s.name not in own}
+    return extra | ({DAY_AHEAD: spec} if (spec := day_ahead_spec(config)) else {})
+
+
 def usable_span(reader: Reader, config: RunConfig) -> Span | None:
     """None if no file limits it."""
-    extra = {DAY_AHEAD: spec} if (spec := day_ahead_spec(config)) else {}
-    if (covered := reader.coverage(config, config.model_plant(), extra)) is None:
+    if (covered := reader.coverage(config, config.model_plant(), _extra(reader, config))) is None:
         return None
     zone = parse_zone(config.timezone)
     first, end = (datetime.fromtimestamp(seconds, zone) for seconds in covered)
-    history_days = {"history": LEAST_HISTORY_DAYS, "persistence": 1}.get(config.forecast.kind, 0)
+    history_days = {"history": LEAST_HISTORY_DAYS, "persistence": 1}.get(
+        config.forecast.kind, 0
+    ) + config.error_days
     lookahead_days = math.ceil((config.window_steps - config.steps) / config.day_steps)
     first_day = first.date() + timedelta(history_days + bool(first.hour or first.minute))
     # Days are 24 hours long, so a run across a clock change ends an hour off midnight.
@@ -110,14 +118,30 @@ def resolved(reader: Reader, tree: Tree) -> tuple[Tree, str | None]:
 
 
 def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]:
-    plant, forecast = config.model_plant(), config.forecast
     _check_span(reader, config)
-    extra = {DAY_AHEAD: spec} if (spec := day_ahead_spec(config)) else {}
-    inputs = reader.read(config, plant, config.window_steps, extra=extra)
-    past = _past(reader, config, extra)
+    data, origins = _load(reader, config, 0, config.steps, config.window_steps)
+    if config.learns_from_errors and (steps := config.error_days * config.day_steps):
+        lookahead = max(config.plan_steps(config.day_steps), config.day_steps)
+        try:
+            data.earlier = _load(reader, config, -steps, steps, steps + lookahead)[0]
+        except InputError as error:
+            raise InputError(
+                f"{error}\nRobust and stochastic MPC also need the errors of forecast.error_days="
+                f"{config.error_days} before the week."
+            ) from None
+    return data, origins
+
+
+def _load(
+    reader: Reader, config: RunConfig, first_step: int, run_steps: int, steps: int
+) -> tuple[RunData, dict[str, Origin]]:
+    plant, forecast, extra = config.model_plant(), config.forecast, _extra(reader, config)
+    inputs = reader.read(config, plant, steps, first_step, extra)
+    past = _past(reader, config, first_step, extra)
     origins, auction = inputs.origins, inputs.series.pop(DAY_AHEAD.column, None)
     try:
-        check_conversions(plant, inputs.series)
+        for each in dict.fromkeys([plant, config.judged_plant()]):
+            check_conversions(each, inputs.series)
     except ValueError as error:
         raise InputError(f"plant: at some of the times, {error}") from None
     clocks = calendar(inputs.steps_s, config.timezone)
@@ -138,7 +162,7 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
         )
     if forecast.kind == "file":
         truth = replace(inputs, signals=[signal for signal in inputs.signals if signal != DAY_AHEAD])
-        data.issues, given = reader.read_forecast(str(forecast.file), config, truth, config.steps)
+        data.issues, given = reader.read_forecast(str(forecast.file), config, truth, run_steps)
         for signal in truth.signals:
             if signal.column not in data.issues and not origins[signal.name].source.startswith("constant"):
                 origins[signal.name].notes.append("not in forecast.file, so it is foreseen perfectly")
@@ -161,20 +185,21 @@ def _check_span(reader: Reader, config: RunConfig) -> None:
                 if span.days > 0
                 else "They are too short."
             )
+        if config.error_days:
+            fix += f" That history includes forecast.error_days={config.error_days}."
         raise InputError(
             f"the data do not cover {config.days:g} days from {config.week} with {span.left_out_text}. {fix}"
         )
 
 
-def _past(reader: Reader, config: RunConfig, extra: dict[Signal, SignalSpec]) -> Inputs | None:
+def _past(reader: Reader, config: RunConfig, first_step: int, extra: Specs) -> Inputs | None:
     """As many whole weeks as the data have and the forecast wants, or the one day of persistence."""
     kind, most = config.forecast.kind, config.forecast.history_days // 7 * 7
+    extra = {signal: spec for signal, spec in extra.items() if kind == "history" or signal != DAY_AHEAD}
     for days in {"history": range(most, 0, -7), "persistence": [1]}.get(kind, []):
         try:
             steps = days * config.day_steps
-            return reader.read(
-                config, config.model_plant(), steps, -steps, extra if kind == "history" else {}
-            )
+            return reader.read(config, config.model_plant(), steps, first_step - steps, extra)
         except InputError as error:
             if days <= LEAST_HISTORY_DAYS:
                 before = "the day" if days == 1 else f"the {days} days"

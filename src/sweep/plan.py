@@ -30,10 +30,10 @@ from sweep.run_data import RunData
 MOST_LOADED = 256
 # The kinds of forecast that read a key. All others are for `noisy`.
 FORECAST_KEYS = {"file": ["file"], "history_days": ["history"]} | {
-    key: ["history", "noisy", "persistence", "file"] for key in ("measured_now", "day_ahead")
+    key: ["history", "noisy", "persistence", "file"] for key in ("measured_now", "day_ahead", "error_days")
 }
 # Rough costs on one core. They order the runs, and the progress bar corrects them as it goes.
-REFERENCE_S_PER_STEP = 1.2e-3
+REFERENCE_S_PER_STEP = 7e-4
 RUN_OVERHEAD_S = 0.05
 
 
@@ -198,12 +198,15 @@ class SweepPlan:
         labels = {key: _label(key, value_at(values, key), overrides) for key in (*CORE_AXES, *self.grid.keys)}
         if VARIANT in self.grid.axes:
             labels[VARIANT] = variant
+        judged = config.true_plant or config.plant
         return PlannedRun(
             identity.run_id(config, loaded.digest),
             overrides,
             labels,
-            identity.reference_id(config, loaded.signals_digest),
-            identity.reference_id(config, loaded.anchor_digest),
+            identity.reference_id(config, judged, loaded.signals_digest),
+            identity.reference_id(
+                config, judged if config.anchor.is_rolling else config.plant, loaded.anchor_digest
+            ),
             loaded.origins_id,
             _estimate_s(config),
             REFERENCE_S_PER_STEP * config.judged_steps * (1 + 1.5 * config.anchor.is_rolling),
@@ -217,6 +220,8 @@ class SweepPlan:
         key = (
             *inputs,
             config.model_plant(),
+            config.judged_plant(),
+            config.learns_from_errors and config.error_days and config.plan_steps(config.day_steps),
             config.forecast,
             *lengths,
             config.forecast.kind == "file" and config.steps,
@@ -240,7 +245,7 @@ class SweepPlan:
 
 
 def _label(key: str, value: Any, overrides: Tree) -> Any:
-    if key == "plant" and isinstance(overrides.get(key), str):
+    if key in ("plant", "true_plant") and isinstance(overrides.get(key), str):
         return overrides[key]
     if isinstance(value, dict):
         return json.dumps(overrides.get(key, {}), sort_keys=True, ensure_ascii=False)
@@ -250,12 +255,14 @@ def _label(key: str, value: Any, overrides: Tree) -> Any:
 
 def _estimate_s(config: RunConfig) -> float:
     horizon = config.plan_steps(config.day_steps)
-    if config.controller != "empc":
+    if config.controller == "stochastic":
+        step_ms = 0.2 * horizon * config.stochastic.scenarios
+    elif config.controller != "empc":
         step_ms = 0.4
     elif config.solver.method == "plain":
         step_ms = 12 + 1.5 * horizon * (1 + horizon / 200)
-    elif config.forecast.kind != "perfect" or config.mismatch:
-        step_ms = 1 + 0.06 * horizon
+    elif config.forecast.kind != "perfect" or config.mismatch or config.true_plant:
+        step_ms = 2 + 0.03 * horizon
     else:
         # Near the reference, most steps solve only the tail of the horizon.
         is_anchored = config.w_term >= 300 or config.terminal == "price"

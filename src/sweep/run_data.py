@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from model.forecasts.day_ahead import DayAheadPrices, WithDayAhead
+from model.forecasts.errors import Hindcast
 from model.forecasts.history import HistoryForecast
 from model.forecasts.settings import ForecastSettings
 from model.forecasts.simple import (
@@ -27,6 +28,8 @@ class RunData:
     """The days before the first step, for a forecast that looks back."""
     issues: dict[str, list[Issue]] = field(default_factory=dict)
     day_ahead: DayAheadPrices | None = None
+    earlier: "RunData | None" = None
+    """The same from some days before, for a controller that learns from errors."""
 
     def forecast(self, settings: ForecastSettings) -> Forecast:
         day_steps, now = DAY_S // self.step_s, settings.measured_now
@@ -44,6 +47,13 @@ class RunData:
                 forecast = IssuedForecast(self.signals, self.issues, day_steps, measured_now=now)
         return WithDayAhead(forecast, self.day_ahead) if self.day_ahead else forecast
 
+    def hindcast(self, settings: ForecastSettings) -> Hindcast | None:
+        if (earlier := self.earlier) is None:
+            return None
+        return Hindcast(
+            earlier.forecast(settings), earlier.signals, (self.start_s - earlier.start_s) // DAY_S
+        )
+
     def anchor_signals(self, settings: ForecastSettings, steps: int) -> Series:
         """What is expected of the first steps when the run starts."""
         calendar = window({name: self.signals[name] for name in CALENDAR}, 0, steps)
@@ -56,4 +66,8 @@ class RunData:
             series |= {f"{name} {n} {i.known_step} {i.first_step}": i.values for n, i in enumerate(issues)}
         if self.day_ahead:
             series |= {"day-ahead": self.day_ahead.values, "past day-ahead": self.day_ahead.past}
+        if self.earlier:
+            series |= {
+                f"earlier {n}": x for n, x in (self.earlier.signals | self.earlier.for_forecast()).items()
+            }
         return series

@@ -91,7 +91,7 @@ def test_a_new_signal_has_the_options_of_any():
 
 def test_mismatch_scales_a_series_and_an_output():
     sweep = plan(*DISTRICT, "mismatch.heat_pump.outputs.heat=0.8", "mismatch.boiler.outputs.heat=0.5")
-    units = sweep.config({}).true_plant().units
+    units = sweep.config({}).simulated_plant().units
     assert (units["heat_pump"].outputs["heat"].scale, units["boiler"].outputs["heat"]) == (0.8, 0.46)
 
 

@@ -56,6 +56,11 @@ def known_table(request):
         (44, "anchor.kind=periodic forecast.measured_now=false"),
         (50, "controller=unit_commitment anchor.kind=plan anchor.days=3"),
         (30, "controller=rule"),
+        (44, "robust.risk=0.1 forecast.measured_now=false anchor.kind=plan"),
+        (
+            33,
+            "controller=stochastic stochastic.scenarios=2 forecast.measured_now=false terminal=price w_term=30",
+        ),
     ],
 )
 def test_no_input_depends_on_what_was_not_yet_known(known_table, hour, words):
@@ -191,6 +196,7 @@ def test_all_the_data_less_history_and_lookahead():
             "days=all anchor.refresh_h=null anchor.days=null reference_days=8",
             "needs an anchor that is renewed",
         ),
+        ("week=2019-08-28 robust.risk=0.05", "from 2019-09-03 to .* includes forecast.error_days=7"),
         ("anchor.days=1", r"reads 1\.25 days of an anchor"),
     ],
 )

@@ -11,9 +11,9 @@ from model import ControlSettings, Plant, solve_reference
 from model.control.predictive import warm_planner
 from model.forecasts.history import HistoryForecast
 from model.forecasts.settings import ForecastSettings
+from model.optimisation.formulation import Formulation
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import Problem, as_table
-from model.optimisation.stage import Formulation
 from model.optimisation.warm import crash, highs, search, solver
 from model.settings import Regularisation, SolverSettings
 from model.signals import window

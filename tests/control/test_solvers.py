@@ -6,9 +6,9 @@ import pytest
 
 from model import ControlSettings, RunError, run_closed_loop, solve_reference
 from model.control.predictive import warm_planner
+from model.optimisation.formulation import Formulation
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE
-from model.optimisation.stage import Formulation
 from model.optimisation.warm import highs, search
 from model.optimisation.warm.horizon import Horizon
 from model.optimisation.warm.template import Template

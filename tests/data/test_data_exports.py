@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from support import REAL_DATA, campus, compute, needs_real_data
-from sweep.data.files.source import read_source
-from sweep.data.files.stamps import read_stamps
+from sweep.data.reading.source import read_source
+from sweep.data.reading.stamps import read_stamps
 from sweep.data.files.table import read_table
 from sweep.data.inputs import Reader
 from sweep.data.signal import signal_for

@@ -5,7 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+import polars as pl
+
 from model.control.anchor import Anchor
+from model.plant.assembly import Plant
 from model.signals import Array
 
 
@@ -21,8 +25,34 @@ class Decision:
     timed_out: bool = False
     is_fallback: bool = False
     weight: float = math.nan
+    margins: dict[str, float] | None = None
 
 
 class Controller(Protocol):
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         """`measured` holds the state and the last input."""
+
+
+def decision_columns(plant: Plant, true_plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
+    unplanned = np.full(len(plant.states), np.nan)
+    planned = np.array(
+        [unplanned if d.planned_deviations is None else d.planned_deviations for d in decisions]
+    )
+    deviations = dict.fromkeys(true_plant.states, np.full(len(decisions), np.nan))
+    deviations |= dict(zip(plant.states, planned.T, strict=True))
+    margins = {
+        name: np.array([(decision.margins or {}).get(name, np.nan) for decision in decisions], float)
+        for name in decisions[0].margins or ()
+    }
+    return pl.DataFrame(
+        {
+            "solved_by": [decision.solved_by for decision in decisions],
+            "weight": np.array([decision.weight for decision in decisions], float),
+            "weight_proof": [decision.weight_proof for decision in decisions],
+            "retries": [decision.retries for decision in decisions],
+            "timed_out": [decision.timed_out for decision in decisions],
+            "mip_gap": np.array([decision.mip_gap for decision in decisions]),
+            **{f"planned_deviation_{name}": values for name, values in deviations.items()},
+            **margins,
+        }
+    ).fill_nan(None)

@@ -7,34 +7,51 @@ import numpy as np
 
 from model.control.anchor import Anchor
 from model.control.decision import Decision
+from model.control.robust import Margins
+from model.forecasts.errors import PastErrors
 from model.forecasts.simple import Forecast
+from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
 from model.optimisation.problem import Plan, Problem, as_table
-from model.optimisation.stage import Formulation
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
-from model.settings import ControlSettings, Regularisation, SolverSettings
-from model.signals import window
+from model.settings import ControlSettings, SolverSettings
+from model.signals import Array, Series, window
 from model.units.base import clip
 
 
 @lru_cache(maxsize=2)
-def warm_planner(plant: Plant, regularisation: Regularisation, steps: int, solver: SolverSettings) -> Planner:
+def warm_planner(formulation: Formulation, steps: int, solver: SolverSettings) -> Planner:
     """The key is everything that is compiled in. All else reaches the planner with each problem."""
-    return Planner(Formulation(plant, regularisation), steps, solver)
+    return Planner(formulation, steps, solver)
 
 
 class EconomicMpc:
     def __init__(
-        self, plant: Plant, forecast: Forecast, settings: ControlSettings, billing: Billing | None = None
+        self,
+        plant: Plant,
+        forecast: Forecast,
+        settings: ControlSettings,
+        billing: Billing | None = None,
+        errors: PastErrors | None = None,
     ) -> None:
         self._plant, self._forecast, self._settings, self._billing = plant, forecast, settings, billing
-        steps = settings.plan_steps(plant.day_steps)
-        self._planner = warm_planner(plant, settings.regularisation, steps, settings.solver)
+        self._errors, self._margins = errors, Margins(plant, settings.robust, errors)
+        self._planner = warm_planner(
+            self.formulation(), settings.plan_steps(plant.day_steps), settings.solver
+        )
         self._planner.reset()
+        self._copies = self._planner.formulation.copies
         self._sigmas = np.array([state.tube_sigma for state in plant.states.values()])
         self._tracked = [list(plant.states).index(name) for name in self._planner.formulation.tracked]
         self._weighted: tuple[Anchor | None, float] = None, 0.0
+
+    def formulation(self) -> Formulation:
+        return Formulation(self._plant, self._settings.regularisation, guarded=self._margins.names)
+
+    def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:
+        """In the order of the formulation's `series_names`."""
+        return [*self._plant.series(signals).values(), *common]
 
     def _weight(self, anchor: Anchor | None) -> float:
         if anchor and anchor is not self._weighted[0]:
@@ -62,9 +79,11 @@ class EconomicMpc:
             start[peak] = clip(start[peak], expected_kw[0], plant.states[plant.peak_name].upper)
             # The peak that a plan ends with is also paid for the rest of its month.
             end_prices[peak] = plant.grid.peak_eur_kw_h * self._billing.hours_left[step + steps - 1]
-        tracked = (anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked)
-        table = as_table([*plant.series(signals).values(), *tracked], steps)
-        return Problem(step, table, start, anchor.states[end], end_prices, weight)
+        common = [anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked]
+        common += [np.full(steps, margin) for margin in self._margins.at(step)]
+        table, count = as_table(self._series(step, signals, common), steps), len(self._copies.prefixes)
+        start, target, end_prices = map(self._copies.repeated, (start, anchor.states[end], end_prices))
+        return Problem(step, table, start, target, end_prices / count, weight / count)
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         problem = self.problem(step, measured, anchor)
@@ -76,14 +95,17 @@ class EconomicMpc:
             plan.weight_proof,
             plan.retries,
             plan.gap(self._planner.settings),
-            np.abs(plan.end_states - problem.target) / self._sigmas if anchor else None,
+            self._copies.mean(np.abs(plan.end_states - problem.target)) / self._sigmas if anchor else None,
             plan.timed_out,
             plan.is_fallback,
-            problem.weight,
+            self._weight(anchor),
+            self._margins.by_column,
         )
 
     def _command(self, plan_step: int) -> dict[str, float]:
-        return dict(zip(self._plant.inputs, self.plan.inputs[plan_step].tolist(), strict=True))
+        return dict(
+            zip(self._plant.inputs, self._copies.mean(self.plan.inputs[plan_step]).tolist(), strict=True)
+        )
 
 
 class DayAhead(EconomicMpc):

@@ -88,6 +88,16 @@ class Rule:
                 values = self._dispatch(dict(now), "nothing")
         return Decision({name: values[name] for name in plant.inputs}, "rule")
 
+    def complete(self, values: Values, names: set[str], set_points: Mapping[str, float]) -> None:
+        """Sets the inputs of these units around those of all others. `set_points` are by carrier."""
+        for carrier in self.order:
+            if market := [offer for offer in self.offers(carrier, values) if offer.name in names]:
+                flows_kw = self._plant.carrier_flows_kw(carrier, values) | {o.name: o.idle_kw for o in market}
+                need_kw = self.thermostat_kw(carrier, values, set_points.get(carrier)) - sum(
+                    flows_kw.values()
+                )
+                self._clear(carrier, market, need_kw, values)
+
     def measured_values(self, step: int, measured: Mapping[str, float]) -> Values:
         """The step at hand, with every input at zero."""
         plant = self._plant

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from model.settings import Settings
 
 LEAST_HISTORY_DAYS = 7
+USUAL_ERROR_DAYS = 7
 
 
 class ForecastSettings(Settings):
@@ -16,6 +17,8 @@ class ForecastSettings(Settings):
     """If false, the step at hand is a forecast too."""
     history_days: int = Field(28, ge=LEAST_HISTORY_DAYS, le=364)
     """`history`: it learns from the whole weeks within this many days. The data need to offer 7."""
+    error_days: int | None = Field(None, ge=2, le=364)
+    """Days of errors from before the run. By default 7 for robust and stochastic MPC, and none otherwise."""
     level: NonNegativeFloat = 1
     """`noisy`: a factor on the size of all errors."""
     seed: int = Field(0, ge=0)

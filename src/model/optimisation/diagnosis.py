@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from model.errors import InfeasibleError, RunError
+from model.optimisation.formulation import Formulation
 from model.optimisation.problem import Problem
-from model.optimisation.stage import Formulation
 from model.optimisation.warm.solver import WarmSolver
 from model.optimisation.warm.template import Template
 from model.settings import SolverSettings

@@ -9,8 +9,9 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from model.errors import InfeasibleError, SolverError
+from model.optimisation.formulation import Formulation
 from model.optimisation.problem import Plan, Problem
-from model.optimisation.stage import Formulation, Stage
+from model.optimisation.stage import Stage
 from model.settings import SolverSettings
 
 INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
@@ -36,7 +37,7 @@ NO_BUDGET = 1e9
 class PlainSolver:
     def __init__(self, formulation: Formulation, steps: int, settings: SolverSettings) -> None:
         self._settings = settings
-        plant = formulation.plant
+        plant = formulation.copies
         self._model = m = pyo.ConcreteModel()
         m.start = pyo.Param(plant.carried, mutable=True, initialize=0.0)
         m.series = pyo.Param(range(steps), formulation.series_names, mutable=True, initialize=0.0)

@@ -8,9 +8,9 @@ from typing import Literal
 
 from model.errors import InfeasibleError, RunError
 from model.optimisation.diagnosis import explain
+from model.optimisation.formulation import Formulation
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE, Plan, Problem, Solver
-from model.optimisation.stage import Formulation
 from model.optimisation.warm.solver import WarmSolver
 from model.optimisation.warm.template import Template
 from model.settings import SolverSettings

@@ -44,7 +44,7 @@ class Plan:
     """An integer-feasible plan, and a proved lower bound on the objective of any other."""
 
     inputs: Array
-    """One row a step, one column for each of `Plant.inputs`."""
+    """One row a step, one column for each input of each scenario."""
     end_states: Array
     cost_eur: float
     """The objective without the weighted slack."""

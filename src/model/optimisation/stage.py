@@ -1,13 +1,12 @@
 """One step of the optimisation problem, in Pyomo. Both solver methods are built from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
-from model.plant.assembly import Plant
-from model.settings import Regularisation
+from model.optimisation.formulation import SHARING, Formulation
+from model.plant.response import limits
 from model.signals import PAPER_STEP_H, Expr
 from model.units.base import ELECTRICITY, Input, Row, State, View
 
@@ -15,36 +14,14 @@ from model.units.base import ELECTRICITY, Input, Row, State, View
 RECOVERY_EUR = 1e6
 # Price of a step that overloads a line or the grid connection, or is out of balance, where no plan avoids it.
 OVERLOAD_EUR_PER_KW = 1e3
+# Prices of using a margin: far above what any energy is worth, and below those of the limits themselves.
+MARGIN_EUR_PER_SIGMA_H, MARGIN_EUR_KWH = 1e5, 10
 # In typical ratings of the plant. It is finite, since bounds on the cost need a box around every variable.
 LARGEST_SHORTFALL = 1e5
 
 
-@dataclass(frozen=True)
-class Formulation:
-    plant: Plant
-    regularisation: Regularisation
-    above: frozenset[str] = frozenset()
-    """States that start above their bounds, and may take time to return."""
-    below: frozenset[str] = frozenset()
-    overloading: bool = False
-    """The lines and the grid connection may be overloaded, and carriers out of balance, at a price."""
-    diagnosing: bool = False
-    """All limits are soft, and nothing else has a price."""
-
-    @property
-    def tracked(self) -> list[str]:
-        """States that the storage regulariser draws to the series `ref_<state>`."""
-        if not self.regularisation.storage_weight:
-            return []
-        return [name for name, state in self.plant.states.items() if state.regularised]
-
-    @property
-    def series_names(self) -> list[str]:
-        return [*self.plant.series_names, *(f"ref_{name}" for name in self.tracked)]
-
-
 class Stage:
-    """Adds a step's variables and constraints to `block`."""
+    """Adds a step's variables and constraints to `block`, for every scenario. Costs are their mean."""
 
     def __init__(
         self,
@@ -70,21 +47,81 @@ class Stage:
         self.cost_eur: Expr = 0.0
         self.penalty_eur: Expr = 0.0
 
-        plant = formulation.plant
-        self.inputs = {name: self._add_input(name, spec, before) for name, spec in plant.inputs.items()}
-        values = {**series, **before, **self.inputs}
+        self.inputs: dict[str, Expr] = {}
+        self.after: dict[str, Expr] = {}
+        plant, common = formulation.plant, {name: series[name] for name in formulation.common_names}
+        for prefix in formulation.copies.prefixes:
+            own_before = {name: before[prefix + name] for name in plant.carried}
+            own_series = {name: series[prefix + name] for name in plant.series_names}
+            inputs, after = self._add_scenario(own_before, own_series | common, tight)
+            self.inputs |= {prefix + name: value for name, value in inputs.items()}
+            self.after |= {prefix + name: value for name, value in after.items()}
+        if formulation.scenarios > 1:
+            self._add_sharing(series)
+            self.cost_eur /= formulation.scenarios
+            self.penalty_eur /= formulation.scenarios
+        if self._diagnosing:
+            self.cost_eur = 0.0
+
+    def _add_scenario(
+        self, before: dict[str, Expr], series: dict[str, Expr], tight: bool
+    ) -> tuple[dict[str, Expr], dict[str, Expr]]:
+        """Its inputs, and what it carries on."""
+        formulation, plant = self._formulation, self._formulation.plant
+        inputs = {name: self._add_input(name, spec, before) for name, spec in plant.inputs.items()}
+        values = series | before | inputs
         self.cost_eur += plant.money_eur(values)
-        self.after = self._add_dynamics(values) | plant.remembered(values)
-        self._add_balances(values)
+        after = self._add_dynamics(values, inputs) | plant.remembered(values)
+        line_flows_kw = self._add_balances(values)
         for name, unit in plant.units.items():
-            for row in unit.rows(View(name, values), View(name, self.after), tight):
+            for row in unit.rows(View(name, values), View(name, after), tight):
                 self._add_row(row, name)
         for name in formulation.tracked:
             span = plant.states[name].upper - plant.states[name].lower
-            distance = self._add_distance(self.after[name] - series[f"ref_{name}"], 3 * span)
+            distance = self._add_distance(after[name] - series[f"ref_{name}"], 3 * span)
             self.cost_eur += plant.step_h * formulation.regularisation.storage_weight / span * distance
-        if self._diagnosing:
-            self.cost_eur = 0.0
+        if formulation.guarded and not self._diagnosing:
+            self._add_margins(after | inputs | line_flows_kw, series)
+        return inputs, after
+
+    def _add_margins(self, planned: dict[str, Expr], series: Mapping[str, Expr]) -> None:
+        """A margin may be used at a price, since an error can leave the plant inside it."""
+        plant, ranges = self._formulation.plant, limits(self._formulation.plant)
+        flow_used_kw = None
+        for name in self._formulation.guarded:
+            limit, value, is_lazy = ranges[name], planned[name], True
+            below, above = (series[f"{side} margin {name}"] for side in ("lower", "upper"))
+            if name == plant.peak_name:
+                self._add_row(Row(planned[str(plant.import_name)] + above - value, upper=0))
+                continue
+            if state := plant.states.get(name):
+                most = 2 * max(limit.upper - limit.lower, 1) + state.max_breach
+                price_eur = MARGIN_EUR_PER_SIGMA_H * plant.scale * plant.step_h / state.tube_sigma
+                used, is_lazy = self._add_excess(most, 0, price_eur), not state.breach_eur
+            else:
+                if flow_used_kw is None:
+                    flow_used_kw = self._add_excess(self.largest_shortfall, 0, MARGIN_EUR_KWH * plant.step_h)
+                used = flow_used_kw
+            self._add_row(Row(value - below + used, lower=limit.lower, lazy=is_lazy), f"margins of {name}")
+            self._add_row(Row(value + above - used, upper=limit.upper, lazy=is_lazy), f"margins of {name}")
+
+    def _add_sharing(self, series: Mapping[str, Expr]) -> None:
+        formulation, (shares_inputs, shares_commitments) = self._formulation, (series[n] for n in SHARING)
+        for name, unit in formulation.plant.units.items():
+            for spec in unit.inputs():
+                is_commitment = name in formulation.plant.commitments and spec.name == "command"
+                if is_commitment or name not in formulation.reacting:
+                    first, *others = (
+                        self.inputs[k] for k in formulation.copies.each([f"{name}_{spec.name}"])
+                    )
+                    for other in others:
+                        self._add_row(
+                            Row(
+                                (shares_commitments if is_commitment else shares_inputs) * (other - first),
+                                0,
+                                0,
+                            )
+                        )
 
     def _add_variable(self, lower: float, upper: float, *, binary: bool = False) -> Expr:
         variable = self._block.variables.add()
@@ -113,7 +150,7 @@ class Stage:
 
     def _add_shortfall(self, name: str, price: float = 1) -> Expr:
         above, below = (self._add_variable(0, self.largest_shortfall) for _ in range(2))
-        self.shortfalls[name] = above - below
+        self.shortfalls[name] = self.shortfalls.get(name, 0) + (above - below) / self._formulation.scenarios
         self.penalty_eur += price * (above + below)
         return above - below
 
@@ -162,20 +199,21 @@ class Stage:
         most_above, most_below = (max(span, 1) if name in side else 0 for side in sides)
         return inside + self._add_excess(most_above, most_below, self._recovery_eur / span)
 
-    def _add_dynamics(self, values: Mapping[str, Expr]) -> dict[str, Expr]:
+    def _add_dynamics(self, values: Mapping[str, Expr], inputs: Mapping[str, Expr]) -> dict[str, Expr]:
         plant = self._formulation.plant
         unserved_kw = {carrier: self._add_shortfall(carrier) for carrier in plant.holders if self._diagnosing}
         successors = plant.next_states(values, unserved_kw)
         after = {}
         for name, state in plant.states.items():
-            if any(successors[name] is variable for variable in self.inputs.values()):
+            if any(successors[name] is variable for variable in inputs.values()):
                 after[name] = successors[name]
             else:
                 after[name] = self._add_state(name, state)
                 self._add_row(Row(after[name] - successors[name], 0, 0))
         return after
 
-    def _add_balances(self, values: Mapping[str, Expr]) -> None:
+    def _add_balances(self, values: Mapping[str, Expr]) -> dict[str, Expr]:
+        """Returns the flows on the lines."""
         plant = self._formulation.plant
         flows_kw = plant.flows_kw(values)
         for carrier in plant.balanced:
@@ -183,8 +221,10 @@ class Stage:
             if carrier in plant.unbacked:
                 net_kw += self._add_overload(carrier, self.largest_shortfall)
             self._add_row(Row(net_kw, 0, 0))
-        for line, flow_kw in plant.line_flows_kw(flows_kw[ELECTRICITY]).items():
+        line_flows_kw = plant.line_flows_kw(flows_kw[ELECTRICITY])
+        for line, flow_kw in line_flows_kw.items():
             limit_kw = plant.line_limits_kw[line]
             self._add_row(
                 Row(flow_kw - self._add_overload(line, limit_kw), -limit_kw, limit_kw, lazy=True), line
             )
+        return line_flows_kw

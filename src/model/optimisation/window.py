@@ -6,9 +6,9 @@ import numpy as np
 
 from model.errors import InfeasibleError
 from model.optimisation.diagnosis import explain
+from model.optimisation.formulation import Formulation
 from model.optimisation.planner import MODERATE_WEIGHT
 from model.optimisation.problem import Problem, as_table
-from model.optimisation.stage import Formulation
 from model.optimisation.warm.solver import WarmSolver
 from model.optimisation.warm.template import Template
 from model.plant.assembly import Plant

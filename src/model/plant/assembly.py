@@ -12,7 +12,15 @@ from model.plant import checks
 from model.plant.dynamics import Dynamics
 from model.plant.probe import Probe, SignalProbe
 from model.settings import DAY_MINUTES, check_step
-from model.signals import PAPER_STEP_MINUTES, Expr, Series, in_standard_order, length
+from model.signals import (
+    PAPER_STEP_MINUTES,
+    QUANTITY_OF_SIGNAL,
+    SIGNAL_COLUMNS,
+    Expr,
+    Series,
+    in_standard_order,
+    length,
+)
 from model.units import Unit, make_unit
 from model.units.base import ELECTRICITY, UNLIMITED_KW, Site, View, past_name
 from model.units.grid_connection import GridConnection
@@ -126,6 +134,14 @@ class Plant:
         for unit in self.units.values():
             unit.series(probe)
         return in_standard_order({*probe, *self._shared_series})
+
+    @cached_property
+    def signed_series(self) -> set[str]:
+        """The signals that may well be negative: prices and temperatures."""
+        quantities = {SIGNAL_COLUMNS[name]: quantity for name, quantity in QUANTITY_OF_SIGNAL.items()}
+        for unit in self.units.values():
+            quantities |= {named.series: named.quantity for named in unit.named_series().values()}
+        return {name for name, quantity in quantities.items() if quantity in ("price", "temperature")}
 
     def series(self, signals: Series) -> Series:
         """Every series that the equations read."""

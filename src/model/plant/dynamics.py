@@ -25,7 +25,7 @@ Terms = list[tuple[str, float]]
 class Dynamics:
     def __init__(self, plant: "Plant") -> None:
         self._added = {carrier: f"+{carrier}" for carrier in plant.holders}
-        decisions = [*plant.states, *plant.inputs, *self._added.values()]
+        decisions = [*plant.states, *plant.inputs, *plant.past, *self._added.values()]
         names = [*decisions, *plant.series_names]
         generators = self._generators(plant, decisions, names)
         base = generators[-1]

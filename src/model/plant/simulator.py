@@ -51,8 +51,6 @@ class Simulator:
         values["penalty_eur"] = self._breach_eur(after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
         running_eur = plant.money_eur(values) + self._regularisation_eur(values, before)
         values["stage_cost_eur"] = running_eur + values["penalty_eur"]
-        for name in plant.past:
-            del values[name]
         return values, after
 
     def _close_balances(self, values: Values) -> float:
@@ -84,7 +82,7 @@ class Simulator:
         derived |= {f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()}
         derived |= {"bill_eur": sum(bills_eur.values()), "co2_kg": plant.co2_kg(columns)}
         columns |= {name: values + np.zeros(len(records)) for name, values in derived.items()}
-        hidden = {name for name, spec in plant.inputs.items() if not spec.recorded}
+        hidden = {name for name, spec in plant.inputs.items() if not spec.recorded} | plant.past.keys()
         return {name: values for name, values in columns.items() if name not in hidden}
 
     def _regularisation_eur(self, values: Values, before: Mapping[str, float]) -> float:

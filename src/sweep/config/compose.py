@@ -55,13 +55,21 @@ class Request:
         base, overrides = self.base, dict(overrides)
         if isinstance(overrides.get("plant"), str):
             base = base | {"plant": self.plant(overrides.pop("plant"))}
-        return with_values(base, overrides)
+        tree = with_values(base, overrides)
+        if isinstance(true := tree.get("true_plant"), str):
+            tree["true_plant"] = self._plant_file(true)
+        elif isinstance(true, dict) and isinstance(tree.get("plant"), dict):
+            tree["true_plant"] = with_values(tree["plant"], true)
+        return tree
 
     def plant(self, name: str) -> Tree:
+        return with_values(self._plant_file(name), self.plant_overrides)
+
+    def _plant_file(self, name: str) -> Tree:
         if name not in self._plants:
             path = _choose("plant", name, self.plant_files)
             self._plants[name] = with_values({}, _resolved(path, self.base))
-        return with_values(self._plants[name], self.plant_overrides)
+        return self._plants[name]
 
     @property
     def out(self) -> Path:

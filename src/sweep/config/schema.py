@@ -16,7 +16,8 @@ from pydantic import (
 )
 
 from model import ControlSettings, Plant
-from model.forecasts.settings import ForecastSettings
+from model.control.wiring import check_wiring
+from model.forecasts.settings import USUAL_ERROR_DAYS, ForecastSettings
 from model.plant.start import check_start
 from model.settings import RULES, Settings, near_miss
 from model.units import Unit, make_unit
@@ -42,7 +43,7 @@ class PlantConfig(InputConfig):
     plant: dict[str, AnyUnit]
     """Named units, each with a `type`. `null` removes one. As an axis, it takes plant files."""
 
-    @field_validator("plant", mode="before")
+    @field_validator("plant", "true_plant", mode="before", check_fields=False)
     @classmethod
     def _drop_removed_units(cls, units: Any) -> Any:
         if not isinstance(units, dict):
@@ -64,12 +65,12 @@ class PlantConfig(InputConfig):
         """The plant that the controller believes in."""
         return self._assembled(self.plant)
 
-    def _assembled(self, units: dict[str, Unit]) -> Plant:
+    def _assembled(self, units: dict[str, Unit], key: str = "plant") -> Plant:
         """Most runs of a sweep share their plant, which is slow to assemble."""
         try:
             return _cached_plant(_Units(units), step_minutes=self.step_minutes, co2_eur_t=self.co2_eur_t)
         except ValueError as error:
-            raise ValueError(f"plant: {error}") from None
+            raise ValueError(f"{key}: {error}") from None
 
 
 class RunConfig(PlantConfig, ControlSettings):
@@ -82,6 +83,8 @@ class RunConfig(PlantConfig, ControlSettings):
     forecast: ForecastConfig = ForecastConfig()
     mismatch: dict[str, dict[str, PositiveFloat | dict[str, PositiveFloat]]] = Field(default_factory=dict)
     """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
+    true_plant: dict[str, AnyUnit] | None = None
+    """The simulated plant, if not `plant`: a plant file, or keys that are laid over `plant`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -99,12 +102,18 @@ class RunConfig(PlantConfig, ControlSettings):
         self._check_lengths()
         if (self.forecast.kind == "file") and not self.forecast.file:
             raise ValueError("forecast.kind=file needs forecast.file")
-        plant, true_plant = self.model_plant(), self.true_plant()
-        if changed := plant.states.keys() ^ true_plant.states.keys():
+        plant, judged, simulated = self.model_plant(), self.judged_plant(), self.simulated_plant()
+        if changed := judged.states.keys() ^ simulated.states.keys():
             raise ValueError(
                 f"mismatch would add or remove the state {min(changed)}. Use a factor nearer to 1."
             )
-        check_start(plant, self.start)
+        check_wiring(plant, simulated, self.measure)
+        check_start(simulated, self.start)
+        if self.controller == "stochastic" and 0 < self.error_days * self.day_steps < self.N + self.day_steps:
+            raise ValueError(
+                f"scenarios for N={self.N} need more than forecast.error_days={self.error_days}. "
+                "Raise that, or lower the horizon."
+            )
         return self
 
     def _check_lengths(self) -> None:
@@ -150,8 +159,19 @@ class RunConfig(PlantConfig, ControlSettings):
         anchor_end = self.anchor_steps + (self.steps if self.anchor.refresh_h else 0)
         return max(self.judged_steps, anchor_end, self.steps_needed(self.steps, self.day_steps))
 
-    def true_plant(self) -> Plant:
-        units = dict(self.plant)
+    @property
+    def error_days(self) -> int:
+        """The days before the run whose forecasts are issued too."""
+        if self.forecast.kind == "perfect":
+            return 0
+        return self.forecast.error_days or USUAL_ERROR_DAYS * self.learns_from_errors
+
+    def judged_plant(self) -> Plant:
+        """The one whose reference the run is compared with."""
+        return self._assembled(self.true_plant, "true_plant") if self.true_plant else self.model_plant()
+
+    def simulated_plant(self) -> Plant:
+        units = dict(self.true_plant or self.plant)
         for name, factors in self.mismatch.items():
             if name not in units:
                 raise ValueError(f"mismatch: there is no unit {name}. {near_miss(name, units)}")

@@ -14,9 +14,9 @@ from model import Plant
 from model.forecasts.simple import Issue
 from model.settings import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
-from sweep.data.files.columns import named_unit, standard_column
-from sweep.data.files.source import Source, in_year, read_source
-from sweep.data.files.stamps import Stamps, read_stamps
+from sweep.data.reading.columns import named_unit, standard_column
+from sweep.data.reading.source import Source, in_year, read_source
+from sweep.data.reading.stamps import Stamps, read_stamps
 from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.issues import IssueTable, issued_key
@@ -89,7 +89,7 @@ class Reader:
         self, config: InputConfig, plant: Plant, steps: int, first_step: int = 0, extra: Specs | None = None
     ) -> Inputs:
         """The series that the plant reads, and no others but `extra`."""
-        steps_s, specs = window_s(config, steps, first_step), self._specs(config, plant) | (extra or {})
+        steps_s, specs = window_s(config, steps, first_step), self.specs(config, plant) | (extra or {})
         inputs = Inputs(steps_s, {}, {}, list(specs))
         for signal, spec in specs.items():
             values, origin = self._read_signal(signal, spec, config, steps_s)
@@ -100,14 +100,14 @@ class Reader:
                 origin.notes += _doubts(signal, spec.scale * values, config.day_steps, plant.size_kw)
         return inputs
 
-    def _specs(self, config: InputConfig, plant: Plant) -> Specs:
+    def specs(self, config: InputConfig, plant: Plant) -> Specs:
         signals = signals_of(plant, lambda signal: self._is_given(signal, config))
         return {signal: config.data.signal(signal.name) for signal in signals}
 
     def coverage(self, config: InputConfig, plant: Plant, extra: Specs) -> tuple[int, int] | None:
         """The first and the last second that all files cover. None if no file limits that."""
         spans = []
-        for signal, spec in (self._specs(config, plant) | extra).items():
+        for signal, spec in (self.specs(config, plant) | extra).items():
             option = self._file_option(signal, spec, config)
             if option and not (source := self._source(signal, spec, config, option)).is_typical_year:
                 spans.append(

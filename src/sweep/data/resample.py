@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model.signals import Array
-from sweep.data.files.source import Source
+from sweep.data.reading.source import Source
 from sweep.errors import InputError
 
 LONGEST_GAP_S = 2 * 3600

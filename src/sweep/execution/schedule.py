@@ -76,7 +76,10 @@ class Schedule:
             return ReferenceJob(config, data.start_s, window(data.signals, 0, config.judged_steps))
         if task.reference_id:
             return ReferenceJob(
-                config, data.start_s, data.anchor_signals(config.forecast, config.anchor_steps)
+                config,
+                data.start_s,
+                data.anchor_signals(config.forecast, config.anchor_steps),
+                is_anchor=True,
             )
         is_last = task.leg == run.legs - 1
         legs = [

@@ -6,7 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from model.algebra import coefficients
-from model.optimisation.stage import Formulation, Stage
+from model.optimisation.formulation import Formulation
+from model.optimisation.stage import Stage
 from model.signals import Array, Expr
 from model.units.base import UNLIMITED_KW
 
@@ -28,7 +29,7 @@ class Template:
 
     def __init__(self, formulation: Formulation) -> None:
         self.formulation = formulation
-        self.plant = plant = formulation.plant
+        self.plant = plant = formulation.copies
         # Series and the carried values enter as variables, so that their coefficients can be read off.
         self.model = model = pyo.ConcreteModel()
         model.before = pyo.Var(plant.carried)

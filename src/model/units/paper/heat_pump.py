@@ -1,17 +1,21 @@
-"""A large heat pump with a first-order lag."""
+"""A large heat pump with a first-order lag. It may have a dead time, and a COP that follows temperatures."""
 
 import math
 from functools import cached_property
 from typing import ClassVar
 
-from pydantic import PositiveFloat, field_validator
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator
 
-from model.signals import PAPER_STEP_H, Expr
-from model.units.base import ELECTRICITY, HEAT, ElectricalUnit, Input, State, View
-from model.units.varying import Factor, Varying, value_of
+from model.settings import Efficiency
+from model.signals import PAPER_STEP_H, Expr, Series
+from model.units.base import ELECTRICITY, HEAT, ElectricalUnit, Input, State, View, past_name
+from model.units.varying import Factor, Temperature, Varying, value_of
 
 # The paper's state is the level times its time constant, with a σ of 5.
 PAPER_SIGMA_LEVEL = 5 / 247.46
+ZERO_C_K = 273.15
+LEAST_DEAD_TIME_S = 1
 
 
 class HeatPump(ElectricalUnit):
@@ -23,6 +27,16 @@ class HeatPump(ElectricalUnit):
     """Heat for each unit of electricity."""
     time_constant_s: PositiveFloat = 247.46
     """Lag of the level behind the input."""
+    dead_time_s: float = Field(0, ge=0, le=3600)
+    """Delay before the lag. Whole steps of it are exact, and the rest is a first-order Padé approximation."""
+    carnot_share: Efficiency | None = None
+    """With this, the COP is that share of Carnot's between `source_c` and `sink_c`, and `cop` is unused."""
+    source_c: Temperature | None = None
+    """Where it takes heat from. By default the ambient air."""
+    sink_c: Temperature = 95
+    """Where it delivers heat."""
+    least_lift_k: PositiveFloat = 15
+    """A smaller difference between the two counts as this, so that the COP stays finite."""
     tube_sigma_level: PositiveFloat = PAPER_SIGMA_LEVEL
     """σ in the terminal cost."""
     turnpike_sigma_level: PositiveFloat = PAPER_SIGMA_LEVEL
@@ -36,14 +50,37 @@ class HeatPump(ElectricalUnit):
             raise ValueError("must be greater than 0")
         return cop
 
+    @cached_property
+    def delay_steps(self) -> int:
+        return math.floor(self.dead_time_s / (3600 * self.step_h) + 1e-9)
+
+    @cached_property
+    def pade_s(self) -> float:
+        rest_s = self.dead_time_s - 3600 * self.step_h * self.delay_steps
+        return rest_s if rest_s >= LEAST_DEAD_TIME_S else 0
+
     def states(self) -> list[State]:
-        return [State("level", 0, 1, self.tube_sigma_level, self.turnpike_sigma_level)]
+        level = State("level", 0, 1, self.tube_sigma_level, self.turnpike_sigma_level)
+        return [level, State("pade", 0, 1, math.inf)] if self.pade_s else [level]
 
     def inputs(self) -> list[Input]:
-        return [Input("input", 0, 1, nominal=1)]
+        return [Input("input", 0, 1, nominal=1, memory=self.delay_steps)]
+
+    def series(self, signals: Series) -> Series:
+        if self.carnot_share is None:
+            return {}
+        source_c = signals["ambient_c"] if self.source_c is None else value_of(self.source_c, signals)
+        sink_c = value_of(self.sink_c, signals)
+        return {
+            "cop": self.carnot_share * (sink_c + ZERO_C_K) / np.maximum(sink_c - source_c, self.least_lift_k)
+        }
 
     def rates_per_h(self, v: View, net_heat_kw: Expr) -> dict[str, Expr]:
-        return {"level": (v.input - v.level) * (3600 / self.time_constant_s)}
+        asked, rates = v.ago("input", self.delay_steps), {}
+        if self.pade_s:
+            rates["pade"] = (asked - v.pade) * (2 * 3600 / self.pade_s)
+            asked = 2 * v.pade - asked
+        return rates | {"level": (asked - v.level) * (3600 / self.time_constant_s)}
 
     @cached_property
     def inertia(self) -> float:
@@ -52,10 +89,13 @@ class HeatPump(ElectricalUnit):
         return min(math.expm1(-periods * lags) / math.expm1(-lags) / periods, 1)
 
     def _flows_at_kw(self, v: View, level: Expr) -> dict[str, Expr]:
-        return {HEAT: value_of(self.cop, v) * self.power_kw * level, ELECTRICITY: -self.power_kw * level}
+        cop = value_of(self.cop, v) if self.carnot_share is None else v.cop
+        return {HEAT: cop * self.power_kw * level, ELECTRICITY: -self.power_kw * level}
 
     def flows_kw(self, v: View) -> dict[str, Expr]:
-        return self._flows_at_kw(v, self.inertia * v.level + (1 - self.inertia) * v.input)
+        return self._flows_at_kw(
+            v, self.inertia * v.level + (1 - self.inertia) * v.ago("input", self.delay_steps)
+        )
 
     def momentary_flows_kw(self, v: View) -> dict[str, Expr]:
         return self._flows_at_kw(v, v.level)
@@ -64,4 +104,5 @@ class HeatPump(ElectricalUnit):
         return {"input": share}
 
     def settled(self, v: View, share: float) -> dict[str, float]:
-        return {"input": share, "level": share}
+        past = (past_name("input", age) for age in range(1, self.delay_steps + 1))
+        return dict.fromkeys(["input", *past, *(state.name for state in self.states())], share)

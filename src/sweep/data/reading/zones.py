@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from sweep.data.files.stamps import Stamps
+from sweep.data.reading.stamps import Stamps
 from sweep.data.files.table import ZONE_NOTE, Table
 from sweep.data.spec import parse_zone
 from sweep.errors import InputError

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from sweep.data.files.columns import choose_column, choose_unit
-from sweep.data.files.numbers import read_numbers
+from sweep.data.reading.columns import choose_column, choose_unit
+from sweep.data.reading.numbers import read_numbers
 from sweep.data.files.publishers import conventions
-from sweep.data.files.stamps import Stamps
+from sweep.data.reading.stamps import Stamps
 from sweep.data.files.table import Table
-from sweep.data.files.zones import to_utc
+from sweep.data.reading.zones import to_utc
 from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError

@@ -1,0 +1,115 @@
+"""What margins cost and what they prevent, and what planning over scenarios recovers."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from metrics.advice import LOSS_EUR, MPC, YEAR_DAYS
+from metrics.figures import style
+from metrics.figures.style import Chart
+from metrics.study import Study, groups, holding, label_text, labels_text
+
+RISK, BY_HAND = "robust.risk", "robust.margin_k"
+
+
+def _summed(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Over the weeks, for each setting that finished all of them."""
+    runs = runs.drop_nulls("bill_corrected_eur")
+    return (
+        runs.group_by(keys, maintain_order=True)
+        .agg(
+            weeks=pl.col("week").n_unique(),
+            loss_eur=LOSS_EUR.sum() * YEAR_DAYS / pl.col("run_days").sum(),
+            breach_k_h=pl.col("band_breach_k_h").sum() * YEAR_DAYS / pl.col("run_days").sum(),
+            share=pl.col("violation_share").mean(),
+            ms=pl.col("solve_ms_mean").mean(),
+        )
+        .filter(weeks=runs["week"].n_unique())
+    )
+
+
+def _alike_but_for(study: Study, keys: list[str]) -> pl.DataFrame:
+    runs = study.ok
+    for key in ("N", "w_term", *study.scenario_keys):
+        if key not in keys and key not in study.seed_keys:
+            runs = holding(runs, key, study.baseline[key])
+    return runs
+
+
+def margins(study: Study) -> Iterator[Chart]:
+    if not (keys := [key for key in (RISK, BY_HAND) if key in study.scenario_keys]):
+        return
+    table = _summed(_alike_but_for(study, keys), keys)
+    table = table.with_columns(
+        pl.lit(None, pl.Float64).alias(key) for key in (RISK, BY_HAND) if key not in keys
+    )
+    is_robust, is_narrowed = pl.col(RISK).is_not_null(), pl.col(BY_HAND).fill_null(0) > 0
+    robust = table.filter(is_robust, ~is_narrowed).sort(RISK)
+    lines = {
+        "no margin": (table.filter(~is_robust, ~is_narrowed), None, ""),
+        "robust MPC, by risk": (robust, RISK, ""),
+        "band narrowed by hand": (table.filter(~is_robust, is_narrowed).sort(BY_HAND), BY_HAND, " K"),
+    }
+    has_band = bool((table["breach_k_h"] > 0).any())
+    metric, label = (
+        ("breach_k_h", "outside the band (K·h a year)") if has_band else ("share", "share of steps")
+    )
+    figure, ((trade, rates),) = style.panels(1, 2, (5.2, 3.6))
+    for index, (name, (points, key, unit)) in enumerate(lines.items()):
+        if points.height:
+            trade.plot(points[metric], points["loss_eur"], label=name, **style.series_style(index))
+        for point in points.iter_rows(named=True) if key else ():
+            place = point[metric], point["loss_eur"]
+            offset = {"xytext": (4, 5 if key == RISK else -10), "textcoords": "offset points"}
+            trade.annotate(
+                label_text(point[str(key)]) + unit, place, color=style.COLOURS[index], fontsize=8, **offset
+            )
+    trade.set_xscale("symlog", linthresh=max(max(table[metric], default=0) / 1000, 1e-6))
+    trade.xaxis.set_major_formatter(style.number_format())
+    trade.set(xlabel=label, ylabel="above perfect foresight (€ a year)")
+    trade.margins(x=0.1, y=0.15)
+    if robust.height:
+        places = range(robust.height)
+        rates.bar([x - 0.2 for x in places], 100 * robust[RISK], 0.4, color="#bbbbbb", label="risk asked for")
+        bars = rates.bar(
+            [x + 0.2 for x in places], 100 * robust["share"], 0.4, color=style.COLOURS[1], label="reached"
+        )
+        rates.bar_label(bars, fmt="{:.2f}")
+        style.mark_values(rates, robust[RISK].to_list(), RISK)
+        rates.set_ylabel("steps beyond any limit (%)")
+    else:
+        rates.remove()
+    style.add_legend(figure)
+    caption = (
+        "Summed over the weeks, and scaled to a year. Each margin comes only from errors before its day."
+    )
+    yield Chart("margins", "Cost against violations", caption, figure)
+
+
+def scenarios(study: Study) -> Iterator[Chart]:
+    keys = [key for key in study.scenario_keys if key == "controller" or key.startswith("stochastic.")]
+    if "controller" not in keys or not {MPC, "stochastic"} <= set(study.ok["controller"]):
+        return
+    free = [key for key in study.scenario_keys if key == "forecast.measured_now"]
+    runs = _alike_but_for(study, [*keys, *free]).filter(pl.col("controller").is_in([MPC, "stochastic"]))
+    names, losses_eur, texts = [], [], []
+    for part in groups(_summed(runs, [*free, *keys]), free):
+        nominal_eur = next(iter(part.filter(controller=MPC)["loss_eur"]), 0)
+        for row in part.iter_rows(named=True):
+            is_nominal = row["controller"] == MPC
+            names.append(labels_text(row, [*free, *(keys[:1] if is_nominal else keys)]))
+            losses_eur.append(row["loss_eur"])
+            share = (
+                ""
+                if is_nominal or nominal_eur <= 0
+                else f"recovers {1 - row['loss_eur'] / nominal_eur:z.0%}, "
+            )
+            texts.append(f"{share}{row['ms']:,.0f} ms a step")
+    figure, ((axes,),) = style.panels(1, 1, (10, 0.6 + 0.45 * len(names)))
+    axes.bar_label(axes.barh(range(len(names)), losses_eur, 0.6), texts, padding=3)
+    axes.set_yticks(range(len(names)), [style.shortened(name, 40) for name in names])
+    axes.invert_yaxis()
+    axes.margins(x=0.35)
+    axes.set_xlabel("above perfect foresight (€ a year)")
+    caption = "The share is of the loss of MPC on one forecast. Below zero, the scenarios lose money."
+    yield Chart("scenarios", "Stochastic against deterministic MPC", caption, figure)

@@ -1,0 +1,54 @@
+"""Economic MPC over several futures, each the forecast plus the errors of one earlier day."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from model.control.predictive import EconomicMpc
+from model.optimisation.formulation import Formulation
+from model.plant.assembly import Plant
+from model.signals import Array, Series
+from model.units.varying import Named
+
+
+def _reacting(plant: Plant) -> frozenset[str]:
+    """The units that the simulator moves after an error, and those whose rating can be wrong."""
+    closing = {
+        name
+        for carrier in plant.unbacked
+        for name in plant.carriers[carrier]
+        if len(plant.unit_flows[name]) == 1
+    }
+    rated = {name for name, unit in plant.units.items() if isinstance(getattr(unit, "power_kw", None), Named)}
+    return frozenset({plant.grid_name, *closing, *rated})
+
+
+class StochasticMpc(EconomicMpc):
+    def formulation(self) -> Formulation:
+        reacting = frozenset() if self._forecast.measured_now else _reacting(self._plant)
+        return replace(
+            super().formulation(), scenarios=self._settings.stochastic.scenarios, reacting=reacting
+        )
+
+    def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:
+        settings, steps = self._settings.stochastic, np.arange(self._planner.steps)
+        own = [x for each in self._scenarios(step, signals) for x in self._plant.series(each).values()]
+        shared_steps = max(round(settings.shared_h / self._plant.step_h), 1)
+        sharing = [(steps < count).astype(float) for count in (1, shared_steps)] if settings.scenarios > 1 else []
+        return [*own, *common, *sharing]
+
+    def _scenarios(self, step: int, signals: Series) -> list[Series]:
+        count = self._settings.stochastic.scenarios
+        if not self._errors or not (known := self._errors.at_this_time(step, self._planner.steps, count)):
+            return [signals] * count
+        errors = np.array([known[number % len(known)] for number in range(count)])
+        # So few days say little of a bias, so their mean is taken out.
+        errors -= errors.mean(axis=0)
+        scenarios = [dict(signals) for _ in range(count)]
+        for index, name in enumerate(self._errors.names):
+            futures = signals[name] + errors[:, :, index]
+            if name not in self._plant.signed_series:
+                futures = np.maximum(futures, np.minimum(signals[name], 0))
+            for scenario, future in zip(scenarios, futures, strict=True):
+                scenario[name] = future
+        return scenarios

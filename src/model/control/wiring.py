@@ -1,0 +1,86 @@
+"""How a controller's model is wired to a true plant, which may have other units and states."""
+
+from collections.abc import Mapping
+
+from model.control.rule import Rule
+from model.forecasts.simple import PerfectForecast
+from model.plant.assembly import Plant
+from model.plant.start import at_rest
+from model.settings import ControlSettings, near_miss
+from model.signals import Series
+
+Measure = Mapping[str, Mapping[str, float]]
+
+
+def check_wiring(model: Plant, true: Plant, measure: Measure) -> None:
+    for name, unit in model.units.items():
+        for spec in unit.inputs():
+            if name not in true.units:
+                raise ValueError(f"true_plant has no unit {name}, which the controller commands. Add it")
+            if spec.recorded and name != model.grid_name and f"{name}_{spec.name}" not in true.inputs:
+                raise ValueError(f"true_plant.{name} has no input {spec.name}, which the controller commands")
+    for state, weights in measure.items():
+        if state not in model.states:
+            raise ValueError(f"measure: the plant has no state {state}. {near_miss(state, model.states)}")
+        if not weights:
+            raise ValueError(f"measure.{state} is empty. Give the weight of at least one true state")
+        for name in weights:
+            if name not in true.states:
+                raise ValueError(
+                    f"measure.{state}: true_plant has no state {name}. {near_miss(name, true.states)}"
+                )
+    for state in model.states:
+        if state not in true.states and state not in measure:
+            raise ValueError(
+                f"true_plant has no state {state}. Say how it is measured, as "
+                f"measure.{state}.<true state>=1. The true states are {', '.join(true.states)}"
+            )
+
+
+class Wiring:
+    """Units that the model lacks follow the rule, and bring their networks to the temperature measured."""
+
+    def __init__(self, model: Plant, true: Plant, settings: ControlSettings, signals: Series) -> None:
+        check_wiring(model, true, settings.measure)
+        self._model, self._true, self._measure = model, true, settings.measure
+        self._uncommanded = {
+            name for name, unit in true.units.items() if name not in model.units and unit.inputs()
+        }
+        # Local controls read their own sensors, and only for the step at hand.
+        self._rule = Rule(true, PerfectForecast(signals), settings.rule) if self._uncommanded else None
+        self._part_of = {name: state for state, weights in self._measure.items() for name in weights}
+        self._only_remembered = [name for name in model.carried if name not in (*true.carried, *model.states)]
+
+    def start(self, believed: Mapping[str, float]) -> dict[str, float]:
+        """Where the true plant starts, so that the controller measures `believed`."""
+        values = at_rest(self._true)
+        values |= {name: believed[name] for name in (*values, *self._only_remembered) if name in believed}
+        for name, state in self._part_of.items():
+            values[name] = believed[state] / (sum(self._measure[state].values()) or 1)
+        return values
+
+    def measured(self, carried: dict[str, float]) -> dict[str, float]:
+        if not self._measure:
+            return carried
+        sums = {
+            state: sum(w * carried[n] for n, w in weights.items()) for state, weights in self._measure.items()
+        }
+        return carried | sums
+
+    def command(self, step: int, carried: dict[str, float], given: dict[str, float]) -> dict[str, float]:
+        if self._rule is None:
+            return given
+        true, measured = self._true, self.measured(carried)
+        values, set_points = self._rule.measured_values(step, carried) | given, {}
+        for carrier, holder in true.holders.items():
+            if state := self._part_of.get(f"{holder}_{true.units[holder].states()[0].name}"):
+                set_points[carrier] = measured[state]
+        self._rule.complete(values, self._uncommanded, set_points)
+        return {name: values[name] for name in true.inputs}
+
+    def remembered(self, carried: dict[str, float], given: dict[str, float]) -> dict[str, float]:
+        """Past commands that only the model needs."""
+        if not self._only_remembered:
+            return {}
+        memory = self._model.remembered(carried | given)
+        return {name: memory[name] for name in self._only_remembered}
