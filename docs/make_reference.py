@@ -9,6 +9,7 @@ from model.units.varying import Named
 from sweep.config.advice import AdviceConfig
 from sweep.config.schema import ExecutionConfig, RunConfig
 from sweep.data.spec import DataConfig, DayAheadSpec, SignalSpec
+from sweep.fetch.settings import FetchConfig
 
 INTRODUCTION = """\
 # Config keys
@@ -33,7 +34,7 @@ def rows(schema, prefix="", skip=()):
         meaning = next(each.description for each in inherited if each and each.description)
         if get_origin(field.annotation) is Literal:
             meaning = ", ".join(f"`{choice}`" for choice in get_args(field.annotation)) + ". " + meaning
-        text = "" if field.is_required() else label_text(getattr(default, "series", default))
+        text = "" if field.is_required() or default == {} else label_text(getattr(default, "series", default))
         mark = " ~" if Named.__name__ in str(field.annotation) else ""
         text = text.lower() if isinstance(default, bool) else text
         yield f"| `{prefix}{name}`{mark} | {text} | {meaning} |"
@@ -77,6 +78,7 @@ def page():
             f"The signals are {', '.join(f'`{name}`' for name in signals)}, "
             "and any series that the plant names.",
         ),
+        section("## The command `fetch`", rows(FetchConfig), "See [Data](data.md#from-no-data-to-a-sweep)."),
         "## Units\n\nEach key stands below `plant.<unit>`. A key without a default is required, "
         "and one marked ~ takes "
         "a number or a [series](plants.md#series).\n",

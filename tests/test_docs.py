@@ -28,7 +28,9 @@ def test_the_list_of_keys_is_current():
     assert page("keys.md") == runpy.run_path(ROOT / "docs/make_reference.py")["page"](), "run `make docs`"
 
 
-@pytest.mark.parametrize("line", "".join(examples("config.md", "sh")).splitlines())
+@pytest.mark.parametrize(
+    "line", "".join(examples("config.md", "sh") + examples("operation.md", "sh")).splitlines()
+)
 def test_each_example_command_plans_a_sweep(line):
     assert plan(*shlex.split(line)[3:]).runs
 

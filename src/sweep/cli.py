@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sweep.errors import InputError, SweepError
 
-COMMANDS = ("ui", "report", "plot", "data")
+COMMANDS = ("ui", "report", "plot", "data", "fetch")
 HELP = """\
 commands:
   python -m sweep                        the paper's baseline: N=288, w_term=1e3
@@ -19,15 +19,19 @@ commands:
   python -m sweep report out=DIR         rebuild the report from stored results
   python -m sweep plot out=DIR run=ID    draw one run
   python -m sweep data ... out=DIR       say how each input was read
+  python -m sweep fetch zone=DE-LU latitude=48.8 longitude=9.2 start=2024-09-01 end=2024-09-30
+                                         download day-ahead prices and weather
 
 grids:
-  quick, survey, full, plateau, stress, suspects, seasons, forecast, mismatch,
-  controllers, terminal, regulariser, or the path of a file of your own
+  quick, survey, advise, year, full, plateau, stress, suspects, seasons, forecast,
+  mismatch, controllers, terminal, regulariser, robust, stochastic, heat_pump,
+  network, anchors, or the path of a file of your own
 
 plants:
   campus, home, district_heating, cooled_site, or the path of a file of your own
 
 examples:
+  python -m sweep +grid=advise plant=district_heating step_minutes=30
   python -m sweep +grid=survey plant=home step_minutes=30
   python -m sweep +grid=full data.file=campus.csv
   python -m sweep 'axes.N=[4,24]' '+axes.plant.battery.capacity_kwh=[1e4,5e4]'
@@ -83,6 +87,11 @@ def _interrupt_on_signals() -> None:
 
 
 def _dispatch(command: str, words: list[str], config_dir: Path | None) -> int:
+    if command == "fetch":
+        from sweep.commands.fetch import fetch
+
+        fetch(words)
+        return 0
     from sweep.config.compose import compose_request
 
     run_ids = [word.removeprefix("run=") for word in words if command == "plot" and word.startswith("run=")]

@@ -68,7 +68,7 @@ def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str)
     weights = config.regularisation.model_dump(exclude={"storage_weight"})
     chain = (config.steps, config.kept_steps, config.start) if config.anchor.is_rolling else None
     return _digest(
-        [_plant(units), chain, config.step_minutes, config.co2_eur_t, gap, weights, signals_digest]
+        [_plant(units), chain, config.step_minutes, repr(config.co2_eur_t), gap, weights, signals_digest]
     )
 
 

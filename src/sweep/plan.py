@@ -26,6 +26,7 @@ from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 from sweep.loading import load, resolved, span_or_year
 from sweep.run_data import RunData
+from sweep.text import one_of_each_kind
 
 MOST_LOADED = 256
 # The kinds of forecast that read a key. All others are for `noisy`.
@@ -162,9 +163,20 @@ class SweepPlan:
         return {"name": self.request.name, **described, "runs": runs}
 
     @property
+    def assumptions(self) -> list[str]:
+        """What the files left open, each once."""
+        found = (
+            f"{o['source'].split(', days of')[0].split(' × ')[0]}: {text}"
+            for origins in self.origins
+            for o in origins.values()
+            for text in o["assumptions"]
+        )
+        return list(dict.fromkeys(found))
+
+    @property
     def notes(self) -> list[str]:
         """Repairs and warnings about the plant and the data."""
-        notes = (
+        notes = one_of_each_kind(
             f"{signal}: {note}"
             for origins in self.origins
             for signal, o in origins.items()

@@ -1,6 +1,8 @@
-"""Users' text files, in the encodings that editors and spreadsheets save them in."""
+"""Users' text files, in the encodings that editors and spreadsheets save them in, and notes on them."""
 
 import codecs
+import re
+from collections.abc import Iterable
 
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +26,17 @@ def decode(content: bytes) -> str:
             content.decode(encoding, "replace") if encoding else "".join(map(_line, content.splitlines(True)))
         )
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def one_of_each_kind(notes: Iterable[str]) -> list[str]:
+    """Notes of the form `subject: text` whose texts begin with the same word."""
+    kinds: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        kind = re.match(r"[^:]*: (the )?\w*|", note)
+        kinds.setdefault(kind[0] if kind and kind[0] else note, []).append(note)
+    return [
+        first + (f" (and {len(rest)} more of this kind)" if rest else "") for first, *rest in kinds.values()
+    ]
 
 
 def _line(content: bytes) -> str:

@@ -170,8 +170,8 @@ class TestCluster:
 
     def test_a_worker_with_other_code_is_named_and_not_used(self, cluster):
         edited = Path(shutil.copytree(ROOT / "src", cluster.logs / "edited"))
-        plant = edited / "model/plant.py"
-        plant.write_text(plant.read_text().replace("generator * STEP_H", "generator * STEP_H * 2"))
+        plant = edited / "model/plant/dynamics.py"
+        plant.write_text(plant.read_text().replace("base * plant.step_h", "base * plant.step_h * 2"))
         stranger = cluster.add_worker(PYTHONPATH=str(edited))
         wait_for(lambda: any(process.name() == "raylet" for process in stranger.processes()), "the node")
         cluster.finish(cluster.start_sweep("stranger"))

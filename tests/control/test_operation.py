@@ -59,7 +59,7 @@ def known_table(request):
         (44, "robust.risk=0.1 forecast.measured_now=false anchor.kind=plan"),
         (
             33,
-            "controller=stochastic stochastic.scenarios=2 forecast.measured_now=false terminal=price w_term=30",
+            "controller=stochastic stochastic.scenarios=2 forecast.measured_now=false w_term=30",
         ),
     ],
 )

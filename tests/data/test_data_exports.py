@@ -1,15 +1,16 @@
 """Files as their publishers' users saved them."""
 
+import shlex
 from datetime import date, datetime
 
 import polars as pl
 import pytest
 
-from support import REAL_DATA, campus, compute, needs_real_data
-from sweep.data.reading.source import read_source
-from sweep.data.reading.stamps import read_stamps
+from support import REAL_DATA, campus, compute, needs_real_data, plan
 from sweep.data.files.table import read_table
 from sweep.data.inputs import Reader
+from sweep.data.reading.source import read_source
+from sweep.data.reading.stamps import read_stamps
 from sweep.data.signal import signal_for
 from sweep.data.spec import InputConfig, SignalSpec
 from sweep.errors import InputError
@@ -88,9 +89,11 @@ def test_each_export(pattern, signal, column, count, mean, known):
     ).intervals
     assert intervals.height == count
     assert mean is None or intervals["value"].mean() == pytest.approx(mean, abs=0.005)
+    # A temperature is a sample, and so is centred on its stamp.
+    stamp_s = pl.col("start_s") if signal == "price" else (pl.col("start_s") + pl.col("end_s")) // 2
     for time, value in known.items():
         assert (
-            intervals.filter(start_s=int(datetime.fromisoformat(time + "Z").timestamp()))["value"].item()
+            intervals.filter(stamp_s == datetime.fromisoformat(time + "Z").timestamp())["value"].item()
             == value
         )
 
@@ -137,6 +140,20 @@ def test_wrong_offsets_are_named_only_where_a_window_touches_them(week, lines):
     with pytest.raises(InputError, match=f"lines {lines}.*offset"):
         series("energycharts_de*", "price", week)
     assert series("energycharts_de*", "price", date(2023, 3, 22)).height == 2304
+
+
+def hard_cases():
+    path = REAL_DATA.parent / "cases" / "cases.csv"
+    return pl.read_csv(path).rows(named=True) if path.is_file() else []
+
+
+@pytest.mark.parametrize("case", hard_cases(), ids=lambda case: case["file"])
+def test_each_hard_case(case, monkeypatch):
+    monkeypatch.chdir(REAL_DATA.parent / "cases")
+    sweep = plan(*shlex.split(case["args"]))
+    data = sweep.data(sweep.config({}))
+    step = (int(datetime.fromisoformat(case["time_utc"]).timestamp()) - data.start_s) // 300
+    assert data.signals[case["column"]][step] == pytest.approx(float(case["expected"].split()[0]), abs=0.5)
 
 
 def test_a_sweep_on_spliced_prices_across_clock_changes():

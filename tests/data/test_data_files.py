@@ -1,9 +1,8 @@
 """One series, saved in the ways that portals, meters and spreadsheets save it."""
 
-import itertools
 import json
 import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -14,53 +13,25 @@ import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from model.signals import SIGNAL_COLUMNS
+from series_files import (
+    AUTUMN,
+    BERLIN,
+    PLAIN_DAY,
+    QUARTER,
+    SPRING,
+    expected,
+    german,
+    iso,
+    local,
+    quarters,
+    read,
+    write,
+)
 from support import campus
 from sweep.data.inputs import Reader
 from sweep.data.resample import step_means
 from sweep.data.spec import InputConfig
 from sweep.errors import InputError
-
-BERLIN = ZoneInfo("Europe/Berlin")
-QUARTER = timedelta(minutes=15)
-PLAIN_DAY, SPRING, AUTUMN = date(2024, 9, 14), date(2024, 3, 31), date(2024, 10, 27)
-
-
-def quarters(day, days=2):
-    """Start times in UTC, and a load in kW that differs in each."""
-    first, last = (
-        datetime.combine(d, datetime.min.time(), BERLIN).astimezone(UTC) for d in (day, day + timedelta(days))
-    )
-    return [(first + i * QUARTER, 1000.5 + 7 * i - 300 * (i % 3)) for i in range((last - first) // QUARTER)]
-
-
-def local(time, form="%d.%m.%Y %H:%M"):
-    return time.astimezone(BERLIN).strftime(form)
-
-
-def german(value):
-    return f"{value:,.3f}".translate(str.maketrans(",.", ".,"))
-
-
-def read(name, day=PLAIN_DAY, signal="load", days=1.5, **options):
-    others = {other: {"constant": 1} for other in SIGNAL_COLUMNS}
-    config = InputConfig(week=day, reference_days=days, data=others | {signal: {"file": name, **options}})
-    inputs = Reader().read(config, campus(), config.reference_steps)
-    return inputs.series[SIGNAL_COLUMNS[signal]], inputs.origins[signal]
-
-
-def expected(day=PLAIN_DAY):
-    return pytest.approx(np.repeat([value for _, value in quarters(day)], 3)[:432])
-
-
-def write(header, row, day=PLAIN_DAY, edit=lambda rows: rows, encoding="utf-8", footer=""):
-    rows = edit([row(time, value) for time, value in quarters(day)])
-    Path("file.csv").write_bytes("\r\n".join([header, *rows, footer]).encode(encoding))
-    return "file.csv"
-
-
-def iso(time, value):
-    return f"{time:%Y-%m-%dT%H:%M:%SZ},{value}"
 
 
 def meter_end(time):
@@ -249,21 +220,6 @@ def test_energy_in_rows_that_thin_out_is_warned_about():
     assert "If rows are missing there, this is too low" in origin.notes[0]
 
 
-def test_readings_that_never_fall_are_refused_also_with_a_unit():
-    readings = itertools.count()
-    with pytest.raises(InputError, match="meter readings"):
-        read(write("time,value", lambda t, _: iso(t, next(readings))), unit="kWh")
-
-
-@pytest.mark.parametrize(("header", "reset_at"), [("kWh", 150), ("Zählerstand [kWh]", 30)])
-def test_meter_readings_are_refused_also_after_a_reset(header, reset_at):
-    readings = itertools.cycle(range(reset_at))
-    name = write(f"time,{header}", lambda t, _: iso(t, next(readings)))
-    with pytest.raises(InputError, match="meter readings"):
-        read(name)
-    assert read(name, unit="kWh")[0][3] == 4
-
-
 @pytest.mark.parametrize(
     ("signal", "header"), [("pv", "PV [kW/kWp]"), ("price", "Preis [Rp./kWh]"), ("price", "p/kWh")]
 )
@@ -337,7 +293,7 @@ def naive(time, value):
             None,
         ),
         ("time,kW", iso, lambda rows: rows[::8], "2 hours apart", None),
-        ("time,kWh", lambda t, _: iso(t, t.timestamp() / 1e4), list, "meter readings", None),
+        ("time,Zählerstand [kWh]", iso, list, "data.load.metered=cumulative", None),
         ("a,b", lambda _, v: f"x,{v}", list, "no column holds dates", None),
         ("time,kW", lambda t, _: iso(t, "-"), list, "no column holds numbers", None),
     ],

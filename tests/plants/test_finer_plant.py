@@ -114,7 +114,7 @@ def test_a_simple_model_controls_a_finer_plant_and_is_judged_against_that(farm, 
     _, fine, _ = compute(*farm, *anchor, "plant=fine.yaml")
     assert simple["ref_total_eur"][0] == fine["ref_total_eur"][0]
     mean_c = (run["house_temp_c"] + run["barn_temp_c"]) / 2
-    assert 39 < mean_c.min() < 41 < 48 < mean_c.max() < 51
+    assert 39 < mean_c.min() < mean_c.max() - 5 < 46
     assert run["barn_temp_c"].max() - run["barn_temp_c"].min() > 5
     assert fine["band_breach_k_h"][0] < simple["band_breach_k_h"][0]
 

@@ -279,7 +279,7 @@ class Rule:
 
 
 def _buying_eur_kwh(grid: GridConnection, values: Lookup) -> Expr:
-    co2_eur_mwh = grid.site.co2_eur_t / 1000 * value_of(grid.co2_kg_mwh, values)
+    co2_eur_mwh = value_of(grid.site.co2_eur_t, values) / 1000 * value_of(grid.co2_kg_mwh, values)
     return (grid.buying_eur_mwh(values) + co2_eur_mwh) / 1000
 
 

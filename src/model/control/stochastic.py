@@ -34,7 +34,9 @@ class StochasticMpc(EconomicMpc):
         settings, steps = self._settings.stochastic, np.arange(self._planner.steps)
         own = [x for each in self._scenarios(step, signals) for x in self._plant.series(each).values()]
         shared_steps = max(round(settings.shared_h / self._plant.step_h), 1)
-        sharing = [(steps < count).astype(float) for count in (1, shared_steps)] if settings.scenarios > 1 else []
+        sharing = (
+            [(steps < count).astype(float) for count in (1, shared_steps)] if settings.scenarios > 1 else []
+        )
         return [*own, *common, *sharing]
 
     def _scenarios(self, step: int, signals: Series) -> list[Series]:

@@ -25,6 +25,7 @@ from model.units import Unit, make_unit
 from model.units.base import ELECTRICITY, UNLIMITED_KW, Site, View, past_name
 from model.units.grid_connection import GridConnection
 from model.units.lines import Lines
+from model.units.varying import Varying, parsed_factor, value_of
 
 UnitT = TypeVar("UnitT", bound=Unit)
 Values = Mapping[str, Expr]
@@ -41,9 +42,9 @@ class Plant:
         units: Mapping[str, Unit | Mapping[str, Any] | None],
         *,
         step_minutes: int = PAPER_STEP_MINUTES,
-        co2_eur_t: float = 0,
+        co2_eur_t: Varying | str = 0,
     ) -> None:
-        self.step_minutes, self.co2_eur_t = check_step(step_minutes), co2_eur_t
+        self.step_minutes, self.co2_eur_t = check_step(step_minutes), parsed_factor(co2_eur_t)
         self.step_h, self.day_steps = step_minutes / 60, DAY_MINUTES // step_minutes
         # Sorted, so that the order in a config file cannot choose among tied optima.
         self.units = {name: make_unit(unit) for name, unit in sorted(units.items()) if unit is not None}
@@ -173,7 +174,7 @@ class Plant:
     def bill_eur(self, name: str, values: Values) -> Expr:
         unit, view = self.units[name], View(name, values)
         if self.co2_eur_t:
-            return unit.cost_eur(view) + self.co2_eur_t / 1000 * unit.co2_kg(view)
+            return unit.cost_eur(view) + value_of(self.co2_eur_t, values) / 1000 * unit.co2_kg(view)
         return unit.cost_eur(view)
 
     def bills_eur(self, values: Values) -> dict[str, Expr]:

@@ -14,6 +14,7 @@ from model.signals import CALENDAR, PAPER_STEP_MINUTES, Series, length
 from model.units.base import ELECTRICITY, View
 from model.units.grid_connection import GridConnection
 from model.units.lines import Lines
+from model.units.varying import Named
 
 if TYPE_CHECKING:
     from model.plant.assembly import Plant
@@ -62,6 +63,8 @@ def check_units(plant: "Plant") -> None:
                 f"{name} is written with STEP_H, which is 5 minutes. Replace that by self.step_h"
             )
         for key, named in unit.named_series().items():
+            if key.startswith("co2_") and isinstance(plant.co2_eur_t, Named):
+                raise ValueError(f"{name}.{key} and co2_eur_t are both series. Make one of them a number")
             if named.series in RESERVED_COLUMNS or named.series.split("_")[0] in RESERVED_PREFIXES:
                 raise ValueError(
                     f"{name}.{key}: results use the name {named.series}. Give the series another"

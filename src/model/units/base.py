@@ -32,7 +32,7 @@ class Site:
     """What the units of a plant have in common."""
 
     step_h: float = PAPER_STEP_H
-    co2_eur_t: float = 0
+    co2_eur_t: Varying = 0.0
     price_eur_mwh: Varying = 0.0
     """That of the grid connection."""
     has_input_terms: bool = True

@@ -77,4 +77,5 @@ _DUMP = PlainSerializer(_dump, return_type=Any)
 Power = Annotated[Varying, PlainValidator(partial(_parse, quantity="power", lowest=0)), _DUMP]
 Price = Annotated[Varying, PlainValidator(partial(_parse, quantity="price", lowest=-math.inf)), _DUMP]
 Temperature = Annotated[Varying, PlainValidator(partial(_parse, quantity="temperature", lowest=-273)), _DUMP]
-Factor = Annotated[Varying, PlainValidator(partial(_parse, quantity="number", lowest=0)), _DUMP]
+parsed_factor = partial(_parse, quantity="number", lowest=0)
+Factor = Annotated[Varying, PlainValidator(parsed_factor), _DUMP]

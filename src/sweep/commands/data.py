@@ -53,5 +53,7 @@ def _print(inputs: Inputs) -> None:
         for name, fact in facts.items():
             if fact:
                 say(f"  {name:11}{fact}")
+        for assumption in origin.assumptions:
+            say(f"  {'assumed':11}{assumption}")
         for note in origin.notes:
             say(f"  {'note':11}{note}")

@@ -92,6 +92,8 @@ def describe_data(plan: SweepPlan) -> None:
         say(f"Built-in stand-ins are used for: {', '.join(stand_ins)}.")
     for line in plan.remarks:
         say(line)
+    for assumption in plan.assumptions:
+        say(f"Assumed for {assumption}.")
     for note in plan.notes[:MOST_ROWS]:
         warn(note)
     if len(plan.notes) > MOST_ROWS:

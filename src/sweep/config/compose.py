@@ -23,7 +23,7 @@ GROUPS = ("grid", "plant", "data")
 SWEEP_KEYS = ("axes", "variants", "blocks", "advice")
 # Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
 TEXT_KEYS = re.compile(
-    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone)|mlflow\.(uri|experiment)|ray\.address"
+    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|where\..+)|mlflow\.(uri|experiment)|ray\.address"
 )
 OVERRIDE = re.compile(r"(?P<sign>\+{0,2}|~)(?P<key>[\w.-]+)(?:=(?P<value>.*))?", re.DOTALL)
 GLOBAL_HEADER = "# @package _global_\n"

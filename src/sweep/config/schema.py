@@ -7,7 +7,6 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import (
     BeforeValidator,
     Field,
-    NonNegativeFloat,
     PositiveFloat,
     SerializeAsAny,
     ValidationError,
@@ -21,6 +20,7 @@ from model.forecasts.settings import USUAL_ERROR_DAYS, ForecastSettings
 from model.plant.start import check_start
 from model.settings import RULES, Settings, near_miss
 from model.units import Unit, make_unit
+from model.units.varying import Factor
 from sweep.config.tree import flatten, with_values
 from sweep.data.spec import DayAheadSpec, InputConfig
 from sweep.errors import InputError
@@ -38,7 +38,7 @@ class ForecastConfig(ForecastSettings):
 class PlantConfig(InputConfig):
     """The plant, and with it the series that are read."""
 
-    co2_eur_t: NonNegativeFloat = 0
+    co2_eur_t: Factor = 0
     """Price of the emissions that the units declare."""
     plant: dict[str, AnyUnit]
     """Named units, each with a `type`. `null` removes one. As an axis, it takes plant files."""

@@ -14,12 +14,13 @@ from model import Plant
 from model.forecasts.simple import Issue
 from model.settings import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
-from sweep.data.reading.columns import named_unit, standard_column
-from sweep.data.reading.source import Source, in_year, read_source
-from sweep.data.reading.stamps import Stamps, read_stamps
+from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.issues import IssueTable, issued_key
+from sweep.data.reading.columns import named_unit, selected, standard_column
+from sweep.data.reading.source import Source, in_year, read_source
+from sweep.data.reading.stamps import Stamps, read_stamps
 from sweep.data.resample import resample, utc_text
 from sweep.data.signal import Signal, signals_of
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec, parse_zone
@@ -31,16 +32,7 @@ Specs = dict[Signal, SignalSpec]
 GROUND_C = 10.0
 # These follow the sun, and so UTC. All others follow the clock.
 WEATHER_SIGNALS = ("ambient", "irradiance", "pv", "ground", "pv_yield", "heating_cop", "cooling_cop")
-# The lowest value, the least that the highest should be, and the highest. Powers are in typical ratings.
-PLAUSIBLE = {
-    "price": (-10_000, 3, 10_000),
-    "ambient": (-50, -50, 55),
-    "ground": (-20, -20, 40),
-    "irradiance": (-20, 20, 1_500),
-    "heat": (0, 0.01, 250),
-    "load": (0, 0.01, 250),
-    "pv": (-0.05, 0, 250),
-}
+SUNLIT_SIGNALS = ("irradiance", "pv", "pv_yield")
 
 
 @dataclass
@@ -55,6 +47,8 @@ class Origin:
     coverage: str = ""
     notes: list[str] = field(default_factory=list)
     """Repairs and warnings."""
+    assumptions: list[str] = field(default_factory=list)
+    """What the file left open, and how it was taken."""
 
 
 @dataclass
@@ -81,7 +75,7 @@ class Reader:
     """Reads each file once, however many runs use it."""
 
     def __init__(self) -> None:
-        self._tables: dict[Any, tuple[Table, Stamps]] = {}
+        self._stamps: dict[Any, Stamps] = {}
         self._cached_table = cache(read_table)
         self._sources: dict[Any, Source] = {}
 
@@ -97,7 +91,9 @@ class Reader:
                 origin.source += f" × {spec.scale:g}"
             inputs.series[signal.column], inputs.origins[signal.name] = spec.scale * values, origin
             if spec.constant is None and spec.scale and signal.is_standard and not signal.is_scaled:
-                origin.notes += _doubts(signal, spec.scale * values, config.day_steps, plant.size_kw)
+                origin.notes += doubts_on_size(signal, spec.scale * values, config.day_steps, plant.size_kw)
+            if signal.name in SUNLIT_SIGNALS and origin.column:
+                origin.notes += doubts_on_noon(signal, values, steps_s, config.timezone)
         return inputs
 
     def specs(self, config: InputConfig, plant: Plant) -> Specs:
@@ -135,7 +131,13 @@ class Reader:
 
     def _is_given(self, signal: Signal, config: InputConfig) -> bool:
         own, spec = config.data.own(signal.name), config.data.signal(signal.name)
-        if own.file not in (None, BUILTIN) or own.constant is not None or own.column is not None or own.unit:
+        if (
+            own.file not in (None, BUILTIN)
+            or own.constant is not None
+            or own.column is not None
+            or own.unit
+            or own.where
+        ):
             return True
         if signal.is_standard and spec.file not in (None, BUILTIN) and self._is_in_file(signal, spec):
             return True
@@ -152,7 +154,7 @@ class Reader:
         if option := self._file_option(signal, spec, config):
             return self._from_file(signal, spec, config, steps_s, option)
         has_file = spec.file not in (None, BUILTIN)
-        if not has_file and (spec.column is not None or spec.unit is not None):
+        if not has_file and (spec.column is not None or spec.unit is not None or spec.where):
             raise InputError(f"{signal.key} names a column or a unit, but no file. Set {signal.key}.file.")
         if signal.name == "ground":
             return np.full(len(steps_s), GROUND_C), Origin(f"constant {GROUND_C:g}")
@@ -161,8 +163,8 @@ class Reader:
 
         asked = f", which {signal.asked_by} names" if signal.asked_by else ""
         if has_file:
-            table, stamps = self._table(spec, "data")
-            names = [name for key, name in table.names.items() if key not in stamps.keys][:20]
+            table = self._table(spec, "data")
+            names = [name for key, name in table.names.items() if key != table.time_key][:20]
             raise InputError(
                 f"{table.path} has no column {signal.column}{asked}. {near_miss(signal.column, names)} "
                 f"Otherwise set {signal.key}.column, or {signal.key}.file to another file"
@@ -210,22 +212,25 @@ class Reader:
             cast(IssueTable, issued).check_cover(signal, own, truth.steps_s, run_steps)
         return {signal.column: own for signal, own in issues.items()}, origins
 
-    def _table(self, spec: SignalSpec, option: str) -> tuple[Table, Stamps]:
-        key = spec.file, spec.sheet, spec.date_order
-        if key not in self._tables:
-            table = self._cached_table(Path(str(spec.file)).expanduser(), spec.sheet, option)
-            self._tables[key] = table, read_stamps(table, spec.date_order, option)
-        return self._tables[key]
+    def _table(self, spec: SignalSpec, option: str) -> Table:
+        return self._cached_table(Path(str(spec.file)).expanduser(), spec.sheet, option)
 
     def _is_in_file(self, signal: Signal, spec: SignalSpec) -> bool:
-        return spec.column is not None or standard_column(self._table(spec, "data")[0], signal) is not None
+        is_named = spec.column is not None or bool(spec.where)
+        return is_named or standard_column(self._table(spec, "data"), signal) is not None
 
     def _source(self, signal: Signal, spec: SignalSpec, config: InputConfig, option: str) -> Source:
-        key = signal, spec.model_copy(update={"scale": 1, "year": None}), config.timezone
+        table = self._table(spec, option)
+        year = (spec.year or config.week.year) if table.time_form == "yearless" else 0
+        key = signal, spec.model_copy(update={"scale": 1, "year": None}), config.timezone, year
         if key not in self._sources:
-            self._sources[key] = read_source(
-                *self._table(spec, option), signal, spec, config.timezone, option
+            table, rows = (
+                selected(table, spec, signal.key),
+                (spec.file, spec.sheet, spec.date_order, str(spec.where), year),
             )
+            if rows not in self._stamps:
+                self._stamps[rows] = read_stamps(table, spec.date_order, option, year)
+            self._sources[key] = read_source(table, self._stamps[rows], signal, spec, config.timezone, option)
         return self._sources[key]
 
     def _from_file(
@@ -243,7 +248,8 @@ class Reader:
         )
         minutes = ((used["end_s"] - used["start_s"]) // 60).unique().sort()
         origin.resolution = f"{', '.join(map(str, minutes))} min"
-        origin.notes += [*source.assumptions, *repairs]
+        origin.notes += repairs
+        origin.assumptions += source.assumptions
         return values, origin
 
 
@@ -276,15 +282,3 @@ def _spliced(
         for times in (moved, moved.dt.offset_by("-1h"))
     )
     return found.fill_null(before).to_numpy()
-
-
-def _doubts(signal: Signal, values: Array, day_steps: int, size_kw: float) -> list[str]:
-    scale = size_kw if signal.quantity == "power" else 1
-    lowest, least_peak, highest = (scale * limit for limit in PLAUSIBLE[signal.name])
-    is_whole_day = len(values) >= day_steps
-    too_small = is_whole_day and np.abs(values).max() < least_peak
-    too_dear = signal.name == "price" and np.median(values) > 2_000
-    if values.min() < lowest or values.max() > highest or too_small or too_dear:
-        span = f"{values.min():,.4g} to {values.max():,.4g}"
-        return [f"implausible: {signal.column} runs from {span}. Check {signal.key}.unit"]
-    return []

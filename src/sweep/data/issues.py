@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from model.forecasts.simple import Issue
 from sweep.data.files import patterns
+from sweep.data.files.publishers import Conventions
+from sweep.data.files.table import Table
 from sweep.data.reading.columns import choose_column, choose_unit
 from sweep.data.reading.numbers import read_numbers
-from sweep.data.files.publishers import Conventions
 from sweep.data.reading.stamps import read_stamps
-from sweep.data.files.table import Table
 from sweep.data.reading.zones import to_utc
 from sweep.data.resample import step_means, utc_text
 from sweep.data.signal import Signal

@@ -73,6 +73,10 @@ def resample(
             )
         repairs.append(f"interpolated {where}")
         fills.append(_interpolated(hole))
+    if len(repairs) > 1:
+        hours = (holes["next_start_s"] - holes["end_s"]).sum() / 3600
+        earliest = repairs[0].removeprefix("interpolated ")
+        repairs = [f"interpolated {len(repairs)} gaps of {hours:.3g} h in all, the first {earliest}"]
     if source.is_amount:
         repairs += _thinned_out(intervals, first_s, last_s)
     whole = pl.concat([used.drop("line"), *fills]).sort("start_s")
@@ -93,7 +97,7 @@ def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str
 
     def drops(shift: int, own: str, other: str) -> pl.Expr:
         factor = pl.col("length_s") / pl.col("length_s").shift(shift)
-        return (factor > 1) & (pl.col(own) * factor.sqrt() < pl.col(other).shift(shift))
+        return (factor > 1.5) & (pl.col(own) * factor.sqrt() < pl.col(other).shift(shift))
 
     in_window = (pl.col("start_s") < last_s) & (pl.col("end_s") > first_s)
     found = stretches.filter(in_window, drops(1, "head", "tail") | drops(-1, "tail", "head"))

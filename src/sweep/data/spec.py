@@ -34,13 +34,13 @@ Zone = Annotated[str, AfterValidator(_checked_zone)]
 
 class FileOptions(Settings):
     file: str | None = None
-    """CSV, TSV, txt, xlsx, Parquet or JSON."""
+    """A table or a weather file, also in gz or zip. A wildcard joins several."""
     sheet: str | None = None
-    """The sheet of a workbook that has several with data."""
+    """The sheet of a workbook, or the file in a zip, if there are several."""
     timezone: Zone | None = None
     """For stamps that carry no offset: Europe/Berlin, UTC, UTC+1."""
-    stamp: Literal["start", "end"] | None = None
-    """Which end of its interval a stamp marks."""
+    stamp: Literal["start", "end", "middle"] | None = None
+    """A stamp marks the `start` of its interval, the `end`, or as for a sample the `middle`."""
     date_order: Literal["dmy", "mdy"] | None = None
     """For dates such as 01/02/2024."""
     decimal: Literal["point", "comma"] | None = None
@@ -54,6 +54,10 @@ class SignalSpec(FileOptions):
     """A name, a part of one, or a number from 1."""
     unit: str | None = None
     """Replaces the unit in the header."""
+    where: dict[str, str] = Field(default_factory=dict)
+    """`where.<column>=TEXT` takes the rows of a long table whose cell is that text, or holds it."""
+    metered: Literal["cumulative", "per_interval"] | None = None
+    """Whether energies are `cumulative` meter readings, or `per_interval`."""
     scale: float = 1
     """A factor on the series, after conversion."""
     constant: float | None = None
@@ -65,10 +69,21 @@ class SignalSpec(FileOptions):
             raise ValueError("set either constant or file")
         return self
 
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_text(cls, where: Any) -> Any:
+        return (
+            {str(k): str(x) for k, x in where.items() if x is not None} if isinstance(where, dict) else where
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
 
 class DayAheadSpec(SignalSpec):
     published_h: float = Field(13, ge=0, le=24)
     """The local hour from which tomorrow's prices are known."""
+    __hash__ = SignalSpec.__hash__
 
     @property
     def is_given(self) -> bool:

@@ -1,1 +1,1 @@
-"""Users' tables, in any layout, read into intervals with values in the model's units."""
+"""From a file to a table of text."""

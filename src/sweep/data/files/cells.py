@@ -6,7 +6,7 @@ import json
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,15 @@ import fastexcel
 import polars as pl
 
 from model.settings import near_miss
-from sweep.data.files.patterns import STAMP_CELL
+from sweep.data.files.patterns import NUMBER, STAMP_CELL
+from sweep.data.files.unpack import WORKBOOK_MEMBERS, check_size, unpacked
+from sweep.data.files.weather import weather_rows
 from sweep.errors import InputError
 from sweep.text import decode
 
-SIZE_LIMIT_MB = 200
 MOST_COLUMNS = 2000
 SEPARATORS = ("\t", ";", "|", ",", " ")
-SAMPLE_LINES = 400
+SAMPLE_LINES, LEAST_STAMPED_ROWS = 400, 20
 
 
 @dataclass
@@ -30,33 +31,30 @@ class Cells:
     """`line`, then a column of trimmed text for each field. An empty cell is null."""
     point_is_decimal: bool
     """Whether 1.234 can only be a fraction, as the format says."""
+    size_bytes: int = 0
 
 
 def read_cells(path: Path, sheet: str | None, option: str) -> Cells:
     try:
-        if not path.is_file():
-            raise InputError(f"{path}: there is no such file (set by {option}.file)")
-        _check_size(path, path.stat().st_size)
-        content = path.read_bytes()
-        if content.startswith(b"PAR1"):
-            return _parquet(path)
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return _workbook(path, content, sheet, option)
-        text = decode(content)
-        if re.match(r'\s*(\{\s*"|\[\s*[\[{\]])', text):
-            return Cells(_frame(_json_rows(text)), point_is_decimal=True)
-        return _delimited(text)
+        content = unpacked(path, sheet, option)
+        return replace(_parsed(path, content, sheet, option), size_bytes=len(content))
     except (OSError, ValueError, RecursionError, csv.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
     except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{path} cannot be read as a table: {str(error).splitlines()[0]}") from None
 
 
-def _check_size(path: Path, size_bytes: float) -> None:
-    if size_bytes > SIZE_LIMIT_MB * 1e6:
-        raise InputError(
-            f"{path} holds {size_bytes / 1e6:,.0f} MB; the limit is {SIZE_LIMIT_MB} MB. Export less of it."
-        )
+def _parsed(path: Path, content: bytes, sheet: str | None, option: str) -> Cells:
+    if content.startswith(b"PAR1"):
+        return _parquet(path, content)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(path, content, None if path.suffix.lower() == ".zip" else sheet, option)
+    text = decode(content)
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{\]])', text):
+        return Cells(_frame(_json_rows(text)), point_is_decimal=True)
+    if weather := weather_rows(text):
+        return Cells(_frame(*weather), point_is_decimal=True)
+    return _delimited(text)
 
 
 def _frame(rows: Sequence[Sequence[str | None]], lines: Sequence[int] | None = None) -> pl.DataFrame:
@@ -87,11 +85,22 @@ def _delimited(text: str) -> Cells:
         rows = (row for row in _reader(sample, separator) if len(row) > 1)
         return sum(any(STAMP_CELL.fullmatch(cell.strip(" '=\"\u00a0")) for cell in row) for row in rows)
 
+    def numeric_rows(separator: str) -> int:
+        rows = (row for row in _reader(sample, separator) if len(row) > 1)
+        return sum(any(re.match(NUMBER, cell.strip()) for cell in row) for row in rows)
+
     counts = {separator: stamped_rows(separator) for separator in SEPARATORS}
+    # A date in a title says nothing of a table whose time is in several columns.
+    if max(counts.values()) < min(LEAST_STAMPED_ROWS, sample.count("\n") / 2):
+        counts = {separator: numeric_rows(separator) for separator in SEPARATORS}
     # Commas and spaces also occur within cells, so they come last.
     enough = max(counts.values()) / 2
     common = [separator for separator in SEPARATORS[:3] if sample.count(separator) > sample.count("\n") / 2]
     separator = [*(separator for separator in SEPARATORS if counts[separator] > enough), *common, ","][0]
+    header, *others = sample.strip().split("\n")
+    if "," not in header and all(re.fullmatch(r"-?[\d.]+(,\d+)?", line.strip()) for line in others):
+        # One column, whose commas are decimal.
+        separator = ";"
     reader, rows, lines = _reader(text, separator), [], []
     for row in reader:
         rows.append(row)
@@ -99,10 +108,10 @@ def _delimited(text: str) -> Cells:
     return Cells(_frame(rows, lines), point_is_decimal=separator == ",")
 
 
-def _parquet(path: Path) -> Cells:
-    scan = pl.scan_parquet(path, glob=False)
+def _parquet(path: Path, content: bytes) -> Cells:
+    scan = pl.scan_parquet(io.BytesIO(content))
     schema = scan.collect_schema()
-    _check_size(path, 8 * len(schema) * scan.select(pl.len()).collect().item())
+    check_size(path, 8 * len(schema) * scan.select(pl.len()).collect().item())
     frame = scan.select(
         pl.nth(i).cast(pl.String) for i, kind in enumerate(schema.values()) if not kind.is_nested()
     )
@@ -114,9 +123,9 @@ def _parquet(path: Path) -> Cells:
 def _workbook(path: Path, content: bytes, sheet: str | None, option: str) -> Cells:
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _check_size(path, sum(member.file_size for member in archive.infolist()))
-            if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-                raise InputError(f"{path} is a zip archive. Unpack it, and name the table inside.")
+            check_size(path, sum(member.file_size for member in archive.infolist()))
+            if not WORKBOOK_MEMBERS & set(archive.namelist()):
+                raise InputError(f"{path} holds another archive. Unpack it, and name the table inside.")
     book = fastexcel.read_excel(content)
     if sheet is not None and sheet not in book.sheet_names:
         raise InputError(f"{path} has no sheet {sheet!r}. {near_miss(sheet, book.sheet_names)}")

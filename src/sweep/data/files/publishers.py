@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from sweep.data.files import weather
 from sweep.data.files.table import Table
 
 
@@ -10,22 +11,37 @@ from sweep.data.files.table import Table
 class Conventions:
     timezone: str | None = None
     units: dict[str, str] = field(default_factory=dict)
-    end_stamped: str | None = None
-    """A pattern for the columns whose value covers the interval before its stamp."""
+    stamps: dict[str, str] = field(default_factory=dict)
+    """For patterns of column names, what the stamp marks. The first that matches counts."""
+    is_typical_year: bool = False
+    radiation_lag_s: int = 0
+    """How long after its stamp the irradiance was sampled."""
+
+    def stamp(self, column: str) -> str | None:
+        return next((stamp for name, stamp in self.stamps.items() if re.search(name, column.lower())), None)
 
 
 DWD_UNITS = {
     **dict.fromkeys(
         ("tt_tu", "tt_10", "tm5_10", "v_te005", "v_te010", "v_te020", "v_te050", "v_te100"), "°C"
     ),
-    **dict.fromkeys(("gs_10", "ds_10"), "J/cm²"),
+    **dict.fromkeys(("gs_10", "ds_10", "fg_lberg", "fd_lberg"), "J/cm²"),
 }
+RADIATION = r"irradiance|^(ghi|dni|dhi|etrn?|b|d)$"
+
+
+def _fixed_zone(seconds: int) -> str:
+    hours, minutes = divmod(abs(seconds) // 60, 60)
+    return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def conventions(table: Table) -> Conventions:
     header, notes = ";".join(table.names.values()).lower(), "\n".join(table.notes).lower()
+    if notes.startswith((weather.HOUR_ENDING, weather.SAMPLED)):
+        stamps = {RADIATION: "end"} if notes.startswith(weather.HOUR_ENDING) else {}
+        return Conventions(stamps=stamps | {"": "middle"}, is_typical_year=weather.TYPICAL in notes)
     if "mess_datum" in header:
-        return Conventions("UTC", DWD_UNITS, end_stamped=r"^[gd]s_10$")
+        return Conventions("UTC", DWD_UNITS, {r"^([gd]s_10|.*_lberg)$": "end", r"^(tt_|tm5_|v_te)": "middle"})
     if "smard" in notes or re.search(
         r"(original|berechnete )auflösungen|(calculated|original) resolutions", header
     ):
@@ -35,7 +51,18 @@ def conventions(table: Table) -> Conventions:
         return Conventions("Europe/Berlin")
     # Open-Meteo, as CSV and as JSON. One offset holds for the whole file.
     if offset := re.search(r"utc_offset_seconds(?:: |.*\n(?:[^;]*; ){3})(-?\d+)", notes):
-        hours, minutes = divmod(abs(int(offset[1])) // 60, 60)
-        zone = f"UTC{'-' if offset[1].startswith('-') else '+'}{hours:02}:{minutes:02}"
-        return Conventions(zone, end_stamped=r"^(?!.*instant).*(radiation|irradiance)")
+        sums = r"^(?!.*instant).*(radiation|irradiance|precipitation|rain|snowfall|sunshine)"
+        return Conventions(_fixed_zone(int(offset[1])), stamps={sums: "end", "": "middle"})
+    if "pvgis" in notes and "latitude (decimal degrees)" in notes:
+        lag = re.search(r"time offset \(h\):;? *(-?[\d.]+)", notes)
+        return Conventions(
+            "UTC", stamps={"": "middle"}, radiation_lag_s=60 * round(60 * float(lag[1])) if lag else 0
+        )
+    # NASA POWER. Its local solar time is that of the nearest whole hour of longitude.
+    if "-begin header-" in notes:
+        longitude = re.search(r"longitude +(-?[\d.]+)", notes)
+        zone = (
+            _fixed_zone(3600 * round(float(longitude[1]) / 15)) if longitude and " in lst" in notes else None
+        )
+        return Conventions("UTC" if " in utc" in notes else zone, stamps={"": "start"})
     return Conventions()

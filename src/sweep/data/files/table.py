@@ -1,20 +1,22 @@
 """Finds the table among title rows, unit rows, footers and other blocks, and its time columns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
 
 from sweep.data.files import patterns
-from sweep.data.files.cells import read_cells
+from sweep.data.files.cells import Cells, read_cells
+from sweep.data.files.layouts import dated_year, stacked
 from sweep.data.files.units import find_unit
+from sweep.data.files.unpack import check_size, matching_files
 from sweep.errors import InputError
 
 SAMPLE_ROWS = 2000
 MOST_NOTES = 60
-TIME_WORDS = re.compile(r"time|date|zeit|datum|stamp|epoch|unix|start|begin", re.IGNORECASE)
+TIME_WORDS = re.compile(r"time|date|zeit|datum|stamp|epoch|unix|start|begin|month|monat", re.IGNORECASE)
 ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
 PART_NAMES = {
     "year": ("year", "jahr", "yyyy"),
@@ -37,7 +39,7 @@ class Table:
     point_is_decimal: bool
     time_key: str
     time_form: str
-    """`text`, `compact`, `epoch`, `serial` or `parts`."""
+    """`text`, `compact`, `epoch`, `serial`, `month`, `parts`, or `yearless` for parts without a year."""
 
     def share(self, key: str, pattern: str) -> float:
         """The part of a column's filled cells that match."""
@@ -54,10 +56,30 @@ def _share(column: pl.Series, pattern: str) -> float:
 
 
 def read_table(path: Path, sheet: str | None, option: str) -> Table:
-    cells = read_cells(path, sheet, option)
-    fields = pl.exclude("line")
-    frame = cells.frame.filter(pl.any_horizontal(fields.is_not_null()))
-    time_key, time_form, pattern = _find_time_column(frame, path)
+    """Files that a wildcard matches are joined by name, and their lines are counted through."""
+    tables, size_bytes, lines = [], 0, 0
+    for file in matching_files(path, option):
+        cells = read_cells(file, sheet, option)
+        check_size(path, size_bytes := size_bytes + cells.size_bytes)
+        table = _table(file, cells)
+        tables.append(replace(table, body=table.body.with_columns(pl.col("line") + lines)))
+        lines += cells.frame["line"][-1]
+        if (table.names, table.time_form) != (tables[0].names, tables[0].time_form):
+            raise InputError(f"{tables[0].path} and {file} have different columns. Narrow {option}.file.")
+    notes = list(dict.fromkeys(note for table in tables for note in table.notes))
+    return replace(tables[0], path=path, body=pl.concat(table.body for table in tables), notes=notes)
+
+
+def _table(path: Path, cells: Cells) -> Table:
+    frame = cells.frame.filter(pl.any_horizontal(pl.exclude("line").is_not_null()))
+    if (found := _find_time_column(frame)) is None and (dated := dated_year(cells.frame)) is not None:
+        frame, found = dated, _find_time_column(dated)
+    if found is None:
+        raise InputError(
+            f"{path}: no column holds dates. Write them like 2024-09-22T00:15Z or 22.09.2024 00:15. "
+            "A table without them has to have one row for each interval of a year, such as 8,760."
+        )
+    time_key, time_form, pattern = found
     is_data = frame[time_key].str.contains(pattern).fill_null(False)
     others = {
         index: row[1:]
@@ -80,10 +102,12 @@ def read_table(path: Path, sheet: str | None, option: str) -> Table:
     above = frame[: spans[0][0]].tail(MOST_NOTES).rows()
     below = [row for index, row in others.items() if index > spans[-1][0]][-MOST_NOTES:]
     notes = ["; ".join(filter(None, row)) for row in [*(row[1:] for row in above), *below]]
+    if long := stacked(body, names):
+        body, names = long
     return Table(path, body, names, notes, cells.point_is_decimal, time_key, time_form)
 
 
-def _find_time_column(frame: pl.DataFrame, path: Path) -> tuple[str, str, str]:
+def _find_time_column(frame: pl.DataFrame) -> tuple[str, str, str] | None:
     keys = frame.columns[1:]
     tops = {key: frame[key].head(MOST_NOTES).drop_nulls().to_list() for key in keys}
     forms = {
@@ -91,6 +115,7 @@ def _find_time_column(frame: pl.DataFrame, path: Path) -> tuple[str, str, str]:
         "compact": patterns.COMPACT,
         "epoch": patterns.EPOCH,
         "serial": patterns.SERIAL,
+        "month": patterns.MONTH,
     }
     for form, pattern in forms.items():
         for key in keys:
@@ -99,17 +124,20 @@ def _find_time_column(frame: pl.DataFrame, path: Path) -> tuple[str, str, str]:
                 continue
             # Meter numbers and large readings look like numeric stamps, so those need a fitting header.
             is_named = any(TIME_WORDS.search(cell) for cell in tops[key])
-            is_leading = form != "serial" and key == keys[0] and column.n_unique() > frame.height / 2
+            is_leading = (
+                form in ("compact", "epoch") and key == keys[0] and column.n_unique() > frame.height / 2
+            )
             is_clock = column.drop_nulls().tail(frame.height // 2).str.starts_with("1899-12-3").all()
             if (form == "text" or is_named or is_leading) and not is_clock:
                 return key, form, pattern
-    for key in keys:
-        if (
-            any(cell.lower() in PART_NAMES["year"] for cell in tops[key])
-            and _share(frame[key], r"^\d{4}$") > 0.25
-        ):
-            return key, "parts", r"^\d{4}$"
-    raise InputError(f"{path}: no column holds dates. Write them like 2024-09-22T00:15Z or 22.09.2024 00:15.")
+    for part, form, pattern in (("year", "parts", r"^\d{4}$"), ("month", "yearless", r"^\d\d?$")):
+        for key in keys:
+            if (
+                any(cell.lower() in PART_NAMES[part] for cell in tops[key])
+                and _share(frame[key], pattern) > 0.25
+            ):
+                return key, form, pattern
+    return None
 
 
 def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_index: int) -> tuple[str, ...]:
@@ -124,7 +152,11 @@ def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_in
         is_like_data = any(re.match(patterns.NUMBER, cell) for cell in row) or re.search(
             r"\d{4}|\d:\d\d", time_cell
         )
-        return None if is_title or (is_like_data and not TIME_WORDS.search(time_cell)) else row
+        is_named = TIME_WORDS.search(time_cell) or time_cell.lower() in (
+            *PART_NAMES["day"],
+            *PART_NAMES["year"],
+        )
+        return None if is_title or (is_like_data and not is_named) else row
 
     for index in takewhile(others.__contains__, range(start - 1, start - 4, -1)):
         if row := header_row(index):

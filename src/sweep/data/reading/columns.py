@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import polars as pl
+
 from model.settings import near_miss
 from sweep.data.files import patterns
 from sweep.data.files.publishers import Conventions
@@ -14,20 +16,40 @@ from sweep.errors import InputError
 
 # Tells apart the columns that share a quantity.
 KEYWORDS = {
-    "day_ahead": r"ahead|price|preis",
-    "price": r"price|preis",
+    "day_ahead": r"ahead",
+    "price": r"ahead|spot|intraday|strom|electric|power",
     "ambient": r"ambient|air|außen|aussen|luft|^t2m$|^temperature_2m|^tt_",
-    "irradiance": r"global|ghi|shortwave|irradiance|^g\(h\)$|^gs_10$",
+    "irradiance": r"global|ghi|shortwave|irradiance|^g\(h\)$|^gs_10$|^fg_lberg$|^allsky_sfc_sw_dwn",
     "heat": r"heat|wärme|waerme",
     "load": r"(?<![a-z])(load|last)|strom|electric",
     "pv": r"(?<![a-z])pv|photovolt",
     "ground": r"ground|soil|boden",
 }
+# Words that make a column another series than the signal, or only an estimate of it.
+FOREIGN = {
+    "price": r"gas|co2|co₂|carbon|oil|coal|heat|wärme|export|feed|einspeis|imbalance",
+    "load": r"heat|wärme|waerme|cool|kälte|gas|pv|solar|residual",
+    "heat": r"pump|index|cool",
+    "ambient": r"dew|taupunkt|soil|boden|ground|apparent|room|raum|indoor",
+    "irradiance": r"diffus|direct|direkt|clear",
+}
+ESTIMATE = r"forecast|prognos|predict"
 MOST_LISTED = 20
 
 
 def _simplified(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold().replace("€", "eur").replace("²", "2"))
+
+
+def _is_numeric(table: Table, key: str) -> bool:
+    return table.share(key, patterns.NUMBER.replace("$", " ?€?$")) > 0.2
+
+
+def _is_foreign(name: str, signal: Signal) -> bool:
+    words = FOREIGN.get("price" if signal.name == "day_ahead" else signal.name)
+    return bool(
+        words and re.search(f"{words}|{ESTIMATE}", re.sub(r"\(eur/mwh, eur/tco2\)", "", name.lower()))
+    )
 
 
 def standard_column(table: Table, signal: Signal) -> str | None:
@@ -42,6 +64,8 @@ def standard_column(table: Table, signal: Signal) -> str | None:
             key
             for key, name in table.names.items()
             if _simplified(wanted) in (_simplified(name), _simplified(re.split(cut, name)[0]))
+            and _is_numeric(table, key)
+            and not _is_foreign(name, signal)
         ]
         if len(keys) > 1:
             raise InputError(f"{table.path} has {_listed(table, keys)}. Set {signal.key}.column to a number.")
@@ -63,25 +87,59 @@ def choose_column(
         return _named_column(table, spec.column, option)
     if key := standard_column(table, signal):
         return key
-    number = patterns.NUMBER.replace("$", " ?€?$")
-    numeric = [key for key in table.names if key not in time_keys and table.share(key, number) > 0.2]
+    numeric = [key for key in table.names if key not in time_keys and _is_numeric(table, key)]
     if len(numeric) == 1:
         return numeric[0]
     units = {key: _own_unit(table, key, known) for key in numeric}
     fitting = [key for key, unit in units.items() if unit and unit.quantity == signal.quantity]
     keywords = KEYWORDS.get(signal.name) or re.escape(signal.name.lower())
-    named = [key for key in fitting or numeric if re.search(keywords, table.names[key].lower())]
-    if len(named) == 1 or len(fitting) == 1:
-        return (named or fitting)[0]
-    if sum(bool(re.search(r"\d:\d\d", table.names[key])) for key in numeric) >= 23:
-        raise InputError(
-            f"{table.path} has a column for each time of day. Export it with one row for each interval."
-        )
+    likely = [key for key in fitting or numeric if not _is_foreign(table.names[key], signal)]
+    named = [key for key in likely if re.search(keywords, table.names[key].lower())]
+    if signal.quantity == "price" and not fitting:
+        named = named or [key for key in likely if re.search("price|preis", table.names[key].lower())]
+    # Of two prices for electricity, a word in one name does not say which is paid.
+    if signal.name == "price" and len(likely) > 1 and fitting:
+        named = []
+    if len(named) == 1 or len(fitting) == len(likely) == 1:
+        return (named or likely)[0]
     if not numeric:
         raise InputError(f"{table.path}: no column holds numbers")
     raise InputError(
         f"{table.path}: {signal} could be in {_listed(table, fitting or numeric)}. Set {option}."
     )
+
+
+def column_assumption(
+    table: Table, time_keys: list[str], key: str, signal: Signal, spec: SignalSpec
+) -> list[str]:
+    """Says so if the column was picked from several by a part of its name, or by its unit."""
+    own = "|".join(map(re.escape, (signal.column, signal.name)))
+    is_plain = re.fullmatch(
+        rf"({own})(_\w{{1,3}}(_\w{{2,3}})?)? ?([\[(].*)?", table.names[key], re.IGNORECASE
+    )
+    others = [other for other in table.names if other not in (key, *time_keys) and _is_numeric(table, other)]
+    if spec.column is not None or is_plain or not others:
+        return []
+    return [f"{signal} is the column {table.names[key]!r}. If not, set {signal.key}.column"]
+
+
+def selected(table: Table, spec: SignalSpec, option: str) -> Table:
+    """The rows of a long table that `where` asks for."""
+    for column, wanted in spec.where.items():
+        key = _named_column(table, column, f"{option}.where")
+        cells, text = (
+            table.body[key].drop_nulls().unique(maintain_order=True).to_list(),
+            wanted.casefold().strip(),
+        )
+        found = [cell for cell in cells if cell.casefold() == text] or [
+            c for c in cells if text in c.casefold()
+        ]
+        if len({cell.casefold() for cell in found}) != 1:
+            listed = ", ".join(map(repr, (found or cells)[:MOST_LISTED]))
+            fix = f"fits {listed}. Give more of one" if found else f"fits no row. That column holds {listed}"
+            raise InputError(f"{table.path}: {option}.where.{column}={wanted} {fix}.")
+        table = replace(table, body=table.body.filter(pl.col(key).is_in(found)))
+    return table
 
 
 def _named_column(table: Table, wanted: str | int, option: str) -> str:
@@ -108,7 +166,10 @@ def _named_column(table: Table, wanted: str | int, option: str) -> str:
 def _own_unit(table: Table, key: str, known: Conventions) -> Unit | None:
     """From the header, the publisher, or a line that explains the column."""
     name = table.names[key]
-    legends = [note.removeprefix(f"{name}:") for note in table.notes if note.startswith(f"{name}:")]
+    explained = re.compile(
+        rf"(?:^{re.escape(name)}(?::|\s\s)|(?<!\w){re.escape(name)} in )([^;]*(?:;(?! \w+ in ).*)?)"
+    )
+    legends = [match[1] for note in table.notes if (match := explained.search(note))]
     return next(filter(None, map(find_unit, [known.units.get(name.lower(), ""), name, *legends])), None)
 
 
@@ -140,9 +201,10 @@ def choose_unit(table: Table, key: str, signal: Signal, spec: SignalSpec, known:
         texts = [
             note for note in table.notes if re.search(r"einheit|unit|werte in|values in", note, re.IGNORECASE)
         ]
-        for other, name in table.names.items():
-            if re.search(r"einheit|unit", name, re.IGNORECASE):
-                texts += table.body[other].drop_nulls().unique().to_list()
+        # Where each value has a column of units, it is the next one.
+        columns = [other for other, name in table.names.items() if re.search(r"einheit|unit", name.lower())]
+        for other in [str(int(key) + 1)] if str(int(key) + 1) in columns else columns:
+            texts += table.body[other].drop_nulls().unique().to_list()
         found = {unit for unit in map(find_unit, texts) if unit and unit.quantity == quantity}
         unit = found.pop() if len(found) == 1 else None
     if not signal.is_standard and signal.is_scaled and (unit is None or unit.quantity == "share"):

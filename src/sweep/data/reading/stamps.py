@@ -1,39 +1,19 @@
 """A table's time columns, read as the clock showed them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from sweep.data.files import patterns
 from sweep.data.files.table import PART_NAMES, Table
+from sweep.data.reading.dates import MONTHS, offsets_s, read_days
+from sweep.data.reading.periods import period_keys, periods
 from sweep.errors import InputError
 
-MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan jän",
-            "feb",
-            "mar mär mrz",
-            "apr",
-            "may mai",
-            "jun",
-            "jul",
-            "aug",
-            "sep",
-            "oct okt",
-            "nov",
-            "dec dez",
-        ),
-        1,
-    )
-    for name in names.split()
-}
-ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
-ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 END_WORDS = re.compile(r"(?<![a-z])(bis|to|until|end|ende|ending)(?![a-z])|ende\b", re.IGNORECASE)
 START_WORDS = re.compile(r"(?<![a-z])(von|ab|from)(?![a-z])|start|begin|anfang", re.IGNORECASE)
+ISSUE_WORDS = re.compile(r"publish|issued|created|updated|modified|erstellt", re.IGNORECASE)
 EXCEL_EPOCH_DAYS = 25569
 
 
@@ -47,12 +27,36 @@ class Stamps:
     """What the header and the zone column say about the time."""
     marks: str | None
     """`start` or `end`, if the file shows which."""
+    counts_periods: bool = False
+    """`clock_s` then runs on evenly from `midnight_s`, whatever the clocks do."""
+    has_other_clock: bool = False
+    """Another column gives the same times in another zone."""
 
 
-def read_stamps(table: Table, date_order: str | None, option: str) -> Stamps:
+def words_of(name: str) -> str:
+    """`HourUTC` as `Hour UTC`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", name)
+
+
+def _is_end(name: str) -> bool:
+    return bool(END_WORDS.search(words_of(name)))
+
+
+def _is_start(name: str) -> bool:
+    return bool(START_WORDS.search(words_of(name)))
+
+
+def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2001) -> Stamps:
+    """`year` is for a table that has none."""
+    if table.time_form == "serial" and table.share(table.time_key, r"^\d+([.,]0+)?$") == 1:
+        # Whole days, whose time may stand in another column.
+        days = pl.col(table.time_key).str.extract(r"^(\d+)").cast(pl.Int32) - EXCEL_EPOCH_DAYS
+        table = replace(
+            table, body=table.body.with_columns(days.cast(pl.Date).cast(pl.String)), time_form="text"
+        )
     if table.time_form in ("epoch", "serial"):
         return _numeric_stamps(table)
-    text, used, keys = _stamp_text(table)
+    text, used, keys = _stamp_text(table, year)
     fields = text.str.replace_all(r"\s+", " ").str.extract_groups(patterns.STAMP).struct.unnest()
     zone = fields["zone"].str.to_lowercase()
     # Without a T or seconds before it, -00:15 ends an interval and is no offset.
@@ -75,18 +79,49 @@ def read_stamps(table: Table, date_order: str | None, option: str) -> Stamps:
     of_day_s = fields.select(
         pl.when((hour <= 24) & (minute < 60)).then(3600 * hour + 60 * minute + second)
     ).to_series()
-    days = _days(table, fields, date_order, option)
+    days = read_days(table, fields, date_order, option)
+    if (fields["hour"].is_null().all() or used[-1] == table.part_key("hour")) and (
+        counted := periods(table, days)
+    ):
+        frame = pl.DataFrame(
+            {"clock_s": days * 86400 + counted[1], "offset_s": offsets_s(zone), "midnight_s": days * 86400}
+        )
+        keys += period_keys(table)
+        return Stamps(frame, keys, f"{heading} {table.names[counted[0]]}", "start", counts_periods=True)
     of_day_s = _with_closing_midnights(days, of_day_s)
     clock_s = _whole_minutes(days * 86400 + of_day_s)
 
-    marks = None
+    marks, has_other_clock = _compared(table, used, keys, of_day_s)
     if fields["until"].is_not_null().any() or is_until.any():
         marks = "start"
-    elif END_WORDS.search(heading) or (of_day_s == 86400).any():
+    elif _is_end(heading) or (of_day_s == 86400).any():
         marks = "end"
-    elif START_WORDS.search(heading) or any(END_WORDS.search(table.names[key]) for key in keys):
+    elif _is_start(heading):
         marks = "start"
-    return Stamps(pl.DataFrame({"clock_s": clock_s, "offset_s": _offsets_s(zone)}), keys, heading, marks)
+    frame = pl.DataFrame({"clock_s": clock_s, "offset_s": offsets_s(zone)})
+    return Stamps(frame, keys, heading, marks, has_other_clock=has_other_clock)
+
+
+def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Series) -> tuple[str | None, bool]:
+    """What the stamps mark, by the columns `from` and `to`, and whether another column has another clock."""
+    marks, has_other_clock = None, False
+    step_s = of_day_s.diff().abs().median()
+    names_zone = any(_names_its_zone(table, key) for key in used)
+    for key in dict.fromkeys(key for key in keys if key not in used):
+        clock = table.body[key].str.extract_groups(r"(?:^|[ T])(\d\d?):(\d\d)").struct.unnest().cast(pl.Int64)
+        apart_s = ((3600 * clock["1"] + 60 * clock["2"] - of_day_s + 43200) % 86400 - 43200).median()
+        if not isinstance(apart_s, float) or clock.n_unique() < 2:
+            continue
+        is_end, is_start = _is_end(table.names[key]), _is_start(table.names[key])
+        # An hour apart, it may be the other end of the interval, or the same end on another clock.
+        is_same_clock = _names_its_zone(table, key) == names_zone or abs(apart_s) < 1800
+        if is_end and (apart_s == 0 or (apart_s == step_s and is_same_clock)):
+            marks = marks or ("start" if apart_s else "end")
+        elif is_start and (apart_s == 0 or (-apart_s == step_s and is_same_clock)):
+            marks = marks or ("end" if apart_s else "start")
+        elif apart_s:
+            has_other_clock = True
+    return marks, has_other_clock
 
 
 def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
@@ -107,25 +142,30 @@ def _whole_minutes(seconds: pl.Series) -> pl.Series:
 def _numeric_stamps(table: Table) -> Stamps:
     is_epoch = table.time_form == "epoch"
     pattern = patterns.EPOCH if is_epoch else patterns.SERIAL
-    keys = [key for key, name in table.names.items() if END_WORDS.search(name) or START_WORDS.search(name)]
+    keys = [key for key, name in table.names.items() if _is_end(name) or _is_start(name)]
     keys = [table.time_key, *(key for key in keys if table.share(key, pattern) > 0.9)]
     value = table.body[table.time_key].str.replace(",", ".").cast(pl.Float64)
     seconds = value / 1000 ** ((value.log10() - 9) // 3) if is_epoch else (value - EXCEL_EPOCH_DAYS) * 86400
     frame = pl.DataFrame({"clock_s": _whole_minutes(seconds)})
     heading = table.names[table.time_key]
-    marks = "end" if END_WORDS.search(heading) else "start" if START_WORDS.search(heading) else None
+    marks = "end" if _is_end(heading) else "start" if _is_start(heading) else None
     return Stamps(
         frame.with_columns(offset_s=pl.lit(0 if is_epoch else None, pl.Int64)), keys, heading, marks
     )
 
 
-def _stamp_text(table: Table) -> tuple[pl.Series, list[str], list[str]]:
+def _names_its_zone(table: Table, key: str) -> bool:
+    has_offsets = table.share(key, r"\d:\d\d(:[\d.]+)? ?(Z|[+-]\d\d:?\d\d)$") > 0.9
+    return has_offsets or bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z])", words_of(table.names[key]).lower()))
+
+
+def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str]]:
     """One text a row with date, clock time and zone. Also the columns used, and all that hold time."""
     body, names = table.body, table.names
 
     def matching(pattern: str) -> list[str]:
         keys = [key for key in names if table.share(key, pattern) > 0.9]
-        return sorted(keys, key=lambda key: bool(END_WORDS.search(names[key])))
+        return sorted(keys, key=lambda key: (not _names_its_zone(table, key), _is_end(names[key])))
 
     # A spreadsheet stores a bare clock time on a day in 1899 or 1900.
     sheet_clocks = matching(r"^(1899-12-3\d|1900-01-01) ")
@@ -139,19 +179,30 @@ def _stamp_text(table: Table) -> tuple[pl.Series, list[str], list[str]]:
     keys = [table.time_key, *dates, *clocks, *zones, *parts.values()]
     used = [table.time_key]
     if table.time_form == "text":
-        if dates and END_WORDS.search(names[table.time_key]):
-            used = dates[:1]
+        # A column that names its zone is better than one that does not, and a start than an end.
+        timed = [
+            key for key in dates if table.share(key, r"\d:\d\d") > 0.9 and not ISSUE_WORDS.search(names[key])
+        ]
+        if table.time_key in timed or (dates and _is_end(names[table.time_key])):
+            used = (timed or dates)[:1]
         text = body[used[0]]
     elif table.time_form == "compact":
         digits = body[table.time_key].str.extract_groups(patterns.COMPACT).struct.unnest()
         clock = pl.format(" {}:{}{}", "4", pl.col("5").fill_null("00"), pl.col("7").fill_null(""))
         text = digits.select(pl.format("{}-{}-{}{}", "1", "2", "3", clock.fill_null(""))).to_series()
-    elif {"month", "day"} <= set(parts):
-        text = body.select(
-            pl.format("{}-{}-{}", *(pl.col(parts[p]) for p in ("year", "month", "day")))
-        ).to_series()
+    elif table.time_form == "month":
+        month = body[table.time_key].str.extract_groups(patterns.MONTH).struct.unnest()
+        name = pl.coalesce("m1", "m2").str.to_lowercase().str.slice(0, 3)
+        number = name.replace({name: str(number) for name, number in MONTHS.items()})
+        text = month.select(pl.format("{}-{}-1", pl.coalesce("y1", "y2"), number)).to_series()
+    elif "month" in parts:
+        given = (
+            pl.col(parts[p]) if p in parts else pl.lit(x)
+            for p, x in (("year", year), ("month", 1), ("day", 1))
+        )
+        text = body.select(pl.format("{}-{}-{}", *given)).to_series()
     else:
-        raise InputError(f"{table.path}: there is a column of years, but none of months or days")
+        raise InputError(f"{table.path}: there is a column of years, but none of months")
 
     day = text.str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
     if day.str.contains(r"\d:\d\d").mean() == 0:
@@ -162,51 +213,7 @@ def _stamp_text(table: Table) -> tuple[pl.Series, list[str], list[str]]:
             hours = body[parts["hour"]]
             minutes = body[parts["minute"]].str.zfill(2) if "minute" in parts else "00"
             text, used = day + " " + hours + ":" + minutes, [*used, parts["hour"]]
+            used += [parts["minute"]] if "minute" in parts else []
     if zones:
         text = text + " " + body[zones[0]].fill_null("")
     return text.str.strip_chars(), used, keys
-
-
-def _offsets_s(zone: pl.Series) -> pl.Series:
-    def seconds(name: str) -> int:
-        if name in ZONE_HOURS:
-            return 3600 * ZONE_HOURS[name]
-        match = re.search(
-            r"([+-])(\d{1,2}?):?(\d{2})?$" if len(name) > 3 and name[-3] not in "+-" else r"([+-])(\d+)()$",
-            name,
-        )
-        assert match
-        return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
-
-    offsets = {name: seconds(name) for name in zone.drop_nulls().unique()}
-    return zone.replace_strict(offsets, default=None, return_dtype=pl.Int64)
-
-
-def _days(table: Table, fields: pl.DataFrame, date_order: str | None, option: str) -> pl.Series:
-    """Days since 1970. Null for a date that does not exist."""
-
-    def read(day_field: str, month_field: str) -> pl.Series:
-        year = pl.coalesce("y1", "y2", "y3", "y4").cast(pl.Int64)
-        year = pl.when(year < 70).then(year + 2000).when(year < 100).then(year + 1900).otherwise(year)
-        name = pl.coalesce("m3", "m4").str.to_lowercase().str.slice(0, 3)
-        month = pl.coalesce("m1", month_field, name.replace_strict(MONTHS, default=None).cast(pl.String))
-        text = pl.format("{}-{}-{}", year, month, pl.coalesce("d1", day_field, "d3", "d4"))
-        return fields.select(text.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64)).to_series()
-
-    day_first = read("first", "second")
-    if date_order == "dmy" or (date_order is None and (fields["mark"].drop_nulls() == ".").all()):
-        return day_first
-    month_first = read("second", "first")
-    if date_order == "mdy" or day_first.equals(month_first):
-        return month_first
-    if day_first.null_count() != month_first.null_count():
-        return min(day_first, month_first, key=pl.Series.null_count)
-    # Up to the 12th both readings are dates. One of them then jumps by months.
-    unbroken = [days for days in (day_first, month_first) if days.unique().sort().diff().max() == 1]
-    if len(unbroken) == 1:
-        return unbroken[0]
-    line, text = table.body.filter(day_first != month_first).select("line", table.time_key).row(0)
-    raise InputError(
-        f"{table.path}, line {line}: in {text} either number could be the day. "
-        f"Set {option}.date_order=dmy or {option}.date_order=mdy."
-    )

@@ -2,17 +2,32 @@
 
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
-from zoneinfo import ZoneInfo
+from datetime import timedelta, tzinfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
-from sweep.data.reading.stamps import Stamps
 from sweep.data.files.table import ZONE_NOTE, Table
+from sweep.data.reading.stamps import Stamps, words_of
 from sweep.data.spec import parse_zone
 from sweep.errors import InputError
 
-CENTRAL_EUROPE = "Europe/Berlin"
+# The labels for winter and for summer, the zone that changes between them, and its winter hours from UTC.
+FAMILIES = [
+    ({"cet", "mez"}, {"cest", "mesz"}, "Europe/Berlin", 1),
+    ({"eet", "oez"}, {"eest", "oesz"}, "Europe/Helsinki", 2),
+    ({"wet"}, {"west"}, "Europe/Lisbon", 0),
+    ({"gmt"}, {"bst"}, "Europe/London", 0),
+    ({"est"}, {"edt"}, "America/New_York", -5),
+    ({"pst"}, {"pdt"}, "America/Los_Angeles", -8),
+    ({"aest"}, {"aedt"}, "Australia/Sydney", 10),
+    ({"nzst"}, {"nzdt"}, "Pacific/Auckland", 12),
+]
+NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[A-Za-z_]+)+")
+FIXED_ZONE = re.compile(r"(?:UTC|GMT) ?[+-]\d{1,2}(?::\d\d)?", re.IGNORECASE)
+LOCAL_WORDS = {"ortszeit", "lokalzeit", "local", "lokal"}
+# Around a clock change, this much of the file has to run evenly.
+SEAM_S = 4 * 3600
 
 
 @dataclass
@@ -21,6 +36,7 @@ class Instants:
     """`utc_s`, null where no such time exists, and `doubtful` where a repeated hour cannot be told."""
     zone: str
     """How the zone was settled, for the user."""
+    assumptions: tuple[str, ...] = ()
 
 
 def to_utc(
@@ -31,11 +47,34 @@ def to_utc(
     exact = clock_s - offset_s
     if not (clock_s.is_not_null() & offset_s.is_null()).any():
         return Instants(pl.DataFrame({"utc_s": exact}).with_columns(doubtful=False), "as stamped")
-    zone = stated or _infer_zone(table, stamps, filled, study_zone, option)
-    frame = _localise(clock_s, parse_zone(zone))
-    return Instants(
-        frame.select(pl.coalesce(exact, "utc_s").alias("utc_s"), pl.col("doubtful") & exact.is_null()), zone
-    )
+    evidence, assumptions = _Evidence(table, stamps, filled), []
+    own = evidence.zone_in(stamps.heading)
+    # Beside a column in UTC, the option can only be about the other clock.
+    zone = own if own == "UTC" and stamps.has_other_clock else stated or own or evidence.zone_in_notes()
+    if zone is None:
+        zone, is_sure = evidence.study_zone(study_zone, option)
+        assumptions += [] if is_sure else [f"its times are those of {zone}. If not, set {option}.timezone"]
+    elif own and not evidence.localised(own).equals(evidence.localised(zone)):
+        assumptions.append(f"its times are those of {zone}, as {option}.timezone says, though it names {own}")
+    if evidence.follows(zone) is False:
+        assumptions.append(
+            f"its times are those of {zone}, though they do not skip and repeat hours as its clocks do. "
+            f"If they keep one offset all year, set {option}.timezone to that, such as UTC+1"
+        )
+    frame = _placed(stamps, clock_s, zone)
+    frame = frame.select(pl.coalesce(exact, "utc_s").alias("utc_s"), pl.col("doubtful") & exact.is_null())
+    return Instants(frame, zone, tuple(assumptions))
+
+
+def _placed(stamps: Stamps, clock_s: pl.Series, zone: str) -> pl.DataFrame:
+    if not stamps.counts_periods:
+        return _localise(clock_s, parse_zone(zone))
+    # The 25th hour of a day reads like the first of the next, so the day is kept apart.
+    midnight_s = stamps.frame["midnight_s"]
+    # An hour before midnight exists even where the clocks skip midnight itself.
+    before = _localise((midnight_s - 5400).unique().sort(), parse_zone(zone))["utc_s"] + 5400
+    utc_s = midnight_s.replace_strict(midnight_s.unique().sort(), before) + clock_s - midnight_s
+    return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False)
 
 
 def _readings(clock_s: pl.Series, zone: ZoneInfo) -> tuple[pl.Series, pl.Series]:
@@ -64,54 +103,83 @@ def _localise(clock_s: pl.Series, zone: tzinfo) -> pl.DataFrame:
     return max(read(0), read(1), key=lambda frame: frame["utc_s"].drop_nulls().n_unique())
 
 
-def _follows_clock_changes(clock_s: pl.Series, zone: str) -> bool | None:
-    """Whether the readings skip and repeat the hours that `zone` does. None if they span no change."""
-    parsed = parse_zone(zone)
-    if not isinstance(parsed, ZoneInfo) or len(clock_s) < 2:
-        return None
-    local = _localise(clock_s, parsed)["utc_s"]
-    if (clock_s - local).drop_nulls().n_unique() < 2:
-        return None
+class _Evidence:
+    """What a file shows of the zone of its chosen time column."""
 
-    def oddities(seconds: pl.Series) -> int:
-        steps = seconds.drop_nulls().sort().diff().drop_nulls()
-        return seconds.null_count() + int((steps != steps.shift(1)).sum())
+    def __init__(self, table: Table, stamps: Stamps, filled: pl.Series) -> None:
+        self._table, self._stamps = table, stamps
+        self._is_used = filled & stamps.frame["clock_s"].is_not_null()
+        self._clock_s = stamps.frame["clock_s"].filter(self._is_used)
 
-    lead = oddities(clock_s) - oddities(local)
-    return None if lead == 0 else lead > 0
+    def localised(self, zone: str) -> pl.Series:
+        return _placed(self._stamps, self._stamps.frame["clock_s"], zone)["utc_s"].filter(self._is_used)
 
+    def follows(self, zone: str) -> bool | None:
+        """Whether the readings skip and repeat the hours that `zone` does. None if they cannot show it."""
+        rows = pl.DataFrame({"clock_s": self._clock_s, "utc_s": self.localised(zone)})
+        known = rows.drop_nulls().unique().sort("utc_s", "clock_s")
+        step_s = known["utc_s"].diff().median()
+        changes = known.filter(
+            (pl.col("clock_s") - pl.col("utc_s")).diff() != 0, pl.col("utc_s").diff() <= SEAM_S
+        )
+        if changes.is_empty() or not isinstance(step_s, float) or step_s > 3600:
+            return None
+        if rows["utc_s"].has_nulls():
+            return False
+        for change_s in changes["utc_s"]:
+            near = known.filter((pl.col("utc_s") - change_s).abs() <= SEAM_S)["utc_s"].diff().drop_nulls()
+            if near.n_unique() > 1:
+                return False
+        return True
 
-def _infer_zone(table: Table, stamps: Stamps, filled: pl.Series, study_zone: str, option: str) -> str:
-    clock_s = stamps.frame["clock_s"].filter(filled).drop_nulls()
-    for text in (stamps.heading, " ".join(note for note in table.notes if ZONE_NOTE.search(note))):
-        if named := re.search(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/[A-Za-z_]+", text):
-            try:
-                parse_zone(named[0])
-            except ValueError:
-                continue
-            return named[0]
-        words = set(re.findall(r"[a-z]+", text.lower()))
-        if words & {"cest", "mesz"} and words & {"cet", "mez"}:
-            return CENTRAL_EUROPE
-        fixed = re.search(r"(?:UTC|GMT) ?[+-]\d{1,2}(?::\d\d)?", text, re.IGNORECASE)
-        if fixed or words & {"cet", "mez", "cest", "mesz"}:
-            follows = _follows_clock_changes(clock_s, CENTRAL_EUROPE)
-            if follows:
-                return CENTRAL_EUROPE
-            if fixed or words & {"cest", "mesz"}:
-                return fixed[0] if fixed else "UTC+2"
+    def zone_in(self, text: str) -> str | None:
+        """The one zone that a text names."""
+        if named := set(NAMED_ZONE.findall(text)):
+            return named.pop() if len(named) == 1 and named <= available_timezones() else None
+        fixed, words = FIXED_ZONE.search(text), set(re.findall(r"[a-z]+", words_of(text).lower()))
+        for winter, summer, zone, _ in FAMILIES:
+            if words & winter and words & summer:
+                return zone
+        if fixed:
+            offset = parse_zone(fixed[0]).utcoffset(None)
+            # An export may be labelled with the offset of the day on which it was made.
+            zones = [z for *_, z, h in FAMILIES[:3] if offset in (timedelta(hours=h), timedelta(hours=h + 1))]
+            return next((zone for zone in zones if self.follows(zone)), fixed[0])
+        if words & {"utc", "gmt"}:
+            return None if words & LOCAL_WORDS else "UTC"
+        for winter, summer, zone, hours in FAMILIES[:2]:
+            if words & (winter | summer) and (follows := self.follows(zone)):
+                return zone
+            if words & summer:
+                return f"UTC+{hours + 1}"
             # In winter, CET and local time agree. In summer only a clock change tells which is meant.
-            in_winter = (clock_s - _localise(clock_s, ZoneInfo(CENTRAL_EUROPE))["utc_s"] == 3600).all()
-            if follows is False or in_winter:
-                return "UTC+1"
-        elif words & {"utc", "gmt"}:
-            return "UTC"
-        elif words & {"ortszeit", "lokalzeit", "local", "lokal"}:
-            return study_zone
-    if _follows_clock_changes(clock_s, study_zone):
-        return study_zone
-    raise InputError(
-        f"{table.path}: nothing settles the time zone of stamps such as {table.body[table.time_key][0]} "
-        f"(line {table.body['line'][0]}). Set {option}.timezone to {study_zone} for local time, "
-        "or to UTC or UTC+1."
-    )
+            if words & winter and (
+                follows is False or (self._clock_s - self.localised(zone) == 3600 * hours).all()
+            ):
+                return f"UTC+{hours}"
+        return None
+
+    def zone_in_notes(self) -> str | None:
+        notes = self._table.notes
+        name = re.escape(self._stamps.heading)
+        about_it = [
+            m[1] for note in notes if (m := re.search(rf"(?<!\w){name}(?: is| are)? in ([^;]+)", note))
+        ]
+        if about_it or self._stamps.has_other_clock:
+            return self.zone_in(" ".join(about_it))
+        return self.zone_in(" ".join(note for note in notes if ZONE_NOTE.search(note)))
+
+    def study_zone(self, zone: str, option: str) -> tuple[str, bool]:
+        """The study's own zone if the file points to it, and whether that is more than an assumption."""
+        table, follows = self._table, None if self._stamps.counts_periods else self.follows(zone)
+        texts = [self._stamps.heading, *(note for note in table.notes if ZONE_NOTE.search(note))]
+        is_local = LOCAL_WORDS & set(re.findall(r"[a-z]+", words_of(" ".join(texts)).lower()))
+        is_daily = (self._clock_s.unique().sort().diff().drop_nulls() >= 86400).all()
+        if follows or is_daily or (is_local and follows is None):
+            # Europe changes its clocks at one instant, so there the hour tells the zone.
+            return zone, bool(follows) and zone.startswith("Europe/")
+        raise InputError(
+            f"{table.path}: nothing settles the time zone of stamps such as {table.body[table.time_key][0]} "
+            f"(line {table.body['line'][0]}). Set {option}.timezone to the zone of its clocks, "
+            f"such as {zone}, or to UTC or UTC+1."
+        )

@@ -1,0 +1,80 @@
+"""Downloads prices and weather, and prints the words that use them."""
+
+import json
+import shlex
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from model.signals import SIGNAL_COLUMNS
+from sweep.config.schema import validate
+from sweep.data.reading.intervals import edges_s
+from sweep.data.resample import LONGEST_GAP_S, utc_text
+from sweep.data.spec import InputConfig
+from sweep.data.steps import utc_times
+from sweep.errors import InputError
+from sweep.fetch.services import Download, prices, weather
+from sweep.fetch.settings import FetchConfig
+from sweep.store import write_atomically
+from sweep.terminal import say, warn
+
+
+def fetch(words: list[str]) -> None:
+    """Nothing is written until every reply is in and understood."""
+    if odd := [word for word in words if "=" not in word]:
+        raise InputError(f"{odd[0]!r} is not of the form key=value. See python -m sweep --help.")
+    config = validate(FetchConfig, dict(word.lstrip("+").split("=", 1) for word in words))
+    services = [*([prices] if config.zone else []), *([weather] if config.latitude is not None else [])]
+    downloads = [service(config, warn) for service in services]
+    files = {signal: path for download in downloads for signal, path in _write(download, config).items()}
+
+    defaults = InputConfig()
+    given = [f"data.{signal}.file={path}" for signal, path in files.items()]
+    given += [f"timezone={config.timezone}"] if config.timezone != defaults.timezone else []
+    if config.days <= defaults.reference_days:
+        warn(f"a sweep reads reference_days={defaults.reference_days:g}. Fetch more days, or lower that.")
+    say(f"\nTo sweep on them:\n  python -m sweep +grid=quick {shlex.join(given)} week={config.start}")
+    if "price" in files:
+        word = shlex.quote(f"forecast.day_ahead.file={files['price']}")
+        say(f"For forecast.kind=history, add:\n  {word}")
+
+
+def _write(download: Download, config: FetchConfig) -> dict[str, Path]:
+    folder, stem = Path(config.out).expanduser(), f"{download.name}_{config.start}_{config.end}"
+    write_atomically(folder / "raw" / f"{stem}.json", download.reply.content)
+    paths = {signal: folder / f"{stem}_{signal}.csv" for signal in download.signals}
+    for signal, series in download.signals.items():
+        table = pl.DataFrame(
+            {"start": utc_times(series["start_s"].to_numpy()), SIGNAL_COLUMNS[signal]: series["value"]}
+        )
+        write_atomically(paths[signal], table.write_csv(datetime_format="%Y-%m-%dT%H:%MZ").encode())
+        _report_gaps(signal, series, config)
+    record = {
+        "source": download.source,
+        "licence": download.licence,
+        "url": download.reply.url,
+        "fetched": datetime.now(UTC).isoformat(timespec="seconds"),
+        "raw": f"raw/{stem}.json",
+        "files": [path.name for path in paths.values()],
+    }
+    write_atomically(
+        folder / f"{stem}.source.json", json.dumps(record, indent=1, ensure_ascii=False).encode()
+    )
+    say(f"{download.source}. Licence: {download.licence}")
+    return paths
+
+
+def _report_gaps(signal: str, series: pl.DataFrame, config: FetchConfig) -> None:
+    first_s, last_s = config.span_s
+    stamps_s = series["start_s"].to_numpy()
+    start_s, end_s = edges_s(stamps_s, "start") if len(stamps_s) > 1 else (stamps_s, stamps_s)
+    is_filled = series["value"].is_not_null().to_numpy()
+    from_s = np.clip(np.append(first_s, end_s[is_filled]), first_s, last_s)
+    gaps_s = np.clip(np.append(start_s[is_filled], last_s), first_s, last_s) - from_s
+    if gaps_s.max() > 0:
+        warn(
+            f"{signal} lacks {gaps_s[gaps_s > 0].sum() / 3600:g} h, the longest gap from "
+            f"{utc_text(from_s[gaps_s.argmax()])}. A sweep fills gaps of up to {LONGEST_GAP_S // 3600} h."
+        )

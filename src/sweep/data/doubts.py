@@ -1,0 +1,52 @@
+"""Warnings for a series that was read without a fault, but cannot well be right."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from model.signals import Array
+from sweep.data.signal import Signal
+from sweep.data.spec import parse_zone
+
+# The lowest value, the least that the highest should be, and the highest. Powers are in typical ratings.
+PLAUSIBLE = {
+    "price": (-10_000, 3, 10_000),
+    "ambient": (-50, -50, 55),
+    "ground": (-20, -20, 40),
+    "irradiance": (-20, 20, 1_500),
+    "heat": (0, 0.01, 250),
+    "load": (0, 0.01, 250),
+    "pv": (-0.05, 0, 250),
+}
+# Within nearly every zone, the sun is highest between these hours of standard time.
+NOON_H = 11, 14
+LEAST_DAYS = 3
+
+
+def doubts_on_size(signal: Signal, values: Array, day_steps: int, size_kw: float) -> list[str]:
+    scale = size_kw if signal.quantity == "power" else 1
+    lowest, least_peak, highest = (scale * limit for limit in PLAUSIBLE[signal.name])
+    is_whole_day = len(values) >= day_steps
+    too_small = is_whole_day and np.abs(values).max() < least_peak
+    too_dear = signal.name == "price" and np.median(values) > 2_000
+    if values.min() < lowest or values.max() > highest or too_small or too_dear:
+        span = f"{values.min():,.4g} to {values.max():,.4g}"
+        return [f"implausible: {signal.column} runs from {span}. Check {signal.key}.unit"]
+    return []
+
+
+def doubts_on_noon(signal: Signal, values: Array, steps_s: NDArray[np.int64], zone: str) -> list[str]:
+    if steps_s[-1] - steps_s[0] < LEAST_DAYS * 86_400 or (total := np.abs(values).sum()) == 0:
+        return []
+    first = datetime.fromtimestamp(steps_s[0], parse_zone(zone))
+    standard_s = ((first.utcoffset() or timedelta()) - (first.dst() or timedelta())).total_seconds()
+    middles_s = steps_s + (steps_s[1] - steps_s[0]) / 2 + standard_s
+    centre = np.abs(values) @ np.exp(2j * np.pi * middles_s / 86_400) / total
+    noon_h = np.angle(centre) / (2 * np.pi) % 1 * 24
+    if abs(centre) < 0.5 or NOON_H[0] <= noon_h <= NOON_H[1]:
+        return []
+    return [
+        f"the sun is highest at {int(noon_h):02}:{int(noon_h % 1 * 60):02}, by the standard time of {zone}. "
+        f"Check {signal.key}.timezone, and that timezone is the plant's"
+    ]

@@ -1,0 +1,102 @@
+"""The weather formats of building and solar simulation, rewritten as a plain table."""
+
+import io
+import re
+from datetime import timedelta
+from typing import Any
+
+import polars as pl
+
+# The first line of a rewritten table tells `publishers` how to read it.
+HOUR_ENDING, SAMPLED, TYPICAL = "weather: hour ending", "weather: samples", "a typical year"
+NAMES = {"temp_air": "ambient_c", "ghi": "irradiance_w_m2"}
+PLAIN_YEAR = 2001
+EPW_MISSING = {"temp_air": 99.9, "ghi": 9999, "dni": 9999, "dhi": 9999, "wind_speed": 999}
+TMY3_MISSING = -9900
+TRY_HEADER = re.compile(r"^(.* MM +DD +HH .* B +D .*)\n\*\*\*.*\n", re.MULTILINE)
+
+Rows = tuple[list[list[str | None]], list[int]]
+
+
+def weather_rows(text: str) -> Rows | None:
+    """The rows, and the lines that they come from. None for any other file."""
+    head = [line.lstrip('"') for line in text.split("\n", 3)[:3]]
+    try:
+        if head[0].startswith("LOCATION,"):
+            return _epw(text)
+        if head[1:2] and head[1].startswith("Date (MM/DD/YYYY),Time (HH:MM)"):
+            return _tmy3(text)
+        if head[0].startswith("Source,Location ID"):
+            return _nsrdb(text)
+        header = TRY_HEADER.search(text[:10_000])
+        return _reference_year(text, header) if header else None
+    except (KeyError, IndexError, TypeError, AttributeError) as error:
+        raise ValueError(f"it begins like a weather file, but lacks a part of one ({error})") from None
+
+
+def _from_pvlib(reader: str, text: str, **options: Any) -> tuple[pl.DataFrame, timedelta]:
+    """The numbers and `time` on the file's clock, and that clock's offset."""
+    from pvlib import iotools  # It takes a second to import.
+
+    data, _ = getattr(iotools, reader)(io.StringIO(text), **options)
+    numbers = {name: values.to_numpy(float) for name, values in data.select_dtypes("number").items()}
+    times = pl.Series(data.index.tz_localize(None).to_numpy().astype("datetime64[us]"))
+    return pl.DataFrame(numbers).fill_nan(None).with_columns(time=times), data.index[0].utcoffset()
+
+
+def _in_one_year(frame: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
+    """The months of a typical year come from different years."""
+    time = pl.col("time").dt
+    if not frame.select((pl.col("time").diff().abs() > timedelta(days=300)).any()).item():
+        return frame, False
+    is_leap_day = (time.month() == 2) & (time.day() == 29)
+    return frame.with_columns(pl.when(~is_leap_day).then("time")).with_columns(
+        time.replace(year=PLAIN_YEAR)
+    ), True
+
+
+def _epw(text: str) -> Rows:
+    frame, offset = _from_pvlib("read_epw", text)
+    frame, is_typical = _in_one_year(frame.drop("year", "month", "day", "hour", "minute"))
+    present = (pl.when(pl.col(name) < missing).then(name) for name, missing in EPW_MISSING.items())
+    frame = frame.with_columns(*present, pl.col("time") + timedelta(hours=1))
+    return _rows(frame, offset, HOUR_ENDING, is_typical, 9)
+
+
+def _tmy3(text: str) -> Rows:
+    frame, offset = _from_pvlib("read_tmy3", text, coerce_year=PLAIN_YEAR)
+    # pvlib moves the last row to the next year, which is right only if it closes December.
+    frame = frame.with_columns(pl.exclude("time").replace(TMY3_MISSING, None))
+    closes_year = pl.col("time").dt.ordinal_day() == 1
+    frame = frame.with_columns(
+        pl.when(closes_year).then("time").otherwise(pl.col("time").dt.replace(year=PLAIN_YEAR))
+    )
+    return _rows(frame, offset, HOUR_ENDING, True, 3)
+
+
+def _nsrdb(text: str) -> Rows:
+    frame, offset = _from_pvlib("read_nsrdb_psm4", text)
+    frame, is_typical = _in_one_year(frame.drop("Year", "Month", "Day", "Hour", "Minute"))
+    return _rows(frame, offset, SAMPLED, is_typical, 4)
+
+
+def _reference_year(text: str, header: re.Match[str]) -> Rows:
+    """The DWD's, in the editions of 2010 and 2015. Both are in UTC+1."""
+    rows = [line.split() for line in text[header.end() :].splitlines() if line.strip()]
+    frame = pl.DataFrame(rows, schema=header[1].split(), orient="row").cast(pl.Float64)
+    month, day, hour = (pl.col(name).cast(pl.Int32) for name in ("MM", "DD", "HH"))
+    frame = frame.select(
+        pl.exclude("MM", "DD", "HH", "t"),
+        temp_air="t",
+        ghi=pl.col("B") + pl.col("D"),
+        time=pl.datetime(PLAIN_YEAR, month, day) + pl.duration(hours=hour),
+    )
+    return _rows(frame, timedelta(hours=1), HOUR_ENDING, True, text.count("\n", 0, header.end()) + 1)
+
+
+def _rows(frame: pl.DataFrame, offset: timedelta, kind: str, is_typical: bool, first_line: int) -> Rows:
+    stamps = (pl.col("time") - offset).dt.strftime("%Y-%m-%dT%H:%MZ")
+    frame = frame.select(stamps, pl.exclude("time").cast(pl.String)).rename(NAMES, strict=False)
+    title = f"{kind}, {TYPICAL}" if is_typical else kind
+    rows: list[list[Any]] = [[title], list(frame.columns), *map(list, frame.rows())]
+    return rows, list(range(first_line - 2, first_line + frame.height))

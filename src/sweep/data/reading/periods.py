@@ -1,0 +1,48 @@
+"""A date with the number of an hour or a period, on days of 23 to 25 hours."""
+
+import re
+
+import polars as pl
+
+from sweep.data.files.table import Table
+
+PERIOD_WORDS = re.compile(
+    r"hour|stunde|period|interval|quarter|^(he|hr|hh|h|isp|ptu|hora|ora|heure)$", re.IGNORECASE
+)
+PERIODS_A_DAY = (24, 48, 96, 288)
+
+
+def period_keys(table: Table) -> list[str]:
+    return [
+        key
+        for key, name in table.names.items()
+        if PERIOD_WORDS.search(name) and table.share(key, r"^\d{1,3}([ABab*]|[.,]0+)?$") > 0.9
+    ]
+
+
+def periods(table: Table, days: pl.Series) -> tuple[str, pl.Series] | None:
+    """The column that counts through each day, and for each row the seconds since midnight at its start."""
+    found = []
+    for key in period_keys(table):
+        rows = pl.DataFrame({"day": days, "n": table.body[key].str.extract(r"^(\d+)").cast(pl.Int64)})
+        lowest, highest = rows["n"].min(), rows.group_by("day").agg(pl.col("n").max())["n"].mode().to_list()
+        for usual in PERIODS_A_DAY:
+            # An hour from 0 to 23 is a reading of the clock.
+            if lowest in (0, 1) and usual - 1 + (lowest == 1) in highest and (lowest, usual) != (0, 24):
+                found.append(
+                    (usual, key, _since_midnight_s(rows.with_columns(pl.col("n") + (lowest == 0)), usual))
+                )
+    return max(found, key=lambda each: each[0])[1:] if found else None
+
+
+def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.Series:
+    """Where the clocks change, some publishers count on, and others skip or repeat a number."""
+    number, count = pl.col("n"), pl.len().over("day")
+    place = pl.int_range(1, pl.len() + 1).over("day")
+    place = pl.when((number.first() > number.last()).over("day")).then(count + 1 - place).otherwise(place)
+    is_repeating = (count == usual + usual // 24) & ((number.diff() > 0).sum().over("day") < count - 1)
+    # The skipped hour lies in the night. Any other that is missing is a gap.
+    in_the_night = (number <= usual // 6).sum().over("day") == usual // 6 - usual // 24
+    is_skipping = (count == usual - usual // 24) & in_the_night
+    counted = pl.when(is_repeating | is_skipping).then(place).otherwise(number)
+    return rows.select((counted.cast(pl.Int64) - 1) * (86400 // usual)).to_series()

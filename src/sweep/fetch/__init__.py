@@ -1,0 +1,1 @@
+"""Downloads of prices and weather: the only part that contacts anything outside."""

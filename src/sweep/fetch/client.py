@@ -1,0 +1,58 @@
+"""One request, tried again with back-off while the service is busy or silent."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from time import sleep
+
+import requests
+
+from sweep.errors import SweepError
+from sweep.fetch.settings import FetchConfig
+
+LONGEST_WAIT_S = 600
+
+
+def get(
+    service: str, url: str, query: Mapping[str, str], config: FetchConfig, warn: Callable[[str], None]
+) -> requests.Response:
+    """Any reply that is not worth trying again."""
+    for attempt in range(config.tries):
+        wait_s = min(config.backoff_s * 2**attempt, LONGEST_WAIT_S)
+        try:
+            reply = requests.get(url, query, timeout=config.timeout_s, headers={"User-Agent": "sweep"})
+        except requests.Timeout:
+            cause = f"gave no answer within timeout_s={config.timeout_s:g}"
+        except requests.RequestException as error:
+            cause = f"could not be reached, or broke off ({type(error).__name__})"
+        else:
+            if reply.status_code != 429 and reply.status_code < 500:
+                return reply
+            cause, wait_s = (
+                f"answered {reply.status_code}: {reason(reply)}",
+                max(wait_s, _asked_wait_s(reply)),
+            )
+        if attempt + 1 == config.tries or wait_s > LONGEST_WAIT_S:
+            break
+        warn(f"{service} {cause}. Trying again in {wait_s:.0f} s.")
+        sleep(wait_s)
+    raise SweepError(f"{service} {cause}. Nothing was written. Try again later.")
+
+
+def reason(reply: requests.Response) -> str:
+    with suppress(ValueError, AttributeError):
+        body = reply.json()
+        return str(body.get("reason") or body.get("detail") or body)[:300].rstrip(".")
+    return " ".join(reply.text.split())[:300].rstrip(".") or str(reply.reason)
+
+
+def _asked_wait_s(reply: requests.Response) -> float:
+    asked = reply.headers.get("Retry-After", "0")
+    with suppress(ValueError, TypeError):
+        return (
+            int(asked)
+            if asked.isdecimal()
+            else (parsedate_to_datetime(asked) - datetime.now(UTC)).total_seconds()
+        )
+    return 0
