@@ -2,7 +2,7 @@
 # Does the paper's periodic anchor pay over a year, and in which months?
 week: first
 days: all
-step_minutes: 15
+step_minutes: 30
 horizon_h: 24
 w_term: 0
 forecast: {kind: history}

@@ -84,6 +84,8 @@ class Standing:
     breach_k_h: float
     violation_h: float
     unserved_kwh: float
+    unavoidable_k_h: float
+    """The breach of perfect foresight."""
 
     def cells(self) -> list[str]:
         """In the order of `STANDING_TITLES`."""
@@ -124,6 +126,7 @@ def standings(runs: pl.DataFrame, step_h: float) -> list[Standing]:
                 yearly("band_breach_k_h").mean(),
                 yearly("limit_violation_steps").mean() * step_h,
                 yearly("unserved_kwh").mean(),
+                yearly("ref_band_breach_k_h").mean(),
             )
         )
     return table

@@ -4,7 +4,7 @@ import math
 
 import polars as pl
 
-from metrics.layout import Layout
+from metrics.layout import Layout, StateLayout
 
 Metrics = dict[str, float | int | bool | None]
 
@@ -152,15 +152,24 @@ def _storage(layout: Layout) -> dict[str, pl.Expr]:
     return metrics
 
 
+def _outside_band_k(layout: Layout, prefix: str) -> pl.Expr:
+    """In each step, by how much the worst network ends outside its band."""
+    breaches = [pl.col("penalty_eur") * 0]
+    for state in (state for state in layout.states if state.is_soft):
+        breach = _beyond_bounds(state, prefix)
+        breaches.append(pl.when(breach > state.tolerance).then(breach).otherwise(0.0))
+    return pl.max_horizontal(breaches)
+
+
+def _beyond_bounds(state: StateLayout, prefix: str) -> pl.Expr:
+    level = pl.col(f"{prefix}end_{state.column}")
+    return pl.max_horizontal(state.lower - level, level - state.upper)
+
+
 def _violations(layout: Layout) -> dict[str, pl.Expr]:
-    band_k, hard, tolerance_kw = [pl.col("penalty_eur") * 0], [pl.lit(False)], layout.flow_tolerance_kw
-    for state in layout.states:
-        level = pl.col(f"end_{state.column}")
-        breach = pl.max_horizontal(state.lower - level, level - state.upper)
-        if state.is_soft:
-            band_k.append(pl.when(breach > state.tolerance).then(breach).otherwise(0.0))
-        else:
-            hard.append(breach > state.tolerance * max(state.upper - state.lower, 1))
+    hard, tolerance_kw = [pl.lit(False)], layout.flow_tolerance_kw
+    for state in (state for state in layout.states if not state.is_soft):
+        hard.append(_beyond_bounds(state, "") > state.tolerance * max(state.upper - state.lower, 1))
     hard += [pl.col(name).abs() > limit_kw + tolerance_kw for name, limit_kw in layout.line_limits_kw.items()]
     if grid := layout.grid:
         limits_kw = -grid.export_kw - tolerance_kw, grid.import_kw + tolerance_kw
@@ -169,11 +178,12 @@ def _violations(layout: Layout) -> dict[str, pl.Expr]:
         kind: [f"{kind}_{carrier}_kw" for carrier in layout.unbacked] for kind in ("unserved", "dumped")
     }
     hard += [pl.col(name) > 0 for names in unbalanced.values() for name in names]
-    worst_k = pl.max_horizontal(band_k)
+    worst_k = _outside_band_k(layout, "")
     return {
         "band_breach_steps": (worst_k > 0).sum(),
         "band_breach_max_k": worst_k.max(),
         "band_breach_k_h": worst_k.sum() * layout.step_h,
+        "ref_band_breach_k_h": _outside_band_k(layout, "ref_").sum() * layout.step_h,
         "limit_violation_steps": pl.any_horizontal(hard).sum(),
         "violation_share": (pl.any_horizontal(hard) | (worst_k > 0)).mean(),
         **{f"{kind}_kwh": _energy_kwh(names, layout) for kind, names in unbalanced.items()},

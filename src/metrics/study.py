@@ -59,9 +59,12 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         )
     if count := (ok["ref_total_penalty_eur"] > 0).sum():
         messages.append(
-            f"In {count} run(s) even the reference leaves the band, so the plant cannot follow its heat "
-            "demand. Shadow prices then reflect the penalty, so these runs have no corrected gap in money."
+            f"In {count} run(s) even the reference leaves the band, so the plant cannot follow its demand."
         )
+        if count := ok.filter(pl.col("ref_total_penalty_eur") > 0)["money_gap_corrected_pct"].null_count():
+            messages[-1] += (
+                f" Its shadow prices reflect the penalty, so {count} have no corrected gap in money."
+            )
     if count := (ok["unserved_kwh"] > 0).sum():
         messages.append(
             f"{count} run(s) leave demand unserved, by up to {max(ok['unserved_kwh']):,.1f} kWh. "

@@ -10,6 +10,9 @@ from model.plant.simulator import Simulator
 from model.settings import ControlSettings, Regularisation
 from model.signals import Array, Series, length
 
+# A record takes ten times the memory of a row of columns.
+BATCH_STEPS = 2000
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -50,13 +53,18 @@ def priced(
 
     The simulator prices each step from the plan's own state, so rounding cannot build up.
     """
-    simulator, steps, records = Simulator(plant, weights, signals), length(signals), []
+    simulator, steps = Simulator(plant, weights, signals), length(signals)
+    records, parts = [], []
     metered = {plant.peak_name: peak_kw} if plant.peak_name and peak_kw is not None else {}
     for step, (carried, inputs) in enumerate(zip(schedule.carried, schedule.inputs[:steps], strict=False)):
         before = dict(zip(plant.carried, carried.tolist(), strict=True)) | metered
         record, after = simulator.step(step, before, dict(zip(plant.inputs, inputs.tolist(), strict=True)))
         records.append(record)
         metered = {name: after[name] for name in metered}
+        if len(records) == BATCH_STEPS or step == steps - 1:
+            parts.append(simulator.columns(records))
+            records = []
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     worth = dict(zip(plant.states, schedule.worth[:steps].T, strict=True))
     proof = {"mip_gap": np.full(steps, schedule.gap), "timed_out": np.full(steps, float(schedule.timed_out))}
-    return simulator.columns(records) | proof | {f"shadow_{name}": worth[name] for name in plant.continuous}
+    return columns | proof | {f"shadow_{name}": worth[name] for name in plant.continuous}

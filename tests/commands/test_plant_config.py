@@ -75,10 +75,9 @@ def test_only_what_the_plant_reads_is_required_and_it_is_converted_and_averaged(
     assert {name: values[0] for name, values in series.items()} == {
         **{"load_kw": 200, "wind_mw": 1500, "levy": 4, "dirt": 18, "month": 201909, "clock_h": 0}
     }
-    assert notes == [
-        "data.heat has no effect, since the plant does not read it",
-        "levy: the header gives no unit, so €/MWh is assumed. If not, set data.levy.unit",
-    ]
+    assert notes == ["data.heat has no effect, since the plant does not read it"]
+    assumed = "'levy' is in €/MWh, as its header gives no unit. If not, set data.levy.unit"
+    assert any(assumed in line for line in plan(plant, table, *HOURS).assumptions)
     cli("data", plant, table, *HOURS, "out=seen")
     assert signals_of(plant, "data.file=seen/inputs.csv", *HOURS)[0]["wind_mw"][0] == 1500
 

@@ -87,12 +87,13 @@ def test_a_newer_format_is_left_alone():
     assert path.read_text() == newer
 
 
-def test_results_in_format_1_open_whole():
-    """The folder was written by the first release. Never regenerate it."""
-    shutil.copytree(ROOT / "tests/stores/format_1", "old")
+@pytest.mark.parametrize(("version", "statuses"), [(1, ["ok", "failed"]), (2, ["ok", "failed"] * 2)])
+def test_results_in_each_format_open_whole(version, statuses):
+    """Each folder was written by the release that brought its format. Never regenerate one."""
+    shutil.copytree(ROOT / f"tests/stores/format_{version}", "old")
     expected = pl.read_parquet("old/results.parquet")
     cli("report", "out=old")
     table = pl.read_parquet("old/results.parquet")
     assert table.select(expected.columns).equals(expected)
-    assert table["status"].to_list() == ["ok", "failed"]
+    assert table["status"].to_list() == statuses
     assert "One run" in Path("old/report.html").read_text()

@@ -12,7 +12,9 @@ from model import ControlSettings, Plant, run_closed_loop, solve_reference
 from model.forecasts.simple import Issue, IssuedForecast
 from model.optimisation.window import Window
 from model.plant.billing import Billing
+from model.plant.simulator import Simulator
 from model.plant.start import at_rest
+from model.settings import Regularisation
 from model.signals import window
 from model.yardstick import solve_yardstick
 from random_plants import random_case
@@ -129,6 +131,18 @@ def test_the_optimum_lies_between_the_yardstick_and_its_bound(seed):
     best_eur = whole.solver.solve(replace(problem, weight=0, target=ends, end_prices=-worth)).objective_eur
     chained_eur, noise_eur = columns["stage_cost_eur"][:steps].sum(), 1e-5 * case.size_kw
     assert columns["bound_eur"].sum() - noise_eur <= best_eur <= chained_eur + noise_eur
+
+
+def test_the_yardstick_carries_a_breach_from_one_window_into_the_next():
+    plant, series = Plant(campus().units, step_minutes=60), signals(40)
+    series["heat_kw"][4:12] = 13_000
+    columns = solve_yardstick(plant, series, ControlSettings(), 28, 7).columns
+    simulator, state = Simulator(plant, Regularisation(), series), at_rest(plant)
+    for step in range(28):
+        state = simulator.step(step, state, {name: x[step] for name, x in columns.items()})[1]
+        assert state["dhn_temp_c"] == pytest.approx(columns["dhn_temp_c"][step + 1], abs=1e-3)
+    assert columns["dhn_temp_c"][14] < 89.9
+    assert columns["bound_eur"].sum() <= (1 + 1e-6) * columns["stage_cost_eur"][:28].sum()
 
 
 def test_a_run_resumes_from_its_last_leg_with_the_same_result():

@@ -247,6 +247,11 @@ def test_the_shadow_price_of_a_battery_lies_between_buying_and_selling():
             {"load_kw": 13_000},
             r"lines_pcc_load cannot carry the flow",
         ),
+        (
+            {"chp": None, "battery": None, "lines": None, "pcc": {"import_fee_eur_mwh": 9, "peak_eur_kw": 9}},
+            {"load_kw": 1e5},
+            r"pcc cannot serve the load: import falls short by 92,000\.0 kW",
+        ),
         ({}, {"heat_kw": 3e6}, r"dhn cannot serve the heat demand: supply falls short by [\d,.]+ kW"),
     ],
 )
@@ -268,6 +273,14 @@ def test_recovery_softens_only_the_bound_that_is_breached():
     )
     end = dict(zip(plant.states, planner(plant, 10).plan(problem).end_states, strict=True))
     assert end["tes_energy_kwh"] == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize("method", ["warm", "plain"])
+def test_a_network_that_has_run_far_out_of_its_band_is_brought_back(method):
+    plant = campus()
+    plan = planner(plant, 10, method=method).plan(first_problem(plant, signals(), 10, dhn_temp_c=40))
+    assert plan.is_fallback
+    assert plan.end_states[list(plant.states).index("dhn_temp_c")] > 41
 
 
 def test_a_chp_that_ramps_up_faster_than_down_can_stop():

@@ -87,7 +87,8 @@ class Renewal:
             signals = signals | {"month_goes_on": window(self._billing.signals, step, steps)["month_goes_on"]}
             start = np.array([measured[name] for name in plant.carried], float)
         try:
-            schedule = self._window.solve(self._window.problem(step, signals, start))
+            # A breach is the controller's to mend. In the anchor it would only swamp the shadow prices.
+            schedule = self._window.solve(self._window.problem(step, signals, start, keeps_breaches=False))
         except RunError:
             self._window.solver.reset()
             return None

@@ -14,6 +14,8 @@ from model.units.base import ELECTRICITY, Input, Row, State, View
 RECOVERY_EUR = 1e6
 # Price of a step that overloads a line or the grid connection, or is out of balance, where no plan avoids it.
 OVERLOAD_EUR_PER_KW = 1e3
+# Under a schedule that nothing corrects, a network can end up far beyond the breach that a plan may have.
+RUNAWAY_FACTOR = 20
 # Prices of using a margin: far above what any energy is worth, and below those of the limits themselves.
 MARGIN_EUR_PER_SIGMA_H, MARGIN_EUR_KWH = 1e5, 10
 # In typical ratings of the plant. It is finite, since bounds on the cost need a box around every variable.
@@ -95,7 +97,7 @@ class Stage:
                 self._add_row(Row(planned[str(plant.import_name)] + above - value, upper=0))
                 continue
             if state := plant.states.get(name):
-                most = 2 * max(limit.upper - limit.lower, 1) + state.max_breach
+                most = 2 * max(limit.upper - limit.lower, 1) + self._largest_breach(state)
                 price_eur = MARGIN_EUR_PER_SIGMA_H * plant.scale * plant.step_h / state.tube_sigma
                 used, is_lazy = self._add_excess(most, 0, price_eur), not state.breach_eur
             else:
@@ -135,7 +137,8 @@ class Stage:
         if row.needs_bounds and (self._diagnosing or formulation.above or formulation.below):
             return
         if row.give and (self._diagnosing or self._formulation.overloading):
-            body = body - self._add_excess(row.give, 0, self._recovery_eur / min(row.give, self._size_kw))
+            most = self.largest_shortfall if self._diagnosing else row.give
+            body = body - self._add_excess(most, 0, self._recovery_eur / min(row.give, self._size_kw))
         if not is_potentially_variable(body):
             # It holds only series, or nothing. The idle term keeps it a constraint.
             body = body + self._block.variables[1] * 0.0
@@ -185,12 +188,16 @@ class Stage:
         self.penalty_eur += price_eur * (above + below)
         return above - below
 
+    def _largest_breach(self, state: State) -> float:
+        return state.max_breach * (RUNAWAY_FACTOR if self._formulation.overloading else 1)
+
     def _add_state(self, name: str, state: State) -> Expr:
         span = state.upper - state.lower
         inside = self._add_variable(state.lower, state.upper)
         if state.breach_eur:
             price_eur = 0 if self._diagnosing else state.breach_eur
-            return inside + self._add_excess(state.max_breach, state.max_breach, price_eur)
+            most = self._largest_breach(state)
+            return inside + self._add_excess(most, most, price_eur)
         if state.discrete:
             return inside
         if self._diagnosing:

@@ -40,14 +40,19 @@ class Window:
         self._limits = settings.solver.scaled(plant.scale).model_copy(update=limit)
         self.solver = WarmSolver(Template(self.formulation), steps, self._limits, periodic=periodic)
 
-    def problem(self, step: int, signals: Series, start: Array | None = None) -> Problem:
-        """From `start`, it ends softly where it began, but with its stores nearer to half full."""
+    def problem(
+        self, step: int, signals: Series, start: Array | None = None, *, keeps_breaches: bool = True
+    ) -> Problem:
+        """From `start`, it ends softly where it began, but with its stores nearer to half full.
+
+        Without `keeps_breaches`, a network that is out of its band starts at the band's edge.
+        """
         plant, series = self.plant, as_table(self.plant.series(signals).values(), self.steps)
         if start is None:
             return Problem(step, series, None, np.empty(0), np.empty(0))
         states = len(plant.states)
         lower, upper = np.array([(s.lower, s.upper) for s in plant.states.values()]).reshape(-1, 2).T
-        start = np.concatenate([np.clip(start[:states], lower, upper), start[states:]])
+        inside = np.clip(start[:states], lower, upper)
         reach = np.array([np.inf if state.stores_energy else 0 for state in plant.states.values()])
         for name, storage in plant.storages.items():
             index = list(plant.states).index(f"{name}_{storage.state}")
@@ -55,7 +60,9 @@ class Window:
                 RETURN_SHARE * min(storage.charge_kw, storage.discharge_kw) * self.steps * plant.step_h
             )
             reach[index] = (upper - lower)[index] * moved_kwh / storage.usable_kwh
-        target = start[:states] + np.clip((lower + upper) / 2 - start[:states], -reach, reach)
+        target = inside + np.clip((lower + upper) / 2 - inside, -reach, reach)
+        is_kept = [keeps_breaches and bool(state.breach_eur) for state in plant.states.values()]
+        start = np.concatenate([np.where(is_kept, start[:states], inside), start[states:]])
         return Problem(step, series, start, target, np.zeros(states), MODERATE_WEIGHT * plant.scale)
 
     def solve(self, problem: Problem) -> Schedule:

@@ -108,7 +108,7 @@ class GridConnection(ElectricalUnit):
             yield Row(bought_kw - self.power_kw * v.importing, upper=0, lazy=True, give=self.power_kw)
             yield Row(v.export_kw + limit_kw * v.importing, upper=limit_kw, lazy=True)
         if self.peak_eur_kw:
-            yield Row(after.peak_kw - v.import_kw, lower=0)
+            yield Row(v.import_kw - after.peak_kw, upper=0, give=self.power_kw)
             yield Row(after.peak_kw - v.expected_peak_kw, lower=0)
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:

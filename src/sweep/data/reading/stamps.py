@@ -50,9 +50,9 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     """`year` is for a table that has none."""
     if table.time_form == "serial" and table.share(table.time_key, r"^\d+([.,]0+)?$") == 1:
         # Whole days, whose time may stand in another column.
-        days = pl.col(table.time_key).str.extract(r"^(\d+)").cast(pl.Int32) - EXCEL_EPOCH_DAYS
+        serial = pl.col(table.time_key).str.extract(r"^(\d+)").cast(pl.Int32) - EXCEL_EPOCH_DAYS
         table = replace(
-            table, body=table.body.with_columns(days.cast(pl.Date).cast(pl.String)), time_form="text"
+            table, body=table.body.with_columns(serial.cast(pl.Date).cast(pl.String)), time_form="text"
         )
     if table.time_form in ("epoch", "serial"):
         return _numeric_stamps(table)
