@@ -1,5 +1,10 @@
 import sys
+from pathlib import Path
+
+# `python -m` looks in the working folder first, where a user's model.py or metrics.py would be run.
+if Path(sys.path[0]).resolve() == Path.cwd() != Path(__file__).resolve().parents[1]:
+    del sys.path[0]
 
 from sweep.cli import main
 
-sys.exit(main(sys.argv[1:]))
+sys.exit(main())

@@ -41,7 +41,7 @@ exit status: 0 all runs finished, 1 some failed, 2 bad config or data, 130 inter
 """
 
 
-def main(arguments: list[str]) -> int:
+def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m sweep",
         description="Closed-loop studies of economic MPC in multi-energy systems.",
@@ -52,6 +52,11 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "--config-dir", "-cd", type=Path, help="a folder with your own grid/, plant/ and data/"
     )
+    parser.add_argument(
+        "--multirun", "-m", action="store_true", help="make N=4,24 or N=range(4,12,4) an axis"
+    )
+    parser.add_argument("--cfg", "-c", choices=["job"], help="print the config, and run nothing")
+    parser.add_argument("--resolve", action="store_true", help="with --cfg: fill in each ${...}")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has € and σ.
     options = parser.parse_intermixed_args(arguments)
@@ -60,7 +65,7 @@ def main(arguments: list[str]) -> int:
     resume = " Run the same command again to resume." if command == "run" else ""
     try:
         _interrupt_on_signals()
-        return _dispatch(command, words, options.config_dir)
+        return _dispatch(command, words, options)
     except (InputError, SweepError) as error:
         from sweep.terminal import complain
 
@@ -86,7 +91,7 @@ def _interrupt_on_signals() -> None:
     signal.signal(signal.SIGTERM, interrupt)
 
 
-def _dispatch(command: str, words: list[str], config_dir: Path | None) -> int:
+def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> int:
     if command == "fetch":
         from sweep.commands.fetch import fetch
 
@@ -96,8 +101,13 @@ def _dispatch(command: str, words: list[str], config_dir: Path | None) -> int:
 
     run_ids = [word.removeprefix("run=") for word in words if command == "plot" and word.startswith("run=")]
     request = compose_request(
-        [word for word in words if not (run_ids and word.startswith("run="))], config_dir
+        [word for word in words if not (run_ids and word.startswith("run="))],
+        options.config_dir,
+        multirun=options.multirun,
     )
+    if options.cfg:
+        print(request.as_yaml(resolve=options.resolve), end="")
+        return 0
     if command == "run":
         from sweep.commands.run import run_sweep
 

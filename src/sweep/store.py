@@ -90,7 +90,8 @@ class Store:
                 lock.acquire(timeout=0)
             except Timeout:
                 raise InputError(
-                    f"another sweep is writing to {self.out}. Wait for it, or choose another out."
+                    f"another sweep is writing to {self.out}. Wait for it, or choose another out. "
+                    f"If none is, the file system has kept an old lock: delete {lock.lock_file}."
                 ) from None
         try:
             yield

@@ -100,8 +100,9 @@ def test_a_grid_file_that_was_pasted_together():
     "text", ["a b (1), c.csv", "it's", "C:\\data\\", "${oc.env:HOME}", "Preis [€/MWh]", "12"]
 )
 def test_names_and_paths_are_taken_as_typed(text):
+    Path(text).mkdir()
     request = compose_request([f"data.price.file={text}", f"out={text}"])
-    assert request.base["data"]["price"]["file"] == request.execution.out == text
+    assert request.run_tree({})["data"]["price"]["file"] == request.execution.out == text
 
 
 def test_a_runs_identity_is_what_decides_its_result():

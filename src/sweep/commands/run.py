@@ -1,6 +1,5 @@
 """The main job: plan the sweep, compute what is missing, and present it."""
 
-import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -13,16 +12,19 @@ from metrics.study import CORE_AXES, label_text, labels_text, result_warnings
 from sweep.config.compose import Request
 from sweep.config.schema import ExecutionConfig
 from sweep.execution.connection import connected
+from sweep.execution.cores import usable_cores
 from sweep.execution.schedule import Schedule, Task
 from sweep.jobs import Outcome
 from sweep.plan import SweepPlan
 from sweep.results import collect, read_manifest, synthetic_signals, write_results
 from sweep.store import Record, Store
 from sweep.terminal import SweepProgress, duration_text, print_table, say, warn
-from sweep.tracking.client import is_server, runs_link, without_password
+from sweep.tracking.client import cure, is_server, runs_link, without_password
 from sweep.tracking.mirror import Mirror
 
 MOST_ROWS = 40
+# Where `ray job submit --working-dir` unpacks its copy.
+RAY_JOB_FOLDER = "working_dir_files"
 MOST_FAILURES = 5
 # For starting Ray and MLflow, and for the report.
 OVERHEAD_S = 20
@@ -50,6 +52,10 @@ def run_sweep(request: Request) -> int:
     started_s = time.monotonic()
     plan, store, execution = SweepPlan(request), Store(request.out), request.execution
     describe_data(plan)
+    if RAY_JOB_FOLDER in store.out.resolve().parts:
+        warn(
+            f"the results go to {store.out.resolve()}, which Ray deletes. Set out to a full path that lasts."
+        )
     if execution.dry_run:
         store.manifest()
         _print_plan(plan, Schedule(plan, store))
@@ -101,8 +107,7 @@ def describe_data(plan: SweepPlan) -> None:
 
 
 def _local_workers(plan: SweepPlan, schedule: Schedule) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(min(plan.request.execution.workers or cores, schedule.unfinished), 1)
+    return max(min(plan.request.execution.workers or usable_cores(), schedule.unfinished), 1)
 
 
 def _workload(schedule: Schedule) -> str:
@@ -210,7 +215,7 @@ def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:
         say(f"{path.stem.capitalize() + ':':9}{path}")
     config = request.execution.mlflow
     if config.enabled and not mirror.is_complete:
-        warn("MLflow lacks some of this sweep. The same command fills it in once MLflow is back.")
+        warn(f"MLflow lacks some of this sweep. {cure(config)}")
     elif config.enabled and config.uri and is_server(config.uri):
         say(without_password(f"MLflow:  {runs_link(config.uri, str(mirror.experiment_id))}", config.uri))
     elif config.enabled:

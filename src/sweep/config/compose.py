@@ -1,11 +1,11 @@
 """The command line and the YAML files, composed by Hydra into one tree."""
 
-import re
+import os
 import shutil
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import yaml
 from hydra import compose, initialize_config_dir
@@ -16,16 +16,13 @@ from omegaconf.errors import OmegaConfBaseException
 from model.settings import near_miss
 from sweep.config.schema import ExecutionConfig, RunConfig, validate
 from sweep.config.tree import Tree, flatten, with_values
+from sweep.config.words import read_word
 from sweep.errors import InputError
 from sweep.text import decode
 
 GROUPS = ("grid", "plant", "data")
 SWEEP_KEYS = ("axes", "variants", "blocks", "advice")
-# Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
-TEXT_KEYS = re.compile(
-    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|where\..+)|mlflow\.(uri|experiment)|ray\.address"
-)
-OVERRIDE = re.compile(r"(?P<sign>\+{0,2}|~)(?P<key>[\w.-]+)(?:=(?P<value>.*))?", re.DOTALL)
+MLFLOW_VARIABLES = {"uri": "MLFLOW_TRACKING_URI", "experiment": "MLFLOW_EXPERIMENT_NAME"}
 GLOBAL_HEADER = "# @package _global_\n"
 
 
@@ -34,7 +31,7 @@ class Request:
     name: str
     """The grid's name, or `baseline`."""
     base: Tree
-    """The run keys."""
+    """The run keys. A `${...}` in them is filled in for each run, since it may refer to an axis."""
     sweep: Tree
     """`axes`, `variants`, `blocks` and `advice`."""
     execution: ExecutionConfig
@@ -48,6 +45,8 @@ class Request:
     """The plants that can be chosen by name."""
     plant_overrides: Tree
     """What the grid and the command line set below `plant`. It applies to each plant file."""
+    context: Tree
+    """What else a `${...}` may refer to."""
     _plants: dict[str, Tree] = field(default_factory=dict)
 
     def run_tree(self, overrides: Tree) -> Tree:
@@ -60,7 +59,7 @@ class Request:
             tree["true_plant"] = self._plant_file(true)
         elif isinstance(true, dict) and isinstance(tree.get("plant"), dict):
             tree["true_plant"] = with_values(tree["plant"], true)
-        return tree
+        return filled_in(tree, self.context)
 
     def plant(self, name: str) -> Tree:
         return with_values(self._plant_file(name), self.plant_overrides)
@@ -68,8 +67,11 @@ class Request:
     def _plant_file(self, name: str) -> Tree:
         if name not in self._plants:
             path = _choose("plant", name, self.plant_files)
-            self._plants[name] = with_values({}, _resolved(path, self.base))
+            self._plants[name] = with_values({}, _load(path))
         return self._plants[name]
+
+    def as_yaml(self, *, resolve: bool) -> str:
+        return OmegaConf.to_yaml(filled_in(self.context, {}) if resolve else self.context)
 
     @property
     def out(self) -> Path:
@@ -81,7 +83,9 @@ def builtin_conf() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
-def compose_request(arguments: list[str], config_dir: Path | None = None) -> Request:
+def compose_request(
+    arguments: list[str], config_dir: Path | None = None, *, multirun: bool = False
+) -> Request:
     if config_dir and not config_dir.is_dir():
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
     # Hydra would prefer a built-in file to the user's of the same name, so they are laid over each other.
@@ -90,13 +94,10 @@ def compose_request(arguments: list[str], config_dir: Path | None = None) -> Req
         shutil.copy(builtin_conf() / "config.yaml", conf)
         sources = {group: _group_files(group, config_dir) for group in GROUPS}
         overrides, typed_keys, chosen = [], set(), {}
-        for argument in arguments:
-            match = OVERRIDE.fullmatch(argument)
-            if not match or (match["value"] is None and match["sign"] != "~"):
-                raise InputError(f"{argument!r} is not of the form key=value. See python -m sweep --help.")
-            key, value = match["key"], match["value"]
-            if match["sign"] == "~":
-                overrides.append(argument)
+        for word in (read_word(argument, multirun=multirun) for argument in arguments):
+            key, value = word.key, word.value
+            if word.removes:
+                overrides.append(word.override)
             elif key in GROUPS and not value.startswith("{"):
                 if key in chosen:
                     raise InputError(f"{key} is chosen twice")
@@ -104,8 +105,7 @@ def compose_request(arguments: list[str], config_dir: Path | None = None) -> Req
                 sources[key]["_chosen"] = chosen[key]
                 overrides.append(f"{'+' if key == 'grid' else ''}{key}=_chosen")
             else:
-                # The schema judges keys, so it does not matter whether one is in a file already.
-                overrides.append(f"++{key}={_quoted(value) if TEXT_KEYS.fullmatch(key) else value}")
+                overrides.append(word.override)
                 typed_keys.add(key)
         for group, files in sources.items():
             (conf / group).mkdir()
@@ -122,10 +122,11 @@ def compose_request(arguments: list[str], config_dir: Path | None = None) -> Req
     for key in tree:
         if key not in known:
             raise InputError(f"unknown key {key}. {near_miss(str(key), [*known, 'grid'])}")
-    execution = validate(
-        ExecutionConfig, {key: tree.pop(key) for key in ExecutionConfig.model_fields if key in tree}
-    )
+    context = dict(tree)
+    own = {key: tree.pop(key) for key in ExecutionConfig.model_fields if key in tree}
+    execution = validate(ExecutionConfig, _with_mlflow_variables(filled_in(own, context)))
     sweep = {key: tree.pop(key, None) for key in SWEEP_KEYS}
+    sweep["advice"] = filled_in({"advice": sweep["advice"]}, context)["advice"]
     grid_keys, plant_keys = set(flatten(loaded.get("grid", {}))), set(flatten(loaded["plant"], "plant."))
     name = chosen["grid"].stem if "grid" in chosen else "baseline"
     if "N" not in typed_keys | grid_keys:
@@ -139,18 +140,30 @@ def compose_request(arguments: list[str], config_dir: Path | None = None) -> Req
         if "plant" not in typed_keys
     }
     files = {name: path for name, path in sources["plant"].items() if name != "_chosen"}
-    return Request(name, tree, sweep, execution, typed_keys, grid_keys, plant_keys, files, plant_overrides)
+    return Request(
+        name, tree, sweep, execution, typed_keys, grid_keys, plant_keys, files, plant_overrides, context
+    )
 
 
-def _resolved(path: Path, base: Tree) -> Tree:
-    """A plant file that an axis names, with its interpolations filled in."""
+def filled_in(tree: Tree, context: Tree) -> Tree:
+    """With each `${...}` replaced by what it refers to, in the tree or else in `context`."""
+    if "${" not in repr(tree):
+        return tree
     try:
-        config = OmegaConf.create(
-            {"plant": _load(path)} | {key: x for key, x in base.items() if key != "plant"}
-        )
-        return cast(Tree, OmegaConf.to_container(config.plant, resolve=True))
+        config = OmegaConf.create(context | tree)
+        values = {key: config[key] for key in tree}
+        return {
+            k: OmegaConf.to_container(x, resolve=True) if OmegaConf.is_config(x) else x
+            for k, x in values.items()
+        }
     except OmegaConfBaseException as error:
-        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
+        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+
+
+def _with_mlflow_variables(execution: Tree) -> Tree:
+    """MLflow's own variables are the defaults of its keys."""
+    given = {key: os.environ[name] for key, name in MLFLOW_VARIABLES.items() if os.environ.get(name)}
+    return with_values({"mlflow": given}, execution)
 
 
 def _group_files(group: str, config_dir: Path | None) -> dict[str, Path]:
@@ -166,16 +179,6 @@ def _choose(group: str, value: str, files: dict[str, Path]) -> Path:
         return path
     hint = f"For a table, set data.file={value}." if path.is_file() else near_miss(path.stem, files)
     raise InputError(f"there is no {group} {value}, by name or as a YAML file. {hint}")
-
-
-def _quoted(value: str) -> str:
-    if value == "null" or re.fullmatch(r"""'.*'|".*\"""", value):
-        return value
-    # Backslashes are special only before a quote.
-    escaped = re.sub(
-        r"(\\*)('|$)", lambda match: 2 * match[1] + ("\\'" if match[2] else ""), value.replace("${", "\\${")
-    )
-    return f"'{escaped}'"
 
 
 def _yaml_text(path: Path, group: str) -> str:
@@ -205,12 +208,12 @@ def _compose(conf: Path, overrides: list[str]) -> Tree:
     try:
         with initialize_config_dir(str(conf), version_base="1.3"):
             config: DictConfig = compose("config", overrides)
-        tree: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        tree: Any = OmegaConf.to_container(config, throw_on_missing=True)
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         lines = f"{error}\n{error.__cause__ or ''}".strip().splitlines()
         if "Ambiguous value" in lines[0] or "Sweep parameters" in lines[0]:
             raise InputError(
-                f"{lines[0].replace('++', '')}. To sweep a key, write it like 'axes.N=[4,24]'."
+                f"{lines[0].replace('++', '')}. To sweep a key, write it like 'axes.N=[4,24]', or add -m."
             ) from None
         shown = " ".join(line.strip() for line in lines[:3] if "http" not in line)
         raise InputError(f"the config cannot be composed: {shown.replace('++', '')}") from None

@@ -9,7 +9,7 @@ from typing import Any
 
 from model.settings import near_miss
 from sweep.config.advice import AdviceConfig
-from sweep.config.compose import Request
+from sweep.config.compose import Request, filled_in
 from sweep.config.schema import ExecutionConfig, validate
 from sweep.config.tree import Tree, flatten, key_text
 from sweep.errors import InputError
@@ -33,7 +33,7 @@ class Grid:
 
     def __init__(self, request: Request) -> None:
         axes, variants = (
-            _axes(request.sweep["axes"], "axes"),
+            _axes(request.sweep["axes"], "axes", request),
             _variants(request.sweep["variants"], "variants"),
         )
         blocks = request.sweep["blocks"] or {"": {}}
@@ -50,7 +50,7 @@ class Grid:
                     raise InputError(
                         f"blocks.{name}: unknown key {key}. {near_miss(str(key), ['axes', 'variants'])}"
                     )
-            own_axes = _axes(block.get("axes"), f"blocks.{name}.axes")
+            own_axes = _axes(block.get("axes"), f"blocks.{name}.axes", request)
             own_variants = _variants(block.get("variants"), f"blocks.{name}.variants")
             self.blocks.append(Block(own_axes | axes, own_variants | variants))
         runs = sum(block.__len__() for block in self.blocks)
@@ -92,9 +92,12 @@ def _run_values(node: Any, where: str) -> Tree:
     return values
 
 
-def _axes(node: Any, where: str) -> dict[str, list[Any]]:
+def _axes(node: Any, where: str, request: Request) -> dict[str, list[Any]]:
     axes = {key: values for key, values in _run_values(node, where).items() if values is not None}
     for key, values in axes.items():
+        if isinstance(values, str):
+            # It may refer to another axis's list.
+            axes[key] = values = filled_in({"axis": values}, request.context)["axis"]
         if not isinstance(values, list) or not values:
             raise InputError(f"{where}.{key} must be a list with at least one value, like [{values or 1}]")
     return axes

@@ -8,7 +8,7 @@ import signal
 import site
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 
 from sweep.execution.guest import OBJECT_STORE_BYTES, membership, refusal
@@ -64,10 +64,12 @@ def connected(address: str | None, local_cpus: int) -> Iterator[None]:
             token = {"RAY_AUTH_TOKEN_PATH": str(token_file)} if token_file.exists() else {}
             cleanup.enter_context(membership(str(address), token | dict(os.environ) | private))
         cleanup.callback(ray.shutdown)
+        # Ray puts the working folder on its workers' path, where a user's model.py would hide ours.
         if address:
-            _join(address)
+            with chdir(home):
+                _join(address)
         else:
-            with _environment(private | ONE_THREAD):
+            with chdir(home), _environment(private | ONE_THREAD | _absolute_python_path()):
                 ray.init(
                     address="local",
                     num_cpus=local_cpus,
@@ -81,6 +83,14 @@ def connected(address: str | None, local_cpus: int) -> Iterator[None]:
         # Ray has put in a handler of its own, which would end the process without a word.
         signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
         yield
+
+
+def _absolute_python_path() -> dict[str, str]:
+    """The workers start in another folder, and have to find the package where the driver did."""
+    root = Path(__file__).resolve().parents[2]
+    is_installed = any(root == Path(folder) for folder in site.getsitepackages())
+    folders = [*([] if is_installed else [str(root)]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    return {"PYTHONPATH": os.pathsep.join(folders)} if folders else {}
 
 
 def _join(address: str) -> None:

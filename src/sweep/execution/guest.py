@@ -42,7 +42,17 @@ def membership(address: str, environment: dict[str, str]) -> Iterator[None]:
         f"--node-ip-address={own_ip}",
         f"--object-store-memory={OBJECT_STORE_BYTES}",
     ]
-    command = [sys.executable, "-m", __name__, "start", "--block", "--num-cpus=0", "--num-gpus=0", *options]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        __name__,
+        "start",
+        "--block",
+        "--num-cpus=0",
+        "--num-gpus=0",
+        *options,
+    ]
     with (
         tempfile.TemporaryFile("w+") as log,
         subprocess.Popen(

@@ -1,7 +1,11 @@
 """An MLflow client that contacts nothing but its own store."""
 
+import glob
 import logging
 import os
+import sqlite3
+import uuid
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -25,10 +29,34 @@ QUIET = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
 }
 TIMEOUT_S = 15
+ARTIFACTS = "mlflow-artifacts"
+VIEW_KEY = "sweep"
 
 
 def tracking_uri(config: MlflowConfig) -> str:
-    return config.uri or SQLITE + LOCAL_DATABASE.resolve().as_posix()
+    return config.uri or _sqlite_uri(LOCAL_DATABASE.resolve())
+
+
+def _sqlite_uri(database: Path) -> str:
+    """With a % or a ? in the path escaped."""
+    from sqlalchemy import URL
+
+    return URL.create("sqlite", database=database.as_posix()).render_as_string()
+
+
+def _database(uri: str) -> Path:
+    from sqlalchemy import make_url
+
+    return Path(str(make_url(uri).database)).resolve()
+
+
+def cure(config: MlflowConfig) -> str:
+    if not (uri := tracking_uri(config)).startswith(SQLITE):
+        return "The same command fills it in once MLflow is back."
+    return (
+        f"If {_database(uri)} is damaged or from an older MLflow, move it away or run `mlflow db upgrade` "
+        "on it. The same command then fills it in."
+    )
 
 
 def is_server(uri: str) -> bool:
@@ -41,7 +69,8 @@ def without_password(text: str, uri: str) -> str:
 
 
 def runs_link(server: str, experiment_id: str) -> str:
-    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    query = f"workflowType=machine_learning&viewStateShareKey={VIEW_KEY}"
+    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{query}"
 
 
 def connect(config: MlflowConfig) -> tuple["MlflowClient", str]:
@@ -56,14 +85,34 @@ def connect(config: MlflowConfig) -> tuple["MlflowClient", str]:
     if not uri.startswith(SQLITE):
         client = MlflowClient(uri)
         return client, _experiment_id(client, config.experiment, None)
-    database = Path(uri.removeprefix(SQLITE)).resolve()
+    database = _database(uri)
     database.parent.mkdir(parents=True, exist_ok=True)
+    artifacts = (database.parent / ARTIFACTS).as_uri()
     # Two sweeps must not create the tables at once.
     with FileLock(database.with_name(f".{database.name}.lock")):
+        if not database.exists():
+            # Tables that are half made could never be opened, so they get their name last.
+            partial = database.with_name(f".{database.name}.{uuid.uuid4().hex}")
+            for left in database.parent.glob(f".{glob.escape(database.name)}.{'[0-9a-f]' * 32}*"):
+                left.unlink()
+            MlflowClient(_sqlite_uri(partial)).search_experiments()
+            partial.replace(database)
         client = MlflowClient(uri)
-        return client, _experiment_id(
-            client, config.experiment, (database.parent / "mlflow-artifacts").as_uri()
-        )
+        _repoint_artifacts(database, artifacts)
+        return client, _experiment_id(client, config.experiment, artifacts)
+
+
+def _repoint_artifacts(database: Path, artifacts: str) -> None:
+    """MLflow keeps full paths, and has no call that changes them after the folder has moved."""
+    with closing(sqlite3.connect(database, timeout=TIMEOUT_S)) as connection, connection:
+        for (old,) in connection.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall():
+            if old != artifacts and old.startswith("file:") and old.endswith(f"/{ARTIFACTS}"):
+                for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+                    connection.execute(
+                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                        f"WHERE substr({column}, 1, length(:old)) = :old",
+                        {"old": old, "new": artifacts},
+                    )
 
 
 def _experiment_id(client: "MlflowClient", name: str, artifact_location: str | None) -> str:

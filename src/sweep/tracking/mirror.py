@@ -94,7 +94,10 @@ class Mirror:
             ending = self._ending
             if ending and (ending[0] == "KILLED" or not self._queue):
                 session.close(*ending)
-                self.is_complete = not self._queue
+                if error := session.artifact_error:
+                    message = f"MLflow could not store some files: {error}"
+                    self._warn(without_password(message, tracking_uri(self._config)).splitlines()[0][:400])
+                self.is_complete = not self._queue and error is None
                 return
             if self._queue:
                 run_id = self._queue[0]

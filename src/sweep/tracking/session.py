@@ -1,5 +1,6 @@
 """One connection to MLflow: a parent run for the store, and exactly one child for each of its runs."""
 
+import json
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,9 +12,10 @@ from sweep.config.schema import MlflowConfig
 from sweep.config.tree import flatten
 from sweep.results import synthetic_signals
 from sweep.store import Record, Store
-from sweep.tracking.client import connect
+from sweep.tracking.client import VIEW_KEY, connect
 
 PARENT_TAG = "mlflow.parentRunId"
+SHOWN_METRICS = ("bill_eur", "gap_corrected_pct", "switches", "solve_ms_mean", "solve_ms_max")
 PAGE_RUNS = 200
 LONGEST_VALUE = 5000
 
@@ -30,6 +32,8 @@ class Session:
         self._store = store
         self._client, self.experiment_id = connect(config)
         self._parent_id = self._find_parent(manifest)
+        self._save_view(manifest)
+        self.artifact_error: Exception | None = None
         self._children: dict[str, Child] = {}
         for run in self._search(f"tags.`{PARENT_TAG}` = '{self._parent_id}'"):
             run_id, is_open = run.data.tags.get("run_id"), run.info.status == "RUNNING"
@@ -45,12 +49,14 @@ class Session:
     def unfinished(self) -> list[str]:
         return [run_id for run_id, child in self._children.items() if child.checksum is None]
 
-    def _search(self, condition: str) -> Iterator[Any]:
-        token = None
+    def _search(self, condition: str, *, with_deleted: bool = False) -> Iterator[Any]:
+        from mlflow.entities import ViewType
+
+        token, view = None, ViewType.ALL if with_deleted else ViewType.ACTIVE_ONLY
         while True:
             order = ["attributes.start_time ASC"]
             page = self._client.search_runs(
-                [self.experiment_id], condition, max_results=PAGE_RUNS, order_by=order, page_token=token
+                [self.experiment_id], condition, view, max_results=PAGE_RUNS, order_by=order, page_token=token
             )
             yield from page
             if not (token := page.token):
@@ -61,7 +67,11 @@ class Session:
         synthetic = {signal for origins in manifest["origins"] for signal in synthetic_signals(origins)}
         tags["synthetic"] = " ".join(sorted(synthetic)) or "none"
         tags["mlflow.note.content"] = "The prices are synthetic." if "price" in synthetic else ""
-        parents = [run.info.run_id for run in self._search(f"tags.store_id = '{tags['store_id']}'")]
+        found = self._search(f"tags.store_id = '{tags['store_id']}'", with_deleted=True)
+        runs = sorted(found, key=lambda run: run.info.lifecycle_stage == "deleted")
+        parents = [run.info.run_id for run in runs]
+        if runs and runs[0].info.lifecycle_stage == "deleted":
+            self._client.restore_run(parents[0])
         if not parents:
             return str(
                 self._client.create_run(self.experiment_id, tags=tags, run_name=manifest["name"]).info.run_id
@@ -99,8 +109,11 @@ class Session:
             params = {key: value for key, value in params.items() if key not in known}
         metrics = {key: float(value) for key, value in record["metrics"].items() if value is not None}
         self._log(child.mlflow_id, metrics, params, tags)
-        if record["status"] == "ok":
-            self._client.log_artifact(child.mlflow_id, str(self._store.trajectory_path(run_id)))
+        if record["status"] == "ok" and not self._attach(
+            child.mlflow_id, self._store.trajectory_path(run_id)
+        ):
+            # Without its checksum, the next invocation mirrors it again.
+            self._log(child.mlflow_id, tags={"checksum": ""})
         self._client.set_terminated(
             child.mlflow_id, "FINISHED" if record["status"] == "ok" else "FAILED", end_ms
         )
@@ -108,8 +121,26 @@ class Session:
 
     def close(self, status: str, files: list[Path]) -> None:
         for path in files:
-            self._client.log_artifact(self._parent_id, str(path))
+            self._attach(self._parent_id, path)
         self._client.set_terminated(self._parent_id, status)
+
+    def _attach(self, mlflow_id: str, path: Path) -> bool:
+        """One file that cannot be stored must not hold up the others."""
+        try:
+            self._client.log_artifact(mlflow_id, str(path))
+        except Exception as error:  # Each kind of artifact store raises errors of its own.
+            self.artifact_error = error
+            return False
+        return True
+
+    def _save_view(self, manifest: Record) -> None:
+        """What the printed link opens: the sweep unfolded, with its axes and main results."""
+        keys = dict.fromkeys(["N", "w_term", *manifest["axes"]])
+        columns = [*(f"params.`{key}`" for key in keys), *(f"metrics.`{name}`" for name in SHOWN_METRICS)]
+        view = {"selectedColumns": columns, "runsExpanded": {self._parent_id: True}}
+        self._client.set_experiment_tag(
+            self.experiment_id, f"mlflow.sharedViewState.{VIEW_KEY}", json.dumps(view)
+        )
 
     def _log(
         self,

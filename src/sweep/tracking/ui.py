@@ -40,6 +40,7 @@ def serve(config: MlflowConfig) -> None:
     port = _free_port(config.port)
     command = [
         sys.executable,
+        "-P",
         "-m",
         "mlflow",
         "server",
@@ -61,7 +62,7 @@ def serve(config: MlflowConfig) -> None:
                 time.sleep(0.2)
             if server.poll() is None:
                 say(f"The runs are at {runs_link(f'http://{HOST}:{port}', experiment_id)}")
-                say("The + beside a sweep lists its runs, and Columns adds metrics. Ctrl-C stops the server.")
+                say("Ctrl-C stops the server.")
             server.wait()
         finally:
             stop_family(server.pid)

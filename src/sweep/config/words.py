@@ -1,0 +1,89 @@
+"""The words of a command line, put so that Hydra's grammar takes them as they were meant."""
+
+import os
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Override, Transformer
+from hydra.errors import HydraException
+
+from sweep.errors import InputError
+
+# Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
+TEXT_KEYS = re.compile(
+    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|where\..+)|mlflow\.(uri|experiment)|ray\.address"
+)
+WORD = re.compile(r"(?P<sign>\+{0,2}|~)(?P<key>[\w.-]+)(?:=(?P<value>.*))?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Word:
+    key: str
+    value: str
+    removes: bool = False
+
+    @property
+    def override(self) -> str:
+        if self.removes:
+            return f"~{self.key}" + (f"={self.value}" if self.value else "")
+        # The schema judges keys, so it does not matter whether one is in a file already.
+        return f"++{self.key}={self._grammatical_value()}"
+
+    def _grammatical_value(self) -> str:
+        if TEXT_KEYS.fullmatch(self.key):
+            # A path that exists as it was typed holds no reference.
+            may_refer = (self.key == "out" or self.key.endswith(".file")) and not os.path.exists(self.value)  # noqa: PTH110
+            return _quoted(self.value, may_refer)
+        if self.value.isascii() or _parsed(self.value):
+            return self.value
+        # The grammar knows no other letters outside quotes.
+        try:
+            return _emitted(yaml.safe_load(self.value))
+        except yaml.YAMLError:
+            return self.value
+
+
+def read_word(argument: str, *, multirun: bool) -> Word:
+    """In a multirun, and below `axes`, a list of choices or a range is an axis."""
+    match = WORD.fullmatch(argument)
+    if not match or (match["value"] is None and match["sign"] != "~"):
+        raise InputError(f"{argument!r} is not of the form key=value. See python -m sweep --help.")
+    key, value = match["key"], match["value"] or ""
+    if match["sign"] == "~" or not (multirun or key.startswith("axes.")):
+        return Word(key, value, match["sign"] == "~")
+    axis, parsed = f"axes.{key.removeprefix('axes.')}", _parsed(value)
+    if parsed and parsed.is_sweep_override():
+        if not parsed.is_discrete_sweep() or isinstance(parsed.value(), Glob):
+            raise InputError(f"{argument}: a sweep needs its values, as in 4,24 or range(4,12,4)")
+        return Word(axis, _emitted(list(parsed.sweep_iterator(Transformer.encode))))
+    if parsed is None and "," in value and not value.startswith(("[", "{")):
+        return Word(axis, _emitted(value.split(",")))
+    return Word(key, value)
+
+
+def _parsed(value: str) -> Override | None:
+    try:
+        return OverridesParser.create().parse_override(f"key={value}")
+    except HydraException:
+        return None
+
+
+def _emitted(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_emitted, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_emitted(each)}" for key, each in value.items()) + "}"
+    if value is None or isinstance(value, int | float):
+        return "null" if value is None else str(value)
+    return _quoted(str(value), may_refer=True)
+
+
+def _quoted(value: str, may_refer: bool) -> str:
+    if value == "null" or re.fullmatch(r"""'.*'|".*\"""", value):
+        return value
+    text = value if may_refer else value.replace("${", "\\${")
+    # Backslashes are special only before a quote.
+    return "'" + re.sub(r"(\\*)('|$)", lambda match: 2 * match[1] + ("\\'" if match[2] else ""), text) + "'"
