@@ -132,11 +132,14 @@ BUILDERS = {
 }
 
 
-def reference_eur(plant, signals, mip_gap, time_limit_s=None):
+def reference_eur(plant, signals, mip_gap, time_limit_s):
+    """None if the time runs out."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = Builder(plant, signals).model()
     for suffix in ("dual", "rc"):
         delattr(model, suffix)
-    results = Highs().solve(model, rel_gap=mip_gap, threads=1, time_limit=time_limit_s)
-    return results.incumbent_objective
+    lenient = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
+    results = Highs().solve(model, rel_gap=mip_gap, threads=1, time_limit=float(time_limit_s), **lenient)
+    is_solved = results.termination_condition.name == "convergenceCriteriaSatisfied"
+    return results.incumbent_objective if is_solved else None

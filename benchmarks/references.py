@@ -1,6 +1,7 @@
 """Each reference beside HiGHS's MILP solver on the same matrix, and beside oemof.solph if it is installed."""
 
 import importlib.util
+import re
 from functools import cache
 
 import cases
@@ -13,7 +14,7 @@ from model.optimisation.warm.template import Template
 from model.optimisation.window import Window
 from model.signals import length
 
-# The cold MILP is given up at this multiple of the reference's time, but not before the second number.
+# A rival is given up at this multiple of the reference's time, but not before the second number.
 PATIENCE, LEAST_PATIENCE_S = 1.5, 5
 LIMIT = "solver.reference_time_limit_s=30"
 
@@ -45,28 +46,30 @@ def other_cell(cost_eur, seconds, own_eur, config):
     return f"{seconds:.2f}", abs(cost_eur - own_eur) <= config.solver.mip_gap * scale_eur
 
 
-def solph_cell(config, data, own_eur):
+def solph_cell(config, data, own_eur, limit_s):
     if not importlib.util.find_spec("oemof"):
         return "", True
     import oemof_plant
 
     if oemof_plant.unsupported(config.model_plant()):
         return "", True
-    arguments = config.model_plant(), data.signals, config.solver.mip_gap
+    arguments = config.model_plant(), data.signals, config.solver.mip_gap, limit_s
     return other_cell(*common.timed(oemof_plant.reference_eur, *arguments), own_eur, config)
 
 
-def main(_):
+def main(options):
     usual = {"campus": (cases.CAMPUS, None), "campus, one day": ([*cases.CAMPUS, *cases.ONE_DAY], None)}
     general = {name: (words, None) for name, words in cases.general_plants().items()}
     common.print_header("reference", "cost €", "proved gap", "s", "/ usual campus", "cold MILP s", "solph s")
     agree = True
     for name, (words, usual_words) in (usual | general | cases.hard_cases()).items():
+        if not re.search(options.only, name):
+            continue
         config, data, columns, seconds = own(*words)
         cost_eur = columns["stage_cost_eur"].sum()
         limit_s = max(PATIENCE * seconds, LEAST_PATIENCE_S)
         cold, cold_agrees = other_cell(*common.timed(cold_milp_eur, config, data, limit_s), cost_eur, config)
-        solph, solph_agrees = solph_cell(config, data, cost_eur)
+        solph, solph_agrees = solph_cell(config, data, cost_eur, limit_s)
         ratio = "" if usual_words is None else f"{seconds / own(*usual_words)[3]:.1f}"
         gap = f"{columns['mip_gap'][0]:.0e}"
         common.print_row(name, f"{cost_eur:,.2f}", gap, f"{seconds:.2f}", ratio, cold, solph)
@@ -75,6 +78,8 @@ def main(_):
     print()
     common.print_header("closed loop", "mean ms", "slowest ms", "steps timed out", "mean / usual campus")
     for name, (words, usual_words) in cases.hard_loops().items():
+        if not re.search(options.only, name):
+            continue
         hard, easy = (steps.warm_loop(*common.one_run(*each)).trajectory for each in (words, usual_words))
         times_ms = hard["solve_ms"]
         ratio = f"{times_ms.mean() / easy['solve_ms'].mean():.1f}"

@@ -100,7 +100,7 @@ def test_a_grid_file_that_was_pasted_together():
     "text", ["a b (1), c.csv", "it's", "C:\\data\\", "${oc.env:HOME}", "Preis [€/MWh]", "12"]
 )
 def test_names_and_paths_are_taken_as_typed(text):
-    Path(text).mkdir()
+    Path(text).mkdir(parents=True)
     request = compose_request([f"data.price.file={text}", f"out={text}"])
     assert request.run_tree({})["data"]["price"]["file"] == request.execution.out == text
 

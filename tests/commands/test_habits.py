@@ -37,17 +37,16 @@ def test_a_key_that_is_tied_to_an_axis_follows_it(grid):
 def test_a_tie_in_a_plant_file_and_to_a_key_that_only_an_axis_sets():
     text = (Path(__file__).parents[2] / "conf/plant/home.yaml").read_text()
     Path("mine.yaml").write_text(text.replace("discharge_kw: 4", "discharge_kw: ${.charge_kw}"))
-    words = [
-        "axes.plant=[mine.yaml]",
-        "axes.plant.battery.charge_kw=[2,3]",
-        "axes.co2_eur_t=[7]",
-        "w_term=${co2_eur_t}",
-    ]
-    sweep = plan(*SHORT, "N=4", *words)
+    Path("grid.yaml").write_text(
+        "axes: {plant: [mine.yaml], plant.battery.charge_kw: [2, 3], co2_eur_t: [7]}"
+    )
+    sweep = plan(*SHORT, "N=4", "+grid=grid.yaml", "w_term=${co2_eur_t}")
     configs = [sweep.config(run.overrides) for run in sweep.runs]
     assert [(c.plant["battery"].discharge_kw, c.w_term) for c in configs] == [(2, 7), (3, 7)]
     with pytest.raises(InputError, match=r"w_term: .*'nothing' not found"):
         plan("w_term=${nothing}")
+    with pytest.raises(InputError, match="Put both axes into a grid file"):
+        plan("axes.plant=[home]", "axes.plant.battery.charge_kw=[2,3]")
 
 
 def test_out_and_files_may_refer(monkeypatch):

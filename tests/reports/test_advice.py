@@ -31,7 +31,7 @@ def test_the_weeks_are_apart_and_each_kind_covers_the_year():
 
 def runs(rows, **common):
     defaults = {"status": "ok", "run_days": 7.3, "ref_bill_eur": 100.0, "unserved_kwh": 0.0}
-    defaults |= {"band_breach_k_h": 0.0, "limit_violation_steps": 0}
+    defaults |= {"band_breach_k_h": 0.0, "ref_band_breach_k_h": 0.0, "limit_violation_steps": 0}
     return pl.DataFrame([defaults | common | row for row in rows])
 
 

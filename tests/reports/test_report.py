@@ -52,7 +52,7 @@ def test_any_axis_gets_a_figure_and_failures_their_cause():
     page, figures = report(
         "N=4", "axes.data.load.scale=[1,1.1,5]", "forecast.kind=noisy", "axes.forecast.seed=[0,1]"
     )
-    assert figures == {"axis_data_load_scale", "references", *ALWAYS}
+    assert figures == {"axis_data_load_scale", "references", "forecast_errors", *ALWAYS}
     assert page.count("pcc cannot serve the load") == 2
 
 
@@ -73,7 +73,9 @@ def test_a_reference_outside_the_band_gives_no_advice_and_no_verdict():
 
 
 def test_the_campus_with_a_reference_outside_the_band_gets_no_verdict():
-    page, _ = report("N=4", "data.heat.constant=9500")
+    rows = (f"2019-09-22T{hour:02}:00+02:00,{22_000 if hour == 1 else 2000}" for hour in range(24))
+    Path("spike.csv").write_text("\n".join(["start,heat_kw", *rows]))
+    page, _ = report("N=4", "data.heat.file=spike.csv")
     assert "even the reference leaves the band" in page
     assert page.count(">not covered<") == len(CLAIMS)
 

@@ -209,6 +209,11 @@ def _compose(conf: Path, overrides: list[str]) -> Tree:
         with initialize_config_dir(str(conf), version_base="1.3"):
             config: DictConfig = compose("config", overrides)
         tree: Any = OmegaConf.to_container(config, throw_on_missing=True)
+    except TypeError as error:
+        raise InputError(
+            f"a key is set below one that holds a list ({error}). "
+            "Put both axes into a grid file, the longer with dots, as in `plant.battery.power_kw: [1, 2]`."
+        ) from None
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         lines = f"{error}\n{error.__cause__ or ''}".strip().splitlines()
         if "Ambiguous value" in lines[0] or "Sweep parameters" in lines[0]:

@@ -99,4 +99,4 @@ def _join(address: str) -> None:
     try:
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        raise refusal(address, str(error)) from None
+        raise refusal(address, ". ".join(map(str, filter(None, (error, error.__cause__))))) from None

@@ -37,6 +37,7 @@ class Programme:
     counted: list[np.ndarray]
     """Runs of binaries whose running sums are branched on too."""
     cost_scale: float
+    tries_lean: bool = True
 
 
 @dataclass(slots=True)
@@ -65,7 +66,8 @@ def solve_milp(
         "factor_pivot_threshold": 0.5,
     }
     retries, deadline_s = 0, time.monotonic() + time_limit_s
-    for options in [LEAN | {"mip_max_nodes": 1 + len(v.cost) // COLUMNS_A_LEAN_NODE}, *FULL]:
+    lean = LEAN | {"mip_max_nodes": 1 + len(v.cost) // COLUMNS_A_LEAN_NODE}
+    for options in [lean, *FULL] if programme.tries_lean else FULL:
         limits["time_limit"] = max(deadline_s - time.monotonic(), 1e-9)
         highs = load(v, limits | options, programme.integers)
         for columns in programme.counted:

@@ -19,6 +19,7 @@ SEARCH_NODES = 60
 # On a horizon with more columns than this, the search ends once so many nodes have not halved the gap.
 LARGE_COLUMNS, PATIENT_NODES = 2000, 8
 MILP_ROUNDS = 3
+PRESOLVED_COLUMNS = 5000
 
 
 def make_integer(relaxation: Relaxation, root: Solution, last_plan: Array | None, best: Best) -> None:
@@ -90,9 +91,11 @@ def _branch(relaxation: Relaxation, relaxed: Array, best: Best) -> None:
 
 def _call_milp_solver(relaxation: Relaxation, trouble: Trouble, best: Best) -> None:
     horizon = best.horizon
-    programme = Programme(
-        best.v, horizon.binaries, [*horizon.counted, *trouble.runs], horizon.template.cost_scale
-    )
+    counted, cost_scale = [*horizon.counted, *trouble.runs], horizon.template.cost_scale
+    programme = Programme(best.v, horizon.binaries, counted, cost_scale)
+    if not horizon.template.formulation.plant.commitments and horizon.shape[1] <= PRESOLVED_COLUMNS:
+        # With only stores to switch, presolve takes most of a short horizon away.
+        programme.counted, programme.tries_lean = [], False
     watch = best.show if horizon.shape[1] > LARGE_COLUMNS else None
     solution = solve_milp(programme, best.x, 0.9 * best.allowed_gap_eur, best.seconds_left, watch)
     if solution is None:
