@@ -25,7 +25,9 @@ def examples(name, language):
 
 
 def test_the_list_of_keys_is_current():
-    assert page("keys.md") == runpy.run_path(ROOT / "docs/make_reference.py")["page"](), "run `make docs`"
+    assert page("keys.md") == runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"](), (
+        "run `make docs`"
+    )
 
 
 @pytest.mark.parametrize(

@@ -134,10 +134,10 @@ class Session:
         return True
 
     def _save_view(self, manifest: Record) -> None:
-        """What the printed link opens: the sweep unfolded, with its axes and main results."""
+        """The columns that the printed link shows: the sweep's axes and main results."""
         keys = dict.fromkeys(["N", "w_term", *manifest["axes"]])
         columns = [*(f"params.`{key}`" for key in keys), *(f"metrics.`{name}`" for name in SHOWN_METRICS)]
-        view = {"selectedColumns": columns, "runsExpanded": {self._parent_id: True}}
+        view = {"selectedColumns": columns}
         self._client.set_experiment_tag(
             self.experiment_id, f"mlflow.sharedViewState.{VIEW_KEY}", json.dumps(view)
         )

@@ -62,7 +62,7 @@ def serve(config: MlflowConfig) -> None:
                 time.sleep(0.2)
             if server.poll() is None:
                 say(f"The runs are at {runs_link(f'http://{HOST}:{port}', experiment_id)}")
-                say("Ctrl-C stops the server.")
+                say("The + beside a sweep lists its runs. Ctrl-C stops the server.")
             server.wait()
         finally:
             stop_family(server.pid)
