@@ -13,12 +13,7 @@ from model.units.varying import Named
 
 def _reacting(plant: Plant) -> frozenset[str]:
     """The units that the simulator moves after an error, and those whose rating can be wrong."""
-    closing = {
-        name
-        for carrier in plant.unbacked
-        for name in plant.carriers[carrier]
-        if len(plant.unit_flows[name]) == 1
-    }
+    closing = {name for names in plant.closing_units.values() for name in names}
     rated = {name for name, unit in plant.units.items() if isinstance(getattr(unit, "power_kw", None), Named)}
     return frozenset({plant.grid_name, *closing, *rated})
 

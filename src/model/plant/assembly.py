@@ -88,6 +88,11 @@ class Plant:
         self.balanced = [carrier for carrier in self.carriers if carrier not in self.holders]
         self.unbacked = [carrier for carrier in self.balanced if not (self.grid and carrier == ELECTRICITY)]
         """The carriers that neither the grid nor a thermal mass can balance."""
+        self.closing_units = {
+            carrier: [name for name in self.carriers[carrier] if len(self.unit_flows[name]) == 1]
+            for carrier in self.unbacked
+        }
+        """For each of those, the units that can take up its imbalance, since they touch no other."""
         checks.check_plant(self)
         self.billed, self._notional, self._emitting = probe.billed, probe.notional, probe.emitting
 

@@ -27,10 +27,6 @@ class Simulator:
             n: unit for n, unit in plant.units.items() if type(unit).saturate is not Unit.saturate
         }
         self._soft_states = {name: state for name, state in plant.states.items() if state.breach_eur}
-        self._closed_by_units = {
-            carrier: [name for name in plant.carriers[carrier] if len(plant.unit_flows[name]) == 1]
-            for carrier in plant.unbacked
-        }
 
     def step(
         self, step: int, before: Mapping[str, float], command: Mapping[str, float]
@@ -56,7 +52,7 @@ class Simulator:
     def _close_balances(self, values: Values) -> float:
         """Returns the power that is not served. A held carrier needs nothing, since its state moves."""
         plant, unserved_kw = self._plant, 0.0
-        for carrier, names in self._closed_by_units.items():
+        for carrier, names in plant.closing_units.items():
             movable = partial(offers, plant, names, carrier, values, lambda *_: 0.0)
             surplus_kw = rebalance(plant, carrier, values, movable)
             values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
