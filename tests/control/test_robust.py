@@ -6,14 +6,14 @@ from scipy.optimize import linprog
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
 from model.control.anchor import Anchor
-from model.control.robust import worst_cvar
+from model.control.robust import uncorrected, worst_cvar
 from model.control.stochastic import StochasticMpc
 from model.forecasts.errors import PastErrors
 from model.forecasts.settings import ForecastSettings
 from model.forecasts.simple import Issue, IssuedForecast, NoisyForecast
 from model.optimisation.planner import Planner
 from model.plant.billing import Billing
-from model.plant.response import responses
+from model.plant.response import pulls, responses
 from model.plant.simulator import Simulator
 from model.settings import SolverSettings
 from random_plants import random_case
@@ -137,6 +137,47 @@ def test_a_margin_covers_the_errors_on_each_kind_of_limit(units, limit, margin, 
     assert robust[f"margin_upper_{limit}"].to_numpy() == pytest.approx(margin, rel=1e-3)
     assert excess(nominal).max() > 0.9 * margin
     assert excess(robust).max() < 1e-3 * margin
+
+
+def test_the_pulls_are_the_plants_physics():
+    units = {"net": NETWORK | {"loss_kw_per_k": 0}, "heater": HEATER, "pcc": GRID}
+    plant = Plant(units | {"cooler": {"type": "sink", "carrier": "heat", "power_kw": 200}}, step_minutes=30)
+    found = pulls(plant, {"use_kw": 1000, "ground_c": 10, "price_eur_mwh": 50})
+    assert list(found) == ["net_temp_c"]
+    assert found["net_temp_c"] == pytest.approx([(3000 - 1000) / 2000, (1000 + 200) / 2000])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_errors_add_up_but_for_what_the_loop_takes_back(seed):
+    random = np.random.default_rng(seed)
+    margins, headroom = np.cumsum(random.uniform(0, 1, 6)), random.choice([0, 0.3, 2], 9)
+    expected = [
+        max(margins[n] - headroom[last + 1 - n : last + 1].sum() for n in range(min(last + 2, 6)))
+        for last in range(9)
+    ]
+    assert margins[0] + uncorrected(margins, headroom) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("usual_kw", "spell_kw", "side"), [(1000, 3000, -1), (1000, 0, 1)])
+def test_room_is_kept_for_hours_in_which_the_loop_cannot_correct(usual_kw, spell_kw, side):
+    """For six hours a day the heater is at full load, or off. An error of 100 kW lasts all day."""
+    plant = Plant({"net": NETWORK | {"loss_kw_per_k": 0}, "heater": HEATER, "pcc": GRID}, step_minutes=60)
+    hour = np.arange(7 * 24) % 24
+    expected = np.where((hour >= 12) & (hour < 18), spell_kw, usual_kw).astype(float)
+    truth = {
+        # The price drives the network to that side of its band.
+        "price_eur_mwh": 100 + side * 3.0 * hour,
+        "ground_c": np.full(len(hour), 10.0),
+        "use_kw": expected + np.repeat([100, -100] * 4, 24)[: len(hour)],
+    }
+    forecast = IssuedForecast(truth, {"use_kw": [Issue(0, 0, expected)]}, 24, measured_now=False)
+    reference, beyond_k = solve_reference(plant, truth), []
+    for robust in ({"margin_k": 0.1}, {"risk": 0.05}):
+        settings = ControlSettings(N=12, w_term=0, robust=robust)
+        run = run_closed_loop(plant, truth, reference, settings, 144, forecast=forecast)[48:]
+        beyond_k.append((side * (run["end_net_temp_c"] - 92.5)).max() - 2.5)
+    assert beyond_k[0] > 0.3
+    assert beyond_k[1] < 1e-4
 
 
 def test_with_a_margin_errors_do_not_ratchet_up_the_peak():

@@ -36,7 +36,7 @@ class EconomicMpc:
         errors: PastErrors | None = None,
     ) -> None:
         self._plant, self._forecast, self._settings, self._billing = plant, forecast, settings, billing
-        self._errors, self._margins = errors, Margins(plant, settings.robust, errors)
+        self._errors, self._margins = errors, Margins(plant, settings, errors)
         self._planner = warm_planner(
             self.formulation(), settings.plan_steps(plant.day_steps), settings.solver
         )
@@ -80,7 +80,7 @@ class EconomicMpc:
             # The peak that a plan ends with is also paid for the rest of its month.
             end_prices[peak] = plant.grid.peak_eur_kw_h * self._billing.hours_left[step + steps - 1]
         common = [anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked]
-        common += [np.full(steps, margin) for margin in self._margins.at(step)]
+        common += self._margins.along(step, signals)
         table, count = as_table(self._series(step, signals, common), steps), len(self._copies.prefixes)
         start, target, end_prices = map(self._copies.repeated, (start, anchor.states[end], end_prices))
         return Problem(step, table, start, target, end_prices / count, weight / count)

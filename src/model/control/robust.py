@@ -2,15 +2,16 @@
 
 import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from model.errors import RunError
 from model.forecasts.errors import PastErrors
 from model.plant.assembly import Plant
-from model.plant.response import limits, responses
-from model.settings import RobustSettings
-from model.signals import Array
+from model.plant.response import limits, pulls, responses
+from model.settings import ControlSettings
+from model.signals import Array, Series
 
 MOST_ISSUES_A_DAY = 96
 FOLDS = 4
@@ -37,61 +38,120 @@ def worst_cvar(errors: Array, coefficients: Array, risk: float, radius: float | 
     return cvar(losses, risk) + max(0, *missed)
 
 
-class Margins:
-    """They are renewed each day, and are the same for every step of a plan, since the loop plans again."""
+def uncorrected(margins: Array, headroom: Array) -> Array:
+    """For each step of a plan, by how much more than `margins[0]` errors can have added up.
 
-    def __init__(self, plant: Plant, settings: RobustSettings, errors: PastErrors | None) -> None:
-        self._plant, self._settings, self._errors = plant, settings, errors if settings.risk else None
-        self._limits = limits(plant)
-        self._by_hand = {name: settings.margin_k for name, state in plant.states.items() if state.breach_eur}
+    `margins[n]` is the margin for the errors of n more steps than the loop needs to react. In each of
+    those, the loop takes back that step's `headroom`.
+    """
+    sums, steps, more = np.append(0, np.cumsum(headroom)), len(headroom), np.arange(len(margins))
+    firsts = np.arange(1, steps + 1)[:, None] - more
+    taken_back = np.where(firsts >= 0, sums[1:, None] - sums[np.maximum(firsts, 0)], np.inf)
+    return np.asarray((margins - taken_back).max(axis=1) - margins[0])
+
+
+@dataclass
+class Buildup:
+    """What decides how far errors add up in one temperature or level. Rows are its lower and upper side."""
+
+    margins: Array
+    """For the errors of ever more steps, if none of them were corrected."""
+    pull: Array
+    """Away from that side in a step, under the usual signals and with all units helping."""
+    slopes: Array
+    """What one more of each signal adds to that."""
+
+
+class Margins:
+    """They are learned each day. Where the plant will be at the end of its means, they grow along a plan."""
+
+    def __init__(self, plant: Plant, settings: ControlSettings, errors: PastErrors | None) -> None:
+        self._plant, self._settings = plant, settings.robust
+        self._errors, self._limits = errors if settings.robust.risk else None, limits(plant)
+        self._by_hand = {name: self._settings.margin_k for name, s in plant.states.items() if s.breach_eur}
         moved = {}
         if self._errors:
             usual, changes = (dict.fromkeys(self._errors.names, value) for value in (1.0, PROBING_CHANGE))
             moved = {name: row.any() for name, row in responses(plant, usual, changes).items()}
         self.names = tuple(name for name in self._limits if moved.get(name) or self._by_hand.get(name))
+        self._steps = settings.plan_steps(plant.day_steps)
+        self._reaction_steps = self._settings.reaction_steps(plant.day_steps)
+        self._leads = max(min(self._steps, plant.day_steps // 2), self._reaction_steps)
         # A stride that divides the day would always meet the same minutes of the hour.
         least = math.ceil(plant.day_steps / MOST_ISSUES_A_DAY)
         self._stride = next(n for n in itertools.count(least) if math.gcd(n, plant.day_steps) == 1)
         self._day: int | None = None
+        self._usual: dict[str, float] = {}
+        self._least: dict[str, Array] = {}
+        self._buildups: dict[str, Buildup] = {}
         self.by_column: dict[str, float] = {}
-        """The margins in use, as the trajectory names them."""
+        """The margins on the step at hand, as the trajectory names them."""
 
-    def at(self, step: int) -> list[float]:
-        """For each of `names`, the margin at its lower and at its upper limit."""
+    def along(self, step: int, expected: Series) -> list[Array]:
+        """For each of `names`, the margins at its lower and at its upper limit in each step of a plan."""
         if self.names and self._day != step // self._plant.day_steps:
-            learned = self._learned(step)
-            self._day, self.by_column = step // self._plant.day_steps, {}
-            for name in self.names:
-                limit, by_hand = self._limits[name], self._by_hand.get(name, 0.0)
-                pair = [by_hand + margin for margin in learned.get(name, (0, 0))]
-                if sum(pair) >= limit.upper - limit.lower:
-                    raise RunError(
-                        f"the margins on {name}, {pair[0]:.4g} and {pair[1]:.4g}, would close its range of "
-                        f"{limit.upper - limit.lower:g}. Raise robust.risk, or lower robust.radius, "
-                        "robust.reaction_h or robust.margin_k",
-                        step,
-                    )
-                self.by_column |= {f"margin_lower_{name}": pair[0], f"margin_upper_{name}": pair[1]}
-        return list(self.by_column.values())
+            self._renew(step)
+        return [
+            side for name in self.names for side in self._least[name][:, None] + self._more(name, expected)
+        ]
 
-    def _learned(self, step: int) -> dict[str, list[float]]:
+    def _room(self, name: str) -> float:
+        return self._limits[name].upper - self._limits[name].lower - float(self._least[name].sum())
+
+    def _more(self, name: str, expected: Series) -> Array:
+        more = np.zeros((2, self._steps))
+        if (buildup := self._buildups.get(name)) is None:
+            return more
+        departures = np.array([expected[signal] - usual for signal, usual in self._usual.items()])
+        headroom = np.maximum(buildup.pull[:, None] + buildup.slopes @ departures, 0)
+        # The loop has no time to react to the errors of the first steps, which the least margin covers.
+        first = self._reaction_steps
+        for side, margins, own in zip(more, buildup.margins, headroom, strict=True):
+            side[first:] = uncorrected(margins, own[first:])
+        return np.asarray(more / np.maximum(more.sum(axis=0) / self._room(name), 1))
+
+    def _renew(self, step: int) -> None:
+        learned = self._learn(step)
+        self._day, self.by_column = step // self._plant.day_steps, {}
+        for name in self.names:
+            lower, upper = self._least[name] = self._by_hand.get(name, 0.0) + learned.get(name, np.zeros(2))
+            if self._room(name) <= 0:
+                raise RunError(
+                    f"the margins on {name}, {lower:.4g} and {upper:.4g}, would close its range of "
+                    f"{self._limits[name].upper - self._limits[name].lower:g}. Raise robust.risk, or lower "
+                    "robust.radius, robust.reaction_h or robust.margin_k",
+                    step,
+                )
+            self.by_column |= {f"margin_lower_{name}": lower, f"margin_upper_{name}": upper}
+
+    def _learn(self, step: int) -> dict[str, Array]:
+        """Gives the least margins, and keeps what makes them grow."""
         if self._errors is None or (risk := self._settings.risk) is None:
             return {}
-        leads, names = self._settings.reaction_steps(self._plant.day_steps), self._errors.names
-        truth, errors = self._errors.before_today(step, leads, self._stride)
+        plant, names, radius = self._plant, self._errors.names, self._settings.radius
+        truth, errors = self._errors.before_today(step, self._leads, self._stride)
         if len(errors) < FOLDS:
             return {}
         spreads = errors.std(axis=0)
-        usual = dict(zip(names, truth.mean(axis=(0, 1)).tolist(), strict=True))
+        usual = self._usual = dict(zip(names, truth.mean(axis=(0, 1)).tolist(), strict=True))
         changes = dict(zip(names, spreads.max(axis=0).tolist(), strict=True))
         spreads = np.where(spreads > 0, spreads, 1e-12)
         samples, learned = (errors / spreads).reshape(len(errors), -1), {}
-        for name, response in responses(self._plant, usual, changes).items():
+
+        def margins(response: Array, leads: int) -> Array:
+            coefficients = (response * spreads[:leads]).ravel()
+            own = samples[:, : len(coefficients)]
+            return np.maximum([worst_cvar(own, sign * coefficients, risk, radius) for sign in (-1, 1)], 0)
+
+        usual_pulls = pulls(plant, usual)
+        changed_pulls = [pulls(plant, usual | {name: usual[name] + changes[name]}) for name in names]
+        self._buildups = {}
+        for name, response in responses(plant, usual, changes).items():
             # A flow is planned anew at each step, so only the error of the step at hand counts.
-            counts = np.arange(leads) < (leads if self._limits[name].adds_up else 1)
-            coefficients = (np.outer(counts, response) * spreads).ravel()
-            sides = (
-                worst_cvar(samples, sign * coefficients, risk, self._settings.radius) for sign in (-1, 1)
-            )
-            learned[name] = [max(margin, 0) for margin in sides]
+            learned[name] = margins(response, self._reaction_steps if self._limits[name].adds_up else 1)
+            if response.any() and (pull := usual_pulls.get(name)) is not None:
+                shifts = np.array([changed.get(name, pull) - pull for changed in changed_pulls])
+                by_lead = [margins(response, n) for n in range(self._reaction_steps, self._leads + 1)]
+                slopes = shifts.T / [changes[signal] or 1 for signal in names]
+                self._buildups[name] = Buildup(np.array(by_lead).T, pull, slopes)
         return learned

@@ -1,11 +1,11 @@
-"""How far each limited quantity lands from its plan when a signal is off, and no controller steps in."""
+"""How far each limited quantity lands from its plan when a signal is off, and how fast it can be moved."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from model.plant.assembly import Plant
-from model.plant.probe import prefixed
+from model.plant.probe import load_points, prefixed
 from model.plant.start import at_rest
 from model.signals import Array
 from model.units.base import ELECTRICITY, View
@@ -32,13 +32,22 @@ def limits(plant: Plant) -> dict[str, Limit]:
     return found
 
 
-def _landing(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
-    """After one step with all that feeds at full load, where an error in a yield counts most."""
+def _resting(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
     series = plant.series({name: np.array([value]) for name, value in signals.items()})
-    values = at_rest(plant) | dict.fromkeys(plant.inputs, 0.0) | {n: float(x[0]) for n, x in series.items()}
+    return at_rest(plant) | dict.fromkeys(plant.inputs, 0.0) | {n: float(x[0]) for n, x in series.items()}
+
+
+def _at_full_load(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
+    """Where all lands with all that feeds at full load. There an error in a yield counts most."""
+    values = _resting(plant, signals)
     for name, unit in plant.units.items():
         if {"feeds"} in plant.unit_flows[name].values():
             values |= prefixed(name, unit.settled(View(name, values), 1.0))
+    return _landing(plant, values)
+
+
+def _landing(plant: Plant, values: dict[str, float]) -> dict[str, float]:
+    """Each limited quantity after one step."""
     landing, flows_kw = plant.next_states(values), plant.flows_kw(values)
     for carrier in plant.unbacked:
         # As in the simulator, the first store takes the imbalance.
@@ -55,12 +64,30 @@ def _landing(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
 
 def responses(plant: Plant, usual: dict[str, float], changes: dict[str, float]) -> dict[str, Array]:
     """For each limit, what one more of each signal adds in a step. It is measured over `changes`."""
-    base, names = _landing(plant, usual), limits(plant)
+    base, names = _at_full_load(plant, usual), limits(plant)
     table = np.zeros((len(names), len(usual)))
     for column, (signal, change) in enumerate(changes.items()):
         if change:
-            moved = _landing(plant, usual | {signal: usual[signal] + change})
+            moved = _at_full_load(plant, usual | {signal: usual[signal] + change})
             for row, name in enumerate(names):
                 if abs(shift := moved[name] - base[name]) > NEGLIGIBLE_SHARE * abs(base[name]):
                     table[row, column] = shift / change
     return dict(zip(names, table, strict=True))
+
+
+def pulls(plant: Plant, signals: dict[str, float]) -> dict[str, Array]:
+    """For each temperature or level that the units can move: its largest rise and fall in one step."""
+    values, names = _resting(plant, signals), [name for name, x in limits(plant).items() if x.adds_up]
+
+    def landing(point: dict[str, float]) -> Array:
+        return np.array(list(map(_landing(plant, point).get, names)))
+
+    resting = landing(values)
+    highest, lowest = np.zeros((2, len(names)))
+    for name, unit in plant.units.items():
+        if effects := [landing(point) - resting for point in load_points(name, unit, values)]:
+            highest, lowest = highest + np.max(effects, axis=0), lowest + np.min(effects, axis=0)
+    drift = resting - [values[name] for name in names]
+    is_moved = highest - lowest > NEGLIGIBLE_SHARE * np.abs(resting)
+    pairs = np.column_stack([drift + highest, -drift - lowest])
+    return {name: pair for name, pair, moves in zip(names, pairs, is_moved, strict=True) if moves}
