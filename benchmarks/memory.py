@@ -1,10 +1,14 @@
 """The memory of a real actor from run to run at N=864, and the cost of a step in a short and a long run."""
 
+import pickle
+
 import psutil
 
 import common
+from sweep.config.schema import RayConfig
 from sweep.execution.connection import connected
 from sweep.jobs import ReferenceJob, RunJob
+from sweep.own_code import OwnCode
 
 WEIGHTS = (0, 1e3, 1e15) * 3
 LONG_DAYS, SHORT_DAYS = 30, 3
@@ -13,7 +17,7 @@ LONG_DAYS, SHORT_DAYS = 30, 3
 def main():
     overrides = common.parser(__doc__).parse_args().overrides
     common.print_machine()
-    with connected(None, 1):
+    with connected(RayConfig(), 1):
         import ray
 
         from sweep.execution.worker import actor_class
@@ -24,7 +28,7 @@ def main():
             return ray.get(actor.__ray_call__.remote(lambda _: function()))
 
         def execute(job):
-            outcome = ray.get(actor.execute.remote(job))
+            outcome = ray.get(actor.execute.remote(OwnCode(), pickle.dumps(job)))
             if outcome.error:
                 raise RuntimeError(outcome.error)
             return outcome

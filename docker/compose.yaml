@@ -12,7 +12,7 @@ x-image: &image
 x-ray: &ray
   <<: *image
   shm_size: 512m
-  environment:
+  environment: &token
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a random secret}
 
 services:
@@ -38,9 +38,12 @@ services:
     <<: *ray
     entrypoint: [entrypoint.sh, sweep]
     command: [+grid=quick]
+    environment:
+      <<: *token
+      SWEEP_MLFLOW_LINK: http://127.0.0.1:5000
     depends_on: [head, worker, mlflow]
     volumes:
-      - results:/study/results
+      - ${RESULTS:-results}:/study/results
       - ${INPUT_DIR:-../conf}:/study/input:ro
 
 volumes:

@@ -1,33 +1,20 @@
-# A KubeRay example. It needs the image in a registry that the cluster reaches, a volume claim, and a secret:
+# An example for KubeRay 1.6 or later. It needs the image in a registry that the cluster reaches, a volume
+# claim, and a secret:
 #   kubectl create secret generic sweep-ray --from-literal=auth_token="$(openssl rand -hex 32)"
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: sweep
 spec:
-  entrypoint: python -m sweep +grid=full ray.address=auto out=/study/results/full
+  entrypoint: >-
+    python -m sweep +grid=full ray.address=auto
+    out=/study/results/full mlflow.uri=sqlite:////study/results/mlflow.db
   shutdownAfterJobFinishes: true
-  submitterPodTemplate:
-    spec:
-      restartPolicy: Never
-      containers:
-        - name: submitter
-          image: &image sweep:latest
-          env: &env
-            - name: RAY_AUTH_MODE
-              value: token
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef: {name: sweep-ray, key: auth_token}
-            - name: RAY_USAGE_STATS_ENABLED
-              value: "0"
-            - name: RAY_USAGE_STATS_REPORT_URL
-              value: http://127.0.0.1:9
   rayClusterSpec:
     rayVersion: "2.61.0"
+    # The operator hands this token to every pod, and sends it itself.
+    authOptions: {mode: token, secretName: sweep-ray}
     enableInTreeAutoscaling: true
-    autoscalerOptions:
-      env: *env
     headGroupSpec:
       rayStartParams: {num-cpus: "0"}
       template:
@@ -35,8 +22,8 @@ spec:
           securityContext: {runAsNonRoot: true, fsGroup: 1000}
           containers:
             - name: head
-              image: *image
-              env: *env
+              # It holds the settings that keep Ray from metadata services and from sending statistics.
+              image: &image sweep:latest
               resources:
                 limits: {cpu: "2", memory: 4Gi}
               volumeMounts:
@@ -55,6 +42,8 @@ spec:
             containers:
               - name: worker
                 image: *image
-                env: *env
+                env:
+                  - {name: OPENBLAS_NUM_THREADS, value: "1"}
+                  - {name: POLARS_MAX_THREADS, value: "1"}
                 resources:
                   limits: {cpu: "4", memory: 4Gi}

@@ -3,7 +3,7 @@
 from typing import Literal, get_args, get_origin
 
 from metrics.study import label_text
-from model.settings import Settings
+from model.parameters import Settings
 from model.units import UNIT_TYPES
 from model.units.varying import Named
 from sweep.config.advice import AdviceConfig
@@ -32,8 +32,10 @@ def rows(schema, prefix="", skip=()):
             continue
         inherited = (getattr(base, "model_fields", {}).get(name) for base in schema.__mro__)
         meaning = next(each.description for each in inherited if each and each.description)
-        if get_origin(field.annotation) is Literal:
-            meaning = ", ".join(f"`{choice}`" for choice in get_args(field.annotation)) + ". " + meaning
+        for names in (field.annotation, *get_args(field.annotation)):
+            if get_origin(names) is Literal and (names is field.annotation or name in ("controller", "kind")):
+                own = "" if names is field.annotation else ", or [a class of yours](extending.md)"
+                meaning = ", ".join(f"`{choice}`" for choice in get_args(names)) + f"{own}. {meaning}"
         text = "" if field.is_required() or default == {} else label_text(getattr(default, "series", default))
         mark = " ~" if Named.__name__ in str(field.annotation) else ""
         text = text.lower() if isinstance(default, bool) else text

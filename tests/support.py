@@ -1,6 +1,7 @@
 """Plants, series and sweeps for the tests."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -25,6 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 REAL_DATA = Path(os.environ.get("SWEEP_REAL_DATA", ROOT.parent / "shared" / "data"))
 needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="set SWEEP_REAL_DATA to the real data")
 SHORT = ["days=0.1", "reference_days=0.5"]
+ENDLESS = ["N=100", "solver.method=plain", "days=7", "report.enabled=false"]
 
 
 def campus(**changes):
@@ -89,6 +91,46 @@ def cli(*arguments, status=0, **options):
     assert result.returncode == status, output
     assert "Traceback" not in output, output
     return output
+
+
+def install(route, folder):
+    """The package from a wheel or from git, in a folder of its own. Its dependencies are borrowed."""
+
+    def run(*words):
+        subprocess.run(words, check=True, capture_output=True, cwd=folder)
+
+    source = copy_of_the_project(folder / "source")
+    if route == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", source)
+        (package,) = folder.glob("dist/*.whl")
+    else:
+        for words in (
+            "init",
+            "add .",
+            "-c user.name=test -c user.email=test@example.invalid commit -m source",
+        ):
+            run("git", "-C", source, *words.split())
+        package = f"git+{source.as_uri()}"
+    offline = "--no-index", "--no-deps", "--no-build-isolation"
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", "site", package)
+    shutil.rmtree(source)
+    return folder / "site"
+
+
+def copy_of_the_project(folder):
+    for name in ("src", "conf", "docker"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "constraints.txt", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    return folder
+
+
+def stalling_workers(folder):
+    """A PYTHONPATH under which Ray's worker processes hang before they register."""
+    (folder := folder / "stalling").mkdir()
+    is_worker = "sys.argv[0].endswith('default_worker.py')"
+    (folder / "sitecustomize.py").write_text(f"import sys, time\nif {is_worker}: time.sleep(600)\n")
+    return str(folder)
 
 
 def wait_for(condition, what, limit_s=180):

@@ -106,7 +106,7 @@ def standings(runs: pl.DataFrame, step_h: float) -> list[Standing]:
     )
     own = runs.filter(controller=MPC).select("week", own_loss="loss")
     table = []
-    for name in (MPC, *RIVALS):
+    for name in dict.fromkeys([MPC, *RIVALS, *runs["controller"]]):
         pairs = runs.filter(controller=name).join(own, on="week")
         if pairs.is_empty():
             continue
@@ -130,3 +130,19 @@ def standings(runs: pl.DataFrame, step_h: float) -> list[Standing]:
             )
         )
     return table
+
+
+def standings_table(rows: list[Standing]) -> pl.DataFrame:
+    """As docs/python.md lists its columns."""
+    savings = [row.saving_eur or Estimate(0, None) for row in rows]
+    numbers = {
+        "bill_eur": [row.bill_eur for row in rows],
+        "loss_pct": [row.loss_pct for row in rows],
+        "mpc_saves_eur": [saving.mean for saving in savings],
+        "interval_eur": [saving.half_width for saving in savings],
+        "band_breach_k_h": [row.breach_k_h for row in rows],
+        "violation_h": [row.violation_h for row in rows],
+        "unserved_kwh": [row.unserved_kwh for row in rows],
+    }
+    schema = {"controller": pl.String} | dict.fromkeys(numbers, pl.Float64)
+    return pl.DataFrame({"controller": [row.controller for row in rows], **numbers}, schema)

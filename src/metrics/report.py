@@ -57,6 +57,15 @@ def run_chart(study: Study, run_id: str, name: str) -> Chart:
     return chart
 
 
+def _monthly_bills(study: Study) -> pl.DataFrame | None:
+    long_runs = study.rival_runs if study.standings else study.ok
+    return None if study.is_advice else operation.monthly_bills(study, long_runs)
+
+
+def charts(study: Study) -> Iterator[Chart]:
+    return _charts(study, _monthly_bills(study))
+
+
 def _charts(study: Study, monthly_bills: pl.DataFrame | None) -> Iterator[Chart]:
     if study.ok.is_empty():
         return
@@ -72,8 +81,8 @@ def _charts(study: Study, monthly_bills: pl.DataFrame | None) -> Iterator[Chart]
     comparisons = (chart for draw in FIGURES for chart in draw(study))
     # Readers know the campus. Any other plant is shown first.
     parts = comparisons, _plant_charts(study)
-    for charts in parts if study.is_campus(study.baseline["run_id"]) else parts[::-1]:
-        yield from charts
+    for part in parts if study.is_campus(study.baseline["run_id"]) else parts[::-1]:
+        yield from part
 
 
 def _plant_charts(study: Study) -> Iterator[Chart]:
@@ -103,8 +112,7 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
     """The page, and the figure files by name."""
     images: dict[str, bytes] = {}
     shown = []
-    long_runs = study.rival_runs if study.standings else study.ok
-    monthly_bills = None if study.is_advice else operation.monthly_bills(study, long_runs)
+    monthly_bills = _monthly_bills(study)
     with house_style():
         for chart in _charts(study, monthly_bills):
             images |= {f"{chart.name}.{extension}": chart.render(extension) for extension in FORMATS}

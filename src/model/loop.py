@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from model.control import anchor as anchors
 from model.control.anchor import Anchor, Renewal
-from model.control.decision import Controller, decision_columns
+from model.control.decision import Decider, decision_columns
+from model.control.own import OwnController, stored
 from model.control.predictive import DayAhead, EconomicMpc
 from model.control.rule import Rule
 from model.control.stochastic import StochasticMpc
@@ -18,6 +20,7 @@ from model.control.thermostat import UnitCommitment
 from model.control.wiring import Wiring
 from model.errors import RunError, SolverError
 from model.forecasts.errors import Hindcast, PastErrors
+from model.forecasts.settings import ForecastSettings
 from model.forecasts.simple import Forecast, PerfectForecast
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
@@ -83,6 +86,8 @@ class Checkpoint:
     measured: dict[str, float]
     """What the true plant carries."""
     anchor: Anchor | None
+    memory: dict[str, Any] = field(default_factory=dict)
+    """That of a user's controller."""
 
 
 def leg_steps(settings: ControlSettings, steps: int, day_steps: int) -> int:
@@ -99,7 +104,7 @@ class ClosedLoop:
     forecast: Forecast | None
     anchor_steps: int
     hindcast: Hindcast | None = None
-    kept_error_days: int = 28
+    kept_error_days: int = ForecastSettings().history_days
 
     @cached_property
     def _simulated(self) -> Plant:
@@ -122,7 +127,8 @@ class ClosedLoop:
         count = min(leg_steps(settings, self.steps, plant.day_steps), self.steps - first)
         forecast = self.forecast or PerfectForecast(self.signals)
         billing = Billing(self.signals, self.steps, plant.step_h)
-        controller = self._controller(forecast, billing)
+        memory = stored(checkpoint.memory)
+        controller = self._controller(forecast, billing, memory)
         simulator = Simulator(
             true, settings.regularisation, window(self.signals | billing.signals, first, count)
         )
@@ -145,6 +151,9 @@ class ClosedLoop:
             except RunError as error:
                 error.step = step if error.step is None else error.step
                 raise
+            except Exception as error:
+                error.add_note(f"This was at step {step} of the run.")
+                raise
             times_ms[row, 0] = 1000 * (time.perf_counter() - started)
             record, after = simulator.step(row, carried, wiring.command(step, carried, decision.command))
             carried = after | wiring.remembered(carried, decision.command)
@@ -160,11 +169,13 @@ class ClosedLoop:
             solve_ms=times_ms[:, 0], solve_ms_anchor=times_ms[:, 1], anchor=pl.Series(events)
         )
         return frame.hstack(decision_columns(plant, true, decisions)), Checkpoint(
-            first + count, carried, anchor
+            first + count, carried, anchor, stored(memory)
         )
 
-    def _controller(self, forecast: Forecast, billing: Billing) -> Controller:
+    def _controller(self, forecast: Forecast, billing: Billing, memory: dict[str, Any]) -> Decider:
         name, plant, errors = self.settings.controller, self.plant, None
+        if not isinstance(name, str):
+            return OwnController(name, plant, forecast, self.settings, memory)
         if name in RULES:
             return Rule(plant, forecast, self.settings.rule, uses_stores=name == "rule")
         if self.settings.learns_from_errors:

@@ -1,20 +1,18 @@
 """Settings of the controller and the solver."""
 
-import difflib
-from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
     NonNegativeFloat,
     PositiveFloat,
-    ValidationInfo,
+    SerializeAsAny,
     field_validator,
     model_validator,
 )
 
+from model.parameters import Settings
+from model.plugins import Controller, name_or_plugin
 from model.signals import PAPER_STEP_MINUTES
 
 DAY_MINUTES = 24 * 60
@@ -24,50 +22,14 @@ RULES = ("rule", "idle")
 MOST_SCENARIOS = 12
 
 Share = Annotated[float, Field(ge=0, le=1)]
+ControllerName = Literal["empc", "stochastic", "day_ahead", "unit_commitment", "rule", "idle"]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
-
-
-def near_miss(word: str, choices: Iterable[str]) -> str:
-    """A sentence that suggests the closest choice, or lists them."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    close = close or [choice for choice in by_lower if choice.startswith(word.lower())][:1]
-    return f"Did you mean {by_lower[close[0]]}?" if close else f"Choose from: {', '.join(by_lower.values())}."
 
 
 def check_step(minutes: int) -> int:
     if minutes < 1 or 60 % minutes:
         raise ValueError(f"a step must divide an hour, like 5, 15, 30 or 60 minutes, and {minutes} does not")
     return minutes
-
-
-class Settings(BaseModel):
-    """Frozen, finite, and closed to unknown keys."""
-
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, use_attribute_docstrings=True
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
-        for key, value in values.items() if isinstance(values, dict) else ():
-            if key not in cls.model_fields and not cls.is_open_to(str(key), value):
-                raise ValueError(f"unknown key {key}. {near_miss(str(key), cls.model_fields)}")
-        return values
-
-    @classmethod
-    def is_open_to(cls, key: str, value: Any) -> bool:
-        """Whether it takes a key that it does not declare."""
-        return False
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        # YAML reads `on` and `no` as booleans, which pydantic would take for 1 and 0.
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
-            raise ValueError("true or false is not a value for this key")
-        return value
 
 
 class SolverSettings(Settings):
@@ -168,7 +130,7 @@ class ControlSettings(Settings):
     """Terminal weight: € for each σ that the horizon ends off the reference."""
     w_share: NonNegativeFloat = 0
     """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor."""
-    controller: Literal["empc", "stochastic", "day_ahead", "unit_commitment", "rule", "idle"] = "empc"
+    controller: ControllerName | SerializeAsAny[Controller] = "empc"
     """MPC on one forecast or many; a daily schedule, alone or over a thermostat; a rule; idle stores."""
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
@@ -183,14 +145,22 @@ class ControlSettings(Settings):
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
 
+    @field_validator("controller", mode="before")
+    @classmethod
+    def _take_plugin(cls, value: Any) -> Any:
+        return name_or_plugin(value, get_args(ControllerName), Controller)
+
     def __hash__(self) -> int:
         return hash((self.N, self.w_term, self.controller))
 
     @property
     def learns_from_errors(self) -> bool:
-        return self.controller == "stochastic" or (
-            self.robust.risk is not None and self.controller not in RULES
-        )
+        return self.controller == "stochastic" or (self.robust.risk is not None and self.optimises)
+
+    @property
+    def optimises(self) -> bool:
+        """Whether the controller is one of those that plan with the model, an anchor and margins."""
+        return isinstance(self.controller, str) and self.controller not in RULES
 
     def plan_steps(self, day_steps: int) -> int:
         """A day-ahead schedule covers at least its day."""
@@ -198,7 +168,7 @@ class ControlSettings(Settings):
 
     def steps_needed(self, steps: int, day_steps: int = DAY_MINUTES // PAPER_STEP_MINUTES) -> int:
         """How far into the data and the reference a run of `steps` steps reads."""
-        if self.controller in ("empc", "stochastic"):
+        if self.controller not in (*DAILY_CONTROLLERS, *RULES):
             return steps + self.N
         last_midnight = (steps - 1) // day_steps * day_steps
         return last_midnight + (day_steps if self.controller in RULES else self.plan_steps(day_steps))

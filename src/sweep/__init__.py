@@ -1,1 +1,25 @@
-"""Closed-loop studies of economic MPC. The interface is the command line: `python -m sweep --help`."""
+"""Closed-loop studies of economic MPC. These names and the commands are public; the modules are not."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from sweep.errors import InputError, SweepError
+
+if TYPE_CHECKING:
+    from sweep.interface.launch import run
+    from sweep.interface.results import Results
+
+__all__ = ["InputError", "Results", "SweepError", "run"]
+
+_MODULES = {"run": "launch", "Results": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    """They take a second to import, which `--help` and the workers can do without."""
+    if name not in _MODULES:
+        raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"sweep.interface.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

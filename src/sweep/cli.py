@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sweep.errors import InputError, SweepError
 
-COMMANDS = ("ui", "report", "plot", "data", "fetch")
+COMMANDS = ("ui", "report", "plot", "data", "fetch", "head", "worker")
 HELP = """\
 commands:
   python -m sweep                        the paper's baseline: N=288, w_term=1e3
@@ -21,6 +21,7 @@ commands:
   python -m sweep data ... out=DIR       say how each input was read
   python -m sweep fetch zone=DE-LU latitude=48.8 longitude=9.2 start=2024-09-01 end=2024-09-30
                                          download day-ahead prices and weather
+  python -m sweep head | worker          make this machine a node of a cluster
 
 grids:
   quick, survey, advise, year, full, plateau, stress, suspects, seasons, forecast,
@@ -64,7 +65,7 @@ def main(arguments: list[str] | None = None) -> int:
     command = words.pop(0) if words and words[0] in COMMANDS else "run"
     resume = " Run the same command again to resume." if command == "run" else ""
     try:
-        _interrupt_on_signals()
+        interrupt_on_signals()
         return _dispatch(command, words, options)
     except (InputError, SweepError) as error:
         from sweep.terminal import complain
@@ -77,7 +78,7 @@ def main(arguments: list[str] | None = None) -> int:
         return 130
 
 
-def _interrupt_on_signals() -> None:
+def interrupt_on_signals() -> None:
     """The first signal ends the command in good order. Later ones must not cut the clean-up short."""
     # On import, polars sets a handler under which blocking calls sleep through Ctrl-C. Ours must come later.
     importlib.import_module("polars")
@@ -92,6 +93,10 @@ def _interrupt_on_signals() -> None:
 
 
 def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> int:
+    if command in ("head", "worker"):
+        from sweep.commands import node
+
+        node.serve(command, words)
     if command == "fetch":
         from sweep.commands.fetch import fetch
 

@@ -10,14 +10,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from model.plugins import Plugin
 from model.signals import Series
 from model.units import Unit
+from sweep import own_code
 from sweep.config.schema import RunConfig
 from sweep.data.spec import SignalSpec
 
 # Raise this with any change outside the units' files that alters a result or a metric.
-MODEL_VERSION = 2
-PACKAGES = ("model", "metrics", "sweep")
+MODEL_VERSION = 3
 NUMERICAL_LIBRARIES = ("highspy", "pyomo", "numpy", "scipy", "polars", "pydantic")
 
 
@@ -46,21 +47,25 @@ def _is_docstring(node: Any) -> bool:
 
 
 @cache
-def _equations(unit_class: type) -> str:
-    """The files of a unit and its bases, so that edited equations never meet old results."""
-    modules = (sys.modules[base.__module__] for base in unit_class.__mro__ if issubclass(base, Unit))
-    return _digest([_syntax(ast.parse(inspect.getsource(module))) for module in dict.fromkeys(modules)])
+def _code(kind: type) -> str:
+    """The files of a class and its bases, so that edited code never meets old results."""
+    texts: dict[str, str] = {}
+    for name in (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin) and base is not Plugin):
+        own = {key: source.text for key, source in sorted(own_code.active().needed_by(name).items())}
+        texts |= own or {name: inspect.getsource(sys.modules[name])}
+    return _digest([_syntax(ast.parse(text)) for text in texts.values()])
 
 
 def _plant(units: dict[str, Unit]) -> dict[str, Any]:
-    return {name: [unit.model_dump(), _equations(type(unit))] for name, unit in units.items()}
+    return {name: [unit.model_dump(mode="json"), _code(type(unit))] for name, unit in units.items()}
 
 
 def run_id(config: RunConfig, data_digest: str) -> str:
     """Data count by their content, whichever file they came from."""
     sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
     settings = config.model_dump(mode="json", exclude={"plant": True, "horizon_h": True, **sources})  # type: ignore[arg-type]
-    return _digest([settings, _plant(config.plant), _plant(config.true_plant or {}), data_digest])
+    own = [_code(type(x)) for x in (config.controller, config.forecast.kind) if isinstance(x, Plugin)]
+    return _digest([settings, own, _plant(config.plant), _plant(config.true_plant or {}), data_digest])
 
 
 def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str) -> str:
@@ -77,7 +82,9 @@ def code_fingerprint() -> dict[str, str]:
     """What has to agree between the driver and a worker."""
     root, source = Path(__file__).resolve().parents[1], hashlib.sha256()
     for path in sorted(
-        path.relative_to(root).as_posix() for name in PACKAGES for path in (root / name).rglob("*.py")
+        path.relative_to(root).as_posix()
+        for name in own_code.PACKAGES
+        for path in (root / name).rglob("*.py")
     ):
         source.update(path.encode() + (root / path).read_bytes().replace(b"\r\n", b"\n"))
     return {"sweep source": source.hexdigest()[:12]} | {name: version(name) for name in NUMERICAL_LIBRARIES}

@@ -123,14 +123,14 @@ def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
     """As JSON, which keeps every digit."""
     anchor = checkpoint.anchor and {key: np.asarray(x).tolist() for key, x in vars(checkpoint.anchor).items()}
     measured = {name: float(value) for name, value in checkpoint.measured.items()}
-    return {"step": checkpoint.step, "measured": measured, "anchor": anchor}
+    return {"step": checkpoint.step, "measured": measured, "anchor": anchor, "memory": checkpoint.memory}
 
 
 def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
     anchor = plain["anchor"]
     if anchor:
         anchor = Anchor(**anchor | {key: np.array(anchor[key]) for key in ("states", "worth", "peak_kw")})
-    return Checkpoint(plain["step"], plain["measured"], anchor)
+    return Checkpoint(plain["step"], plain["measured"], anchor, plain["memory"])
 
 
 def _reference(table: pl.DataFrame) -> Reference:

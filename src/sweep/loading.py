@@ -56,7 +56,7 @@ def day_ahead_spec(config: RunConfig) -> SignalSpec | None:
         return None
     paid = config.data.signal(signal_name(name))
     is_builtin = name == "price_eur_mwh" and paid.file in (None, BUILTIN) and paid.constant is None
-    if not own.is_given and not (is_builtin and config.forecast.kind == "history"):
+    if not own.is_given and not (is_builtin and config.forecast.shipped_kind == "history"):
         return None
     if not own.is_given:
         return SignalSpec(file=BUILTIN, scale=paid.scale, year=paid.year)
@@ -78,7 +78,7 @@ def usable_span(reader: Reader, config: RunConfig) -> Span | None:
     zone = parse_zone(config.timezone)
     first, end = (datetime.fromtimestamp(seconds, zone) for seconds in covered)
     history_days = {"history": LEAST_HISTORY_DAYS, "persistence": 1}.get(
-        config.forecast.kind, 0
+        config.forecast.shipped_kind, 0
     ) + config.error_days
     lookahead_days = math.ceil((config.window_steps - config.steps) / config.day_steps)
     first_day = first.date() + timedelta(history_days + bool(first.hour or first.minute))
@@ -156,7 +156,7 @@ def _load(
         data.day_ahead = DayAheadPrices(
             str(_price_name(config)), past_auction, auction, clocks["clock_h"], published_h
         )
-    elif forecast.kind == "history" and (price := _price_name(config)):
+    elif forecast.shipped_kind == "history" and (price := _price_name(config)):
         origins[signal_name(price)].notes.append(
             "forecast from its own past alone. If it is known a day ahead, set forecast.day_ahead.file"
         )
@@ -171,7 +171,7 @@ def _load(
 
 
 def _check_span(reader: Reader, config: RunConfig) -> None:
-    if config.forecast.kind != "history" and not config.anchor.is_rolling:
+    if config.forecast.shipped_kind != "history" and not config.anchor.is_rolling:
         return
     if (span := usable_span(reader, config)) is None:
         return
@@ -194,7 +194,7 @@ def _check_span(reader: Reader, config: RunConfig) -> None:
 
 def _past(reader: Reader, config: RunConfig, first_step: int, extra: Specs) -> Inputs | None:
     """As many whole weeks as the data have and the forecast wants, or the one day of persistence."""
-    kind, most = config.forecast.kind, config.forecast.history_days // 7 * 7
+    kind, most = config.forecast.shipped_kind, config.forecast.history_days // 7 * 7
     extra = {signal: spec for signal, spec in extra.items() if kind == "history" or signal != DAY_AHEAD}
     for days in {"history": range(most, 0, -7), "persistence": [1]}.get(kind, []):
         try:

@@ -8,12 +8,14 @@ from typing import Any
 
 import polars as pl
 
-from metrics.advice import CHOOSE, JUDGE, MPC, RIVALS, ROLE, SETTING, ranking
+from metrics.advice import CHOOSE, JUDGE, MPC, ROLE, SETTING, ranking
 from metrics.study import CORE_AXES, labels_text
+from model import RunError
 from model.control.anchor import is_needed
 from model.loop import leg_steps
+from model.parameters import near_miss
 from model.plant.doubts import doubts
-from model.settings import near_miss
+from model.plugins import TARGET, parameters_of
 from model.signals import SIGNAL_COLUMNS, window
 from sweep import identity
 from sweep.config.advice import AdviceConfig
@@ -98,7 +100,8 @@ class SweepPlan:
         """Each setting of MPC on the weeks for choosing, and each other controller on those for judging."""
         if "week" in self.grid.keys or "week" in self.request.typed_keys:
             raise InputError("advice picks its own weeks. To name them, set advice.weeks and not week.")
-        points = [(variant, overrides, self.config(overrides)) for variant, overrides in self.grid]
+        with self.request.code.blamed():
+            points = [(variant, overrides, self.config(overrides)) for variant, overrides in self.grid]
         spans = [span_or_year(self._reader, config) for *_, config in points]
         days = math.ceil(max(config.days for *_, config in points))
         choosing, judging = advice.split(max(s.first for s in spans), min(s.end for s in spans), days)
@@ -108,15 +111,12 @@ class SweepPlan:
         ] = None
         runs = []
         for variant, overrides, config in points:
-            words = " ".join(labels_text(overrides, [key]) for key in overrides if key != "controller")
             if config.controller == MPC:
+                words = " ".join(labels_text(overrides, [key]) for key in overrides if key != "controller")
                 self._candidates[words] = variant, overrides
                 runs += [self._plan_week(variant, overrides, str(week), CHOOSE, words) for week in choosing]
             else:
-                runs += [
-                    self._plan_week(variant, overrides, w, JUDGE, config.controller)
-                    for w in self._judge_weeks
-                ]
+                runs += [self._plan_week(variant, overrides, week, JUDGE) for week in self._judge_weeks]
         rivals = [config.controller for *_, config in points if config.controller != MPC]
         if not self._candidates or len(set(rivals)) < len(rivals):
             raise InputError(
@@ -126,10 +126,12 @@ class SweepPlan:
         return runs
 
     def _plan_week(
-        self, variant: str | None, overrides: Tree, week: str, role: str, setting: str
+        self, variant: str | None, overrides: Tree, week: str, role: str, setting: str | None = None
     ) -> PlannedRun:
+        """Only MPC has a `setting`. A rival goes by its name."""
         run = self._plan(variant, overrides | {"week": week})
-        run.labels |= {"controller": setting if setting in RIVALS else MPC, ROLE: role, SETTING: setting}
+        controller = run.labels.setdefault("controller", MPC)
+        run.labels |= {ROLE: role, SETTING: controller if setting is None else setting}
         return run
 
     def add_judging(self, results: Callable[[], pl.DataFrame]) -> bool:
@@ -195,16 +197,17 @@ class SweepPlan:
 
     def _plan(self, variant: str | None, overrides: Tree) -> PlannedRun:
         try:
-            config = self.config(overrides)
-            loaded = self._loaded(config)
-        except InputError as error:
+            with self.request.code.blamed():
+                config = self.config(overrides)
+                loaded = self._loaded(config)
+        except (InputError, RunError) as error:
             where = ", ".join(f"{key}={value}" for key, value in overrides.items())
             raise InputError(f"{error}\n(in the run with {where})" if where else str(error)) from None
         self._configured_signals.update(config.data.configured)
         self._doubts |= dict.fromkeys(
             doubts(config.model_plant(), config.plant, config.regularisation, loaded.data.signals)
         )
-        self._forecast_kinds.add(config.forecast.kind)
+        self._forecast_kinds.add(config.forecast.shipped_kind)
         self._forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
         values = config.model_dump(mode="json")
         labels = {key: _label(key, value_at(values, key), overrides) for key in (*CORE_AXES, *self.grid.keys)}
@@ -259,8 +262,18 @@ class SweepPlan:
 def _label(key: str, value: Any, overrides: Tree) -> Any:
     if key in ("plant", "true_plant") and isinstance(overrides.get(key), str):
         return overrides[key]
+    if isinstance(value, dict) and TARGET in value and not key.startswith(("plant.", "true_plant.")):
+        # Parameters that vary tell one entry of the axis from another.
+        given = overrides.get(key, {}) | {
+            name.removeprefix(f"{key}."): each
+            for name, each in overrides.items()
+            if name.startswith(f"{key}.")
+        }
+        return str(value[TARGET]) + (f"({labels_text(own, own)})" if (own := parameters_of(given)) else "")
     if isinstance(value, dict):
         return json.dumps(overrides.get(key, {}), sort_keys=True, ensure_ascii=False)
+    if isinstance(value, list):
+        return json.dumps(value, ensure_ascii=False)
     # A parameter without a mismatch has a factor of 1.
     return 1.0 if value is None and key.startswith("mismatch.") and key.count(".") >= 2 else value
 

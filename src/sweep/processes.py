@@ -1,10 +1,24 @@
 """Ending the processes that a command has started."""
 
+import os
+import signal
+import sys
+import threading
 from contextlib import suppress
 
 import psutil
 
 STOP_WAIT_S = 3
+
+
+def end_with_the_parent() -> None:
+    """It holds the other end of standard input, until it ends in any way or has had enough."""
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def stop_family(pid: int) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from model.forecasts.day_ahead import DayAheadPrices, WithDayAhead
 from model.forecasts.errors import Hindcast
 from model.forecasts.history import HistoryForecast
+from model.forecasts.own import OwnForecast
 from model.forecasts.settings import ForecastSettings
 from model.forecasts.simple import (
     Forecast,
@@ -14,6 +15,7 @@ from model.forecasts.simple import (
     PerfectForecast,
     PersistenceForecast,
 )
+from model.plugins import Forecaster
 from model.signals import CALENDAR, Series, window
 
 DAY_S = 86_400
@@ -35,6 +37,8 @@ class RunData:
         day_steps, now = DAY_S // self.step_s, settings.measured_now
         forecast: Forecast
         match settings.kind:
+            case Forecaster() as own:
+                return OwnForecast(own, self.signals, self.past, settings, day_steps, self.day_ahead)
             case "perfect":
                 return PerfectForecast(self.signals)
             case "history":

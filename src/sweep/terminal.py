@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from rich.table import Table
 
 PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
 LOG_EVERY_S = 15
-PIPE_WIDTH = 200
+PIPE_WIDTH, LINE_WIDTH = 200, 70
 
 _out, _err = Console(**PLAIN), Console(stderr=True, **PLAIN)
 
@@ -53,6 +54,9 @@ def duration_text(seconds: float) -> str:
 class SweepProgress:
     """A bar on a terminal, and now and then a line in a log."""
 
+    rewrites_its_line = False
+    """For a notebook, which is no terminal but knows the carriage return."""
+
     def __init__(self, runs: int, days: float, estimate_s: float, workers: int) -> None:
         self._runs, self._estimate_s = runs, estimate_s
         self._done_runs, self._done_s = 0, 0.0
@@ -68,7 +72,13 @@ class SweepProgress:
     @contextmanager
     def shown(self) -> Iterator[None]:
         with self._bar:
+            self._rewrite(self._bar.tasks[0].description)
             yield
+        self._rewrite("")
+
+    def _rewrite(self, text: str) -> None:
+        if self.rewrites_its_line:
+            print(f"{text:{LINE_WIDTH}}", end="\r", file=sys.stderr)
 
     def advance(self, estimate_s: float, runs: int, days: float) -> None:
         self._done_days += days
@@ -76,7 +86,8 @@ class SweepProgress:
         now_s = time.monotonic()
         text = self._text(max(self._estimate_s - self._done_s, 0) * (now_s - self._started_s) / self._done_s)
         self._bar.update(self._task, completed=self._done_s, description=text)
-        if not _err.is_terminal and now_s - self._logged_s > LOG_EVERY_S:
+        self._rewrite(text)
+        if not (_err.is_terminal or self.rewrites_its_line) and now_s - self._logged_s > LOG_EVERY_S:
             _err.print(text)
             self._logged_s = now_s
 

@@ -12,7 +12,9 @@ import polars as pl
 import psutil
 import pytest
 
-from support import SHORT, cli, command, compute, mlflow_runs, untimed, wait_for
+from browser import needs_browser
+from hosts import Network, needs_hosts
+from support import ROOT, SHORT, cli, command, compute, mlflow_runs, untimed, wait_for
 
 GRID = [*SHORT, "axes.N=[4,36]", "axes.w_term=[0,1e15]", "+axes.data.load.scale=[1,5]"]
 PROMISED = (
@@ -97,6 +99,22 @@ def test_the_ui_serves_the_runs_and_stops_on_ctrl_c(swept):
     wait_for(
         lambda: not any(p.is_running() and p.status() != "zombie" for p in family), "the server to end", 10
     )
+
+
+@pytest.mark.slow
+@needs_hosts
+@needs_browser
+def test_the_link_shows_the_runs_without_a_click(swept, tmp_path):
+    with Network() as network:
+        host, log = network.add(), tmp_path / "ui.log"
+        host.start(*command("ui"), log=log, folder=swept[0])
+        link = wait_for(lambda: re.search(r"http\S+(?=\n)", log.read_text()), "the link")[0]
+        lines = host.run("python", ROOT / "tests/browser.py", link, "8 matching runs").splitlines()
+    columns = {"N", "w_term", "data.load.scale", "bill_eur", "switches", "solve_ms_mean", "solve_ms_max"}
+    assert columns <= set(lines)
+    assert "N=36 w_term=1e+15 data.load.scale=1" in lines
+    table = pl.read_parquet(swept[0] / "results/baseline/results.parquet").filter(status="ok")
+    assert {str(value) for value in (*table["bill_eur"], *table["solve_ms_mean"])} <= set(lines)
 
 
 def test_a_dry_run_lists_the_runs_and_writes_nothing():

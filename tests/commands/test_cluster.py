@@ -1,6 +1,8 @@
 """A head, workers and an MLflow server on hosts of their own, started by the entry script of the image."""
 
+import contextlib
 import json
+import os
 import secrets
 import shutil
 import signal
@@ -12,11 +14,33 @@ import pytest
 import yaml
 
 from hosts import Network, needs_hosts
-from support import REAL_DATA, ROOT, cli, command, compute, mlflow_runs, untimed, wait_for
+from own_classes import HOME, MINE
+from support import (
+    ENDLESS,
+    REAL_DATA,
+    ROOT,
+    cli,
+    command,
+    compute,
+    install,
+    mlflow_runs,
+    stalling_workers,
+    untimed,
+    wait_for,
+)
 
 ENTRYPOINT = ROOT / "docker/entrypoint.sh"
 GRID = "days: 1\nreference_days: 2\naxes:\n  N: [40, 50, 60, 70]\n  w_term: [0, 30, 100, 1e3]\n"
 RUNS = 16
+# What an autoscaler reads: the work that waits, and the standing requests.
+DEMAND = """
+import sys
+from ray.autoscaler.v2.sdk import get_cluster_status
+demands = get_cluster_status(sys.argv[1]).resource_demands
+kinds = demands.ray_task_actor_demand + demands.cluster_constraint_demand
+bundles = [each for kind in kinds for each in kind.bundles_by_count]
+print("cpus", int(sum(each.count * each.bundle.get("CPU", 0) for each in bundles)))
+"""
 
 
 class Cluster:
@@ -168,6 +192,54 @@ class TestCluster:
         assert f"Stored: {RUNS}" in cluster.output
         cluster.assert_undisturbed("tracking")
 
+    def test_own_code_from_an_installed_wheel_reaches_workers_that_cannot_see_it(self, cluster):
+        site = install("wheel", cluster.logs / "wheel")
+        (cluster.study / "mine.py").write_text(MINE)
+        controllers = "axes.controller=[empc,{_target_:mine.Charger}]"
+        words = [*HOME, "plant.genset._target_=mine.Diesel", controllers, "mlflow.enabled=false"]
+        sweep = command(*words, f"ray.address={cluster.variables['SWEEP_HEAD']}", "out=own")
+        cluster.driver.run(*sweep, folder=cluster.study, PYTHONPATH=str(site), **cluster.variables)
+        assert set(cluster.hosts_of_runs("own")) <= {worker.ip for worker in cluster.workers}
+        with contextlib.chdir(cluster.study):
+            assert untimed(pl.read_parquet("own/results.parquet")).equals(untimed(compute(*words)[1]))
+
+    def test_two_sweeps_add_up_for_an_autoscaler_and_a_killed_one_asks_for_nothing(self, cluster):
+        def wait_for_demand(cpus):
+            words = "python", "-c", DEMAND, cluster.variables["SWEEP_HEAD"]
+            variables = cluster.variables | {"RAY_AUTH_MODE": "token"}
+            wait_for(lambda: cluster.head.run(*words, **variables).endswith(f"cpus {cpus}\n"), f"{cpus} CPUs")
+
+        def start(weights, out):
+            words = [*ENDLESS, f"axes.w_term=range({weights})", f"out={out}", "mlflow.enabled=false"]
+            words.append(f"ray.address={cluster.variables['SWEEP_HEAD']}")
+            cluster.head.start(*command(*words), log=cluster.logs / "demand.log", **cluster.variables)
+            return f"out={out}"
+
+        def kill(word):
+            next(p for p in cluster.head.processes() if word in p.cmdline()).send_signal(signal.SIGKILL)
+
+        # The first gets the cluster's two CPUs. The second waits, also for its reference.
+        first = start(7, cluster.logs / "first")
+        wait_for_demand(7 - 2)
+        second = start(10, cluster.logs / "second")
+        wait_for_demand(7 - 2 + 10 + 1)
+        kill(second)
+        wait_for_demand(7 - 2)
+        kill(first)
+        wait_for_demand(0)
+
+    def test_a_node_whose_workers_never_start_is_named_and_not_used(self, cluster):
+        stuck = cluster.add_worker(PYTHONPATH=stalling_workers(cluster.logs))
+        wait_for(lambda: any(process.name() == "raylet" for process in stuck.processes()), "the node")
+        words = [*ENDLESS, f"ray.address={cluster.variables['SWEEP_HEAD']}", "ray.start_timeout_s=20"]
+        log = cluster.logs / "stuck.log"
+        cluster.head.start(*command(*words, "out=stuck"), log=log, folder=cluster.study, **cluster.variables)
+        wait_for(
+            lambda: f"Node {stuck.ip} is not used, since no worker process" in log.read_text(), "a warning"
+        )
+        next(p for p in cluster.head.processes() if "out=stuck" in p.cmdline()).terminate()
+        stuck.stop()
+
     def test_a_worker_with_other_code_is_named_and_not_used(self, cluster):
         edited = Path(shutil.copytree(ROOT / "src", cluster.logs / "edited"))
         plant = edited / "model/plant/dynamics.py"
@@ -188,3 +260,22 @@ def test_the_compose_file_publishes_on_loopback_only_and_holds_no_secret():
     for name in ("head", "worker", "sweep"):
         assert services[name]["environment"]["RAY_AUTH_TOKEN"].startswith("${RAY_AUTH_TOKEN:?")
     assert "\nUSER 1000\n" in (ROOT / "docker/Dockerfile").read_text()
+
+
+def test_the_rayjob_takes_its_token_from_a_secret():
+    cluster = yaml.safe_load((ROOT / "docker/rayjob.yaml").read_text())["spec"]["rayClusterSpec"]
+    assert cluster["authOptions"] == {"mode": "token", "secretName": "sweep-ray"}
+    assert f"\nray=={cluster['rayVersion']}\n" in (ROOT / "constraints.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"RAY_AUTH_TOKEN": ""}, "set RAY_AUTH_TOKEN"),
+        ({"SWEEP_HEAD": "head"}, "SWEEP_HEAD=head: write the head's host:port"),
+        ({"SWEEP_CPUS": "all"}, "SWEEP_CPUS=all"),
+    ],
+)
+def test_a_node_names_the_variable_that_is_wrong(variables, message):
+    usual = {"RAY_AUTH_TOKEN": "secret", "SWEEP_HEAD": "127.0.0.1:6379"}
+    assert message in cli("worker", status=2, env=os.environ | usual | variables)

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from hosts import Network, needs_hosts
-from support import SHORT, cli, command, compute, mlflow_runs, untimed, wait_for
+from support import ENDLESS, SHORT, cli, command, compute, mlflow_runs, stalling_workers, untimed, wait_for
 
 pytestmark = pytest.mark.slow
 GRID = [
@@ -22,7 +22,6 @@ GRID = [
     "axes.w_term=[0,30,100,1e3]",
     "report.enabled=false",
 ]
-ENDLESS = ["N=100", "solver.method=plain", "days=7", "report.enabled=false"]
 
 
 @pytest.fixture(scope="module")
@@ -163,3 +162,9 @@ def test_a_full_disk_is_named_and_damages_nothing(tmp_path):
         assert 0 < int(re.search(r"Stored: (\d+)", output)[1]) == files.count("run.json") < 8
         host.run("cp", "disk/results.parquet", ".", folder=tmp_path)
     assert untimed(pl.read_parquet("results.parquet")).equals(untimed(compute(*arguments)[1]))
+
+
+def test_workers_that_never_start_end_the_sweep(tmp_path):
+    variables = os.environ | {"PYTHONPATH": stalling_workers(tmp_path)}
+    output = cli(*SHORT, "N=4", "ray.start_timeout_s=5", "mlflow.enabled=false", status=1, env=variables)
+    assert "no worker process has started within ray.start_timeout_s=5" in output

@@ -16,6 +16,7 @@ from metrics.figures.style import (
     MOST_WEEKS,
     WEIGHT_LABEL,
     Chart,
+    ShownFigure,
     number_format,
 )
 from metrics.study import CORRECTED_GAP, GAP, Study, by_week, label_text
@@ -43,7 +44,7 @@ def grid_figures(study: Study) -> Iterator[Chart]:
 def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: list[float]) -> Figure:
     rows_in = min(0.27 * len(weights), 4)
     heights = [rows_in + 1.3, *[0.65 * rows_in + 1.3] * (2 if units else 0)]
-    figure = Figure(figsize=(13, sum(heights) + 0.3), layout="constrained")
+    figure = ShownFigure(figsize=(13, sum(heights) + 0.3), layout="constrained")
     top, *lower = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
 
     def heat_map(axes: Axes, metric: str, title: str, *, annotate: bool = False, **colours: Any) -> Any:

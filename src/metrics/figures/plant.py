@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
@@ -23,7 +22,7 @@ def diagram(layout: Layout, name: str, title: str) -> Chart:
 
     units = sorted((unit for unit in flows if flows[unit]), key=place)
     carriers = list(layout.carriers)
-    figure = Figure(
+    figure = style.ShownFigure(
         figsize=(max(1.35 * len(units) + 1.5, 6), 0.5 * len(carriers) + 1.3), layout="constrained"
     )
     axes = figure.subplots()

@@ -75,6 +75,15 @@ class Chart:
         return buffer.getvalue()
 
 
+class ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it by this, also without pyplot."""
+        buffer = io.BytesIO()
+        with house_style():
+            self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 @contextmanager
 def house_style() -> Iterator[None]:
     with mpl.rc_context(SETTINGS), warnings.catch_warnings():
@@ -86,7 +95,7 @@ def panels(
     rows: int, columns: int, size: tuple[float, float] = (5.2, 3.1), **options: Any
 ) -> tuple[Figure, Any]:
     """`size` is that of one panel, in inches."""
-    figure = Figure(figsize=(max(size[0] * columns, 7.5), size[1] * rows + 0.7), layout="constrained")
+    figure = ShownFigure(figsize=(max(size[0] * columns, 7.5), size[1] * rows + 0.7), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 

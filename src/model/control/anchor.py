@@ -14,7 +14,7 @@ from model.optimisation.window import Window
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
 from model.reference import Reference
-from model.settings import RULES, ControlSettings, Regularisation, SolverSettings
+from model.settings import ControlSettings, Regularisation, SolverSettings
 from model.signals import Array, window
 
 
@@ -59,7 +59,7 @@ class Anchor:
 
 def is_needed(plant: Plant, settings: ControlSettings) -> bool:
     pulls = settings.w_term, settings.w_share, settings.regularisation.storage_weight, plant.peak_name
-    return settings.controller not in RULES and (any(pulls) or settings.terminal == "price")
+    return settings.optimises and (any(pulls) or settings.terminal == "price")
 
 
 @lru_cache(maxsize=2)

@@ -28,7 +28,7 @@ class Decision:
     margins: dict[str, float] | None = None
 
 
-class Controller(Protocol):
+class Decider(Protocol):
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         """`measured` holds the state and the last input."""
 

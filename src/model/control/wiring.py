@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 from model.control.rule import Rule
 from model.forecasts.simple import PerfectForecast
+from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.start import at_rest
-from model.settings import ControlSettings, near_miss
+from model.settings import ControlSettings
 from model.signals import Series
 
 Measure = Mapping[str, Mapping[str, float]]

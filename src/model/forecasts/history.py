@@ -21,6 +21,7 @@ class HistoryForecast:
         self._signals, self._day_ahead, self.measured_now = signals, day_ahead, settings.measured_now
         options = length(past), day_steps, settings.history_days // 7
         whole = {name: np.concatenate([past[name], x]) for name, x in signals.items() if name not in CALENDAR}
+        self._whole = whole
         self._learners = {name: Learner(values, *options) for name, values in whole.items()}
         if day_ahead:
             auction = np.concatenate([day_ahead.past, day_ahead.values])

@@ -1,17 +1,19 @@
 """The `forecast` part of the config."""
 
-from typing import Literal
+from typing import Any, Literal, get_args
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, SerializeAsAny, field_validator
 
-from model.settings import Settings
+from model.parameters import Settings
+from model.plugins import TARGET, Forecaster, name_or_plugin
 
 LEAST_HISTORY_DAYS = 7
 USUAL_ERROR_DAYS = 7
+Kind = Literal["perfect", "history", "noisy", "persistence", "file"]
 
 
 class ForecastSettings(Settings):
-    kind: Literal["perfect", "history", "noisy", "persistence", "file"] = "perfect"
+    kind: Kind | SerializeAsAny[Forecaster] = "perfect"
     """The truth, what the past suggests, the truth with seeded errors, yesterday, or `forecast.file`."""
     measured_now: bool = True
     """If false, the step at hand is a forecast too."""
@@ -43,3 +45,19 @@ class ForecastSettings(Settings):
     """`noisy`: the part of that variance that each day of lead time after the first adds."""
     file: str | None = None
     """`file`: a table like `data.file` of forecasts. It may have a column `issued`."""
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _take_plugin(cls, value: Any) -> Any:
+        return name_or_plugin(value, get_args(Kind), Forecaster)
+
+    @classmethod
+    def is_open_to(cls, key: str, value: Any) -> bool:
+        if key == TARGET:
+            raise ValueError(f"a forecaster of yours is a kind of forecast, so set forecast.kind.{TARGET}")
+        return False
+
+    @property
+    def shipped_kind(self) -> Kind:
+        """A user's forecaster reads what `history` reads."""
+        return self.kind if isinstance(self.kind, str) else "history"

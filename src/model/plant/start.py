@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from model.parameters import near_miss
 from model.plant.assembly import Plant
-from model.settings import near_miss
 from model.units.base import clip
 
 

@@ -5,23 +5,30 @@ import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
-from model.settings import near_miss
+from model.parameters import near_miss
+from model.plugins import TARGET, parameters_of
 from model.units.base import UNIT_TYPES, Unit
 
 for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
     importlib.import_module(_module.name)
 
-__all__ = ["UNIT_TYPES", "Unit", "make_unit"]
+__all__ = ["KIND_KEYS", "UNIT_TYPES", "Unit", "make_unit"]
+
+KIND_KEYS = {"type", TARGET}
 
 
 def make_unit(parameters: Any) -> Unit:
-    """A unit from a mapping of its `type` and parameters."""
+    """A unit from a mapping of its parameters, and its `type` or its class."""
     if isinstance(parameters, Unit):
         return parameters
-    if not isinstance(parameters, Mapping) or "type" not in parameters:
+    if not isinstance(parameters, Mapping) or not parameters.keys() & KIND_KEYS:
         raise ValueError(
             f"a unit is null, or has a type and parameters. The types are {', '.join(UNIT_TYPES)}."
         )
+    if TARGET in parameters:
+        own = Unit.named(parameters[TARGET])
+        unnamed = {"type": own.__name__} if own.model_fields["type"].is_required() else {}
+        return own.model_validate(unnamed | parameters_of(parameters))
     kind = str(parameters["type"])
     if kind not in UNIT_TYPES:
         raise ValueError(f"unknown type {kind}. {near_miss(kind, UNIT_TYPES)}")

@@ -8,7 +8,8 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator
 
-from model.settings import Settings
+from model.parameters import Settings
+from model.plugins import Plugin
 from model.signals import PAPER_STEP_H, Array, Expr, Series
 from model.units.varying import Named, Varying
 
@@ -140,7 +141,7 @@ class View:
 Spec = State | Input
 
 
-class Unit(Settings):
+class Unit(Plugin):
     """Parameters beside equations. All equations are affine, but a series may be a factor in them."""
 
     type: str
@@ -150,7 +151,8 @@ class Unit(Settings):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         name = cls.model_fields["type"].default
-        if isinstance(name, str):
+        # A class that derives from a shipped unit must not take its place.
+        if isinstance(name, str) and not UNIT_TYPES.get(name, Plugin).__module__.startswith("model.units."):
             UNIT_TYPES[name] = cls
 
     @cached_property

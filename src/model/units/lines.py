@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from model.settings import Settings
+from model.parameters import Settings
 from model.signals import Array
 from model.units.base import Unit
 

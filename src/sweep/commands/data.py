@@ -17,7 +17,8 @@ def describe_inputs(request: Request) -> None:
     trees = (resolved(reader, request.run_tree(overrides))[0] for _, overrides in Grid(request))
     parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
     for part in {repr(part): part for part in parts}.values():
-        config = validate(PlantConfig, part)
+        with request.code.blamed():
+            config = validate(PlantConfig, part)
         inputs = reader.read(config, config.model_plant(), config.reference_steps)
         distinct[config.model_dump_json(exclude={"plant", "co2_eur_t"}), *inputs.series] = config, inputs
     for number, (config, inputs) in enumerate(distinct.values(), 1):

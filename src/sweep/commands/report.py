@@ -12,6 +12,7 @@ from metrics.layout import Layout
 from metrics.report import FORMATS, build_report, run_chart
 from metrics.study import Study
 from model import Plant
+from model.plugins import TARGET
 from model.signals import PAPER_STEP_MINUTES
 from sweep.config.compose import Request, builtin_conf
 from sweep.config.grid import VARIANT
@@ -48,6 +49,8 @@ def load_study(store: Store, manifest: Record, table: pl.DataFrame) -> Study:
 
 
 def _is_campus(config: Record) -> bool:
+    if any(TARGET in unit for unit in config["plant"].values()):
+        return False  # To build that plant would run a user's code.
     campus = OmegaConf.to_container(OmegaConf.load(builtin_conf() / "plant/campus.yaml"))
     try:
         plant = Plant(config["plant"], step_minutes=config.get("step_minutes", PAPER_STEP_MINUTES))
@@ -78,22 +81,26 @@ def rebuild_report(request: Request) -> None:
         say(f"Report: {write_report(store, manifest, table, request.execution.report)}")
 
 
+def finished_run(study: Study, prefix: str | None) -> str:
+    """The id that begins so. With none given, that of the run nearest to the baseline."""
+    if prefix is None:
+        if study.ok.is_empty():
+            raise InputError("the sweep has no finished run")
+        return str((study.judged if study.judged.ok.height else study).baseline["run_id"])
+    found = study.results.filter(pl.col("run_id").str.starts_with(prefix)).unique("run_id")
+    if found.height != 1:
+        raise InputError(f"run={prefix} fits {found.height} runs. Take a run_id from the results table.")
+    run_id, error = found.select("run_id", "error").row(0)
+    if error:
+        raise InputError(f"run {run_id} has nothing to draw, since it failed: {error}")
+    return str(run_id)
+
+
 def plot_runs(out: Path, prefixes: list[str]) -> None:
-    """With no run named, the one nearest to the baseline."""
     store = Store(out)
     manifest = read_manifest(store)
     study = load_study(store, manifest, collect(store, manifest))
-    if study.ok.is_empty():
-        raise InputError(f"{out} has no finished run")
-    for prefix in prefixes or [study.baseline["run_id"]]:
-        found = study.results.filter(pl.col("run_id").str.starts_with(prefix)).unique("run_id")
-        if found.height != 1:
-            raise InputError(
-                f"run={prefix} fits {found.height} runs. Take a run_id from {out / 'results.csv'}."
-            )
-        run_id, error = found.select("run_id", "error").row(0)
-        if error:
-            raise InputError(f"run {run_id} has nothing to draw, since it failed: {error}")
+    for run_id in [finished_run(study, prefix) for prefix in prefixes] or [finished_run(study, None)]:
         with house_style():
             chart = run_chart(study, run_id, f"run_{run_id}")
             for extension in FORMATS:

@@ -19,7 +19,7 @@ from sweep.plan import SweepPlan
 from sweep.results import collect, read_manifest, synthetic_signals, write_results
 from sweep.store import Record, Store
 from sweep.terminal import SweepProgress, duration_text, print_table, say, warn
-from sweep.tracking.client import cure, is_server, runs_link, without_password
+from sweep.tracking.client import cure, is_server, report_link, runs_link, without_password
 from sweep.tracking.mirror import Mirror
 
 MOST_ROWS = 40
@@ -124,7 +124,7 @@ def _compute(plan: SweepPlan, store: Store, mirror: Mirror) -> None:
             say(_workload(schedule))
             if schedule.unfinished and not workers:
                 workers = _local_workers(plan, schedule)
-                stack.enter_context(connected(plan.request.execution.ray.address, workers))
+                stack.enter_context(connected(plan.request.execution.ray, workers))
             if schedule.unfinished:
                 _drain(schedule, plan.request.execution, workers, mirror)
 
@@ -217,7 +217,11 @@ def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:
     if config.enabled and not mirror.is_complete:
         warn(f"MLflow lacks some of this sweep. {cure(config)}")
     elif config.enabled and config.uri and is_server(config.uri):
-        say(without_password(f"MLflow:  {runs_link(config.uri, str(mirror.experiment_id))}", config.uri))
+        server, experiment_id = config.link or config.uri, str(mirror.experiment_id)
+        say(without_password(f"MLflow:  {runs_link(server, experiment_id)}", server))
+        if request.execution.report.enabled:
+            link = report_link(server, experiment_id, str(mirror.parent_id))
+            say(without_password(f"The report is also at {link}", server))
     elif config.enabled:
         keys = [f"mlflow.{key}" for key in ("uri", "experiment") if key in config.model_fields_set]
         say("MLflow:  python -m sweep ui" + (f" (with the same {' and '.join(keys)})" if keys else ""))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from model.settings import Settings
+from model.parameters import Settings
 from sweep.errors import InputError
 
 LEAST_WEEKS = 2

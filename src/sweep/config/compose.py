@@ -13,14 +13,14 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from model.settings import near_miss
+from model.parameters import near_miss
 from sweep.config.schema import ExecutionConfig, RunConfig, validate
 from sweep.config.tree import Tree, flatten, with_values
-from sweep.config.words import read_word
+from sweep.config.words import GROUPS, read_word
 from sweep.errors import InputError
+from sweep.own_code import OwnCode
 from sweep.text import decode
 
-GROUPS = ("grid", "plant", "data")
 SWEEP_KEYS = ("axes", "variants", "blocks", "advice")
 MLFLOW_VARIABLES = {"uri": "MLFLOW_TRACKING_URI", "experiment": "MLFLOW_EXPERIMENT_NAME"}
 GLOBAL_HEADER = "# @package _global_\n"
@@ -47,6 +47,9 @@ class Request:
     """What the grid and the command line set below `plant`. It applies to each plant file."""
     context: Tree
     """What else a `${...}` may refer to."""
+    code_folders: list[Path]
+    """Where a `_target_` is looked for, before the installed packages."""
+    code: OwnCode = field(default_factory=OwnCode)
     _plants: dict[str, Tree] = field(default_factory=dict)
 
     def run_tree(self, overrides: Tree) -> Tree:
@@ -59,7 +62,9 @@ class Request:
             tree["true_plant"] = self._plant_file(true)
         elif isinstance(true, dict) and isinstance(tree.get("plant"), dict):
             tree["true_plant"] = with_values(tree["plant"], true)
-        return filled_in(tree, self.context)
+        tree = filled_in(tree, self.context)
+        self.code.read(tree, self.code_folders)
+        return tree
 
     def plant(self, name: str) -> Tree:
         return with_values(self._plant_file(name), self.plant_overrides)
@@ -68,6 +73,7 @@ class Request:
         if name not in self._plants:
             path = _choose("plant", name, self.plant_files)
             self._plants[name] = with_values({}, _load(path))
+            self.code_folders.append(path.parent)
         return self._plants[name]
 
     def as_yaml(self, *, resolve: bool) -> str:
@@ -140,8 +146,19 @@ def compose_request(
         if "plant" not in typed_keys
     }
     files = {name: path for name, path in sources["plant"].items() if name != "_chosen"}
+    folders = [Path.cwd(), *filter(None, [config_dir]), *(path.parent for path in chosen.values())]
     return Request(
-        name, tree, sweep, execution, typed_keys, grid_keys, plant_keys, files, plant_overrides, context
+        name,
+        tree,
+        sweep,
+        execution,
+        typed_keys,
+        grid_keys,
+        plant_keys,
+        files,
+        plant_overrides,
+        context,
+        folders,
     )
 
 

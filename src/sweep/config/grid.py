@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from model.settings import near_miss
+from model.parameters import near_miss
+from model.plugins import TARGET
 from sweep.config.advice import AdviceConfig
 from sweep.config.compose import Request, filled_in
 from sweep.config.schema import ExecutionConfig, validate
@@ -60,10 +61,10 @@ class Grid:
             _refuse_conflicts(block, request)
         _refuse_removing_nothing(self.blocks, request)
 
-        self.axes = list(dict.fromkeys(key for block in self.blocks for key in block.axes))
+        self.axes = list(dict.fromkeys(_column(key) for block in self.blocks for key in block.axes))
         """The keys that are swept, and `variant` if there are variants."""
         varied = (key for block in self.blocks for values in block.variants.values() for key in values)
-        self.keys = list(dict.fromkeys([*self.axes, *varied]))
+        self.keys = list(dict.fromkeys([*self.axes, *map(_column, varied)]))
         """Also the keys that variants set."""
         if any(block.variants for block in self.blocks):
             self.axes.append(VARIANT)
@@ -76,6 +77,11 @@ class Grid:
                 variants, itertools.product(*block.axes.values())
             ):
                 yield variant, values | dict(zip(block.axes, point, strict=True))
+
+
+def _column(key: str) -> str:
+    """A user's controller or forecaster stands in the same column as the shipped ones."""
+    return key if key.startswith(("plant.", "true_plant.")) else key.removesuffix(f".{TARGET}")
 
 
 def _mapping(node: Any, where: str) -> dict[Any, Any]:
@@ -118,6 +124,11 @@ def _refuse_conflicts(block: Block, request: Request) -> None:
         ):
             raise InputError(
                 f"{key} is set both as a scalar and as an axis. For one value, write 'axes.{key}=[value]'."
+            )
+        if f"{key}.{TARGET}" in request.typed_keys | request.grid_keys and not key.startswith("plant."):
+            raise InputError(
+                f"{key}.{TARGET} would be replaced by the axis {key}. "
+                f"Put your class on the axis, as in 'axes.{key}=[{{{TARGET}:my_file.MyClass}},...]'."
             )
     for name, values in block.variants.items():
         for key in values:

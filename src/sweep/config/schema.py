@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import (
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     PositiveFloat,
     SerializeAsAny,
     ValidationError,
@@ -17,9 +18,9 @@ from pydantic import (
 from model import ControlSettings, Plant
 from model.control.wiring import check_wiring
 from model.forecasts.settings import USUAL_ERROR_DAYS, ForecastSettings
+from model.parameters import Settings, near_miss
 from model.plant.start import check_start
-from model.settings import RULES, Settings, near_miss
-from model.units import Unit, make_unit
+from model.units import KIND_KEYS, Unit, make_unit
 from model.units.varying import Factor
 from sweep.config.tree import flatten, with_values
 from sweep.data.spec import DayAheadSpec, InputConfig
@@ -48,9 +49,9 @@ class PlantConfig(InputConfig):
     def _drop_removed_units(cls, units: Any) -> Any:
         if not isinstance(units, dict):
             return units
-        typed = [name for name, unit in units.items() if isinstance(unit, dict) and "type" in unit]
+        typed = [name for name, unit in units.items() if isinstance(unit, dict) and unit.keys() & KIND_KEYS]
         for name, unit in units.items():
-            if isinstance(unit, dict) and "type" not in unit:
+            if isinstance(unit, dict) and name not in typed:
                 raise ValueError(
                     f"there is no unit {name}, and a new one needs a type. {near_miss(str(name), typed)}"
                 )
@@ -120,7 +121,7 @@ class RunConfig(PlantConfig, ControlSettings):
         anchor_days = self.anchor_steps / self.day_steps
         if refresh_h := self.anchor.refresh_h:
             needed_days = refresh_h / 24 + self.plan_steps(self.day_steps) / self.day_steps
-            if needed_days > anchor_days + 1e-9 and self.controller not in RULES:
+            if needed_days > anchor_days + 1e-9 and self.optimises:
                 raise ValueError(
                     f"anchor.refresh_h={refresh_h:g} with N={self.N} reads {needed_days:.4g} days of an "
                     f"anchor, beyond anchor.days={anchor_days:g}. Raise that, or lower one of the others."
@@ -205,11 +206,17 @@ _cached_plant = lru_cache(maxsize=8)(Plant)
 class RayConfig(Settings):
     address: str | None = None
     """The head of a running cluster, as host:port. By default a private Ray is started on this machine."""
+    wait_s: NonNegativeFloat = 0
+    """How long to wait for a head that does not answer yet."""
+    start_timeout_s: PositiveFloat = 180
+    """A node on which no worker process has started after this long is given up."""
 
 
 class MlflowConfig(Settings):
     uri: str | None = None
     """A tracking server or database. By default `results/mlflow.db`."""
+    link: str | None = None
+    """Where your browser reaches that server, if not at `mlflow.uri`. It is used in printed links."""
     experiment: str = Field("sweep", min_length=1, max_length=500)
     """The experiment that holds the sweep."""
     enabled: bool = True

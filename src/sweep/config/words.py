@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,13 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override, Transformer
 from hydra.errors import HydraException
 
+from model.plugins import TARGET, Plugin
 from sweep.errors import InputError
 
+GROUPS = ("grid", "plant", "data")
 # Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
 TEXT_KEYS = re.compile(
-    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|where\..+)|mlflow\.(uri|experiment)|ray\.address"
+    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|where\..+)|mlflow\.(uri|link|experiment)|ray\.address"
 )
 WORD = re.compile(r"(?P<sign>\+{0,2}|~)(?P<key>[\w.-]+)(?:=(?P<value>.*))?", re.DOTALL)
 
@@ -64,6 +67,21 @@ def read_word(argument: str, *, multirun: bool) -> Word:
     return Word(key, value)
 
 
+def words_of(settings: Mapping[str, Any], prefix: str = "") -> list[str]:
+    """The words that set the same keys. A path, a date or an array stands for its text or its list."""
+    words = []
+    for name, value in settings.items():
+        key = f"{prefix}{name}"
+        is_text = key.lstrip("+") in GROUPS or TEXT_KEYS.fullmatch(key)
+        if isinstance(value, Mapping) and value:
+            words += words_of(value, f"{key}.")
+        elif is_text and isinstance(value, str | os.PathLike):
+            words.append(f"{key}={os.fspath(value)}")
+        else:
+            words.append(f"{key}={_emitted(value)}")
+    return words
+
+
 def _parsed(value: str) -> Override | None:
     try:
         return OverridesParser.create().parse_override(f"key={value}")
@@ -72,13 +90,28 @@ def _parsed(value: str) -> Override | None:
 
 
 def _emitted(value: Any) -> str:
-    if isinstance(value, list):
+    if isinstance(value, Plugin):
+        return _emitted(value.model_dump(exclude_unset=True) | {TARGET: type(value)})
+    if isinstance(value, type):
+        return _emitted(_importable_name(value))
+    if hasattr(value, "tolist"):
+        return _emitted(value.tolist())
+    if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
         return f"[{','.join(map(_emitted, value))}]"
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return "{" + ",".join(f"{key}:{_emitted(each)}" for key, each in value.items()) + "}"
     if value is None or isinstance(value, int | float):
         return "null" if value is None else str(value)
     return _quoted(str(value), may_refer=True)
+
+
+def _importable_name(kind: type) -> str:
+    if kind.__module__ == "__main__" or kind.__qualname__ != kind.__name__:
+        raise InputError(
+            f"{kind.__name__} must stand at the top level of a file, so that workers can import it. "
+            "In a notebook, begin its cell with %%writefile my_file.py."
+        )
+    return f"{kind.__module__}.{kind.__name__}"
 
 
 def _quoted(value: str, may_refer: bool) -> str:

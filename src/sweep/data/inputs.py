@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from model import Plant
 from model.forecasts.simple import Issue
-from model.settings import near_miss
+from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, read_table

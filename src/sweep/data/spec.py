@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
-from model.settings import DAY_MINUTES, Settings, check_step
+from model.parameters import Settings
+from model.settings import DAY_MINUTES, check_step
 from model.signals import PAPER_STEP_MINUTES, SIGNAL_COLUMNS, signal_name
 
 BUILTIN = "builtin"

@@ -1,5 +1,6 @@
 """Actors that follow the cluster's size, and that are replaced when they die or hang."""
 
+import pickle
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import ray
-from ray.autoscaler.sdk import request_resources
 
 from sweep.config.schema import ExecutionConfig
 from sweep.errors import SweepError
-from sweep.execution.nodes import Nodes, differences
+from sweep.execution.demand import Demand
+from sweep.execution.nodes import Nodes, differences, never_started
 from sweep.execution.schedule import Schedule, Task
 from sweep.execution.worker import actor_class
 from sweep.jobs import Outcome
@@ -20,7 +21,6 @@ POLL_S = 0.5
 PATIENCE_S = 20
 LONG_SEARCH_S = 10
 MOST_FAILED_STARTS = 10
-MOST_REQUESTED_CPUS = 2000
 
 
 @dataclass(eq=False)
@@ -46,11 +46,11 @@ class Pool:
         self._show_search = show_search
         self._schedule, self._config, self._warn = schedule, config, warn
         self._is_local = config.ray.address is None
-        self._nodes = Nodes(warn, is_local=self._is_local)
+        self._nodes = Nodes(warn, config.ray)
         self._actor_class: Any = actor_class()
         self._slots: list[Slot] = []
         self._usable: dict[str, int] = {}
-        self._requested_cpus = 0
+        self._demand = Demand()
         self._failed_starts = 0
         self._idle_since_s: float | None = None if self._is_local else time.monotonic()
 
@@ -74,11 +74,10 @@ class Pool:
             with suppress(ray.exceptions.RayError):
                 for slot in list(self._slots):
                     self._remove(slot)
-                self._request(0)
+                self._demand.set(0)
 
     def _resize(self) -> None:
         wanted = min(self._schedule.unfinished, self._config.workers or self._schedule.unfinished)
-        self._request(wanted)
         usable = self._nodes.usable_cpus()
         target = min(wanted, sum(usable.values()))
         # An actor that has not started may be bound to nodes that are gone.
@@ -94,22 +93,20 @@ class Pool:
         }
         while len(self._slots) < target:
             actor = self._actor_class.options(**placement).remote()
-            self._slots.append(Slot(actor, actor.fingerprint.remote()))
+            self._slots.append(Slot(actor, actor.fingerprint.remote(), since_s=time.monotonic()))
+        if not self._is_local:
+            self._demand.set(wanted - target)
         if self._idle_since_s is not None and time.monotonic() - self._idle_since_s > PATIENCE_S:
             self._warn("Waiting for a free CPU on the cluster.")
             self._idle_since_s = None
-
-    def _request(self, cpus: int) -> None:
-        """Tells an autoscaler, if there is one. Small changes are not worth a message."""
-        if not self._is_local and abs(cpus - self._requested_cpus) > self._requested_cpus // 10:
-            request_resources(num_cpus=min(cpus, MOST_REQUESTED_CPUS))
-            self._requested_cpus = cpus
 
     def _dispatch(self) -> None:
         for slot in self._slots:
             if slot.call is None and (task := self._schedule.take()):
                 slot.task, slot.since_s = task, time.monotonic()
-                slot.call = slot.actor.execute.remote(self._schedule.job(task))
+                slot.call = slot.actor.execute.remote(
+                    self._schedule.code, pickle.dumps(self._schedule.job(task))
+                )
                 self._idle_since_s = None
 
     def _collect(self, slot: Slot) -> None:
@@ -149,6 +146,9 @@ class Pool:
             self._schedule.put(task)
 
     def _end_overdue_calls(self) -> None:
+        # On a cluster, an actor may be waiting for a CPU, and it is the nodes that are timed.
+        if self._is_local and self._slots and all(map(self._fails_to_start, self._slots)):
+            raise SweepError(f"{never_started(self._config.ray)}.")
         limit_s = self._config.run_timeout_s
         for slot in list(self._slots):
             if (
@@ -160,6 +160,10 @@ class Pool:
                 self._schedule.finish(
                     slot.task, Outcome(error=f"ended after run_timeout_s={limit_s:g} seconds")
                 )
+
+    def _fails_to_start(self, slot: Slot) -> bool:
+        is_starting = slot.task is None and slot.call is not None and not ray.wait([slot.call], timeout=0)[0]
+        return is_starting and time.monotonic() - slot.since_s > self._config.ray.start_timeout_s
 
     def _watch_searches(self) -> None:
         for slot in self._slots:

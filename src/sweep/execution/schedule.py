@@ -31,7 +31,7 @@ class Task:
 
 class Schedule:
     def __init__(self, plan: SweepPlan, store: Store) -> None:
-        self._plan, self._store = plan, store
+        self._plan, self._store, self.code = plan, store, plan.request.code
         self.on_finished: list[Callable[[Task, Outcome], None]] = []
         self._reference = lru_cache(maxsize=16)(store.reference)
         self._ready: list[tuple[bool, float, int, Task]] = []

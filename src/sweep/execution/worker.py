@@ -1,5 +1,6 @@
 """The actor. Its process keeps the warm models between jobs."""
 
+import pickle
 import time
 import traceback
 from typing import Any
@@ -8,7 +9,8 @@ import ray
 
 from model.optimisation import progress
 from sweep.identity import code_fingerprint
-from sweep.jobs import Job, Outcome, execute
+from sweep.jobs import Outcome, execute
+from sweep.own_code import OwnCode
 
 
 class Worker:
@@ -19,15 +21,20 @@ class Worker:
     def fingerprint(self) -> dict[str, str]:
         return code_fingerprint()
 
-    def execute(self, job: Job) -> Outcome:
+    def execute(self, code: OwnCode, job: bytes) -> Outcome:
+        """The job comes pickled, since its classes may be in `code`."""
         started = time.perf_counter()
         try:
-            outcome = execute(job)
-        except Exception as error:  # A fault in one unit's code must not end the other runs.
+            code.activate()
+            outcome = execute(pickle.loads(job))
+        except (Exception, SystemExit) as error:  # A fault in one run's code must not end the others.
             place = traceback.extract_tb(error.__traceback__)[-1]
-            outcome = Outcome(
-                error=f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+            where = (
+                f"\n{own}"
+                if (own := code.traceback_of(error))
+                else f" ({place.filename}, line {place.lineno})"
             )
+            outcome = Outcome(error=f"{type(error).__name__}: {error}{where}")
         outcome.host, outcome.duration_s = ray.util.get_node_ip_address(), time.perf_counter() - started
         return outcome
 

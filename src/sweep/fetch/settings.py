@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from model.settings import Settings
+from model.parameters import Settings
 from sweep.data.spec import Zone, parse_zone
 
 # One request then stays within what either service allows in a minute.

@@ -73,6 +73,10 @@ def runs_link(server: str, experiment_id: str) -> str:
     return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{query}"
 
 
+def report_link(server: str, experiment_id: str, parent_id: str) -> str:
+    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs/{parent_id}/artifacts/report.html"
+
+
 def connect(config: MlflowConfig) -> tuple["MlflowClient", str]:
     """The client, and the id of the experiment, which is created or restored if need be."""
     os.environ.update(QUIET)

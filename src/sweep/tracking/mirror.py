@@ -33,6 +33,7 @@ class Mirror:
         self._ending: tuple[str, list[Path]] | None = None
         self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
         self.experiment_id: str | None = None
+        self.parent_id: str | None = None
         self.is_complete = False
 
     def start(self) -> None:
@@ -87,7 +88,7 @@ class Mirror:
                     time.sleep(0.1)
 
     def _feed(self, session: Session) -> None:
-        self.experiment_id = session.experiment_id
+        self.experiment_id, self.parent_id = session.experiment_id, session.parent_id
         self._queue.extend(session.unfinished())
         while True:
             self._wake.clear()
@@ -102,7 +103,9 @@ class Mirror:
             if self._queue:
                 run_id = self._queue[0]
                 labels = self._labels.get(run_id)
-                session.mirror(run_id, run_name(labels, self._manifest["axes"]) if labels else run_id)
+                session.mirror(
+                    run_id, run_name(labels, self._manifest["axes"]) if labels else run_id, labels or {}
+                )
                 self._queue.popleft()
             else:
                 self._wake.wait()

@@ -31,11 +31,11 @@ class Session:
     def __init__(self, config: MlflowConfig, store: Store, manifest: Record) -> None:
         self._store = store
         self._client, self.experiment_id = connect(config)
-        self._parent_id = self._find_parent(manifest)
+        self.parent_id = self._find_parent(manifest)
         self._save_view(manifest)
         self.artifact_error: Exception | None = None
         self._children: dict[str, Child] = {}
-        for run in self._search(f"tags.`{PARENT_TAG}` = '{self._parent_id}'"):
+        for run in self._search(f"tags.`{PARENT_TAG}` = '{self.parent_id}'"):
             run_id, is_open = run.data.tags.get("run_id"), run.info.status == "RUNNING"
             if run_id in self._children:
                 # A request that timed out can still have arrived.
@@ -80,7 +80,7 @@ class Session:
         self._log(parents[0], tags=tags)
         return str(parents[0])
 
-    def mirror(self, run_id: str, name: str) -> None:
+    def mirror(self, run_id: str, name: str, labels: Record) -> None:
         record, child = self._store.run(run_id), self._children.get(run_id)
         if record is None:
             if child and child.checksum is None:
@@ -88,7 +88,9 @@ class Session:
             return
         if child and child.checksum == record["checksum"]:
             return
-        params = {key: str(value) for key, value in flatten(record["config"]).items() if value is not None}
+        # A plant file or a user's class is a group of keys in the config, and has its name only as a label.
+        values = labels | flatten(record["config"])
+        params = {key: str(value) for key, value in values.items() if value is not None}
         end_ms = int(1000 * datetime.fromisoformat(record["finished"]).timestamp())
         tags = {
             "checksum": record["checksum"],
@@ -97,7 +99,7 @@ class Session:
             **{f"source.{signal}": origin["source"] for signal, origin in record["origins"].items()},
         }
         if child is None:
-            identity = {"run_id": run_id, PARENT_TAG: self._parent_id}
+            identity = {"run_id": run_id, PARENT_TAG: self.parent_id}
             run = self._client.create_run(
                 self.experiment_id, end_ms - int(1000 * record["duration_s"]), identity, name
             )
@@ -121,8 +123,8 @@ class Session:
 
     def close(self, status: str, files: list[Path]) -> None:
         for path in files:
-            self._attach(self._parent_id, path)
-        self._client.set_terminated(self._parent_id, status)
+            self._attach(self.parent_id, path)
+        self._client.set_terminated(self.parent_id, status)
 
     def _attach(self, mlflow_id: str, path: Path) -> bool:
         """One file that cannot be stored must not hold up the others."""
@@ -134,10 +136,16 @@ class Session:
         return True
 
     def _save_view(self, manifest: Record) -> None:
-        """The columns that the printed link shows: the sweep's axes and main results."""
+        """What the printed link shows: this sweep's runs, with its axes and main results."""
         keys = dict.fromkeys(["N", "w_term", *manifest["axes"]])
         columns = [*(f"params.`{key}`" for key in keys), *(f"metrics.`{name}`" for name in SHOWN_METRICS)]
-        view = {"selectedColumns": columns}
+        view = {
+            "selectedColumns": columns,
+            "searchFilter": f"tags.`{PARENT_TAG}` = '{self.parent_id}'",
+            # In the order of their dates, MLflow would fold the runs into one row.
+            "orderByKey": "tags.`mlflow.runName`",
+            "orderByAsc": True,
+        }
         self._client.set_experiment_tag(
             self.experiment_id, f"mlflow.sharedViewState.{VIEW_KEY}", json.dumps(view)
         )

@@ -35,7 +35,8 @@ def serve(config: MlflowConfig) -> None:
     except Exception as error:  # Each kind of store raises errors of its own.
         raise InputError(without_password(f"mlflow.uri={uri} cannot be opened: {error}", uri)[:400]) from None
     if is_server(uri):
-        say(without_password(f"The runs are at {runs_link(uri, experiment_id)}", uri))
+        link = config.link or uri
+        say(without_password(f"The runs are at {runs_link(link, experiment_id)}", link))
         return
     port = _free_port(config.port)
     command = [
@@ -62,7 +63,7 @@ def serve(config: MlflowConfig) -> None:
                 time.sleep(0.2)
             if server.poll() is None:
                 say(f"The runs are at {runs_link(f'http://{HOST}:{port}', experiment_id)}")
-                say("The + beside a sweep lists its runs. Ctrl-C stops the server.")
+                say("It shows the latest sweep, and Exit shared view all of them. Ctrl-C stops the server.")
             server.wait()
         finally:
             stop_family(server.pid)

@@ -13,7 +13,7 @@ from typing import Any
 import fastexcel
 import polars as pl
 
-from model.settings import near_miss
+from model.parameters import near_miss
 from sweep.data.files.patterns import NUMBER, STAMP_CELL
 from sweep.data.files.unpack import WORKBOOK_MEMBERS, check_size, unpacked
 from sweep.data.files.weather import weather_rows

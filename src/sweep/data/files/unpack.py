@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from model.settings import near_miss
+from model.parameters import near_miss
 from sweep.errors import InputError
 
 SIZE_LIMIT_MB = 200

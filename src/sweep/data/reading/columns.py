@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from model.settings import near_miss
+from model.parameters import near_miss
 from sweep.data.files import patterns
 from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table

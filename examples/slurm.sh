@@ -1,0 +1,50 @@
+#!/bin/bash
+# A sweep on a Slurm allocation. With the environment active, from a folder that all nodes share:
+#   sbatch --nodes=4 --cpus-per-task=16 --time=4:00:00 examples/slurm.sh +grid=full
+#SBATCH --job-name=sweep
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=4
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=1:00:00
+#SBATCH --signal=B:USR1@90
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -eu
+
+address=$(scontrol show node "$SLURMD_NODENAME" | grep -o 'NodeAddr=[^ ]*' | cut -d = -f 2)
+port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
+RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+# Ray's own folder and port are the same for all users, who may share a node.
+export RAY_AUTH_TOKEN SWEEP_HEAD=$address:$port RAY_TMPDIR=/tmp/sweep$SLURM_JOB_ID
+
+SWEEP_CPUS=0 python -m sweep head &
+head=$!
+SWEEP_CPUS=$SLURM_CPUS_PER_TASK srun --cpus-per-task="$SLURM_CPUS_PER_TASK" python -m sweep worker &
+workers=$!
+python -m sweep "ray.address=$SWEEP_HEAD" ray.wait_s=120 "$@" &
+driver=$!
+
+out_of_time=false
+trap 'out_of_time=true; kill "$driver"' USR1
+status=0
+wait "$driver" || status=$?
+if $out_of_time; then
+    wait "$driver" && status=0 || status=$?
+fi
+
+# This reaches the workers, and not this script.
+scancel --signal=TERM "$SLURM_JOB_ID" 2> /dev/null || true
+wait "$workers" || true
+kill "$head" 2> /dev/null && wait "$head" || true
+srun --cpus-per-task=1 rm -rf "$RAY_TMPDIR" || true
+
+if $out_of_time && [ "$status" -gt 2 ]; then
+    if [ "${SLURM_RESTART_COUNT:-0}" -lt "${SWEEP_MOST_REQUEUES:-10}" ]; then
+        echo "The time is nearly up. The job is queued again, and will resume."
+        scontrol requeue "$SLURM_JOB_ID"
+    else
+        echo "The time is nearly up, and SWEEP_MOST_REQUEUES is reached. Submit it again to resume."
+    fi
+fi
+exit "$status"

@@ -1,0 +1,44 @@
+"""The base of everything that is configured."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+
+
+def near_miss(word: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the closest choice, or lists them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    close = close or [choice for choice in by_lower if choice.startswith(word.lower())][:1]
+    return f"Did you mean {by_lower[close[0]]}?" if close else f"Choose from: {', '.join(by_lower.values())}."
+
+
+class Settings(BaseModel):
+    """Frozen, finite, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        for key, value in values.items() if isinstance(values, dict) else ():
+            if key not in cls.model_fields and not cls.is_open_to(str(key), value):
+                raise ValueError(f"unknown key {key}. {near_miss(str(key), cls.model_fields)}")
+        return values
+
+    @classmethod
+    def is_open_to(cls, key: str, value: Any) -> bool:
+        """Whether it takes a key that it does not declare."""
+        return False
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        # YAML reads `on` and `no` as booleans, which pydantic would take for 1 and 0.
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError("true or false is not a value for this key")
+        return value

@@ -1,0 +1,41 @@
+"""Makes this machine the head or a worker of a cluster. docs/cluster.md lists the variables."""
+
+import os
+import socket
+from typing import NoReturn
+
+from sweep.errors import InputError, SweepError
+from sweep.execution.cores import usable_cores
+from sweep.execution.node import host_and_port, own_address, ray_node
+from sweep.execution.quiet import ONE_THREAD, QUIET, absolute_python_path, private_home
+
+HEAD_WAIT_S = 120
+
+
+def serve(role: str, words: list[str]) -> NoReturn:
+    if words:
+        raise InputError(f"{role} takes no {words[0]}. It reads SWEEP_HEAD, SWEEP_CPUS and SWEEP_NODE_IP.")
+    if not os.environ.get("RAY_AUTH_TOKEN"):
+        raise InputError("set RAY_AUTH_TOKEN to the same secret on every node")
+    address = os.environ.get("SWEEP_HEAD", "")
+    head, cpus = host_and_port(address, "SWEEP_HEAD"), os.environ.get("SWEEP_CPUS", "")
+    if cpus and not cpus.isdecimal():
+        raise InputError(f"SWEEP_CPUS={cpus}: write a whole number")
+    own_ip = os.environ.get("SWEEP_NODE_IP")
+    if role == "head":
+        options = ["--head", f"--port={head[1]}", "--include-dashboard=false", "--disable-usage-stats"]
+        own_ip, usual_cpus = own_ip or _resolved(head[0]), 0
+    else:
+        seen_ip = own_address(address, "SWEEP_HEAD", HEAD_WAIT_S)
+        options, own_ip, usual_cpus = [f"--address={address}"], own_ip or seen_ip, usable_cores()
+    with private_home() as (home, private):
+        settings = QUIET | ONE_THREAD | private | absolute_python_path() | {"RAY_AUTH_MODE": "token"}
+        with ray_node(own_ip, int(cpus or usual_cpus), options, env=os.environ | settings, cwd=home) as node:
+            raise SweepError(f"Ray has ended on this node, with status {node.wait()}.")
+
+
+def _resolved(host: str) -> str:
+    try:
+        return socket.gethostbyname(host)
+    except OSError as error:
+        raise InputError(f"SWEEP_HEAD: {host} has no address ({error}). Set SWEEP_NODE_IP.") from None

@@ -1,0 +1,1 @@
+"""Sweeps and their results, for a notebook or a script."""

@@ -1,0 +1,55 @@
+"""A results folder, opened for reading."""
+
+import os
+from pathlib import Path
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from metrics.advice import standings_table
+from metrics.figures.style import house_style
+from metrics.report import charts
+from sweep.commands.report import finished_run, load_study
+from sweep.results import collect, read_manifest
+from sweep.store import Store
+
+
+class Results:
+    """The latest sweep in a folder. Opening it writes nothing, and runs none of the user's code."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().resolve()
+        store = Store(self.folder)
+        manifest = read_manifest(store)
+        self._study = load_study(store, manifest, collect(store, manifest))
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """A row for each run."""
+        return self._study.results.clone()
+
+    @property
+    def advice(self) -> str | None:
+        """The setting that a sweep of advice has chosen."""
+        return self._study.advised if self._study.is_advice and self._study.standings else None
+
+    @property
+    def comparison(self) -> pl.DataFrame:
+        """A row for each controller, with sums for a year. Empty unless MPC has run from rest."""
+        return standings_table(self._study.standings)
+
+    def trajectory(self, run_id: str | None = None) -> pl.DataFrame:
+        """A row for each step. The start of an id is enough. By default, the run that the report draws."""
+        return self._study.trajectory(finished_run(self._study, run_id))
+
+    def figures(self) -> dict[str, Figure]:
+        """The figures of the report, by name."""
+        with house_style():
+            figures = {chart.name: chart.figure for chart in charts(self._study)}
+            for figure in figures.values():
+                # Ticks are made when they are first drawn, and take the style of that moment.
+                figure.draw_without_rendering()
+        return figures
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"

@@ -1,0 +1,176 @@
+"""The users' modules that `_target_` names. They are read once, and travel with each job."""
+
+import ast
+import importlib.util
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from model.plugins import TARGET
+from sweep.errors import InputError
+
+PACKAGES = ("model", "metrics", "sweep")
+
+
+@dataclass(frozen=True)
+class Source:
+    path: str
+    """On the driver's machine. Tracebacks show it."""
+    text: str
+    imports: tuple[str, ...]
+    """The modules that it may import, its parent too."""
+
+    @property
+    def is_package(self) -> bool:
+        return Path(self.path).name == "__init__.py"
+
+
+@dataclass
+class OwnCode(MetaPathFinder, Loader):
+    """While it is active, these modules are imported from it and not from a disk."""
+
+    sources: dict[str, Source] = field(default_factory=dict)
+
+    def read(self, config: Any, folders: Sequence[Path]) -> None:
+        """Takes in the modules that a config names, and those of the user's that they import."""
+        for target in _targets(config):
+            module = target.rpartition(".")[0]
+            is_name = all(part.isidentifier() for part in module.split("."))
+            if is_name and (root := self._root(module, folders)):
+                self._add(module, root, module.partition(".")[0])
+        if self.sources:
+            self.activate()
+
+    def activate(self) -> None:
+        if (before := active()) != self:
+            for name in before.sources:
+                sys.modules.pop(name, None)
+            sys.meta_path[:] = [self, *(finder for finder in sys.meta_path if finder is not before)]
+
+    def needed_by(self, module: str) -> dict[str, Source]:
+        """Empty for a module that is not the user's."""
+        found, names = {}, [module]
+        while names:
+            if (name := names.pop()) in self.sources and name not in found:
+                found[name] = self.sources[name]
+                names += found[name].imports
+        return found
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if (source := self.sources.get(name)) is None:
+            return None
+        folders = [str(Path(source.path).parent)] if source.is_package else None
+        return importlib.util.spec_from_file_location(
+            name, source.path, loader=self, submodule_search_locations=folders
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self.sources[module.__name__]
+        # With no time stamp, this entry is never checked against the disk.
+        linecache.cache[source.path] = len(source.text), None, source.text.splitlines(True), source.path
+        exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
+
+    def traceback_of(self, error: BaseException) -> str | None:
+        """From the user's first frame on. None if the error did not pass through their code."""
+        paths, frames = {source.path for source in self.sources.values()}, error.__traceback__
+        while frames and frames.tb_frame.f_code.co_filename not in paths:
+            frames = frames.tb_next
+        return frames and "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """A fault in the user's code that shows before any run is bad input."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            if trace := self.traceback_of(error):
+                raise InputError(f"your code failed:\n{trace}") from None
+            raise
+
+    def _root(self, module: str, folders: Sequence[Path]) -> Path | None:
+        """The folder that the module's dotted name starts from."""
+        top = module.partition(".")[0]
+        roots = sorted({folder.resolve() for folder in folders if _file(folder, module).is_file()})
+        if len(roots) > 1:
+            raise InputError(f"{module} is both in {roots[0]} and in {roots[1]}. Rename one of them.")
+        root = next(iter(roots), None)
+        if _is_taken(top):
+            if root and root != Path(__file__).resolve().parents[1]:
+                raise InputError(
+                    f"{_file(root, module)} cannot be used, as {top} names a library. Rename it."
+                )
+            return None
+        if root or (spec := importlib.util.find_spec(top)) is None:
+            return root
+        places = [Path(place).parent for place in spec.submodule_search_locations or [str(spec.origin)]]
+        return next((place for place in places if _file(place, module).is_file()), None)
+
+    def _add(self, module: str, root: Path, package: str) -> None:
+        path, top = _file(root, module), module.partition(".")[0]
+        # Beside an installed package lie the other libraries, which every worker has to have.
+        is_library = top != package and (_is_taken(top) or _holds_libraries(root))
+        is_there = path.is_file() or (path.parent.is_dir() and any(path.parent.glob("*.py")))
+        if module in self.sources or is_library or not is_there:
+            return
+        try:
+            # A folder without an __init__.py is a package too.
+            text = importlib.util.decode_source(path.read_bytes()) if path.is_file() else ""
+            tree = ast.parse(text, path)
+        except (SyntaxError, ValueError, OSError) as error:
+            cause = "".join(traceback.format_exception_only(error)).rstrip()
+            raise InputError(f"{path} cannot be read:\n{cause}") from None
+        imports = _with_parents([module, *_imports(tree, module, path.name == "__init__.py")])
+        self.sources[module] = Source(str(path), text, imports)
+        for name in imports:
+            self._add(name, root, package)
+
+
+def active() -> OwnCode:
+    return next((finder for finder in sys.meta_path if isinstance(finder, OwnCode)), OwnCode())
+
+
+def _targets(config: Any) -> Iterator[str]:
+    for key, value in config.items() if isinstance(config, Mapping) else ():
+        yield from [str(value)] if key == TARGET else _targets(value)
+
+
+def _file(root: Path, module: str) -> Path:
+    stem = root.joinpath(*module.split("."))
+    package, single = stem / "__init__.py", stem.with_suffix(".py")
+    return single if single.is_file() and not package.is_file() else package
+
+
+def _holds_libraries(folder: Path) -> bool:
+    return folder.name in ("site-packages", "dist-packages")
+
+
+def _is_taken(top: str) -> bool:
+    """By Python, or by a package that a sweep itself may import."""
+    return (
+        top in PACKAGES
+        or top in sys.stdlib_module_names
+        or (top in sys.modules and top not in active().sources)
+    )
+
+
+def _imports(tree: ast.AST, module: str, is_package: bool) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            above = module.split(".")[: max(module.count(".") + 1 + is_package - node.level, 0)]
+            base = [*(above if node.level else []), *filter(None, [node.module])]
+            yield from (".".join([*base, alias.name]) for alias in node.names)
+
+
+def _with_parents(modules: list[str]) -> tuple[str, ...]:
+    paths = [module.split(".") for module in modules]
+    return tuple(sorted({".".join(path[: end + 1]) for path in paths for end in range(len(path))}))
