@@ -16,12 +16,18 @@ address=$(scontrol show node "$SLURMD_NODENAME" | grep -o 'NodeAddr=[^ ]*' | cut
 port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 # Ray's own folder and port are the same for all users, who may share a node.
-export RAY_AUTH_TOKEN SWEEP_HEAD=$address:$port RAY_TMPDIR=/tmp/sweep$SLURM_JOB_ID
+export RAY_AUTH_TOKEN SWEEP_HEAD=$address:$port RAY_TMPDIR=${RAY_TMPDIR:-/tmp}/sweep$SLURM_JOB_ID
+export SWEEP_CPUS=$SLURM_CPUS_PER_TASK
 
-SWEEP_CPUS=0 python -m sweep head &
+python -m sweep head &
 head=$!
-SWEEP_CPUS=$SLURM_CPUS_PER_TASK srun --cpus-per-task="$SLURM_CPUS_PER_TASK" python -m sweep worker &
-workers=$!
+workers=
+if [ "$SLURM_JOB_NUM_NODES" -gt 1 ]; then
+    others=$((SLURM_JOB_NUM_NODES - 1))
+    srun --nodes=$others --ntasks=$others --exclude="$SLURMD_NODENAME" --cpus-per-task="$SWEEP_CPUS" \
+        python -m sweep worker &
+    workers=$!
+fi
 python -m sweep "ray.address=$SWEEP_HEAD" ray.wait_s=120 "$@" &
 driver=$!
 
@@ -33,9 +39,11 @@ if $out_of_time; then
     wait "$driver" && status=0 || status=$?
 fi
 
-# This reaches the workers, and not this script.
-scancel --signal=TERM "$SLURM_JOB_ID" 2> /dev/null || true
-wait "$workers" || true
+if [ -n "$workers" ]; then
+    # This reaches the workers, and not this script.
+    scancel --signal=TERM "$SLURM_JOB_ID" || true
+    wait "$workers" || true
+fi
 kill "$head" 2> /dev/null && wait "$head" || true
 srun --cpus-per-task=1 rm -rf "$RAY_TMPDIR" || true
 

@@ -71,7 +71,7 @@ class Host:
     def processes(self):
         """All that run on it, but its first."""
         own, found = Path(f"/proc/{self.init.pid}/ns/pid").readlink(), []
-        for process in psutil.process_iter():
+        for process in psutil.process_iter(["name", "cmdline"]):
             try:
                 if process != self.init and Path(f"/proc/{process.pid}/ns/pid").readlink() == own:
                     found.append(process)

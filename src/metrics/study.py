@@ -200,7 +200,7 @@ class Study:
         is_exact = all(factor == 1 for key, factor in config.items() if key.startswith("mismatch."))
         is_exact = is_exact and not any(key.startswith("true_plant.") for key in config)
         is_exact = is_exact and not config.get("robust.margin_k")
-        return is_exact and all(config[key] == value for key, value in PAPER_SETTING.items())
+        return is_exact and all(config.get(key) == value for key, value in PAPER_SETTING.items())
 
     @property
     def is_advice(self) -> bool:

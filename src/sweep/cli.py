@@ -97,6 +97,7 @@ def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> in
         from sweep.commands import node
 
         node.serve(command, words)
+        return 0
     if command == "fetch":
         from sweep.commands.fetch import fetch
 

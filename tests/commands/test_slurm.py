@@ -1,7 +1,6 @@
 """The batch script under a real Slurm, on two hosts of the test's own."""
 
 import json
-import re
 import shutil
 import socket
 import tempfile
@@ -61,22 +60,28 @@ class Patient(Controller):
 """
 
 
+def actors(host):
+    return sum(process.info["name"].startswith("ray::Worker") for process in host.processes())
+
+
 def test_a_job_uses_its_cores_on_each_node_and_resumes_after_its_time_limit(tmp_path):
     Path("patient.py").write_text(PATIENT)
     words = "plant=home step_minutes=60 days=9 reference_days=2 anchor.refresh_h=24 anchor.days=2 out=out"
     words += f" controller._target_=patient.Patient controller.folder={tmp_path} report.enabled=false"
     words += " axes.controller.waits=[false,true] axes.N=[2,3]"
-    with tempfile.TemporaryDirectory(prefix="s", dir="/var/tmp") as folder, Network() as network:
+    with tempfile.TemporaryDirectory(prefix="s", dir="/tmp") as folder, Network() as network:
         hosts, log = [network.add(), network.add()], tmp_path / "log"
         names = {"name": socket.gethostname().split(".")[0], "first": hosts[0].ip, "second": hosts[1].ip}
         Path(folder, "slurm.conf").write_text(CONFIG.format(folder=folder, **names))
-        slurm = {"SLURM_CONF": f"{folder}/slurm.conf"}
+        slurm = {"SLURM_CONF": f"{folder}/slurm.conf", "RAY_TMPDIR": f"{folder}/r"}
+        Path(slurm["RAY_TMPDIR"]).mkdir()
 
         def run(*words):
             return hosts[0].run(*words, folder=tmp_path, **slurm)
 
         hosts[0].start("slurmctld", "-D", log="slurm.log", **slurm)
         for number, host in enumerate(hosts):
+            host.hide(slurm["RAY_TMPDIR"])
             host.start("slurmd", "-D", "-N", f"n{number}", log="slurm.log", **slurm)
         wait_for(lambda: "2 idle" in run("sinfo", "--format=%D %T"), "the nodes", 60)
         options = "--parsable", "--nodes=2", "--cpus-per-task=1", f"--output={log}"
@@ -85,9 +90,7 @@ def test_a_job_uses_its_cores_on_each_node_and_resumes_after_its_time_limit(tmp_
         wait_for(
             lambda: Path("waiting").exists() and len(list(Path().glob("out/runs/*/legs/0.json"))) > 1, "legs"
         )
-        for host in hosts:
-            raylets = [" ".join(p.cmdline()) for p in host.processes() if p.name() == "raylet"]
-            assert sum(int(n) for line in raylets for n in re.findall(r"[=,]CPU,(\d+)", line)) == 1
+        wait_for(lambda: [actors(host) for host in hosts] == [1, 1], "one actor on each node", 60)
         # Slurm sends its warning as soon as less than the script's 90 seconds are left.
         minutes = int(run("squeue", "--noheader", "--format=%M").split(":")[0])
         run("scontrol", "update", f"JobId={job}", f"TimeLimit={minutes + 2}")
@@ -100,5 +103,7 @@ def test_a_job_uses_its_cores_on_each_node_and_resumes_after_its_time_limit(tmp_
         assert pl.read_parquet("out/results.parquet")["status"].to_list() == ["ok"] * 4
         used = {json.loads(path.read_text())["host"] for path in Path().glob("out/runs/*/run.json")}
         assert used <= {host.ip for host in hosts}
-        assert not Path(f"/tmp/sweep{job}").exists()
-        wait_for(lambda: {p.name() for h in hosts for p in h.processes()} <= SLURMS_OWN, "Ray to end", 30)
+        assert [host.run("ls", slurm["RAY_TMPDIR"]) for host in hosts] == ["", ""]
+        wait_for(
+            lambda: {p.info["name"] for h in hosts for p in h.processes()} <= SLURMS_OWN, "Ray to end", 30
+        )

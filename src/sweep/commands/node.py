@@ -2,17 +2,20 @@
 
 import os
 import socket
-from typing import NoReturn
+from contextlib import suppress
 
 from sweep.errors import InputError, SweepError
 from sweep.execution.cores import usable_cores
 from sweep.execution.node import host_and_port, own_address, ray_node
 from sweep.execution.quiet import ONE_THREAD, QUIET, absolute_python_path, private_home
+from sweep.terminal import say
 
 HEAD_WAIT_S = 120
+LOG_CHARACTERS = 2000
 
 
-def serve(role: str, words: list[str]) -> NoReturn:
+def serve(role: str, words: list[str]) -> None:
+    """Until it is interrupted, which is how a node is meant to end."""
     if words:
         raise InputError(f"{role} takes no {words[0]}. It reads SWEEP_HEAD, SWEEP_CPUS and SWEEP_NODE_IP.")
     if not os.environ.get("RAY_AUTH_TOKEN"):
@@ -28,10 +31,13 @@ def serve(role: str, words: list[str]) -> NoReturn:
     else:
         seen_ip = own_address(address, "SWEEP_HEAD", HEAD_WAIT_S)
         options, own_ip, usual_cpus = [f"--address={address}"], own_ip or seen_ip, usable_cores()
-    with private_home() as (home, private):
+    with suppress(KeyboardInterrupt), private_home() as (_, private):
         settings = QUIET | ONE_THREAD | private | absolute_python_path() | {"RAY_AUTH_MODE": "token"}
-        with ray_node(own_ip, int(cpus or usual_cpus), options, env=os.environ | settings, cwd=home) as node:
-            raise SweepError(f"Ray has ended on this node, with status {node.wait()}.")
+        count = int(cpus or usual_cpus)
+        with ray_node(own_ip, count, options, os.environ | settings) as node:
+            say(f"Starting a {role} at {own_ip}, for {count} run(s) at a time.")
+            node.process.wait()
+            raise SweepError(f"Ray has ended on this node:\n{node.output()[-LOG_CHARACTERS:]}")
 
 
 def _resolved(host: str) -> str:

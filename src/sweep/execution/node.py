@@ -1,12 +1,15 @@
 """`ray start`, in a process that ends with the one that started it."""
 
+import re
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import IO
 
 from sweep.errors import InputError
 from sweep.execution.quiet import OBJECT_STORE_BYTES
@@ -15,17 +18,35 @@ from sweep.processes import end_with_the_parent, stop_family
 CONNECT_TIMEOUT_S = 10
 
 
+@dataclass
+class Node:
+    process: subprocess.Popen[bytes]
+    log: IO[str]
+
+    def output(self) -> str:
+        self.log.seek(0)
+        return re.sub(r"\x1b\[[\d;]*m", "", self.log.read())
+
+
 @contextmanager
-def ray_node(own_ip: str, cpus: int, options: list[str], **process: Any) -> Iterator[subprocess.Popen[bytes]]:
+def ray_node(own_ip: str, cpus: int, options: list[str], environment: dict[str, str]) -> Iterator[Node]:
     sizes = [f"--num-cpus={cpus}", "--num-gpus=0", f"--object-store-memory={OBJECT_STORE_BYTES}"]
     command = [sys.executable, "-P", "-m", __name__, "start", "--block", f"--node-ip-address={own_ip}"]
-    with subprocess.Popen(
-        [*command, *sizes, *options], stdin=subprocess.PIPE, start_new_session=True, **process
-    ) as node:
+    with (
+        tempfile.TemporaryFile("w+", errors="replace") as log,
+        subprocess.Popen(
+            [*command, *sizes, *options],
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=environment,
+            start_new_session=True,
+        ) as process,
+    ):
         try:
-            yield node
+            yield Node(process, log)
         finally:
-            stop_family(node.pid)
+            stop_family(process.pid)
 
 
 def host_and_port(address: str, key: str) -> tuple[str, int]:
