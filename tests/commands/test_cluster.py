@@ -139,6 +139,13 @@ def cluster(tmp_path_factory):
 @pytest.mark.slow
 @needs_hosts
 class TestCluster:
+    @pytest.fixture(autouse=True)
+    def _end_endless_sweeps(self, cluster):
+        yield
+        for process in cluster.head.processes():
+            if ENDLESS[0] in (process.info["cmdline"] or []):
+                process.kill()
+
     def test_both_workers_work_and_give_the_local_results(self, cluster):
         cluster.finish(cluster.start_sweep("plain"))
         cluster.assert_undisturbed("plain")
@@ -216,7 +223,7 @@ class TestCluster:
             return f"out={out}"
 
         def kill(word):
-            next(p for p in cluster.head.processes() if word in p.cmdline()).send_signal(signal.SIGKILL)
+            next(p for p in cluster.head.processes() if word in (p.info["cmdline"] or [])).kill()
 
         # The first gets the cluster's two CPUs. The second waits, also for its reference.
         first = start(7, cluster.logs / "first")
@@ -237,7 +244,6 @@ class TestCluster:
         wait_for(
             lambda: f"Node {stuck.ip} is not used, since no worker process" in log.read_text(), "a warning"
         )
-        next(p for p in cluster.head.processes() if "out=stuck" in p.cmdline()).terminate()
         stuck.stop()
 
     def test_a_worker_with_other_code_is_named_and_not_used(self, cluster):

@@ -7,6 +7,8 @@ import ray
 
 MOST_CPUS = 2000
 RENEW_S = 5
+# Ray goes on asking for this many until every task that waits is cancelled.
+STICKY_TASKS = 10
 
 
 class Demand:
@@ -22,9 +24,10 @@ class Demand:
 
     def set(self, cpus: int) -> None:
         cpus = min(cpus, MOST_CPUS)
-        while len(self._waiting) > cpus:
+        kept = 0 if cpus < min(len(self._waiting), STICKY_TASKS) else cpus
+        while len(self._waiting) > kept:
             ray.cancel(self._waiting.pop())
-        if time.monotonic() >= self._renew_at_s:
+        if kept == cpus and time.monotonic() >= self._renew_at_s:
             self._renew_at_s = time.monotonic() + RENEW_S
             if self._waiting:
                 self._waiting = ray.wait(self._waiting, num_returns=len(self._waiting), timeout=0)[1]

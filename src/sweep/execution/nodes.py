@@ -42,6 +42,7 @@ class Nodes:
         self._first_asked_s: dict[str, float] = {}
         self._faults: dict[str, str] = {}
         """For each node that has been judged: empty if it is fit."""
+        self.are_judged = False
 
     def usable_cpus(self) -> dict[str, int]:
         """By node id. A node that has just joined is left out until it has answered."""
@@ -57,6 +58,7 @@ class Nodes:
                 self._faults[node_id] = fault
                 if fault:
                     self._warn(f"Node {node['NodeManagerAddress']} is not used, since {fault}.")
+        self.are_judged = nodes.keys() <= self._faults.keys()
         if nodes and all(self._faults.get(node_id) for node_id in nodes):
             raise SweepError("no node of the cluster can be used, for the reasons above.")
         return {

@@ -80,11 +80,11 @@ class Pool:
         wanted = min(self._schedule.unfinished, self._config.workers or self._schedule.unfinished)
         usable = self._nodes.usable_cpus()
         target = min(wanted, sum(usable.values()))
-        # An actor that has not started may be bound to nodes that are gone.
+        # An actor that has not started is bound to the nodes of its time, which may be gone or taken.
+        has_lost, has_changed = not self._usable.keys() <= usable.keys(), self._usable != usable
         for slot in [slot for slot in self._slots if slot.task is None]:
-            if len(self._slots) > target or (
-                slot.call is not None and not self._usable.keys() <= usable.keys()
-            ):
+            is_stranded = has_changed and self._waits_to_start(slot, 0 if has_lost else PATIENCE_S)
+            if len(self._slots) > target or is_stranded:
                 self._remove(slot)
         self._usable = usable
         placement = {
@@ -94,8 +94,9 @@ class Pool:
         while len(self._slots) < target:
             actor = self._actor_class.options(**placement).remote()
             self._slots.append(Slot(actor, actor.fingerprint.remote(), since_s=time.monotonic()))
-        if not self._is_local:
-            self._demand.set(wanted - target)
+        if not self._is_local and self._nodes.are_judged:
+            waiting = sum(self._waits_to_start(slot, PATIENCE_S) for slot in self._slots)
+            self._demand.set(wanted - target + waiting)
         if self._idle_since_s is not None and time.monotonic() - self._idle_since_s > PATIENCE_S:
             self._warn("Waiting for a free CPU on the cluster.")
             self._idle_since_s = None
@@ -147,7 +148,8 @@ class Pool:
 
     def _end_overdue_calls(self) -> None:
         # On a cluster, an actor may be waiting for a CPU, and it is the nodes that are timed.
-        if self._is_local and self._slots and all(map(self._fails_to_start, self._slots)):
+        stuck = (self._waits_to_start(slot, self._config.ray.start_timeout_s) for slot in self._slots)
+        if self._is_local and self._slots and all(stuck):
             raise SweepError(f"{never_started(self._config.ray)}.")
         limit_s = self._config.run_timeout_s
         for slot in list(self._slots):
@@ -161,9 +163,9 @@ class Pool:
                     slot.task, Outcome(error=f"ended after run_timeout_s={limit_s:g} seconds")
                 )
 
-    def _fails_to_start(self, slot: Slot) -> bool:
+    def _waits_to_start(self, slot: Slot, least_s: float) -> bool:
         is_starting = slot.task is None and slot.call is not None and not ray.wait([slot.call], timeout=0)[0]
-        return is_starting and time.monotonic() - slot.since_s > self._config.ray.start_timeout_s
+        return is_starting and time.monotonic() - slot.since_s > least_s
 
     def _watch_searches(self) -> None:
         for slot in self._slots:
