@@ -37,6 +37,22 @@ def test_each_example_command_plans_a_sweep(line):
     assert plan(*shlex.split(line)[3:]).runs
 
 
+@pytest.mark.parametrize("line", examples("extending.md", "sh")[0].splitlines())
+def test_the_example_classes_run(line, monkeypatch):
+    monkeypatch.setattr("model.units.base.UNIT_TYPES", dict(UNIT_TYPES))
+    Path("mine.py").write_text("\n".join(examples("extending.md", "python")))
+    _, table, _ = compute(*shlex.split(line)[3:], "step_minutes=60", "days=1", "reference_days=2")
+    assert set(table["status"]) == {"ok"}
+    assert table["bill_eur"].n_unique() == table.height > 1
+
+
+@pytest.mark.slow
+def test_the_python_example_runs_a_sweep():
+    names = {}
+    exec(examples("python.md", "python")[0], names)
+    assert names["results"].table.select("N", "status").rows() == [(4, "ok"), (24, "ok")]
+
+
 def test_the_example_grid():
     Path("study.yaml").write_text(*examples("config.md", "yaml"))
     assert len(plan("+grid=study.yaml").runs) == 2 * 2 * (2 + 3)
@@ -65,13 +81,13 @@ def test_the_table_of_grids():
 
 def test_the_notebook_example_follows_its_reference():
     names = {}
-    exec(examples("model.md", "python")[0], names)
+    exec(examples("python.md", "python")[1], names)
     costs = names["trajectory"].select("stage_cost_eur", "ref_stage_cost_eur").sum().row(0)
     assert costs[0] == pytest.approx(costs[1], rel=1e-3)
 
 
 def test_the_example_unit_heats_when_prices_are_negative():
-    Path("boiler.py").write_text(examples("model.md", "python")[1])
+    Path("boiler.py").write_text(examples("extending.md", "python")[2])
     try:
         runpy.run_path("boiler.py")
         plant = campus(boiler={"type": "electric_boiler"})
