@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -45,7 +45,7 @@ class OwnCode(MetaPathFinder, Loader):
             module = target.rpartition(".")[0]
             is_name = all(part.isidentifier() for part in module.split("."))
             if is_name and (root := self._root(module, folders)):
-                self._add(module, root, module.partition(".")[0])
+                self._add(module, root, folders)
         if self.sources:
             self.activate()
 
@@ -68,6 +68,9 @@ class OwnCode(MetaPathFinder, Loader):
         if (source := self.sources.get(name)) is None:
             return None
         folders = [str(Path(source.path).parent)] if source.is_package else None
+        if folders and (installed := PathFinder.find_spec(name, path)) and installed.origin:
+            # Its compiled parts do not travel, and may lie elsewhere on this machine.
+            folders += installed.submodule_search_locations or []
         return importlib.util.spec_from_file_location(
             name, source.path, loader=self, submodule_search_locations=folders
         )
@@ -113,12 +116,9 @@ class OwnCode(MetaPathFinder, Loader):
         places = [Path(place).parent for place in spec.submodule_search_locations or [str(spec.origin)]]
         return next((place for place in places if _file(place, module).is_file()), None)
 
-    def _add(self, module: str, root: Path, package: str) -> None:
-        path, top = _file(root, module), module.partition(".")[0]
-        # Beside an installed package lie the other libraries, which every worker has to have.
-        is_library = top != package and (_is_taken(top) or _holds_libraries(root))
-        is_there = path.is_file() or (path.parent.is_dir() and any(path.parent.glob("*.py")))
-        if module in self.sources or is_library or not is_there:
+    def _add(self, module: str, root: Path, folders: Sequence[Path]) -> None:
+        path = _file(root, module)
+        if module in self.sources or not _is_module(root, module):
             return
         try:
             # A folder without an __init__.py is a package too.
@@ -130,7 +130,9 @@ class OwnCode(MetaPathFinder, Loader):
         imports = _with_parents([module, *_imports(tree, module, path.name == "__init__.py")])
         self.sources[module] = Source(str(path), text, imports)
         for name in imports:
-            self._add(name, root, package)
+            top = name.partition(".")[0]
+            if home := root if top == module.partition(".")[0] else _own_folder(top, [root, *folders]):
+                self._add(name, home, folders)
 
 
 def active() -> OwnCode:
@@ -148,8 +150,25 @@ def _file(root: Path, module: str) -> Path:
     return single if single.is_file() and not package.is_file() else package
 
 
+def _own_folder(top: str, folders: Sequence[Path]) -> Path | None:
+    """Where Python would find this name, unless that is among the libraries."""
+    if _is_taken(top):
+        return None
+    places = [*folders, *map(Path, sys.path)]
+    # A folder without an __init__.py comes last.
+    found = [place for place in places if _file(place, top).is_file()]
+    found += [place for place in places if _is_module(place, top)]
+    return found[0].resolve() if found and not _holds_libraries(found[0]) else None
+
+
+def _is_module(root: Path, module: str) -> bool:
+    path = _file(root, module)
+    return path.is_file() or any(path.parent.glob("*.py")) or any(path.parent.glob("*/*.py"))
+
+
 def _holds_libraries(folder: Path) -> bool:
-    return folder.name in ("site-packages", "dist-packages")
+    """Those do not travel, since every worker has to have them."""
+    return folder.name in ("site-packages", "dist-packages") or any(folder.glob("*.dist-info"))
 
 
 def _is_taken(top: str) -> bool:

@@ -31,6 +31,7 @@ from sweep.run_data import RunData
 from sweep.text import one_of_each_kind
 
 MOST_LOADED = 256
+CLASS_KEYS = "controller", "forecast.kind"
 # The kinds of forecast that read a key. All others are for `noisy`.
 FORECAST_KEYS = {"file": ["file"], "history_days": ["history"]} | {
     key: ["history", "noisy", "persistence", "file"] for key in ("measured_now", "day_ahead", "error_days")
@@ -76,6 +77,7 @@ class SweepPlan:
         self._forecast_kinds: set[str] = set()
         self._forecast_keys: set[str] = set()
         self._configured_signals: set[str] = set()
+        self._with_own_class: set[str] = set()
         self._doubts: dict[str, None] = {}
         self._loaded_data: dict[Any, _Loaded] = {}
         self.remarks: dict[str, None] = {}
@@ -88,6 +90,7 @@ class SweepPlan:
         else:
             planned = [self._plan(variant, overrides) for variant, overrides in self.grid]
         self.runs = list({(run.run_id, repr(run.labels)): run for run in planned}.values())
+        self._refuse_unused_classes()
         read = {signal for origins in self.origins for signal in origins}
         self._unread_signals = sorted(self._configured_signals - read)
         for name in self._unread_signals:
@@ -95,6 +98,15 @@ class SweepPlan:
                 raise InputError(
                     f"data.{name}: the plant reads no such series. {near_miss(name, sorted(read))}"
                 )
+
+    def _refuse_unused_classes(self) -> None:
+        for key in set(CLASS_KEYS) - self._with_own_class:
+            for given in self.request.typed_keys | self.request.grid_keys:
+                if given.startswith(f"{key}."):
+                    raise InputError(
+                        f"no run would use {given}, since an axis sets {key}. Put your class on the axis, "
+                        f"as in 'axes.{key}=[{{{TARGET}:my_file.MyClass}},...]'."
+                    )
 
     def _plan_choosing(self, advice: AdviceConfig) -> list[PlannedRun]:
         """Each setting of MPC on the weeks for choosing, and each other controller on those for judging."""
@@ -207,6 +219,8 @@ class SweepPlan:
         self._doubts |= dict.fromkeys(
             doubts(config.model_plant(), config.plant, config.regularisation, loaded.data.signals)
         )
+        kinds = zip(CLASS_KEYS, (config.controller, config.forecast.kind), strict=True)
+        self._with_own_class.update(key for key, kind in kinds if not isinstance(kind, str))
         self._forecast_kinds.add(config.forecast.shipped_kind)
         self._forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
         values = config.model_dump(mode="json")

@@ -138,7 +138,7 @@ def test_edited_equations_make_a_new_run(monkeypatch, file, old, new, matters):
     monkeypatch.setattr(
         inspect, "getsource", lambda m: source(m).replace(old, new) if m is module else source(m)
     )
-    monkeypatch.setattr(identity, "_equations", identity._equations.__wrapped__)
+    monkeypatch.setattr(identity, "_code", identity._code.__wrapped__)
     assert (run_id() != before) == matters
 
 

@@ -115,6 +115,44 @@ def test_units_without_a_command_follow_the_rule(plant):
     assert table["aac_eur_step"][1] == pytest.approx(table["aac_eur_step"][0])
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "{'tank_discharge_kw': np.where(True, 1000, 0)}",
+        "{'tank_charge_kw': 40000}",
+        "{'tank_charge_kw': -2000}",
+        "{'engine_command': now.step % 2, 'engine_input_kw': 1}",
+    ],
+)
+def test_the_rule_makes_up_for_what_a_unit_does_and_not_for_what_it_was_asked(command):
+    write_class("Controller", "decide", f"return {command}")
+    _, table, _ = compute(*HOME[1:], "plant=district_heating", "controller._target_=faulty.It")
+    assert table["unserved_kwh"][0] == 0
+    assert table["dumped_kwh"][0] == 0 or "engine" in command
+
+
+def test_a_switched_unit_needs_its_command():
+    write_class("Controller", "decide", "return {'engine_input_kw': 4000}")
+    _, table, _ = compute(*HOME[1:], "plant=district_heating", "controller._target_=faulty.It")
+    assert "has to set engine_command" in table["error"][0]
+
+
+def test_a_helper_travels_from_any_folder_of_the_users(monkeypatch):
+    write("elsewhere/on_path.py", "")
+    write("at_home.py", "import on_path, shadowed")
+    write("shadowed/notes.py", "")
+    write("site-packages/shadowed.py", "")
+    monkeypatch.syspath_prepend("site-packages")
+    write("grids/beside.py", "import at_home\n" + MINE)
+    write("grids/study.yaml", "controller: {_target_: beside.Charger}")
+    monkeypatch.syspath_prepend("elsewhere")
+    assert plan(*HOME, "+grid=grids/study.yaml").request.code.sources.keys() == {
+        "beside",
+        "at_home",
+        "on_path",
+    }
+
+
 def test_memory_lasts_through_a_checkpoint():
     count = "now.memory['n'] = now.memory.get('n', np.int64(0)) + 1\n"
     write_class("Controller", "decide", count + "return {'battery_charge_kw': 1e-5 * now.memory['n']}")
@@ -186,6 +224,11 @@ def test_a_class_is_a_rival_in_advice():
         ("controller._target_=model.Controller", "lacks the method decide"),
         ("controller=mine.Charger", "_target_: my_file.MyClass"),
         ("controller._target_=mine.Charger axes.controller=[rule]", "Put your class on the axis"),
+        ("axes.controller=[empc,rule] controller.power_kw=2", "no run would use controller.power_kw"),
+        ("+grid=year axes.controller._target_=[mine.Charger]", "goes into the list itself"),
+        ("axes.controller.power_kw=[1] axes.controller=[empc]", "goes into the list itself"),
+        ("plant.battery._target_=mine.Diesel", "set it to null, and add yours under a new name"),
+        ("plant.battery._target_=endless.Cells", r"rates_per_h of battery must give the states \['soc'\]"),
         ("forecast._target_=mine.Yesterday", "forecast.kind._target_"),
         ("plant.x._target_=mine.Diesel plant.x.power_kw=0", "plant.x.power_kw: must be greater"),
         ("controller._target_=metrics.It", "metrics.py cannot be used, as metrics names a library"),
@@ -197,6 +240,7 @@ def test_a_class_is_a_rival_in_advice():
 )
 def test_a_fault_that_shows_before_any_run_is_bad_input(words, message):
     write("metrics.py", "raise SystemExit")
+    write("endless.py", MINE.replace("    pass", "    def rates_per_h(self, v, net_kw): return {}"))
     write("unclosed.py", "print(")
     write("needy.py", "import no_such_library")
     write("wrong.py", MINE.replace('"electricity": v.output_kw', '"electricity": output_kw'))
@@ -219,6 +263,8 @@ def test_one_name_in_two_folders_is_refused():
         ("return {'batery_charge_kw': 1}", "no input. Did you mean battery_charge_kw"),
         ("return {'battery_charge_kw': np.nan}", "no finite number"),
         ("return {'battery_charge_kw': np.ones(2)}", "no finite number"),
+        ("return {'meter_import_kw': 1}", "which is no input"),
+        ("now.memory['x'] = {3: 1}\nreturn {}", "dicts whose keys are text, and not {3: 1}"),
         ("now.memory['x'] = np.ones(2)\nreturn {}", "use tolist()"),
     ],
 )

@@ -66,8 +66,8 @@ class Probe:
             ):
                 if value:
                     names.append(name)
-            unit.rates_per_h(view, 0.0), unit.next_states(view), list(unit.rows(view, view, False))
-            unit.saturate(view)
+            _check_equations(name, unit, view)
+            list(unit.rows(view, view, False)), unit.saturate(view)
         self.carriers = dict(sorted(self.carriers.items()))
         self.shared_series = in_standard_order(set(values).difference(own))
         self.unit_flows: dict[str, dict[str, set[str]]] = {}
@@ -80,6 +80,15 @@ class Probe:
             self.unit_flows[name] = ways
             if points and list(ways.values()) == [{"draws"}] and not any(flows_kw[0].values()):
                 self.sinks.append(name)
+
+
+def _check_equations(name: str, unit: Unit, view: View) -> None:
+    """A state without an equation would stay as it is, and be an endless store."""
+    equations = {"rates_per_h": unit.rates_per_h(view, 0.0), "next_states": unit.next_states(view)}
+    for method, given in equations.items():
+        states = [state.name for state in unit.states() if state.discrete == (method == "next_states")]
+        if set(given) != set(states):
+            raise ValueError(f"{method} of {name} must give the states {states}, and not {list(given)}")
 
 
 def _extremes(name: str, unit: Unit, values: Mapping[str, float]) -> list[dict[str, float]]:

@@ -1,6 +1,6 @@
 """The plant as it really responds. It knows nothing of plans or solvers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -17,15 +17,31 @@ from model.units.base import ELECTRICITY, Unit, View
 UNSERVED_EUR_KWH = 10
 
 
+class Saturation:
+    """Cuts the inputs of some units to what those can do."""
+
+    def __init__(self, plant: Plant, names: Iterable[str]) -> None:
+        units = {name: plant.units[name] for name in names}
+        self._bounds = {
+            f"{n}_{i.name}": (i.lower, i.upper) for n, unit in units.items() for i in unit.inputs()
+        }
+        self._saturating = {n: unit for n, unit in units.items() if type(unit).saturate is not Unit.saturate}
+
+    def apply(self, values: Values) -> None:
+        for name, (lower, upper) in self._bounds.items():
+            values[name] = min(max(values[name], lower), upper)
+        for name, unit in self._saturating.items():
+            for key, value in unit.saturate(View(name, values)).items():
+                values[f"{name}_{key}"] = value
+
+
 class Simulator:
     def __init__(self, plant: Plant, regularisation: Regularisation, signals: Series) -> None:
         self._plant = plant
         self._regularisation = regularisation
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
         self._kept = [*plant.states, *plant.past]
-        self._saturating = {
-            n: unit for n, unit in plant.units.items() if type(unit).saturate is not Unit.saturate
-        }
+        self._saturation = Saturation(plant, plant.units)
         self._soft_states = {name: state for name, state in plant.states.items() if state.breach_eur}
 
     def step(
@@ -34,13 +50,11 @@ class Simulator:
         """Applies a command. Returns the step's record, and what it carries to the next step."""
         plant = self._plant
         values = {name: before[name] for name in self._kept}
-        for name, spec in plant.inputs.items():
-            values[name] = min(max(command.get(name, 0.0), spec.lower), spec.upper)
+        for name in plant.inputs:
+            values[name] = command.get(name, 0.0)
         for name, series in self._series.items():
             values[name] = series[step]
-        for name, unit in self._saturating.items():
-            for key, value in unit.saturate(View(name, values)).items():
-                values[f"{name}_{key}"] = value
+        self._saturation.apply(values)
         unserved_kw = self._close_balances(values)
 
         after = plant.next_states(values) | plant.remembered(values)

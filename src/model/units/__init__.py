@@ -27,6 +27,11 @@ def make_unit(parameters: Any) -> Unit:
         )
     if TARGET in parameters:
         own = Unit.named(parameters[TARGET])
+        if "type" in parameters and (left := parameters_of(parameters).keys() - own.model_fields.keys()):
+            raise ValueError(
+                f"{own.__name__} has no parameter {min(left)}. {near_miss(min(left), own.model_fields)} "
+                "To replace a unit by another kind, set it to null, and add yours under a new name."
+            )
         unnamed = {"type": own.__name__} if own.model_fields["type"].is_required() else {}
         return own.model_validate(unnamed | parameters_of(parameters))
     kind = str(parameters["type"])

@@ -1,6 +1,7 @@
 """The command line and the YAML files, composed by Hydra into one tree."""
 
 import os
+import re
 import shutil
 import tempfile
 from dataclasses import dataclass, field
@@ -23,6 +24,8 @@ from sweep.text import decode
 
 SWEEP_KEYS = ("axes", "variants", "blocks", "advice")
 MLFLOW_VARIABLES = {"uri": "MLFLOW_TRACKING_URI", "experiment": "MLFLOW_EXPERIMENT_NAME"}
+# How OmegaConf fails when it takes a key for the index of a list.
+LIST_CLASH = re.compile("ListConfig|invalid literal for int|is not an int")
 GLOBAL_HEADER = "# @package _global_\n"
 
 
@@ -226,12 +229,13 @@ def _compose(conf: Path, overrides: list[str]) -> Tree:
         with initialize_config_dir(str(conf), version_base="1.3"):
             config: DictConfig = compose("config", overrides)
         tree: Any = OmegaConf.to_container(config, throw_on_missing=True)
-    except TypeError as error:
-        raise InputError(
-            f"a key is set below one that holds a list ({error}). "
-            "Put both axes into a grid file, the longer with dots, as in `plant.battery.power_kw: [1, 2]`."
-        ) from None
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, TypeError, ValueError) as error:
+        if LIST_CLASH.search(f"{error} {error.__cause__}"):
+            raise InputError(
+                "a key is set below one that holds a list. Put both axes into a grid file, the longer with "
+                "dots, as in `plant.battery.power_kw: [1, 2]`. A class of yours goes into the list itself, "
+                "as in 'axes.controller=[empc,{_target_:my_file.MyClass,gain:2}]'."
+            ) from None
         lines = f"{error}\n{error.__cause__ or ''}".strip().splitlines()
         if "Ambiguous value" in lines[0] or "Sweep parameters" in lines[0]:
             raise InputError(

@@ -125,11 +125,6 @@ def _refuse_conflicts(block: Block, request: Request) -> None:
             raise InputError(
                 f"{key} is set both as a scalar and as an axis. For one value, write 'axes.{key}=[value]'."
             )
-        if f"{key}.{TARGET}" in request.typed_keys | request.grid_keys and not key.startswith("plant."):
-            raise InputError(
-                f"{key}.{TARGET} would be replaced by the axis {key}. "
-                f"Put your class on the axis, as in 'axes.{key}=[{{{TARGET}:my_file.MyClass}},...]'."
-            )
     for name, values in block.variants.items():
         for key in values:
             if key in block.axes or key in request.typed_keys:

@@ -73,6 +73,8 @@ def words_of(settings: Mapping[str, Any], prefix: str = "") -> list[str]:
     for name, value in settings.items():
         key = f"{prefix}{name}"
         is_text = key.lstrip("+") in GROUPS or TEXT_KEYS.fullmatch(key)
+        if isinstance(value, type) and not key.endswith(TARGET):
+            value = {TARGET: value}
         if isinstance(value, Mapping) and value:
             words += words_of(value, f"{key}.")
         elif is_text and isinstance(value, str | os.PathLike):
