@@ -10,6 +10,7 @@ Array: TypeAlias = NDArray[np.float64]
 # Equations are written once. The optimiser passes Pyomo expressions, the simulator numbers.
 Expr: TypeAlias = Any
 
+DAY_S = 86_400
 PAPER_STEP_MINUTES = 5
 PAPER_STEP_H = PAPER_STEP_MINUTES / 60
 # Users' units may import this. A plant with another step refuses them, since they need `self.step_h`.

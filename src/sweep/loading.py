@@ -9,7 +9,7 @@ import numpy as np
 from model.forecasts.day_ahead import DayAheadPrices
 from model.forecasts.settings import LEAST_HISTORY_DAYS
 from model.plant.checks import check_conversions
-from model.signals import signal_name
+from model.signals import DAY_S, signal_name
 from model.units.varying import Named
 from sweep.config.schema import RunConfig, validate
 from sweep.config.tree import Tree
@@ -84,9 +84,9 @@ def usable_span(reader: Reader, config: RunConfig) -> Span | None:
     first_day = first.date() + timedelta(history_days + bool(first.hour or first.minute))
     # Days are 24 hours long, so a run across a clock change ends an hour off midnight.
     start_s = datetime.combine(first_day, datetime.min.time(), zone).timestamp()
-    history_short = start_s - 86_400 * history_days < covered[0]
-    first_day, start_s = first_day + timedelta(history_short), start_s + 86_400 * history_short
-    days = int((end.timestamp() - start_s) // 86_400) - lookahead_days
+    history_short = start_s - DAY_S * history_days < covered[0]
+    first_day, start_s = first_day + timedelta(history_short), start_s + DAY_S * history_short
+    days = int((end.timestamp() - start_s) // DAY_S) - lookahead_days
     return Span(first_day, first_day + timedelta(days), history_days, lookahead_days)
 
 

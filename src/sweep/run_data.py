@@ -16,9 +16,7 @@ from model.forecasts.simple import (
     PersistenceForecast,
 )
 from model.plugins import Forecaster
-from model.signals import CALENDAR, Series, window
-
-DAY_S = 86_400
+from model.signals import CALENDAR, DAY_S, Series, window
 
 
 @dataclass

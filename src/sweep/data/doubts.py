@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from model.signals import Array
+from model.signals import DAY_S, Array
 from sweep.data.signal import Signal
 from sweep.data.spec import parse_zone
 
@@ -37,12 +37,12 @@ def doubts_on_size(signal: Signal, values: Array, day_steps: int, size_kw: float
 
 
 def doubts_on_noon(signal: Signal, values: Array, steps_s: NDArray[np.int64], zone: str) -> list[str]:
-    if steps_s[-1] - steps_s[0] < LEAST_DAYS * 86_400 or (total := np.abs(values).sum()) == 0:
+    if steps_s[-1] - steps_s[0] < LEAST_DAYS * DAY_S or (total := np.abs(values).sum()) == 0:
         return []
     first = datetime.fromtimestamp(steps_s[0], parse_zone(zone))
     standard_s = ((first.utcoffset() or timedelta()) - (first.dst() or timedelta())).total_seconds()
     middles_s = steps_s + (steps_s[1] - steps_s[0]) / 2 + standard_s
-    centre = np.abs(values) @ np.exp(2j * np.pi * middles_s / 86_400) / total
+    centre = np.abs(values) @ np.exp(2j * np.pi * middles_s / DAY_S) / total
     noon_h = np.angle(centre) / (2 * np.pi) % 1 * 24
     if abs(centre) < 0.5 or NOON_H[0] <= noon_h <= NOON_H[1]:
         return []

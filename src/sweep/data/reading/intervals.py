@@ -4,12 +4,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from model.signals import DAY_S
+
 Seconds = NDArray[np.int64]
 
 # So many equal distances in a row are a resolution. Fewer are gaps.
 STEADY_ROWS = 4
 LONGEST_INTERVAL_S = 3600
-DAY_S = 86_400
 # A price holds over a weekend and the holidays beside it.
 LONGEST_HOLD_S = 5 * DAY_S + 3600
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from model.signals import DAY_S
 from sweep.data.files.publishers import conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import Unit
 from sweep.data.reading.columns import choose_column, choose_unit, column_assumption
 from sweep.data.reading.intervals import (
-    DAY_S,
     LONGEST_INTERVAL_S,
     edges_s,
     held_edges_s,
