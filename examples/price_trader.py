@@ -10,7 +10,7 @@ class PriceTrader(Controller):
     """Stores surplus PV and cheap imports, and serves the house from the battery when power is dear."""
 
     cheap_share: float = Field(0.1, ge=0, le=1)
-    """It buys in this share of the coming hours, if that pays."""
+    """It buys in this share of the coming hours, if that pays. The other units follow the rule."""
     least_spread_eur_mwh: float = 80
 
     def decide(self, now):
@@ -26,5 +26,6 @@ class PriceTrader(Controller):
             return {"battery_charge_kw": battery.charge_kw}
         if surplus_kw[0] > 0:
             return {"battery_charge_kw": surplus_kw[0]}
-        # The plant itself stops a store that is full or empty. The other units follow the rule.
-        return {"battery_discharge_kw": 0 if is_cheap else -surplus_kw[0]}
+        spare_kwh = (now.state["battery_soc"] - battery.min_level) * battery.capacity_kwh
+        most_kw = spare_kwh * battery.discharge_efficiency / now.plant.step_h
+        return {"battery_discharge_kw": 0 if is_cheap else min(-surplus_kw[0], most_kw)}

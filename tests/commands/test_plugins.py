@@ -302,6 +302,7 @@ def test_on_ray_an_error_fails_one_run_and_the_results_open_without_the_code():
 def test_the_example_controller_is_compared_with_mpc():
     words = f"+grid={ROOT}/examples/compare.yaml", "plant=home", "axes.week=[2019-02-11]", "days=3", "out=a"
     _, table, _ = compute(*words)
+    assert table["limit_violation_steps"].sum() == 0
     bills = dict(table.select("controller", "bill_corrected_eur").rows())
     idle = compute(*words, "blocks.own=null", "blocks.shipped.axes.controller=[idle]")[1]
     assert bills["empc"] < bills["price_trader.PriceTrader(cheap_share=0.1)"] < idle["bill_corrected_eur"][0]
