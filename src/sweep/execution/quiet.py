@@ -1,4 +1,4 @@
-"""The settings under which Ray contacts nothing but its own cluster."""
+"""The settings under which Ray contacts nothing but its own cluster, and does not hang."""
 
 import os
 import shutil
@@ -12,6 +12,8 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    # Otherwise ray.init waits for the node's first workers, with no limit.
+    "RAY_prestart_worker_first_driver": "0",
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
 OBJECT_STORE_BYTES = 200 * 2**20
