@@ -51,6 +51,7 @@ def test_a_sweep_writes_the_promised_files_and_says_what_happened(swept):
     assert [path.name for path in folder.iterdir()] == ["results"]
 
 
+@pytest.mark.slow
 def test_mlflow_mirrors_the_sweep_once(swept):
     folder, _ = swept
     assert "Stored: 4" in cli(*GRID, "report.enabled=false", status=1, cwd=folder)
@@ -73,6 +74,7 @@ def test_mlflow_mirrors_the_sweep_once(swept):
             assert (child.info.status, child.data.tags["error"]) == ("FAILED", row["error"])
 
 
+@pytest.mark.slow
 def test_results_depend_neither_on_workers_nor_on_order(swept):
     backwards = [*SHORT, "axes.N=[36,4]", "axes.w_term=[1e15,0]", "+axes.data.load.scale=[5,1]"]
     cli(*backwards, "workers=1", "mlflow.enabled=false", "report.enabled=false", status=1)
@@ -84,6 +86,7 @@ def test_results_depend_neither_on_workers_nor_on_order(swept):
         assert one.equals(other)
 
 
+@pytest.mark.slow
 def test_the_ui_serves_the_runs_and_stops_on_ctrl_c(swept):
     with subprocess.Popen(command("ui"), cwd=swept[0], stdout=subprocess.PIPE, text=True) as server:
         try:

@@ -88,6 +88,7 @@ def test_cfg_job_prints_the_config_and_runs_nothing():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_a_users_own_model_py_is_not_run():
     for name in ("model", "metrics"):
         Path(f"{name}.py").write_text(f"open({str(Path('ran').resolve())!r}, 'w')")
@@ -126,6 +127,7 @@ def test_an_odd_folder_that_is_moved_keeps_its_artifacts(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.iterdir()] == [second.name]
 
 
+@pytest.mark.slow
 def test_a_deleted_parent_a_blocked_artifact_and_an_old_database():
     Path("results").mkdir()
     half_made = Path(f"results/.mlflow.db.{'0' * 32}")

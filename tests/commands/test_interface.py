@@ -53,6 +53,7 @@ with connected(RayConfig(), 1):
 """
 
 
+@pytest.mark.slow
 def test_two_calls_leave_the_environment_and_a_running_ray_as_they_were():
     Path("library").mkdir()
     Path("library/mine.py").write_text(MINE)

@@ -37,6 +37,7 @@ def beyond_loopback():
     return {(call, address, port) for call, port, address in found if not is_loopback(address)}
 
 
+@pytest.mark.slow
 def test_a_local_run_connects_to_and_listens_on_loopback_only(tmp_path):
     with Network() as network:
         host = network.add()

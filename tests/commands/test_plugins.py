@@ -274,6 +274,7 @@ def test_a_bad_command_fails_its_run(body, message):
     assert message in table["error"][0]
 
 
+@pytest.mark.slow
 def test_on_ray_an_error_fails_one_run_and_the_results_open_without_the_code():
     write_class("Controller", "decide", "return {'battery_charge_kw': 1 / (5 - now.step)}")
     controllers = "axes.controller=[empc,{_target_:mine.Charger},{_target_:faulty.It}]"

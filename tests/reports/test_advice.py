@@ -54,6 +54,7 @@ def test_a_setting_wins_neither_by_failing_nor_by_shedding_load():
     assert list(ranked) == ["c", "b"]
 
 
+@pytest.mark.slow
 def test_advice_for_a_home_from_the_command_line():
     words = ["+grid=advise", *HOME, "days=2", "advice.choose_weeks=2", "advice.judge_weeks=3"]
     output = cli(*words)
