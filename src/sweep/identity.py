@@ -64,7 +64,7 @@ def run_id(config: RunConfig, data_digest: str) -> str:
     """Data count by their content, whichever file they came from."""
     sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
     settings = config.model_dump(mode="json", exclude={"plant": True, "horizon_h": True, **sources})  # type: ignore[arg-type]
-    own = [_code(type(x)) for x in (config.controller, config.forecast.kind) if isinstance(x, Plugin)]
+    own = [_code(type(x)) for x in config.own_classes.values()]
     return _digest([settings, own, _plant(config.plant), _plant(config.true_plant or {}), data_digest])
 
 

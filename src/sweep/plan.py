@@ -21,7 +21,7 @@ from sweep import identity
 from sweep.config.advice import AdviceConfig
 from sweep.config.compose import Request
 from sweep.config.grid import VARIANT, Grid
-from sweep.config.schema import RunConfig, validate
+from sweep.config.schema import CLASS_KEYS, RunConfig, validate
 from sweep.config.tree import Tree, value_at
 from sweep.data.inputs import Reader
 from sweep.data.spec import InputConfig
@@ -31,7 +31,6 @@ from sweep.run_data import RunData
 from sweep.text import one_of_each_kind
 
 MOST_LOADED = 256
-CLASS_KEYS = "controller", "forecast.kind"
 # The kinds of forecast that read a key. All others are for `noisy`.
 FORECAST_KEYS = {"file": ["file"], "history_days": ["history"]} | {
     key: ["history", "noisy", "persistence", "file"] for key in ("measured_now", "day_ahead", "error_days")
@@ -219,8 +218,7 @@ class SweepPlan:
         self._doubts |= dict.fromkeys(
             doubts(config.model_plant(), config.plant, config.regularisation, loaded.data.signals)
         )
-        kinds = zip(CLASS_KEYS, (config.controller, config.forecast.kind), strict=True)
-        self._with_own_class.update(key for key, kind in kinds if not isinstance(kind, str))
+        self._with_own_class.update(config.own_classes)
         self._forecast_kinds.add(config.forecast.shipped_kind)
         self._forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
         values = config.model_dump(mode="json")
@@ -276,7 +274,7 @@ class SweepPlan:
 def _label(key: str, value: Any, overrides: Tree) -> Any:
     if key in ("plant", "true_plant") and isinstance(overrides.get(key), str):
         return overrides[key]
-    if isinstance(value, dict) and TARGET in value and not key.startswith(("plant.", "true_plant.")):
+    if key in CLASS_KEYS and isinstance(value, dict):
         # Parameters that vary tell one entry of the axis from another.
         given = overrides.get(key, {}) | {
             name.removeprefix(f"{key}."): each

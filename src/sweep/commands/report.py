@@ -48,6 +48,12 @@ def load_study(store: Store, manifest: Record, table: pl.DataFrame) -> Study:
     )
 
 
+def open_study(out: Path) -> Study:
+    store = Store(out)
+    manifest = read_manifest(store)
+    return load_study(store, manifest, collect(store, manifest))
+
+
 def _is_campus(config: Record) -> bool:
     if any(TARGET in unit for unit in config["plant"].values()):
         return False  # To build that plant would run a user's code.
@@ -97,9 +103,7 @@ def finished_run(study: Study, prefix: str | None) -> str:
 
 
 def plot_runs(out: Path, prefixes: list[str]) -> None:
-    store = Store(out)
-    manifest = read_manifest(store)
-    study = load_study(store, manifest, collect(store, manifest))
+    study = open_study(out)
     for run_id in [finished_run(study, prefix) for prefix in prefixes] or [finished_run(study, None)]:
         with house_style():
             chart = run_chart(study, run_id, f"run_{run_id}")

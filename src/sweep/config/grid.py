@@ -11,7 +11,7 @@ from model.parameters import near_miss
 from model.plugins import TARGET
 from sweep.config.advice import AdviceConfig
 from sweep.config.compose import Request, filled_in
-from sweep.config.schema import ExecutionConfig, validate
+from sweep.config.schema import CLASS_KEYS, ExecutionConfig, validate
 from sweep.config.tree import Tree, flatten, key_text
 from sweep.errors import InputError
 
@@ -81,7 +81,7 @@ class Grid:
 
 def _column(key: str) -> str:
     """A user's controller or forecaster stands in the same column as the shipped ones."""
-    return key if key.startswith(("plant.", "true_plant.")) else key.removesuffix(f".{TARGET}")
+    return column if (column := key.removesuffix(f".{TARGET}")) in CLASS_KEYS else key
 
 
 def _mapping(node: Any, where: str) -> dict[Any, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from operator import attrgetter
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
@@ -20,6 +21,7 @@ from model.control.wiring import check_wiring
 from model.forecasts.settings import USUAL_ERROR_DAYS, ForecastSettings
 from model.parameters import Settings, near_miss
 from model.plant.start import check_start
+from model.plugins import Plugin
 from model.units import KIND_KEYS, Unit, make_unit
 from model.units.varying import Factor
 from sweep.config.tree import flatten, with_values
@@ -29,6 +31,8 @@ from sweep.errors import InputError
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 MOST_ERRORS_SHOWN = 5
+# The keys that take a shipped name or a user's class.
+CLASS_KEYS = "controller", "forecast.kind"
 AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(make_unit)]
 
 
@@ -135,6 +139,11 @@ class RunConfig(PlantConfig, ControlSettings):
                     f"beyond {key}={steps / self.day_steps:g}. Raise {key}, lower days or N, or set "
                     "anchor.refresh_h=24."
                 )
+
+    @property
+    def own_classes(self) -> dict[str, Plugin]:
+        """By those of `CLASS_KEYS` that hold one."""
+        return {key: x for key in CLASS_KEYS if isinstance(x := attrgetter(key)(self), Plugin)}
 
     @property
     def steps(self) -> int:

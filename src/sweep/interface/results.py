@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 from metrics.advice import standings_table
 from metrics.figures.style import house_style
 from metrics.report import charts
-from sweep.commands.report import finished_run, load_study
-from sweep.results import collect, read_manifest
-from sweep.store import Store
+from sweep.commands.report import finished_run, open_study
 
 
 class Results:
@@ -19,9 +17,7 @@ class Results:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().resolve()
-        store = Store(self.folder)
-        manifest = read_manifest(store)
-        self._study = load_study(store, manifest, collect(store, manifest))
+        self._study = open_study(self.folder)
 
     @property
     def table(self) -> pl.DataFrame:
