@@ -28,7 +28,9 @@ def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layou
         | _storage(layout)
     )
     curtailed = [f"{unit}_curtail_kw" for unit in layout.unit_types if f"{unit}_curtail_kw" in trajectory]
-    expressions |= {"curtailed_kwh": _energy_kwh(curtailed, layout)} | _violations(layout) | _solving()
+    checked = [f"{unit}_rows_broken" for unit in layout.unit_types if f"{unit}_rows_broken" in trajectory]
+    expressions |= {"curtailed_kwh": _energy_kwh(curtailed, layout)}
+    expressions |= _violations(layout, checked) | _solving()
     metrics: Metrics = trajectory.select(**expressions).row(0, named=True)
     totals = {
         "ref_total_eur": pl.col("stage_cost_eur").sum(),
@@ -166,8 +168,9 @@ def _beyond_bounds(state: StateLayout, prefix: str) -> pl.Expr:
     return pl.max_horizontal(state.lower - level, level - state.upper)
 
 
-def _violations(layout: Layout) -> dict[str, pl.Expr]:
-    hard, tolerance_kw = [pl.lit(False)], layout.flow_tolerance_kw
+def _violations(layout: Layout, broken_row_columns: list[str]) -> dict[str, pl.Expr]:
+    tolerance_kw = layout.flow_tolerance_kw
+    hard = [pl.lit(False), *(pl.col(name) > 0 for name in broken_row_columns)]
     for state in (state for state in layout.states if not state.is_soft):
         hard.append(_beyond_bounds(state, "") > state.tolerance * max(state.upper - state.lower, 1))
     hard += [pl.col(name).abs() > limit_kw + tolerance_kw for name, limit_kw in layout.line_limits_kw.items()]

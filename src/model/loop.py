@@ -27,7 +27,7 @@ from model.plant.billing import Billing
 from model.plant.simulator import Simulator
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
-from model.settings import RULES, ControlSettings
+from model.settings import DAILY_CONTROLLERS, RULES, ControlSettings
 from model.signals import CLOCK, Series, length, window
 from model.units.base import UNLIMITED_KW
 
@@ -130,7 +130,10 @@ class ClosedLoop:
         memory = stored(checkpoint.memory)
         controller = self._controller(forecast, billing, memory)
         simulator = Simulator(
-            true, settings.regularisation, window(self.signals | billing.signals, first, count)
+            true,
+            settings.regularisation,
+            window(self.signals | billing.signals, first, count),
+            follows_meter=self._plans_blindly(forecast),
         )
         follows_plan = settings.controller == "empc" and true == plant and forecast.measured_now
         renewals = self._renewal_steps()
@@ -171,6 +174,12 @@ class ClosedLoop:
         return frame.hstack(decision_columns(plant, true, decisions)), Checkpoint(
             first + count, carried, anchor, stored(memory)
         )
+
+    def _plans_blindly(self, forecast: Forecast) -> bool:
+        """Whether a step's command can come from a plan that had only a forecast of that step."""
+        if self.settings.controller in DAILY_CONTROLLERS:
+            return not isinstance(forecast, PerfectForecast)
+        return not forecast.measured_now and isinstance(self.settings.controller, str)
 
     def _controller(self, forecast: Forecast, billing: Billing, memory: dict[str, Any]) -> Decider:
         name, plant, errors = self.settings.controller, self.plant, None

@@ -93,6 +93,12 @@ class Plant:
             for carrier in self.unbacked
         }
         """For each of those, the units that can take up its imbalance, since they touch no other."""
+        self.free_running = [
+            name
+            for name, ways in self.unit_flows.items()
+            if ways == {ELECTRICITY: {"feeds"}} and not self.units[name].states()
+        ]
+        """The sources of electricity that nothing holds to their last output, such as PV."""
         checks.check_plant(self)
         self.billed, self._notional, self._emitting = probe.billed, probe.notional, probe.emitting
 

@@ -102,4 +102,10 @@ def rebalance(
             if surplus_kw() * first_kw > 0:
                 share = offer.share(flows_kw[offer.name] - surplus_kw())
                 move(offer.name, plant.units[offer.name].steer(View(offer.name, values), share))
+    # A store that leaks at its floor is topped up, but not with energy that is not there.
+    for name in flows_kw:
+        if name in plant.storages and flows_kw[name] < 0 and surplus_kw() < 0:
+            share = max(1 - surplus_kw() / flows_kw[name], 0)
+            flows = [spec.name for spec in plant.units[name].inputs() if not spec.binary]
+            move(name, {key: share * values[f"{name}_{key}"] for key in flows})
     return surplus_kw()

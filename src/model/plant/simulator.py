@@ -8,7 +8,9 @@ import numpy as np
 from model.plant.assembly import Plant
 from model.plant.balancing import Values, offers, rebalance
 from model.plant.checks import flow_column
+from model.plant.inverters import release_curtailment
 from model.plant.probe import prefixed
+from model.plant.rows import broken_rows
 from model.settings import Regularisation
 from model.signals import PAPER_STEP_H, Series
 from model.units.base import ELECTRICITY, Unit, View
@@ -36,8 +38,12 @@ class Saturation:
 
 
 class Simulator:
-    def __init__(self, plant: Plant, regularisation: Regularisation, signals: Series) -> None:
+    def __init__(
+        self, plant: Plant, regularisation: Regularisation, signals: Series, *, follows_meter: bool = False
+    ) -> None:
+        """`follows_meter` is for commands that were planned without knowing their step."""
         self._plant = plant
+        self._follows_meter = follows_meter
         self._regularisation = regularisation
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
         self._kept = [*plant.states, *plant.past]
@@ -72,6 +78,8 @@ class Simulator:
             values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
             values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
             unserved_kw += max(0.0, -surplus_kw)
+        if self._follows_meter:
+            release_curtailment(plant, values)
         if plant.grid and plant.import_name:
             # The grid takes whatever is left, within its limit or not.
             values[plant.import_name] = 0.0
@@ -89,10 +97,12 @@ class Simulator:
             derived |= {flow_column(name, carrier): flow_kw for name, flow_kw in flows.items()}
         for name, unit in plant.units.items():
             derived |= prefixed(name, unit.readings(View(name, columns)))
+        derived |= broken_rows(plant, columns)
         derived |= {f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()}
         derived |= {"bill_eur": sum(bills_eur.values()), "co2_kg": plant.co2_kg(columns)}
         columns |= {name: values + np.zeros(len(records)) for name, values in derived.items()}
-        hidden = {name for name, spec in plant.inputs.items() if not spec.recorded} | plant.past.keys()
+        hidden = {name for name, spec in plant.inputs.items() if not (spec.recorded or spec.memory)}
+        hidden |= plant.past.keys()
         return {name: values for name, values in columns.items() if name not in hidden}
 
     def _regularisation_eur(self, values: Values, before: Mapping[str, float]) -> float:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from model.signals import Array, Expr
+from model.signals import Array, Expr, Series
 from model.units.base import Commitment, Input, Row, State, View, clip, require_order
 from model.units.general.rated import RatedUnit
 from model.units.switching import keep_minimum_times, start_rows, starts
@@ -19,6 +19,8 @@ LONGEST_MINIMUM_H = 168
 TUBE_SHARE, TURNPIKE_SHARE = 0.1, 0.05
 # The part of a limit by which a plan may miss it.
 TOLERANCE = 1e-6
+# The rating before a plan's first step is unknown. It counts as this many times any size in sight.
+UNSEEN_RATING_FACTOR = 100
 
 
 class CommittedUnit(RatedUnit):
@@ -62,6 +64,31 @@ class CommittedUnit(RatedUnit):
     def has_costly_starts(self) -> bool:
         return bool(self.start_cost_eur) or max(self.up_steps, self.down_steps) > 1
 
+    @cached_property
+    def can_be_capped(self) -> bool:
+        """Its rating is a series, which may fall faster than its ramp."""
+        return isinstance(self.power_kw, Named) and self.ramp_kw is not None
+
+    @cached_property
+    def can_trip(self) -> bool:
+        """Its rating is a series, which may fall below its minimum load within its minimum time."""
+        return isinstance(self.power_kw, Named) and self.min_kw > 0 and self.up_steps > 1
+
+    def series(self, signals: Series) -> Series:
+        series = super().series(signals)
+        if not (self.can_be_capped or self.can_trip):
+            return series
+        available_kw = series["available_kw"]
+        is_too_low = available_kw < (1 - TOLERANCE) * self.min_kw
+        if self.can_trip:
+            series["too_low"] = is_too_low.astype(float)
+        if self.can_be_capped and self.ramp_kw:
+            unseen_kw = UNSEEN_RATING_FACTOR * max(available_kw[0], self.min_kw, self.ramp_kw / self.step_h)
+            series["cap_kw"] = np.where(is_too_low, 0, available_kw)
+            fall_kw = np.append(unseen_kw, available_kw[:-1]) - series["cap_kw"]
+            series["forced_fall_kw"] = np.maximum(fall_kw - self.ramp_kw, 0)
+        return series
+
     def commitment(self) -> Commitment | None:
         return Commitment(self.min_kw, "last_kw" if self.ramp_kw else None) if self.is_switched else None
 
@@ -78,14 +105,19 @@ class CommittedUnit(RatedUnit):
         return states
 
     def inputs(self) -> list[Input]:
-        if not self.is_switched:
-            return super().inputs()
-        memory = max(self.up_steps, self.down_steps) - 1
-        return [
-            *super().inputs(),
-            Input("command", 0, 1, binary=True, memory=self.down_steps if self.down_steps > 1 else 0),
-            Input("start", 0, 1, binary=True, counted=self.has_costly_starts, memory=memory),
-        ]
+        inputs = super().inputs()
+        if self.is_switched:
+            starts_kept = max(self.up_steps, self.down_steps) - 1
+            commands_kept = max(self.down_steps * (self.down_steps > 1), self.up_steps * self.can_trip)
+            inputs.append(Input("command", 0, 1, binary=True, memory=commands_kept))
+            inputs.append(
+                Input("start", 0, 1, binary=True, counted=self.has_costly_starts, memory=starts_kept)
+            )
+        if self.can_trip:
+            inputs.append(Input("tripped", 0, 1, recorded=False, memory=self.up_steps - 1))
+        if self.can_be_capped:
+            inputs.append(Input("capped", 0, 1, binary=True, recorded=False))
+        return inputs
 
     def next_states(self, v: View) -> dict[str, Expr]:
         states = {"last_kw": self.flow_kw(v)} if self.ramp_kw else {}
@@ -108,32 +140,49 @@ class CommittedUnit(RatedUnit):
     def _minimum_time_rows(self, v: View) -> Iterator[Row]:
         """Rajan and Takriti's inequalities, which are the convex hull of the minimum times."""
         if self.up_steps > 1:
-            # A rating that falls below the minimum load trips the unit.
-            give = float(isinstance(self.power_kw, Named))
-            yield Row(sum(v.ago("start", n) for n in range(self.up_steps)) - v.command, upper=0, give=give)
+            ages = range(self.up_steps)
+            trips = sum(v.ago("tripped", n) for n in ages) if self.can_trip else 0
+            yield Row(sum(v.ago("start", n) for n in ages) - v.command - trips, upper=0)
+        if self.can_trip:
+            yield Row(v.tripped - v.too_low, 0, 0)
+            # A trip excuses only the run that it ends. Any other stop needs the whole minimum time before it.
+            steps_on = sum(v.ago("command", n + 1) for n in range(self.up_steps))
+            yield Row(self.up_steps * (v.on - v.command - v.tripped) - steps_on, upper=0)
         if self.down_steps > 1:
             recent_starts = sum(v.ago("start", n) for n in range(self.down_steps))
             yield Row(recent_starts + v.ago("command", self.down_steps), upper=1)
 
     def _ramp_rows(self, v: View, ramp_kw: float, tight: bool) -> Iterator[Row]:
         rise_kw, jump_kw = self.flow_kw(v) - v.last_kw, max(self.min_kw, ramp_kw)
-        give_kw = self.largest_kw if isinstance(self.power_kw, Named) else 0
+        fall_kw = -rise_kw
+        if self.can_be_capped:
+            # It falls faster than its ramp only as far as its rating takes it.
+            fall_kw = fall_kw - v.forced_fall_kw * v.capped
+            yield Row(self.flow_kw(v) - v.cap_kw * v.capped, lower=0)
         if not self.is_switched:
             yield Row(rise_kw, upper=ramp_kw)
-            yield Row(-rise_kw, upper=ramp_kw, give=give_kw)
+            yield Row(fall_kw, upper=ramp_kw)
             return
         stay, stop = v.command - v.start, v.on - v.command + v.start
         if not tight:
             yield Row(rise_kw - (jump_kw - ramp_kw) * v.start, upper=ramp_kw)
-            yield Row(-rise_kw - (jump_kw - ramp_kw) * stop, upper=ramp_kw, give=give_kw)
+            yield Row(fall_kw - (jump_kw - ramp_kw) * stop, upper=ramp_kw)
             return
         yield Row(rise_kw - ramp_kw * stay - jump_kw * v.start + self.min_kw * stop, upper=0)
-        yield Row(-rise_kw - ramp_kw * stay - jump_kw * stop + self.min_kw * v.start, upper=0, give=give_kw)
-        if not give_kw:
+        yield Row(fall_kw - ramp_kw * stay - jump_kw * stop + self.min_kw * v.start, upper=0)
+        if not self.can_be_capped:
             yield Row(self.flow_kw(v) - self.largest_kw * stay - jump_kw * v.start, upper=0)
             yield Row(v.last_kw - self.largest_kw * stay - jump_kw * stop, upper=0)
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
+        binaries = self._round_commitment(v, threshold) if self.is_switched else {}
+        if self.can_be_capped and self.ramp_kw:
+            is_off = ~binaries["command"].astype(bool) if binaries else False
+            allowed_kw = np.where(is_off, max(self.min_kw, self.ramp_kw), self.ramp_kw)
+            binaries["capped"] = (v.capped > threshold) & (v.last_kw - self.flow_kw(v) > allowed_kw)
+        return binaries
+
+    def _round_commitment(self, v: View, threshold: float) -> dict[str, Array]:
         on = v.command > threshold
         if self.min_kw:
             on |= self.flow_kw(v) >= (1 - TOLERANCE) * self.min_kw
@@ -141,6 +190,8 @@ class CommittedUnit(RatedUnit):
         if max(self.up_steps, self.down_steps) > 1:
             held_steps = self._steps_still_held(lambda name, n: v.ago(name, n)[0], was_on)
             on = keep_minimum_times(on, was_on, held_steps, self.up_steps, self.down_steps)
+        if self.can_trip:
+            on &= v.tripped < 0.5
         return {"command": on, "start": starts(on, was_on)}
 
     def duty(self, v: View, after: View) -> dict[str, Array]:
@@ -155,6 +206,14 @@ class CommittedUnit(RatedUnit):
         return next((self.down_steps + 1 - n for n in ages if past("command", n) > 0.5), 0)
 
     def saturate(self, v: View) -> dict[str, float]:
+        applied = self._applied(v)
+        if self.can_trip:
+            applied["tripped"] = v.too_low
+        if self.can_be_capped:
+            applied["capped"] = float(applied[self.flow_name] >= v.cap_kw)
+        return applied
+
+    def _applied(self, v: View) -> dict[str, float]:
         asked_kw, available_kw = self.flow_kw(v), self.available_kw(v)
         last_kw, ramp_kw = (v.last_kw, self.ramp_kw) if self.ramp_kw else (0.0, math.inf)
         if not self.is_switched:
@@ -162,7 +221,8 @@ class CommittedUnit(RatedUnit):
         was_on, jump_kw = v.on > 0.5, max(self.min_kw, ramp_kw)
         on = was_on if self._steps_still_held(v.ago, was_on) else v.command > 0.5
         # Told to stop from too high a load, it ramps down and stays on.
-        on = (on or last_kw > (1 + TOLERANCE) * jump_kw) and available_kw >= (1 - TOLERANCE) * self.min_kw
+        on = on or (last_kw > (1 + TOLERANCE) * jump_kw and available_kw > 0)
+        on = on and available_kw >= (1 - TOLERANCE) * self.min_kw
         highest_kw = last_kw + ramp_kw if was_on else jump_kw
         flow_kw = min(clip(asked_kw, max(self.min_kw, last_kw - ramp_kw), highest_kw), available_kw)
         return {self.flow_name: flow_kw * on, "command": float(on), "start": float(on and not was_on)}

@@ -1,0 +1,33 @@
+"""Sun and wind follow the meter: what a plan curtailed is released where that lowers the bill."""
+
+from model.plant.assembly import Plant
+from model.plant.balancing import Values, apply, offers
+from model.units.base import ELECTRICITY, View
+
+
+def release_curtailment(plant: Plant, values: Values) -> None:
+    """For a step that its plan did not foresee. A line that would be overloaded stops the release."""
+    if (grid := plant.grid) is None or grid.buying_eur_mwh(values) <= 0:
+        return
+    least_import_kw = -grid.export_limit_kw if grid.selling_eur_mwh(values) > 0 else 0.0
+    for offer in offers(plant, plant.free_running, ELECTRICITY, values, lambda *_: 0.0):
+        flows_kw = _injections_kw(plant, values)
+        more_kw = min(flows_kw[plant.grid_name] - least_import_kw, offer.full_kw - flows_kw[offer.name])
+        if offer.is_supply and offer.eur_kwh <= 0 and more_kw > 0:
+            released = dict(values)
+            share = offer.share(flows_kw[offer.name] + more_kw)
+            inputs = plant.units[offer.name].steer(View(offer.name, values), share)
+            apply(plant, offer.name, ELECTRICITY, inputs, released)
+            if _overload_kw(plant, released) <= _overload_kw(plant, values):
+                values.update(released)
+
+
+def _injections_kw(plant: Plant, values: Values) -> Values:
+    """With the import that balances the others."""
+    flows_kw = plant.carrier_flows_kw(ELECTRICITY, values) | {plant.grid_name: 0.0}
+    return flows_kw | {plant.grid_name: -sum(flows_kw.values())}
+
+
+def _overload_kw(plant: Plant, values: Values) -> float:
+    line_flows_kw = plant.line_flows_kw(_injections_kw(plant, values))
+    return sum(max(abs(line_flows_kw[line]) - kw, 0) for line, kw in plant.line_limits_kw.items())
