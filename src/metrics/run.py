@@ -13,6 +13,8 @@ SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "windows", "milp")
 IDLE_SHARE = 1e-3
 # A percentage misleads once the reference's mean cost is less than this part of its typical size.
 NEAR_ZERO_SHARE = 0.25
+# A bill that is nearer to zero counts as this in a percentage.
+LEAST_BILL_EUR = 0.01
 
 
 def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layout) -> Metrics:
@@ -44,9 +46,8 @@ def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layou
         level = pl.col(state.column)
         totals[f"ref_total_level_range_{unit}"] = (level.max() - level.min()) / (state.upper - state.lower)
     metrics |= reference.select(**totals).row(0, named=True)
-    # Of a yardstick's shadow prices, only the last enter the correction.
-    if reference["penalty_eur"].tail(round(24 / layout.step_h) if is_chained else reference.height).sum():
-        # The shadow prices then value stored energy at the penalty that it averts, which is not money.
+    if not is_chained and reference["penalty_eur"].sum():
+        # An orbit's shadow prices then value stored energy at the penalty that it averts, which is not money.
         metrics["money_gap_corrected_pct"] = metrics["bill_corrected_eur"] = None
     return {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
@@ -72,8 +73,7 @@ def _costs(layout: Layout, is_chained: bool) -> dict[str, pl.Expr]:
     def percent(own: pl.Expr, ref: pl.Expr, extra_eur: pl.Expr | float = 0.0) -> pl.Expr:
         return 100 * (own.sum() + extra_eur - ref.sum()) / ref.sum().abs()
 
-    bound = {"ref_bound_gap_pct": -percent(pl.col("ref_bound_eur"), ref_cost)} if is_chained else {}
-    return bound | {
+    return (_bound() if is_chained else {}) | {
         "run_days": pl.len() * layout.step_h / 24,
         "bill_corrected_eur": pl.col("bill_eur").sum() + correction_eur,
         "aac_eur_step": cost.mean(),
@@ -88,6 +88,12 @@ def _costs(layout: Layout, is_chained: bool) -> dict[str, pl.Expr]:
         "money_gap_corrected_pct": percent(money, ref_money, correction_eur),
         "pct_is_misleading": ref_money.mean().abs() < NEAR_ZERO_SHARE * ref_money.abs().mean(),
     }
+
+
+def _bound() -> dict[str, pl.Expr]:
+    bill_eur, bound_eur = pl.col("ref_bill_eur").sum(), pl.col("ref_bound_eur").sum()
+    gap_pct = 100 * (bill_eur - bound_eur) / pl.max_horizontal(bill_eur.abs(), LEAST_BILL_EUR)
+    return {"ref_bound_eur": bound_eur, "ref_bound_gap_pct": gap_pct}
 
 
 def _bill(layout: Layout) -> dict[str, pl.Expr]:

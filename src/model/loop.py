@@ -126,7 +126,7 @@ class ClosedLoop:
         first, carried, anchor = checkpoint.step, checkpoint.measured, checkpoint.anchor
         count = min(leg_steps(settings, self.steps, plant.day_steps), self.steps - first)
         forecast = self.forecast or PerfectForecast(self.signals)
-        billing = Billing(self.signals, self.steps, plant.step_h)
+        billing = Billing(self.signals, self.steps, plant.step_h, ends_with_run=settings.anchor.is_rolling)
         memory = stored(checkpoint.memory)
         controller = self._controller(forecast, billing, memory)
         simulator = Simulator(
@@ -145,7 +145,7 @@ class ClosedLoop:
         for row, step in enumerate(range(first, first + count)):
             started, measured = time.perf_counter(), wiring.measured(carried)
             if renewal and step in renewals:
-                renewed = renewal.solve(step, measured)
+                renewed = renewal.solve(step, measured, anchor)
                 anchor, events[row] = renewed or anchor, _event(renewed)
                 times_ms[row, 1] = 1000 * (time.perf_counter() - started)
                 started = time.perf_counter()

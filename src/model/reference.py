@@ -1,14 +1,17 @@
 """The periodic reference: the cheapest orbit that ends where it starts."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from model.carryover.replacement import Replacement
+from model.errors import InfeasibleError
 from model.optimisation.window import Schedule, Window
 from model.plant.assembly import Plant
 from model.plant.simulator import Simulator
 from model.settings import ControlSettings, Regularisation
-from model.signals import Array, Series, length
+from model.signals import CALENDAR, Array, Series, length
 
 # A record takes ten times the memory of a row of columns.
 BATCH_STEPS = 2000
@@ -40,9 +43,23 @@ class Reference:
 
 def solve_reference(plant: Plant, signals: Series, settings: ControlSettings | None = None) -> Reference:
     """The orbit over the whole length of `signals`. It reads only the settings' gap and input weights."""
-    settings = settings or ControlSettings()
+    return _orbit(plant, signals, settings or ControlSettings(), may_overload=False)
+
+
+def solve_expected_reference(plant: Plant, expected: Series, settings: ControlSettings) -> Reference:
+    """The orbit on a forecast. One that the plant cannot follow is no reason to give up the run."""
+    with suppress(InfeasibleError):
+        return _orbit(plant, expected, settings, may_overload=True)
+    steady = {name: x if name in CALENDAR else np.full(len(x), x[0]) for name, x in expected.items()}
+    return _orbit(plant, steady, settings, may_overload=True)
+
+
+def _orbit(plant: Plant, signals: Series, settings: ControlSettings, *, may_overload: bool) -> Reference:
     window = Window(plant, settings, length(signals), periodic=True)
-    schedule = window.solve_or_explain(window.problem(0, signals))
+    schedule = window.solve_or_explain(window.problem(0, signals), may_overload=may_overload)
+    if schedule.is_fallback:
+        dearest = Replacement(plant, signals).dearest_eur()
+        schedule.worth = np.clip(schedule.worth, -dearest, dearest)
     return Reference(priced(plant, settings.regularisation, signals, schedule))
 
 

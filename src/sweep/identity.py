@@ -18,7 +18,7 @@ from sweep.config.schema import RunConfig
 from sweep.data.spec import SignalSpec
 
 # Raise this with any change outside the units' files that alters a result or a metric.
-MODEL_VERSION = 3
+MODEL_VERSION = 4
 NUMERICAL_LIBRARIES = ("highspy", "pyomo", "numpy", "scipy", "polars", "pydantic")
 
 

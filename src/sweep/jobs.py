@@ -13,7 +13,7 @@ from model import RunError, solve_reference
 from model.control.anchor import Anchor
 from model.forecasts.skill import Skill, errors_by_lead
 from model.loop import Checkpoint, ClosedLoop, beside
-from model.reference import Reference
+from model.reference import Reference, solve_expected_reference
 from model.signals import Series
 from model.yardstick import solve_yardstick
 from sweep.config.schema import RunConfig
@@ -49,6 +49,8 @@ class ReferenceJob:
         plant = config.model_plant() if self.is_anchor else config.judged_plant()
         if config.anchor.is_rolling:
             reference = solve_yardstick(plant, self.signals, config, config.steps, config.kept_steps)
+        elif self.is_anchor:
+            reference = solve_expected_reference(plant, self.signals, config)
         else:
             reference = solve_reference(plant, self.signals, config)
         return Outcome(_parquet(pl.DataFrame(reference.columns)))
@@ -129,7 +131,7 @@ def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
 def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
     anchor = plain["anchor"]
     if anchor:
-        anchor = Anchor(**anchor | {key: np.array(anchor[key]) for key in ("states", "worth", "peak_kw")})
+        anchor = Anchor(**{key: np.array(x) if isinstance(x, list) else x for key, x in anchor.items()})
     return Checkpoint(plain["step"], plain["measured"], anchor, plain["memory"])
 
 

@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
+from model.carryover.energy import MOST_DAYS, EnergyWorth
+from model.carryover.peak import PeakCharge
 from model.errors import RunError
 from model.forecasts.simple import Forecast
 from model.optimisation.problem import as_table
-from model.optimisation.window import Window
+from model.optimisation.window import warm_window
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
 from model.reference import Reference
-from model.settings import ControlSettings, Regularisation, SolverSettings
-from model.signals import Array, window
+from model.settings import ControlSettings
+from model.signals import Array
 
 
 @dataclass
@@ -29,6 +30,8 @@ class Anchor:
     peak_kw: Array
     """The peak that it expects for the step's month."""
     timed_out: bool = False
+    daily_worth: Array | None = None
+    """What stored energy has been worth on each day of the run so far. The next anchor's end builds on it."""
 
     @classmethod
     def of(cls, plant: Plant, reference: Reference) -> Self:
@@ -62,43 +65,43 @@ def is_needed(plant: Plant, settings: ControlSettings) -> bool:
     return settings.optimises and (any(pulls) or settings.terminal == "price")
 
 
-@lru_cache(maxsize=2)
-def _warm_window(
-    plant: Plant, weights: Regularisation, solver: SolverSettings, steps: int, periodic: bool
-) -> Window:
-    return Window(plant, ControlSettings(regularisation=weights, solver=solver), steps, periodic=periodic)
-
-
 class Renewal:
     def __init__(
         self, plant: Plant, forecast: Forecast, settings: ControlSettings, steps: int, billing: Billing
     ) -> None:
-        self._plant, self._forecast, self._billing = plant, forecast, billing
+        self._plant, self._forecast = plant, forecast
+        self._peak, self._energy = PeakCharge(plant, billing), EnergyWorth(plant, settings)
         self._is_periodic = settings.anchor.kind == "periodic"
-        self._window = _warm_window(plant, settings.regularisation, settings.solver, steps, self._is_periodic)
-        self._window.solver.reset()
+        self._window = warm_window(plant, settings, steps, periodic=self._is_periodic)
+        self._window.reset()
 
-    def solve(self, step: int, measured: Mapping[str, float]) -> Anchor | None:
+    def solve(self, step: int, measured: Mapping[str, float], last: Anchor | None) -> Anchor | None:
         """None if the plant cannot follow the forecasts."""
-        plant, steps = self._plant, self._window.steps
-        signals, start = self._forecast.issue(step, steps), None
-        if not self._is_periodic:
-            # It pays for a peak only over its own days, as if the rest of the month were like them.
-            signals = signals | {"month_goes_on": window(self._billing.signals, step, steps)["month_goes_on"]}
+        plant, signals = self._plant, self._forecast.issue(step, self._window.steps)
+        daily_worth = last.daily_worth if last else None
+        if self._is_periodic:
+            problem = self._window.problem(step, signals)
+        else:
             start = np.array([measured[name] for name in plant.carried], float)
-        try:
+            end_worth, probed = self._energy.at_end(signals, start, daily_worth)
+            if last is None or daily_worth is None:
+                daily_worth = probed[:1]
+            elif step // plant.day_steps > last.first_step // plant.day_steps:
+                daily_worth = np.vstack([daily_worth, probed[0]])[-MOST_DAYS:]
+            signals = signals | self._peak.signals_of_a_sample(step, self._window.steps)
             # A breach is the controller's to mend. In the anchor it would only swamp the shadow prices.
-            schedule = self._window.solve(self._window.problem(step, signals, start, keeps_breaches=False))
+            problem = self._window.problem(step, signals, start, keeps_breaches=False)
+            problem.end_prices = -end_worth
+        try:
+            schedule = self._window.solve(problem)
         except RunError:
-            self._window.solver.reset()
+            self._window.reset()
             return None
-        states, peak_kw = schedule.carried[:, : len(plant.states)], np.zeros(steps + 1)
-        if plant.peak_name:
-            peaks_kw = self._billing.highest_of_month(
-                step, states[1:, list(plant.states).index(plant.peak_name)]
-            )
-            peak_kw = np.append(peaks_kw, peaks_kw[-1])
-        return Anchor(step, states, schedule.worth, peak_kw, schedule.timed_out)
+        states, peak_kw = (
+            schedule.carried[:, : len(plant.states)],
+            self._peak.expected_kw(step, schedule.carried),
+        )
+        return Anchor(step, states, schedule.worth, peak_kw, schedule.timed_out, daily_worth)
 
 
 def renewal_steps(clock_h: Array, settings: ControlSettings) -> set[int]:

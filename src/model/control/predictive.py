@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from model.carryover.peak import PeakCharge
 from model.control.anchor import Anchor
 from model.control.decision import Decision
 from model.control.robust import Margins
@@ -16,8 +17,7 @@ from model.optimisation.problem import Plan, Problem, as_table
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
 from model.settings import ControlSettings, SolverSettings
-from model.signals import Array, Series, window
-from model.units.base import clip
+from model.signals import Array, Series
 
 
 @lru_cache(maxsize=2)
@@ -35,7 +35,8 @@ class EconomicMpc:
         billing: Billing | None = None,
         errors: PastErrors | None = None,
     ) -> None:
-        self._plant, self._forecast, self._settings, self._billing = plant, forecast, settings, billing
+        self._plant, self._forecast, self._settings = plant, forecast, settings
+        self._peak = PeakCharge(plant, billing) if billing and plant.peak_name else None
         self._errors, self._margins = errors, Margins(plant, settings, errors)
         self._planner = warm_planner(
             self.formulation(), settings.plan_steps(plant.day_steps), settings.solver
@@ -69,16 +70,11 @@ class EconomicMpc:
             anchor = Anchor(step, np.array([middle, middle]), np.zeros((2, states)), np.zeros(2))
         end = anchor.row(step + steps)
         end_prices = -anchor.worth[end] * (self._settings.terminal == "price")
-        if plant.grid and plant.peak_name and self._billing:
-            # Shaving below the peak that the anchor expects would save nothing.
-            peak, expected_kw = (
-                list(plant.states).index(plant.peak_name),
-                anchor.peak_kw[anchor.rows(step, steps)],
-            )
-            signals = signals | window(self._billing.signals, step, steps) | {"expected_peak_kw": expected_kw}
-            start[peak] = clip(start[peak], expected_kw[0], plant.states[plant.peak_name].upper)
-            # The peak that a plan ends with is also paid for the rest of its month.
-            end_prices[peak] = plant.grid.peak_eur_kw_h * self._billing.hours_left[step + steps - 1]
+        if self._peak:
+            expected_kw = anchor.peak_kw[anchor.rows(step, steps)]
+            signals = signals | self._peak.signals(step, steps, expected_kw)
+            start = self._peak.raised_to(start, expected_kw)
+            end_prices = self._peak.with_hours_left(end_prices, step + steps)
         common = [anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked]
         common += self._margins.along(step, signals)
         table, count = as_table(self._series(step, signals, common), steps), len(self._copies.prefixes)

@@ -27,6 +27,10 @@ class Formulation:
     scenarios: int = 1
     reacting: frozenset[str] = frozenset()
     """Units that take up an error within the step, and so share no input between scenarios."""
+    bills_only: bool = False
+    """Only what is paid has a price, and a band is a hard limit."""
+    excused: tuple[str, ...] = ()
+    """States whose limits are series, which may lie beyond their bounds."""
 
     @cached_property
     def copies(self) -> Copies:
@@ -43,7 +47,15 @@ class Formulation:
     def common_names(self) -> list[str]:
         """The series that are alike in all scenarios."""
         margins = (f"{side} margin {name}" for name in self.guarded for side in ("lower", "upper"))
-        return [*(f"ref_{name}" for name in self.tracked), *margins, *(SHARING if self.scenarios > 1 else ())]
+        limits = (f"{side} {name}" for name in self.excused for side in ("lowest", "highest"))
+        sharing = SHARING if self.scenarios > 1 else ()
+        return [*(f"ref_{name}" for name in self.tracked), *margins, *limits, *sharing]
+
+    @property
+    def keeps_bounds(self) -> bool:
+        """Whether every state with hard bounds stays within them."""
+        is_excused = any(not self.plant.states[name].breach_eur for name in self.excused)
+        return not (self.diagnosing or self.above or self.below or is_excused)
 
     @property
     def series_names(self) -> list[str]:

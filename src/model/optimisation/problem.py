@@ -37,6 +37,8 @@ class Problem:
     cost_factor: float = 1
     """Below 1, it stands for a weight too large to pass, and only the slack of the answer is of use."""
     slack_budget: float = math.inf
+    pulls: Array | float = 0.0
+    """Adds pulls·|x(N) − target| to the cost, state by state. Only a `Window` sets it."""
 
 
 @dataclass(slots=True)

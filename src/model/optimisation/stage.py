@@ -72,12 +72,17 @@ class Stage:
         formulation, plant = self._formulation, self._formulation.plant
         inputs = {name: self._add_input(name, spec, before) for name, spec in plant.inputs.items()}
         values = series | before | inputs
-        self.cost_eur += plant.money_eur(values)
+        self.cost_eur += (
+            sum(plant.bills_eur(values).values()) if formulation.bills_only else plant.money_eur(values)
+        )
         after = self._add_dynamics(values, inputs) | plant.remembered(values)
         line_flows_kw = self._add_balances(values)
         for name, unit in plant.units.items():
             for row in unit.rows(View(name, values), View(name, after), tight):
                 self._add_row(row, name)
+        for name in formulation.excused:
+            self._add_row(Row(after[name] - series[f"lowest {name}"], lower=0))
+            self._add_row(Row(after[name] - series[f"highest {name}"], upper=0))
         for name in formulation.tracked:
             span = plant.states[name].upper - plant.states[name].lower
             distance = self._add_distance(after[name] - series[f"ref_{name}"], 3 * span)
@@ -133,8 +138,8 @@ class Stage:
         return variable
 
     def _add_row(self, row: Row, owner: str | None = None) -> None:
-        body, formulation = row.body, self._formulation
-        if row.needs_bounds and (self._diagnosing or formulation.above or formulation.below):
+        body = row.body
+        if row.needs_bounds and not self._formulation.keeps_bounds:
             return
         if row.give and (self._diagnosing or self._formulation.overloading):
             most = self.largest_shortfall if self._diagnosing else row.give
@@ -193,8 +198,11 @@ class Stage:
 
     def _add_state(self, name: str, state: State) -> Expr:
         span = state.upper - state.lower
+        if name in self._formulation.excused:
+            most = max(state.max_breach, span, 1)
+            return self._add_variable(state.lower - most, state.upper + most)
         inside = self._add_variable(state.lower, state.upper)
-        if state.breach_eur:
+        if state.breach_eur and not self._formulation.bills_only:
             price_eur = 0 if self._diagnosing else state.breach_eur
             most = self._largest_breach(state)
             return inside + self._add_excess(most, most, price_eur)

@@ -1,22 +1,20 @@
 """The cheapest operation over days, as an orbit or from a given state, for references and anchors."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from model.errors import InfeasibleError
 from model.optimisation.diagnosis import explain
 from model.optimisation.formulation import Formulation
-from model.optimisation.planner import MODERATE_WEIGHT
 from model.optimisation.problem import Problem, as_table
-from model.optimisation.warm.solver import WarmSolver
+from model.optimisation.warm.solver import Relaxed, WarmSolver
 from model.optimisation.warm.template import Template
 from model.plant.assembly import Plant
-from model.settings import ControlSettings
+from model.settings import ControlSettings, Regularisation, SolverSettings
 from model.signals import Array, Series
-
-# Over a window, a store is asked to move towards its middle by at most this part of what it could.
-RETURN_SHARE = 0.1
 
 
 @dataclass
@@ -25,9 +23,11 @@ class Schedule:
     """One row for the start of each step and one for the end, one column for each of `Plant.carried`."""
     inputs: Array
     worth: Array
-    """Likewise, the € that one more unit of each state is worth, with the binaries fixed."""
+    """In the same rows, the € that one more unit of each state is worth, with the binaries fixed."""
     gap: float
     timed_out: bool
+    is_fallback: bool = False
+    """It gives up a limit at a penalty, which shows in `worth`."""
 
 
 class Window:
@@ -36,50 +36,95 @@ class Window:
         self.formulation = Formulation(
             plant, settings.regularisation.model_copy(update={"storage_weight": 0})
         )
+        self._leaking = replace(self.formulation, below=frozenset(plant.leaking))
+        self._overloading = replace(self._leaking, overloading=True)
         limit = {"time_limit_s": settings.solver.reference_time_limit_s}
         self._limits = settings.solver.scaled(plant.scale).model_copy(update=limit)
-        self.solver = WarmSolver(Template(self.formulation), steps, self._limits, periodic=periodic)
+        self._solvers: dict[Formulation, WarmSolver] = {}
+        self.solver = self._solver(self.formulation)
+
+    def _solver(self, formulation: Formulation) -> WarmSolver:
+        if formulation not in self._solvers:
+            template = Template(formulation)
+            self._solvers[formulation] = WarmSolver(
+                template, self.steps, self._limits, periodic=self._periodic
+            )
+        return self._solvers[formulation]
+
+    def reset(self) -> None:
+        for solver in self._solvers.values():
+            solver.reset()
 
     def problem(
         self, step: int, signals: Series, start: Array | None = None, *, keeps_breaches: bool = True
     ) -> Problem:
-        """From `start`, it ends softly where it began, but with its stores nearer to half full.
+        """From `start`, its end is free. Its target is the start, and has no weight.
 
         Without `keeps_breaches`, a network that is out of its band starts at the band's edge.
         """
         plant, series = self.plant, as_table(self.plant.series(signals).values(), self.steps)
         if start is None:
             return Problem(step, series, None, np.empty(0), np.empty(0))
+        start = start.copy()
+        for place, (name, state) in enumerate(plant.states.items()):
+            has_leaked = name in plant.leaking and start[place] < state.lower
+            if not (has_leaked or (keeps_breaches and state.breach_eur)):
+                start[place] = np.clip(start[place], state.lower, state.upper)
         states = len(plant.states)
-        lower, upper = np.array([(s.lower, s.upper) for s in plant.states.values()]).reshape(-1, 2).T
-        inside = np.clip(start[:states], lower, upper)
-        reach = np.array([np.inf if state.stores_energy else 0 for state in plant.states.values()])
-        for name, storage in plant.storages.items():
-            index = list(plant.states).index(f"{name}_{storage.state}")
-            moved_kwh = (
-                RETURN_SHARE * min(storage.charge_kw, storage.discharge_kw) * self.steps * plant.step_h
-            )
-            reach[index] = (upper - lower)[index] * moved_kwh / storage.usable_kwh
-        target = inside + np.clip((lower + upper) / 2 - inside, -reach, reach)
-        is_kept = [keeps_breaches and bool(state.breach_eur) for state in plant.states.values()]
-        start = np.concatenate([np.where(is_kept, start[:states], inside), start[states:]])
-        return Problem(step, series, start, target, np.zeros(states), MODERATE_WEIGHT * plant.scale)
+        return Problem(step, series, start, start[:states].copy(), np.zeros(states))
 
-    def solve(self, problem: Problem) -> Schedule:
-        plan, states = self.solver.solve(problem), len(self.plant.states)
-        carried = self.solver.carried_values()
-        worth = -self.solver.marginal_costs(problem)[:, :states]
-        worth[:, [state.discrete for state in self.plant.states.values()]] = 0
-        return Schedule(
-            carried,
-            plan.inputs,
-            np.vstack([worth, worth[0 if self._periodic else -1]]),
-            plan.gap(self._limits),
-            plan.timed_out,
-        )
+    def solve(self, problem: Problem, *, may_overload: bool = False) -> Schedule:
+        """A store that cannot be topped up may leak below its lowest level."""
+        with suppress(InfeasibleError):
+            return self._schedule(self.formulation, problem)
+        if self.plant.leaking:
+            with suppress(InfeasibleError):
+                if not self._drains_below_floor(schedule := self._schedule(self._leaking, problem)):
+                    return schedule
+        if not may_overload:
+            raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
+        return self._schedule(self._overloading, problem)
 
-    def solve_or_explain(self, problem: Problem) -> Schedule:
+    def solve_or_explain(self, problem: Problem, *, may_overload: bool = False) -> Schedule:
         try:
-            return self.solve(problem)
+            return self.solve(problem, may_overload=may_overload)
         except InfeasibleError:
-            raise explain(self.formulation, replace(problem, weight=0)) from None
+            raise explain(self.formulation, replace(problem, pulls=0.0)) from None
+
+    def relax(self, problem: Problem) -> Relaxed:
+        """Without whole binaries, and if need be without the limits."""
+        for formulation in dict.fromkeys([self.formulation, self._leaking]):
+            with suppress(InfeasibleError):
+                return self._solver(formulation).relaxed(problem)
+        return self._solver(self._overloading).relaxed(problem)
+
+    def _schedule(self, formulation: Formulation, problem: Problem) -> Schedule:
+        solver, states = self._solver(formulation), len(self.plant.states)
+        plan = solver.solve(problem)
+        carried = solver.carried_values()
+        worth = -solver.marginal_costs(problem)[:, :states]
+        worth = np.vstack([worth, worth[0] if self._periodic else -problem.end_prices])
+        worth[:, [state.discrete for state in self.plant.states.values()]] = 0
+        is_fallback = formulation is not self.formulation
+        return Schedule(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)
+
+    def _drains_below_floor(self, schedule: Schedule) -> bool:
+        plant = self.plant
+        for name, loss_per_h in plant.leaking.items():
+            levels = schedule.carried[:, plant.carried.index(name)]
+            lowest = np.minimum(plant.states[name].lower, levels[:-1] * np.exp(-loss_per_h * plant.step_h))
+            if (levels[1:] < lowest - plant.dynamics.tolerances[name]).any():
+                return True
+        return False
+
+
+def warm_window(plant: Plant, settings: ControlSettings, steps: int, *, periodic: bool) -> Window:
+    """One that runs of the same plant share. Reset it before use."""
+    return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic)
+
+
+@lru_cache(maxsize=4)
+def _cached_window(
+    plant: Plant, weights: Regularisation, solver: SolverSettings, steps: int, periodic: bool
+) -> Window:
+    return Window(plant, ControlSettings(regularisation=weights, solver=solver), steps, periodic=periodic)

@@ -69,6 +69,12 @@ class Plant:
         # What one step hands to the next: the states, the inputs whose change has a price, and the past.
         self.carried = [*self.states, *self.smoothed, *self.past]
         self.storages = {name: s for name, unit in self.units.items() if (s := unit.storage())}
+        self.leaking = {
+            level: storage.loss_per_h
+            for name, storage in self.storages.items()
+            if storage.loss_per_h and self.states[level := f"{name}_{storage.state}"].lower > 0
+        }
+        """The levels that can sink below their lowest by themselves, each with its loss an hour."""
         self.commitments = {name: c for name, unit in self.units.items() if (c := unit.commitment())}
         self.holders = {held: name for name, unit in self.units.items() if (held := unit.held_carrier())}
         self.line_limits_kw = {
@@ -175,6 +181,18 @@ class Plant:
 
     def carrier_flows_kw(self, carrier: str, values: Values) -> dict[str, Expr]:
         return {n: self.units[n].flows_kw(View(n, values))[carrier] for n in self.carriers[carrier]}
+
+    def held_state(self, carrier: str) -> str:
+        """The temperature that takes the imbalance of a held carrier."""
+        name = self.holders[carrier]
+        return f"{name}_{self.units[name].states()[0].name}"
+
+    def held_kwh(self, carrier: str, values: Values) -> float:
+        """The energy in one unit of that temperature."""
+        name = self.holders[carrier]
+        unit, view = self.units[name], View(name, values)
+        (fed,), (unfed,) = (unit.rates_per_h(view, net_kw).values() for net_kw in (1.0, 0.0))
+        return float(1 / np.mean(fed - unfed))
 
     def line_flows_kw(self, injections_kw: Values) -> dict[str, Expr]:
         return {

@@ -7,9 +7,9 @@ from model.units.base import ELECTRICITY, View
 
 def release_curtailment(plant: Plant, values: Values) -> None:
     """For a step that its plan did not foresee. A line that would be overloaded stops the release."""
-    if (grid := plant.grid) is None or grid.buying_eur_mwh(values) <= 0:
+    if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
         return
-    least_import_kw = -grid.export_limit_kw if grid.selling_eur_mwh(values) > 0 else 0.0
+    least_import_kw = -grid.export_limit_kw if grid.selling_eur_kwh(values) > 0 else 0.0
     for offer in offers(plant, plant.free_running, ELECTRICITY, values, lambda *_: 0.0):
         flows_kw = _injections_kw(plant, values)
         more_kw = min(flows_kw[plant.grid_name] - least_import_kw, offer.full_kw - flows_kw[offer.name])

@@ -103,6 +103,9 @@ class Storage:
     """Which direction counts as positive in the metrics."""
     shares_steps: bool = False
     """Its inputs `charge_kw` and `discharge_kw` may both be positive."""
+    charge_efficiency: float | None = None
+    """By default the square root of the round trip's."""
+    loss_per_h: float = 0
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,8 @@ class CellUnit(Unit):
             c.charge_efficiency * c.discharge_efficiency,
             self.wear_eur_mwh,
             shares_steps=not c.exclusive,
+            charge_efficiency=c.charge_efficiency,
+            loss_per_h=c.loss_per_h,
         )
 
     def states(self) -> list[State]:

@@ -57,6 +57,14 @@ class GridConnection(ElectricalUnit):
         price = self.price_eur_mwh if self.export_price_eur_mwh is None else self.export_price_eur_mwh
         return value_of(price, values) - value_of(self.export_fee_eur_mwh, values)
 
+    def buying_eur_kwh(self, values: Lookup) -> Expr:
+        """With the price of its CO₂."""
+        co2_eur_mwh = value_of(self.site.co2_eur_t, values) / 1000 * value_of(self.co2_kg_mwh, values)
+        return (self.buying_eur_mwh(values) + co2_eur_mwh) / 1000
+
+    def selling_eur_kwh(self, values: Lookup) -> Expr:
+        return self.selling_eur_mwh(values) / 1000 if self.export_limit_kw else 0.0
+
     def states(self) -> list[State]:
         highest_kw = OVERLOAD_FACTOR * self.power_kw
         return (

@@ -136,7 +136,9 @@ class Horizon(HorizonMatrix):
                 problem.slack_budget,
             )
             prices = problem.cost_factor * problem.end_prices * self.state_scale
-            cost[self.slack_columns] = np.concatenate([prices, -prices]) + problem.weight * self.slack_sigmas
+            pulls = problem.pulls * self.state_scale
+            cost[self.slack_columns] = np.concatenate([pulls + prices, pulls - prices])
+            cost[self.slack_columns] += problem.weight * self.slack_sigmas
         constant_eur = float(costs[:, -1].sum()) if t.has_fixed_cost else 0.0
         return Vectors(cost, lower, upper, *self.matrices(series), constant_eur, costs)
 

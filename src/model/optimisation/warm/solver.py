@@ -1,6 +1,7 @@
 """The fast solver method. It tries cheap ways to a plan first, and keeps one only with a proof."""
 
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +22,16 @@ from model.signals import Array
 
 TAIL_STEPS = (4, 12, 36, 96, 192, 384)
 LONGEST_TAIL_SHARE = 0.5
+
+
+@dataclass
+class Relaxed:
+    """A plan whose binaries need not be whole. Its arrays have a row for each step's start, and for the end."""
+
+    bound_eur: float
+    carried: Array
+    worth: Array
+    """The € that one more unit of each state is worth."""
 
 
 class WarmSolver:
@@ -116,21 +127,31 @@ class WarmSolver:
             horizon.marginal_costs(problem.series, v, solution.y) / self._template.carried_scale
         )
 
-    def relaxed(self, problem: Problem, start_prices: Array | None) -> tuple[float, Array]:
-        """A bound from the relaxation, and what that carries from step to step.
-
-        With `start_prices`, the start is free, and each state's difference from the problem's is paid for.
-        """
-        horizon, t = self._whole.horizon, self._template
-        v = horizon.vectors(problem)
-        if start_prices is not None:
-            assert problem.start is not None
-            v.lower[: horizon.carried], v.upper[: horizon.carried] = t.carried_lower, t.carried_upper
-            v.cost[: horizon.states] += start_prices * t.carried_scale[: horizon.states]
-            v.constant_eur -= float(start_prices @ problem.start[: horizon.states])
-        if (solution := self._whole.solve(v, crash_start(horizon, problem))) is None:
-            raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
-        return v.lower_bound_eur(solution.y), horizon.carried_values(solution.x) * t.carried_scale
+    def relaxed(self, problem: Problem, start_prices: Array | None = None) -> Relaxed:
+        """With `start_prices`, the start is free, and each state's difference from the problem's is paid for."""
+        t, start = self._template, crash_start(self._whole.horizon, problem)
+        while True:
+            horizon = self._whole.horizon
+            v = horizon.vectors(problem)
+            if start_prices is not None:
+                assert problem.start is not None
+                v.lower[: horizon.carried], v.upper[: horizon.carried] = t.carried_lower, t.carried_upper
+                v.cost[: horizon.states] += start_prices * t.carried_scale[: horizon.states]
+                v.constant_eur -= float(start_prices @ problem.start[: horizon.states])
+            if (solution := self._whole.solve(v, start)) is None:
+                raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
+            values = horizon.step_values(rounded(horizon, solution.x, INTEGRALITY_TOLERANCE))
+            if not (broken := horizon.broken_lazy_groups(problem.series, values)):
+                break
+            start = Start(solution.y, self._whole.basis(solution))
+            self._use_rows(horizon.lazy_groups | broken)
+            start = with_rows(start, horizon, self._whole.horizon)
+        costs = horizon.marginal_costs(problem.series, v, solution.y) / t.carried_scale
+        return Relaxed(
+            v.lower_bound_eur(solution.y),
+            horizon.carried_values(solution.x) * t.carried_scale,
+            -np.vstack([costs[:, : horizon.states], problem.end_prices]),
+        )
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
         self._whole = self._relaxation(self._steps, lazy_groups)

@@ -36,7 +36,15 @@ class HeatStore(Unit):
 
     def storage(self) -> Storage:
         power_kw = self.power_kw
-        return Storage("energy_kwh", HEAT, self.capacity_kwh, power_kw, power_kw, reports_charging=False)
+        return Storage(
+            "energy_kwh",
+            HEAT,
+            self.capacity_kwh,
+            power_kw,
+            power_kw,
+            reports_charging=False,
+            loss_per_h=self._decay_per_h,
+        )
 
     def states(self) -> list[State]:
         sigmas = self.tube_sigma_kwh, self.turnpike_sigma_kwh

@@ -1,0 +1,95 @@
+"""What the energy that a plan leaves in the stores is worth, from the plan's own days and the past."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from model.carryover.replacement import Replacement
+from model.errors import RunError
+from model.optimisation.window import warm_window
+from model.plant.assembly import Plant
+from model.plant.billing import unbilled
+from model.plant.coarse import Coarse
+from model.plant.start import at_rest
+from model.settings import ControlSettings
+from model.signals import Array, Expr, Series, length, window
+
+# A store remembers what its energy has been worth for so many of its turnovers, within these days.
+REMEMBERED_TURNOVERS = 8
+LEAST_DAYS, MOST_DAYS = 4, 366
+# The cheap days and the dear days. Quantiles, so that one spike does not count.
+DAY_QUANTILES = 0.1, 0.9
+# Energy is used now if it would gain no more later, and it is kept if it is free.
+IMPATIENCE, LEAST_WORTH_SHARE = 0.01, 1e-3
+USUAL_EUR_KWH = 0.05
+# The probe releases at most this share of a store, and this share of what its time would allow.
+RELEASED_SHARE = 0.05
+
+
+def remembered_days(turnover_h: float) -> int:
+    return round(np.clip(REMEMBERED_TURNOVERS * turnover_h / 24, LEAST_DAYS, MOST_DAYS))
+
+
+def worth_at_level(daily_worth: Array, level: Expr, least: float) -> Expr:
+    """An empty store's energy is worth what it fetches on dear days, and a full one's that of cheap days."""
+    cheap, dear = np.quantile(daily_worth, DAY_QUANTILES)
+    return np.maximum((1 - IMPATIENCE) * (dear - (dear - cheap) * level), least)
+
+
+class EnergyWorth:
+    """It probes what a little stored energy would replace on each day, with a relaxed hourly plan."""
+
+    def __init__(self, plant: Plant, settings: ControlSettings) -> None:
+        self._plant, self._settings, self._coarse = plant, settings, Coarse.hourly(plant)
+        self._names = [name for name in plant.continuous if plant.states[name].stores_energy]
+
+    def at_end(self, signals: Series, start: Array, past: Array | None = None) -> tuple[Array, Array]:
+        """The € for each unit of each state at the end of `signals`, and the probe's row for each day.
+
+        `past` holds such rows for the days before. `start` gives the stores' levels.
+        """
+        plant, worth = self._plant, np.zeros(len(self._plant.states))
+        if not self._names:
+            return worth, worth[None]
+        replacement = Replacement(plant, signals)
+        turnover_h = {f"{n}_{plant.storages[n].state}": h for n, h in replacement.turnover_h().items()}
+        days = {name: remembered_days(turnover_h.get(name, 0)) for name in self._names}
+        steps = min(max(days.values()) * plant.day_steps, length(signals))
+        dearest = replacement.dearest_eur()
+        probed = self._probe(window(signals, length(signals) - steps, steps), dearest, turnover_h)
+        seen = probed if past is None else np.vstack([past, probed])
+        usual = {f"{n}_{s.state}": USUAL_EUR_KWH * s.usable_kwh for n, s in plant.storages.items()}
+        for place, (name, state) in enumerate(plant.states.items()):
+            if name in self._names:
+                span = state.upper - state.lower
+                level = np.clip((start[place] - state.lower) / span, 0, 1)
+                least = LEAST_WORTH_SHARE * (dearest[place] or usual.get(name, 0) / span)
+                worth[place] = worth_at_level(seen[-days[name] :, place], level, least)
+        return worth, probed
+
+    def _probe(self, signals: Series, dearest: Array, turnover_h: dict[str, float]) -> Array:
+        """From half full, each store ends a little below where it would be if it were left alone."""
+        coarse, plant = self._coarse, self._coarse.plant
+        signals = coarse.signals(signals)
+        steps = length(signals)
+        hours = steps * plant.step_h
+        # No peak is billed, so that only energy counts.
+        signals |= unbilled(steps, plant.step_h)
+        solver = warm_window(plant, self._settings, steps, periodic=False)
+        solver.reset()
+        rest = at_rest(plant)
+        problem = solver.problem(0, signals, np.array([rest[name] for name in plant.carried]))
+        leaks_per_h = {f"{name}_{s.state}": s.loss_per_h for name, s in plant.storages.items()}
+        target = problem.target.copy()
+        for place, (name, state) in enumerate(plant.states.items()):
+            if name in self._names:
+                released = RELEASED_SHARE * hours / max(turnover_h.get(name, 0), hours)
+                left = target[place] * np.exp(-leaks_per_h.get(name, 0) * hours)
+                target[place] = max(left - released * (state.upper - state.lower), state.lower)
+        try:
+            worth = solver.relax(replace(problem, target=target, pulls=coarse.to_coarse(dearest))).worth
+        except RunError:
+            # Even an overloaded plant cannot follow these signals, so all energy is dear.
+            return dearest[None]
+        days = np.array_split(coarse.to_fine(worth[:-1]), max(round(hours / 24), 1))
+        return np.clip([np.median(day, axis=0) for day in days], -dearest, dearest)

@@ -1,0 +1,59 @@
+"""A bill that no run can beat if it keeps the limits as well as the yardstick does."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from model.optimisation.formulation import Formulation
+from model.optimisation.problem import Problem, as_table
+from model.optimisation.warm.solver import WarmSolver
+from model.optimisation.warm.template import Template
+from model.plant.assembly import Plant
+from model.settings import Regularisation, SolverSettings
+from model.signals import Array, Series, window
+from model.yardstick.guide import MOST_STEPS, Guide
+
+
+def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Array:
+    """For each step, its share of the bound. `carried` is the yardstick's, against whose end a run is valued.
+
+    The run is relaxed in spans. Each may start and end anywhere, and pays for that at the guide's prices.
+    Between two spans those payments cancel, so the sum is a bound whatever the prices are.
+    """
+    steps, states = len(carried) - 1, len(plant.states)
+    ranges = _allowed_ranges(plant, carried)
+    unweighted = Regularisation(magnitude_weight=0, move_weight=0)
+    template = Template(Formulation(plant, unweighted, bills_only=True, excused=tuple(ranges)))
+    shares_eur = np.zeros(steps)
+    for first, end in pairwise(_span_edges(plant, guide, steps)):
+        own = window(signals, first, end - first) | guide.peak.signals(first, end - first)
+        limits = (side[first:end] for sides in ranges.values() for side in sides)
+        series = as_table([*plant.series(own).values(), *limits], end - first)
+        problem = Problem(first, series, carried[first], carried[end, :states], -guide.worth[end])
+        solver = WarmSolver(template, end - first, SolverSettings())
+        relaxed = solver.relaxed(problem, guide.worth[first] if first else None)
+        shares_eur[first:end] = relaxed.bound_eur / (end - first)
+    return shares_eur
+
+
+def _allowed_ranges(plant: Plant, carried: Array) -> dict[str, tuple[Array, Array]]:
+    """For the states that the yardstick takes out of bounds, the limits after each step, widened to let it."""
+    ranges = {}
+    for place, (name, state) in enumerate(plant.states.items()):
+        levels, tolerance = carried[1:, place], plant.dynamics.tolerances[name]
+        is_below, is_above = levels < state.lower - tolerance, levels > state.upper + tolerance
+        if (is_below | is_above).any():
+            lowest = np.where(levels < state.lower + tolerance, levels - tolerance, state.lower)
+            highest = np.where(levels > state.upper - tolerance, levels + tolerance, state.upper)
+            ranges[name] = lowest, highest
+    return ranges
+
+
+def _span_edges(plant: Plant, guide: Guide, steps: int) -> list[int]:
+    """A month's peak ties its steps together, so a month is never split."""
+    possible = guide.peak.billing.month_edges if plant.peak_name else [*range(0, steps, MOST_STEPS), steps]
+    edges = [0]
+    for edge, following in pairwise(possible[1:]):
+        if following - edges[-1] > MOST_STEPS:
+            edges.append(edge)
+    return [*edges, steps]

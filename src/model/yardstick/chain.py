@@ -1,0 +1,65 @@
+"""The yardstick's own schedule: overlapping windows, each solved exactly, along the guide."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from model.carryover.replacement import Replacement
+from model.optimisation.window import Schedule, Window
+from model.plant.assembly import Plant
+from model.plant.start import at_rest, starting_values
+from model.reference import Reference, priced
+from model.settings import ControlSettings
+from model.signals import Array, Series, window
+from model.yardstick.bound import bound_eur
+from model.yardstick.guide import Guide, solve_guide
+
+BOUND = "bound_eur"
+
+
+def solve_yardstick(
+    plant: Plant, signals: Series, settings: ControlSettings, steps: int, kept: int
+) -> Reference:
+    """Each window keeps its first `kept` steps, and looks as far again. The result has one step to spare.
+
+    The signals beyond the run only say what its end is worth. The column `bound_eur` sums to a bill that
+    none can beat, with the end valued at the last shadow prices.
+    """
+    signals = window(signals, 0, steps + kept)
+    given = starting_values(plant, at_rest(plant), settings.start)
+    start = np.array([given[name] for name in plant.carried], float)
+    guide = solve_guide(plant, signals, settings, start, steps)
+    parts = list(_chained(plant, signals, settings, guide, start, kept))
+    dearest = Replacement(plant, signals).dearest_eur()
+    whole = Schedule(
+        np.vstack([*(part.carried[:-1] for part in parts), parts[-1].carried[-1]]),
+        np.vstack([*(part.inputs for part in parts), np.zeros(len(plant.inputs))]),
+        np.vstack([*(np.clip(part.worth[:-1], -dearest, dearest) for part in parts), guide.worth[-1]]),
+        max(part.gap for part in parts),
+        any(part.timed_out for part in parts),
+    )
+    own = window(signals, 0, steps + 1) | guide.peak.signals(0, steps + 1)
+    columns = priced(plant, settings.regularisation, own, whole, given.get(str(plant.peak_name)))
+    return Reference(columns | {BOUND: np.append(bound_eur(plant, signals, guide, whole.carried), 0)})
+
+
+def _chained(
+    plant: Plant, signals: Series, settings: ControlSettings, guide: Guide, start: Array, kept: int
+) -> Iterator[Schedule]:
+    window_of = lru_cache(maxsize=1)(lambda steps: Window(plant, settings, steps, periodic=False))
+    first, steps = 0, len(guide.states) - 1
+    while first < steps:
+        solver = window_of(min(2 * kept, steps - first))
+        peak = guide.peak.signals(first, solver.steps, guide.peak_kw[first : first + solver.steps])
+        problem = solver.problem(first, window(signals, first, solver.steps) | peak, start)
+        schedule = solver.solve_or_explain(guide.ending(problem))
+        rows = solver.steps if first + solver.steps == steps else kept
+        yield replace(
+            schedule,
+            carried=schedule.carried[: rows + 1],
+            inputs=schedule.inputs[:rows],
+            worth=schedule.worth[: rows + 1],
+        )
+        first, start = first + rows, schedule.carried[rows]

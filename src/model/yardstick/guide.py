@@ -1,0 +1,110 @@
+"""One relaxed plan of a whole run, which tells each window of the yardstick what lies beyond it."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from model.carryover.energy import LEAST_WORTH_SHARE, EnergyWorth
+from model.carryover.peak import PeakCharge
+from model.carryover.replacement import Replacement
+from model.errors import InfeasibleError
+from model.optimisation.diagnosis import explain
+from model.optimisation.problem import Problem
+from model.optimisation.window import Window
+from model.plant.assembly import Plant
+from model.plant.billing import Billing
+from model.plant.coarse import Coarse
+from model.plant.start import at_rest
+from model.settings import ControlSettings
+from model.signals import Array, Series, length, window
+
+# A relaxation of more steps than this is made at steps of an hour, or in parts.
+MOST_STEPS = 3500
+# Prices alone leave a slow store's level open. This share of them also draws it to the guide's.
+PULL_SHARE = 0.05
+
+
+@dataclass
+class Guide:
+    """Each array has a row for the start of each step of the run, and one for its end."""
+
+    states: Array
+    worth: Array
+    """The € that one more unit of each stored energy is worth. The last row values the end of every run."""
+    peak_kw: Array
+    least_pulls: Array
+    peak: PeakCharge
+
+    def ending(self, problem: Problem) -> Problem:
+        """The problem, with its end priced as the guide has it."""
+        end = problem.step + len(problem.series)
+        end_prices = self.peak.with_hours_left(-self.worth[end], end)
+        is_last = end == len(self.states) - 1
+        pulls = 0.0 if is_last else PULL_SHARE * np.abs(self.worth[end]) + self.least_pulls
+        return replace(problem, target=self.states[end], end_prices=end_prices, pulls=pulls)
+
+
+def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start: Array, steps: int) -> Guide:
+    """It goes on beyond the run's `steps` to the end of `signals`, and so finds what the run's end is worth."""
+    coarse = Coarse.hourly(plant) if length(signals) > MOST_STEPS else Coarse(plant, plant)
+    end_worth, _ = EnergyWorth(plant, settings).at_end(signals, start)
+    carried, worth, peak_kw = _relaxed(coarse, signals, settings, start, steps, end_worth)
+
+    def at_each_step(by_state: Array) -> Array:
+        times, rows = np.arange(steps + 1) / coarse.factor, np.arange(len(by_state))
+        columns = [np.interp(times, rows, column) for column in coarse.to_fine(by_state).T]
+        return np.array(columns).reshape(-1, steps + 1).T
+
+    replacement = Replacement(plant, signals)
+    dearest = replacement.dearest_eur(with_peak=True)
+    worth = np.clip(at_each_step(worth), -dearest, dearest)
+    dearest_at_end = _dearest_at_end(plant, signals, steps, end_worth)
+    worth[-1] = np.clip(worth[-1], -dearest_at_end, dearest_at_end)
+    guide = Guide(
+        at_each_step(carried[:, : len(coarse.plant.states)]),
+        worth,
+        peak_kw[np.arange(steps + 1) // coarse.factor],
+        LEAST_WORTH_SHARE * replacement.dearest_eur(),
+        PeakCharge(plant, Billing(signals, steps, plant.step_h, ends_with_run=True)),
+    )
+    if plant.peak_name and coarse.factor > 1:
+        _refine_peaks(guide, plant, signals, settings, start)
+    return guide
+
+
+def _dearest_at_end(plant: Plant, signals: Series, steps: int, end_worth: Array) -> Array:
+    """What energy can replace in the days after the run, or is worth beyond them."""
+    after = window(signals, steps, length(signals) - steps)
+    beyond = np.minimum(end_worth, Replacement(plant, signals).dearest_eur())
+    return np.asarray(np.maximum(Replacement(plant, after).dearest_eur(), beyond))
+
+
+def _relaxed(
+    coarse: Coarse, signals: Series, settings: ControlSettings, start: Array, steps: int, end_worth: Array
+) -> tuple[Array, Array, Array]:
+    plant, signals = coarse.plant, coarse.signals(signals)
+    billing = Billing(signals, -(-steps // coarse.factor), plant.step_h, ends_with_run=True)
+    peak, given = PeakCharge(plant, billing), dict(zip(coarse.fine.carried, start, strict=True))
+    start = np.array([given.get(name, rest) for name, rest in at_rest(plant).items()])
+    solver = Window(plant, settings, length(signals), periodic=False)
+    problem = solver.problem(0, signals | peak.signals(0, solver.steps), start)
+    try:
+        relaxed = solver.relax(replace(problem, end_prices=-coarse.to_coarse(end_worth)))
+    except InfeasibleError:
+        error = explain(solver.formulation, problem)
+        error.step = (error.step or 0) * coarse.factor
+        raise error from None
+    return relaxed.carried, relaxed.worth, peak.expected_kw(0, relaxed.carried)
+
+
+def _refine_peaks(
+    guide: Guide, plant: Plant, signals: Series, settings: ControlSettings, start: Array
+) -> None:
+    """A mean over an hour hides a peak, so each month is relaxed again at the run's own step."""
+    for first, end in pairwise(guide.peak.billing.month_edges):
+        solver = Window(plant, settings, end - first, periodic=False)
+        own = window(signals, first, solver.steps) | guide.peak.signals(first, solver.steps)
+        carried = solver.relax(guide.ending(solver.problem(first, own, start))).carried
+        guide.peak_kw[first : end + 1] = guide.peak.expected_kw(first, carried)
+        start = carried[-1]
