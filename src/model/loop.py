@@ -14,7 +14,7 @@ from model.control.anchor import Anchor, Renewal
 from model.control.decision import Decider, decision_columns
 from model.control.own import OwnController, stored
 from model.control.predictive import DayAhead, EconomicMpc
-from model.control.rule import Rule
+from model.control.rule import IdleStores, Rule
 from model.control.stochastic import StochasticMpc
 from model.control.thermostat import UnitCommitment
 from model.control.wiring import Wiring
@@ -27,7 +27,7 @@ from model.plant.billing import Billing
 from model.plant.simulator import Simulator
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
-from model.settings import DAILY_CONTROLLERS, RULES, ControlSettings
+from model.settings import DAILY_CONTROLLERS, ControlSettings
 from model.signals import CLOCK, Series, length, window
 from model.units.base import UNLIMITED_KW
 
@@ -87,7 +87,7 @@ class Checkpoint:
     """What the true plant carries."""
     anchor: Anchor | None
     memory: dict[str, Any] = field(default_factory=dict)
-    """That of a user's controller."""
+    """That of the rule, or of a user's controller."""
 
 
 def leg_steps(settings: ControlSettings, steps: int, day_steps: int) -> int:
@@ -185,8 +185,10 @@ class ClosedLoop:
         name, plant, errors = self.settings.controller, self.plant, None
         if not isinstance(name, str):
             return OwnController(name, plant, forecast, self.settings, memory)
-        if name in RULES:
-            return Rule(plant, forecast, self.settings.rule, uses_stores=name == "rule")
+        if name == "rule":
+            return Rule(plant, forecast, self.settings.rule, billing, memory)
+        if name == "idle":
+            return IdleStores(plant, forecast, self.settings.rule)
         if self.settings.learns_from_errors:
             errors = PastErrors(forecast, self.signals, plant.day_steps, self.kept_error_days, self.hindcast)
         return PREDICTIVE[name](plant, forecast, self.settings, billing, errors)

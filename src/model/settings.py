@@ -58,16 +58,35 @@ class Regularisation(Settings):
 
 
 class RuleSettings(Settings):
+    thresholds: Literal["level", "quantiles"] = "level"
+    """What a store's prices follow: its level, or two quantiles. Setting a quantile chooses the second."""
     cheap_quantile: Share = 0.25
     """The stores charge up to this quantile of the day's forecast prices."""
     dear_quantile: Share = 0.75
     """The stores discharge from this quantile of the day's forecast prices."""
     band_position: Share = 0.5
     """Where the thermostat holds the network: 0 is the bottom of the band, 1 the top."""
+    swing_share: Share = 0.7
+    """How far from there towards the band's nearer edge it serves as a store. Setting the position makes it 0."""
     reserve_share: Share = 0.25
     """The part of a store that is kept for need, if its carrier has neither the grid nor a thermal mass."""
+    peak_share: Share = 0.9
+    """Under a peak charge, the import is held at this share of the last week's highest load."""
+    peak_reserve_share: Share = 0.25
+    """Under a peak charge, the part of a store that is kept for shaving."""
     response_h: PositiveFloat = 1
     """The time in which the thermostat aims to close a temperature error."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_given_keys(cls, values: Any) -> Any:
+        """Who gives a quantile or a position means it to hold."""
+        if not isinstance(values, dict):
+            return values
+        implied: dict[str, Any] = {"swing_share": 0} if "band_position" in values else {}
+        if values.keys() & {"cheap_quantile", "dear_quantile"}:
+            implied["thresholds"] = "quantiles"
+        return implied | values
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,5 +1,6 @@
 """What the energy that a plan leaves in the stores is worth, from the plan's own days and the past."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +40,13 @@ def worth_at_level(daily_worth: Array, level: Expr, least: float) -> Expr:
 class EnergyWorth:
     """It probes what a little stored energy would replace on each day, with a relaxed hourly plan."""
 
-    def __init__(self, plant: Plant, settings: ControlSettings) -> None:
+    def __init__(self, plant: Plant, settings: ControlSettings, refilled: Collection[str] = ()) -> None:
+        """The energy of the `refilled` stores is worth at least what it costs on a cheap day."""
+        self._round_trips = {
+            f"{name}_{s.state}": s.round_trip_efficiency
+            for name, s in plant.storages.items()
+            if name in refilled
+        }
         self._plant, self._settings, self._coarse = plant, settings, Coarse.hourly(plant)
         self._names = [name for name in plant.continuous if plant.states[name].stores_energy]
 
@@ -64,6 +71,8 @@ class EnergyWorth:
                 span = state.upper - state.lower
                 level = np.clip((start[place] - state.lower) / span, 0, 1)
                 least = LEAST_WORTH_SHARE * (dearest[place] or usual.get(name, 0) / span)
+                if name in self._round_trips:
+                    least = max(least, (1 + IMPATIENCE) * probed[:, place].min() / self._round_trips[name])
                 worth[place] = worth_at_level(seen[-days[name] :, place], level, least)
         return worth, probed
 

@@ -9,7 +9,7 @@ import numpy as np
 from model.carryover.energy import MOST_DAYS, EnergyWorth
 from model.carryover.peak import PeakCharge
 from model.errors import RunError
-from model.forecasts.simple import Forecast
+from model.forecasts.simple import Forecast, PerfectForecast
 from model.optimisation.problem import as_table
 from model.optimisation.window import warm_window
 from model.plant.assembly import Plant
@@ -65,14 +65,21 @@ def is_needed(plant: Plant, settings: ControlSettings) -> bool:
     return settings.optimises and (any(pulls) or settings.terminal == "price")
 
 
+def insures_peak(plant: Plant, forecast: Forecast, settings: ControlSettings) -> bool:
+    """Whether the controller and its anchor keep the stores ready for a peak that was not forecast."""
+    return bool(plant.shaving) and settings.anchor.is_rolling and not isinstance(forecast, PerfectForecast)
+
+
 class Renewal:
     def __init__(
         self, plant: Plant, forecast: Forecast, settings: ControlSettings, steps: int, billing: Billing
     ) -> None:
         self._plant, self._forecast = plant, forecast
-        self._peak, self._energy = PeakCharge(plant, billing), EnergyWorth(plant, settings)
+        insures = insures_peak(plant, forecast, settings)
+        self._peak = PeakCharge(plant, billing)
+        self._energy = EnergyWorth(plant, settings, refilled=plant.shaving if insures else ())
         self._is_periodic = settings.anchor.kind == "periodic"
-        self._window = warm_window(plant, settings, steps, periodic=self._is_periodic)
+        self._window = warm_window(plant, settings, steps, periodic=self._is_periodic, insures_peak=insures)
         self._window.reset()
 
     def solve(self, step: int, measured: Mapping[str, float], last: Anchor | None) -> Anchor | None:

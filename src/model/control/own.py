@@ -8,7 +8,7 @@ import numpy as np
 
 from model.control.anchor import Anchor
 from model.control.decision import Decision
-from model.control.rule import Rule
+from model.control.rule import Dispatch
 from model.errors import RunError
 from model.forecasts.simple import Forecast
 from model.parameters import near_miss
@@ -28,7 +28,7 @@ class OwnController:
         memory: dict[str, Any],
     ) -> None:
         self._own, self._plant, self._forecast, self._steps = own, plant, forecast, settings.N
-        self._memory, self._rule = memory, Rule(plant, forecast, settings.rule)
+        self._memory, self._rule = memory, Dispatch(plant, forecast, settings.rule)
         self._name = f"{type(own).__name__}.decide"
         self._units = {
             f"{name}_{spec.name}": name

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from model.carryover.peak import PeakCharge
-from model.control.anchor import Anchor
+from model.control.anchor import Anchor, insures_peak
 from model.control.decision import Decision
 from model.control.robust import Margins
 from model.forecasts.errors import PastErrors
@@ -48,7 +48,12 @@ class EconomicMpc:
         self._weighted: tuple[Anchor | None, float] = None, 0.0
 
     def formulation(self) -> Formulation:
-        return Formulation(self._plant, self._settings.regularisation, guarded=self._margins.names)
+        return Formulation(
+            self._plant,
+            self._settings.regularisation,
+            guarded=self._margins.names,
+            insures_peak=insures_peak(self._plant, self._forecast, self._settings),
+        )
 
     def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:
         """In the order of the formulation's `series_names`."""

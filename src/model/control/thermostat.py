@@ -1,12 +1,11 @@
 """Day-ahead unit commitment as operators run it: a schedule, and local control that keeps the plant on it."""
 
 from collections.abc import Mapping
-from functools import partial
 
 from model.control.anchor import Anchor
 from model.control.decision import Decision
 from model.control.predictive import DayAhead
-from model.control.rule import Rule
+from model.control.rule import Dispatch
 from model.plant.balancing import Offer, Values, apply, rebalance
 from model.plant.probe import prefixed
 from model.plant.simulator import Simulator
@@ -20,7 +19,7 @@ class UnitCommitment(DayAhead):
         plant, of_day = self._plant, step % self._plant.day_steps
         decision = super().decide(step, measured, anchor)
         if of_day == 0:
-            self._rule = Rule(plant, self._forecast, self._settings.rule)
+            self._rule = Dispatch(plant, self._forecast, self._settings.rule)
             # The schedule's twin runs on the forecast, and so says what each state should be.
             self._twin = Simulator(
                 plant, self._settings.regularisation, self._forecast.issue(step, plant.day_steps)
@@ -35,18 +34,26 @@ class UnitCommitment(DayAhead):
             elif name in plant.commitments and decision.command[f"{name}_command"] > 0.5:
                 values.update(prefixed(name, unit.steer(View(name, values), self._share(name, planned))))
             values.update(prefixed(name, unit.saturate(View(name, values))))
-        for carrier in self._rule.order:
-            market = partial(self._rule.offers, carrier, values)
+        for carrier in self._rule.leads.order:
+            market = self._rule.offers(carrier, values)
+            self._cut_to_inputs(carrier, market, values)
             if carrier in plant.holders:
-                self._hold(carrier, market(), planned, values)
+                self._hold(carrier, market, planned, values)
                 continue
             if plant.grid and plant.import_name and carrier == ELECTRICITY:
                 values[plant.import_name] = 0.0
                 import_kw = -sum(plant.carrier_flows_kw(carrier, values).values())
                 values[plant.import_name] = clip(import_kw, -plant.grid.export_limit_kw, plant.grid.power_kw)
-            rebalance(plant, carrier, values, market)
+            rebalance(plant, carrier, values, market.copy)
         decision.command = {name: values[name] for name in plant.inputs}
         return decision
+
+    def _cut_to_inputs(self, carrier: str, market: list[Offer], values: Values) -> None:
+        """A converter that was planned on sun that did not come draws only what is there."""
+        for offer in market:
+            if offer.converts and self._share(offer.name, values) > offer.most_share + 1e-6:
+                inputs = self._plant.units[offer.name].steer(View(offer.name, values), offer.most_share)
+                apply(self._plant, offer.name, carrier, inputs, values)
 
     def _share(self, name: str, values: Values) -> float:
         """The share of its full load that a unit's inputs ask for."""
@@ -73,7 +80,7 @@ class UnitCommitment(DayAhead):
                     name, full_kw = offer.name, offer.full_kw - offer.idle_kw
                     before = self._share(name, values)
                     inputs = plant.units[name].steer(
-                        View(name, values), clip(before + lack_kw / full_kw, 0, 1)
+                        View(name, values), clip(before + lack_kw / full_kw, 0, offer.most_share)
                     )
                     apply(plant, name, carrier, inputs, values)
                     lack_kw -= (self._share(name, values) - before) * full_kw

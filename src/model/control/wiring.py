@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from model.control.rule import Rule
+from model.control.rule import Dispatch
 from model.forecasts.simple import PerfectForecast
 from model.parameters import near_miss
 from model.plant.assembly import Plant
@@ -48,7 +48,7 @@ class Wiring:
             name for name, unit in true.units.items() if name not in model.units and unit.inputs()
         }
         # Local controls read their own sensors, and only for the step at hand.
-        self._rule = Rule(true, PerfectForecast(signals), settings.rule) if self._uncommanded else None
+        self._rule = Dispatch(true, PerfectForecast(signals), settings.rule) if self._uncommanded else None
         self._part_of = {name: state for state, weights in self._measure.items() for name in weights}
         self._only_remembered = [name for name in model.carried if name not in (*true.carried, *model.states)]
 
@@ -73,8 +73,8 @@ class Wiring:
             return given
         true, measured = self._true, self.measured(carried)
         values, set_points = self._rule.measured_values(step, carried) | given, {}
-        for carrier, holder in true.holders.items():
-            if state := self._part_of.get(f"{holder}_{true.units[holder].states()[0].name}"):
+        for carrier in true.holders:
+            if state := self._part_of.get(true.held_state(carrier)):
                 set_points[carrier] = measured[state]
         self._rule.complete(values, self._uncommanded, set_points)
         return {name: values[name] for name in true.inputs}

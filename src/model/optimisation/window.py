@@ -31,10 +31,18 @@ class Schedule:
 
 
 class Window:
-    def __init__(self, plant: Plant, settings: ControlSettings, steps: int, *, periodic: bool) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        settings: ControlSettings,
+        steps: int,
+        *,
+        periodic: bool,
+        insures_peak: bool = False,
+    ) -> None:
         self.plant, self.steps, self._periodic = plant, steps, periodic
         self.formulation = Formulation(
-            plant, settings.regularisation.model_copy(update={"storage_weight": 0})
+            plant, settings.regularisation.model_copy(update={"storage_weight": 0}), insures_peak=insures_peak
         )
         self._leaking = replace(self.formulation, below=frozenset(plant.leaking))
         self._overloading = replace(self._leaking, overloading=True)
@@ -118,13 +126,26 @@ class Window:
         return False
 
 
-def warm_window(plant: Plant, settings: ControlSettings, steps: int, *, periodic: bool) -> Window:
+def warm_window(
+    plant: Plant, settings: ControlSettings, steps: int, *, periodic: bool, insures_peak: bool = False
+) -> Window:
     """One that runs of the same plant share. Reset it before use."""
-    return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic)
+    return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic, insures_peak)
 
 
 @lru_cache(maxsize=4)
 def _cached_window(
-    plant: Plant, weights: Regularisation, solver: SolverSettings, steps: int, periodic: bool
+    plant: Plant,
+    weights: Regularisation,
+    solver: SolverSettings,
+    steps: int,
+    periodic: bool,
+    insures_peak: bool,
 ) -> Window:
-    return Window(plant, ControlSettings(regularisation=weights, solver=solver), steps, periodic=periodic)
+    return Window(
+        plant,
+        ControlSettings(regularisation=weights, solver=solver),
+        steps,
+        periodic=periodic,
+        insures_peak=insures_peak,
+    )

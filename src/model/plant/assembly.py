@@ -105,6 +105,10 @@ class Plant:
             if ways == {ELECTRICITY: {"feeds"}} and not self.units[name].states()
         ]
         """The sources of electricity that nothing holds to their last output, such as PV."""
+        self.shaving = [
+            n for n, s in self.storages.items() if self.peak_name and self.follows_grid(s.carrier)
+        ]
+        """The stores that can lower a peak that is charged for."""
         checks.check_plant(self)
         self.billed, self._notional, self._emitting = probe.billed, probe.notional, probe.emitting
 
@@ -181,6 +185,11 @@ class Plant:
 
     def carrier_flows_kw(self, carrier: str, values: Values) -> dict[str, Expr]:
         return {n: self.units[n].flows_kw(View(n, values))[carrier] for n in self.carriers[carrier]}
+
+    def follows_grid(self, carrier: str) -> bool:
+        """Whether the grid takes the carrier, or a unit that feeds it has a part in the import."""
+        ways = (self.unit_flows[name] for name in self.carriers[carrier])
+        return bool(self.grid) and any("feeds" in each[carrier] and ELECTRICITY in each for each in ways)
 
     def held_state(self, carrier: str) -> str:
         """The temperature that takes the imbalance of a held carrier."""

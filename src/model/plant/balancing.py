@@ -1,4 +1,4 @@
-"""Units moved to balance a carrier: by the simulator after a surprise, and by the rule."""
+"""Units moved to balance a carrier after a surprise: by the simulator, and under a daily schedule."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -8,8 +8,6 @@ from model.plant.probe import load_points, prefixed
 from model.units.base import View, clip
 
 Values = dict[str, float]
-# The € that a kWh of a carrier is worth to a unit that feeds it (True) or draws it (False).
-Worth = Callable[[str, bool], float]
 
 # An imbalance below this part of a carrier's flows is the solver's tolerance.
 BALANCE_TOLERANCE = 1e-6
@@ -24,17 +22,15 @@ class Offer:
     full_kw: float
     eur_kwh: float
     converts: bool = False
-
-    @property
-    def span_kw(self) -> float:
-        return abs(self.full_kw - self.idle_kw)
+    most_share: float = 1
+    """Less than 1 for a converter whose input runs short."""
 
     @property
     def is_supply(self) -> bool:
         return self.full_kw > self.idle_kw >= 0
 
     def share(self, flow_kw: float) -> float:
-        return clip((flow_kw - self.idle_kw) / (self.full_kw - self.idle_kw), 0, 1)
+        return clip((flow_kw - self.idle_kw) / (self.full_kw - self.idle_kw), 0, self.most_share)
 
 
 def merit_order(offers: Iterable[Offer]) -> list[Offer]:
@@ -42,18 +38,16 @@ def merit_order(offers: Iterable[Offer]) -> list[Offer]:
     return sorted(offers, key=lambda offer: (offer.eur_kwh, offer.is_supply, offer.converts))
 
 
-def offers(plant: Plant, names: Iterable[str], carrier: str, values: Values, worth: Worth) -> list[Offer]:
+def offers(plant: Plant, names: Iterable[str], carrier: str, values: Values) -> list[Offer]:
+    """Of units that touch no other carrier."""
     found = []
     for name in names:
-        unit = plant.units[name]
-        if not (points := load_points(name, unit, values)):
+        if not (points := load_points(name, plant.units[name], values)):
             continue
-        idle_kw, full_kw = (unit.flows_kw(View(name, point)) for point in points)
-        if span_kw := full_kw[carrier] - idle_kw[carrier]:
+        idle_kw, full_kw = (plant.units[name].flows_kw(View(name, point))[carrier] for point in points)
+        if span_kw := full_kw - idle_kw:
             eur_h = (plant.bill_eur(name, points[1]) - plant.bill_eur(name, points[0])) / plant.step_h
-            others_kw = {other: full_kw[other] - idle_kw[other] for other in full_kw if other != carrier}
-            eur_h -= sum(worth(other, flow_kw > 0) * flow_kw for other, flow_kw in others_kw.items())
-            found.append(Offer(name, idle_kw[carrier], full_kw[carrier], eur_h / span_kw, bool(others_kw)))
+            found.append(Offer(name, idle_kw, full_kw, eur_h / span_kw))
     return merit_order(found)
 
 
@@ -70,8 +64,6 @@ def rebalance(
     carrier: str,
     values: Values,
     movable: Callable[[], list[Offer]],
-    *,
-    uses_stores: bool = True,
 ) -> float:
     """Moves the carrier's stores, and then the offers in order of price. Returns the surplus that is left."""
     flows_kw = plant.carrier_flows_kw(carrier, values)
@@ -94,7 +86,7 @@ def rebalance(
     # A minimum load can overshoot, which the second round takes back.
     for _ in range(2):
         for name in flows_kw:
-            if uses_stores and name in plant.storages and surplus_kw():
+            if name in plant.storages and surplus_kw():
                 move(name, plant.units[name].exchange(View(name, values), flows_kw[name] - surplus_kw()))
         if not (first_kw := surplus_kw()):
             break

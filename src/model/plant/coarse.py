@@ -24,19 +24,23 @@ class Coarse:
         return self.plant.step_minutes // self.fine.step_minutes
 
     def signals(self, signals: Series) -> Series:
-        """Means over each long step, of which the last may be cut short."""
-        firsts = np.arange(0, length(signals), self.factor)
-        counts = np.diff(firsts, append=length(signals))
-        return {
-            name: values[firsts] if name in CALENDAR else np.add.reduceat(values, firsts) / counts
-            for name, values in signals.items()
-        }
+        return means(signals, self.factor)
 
     def to_coarse(self, by_state: Array) -> Array:
         return _matched(by_state, self.fine, self.plant)
 
     def to_fine(self, by_state: Array) -> Array:
         return _matched(by_state, self.plant, self.fine)
+
+
+def means(signals: Series, steps: int) -> Series:
+    """Over each stretch of so many steps, of which the last may be cut short."""
+    firsts = np.arange(0, length(signals), steps)
+    counts = np.diff(firsts, append=length(signals))
+    return {
+        name: values[firsts] if name in CALENDAR else np.add.reduceat(values, firsts) / counts
+        for name, values in signals.items()
+    }
 
 
 def _matched(by_state: Array, source: Plant, target: Plant) -> Array:

@@ -10,7 +10,7 @@ def release_curtailment(plant: Plant, values: Values) -> None:
     if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
         return
     least_import_kw = -grid.export_limit_kw if grid.selling_eur_kwh(values) > 0 else 0.0
-    for offer in offers(plant, plant.free_running, ELECTRICITY, values, lambda *_: 0.0):
+    for offer in offers(plant, plant.free_running, ELECTRICITY, values):
         flows_kw = _injections_kw(plant, values)
         more_kw = min(flows_kw[plant.grid_name] - least_import_kw, offer.full_kw - flows_kw[offer.name])
         if offer.is_supply and offer.eur_kwh <= 0 and more_kw > 0:

@@ -73,7 +73,7 @@ class Simulator:
         """Returns the power that is not served. A held carrier needs nothing, since its state moves."""
         plant, unserved_kw = self._plant, 0.0
         for carrier, names in plant.closing_units.items():
-            movable = partial(offers, plant, names, carrier, values, lambda *_: 0.0)
+            movable = partial(offers, plant, names, carrier, values)
             surplus_kw = rebalance(plant, carrier, values, movable)
             values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
             values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)

@@ -23,6 +23,8 @@ from model.signals import Array, Series, length, window
 MOST_STEPS = 3500
 # Prices alone leave a slow store's level open. This share of them also draws it to the guide's.
 PULL_SHARE = 0.05
+# The run's end is valued this much lower, so that the yardstick buys nothing for later that gains nothing.
+TIE_SHARE = 1e-4
 
 
 @dataclass
@@ -60,7 +62,7 @@ def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start:
     dearest = replacement.dearest_eur(with_peak=True)
     worth = np.clip(at_each_step(worth), -dearest, dearest)
     dearest_at_end = _dearest_at_end(plant, signals, steps, end_worth)
-    worth[-1] = np.clip(worth[-1], -dearest_at_end, dearest_at_end)
+    worth[-1] = (1 - TIE_SHARE) * np.clip(worth[-1], -dearest_at_end, dearest_at_end)
     guide = Guide(
         at_each_step(carried[:, : len(coarse.plant.states)]),
         worth,

@@ -1,0 +1,60 @@
+"""A carrier's merit order: all that can be fed into it, in slices from the cheapest to the dearest."""
+
+import math
+from dataclasses import dataclass
+
+# The prices beyond a ladder's ends. They only have to lie beyond any real price, in any currency.
+SHORTAGE_EUR_KWH, SURPLUS_EUR_KWH = 1e5, -1e3
+
+
+@dataclass(slots=True)
+class Slice:
+    """More from a unit, or less into it."""
+
+    unit: str
+    kw: float
+    eur_kwh: float
+    is_last_resort: bool = False
+    """It sheds a demand, raises the peak, or leaves a carrier out of balance."""
+
+
+@dataclass(slots=True)
+class Ladder:
+    slices: list[Slice]
+    need_kw: float
+    """How much has to be taken, from the cheapest slice up."""
+    tolerance_kw: float
+
+    @property
+    def lack_kw(self) -> float:
+        return self.need_kw - sum(each.kw for each in self.slices)
+
+    def taken_kw(self) -> dict[str, float]:
+        """By unit."""
+        taken_kw, left_kw = dict.fromkeys((each.unit for each in self.slices), 0.0), self.need_kw
+        for each in self.slices:
+            if left_kw > 0:
+                taken_kw[each.unit] += min(each.kw, left_kw)
+                left_kw -= each.kw
+        return taken_kw
+
+    def above(self) -> list[Slice]:
+        """What a further draw would take, cheapest first."""
+        found = [Slice("", -self.need_kw, SURPLUS_EUR_KWH, True)] if self.need_kw < -self.tolerance_kw else []
+        top_kw = 0.0
+        for each in self.slices:
+            top_kw += each.kw
+            if (free_kw := min(top_kw - self.need_kw, each.kw)) > self.tolerance_kw:
+                found.append(Slice(each.unit, free_kw, each.eur_kwh, each.is_last_resort))
+        return found
+
+    def below(self) -> list[Slice]:
+        """What a further feed would displace, dearest first. The last has no end, and is thrown away."""
+        found, left_kw = [Slice("", math.inf, SURPLUS_EUR_KWH, True)], self.need_kw
+        for each in self.slices:
+            if (used_kw := min(left_kw, each.kw)) > self.tolerance_kw:
+                found.append(Slice(each.unit, used_kw, each.eur_kwh, each.is_last_resort))
+            left_kw -= each.kw
+        if left_kw > self.tolerance_kw:
+            found.append(Slice("", left_kw, SHORTAGE_EUR_KWH, True))
+        return found[::-1]
