@@ -8,7 +8,7 @@ from metrics.layout import Layout, StateLayout
 
 Metrics = dict[str, float | int | bool | None]
 
-SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "windows", "milp")
+SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "windows", "milp", "fallback")
 # A store counts as idle below this part of its largest flow, or below the tolerance.
 IDLE_SHARE = 1e-3
 # A percentage misleads once the reference's mean cost is less than this part of its typical size.

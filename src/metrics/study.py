@@ -83,6 +83,8 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         messages.append(
             f"{count} time(s) the plant could not follow the forecasts, so the last anchor was kept."
         )
+    if "steps_by_fallback" in ok and (count := ok["steps_by_fallback"].sum()):
+        messages.append(f"In {count} step(s) no plan fitted the forecast, so the merit order took over.")
     if "ref_timed_out" in ok and (unproved := ok.filter("ref_timed_out")).height:
         messages.append(
             f"In {unproved.height} run(s) the reference reached solver.reference_time_limit_s. It is proved "

@@ -11,14 +11,14 @@ import polars as pl
 
 from model.control import anchor as anchors
 from model.control.anchor import Anchor, Renewal
-from model.control.decision import Decider, decision_columns
+from model.control.decision import Decider, Decision, decision_columns
 from model.control.own import OwnController, stored
 from model.control.predictive import DayAhead, EconomicMpc
 from model.control.rule import IdleStores, Rule
 from model.control.stochastic import StochasticMpc
 from model.control.thermostat import UnitCommitment
 from model.control.wiring import Wiring
-from model.errors import RunError, SolverError
+from model.errors import InfeasibleError, RunError, SolverError
 from model.forecasts.errors import Hindcast, PastErrors
 from model.forecasts.settings import ForecastSettings
 from model.forecasts.simple import Forecast, PerfectForecast
@@ -150,7 +150,7 @@ class ClosedLoop:
                 times_ms[row, 1] = 1000 * (time.perf_counter() - started)
                 started = time.perf_counter()
             try:
-                decision = controller.decide(step, measured, anchor)
+                decision = self._decide(controller, forecast, step, measured, anchor)
             except RunError as error:
                 error.step = step if error.step is None else error.step
                 raise
@@ -174,6 +174,23 @@ class ClosedLoop:
         return frame.hstack(decision_columns(plant, true, decisions)), Checkpoint(
             first + count, carried, anchor, stored(memory)
         )
+
+    def _decide(
+        self,
+        controller: Decider,
+        forecast: Forecast,
+        step: int,
+        measured: dict[str, float],
+        anchor: Anchor | None,
+    ) -> Decision:
+        """A forecast so wild that no plan fits it does not end the run: the merit order takes that step."""
+        try:
+            return controller.decide(step, measured, anchor)
+        except InfeasibleError:
+            if isinstance(forecast, PerfectForecast) or not self.settings.optimises:
+                raise
+        decision = IdleStores(self.plant, forecast, self.settings.rule).decide(step, measured, anchor)
+        return Decision(decision.command, "fallback", is_fallback=True)
 
     def _plans_blindly(self, forecast: Forecast) -> bool:
         """Whether a step's command can come from a plan that had only a forecast of that step."""

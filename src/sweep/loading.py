@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from model.forecasts.day_ahead import DayAheadPrices
+from model.forecasts.learner import block_steps
 from model.forecasts.settings import LEAST_HISTORY_DAYS
 from model.plant.checks import check_conversions
 from model.signals import DAY_S, signal_name
@@ -145,7 +146,9 @@ def _load(
     except ValueError as error:
         raise InputError(f"plant: at some of the times, {error}") from None
     clocks = calendar(inputs.steps_s, config.timezone)
-    data = RunData(int(inputs.steps_s[0]), config.step_s, inputs.series | clocks)
+    data = RunData(
+        int(inputs.steps_s[0]), config.step_s, inputs.series | clocks, on_the_clock=plant.on_the_clock
+    )
     past_auction = past.series.pop(DAY_AHEAD.column, np.empty(0)) if past else np.empty(0)
     if past:
         data.past = past.series | calendar(past.steps_s, config.timezone)
@@ -160,6 +163,8 @@ def _load(
         origins[signal_name(price)].notes.append(
             "forecast from its own past alone. If it is known a day ahead, set forecast.day_ahead.file"
         )
+    if not forecast.measured_now and forecast.shipped_kind == "history":
+        _note_held_values(inputs, origins, config.step_minutes)
     if forecast.kind == "file":
         truth = replace(inputs, signals=[signal for signal in inputs.signals if signal != DAY_AHEAD])
         data.issues, given = reader.read_forecast(str(forecast.file), config, truth, run_steps)
@@ -168,6 +173,17 @@ def _load(
                 origins[signal.name].notes.append("not in forecast.file, so it is foreseen perfectly")
         origins = origins | given
     return data, origins
+
+
+def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: int) -> None:
+    """A step that repeats the value before it cannot surprise, which flatters a test of robustness."""
+    for signal in inputs.signals:
+        values = inputs.series.get(signal.column)
+        if values is not None and np.ptp(values) and (held := block_steps(values, 60 // step_minutes)) > 1:
+            origins[signal.name].notes.append(
+                f"holds each value for {held * step_minutes} minutes, so with forecast.measured_now=false "
+                f"only one step in {held} can surprise"
+            )
 
 
 def _check_span(reader: Reader, config: RunConfig) -> None:

@@ -30,17 +30,23 @@ class RunData:
     day_ahead: DayAheadPrices | None = None
     earlier: "RunData | None" = None
     """The same from some days before, for a controller that learns from errors."""
+    on_the_clock: frozenset[str] = frozenset()
+    """The series that move with a change of the clock."""
 
     def forecast(self, settings: ForecastSettings) -> Forecast:
         day_steps, now = DAY_S // self.step_s, settings.measured_now
         forecast: Forecast
         match settings.kind:
             case Forecaster() as own:
-                return OwnForecast(own, self.signals, self.past, settings, day_steps, self.day_ahead)
+                return OwnForecast(
+                    own, self.signals, self.past, settings, day_steps, self.day_ahead, self.on_the_clock
+                )
             case "perfect":
                 return PerfectForecast(self.signals)
             case "history":
-                return HistoryForecast(self.signals, self.past, settings, day_steps, self.day_ahead)
+                return HistoryForecast(
+                    self.signals, self.past, settings, day_steps, self.day_ahead, self.on_the_clock
+                )
             case "noisy":
                 forecast = NoisyForecast(self.signals, settings, self.step_s / 3600, self.start_s)
             case "persistence":

@@ -42,7 +42,7 @@ def decision_columns(plant: Plant, true_plant: Plant, decisions: list[Decision])
     deviations |= dict(zip(plant.states, planned.T, strict=True))
     margins = {
         name: np.array([(decision.margins or {}).get(name, np.nan) for decision in decisions], float)
-        for name in decisions[0].margins or ()
+        for name in next((decision.margins for decision in decisions if decision.margins), ())
     }
     return pl.DataFrame(
         {

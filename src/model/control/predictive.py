@@ -9,6 +9,7 @@ from model.carryover.peak import PeakCharge
 from model.control.anchor import Anchor, insures_peak
 from model.control.decision import Decision
 from model.control.robust import Margins
+from model.errors import InfeasibleError
 from model.forecasts.errors import PastErrors
 from model.forecasts.simple import Forecast
 from model.optimisation.formulation import Formulation
@@ -112,7 +113,14 @@ class EconomicMpc:
 class DayAhead(EconomicMpc):
     """Plans once a day, and applies that day's inputs whatever happens."""
 
+    _planned_day: int | None = None
+
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
-        if step % self._plant.day_steps == 0:
-            return super().decide(step, measured, anchor)
-        return Decision(self._command(step % self._plant.day_steps), "schedule")
+        day, of_day = divmod(step, self._plant.day_steps)
+        if of_day == 0:
+            decision = super().decide(step, measured, anchor)
+            self._planned_day = day
+            return decision
+        if day != self._planned_day:
+            raise InfeasibleError("no schedule was found for this day", step)
+        return Decision(self._command(of_day), "schedule")

@@ -1,11 +1,14 @@
 """The forecast that could have been made: each series from its own past, and the price from the day-ahead."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from model.forecasts.clock import LocalLearner
 from model.forecasts.day_ahead import DayAheadPrices
 from model.forecasts.learner import Learner
 from model.forecasts.settings import ForecastSettings
-from model.signals import CALENDAR, Series, length
+from model.signals import CALENDAR, CLOCK, Array, Series, length
 
 
 class HistoryForecast:
@@ -16,19 +19,33 @@ class HistoryForecast:
         settings: ForecastSettings,
         day_steps: int,
         day_ahead: DayAheadPrices | None = None,
+        on_the_clock: Collection[str] = (),
     ) -> None:
-        """`past` holds at least the seven days before the first step."""
+        """`past` holds at least the seven days before the first step.
+
+        The series `on_the_clock` move with a change of the clock. The others follow the sun.
+        """
         self._signals, self._day_ahead, self.measured_now = signals, day_ahead, settings.measured_now
         options = length(past), day_steps, settings.history_days // 7
         whole = {name: np.concatenate([past[name], x]) for name, x in signals.items() if name not in CALENDAR}
         self._whole = whole
-        self._learners = {name: Learner(values, *options) for name, values in whole.items()}
-        if day_ahead:
-            auction = np.concatenate([day_ahead.past, day_ahead.values])
-            self._auction = Learner(auction, *options)
-            self._learners[day_ahead.name] = Learner(
-                whole[day_ahead.name] - auction, *options, is_spread=True
+        clock_h = np.zeros(1)
+        if on_the_clock:
+            clock_h = np.append(
+                past[CLOCK] - past[CLOCK][-1] - 24 / day_steps, signals[CLOCK] - signals[CLOCK][0]
             )
+        clock_changes = bool(np.any(np.abs(np.diff(clock_h) - 24 / day_steps) > 1e-6))
+
+        def learner(name: str, values: Array, *, is_spread: bool = False) -> Learner | LocalLearner:
+            if clock_changes and name in on_the_clock:
+                return LocalLearner(values, clock_h, *options, is_spread=is_spread)
+            return Learner(values, *options, is_spread=is_spread)
+
+        self._learners = {name: learner(name, values) for name, values in whole.items()}
+        if day_ahead:
+            name, auction = day_ahead.name, np.concatenate([day_ahead.past, day_ahead.values])
+            self._auction = learner(name, auction)
+            self._learners[name] = learner(name, whole[name] - auction, is_spread=True)
 
     def issue(self, step: int, steps: int) -> Series:
         known = step + self.measured_now

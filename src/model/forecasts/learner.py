@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import fftconvolve
 
+from model.forecasts.outliers import Fence
 from model.signals import Array
 
 # The level is corrected four times a day, and the correction fades within two days.
@@ -28,6 +29,9 @@ class Fit:
     shape: Array
     """What a departure is proportional to: the profile for a series that rests at night, or else 1."""
     limits: tuple[float, float]
+    fence: Fence
+    seen: tuple[float, float]
+    """The least and the most that was believed, or the fence if that is wider."""
     level_gains: Array
     nowcast_gains: Array
 
@@ -66,8 +70,10 @@ class Learner:
         return np.concatenate(parts)[:steps]
 
     def _blocks(self, fit: Fit, first: int, last: int) -> Array:
-        size = fit.block_steps
-        return self._values[fit.first + first * size : fit.first + (last - 1) * size + 1 : size]
+        """The values that are believed."""
+        size, earlier = fit.block_steps, fit.fence.lasting
+        values = self._values[fit.first + (first - earlier) * size : fit.first + (last - 1) * size + 1 : size]
+        return np.clip(fit.fence.cleaned(values)[earlier:], *fit.limits)
 
     def _levelled(self, fit: Fit, update: int, count: int) -> Array:
         """The profile from a day before the block `update` on, corrected by that day's departure."""
@@ -75,7 +81,7 @@ class Learner:
         if self._level is None or self._level[0] != (fit.first, update) or len(self._level[1]) < day + count:
             places = np.arange(update - day, update + max(count, LEVEL_REACH_DAYS * day) + day)
             curve, shape = fit.profile.take(places, mode="wrap"), fit.shape.take(places, mode="wrap")
-            departure = np.clip(self._blocks(fit, update - day, update), *fit.limits) - curve[:day]
+            departure = self._blocks(fit, update - day, update) - curve[:day]
             gains = np.concatenate([np.full(day, fit.level_gains[0, 0]), fit.level_gains[0]])
             curve[: len(gains)] += gains * shape[: len(gains)] * _recent(departure, shape[:day], day)[-1]
             self._level = (fit.first, update), curve
@@ -86,20 +92,26 @@ class Learner:
         hour, reach, since = day // 24, fit.nowcast_gains.shape[1], known % (day // LEVEL_UPDATES_A_DAY)
         curve = self._levelled(fit, known - since, since + max(count, reach))[day + since - 3 * hour :]
         shape = fit.shape.take(np.arange(known - 3 * hour, known + reach), mode="wrap")
-        departure = np.clip(self._blocks(fit, known - 3 * hour, known), *fit.limits) - curve[: 3 * hour]
+        latest = self._blocks(fit, known - 3 * hour, known)
+        departure = latest - curve[: 3 * hour]
         floor = _floor(fit.shape)
         features = [
             departure[-n:].mean() / (shape[3 * hour - n : 3 * hour].mean() + floor) for n in _spans(hour)
         ]
         expected = curve[3 * hour : 3 * hour + max(count, reach)].copy()
         expected[:reach] += shape[3 * hour :] * (features @ fit.nowcast_gains)
+        # Gains that were fitted on a quiet past can turn a departure into far more than was ever seen.
+        expected = np.clip(expected, min(fit.seen[0], latest.min()), max(fit.seen[1], latest.max()))
         return np.maximum(expected, 0) if fit.limits[0] == 0 else expected
 
     def _fitted(self, first: int) -> Fit:
         weeks = min(first // (7 * self._day_steps), self._weeks)
         past = self._values[first - 7 * weeks * self._day_steps : first]
-        size = _block_steps(past, self._day_steps // 24)
+        size = block_steps(past, self._day_steps // 24)
         past, day = past[::size], self._day_steps // size
+        fence = Fence.around(past.reshape(-1, day))
+        past = fence.cleaned(past)
+        seen = min(fence.lower, past.min()), max(fence.upper, past.max())
         limits = (0.0 if past.min() >= 0 and not self._is_spread else -np.inf), np.inf
         if self._is_spread:
             low, high = np.quantile(past, SPREAD_QUANTILES)
@@ -117,7 +129,7 @@ class Learner:
         floor = _floor(shapes[-1])
         features = [_mean(departure, n) / (_mean(shape, n) + floor) for n in _spans(day // 24)]
         nowcast_gains = _gains(features, departure, shape, NOWCAST_H * day // 24, day // 24)
-        return Fit(first, size, profiles[-1], shapes[-1], limits, level_gains, nowcast_gains)
+        return Fit(first, size, profiles[-1], shapes[-1], limits, fence, seen, level_gains, nowcast_gains)
 
     def _profiles(self, past: Array) -> Array:
         """For each week, its mean day and as much of the weekdays' pattern as recurs from week to week."""
@@ -138,7 +150,8 @@ def _recurring(repeats: Array) -> Array:
     return np.asarray(mean * max(1 - repeats.var(axis=0, ddof=1).mean() / len(repeats) / power, 0))
 
 
-def _block_steps(values: Array, hour_steps: int) -> int:
+def block_steps(values: Array, hour_steps: int) -> int:
+    """For how many steps the data hold each value, up to an hour."""
     changes = np.flatnonzero(np.diff(values)) + 1
     return int(np.gcd.reduce(changes, initial=hour_steps))
 

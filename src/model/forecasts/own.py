@@ -1,6 +1,6 @@
 """A user's forecaster, laid over the forecast from history."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,9 @@ class OwnForecast(HistoryForecast):
         settings: ForecastSettings,
         day_steps: int,
         day_ahead: DayAheadPrices | None,
+        on_the_clock: Collection[str] = (),
     ) -> None:
-        super().__init__(signals, past, settings, day_steps, day_ahead)
+        super().__init__(signals, past, settings, day_steps, day_ahead, on_the_clock)
         self._own, self._name = own, f"{type(own).__name__}.predict"
         self._origin, self._kept_steps = length(past), settings.history_days * day_steps
         self._step_h = 24 / day_steps

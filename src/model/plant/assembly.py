@@ -165,6 +165,17 @@ class Plant:
             quantities |= {named.series: named.quantity for named in unit.named_series().values()}
         return {name for name, quantity in quantities.items() if quantity in ("price", "temperature")}
 
+    @cached_property
+    def on_the_clock(self) -> frozenset[str]:
+        """The signals that people set, and that so follow the local clock: prices and demands."""
+        names = {SIGNAL_COLUMNS[signal] for signal in ("price", "heat", "load")}
+        for name, unit in self.units.items():
+            is_demand = list(self.unit_flows[name].values()) == [{"draws"}]
+            for named in unit.named_series().values():
+                if named.quantity == "price" or (is_demand and named.quantity == "power"):
+                    names.add(named.series)
+        return frozenset(names)
+
     def series(self, signals: Series) -> Series:
         """Every series that the equations read."""
         series = {column: signals[column] for column in self._shared_series}

@@ -1,0 +1,44 @@
+"""Readings that stand alone, far beyond all that a series has done before."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from model.signals import Array
+
+# A value beyond the fence is believed once it has lasted this long.
+LASTING_H = 3
+
+
+@dataclass(frozen=True)
+class Fence:
+    lower: float
+    upper: float
+    lasting: int
+    """In values of the series."""
+
+    @classmethod
+    def around(cls, days: Array) -> Self:
+        """`days` has a row for each day. What comes once a week is usual, and the fence is as far again."""
+        rank = max(len(days) // 7, 2)
+        lowest, highest = np.sort(days.min(axis=1))[rank - 1], np.sort(days.max(axis=1))[-rank]
+        margin = max(highest - lowest, abs(highest), abs(lowest))
+        return cls(lowest - margin, highest + margin, LASTING_H * days.shape[1] // 24)
+
+    def cleaned(self, values: Array) -> Array:
+        """With each outlier replaced by the last value that was believed. It looks only backwards."""
+        if self.lower <= values.min() and values.max() <= self.upper:
+            return values
+        spells = sliding_window_view(
+            np.pad(values, (self.lasting - 1, 0), constant_values=self.middle), self.lasting
+        )
+        has_lasted = ((spells > self.upper) | (spells < self.lower)).all(axis=1)
+        is_believed = has_lasted | ((self.lower <= values) & (values <= self.upper))
+        last_believed = np.maximum.accumulate(np.where(is_believed, np.arange(len(values)), -1))
+        return np.where(last_believed < 0, self.middle, values[last_believed])
+
+    @property
+    def middle(self) -> float:
+        return (self.lower + self.upper) / 2
