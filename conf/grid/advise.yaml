@@ -4,13 +4,14 @@ days: 7
 w_term: 0
 forecast: {kind: history}
 anchor: {refresh_h: 24}
-advice: {choose_weeks: 8, judge_weeks: 16}
+advice: {unbroken: null}
 blocks:
+  # The first setting stays unless another clearly beats it.
   settings:
     axes:
-      horizon_h: [6, 24]
+      horizon_h: [24, 6]
       terminal: [price]
-      w_share: [0.03, 0.15]
+      w_share: [0.15, 0.03]
       anchor: {kind: [plan]}
   periodic:
     axes:

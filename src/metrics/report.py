@@ -59,7 +59,9 @@ def run_chart(study: Study, run_id: str, name: str) -> Chart:
 
 def _monthly_bills(study: Study) -> pl.DataFrame | None:
     long_runs = study.rival_runs if study.standings else study.ok
-    return None if study.is_advice else operation.monthly_bills(study, long_runs)
+    return (
+        operation.monthly_bills(study.judged, long_runs) if study.standings or not study.is_advice else None
+    )
 
 
 def charts(study: Study) -> Iterator[Chart]:
@@ -139,6 +141,7 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
         keys=[*CORE_AXES, *study.other_axes],
         warnings=[
             *(f"{doubt[0].upper()}{doubt[1:]}." for doubt in study.doubts),
+            *study.omissions,
             *result_warnings(study.judged.ok),
         ],
         origins=list(origins.values())[:MOST_ROWS],
@@ -146,7 +149,6 @@ def build_report(study: Study, tolerance_pct: float) -> tuple[str, dict[str, byt
         recommendation=recommendation,
         advice=advice,
         monthly_bills=monthly_bills,
-        bound_pct=max(study.rival_runs["ref_bound_gap_pct"].drop_nulls()) if study.standings else None,
         tolerance_pct=tolerance_pct,
         dearest=max(study.worth_eur.items(), key=lambda item: item[1], default=None)
         if recommendation

@@ -7,12 +7,13 @@ from typing import Any
 
 import polars as pl
 
-from metrics.advice import JUDGE, MPC, ROLE, SETTING, Standing, standings
+from metrics.advice import CHOOSE, JUDGE, MPC, ROLE, SETTING, TUNE, Split, Standing, Verdict, standings
 from metrics.layout import Layout
 
 CORE_AXES = ("N", "w_term", "week")
 SEED = "forecast.seed"
 BASELINE_N, BASELINE_WEIGHT = 288, 1e3
+MOST_BOUND_GAP_PCT = 1
 # In all figures and findings, "gap" is money alone. Breaches are shown beside it.
 GAP, CORRECTED_GAP = "money_gap_pct", "money_gap_corrected_pct"
 # The paper's claims are about these settings.
@@ -94,7 +95,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         messages.append(f"{count} anchor(s) were used unproved, after solver.reference_time_limit_s.")
     if count := (ok["steps_timed_out"] > 0).sum():
         messages.append(
-            f"{count} run(s) applied plans that solver.time_limit_s left unproved. See mip_gap_max."
+            f"{count} run(s) applied unproved plans, as after solver.time_limit_s. See mip_gap_max."
         )
     return messages
 
@@ -140,6 +141,9 @@ class Study:
     remarks: list[str] = field(default_factory=list)
     forecast_errors: Callable[[str], dict[str, list[float]] | None] = lambda _: None
     is_campus: Callable[[str], bool] = lambda _: True
+    covered_days: float | None = None
+    """The days that the judged runs of advice stand for."""
+    split: Split | None = None
 
     @cached_property
     def ok(self) -> pl.DataFrame:
@@ -222,7 +226,27 @@ class Study:
 
     @property
     def advised(self) -> str:
-        return str(self.judged.results.filter(controller=MPC)[SETTING][0])
+        """The setting of MPC that was chosen."""
+        return self.setting_of(MPC)
+
+    def setting_of(self, controller: str) -> str:
+        """The words that a controller was judged with. For a rival, those that its tuning changed."""
+        setting = str(self.judged.results.filter(controller=controller)[SETTING][0])
+        return setting if controller == MPC else setting.removeprefix(controller).strip()
+
+    @property
+    def advised_words(self) -> str:
+        """Of the controller that the verdict is for."""
+        controller = self.verdict.advised.controller
+        if controller == MPC:
+            return self.advised
+        return f"controller={controller} {self.setting_of(controller)}".strip()
+
+    @property
+    def tuned_rivals(self) -> dict[str, str]:
+        """Those whose tuning changed something, with its words."""
+        rivals = (standing.controller for standing in self.standings[1:] if self.is_advice)
+        return {name: words for name in rivals if (words := self.setting_of(name))}
 
     @cached_property
     def rival_runs(self) -> pl.DataFrame:
@@ -244,7 +268,53 @@ class Study:
         if self.ok.is_empty() or "controller" not in self.results or "ref_bound_gap_pct" not in self.results:
             return []
         runs = self.rival_runs.drop_nulls("ref_bound_gap_pct")
-        return standings(runs, self.layout(runs["run_id"][0]).step_h) if runs.height else []
+        if runs.is_empty():
+            return []
+        return standings(runs, self.layout(runs["run_id"][0]).step_h, self.covered_days, self.split)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Only if there are standings."""
+        return Verdict(self.standings)
+
+    @property
+    def omissions(self) -> list[str]:
+        """A sentence for each setting or controller of advice that lacks some of its runs."""
+        if not self.is_advice:
+            return []
+        has_result = pl.col("bill_corrected_eur").is_not_null()
+        if "ref_bound_gap_pct" in self.results:
+            has_result &= pl.col("ref_bound_gap_pct").is_not_null()
+        sentences = []
+        for runs in groups(self.results, [ROLE, SETTING]):
+            if (missing := runs.filter(~has_result)).height:
+                fate = "The choice" if runs[ROLE][0] in (CHOOSE, TUNE) else "Its comparison"
+                weeks = ", ".join(map(str, missing["week"]))
+                sentences.append(
+                    f"{runs[SETTING][0]} has no result from {weeks}. {fate} is made without that."
+                )
+        return sentences
+
+    @cached_property
+    def bound_gap_pct(self) -> float | None:
+        """How far the yardstick's bill may be above the least possible: at worst, or of advice in all."""
+        if "ref_bound_gap_pct" not in self.results:
+            return None
+        runs = self.judged.ok.drop_nulls("ref_bound_gap_pct")
+        if runs.is_empty():
+            return None
+        gap_pct, bill_eur = pl.col("ref_bound_gap_pct"), pl.col("ref_bill_eur").abs() + 1e-9
+        overall = (gap_pct * bill_eur).sum() / bill_eur.sum() if self.is_advice else gap_pct.max()
+        return float(runs.select(overall).item())
+
+    @property
+    def bound_warning(self) -> str | None:
+        if self.bound_gap_pct is None or self.bound_gap_pct <= MOST_BOUND_GAP_PCT:
+            return None
+        return (
+            f"Perfect foresight is proved only to within {self.bound_gap_pct:.3g} % of the least bill. "
+            "Each loss may be larger by that much. The savings of one controller over another still hold."
+        )
 
     @cached_property
     def main_layout(self) -> Layout:

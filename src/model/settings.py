@@ -67,7 +67,7 @@ class RuleSettings(Settings):
     band_position: Share = 0.5
     """Where the thermostat holds the network: 0 is the bottom of the band, 1 the top."""
     swing_share: Share = 0.7
-    """How far from there towards the band's nearer edge it serves as a store. Setting the position makes it 0."""
+    """How far from there to the band's nearer edge it serves as a store. 0 if you set the position."""
     reserve_share: Share = 0.25
     """The part of a store that is kept for need, if its carrier has neither the grid nor a thermal mass."""
     peak_share: Share = 0.9

@@ -131,7 +131,7 @@ def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
 def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
     anchor = plain["anchor"]
     if anchor:
-        anchor = Anchor(**{key: np.array(x) if isinstance(x, list) else x for key, x in anchor.items()})
+        anchor = Anchor(**anchor | {key: np.array(x) for key, x in anchor.items() if isinstance(x, list)})
     return Checkpoint(plain["step"], plain["measured"], anchor, plain["memory"])
 
 

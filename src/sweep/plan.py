@@ -4,11 +4,12 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import polars as pl
 
-from metrics.advice import CHOOSE, JUDGE, MPC, ROLE, SETTING, ranking
+from metrics.advice import MPC, ROLE, SETTING
 from metrics.study import CORE_AXES, labels_text
 from model import RunError
 from model.control.anchor import is_needed
@@ -27,8 +28,11 @@ from sweep.data.inputs import Reader
 from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 from sweep.loading import load, resolved, span_or_year
+from sweep.results import weeks_of_run
 from sweep.run_data import RunData
+from sweep.store import Store
 from sweep.text import one_of_each_kind
+from sweep.tournament import Entry, Point, Tournament, long_memory
 
 MOST_LOADED = 256
 # The kinds of forecast that read a key. All others are for `noisy`.
@@ -82,10 +86,11 @@ class SweepPlan:
         self.remarks: dict[str, None] = {}
         """What was decided for the user."""
         self.axes = self.grid.axes
-        self._judge_weeks: list[str] = []
-        self._candidates: dict[str, tuple[str | None, Tree]] = {}
+        self._tournament: Tournament | None = None
+        self._is_judged = False
         if self.grid.advice:
-            planned = self._plan_choosing(self.grid.advice)
+            self._tournament, self.axes = self._open_tournament(self.grid.advice), [ROLE, SETTING, "week"]
+            planned = [self._plan_entry(entry) for entry in self._tournament.first_round()]
         else:
             planned = [self._plan(variant, overrides) for variant, overrides in self.grid]
         self.runs = list({(run.run_id, repr(run.labels)): run for run in planned}.values())
@@ -107,53 +112,49 @@ class SweepPlan:
                         f"as in 'axes.{key}=[{{{TARGET}:my_file.MyClass}},...]'."
                     )
 
-    def _plan_choosing(self, advice: AdviceConfig) -> list[PlannedRun]:
-        """Each setting of MPC on the weeks for choosing, and each other controller on those for judging."""
+    def _open_tournament(self, advice: AdviceConfig) -> Tournament:
         if "week" in self.grid.keys or "week" in self.request.typed_keys:
             raise InputError("advice picks its own weeks. To name them, set advice.weeks and not week.")
         with self.request.code.blamed():
-            points = [(variant, overrides, self.config(overrides)) for variant, overrides in self.grid]
-        spans = [span_or_year(self._reader, config) for *_, config in points]
-        days = math.ceil(max(config.days for *_, config in points))
-        choosing, judging = advice.split(max(s.first for s in spans), min(s.end for s in spans), days)
-        self._judge_weeks, self.axes = [str(week) for week in judging], [ROLE, SETTING, "week"]
-        self.remarks[
-            f"The settings compete on {len(choosing)} weeks, and leave {len(judging)} for judging."
-        ] = None
-        runs = []
-        for variant, overrides, config in points:
-            if config.controller == MPC:
-                words = " ".join(labels_text(overrides, [key]) for key in overrides if key != "controller")
-                self._candidates[words] = variant, overrides
-                runs += [self._plan_week(variant, overrides, str(week), CHOOSE, words) for week in choosing]
-            else:
-                runs += [self._plan_week(variant, overrides, week, JUDGE) for week in self._judge_weeks]
-        rivals = [config.controller for *_, config in points if config.controller != MPC]
-        if not self._candidates or len(set(rivals)) < len(rivals):
-            raise InputError(
-                "advice needs settings with controller=empc, and each other controller once. "
-                "Put an axis of your own into blocks.settings.axes."
-            )
-        return runs
+            points = [Point(variant, overrides, self.config(overrides)) for variant, overrides in self.grid]
+            fixed_keys = self.request.typed_keys | {
+                k for k in self.request.grid_keys if k.startswith("rule.")
+            }
+            tournament = Tournament(points, fixed_keys, self.config)
+        spans = [span_or_year(self._reader, point.config) for point in points]
+        first, end = max(span.first for span in spans), min(span.end for span in spans)
+        days = math.ceil(max(point.config.days for point in points))
+        weeks = advice.split(first, end, days)[0]
+        samples = (self._checked(points[0].overrides | {"week": str(week)})[1] for week in weeks)
+        memory = long_memory(points[0].config, [loaded.data.signals for loaded in samples])
+        can_be_unbroken = not advice.weeks and all(point.config.anchor.refresh_h for point in points)
+        if advice.unbroken and not can_be_unbroken:
+            raise InputError("advice.unbroken=true needs anchor.refresh_h, and no advice.weeks.")
+        if can_be_unbroken and (bool(memory) if advice.unbroken is None else advice.unbroken):
+            remark = tournament.use_unbroken_runs(advice, first, end, days)
+            self.remarks[f"The plant remembers {memory}. {remark}" if memory else remark] = None
+        else:
+            self.remarks[tournament.use_weeks(advice, first, end, days)] = None
+            if memory:
+                self._doubts[f"the plant remembers {memory}, which single weeks cannot show"] = None
+        return tournament
 
-    def _plan_week(
-        self, variant: str | None, overrides: Tree, week: str, role: str, setting: str | None = None
-    ) -> PlannedRun:
-        """Only MPC has a `setting`. A rival goes by its name."""
-        run = self._plan(variant, overrides | {"week": week})
+    def _plan_entry(self, entry: Entry) -> PlannedRun:
+        """A rival's `setting` begins with its name."""
+        run = self._plan(entry.variant, entry.overrides)
         controller = run.labels.setdefault("controller", MPC)
-        run.labels |= {ROLE: role, SETTING: controller if setting is None else setting}
+        setting = entry.words if controller == MPC else f"{controller} {entry.words}".strip()
+        run.labels |= {ROLE: entry.role, SETTING: setting}
         return run
 
     def add_judging(self, results: Callable[[], pl.DataFrame]) -> bool:
-        """Once the settings have competed, adds the best one's runs on the weeks for judging."""
-        if not self._candidates or (best := next(iter(ranking(results())), None)) is None:
+        """Once the settings have competed, adds the runs on which the winners are judged."""
+        if self._tournament is None or self._is_judged:
             return False
-        self.runs += [
-            self._plan_week(*self._candidates[best], week, JUDGE, best) for week in self._judge_weeks
-        ]
-        self._candidates = {}
-        return True
+        self._is_judged = True
+        entries = self._tournament.final_round(results(), partial(weeks_of_run, Store(self.request.out)))
+        self.runs += map(self._plan_entry, entries)
+        return bool(entries)
 
     def config(self, overrides: Tree) -> RunConfig:
         tree, remark = resolved(self._reader, self.request.run_tree(overrides))
@@ -172,6 +173,7 @@ class SweepPlan:
             "origins": self.origins,
             "doubts": list(self._doubts),
             "remarks": list(self.remarks),
+            "covered_days": self._tournament.covered_days if self._tournament else None,
         }
         return {"name": self.request.name, **described, "runs": runs}
 
@@ -206,14 +208,17 @@ class SweepPlan:
         )
         return list(dict.fromkeys([*self._doubts, *idle, *unread, *notes]))
 
-    def _plan(self, variant: str | None, overrides: Tree) -> PlannedRun:
+    def _checked(self, overrides: Tree) -> tuple[RunConfig, _Loaded]:
         try:
             with self.request.code.blamed():
                 config = self.config(overrides)
-                loaded = self._loaded(config)
+                return config, self._loaded(config)
         except (InputError, RunError) as error:
             where = ", ".join(f"{key}={value}" for key, value in overrides.items())
             raise InputError(f"{error}\n(in the run with {where})" if where else str(error)) from None
+
+    def _plan(self, variant: str | None, overrides: Tree) -> PlannedRun:
+        config, loaded = self._checked(overrides)
         self._configured_signals.update(config.data.configured)
         self._doubts |= dict.fromkeys(
             doubts(config.model_plant(), config.plant, config.regularisation, loaded.data.signals)

@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from sweep.errors import InputError
+from metrics.advice import weekly_losses
+from metrics.layout import Layout
+from sweep.errors import InputError, SweepError
 from sweep.store import Record, Store, write_atomically
 
 CHUNK_ROWS = 500
@@ -60,6 +62,17 @@ def collect(store: Store, manifest: Record) -> pl.DataFrame:
     table = pl.concat(chunks, how="diagonal_relaxed").cast(types)
     table = table.with_columns(pl.col(pl.Null).cast(pl.Float64))
     return table[:, :3].hstack(labels).hstack(table[:, 3:])
+
+
+def stored_run(store: Store, run_id: str) -> Record:
+    if (record := store.run(run_id)) is None:
+        raise SweepError(f"run {run_id} was removed or damaged while it was needed.")
+    return record
+
+
+def weeks_of_run(store: Store, run_id: str) -> pl.DataFrame:
+    layout = Layout.model_validate(stored_run(store, run_id)["layout"])
+    return weekly_losses(pl.read_parquet(store.trajectory_path(run_id), glob=False), layout)
 
 
 def _label_column(key: str, values: list[Any]) -> pl.Series:

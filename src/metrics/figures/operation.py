@@ -51,7 +51,7 @@ def forecast_errors(study: Study) -> Iterator[Chart]:
 
 
 def settings(study: Study) -> Iterator[Chart]:
-    ranked = list(ranking(study.results).items())[:MOST_SETTINGS]
+    ranked = list(ranking(study.results, study.split).items())[:MOST_SETTINGS]
     if len(ranked) < 2:
         return
     figure, ((axes,),) = style.panels(1, 1, (10, 0.5 + 0.28 * len(ranked)))
@@ -62,8 +62,8 @@ def settings(study: Study) -> Iterator[Chart]:
     axes.invert_yaxis()
     axes.set_xlabel("dearer than the best (€ a year)")
     caption = (
-        "On the weeks for choosing, with 95 % intervals of the paired differences. "
-        "A setting whose bar crosses zero may be as good as the first."
+        "On the days for choosing, at their rate for a year, with 95 % intervals of the paired differences. "
+        "A setting whose bar crosses zero may be as good as the cheapest."
     )
     yield Chart("settings", "The settings that were tried", caption, figure)
 

@@ -28,7 +28,7 @@ RELEASED_SHARE = 0.05
 
 
 def remembered_days(turnover_h: float) -> int:
-    return round(np.clip(REMEMBERED_TURNOVERS * turnover_h / 24, LEAST_DAYS, MOST_DAYS))
+    return round(min(max(REMEMBERED_TURNOVERS * turnover_h / 24, LEAST_DAYS), MOST_DAYS))
 
 
 def worth_at_level(daily_worth: Array, level: Expr, least: float) -> Expr:

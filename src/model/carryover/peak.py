@@ -10,7 +10,6 @@ from model.plant.billing import Billing
 from model.signals import Array, Expr, Series, window
 from model.units.base import clip
 
-
 # An empty store counts as this share of the peak charge on its rating. It steers, and is not paid.
 INSURANCE_SHARE = 0.02
 

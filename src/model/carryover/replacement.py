@@ -8,7 +8,7 @@ from model.plant.assembly import Plant
 from model.plant.probe import load_points, prefixed
 from model.plant.start import at_rest
 from model.signals import Array, Expr, Series
-from model.units.base import ELECTRICITY, View
+from model.units.base import ELECTRICITY, Spec, View
 
 LONGEST_MONTH_H = 31 * 24
 
@@ -35,7 +35,10 @@ class Replacement:
         plant, unit = self._plant, self._plant.units[name]
         points = load_points(name, unit, self._rest)
         if not points:
-            moving = [*unit.inputs(), *(state for state in unit.states() if not state.stores_energy)]
+            moving: list[Spec] = [
+                *unit.inputs(),
+                *(state for state in unit.states() if not state.stores_energy),
+            ]
             limits = [(spec.name, limit) for spec in moving for limit in (spec.lower, spec.upper)]
             points = [self._rest, *(self._rest | prefixed(name, {key: limit}) for key, limit in limits)]
 

@@ -30,4 +30,4 @@ def _injections_kw(plant: Plant, values: Values) -> Values:
 
 def _overload_kw(plant: Plant, values: Values) -> float:
     line_flows_kw = plant.line_flows_kw(_injections_kw(plant, values))
-    return sum(max(abs(line_flows_kw[line]) - kw, 0) for line, kw in plant.line_limits_kw.items())
+    return float(sum(max(abs(line_flows_kw[line]) - kw, 0) for line, kw in plant.line_limits_kw.items()))

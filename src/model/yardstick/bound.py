@@ -37,7 +37,7 @@ def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Ar
 
 
 def _allowed_ranges(plant: Plant, carried: Array) -> dict[str, tuple[Array, Array]]:
-    """For the states that the yardstick takes out of bounds, the limits after each step, widened to let it."""
+    """For states that the yardstick takes out of bounds, the limits after each step, widened to let it."""
     ranges = {}
     for place, (name, state) in enumerate(plant.states.items()):
         levels, tolerance = carried[1:, place], plant.dynamics.tolerances[name]

@@ -48,7 +48,7 @@ class Guide:
 
 
 def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start: Array, steps: int) -> Guide:
-    """It goes on beyond the run's `steps` to the end of `signals`, and so finds what the run's end is worth."""
+    """It goes beyond the run's `steps` to the end of `signals`, and so finds what the run's end is worth."""
     coarse = Coarse.hourly(plant) if length(signals) > MOST_STEPS else Coarse(plant, plant)
     end_worth, _ = EnergyWorth(plant, settings).at_end(signals, start)
     carried, worth, peak_kw = _relaxed(coarse, signals, settings, start, steps, end_worth)

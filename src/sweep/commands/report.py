@@ -1,6 +1,7 @@
 """The report and single-run figures, from stored results."""
 
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import cast
 
@@ -18,8 +19,8 @@ from sweep.config.compose import Request, builtin_conf
 from sweep.config.grid import VARIANT
 from sweep.config.schema import ReportConfig
 from sweep.config.tree import flatten
-from sweep.errors import InputError, SweepError
-from sweep.results import collect, read_manifest, write_results
+from sweep.errors import InputError
+from sweep.results import collect, read_manifest, stored_run, weeks_of_run, write_results
 from sweep.store import Record, Store, write_atomically
 from sweep.terminal import say
 
@@ -27,11 +28,7 @@ FIGURE_LIST = ".report-figures"
 
 
 def load_study(store: Store, manifest: Record, table: pl.DataFrame) -> Study:
-    def record(run_id: str) -> Record:
-        if (found := store.run(run_id)) is None:
-            raise SweepError(f"run {run_id} was removed or damaged while the report was built.")
-        return found
-
+    record = partial(stored_run, store)
     return Study(
         manifest["name"],
         table,
@@ -45,6 +42,8 @@ def load_study(store: Store, manifest: Record, table: pl.DataFrame) -> Study:
         remarks=manifest.get("remarks", []),
         forecast_errors=lambda run_id: record(run_id).get("forecast_errors"),
         is_campus=lambda run_id: _is_campus(record(run_id)["config"]),
+        covered_days=manifest.get("covered_days"),
+        split=cache(partial(weeks_of_run, store)),
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from metrics.advice import STANDING_TITLES
+from metrics.advice import JUDGE, ROLE, STANDING_TITLES
 from metrics.study import CORE_AXES, label_text, labels_text, result_warnings
 from sweep.config.compose import Request
 from sweep.config.schema import ExecutionConfig
@@ -80,8 +80,8 @@ def run_sweep(request: Request) -> int:
             mirror.abort()
             raise
     _print_results(table, plan.axes, is_advice=plan.grid.advice is not None)
-    if plan.grid.advice:
-        _print_advice(store, manifest, table)
+    if plan.grid.advice or "ref_bound_gap_pct" in table:
+        _print_comparison(store, manifest, table)
     duration = duration_text(time.monotonic() - started_s)
     say(f"{(table['status'] == 'ok').sum()} of {table.height} runs ok, in {duration}.")
     _print_paths(request, files, mirror)
@@ -193,21 +193,31 @@ def _print_results(table: pl.DataFrame, axes: list[str], *, is_advice: bool) -> 
         )
         if shown.height < ok.height:
             say(f"These are the first {shown.height} of the {ok.height} finished runs.")
-    for message in result_warnings(ok):
+    for message in result_warnings(ok.filter(pl.col(ROLE) == JUDGE) if is_advice else ok):
         warn(message)
     for row in table.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
         warn(f"the run with {labels_text(row, keys)} failed: {row['error']}")
 
 
-def _print_advice(store: Store, manifest: Record, table: pl.DataFrame) -> None:
+def _print_comparison(store: Store, manifest: Record, table: pl.DataFrame) -> None:
     from sweep.commands.report import load_study
 
     study = load_study(store, manifest, table)
-    if not (standings := study.standings):
-        warn("There is no advice, since no setting finished every week.")
+    for message in filter(None, [study.bound_warning, *study.omissions[:MOST_ROWS]]):
+        warn(message)
+    if not study.standings:
+        if study.is_advice:
+            warn("There is no advice, since no setting finished every week.")
         return
-    say(f"\nUse {study.advised}. Judged on {standings[0].weeks} other weeks, and scaled to a year:")
-    print_table(STANDING_TITLES, (standing.cells() for standing in standings))
+    verdict = study.verdict
+    lead = f"Use {study.advised_words}." if study.is_advice else ""
+    if sentences := list(filter(None, [lead, verdict.headline])):
+        say("\n" + " ".join([*sentences, *verdict.caveats]))
+        print_table(STANDING_TITLES, (standing.cells() for standing in study.standings))
+    if study.is_advice and not verdict.is_for_mpc:
+        say(f"MPC ran with {study.advised}.")
+    for name, words in study.tuned_rivals.items():
+        say(f"Tuning gave {name} {words}.")
 
 
 def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:

@@ -19,6 +19,8 @@ class AdviceConfig(Settings):
     """The most other weeks on which the winner meets the other controllers."""
     weeks: list[date] | None = None
     """The first days of the weeks to draw from. By default, all that the data allow."""
+    unbroken: bool | None = None
+    """Run through all the data, and not in weeks. By default under a peak charge, or with a slow store."""
 
     def split(self, first: date, end: date, days: int) -> tuple[list[date], list[date]]:
         """Both kinds of week are spread evenly over the data, and none overlap."""

@@ -26,13 +26,14 @@ class Results:
 
     @property
     def advice(self) -> str | None:
-        """The setting that a sweep of advice has chosen."""
+        """The setting of MPC that advice has chosen. `comparison` says whether to run MPC at all."""
         return self._study.advised if self._study.is_advice and self._study.standings else None
 
     @property
     def comparison(self) -> pl.DataFrame:
         """A row for each controller, with sums for a year. Empty unless MPC has run from rest."""
-        return standings_table(self._study.standings)
+        rows = self._study.standings
+        return standings_table(rows, self._study.verdict.advised.controller if rows else None)
 
     def trajectory(self, run_id: str | None = None) -> pl.DataFrame:
         """A row for each step. The start of an id is enough. By default, the run that the report draws."""

@@ -49,7 +49,7 @@ class Rule:
         billing: Billing,
         memory: dict[str, Any],
     ) -> None:
-        """`memory` lasts through the run's checkpoints, which fall on steps at which the stores are priced."""
+        """`memory` lasts through checkpoints, which fall on steps at which the stores are priced."""
         self._plant, self._forecast, self._settings, self._billing = plant, forecast, settings, billing
         self._dispatch, self._hour_steps = Dispatch(plant, forecast, settings), plant.day_steps // 24
         self._daily_worth: dict[str, list[float]] = memory.setdefault("daily_worth", {})
@@ -148,8 +148,10 @@ class Rule:
         ]
 
         def cleared(import_limit_kw: float) -> list[Market]:
-            options = {"import_limit_kw": import_limit_kw, "is_outlook": True}
-            markets = [Market(plant, self._dispatch.leads, hour, **options) for hour in hours]
+            markets = [
+                Market(plant, self._dispatch.leads, hour, import_limit_kw=import_limit_kw, is_outlook=True)
+                for hour in hours
+            ]
             for market in markets:
                 market.clear()
             return markets

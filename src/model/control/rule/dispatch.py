@@ -45,7 +45,7 @@ class Dispatch:
         self.market(values, set_points, steered=names).clear()
 
     def offers(self, carrier: str, values: Values) -> list[Offer]:
-        """The units that follow this carrier. The stores of other carriers back them with all that they can."""
+        """The units that follow this carrier. The stores of other carriers give them all they can."""
         market = self.market(dict(values), {})
         for name, storage in self._plant.storages.items():
             least_kw, most_kw = self.reach_kw(name, values)

@@ -122,7 +122,7 @@ class Market:
         )
 
     def _without(self, lever: Lever, carrier: str, others: list[Lever]) -> Ladder:
-        """Settles a unit that is wanted for less than its minimum load. It runs only if the others cannot do."""
+        """Settles a unit that is wanted below its minimum load. It runs only if the others fall short."""
         self._steer(lever, 0)
         ladder = self._ladder(carrier, others, self._flows_kw)
         if ladder.below()[0].is_last_resort and ladder.need_kw > self._tolerance_kw:
@@ -203,7 +203,7 @@ class Market:
     def _converter_slices(
         self, carrier: str, converters: list[Lever], flows_kw: Flows, asking: frozenset[str]
     ) -> list[Slice]:
-        """The cheapest goes first, and moves along the other carriers' ladders, which the next then finds so."""
+        """The cheapest goes first, and uses up its part of the other carriers' ladders."""
         ladders = {}
         for other in dict.fromkeys(c for lever in converters for c in lever.spans_kw if c != carrier):
             movers = [

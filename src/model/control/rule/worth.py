@@ -8,7 +8,7 @@ import numpy as np
 from model.control.rule.ladder import Slice
 from model.signals import Array
 
-# A chance that lies an hour further ahead counts as worse by this share. Of two equal ones, the first is taken.
+# A chance an hour further ahead counts as worse by this share, so of two equal ones the first is taken.
 DOUBT_PER_H = 1e-4
 
 

@@ -23,7 +23,7 @@ PRESOLVED_COLUMNS = 5000
 
 
 def make_integer(relaxation: Relaxation, root: Solution, last_plan: Array | None, best: Best) -> None:
-    """Leaves `best` with a plan that is proved, or that is marked as timed out."""
+    """Leaves `best` with a plan that is proved, or that is marked as timed out and keeps its gap."""
     for x, solved_by in roundings(relaxation, best.v, root.x, last_plan):
         best.offer(x, solved_by)
         if best.is_settled:
@@ -38,8 +38,9 @@ def make_integer(relaxation: Relaxation, root: Solution, last_plan: Array | None
         for _ in range(MILP_ROUNDS):
             if not best.is_settled:
                 _call_milp_solver(relaxation, trouble, best)
-    if not best.plan or not best.is_settled:
-        raise SolverError("no plan could be proved to be within solver.mip_gap", best.problem.step)
+    if not best.plan:
+        raise SolverError("no plan with whole on/off decisions was found", best.problem.step)
+    # Rounding in the solver can leave a last sliver of the gap open. The plan is still the best at hand.
     best.plan.timed_out = not best.is_proved
 
 

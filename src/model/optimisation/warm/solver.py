@@ -26,7 +26,7 @@ LONGEST_TAIL_SHARE = 0.5
 
 @dataclass
 class Relaxed:
-    """A plan whose binaries need not be whole. Its arrays have a row for each step's start, and for the end."""
+    """A plan whose binaries need not be whole. Arrays have a row for each step's start, and the end."""
 
     bound_eur: float
     carried: Array
@@ -128,7 +128,7 @@ class WarmSolver:
         )
 
     def relaxed(self, problem: Problem, start_prices: Array | None = None) -> Relaxed:
-        """With `start_prices`, the start is free, and each state's difference from the problem's is paid for."""
+        """With `start_prices`, the start is free, and its difference from the problem's is paid for."""
         t, start = self._template, crash_start(self._whole.horizon, problem)
         while True:
             horizon = self._whole.horizon

@@ -1,0 +1,61 @@
+"""A mean over weeks, with an interval that allows for their seasons and their likeness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+CONFIDENCE = 0.95
+YEAR_DAYS = 365
+# Data of this many days hold every season, and so stand for a year.
+LEAST_YEAR_DAYS = 330
+LEAST_SEASONAL_WEEKS = 8
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    half_width: float | None
+    """Of the 95 % interval. None for one sample."""
+
+    @property
+    def text(self) -> str:
+        return euros(self.mean) + ("" if self.half_width is None else f" ± {euros(self.half_width)}")
+
+    def is_clearly_above(self, value: float) -> bool:
+        return self.half_width is not None and self.mean - self.half_width > value
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(
+            factor * self.mean, None if self.half_width is None else abs(factor) * self.half_width
+        )
+
+
+def euros(value: float) -> str:
+    return f"{value:z,.0f}" if abs(value) >= 10 else f"{value:z.2f}"
+
+
+def daily_mean(sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None = None) -> Estimate:
+    """Of sums over weeks, in the order of time. `first_days` is given if the weeks cover a year.
+
+    The interval is Student's. Over a year, the swing of the seasons is no chance, and is taken out first.
+    It is then widened by as much as each week resembles the one before, as for an AR(1) process.
+    """
+    mean, count = float(sums.sum() / days.sum()), len(sums)
+    if count < 2:
+        return Estimate(mean, None)
+    known = [np.ones(count)]
+    if first_days is not None and count >= LEAST_SEASONAL_WEEKS:
+        angles = 2 * np.pi * first_days / YEAR_DAYS
+        known += [np.cos(angles), np.sin(angles)]
+    basis, rates = np.column_stack(known), sums / days
+    residuals = rates - basis @ np.linalg.lstsq(basis, rates)[0]
+    freedom = count - len(known)
+    if not (squares := residuals @ residuals):
+        return Estimate(mean, 0.0)
+    likeness = residuals[1:] @ residuals[:-1] / squares
+    # So few samples understate it, by about this much (Kendall, 1954).
+    likeness = np.clip(likeness + (len(known) + 3 * likeness) / count, 0, 1)
+    independent = max(count * (1 - likeness) / (1 + likeness), 2)
+    spread = np.sqrt(squares / freedom / independent)
+    return Estimate(mean, float(stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * spread))

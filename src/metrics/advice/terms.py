@@ -1,0 +1,13 @@
+"""The columns and roles of a sweep of advice, and the controllers' names in prose."""
+
+ROLE, SETTING = "role", "setting"
+# MPC's settings compete, each rival's settings compete, and the winners meet.
+CHOOSE, TUNE, JUDGE = "choose", "tune", "judge"
+MPC = "empc"
+RIVALS = {
+    "stochastic": "stochastic MPC",
+    "unit_commitment": "a daily schedule over a thermostat",
+    "day_ahead": "a daily schedule, open loop",
+    "rule": "the rule",
+    "idle": "the rule with idle stores",
+}

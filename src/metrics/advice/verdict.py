@@ -1,0 +1,90 @@
+"""What to run, and what that saves, in the sentences that the terminal and the report share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from metrics.advice.choice import NEGLIGIBLE_SHARE
+from metrics.advice.intervals import YEAR_DAYS, euros
+from metrics.advice.standings import Standing
+from metrics.advice.terms import MPC, RIVALS
+
+
+def prose(standing: Standing) -> str:
+    return RIVALS.get(standing.controller, standing.controller)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    standings: list[Standing]
+    """MPC's comes first."""
+
+    @property
+    def own(self) -> Standing:
+        return self.standings[0]
+
+    def keeps_limits(self, rival: Standing) -> bool:
+        return rival.misses.is_no_worse_than(self.own.misses)
+
+    @cached_property
+    def best_rival(self) -> Standing | None:
+        """The cheapest that keeps the limits as well as MPC, or the cheapest of all if none does."""
+        rivals = self.standings[1:]
+        return min(list(filter(self.keeps_limits, rivals)) or rivals, key=_saving_eur, default=None)
+
+    @cached_property
+    def advised(self) -> Standing:
+        """MPC has to beat the best rival clearly, and not by leaving more demand unserved."""
+        rival = self.best_rival
+        if rival is None or rival.saving_eur is None or not self.keeps_limits(rival):
+            return self.own
+        least_eur = NEGLIGIBLE_SHARE * abs(self.own.bill_eur.mean) - min(rival.unserved_saving_eur, 0)
+        return self.own if rival.saving_eur.is_clearly_above(least_eur) else rival
+
+    @property
+    def is_for_mpc(self) -> bool:
+        return self.advised.controller == MPC
+
+    @property
+    def is_a_year(self) -> bool:
+        return self.own.days == YEAR_DAYS
+
+    @property
+    def period(self) -> str:
+        return "in a year" if self.is_a_year else f"in these {self.own.days:.4g} days"
+
+    @property
+    def headline(self) -> str:
+        rival = self.best_rival
+        if rival is None or (saving := rival.saving_eur) is None:
+            return ""
+        best = "the best rival" if self.keeps_limits(rival) else "the cheapest rival"
+        if saving.mean < 0:
+            return (
+                f"MPC pays {saving.times(-1).text} € more {self.period} than {best}, which is {prose(rival)}."
+            )
+        doubt = "" if self.is_for_mpc or saving.half_width is None else " That is no clear gain."
+        return f"MPC saves {saving.text} € {self.period} over {best}, which is {prose(rival)}.{doubt}"
+
+    @property
+    def caveats(self) -> list[str]:
+        """What the headline leaves out."""
+        found, best = [], self.best_rival
+        if not self.is_a_year:
+            found.append("That is part of a year, and the other seasons may differ.")
+        if best is None:
+            return found
+        if not self.keeps_limits(best):
+            found.append("No rival keeps the limits as well as MPC.")
+        elif not self.own.misses.is_no_worse_than(best.misses):
+            found.append(f"MPC keeps the limits less well than {prose(best)}.")
+        for rival in self.standings[1:]:
+            if (less_eur := _saving_eur(best) - _saving_eur(rival)) > 0:
+                found.append(
+                    f"The bill of {prose(rival)} is {euros(less_eur)} € below that rival's, "
+                    "but it does not keep the limits as well as MPC."
+                )
+        return found
+
+
+def _saving_eur(rival: Standing) -> float:
+    return rival.saving_eur.mean if rival.saving_eur else 0.0

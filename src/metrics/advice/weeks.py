@@ -1,0 +1,96 @@
+"""Runs as weeks, which are the samples of every comparison. A long run is cut into them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import polars as pl
+
+from metrics.layout import Layout
+
+WEEK_DAYS = 7
+# What a run pays more than perfect foresight, with the energy left in the stores valued.
+LOSS_EUR = pl.col("bill_corrected_eur") - pl.col("ref_bill_eur")
+# The simulator's penalty, so that nothing wins by leaving demand unserved.
+UNSERVED_EUR_KWH = 10
+# A controller keeps the limits as well as another if it is worse by at most this factor and these amounts.
+LIMIT_FACTOR, BREACH_K, VIOLATION_SHARE, UNSERVED_BILL_SHARE = 1.25, 0.01, 0.005, 0.001
+
+Split = Callable[[str], pl.DataFrame]
+"""Gives `weekly_losses` for a run's id."""
+
+
+def weekly_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """`days` and `loss_eur` for each week of a run. The last week takes the odd days."""
+    loss_eur = pl.col("bill_eur") - pl.col("ref_bill_eur")
+    for name in (state.column for state in layout.states if state.stores_energy):
+        owed_eur = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
+        loss_eur += owed_eur.diff().fill_null(owed_eur.first())
+    if layout.grid and layout.grid.peak_eur_kw_h:
+        # A month's peak is charged to all of its weeks alike, and not to the one that set it.
+        above_kw = pl.col(f"end_{layout.grid.unit}_peak_kw") - pl.col(f"ref_end_{layout.grid.unit}_peak_kw")
+        so_far = above_kw * above_kw.cum_count()
+        moved = (above_kw.last() - so_far.diff().fill_null(so_far.first())).over("month")
+        loss_eur += layout.grid.peak_eur_kw_h * layout.step_h * moved
+    week_steps = round(WEEK_DAYS * 24 / layout.step_h)
+    week = (pl.int_range(pl.len()) // week_steps).clip(
+        upper_bound=max(trajectory.height // week_steps - 1, 0)
+    )
+    steps = trajectory.select(week=week, loss_eur=loss_eur)
+    weeks = steps.group_by("week", maintain_order=True)
+    return weeks.agg(pl.col("loss_eur").sum(), days=pl.len() * layout.step_h / 24).drop("week")
+
+
+def as_weeks(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
+    """In the order of time: `day` (the first, as a number), `days`, `loss_eur` and `unserved_eur`."""
+    parts = []
+    week = pl.col("week").str.to_date() if runs["week"].dtype == pl.String else pl.col("week")
+    first_day = week.cast(pl.Int64)
+    for run in runs.with_columns(day=first_day, loss_eur=LOSS_EUR).iter_rows(named=True):
+        weeks = pl.DataFrame({"loss_eur": [run["loss_eur"]], "days": [float(run["run_days"])]})
+        if split and run["run_days"] >= 2 * WEEK_DAYS:
+            weeks = split(run["run_id"])
+        share = pl.col("days") / run["run_days"]
+        parts.append(
+            weeks.select(
+                "days",
+                day=run["day"] + WEEK_DAYS * pl.int_range(pl.len()),
+                # A run that starts off the yardstick's state is charged for that too.
+                loss_eur=pl.col("loss_eur") + share * (run["loss_eur"] - pl.col("loss_eur").sum()),
+                unserved_eur=share * UNSERVED_EUR_KWH * run["unserved_kwh"],
+            )
+        )
+    return pl.concat(parts).sort("day")
+
+
+@dataclass(frozen=True)
+class Misses:
+    """How badly some runs keep the limits. Each is a mean over their time."""
+
+    breach_k: float
+    """Beyond what perfect foresight cannot avoid."""
+    violation_share: float
+    unserved_bill_share: float
+
+    @classmethod
+    def of(cls, runs: pl.DataFrame) -> Self:
+        hours = 24 * pl.col("run_days").sum()
+        breach_k_h = (pl.col("band_breach_k_h") - pl.col("ref_band_breach_k_h")).sum().clip(lower_bound=0)
+        bill_eur = pl.col("ref_bill_eur").abs().sum().clip(lower_bound=1e-9)
+        means = runs.select(
+            breach_k=breach_k_h / hours,
+            violation_share=pl.col("violation_h").sum() / hours,
+            unserved_bill_share=UNSERVED_EUR_KWH * pl.col("unserved_kwh").sum() / bill_eur,
+        )
+        return cls(**means.row(0, named=True))
+
+    def is_no_worse_than(self, other: "Misses") -> bool:
+        return (
+            self.breach_k <= LIMIT_FACTOR * other.breach_k + BREACH_K
+            and self.violation_share <= LIMIT_FACTOR * other.violation_share + VIOLATION_SHARE
+            and self.unserved_bill_share <= LIMIT_FACTOR * other.unserved_bill_share + UNSERVED_BILL_SHARE
+        )
+
+
+def with_violation_hours(runs: pl.DataFrame, step_h: float) -> pl.DataFrame:
+    return runs.with_columns(violation_h=pl.col("limit_violation_steps") * step_h)
