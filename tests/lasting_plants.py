@@ -32,7 +32,11 @@ class LastingCase:
 
     def value(self, parameter):
         """A number or a series' name, as one number for each step of the run."""
-        return self.series[parameter][: self.steps] if isinstance(parameter, str) else np.full(self.steps, parameter)
+        return (
+            self.series[parameter][: self.steps]
+            if isinstance(parameter, str)
+            else np.full(self.steps, parameter)
+        )
 
 
 def lasting_case(seed, *, switched):
@@ -50,7 +54,11 @@ def lasting_case(seed, *, switched):
 
     def store(carrier):
         # From two hours to three months.
-        sizes = {"capacity_kwh": kw * 10 ** random.uniform(0.3, 3.3), "charge_kw": kw, "discharge_kw": 0.7 * kw}
+        sizes = {
+            "capacity_kwh": kw * 10 ** random.uniform(0.3, 3.3),
+            "charge_kw": kw,
+            "discharge_kw": 0.7 * kw,
+        }
         losses = some(
             charge_efficiency=random.uniform(0.8, 1),
             discharge_efficiency=random.uniform(0.8, 1),
@@ -125,7 +133,10 @@ def least_bill_eur(case, end_eur):
                 wear, loss = unit.get("wear_eur_mwh", 0), unit.get("loss_per_h", 1e-15)
                 flow(f"{name} in", unit["charge_kw"], wear, **{carrier: -1})
                 flow(f"{name} out", unit["discharge_kw"], wear, **{carrier: 1})
-                columns[name] = np.full(steps, unit["capacity_kwh"]), -end_eur[name] / unit["capacity_kwh"] * one[-1]
+                columns[name] = (
+                    np.full(steps, unit["capacity_kwh"]),
+                    -end_eur[name] / unit["capacity_kwh"] * one[-1],
+                )
                 kept, hours = math.exp(-loss * step_h), -math.expm1(-loss * step_h) / loss
                 level = {
                     name: one - kept * np.eye(steps, k=-1),
@@ -143,10 +154,15 @@ def least_bill_eur(case, end_eur):
                 peak_eur = unit.get("peak_eur_kw", 0) * months.sum(axis=0) * step_h / 720
                 columns["peak"] = np.full(len(peak_eur), np.inf), peak_eur
                 rows["at most"].append(({"bought": one, "peak": -1.0 * months}, np.zeros(steps)))
-    rows["equal"] += [(terms, demands_kw.get(carrier, np.zeros(steps))) for carrier, terms in balances.items()]
+    rows["equal"] += [
+        (terms, demands_kw.get(carrier, np.zeros(steps))) for carrier, terms in balances.items()
+    ]
 
     def stacked(kind):
-        blocks = [[terms.get(n, np.zeros((steps, len(c)))) for n, (_, c) in columns.items()] for terms, _ in rows[kind]]
+        blocks = [
+            [terms.get(n, np.zeros((steps, len(c)))) for n, (_, c) in columns.items()]
+            for terms, _ in rows[kind]
+        ]
         return np.block(blocks), np.concatenate([limits for _, limits in rows[kind]])
 
     upper, costs = (np.concatenate(part) for part in zip(*columns.values(), strict=True))

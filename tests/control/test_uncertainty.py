@@ -176,7 +176,8 @@ def test_day_ahead_plans_once_a_day_and_does_not_react():
 
 def test_the_rule_keeps_its_limits_and_follows_its_thresholds():
     plant = campus(boiler={"type": "gas_boiler", "power_kw": 300})
-    run = closed_loop(plant, signals(288, price_spread=90), 288, controller="rule")
+    rule = {"cheap_quantile": 0.25, "band_position": 0.5}
+    run = closed_loop(plant, signals(288, price_spread=90), 288, controller="rule", rule=rule)
     cheap, dear = np.quantile(run["price_eur_mwh"], [0.25, 0.75])
     assert run["dhn_temp_c"][24:].is_between(90, 95).all()
     assert run["battery_soc"].is_between(0.2 - 1e-9, 0.9 + 1e-9).all()

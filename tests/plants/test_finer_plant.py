@@ -79,9 +79,14 @@ def test_warm_equals_plain(plant):
 
 
 def test_the_rule_runs_pipes():
-    run = closed_loop(two_masses(15, delay_h=0.5), signals(), 96, controller="rule", start={"far_temp_c": 91})
-    assert run["far_temp_c"].is_between(90, 95).all()
-    assert run["far_temp_c"][-24:].mean() == pytest.approx(92.5, abs=0.3)
+    plant, start = two_masses(15, delay_h=0.5), {"far_temp_c": 91}
+    trading, holding = (
+        closed_loop(plant, signals(), 96, controller="rule", start=start, rule=rule)
+        for rule in ({}, {"band_position": 0.5})
+    )
+    assert trading["far_temp_c"].is_between(90, 95).all()
+    assert holding["far_temp_c"].is_between(90, 95).all()
+    assert holding["far_temp_c"][-24:].mean() == pytest.approx(92.5, abs=0.3)
 
 
 FINE = """

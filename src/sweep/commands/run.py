@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from metrics.advice import JUDGE, ROLE, STANDING_TITLES
+from metrics.advice import JUDGE, RIVALS, ROLE, STANDING_TITLES
 from metrics.study import CORE_AXES, label_text, labels_text, result_warnings
 from sweep.config.compose import Request
 from sweep.config.schema import ExecutionConfig
@@ -210,9 +210,11 @@ def _print_comparison(store: Store, manifest: Record, table: pl.DataFrame) -> No
             warn("There is no advice, since no setting finished every week.")
         return
     verdict = study.verdict
-    lead = f"Use {study.advised_words}." if study.is_advice else ""
-    if sentences := list(filter(None, [lead, verdict.headline])):
-        say("\n" + " ".join([*sentences, *verdict.caveats]))
+    if study.is_advice:
+        name = "" if verdict.is_for_mpc else f"{RIVALS.get(verdict.advised.controller, 'your controller')}: "
+        say(f"\nUse {name}{study.advised_words}.")
+    if study.is_advice or verdict.headline:
+        say("\n".join(filter(None, [verdict.headline, *verdict.caveats])))
         print_table(STANDING_TITLES, (standing.cells() for standing in study.standings))
     if study.is_advice and not verdict.is_for_mpc:
         say(f"MPC ran with {study.advised}.")

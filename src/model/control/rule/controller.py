@@ -58,11 +58,15 @@ class Rule:
         self._traders: dict[str, Trader] = {}
         self._priced_step, self._expected_highest_kw = 0, 0.0
 
-    def _swing(self, carrier: str) -> tuple[float, float] | None:
-        """The temperatures between which a network serves as a store."""
+    def _swing(self, carrier: str, *, is_tight: bool = False) -> tuple[float, float] | None:
+        """The temperatures between which a network serves as a store. If supply is tight, it is kept warm."""
         state, middle = self._plant.states[self._plant.held_state(carrier)], self._dispatch.set_point(carrier)
         reach = self._settings.swing_share * min(middle - state.lower, state.upper - middle)
-        return (middle - reach, middle + reach) if reach > 0 else None
+        if reach <= 0:
+            return None
+        if is_tight and middle + reach < state.upper:
+            return middle + reach, state.upper
+        return middle - reach, middle + reach
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant, values = self._plant, self._dispatch.measured_values(step, measured)
@@ -120,8 +124,11 @@ class Rule:
         prices = {
             c: Prices([market.ladder_for_a_store(c) for market in markets]) for c in set(carriers.values())
         }
+        for carrier in self._swings:
+            if swing := self._swing(carrier, is_tight=prices[carrier].is_tight):
+                self._swings[carrier] = swing
         for name, carrier in carriers.items():
-            if name not in self._traders:
+            if name not in self._traders or name not in plant.storages:
                 self._traders[name] = self._trader(name, carrier, values)
             trader, daily_worth = self._traders[name], self._daily_worth.setdefault(name, [])
             is_new_day = step % plant.day_steps == 0

@@ -26,8 +26,8 @@ class Ladder:
     tolerance_kw: float
 
     @property
-    def lack_kw(self) -> float:
-        return self.need_kw - sum(each.kw for each in self.slices)
+    def total_kw(self) -> float:
+        return sum(each.kw for each in self.slices)
 
     def taken_kw(self) -> dict[str, float]:
         """By unit."""

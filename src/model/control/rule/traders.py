@@ -17,6 +17,8 @@ from model.control.rule.worth import Reservoir, WorthCurve
 from model.signals import Array
 
 END_LEVELS = 8
+# Supply is tight if an hour needs more than this share of it.
+TIGHT_SHARE = 0.9
 # A reserve is given up at this many times the dearest ordinary price, or else just before a last resort.
 RESERVE_FACTOR = 1.5
 # A price that equals a threshold is within it.
@@ -38,6 +40,7 @@ class Prices:
     def __init__(self, ladders: list[Ladder]) -> None:
         self.buys = [ladder.above() for ladder in ladders]
         self.sells = [ladder.below() for ladder in ladders]
+        self.is_tight = any(ladder.need_kw > TIGHT_SHARE * ladder.total_kw for ladder in ladders)
         slices = [each for ladder in ladders for each in ladder.slices]
         self.dearest_eur_kwh = max([0.0, *(x.eur_kwh for x in slices if not x.is_last_resort)])
         self.least_eur_kwh = LEAST_WORTH_SHARE * (self.dearest_eur_kwh or USUAL_EUR_KWH)
