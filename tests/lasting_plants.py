@@ -108,7 +108,7 @@ def lasting_case(seed, *, switched):
 
 
 def least_bill_eur(case, end_eur):
-    """By a linear programme that shares no code with the product. `end_eur` is paid for each store's last level."""
+    """By an LP that shares no code with the product. `end_eur` is paid for each store's last level."""
     steps, step_h, columns, rows = case.steps, case.step_h, {}, {"equal": [], "at most": []}
     one, balances = np.eye(steps), {}
 

@@ -70,8 +70,8 @@ class RuleSettings(Settings):
     """How far from there to the band's nearer edge it serves as a store. 0 if you set the position."""
     reserve_share: Share = 0.25
     """The part of a store that is kept for need, if its carrier has neither the grid nor a thermal mass."""
-    peak_share: Share = 0.9
-    """Under a peak charge, the import is held at this share of the last week's highest load."""
+    peak_share: Share | None = None
+    """Holds the import at this share of last week's highest load. By default as low as the stores can."""
     peak_reserve_share: Share = 0.25
     """Under a peak charge, the part of a store that is kept for shaving."""
     response_h: PositiveFloat = 1

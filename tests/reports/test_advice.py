@@ -4,10 +4,13 @@ import re
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
+from scipy.signal import lfilter
 
-from metrics.advice import ranking, standings
+from metrics.advice import Verdict, chosen, ranking, standings, standings_table
+from metrics.advice.intervals import daily_mean
 from support import cli, compute, mlflow_runs, plan
 from sweep.commands.report import write_report
 from sweep.config.advice import AdviceConfig
@@ -35,13 +38,77 @@ def runs(rows, **common):
     return pl.DataFrame([defaults | common | row for row in rows])
 
 
+def weekly(bills, **common):
+    """`bills` has a list for each controller."""
+    rows = [
+        {"controller": name, "week": 7 * week, "bill_corrected_eur": float(bill)}
+        for name, own in bills.items()
+        for week, bill in enumerate(own)
+    ]
+    return runs(rows, **common)
+
+
 def test_savings_and_intervals_worked_out_by_hand():
-    bills = {"empc": [101.0, 103.0], "rule": [105.0, 111.0]}
-    rows = [{"controller": c, "week": w, "bill_corrected_eur": bills[c][w]} for c in bills for w in (0, 1)]
-    own, rule = standings(runs(rows, limit_violation_steps=2), 0.5)
-    assert (own.bill_eur, own.loss_pct, own.violation_h) == pytest.approx((5100, 2, 50))
+    table = weekly({"empc": [101, 103], "rule": [105, 111]}, limit_violation_steps=2)
+    own, rule = standings(table, 0.5, 365)
+    assert (own.bill_eur.mean, own.loss_pct, own.violation_h) == pytest.approx((5100, 2, 50))
     assert (rule.saving_eur.mean, rule.captured_pct) == pytest.approx((300, 75))
     assert rule.saving_eur.half_width == pytest.approx(12.7062 * 100, rel=1e-5)
+    assert own.bill_eur.half_width == pytest.approx(12.7062 * 50, rel=1e-5)
+
+
+def test_part_of_a_year_is_reported_as_that_part():
+    verdict = Verdict(standings(weekly({"empc": [101, 103], "rule": [105, 111]}), 1, 73))
+    assert verdict.own.bill_eur.mean == pytest.approx(1020)
+    assert "60 ± 254 € in these 73 days" in verdict.headline
+    assert "part of a year" in verdict.caveats[0]
+    assert standings_table(verdict.standings, None).select("bill_eur", "days").row(0) == pytest.approx(
+        (5100, 73)
+    )
+
+
+@pytest.mark.parametrize("likeness", [0, 0.5])
+@pytest.mark.parametrize("every", [3, 1])
+def test_the_interval_holds_the_mean_when_weeks_resemble_each_other(every, likeness):
+    random, first_days = np.random.default_rng(0), np.arange(0, 357, 7 * every)
+    seasons, held, widths = 5 * np.cos(2 * np.pi * first_days / 365), 0, []
+    for _ in range(400):
+        noise = lfilter([1], [1, -likeness], random.standard_normal(71))[20::every]
+        estimate = daily_mean(3 + seasons + noise, np.ones(len(noise)), first_days)
+        held += abs(estimate.mean - 3 - seasons.mean()) <= estimate.half_width
+        widths.append(estimate.half_width)
+    assert held >= 0.9 * 400
+    # Seasons are no chance. Taken for it, they alone would give a half width of over 1.
+    assert likeness or np.median(widths) < 0.8
+
+
+def test_the_headline_is_against_the_best_rival_that_keeps_the_limits():
+    bills = {"empc": [100] * 4, "day_ahead": [90] * 4, "rule": [110, 111, 110, 111], "idle": [150] * 4}
+    is_open_loop = pl.col("controller") == "day_ahead"
+    verdict = Verdict(standings(weekly(bills).with_columns(unserved_kwh=5.0 * is_open_loop), 1))
+    assert (verdict.best_rival.controller, verdict.is_for_mpc) == ("rule", True)
+    assert verdict.headline.startswith("MPC saves 42 ±")
+    assert "open loop is 82 € below" in verdict.caveats[-1]
+
+
+@pytest.mark.parametrize("rule", [[104, 97, 103, 98], [100] * 4, [95] * 4])
+def test_without_a_clear_gain_the_advice_is_the_rival(rule):
+    verdict = Verdict(standings(weekly({"empc": [100] * 4, "rule": rule, "idle": [150] * 4}), 1))
+    assert verdict.advised.controller == "rule"
+
+
+def test_the_first_setting_stays_unless_another_clearly_beats_it():
+    def choice(bills, **more):
+        table = weekly(bills, role="choose").with_columns(
+            setting="controller", controller=pl.lit("empc"), **more
+        )
+        return chosen(table, 1)["empc"]
+
+    bills = {"default": [110, 110, 110, 110], "lucky": [80, 120, 95, 115]}
+    assert choice(bills) == "default"
+    bills["steady"] = [105, 106, 105, 106]
+    assert choice(bills) == "steady"
+    assert choice(bills, band_breach_k_h=50.0 * (pl.col("controller") == "steady")) == "default"
 
 
 def test_a_setting_wins_neither_by_failing_nor_by_shedding_load():
@@ -61,13 +128,16 @@ def test_advice_for_a_home_from_the_command_line():
     table = pl.read_parquet("results/advise/results.parquet")
     choosing, judging = table.filter(role="choose"), table.filter(role="judge")
     assert set(choosing["week"]).isdisjoint(judging["week"])
-    losses = choosing.group_by("setting").agg((pl.col("bill_corrected_eur") - pl.col("ref_bill_eur")).mean())
     (best,) = set(judging.filter(controller="empc")["setting"])
-    assert losses.filter(setting=best)[0, 1] == losses[:, 1].min()
+    assert best == chosen(table, 1)["empc"]
+    tuning = table.filter(role="tune")
+    assert set(tuning["controller"]) == {"unit_commitment", "day_ahead", "rule"}
+    assert set(tuning["week"]) == set(choosing["week"])
     assert judging.height == 3 * 5
     assert 0 < choosing["weight_mean"].max() < 1
     page = Path("results/advise/report.html").read_text()
-    assert f"Use {best}" in output
+    assert f"Use {best}" in output or f"MPC ran with {best}" in output
+    assert "the best rival" in output
     assert f"<code>{best}</code>" in page
     assert len(re.findall(r"± [\d.,]+ €</b> over", page)) == 4
     assert len(mlflow_runs()[2]) == table.height

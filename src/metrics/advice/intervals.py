@@ -50,7 +50,7 @@ def daily_mean(sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None
         known += [np.cos(angles), np.sin(angles)]
     basis, rates = np.column_stack(known), sums / days
     residuals = rates - basis @ np.linalg.lstsq(basis, rates)[0]
-    freedom = count - len(known)
+    freedom = float(count - len(known))
     if not (squares := residuals @ residuals):
         return Estimate(mean, 0.0)
     likeness = residuals[1:] @ residuals[:-1] / squares
@@ -58,4 +58,5 @@ def daily_mean(sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None
     likeness = np.clip(likeness + (len(known) + 3 * likeness) / count, 0, 1)
     independent = max(count * (1 - likeness) / (1 + likeness), 2)
     spread = np.sqrt(squares / freedom / independent)
+    freedom = min(max(freedom * independent / count, 2), freedom)
     return Estimate(mean, float(stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * spread))

@@ -1,13 +1,11 @@
 """The settings that a rival may choose from in a sweep of advice."""
 
-from itertools import product
-
 from model import Plant
 from model.settings import DAILY_CONTROLLERS
 from sweep.config.tree import Tree
 
 SCHEDULE_KEYS = "terminal", "w_term", "w_share", "anchor"
-PEAK_SHARES, PEAK_RESERVE_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0), (0.25, 0.75)
+PEAK_SHARES, PEAK_RESERVE_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0), (0.0, 0.1, 0.5, 0.75)
 
 
 def tunings(controller: object, plant: Plant, mpc_settings: list[Tree]) -> list[Tree]:
@@ -35,8 +33,7 @@ def _rule_tunings(plant: Plant) -> list[Tree]:
         found += [{"rule.swing_share": share} for share in (0.0, 0.35, 0.9)]
         found.append({"rule.response_h": 0.5})
     if plant.shaving:
-        pairs = product(PEAK_SHARES, PEAK_RESERVE_SHARES)
-        found += [{"rule.peak_share": share, "rule.peak_reserve_share": kept} for share, kept in pairs]
-    elif plant.peak_name:
+        found += [{"rule.peak_reserve_share": share} for share in PEAK_RESERVE_SHARES]
+    if plant.peak_name:
         found += [{"rule.peak_share": share} for share in PEAK_SHARES]
     return found

@@ -12,6 +12,7 @@ from model.control.anchor import Anchor
 from model.control.decision import Decision
 from model.control.rule.dispatch import Dispatch
 from model.control.rule.market import Market, Quote
+from model.control.rule.shaver import Shaver
 from model.control.rule.traders import Prices, Trader
 from model.control.rule.worth import Reservoir
 from model.forecasts.simple import Forecast
@@ -25,7 +26,6 @@ from model.signals import Series, length
 from model.units.base import ELECTRICITY, View, clip
 
 PRICING_EVERY_H = 6
-PEAK_MEMORY_DAYS = 7
 
 
 class IdleStores:
@@ -53,10 +53,10 @@ class Rule:
         self._plant, self._forecast, self._settings, self._billing = plant, forecast, settings, billing
         self._dispatch, self._hour_steps = Dispatch(plant, forecast, settings), plant.day_steps // 24
         self._daily_worth: dict[str, list[float]] = memory.setdefault("daily_worth", {})
-        self._daily_highest_kw: list[float] = memory.setdefault("daily_highest_kw", [])
+        self._shaver = Shaver(plant, settings, memory)
         self._swings = {carrier: swing for carrier in plant.holders if (swing := self._swing(carrier))}
         self._traders: dict[str, Trader] = {}
-        self._priced_step, self._expected_highest_kw = 0, 0.0
+        self._priced_step = 0
 
     def _swing(self, carrier: str, *, is_tight: bool = False) -> tuple[float, float] | None:
         """The temperatures between which a network serves as a store. If supply is tight, it is kept warm."""
@@ -70,31 +70,25 @@ class Rule:
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant, values = self._plant, self._dispatch.measured_values(step, measured)
-        if step % plant.day_steps == 0 and plant.peak_name:
-            self._daily_highest_kw[:] = [*self._daily_highest_kw[-PEAK_MEMORY_DAYS:], 0.0]
         if step % (PRICING_EVERY_H * self._hour_steps) == 0 and (
             plant.storages or self._swings or plant.peak_name
         ):
             self._price(step, values)
         set_points = {c: clip(values[plant.held_state(c)], *swing) for c, swing in self._swings.items()}
-        market = self._dispatch.market(
-            values, set_points, import_limit_kw=self._import_limit_kw(step, values)
-        )
-        self._add_quotes(market, values, set_points, (step - self._priced_step) // self._hour_steps)
-        market.clear()
+        hour, import_limit_kw = (step - self._priced_step) // self._hour_steps, math.inf
         if plant.peak_name:
-            cells = (name for name, storage in plant.storages.items() if storage.carrier == ELECTRICITY)
-            load_kw = market.import_kw + sum(market.flow_kw(name, ELECTRICITY) for name in cells)
-            self._daily_highest_kw[-1] = max(self._daily_highest_kw[-1], load_kw)
+            now = Market(plant, self._dispatch.leads, values, is_outlook=True)
+            now.clear()
+            import_limit_kw = self._shaver.limit_kw(self._paid_kw(step, values), now.import_kw, hour, values)
+            self._shaver.measure(now.import_kw, values)
+        market = self._dispatch.market(values, set_points, import_limit_kw=import_limit_kw)
+        self._add_quotes(market, values, set_points, hour)
+        market.clear()
         return Decision({name: values[name] for name in plant.inputs}, "rule")
 
-    def _import_limit_kw(self, step: int, values: Values) -> float:
-        """A share of the highest load of the last week, or the peak that the month has paid for anyway."""
-        if not self._plant.peak_name or self._billing.signals["billed_h"][step] < 0:
-            return math.inf
-        paid_kw = values[self._plant.peak_name] * self._billing.signals["month_goes_on"][step]
-        highest_kw = max(self._expected_highest_kw, *self._daily_highest_kw)
-        return float(max(paid_kw, self._settings.peak_share * highest_kw))
+    def _paid_kw(self, step: int, values: Values) -> float:
+        """The peak that the month has already paid for."""
+        return float(values[str(self._plant.peak_name)] * self._billing.signals["month_goes_on"][step])
 
     def _add_quotes(self, market: Market, values: Values, set_points: dict[str, float], hour: int) -> None:
         plant = self._plant
@@ -166,8 +160,8 @@ class Rule:
         markets = cleared(math.inf)
         if not plant.peak_name:
             return markets
-        self._expected_highest_kw = max(market.import_kw for market in markets)
-        return cleared(self._import_limit_kw(step, values))
+        self._shaver.expect([market.import_kw for market in markets], values)
+        return cleared(self._shaver.limit_kw(self._paid_kw(step, values), -math.inf, 0, values))
 
     def _trader(self, name: str, carrier: str, values: Values) -> Trader:
         plant, settings = self._plant, self._settings

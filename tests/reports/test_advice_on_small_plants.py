@@ -1,0 +1,94 @@
+"""Advice against the unbroken run that it stands for."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import sweep
+from metrics.advice import LOSS_EUR
+from small_plants import GRID, PLAN, hours, need, source, store, sun, written
+from support import compute, plan
+from sweep.commands.report import load_study, write_report
+from sweep.config.schema import ReportConfig
+from sweep.results import read_manifest, weeks_of_run
+
+ONE_SETTING = [f"blocks.{name}=null" for name in ("settings", "periodic", "tube")]
+FEW = ["+grid=advise", *ONE_SETTING, "blocks.rivals.axes.controller=[rule,idle]"]
+
+
+def report(folder, table):
+    return write_report(folder, read_manifest(folder), table, ReportConfig()).read_text()
+
+
+def village(capacity_kwh):
+    units = {
+        "village": need(10, "heat"),
+        "field": source("sun_kw", "heat"),
+        "boiler": source(50, "heat", price_eur_mwh=80),
+        "pond": store(capacity_kwh, 100, "heat"),
+    }
+    return written(units, sun_kw=80 * sun(39) * (hours(39) < 24 * 22))
+
+
+def test_a_slow_store_is_judged_unbroken_and_the_rule_is_advised():
+    folder, table, done = compute(*FEW, *village(6000))
+    compute("+grid=year", *village(6000), "axes.controller=[empc,rule]")
+    advice, year = (sweep.Results(f"results/{name}").comparison for name in ("advise", "year"))
+    assert set(table["run_days"]) == set(advice["days"]) == {28}
+    assert advice.filter("is_advised")["controller"].to_list() == ["rule"]
+    assert advice["bill_eur"][1] == pytest.approx(year["bill_eur"][1])
+    assert len({(task.run.run_id, task.leg, task.reference_id) for task in done}) == len(done)
+    page = report(folder, table)
+    assert "Use the rule: <code>controller=rule</code>" in page
+    assert "remembers the level of pond" in page
+    assert "in these 28 days" in page
+
+
+def test_weeks_that_cost_nothing_count_and_one_that_failed_is_named():
+    folder, table, _ = compute(*FEW, *village(200))
+    assert table.filter(role="judge")["ref_bill_eur"].min() == 0
+    study = load_study(folder, read_manifest(folder), table)
+    assert ([standing.runs for standing in study.standings], study.omissions) == ([2, 2, 2], [])
+    lost = table.filter(role="judge", controller="idle").row(0, named=True)
+    is_lost = pl.col("run_id") == lost["run_id"]
+    damaged = table.with_columns(
+        status=pl.when(is_lost).then(pl.lit("failed")).otherwise("status"),
+        bill_corrected_eur=pl.when(~is_lost).then("bill_corrected_eur"),
+    )
+    assert f"idle has no result from {lost['week']}" in report(folder, damaged)
+
+
+def shop():
+    units = {
+        "shop": need("use_kw"),
+        "cells": store(20, 10),
+        "grid": GRID | {"price_eur_mwh": 150, "peak_eur_kw": 15},
+    }
+    return written(units, use_kw=10 + 10 * (hours(46) % 24 == 15) + np.random.default_rng(0).random(24 * 46))
+
+
+def test_a_rival_is_tuned_in_the_keys_that_the_user_leaves_open():
+    def tuned(*words):
+        return " ".join(run.labels["setting"] for run in plan(*FEW, *shop(), *words).runs)
+
+    assert "rule.peak_share=0.7" in tuned()
+    assert "swing" not in tuned()
+    assert "peak_share" not in tuned("rule.peak_share=0.6")
+
+
+def test_the_weeks_of_a_long_run_add_up_and_share_the_peak():
+    folder, table, _ = compute("+grid=year", *shop(), "axes.controller=[idle]")
+    weeks = weeks_of_run(folder, table["run_id"][0])
+    assert weeks["days"].to_list() == [7] * 5
+    assert weeks["loss_eur"].sum() == pytest.approx(table.select(LOSS_EUR).item())
+    assert weeks["loss_eur"][:3].std() < 0.1 * weeks["loss_eur"].mean()
+
+
+def test_a_yardstick_that_is_not_proved_within_one_percent_tops_the_report():
+    """A relaxed engine can run below its minimum load, and a real one cannot."""
+    engine = source(40, min_kw=20, price_eur_mwh=50)
+    words = written({"shop": need(5), "engine": engine, "grid": GRID}, price_eur_mwh=np.full(24 * 8, 200))
+    folder, table, _ = compute(*words, "week=2023-03-01", "days=2", *PLAN, "axes.controller=[empc,rule]")
+    page = report(folder, table)
+    assert table["ref_bound_gap_pct"][0] == pytest.approx(75)
+    assert page.index("proved only to within 75 %") < page.index('id="advice"')
