@@ -133,7 +133,7 @@ class ClosedLoop:
             true,
             settings.regularisation,
             window(self.signals | billing.signals, first, count),
-            follows_meter=self._plans_blindly(forecast),
+            is_blind=self._plans_blindly(forecast),
         )
         follows_plan = settings.controller == "empc" and true == plant and forecast.measured_now
         renewals = self._renewal_steps()

@@ -13,7 +13,7 @@ from model.signals import Series
 from sweep.config.advice import AdviceConfig
 from sweep.config.schema import RunConfig
 from sweep.config.tree import Tree
-from sweep.config.tuning import tunings
+from sweep.config.tuning import IMPLIED_KEYS, tunings
 from sweep.errors import InputError
 
 # A week can judge a store that can be filled and emptied at least twice in it.
@@ -51,6 +51,7 @@ class Tournament:
                 "advice needs settings with controller=empc, and each other controller once. "
                 "Put an axis of your own into blocks.settings.axes."
             )
+        fixed_keys = fixed_keys | {IMPLIED_KEYS[key] for key in fixed_keys & IMPLIED_KEYS.keys()}
         self._step_h = own[0].config.step_minutes / 60
         self._settings = {MPC: {_words(point.overrides): point for point in own}}
         for rival in self._rivals:

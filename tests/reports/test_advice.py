@@ -62,9 +62,9 @@ def test_part_of_a_year_is_reported_as_that_part():
     assert verdict.own.bill_eur.mean == pytest.approx(1020)
     assert "60 ± 254 € in these 73 days" in verdict.headline
     assert "part of a year" in verdict.caveats[0]
-    assert standings_table(verdict.standings, None).select("bill_eur", "days").row(0) == pytest.approx(
-        (5100, 73)
-    )
+    assert standings_table(verdict.standings, None).select("bill_eur", "covered_days").row(
+        0
+    ) == pytest.approx((5100, 73))
 
 
 @pytest.mark.parametrize("likeness", [0, 0.5])

@@ -34,7 +34,7 @@ def test_a_slow_store_is_judged_unbroken_and_the_rule_is_advised():
     folder, table, done = compute(*FEW, *village(6000))
     compute("+grid=year", *village(6000), "axes.controller=[empc,rule]")
     advice, year = (sweep.Results(f"results/{name}").comparison for name in ("advise", "year"))
-    assert set(table["run_days"]) == set(advice["days"]) == {28}
+    assert set(table["run_days"]) == set(advice["covered_days"]) == {28}
     assert advice.filter("is_advised")["controller"].to_list() == ["rule"]
     assert advice["bill_eur"][1] == pytest.approx(year["bill_eur"][1])
     assert len({(task.run.run_id, task.leg, task.reference_id) for task in done}) == len(done)

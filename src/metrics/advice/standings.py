@@ -123,6 +123,13 @@ def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:
             (row.controller, *money, *misses, bill.half_width, row.days, row.controller == advised)
         )
     money_names = "bill_eur", "loss_pct", "mpc_saves_eur", "interval_eur"
-    numbers = *money_names, "band_breach_k_h", "violation_h", "unserved_kwh", "bill_interval_eur", "days"
+    numbers = (
+        *money_names,
+        "band_breach_k_h",
+        "violation_h",
+        "unserved_kwh",
+        "bill_interval_eur",
+        "covered_days",
+    )
     schema = {"controller": pl.String, **dict.fromkeys(numbers, pl.Float64), "is_advised": pl.Boolean}
     return pl.DataFrame(records, pl.Schema(schema), orient="row")

@@ -59,7 +59,11 @@ class EnergyWorth:
         if not self._names:
             return worth, worth[None]
         replacement = Replacement(plant, signals)
-        turnover_h = {f"{n}_{plant.storages[n].state}": h for n, h in replacement.turnover_h().items()}
+        turnover_h = {
+            f"{name}_{state.name}": hours
+            for name, hours in replacement.turnover_h().items()
+            for state in plant.units[name].states()
+        }
         days = {name: remembered_days(turnover_h.get(name, 0)) for name in self._names}
         steps = min(max(days.values()) * plant.day_steps, length(signals))
         dearest = replacement.dearest_eur()

@@ -90,12 +90,16 @@ class Replacement:
         return dearest
 
     def turnover_h(self) -> dict[str, float]:
-        """For each store, the least time to fill and empty it, at its ratings and those of its neighbours."""
-        hours = {}
-        for name, storage in self._plant.storages.items():
+        """For each store and thermal mass, the least time to fill and empty it, given the other units."""
+        plant, hours = self._plant, {}
+        for name, storage in plant.storages.items():
             feed_kw, draw_kw = self._reach_kw(storage.carrier)
             rates_kw = min(storage.charge_kw, feed_kw), min(storage.discharge_kw, draw_kw)
             hours[name] = sum(storage.usable_kwh / max(rate_kw, 1e-12) for rate_kw in rates_kw)
+        for carrier, name in plant.holders.items():
+            state = plant.states[plant.held_state(carrier)]
+            band_kwh = (state.upper - state.lower) * plant.held_kwh(carrier, self._rest)
+            hours[name] = sum(band_kwh / max(rate_kw, 1e-12) for rate_kw in self._reach_kw(carrier))
         return hours
 
     def _reach_kw(self, carrier: str) -> tuple[float, float]:

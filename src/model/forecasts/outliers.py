@@ -1,5 +1,6 @@
 """Readings that stand alone, far beyond all that a series has done before."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +11,10 @@ from model.signals import Array
 
 # A value beyond the fence is believed once it has lasted this long.
 LASTING_H = 3
+# Even then it is cut at this many widths of the fence beyond it, until it has widened the fence.
+BELIEVED_WIDTHS = 1
+# What comes in this share of the weeks is usual, as a weekly event that a holiday interrupts.
+USUAL_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -21,8 +26,8 @@ class Fence:
 
     @classmethod
     def around(cls, days: Array) -> Self:
-        """`days` has a row for each day. What comes once a week is usual, and the fence is as far again."""
-        rank = max(len(days) // 7, 2)
+        """`days` has a row for each day. The fence lies as far again beyond what is usual."""
+        rank = max(math.ceil(USUAL_SHARE * len(days) / 7), 2)
         lowest, highest = np.sort(days.min(axis=1))[rank - 1], np.sort(days.max(axis=1))[-rank]
         margin = max(highest - lowest, abs(highest), abs(lowest))
         return cls(lowest - margin, highest + margin, LASTING_H * days.shape[1] // 24)
@@ -37,6 +42,8 @@ class Fence:
         has_lasted = ((spells > self.upper) | (spells < self.lower)).all(axis=1)
         is_believed = has_lasted | ((self.lower <= values) & (values <= self.upper))
         last_believed = np.maximum.accumulate(np.where(is_believed, np.arange(len(values)), -1))
+        if reach := BELIEVED_WIDTHS * (self.upper - self.lower):
+            values = np.clip(values, self.lower - reach, self.upper + reach)
         return np.where(last_believed < 0, self.middle, values[last_believed])
 
     @property

@@ -99,12 +99,13 @@ class Plant:
             for carrier in self.unbacked
         }
         """For each of those, the units that can take up its imbalance, since they touch no other."""
-        self.free_running = [
-            name
-            for name, ways in self.unit_flows.items()
-            if ways == {ELECTRICITY: {"feeds"}} and not self.units[name].states()
-        ]
-        """The sources of electricity that nothing holds to their last output, such as PV."""
+        self.free_running = {
+            carrier: [
+                n for n in names if self.unit_flows[n] == {carrier: {"feeds"}} and not self.units[n].states()
+            ]
+            for carrier, names in self.carriers.items()
+        }
+        """For each carrier, the sources that nothing holds to their last output, such as PV."""
         self.shaving = [
             n for n, s in self.storages.items() if self.peak_name and self.follows_grid(s.carrier)
         ]

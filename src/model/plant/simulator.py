@@ -8,7 +8,7 @@ import numpy as np
 from model.plant.assembly import Plant
 from model.plant.balancing import Values, offers, rebalance
 from model.plant.checks import flow_column
-from model.plant.inverters import release_curtailment
+from model.plant.curtailment import release_into, release_to_grid
 from model.plant.probe import prefixed
 from model.plant.rows import broken_rows
 from model.settings import Regularisation
@@ -39,11 +39,11 @@ class Saturation:
 
 class Simulator:
     def __init__(
-        self, plant: Plant, regularisation: Regularisation, signals: Series, *, follows_meter: bool = False
+        self, plant: Plant, regularisation: Regularisation, signals: Series, *, is_blind: bool = False
     ) -> None:
-        """`follows_meter` is for commands that were planned without knowing their step."""
+        """`is_blind` is for commands that were planned without knowing their step."""
         self._plant = plant
-        self._follows_meter = follows_meter
+        self._is_blind = is_blind
         self._regularisation = regularisation
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
         self._kept = [*plant.states, *plant.past]
@@ -73,13 +73,15 @@ class Simulator:
         """Returns the power that is not served. A held carrier needs nothing, since its state moves."""
         plant, unserved_kw = self._plant, 0.0
         for carrier, names in plant.closing_units.items():
+            if self._is_blind:
+                release_into(plant, carrier, values)
             movable = partial(offers, plant, names, carrier, values)
             surplus_kw = rebalance(plant, carrier, values, movable)
             values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
             values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
             unserved_kw += max(0.0, -surplus_kw)
-        if self._follows_meter:
-            release_curtailment(plant, values)
+        if self._is_blind:
+            release_to_grid(plant, values)
         if plant.grid and plant.import_name:
             # The grid takes whatever is left, within its limit or not.
             values[plant.import_name] = 0.0

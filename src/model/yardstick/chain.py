@@ -36,7 +36,7 @@ def solve_yardstick(
     whole = Schedule(
         np.vstack([*(part.carried[:-1] for part in parts), parts[-1].carried[-1]]),
         np.vstack([*(part.inputs for part in parts), np.zeros(len(plant.inputs))]),
-        np.vstack([*(np.clip(part.worth[:-1], -dearest, dearest) for part in parts), guide.worth[-1]]),
+        np.vstack([*(np.clip(part.worth[:-1], -dearest, dearest) for part in parts), guide.worth[steps]]),
         max(part.gap for part in parts),
         any(part.timed_out for part in parts),
     )
@@ -50,12 +50,14 @@ def _chained(
 ) -> Iterator[Schedule]:
     window_of = lru_cache(maxsize=1)(lambda steps: Window(plant, settings, steps, periodic=False))
     first, steps = 0, len(guide.states) - 1
-    while first < steps:
+    while first < guide.run_steps:
         solver = window_of(min(2 * kept, steps - first))
         peak = guide.peak.signals(first, solver.steps, guide.peak_kw[first : first + solver.steps])
         problem = solver.problem(first, window(signals, first, solver.steps) | peak, start)
         schedule = solver.solve_or_explain(guide.ending(problem))
-        rows = solver.steps if first + solver.steps == steps else kept
+        rows = guide.run_steps - first
+        if first + solver.steps < steps:
+            rows = min(kept, rows)
         yield replace(
             schedule,
             carried=schedule.carried[: rows + 1],

@@ -29,11 +29,15 @@ TIE_SHARE = 1e-4
 
 @dataclass
 class Guide:
-    """Each array has a row for the start of each step of the run, and one for its end."""
+    """Each array has a row for the start of each step that the yardstick plans, and one for the end.
 
+    It plans beyond the run for as long as a pipe takes to deliver, so that it ends with its pipes full.
+    """
+
+    run_steps: int
     states: Array
     worth: Array
-    """The € that one more unit of each stored energy is worth. The last row values the end of every run."""
+    """The € that one more unit of each stored energy is worth. Its row `run_steps` values a run's end."""
     peak_kw: Array
     least_pulls: Array
     peak: PeakCharge
@@ -53,20 +57,24 @@ def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start:
     end_worth, _ = EnergyWorth(plant, settings).at_end(signals, start)
     carried, worth, peak_kw = _relaxed(coarse, signals, settings, start, steps, end_worth)
 
+    delays = (spec.memory for spec in plant.inputs.values() if spec.recorded and not spec.binary)
+    planned = min(steps + max(delays, default=0), length(signals))
+
     def at_each_step(by_state: Array) -> Array:
-        times, rows = np.arange(steps + 1) / coarse.factor, np.arange(len(by_state))
+        times, rows = np.arange(planned + 1) / coarse.factor, np.arange(len(by_state))
         columns = [np.interp(times, rows, column) for column in coarse.to_fine(by_state).T]
-        return np.array(columns).reshape(-1, steps + 1).T
+        return np.array(columns).reshape(-1, planned + 1).T
 
     replacement = Replacement(plant, signals)
     dearest = replacement.dearest_eur(with_peak=True)
     worth = np.clip(at_each_step(worth), -dearest, dearest)
     dearest_at_end = _dearest_at_end(plant, signals, steps, end_worth)
-    worth[-1] = (1 - TIE_SHARE) * np.clip(worth[-1], -dearest_at_end, dearest_at_end)
+    worth[steps:] = (1 - TIE_SHARE) * np.clip(worth[steps:], -dearest_at_end, dearest_at_end)
     guide = Guide(
+        steps,
         at_each_step(carried[:, : len(coarse.plant.states)]),
         worth,
-        peak_kw[np.arange(steps + 1) // coarse.factor],
+        peak_kw[np.arange(planned + 1) // coarse.factor],
         LEAST_WORTH_SHARE * replacement.dearest_eur(),
         PeakCharge(plant, Billing(signals, steps, plant.step_h, ends_with_run=True)),
     )

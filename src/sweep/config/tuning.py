@@ -1,10 +1,18 @@
 """The settings that a rival may choose from in a sweep of advice."""
 
 from model import Plant
+from model.control.rule.standby import slow_units
 from model.settings import DAILY_CONTROLLERS
 from sweep.config.tree import Tree
 
 SCHEDULE_KEYS = "terminal", "w_term", "w_share", "anchor"
+# Who sets the first of these has also settled the second.
+IMPLIED_KEYS = {
+    "rule.band_position": "rule.swing_share",
+    "rule.cheap_quantile": "rule.thresholds",
+    "rule.dear_quantile": "rule.thresholds",
+    "rule.thresholds": "rule.cheap_quantile",
+}
 PEAK_SHARES, PEAK_RESERVE_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0), (0.0, 0.1, 0.5, 0.75)
 
 
@@ -27,7 +35,10 @@ def _rule_tunings(plant: Plant) -> list[Tree]:
         found.append({"rule.thresholds": "quantiles"})
     if backed:
         found.append({"rule.cheap_quantile": 0.4, "rule.dear_quantile": 0.6})
-    if set(backed) & set(plant.unbacked):
+    if any(
+        s.carrier in plant.unbacked and (s.carrier in backed or slow_units(plant, s.carrier))
+        for s in plant.storages.values()
+    ):
         found += [{"rule.reserve_share": share} for share in (0.0, 0.1, 0.5)]
     if plant.holders:
         found += [{"rule.swing_share": share} for share in (0.0, 0.35, 0.9)]

@@ -13,6 +13,7 @@ from model.control.decision import Decision
 from model.control.rule.dispatch import Dispatch
 from model.control.rule.market import Market, Quote
 from model.control.rule.shaver import Shaver
+from model.control.rule.standby import least_share, needed_shares, slow_units
 from model.control.rule.traders import Prices, Trader
 from model.control.rule.worth import Reservoir
 from model.forecasts.simple import Forecast
@@ -56,6 +57,13 @@ class Rule:
         self._shaver = Shaver(plant, settings, memory)
         self._swings = {carrier: swing for carrier in plant.holders if (swing := self._swing(carrier))}
         self._traders: dict[str, Trader] = {}
+        self._slow_units = {
+            name: (c, unit)
+            for c in plant.carriers
+            for name, unit in slow_units(plant, c).items()
+            if name in self._dispatch.leads.units[c]
+        }
+        self._needed_shares: dict[str, list[float]] = {}
         self._priced_step = 0
 
     def _swing(self, carrier: str, *, is_tight: bool = False) -> tuple[float, float] | None:
@@ -71,7 +79,7 @@ class Rule:
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant, values = self._plant, self._dispatch.measured_values(step, measured)
         if step % (PRICING_EVERY_H * self._hour_steps) == 0 and (
-            plant.storages or self._swings or plant.peak_name
+            plant.storages or self._swings or plant.peak_name or self._slow_units
         ):
             self._price(step, values)
         set_points = {c: clip(values[plant.held_state(c)], *swing) for c, swing in self._swings.items()}
@@ -83,6 +91,8 @@ class Rule:
             self._shaver.measure(now.import_kw, values)
         market = self._dispatch.market(values, set_points, import_limit_kw=import_limit_kw)
         self._add_quotes(market, values, set_points, hour)
+        for name, (_, unit) in self._slow_units.items():
+            market.keep_at_least(name, least_share(name, unit, self._needed_shares[name][hour:], values))
         market.clear()
         return Decision({name: values[name] for name in plant.inputs}, "rule")
 
@@ -112,6 +122,9 @@ class Rule:
         plant, self._priced_step = self._plant, step
         signals = self._forecast.issue(step, min(plant.day_steps, length(self._billing.signals) - step))
         markets = self._outlook(step, signals, values)
+        for name, (carrier, _) in self._slow_units.items():
+            ladders = [market.ladder_for_a_store(carrier) for market in markets]
+            self._needed_shares[name] = needed_shares(plant, carrier, name, ladders)
         turnover_h = Replacement(plant, signals).turnover_h()
         carriers = {name: storage.carrier for name, storage in plant.storages.items()}
         carriers |= {plant.holders[carrier]: carrier for carrier in self._swings}
@@ -133,7 +146,7 @@ class Rule:
                 daily_worth[:] = [*daily_worth[-MOST_DAYS:], worth_eur_kwh]
             if self._settings.thresholds == "level" or name not in plant.storages:
                 stays_full = name in plant.shaving
-                hours = turnover_h.get(name, 0), PRICING_EVERY_H
+                hours = turnover_h[name], PRICING_EVERY_H
                 trader.price_by_level(prices[carrier], daily_worth, *hours, stays_full=stays_full)
             elif is_new_day:
                 trader.price_by_thresholds(prices[carrier], *self._quantiles(name, prices[carrier], signals))
@@ -181,7 +194,8 @@ class Rule:
             storage.wear_eur_mwh / 1000,
             storage.loss_per_h,
         )
-        for_need = settings.reserve_share * (carrier in plant.unbacked and self._plant.follows_grid(carrier))
+        is_exposed = plant.follows_grid(carrier) or bool(slow_units(plant, carrier))
+        for_need = settings.reserve_share * (carrier in plant.unbacked and is_exposed)
         return Trader(store, max(for_need, settings.peak_reserve_share * (name in plant.shaving)))
 
     def _quantiles(self, name: str, prices: Prices, signals: Series) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import takewhile
 from operator import attrgetter
 
 from model.control.rule.ladder import Ladder, Slice
@@ -18,6 +19,8 @@ Flows = dict[str, dict[str, float]]
 TOLERANCE = 1e-9
 # A kW more of peak is taken to serve for this many hours.
 PEAK_SERVES_H = 4
+# A converter's slice is at least this share of it. Two of them could otherwise pass a sliver back and forth.
+LEAST_SLICE_SHARE = 0.02
 
 
 @dataclass(slots=True)
@@ -79,6 +82,11 @@ class Market:
             # Just dearer than a unit at the same price, which so runs.
             each.eur_kwh = math.nextafter(each.eur_kwh, math.inf)
         return Quote(ELECTRICITY, -grid.export_limit_kw, slices)
+
+    def keep_at_least(self, name: str, share: float) -> None:
+        lever = self._levers[name]
+        lever.lowest = min(max(lever.lowest, share), lever.highest)
+        self._flows_kw[name] = lever.flows_kw(lever.lowest)
 
     def flow_kw(self, name: str, carrier: str) -> float:
         return self._flows_kw[name][carrier]
@@ -240,10 +248,24 @@ def _next_slice(lever: Lever, carrier: str, left_kw: float, ladders: dict[str, L
         if other != carrier and (fed := span_kw / lever.spans_kw[carrier]):
             if not (rungs := ladders[other].below() if fed > 0 else ladders[other].above()):
                 return None
-            own.kw = min(own.kw, rungs[0].kw / abs(fed))
-            own.eur_kwh -= fed * rungs[0].eur_kwh
-            own.is_last_resort |= rungs[0].is_last_resort
+            rung = _merged(rungs, LEAST_SLICE_SHARE * abs(span_kw))
+            own.kw = min(own.kw, rung.kw / abs(fed))
+            own.eur_kwh -= fed * rung.eur_kwh
+            own.is_last_resort |= rung.is_last_resort
     return own
+
+
+def _merged(rungs: list[Slice], least_kw: float) -> Slice:
+    """The first rung, filled up to a size from those after it. A last resort is mixed with nothing else."""
+    first, *others = rungs
+    size_kw, cost_eur_h = first.kw, first.kw * first.eur_kwh
+    if size_kw >= least_kw:
+        return first
+    for rung in takewhile(lambda each: each.is_last_resort == first.is_last_resort, others):
+        added_kw = min(rung.kw, least_kw - size_kw)
+        size_kw += added_kw
+        cost_eur_h += added_kw * rung.eur_kwh
+    return Slice(first.unit, size_kw, cost_eur_h / size_kw, first.is_last_resort)
 
 
 def _shares(carrier: str, movers: list[Lever], ladder: Ladder) -> dict[str, float]:

@@ -32,7 +32,7 @@ class Shaver:
     def limit_kw(self, paid_kw: float, load_kw: float, hour: int, values: Values) -> float:
         """`paid_kw` is the month's peak so far. `hour` counts from the last call of `expect`.
 
-        A spell above the limit that would outlast the stores is shaved less from its start, and not left bare.
+        A spell above the limit that would outlast the stores is shaved less, so that they last.
         """
         limit_kw = max(paid_kw, self._expected_limit_kw, *self._daily_limits_kw)
         if load_kw <= limit_kw:

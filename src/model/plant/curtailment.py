@@ -1,16 +1,25 @@
-"""Sun and wind follow the meter: what a plan curtailed is released where that lowers the bill."""
+"""Sun and wind in a step that its plan did not foresee: what the plan left unused is released."""
 
 from model.plant.assembly import Plant
 from model.plant.balancing import Values, apply, offers
 from model.units.base import ELECTRICITY, View
 
 
-def release_curtailment(plant: Plant, values: Values) -> None:
-    """For a step that its plan did not foresee. A line that would be overloaded stops the release."""
+def release_into(plant: Plant, carrier: str, values: Values) -> None:
+    """For a carrier without the grid. Balancing then fills its stores, and cuts the dearest supply."""
+    for offer in offers(plant, plant.free_running.get(carrier, []), carrier, values):
+        if offer.is_supply and offer.eur_kwh <= 0:
+            apply(
+                plant, offer.name, carrier, plant.units[offer.name].steer(View(offer.name, values), 1), values
+            )
+
+
+def release_to_grid(plant: Plant, values: Values) -> None:
+    """A line that would be overloaded stops the release."""
     if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
         return
     least_import_kw = -grid.export_limit_kw if grid.selling_eur_kwh(values) > 0 else 0.0
-    for offer in offers(plant, plant.free_running, ELECTRICITY, values):
+    for offer in offers(plant, plant.free_running[ELECTRICITY], ELECTRICITY, values):
         flows_kw = _injections_kw(plant, values)
         more_kw = min(flows_kw[plant.grid_name] - least_import_kw, offer.full_kw - flows_kw[offer.name])
         if offer.is_supply and offer.eur_kwh <= 0 and more_kw > 0:
