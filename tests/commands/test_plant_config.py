@@ -34,12 +34,15 @@ def signals_of(*arguments):
 
 @pytest.mark.parametrize("name", ["home", "district_heating", "cooled_site"])
 def test_each_example_plant_runs_on_built_in_data_without_a_warning(name):
-    words = [f"plant={name}", *HOURS, "axes.controller=[empc,rule]", "axes.week=[2019-01-14,2019-07-15]"]
+    words = [f"plant={name}", *HOURS, "axes.controller=[empc,rule,idle]", "axes.week=[2019-01-14,2019-07-15]"]
     assert plan(*words).notes == []
     _, table, _ = compute(*words)
-    assert table["unserved_kwh"].sum() == table.filter(controller="empc")["limit_violation_steps"].sum() == 0
+    assert table.filter(pl.col("controller") != "idle")["unserved_kwh"].sum() == 0
+    assert table.filter(controller="empc")["limit_violation_steps"].sum() == 0
     assert table.filter(controller="empc")["gap_corrected_pct"].abs().max() < 0.5
-    assert table.filter(controller="rule")["gap_corrected_pct"].max() > 0.5
+    rule, idle = (table.filter(controller=name)["gap_corrected_pct"] for name in ("rule", "idle"))
+    assert idle.max() > 0.5
+    assert rule.sum() < idle.sum()
     split = table.select(pl.sum_horizontal(pl.col("^bill_eur_.*$"))).to_series()
     assert split.to_list() == pytest.approx(table["bill_eur"].to_list())
 

@@ -20,7 +20,7 @@ def test_a_seasonal_store_is_filled_in_summer_and_emptied_in_winter():
     least_eur = 0.08 * (48 * 240 - 50 * sun(20).sum() - 3000)
     assert rule["bill_eur"] == pytest.approx(least_eur, rel=1e-6)
     assert rule["bill_corrected_eur"] == pytest.approx(rule["ref_bill_eur"], rel=1e-4)
-    assert mpc["bill_eur"] < 1.02 * least_eur
+    assert mpc["bill_corrected_eur"] == pytest.approx(mpc["ref_bill_eur"], rel=1e-3)
     assert mpc["trajectory"]["pond_soc"].max() > 0.8
 
 
@@ -87,3 +87,15 @@ def test_a_long_run_at_a_short_step_is_guided_and_bounded_in_parts(monkeypatch):
     assert fine["bill_corrected_eur"] - fine["ref_bill_eur"] == pytest.approx(
         hourly["bill_corrected_eur"] - hourly["ref_bill_eur"], rel=0.02
     )
+
+
+def test_the_yardstick_ends_with_its_pipes_as_full_as_a_controller_leaves_them():
+    units = {
+        "boiler": source(30, "hot", price_eur_mwh="price_eur_mwh"),
+        "main": {"type": "pipe", "input": "hot", "output": "heat", "power_kw": 30, "delay_h": 5},
+        "backup": source(30, "heat", price_eur_mwh=200),
+        "village": need(10, "heat"),
+    }
+    (run,) = results(*written(units, price_eur_mwh=np.full(24 * 8, 50)), "week=2023-03-01", "days=2", *PLAN)
+    assert run["bill_corrected_eur"] == pytest.approx(run["ref_bill_eur"])
+    assert run["ref_bill_eur"] - run["ref_bound_eur"] == pytest.approx(5 * 10 * 0.05)

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from model.control.rule import market
 from small_plants import GRID, HISTORY, PLAN, converter, hours, need, results, source, store, sun, written
 from support import untimed
 
@@ -90,3 +91,35 @@ def test_it_resumes_from_a_checkpoint_as_if_there_were_none(monkeypatch):
     monkeypatch.setattr("model.loop.LEG_DAYS", 10)
     (whole,) = results(*words, "out=whole")
     assert untimed(in_legs["trajectory"]).equals(untimed(whole["trajectory"]))
+
+
+def test_two_converters_do_not_pass_a_sliver_back_and_forth(monkeypatch):
+    units = {
+        "rooms": need(500, "heat"),
+        "site": need("use_kw"),
+        "speck": source(0.001, price_eur_mwh=100),
+        "cheap": source(100, price_eur_mwh=20),
+        "gas": source(3000, "gas", price_eur_mwh=30),
+        "engine": converter("gas", 700, heat=0.5, electricity=0.35),
+        "pump": converter("electricity", 300, heat=3),
+        "grid": GRID | {"power_kw": 1500, "price_eur_mwh": 300},
+    }
+    priced, next_slice = [], market._next_slice
+    monkeypatch.setattr(market, "_next_slice", lambda *given: priced.append(1) or next_slice(*given))
+    (run,) = results(*written(units, use_kw=100 + 0 * TARIFF), *WEEK, "controller=idle")
+    assert (run["unserved_kwh"], run["peak_import_kw"]) == pytest.approx((0, 0), abs=1e-6)
+    assert len(priced) < 250 * 7 * 24
+
+
+def test_an_engine_that_is_slow_to_return_runs_on_before_the_battery_falls_short():
+    units = {
+        "village": need("use_kw"),
+        "panels": source("sun_kw"),
+        "engine": source(100, min_kw=10, min_down_h=8, price_eur_mwh=300),
+        "cells": store(200, 30),
+        "dump": {"type": "sink", "carrier": "electricity", "power_kw": 100},
+    }
+    words = written(units, use_kw=20 + 50 * (OF_DAY == 15), sun_kw=40 * ((OF_DAY > 9) & (OF_DAY < 14)))
+    (run,) = results(*words, *WEEK, "controller=rule")
+    assert run["unserved_kwh"] == 0
+    assert run["throughput_kwh_cells"] > 100

@@ -85,3 +85,15 @@ def test_a_missed_row_of_a_users_unit_is_counted():
     mpc, idle = results(*words, "week=2023-03-01", "days=2", *PLAN, "axes.controller=[empc,idle]")
     assert (mpc["limit_violation_steps"], idle["limit_violation_steps"]) == (0, 2)
     assert idle["trajectory"]["car_rows_broken"].cast(bool).arg_true().to_list() == [7, 31]
+
+
+def test_sun_beyond_a_schedules_forecast_goes_into_the_store():
+    units = {
+        "taps": need(2, "heat"),
+        "panel": source("sun_kw", "heat"),
+        "tank": store(900, 20, "heat"),
+        "boiler": source(10, "heat", price_eur_mwh=100),
+    }
+    words = written(units, sun_kw=sun(14) * np.where(hours(14) // 24 == 8, 15, 1))
+    (run,) = results(*words, "week=2023-03-09", "days=1", *HISTORY, "controller=unit_commitment")
+    assert run["curtailed_kwh"] == pytest.approx(0, abs=1e-6)

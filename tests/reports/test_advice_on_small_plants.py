@@ -92,3 +92,11 @@ def test_a_yardstick_that_is_not_proved_within_one_percent_tops_the_report():
     page = report(folder, table)
     assert table["ref_bound_gap_pct"][0] == pytest.approx(75)
     assert page.index("proved only to within 75 %") < page.index('id="advice"')
+
+
+def test_a_slow_thermal_mass_is_a_long_memory_and_a_set_position_is_held():
+    ground = {"demand_kw": 10, "capacity_gj_per_k": 4, "loss_kw_per_k": 0, "min_c": 10, "max_c": 14}
+    units = {"ground": {"type": "heat_network", **ground}, "boiler": source(30, "heat", price_eur_mwh=50)}
+    advice = plan(*FEW, *written(units, ground_c=np.zeros(24 * 40)), "rule.band_position=0.3")
+    assert "remembers the level of ground" in " ".join(advice.remarks)
+    assert not any("swing" in run.labels["setting"] for run in advice.runs)

@@ -1,30 +1,13 @@
 """The peak charge, as a plan over part of a month has to see it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from model.plant.assembly import Plant
 from model.plant.billing import Billing
-from model.signals import Array, Expr, Series, window
+from model.signals import Array, Series, window
 from model.units.base import clip
-
-# An empty store counts as this share of the peak charge on its rating. It steers, and is not paid.
-INSURANCE_SHARE = 0.02
-
-
-def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
-    """For a step, the risk of the room in the stores. With it, a plan charges early and discharges late."""
-    risk_eur = 0.0
-    for name in plant.shaving:
-        assert plant.grid
-        storage = plant.storages[name]
-        state = plant.states[level := f"{name}_{storage.state}"]
-        rating_kw = min(storage.discharge_kw, storage.usable_kwh)  # What it can give for an hour.
-        empty_eur = INSURANCE_SHARE * plant.grid.peak_eur_kw_h * plant.step_h * rating_kw
-        risk_eur += empty_eur * (state.upper - after[level]) / (state.upper - state.lower)
-    return risk_eur
 
 
 @dataclass

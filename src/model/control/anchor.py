@@ -65,9 +65,9 @@ def is_needed(plant: Plant, settings: ControlSettings) -> bool:
     return settings.optimises and (any(pulls) or settings.terminal == "price")
 
 
-def insures_peak(plant: Plant, forecast: Forecast, settings: ControlSettings) -> bool:
-    """Whether the controller and its anchor keep the stores ready for a peak that was not forecast."""
-    return bool(plant.shaving) and settings.anchor.is_rolling and not isinstance(forecast, PerfectForecast)
+def is_insured(plant: Plant, forecast: Forecast, settings: ControlSettings) -> bool:
+    """Whether the controller and its anchor keep the stores ready for what was not forecast."""
+    return bool(plant.storages) and settings.anchor.is_rolling and not isinstance(forecast, PerfectForecast)
 
 
 class Renewal:
@@ -75,11 +75,11 @@ class Renewal:
         self, plant: Plant, forecast: Forecast, settings: ControlSettings, steps: int, billing: Billing
     ) -> None:
         self._plant, self._forecast = plant, forecast
-        insures = insures_peak(plant, forecast, settings)
+        insures = is_insured(plant, forecast, settings)
         self._peak = PeakCharge(plant, billing)
         self._energy = EnergyWorth(plant, settings, refilled=plant.shaving if insures else ())
         self._is_periodic = settings.anchor.kind == "periodic"
-        self._window = warm_window(plant, settings, steps, periodic=self._is_periodic, insures_peak=insures)
+        self._window = warm_window(plant, settings, steps, periodic=self._is_periodic, is_insured=insures)
         self._window.reset()
 
     def solve(self, step: int, measured: Mapping[str, float], last: Anchor | None) -> Anchor | None:

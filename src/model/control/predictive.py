@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from model.carryover.peak import PeakCharge
-from model.control.anchor import Anchor, insures_peak
+from model.control.anchor import Anchor, is_insured
 from model.control.decision import Decision
 from model.control.robust import Margins
 from model.errors import InfeasibleError
@@ -53,7 +53,7 @@ class EconomicMpc:
             self._plant,
             self._settings.regularisation,
             guarded=self._margins.names,
-            insures_peak=insures_peak(self._plant, self._forecast, self._settings),
+            is_insured=is_insured(self._plant, self._forecast, self._settings),
         )
 
     def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:

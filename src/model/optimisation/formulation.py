@@ -27,8 +27,8 @@ class Formulation:
     scenarios: int = 1
     reacting: frozenset[str] = frozenset()
     """Units that take up an error within the step, and so share no input between scenarios."""
-    insures_peak: bool = False
-    """Stores that can shave the peak are preferred full, since the forecast may miss one."""
+    is_insured: bool = False
+    """Stores are preferred full, since the forecast may miss a peak or promise too much sun."""
     bills_only: bool = False
     """Only what is paid has a price, and a band is a hard limit."""
     excused: tuple[str, ...] = ()

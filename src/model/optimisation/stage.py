@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
-from model.carryover.peak import insurance_eur
+from model.carryover.insurance import insurance_eur
 from model.optimisation.formulation import SHARING, Formulation
 from model.plant.response import limits
 from model.signals import PAPER_STEP_H, Expr
@@ -81,7 +81,7 @@ class Stage:
         for name, unit in plant.units.items():
             for row in unit.rows(View(name, values), View(name, after), tight):
                 self._add_row(row, name)
-        if formulation.insures_peak:
+        if formulation.is_insured:
             self.cost_eur += insurance_eur(plant, after)
         for name in formulation.excused:
             self._add_row(Row(after[name] - series[f"lowest {name}"], lower=0))

@@ -38,11 +38,11 @@ class Window:
         steps: int,
         *,
         periodic: bool,
-        insures_peak: bool = False,
+        is_insured: bool = False,
     ) -> None:
         self.plant, self.steps, self._periodic = plant, steps, periodic
         self.formulation = Formulation(
-            plant, settings.regularisation.model_copy(update={"storage_weight": 0}), insures_peak=insures_peak
+            plant, settings.regularisation.model_copy(update={"storage_weight": 0}), is_insured=is_insured
         )
         self._leaking = replace(self.formulation, below=frozenset(plant.leaking))
         self._overloading = replace(self._leaking, overloading=True)
@@ -127,10 +127,10 @@ class Window:
 
 
 def warm_window(
-    plant: Plant, settings: ControlSettings, steps: int, *, periodic: bool, insures_peak: bool = False
+    plant: Plant, settings: ControlSettings, steps: int, *, periodic: bool, is_insured: bool = False
 ) -> Window:
     """One that runs of the same plant share. Reset it before use."""
-    return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic, insures_peak)
+    return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic, is_insured)
 
 
 @lru_cache(maxsize=4)
@@ -140,12 +140,12 @@ def _cached_window(
     solver: SolverSettings,
     steps: int,
     periodic: bool,
-    insures_peak: bool,
+    is_insured: bool,
 ) -> Window:
     return Window(
         plant,
         ControlSettings(regularisation=weights, solver=solver),
         steps,
         periodic=periodic,
-        insures_peak=insures_peak,
+        is_insured=is_insured,
     )

@@ -203,6 +203,12 @@ class Plant:
         ways = (self.unit_flows[name] for name in self.carriers[carrier])
         return bool(self.grid) and any("feeds" in each[carrier] and ELECTRICITY in each for each in ways)
 
+    def stored_kwh(self, name: str, values: Values) -> Expr:
+        """What a store holds above its lowest level."""
+        storage = self.storages[name]
+        state = self.states[level := f"{name}_{storage.state}"]
+        return (values[level] - state.lower) / (state.upper - state.lower) * storage.usable_kwh
+
     def held_state(self, carrier: str) -> str:
         """The temperature that takes the imbalance of a held carrier."""
         name = self.holders[carrier]

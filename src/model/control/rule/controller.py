@@ -13,7 +13,7 @@ from model.control.decision import Decision
 from model.control.rule.dispatch import Dispatch
 from model.control.rule.market import Market, Quote
 from model.control.rule.shaver import Shaver
-from model.control.rule.standby import least_share, needed_shares, slow_units
+from model.control.rule.standby import Standby, slow_units
 from model.control.rule.traders import Prices, Trader
 from model.control.rule.worth import Reservoir
 from model.forecasts.simple import Forecast
@@ -57,13 +57,13 @@ class Rule:
         self._shaver = Shaver(plant, settings, memory)
         self._swings = {carrier: swing for carrier in plant.holders if (swing := self._swing(carrier))}
         self._traders: dict[str, Trader] = {}
-        self._slow_units = {
-            name: (c, unit)
-            for c in plant.carriers
-            for name, unit in slow_units(plant, c).items()
-            if name in self._dispatch.leads.units[c]
-        }
-        self._needed_shares: dict[str, list[float]] = {}
+        self._slow_units = [
+            (carrier, name)
+            for carrier, names in self._dispatch.leads.units.items()
+            for name in slow_units(plant, carrier)
+            if name in names
+        ]
+        self._standbys: dict[str, Standby] = {}
         self._priced_step = 0
 
     def _swing(self, carrier: str, *, is_tight: bool = False) -> tuple[float, float] | None:
@@ -91,8 +91,8 @@ class Rule:
             self._shaver.measure(now.import_kw, values)
         market = self._dispatch.market(values, set_points, import_limit_kw=import_limit_kw)
         self._add_quotes(market, values, set_points, hour)
-        for name, (_, unit) in self._slow_units.items():
-            market.keep_at_least(name, least_share(name, unit, self._needed_shares[name][hour:], values))
+        for name, standby in self._standbys.items():
+            market.keep_at_least(name, standby.least_share(hour, values))
         market.clear()
         return Decision({name: values[name] for name in plant.inputs}, "rule")
 
@@ -103,8 +103,7 @@ class Rule:
     def _add_quotes(self, market: Market, values: Values, set_points: dict[str, float], hour: int) -> None:
         plant = self._plant
         for name, storage in plant.storages.items():
-            state = plant.states[level := f"{name}_{storage.state}"]
-            level_kwh = (values[level] - state.lower) / (state.upper - state.lower) * storage.usable_kwh
+            level_kwh = plant.stored_kwh(name, values)
             least_kw, most_kw = self._dispatch.reach_kw(name, values)
             slices = self._traders[name].slices(name, hour, level_kwh, plant.step_h, least_kw, most_kw)
             market.add_quote(name, Quote(storage.carrier, least_kw, slices))
@@ -122,9 +121,9 @@ class Rule:
         plant, self._priced_step = self._plant, step
         signals = self._forecast.issue(step, min(plant.day_steps, length(self._billing.signals) - step))
         markets = self._outlook(step, signals, values)
-        for name, (carrier, _) in self._slow_units.items():
+        for carrier, name in self._slow_units:
             ladders = [market.ladder_for_a_store(carrier) for market in markets]
-            self._needed_shares[name] = needed_shares(plant, carrier, name, ladders)
+            self._standbys[name] = Standby(plant, carrier, name, ladders)
         turnover_h = Replacement(plant, signals).turnover_h()
         carriers = {name: storage.carrier for name, storage in plant.storages.items()}
         carriers |= {plant.holders[carrier]: carrier for carrier in self._swings}

@@ -18,6 +18,20 @@ class Slice:
     """It sheds a demand, raises the peak, or leaves a carrier out of balance."""
 
 
+def within(slices: list[Slice], most_kw: float) -> list[tuple[float, float]]:
+    """The size and the price of the first slices, up to a power."""
+    found = []
+    for each in slices:
+        if most_kw > 0:
+            found.append((min(each.kw, most_kw), each.eur_kwh))
+            most_kw -= each.kw
+    return found
+
+
+def cost_eur_h(slices: list[Slice], most_kw: float) -> float:
+    return sum(kw * eur_kwh for kw, eur_kwh in within(slices, most_kw))
+
+
 @dataclass(slots=True)
 class Ladder:
     slices: list[Slice]

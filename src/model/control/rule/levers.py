@@ -22,6 +22,8 @@ class Lever:
     lowest: float = 0
     highest: float = 1
     """With `lowest`, the shares that its ramps and minimum times leave it in this step."""
+    stop_eur_h: float = 0
+    """For a unit that runs, the start that a stop would cost later."""
 
     def flows_kw(self, share: float) -> dict[str, float]:
         return {carrier: self.idle_kw[carrier] + share * kw for carrier, kw in self.spans_kw.items()}
@@ -43,8 +45,12 @@ def lever_of(plant: Plant, name: str, values: Values, *, is_settled: bool) -> Le
     carrier = max(spans_kw, key=lambda each: abs(spans_kw[each]))
     if is_settled or not spans_kw[carrier] or not any(state.discrete for state in unit.states()):
         return lever
-    if name in plant.commitments and values[f"{name}_on"] < 0.5:
-        lever.cost_eur_h += (plant.bill_eur(name, full | {f"{name}_start": 1.0}) - full_eur) / PAYBACK_H
+    if name in plant.commitments:
+        start_eur_h = (plant.bill_eur(name, full | {f"{name}_start": 1.0}) - full_eur) / PAYBACK_H
+        if values[f"{name}_on"] > 0.5:
+            lever.stop_eur_h = start_eur_h
+        else:
+            lever.cost_eur_h += start_eur_h
 
     def reached(share: float) -> float:
         flow_kw = apply(plant, name, carrier, unit.steer(View(name, values), share), dict(values))

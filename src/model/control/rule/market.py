@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from operator import attrgetter
 
-from model.control.rule.ladder import Ladder, Slice
+from model.control.rule.ladder import Ladder, Slice, cost_eur_h
 from model.control.rule.levers import Leads, Lever, lever_of
 from model.plant.assembly import Plant
 from model.plant.balancing import Offer, Values, apply, merit_order
@@ -21,6 +21,7 @@ TOLERANCE = 1e-9
 PEAK_SERVES_H = 4
 # A converter's slice is at least this share of it. Two of them could otherwise pass a sliver back and forth.
 LEAST_SLICE_SHARE = 0.02
+TURNS = 10
 
 
 @dataclass(slots=True)
@@ -104,7 +105,7 @@ class Market:
             shares = _shares(carrier, movers, ladder)
             while lever := self._below_minimum_load(movers, shares):
                 movers = [other for other in movers if other is not lever]
-                ladder = self._without(lever, carrier, movers)
+                ladder = self._without(lever, carrier, movers, ladder)
                 shares = _shares(carrier, movers, ladder)
             for lever in movers:
                 self._steer(lever, shares[lever.name])
@@ -124,17 +125,24 @@ class Market:
         return self._plant.units[lever.name].least_share(View(lever.name, self._values))
 
     def _below_minimum_load(self, movers: list[Lever], shares: dict[str, float]) -> Lever | None:
-        switched = (lever for lever in movers if lever.name in self._plant.commitments)
-        return next(
-            (x for x in switched if TOLERANCE < shares[x.name] < self._least_share(x) - TOLERANCE), None
-        )
+        """A unit that is wanted for less than its minimum load, or for nothing while a stop has a price."""
+        for lever in movers:
+            is_wanted = shares[lever.name] > TOLERANCE or lever.stop_eur_h > 0
+            is_switched = lever.name in self._plant.commitments
+            if is_switched and is_wanted and shares[lever.name] < self._least_share(lever) - TOLERANCE:
+                return lever
+        return None
 
-    def _without(self, lever: Lever, carrier: str, others: list[Lever]) -> Ladder:
-        """Settles a unit that is wanted below its minimum load. It runs only if the others fall short."""
+    def _without(self, lever: Lever, carrier: str, others: list[Lever], ladder: Ladder) -> Ladder:
+        """Settles such a unit. It runs at its minimum load if that costs less than what it displaces."""
+        least_share = self._least_share(lever)
+        least_kw = least_share * lever.spans_kw[carrier]
+        own = [each for each in ladder.slices if each.unit == lever.name]
         self._steer(lever, 0)
         ladder = self._ladder(carrier, others, self._flows_kw)
-        if ladder.below()[0].is_last_resort and ladder.need_kw > self._tolerance_kw:
-            self._steer(lever, self._least_share(lever))
+        can_run = sum(each.kw for each in own) >= least_kw - self._tolerance_kw
+        if can_run and cost_eur_h(own, least_kw) < cost_eur_h(ladder.below(), least_kw) + lever.stop_eur_h:
+            self._steer(lever, least_share)
             ladder = self._ladder(carrier, others, self._flows_kw)
         return ladder
 
@@ -229,9 +237,22 @@ class Market:
             for other, span_kw in lever.spans_kw.items():
                 if other != carrier:
                     ladders[other].need_kw -= cheapest.kw * span_kw / lever.spans_kw[carrier]
-            # A slice may rest on those before it, so it must not be taken ahead of them.
-            cheapest.eur_kwh = max(cheapest.eur_kwh, slices[-1].eur_kwh) if slices else cheapest.eur_kwh
-            slices.append(cheapest)
+            _append(slices, cheapest)
+
+
+def _append(slices: list[Slice], new: Slice) -> None:
+    """A slice that is cheaper than the one before rests on it, as a heat pump on a CHP's surplus.
+
+    The two are then offered in turns at their mean price, so that they are taken together.
+    """
+    if not slices or new.eur_kwh >= slices[-1].eur_kwh:
+        slices.append(new)
+        return
+    pair = slices.pop(), new
+    eur_kwh = sum(each.kw * each.eur_kwh for each in pair) / sum(each.kw for each in pair)
+    eur_kwh = max(eur_kwh, slices[-1].eur_kwh) if slices else eur_kwh
+    turns = 1 if pair[0].is_last_resort or pair[0].unit == new.unit else TURNS
+    slices += turns * [Slice(each.unit, each.kw / turns, eur_kwh, each.is_last_resort) for each in pair]
 
 
 def _slice_of(lever: Lever, carrier: str) -> Slice:
@@ -258,14 +279,11 @@ def _next_slice(lever: Lever, carrier: str, left_kw: float, ladders: dict[str, L
 def _merged(rungs: list[Slice], least_kw: float) -> Slice:
     """The first rung, filled up to a size from those after it. A last resort is mixed with nothing else."""
     first, *others = rungs
-    size_kw, cost_eur_h = first.kw, first.kw * first.eur_kwh
-    if size_kw >= least_kw:
+    if first.kw >= least_kw:
         return first
-    for rung in takewhile(lambda each: each.is_last_resort == first.is_last_resort, others):
-        added_kw = min(rung.kw, least_kw - size_kw)
-        size_kw += added_kw
-        cost_eur_h += added_kw * rung.eur_kwh
-    return Slice(first.unit, size_kw, cost_eur_h / size_kw, first.is_last_resort)
+    alike = [first, *takewhile(lambda each: each.is_last_resort == first.is_last_resort, others)]
+    size_kw = min(sum(each.kw for each in alike), least_kw)
+    return Slice(first.unit, size_kw, cost_eur_h(alike, size_kw) / size_kw, first.is_last_resort)
 
 
 def _shares(carrier: str, movers: list[Lever], ladder: Ladder) -> dict[str, float]:

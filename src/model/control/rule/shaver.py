@@ -65,9 +65,8 @@ class Shaver:
         plant, energy_kwh = self._plant, 0.0
         for name in plant.shaving:
             storage = plant.storages[name]
-            state = plant.states[level := f"{name}_{storage.state}"]
-            share = 1 if is_full else max(values[level] - state.lower, 0) / (state.upper - state.lower)
-            delivered_kwh = share * storage.usable_kwh * math.sqrt(storage.round_trip_efficiency)
+            held_kwh = storage.usable_kwh if is_full else max(plant.stored_kwh(name, values), 0)
+            delivered_kwh = held_kwh * math.sqrt(storage.round_trip_efficiency)
             energy_kwh += delivered_kwh * self._import_per_kw(name, values)
         return energy_kwh
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from model.control.rule.ladder import Slice
+from model.control.rule.ladder import Slice, within
 from model.signals import Array
 
 # A chance an hour further ahead counts as worse by this share, so of two equal ones the first is taken.
@@ -62,11 +62,11 @@ class WorthCurve:
         doubt = DOUBT_PER_H * lead_h
         bought = [
             (kw * store.charge_efficiency, store.cost_of_storing(price + doubt * abs(price)))
-            for kw, price in _within(buys, store.charge_kw)
+            for kw, price in within(buys, store.charge_kw)
         ]
         sold = [
             (kw / store.discharge_efficiency, store.gain_of_releasing(price - doubt * abs(price)))
-            for kw, price in _within(sells, store.discharge_kw)
+            for kw, price in within(sells, store.discharge_kw)
         ]
         widths_kwh, eur_kwh = np.array([*bought, *sold]).reshape(-1, 2).T
         kept = np.exp(-store.loss_per_h)
@@ -76,13 +76,3 @@ class WorthCurve:
             sum(kwh for kwh, _ in bought) / kept,
             store.capacity_kwh,
         )
-
-
-def _within(slices: list[Slice], most_kw: float) -> list[tuple[float, float]]:
-    """The size and price of the first slices, up to a rating."""
-    found = []
-    for each in slices:
-        if most_kw > 0:
-            found.append((min(each.kw, most_kw), each.eur_kwh))
-            most_kw -= each.kw
-    return found

@@ -1,0 +1,23 @@
+"""What the room in a store risks when the forecast may be wrong. It steers a plan, and is not paid."""
+
+from collections.abc import Mapping
+
+from model.plant.assembly import Plant
+from model.signals import Expr
+
+# An empty store counts as this share of the peak charge on what it can give for an hour.
+PEAK_SHARE = 0.02
+# Only enough to break a tie: free energy is stored now, since what is forecast for later may not come.
+LEAST_EUR_KWH_H = 2e-7
+
+
+def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
+    """For one step. With it, a plan charges early and discharges late."""
+    risk_eur = 0.0
+    for name, storage in plant.storages.items():
+        eur_kwh_h = LEAST_EUR_KWH_H
+        if plant.grid and name in plant.shaving:
+            share_in_an_hour = min(storage.discharge_kw / storage.usable_kwh, 1)
+            eur_kwh_h += PEAK_SHARE * plant.grid.peak_eur_kw_h * share_in_an_hour
+        risk_eur += eur_kwh_h * plant.step_h * (storage.usable_kwh - plant.stored_kwh(name, after))
+    return risk_eur
