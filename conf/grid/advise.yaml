@@ -1,5 +1,5 @@
 # @package _global_
-# Which setting to operate with, and what it saves. Weights are shares of what a σ is worth, so they suit any plant.
+# Which controller to run, and what it saves. Weights are shares of what a σ is worth, so they suit any plant.
 days: 7
 w_term: 0
 forecast: {kind: history}

@@ -148,5 +148,6 @@ def test_the_example_notebook_runs_in_jupyter(monkeypatch):
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
     printed, results = "".join(output.get("text", "") for output in outputs), sweep.Results("results/advise")
     assert "days, about" in printed
-    assert f"Use {results.advice}." in printed
+    is_for_mpc = results.comparison.filter(controller="empc")["is_advised"][0]
+    assert f"{'Use' if is_for_mpc else 'MPC ran with'} {results.advice}." in printed
     assert results.comparison.filter(controller="idle")["mpc_saves_eur"][0] > 0
