@@ -4,15 +4,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from model import ControlSettings, RunError, run_closed_loop, solve_reference
+from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
 from model.control.predictive import warm_planner
 from model.optimisation.formulation import Formulation
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE
 from model.optimisation.warm import highs, search
+from model.optimisation.warm.highs import AT_LOWER, AT_UPPER, BASIC, Relaxation, Start
 from model.optimisation.warm.horizon import Horizon
 from model.optimisation.warm.template import Template
+from model.optimisation.window import Window
 from model.plant.simulator import Simulator
+from model.plant.start import at_rest
 from model.settings import Regularisation, SolverSettings
 from oracle import compare_along_the_loop, first_problem, planner
 from support import campus, closed_loop, signals, untimed
@@ -302,3 +305,23 @@ def test_the_controller_recovers_from_outside_its_bounds(method, state):
         assert bounds.lower - 1e-6 <= value <= bounds.upper + 1e-6
     if state == {"battery_soc": 0.18}:
         assert plan.inputs[0, list(plant.inputs).index("battery_charge_kw")] == pytest.approx(2000)
+
+
+def test_a_basis_that_runs_a_lag_backwards_is_not_pivoted_on():
+    """Over 190 steps of 15 minutes, the lag spans nearly all that floating point can hold."""
+    plant = Plant(campus().units, step_minutes=15)
+    template = Template(Formulation(plant, Regularisation()))
+    horizon, rest = Horizon(template, 190, frozenset()), np.array(list(at_rest(plant).values()))
+    problem = Window(plant, ControlSettings(), 190, periodic=False).problem(0, signals(190), rest)
+    relaxation, v = Relaxation(horizon), horizon.vectors(problem)
+    best = relaxation.solve(v)
+    # With the input at a bound and only the last level fixed, each level follows from the next.
+    basis = relaxation.basis(best)
+    level = np.flatnonzero(template.carried_out[plant.carried.index("hp_level")])[0]
+    pump = np.flatnonzero(template.inputs[list(plant.inputs).index("hp_input")])[0]
+    by_step = horizon.by_step(basis)
+    by_step[:, level], by_step[:, pump] = BASIC, AT_LOWER
+    by_step[-1, level], by_step[0, pump] = AT_UPPER, BASIC
+    again = relaxation.solve(v, Start(0 * best.y, basis))
+    assert v.cost @ again.x == pytest.approx(v.cost @ best.x)
+    assert relaxation.retries >= 1

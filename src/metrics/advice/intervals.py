@@ -35,11 +35,14 @@ def euros(value: float) -> str:
     return f"{value:z,.0f}" if abs(value) >= 10 else f"{value:z.2f}"
 
 
-def daily_mean(sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None = None) -> Estimate:
+def daily_mean(
+    sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None = None, *, is_widened: bool = True
+) -> Estimate:
     """Of sums over weeks, in the order of time. `first_days` is given if the weeks cover a year.
 
     The interval is Student's. Over a year, the swing of the seasons is no chance, and is taken out first.
-    It is then widened by as much as each week resembles the one before, as for an AR(1) process.
+    It is then widened by as much as each week resembles the one before, as for an AR(1) process. Weeks that
+    are spread evenly over the very days that they stand for need no widening.
     """
     mean, count = float(sums.sum() / days.sum()), len(sums)
     if count < 2:
@@ -55,7 +58,7 @@ def daily_mean(sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None
         return Estimate(mean, 0.0)
     likeness = residuals[1:] @ residuals[:-1] / squares
     # So few samples understate it, by about this much (Kendall, 1954).
-    likeness = np.clip(likeness + (len(known) + 3 * likeness) / count, 0, 1)
+    likeness = np.clip(likeness + (len(known) + 3 * likeness) / count, 0, 1) * is_widened
     independent = max(count * (1 - likeness) / (1 + likeness), 2)
     spread = np.sqrt(squares / freedom / independent)
     freedom = min(max(freedom * independent / count, 2), freedom)

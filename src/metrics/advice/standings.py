@@ -81,16 +81,18 @@ def _standing(own: pl.DataFrame, mpc: pl.DataFrame, covered_days: float, split: 
     days = YEAR_DAYS if is_year else covered_days
     weeks, mpc_weeks = as_weeks(own, split), as_weeks(mpc, split)
 
-    def estimate(sums_eur: pl.Series) -> Estimate:
+    def estimate(sums_eur: pl.Series, *, is_widened: bool = True) -> Estimate:
         first_days = weeks["day"].to_numpy() if is_year else None
-        return daily_mean(sums_eur.to_numpy(), weeks["days"].to_numpy(), first_days).times(days)
+        return daily_mean(
+            sums_eur.to_numpy(), weeks["days"].to_numpy(), first_days, is_widened=is_widened
+        ).times(days)
 
     def total(column: pl.Expr | str) -> float:
         return float(own.select(column).sum().item() * days / run_days)
 
     bill_eur = Estimate(total("bill_corrected_eur"), None)
     if run_days < covered_days - 1 and weeks.height == own.height:
-        bill_eur = estimate(own["bill_corrected_eur"])
+        bill_eur = estimate(own["bill_corrected_eur"], is_widened=False)
     is_rival, loss_eur = own["controller"][0] != MPC, total(LOSS_EUR)
     saving_eur = estimate(weeks["loss_eur"] - mpc_weeks["loss_eur"])
     is_worth_a_share = is_rival and loss_eur > 1e-6 * abs(bill_eur.mean)

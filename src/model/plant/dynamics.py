@@ -35,6 +35,9 @@ class Dynamics:
         step = expm(base * plant.step_h) * reach
         np.fill_diagonal(step, np.where(np.abs(step.diagonal()) < NEGLIGIBLE_MEMORY, 0, step.diagonal()))
 
+        self.decades_per_step = float(-np.log10(np.abs(step.diagonal()[step.diagonal() != 0]).min()))
+        """By how many powers of ten the quickest state forgets in a step."""
+
         def terms(matrix: Array, state: str) -> Terms:
             row = matrix[names.index(state), :-1].tolist()
             return [(name, factor) for name, factor in zip(names, row, strict=True) if factor]

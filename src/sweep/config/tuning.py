@@ -1,7 +1,7 @@
 """The settings that a rival may choose from in a sweep of advice."""
 
 from model import Plant
-from model.control.rule.standby import slow_units
+from model.control.rule.stores import keeps_reserve
 from model.settings import DAILY_CONTROLLERS
 from sweep.config.tree import Tree
 
@@ -30,15 +30,12 @@ def tunings(controller: object, plant: Plant, mpc_settings: list[Tree]) -> list[
 def _rule_tunings(plant: Plant) -> list[Tree]:
     """Only keys that can matter on this plant."""
     found: list[Tree] = []
-    backed = [s.carrier for s in plant.storages.values() if plant.follows_grid(s.carrier)]
-    if plant.storages:
+    carriers = {storage.carrier for storage in plant.storages.values()}
+    if carriers:
         found.append({"rule.thresholds": "quantiles"})
-    if backed:
+    if any(map(plant.follows_grid, carriers)):
         found.append({"rule.cheap_quantile": 0.4, "rule.dear_quantile": 0.6})
-    if any(
-        s.carrier in plant.unbacked and (s.carrier in backed or slow_units(plant, s.carrier))
-        for s in plant.storages.values()
-    ):
+    if any(keeps_reserve(plant, carrier) for carrier in carriers):
         found += [{"rule.reserve_share": share} for share in (0.0, 0.1, 0.5)]
     if plant.holders:
         found += [{"rule.swing_share": share} for share in (0.0, 0.35, 0.9)]

@@ -39,6 +39,8 @@ COLD_OPTIONS: list[Options] = [
     # Slow, but it needs no basis at all.
     {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-10},
 ]
+# Floating point ends at 1e308. A horizon whose lags span more decades than this has its start checked.
+OVERFLOW_DECADES, LARGEST_START = 200, 1e100
 
 
 # The status of each column, and then of each row.
@@ -92,6 +94,8 @@ class Relaxation:
         self.horizon = horizon
         self.retries = 0
         self._cost_scale = horizon.template.cost_scale
+        decades = horizon.steps * horizon.template.formulation.plant.dynamics.decades_per_step
+        self._can_overflow = decades > OVERFLOW_DECADES
         self._highs: highspy.Highs | None = None
         self._held: Vectors
         self._offset: Array | float = 0.0
@@ -108,6 +112,8 @@ class Relaxation:
         cost = (v.cost - self._cost_offset) * self._cost_scale
         highs = self._update(Vectors(cost, v.lower, v.upper, v.matrix, v.transposed))
         if start is not None:
+            is_cold = self._can_overflow and self._overflows(highs, start.basis)
+            self.retries += is_cold
             self._set_basis(highs, start.basis)
         if not is_cold:
             if solution := self._run(highs):
@@ -126,6 +132,16 @@ class Relaxation:
         raise SolverError(
             f"HiGHS gave no accurate solution in {len(COLD_OPTIONS)} tries, the last ending '{status}'"
         )
+
+    def _overflows(self, highs: highspy.Highs, basis: Basis) -> bool:
+        """Whether the basis runs a lag backwards for so long that a pivot would overflow and crash HiGHS."""
+        self._set_basis(highs, basis)
+        set_options(highs, {"simplex_iteration_limit": 0})
+        highs.run()
+        info = highs.getInfo()
+        self._configure_warm(highs)
+        sizes = info.objective_function_value, info.max_primal_infeasibility, info.max_dual_infeasibility
+        return not all(abs(size) < LARGEST_START for size in sizes)
 
     def _run(self, highs: highspy.Highs) -> Solution | None:
         highs.run()
