@@ -7,7 +7,7 @@ MPC = "empc"
 RIVALS = {
     "stochastic": "stochastic MPC",
     "unit_commitment": "a daily schedule over a thermostat",
-    "day_ahead": "a daily schedule, open loop",
+    "day_ahead": "an open-loop daily schedule",
     "rule": "the rule",
     "idle": "the rule with idle stores",
 }
