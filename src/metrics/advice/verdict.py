@@ -58,7 +58,7 @@ class Verdict:
         if rival is None or (saving := rival.saving_eur) is None:
             return ""
         best = "the best rival" if self.keeps_limits(rival) else "the cheapest rival"
-        if saving.mean < 0:
+        if round(saving.mean, 2) < 0:
             return (
                 f"MPC pays {saving.times(-1).text} € more {self.period} than {best}, which is {prose(rival)}."
             )
