@@ -79,7 +79,6 @@ class Tournament:
         return f"The settings compete on {len(choosing)} weeks, and leave {len(judging)} for judging."
 
     def use_unbroken_runs(self, advice: AdviceConfig, first: date, end: date, days: int) -> str:
-        advice.split(first, end, days)  # It refuses data that are too short.
         self.covered_days = choosing_days = (end - first).days
         if "choose_weeks" in advice.model_fields_set:
             choosing_days = min(advice.choose_weeks * days, choosing_days)

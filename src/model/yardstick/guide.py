@@ -66,28 +66,24 @@ def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start:
         return np.array(columns).reshape(-1, planned + 1).T
 
     replacement = Replacement(plant, signals)
-    dearest = replacement.dearest_eur(with_peak=True)
-    worth = np.clip(at_each_step(worth), -dearest, dearest)
-    dearest_at_end = _dearest_at_end(plant, signals, steps, end_worth)
+    dearest = replacement.dearest_eur()
+    dearest_with_peak = replacement.dearest_eur(with_peak=True)
+    worth = np.clip(at_each_step(worth), -dearest_with_peak, dearest_with_peak)
+    # What energy can replace in the days after the run, or is worth beyond them.
+    after = window(signals, steps, length(signals) - steps)
+    dearest_at_end = np.maximum(Replacement(plant, after).dearest_eur(), np.minimum(end_worth, dearest))
     worth[steps:] = (1 - TIE_SHARE) * np.clip(worth[steps:], -dearest_at_end, dearest_at_end)
     guide = Guide(
         steps,
         at_each_step(carried[:, : len(coarse.plant.states)]),
         worth,
         peak_kw[np.arange(planned + 1) // coarse.factor],
-        LEAST_WORTH_SHARE * replacement.dearest_eur(),
+        LEAST_WORTH_SHARE * dearest,
         PeakCharge(plant, Billing(signals, steps, plant.step_h, ends_with_run=True)),
     )
     if plant.peak_name and coarse.factor > 1:
         _refine_peaks(guide, plant, signals, settings, start)
     return guide
-
-
-def _dearest_at_end(plant: Plant, signals: Series, steps: int, end_worth: Array) -> Array:
-    """What energy can replace in the days after the run, or is worth beyond them."""
-    after = window(signals, steps, length(signals) - steps)
-    beyond = np.minimum(end_worth, Replacement(plant, signals).dearest_eur())
-    return np.asarray(np.maximum(Replacement(plant, after).dearest_eur(), beyond))
 
 
 def _relaxed(

@@ -56,14 +56,14 @@ class Rule:
             if name in names
         ]
         self._standbys: dict[str, Standby] = {}
-        self._priced_step = 0
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant, values = self._plant, self._dispatch.measured_values(step, measured)
         looks_ahead = self._stores.carriers or plant.peak_name or self._slow_units
-        if looks_ahead and step % (PRICING_EVERY_H * self._hour_steps) == 0:
+        steps_since_pricing = step % (PRICING_EVERY_H * self._hour_steps)
+        if looks_ahead and steps_since_pricing == 0:
             self._price(step, values)
-        hour = (step - self._priced_step) // self._hour_steps
+        hour = steps_since_pricing // self._hour_steps
         import_limit_kw = math.inf
         if plant.peak_name:
             now = Market(plant, self._dispatch.leads, values, is_outlook=True)
@@ -85,7 +85,7 @@ class Rule:
 
     def _price(self, step: int, values: Values) -> None:
         """Prices each store for the next hours, from the forecast of a day."""
-        plant, self._priced_step = self._plant, step
+        plant = self._plant
         signals = self._forecast.issue(step, min(plant.day_steps, length(self._billing.signals) - step))
         markets = self._outlook(step, signals, values)
         for carrier, name in self._slow_units:
