@@ -78,7 +78,8 @@ def recommend(study: Study, tolerance_pct: float) -> Recommendation | None:
     if study.sound.is_empty():
         return None
     runs = study.main_with_seeds.filter(ref_total_penalty_eur=0)
-    weeks, cases = runs["week"].n_unique(), runs.n_unique(["week", *study.seed_keys])
+    weeks = runs["week"].n_unique()
+    cases = runs.n_unique(["week", *study.seed_keys])
     settings = (
         runs.drop_nulls("gap_corrected_pct")
         .group_by("N", "w_term")

@@ -9,7 +9,9 @@ import polars as pl
 from metrics.analysis import ANCHORED_FRACTION, FIT_FROM_N, activation_edge, time_exponent
 from metrics.study import BASELINE_N, BASELINE_WEIGHT, CORRECTED_GAP, GAP, Study, by_week, groups, label_text
 
-HOLDS, DIFFERS, NOT_COVERED = "holds", "differs", "not covered"
+HOLDS = "holds"
+DIFFERS = "differs"
+NOT_COVERED = "not covered"
 ANCHORED_WEIGHT = 300
 
 # Our figure, and whether the claim holds. None if the runs cannot tell.
@@ -27,7 +29,8 @@ class Finding:
 
 
 def _span(values: pl.Series, style: str) -> str:
-    low, high = format(min(values), style), format(max(values), style)
+    low = format(min(values), style)
+    high = format(max(values), style)
     return low if low == high else f"{low} to {high}"
 
 
@@ -62,7 +65,8 @@ def edge_is_the_papers(study: Study, week: pl.DataFrame) -> Result:
     if battery is None or week["w_term"].n_unique() < 2:
         return None
     edge = activation_edge(week, battery)
-    below, above = edge.below or 0, float("inf") if edge.above is None else edge.above
+    below = edge.below or 0
+    above = float("inf") if edge.above is None else edge.above
     holds = True if below >= 100 and above <= 300 else False if below >= 300 or above <= 100 else None
     return f"{edge.measured_text}; predicted {edge.predicted_text}", holds
 
@@ -80,7 +84,8 @@ def plateau_is_flat(study: Study, week: pl.DataFrame) -> Result:
 
 
 def lookahead_aligns_battery(study: Study, week: pl.DataFrame) -> Result:
-    battery, runs = study.unit("battery"), week.filter(pl.col("N") >= 576, w_term=0).sort("N")
+    battery = study.unit("battery")
+    runs = week.filter(pl.col("N") >= 576, w_term=0).sort("N")
     if battery is None or runs.is_empty():
         return None
     fractions = runs[f"turnpike_{battery}"]
@@ -117,7 +122,8 @@ def schedule_is_frozen(study: Study, week: pl.DataFrame) -> Result:
 
 
 def short_horizon_switches_more(study: Study, week: pl.DataFrame) -> Result:
-    short, run = _at_baseline_weight(week).filter(N=72)["chp_switches"], _baseline(week)
+    short = _at_baseline_weight(week).filter(N=72)["chp_switches"]
+    run = _baseline(week)
     if study.unit("chp") is None or run is None or short.is_empty():
         return None
     return f"{short[0]} switches against {run['chp_switches']}", short[0] > 2 * run["chp_switches"]
@@ -132,7 +138,8 @@ def weight_leaves_schedule(study: Study, week: pl.DataFrame) -> Result:
 
 def _of_baseline(unit_type: str, metric: str, style: str, holds: Callable[[float], bool]) -> Check:
     def check(study: Study, week: pl.DataFrame) -> Result:
-        run, unit = _baseline(week), study.unit(unit_type)
+        run = _baseline(week)
+        unit = study.unit(unit_type)
         value = run[f"{metric}_{unit}"] if run and unit else None
         return None if value is None else (format(value, style), holds(value))
 
@@ -142,15 +149,18 @@ def _of_baseline(unit_type: str, metric: str, style: str, holds: Callable[[float
 def reference_store_is_inert(study: Study, week: pl.DataFrame) -> Result:
     if (store := study.unit("heat_store")) is None:
         return None
-    used, moved_kwh = week[f"ref_total_level_range_{store}"][0], week[f"ref_total_throughput_kwh_{store}"][0]
+    used = week[f"ref_total_level_range_{store}"][0]
+    moved_kwh = week[f"ref_total_throughput_kwh_{store}"][0]
     return f"uses {used:.0%} of its range and moves {moved_kwh:,.0f} kWh", used < 0.25
 
 
 def store_drifts(study: Study, week: pl.DataFrame) -> Result:
-    store, runs = study.unit("heat_store"), week.filter(pl.col("w_term") >= ANCHORED_WEIGHT)
+    store = study.unit("heat_store")
+    runs = week.filter(pl.col("w_term") >= ANCHORED_WEIGHT)
     if store is None or runs.is_empty():
         return None
-    fractions, offsets = runs[f"turnpike_{store}"], 100 * runs[f"drift_{store}"]
+    fractions = runs[f"turnpike_{store}"]
+    offsets = 100 * runs[f"drift_{store}"]
     ours = f"turnpike fraction {_span(fractions, '.2f')}, mean offset {_span(offsets, '+z.1f')} % of capacity"
     return ours, sum(fraction < 0.8 for fraction in fractions) > len(fractions) / 2
 
@@ -159,7 +169,8 @@ def _stress(key: str, value: float, holds: Callable[[float, float], bool]) -> Ch
     """`holds` takes the relative changes in the reference's cost and in its store's throughput."""
 
     def check(study: Study, week: pl.DataFrame) -> Result:
-        store, nominal = study.unit("heat_store"), week.row(0, named=True)
+        store = study.unit("heat_store")
+        nominal = week.row(0, named=True)
         if store is None or key not in study.scenario_keys or nominal[key] == value:
             return None
         same = [

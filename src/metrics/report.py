@@ -89,7 +89,8 @@ def _charts(study: Study, monthly_bills: pl.DataFrame | None) -> Iterator[Chart]
 
 def _plant_charts(study: Study) -> Iterator[Chart]:
     for number, part in enumerate(_plants(study), 1):
-        run, suffix = part.baseline, f"_{number}" if number > 1 else ""
+        run = part.baseline
+        suffix = f"_{number}" if number > 1 else ""
         label = f": {label_text(run['plant'])}" if "plant" in study.scenario_keys else ""
         yield plant.diagram(part.main_layout, f"plant{suffix}", f"The plant{label}")
         yield from plant.bill(part, f"bill{suffix}", f"The bill by unit{label}")

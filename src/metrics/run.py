@@ -56,8 +56,10 @@ def run_metrics(trajectory: pl.DataFrame, reference: pl.DataFrame, layout: Layou
 
 
 def _costs(layout: Layout, is_chained: bool) -> dict[str, pl.Expr]:
-    cost, ref_cost = pl.col("stage_cost_eur"), pl.col("ref_stage_cost_eur")
-    money, ref_money = cost - pl.col("penalty_eur"), ref_cost - pl.col("ref_penalty_eur")
+    cost = pl.col("stage_cost_eur")
+    ref_cost = pl.col("ref_stage_cost_eur")
+    money = cost - pl.col("penalty_eur")
+    ref_money = ref_cost - pl.col("ref_penalty_eur")
     # A run that starts off the reference, as under forecast error, is also charged for its head start.
     correction_eur = pl.lit(0.0)
     for name in (state.column for state in layout.states if state.stores_energy):
@@ -91,7 +93,8 @@ def _costs(layout: Layout, is_chained: bool) -> dict[str, pl.Expr]:
 
 
 def _bound() -> dict[str, pl.Expr]:
-    bill_eur, bound_eur = pl.col("ref_bill_eur").sum(), pl.col("ref_bound_eur").sum()
+    bill_eur = pl.col("ref_bill_eur").sum()
+    bound_eur = pl.col("ref_bound_eur").sum()
     gap_pct = 100 * (bill_eur - bound_eur) / pl.max_horizontal(bill_eur.abs(), LEAST_BILL_EUR)
     return {"ref_bound_eur": bound_eur, "ref_bound_gap_pct": gap_pct}
 
@@ -121,7 +124,8 @@ def _alignment(layout: Layout) -> dict[str, pl.Expr]:
         if state.stores_energy:
             metrics[f"drift_{unit}"] = offset.mean() / (state.upper - state.lower)
             worth_eur = pl.col(f"shadow_{name}").abs() * state.tube_sigma
-            metrics[f"edge_low_{unit}"], metrics[f"edge_high_{unit}"] = worth_eur.min(), worth_eur.max()
+            metrics[f"edge_low_{unit}"] = worth_eur.min()
+            metrics[f"edge_high_{unit}"] = worth_eur.max()
     return metrics
 
 
@@ -146,7 +150,8 @@ def _commitment(layout: Layout) -> dict[str, pl.Expr]:
 
 
 def _storage(layout: Layout) -> dict[str, pl.Expr]:
-    metrics, tolerance_kw = {}, layout.flow_tolerance_kw
+    metrics = {}
+    tolerance_kw = layout.flow_tolerance_kw
     for prefix in ("", "ref_"):
         for unit, flow in _store_flows_kw(layout, prefix).items():
             moving = (flow.abs() > IDLE_SHARE * flow.abs().max()) & (flow.abs() > tolerance_kw)

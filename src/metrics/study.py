@@ -12,10 +12,12 @@ from metrics.layout import Layout
 
 CORE_AXES = ("N", "w_term", "week")
 SEED = "forecast.seed"
-BASELINE_N, BASELINE_WEIGHT = 288, 1e3
+BASELINE_N = 288
+BASELINE_WEIGHT = 1e3
 MOST_BOUND_GAP_PCT = 1
 # In all figures and findings, "gap" is money alone. Breaches are shown beside it.
-GAP, CORRECTED_GAP = "money_gap_pct", "money_gap_corrected_pct"
+GAP = "money_gap_pct"
+CORRECTED_GAP = "money_gap_corrected_pct"
 # The paper's claims are about these settings.
 PAPER_SETTING = {
     "controller": "empc",
@@ -303,7 +305,8 @@ class Study:
         runs = self.judged.ok.drop_nulls("ref_bound_gap_pct")
         if runs.is_empty():
             return None
-        gap_pct, bill_eur = pl.col("ref_bound_gap_pct"), pl.col("ref_bill_eur").abs() + 1e-9
+        gap_pct = pl.col("ref_bound_gap_pct")
+        bill_eur = pl.col("ref_bill_eur").abs() + 1e-9
         overall = (gap_pct * bill_eur).sum() / bill_eur.sum() if self.is_advice else gap_pct.max()
         return float(runs.select(overall).item())
 

@@ -71,7 +71,8 @@ def run_closed_loop(
             f"not {min(len(reference), length(signals))}"
         )
     loop = ClosedLoop(plant, signals, settings, steps, true_plant, forecast, anchor_steps)
-    checkpoint, legs = loop.start(None if is_rolling else anchor or reference), []
+    checkpoint = loop.start(None if is_rolling else anchor or reference)
+    legs = []
     while checkpoint.step < steps:
         leg, checkpoint = loop.advance(checkpoint)
         legs.append(leg)
@@ -115,15 +116,21 @@ class ClosedLoop:
         return Wiring(self.plant, self._simulated, self.settings, self.signals)
 
     def start(self, anchor: Reference | None) -> Checkpoint:
-        plant, true = self.plant, self._simulated
+        plant = self.plant
+        true = self._simulated
         values = self._wiring.start(anchor.start(plant)) if anchor else at_rest(plant) | at_rest(true)
         values = starting_values(true, values, self.settings.start)
         return Checkpoint(0, values, None if anchor is None else Anchor.of(plant, anchor))
 
     def advance(self, checkpoint: Checkpoint) -> tuple[pl.DataFrame, Checkpoint]:
         """Runs one leg."""
-        plant, true, settings, wiring = self.plant, self._simulated, self.settings, self._wiring
-        first, carried, anchor = checkpoint.step, checkpoint.measured, checkpoint.anchor
+        plant = self.plant
+        true = self._simulated
+        settings = self.settings
+        wiring = self._wiring
+        first = checkpoint.step
+        carried = checkpoint.measured
+        anchor = checkpoint.anchor
         count = min(leg_steps(settings, self.steps, plant.day_steps), self.steps - first)
         forecast = self.forecast or PerfectForecast(self.signals)
         billing = Billing(self.signals, self.steps, plant.step_h, ends_with_run=settings.anchor.is_rolling)
@@ -138,15 +145,19 @@ class ClosedLoop:
         follows_plan = settings.controller == "empc" and true == plant and forecast.measured_now
         renewals = self._renewal_steps()
         renewal = Renewal(plant, forecast, settings, self.anchor_steps, billing) if renewals else None
-        records, decisions = [], []
-        events, times_ms = [""] * count, np.zeros((count, 2))
+        records = []
+        decisions = []
+        events = [""] * count
+        times_ms = np.zeros((count, 2))
         if first == 0 and anchor and anchor.timed_out:
             events[0] = _event(anchor)
         for row, step in enumerate(range(first, first + count)):
-            started, measured = time.perf_counter(), wiring.measured(carried)
+            started = time.perf_counter()
+            measured = wiring.measured(carried)
             if renewal and step in renewals:
                 renewed = renewal.solve(step, measured, anchor)
-                anchor, events[row] = renewed or anchor, _event(renewed)
+                anchor = renewed or anchor
+                events[row] = _event(renewed)
                 times_ms[row, 1] = 1000 * (time.perf_counter() - started)
                 started = time.perf_counter()
             try:
@@ -199,7 +210,9 @@ class ClosedLoop:
         return not forecast.measured_now and isinstance(self.settings.controller, str)
 
     def _controller(self, forecast: Forecast, billing: Billing, memory: dict[str, Any]) -> Decider:
-        name, plant, errors = self.settings.controller, self.plant, None
+        name = self.settings.controller
+        plant = self.plant
+        errors = None
         if not isinstance(name, str):
             return OwnController(name, plant, forecast, self.settings, memory)
         if name == "rule":

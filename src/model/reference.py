@@ -70,8 +70,10 @@ def priced(
 
     The simulator prices each step from the plan's own state, so rounding cannot build up.
     """
-    simulator, steps = Simulator(plant, weights, signals), length(signals)
-    records, parts = [], []
+    simulator = Simulator(plant, weights, signals)
+    steps = length(signals)
+    records = []
+    parts = []
     metered = {plant.peak_name: peak_kw} if plant.peak_name and peak_kw is not None else {}
     for step, (carried, inputs) in enumerate(zip(schedule.carried, schedule.inputs[:steps], strict=False)):
         before = dict(zip(plant.carried, carried.tolist(), strict=True)) | metered

@@ -80,7 +80,8 @@ def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str)
 @cache
 def code_fingerprint() -> dict[str, str]:
     """What has to agree between the driver and a worker."""
-    root, source = Path(__file__).resolve().parents[1], hashlib.sha256()
+    root = Path(__file__).resolve().parents[1]
+    source = hashlib.sha256()
     for path in sorted(
         path.relative_to(root).as_posix()
         for name in own_code.PACKAGES

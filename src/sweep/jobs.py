@@ -72,8 +72,11 @@ class RunJob:
         return self.data.start_s
 
     def compute(self) -> Outcome:
-        config, signals, forecast = self.config, self.data.signals, self.data.forecast(self.config.forecast)
-        plant, true_plant = config.model_plant(), config.simulated_plant()
+        config = self.config
+        signals = self.data.signals
+        forecast = self.data.forecast(self.config.forecast)
+        plant = config.model_plant()
+        true_plant = config.simulated_plant()
         loop = ClosedLoop(
             plant,
             signals,
@@ -94,7 +97,8 @@ class RunJob:
         if checkpoint.step < config.steps:
             return Outcome(_parquet(leg), checkpoint=_plain(checkpoint))
 
-        reference, layout = pl.read_parquet(self.reference), describe(true_plant)
+        reference = pl.read_parquet(self.reference)
+        layout = describe(true_plant)
         legs = pl.concat([*map(pl.read_parquet, self.legs), leg])
         trajectory = beside(legs, config.judged_plant(), _reference(reference))
         trajectory.insert_column(0, utc_times(self.start_s + config.step_s * np.arange(config.steps)))

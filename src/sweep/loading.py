@@ -22,7 +22,8 @@ from sweep.errors import InputError
 from sweep.run_data import RunData
 
 DAY_AHEAD = Signal("day_ahead", "price", option="forecast.day_ahead")
-FIRST, ALL = "first", "all"
+FIRST = "first"
+ALL = "all"
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def _price_name(config: RunConfig) -> str | None:
 
 def day_ahead_spec(config: RunConfig) -> SignalSpec | None:
     """Where the day-ahead prices come from, if the run uses any."""
-    own, name = config.forecast.day_ahead, _price_name(config)
+    own = config.forecast.day_ahead
+    name = _price_name(config)
     if config.forecast.kind == "perfect" or name is None:
         return None
     paid = config.data.signal(signal_name(name))
@@ -86,7 +88,8 @@ def usable_span(reader: Reader, config: RunConfig) -> Span | None:
     # Days are 24 hours long, so a run across a clock change ends an hour off midnight.
     start_s = datetime.combine(first_day, datetime.min.time(), zone).timestamp()
     history_short = start_s - DAY_S * history_days < covered[0]
-    first_day, start_s = first_day + timedelta(history_short), start_s + DAY_S * history_short
+    first_day = first_day + timedelta(history_short)
+    start_s = start_s + DAY_S * history_short
     days = int((end.timestamp() - start_s) // DAY_S) - lookahead_days
     return Span(first_day, first_day + timedelta(days), history_days, lookahead_days)
 
@@ -136,10 +139,13 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
 def _load(
     reader: Reader, config: RunConfig, first_step: int, run_steps: int, steps: int
 ) -> tuple[RunData, dict[str, Origin]]:
-    plant, forecast, extra = config.model_plant(), config.forecast, _extra(reader, config)
+    plant = config.model_plant()
+    forecast = config.forecast
+    extra = _extra(reader, config)
     inputs = reader.read(config, plant, steps, first_step, extra)
     past = _past(reader, config, first_step, extra)
-    origins, auction = inputs.origins, inputs.series.pop(DAY_AHEAD.column, None)
+    origins = inputs.origins
+    auction = inputs.series.pop(DAY_AHEAD.column, None)
     try:
         for each in dict.fromkeys([plant, config.judged_plant()]):
             check_conversions(each, inputs.series)
@@ -210,7 +216,8 @@ def _check_span(reader: Reader, config: RunConfig) -> None:
 
 def _past(reader: Reader, config: RunConfig, first_step: int, extra: Specs) -> Inputs | None:
     """As many whole weeks as the data have and the forecast wants, or the one day of persistence."""
-    kind, most = config.forecast.shipped_kind, config.forecast.history_days // 7 * 7
+    kind = config.forecast.shipped_kind
+    most = config.forecast.history_days // 7 * 7
     extra = {signal: spec for signal, spec in extra.items() if kind == "history" or signal != DAY_AHEAD}
     for days in {"history": range(most, 0, -7), "persistence": [1]}.get(kind, []):
         try:

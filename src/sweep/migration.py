@@ -5,7 +5,9 @@ from typing import Any
 Record = dict[str, Any]
 
 # Format 1 knew only the paper's units. For each type: its carriers, and whether it feeds and draws them.
-FEEDS, DRAWS, BOTH = (True, False), (False, True), (True, True)
+FEEDS = (True, False)
+DRAWS = (False, True)
+BOTH = (True, True)
 FLOWS_IN_1 = {
     "battery": {"electricity": BOTH},
     "chp": {"electricity": FEEDS, "heat": FEEDS},
@@ -30,7 +32,8 @@ def upgraded_run(record: Record, columns: list[str]) -> Record:
 
 
 def _layout_from_1(old: Record, columns: list[str]) -> Record:
-    types, limits_kw = old["unit_types"], dict(old["flow_limits_kw"])
+    types = old["unit_types"]
+    limits_kw = dict(old["flow_limits_kw"])
     (grid,) = (unit for unit, kind in types.items() if kind == "grid_connection")
     grid_kw = limits_kw.pop(f"{grid}_import_kw")
     flows = [

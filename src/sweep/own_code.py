@@ -57,7 +57,8 @@ class OwnCode(MetaPathFinder, Loader):
 
     def needed_by(self, module: str) -> dict[str, Source]:
         """Empty for a module that is not the user's."""
-        found, names = {}, [module]
+        found = {}
+        names = [module]
         while names:
             if (name := names.pop()) in self.sources and name not in found:
                 found[name] = self.sources[name]
@@ -83,7 +84,8 @@ class OwnCode(MetaPathFinder, Loader):
 
     def traceback_of(self, error: BaseException) -> str | None:
         """From the user's first frame on. None if the error did not pass through their code."""
-        paths, frames = {source.path for source in self.sources.values()}, error.__traceback__
+        paths = {source.path for source in self.sources.values()}
+        frames = error.__traceback__
         while frames and frames.tb_frame.f_code.co_filename not in paths:
             frames = frames.tb_next
         return frames and "".join(traceback.format_exception(type(error), error, frames)).rstrip()
@@ -146,7 +148,8 @@ def _targets(config: Any) -> Iterator[str]:
 
 def _file(root: Path, module: str) -> Path:
     stem = root.joinpath(*module.split("."))
-    package, single = stem / "__init__.py", stem.with_suffix(".py")
+    package = stem / "__init__.py"
+    single = stem.with_suffix(".py")
     return single if single.is_file() and not package.is_file() else package
 
 

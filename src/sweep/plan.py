@@ -73,7 +73,8 @@ class _Loaded:
 
 class SweepPlan:
     def __init__(self, request: Request) -> None:
-        self.request, self.grid = request, Grid(request)
+        self.request = request
+        self.grid = Grid(request)
         self.origins: list[dict[str, dict[str, Any]]] = []
         """Each distinct account of where the signals came from."""
         self._reader = Reader()
@@ -89,7 +90,8 @@ class SweepPlan:
         self._tournament: Tournament | None = None
         self._is_judged = False
         if self.grid.advice:
-            self._tournament, self.axes = self._open_tournament(self.grid.advice), [ROLE, SETTING, "week"]
+            self._tournament = self._open_tournament(self.grid.advice)
+            self.axes = [ROLE, SETTING, "week"]
             planned = [self._plan_entry(entry) for entry in self._tournament.first_round()]
         else:
             planned = [self._plan(variant, overrides) for variant, overrides in self.grid]
@@ -122,7 +124,8 @@ class SweepPlan:
             }
             tournament = Tournament(points, fixed_keys, self.config)
         spans = [span_or_year(self._reader, point.config) for point in points]
-        first, end = max(span.first for span in spans), min(span.end for span in spans)
+        first = max(span.first for span in spans)
+        end = min(span.end for span in spans)
         days = math.ceil(max(point.config.days for point in points))
         weeks = advice.split(first, end, days)[0]
         samples = (self._checked(points[0].overrides | {"week": str(week)})[1] for week in weeks)

@@ -34,7 +34,8 @@ class RunData:
     """The series that move with a change of the clock."""
 
     def forecast(self, settings: ForecastSettings) -> Forecast:
-        day_steps, now = DAY_S // self.step_s, settings.measured_now
+        day_steps = DAY_S // self.step_s
+        now = settings.measured_now
         forecast: Forecast
         match settings.kind:
             case Forecaster() as own:

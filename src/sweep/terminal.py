@@ -15,9 +15,11 @@ from rich.table import Table
 
 PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
 LOG_EVERY_S = 15
-PIPE_WIDTH, LINE_WIDTH = 200, 70
+PIPE_WIDTH = 200
+LINE_WIDTH = 70
 
-_out, _err = Console(**PLAIN), Console(stderr=True, **PLAIN)
+_out = Console(**PLAIN)
+_err = Console(stderr=True, **PLAIN)
 
 
 def _printable(text: str) -> str:
@@ -58,9 +60,12 @@ class SweepProgress:
     """For a notebook, which is no terminal but knows the carriage return."""
 
     def __init__(self, runs: int, days: float, estimate_s: float, workers: int) -> None:
-        self._runs, self._estimate_s = runs, estimate_s
-        self._done_runs, self._done_s = 0, 0.0
-        self._days, self._done_days = days, 0.0
+        self._runs = runs
+        self._estimate_s = estimate_s
+        self._done_runs = 0
+        self._done_s = 0.0
+        self._days = days
+        self._done_days = 0.0
         self._started_s = self._logged_s = time.monotonic()
         self._search_shown_s = -math.inf
         columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
@@ -82,7 +87,8 @@ class SweepProgress:
 
     def advance(self, estimate_s: float, runs: int, days: float) -> None:
         self._done_days += days
-        self._done_runs, self._done_s = self._done_runs + runs, self._done_s + estimate_s
+        self._done_runs = self._done_runs + runs
+        self._done_s = self._done_s + estimate_s
         now_s = time.monotonic()
         text = self._text(max(self._estimate_s - self._done_s, 0) * (now_s - self._started_s) / self._done_s)
         self._bar.update(self._task, completed=self._done_s, description=text)

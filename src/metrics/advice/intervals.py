@@ -44,14 +44,16 @@ def daily_mean(
     It is then widened by as much as each week resembles the one before, as for an AR(1) process. Weeks that
     are spread evenly over the very days that they stand for need no widening.
     """
-    mean, count = float(sums.sum() / days.sum()), len(sums)
+    mean = float(sums.sum() / days.sum())
+    count = len(sums)
     if count < 2:
         return Estimate(mean, None)
     known = [np.ones(count)]
     if first_days is not None and count >= LEAST_SEASONAL_WEEKS:
         angles = 2 * np.pi * first_days / YEAR_DAYS
         known += [np.cos(angles), np.sin(angles)]
-    basis, rates = np.column_stack(known), sums / days
+    basis = np.column_stack(known)
+    rates = sums / days
     residuals = rates - basis @ np.linalg.lstsq(basis, rates)[0]
     freedom = float(count - len(known))
     if not (squares := residuals @ residuals):

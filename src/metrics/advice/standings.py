@@ -77,9 +77,11 @@ def standings(
 
 
 def _standing(own: pl.DataFrame, mpc: pl.DataFrame, covered_days: float, split: Split | None) -> Standing:
-    is_year, run_days = covered_days >= LEAST_YEAR_DAYS, own["run_days"].sum()
+    is_year = covered_days >= LEAST_YEAR_DAYS
+    run_days = own["run_days"].sum()
     days = YEAR_DAYS if is_year else covered_days
-    weeks, mpc_weeks = as_weeks(own, split), as_weeks(mpc, split)
+    weeks = as_weeks(own, split)
+    mpc_weeks = as_weeks(mpc, split)
 
     def estimate(sums_eur: pl.Series, *, is_widened: bool = True) -> Estimate:
         first_days = weeks["day"].to_numpy() if is_year else None
@@ -93,7 +95,8 @@ def _standing(own: pl.DataFrame, mpc: pl.DataFrame, covered_days: float, split: 
     bill_eur = Estimate(total("bill_corrected_eur"), None)
     if run_days < covered_days - 1 and weeks.height == own.height:
         bill_eur = estimate(own["bill_corrected_eur"], is_widened=False)
-    is_rival, loss_eur = own["controller"][0] != MPC, total(LOSS_EUR)
+    is_rival = own["controller"][0] != MPC
+    loss_eur = total(LOSS_EUR)
     saving_eur = estimate(weeks["loss_eur"] - mpc_weeks["loss_eur"])
     is_worth_a_share = is_rival and loss_eur > 1e-6 * abs(bill_eur.mean)
     return Standing(
@@ -118,7 +121,8 @@ def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:
     records = []
     for row in rows:
         factor = YEAR_DAYS / row.days
-        saving, bill = (row.saving_eur or Estimate(0, None)).times(factor), row.bill_eur.times(factor)
+        saving = (row.saving_eur or Estimate(0, None)).times(factor)
+        bill = row.bill_eur.times(factor)
         misses = (factor * each for each in (row.breach_k_h, row.violation_h, row.unserved_kwh))
         money = bill.mean, row.loss_pct, saving.mean, saving.half_width
         records.append(

@@ -1,8 +1,11 @@
 """The columns and roles of a sweep of advice, and the controllers' names in prose."""
 
-ROLE, SETTING = "role", "setting"
+ROLE = "role"
+SETTING = "setting"
 # MPC's settings compete, each rival's settings compete, and the winners meet.
-CHOOSE, TUNE, JUDGE = "choose", "tune", "judge"
+CHOOSE = "choose"
+TUNE = "tune"
+JUDGE = "judge"
 MPC = "empc"
 RIVALS = {
     "stochastic": "stochastic MPC",

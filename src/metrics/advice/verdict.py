@@ -68,7 +68,8 @@ class Verdict:
     @property
     def caveats(self) -> list[str]:
         """What the headline leaves out."""
-        found, best = [], self.best_rival
+        found = []
+        best = self.best_rival
         if not self.is_a_year:
             found.append("That is part of a year, and the other seasons may differ.")
         if best is None:

@@ -14,7 +14,10 @@ LOSS_EUR = pl.col("bill_corrected_eur") - pl.col("ref_bill_eur")
 # The simulator's penalty, so that nothing wins by leaving demand unserved.
 UNSERVED_EUR_KWH = 10
 # A controller keeps the limits as well as another if it is worse by at most this factor and these amounts.
-LIMIT_FACTOR, BREACH_K, VIOLATION_SHARE, UNSERVED_BILL_SHARE = 1.25, 0.01, 0.005, 0.001
+LIMIT_FACTOR = 1.25
+BREACH_K = 0.01
+VIOLATION_SHARE = 0.005
+UNSERVED_BILL_SHARE = 0.001
 
 Split = Callable[[str], pl.DataFrame]
 """Gives `weekly_losses` for a run's id."""

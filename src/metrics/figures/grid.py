@@ -34,7 +34,8 @@ def grid_figures(study: Study) -> Iterator[Chart]:
     units = list(study.main_layout.main_states)
     for week, runs in list(by_week(study.main).items())[:MOST_WEEKS]:
         tried = study.results.filter(week=week)
-        horizons, weights = sorted(set(tried["N"])), sorted(set(tried["w_term"]))
+        horizons = sorted(set(tried["N"]))
+        weights = sorted(set(tried["w_term"]))
         if len(horizons) > 1:
             figure = _draw(runs, units, horizons, weights)
             figure.suptitle(f"Week {week}: reference {runs['ref_aac_eur_step'][0]:.3f} €/step")
@@ -55,7 +56,8 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
         axes.set(title=title, xlabel=HORIZON_LABEL)
         axes.patch.set(hatch="xx", edgecolor="#888888")
         axes.grid(visible=False)
-        every_x, every_y = -(-len(horizons) // 16), -(-len(weights) // 12)
+        every_x = -(-len(horizons) // 16)
+        every_y = -(-len(weights) // 12)
         rotation = 0 if annotate or len(horizons) < 7 else 90
         axes.set_xticks(
             range(0, len(horizons), every_x), map(str, horizons[::every_x]), rotation=rotation, size=8

@@ -30,7 +30,8 @@ def cost_against_horizon(study: Study) -> Iterator[Chart]:
         return
     shown = pl.concat(scenarios)
     weeks = shown["week"].unique(maintain_order=True)[: style.MOST_WEEKS]
-    horizons, weights = sorted(set(shown["N"])), sorted(set(shown["w_term"]))
+    horizons = sorted(set(shown["N"]))
+    weights = sorted(set(shown["w_term"]))
     weights = weights[:: -(-len(weights) // style.MOST_SERIES)]
     figure, grid = style.panels(len(scenarios), len(weeks), sharey=True)
     for row, runs in zip(grid, scenarios, strict=True):

@@ -111,7 +111,8 @@ def monthly_bills(study: Study, runs: pl.DataFrame) -> pl.DataFrame | None:
 
 def months(bills: pl.DataFrame) -> Chart:
     figure, ((total,), (above,)) = style.panels(2, 1, (10, 2.9), sharex=True)
-    places, best = np.arange(bills.height), bills["perfect foresight"]
+    places = np.arange(bills.height)
+    best = bills["perfect foresight"]
     runs = bills.get_columns()[3:]
     total.bar(places, best, 0.85, color="#dddddd", label="perfect foresight")
     for index, bill in enumerate(runs):

@@ -17,7 +17,8 @@ def diagram(layout: Layout, name: str, title: str) -> Chart:
     flows = {unit: [flow for flow in layout.flows if flow.unit == unit] for unit in layout.unit_types}
 
     def place(unit: str) -> tuple[int, str]:
-        feeds, draws = any(f.feeds for f in flows[unit]), any(f.draws for f in flows[unit])
+        feeds = any(f.feeds for f in flows[unit])
+        draws = any(f.draws for f in flows[unit])
         return 0 if not draws else 3 if not feeds else 2 if len(flows[unit]) == 1 else 1, unit
 
     units = sorted((unit for unit in flows if flows[unit]), key=place)
@@ -61,7 +62,8 @@ def bill(study: Study, name: str, title: str) -> Iterator[Chart]:
         return
     keys = [key for key in study.scenario_keys if key == "controller"]
     shown = study.rival_runs.filter(week=study.baseline["week"])[:MOST_BILLS].rows(named=True)
-    names, height = [*units, "total"], 0.8 / len(shown)
+    names = [*units, "total"]
+    height = 0.8 / len(shown)
     figure, ((axes,),) = style.panels(1, 1, (8, 0.4 + len(names) * (0.15 + 0.2 * len(shown))))
     for index, run in enumerate(shown):
         bills_eur = [*(run[f"bill_eur_{unit}"] for unit in units), run["bill_eur"]]

@@ -9,7 +9,8 @@ from metrics.figures import style
 from metrics.figures.style import Chart
 from metrics.study import Study, groups, holding, label_text, labels_text
 
-RISK, BY_HAND = "robust.risk", "robust.margin_k"
+RISK = "robust.risk"
+BY_HAND = "robust.margin_k"
 
 
 def _summed(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
@@ -43,7 +44,8 @@ def margins(study: Study) -> Iterator[Chart]:
     table = table.with_columns(
         pl.lit(None, pl.Float64).alias(key) for key in (RISK, BY_HAND) if key not in keys
     )
-    is_robust, is_narrowed = pl.col(RISK).is_not_null(), pl.col(BY_HAND).fill_null(0) > 0
+    is_robust = pl.col(RISK).is_not_null()
+    is_narrowed = pl.col(BY_HAND).fill_null(0) > 0
     robust = table.filter(is_robust, ~is_narrowed).sort(RISK)
     lines = {
         "no margin": (table.filter(~is_robust, ~is_narrowed), None, ""),
@@ -92,7 +94,9 @@ def scenarios(study: Study) -> Iterator[Chart]:
         return
     free = [key for key in study.scenario_keys if key == "forecast.measured_now"]
     runs = _alike_but_for(study, [*keys, *free]).filter(pl.col("controller").is_in([MPC, "stochastic"]))
-    names, losses_eur, texts = [], [], []
+    names = []
+    losses_eur = []
+    texts = []
     for part in groups(_summed(runs, [*free, *keys]), free):
         nominal_eur = next(iter(part.filter(controller=MPC)["loss_eur"]), 0)
         for row in part.iter_rows(named=True):

@@ -31,7 +31,8 @@ def _power_unit(largest_kw: float) -> tuple[str, float]:
 
 class _Panels:
     def __init__(self, trajectory: pl.DataFrame, layout: Layout) -> None:
-        self.trajectory, self.layout = trajectory, layout
+        self.trajectory = trajectory
+        self.layout = layout
         self.edges_h = layout.step_h * np.arange(trajectory.height + 1)
         self.bands = [state for state in layout.states if state.is_soft]
         self.colours = {

@@ -24,7 +24,8 @@ def axis_figures(study: Study) -> Iterator[Chart]:
 
 def _select_series(study: Study, key: str) -> tuple[list[pl.DataFrame], list[str], str]:
     """One line for each setting of the other axes. Where that is too many, some are held at one value."""
-    runs, held = study.ok, {}
+    runs = study.ok
+    held = {}
     free = [other for other in study.axes if other not in (key, "week", SEED)]
     while True:
         lines = groups(runs, free)

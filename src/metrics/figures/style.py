@@ -108,7 +108,8 @@ def number_format() -> FuncFormatter:
 
 
 def gap_scale(axes: Axes, gaps: pl.Series) -> None:
-    low, high = min(gaps.drop_nulls(), default=0), max(gaps.drop_nulls(), default=0)
+    low = min(gaps.drop_nulls(), default=0)
+    high = max(gaps.drop_nulls(), default=0)
     axes.set_yscale("symlog", linthresh=LINEAR_GAP_PCT, linscale=0.6)
     axes.set_ylim(min(1.5 * low, -0.03), max(1.5 * high, 0.15))
     decades = 10.0 ** np.arange(-1, 9)

@@ -51,7 +51,8 @@ def plateau(study: Study) -> Iterator[Chart]:
 
 
 def edge(study: Study) -> Iterator[Chart]:
-    store, weeks = study.dearest_store, _weeks_with_weights(study.sound)
+    store = study.dearest_store
+    weeks = _weeks_with_weights(study.sound)
     if store is None or not weeks:
         return
     figure, (row,) = style.panels(1, len(weeks), sharey=True)

@@ -17,11 +17,13 @@ from model.signals import Array, Expr, Series, length, window
 
 # A store remembers what its energy has been worth for so many of its turnovers, within these days.
 REMEMBERED_TURNOVERS = 8
-LEAST_DAYS, MOST_DAYS = 4, 366
+LEAST_DAYS = 4
+MOST_DAYS = 366
 # The cheap days and the dear days. Quantiles, so that one spike does not count.
 DAY_QUANTILES = 0.1, 0.9
 # Energy is used now if it would gain no more later, and it is kept if it is free.
-IMPATIENCE, LEAST_WORTH_SHARE = 0.01, 1e-3
+IMPATIENCE = 0.01
+LEAST_WORTH_SHARE = 1e-3
 USUAL_EUR_KWH = 0.05
 # The probe releases at most this share of a store, and this share of what its time would allow.
 RELEASED_SHARE = 0.05
@@ -47,7 +49,9 @@ class EnergyWorth:
             for name, s in plant.storages.items()
             if name in refilled
         }
-        self._plant, self._settings, self._coarse = plant, settings, Coarse.hourly(plant)
+        self._plant = plant
+        self._settings = settings
+        self._coarse = Coarse.hourly(plant)
         self._names = [name for name in plant.continuous if plant.states[name].stores_energy]
 
     def at_end(self, signals: Series, start: Array, past: Array | None = None) -> tuple[Array, Array]:
@@ -55,7 +59,8 @@ class EnergyWorth:
 
         `past` holds such rows for the days before. `start` gives the stores' levels.
         """
-        plant, worth = self._plant, np.zeros(len(self._plant.states))
+        plant = self._plant
+        worth = np.zeros(len(self._plant.states))
         if not self._names:
             return worth, worth[None]
         replacement = Replacement(plant, signals)
@@ -82,7 +87,8 @@ class EnergyWorth:
 
     def _probe(self, signals: Series, dearest: Array, turnover_h: dict[str, float]) -> Array:
         """From half full, each store ends a little below where it would be if it were left alone."""
-        coarse, plant = self._coarse, self._coarse.plant
+        coarse = self._coarse
+        plant = self._coarse.plant
         signals = coarse.signals(signals)
         steps = length(signals)
         hours = steps * plant.step_h

@@ -51,7 +51,8 @@ class PeakCharge:
         """
         if not self.plant.peak_name:
             return {}
-        signals, step_h = self.signals(first, steps), self.plant.step_h
+        signals = self.signals(first, steps)
+        step_h = self.plant.step_h
         in_month = np.cumsum(np.append(0, signals["month_goes_on"][1:] == 0)) == 0
         share = min(in_month.sum() * step_h / (self.billing.hours_left[first] + step_h), 1)
         return signals | {"billed_h": signals["billed_h"] - (1 - share) * signals["billed_h"][0] * in_month}

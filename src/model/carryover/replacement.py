@@ -32,7 +32,8 @@ class Replacement:
         ]
 
     def _moves_of(self, name: str) -> list[Move]:
-        plant, unit = self._plant, self._plant.units[name]
+        plant = self._plant
+        unit = self._plant.units[name]
         points = load_points(name, unit, self._rest)
         if not points:
             moving: list[Spec] = [
@@ -61,7 +62,8 @@ class Replacement:
 
         A shadow price above this comes from a penalty. It is 0 for a state that holds no energy.
         """
-        plant, dearest = self._plant, dict.fromkeys(self._plant.states, 0.0)
+        plant = self._plant
+        dearest = dict.fromkeys(self._plant.states, 0.0)
         eur_kwh = {carrier: self._dearest_eur_kwh(carrier, with_peak) for carrier in plant.carriers}
         for move in self._moves:
             eur_h = abs(move.cost_eur_h) + sum(abs(kw) * eur_kwh[c] for c, kw in move.flows_kw.items())
@@ -73,7 +75,8 @@ class Replacement:
 
     def _dearest_eur_kwh(self, carrier: str, with_peak: bool, asking: frozenset[str] = frozenset()) -> float:
         """The dearest supply of a carrier, or its best use."""
-        plant, dearest = self._plant, 0.0
+        plant = self._plant
+        dearest = 0.0
         if (grid := plant.grid) and carrier == ELECTRICITY:
             prices = grid.buying_eur_kwh(self._rest), grid.selling_eur_kwh(self._rest)
             dearest = max(float(np.max(np.abs(price))) for price in prices)
@@ -81,7 +84,8 @@ class Replacement:
         for move in self._moves:
             if carrier not in move.flows_kw or move.unit in plant.storages or asking & move.flows_kw.keys():
                 continue
-            own_kw, eur_h = move.flows_kw[carrier], abs(move.cost_eur_h)
+            own_kw = move.flows_kw[carrier]
+            eur_h = abs(move.cost_eur_h)
             for other, flow_kw in move.flows_kw.items():
                 if np.any(is_traded := flow_kw * own_kw < 0):
                     eur_kwh = self._dearest_eur_kwh(other, with_peak, asking | {carrier})
@@ -91,7 +95,8 @@ class Replacement:
 
     def turnover_h(self) -> dict[str, float]:
         """For each store and thermal mass, the least time to fill and empty it, given the other units."""
-        plant, hours = self._plant, {}
+        plant = self._plant
+        hours = {}
         for name, storage in plant.storages.items():
             feed_kw, draw_kw = self._reach_kw(storage.carrier)
             rates_kw = min(storage.charge_kw, feed_kw), min(storage.discharge_kw, draw_kw)
@@ -104,9 +109,12 @@ class Replacement:
 
     def _reach_kw(self, carrier: str) -> tuple[float, float]:
         """What the units can feed into a carrier and draw from it, on average. A sink is no use for it."""
-        plant, feed_kw, draw_kw = self._plant, 0.0, 0.0
+        plant = self._plant
+        feed_kw = 0.0
+        draw_kw = 0.0
         if plant.grid and carrier == ELECTRICITY:
-            feed_kw, draw_kw = plant.grid.power_kw, plant.grid.export_limit_kw
+            feed_kw = plant.grid.power_kw
+            draw_kw = plant.grid.export_limit_kw
         for name, flow_kw in plant.carrier_flows_kw(carrier, self._rest).items():
             if name not in (*plant.storages, *plant.sinks):
                 changes_kw = (move.flows_kw[carrier] for move in self._moves if move.unit == name)

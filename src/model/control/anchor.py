@@ -47,11 +47,13 @@ class Anchor:
 
     def rows(self, first: int, steps: int) -> Array:
         """One that could not be renewed in time is repeated."""
-        rows, period = np.arange(steps) + (first - self.first_step), len(self.states) - 1
+        rows = np.arange(steps) + (first - self.first_step)
+        period = len(self.states) - 1
         return np.where(rows > period, rows % period, rows)
 
     def row(self, step: int) -> int:
-        row, period = step - self.first_step, len(self.states) - 1
+        row = step - self.first_step
+        period = len(self.states) - 1
         return row % period if row > period else row
 
     def sigma_worth_eur(self, plant: Plant) -> float:
@@ -74,7 +76,8 @@ class Renewal:
     def __init__(
         self, plant: Plant, forecast: Forecast, settings: ControlSettings, steps: int, billing: Billing
     ) -> None:
-        self._plant, self._forecast = plant, forecast
+        self._plant = plant
+        self._forecast = forecast
         insures = is_insured(plant, forecast, settings)
         self._peak = PeakCharge(plant, billing)
         self._energy = EnergyWorth(plant, settings, refilled=plant.shaving if insures else ())
@@ -84,7 +87,8 @@ class Renewal:
 
     def solve(self, step: int, measured: Mapping[str, float], last: Anchor | None) -> Anchor | None:
         """None if the plant cannot follow the forecasts."""
-        plant, signals = self._plant, self._forecast.issue(step, self._window.steps)
+        plant = self._plant
+        signals = self._forecast.issue(step, self._window.steps)
         daily_worth = last.daily_worth if last else None
         if self._is_periodic:
             problem = self._window.problem(step, signals)
@@ -104,10 +108,8 @@ class Renewal:
         except RunError:
             self._window.reset()
             return None
-        states, peak_kw = (
-            schedule.carried[:, : len(plant.states)],
-            self._peak.expected_kw(step, schedule.carried),
-        )
+        states = schedule.carried[:, : len(plant.states)]
+        peak_kw = self._peak.expected_kw(step, schedule.carried)
         return Anchor(step, states, schedule.worth, peak_kw, schedule.timed_out, daily_worth)
 
 

@@ -27,8 +27,12 @@ class OwnController:
         settings: ControlSettings,
         memory: dict[str, Any],
     ) -> None:
-        self._own, self._plant, self._forecast, self._steps = own, plant, forecast, settings.N
-        self._memory, self._rule = memory, Dispatch(plant, forecast, settings.rule)
+        self._own = own
+        self._plant = plant
+        self._forecast = forecast
+        self._steps = settings.N
+        self._memory = memory
+        self._rule = Dispatch(plant, forecast, settings.rule)
         self._name = f"{type(own).__name__}.decide"
         self._units = {
             f"{name}_{spec.name}": name

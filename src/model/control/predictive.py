@@ -36,9 +36,12 @@ class EconomicMpc:
         billing: Billing | None = None,
         errors: PastErrors | None = None,
     ) -> None:
-        self._plant, self._forecast, self._settings = plant, forecast, settings
+        self._plant = plant
+        self._forecast = forecast
+        self._settings = settings
         self._peak = PeakCharge(plant, billing) if billing and plant.peak_name else None
-        self._errors, self._margins = errors, Margins(plant, settings, errors)
+        self._errors = errors
+        self._margins = Margins(plant, settings, errors)
         self._planner = warm_planner(
             self.formulation(), settings.plan_steps(plant.day_steps), settings.solver
         )
@@ -68,8 +71,11 @@ class EconomicMpc:
 
     def problem(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Problem:
         """Without an anchor there is no terminal cost."""
-        plant, steps, states = self._plant, self._planner.steps, len(self._plant.states)
-        signals, weight = self._forecast.issue(step, steps), self._weight(anchor)
+        plant = self._plant
+        steps = self._planner.steps
+        states = len(self._plant.states)
+        signals = self._forecast.issue(step, steps)
+        weight = self._weight(anchor)
         start = np.array([measured[name] for name in plant.carried], float)
         if anchor is None:
             middle = [(state.lower + state.upper) / 2 for state in plant.states.values()]
@@ -83,7 +89,8 @@ class EconomicMpc:
             end_prices = self._peak.with_hours_left(end_prices, step + steps)
         common = [anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked]
         common += self._margins.along(step, signals)
-        table, count = as_table(self._series(step, signals, common), steps), len(self._copies.prefixes)
+        table = as_table(self._series(step, signals, common), steps)
+        count = len(self._copies.prefixes)
         start, target, end_prices = map(self._copies.repeated, (start, anchor.states[end], end_prices))
         return Problem(step, table, start, target, end_prices / count, weight / count)
 

@@ -21,7 +21,8 @@ PROBING_CHANGE = 1e3
 
 def cvar(losses: Array, risk: float) -> float:
     """The mean of the worst share `risk` of the losses."""
-    worst, count = -np.sort(-losses), risk * len(losses)
+    worst = -np.sort(-losses)
+    count = risk * len(losses)
     return float(worst @ np.clip(count - np.arange(len(losses)), 0, 1) / count)
 
 
@@ -44,7 +45,9 @@ def uncorrected(margins: Array, headroom: Array) -> Array:
     `margins[n]` is the margin for the errors of n more steps than the loop needs to react. In each of
     those, the loop takes back that step's `headroom`.
     """
-    sums, steps, more = np.append(0, np.cumsum(headroom)), len(headroom), np.arange(len(margins))
+    sums = np.append(0, np.cumsum(headroom))
+    steps = len(headroom)
+    more = np.arange(len(margins))
     firsts = np.arange(1, steps + 1)[:, None] - more
     taken_back = np.where(firsts >= 0, sums[1:, None] - sums[np.maximum(firsts, 0)], np.inf)
     return np.asarray((margins - taken_back).max(axis=1) - margins[0])
@@ -66,8 +69,10 @@ class Margins:
     """They are learned each day. Where the plant will be at the end of its means, they grow along a plan."""
 
     def __init__(self, plant: Plant, settings: ControlSettings, errors: PastErrors | None) -> None:
-        self._plant, self._settings = plant, settings.robust
-        self._errors, self._limits = errors if settings.robust.risk else None, limits(plant)
+        self._plant = plant
+        self._settings = settings.robust
+        self._errors = errors if settings.robust.risk else None
+        self._limits = limits(plant)
         self._by_hand = {name: self._settings.margin_k for name, s in plant.states.items() if s.breach_eur}
         moved = {}
         if self._errors:
@@ -112,7 +117,8 @@ class Margins:
 
     def _renew(self, step: int) -> None:
         learned = self._learn(step)
-        self._day, self.by_column = step // self._plant.day_steps, {}
+        self._day = step // self._plant.day_steps
+        self.by_column = {}
         for name in self.names:
             lower, upper = self._least[name] = self._by_hand.get(name, 0.0) + learned.get(name, np.zeros(2))
             if self._room(name) <= 0:
@@ -128,7 +134,9 @@ class Margins:
         """Gives the least margins, and keeps what makes them grow."""
         if self._errors is None or (risk := self._settings.risk) is None:
             return {}
-        plant, names, radius = self._plant, self._errors.names, self._settings.radius
+        plant = self._plant
+        names = self._errors.names
+        radius = self._settings.radius
         truth, errors = self._errors.before_today(step, self._leads, self._stride)
         if len(errors) < FOLDS:
             return {}
@@ -136,7 +144,8 @@ class Margins:
         usual = self._usual = dict(zip(names, truth.mean(axis=(0, 1)).tolist(), strict=True))
         changes = dict(zip(names, spreads.max(axis=0).tolist(), strict=True))
         spreads = np.where(spreads > 0, spreads, 1e-12)
-        samples, learned = (errors / spreads).reshape(len(errors), -1), {}
+        samples = (errors / spreads).reshape(len(errors), -1)
+        learned = {}
 
         def margins(response: Array, leads: int) -> Array:
             coefficients = (response * spreads[:leads]).ravel()

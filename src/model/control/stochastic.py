@@ -26,7 +26,8 @@ class StochasticMpc(EconomicMpc):
         )
 
     def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:
-        settings, steps = self._settings.stochastic, np.arange(self._planner.steps)
+        settings = self._settings.stochastic
+        steps = np.arange(self._planner.steps)
         own = [x for each in self._scenarios(step, signals) for x in self._plant.series(each).values()]
         shared_steps = max(round(settings.shared_h / self._plant.step_h), 1)
         sharing = (

@@ -16,7 +16,8 @@ class UnitCommitment(DayAhead):
     """It keeps the schedule's starts and stops where it can, and moves the other units in order of price."""
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
-        plant, of_day = self._plant, step % self._plant.day_steps
+        plant = self._plant
+        of_day = step % self._plant.day_steps
         decision = super().decide(step, measured, anchor)
         if of_day == 0:
             self._rule = Dispatch(plant, self._forecast, self._settings.rule)
@@ -57,14 +58,17 @@ class UnitCommitment(DayAhead):
 
     def _share(self, name: str, values: Values) -> float:
         """The share of its full load that a unit's inputs ask for."""
-        unit, view = self._plant.units[name], View(name, values)
-        low, high = unit.steer(view, 0.5), unit.steer(view, 1)
+        unit = self._plant.units[name]
+        view = View(name, values)
+        low = unit.steer(view, 0.5)
+        high = unit.steer(view, 1)
         key = next((key for key in low if low[key] != high[key]), None)
         return 0.5 + 0.5 * (getattr(view, key) - low[key]) / (high[key] - low[key]) if key else 0.0
 
     def _hold(self, carrier: str, market: list[Offer], planned: Values, values: Values) -> None:
         """Makes up for what the forecast missed, and returns the temperature to the schedule's."""
-        plant, holder = self._plant, self._plant.holders[carrier]
+        plant = self._plant
+        holder = self._plant.holders[carrier]
         (state,) = plant.units[holder].states()
         lack_kw = self._rule.thermostat_kw(carrier, values, planned[f"{holder}_{state.name}"])
         now_kw, planned_kw = (plant.carrier_flows_kw(carrier, each) for each in (values, planned))
@@ -77,7 +81,8 @@ class UnitCommitment(DayAhead):
         def move(offers: list[Offer], lack_kw: float) -> float:
             for offer in offers[:: 1 if lack_kw > 0 else -1]:
                 if abs(lack_kw) > 1e-6 * plant.size_kw:
-                    name, full_kw = offer.name, offer.full_kw - offer.idle_kw
+                    name = offer.name
+                    full_kw = offer.full_kw - offer.idle_kw
                     before = self._share(name, values)
                     inputs = plant.units[name].steer(
                         View(name, values), clip(before + lack_kw / full_kw, 0, offer.most_share)
@@ -91,6 +96,7 @@ class UnitCommitment(DayAhead):
             inputs = plant.units[name].exchange(View(name, values), now_kw[name] + lack_kw)
             lack_kw -= apply(plant, name, carrier, inputs, values) - now_kw[name]
         # Only a network that is about to leave its band changes the commitment.
-        level, margin = values[f"{holder}_{state.name}"], 0.02 * (state.upper - state.lower)
+        level = values[f"{holder}_{state.name}"]
+        margin = 0.02 * (state.upper - state.lower)
         if level < state.lower + margin if lack_kw > 0 else level > state.upper - margin:
             move(committed, lack_kw)

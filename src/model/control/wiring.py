@@ -43,7 +43,9 @@ class Wiring:
 
     def __init__(self, model: Plant, true: Plant, settings: ControlSettings, signals: Series) -> None:
         check_wiring(model, true, settings.measure)
-        self._model, self._true, self._measure = model, true, settings.measure
+        self._model = model
+        self._true = true
+        self._measure = settings.measure
         self._uncommanded = {
             name for name, unit in true.units.items() if name not in model.units and unit.inputs()
         }
@@ -71,8 +73,10 @@ class Wiring:
     def command(self, step: int, carried: dict[str, float], given: dict[str, float]) -> dict[str, float]:
         if self._rule is None:
             return given
-        true, measured = self._true, self.measured(carried)
-        values, set_points = self._rule.measured_values(step, carried) | given, {}
+        true = self._true
+        measured = self.measured(carried)
+        values = self._rule.measured_values(step, carried) | given
+        set_points = {}
         for carrier in true.holders:
             if state := self._part_of.get(true.held_state(carrier)):
                 set_points[carrier] = measured[state]

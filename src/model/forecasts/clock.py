@@ -23,7 +23,8 @@ class LocalLearner:
         is_spread: bool = False,
     ) -> None:
         """`values` and `clock_h` begin `origin` steps before step 0."""
-        self._values, self._origin = values, origin
+        self._values = values
+        self._origin = origin
         self._places = origin + np.rint((clock_h - clock_h[origin]) * day_steps / 24).astype(int)
         self._reached = np.maximum.accumulate(self._places)
         places = np.arange(self._reached[-1] + 1)
@@ -32,11 +33,13 @@ class LocalLearner:
         self._learner = Learner(values[steps], origin, day_steps, weeks, is_spread=is_spread)
 
     def expect(self, known: int, first: int, steps: int) -> Array:
-        known, first = known + self._origin, first + self._origin
+        known = known + self._origin
+        first = first + self._origin
         if first + steps <= known:
             return self._values[first : first + steps].copy()
         places = self._places[known : first + steps]
-        known_place, first_place = int(self._reached[known - 1]) + 1, int(places.min())
+        known_place = int(self._reached[known - 1]) + 1
+        first_place = int(places.min())
         first_place = min(first_place, known_place)
         count = int(places.max()) + 1 - first_place
         expected = self._learner.expect(known_place - self._origin, first_place - self._origin, count)

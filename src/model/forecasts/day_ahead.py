@@ -28,11 +28,15 @@ class WithDayAhead:
     """Another forecast, with the price replaced as far as it is published."""
 
     def __init__(self, forecast: Forecast, prices: DayAheadPrices) -> None:
-        self._forecast, self._prices, self.measured_now = forecast, prices, forecast.measured_now
+        self._forecast = forecast
+        self._prices = prices
+        self.measured_now = forecast.measured_now
 
     def issue(self, step: int, steps: int) -> Series:
-        forecast, prices = self._forecast.issue(step, steps), self._prices
-        first, last = int(self.measured_now), min(prices.published_until(step) - step, steps)
+        forecast = self._forecast.issue(step, steps)
+        prices = self._prices
+        first = int(self.measured_now)
+        last = min(prices.published_until(step) - step, steps)
         values = forecast[prices.name].copy()
         values[first:last] = prices.values[step + first : step + last]
         return forecast | {prices.name: values}

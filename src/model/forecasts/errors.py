@@ -23,8 +23,11 @@ class PastErrors:
     def __init__(
         self, forecast: Forecast, signals: Series, day_steps: int, kept_days: int, before: Hindcast | None
     ) -> None:
-        self._forecast, self._signals, self._before = forecast, signals, before
-        self._day_steps, self._kept_days = day_steps, kept_days
+        self._forecast = forecast
+        self._signals = signals
+        self._before = before
+        self._day_steps = day_steps
+        self._kept_days = kept_days
         self.names = [name for name in signals if name not in CALENDAR]
         self._days: dict[tuple[int, int, int], tuple[Array, Array]] = {}
 
@@ -35,13 +38,13 @@ class PastErrors:
         """The truth and the error, each by issue, lead and signal. Its last ones may not be known yet."""
         if (day, leads, stride) not in self._days:
             self._days = {key: x for key, x in self._days.items() if key[0] >= day - self._kept_days}
-            forecast, signals, own_day = self._forecast, self._signals, day
+            forecast = self._forecast
+            signals = self._signals
+            own_day = day
             if day < 0 and self._before:
-                forecast, signals, own_day = (
-                    self._before.forecast,
-                    self._before.signals,
-                    day + self._before.days,
-                )
+                forecast = self._before.forecast
+                signals = self._before.signals
+                own_day = day + self._before.days
             steps = range(own_day * self._day_steps, (own_day + 1) * self._day_steps, stride)
             issues = (forecast.issue(step, leads) for step in steps)
             expected = np.array([[issue[name] for name in self.names] for issue in issues])

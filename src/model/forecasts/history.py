@@ -25,7 +25,9 @@ class HistoryForecast:
 
         The series `on_the_clock` move with a change of the clock. The others follow the sun.
         """
-        self._signals, self._day_ahead, self.measured_now = signals, day_ahead, settings.measured_now
+        self._signals = signals
+        self._day_ahead = day_ahead
+        self.measured_now = settings.measured_now
         options = length(past), day_steps, settings.history_days // 7
         whole = {name: np.concatenate([past[name], x]) for name, x in signals.items() if name not in CALENDAR}
         self._whole = whole
@@ -43,7 +45,8 @@ class HistoryForecast:
 
         self._learners = {name: learner(name, values) for name, values in whole.items()}
         if day_ahead:
-            name, auction = day_ahead.name, np.concatenate([day_ahead.past, day_ahead.values])
+            name = day_ahead.name
+            auction = np.concatenate([day_ahead.past, day_ahead.values])
             self._auction = learner(name, auction)
             self._learners[name] = learner(name, whole[name] - auction, is_spread=True)
 

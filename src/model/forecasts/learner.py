@@ -9,7 +9,8 @@ from model.forecasts.outliers import Fence
 from model.signals import Array
 
 # The level is corrected four times a day, and the correction fades within two days.
-LEVEL_UPDATES_A_DAY, LEVEL_REACH_DAYS = 4, 2
+LEVEL_UPDATES_A_DAY = 4
+LEVEL_REACH_DAYS = 2
 # The latest departure changes only these first hours, so the rest of a forecast stays as it was.
 NOWCAST_H = 6
 # Spikes beyond these quantiles would otherwise be expected to return.
@@ -41,7 +42,10 @@ class Learner:
         self, values: Array, origin: int, day_steps: int, weeks: int, *, is_spread: bool = False
     ) -> None:
         """`values` begin `origin` steps before step 0. `expect` reads only as far as it is told."""
-        self._values, self._origin, self._day_steps, self._weeks = values, origin, day_steps, weeks
+        self._values = values
+        self._origin = origin
+        self._day_steps = day_steps
+        self._weeks = weeks
         self._is_spread = is_spread
         self._fit: Fit | None = None
         self._level: tuple[tuple[int, int], Array] | None = None
@@ -49,7 +53,8 @@ class Learner:
 
     def expect(self, known: int, first: int, steps: int) -> Array:
         """The steps from `first` on, given the values before the step `known`."""
-        known, first = known + self._origin, first + self._origin
+        known = known + self._origin
+        first = first + self._origin
         if (ahead := first + steps - known) <= 0:
             return self._values[first : first + steps].copy()
         day_first = max(known - 1 - (known - 1 - self._origin) % self._day_steps, self._origin)
@@ -71,7 +76,8 @@ class Learner:
 
     def _blocks(self, fit: Fit, first: int, last: int) -> Array:
         """The values that are believed."""
-        size, earlier = fit.block_steps, fit.fence.lasting
+        size = fit.block_steps
+        earlier = fit.fence.lasting
         values = self._values[fit.first + (first - earlier) * size : fit.first + (last - 1) * size + 1 : size]
         return np.clip(fit.fence.cleaned(values)[earlier:], *fit.limits)
 
@@ -80,7 +86,8 @@ class Learner:
         day = len(fit.profile) // 7
         if self._level is None or self._level[0] != (fit.first, update) or len(self._level[1]) < day + count:
             places = np.arange(update - day, update + max(count, LEVEL_REACH_DAYS * day) + day)
-            curve, shape = fit.profile.take(places, mode="wrap"), fit.shape.take(places, mode="wrap")
+            curve = fit.profile.take(places, mode="wrap")
+            shape = fit.shape.take(places, mode="wrap")
             departure = self._blocks(fit, update - day, update) - curve[:day]
             gains = np.concatenate([np.full(day, fit.level_gains[0, 0]), fit.level_gains[0]])
             curve[: len(gains)] += gains * shape[: len(gains)] * _recent(departure, shape[:day], day)[-1]
@@ -89,7 +96,9 @@ class Learner:
 
     def _nowcast(self, fit: Fit, known: int, count: int) -> Array:
         day = len(fit.profile) // 7
-        hour, reach, since = day // 24, fit.nowcast_gains.shape[1], known % (day // LEVEL_UPDATES_A_DAY)
+        hour = day // 24
+        reach = fit.nowcast_gains.shape[1]
+        since = known % (day // LEVEL_UPDATES_A_DAY)
         curve = self._levelled(fit, known - since, since + max(count, reach))[day + since - 3 * hour :]
         shape = fit.shape.take(np.arange(known - 3 * hour, known + reach), mode="wrap")
         latest = self._blocks(fit, known - 3 * hour, known)
@@ -108,19 +117,22 @@ class Learner:
         weeks = min(first // (7 * self._day_steps), self._weeks)
         past = self._values[first - 7 * weeks * self._day_steps : first]
         size = block_steps(past, self._day_steps // 24)
-        past, day = past[::size], self._day_steps // size
+        past = past[::size]
+        day = self._day_steps // size
         fence = Fence.around(past.reshape(-1, day))
         past = fence.cleaned(past)
         seen = min(fence.lower, past.min()), max(fence.upper, past.max())
         limits = (0.0 if past.min() >= 0 and not self._is_spread else -np.inf), np.inf
         if self._is_spread:
             low, high = np.quantile(past, SPREAD_QUANTILES)
-            past, limits = np.clip(past, low, high), (low - 1e-9, high)
+            past = np.clip(past, low, high)
+            limits = (low - 1e-9, high)
         profiles = self._profiles(past.reshape(weeks, 7, day))
         rests = limits[0] == 0 and profiles[-1].min() < 0.01 * profiles[-1].max()
         shapes = profiles / profiles[-1].max() if rests else np.ones_like(profiles)
 
-        departure, shape = past - profiles.ravel(), shapes.ravel()
+        departure = past - profiles.ravel()
+        shape = shapes.ravel()
         level = _recent(departure, shape, day)
         level_gains = _gains([level], departure, shape, LEVEL_REACH_DAYS * day, day)
         blocks = np.arange(len(past))

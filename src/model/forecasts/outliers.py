@@ -28,7 +28,8 @@ class Fence:
     def around(cls, days: Array) -> Self:
         """`days` has a row for each day. The fence lies as far again beyond what is usual."""
         rank = max(math.ceil(USUAL_SHARE * len(days) / 7), 2)
-        lowest, highest = np.sort(days.min(axis=1))[rank - 1], np.sort(days.max(axis=1))[-rank]
+        lowest = np.sort(days.min(axis=1))[rank - 1]
+        highest = np.sort(days.max(axis=1))[-rank]
         margin = max(highest - lowest, abs(highest), abs(lowest))
         return cls(lowest - margin, highest + margin, LASTING_H * days.shape[1] // 24)
 

@@ -26,15 +26,20 @@ class OwnForecast(HistoryForecast):
         on_the_clock: Collection[str] = (),
     ) -> None:
         super().__init__(signals, past, settings, day_steps, day_ahead, on_the_clock)
-        self._own, self._name = own, f"{type(own).__name__}.predict"
-        self._origin, self._kept_steps = length(past), settings.history_days * day_steps
+        self._own = own
+        self._name = f"{type(own).__name__}.predict"
+        self._origin = length(past)
+        self._kept_steps = settings.history_days * day_steps
         self._step_h = 24 / day_steps
 
     def issue(self, step: int, steps: int) -> Series:
-        forecast, first, end = super().issue(step, steps), step + self.measured_now, step + steps
+        forecast = super().issue(step, steps)
+        first = step + self.measured_now
+        end = step + steps
         if first == end:
             return forecast
-        last, prices = self._origin + first, self._day_ahead
+        last = self._origin + first
+        prices = self._day_ahead
         known = Known(
             # Copies, since a view leads to the future.
             {

@@ -45,7 +45,9 @@ class IssuedForecast:
     def __init__(
         self, signals: Series, issues: dict[str, list[Issue]], day_steps: int, *, measured_now: bool = True
     ) -> None:
-        self._signals, self._issues, self._day_steps = signals, issues, day_steps
+        self._signals = signals
+        self._issues = issues
+        self._day_steps = day_steps
         self.measured_now = measured_now
         self._known_steps = {name: [issue.known_step for issue in own] for name, own in issues.items()}
         self._laid: dict[str, tuple[int, Array, int]] = {}
@@ -55,10 +57,13 @@ class IssuedForecast:
         count = bisect_right(self._known_steps[name], step)
         laid, values, end = self._laid.get(name) or (count + 1, np.empty(0), 0)
         if laid > count:
-            laid, values, end = 0, np.full(length(self._signals), np.nan), 0
+            laid = 0
+            values = np.full(length(self._signals), np.nan)
+            end = 0
         for issue in self._issues[name][laid:count]:
             last = issue.first_step + len(issue.values)
-            values[issue.first_step : last], end = issue.values, max(end, last)
+            values[issue.first_step : last] = issue.values
+            end = max(end, last)
         self._laid[name] = count, values, end
         return values, end
 
@@ -82,7 +87,8 @@ class PersistenceForecast:
 
     def __init__(self, signals: Series, day_before: Series, *, measured_now: bool = True) -> None:
         self._past = {name: np.concatenate([day_before[name], values]) for name, values in signals.items()}
-        self._day_steps, self.measured_now = length(day_before), measured_now
+        self._day_steps = length(day_before)
+        self.measured_now = measured_now
 
     def issue(self, step: int, steps: int) -> Series:
         now = int(self.measured_now)
@@ -97,7 +103,8 @@ class NoisyForecast:
         self, signals: Series, settings: ForecastSettings, step_h: float = PAPER_STEP_H, week: int = 0
     ) -> None:
         """`week` is any number that tells this week from others."""
-        self._signals, self.measured_now = signals, settings.measured_now
+        self._signals = signals
+        self.measured_now = settings.measured_now
         steps = length(signals)
         lead_h = step_h * (np.arange(steps) + (not settings.measured_now))
         later_days = np.maximum(lead_h / 24 - 1, 0)
@@ -127,7 +134,8 @@ class NoisyForecast:
 
     def issue(self, step: int, steps: int) -> Series:
         forecast = window(self._signals, step, steps)
-        times, growth = slice(step, step + steps), self._growth[:steps]
+        times = slice(step, step + steps)
+        growth = self._growth[:steps]
         for name, values in forecast.items():
             if name in self._absolute:
                 forecast[name] = values + growth * self._absolute[name][times]

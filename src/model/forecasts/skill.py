@@ -20,7 +20,8 @@ def errors_by_lead(forecast: Forecast, signals: Series, steps: int, step_h: floa
     reach = length(signals) - steps
     leads = sorted({lead for lead_h in LEADS_H if (lead := max(round(lead_h / step_h), 1)) <= reach})
     days = range(0, steps, day_steps * math.ceil(steps / day_steps / MOST_DAYS))
-    random, errors = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    errors = []
     names = [name for name in signals if name not in CALENDAR]
     for first in days:
         for step in np.sort(random.integers(first, min(first + day_steps, steps), ISSUES_A_DAY)).tolist():

@@ -25,7 +25,8 @@ def explain(formulation: Formulation, problem: Problem) -> InfeasibleError:
         return InfeasibleError("the units' own constraints cannot be met, whatever the limits", problem.step)
     shortfalls = solver.columns_by_step() @ template.shortfalls.T
     step, limit = (int(index) for index in np.unravel_index(np.abs(shortfalls).argmax(), shortfalls.shape))
-    name, worst = template.shortfall_names[limit], shortfalls[step, limit]
+    name = template.shortfall_names[limit]
+    worst = shortfalls[step, limit]
     if abs(worst) < NEGLIGIBLE_SHORTFALL:
         return InfeasibleError(
             "the plant's limits can be met only at the edge of the solver's tolerance", problem.step

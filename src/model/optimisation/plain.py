@@ -45,7 +45,8 @@ class PlainSolver:
         m.end_prices = pyo.Param(list(plant.states), mutable=True, initialize=0.0)
         m.knobs = pyo.Param(["weight", "cost_factor", "slack_budget"], mutable=True, initialize=1.0)
         m.steps = pyo.Block(range(steps))
-        carried, self._stages = dict(m.start.items()), []
+        carried = dict(m.start.items())
+        self._stages = []
         for step in range(steps):
             series = {name: m.series[step, name] for name in formulation.series_names}
             self._stages.append(Stage(m.steps[step], formulation, carried, series, tight=False))
@@ -74,7 +75,8 @@ class PlainSolver:
     def reset(self) -> None:
         self._highs = Highs()
         config = self._highs.config
-        config.threads, config.time_limit = 1, self._settings.time_limit_s
+        config.threads = 1
+        config.time_limit = self._settings.time_limit_s
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         for name in NEEDLESS_UPDATES:
             setattr(config.auto_updates, name, False)
@@ -118,7 +120,8 @@ class PlainSolver:
                         f"no plan was found within solver.time_limit_s={self._settings.time_limit_s}"
                     )
                 plan = self._read_plan(problem, results)
-                plan.retries, plan.timed_out = retries, timed_out
+                plan.retries = retries
+                plan.timed_out = timed_out
                 return plan
             if ending in INFEASIBLE and retries:
                 raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
@@ -126,7 +129,8 @@ class PlainSolver:
 
     def _read_plan(self, problem: Problem, results: Any) -> Plan:
         results.solution_loader.load_vars()
-        objective_eur, slack = self._scale * results.incumbent_objective, pyo.value(self._slack)
+        objective_eur = self._scale * results.incumbent_objective
+        slack = pyo.value(self._slack)
         bound = results.objective_bound if self._has_binaries else results.incumbent_objective
         return Plan(
             inputs=np.array(

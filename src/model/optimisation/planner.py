@@ -31,8 +31,11 @@ Role = Literal["moderate", "large", "budget"]
 class Planner:
     def __init__(self, formulation: Formulation, steps: int, settings: SolverSettings) -> None:
         scale = formulation.plant.scale
-        self.formulation, self.steps, self.settings = formulation, steps, settings.scaled(scale)
-        self._moderate_weight, self._largest_weight = scale * MODERATE_WEIGHT, scale * LARGEST_WEIGHT
+        self.formulation = formulation
+        self.steps = steps
+        self.settings = settings.scaled(scale)
+        self._moderate_weight = scale * MODERATE_WEIGHT
+        self._largest_weight = scale * LARGEST_WEIGHT
         # One solver for each kind of problem, so that each starts from a solution like its next.
         self._solvers: dict[tuple[Role, Formulation], Solver] = {}
 
@@ -93,7 +96,8 @@ class Planner:
                 except RunError:
                     plan = within(slack_budget=best_slack + COARSE_SLACK_TOLERANCE)
                 plan.weight_proof = "slack_budget"
-        plan.retries, plan.timed_out = sum(p.retries for p in plans), any(p.timed_out for p in plans)
+        plan.retries = sum(p.retries for p in plans)
+        plan.timed_out = any(p.timed_out for p in plans)
         return plan
 
     def _solver(self, role: Role, formulation: Formulation) -> Solver:

@@ -15,7 +15,8 @@ class Progress:
 
     @contextmanager
     def searching(self) -> Iterator[None]:
-        self.started_s, self.gap = time.monotonic(), None
+        self.started_s = time.monotonic()
+        self.gap = None
         try:
             yield
         finally:

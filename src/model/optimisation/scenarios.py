@@ -14,8 +14,10 @@ T = TypeVar("T")
 class Copies:
     def __init__(self, plant: Plant, count: int) -> None:
         self.prefixes = ["", *(f"{number}:" for number in range(1, count))]
-        self.scale, self.size_kw = plant.scale, plant.size_kw
-        self.units, self.states = self._each_of(plant.units), self._each_of(plant.states)
+        self.scale = plant.scale
+        self.size_kw = plant.size_kw
+        self.units = self._each_of(plant.units)
+        self.states = self._each_of(plant.states)
         self.inputs = self._each_of(plant.inputs)
         self._own_states = len(plant.states)
         self.carried = [*self.states, *self.each(plant.carried[self._own_states :])]

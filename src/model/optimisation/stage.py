@@ -18,7 +18,8 @@ OVERLOAD_EUR_PER_KW = 1e3
 # Under a schedule that nothing corrects, a network can end up far beyond the breach that a plan may have.
 RUNAWAY_FACTOR = 20
 # Prices of using a margin: far above what any energy is worth, and below those of the limits themselves.
-MARGIN_EUR_PER_SIGMA_H, MARGIN_EUR_KWH = 1e5, 10
+MARGIN_EUR_PER_SIGMA_H = 1e5
+MARGIN_EUR_KWH = 10
 # In typical ratings of the plant. It is finite, since bounds on the cost need a box around every variable.
 LARGEST_SHORTFALL = 1e5
 
@@ -52,7 +53,8 @@ class Stage:
 
         self.inputs: dict[str, Expr] = {}
         self.after: dict[str, Expr] = {}
-        plant, common = formulation.plant, {name: series[name] for name in formulation.common_names}
+        plant = formulation.plant
+        common = {name: series[name] for name in formulation.common_names}
         for prefix in formulation.copies.prefixes:
             own_before = {name: before[prefix + name] for name in plant.carried}
             own_series = {name: series[prefix + name] for name in plant.series_names}
@@ -70,7 +72,8 @@ class Stage:
         self, before: dict[str, Expr], series: dict[str, Expr], tight: bool
     ) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """Its inputs, and what it carries on."""
-        formulation, plant = self._formulation, self._formulation.plant
+        formulation = self._formulation
+        plant = self._formulation.plant
         inputs = {name: self._add_input(name, spec, before) for name, spec in plant.inputs.items()}
         values = series | before | inputs
         self.cost_eur += (
@@ -96,10 +99,13 @@ class Stage:
 
     def _add_margins(self, planned: dict[str, Expr], series: Mapping[str, Expr]) -> None:
         """A margin may be used at a price, since an error can leave the plant inside it."""
-        plant, ranges = self._formulation.plant, limits(self._formulation.plant)
+        plant = self._formulation.plant
+        ranges = limits(self._formulation.plant)
         flow_used_kw = None
         for name in self._formulation.guarded:
-            limit, value, is_lazy = ranges[name], planned[name], True
+            limit = ranges[name]
+            value = planned[name]
+            is_lazy = True
             below, above = (series[f"{side} margin {name}"] for side in ("lower", "upper"))
             if name == plant.peak_name:
                 self._add_row(Row(planned[str(plant.import_name)] + above - value, upper=0))
@@ -107,7 +113,8 @@ class Stage:
             if state := plant.states.get(name):
                 most = 2 * max(limit.upper - limit.lower, 1) + self._largest_breach(state)
                 price_eur = MARGIN_EUR_PER_SIGMA_H * plant.scale * plant.step_h / state.tube_sigma
-                used, is_lazy = self._add_excess(most, 0, price_eur), not state.breach_eur
+                used = self._add_excess(most, 0, price_eur)
+                is_lazy = not state.breach_eur
             else:
                 if flow_used_kw is None:
                     flow_used_kw = self._add_excess(self.largest_shortfall, 0, MARGIN_EUR_KWH * plant.step_h)
@@ -116,7 +123,8 @@ class Stage:
             self._add_row(Row(value + above - used, upper=limit.upper, lazy=is_lazy), f"margins of {name}")
 
     def _add_sharing(self, series: Mapping[str, Expr]) -> None:
-        formulation, (shares_inputs, shares_commitments) = self._formulation, (series[n] for n in SHARING)
+        formulation = self._formulation
+        shares_inputs, shares_commitments = (series[n] for n in SHARING)
         for name, unit in formulation.plant.units.items():
             for spec in unit.inputs():
                 is_commitment = name in formulation.plant.commitments and spec.name == "command"
@@ -155,7 +163,8 @@ class Stage:
 
     def _add_distance(self, difference: Expr, largest: float) -> Expr:
         """|difference|, once it has a price. Two columns and one row solve faster than the reverse."""
-        above, below = self._add_variable(0, largest), self._add_variable(0, largest)
+        above = self._add_variable(0, largest)
+        below = self._add_variable(0, largest)
         self._add_row(Row(difference - above + below, 0, 0))
         return above + below
 
@@ -167,8 +176,10 @@ class Stage:
 
     def _add_input(self, name: str, spec: Input, before: Mapping[str, Expr]) -> Expr:
         if spec.nominal and spec.lower < 0 < spec.upper:
-            forward, backward = self._add_variable(0, spec.upper), self._add_variable(0, -spec.lower)
-            value, magnitude = forward - backward, forward + backward
+            forward = self._add_variable(0, spec.upper)
+            backward = self._add_variable(0, -spec.lower)
+            value = forward - backward
+            magnitude = forward + backward
         else:
             value = self._add_variable(spec.lower, spec.upper, binary=spec.binary)
             magnitude = value if spec.lower >= 0 else -value

@@ -40,7 +40,9 @@ class Window:
         periodic: bool,
         is_insured: bool = False,
     ) -> None:
-        self.plant, self.steps, self._periodic = plant, steps, periodic
+        self.plant = plant
+        self.steps = steps
+        self._periodic = periodic
         self.formulation = Formulation(
             plant, settings.regularisation.model_copy(update={"storage_weight": 0}), is_insured=is_insured
         )
@@ -70,7 +72,8 @@ class Window:
 
         Without `keeps_breaches`, a network that is out of its band starts at the band's edge.
         """
-        plant, series = self.plant, as_table(self.plant.series(signals).values(), self.steps)
+        plant = self.plant
+        series = as_table(self.plant.series(signals).values(), self.steps)
         if start is None:
             return Problem(step, series, None, np.empty(0), np.empty(0))
         start = start.copy()
@@ -107,7 +110,8 @@ class Window:
         return self._solver(self._overloading).relaxed(problem)
 
     def _schedule(self, formulation: Formulation, problem: Problem) -> Schedule:
-        solver, states = self._solver(formulation), len(self.plant.states)
+        solver = self._solver(formulation)
+        states = len(self.plant.states)
         plan = solver.solve(problem)
         carried = solver.carried_values()
         worth = -solver.marginal_costs(problem)[:, :states]

@@ -44,8 +44,10 @@ class Plant:
         step_minutes: int = PAPER_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
     ) -> None:
-        self.step_minutes, self.co2_eur_t = check_step(step_minutes), parsed_factor(co2_eur_t)
-        self.step_h, self.day_steps = step_minutes / 60, DAY_MINUTES // step_minutes
+        self.step_minutes = check_step(step_minutes)
+        self.co2_eur_t = parsed_factor(co2_eur_t)
+        self.step_h = step_minutes / 60
+        self.day_steps = DAY_MINUTES // step_minutes
         # Sorted, so that the order in a config file cannot choose among tied optima.
         self.units = {name: make_unit(unit) for name, unit in sorted(units.items()) if unit is not None}
         site = self._site()
@@ -111,7 +113,9 @@ class Plant:
         ]
         """The stores that can lower a peak that is charged for."""
         checks.check_plant(self)
-        self.billed, self._notional, self._emitting = probe.billed, probe.notional, probe.emitting
+        self.billed = probe.billed
+        self._notional = probe.notional
+        self._emitting = probe.emitting
 
     def _site(self) -> Site:
         grids = self.of_type(GridConnection)
@@ -217,7 +221,8 @@ class Plant:
     def held_kwh(self, carrier: str, values: Values) -> float:
         """The energy in one unit of that temperature."""
         name = self.holders[carrier]
-        unit, view = self.units[name], View(name, values)
+        unit = self.units[name]
+        view = View(name, values)
         (fed,), (unfed,) = (unit.rates_per_h(view, net_kw).values() for net_kw in (1.0, 0.0))
         return float(1 / np.mean(fed - unfed))
 
@@ -228,7 +233,8 @@ class Plant:
         }
 
     def bill_eur(self, name: str, values: Values) -> Expr:
-        unit, view = self.units[name], View(name, values)
+        unit = self.units[name]
+        view = View(name, values)
         if self.co2_eur_t:
             return unit.cost_eur(view) + value_of(self.co2_eur_t, values) / 1000 * unit.co2_kg(view)
         return unit.cost_eur(view)

@@ -53,7 +53,8 @@ def offers(plant: Plant, names: Iterable[str], carrier: str, values: Values) -> 
 
 def apply(plant: Plant, name: str, carrier: str, inputs: Mapping[str, float], values: Values) -> float:
     """Sets a unit's inputs, as far as it can follow. Returns its flow into the carrier."""
-    unit, view = plant.units[name], View(name, values)
+    unit = plant.units[name]
+    view = View(name, values)
     values.update(prefixed(name, inputs))
     values.update(prefixed(name, unit.saturate(view)))
     return float(unit.flows_kw(view)[carrier])
@@ -75,7 +76,8 @@ def rebalance(
 
     def move(name: str, inputs: Mapping[str, float]) -> None:
         before = {key: values[key] for key in prefixed(name, inputs)}
-        was_short, flow_kw = surplus_kw() < 0, apply(plant, name, carrier, inputs, values)
+        was_short = surplus_kw() < 0
+        flow_kw = apply(plant, name, carrier, inputs, values)
         if flow_kw > flows_kw[name] if was_short else flow_kw < flows_kw[name]:
             flows_kw[name] = flow_kw
         else:

@@ -19,7 +19,8 @@ class Billing:
         With `ends_with_run`, a peak after the run costs nothing, so that no plan prepares for it.
         """
         months = signals.get(MONTH, np.zeros(length(signals)))
-        goes_on, steps = np.diff(months, prepend=months[0]) == 0, np.arange(len(months))
+        goes_on = np.diff(months, prepend=months[0]) == 0
+        steps = np.arange(len(months))
         edges = np.concatenate([[0], np.flatnonzero(~goes_on), [len(months)]])
         month = np.cumsum(~goes_on)
         self.signals: Series = {"billed_h": step_h * (steps - edges[month]), "month_goes_on": 1.0 * goes_on}

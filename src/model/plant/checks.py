@@ -136,7 +136,8 @@ def check_conversions(plant: "Plant", signals: Series) -> None:
     ]
     if len(converting) < 2:
         return
-    steps, carriers = length(signals) if signals else 1, list(plant.carriers)
+    steps = length(signals) if signals else 1
+    carriers = list(plant.carriers)
     values = dict.fromkeys([*plant.carried, *plant.inputs], 0.0) | plant.series(signals)
     yields = np.zeros((steps, len(carriers), len(converting)))
     for column, name in enumerate(converting):

@@ -45,7 +45,8 @@ def means(signals: Series, steps: int) -> Series:
 
 def _matched(by_state: Array, source: Plant, target: Plant) -> Array:
     """A ramp or a dead time is a state at some steps only. One that the source lacks gets 0."""
-    matched, names = np.zeros((*by_state.shape[:-1], len(target.states))), list(source.states)
+    matched = np.zeros((*by_state.shape[:-1], len(target.states)))
+    names = list(source.states)
     for place, name in enumerate(target.states):
         if name in source.states:
             matched[..., place] = by_state[..., names.index(name)]

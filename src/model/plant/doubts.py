@@ -13,7 +13,8 @@ CAMPUS_RATING_KW = 2_000
 # A plant is of another size than the campus beyond this factor, either way.
 OTHER_SIZE = 20
 # A usual gain from shifting energy, and the hours for which a unit that is no store does so in a day.
-SPREAD_EUR_KWH, SHIFTED_H = 0.1, 4
+SPREAD_EUR_KWH = 0.1
+SHIFTED_H = 4
 TELLING_SHARE = 0.1
 
 
@@ -58,7 +59,8 @@ def _input_terms(plant: Plant, regularisation: Regularisation) -> Iterator[str]:
         if not moves or not isinstance(rating_kw, float):
             continue
         shifted_kwh = plant.storages[name].usable_kwh if name in plant.storages else SHIFTED_H * rating_kw
-        terms_eur, gain_eur = moves * PAPER_STEP_H * regularisation.move_weight, SPREAD_EUR_KWH * shifted_kwh
+        terms_eur = moves * PAPER_STEP_H * regularisation.move_weight
+        gain_eur = SPREAD_EUR_KWH * shifted_kwh
         if terms_eur > TELLING_SHARE * gain_eur:
             yield (
                 f"the input terms can outweigh what plant.{name} gains: a cycle is charged {terms_eur:.2f} € "

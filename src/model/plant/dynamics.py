@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 # A lag that is this far gone after one step is over. The solver would drop such a coefficient.
 NEGLIGIBLE_MEMORY = 1e-9
 # A state is known to this part of the terms that move it, and at best to the second number.
-RELATIVE_TOLERANCE, LEAST_TOLERANCE = 1e-7, 1e-5
+RELATIVE_TOLERANCE = 1e-7
+LEAST_TOLERANCE = 1e-5
 
 Terms = list[tuple[str, float]]
 

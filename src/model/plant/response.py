@@ -48,7 +48,8 @@ def _at_full_load(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
 
 def _landing(plant: Plant, values: dict[str, float]) -> dict[str, float]:
     """Each limited quantity after one step."""
-    landing, flows_kw = plant.next_states(values), plant.flows_kw(values)
+    landing = plant.next_states(values)
+    flows_kw = plant.flows_kw(values)
     for carrier in plant.unbacked:
         # As in the simulator, the first store takes the imbalance.
         for name in [name for name in plant.carriers[carrier] if name in plant.storages][:1]:
@@ -64,7 +65,8 @@ def _landing(plant: Plant, values: dict[str, float]) -> dict[str, float]:
 
 def responses(plant: Plant, usual: dict[str, float], changes: dict[str, float]) -> dict[str, Array]:
     """For each limit, what one more of each signal adds in a step. It is measured over `changes`."""
-    base, names = _at_full_load(plant, usual), limits(plant)
+    base = _at_full_load(plant, usual)
+    names = limits(plant)
     table = np.zeros((len(names), len(usual)))
     for column, (signal, change) in enumerate(changes.items()):
         if change:
@@ -77,7 +79,8 @@ def responses(plant: Plant, usual: dict[str, float], changes: dict[str, float]) 
 
 def pulls(plant: Plant, signals: dict[str, float]) -> dict[str, Array]:
     """For each temperature or level that the units can move: its largest rise and fall in one step."""
-    values, names = _resting(plant, signals), [name for name, x in limits(plant).items() if x.adds_up]
+    values = _resting(plant, signals)
+    names = [name for name, x in limits(plant).items() if x.adds_up]
 
     def landing(point: dict[str, float]) -> Array:
         return np.array(list(map(_landing(plant, point).get, names)))
@@ -86,7 +89,8 @@ def pulls(plant: Plant, signals: dict[str, float]) -> dict[str, Array]:
     highest, lowest = np.zeros((2, len(names)))
     for name, unit in plant.units.items():
         if effects := [landing(point) - resting for point in load_points(name, unit, values)]:
-            highest, lowest = highest + np.max(effects, axis=0), lowest + np.min(effects, axis=0)
+            highest = highest + np.max(effects, axis=0)
+            lowest = lowest + np.min(effects, axis=0)
     drift = resting - [values[name] for name in names]
     is_moved = highest - lowest > NEGLIGIBLE_SHARE * np.abs(resting)
     pairs = np.column_stack([drift + highest, -drift - lowest])

@@ -71,7 +71,8 @@ class Simulator:
 
     def _close_balances(self, values: Values) -> float:
         """Returns the power that is not served. A held carrier needs nothing, since its state moves."""
-        plant, unserved_kw = self._plant, 0.0
+        plant = self._plant
+        unserved_kw = 0.0
         for carrier, names in plant.closing_units.items():
             if self._is_blind:
                 release_into(plant, carrier, values)
@@ -93,7 +94,8 @@ class Simulator:
         """The records of steps as columns, with each unit's flows, readings and bill."""
         plant = self._plant
         columns = {name: np.array([record[name] for record in records], float) for name in records[0]}
-        flows_kw, bills_eur = plant.flows_kw(columns), plant.bills_eur(columns)
+        flows_kw = plant.flows_kw(columns)
+        bills_eur = plant.bills_eur(columns)
         derived = plant.line_flows_kw(flows_kw[ELECTRICITY])
         for carrier, flows in flows_kw.items():
             derived |= {flow_column(name, carrier): flow_kw for name, flow_kw in flows.items()}

@@ -13,14 +13,17 @@ def check_start(plant: Plant, given: Mapping[str, float]) -> None:
             hint = near_miss(name, plant.states) if plant.states else "It has none."
             raise ValueError(f"start: the plant has no state {name}. {hint}")
         state = plant.states[name]
-        lower, upper = state.lower - state.max_breach, state.upper + state.max_breach
+        lower = state.lower - state.max_breach
+        upper = state.upper + state.max_breach
         if not state.breach_eur:
             # A level may start outside the operator's limits, though not beyond empty or full.
-            lower, upper = min(lower, 0), max(upper, 1)
+            lower = min(lower, 0)
+            upper = max(upper, 1)
         if not lower <= value <= upper:
             raise ValueError(f"start.{name} must lie between {lower:g} and {upper:g}, not at {value:g}")
     for unit, commitment in plant.commitments.items():
-        on, load_kw = given.get(f"{unit}_on"), given.get(load := f"{unit}_{commitment.load_state}")
+        on = given.get(f"{unit}_on")
+        load_kw = given.get(load := f"{unit}_{commitment.load_state}")
         if on not in (None, 0, 1):
             raise ValueError(f"start.{unit}_on must be 0 or 1, not {on:g}")
         if load_kw is not None and (
@@ -44,7 +47,8 @@ def starting_values(
     initial = {name: state.initial for name, state in plant.states.items() if state.initial is not None}
     values = {**anchored, **initial, **given}
     for unit, commitment in plant.commitments.items():
-        on, load = f"{unit}_on", f"{unit}_{commitment.load_state}"
+        on = f"{unit}_on"
+        load = f"{unit}_{commitment.load_state}"
         if on not in given and load not in given:
             continue
         values[on] = given.get(on, float(given.get(load, 0) > 0))

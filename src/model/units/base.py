@@ -14,7 +14,8 @@ from model.signals import PAPER_STEP_H, Array, Expr, Series
 from model.units.varying import Named, Varying
 
 UNIT_TYPES: dict[str, type["Unit"]] = {}
-ELECTRICITY, HEAT = "electricity", "heat"
+ELECTRICITY = "electricity"
+HEAT = "heat"
 # Stands in for a limit that a series sets. It is finite, since bounds on the cost need a box.
 UNLIMITED_KW = 1e9
 
@@ -305,7 +306,8 @@ def clip(value: float, lower: float, upper: float) -> float:
 
 def require_order(unit: Settings, low: str, high: str, *, strictly: bool = True) -> None:
     """For validators: the parameter `low` is below the parameter `high`."""
-    low_value, high_value = getattr(unit, low), getattr(unit, high)
+    low_value = getattr(unit, low)
+    high_value = getattr(unit, high)
     if low_value > high_value or (strictly and low_value == high_value):
         relation = "be below" if strictly else "not exceed"
         raise ValueError(f"{low} ({low_value:g}) must {relation} {high} ({high_value:g})")

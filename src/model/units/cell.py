@@ -98,7 +98,8 @@ class CellUnit(Unit):
         return {"charging": v.charge_kw > v.discharge_kw}
 
     def duty(self, v: View, after: View) -> dict[str, Array]:
-        charging, discharging = v.charge_kw / self.cell.charge_kw, v.discharge_kw / self.cell.discharge_kw
+        charging = v.charge_kw / self.cell.charge_kw
+        discharging = v.discharge_kw / self.cell.discharge_kw
         return {"charging": charging / np.maximum(charging + discharging, 1e-9)}
 
     def _stored_to_reach_kw(self, soc: float, target_soc: float) -> float:
@@ -109,7 +110,8 @@ class CellUnit(Unit):
         self, soc: float, charge_kw: float, discharge_kw: float, low: float, high: float
     ) -> dict[str, float]:
         """The flows, cut back so that the step ends between two states of charge."""
-        c, stored_kw = self.cell, self._stored_kw(charge_kw, discharge_kw)
+        c = self.cell
+        stored_kw = self._stored_kw(charge_kw, discharge_kw)
         if (excess_kw := stored_kw - self._stored_to_reach_kw(soc, high)) > 0:
             charge_kw = max(charge_kw - excess_kw / c.charge_efficiency, 0.0)
         elif (lack_kw := self._stored_to_reach_kw(soc, low) - stored_kw) > 0:
@@ -118,7 +120,9 @@ class CellUnit(Unit):
 
     def saturate(self, v: View) -> dict[str, float]:
         # It stops at empty and full. The limits on its level are the operator's, and can be breached.
-        c, charge_kw, discharge_kw = self.cell, v.charge_kw, v.discharge_kw
+        c = self.cell
+        charge_kw = v.charge_kw
+        discharge_kw = v.discharge_kw
         if c.exclusive:
             net_kw = charge_kw - discharge_kw
             flows = self._within(v.soc, max(net_kw, 0.0), max(-net_kw, 0.0), 0, 1)

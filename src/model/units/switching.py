@@ -25,7 +25,8 @@ def keep_minimum_times(on: Array, was_on: bool, held_steps: int, up_steps: int, 
     on[:held_steps] = was_on
     if not (on != was_on).any():
         return on
-    schedule, until = on.tolist(), 0
+    schedule = on.tolist()
+    until = 0
     for step, is_on in enumerate(schedule):
         if is_on and not was_on:
             until = step + up_steps

@@ -20,7 +20,8 @@ def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Ar
     The run is relaxed in spans. Each may start and end anywhere, and pays for that at the guide's prices.
     Between two spans those payments cancel, so the sum is a bound whatever the prices are.
     """
-    steps, states = len(carried) - 1, len(plant.states)
+    steps = len(carried) - 1
+    states = len(plant.states)
     ranges = _allowed_ranges(plant, carried)
     unweighted = Regularisation(magnitude_weight=0, move_weight=0)
     template = Template(Formulation(plant, unweighted, bills_only=True, excused=tuple(ranges)))
@@ -40,8 +41,10 @@ def _allowed_ranges(plant: Plant, carried: Array) -> dict[str, tuple[Array, Arra
     """For states that the yardstick takes out of bounds, the limits after each step, widened to let it."""
     ranges = {}
     for place, (name, state) in enumerate(plant.states.items()):
-        levels, tolerance = carried[1:, place], plant.dynamics.tolerances[name]
-        is_below, is_above = levels < state.lower - tolerance, levels > state.upper + tolerance
+        levels = carried[1:, place]
+        tolerance = plant.dynamics.tolerances[name]
+        is_below = levels < state.lower - tolerance
+        is_above = levels > state.upper + tolerance
         if (is_below | is_above).any():
             lowest = np.where(levels < state.lower + tolerance, levels - tolerance, state.lower)
             highest = np.where(levels > state.upper - tolerance, levels + tolerance, state.upper)

@@ -49,7 +49,8 @@ def _chained(
     plant: Plant, signals: Series, settings: ControlSettings, guide: Guide, start: Array, kept: int
 ) -> Iterator[Schedule]:
     window_of = lru_cache(maxsize=1)(lambda steps: Window(plant, settings, steps, periodic=False))
-    first, steps = 0, len(guide.states) - 1
+    first = 0
+    steps = len(guide.states) - 1
     while first < guide.run_steps:
         solver = window_of(min(2 * kept, steps - first))
         peak = guide.peak.signals(first, solver.steps, guide.peak_kw[first : first + solver.steps])
@@ -64,4 +65,5 @@ def _chained(
             inputs=schedule.inputs[:rows],
             worth=schedule.worth[: rows + 1],
         )
-        first, start = first + rows, schedule.carried[rows]
+        first = first + rows
+        start = schedule.carried[rows]

@@ -61,7 +61,8 @@ def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start:
     planned = min(steps + max(delays, default=0), length(signals))
 
     def at_each_step(by_state: Array) -> Array:
-        times, rows = np.arange(planned + 1) / coarse.factor, np.arange(len(by_state))
+        times = np.arange(planned + 1) / coarse.factor
+        rows = np.arange(len(by_state))
         columns = [np.interp(times, rows, column) for column in coarse.to_fine(by_state).T]
         return np.array(columns).reshape(-1, planned + 1).T
 
@@ -89,9 +90,11 @@ def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start:
 def _relaxed(
     coarse: Coarse, signals: Series, settings: ControlSettings, start: Array, steps: int, end_worth: Array
 ) -> tuple[Array, Array, Array]:
-    plant, signals = coarse.plant, coarse.signals(signals)
+    plant = coarse.plant
+    signals = coarse.signals(signals)
     billing = Billing(signals, -(-steps // coarse.factor), plant.step_h, ends_with_run=True)
-    peak, given = PeakCharge(plant, billing), dict(zip(coarse.fine.carried, start, strict=True))
+    peak = PeakCharge(plant, billing)
+    given = dict(zip(coarse.fine.carried, start, strict=True))
     start = np.array([given.get(name, rest) for name, rest in at_rest(plant).items()])
     solver = Window(plant, settings, length(signals), periodic=False)
     problem = solver.problem(0, signals | peak.signals(0, solver.steps), start)

@@ -13,7 +13,8 @@ from sweep.terminal import say
 
 def describe_inputs(request: Request) -> None:
     """A sweep over several weeks or data gives inputs.csv, inputs_2.csv and so on."""
-    reader, distinct = Reader(), {}
+    reader = Reader()
+    distinct = {}
     trees = (resolved(reader, request.run_tree(overrides))[0] for _, overrides in Grid(request))
     parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
     for part in {repr(part): part for part in parts}.values():
@@ -24,7 +25,8 @@ def describe_inputs(request: Request) -> None:
     for number, (config, inputs) in enumerate(distinct.values(), 1):
         say(f"{config.reference_days:g} days from {config.week}, midnight in {config.timezone}")
         _print(inputs)
-        path, frame = request.out / ("inputs.csv" if number == 1 else f"inputs_{number}.csv"), inputs.frame()
+        path = request.out / ("inputs.csv" if number == 1 else f"inputs_{number}.csv")
+        frame = inputs.frame()
         write_atomically(path, frame.write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ").encode())
         sources = dict(
             zip(frame.columns[1:], (origin.source for origin in inputs.origins.values()), strict=True)
@@ -39,7 +41,8 @@ def describe_inputs(request: Request) -> None:
 
 def _print(inputs: Inputs) -> None:
     for signal in inputs.signals:
-        column, origin = signal.column, inputs.origins[signal.name]
+        column = signal.column
+        origin = inputs.origins[signal.name]
         values = inputs.series[column]
         facts = {
             "column": origin.column,

@@ -42,7 +42,8 @@ def fetch(words: list[str]) -> None:
 
 
 def _write(download: Download, config: FetchConfig) -> dict[str, Path]:
-    folder, stem = Path(config.out).expanduser(), f"{download.name}_{config.start}_{config.end}"
+    folder = Path(config.out).expanduser()
+    stem = f"{download.name}_{config.start}_{config.end}"
     write_atomically(folder / "raw" / f"{stem}.json", download.reply.content)
     paths = {signal: folder / f"{stem}_{signal}.csv" for signal in download.signals}
     for signal, series in download.signals.items():

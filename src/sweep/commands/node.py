@@ -21,16 +21,20 @@ def serve(role: str, words: list[str]) -> None:
     if not os.environ.get("RAY_AUTH_TOKEN"):
         raise InputError("set RAY_AUTH_TOKEN to the same secret on every node")
     address = os.environ.get("SWEEP_HEAD", "")
-    head, cpus = host_and_port(address, "SWEEP_HEAD"), os.environ.get("SWEEP_CPUS", "")
+    head = host_and_port(address, "SWEEP_HEAD")
+    cpus = os.environ.get("SWEEP_CPUS", "")
     if cpus and not cpus.isdecimal():
         raise InputError(f"SWEEP_CPUS={cpus}: write a whole number")
     own_ip = os.environ.get("SWEEP_NODE_IP")
     if role == "head":
         options = ["--head", f"--port={head[1]}", "--include-dashboard=false", "--disable-usage-stats"]
-        own_ip, usual_cpus = own_ip or _resolved(head[0]), 0
+        own_ip = own_ip or _resolved(head[0])
+        usual_cpus = 0
     else:
         seen_ip = own_address(address, "SWEEP_HEAD", HEAD_WAIT_S)
-        options, own_ip, usual_cpus = [f"--address={address}"], own_ip or seen_ip, usable_cores()
+        options = [f"--address={address}"]
+        own_ip = own_ip or seen_ip
+        usual_cpus = usable_cores()
     with suppress(KeyboardInterrupt), private_home() as (_, private):
         settings = QUIET | ONE_THREAD | private | absolute_python_path() | {"RAY_AUTH_MODE": "token"}
         count = int(cpus or usual_cpus)

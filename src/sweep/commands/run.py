@@ -50,7 +50,9 @@ BREACHES = ("band_breach_k_h", "unserved_kwh")
 
 def run_sweep(request: Request) -> int:
     started_s = time.monotonic()
-    plan, store, execution = SweepPlan(request), Store(request.out), request.execution
+    plan = SweepPlan(request)
+    store = Store(request.out)
+    execution = request.execution
     describe_data(plan)
     if RAY_JOB_FOLDER in store.out.resolve().parts:
         warn(
@@ -111,7 +113,8 @@ def _local_workers(plan: SweepPlan, schedule: Schedule) -> int:
 
 
 def _workload(schedule: Schedule) -> str:
-    runs, references = len(schedule.runs), len(schedule.references)
+    runs = len(schedule.runs)
+    references = len(schedule.references)
     resumed = f" {schedule.resumed} resume from a checkpoint." if schedule.resumed else ""
     return f"To compute: {runs} run(s) and {references} reference(s). Stored: {schedule.stored}.{resumed}"
 
@@ -175,7 +178,8 @@ def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
 
 
 def _print_results(table: pl.DataFrame, axes: list[str], *, is_advice: bool) -> None:
-    keys, ok = axes or CORE_AXES, table.filter(status="ok")
+    keys = axes or CORE_AXES
+    ok = table.filter(status="ok")
     if ok.height and not is_advice:
         columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
         columns = {name: x for name, x in columns.items() if name not in BREACHES or ok[name].sum()}
@@ -229,7 +233,8 @@ def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:
     if config.enabled and not mirror.is_complete:
         warn(f"MLflow lacks some of this sweep. {cure(config)}")
     elif config.enabled and config.uri and is_server(config.uri):
-        server, experiment_id = config.link or config.uri, str(mirror.experiment_id)
+        server = config.link or config.uri
+        experiment_id = str(mirror.experiment_id)
         say(without_password(f"MLflow:  {runs_link(server, experiment_id)}", server))
         if request.execution.report.enabled:
             link = report_link(server, experiment_id, str(mirror.parent_id))

@@ -57,7 +57,8 @@ class Request:
 
     def run_tree(self, overrides: Tree) -> Tree:
         """The keys of one run. Text for `plant` chooses a plant file."""
-        base, overrides = self.base, dict(overrides)
+        base = self.base
+        overrides = dict(overrides)
         if isinstance(overrides.get("plant"), str):
             base = base | {"plant": self.plant(overrides.pop("plant"))}
         tree = with_values(base, overrides)
@@ -102,9 +103,12 @@ def compose_request(
         conf = Path(folder)
         shutil.copy(builtin_conf() / "config.yaml", conf)
         sources = {group: _group_files(group, config_dir) for group in GROUPS}
-        overrides, typed_keys, chosen = [], set(), {}
+        overrides = []
+        typed_keys = set()
+        chosen = {}
         for word in (read_word(argument, multirun=multirun) for argument in arguments):
-            key, value = word.key, word.value
+            key = word.key
+            value = word.value
             if word.removes:
                 overrides.append(word.override)
             elif key in GROUPS and not value.startswith("{"):
@@ -136,7 +140,8 @@ def compose_request(
     execution = validate(ExecutionConfig, _with_mlflow_variables(filled_in(own, context)))
     sweep = {key: tree.pop(key, None) for key in SWEEP_KEYS}
     sweep["advice"] = filled_in({"advice": sweep["advice"]}, context)["advice"]
-    grid_keys, plant_keys = set(flatten(loaded.get("grid", {}))), set(flatten(loaded["plant"], "plant."))
+    grid_keys = set(flatten(loaded.get("grid", {})))
+    plant_keys = set(flatten(loaded["plant"], "plant."))
     name = chosen["grid"].stem if "grid" in chosen else "baseline"
     if "N" not in typed_keys | grid_keys:
         # The default is a day, whatever the step.

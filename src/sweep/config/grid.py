@@ -33,10 +33,8 @@ class Grid:
     """The union of blocks, each the product of its axes and its variants. Those at the top apply to all."""
 
     def __init__(self, request: Request) -> None:
-        axes, variants = (
-            _axes(request.sweep["axes"], "axes", request),
-            _variants(request.sweep["variants"], "variants"),
-        )
+        axes = _axes(request.sweep["axes"], "axes", request)
+        variants = _variants(request.sweep["variants"], "variants")
         blocks = request.sweep["blocks"] or {"": {}}
         if not isinstance(blocks, dict | list):
             raise InputError("blocks must hold named blocks, each with axes or variants")

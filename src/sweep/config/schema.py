@@ -107,7 +107,9 @@ class RunConfig(PlantConfig, ControlSettings):
         self._check_lengths()
         if (self.forecast.kind == "file") and not self.forecast.file:
             raise ValueError("forecast.kind=file needs forecast.file")
-        plant, judged, simulated = self.model_plant(), self.judged_plant(), self.simulated_plant()
+        plant = self.model_plant()
+        judged = self.judged_plant()
+        simulated = self.simulated_plant()
         if changed := judged.states.keys() ^ simulated.states.keys():
             raise ValueError(
                 f"mismatch would add or remove the state {min(changed)}. Use a factor nearer to 1."
@@ -185,7 +187,8 @@ class RunConfig(PlantConfig, ControlSettings):
         for name, factors in self.mismatch.items():
             if name not in units:
                 raise ValueError(f"mismatch: there is no unit {name}. {near_miss(name, units)}")
-            parameters, series = units[name].model_dump(), units[name].named_series()
+            parameters = units[name].model_dump()
+            series = units[name].named_series()
             numbers = {key: x for key, x in flatten(parameters).items() if isinstance(x, float)}
             for key, factor in flatten(factors).items():
                 if named := series.get(key):

@@ -13,7 +13,8 @@ IMPLIED_KEYS = {
     "rule.dear_quantile": "rule.thresholds",
     "rule.thresholds": "rule.cheap_quantile",
 }
-PEAK_SHARES, PEAK_RESERVE_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0), (0.0, 0.1, 0.5, 0.75)
+PEAK_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
+PEAK_RESERVE_SHARES = (0.0, 0.1, 0.5, 0.75)
 
 
 def tunings(controller: object, plant: Plant, mpc_settings: list[Tree]) -> list[Tree]:

@@ -54,10 +54,12 @@ def read_word(argument: str, *, multirun: bool) -> Word:
     match = WORD.fullmatch(argument)
     if not match or (match["value"] is None and match["sign"] != "~"):
         raise InputError(f"{argument!r} is not of the form key=value. See python -m sweep --help.")
-    key, value = match["key"], match["value"] or ""
+    key = match["key"]
+    value = match["value"] or ""
     if match["sign"] == "~" or not (multirun or key.startswith("axes.")):
         return Word(key, value, match["sign"] == "~")
-    axis, parsed = f"axes.{key.removeprefix('axes.')}", _parsed(value)
+    axis = f"axes.{key.removeprefix('axes.')}"
+    parsed = _parsed(value)
     if parsed and parsed.is_sweep_override():
         if not parsed.is_discrete_sweep() or isinstance(parsed.value(), Glob):
             raise InputError(f"{argument}: a sweep needs its values, as in 4,24 or range(4,12,4)")

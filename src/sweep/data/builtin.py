@@ -49,7 +49,9 @@ PV_PERFORMANCE_RATIO = 0.85
 ZERO_C_K = 273.15
 CARNOT_SHARE = 0.45
 # The temperatures that the machines deliver, and the lift that their heat exchangers add.
-HEATING_C, COOLING_C, APPROACH_K = 60, 6, 15
+HEATING_C = 60
+COOLING_C = 6
+APPROACH_K = 15
 
 
 def builtin_series(signal: str, steps_s: NDArray[np.int64], step_s: int, seed: int) -> Array:

@@ -83,13 +83,15 @@ class Reader:
         self, config: InputConfig, plant: Plant, steps: int, first_step: int = 0, extra: Specs | None = None
     ) -> Inputs:
         """The series that the plant reads, and no others but `extra`."""
-        steps_s, specs = window_s(config, steps, first_step), self.specs(config, plant) | (extra or {})
+        steps_s = window_s(config, steps, first_step)
+        specs = self.specs(config, plant) | (extra or {})
         inputs = Inputs(steps_s, {}, {}, list(specs))
         for signal, spec in specs.items():
             values, origin = self._read_signal(signal, spec, config, steps_s)
             if spec.scale != 1:
                 origin.source += f" × {spec.scale:g}"
-            inputs.series[signal.column], inputs.origins[signal.name] = spec.scale * values, origin
+            inputs.series[signal.column] = spec.scale * values
+            inputs.origins[signal.name] = origin
             if spec.constant is None and spec.scale and signal.is_standard and not signal.is_scaled:
                 origin.notes += doubts_on_size(signal, spec.scale * values, config.day_steps, plant.size_kw)
             if signal.name in SUNLIT_SIGNALS and origin.column:
@@ -130,7 +132,8 @@ class Reader:
         return "data" if self._is_in_file(signal, spec) else None
 
     def _is_given(self, signal: Signal, config: InputConfig) -> bool:
-        own, spec = config.data.own(signal.name), config.data.signal(signal.name)
+        own = config.data.own(signal.name)
+        spec = config.data.signal(signal.name)
         if (
             own.file not in (None, BUILTIN)
             or own.constant is not None
@@ -184,13 +187,16 @@ class Reader:
         self, file: str, config: InputConfig, truth: Inputs, run_steps: int
     ) -> tuple[dict[str, list[Issue]], dict[str, Origin]]:
         """Those signals that the table has under their names, scaled as the true ones are."""
-        spec, issues, origins = SignalSpec(file=file), {}, {}
+        spec = SignalSpec(file=file)
+        issues = {}
+        origins = {}
         table = self._cached_table(Path(file).expanduser(), None, "forecast")
         try:
             issued = IssueTable(table, key, config) if (key := issued_key(table)) else None
             for signal in (signal for signal in truth.signals if standard_column(table, signal)):
                 if issued:
-                    own, origin = issued.issues(signal, truth.steps_s), Origin(file, column=signal.column)
+                    own = issued.issues(signal, truth.steps_s)
+                    origin = Origin(file, column=signal.column)
                 else:
                     values, origin = self._from_file(signal, spec, config, truth.steps_s, "forecast")
                     own = [Issue(0, 0, values)]
@@ -224,10 +230,8 @@ class Reader:
         year = (spec.year or config.week.year) if table.time_form == "yearless" else 0
         key = signal, spec.model_copy(update={"scale": 1, "year": None}), config.timezone, year
         if key not in self._sources:
-            table, rows = (
-                selected(table, spec, signal.key),
-                (spec.file, spec.sheet, spec.date_order, str(spec.where), year),
-            )
+            table = selected(table, spec, signal.key)
+            rows = (spec.file, spec.sheet, spec.date_order, str(spec.where), year)
             if rows not in self._stamps:
                 self._stamps[rows] = read_stamps(table, spec.date_order, option, year)
             self._sources[key] = read_source(table, self._stamps[rows], signal, spec, config.timezone, option)
@@ -242,7 +246,8 @@ class Reader:
             f"{utc_text(source.intervals['start_s'][0])} to {utc_text(source.intervals['end_s'][-1])}"
         )
         if source.is_typical_year:
-            source, origin.coverage = in_year(source, spec.year or config.week.year), "a typical year"
+            source = in_year(source, spec.year or config.week.year)
+            origin.coverage = "a typical year"
         values, used, repairs = resample(
             source, _spliced(signal, spec, config, steps_s, origin), config.step_s, option
         )
@@ -266,7 +271,9 @@ def _spliced(
     signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64], origin: Origin
 ) -> NDArray[np.int64]:
     """The times to read in place of `steps_s`: the same calendar days of `spec.year`."""
-    week, zone, follows_clock = config.week, config.timezone, signal.name not in WEATHER_SIGNALS
+    week = config.week
+    zone = config.timezone
+    follows_clock = signal.name not in WEATHER_SIGNALS
     if spec.year is None or spec.year == week.year:
         return steps_s
     origin.source += f", days of {spec.year}"

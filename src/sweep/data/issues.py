@@ -37,7 +37,8 @@ class IssueTable:
             table, names={k: n for k, n in table.names.items() if k != issued}, time_key=others[0]
         )
         issue_table = replace(table, names={issued: table.names[issued]}, time_key=issued)
-        self._stamps, times_s = read_stamps(self.table, None, "forecast"), {}
+        self._stamps = read_stamps(self.table, None, "forecast")
+        times_s = {}
         for name, part in (("time_s", self.table), ("issued_s", issue_table)):
             filled = part.body[part.time_key].is_not_null()
             instants = to_utc(
@@ -66,10 +67,8 @@ class IssueTable:
                 start_s[1:], start_s[-1] + (np.diff(start_s)[-1] if part.height > 1 else usual_s)
             )
             means = part["value"].to_numpy() * (3600 / (end_s - start_s) if unit.per_interval else 1)
-            first, last = (
-                np.searchsorted(steps_s, start_s[0]),
-                np.searchsorted(steps_s, end_s[-1] - self._step_s, "right"),
-            )
+            first = np.searchsorted(steps_s, start_s[0])
+            last = np.searchsorted(steps_s, end_s[-1] - self._step_s, "right")
             if first < last:
                 known = int(np.searchsorted(steps_s, part["issued_s"][0]))
                 issues.append(

@@ -37,7 +37,8 @@ def resample(
     source: Source, steps_s: NDArray[np.int64], step_s: int, option: str
 ) -> tuple[Array, pl.DataFrame, list[str]]:
     """The value for each step that starts at `steps_s`, the intervals used, and the repairs made."""
-    first_s, last_s = int(steps_s.min()), int(steps_s.max()) + step_s
+    first_s = int(steps_s.min())
+    last_s = int(steps_s.max()) + step_s
     intervals = source.intervals
     first = int(intervals["start_s"].search_sorted(first_s, side="right")) - 1
     last = int(intervals["end_s"].search_sorted(last_s, side="left"))
@@ -60,9 +61,11 @@ def resample(
         utc_s, message = faults.row(0)
         raise InputError(f"{source.path}, at {utc_text(utc_s)}: {message}.")
 
-    repairs, fills = [], []
+    repairs = []
+    fills = []
     for hole in holes.iter_rows(named=True):
-        gap_s, lines = hole["next_start_s"] - hole["end_s"], (hole["line"], hole["next_line"])
+        gap_s = hole["next_start_s"] - hole["end_s"]
+        lines = (hole["line"], hole["next_line"])
         where = f"{gap_s // 60} min from {utc_text(hole['end_s'])}, between lines {lines[0]} and {lines[1]}"
         if (cells := source.unreadable.filter(pl.col("line").is_between(min(lines), max(lines)))).height:
             where += f" (line {cells['line'][0]} holds {cells['text'][0][:30]!r})"
@@ -86,7 +89,8 @@ def resample(
 
 def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str]:
     """Rows that are missing at even distances look like longer intervals, but with too little energy."""
-    length_s, power = pl.col("end_s") - pl.col("start_s"), pl.col("value").abs()
+    length_s = pl.col("end_s") - pl.col("start_s")
+    power = pl.col("value").abs()
     stretches = intervals.group_by(length_s.rle_id().alias("stretch"), maintain_order=True).agg(
         pl.col("start_s", "line").first(),
         pl.col("end_s").last(),

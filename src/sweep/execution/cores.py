@@ -9,7 +9,8 @@ from pathlib import Path
 def usable_cores(root: Path = Path("/")) -> int:
     """The least of its affinity and the quotas of its control group and those above."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    groups, own = root / "sys/fs/cgroup", Path()
+    groups = root / "sys/fs/cgroup"
+    own = Path()
     with suppress(OSError, IndexError):
         own = Path((root / "proc/self/cgroup").read_text().split("0::/")[1].splitlines()[0])
     for folder in (groups / part for part in (own, *own.parents)):

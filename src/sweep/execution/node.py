@@ -58,7 +58,8 @@ def host_and_port(address: str, key: str) -> tuple[str, int]:
 
 def own_address(address: str, key: str, wait_s: float) -> str:
     """This machine's address as the head sees it. Where no head answers, Ray would try for minutes."""
-    head, deadline_s = host_and_port(address, key), time.monotonic() + wait_s
+    head = host_and_port(address, key)
+    deadline_s = time.monotonic() + wait_s
     while True:
         try:
             with socket.create_connection(head, CONNECT_TIMEOUT_S) as connection:

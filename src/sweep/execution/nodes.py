@@ -36,7 +36,8 @@ def _probe() -> Callable[[], dict[str, str]]:
 
 class Nodes:
     def __init__(self, warn: Callable[[str], None], config: RayConfig) -> None:
-        self._warn, self._config = warn, config
+        self._warn = warn
+        self._config = config
         self._probe = ray.remote(num_cpus=0, max_calls=1, max_retries=0)(_probe())
         self._probes: dict[str, Any] = {}
         self._first_asked_s: dict[str, float] = {}

@@ -44,7 +44,9 @@ class Pool:
     ) -> None:
         """`show_search` is told whether a long search is a reference's, its seconds and its gap."""
         self._show_search = show_search
-        self._schedule, self._config, self._warn = schedule, config, warn
+        self._schedule = schedule
+        self._config = config
+        self._warn = warn
         self._is_local = config.ray.address is None
         self._nodes = Nodes(warn, config.ray)
         self._actor_class: Any = actor_class()
@@ -81,7 +83,8 @@ class Pool:
         usable = self._nodes.usable_cpus()
         target = min(wanted, sum(usable.values()))
         # An actor that has not started is bound to the nodes of its time, which may be gone or taken.
-        has_lost, has_changed = not self._usable.keys() <= usable.keys(), self._usable != usable
+        has_lost = not self._usable.keys() <= usable.keys()
+        has_changed = self._usable != usable
         for slot in [slot for slot in self._slots if slot.task is None]:
             is_stranded = has_changed and self._waits_to_start(slot, 0 if has_lost else PATIENCE_S)
             if len(self._slots) > target or is_stranded:
@@ -104,7 +107,8 @@ class Pool:
     def _dispatch(self) -> None:
         for slot in self._slots:
             if slot.call is None and (task := self._schedule.take()):
-                slot.task, slot.since_s = task, time.monotonic()
+                slot.task = task
+                slot.since_s = time.monotonic()
                 slot.call = slot.actor.execute.remote(
                     self._schedule.code, pickle.dumps(self._schedule.job(task))
                 )

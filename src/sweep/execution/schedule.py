@@ -31,7 +31,9 @@ class Task:
 
 class Schedule:
     def __init__(self, plan: SweepPlan, store: Store) -> None:
-        self._plan, self._store, self.code = plan, store, plan.request.code
+        self._plan = plan
+        self._store = store
+        self.code = plan.request.code
         self.on_finished: list[Callable[[Task, Outcome], None]] = []
         self._reference = lru_cache(maxsize=16)(store.reference)
         self._ready: list[tuple[bool, float, int, Task]] = []
@@ -70,7 +72,8 @@ class Schedule:
         return heapq.heappop(self._ready)[-1] if self._ready else None
 
     def job(self, task: Task) -> Job:
-        run, config = task.run, self._plan.config(task.run.overrides)
+        run = task.run
+        config = self._plan.config(task.run.overrides)
         data = self._plan.data(config)
         if task.reference_id == run.reference_id:
             return ReferenceJob(config, data.start_s, window(data.signals, 0, config.judged_steps))
@@ -86,7 +89,8 @@ class Schedule:
             self._store.leg(run.run_id, leg)
             for leg in range(0 if is_last else max(task.leg - 1, 0), task.leg)
         ]
-        reference, anchor = self._reference(run.reference_id), self._reference(run.anchor_id)
+        reference = self._reference(run.reference_id)
+        anchor = self._reference(run.anchor_id)
         if reference is None or anchor is None or not all(record for record, _ in legs):
             raise SweepError(
                 f"a reference or a leg in {self._store.out} was removed or damaged during the sweep."
@@ -95,10 +99,8 @@ class Schedule:
             config, data, reference if is_last else b"", None if run.anchor_id == run.reference_id else anchor
         )
         if legs:
-            job.checkpoint, job.legs = (
-                (legs[-1][0] or {})["checkpoint"],
-                [table for _, table in legs if is_last],
-            )
+            job.checkpoint = (legs[-1][0] or {})["checkpoint"]
+            job.legs = [table for _, table in legs if is_last]
         return job
 
     def finish(self, task: Task, outcome: Outcome) -> None:

@@ -35,7 +35,8 @@ class Worker:
                 else f" ({place.filename}, line {place.lineno})"
             )
             outcome = Outcome(error=f"{type(error).__name__}: {error}{where}")
-        outcome.host, outcome.duration_s = ray.util.get_node_ip_address(), time.perf_counter() - started
+        outcome.host = ray.util.get_node_ip_address()
+        outcome.duration_s = time.perf_counter() - started
         return outcome
 
 

@@ -29,10 +29,8 @@ def get(
         else:
             if reply.status_code != 429 and reply.status_code < 500:
                 return reply
-            cause, wait_s = (
-                f"answered {reply.status_code}: {reason(reply)}",
-                max(wait_s, _asked_wait_s(reply)),
-            )
+            cause = f"answered {reply.status_code}: {reason(reply)}"
+            wait_s = max(wait_s, _asked_wait_s(reply))
         if attempt + 1 == config.tries or wait_s > LONGEST_WAIT_S:
             break
         warn(f"{service} {cause}. Trying again in {wait_s:.0f} s.")

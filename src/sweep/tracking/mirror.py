@@ -26,7 +26,10 @@ class Mirror:
     def __init__(
         self, config: MlflowConfig, store: Store, manifest: Record, warn: Callable[[str], None]
     ) -> None:
-        self._config, self._store, self._manifest, self._warn = config, store, manifest, warn
+        self._config = config
+        self._store = store
+        self._manifest = manifest
+        self._warn = warn
         self._labels = {run["run_id"]: run["labels"] for run in manifest["runs"]}
         self._queue = deque(self._labels)
         self._wake = threading.Event()
@@ -88,7 +91,8 @@ class Mirror:
                     time.sleep(0.1)
 
     def _feed(self, session: Session) -> None:
-        self.experiment_id, self.parent_id = session.experiment_id, session.parent_id
+        self.experiment_id = session.experiment_id
+        self.parent_id = session.parent_id
         self._queue.extend(session.unfinished())
         while True:
             self._wake.clear()

@@ -36,7 +36,8 @@ class Session:
         self.artifact_error: Exception | None = None
         self._children: dict[str, Child] = {}
         for run in self._search(f"tags.`{PARENT_TAG}` = '{self.parent_id}'"):
-            run_id, is_open = run.data.tags.get("run_id"), run.info.status == "RUNNING"
+            run_id = run.data.tags.get("run_id")
+            is_open = run.info.status == "RUNNING"
             if run_id in self._children:
                 # A request that timed out can still have arrived.
                 self._client.set_terminated(run.info.run_id, "KILLED")
@@ -52,7 +53,8 @@ class Session:
     def _search(self, condition: str, *, with_deleted: bool = False) -> Iterator[Any]:
         from mlflow.entities import ViewType
 
-        token, view = None, ViewType.ALL if with_deleted else ViewType.ACTIVE_ONLY
+        token = None
+        view = ViewType.ALL if with_deleted else ViewType.ACTIVE_ONLY
         while True:
             order = ["attributes.start_time ASC"]
             page = self._client.search_runs(
@@ -81,7 +83,8 @@ class Session:
         return str(parents[0])
 
     def mirror(self, run_id: str, name: str, labels: Record) -> None:
-        record, child = self._store.run(run_id), self._children.get(run_id)
+        record = self._store.run(run_id)
+        child = self._children.get(run_id)
         if record is None:
             if child and child.checksum is None:
                 self._client.set_terminated(child.mlflow_id, "KILLED")

@@ -24,10 +24,12 @@ from model.units.base import View
 
 class IdleStores:
     def __init__(self, plant: Plant, forecast: Forecast, settings: RuleSettings) -> None:
-        self._plant, self._dispatch = plant, Dispatch(plant, forecast, settings)
+        self._plant = plant
+        self._dispatch = Dispatch(plant, forecast, settings)
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
-        plant, values = self._plant, self._dispatch.measured_values(step, measured)
+        plant = self._plant
+        values = self._dispatch.measured_values(step, measured)
         for name, storage in plant.storages.items():
             apply(plant, name, storage.carrier, plant.units[name].exchange(View(name, values), 0.0), values)
         self._dispatch.complete(values, plant.units, {})
@@ -44,7 +46,9 @@ class Rule:
         memory: dict[str, Any],
     ) -> None:
         """`memory` lasts through checkpoints. They fall on steps at which the stores are priced."""
-        self._plant, self._forecast, self._billing = plant, forecast, billing
+        self._plant = plant
+        self._forecast = forecast
+        self._billing = billing
         self._hour_steps = plant.day_steps // 24
         self._dispatch = Dispatch(plant, forecast, settings)
         self._stores = Stores(plant, settings, self._dispatch, memory)
@@ -58,7 +62,8 @@ class Rule:
         self._standbys: dict[str, Standby] = {}
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
-        plant, values = self._plant, self._dispatch.measured_values(step, measured)
+        plant = self._plant
+        values = self._dispatch.measured_values(step, measured)
         looks_ahead = self._stores.carriers or plant.peak_name or self._slow_units
         steps_since_pricing = step % (PRICING_EVERY_H * self._hour_steps)
         if looks_ahead and steps_since_pricing == 0:

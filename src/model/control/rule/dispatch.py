@@ -17,7 +17,9 @@ class Dispatch:
     """It ignores line limits."""
 
     def __init__(self, plant: Plant, forecast: Forecast, settings: RuleSettings) -> None:
-        self._plant, self._forecast, self._settings = plant, forecast, settings
+        self._plant = plant
+        self._forecast = forecast
+        self._settings = settings
         self.leads = Leads(plant)
         self.response_h = max(settings.response_h, plant.step_h)
 
@@ -54,7 +56,9 @@ class Dispatch:
 
     def reach_kw(self, name: str, values: Values) -> tuple[float, float]:
         """The least and the most that a store can feed in this step."""
-        plant, storage, trial = self._plant, self._plant.storages[name], dict(values)
+        plant = self._plant
+        storage = self._plant.storages[name]
+        trial = dict(values)
         least_kw, most_kw = (
             apply(plant, name, storage.carrier, plant.units[name].exchange(View(name, values), kw), trial)
             for kw in (-storage.charge_kw, storage.discharge_kw)

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 # The prices beyond a ladder's ends. They only have to lie beyond any real price, in any currency.
-SHORTAGE_EUR_KWH, SURPLUS_EUR_KWH = 1e5, -1e3
+SHORTAGE_EUR_KWH = 1e5
+SURPLUS_EUR_KWH = -1e3
 
 
 @dataclass(slots=True)
@@ -45,7 +46,8 @@ class Ladder:
 
     def taken_kw(self) -> dict[str, float]:
         """By unit."""
-        taken_kw, left_kw = dict.fromkeys((each.unit for each in self.slices), 0.0), self.need_kw
+        taken_kw = dict.fromkeys((each.unit for each in self.slices), 0.0)
+        left_kw = self.need_kw
         for each in self.slices:
             if left_kw > 0:
                 taken_kw[each.unit] += min(each.kw, left_kw)
@@ -64,7 +66,8 @@ class Ladder:
 
     def below(self) -> list[Slice]:
         """What a further feed would displace, dearest first. The last has no end, and is thrown away."""
-        found, left_kw = [Slice("", math.inf, SURPLUS_EUR_KWH, True)], self.need_kw
+        found = [Slice("", math.inf, SURPLUS_EUR_KWH, True)]
+        left_kw = self.need_kw
         for each in self.slices:
             if (used_kw := min(left_kw, each.kw)) > self.tolerance_kw:
                 found.append(Slice(each.unit, used_kw, each.eur_kwh, each.is_last_resort))

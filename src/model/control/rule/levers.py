@@ -38,7 +38,8 @@ def lever_of(plant: Plant, name: str, values: Values, *, is_settled: bool) -> Le
     if not (points := load_points(name, unit, values)):
         return None
     idle, full = points
-    idle_kw, full_kw = unit.flows_kw(View(name, idle)), unit.flows_kw(View(name, full))
+    idle_kw = unit.flows_kw(View(name, idle))
+    full_kw = unit.flows_kw(View(name, full))
     spans_kw = {carrier: full_kw[carrier] - idle_kw[carrier] for carrier in full_kw}
     full_eur = plant.bill_eur(name, full)
     lever = Lever(name, idle_kw, spans_kw, (full_eur - plant.bill_eur(name, idle)) / plant.step_h)
@@ -56,7 +57,8 @@ def lever_of(plant: Plant, name: str, values: Values, *, is_settled: bool) -> Le
         flow_kw = apply(plant, name, carrier, unit.steer(View(name, values), share), dict(values))
         return clip((flow_kw - idle_kw[carrier]) / spans_kw[carrier], 0, 1)
 
-    lever.lowest, lever.highest = reached(0), reached(1)
+    lever.lowest = reached(0)
+    lever.highest = reached(1)
     return lever
 
 

@@ -48,14 +48,18 @@ class Market:
 
         An outlook takes each unit as settled, and leaves `values` as they are.
         """
-        self._plant, self._leads, self._values, self._is_outlook = plant, leads, values, is_outlook
+        self._plant = plant
+        self._leads = leads
+        self._values = values
+        self._is_outlook = is_outlook
         self._tolerance_kw = TOLERANCE * plant.size_kw
         self._levers: dict[str, Lever] = {}
         self._flows_kw: Flows = {}
         for name, unit in plant.units.items():
             is_steered = (steered is None or name in steered) and plant.unit_flows[name]
             if is_steered and (lever := lever_of(plant, name, values, is_settled=is_outlook)):
-                self._levers[name], self._flows_kw[name] = lever, lever.flows_kw(lever.lowest)
+                self._levers[name] = lever
+                self._flows_kw[name] = lever.flows_kw(lever.lowest)
             else:
                 self._flows_kw[name] = unit.flows_kw(View(name, values))
         self.needs_kw: dict[str, float] = {}
@@ -70,9 +74,11 @@ class Market:
             self._flows_kw[name] = {quote.carrier: 0.0}
 
     def _grid_quote(self, import_limit_kw: float) -> Quote:
-        grid, name = self._plant.grid, self._plant.grid_name
+        grid = self._plant.grid
+        name = self._plant.grid_name
         assert grid
-        buying, selling = grid.buying_eur_kwh(self._values), grid.selling_eur_kwh(self._values)
+        buying = grid.buying_eur_kwh(self._values)
+        selling = grid.selling_eur_kwh(self._values)
         below_kw = min(max(import_limit_kw, 0), grid.power_kw)
         slices = [
             Slice(name, grid.export_limit_kw, min(selling, buying)),
@@ -150,7 +156,8 @@ class Market:
         return abs(self.flow_kw(lever.name, carrier) - lever.flows_kw(share)[carrier]) <= self._tolerance_kw
 
     def _steer(self, lever: Lever, share: float) -> None:
-        name, unit = lever.name, self._plant.units[lever.name]
+        name = lever.name
+        unit = self._plant.units[lever.name]
         if self._is_outlook:
             self._flows_kw[name] = lever.flows_kw(share)
             return
@@ -166,7 +173,8 @@ class Market:
 
     def _exchange(self, carrier: str, ladder: Ladder) -> None:
         """Gives each store of the carrier the flow that the ladder asks of it."""
-        plant, taken_kw = self._plant, ladder.taken_kw()
+        plant = self._plant
+        taken_kw = ladder.taken_kw()
         for name, quote in self._quotes.items():
             if quote.carrier == carrier and name in plant.storages:
                 flow_kw = quote.least_kw + taken_kw.get(name, 0)
@@ -183,10 +191,13 @@ class Market:
     def offers(self, carrier: str) -> list[Offer]:
         """The carrier's own units, each at its mean price and with the most that its inputs allow."""
         movers = self._movers(carrier, self._leads.units[carrier])
-        slices, found = self._ladder(carrier, movers, self._flows_kw).slices, []
+        slices = self._ladder(carrier, movers, self._flows_kw).slices
+        found = []
         for lever in movers:
-            own, span_kw = [each for each in slices if each.unit == lever.name], lever.spans_kw[carrier]
-            own_kw, idle_kw = sum(each.kw for each in own), lever.idle_kw[carrier]
+            own = [each for each in slices if each.unit == lever.name]
+            span_kw = lever.spans_kw[carrier]
+            own_kw = sum(each.kw for each in own)
+            idle_kw = lever.idle_kw[carrier]
             eur_kwh = sum(each.kw * each.eur_kwh for each in own) / own_kw if own_kw else math.inf
             most_share = lever.lowest + own_kw / span_kw if span_kw > 0 else 1
             converts = len(lever.spans_kw) > 1
@@ -198,7 +209,8 @@ class Market:
     ) -> Ladder:
         """`asking` holds the carriers whose converters are being priced on this one."""
         flows_kw = flows_kw | {x.name: x.flows_kw(x.share_that_feeds_least(carrier)) for x in movers}
-        need_kw, slices = self.needs_kw.get(carrier, 0.0), []
+        need_kw = self.needs_kw.get(carrier, 0.0)
+        slices = []
         for name in self._plant.carriers[carrier]:
             quote = self._quotes.get(name)
             if quote is None or name == self._plant.holders.get(carrier):

@@ -20,10 +20,12 @@ class Shaver:
     """Each day has a limit that would have suited it. The highest of last week's and today's is held."""
 
     def __init__(self, plant: Plant, settings: RuleSettings, memory: dict[str, Any]) -> None:
-        self._plant, self._settings = plant, settings
+        self._plant = plant
+        self._settings = settings
         self._daily_limits_kw: list[float] = memory.setdefault("daily_limits_kw", [])
         self._loads_today_kw: list[float] = []
-        self._expected_kw, self._expected_limit_kw = np.empty(0), 0.0
+        self._expected_kw = np.empty(0)
+        self._expected_limit_kw = 0.0
 
     def expect(self, hourly_loads_kw: Sequence[float], values: Values) -> None:
         self._expected_kw = np.array(hourly_loads_kw)
@@ -62,7 +64,8 @@ class Shaver:
 
     def _energy_kwh(self, values: Values, *, is_full: bool) -> float:
         """The import that the stores can spare, when full or as they are."""
-        plant, energy_kwh = self._plant, 0.0
+        plant = self._plant
+        energy_kwh = 0.0
         for name in plant.shaving:
             storage = plant.storages[name]
             held_kwh = storage.usable_kwh if is_full else max(plant.stored_kwh(name, values), 0)
@@ -72,7 +75,8 @@ class Shaver:
 
     def _import_per_kw(self, name: str, values: Values) -> float:
         """The import that a kW from a store spares: behind converters, that of the most efficient one."""
-        plant, carrier = self._plant, self._plant.storages[name].carrier
+        plant = self._plant
+        carrier = self._plant.storages[name].carrier
         if carrier == ELECTRICITY:
             return 1.0
         ratios = []

@@ -28,7 +28,9 @@ def slow_units(plant: Plant, carrier: str) -> dict[str, CommittedUnit]:
 class Standby:
     def __init__(self, plant: Plant, carrier: str, name: str, ladders: list[Ladder]) -> None:
         """`ladders` are the carrier's for the hours ahead."""
-        self._plant, self._name, self._unit = plant, name, slow_units(plant, carrier)[name]
+        self._plant = plant
+        self._name = name
+        self._unit = slow_units(plant, carrier)[name]
         self._stores = {store: s for store, s in plant.storages.items() if s.carrier == carrier}
         own_kw = np.array([sum(each.kw for each in ladder.slices if each.unit == name) for ladder in ladders])
         others_kw = [
@@ -41,7 +43,9 @@ class Standby:
 
     def least_share(self, hour: int, values: Values) -> float:
         """The load from which it can still give what the stores cannot, from this hour on."""
-        unit, view, needed = self._unit, View(self._name, values), self._needed_shares[hour:]
+        unit = self._unit
+        view = View(self._name, values)
+        needed = self._needed_shares[hour:]
         share = 0.0
         if unit.ramp_kw and (available_kw := unit.available_kw(view)):
             # An hour's mean can be needed from the first step of that hour.

@@ -30,7 +30,9 @@ class Stores:
     def __init__(
         self, plant: Plant, settings: RuleSettings, dispatch: Dispatch, memory: dict[str, Any]
     ) -> None:
-        self._plant, self._settings, self._dispatch = plant, settings, dispatch
+        self._plant = plant
+        self._settings = settings
+        self._dispatch = dispatch
         self._daily_worth: dict[str, list[float]] = memory.setdefault("daily_worth", {})
         swings = {carrier: self._swing(carrier, is_tight=False) for carrier in plant.holders}
         self._swings = {carrier: swing for carrier, swing in swings.items() if swing[0] < swing[1]}
@@ -73,7 +75,8 @@ class Stores:
             self._swings[carrier] = self._swing(carrier, is_tight=prices[carrier].is_tight)
             self._traders[plant.holders[carrier]] = self._mass_trader(carrier, values)
         for name, carrier in self.carriers.items():
-            trader, own_prices = self._traders[name], prices[carrier]
+            trader = self._traders[name]
+            own_prices = prices[carrier]
             daily_worth = self._daily_worth.setdefault(name, [])
             if is_new_day:
                 typical_eur_kwh = float(np.median(own_prices.displaced_eur_kwh))
@@ -106,7 +109,8 @@ class Stores:
         return Trader(Reservoir(capacity_kwh, mean_kw, mean_kw), 0)
 
     def _store_trader(self, name: str) -> Trader:
-        plant, storage = self._plant, self._plant.storages[name]
+        plant = self._plant
+        storage = self._plant.storages[name]
         charge_efficiency = storage.charge_efficiency or math.sqrt(storage.round_trip_efficiency)
         store = Reservoir(
             storage.usable_kwh,
@@ -123,7 +127,9 @@ class Stores:
 
     def _quantiles(self, name: str, prices: Prices, signals: Series) -> tuple[float, float]:
         """The bid and the ask for a day. Without a spread that pays, a store only buffers what is free."""
-        grid, store, carrier = self._plant.grid, self._traders[name].store, self.carriers[name]
+        grid = self._plant.grid
+        store = self._traders[name].store
+        carrier = self.carriers[name]
 
         def pays(bought_eur_kwh: float, sold_eur_kwh: float) -> bool:
             return store.gain_of_releasing(sold_eur_kwh) > store.cost_of_storing(bought_eur_kwh)
@@ -136,7 +142,9 @@ class Stores:
         bid, ask = (cheap, dear) if pays(cheap, dear) else (0.0, prices.reserve_eur_kwh)
         if carrier == ELECTRICITY:
             # A battery also stores what would be exported for less than an import costs.
-            selling, buying = np.max(grid.selling_eur_kwh(signals)), np.min(day_eur_kwh)
+            selling = np.max(grid.selling_eur_kwh(signals))
+            buying = np.min(day_eur_kwh)
             if pays(selling, buying):
-                bid, ask = max(bid, selling), min(ask, buying)
+                bid = max(bid, selling)
+                ask = min(ask, buying)
         return bid, ask

@@ -101,7 +101,8 @@ class Trader:
         ]
 
     def price_by_thresholds(self, prices: Prices, bid_eur_kwh: float, ask_eur_kwh: float) -> None:
-        bid_eur_kwh, ask_eur_kwh = bid_eur_kwh + NUDGE_EUR_KWH, ask_eur_kwh - NUDGE_EUR_KWH
+        bid_eur_kwh = bid_eur_kwh + NUDGE_EUR_KWH
+        ask_eur_kwh = ask_eur_kwh - NUDGE_EUR_KWH
         self._hourly_bands = [[Band(self.store.capacity_kwh, bid_eur_kwh, max(ask_eur_kwh, bid_eur_kwh))]]
         self._price_reserve(prices)
 
@@ -113,7 +114,8 @@ class Trader:
         self, name: str, hour: int, level_kwh: float, step_h: float, least_kw: float, most_kw: float
     ) -> list[Slice]:
         """Between two flows into its carrier, in the `hour` since it was priced."""
-        store, bands = self.store, self._hourly_bands[min(hour, len(self._hourly_bands) - 1)]
+        store = self.store
+        bands = self._hourly_bands[min(hour, len(self._hourly_bands) - 1)]
         if self._reserve_kwh:
             first = bands[0] if bands else self._reserve
             bid_eur_kwh = max(self._reserve.bid_eur_kwh, first.bid_eur_kwh)
@@ -127,7 +129,8 @@ class Trader:
             factor = store.discharge_efficiency if released_kwh > 0 else 1 / store.charge_efficiency
             return min(max(released_kwh * factor / step_h, least_kw), most_kw)
 
-        slices, high_kw = [], most_kw
+        slices = []
+        high_kw = most_kw
         for band in bands:
             low_kw = least_kw if band is bands[-1] else flow_to_kw(band.top_kwh)
             if (giving_kw := high_kw - max(low_kw, 0)) > 0:

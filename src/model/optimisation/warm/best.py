@@ -16,7 +16,9 @@ class Best:
     def __init__(
         self, horizon: Horizon, problem: Problem, settings: SolverSettings, started_s: float
     ) -> None:
-        self.horizon, self.problem, self.settings = horizon, problem, settings
+        self.horizon = horizon
+        self.problem = problem
+        self.settings = settings
         self.v = horizon.vectors(problem)
         self.plan: Plan | None = None
         self.x: Array | None = None
@@ -27,7 +29,8 @@ class Best:
         """`x` must be integer-feasible."""
         plan = self.horizon.plan(self.problem, self.v, x)
         if self.plan is None or plan.objective_eur < self.plan.objective_eur:
-            self.plan, self.x = plan, x
+            self.plan = plan
+            self.x = x
         self.plan.solved_by = solved_by
         self.raise_bound(self.bound_eur)
 

@@ -9,7 +9,8 @@ from model.optimisation.problem import Problem
 from model.optimisation.warm.highs import AT_LOWER, BASIC, Relaxation, Start
 from model.optimisation.warm.horizon import Horizon
 
-KEPT_STEPS, PIECE_STEPS = 144, 216
+KEPT_STEPS = 144
+PIECE_STEPS = 216
 LEAST_STEPS = 600
 
 
@@ -17,11 +18,15 @@ def crash_start(whole: Horizon, problem: Problem) -> Start | None:
     """A long horizon solved piece by piece. A pivot costs in proportion to the length, so this saves most."""
     if whole.steps < LEAST_STEPS:
         return None
-    t, states = whole.template, whole.states
+    t = whole.template
+    states = whole.states
     piece = Horizon(t, PIECE_STEPS, whole.lazy_groups)
-    relaxation, middle = Relaxation(piece), (t.carried_lower + t.carried_upper) / 2 * t.carried_scale
-    carried, end_prices = problem.start, np.zeros(states)
-    y, basis = np.zeros(whole.shape[0]), np.full(sum(whole.shape), BASIC, np.int8)
+    relaxation = Relaxation(piece)
+    middle = (t.carried_lower + t.carried_upper) / 2 * t.carried_scale
+    carried = problem.start
+    end_prices = np.zeros(states)
+    y = np.zeros(whole.shape[0])
+    basis = np.full(sum(whole.shape), BASIC, np.int8)
     basis[: whole.shape[1]] = AT_LOWER
     # An orbit begins one piece early, so that it enters its first step in a likely state.
     for first in range(-KEPT_STEPS * whole.periodic, whole.steps, KEPT_STEPS):
@@ -29,7 +34,8 @@ def crash_start(whole: Horizon, problem: Problem) -> Start | None:
         own = Problem(0, series, middle if carried is None else carried, middle[:states], end_prices)
         v = piece.vectors(replace(own, cost_factor=problem.cost_factor))
         if carried is None:
-            v.lower[: piece.carried], v.upper[: piece.carried] = t.carried_lower, t.carried_upper
+            v.lower[: piece.carried] = t.carried_lower
+            v.upper[: piece.carried] = t.carried_upper
         try:
             solution = relaxation.solve(v)
         except SolverError:
@@ -38,7 +44,8 @@ def crash_start(whole: Horizon, problem: Problem) -> Start | None:
             return None
         carried = piece.carried_values(solution.x)[KEPT_STEPS] * t.carried_scale
         if first >= 0:
-            kept, rows = min(KEPT_STEPS, whole.steps - first), slice(first, first + KEPT_STEPS)
+            kept = min(KEPT_STEPS, whole.steps - first)
+            rows = slice(first, first + KEPT_STEPS)
             own_basis = relaxation.basis(solution)
             whole.by_step(basis)[rows] = piece.by_step(own_basis)[:kept]
             for table, part in (
@@ -53,7 +60,8 @@ def with_rows(start: Start, old: Horizon, new: Horizon) -> Start:
     """The same basis for a horizon with more rows, which start slack."""
 
     def widened(values: np.ndarray, first: int, fill: int) -> np.ndarray:
-        end, table = first + old.steps * old.height, np.full((new.steps, new.height), fill, values.dtype)
+        end = first + old.steps * old.height
+        table = np.full((new.steps, new.height), fill, values.dtype)
         table[:, old.rows_in_use[new.rows_in_use]] = values[first:end].reshape(old.steps, -1)
         return np.concatenate([values[:first], table.ravel(), values[end:]])
 

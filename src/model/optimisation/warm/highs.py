@@ -13,7 +13,9 @@ from model.signals import Array
 Status = highspy.HighsModelStatus
 Options = dict[str, str | int | float | bool]
 
-AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
+AT_LOWER = 0
+BASIC = 1
+AT_UPPER = 2
 BASIS_STATUSES = np.array(
     [highspy.HighsBasisStatus(code) for code in (AT_LOWER, BASIC, AT_UPPER)], dtype=object
 )
@@ -40,7 +42,8 @@ COLD_OPTIONS: list[Options] = [
     {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-10},
 ]
 # Floating point ends at 1e308. A horizon whose lags span more decades than this has its start checked.
-OVERFLOW_DECADES, LARGEST_START = 200, 1e100
+OVERFLOW_DECADES = 200
+LARGEST_START = 1e100
 
 
 # The status of each column, and then of each row.
@@ -70,7 +73,9 @@ def set_options(highs: highspy.Highs, options: Options) -> None:
 
 
 def load(v: Vectors, options: Options, integers: NDArray[np.int32] | None = None) -> highspy.Highs:
-    highs, matrix, columns = highspy.Highs(), v.matrix, len(v.cost)
+    highs = highspy.Highs()
+    matrix = v.matrix
+    columns = len(v.cost)
     set_options(highs, COMMON_OPTIONS | options)
     integrality = np.zeros(columns, dtype=np.int32)
     if integers is not None:
@@ -148,7 +153,8 @@ class Relaxation:
         if highs.getModelStatus() != Status.kOptimal:
             return None
         solution = highs.getSolution()
-        columns, duals = solution.col_value, solution.row_dual
+        columns = solution.col_value
+        duals = solution.row_dual
         x = np.fromiter(columns, float, len(columns))
         # An ill-conditioned basis can be called optimal while its solution misses the rows.
         if not self._held.is_feasible(x):
@@ -164,7 +170,8 @@ class Relaxation:
             self._highs = load(v, {})
             self._configure_warm(self._highs)
         else:
-            highs, held = self._highs, self._held
+            highs = self._highs
+            held = self._held
             if v.matrix is not held.matrix:
                 at = (v.matrix.data != held.matrix.data).nonzero()[0]
                 entries = self.horizon.entry_rows[at], v.matrix.indices[at], v.matrix.data[at]
@@ -173,7 +180,9 @@ class Relaxation:
             if len(at := (v.cost != held.cost).nonzero()[0]):
                 check(highs.changeColsCost(len(at), at.astype(np.int32), v.cost[at]), "change costs")
             at = ((v.lower != held.lower) | (v.upper != held.upper)).nonzero()[0].astype(np.int32)
-            lower, upper, n = v.lower[at], v.upper[at], int(at.searchsorted(len(v.cost)))
+            lower = v.lower[at]
+            upper = v.upper[at]
+            n = int(at.searchsorted(len(v.cost)))
             check(highs.changeColsBounds(n, at[:n], lower[:n], upper[:n]), "change bounds")
             if n < len(at):
                 rows = at[n:] - len(v.cost)
@@ -182,9 +191,11 @@ class Relaxation:
         return self._highs
 
     def _set_basis(self, highs: highspy.Highs, basis: Basis) -> None:
-        (rows, columns), listed = self.horizon.shape, BASIS_STATUSES[basis].tolist()
+        rows, columns = self.horizon.shape
+        listed = BASIS_STATUSES[basis].tolist()
         statuses = highspy.HighsBasis()
-        statuses.col_status, statuses.row_status = listed[:columns], listed[columns:]
+        statuses.col_status = listed[:columns]
+        statuses.row_status = listed[columns:]
         # HiGHS mends a basis of the wrong size, at the price of one more factorisation.
         statuses.alien = np.count_nonzero(basis == BASIC) != rows
         check(highs.setBasis(statuses), "take a basis")
@@ -193,7 +204,8 @@ class Relaxation:
         """The basis of the last solve. Reading it from arrays is much faster than from HiGHS's lists."""
         assert self._highs is not None
         status, basics = self._highs.getBasicVariables()  # type: ignore[attr-defined]
-        v, columns = self._held, len(solution.x)
+        v = self._held
+        columns = len(solution.x)
         at_upper = (
             2 * solution.x > v.lower[:columns] + v.upper[:columns],
             np.isinf(v.lower[columns:]) | (solution.y < 0),

@@ -34,7 +34,8 @@ class Vectors:
         )
 
     def fixing(self, columns: np.ndarray, values: Array) -> "Vectors":
-        lower, upper = self.lower.copy(), self.upper.copy()
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         lower[columns] = upper[columns] = values
         return self.within(lower, upper)
 
@@ -72,7 +73,8 @@ class Horizon(HorizonMatrix):
         elastic: bool = False,
     ) -> None:
         super().__init__(template, steps, lazy_groups, periodic=periodic, elastic=elastic)
-        t, columns = template, self.shape[1]
+        t = template
+        columns = self.shape[1]
         self.step_limits = slice(columns, columns + steps * self.height)
         self._terminal_limits = slice(self.step_limits.stop, self.step_limits.stop + self.states)
         self._bound_rows = [
@@ -88,7 +90,8 @@ class Horizon(HorizonMatrix):
 
         spans = (t.carried_upper - t.carried_lower)[: self.states]
         slack_upper = np.tile(2 * spans, 0 if periodic else 2)
-        moves, free = np.zeros(columns - self.slack_columns.stop), np.full(len(self.counted), np.inf)
+        moves = np.zeros(columns - self.slack_columns.stop)
+        free = np.full(len(self.counted), np.inf)
         closing = np.zeros(self.first_count_row - self.step_rows.stop)
         lower = t.carried_lower, np.tile(t.lower, steps), 0 * slack_upper, moves
         upper = t.carried_upper, np.tile(t.upper, steps), slack_upper, moves
@@ -102,8 +105,12 @@ class Horizon(HorizonMatrix):
         )
 
     def vectors(self, problem: Problem) -> Vectors:
-        t, series, lower, upper = self.template, problem.series, self._lower.copy(), self._upper.copy()
-        table, first_row = series @ self._by_series, self._priced.stop
+        t = self.template
+        series = problem.series
+        lower = self._lower.copy()
+        upper = self._upper.copy()
+        table = series @ self._by_series
+        first_row = self._priced.stop
         shifts = table[:, first_row : first_row + self.height].ravel()
         lower[self.step_limits] -= shifts
         upper[self.step_limits] -= shifts
@@ -117,7 +124,8 @@ class Horizon(HorizonMatrix):
                     self.by_step(upper)[:, column], high + table[:, index]
                 )
 
-        costs, cost = np.zeros((self.steps, first_row + 1)), np.zeros(self.shape[1])
+        costs = np.zeros((self.steps, first_row + 1))
+        cost = np.zeros(self.shape[1])
         costs[:, :-1] = table[:, self._priced] + self._base_costs
         if t.has_fixed_cost:
             on_series = series @ t.costs[:-1, first_row:] + t.costs[-1, first_row:]
@@ -131,10 +139,8 @@ class Horizon(HorizonMatrix):
         if problem.start is not None:
             lower[: self.carried] = upper[: self.carried] = problem.start / t.carried_scale
             lower[self._terminal_limits] = upper[self._terminal_limits] = problem.target / self.state_scale
-            lower[self._terminal_limits.stop], upper[self._terminal_limits.stop] = (
-                -np.inf,
-                problem.slack_budget,
-            )
+            lower[self._terminal_limits.stop] = -np.inf
+            upper[self._terminal_limits.stop] = problem.slack_budget
             prices = problem.cost_factor * problem.end_prices * self.state_scale
             pulls = problem.pulls * self.state_scale
             cost[self.slack_columns] = np.concatenate([pulls + prices, pulls - prices])
@@ -155,7 +161,8 @@ class Horizon(HorizonMatrix):
         return set(self.template.lazy_groups[rows][broken.any(axis=0)].tolist()) if broken.any() else set()
 
     def plan(self, problem: Problem, v: Vectors, x: Array) -> Plan:
-        t, by_step = self.template, self.by_step(x)
+        t = self.template
+        by_step = self.by_step(x)
         slack = float(x[self.slack_columns] @ self.slack_sigmas)
         objective_eur = float(v.cost @ x) + v.constant_eur
         penalty_eur = problem.cost_factor * float((by_step @ t.penalty).sum())
@@ -166,7 +173,8 @@ class Horizon(HorizonMatrix):
     def marginal_costs(self, series: Array, v: Vectors, y: Array) -> Array:
         """For each step, the cost of one more of each value carried into it, in the template's scale."""
         assert v.step_costs is not None
-        t, by_step = self.template, y[self.step_rows].reshape(self.steps, self.height)
+        t = self.template
+        by_step = y[self.step_rows].reshape(self.steps, self.height)
         costs = v.step_costs[:, self.width : -1] - by_step @ self.carried_in
         for index, by_factor in t.by_factor.items():
             costs -= series[:, [index]] * (by_step @ by_factor[self.rows_in_use, self.width :])

@@ -19,7 +19,8 @@ class Ledger:
     """
 
     def __init__(self, whole: Horizon) -> None:
-        self._whole, rows = whole, 2 * whole.steps
+        self._whole = whole
+        rows = 2 * whole.steps
         self.values = np.zeros((rows, whole.width + whole.carried))
         """Each step's columns, and the values carried into it."""
         self.prices = np.zeros((rows, whole.carried))
@@ -27,28 +28,33 @@ class Ledger:
         """Each step's cost, the penalty in that, and its share of the gap."""
         self._y = np.zeros((rows, whole.height))
         self._basis = np.zeros((rows, whole.width + whole.height), np.int8)
-        self._end_y, self._end_basis = np.empty(0), (np.empty(0, np.int8), np.empty(0, np.int8))
+        self._end_y = np.empty(0)
+        self._end_basis = (np.empty(0, np.int8), np.empty(0, np.int8))
         self.first = 0
         """The row of the horizon's first step."""
         self.step: int | None = None
-        self._series, self._cost_factor = np.empty(0), 1.0
+        self._series = np.empty(0)
+        self._cost_factor = 1.0
 
     def slide(self, problem: Problem) -> bool:
         """Moves on to the problem's step. Returns whether all steps but the last still hold as they are.
 
         The steps that are new take the basis of the old last ones. After a gap in time, `step` is None.
         """
-        steps, shift = self._whole.steps, -1 if self.step is None else problem.step - self.step
+        steps = self._whole.steps
+        shift = -1 if self.step is None else problem.step - self.step
         holds = shift == 1 < steps and problem.start is not None and self._cost_factor == problem.cost_factor
         holds = holds and bool((self._series[1:] == problem.series[:-1]).all())
         self.step = problem.step if 0 <= shift < steps else None
         if self.step is None:
             return False
-        end, tables = self.first + steps, (self.values, self.prices, self.sums_eur, self._y, self._basis)
+        end = self.first + steps
+        tables = (self.values, self.prices, self.sums_eur, self._y, self._basis)
         if end + shift > len(self.values):
             for table in tables:
                 table[:steps] = table[self.first : end].copy()
-            self.first, end = 0, steps
+            self.first = 0
+            end = steps
         for table in (self.values, self._y, self._basis):
             table[end : end + shift] = table[end - shift : end]
         self.first += shift
@@ -65,27 +71,34 @@ class Ledger:
 
     def start(self, horizon: Horizon) -> Start:
         """For a horizon that holds the last steps."""
-        rows, (slack_basis, end_basis) = self.last_rows(horizon.steps), self._end_basis
+        rows = self.last_rows(horizon.steps)
+        slack_basis, end_basis = self._end_basis
         basis = np.full(sum(horizon.shape), AT_LOWER, np.int8)
         basis[horizon.step_columns] = self._basis[rows, : horizon.width].ravel()
         basis[horizon.step_limits] = self._basis[rows, horizon.width :].ravel()
-        basis[horizon.slack_columns], basis[horizon.step_limits.stop :] = slack_basis, end_basis
+        basis[horizon.slack_columns] = slack_basis
+        basis[horizon.step_limits.stop :] = end_basis
         if horizon.periodic:
             basis[: horizon.carried] = BASIC
         return Start(np.concatenate([self._y[rows].ravel(), self._end_y]), basis)
 
     def plan(self) -> Array:
         """The columns of the whole horizon, without its slacks."""
-        whole, values = self._whole, self.values[self.last_rows(self._whole.steps)]
+        whole = self._whole
+        values = self.values[self.last_rows(self._whole.steps)]
         slacks = np.zeros(whole.shape[1] - whole.step_columns.stop)
         return np.concatenate([values[0, whole.width :], values[:, : whole.width].ravel(), slacks])
 
     def enter(self, problem: Problem, horizon: Horizon, values: Array, y: Array, basis: Basis) -> None:
         """Takes the last steps from a solved horizon."""
-        rows, steps = self.last_rows(horizon.steps), horizon.steps
-        self.step, self.values[rows] = problem.step, values
-        self._series, self._cost_factor = problem.series, problem.cost_factor
-        self._y[rows], self._end_y = y[horizon.step_rows].reshape(steps, -1), y[horizon.step_rows.stop :]
+        rows = self.last_rows(horizon.steps)
+        steps = horizon.steps
+        self.step = problem.step
+        self.values[rows] = values
+        self._series = problem.series
+        self._cost_factor = problem.cost_factor
+        self._y[rows] = y[horizon.step_rows].reshape(steps, -1)
+        self._end_y = y[horizon.step_rows.stop :]
         self._basis[rows, : horizon.width] = horizon.by_step(basis)
         self._basis[rows, horizon.width :] = basis[horizon.step_limits].reshape(steps, -1)
         self._end_basis = basis[horizon.slack_columns], basis[horizon.step_limits.stop :]
@@ -93,8 +106,10 @@ class Ledger:
     def account(self, problem: Problem, horizon: Horizon, v: Vectors, shares_eur: Array, y: Array) -> None:
         """The sums and the prices of the steps that were entered. `shares_eur` is by column and row."""
         assert v.step_costs is not None
-        rows, steps = self.last_rows(horizon.steps), horizon.steps
-        sums, values = self.sums_eur[rows], self.values[rows]
+        rows = self.last_rows(horizon.steps)
+        steps = horizon.steps
+        sums = self.sums_eur[rows]
+        values = self.values[rows]
         sums[:, 0] = np.einsum("ij,ij->i", v.step_costs[:, :-1], values) + v.step_costs[:, -1]
         sums[:, 1] = problem.cost_factor * (values[:, : horizon.width] @ horizon.template.penalty)
         sums[:, 2] = horizon.by_step(shares_eur).sum(axis=1) + shares_eur[horizon.step_limits].reshape(

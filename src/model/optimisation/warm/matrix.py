@@ -22,11 +22,17 @@ class HorizonMatrix:
     def __init__(
         self, template: Template, steps: int, lazy_groups: frozenset[str], *, periodic: bool, elastic: bool
     ) -> None:
-        self.template, self.steps, self.periodic, self._is_elastic = template, steps, periodic, elastic
-        t, self.lazy_groups = template, lazy_groups
+        self.template = template
+        self.steps = steps
+        self.periodic = periodic
+        self._is_elastic = elastic
+        t = template
+        self.lazy_groups = lazy_groups
         self.rows_in_use = np.isin(t.lazy_groups, ["", *lazy_groups]) & ~t.is_bound
-        self.width, self.height = t.width, int(self.rows_in_use.sum())
-        self.carried, self.states = len(t.plant.carried), len(t.plant.states)
+        self.width = t.width
+        self.height = int(self.rows_in_use.sum())
+        self.carried = len(t.plant.carried)
+        self.states = len(t.plant.states)
         self.carried_in = t.matrix[self.rows_in_use, self.width :]
         self.state_scale = t.carried_scale[: self.states]
         sigmas = np.array([state.tube_sigma for state in t.plant.states.values()])
@@ -51,7 +57,8 @@ class HorizonMatrix:
 
     def _carrying_matrix(self) -> sparse.csr_array:
         """From the columns to the values carried into each step and out of the last."""
-        t, steps = self.template, self.steps
+        t = self.template
+        steps = self.steps
         from_steps = sum(
             sparse.kron(sparse.eye_array(steps + 1, steps, k=-age), sparse.csr_array(part))
             for age, part in enumerate(t.lagged[:steps], 1)
@@ -65,7 +72,8 @@ class HorizonMatrix:
 
     def _repeated(self, rows: Array) -> sparse.csr_array:
         """Rows over a step's columns and carried values, for each step."""
-        steps, columns = self.steps, self._carrying.shape[1]
+        steps = self.steps
+        columns = self._carrying.shape[1]
         own, carried_in = (
             sparse.kron(sparse.eye_array(steps), sparse.csr_array(part), format="csr")
             for part in (rows[:, : self.width], rows[:, self.width :])
@@ -78,7 +86,9 @@ class HorizonMatrix:
         return sparse.hstack([matrix, start, -start], format="csr") if self._is_elastic else matrix
 
     def _build_matrix(self) -> None:
-        t, columns, slacks = self.template, self._carrying.shape[1], len(self.slack_sigmas)
+        t = self.template
+        columns = self._carrying.shape[1]
+        slacks = len(self.slack_sigmas)
         ending = self._carrying[self.steps * self.carried :]
         last_rows = np.zeros((len(self.counted) + (not self.periodic), columns))
         if self.periodic:

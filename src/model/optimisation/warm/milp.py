@@ -57,7 +57,8 @@ def solve_milp(
     watch: Callable[[float, float], None] | None = None,
 ) -> IntegerSolution | None:
     """None if infeasible. `watch` is told the best objective and the bound as they change."""
-    v, scale = programme.v, programme.cost_scale
+    v = programme.v
+    scale = programme.cost_scale
     v = Vectors(scale * v.cost, v.lower, v.upper, v.matrix, v.transposed, scale * v.constant_eur)
     limits: Options = {
         "mip_rel_gap": 0.0,
@@ -65,7 +66,8 @@ def solve_milp(
         "mip_feasibility_tolerance": 1e-7,
         "factor_pivot_threshold": 0.5,
     }
-    retries, deadline_s = 0, time.monotonic() + time_limit_s
+    retries = 0
+    deadline_s = time.monotonic() + time_limit_s
     lean = LEAN | {"mip_max_nodes": 1 + len(v.cost) // COLUMNS_A_LEAN_NODE}
     for options in [lean, *FULL] if programme.tries_lean else FULL:
         limits["time_limit"] = max(deadline_s - time.monotonic(), 1e-9)
@@ -84,7 +86,8 @@ def solve_milp(
                 )
             )
         highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
+        status = highs.getModelStatus()
+        info = highs.getInfo()
         has_plan = info.primal_solution_status == highspy.kSolutionStatusFeasible
         if has_plan:
             incumbent = np.array(highs.getSolution().col_value[: len(v.cost)])
@@ -100,8 +103,10 @@ def solve_milp(
 
 def _add_running_count(highs: highspy.Highs, columns: np.ndarray) -> None:
     """Integer columns for the sum so far. Branching on one asks "by then, or later?", an even split."""
-    steps, first = len(columns), highs.getNumCol()
-    zeros, added = np.zeros(steps), first + np.arange(steps, dtype=np.int32)
+    steps = len(columns)
+    first = highs.getNumCol()
+    zeros = np.zeros(steps)
+    added = first + np.arange(steps, dtype=np.int32)
     check(highs.addVars(steps, zeros, zeros + steps), "add columns")
     check(highs.changeColsIntegrality(steps, added, np.ones(steps, dtype=np.uint8)), "mark integers")
     events = sparse.csr_array((np.ones(steps), (np.arange(steps), columns)), shape=(steps, first))

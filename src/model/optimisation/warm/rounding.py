@@ -17,7 +17,8 @@ class _Columns(Mapping[str, Array]):
     """Named rows of a table, made only when a unit asks for them."""
 
     def __init__(self, table: Array, places: dict[str, int]) -> None:
-        self._table, self._places = table, places
+        self._table = table
+        self._places = places
 
     def __getitem__(self, name: str) -> Array:
         return self._table[self._places[name]]  # type: ignore[no-any-return]
@@ -36,12 +37,14 @@ def is_integral(horizon: Horizon, x: Array) -> bool:
 
 def rounded(horizon: Horizon, x: Array, threshold: float) -> Array:
     """`x` with its binaries set as their units see fit. If those in use are integral, they stay."""
-    t, keeps = horizon.template, is_integral(horizon, x)
+    t = horizon.template
+    keeps = is_integral(horizon, x)
     units = horizon.idle_units if keeps else t.switching_units
     result = x.copy()
     result[horizon.binaries] = np.rint(x[horizon.binaries])
     if units:
-        (values, after), by_step = _named(horizon, x), horizon.by_step(result)
+        values, after = _named(horizon, x)
+        by_step = horizon.by_step(result)
         for name in units:
             settings = t.plant.units[name].round_binaries(View(name, values), View(name, after), threshold)
             for key, setting in settings.items():
@@ -53,8 +56,10 @@ def rounded(horizon: Horizon, x: Array, threshold: float) -> Array:
 
 def summed_up(horizon: Horizon, x: Array) -> Array:
     """Sum-up rounding: a binary that is needed for a third of each step is 1 in every third step."""
-    t, result = horizon.template, rounded(horizon, x, INTEGRALITY_TOLERANCE)
-    (values, after), by_step = _named(horizon, x), horizon.by_step(result)
+    t = horizon.template
+    result = rounded(horizon, x, INTEGRALITY_TOLERANCE)
+    values, after = _named(horizon, x)
+    by_step = horizon.by_step(result)
     for name in t.switching_units:
         for key, share in t.plant.units[name].duty(View(name, values), View(name, after)).items():
             setting = np.diff(np.ceil(np.cumsum(np.clip(share, 0, 1).round(6)) - 1e-7), prepend=0)
@@ -81,7 +86,8 @@ def close(horizon: Horizon, x: Array, before: Array) -> None:
     above, below = x[horizon.slack_columns].reshape(2, -1)
     change = horizon.by_step(x)[-1] - horizon.by_step(before)[-1]
     moved = horizon.template.carried_out[: horizon.states] @ change + above - below
-    above[:], below[:] = np.maximum(moved, 0), np.maximum(-moved, 0)
+    above[:] = np.maximum(moved, 0)
+    below[:] = np.maximum(-moved, 0)
 
 
 def with_commitment(relaxation: Relaxation, v: Vectors, committed: Array) -> Array | None:

@@ -17,7 +17,8 @@ from model.signals import Array
 COUNT_TOLERANCE = 1e-5
 SEARCH_NODES = 60
 # On a horizon with more columns than this, the search ends once so many nodes have not halved the gap.
-LARGE_COLUMNS, PATIENT_NODES = 2000, 8
+LARGE_COLUMNS = 2000
+PATIENT_NODES = 8
 MILP_ROUNDS = 3
 PRESOLVED_COLUMNS = 5000
 
@@ -50,8 +51,10 @@ def _children(horizon: Horizon, v: Vectors, x: Array) -> list[Vectors]:
     for row, columns in enumerate(horizon.counted, horizon.shape[1] + horizon.first_count_row):
         count = x[columns].sum()
         if abs(count - round(count)) > COUNT_TOLERANCE:
-            fewer, more = v.within(v.lower, v.upper.copy()), v.within(v.lower.copy(), v.upper)
-            fewer.upper[row], more.lower[row] = np.floor(count), np.ceil(count)
+            fewer = v.within(v.lower, v.upper.copy())
+            more = v.within(v.lower.copy(), v.upper)
+            fewer.upper[row] = np.floor(count)
+            more.lower[row] = np.ceil(count)
             return [fewer, more]
     distances = np.abs(x[horizon.binaries] - np.rint(x[horizon.binaries]))
     if not (distances > INTEGRALITY_TOLERANCE).any():
@@ -67,7 +70,8 @@ def _branch(relaxation: Relaxation, relaxed: Array, best: Best) -> None:
     """Best-first branch and bound on the warm LP. A few nodes cost less than starting the MILP solver."""
     horizon = relaxation.horizon
     open_nodes = [(best.bound_eur, 0, relaxed, best.v)]
-    nodes, last_gap_eur = 0, np.inf
+    nodes = 0
+    last_gap_eur = np.inf
     while open_nodes and nodes < SEARCH_NODES and not best.is_settled:
         if best.plan and horizon.shape[1] > LARGE_COLUMNS and nodes % PATIENT_NODES == 0:
             if (gap_eur := best.plan.objective_eur - best.bound_eur) > last_gap_eur / 2:
@@ -92,11 +96,13 @@ def _branch(relaxation: Relaxation, relaxed: Array, best: Best) -> None:
 
 def _call_milp_solver(relaxation: Relaxation, trouble: Trouble, best: Best) -> None:
     horizon = best.horizon
-    counted, cost_scale = [*horizon.counted, *trouble.runs], horizon.template.cost_scale
+    counted = [*horizon.counted, *trouble.runs]
+    cost_scale = horizon.template.cost_scale
     programme = Programme(best.v, horizon.binaries, counted, cost_scale)
     if not horizon.template.formulation.plant.commitments and horizon.shape[1] <= PRESOLVED_COLUMNS:
         # With only stores to switch, presolve takes most of a short horizon away.
-        programme.counted, programme.tries_lean = [], False
+        programme.counted = []
+        programme.tries_lean = False
     watch = best.show if horizon.shape[1] > LARGE_COLUMNS else None
     solution = solve_milp(programme, best.x, 0.9 * best.allowed_gap_eur, best.seconds_left, watch)
     if solution is None:

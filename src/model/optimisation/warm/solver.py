@@ -38,7 +38,10 @@ class WarmSolver:
     def __init__(
         self, template: Template, steps: int, settings: SolverSettings, *, periodic: bool = False
     ) -> None:
-        self._template, self._steps, self._settings, self._periodic = template, steps, settings, periodic
+        self._template = template
+        self._steps = steps
+        self._settings = settings
+        self._periodic = periodic
         self._horizons: dict[tuple[int, frozenset[str]], Horizon] = {}
         self._made_tails: list[Tail] = []
         self.reset()
@@ -70,7 +73,8 @@ class WarmSolver:
             if (root := self._whole.solve(best.v, start)) is None:
                 self._ledger.step = None
                 raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
-            start, broken = Start(root.y, self._whole.basis(root)), set[str]()
+            start = Start(root.y, self._whole.basis(root))
+            broken = set[str]()
             if not is_integral(horizon, root.x):
                 # Rows that the relaxation already breaks are taken in before any search.
                 up = rounded(horizon, root.x, INTEGRALITY_TOLERANCE)
@@ -90,7 +94,8 @@ class WarmSolver:
                     return best.plan
             retries = self._take_retries()
             self._use_rows(horizon.lazy_groups | broken)
-            self._whole.retries, start = retries, with_rows(start, horizon, self._whole.horizon)
+            self._whole.retries = retries
+            start = with_rows(start, horizon, self._whole.horizon)
 
     def _tails(self) -> list[Tail]:
         """Made when first needed, since a run whose forecasts always change needs none."""
@@ -104,7 +109,8 @@ class WarmSolver:
     def _take_retries(self) -> int:
         retries = 0
         for relaxation in (self._whole, *(tail.relaxation for tail in self._made_tails)):
-            retries, relaxation.retries = retries + relaxation.retries, 0
+            retries = retries + relaxation.retries
+            relaxation.retries = 0
         return retries
 
     def columns_by_step(self) -> Array:
@@ -129,13 +135,15 @@ class WarmSolver:
 
     def relaxed(self, problem: Problem, start_prices: Array | None = None) -> Relaxed:
         """With `start_prices`, the start is free, and its difference from the problem's is paid for."""
-        t, start = self._template, crash_start(self._whole.horizon, problem)
+        t = self._template
+        start = crash_start(self._whole.horizon, problem)
         while True:
             horizon = self._whole.horizon
             v = horizon.vectors(problem)
             if start_prices is not None:
                 assert problem.start is not None
-                v.lower[: horizon.carried], v.upper[: horizon.carried] = t.carried_lower, t.carried_upper
+                v.lower[: horizon.carried] = t.carried_lower
+                v.upper[: horizon.carried] = t.carried_upper
                 v.cost[: horizon.states] += start_prices * t.carried_scale[: horizon.states]
                 v.constant_eur -= float(start_prices @ problem.start[: horizon.states])
             if (solution := self._whole.solve(v, start)) is None:

@@ -20,7 +20,8 @@ class Tail:
     """An LP whose start, the seam, may move at the head's prices. After misses it is tried less often."""
 
     def __init__(self, relaxation: Relaxation, settings: SolverSettings) -> None:
-        self.relaxation, self._settings = relaxation, settings
+        self.relaxation = relaxation
+        self._settings = settings
         self._misses = self._next_step = 0
         t = relaxation.horizon.template
         self._sticking = STICKING_EUR * t.plant.scale / np.clip(t.carried_upper - t.carried_lower, 1, 100)
@@ -35,19 +36,25 @@ class Tail:
         return plan
 
     def _solve(self, problem: Problem, ledger: Ledger) -> Plan | None:
-        part, settings = self.relaxation.horizon, self._settings
-        t, carried, rows = part.template, part.carried, ledger.last_rows(part.steps)
+        part = self.relaxation.horizon
+        settings = self._settings
+        t = part.template
+        carried = part.carried
+        rows = ledger.last_rows(part.steps)
         head_eur, head_penalty_eur, head_gap_eur = (
             ledger.sums_eur[ledger.first : rows.start].sum(axis=0).tolist()
         )
-        seam, moves = ledger.values[rows.start, part.width :], slice(part.slack_columns.stop, part.shape[1])
+        seam = ledger.values[rows.start, part.width :]
+        moves = slice(part.slack_columns.stop, part.shape[1])
         own = replace(problem, series=problem.series[-part.steps :], start=seam * t.carried_scale)
         pinned = part.vectors(own)
 
         def joined(tail: Plan, gap_eur: float) -> Plan:
-            tail.cost_eur, tail.objective_eur = tail.cost_eur + head_eur, tail.objective_eur + head_eur
+            tail.cost_eur = tail.cost_eur + head_eur
+            tail.objective_eur = tail.objective_eur + head_eur
             tail.penalty_eur += head_penalty_eur
-            tail.bound_eur, tail.solved_by = tail.objective_eur - head_gap_eur - gap_eur, "tail"
+            tail.bound_eur = tail.objective_eur - head_gap_eur - gap_eur
+            tail.solved_by = "tail"
             return tail
 
         # The bound leaves the seam free, and charges it the price that the head was credited with.
@@ -55,7 +62,8 @@ class Tail:
             pinned.cost.copy(), pinned.lower.copy(), pinned.upper.copy(), pinned.matrix, pinned.transposed
         )
         free.cost[:carried] -= ledger.prices[rows.start]
-        free.lower[:carried], free.upper[:carried] = t.carried_lower, t.carried_upper
+        free.lower[:carried] = t.carried_lower
+        free.upper[:carried] = t.carried_upper
         elastic = Vectors(
             pinned.cost.copy(), pinned.lower, pinned.upper.copy(), pinned.matrix, pinned.transposed
         )
@@ -65,7 +73,8 @@ class Tail:
         elastic.upper[moves] = np.maximum(np.concatenate([t.carried_upper - seam, seam - t.carried_lower]), 0)
         if (priced := self.relaxation.solve(elastic, ledger.start(part))) is None:
             return None
-        basis, relaxed = self.relaxation.basis(priced), priced.x
+        basis = self.relaxation.basis(priced)
+        relaxed = priced.x
         if relaxed[moves].max(initial=0) > MOVE_TOLERANCE:
             if (held := self.relaxation.solve(pinned)) is None:
                 return None

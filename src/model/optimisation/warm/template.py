@@ -36,8 +36,11 @@ class Template:
         model.series = pyo.Var(formulation.series_names)
         stage = Stage(model, formulation, dict(model.before.items()), dict(model.series.items()), tight=True)
         columns = list(model.variables.values())
-        decisions, self.width = [*columns, *model.before.values()], len(columns)
-        x, z, xz = slice(self.width), slice(self.width, len(decisions)), slice(len(decisions))
+        decisions = [*columns, *model.before.values()]
+        self.width = len(columns)
+        x = slice(self.width)
+        z = slice(self.width, len(decisions))
+        xz = slice(len(decisions))
 
         def read(expressions: Iterable[Expr]) -> Array:
             return coefficients(expressions, decisions, list(model.series.values()))
@@ -72,7 +75,8 @@ class Template:
         self.by_series = terms[:, -1, z.stop : -1]
         self.row_lower = np.nan_to_num(limits[:, 0], nan=-np.inf) * row_scale
         self.row_upper = np.nan_to_num(limits[:, 1], nan=np.inf) * row_scale
-        self.lower, self.upper = lower / self.column_scale, upper / self.column_scale
+        self.lower = lower / self.column_scale
+        self.upper = upper / self.column_scale
         self.lagged = [part * self.column_scale / self.carried_scale[:, None] for part in self.lagged]
         self.carried_out = self.lagged[0]
         rising, falling = (f(np.sum(self.lagged, axis=0), 0) for f in (np.maximum, np.minimum))
@@ -122,7 +126,8 @@ def _power_of_two(values: Array) -> Array:
 
 def _column_scale(own: Array, earlier: Array, spans: Array, binary: Array) -> Array:
     """Geometric-mean equilibration of a step together with its links to the steps before."""
-    magnitudes, spans = np.maximum(own, earlier), np.where(spans > 0, spans, 1)
+    magnitudes = np.maximum(own, earlier)
+    spans = np.where(spans > 0, spans, 1)
     reach = magnitudes * spans
     typical = np.array([np.median(row[row > 0]) if row.any() else 0 for row in reach])
     present = reach > MINOR_SHARE * typical[:, None]

@@ -17,7 +17,8 @@ from model.signals import Array
 # Steps on either side of the trouble, for each round.
 MARGINS = (6, 24, 96)
 LARGEST_COVER = 0.7
-LEAST_STEPS, LONG_STEPS = 48, 200
+LEAST_STEPS = 48
+LONG_STEPS = 200
 
 
 def _runs(mask: np.ndarray) -> list[slice]:
@@ -26,7 +27,8 @@ def _runs(mask: np.ndarray) -> list[slice]:
 
 class Trouble:
     def __init__(self, best: Best, relaxed: Array) -> None:
-        horizon, v = best.horizon, best.v
+        horizon = best.horizon
+        v = best.v
         self.rounded = rounded(horizon, relaxed, INTEGRALITY_TOLERANCE)
         broken = v.excess(self.rounded)[len(relaxed) :] > FEASIBILITY_TOLERANCE
         changed = np.abs(self.rounded - relaxed) > 10 * INTEGRALITY_TOLERANCE
@@ -56,7 +58,8 @@ def solve_windows(relaxation: Relaxation, root: Solution, trouble: Trouble, best
             return
         windows = [_Window(best, steps, trouble) for steps in _joined(_runs(covered), best)]
         gap_eur = 0.5 * best.allowed_gap_eur / len(windows)
-        committed, gained_eur = trouble.rounded.copy(), 0.0
+        committed = trouble.rounded.copy()
+        gained_eur = 0.0
         for window in windows:
             if solution := window.solve_free(root.y, gap_eur):
                 gained_eur += max(solution.bound_eur, 0)
@@ -81,14 +84,14 @@ def _joined(runs: list[slice], best: Best) -> list[np.ndarray]:
 
 class _Window:
     def __init__(self, best: Best, steps: np.ndarray, trouble: Trouble) -> None:
-        self._best, horizon = best, best.horizon
+        self._best = best
+        horizon = best.horizon
         inside = np.zeros(horizon.shape[1], bool)
         horizon.by_step(inside)[steps] = True
-        inside[: horizon.carried], inside[horizon.slack_columns] = (
-            steps[0] == 0,
-            steps[-1] == horizon.steps - 1,
-        )
-        self.columns, pattern = np.flatnonzero(inside), abs(best.v.matrix)
+        inside[: horizon.carried] = steps[0] == 0
+        inside[horizon.slack_columns] = steps[-1] == horizon.steps - 1
+        self.columns = np.flatnonzero(inside)
+        pattern = abs(best.v.matrix)
         self._rows = np.flatnonzero((pattern @ inside > 0) & (pattern @ ~inside == 0))
         place = np.cumsum(inside) - 1
         self._integers = place[horizon.binaries[inside[horizon.binaries]]]
@@ -97,7 +100,8 @@ class _Window:
 
     def solve_free(self, y: Array, gap_eur: float) -> IntegerSolution | None:
         """Its bound is what the window costs more than the multipliers say."""
-        best, v = self._best, self._best.v
+        best = self._best
+        v = self._best.v
         prices, limits = v.prices_and_limits(y)
         own = np.concatenate([self.columns, len(v.cost) + self._rows])
         matrix = v.matrix[self._rows][:, self.columns]

@@ -16,7 +16,8 @@ from model.units.varying import Named
 
 LONGEST_MINIMUM_H = 168
 # As on the campus, whose CHP has these shares of its rating.
-TUBE_SHARE, TURNPIKE_SHARE = 0.1, 0.05
+TUBE_SHARE = 0.1
+TURNPIKE_SHARE = 0.05
 # The part of a limit by which a plan may miss it.
 TOLERANCE = 1e-6
 # The rating before a plan's first step is unknown. It counts as this many times any size in sight.
@@ -153,7 +154,8 @@ class CommittedUnit(RatedUnit):
             yield Row(recent_starts + v.ago("command", self.down_steps), upper=1)
 
     def _ramp_rows(self, v: View, ramp_kw: float, tight: bool) -> Iterator[Row]:
-        rise_kw, jump_kw = self.flow_kw(v) - v.last_kw, max(self.min_kw, ramp_kw)
+        rise_kw = self.flow_kw(v) - v.last_kw
+        jump_kw = max(self.min_kw, ramp_kw)
         fall_kw = -rise_kw
         if self.can_be_capped:
             # It falls faster than its ramp only as far as its rating takes it.
@@ -163,7 +165,8 @@ class CommittedUnit(RatedUnit):
             yield Row(rise_kw, upper=ramp_kw)
             yield Row(fall_kw, upper=ramp_kw)
             return
-        stay, stop = v.command - v.start, v.on - v.command + v.start
+        stay = v.command - v.start
+        stop = v.on - v.command + v.start
         if not tight:
             yield Row(rise_kw - (jump_kw - ramp_kw) * v.start, upper=ramp_kw)
             yield Row(fall_kw - (jump_kw - ramp_kw) * stop, upper=ramp_kw)
@@ -214,11 +217,13 @@ class CommittedUnit(RatedUnit):
         return applied
 
     def _applied(self, v: View) -> dict[str, float]:
-        asked_kw, available_kw = self.flow_kw(v), self.available_kw(v)
+        asked_kw = self.flow_kw(v)
+        available_kw = self.available_kw(v)
         last_kw, ramp_kw = (v.last_kw, self.ramp_kw) if self.ramp_kw else (0.0, math.inf)
         if not self.is_switched:
             return {self.flow_name: min(clip(asked_kw, last_kw - ramp_kw, last_kw + ramp_kw), available_kw)}
-        was_on, jump_kw = v.on > 0.5, max(self.min_kw, ramp_kw)
+        was_on = v.on > 0.5
+        jump_kw = max(self.min_kw, ramp_kw)
         on = was_on if self._steps_still_held(v.ago, was_on) else v.command > 0.5
         # Told to stop from too high a load, it ramps down and stays on.
         on = on or (last_kw > (1 + TOLERANCE) * jump_kw and available_kw > 0)

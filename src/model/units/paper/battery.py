@@ -34,7 +34,8 @@ class Battery(CellUnit, ElectricalUnit):
 
     @cached_property
     def cell(self) -> Cell:
-        eta, power_kw = math.sqrt(self.round_trip_efficiency), self.power_kw
+        eta = math.sqrt(self.round_trip_efficiency)
+        power_kw = self.power_kw
         levels = self.min_soc, self.max_soc
         return Cell(
             ELECTRICITY, self.capacity_kwh, power_kw, power_kw, eta, eta, *levels, has_input_terms=True

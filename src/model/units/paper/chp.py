@@ -130,8 +130,11 @@ class Chp(GasFired, ElectricalUnit):
         return super().cost_eur(v) + self.start_cost_eur * v.start
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
-        r, on, start = self.ramps, v.command, v.start
-        stay, stop = on - start, v.on - on + start
+        r = self.ramps
+        on = v.command
+        start = v.start
+        stay = on - start
+        stop = v.on - on + start
         yield from start_rows(v)
         yield Row(after.set_kw - self.min_kw * on, lower=0)
         if self.start_offset_kw < 0:
@@ -143,7 +146,8 @@ class Chp(GasFired, ElectricalUnit):
                 yield Row(-v.delta_kw - (r.stop_kw - r.down_kw) * stop, upper=r.down_kw)
             return
         # Each limit is stated for staying on, starting and stopping, so a part-on unit gains nothing.
-        first_kw, last_kw = min(r.start_kw, self.max_kw), min(r.stop_kw, self.max_kw)
+        first_kw = min(r.start_kw, self.max_kw)
+        last_kw = min(r.stop_kw, self.max_kw)
         yield Row(after.set_kw - self.max_kw * stay - first_kw * start, upper=0)
         yield Row(v.delta_kw - r.up_kw * stay - first_kw * start + self.min_kw * stop, upper=0)
         yield Row(-v.delta_kw - r.down_kw * stay - r.stop_kw * stop + self.min_kw * start, upper=0)

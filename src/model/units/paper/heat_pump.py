@@ -76,7 +76,8 @@ class HeatPump(ElectricalUnit):
         }
 
     def rates_per_h(self, v: View, net_heat_kw: Expr) -> dict[str, Expr]:
-        asked, rates = v.ago("input", self.delay_steps), {}
+        asked = v.ago("input", self.delay_steps)
+        rates = {}
         if self.pade_s:
             rates["pade"] = (asked - v.pade) * (2 * 3600 / self.pade_s)
             asked = 2 * v.pade - asked
@@ -85,7 +86,8 @@ class HeatPump(ElectricalUnit):
     @cached_property
     def inertia(self) -> float:
         """The paper reads the level every 5 minutes. This is the first level's weight in a step's mean."""
-        periods, lags = self.step_h / PAPER_STEP_H, 3600 * PAPER_STEP_H / self.time_constant_s
+        periods = self.step_h / PAPER_STEP_H
+        lags = 3600 * PAPER_STEP_H / self.time_constant_s
         return min(math.expm1(-periods * lags) / math.expm1(-lags) / periods, 1)
 
     def _flows_at_kw(self, v: View, level: Expr) -> dict[str, Expr]:

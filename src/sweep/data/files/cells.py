@@ -22,7 +22,8 @@ from sweep.text import decode
 
 MOST_COLUMNS = 2000
 SEPARATORS = ("\t", ";", "|", ",", " ")
-SAMPLE_LINES, LEAST_STAMPED_ROWS = 400, 20
+SAMPLE_LINES = 400
+LEAST_STAMPED_ROWS = 20
 
 
 @dataclass
@@ -101,7 +102,9 @@ def _delimited(text: str) -> Cells:
     if "," not in header and all(re.fullmatch(r"-?[\d.]+(,\d+)?", line.strip()) for line in others):
         # One column, whose commas are decimal.
         separator = ";"
-    reader, rows, lines = _reader(text, separator), [], []
+    reader = _reader(text, separator)
+    rows = []
+    lines = []
     for row in reader:
         rows.append(row)
         lines.append(reader.line_num)

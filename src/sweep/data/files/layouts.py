@@ -27,7 +27,8 @@ def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, di
         return None
     units = {match[0] for key in times if (match := re.search(r" \[.*", names[key]))}
     kept = {key: name for key, name in names.items() if key not in times}
-    time_key, value_key = str(len(names)), str(len(names) + 1)
+    time_key = str(len(names))
+    value_key = str(len(names) + 1)
     long = body.unpivot(list(times), index=["line", *kept], variable_name=time_key, value_name=value_key)
     long = (
         long.drop_nulls(value_key)
@@ -45,11 +46,13 @@ def dated_year(frame: pl.DataFrame) -> pl.DataFrame | None:
     )
     if not is_value.any():
         return None
-    first, last = is_value.arg_true()[0], is_value.arg_true()[-1]
+    first = is_value.arg_true()[0]
+    last = is_value.arg_true()[-1]
     if last - first + 1 not in YEAR_ROWS:
         return None
     days, minutes = YEAR_ROWS[last - first + 1]
-    start, step = datetime(2000 if days == 366 else 2001, 1, 1), timedelta(minutes=minutes)
+    start = datetime(2000 if days == 366 else 2001, 1, 1)
+    step = timedelta(minutes=minutes)
     times = pl.datetime_range(start, start + timedelta(days) - step, step, eager=True).dt
     # Without a header, one is made up.
     above = frame[:first] if first else frame[:1].with_columns(cells.str.replace(".+", "value"))

@@ -36,7 +36,8 @@ def _fixed_zone(seconds: int) -> str:
 
 
 def conventions(table: Table) -> Conventions:
-    header, notes = ";".join(table.names.values()).lower(), "\n".join(table.notes).lower()
+    header = ";".join(table.names.values()).lower()
+    notes = "\n".join(table.notes).lower()
     if notes.startswith((weather.HOUR_ENDING, weather.SAMPLED)):
         stamps = {RADIATION: "end"} if notes.startswith(weather.HOUR_ENDING) else {}
         return Conventions(stamps=stamps | {"": "middle"}, is_typical_year=weather.TYPICAL in notes)

@@ -57,7 +57,9 @@ def _share(column: pl.Series, pattern: str) -> float:
 
 def read_table(path: Path, sheet: str | None, option: str) -> Table:
     """Files that a wildcard matches are joined by name, and their lines are counted through."""
-    tables, size_bytes, lines = [], 0, 0
+    tables = []
+    size_bytes = 0
+    lines = 0
     for file in matching_files(path, option):
         cells = read_cells(file, sheet, option)
         check_size(path, size_bytes := size_bytes + cells.size_bytes)
@@ -73,7 +75,8 @@ def read_table(path: Path, sheet: str | None, option: str) -> Table:
 def _table(path: Path, cells: Cells) -> Table:
     frame = cells.frame.filter(pl.any_horizontal(pl.exclude("line").is_not_null()))
     if (found := _find_time_column(frame)) is None and (dated := dated_year(cells.frame)) is not None:
-        frame, found = dated, _find_time_column(dated)
+        frame = dated
+        found = _find_time_column(dated)
     if found is None:
         raise InputError(
             f"{path}: no column holds dates. Write them like 2024-09-22T00:15Z or 22.09.2024 00:15. "

@@ -18,11 +18,9 @@ class Unit:
 # What a plant's parameters are in.
 MODEL_UNITS = {"power": Unit("kW", "power"), "price": Unit("€/MWh", "price"), "number": Unit("", "number")}
 
-_EUR, _PER, _M2 = (
-    r"(?:€|euros?|eur)",
-    r"\s*(?:/|_|per|pro|je|\s)\s*",
-    r"\s*(?:/|_|per|\s)\s*m(?:2|²|\^2|\*\*2|-2)",
-)
+_EUR = r"(?:€|euros?|eur)"
+_PER = r"\s*(?:/|_|per|pro|je|\s)\s*"
+_M2 = r"\s*(?:/|_|per|\s)\s*m(?:2|²|\^2|\*\*2|-2)"
 # The first match counts, so a unit comes before those that it contains.
 _UNITS = [
     (rf"(?:euro ?)?(?:cents?|ct\.?|c€|c){_PER}kwh", Unit("ct/kWh", "price", 10)),

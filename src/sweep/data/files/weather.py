@@ -8,7 +8,9 @@ from typing import Any
 import polars as pl
 
 # The first line of a rewritten table tells `publishers` how to read it.
-HOUR_ENDING, SAMPLED, TYPICAL = "weather: hour ending", "weather: samples", "a typical year"
+HOUR_ENDING = "weather: hour ending"
+SAMPLED = "weather: samples"
+TYPICAL = "a typical year"
 NAMES = {"temp_air": "ambient_c", "ghi": "irradiance_w_m2"}
 PLAIN_YEAR = 2001
 EPW_MISSING = {"temp_air": 99.9, "ghi": 9999, "dni": 9999, "dhi": 9999, "wind_speed": 999}

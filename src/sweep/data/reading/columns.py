@@ -127,10 +127,8 @@ def selected(table: Table, spec: SignalSpec, option: str) -> Table:
     """The rows of a long table that `where` asks for."""
     for column, wanted in spec.where.items():
         key = _named_column(table, column, f"{option}.where")
-        cells, text = (
-            table.body[key].drop_nulls().unique(maintain_order=True).to_list(),
-            wanted.casefold().strip(),
-        )
+        cells = table.body[key].drop_nulls().unique(maintain_order=True).to_list()
+        text = wanted.casefold().strip()
         found = [cell for cell in cells if cell.casefold() == text] or [
             c for c in cells if text in c.casefold()
         ]

@@ -17,7 +17,9 @@ LONGEST_HOLD_S = 5 * DAY_S + 3600
 
 def stamp_from_span(rows: pl.DataFrame) -> str:
     """Whole days that run from one interval after midnight up to midnight are stamped at the end."""
-    first_s, second_s, last_s = rows["clock_s"][0], rows["clock_s"][1], rows["clock_s"][-1]
+    first_s = rows["clock_s"][0]
+    second_s = rows["clock_s"][1]
+    last_s = rows["clock_s"][-1]
     return "end" if last_s % DAY_S == 0 and first_s % DAY_S == second_s - first_s else "start"
 
 
@@ -42,7 +44,8 @@ def lengths_s(distances_s: Seconds) -> Seconds:
 
 def edges_s(utc_s: Seconds, stamp: str) -> tuple[Seconds, Seconds]:
     """For rows that are at most an hour apart."""
-    after_s, before_s = lengths_s(np.diff(utc_s)), lengths_s(np.diff(utc_s)[::-1])[::-1]
+    after_s = lengths_s(np.diff(utc_s))
+    before_s = lengths_s(np.diff(utc_s)[::-1])[::-1]
     if stamp == "middle":
         return utc_s - before_s // 2, utc_s + after_s - after_s // 2
     return (utc_s, utc_s + after_s) if stamp == "start" else (utc_s - before_s, utc_s)
@@ -50,7 +53,8 @@ def edges_s(utc_s: Seconds, stamp: str) -> tuple[Seconds, Seconds]:
 
 def held_edges_s(rows: pl.DataFrame) -> tuple[Seconds, Seconds]:
     """For rows of a day or more. Each holds from its date, but a month's last day stands for the month."""
-    utc_s, clock = rows["utc_s"].to_numpy(), pl.from_epoch(rows["clock_s"], "s").dt
+    utc_s = rows["utc_s"].to_numpy()
+    clock = pl.from_epoch(rows["clock_s"], "s").dt
     usual_s = int(np.median(distances_s := np.diff(utc_s)))
     if 28 * DAY_S - 3600 <= usual_s <= 31 * DAY_S + 3600:
         start_s = utc_s - DAY_S * (clock.day().to_numpy().astype(np.int64) - 1)
@@ -58,7 +62,9 @@ def held_edges_s(rows: pl.DataFrame) -> tuple[Seconds, Seconds]:
             # It follows on the month before, even where the clocks have changed within it.
             start_s[1:] = np.where(distances_s < 32 * DAY_S, utc_s[:-1] + DAY_S, start_s[1:])
             return start_s, utc_s + DAY_S
-        own_s, longest_s = DAY_S * clock.month_end().dt.day().to_numpy().astype(np.int64), 32 * DAY_S
+        own_s = DAY_S * clock.month_end().dt.day().to_numpy().astype(np.int64)
+        longest_s = 32 * DAY_S
     else:
-        own_s, longest_s = np.full(len(utc_s), usual_s), max(LONGEST_HOLD_S, int(1.05 * usual_s))
+        own_s = np.full(len(utc_s), usual_s)
+        longest_s = max(LONGEST_HOLD_S, int(1.05 * usual_s))
     return utc_s, utc_s + np.append(np.where(distances_s <= longest_s, distances_s, own_s[:-1]), own_s[-1])

@@ -21,8 +21,10 @@ LONGEST_SPREAD_S = 2 * 3600
 
 def looks_cumulative(values: pl.Series) -> bool:
     """It rises often and falls seldom: when it is exchanged, or far, when it is reset or drops out."""
-    now, before = values[1:], values[:-1]
-    rises, falls = int((now > before).sum()), int((now < before).sum())
+    now = values[1:]
+    before = values[:-1]
+    rises = int((now > before).sum())
+    falls = int((now < before).sum())
     slight_falls = falls - int(((now < before) & (now <= RESET_SHARE * before)).sum())
     return (
         rises >= max(LEAST_CHANGES, len(now) / 10)
@@ -45,7 +47,8 @@ def is_cumulative(table: Table, key: str, values: pl.Series, option: str) -> boo
 def consumption(rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     """`start_s`, `end_s`, `value` and `line` between readings, and how many resets were left out."""
     rows = rows.drop_nulls("value")
-    values, is_kept = rows["value"].to_numpy(), np.ones(rows.height, bool)
+    values = rows["value"].to_numpy()
+    is_kept = np.ones(rows.height, bool)
     for fall in np.flatnonzero(np.diff(values) < 0) + 1:
         # A meter that drops out comes back with what it counted meanwhile.
         back = np.flatnonzero(values[fall : fall + LONGEST_DROPOUT_ROWS + 1] >= values[fall - 1])

@@ -25,7 +25,8 @@ def _fits(column: pl.Series, mark: str) -> pl.Series:
 
 
 def _evidence(column: pl.Series) -> str | None:
-    point, comma = _fits(column, "point"), _fits(column, "comma")
+    point = _fits(column, "point")
+    comma = _fits(column, "comma")
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
     return None if lead == 0 else "point" if lead > 0 else "comma"
 

@@ -25,7 +25,8 @@ def periods(table: Table, days: pl.Series) -> tuple[str, pl.Series] | None:
     found = []
     for key in period_keys(table):
         rows = pl.DataFrame({"day": days, "n": table.body[key].str.extract(r"^(\d+)").cast(pl.Int64)})
-        lowest, highest = rows["n"].min(), rows.group_by("day").agg(pl.col("n").max())["n"].mode().to_list()
+        lowest = rows["n"].min()
+        highest = rows.group_by("day").agg(pl.col("n").max())["n"].mode().to_list()
         for usual in PERIODS_A_DAY:
             # An hour from 0 to 23 is a reading of the clock.
             if lowest in (0, 1) and usual - 1 + (lowest == 1) in highest and (lowest, usual) != (0, 24):
@@ -37,7 +38,8 @@ def periods(table: Table, days: pl.Series) -> tuple[str, pl.Series] | None:
 
 def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.Series:
     """Where the clocks change, some publishers count on, and others skip or repeat a number."""
-    number, count = pl.col("n"), pl.len().over("day")
+    number = pl.col("n")
+    count = pl.len().over("day")
     place = pl.int_range(1, pl.len() + 1).over("day")
     place = pl.when((number.first() > number.last()).over("day")).then(count + 1 - place).otherwise(place)
     is_repeating = (count == usual + usual // 24) & ((number.diff() > 0).sum().over("day") < count - 1)

@@ -56,7 +56,8 @@ def read_source(
 ) -> Source:
     known = conventions(table)
     key = choose_column(table, stamps.keys, signal, spec, known)
-    unit, name = choose_unit(table, key, signal, spec, known), table.names[key]
+    unit = choose_unit(table, key, signal, spec, known)
+    name = table.names[key]
     values = read_numbers(table, key, spec.decimal, option)
     unreadable = table.body.filter(values.is_null()).select("line", text=key).drop_nulls()
     if signal.quantity != "price":
@@ -80,7 +81,8 @@ def read_source(
             f"{name!r} is in {unit.name}, as its header gives no unit. If not, set {signal.key}.unit"
         )
     if _is_cumulative(table, key, rows, unit, signal, spec):
-        (intervals, resets), stamp = consumption(rows), "end"
+        intervals, resets = consumption(rows)
+        stamp = "end"
         lost = f", with {resets} reset(s)" if resets else ""
         assumed += (
             [] if spec.metered else [f"{name!r} holds meter readings{lost}. If not, set {signal.key}.metered"]
@@ -105,7 +107,8 @@ def read_source(
 def _is_cumulative(
     table: Table, key: str, rows: pl.DataFrame, unit: Unit, signal: Signal, spec: SignalSpec
 ) -> bool:
-    values, column = rows["value"].drop_nulls(), f"{table.path}: column {table.names[key]!r}"
+    values = rows["value"].drop_nulls()
+    column = f"{table.path}: column {table.names[key]!r}"
     if unit.per_interval:
         return spec.metered == "cumulative" if spec.metered else is_cumulative(table, key, values, signal.key)
     if spec.metered == "cumulative" or (
@@ -126,7 +129,8 @@ def _intervals(
         assumed.append("each value holds until the next, since the rows between them are all empty")
     nearest_s = int(np.diff(rows["utc_s"].to_numpy()).min())
     if nearest_s >= DAY_S - 3600:
-        rows, stamp = rows.drop_nulls("value"), "start"
+        rows = rows.drop_nulls("value")
+        stamp = "start"
         start_s, end_s = held_edges_s(rows)
         assumed.append("each value holds for its whole day, week or month")
     elif nearest_s > LONGEST_INTERVAL_S:

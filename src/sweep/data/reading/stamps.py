@@ -69,7 +69,8 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     heading = " ".join(table.names[key] for key in used)
     if zone.drop_nulls().unique().to_list() in (["cet"], ["mez"]) and not zone.has_nulls():
         # A label that never changes may well stand for local time.
-        heading, zone = f"{heading} CET", zone.clear(len(zone))
+        heading = f"{heading} CET"
+        zone = zone.clear(len(zone))
 
     half = pl.col("half").str.to_lowercase()
     hour = pl.col("hour").cast(pl.Int64)
@@ -104,7 +105,8 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
 
 def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Series) -> tuple[str | None, bool]:
     """What the stamps mark, by the columns `from` and `to`, and whether another column has another clock."""
-    marks, has_other_clock = None, False
+    marks = None
+    has_other_clock = False
     step_s = of_day_s.diff().abs().median()
     names_zone = any(_names_its_zone(table, key) for key in used)
     for key in dict.fromkeys(key for key in keys if key not in used):
@@ -112,7 +114,8 @@ def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Serie
         apart_s = ((3600 * clock["1"] + 60 * clock["2"] - of_day_s + 43200) % 86400 - 43200).median()
         if not isinstance(apart_s, float) or clock.n_unique() < 2:
             continue
-        is_end, is_start = _is_end(table.names[key]), _is_start(table.names[key])
+        is_end = _is_end(table.names[key])
+        is_start = _is_start(table.names[key])
         # An hour apart, it may be the other end of the interval, or the same end on another clock.
         is_same_clock = _names_its_zone(table, key) == names_zone or abs(apart_s) < 1800
         if is_end and (apart_s == 0 or (apart_s == step_s and is_same_clock)):
@@ -161,7 +164,8 @@ def _names_its_zone(table: Table, key: str) -> bool:
 
 def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str]]:
     """One text a row with date, clock time and zone. Also the columns used, and all that hold time."""
-    body, names = table.body, table.names
+    body = table.body
+    names = table.names
 
     def matching(pattern: str) -> list[str]:
         keys = [key for key in names if table.share(key, pattern) > 0.9]
@@ -208,11 +212,13 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
     if day.str.contains(r"\d:\d\d").mean() == 0:
         if clocks:
             times = body[clocks[0]].str.replace(r"^1899-12-3\d ", "").str.replace(r"^1900-01-01 00:", "24:")
-            text, used = day + " " + times, [*used, clocks[0]]
+            text = day + " " + times
+            used = [*used, clocks[0]]
         elif "hour" in parts:
             hours = body[parts["hour"]]
             minutes = body[parts["minute"]].str.zfill(2) if "minute" in parts else "00"
-            text, used = day + " " + hours + ":" + minutes, [*used, parts["hour"]]
+            text = day + " " + hours + ":" + minutes
+            used = [*used, parts["hour"]]
             used += [parts["minute"]] if "minute" in parts else []
     if zones:
         text = text + " " + body[zones[0]].fill_null("")

@@ -43,11 +43,13 @@ def to_utc(
     table: Table, stamps: Stamps, filled: pl.Series, stated: str | None, study_zone: str, option: str
 ) -> Instants:
     """`stated` is the zone that the user or the publisher gives. `filled` marks the rows with a value."""
-    clock_s, offset_s = stamps.frame["clock_s"], stamps.frame["offset_s"]
+    clock_s = stamps.frame["clock_s"]
+    offset_s = stamps.frame["offset_s"]
     exact = clock_s - offset_s
     if not (clock_s.is_not_null() & offset_s.is_null()).any():
         return Instants(pl.DataFrame({"utc_s": exact}).with_columns(doubtful=False), "as stamped")
-    evidence, assumptions = _Evidence(table, stamps, filled), []
+    evidence = _Evidence(table, stamps, filled)
+    assumptions = []
     own = evidence.zone_in(stamps.heading)
     # Beside a column in UTC, the option can only be about the other clock.
     zone = own if own == "UTC" and stamps.has_other_clock else stated or own or evidence.zone_in_notes()
@@ -90,7 +92,8 @@ def _localise(clock_s: pl.Series, zone: tzinfo) -> pl.DataFrame:
         assert offset is not None
         return pl.DataFrame({"utc_s": clock_s - int(offset.total_seconds())}).with_columns(doubtful=False)
     steps = clock_s.diff()
-    falling, rising = int((steps < 0).sum()), int((steps > 0).sum())
+    falling = int((steps < 0).sum())
+    rising = int((steps > 0).sum())
     is_first = clock_s.is_last_distinct() if falling > rising else clock_s.is_first_distinct()
     is_shuffled = min(falling, rising) > len(clock_s) / 10
 
@@ -107,7 +110,8 @@ class _Evidence:
     """What a file shows of the zone of its chosen time column."""
 
     def __init__(self, table: Table, stamps: Stamps, filled: pl.Series) -> None:
-        self._table, self._stamps = table, stamps
+        self._table = table
+        self._stamps = stamps
         self._is_used = filled & stamps.frame["clock_s"].is_not_null()
         self._clock_s = stamps.frame["clock_s"].filter(self._is_used)
 
@@ -136,7 +140,8 @@ class _Evidence:
         """The one zone that a text names."""
         if named := set(NAMED_ZONE.findall(text)):
             return named.pop() if len(named) == 1 and named <= available_timezones() else None
-        fixed, words = FIXED_ZONE.search(text), set(re.findall(r"[a-z]+", words_of(text).lower()))
+        fixed = FIXED_ZONE.search(text)
+        words = set(re.findall(r"[a-z]+", words_of(text).lower()))
         for winter, summer, zone, _ in FAMILIES:
             if words & winter and words & summer:
                 return zone
@@ -171,7 +176,8 @@ class _Evidence:
 
     def study_zone(self, zone: str, option: str) -> tuple[str, bool]:
         """The study's own zone if the file points to it, and whether that is more than an assumption."""
-        table, follows = self._table, None if self._stamps.counts_periods else self.follows(zone)
+        table = self._table
+        follows = None if self._stamps.counts_periods else self.follows(zone)
         texts = [self._stamps.heading, *(note for note in table.notes if ZONE_NOTE.search(note))]
         is_local = LOCAL_WORDS & set(re.findall(r"[a-z]+", words_of(" ".join(texts)).lower()))
         is_daily = (self._clock_s.unique().sort().diff().drop_nulls() >= 86400).all()
