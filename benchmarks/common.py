@@ -2,6 +2,9 @@
 
 import os
 
+from sweep.planning.campaign import Campaign
+from sweep.studies.grid import GridStudy
+
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
 
 import argparse
@@ -11,8 +14,7 @@ from importlib.metadata import version
 
 import psutil
 
-from sweep.config.compose import compose_request
-from sweep.plan import SweepPlan
+from sweep.studies import read_request
 
 MB = 1e6
 
@@ -25,9 +27,9 @@ def parser(description):
 
 def one_run(*overrides):
     """The config and the data of the run that the overrides describe."""
-    plan = SweepPlan(compose_request(list(overrides)))
-    config = plan.config({})
-    return config, plan.data(config)
+    plan = Campaign(read_request(overrides), GridStudy()).plan
+    config = plan.inputs.config({})
+    return config, plan.inputs.loaded(config).data
 
 
 def timed(function, *arguments):

@@ -9,10 +9,12 @@ import polars as pl
 
 import sweep
 from common import parser, print_header, print_row
-from metrics.advice import MPC, standings
-from sweep.config.advice import AdviceConfig
-from sweep.results import weeks_of_run
-from sweep.store import Store
+from metrics.advice.comparison import Comparison
+from metrics.advice.standings import standings
+from metrics.advice.terms import MPC
+from sweep.storage.store import ResultStore
+from sweep.storage.views import open_view
+from sweep.studies.advice.study import Advice
 
 RIVALS = "rule", "unit_commitment"
 WINDOW_WEEKS = 8, 13, 26, 48
@@ -23,8 +25,8 @@ def held_counts(weekly, losses_eur, first, weeks):
     held, starts = dict.fromkeys(RIVALS, 0), range(len(losses_eur[MPC]) - weeks)
     for start in starts:
         begins = first + timedelta(weeks=start)
-        judged = [str(week) for week in AdviceConfig().split(begins, begins + timedelta(weeks=weeks), 7)[1]]
-        for rival in standings(weekly.filter(pl.col("week").is_in(judged)), 1, 7 * weeks)[1:]:
+        judged = [str(week) for week in Advice().split(begins, begins + timedelta(weeks=weeks), 7)[1]]
+        for rival in standings(weekly.filter(pl.col("week").is_in(judged)), 1, {}, 7 * weeks)[1:]:
             true_eur = (losses_eur[rival.controller] - losses_eur[MPC])[start : start + weeks].sum()
             error_eur = rival.saving_eur.mean - true_eur * rival.days / (7 * weeks)
             held[rival.controller] += abs(error_eur) <= rival.saving_eur.half_width
@@ -36,7 +38,8 @@ def main():
     controllers = {"axes.controller": [MPC, *RIVALS]}
     year = sweep.run(*words, controllers)
     runs = year.table.select("controller", "run_id").rows()
-    losses_eur = {name: weeks_of_run(Store(year.folder), run_id)["loss_eur"] for name, run_id in runs}
+    split = Comparison(open_view(ResultStore(year.folder))).split
+    losses_eur = {name: split(run_id)["loss_eur"] for name, run_id in runs}
     first = date.fromisoformat(year.table["week"][0])
     weeks = [first + timedelta(weeks=number) for number in range(len(losses_eur[MPC]))]
     weekly = sweep.run(*words, controllers, {"days": 7, "axes.week": weeks}).table

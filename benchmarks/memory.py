@@ -5,10 +5,10 @@ import pickle
 import psutil
 
 import common
-from sweep.config.schema import RayConfig
+from sweep.config.execution import RayConfig
+from sweep.config.own_code import OwnCode
 from sweep.execution.connection import connected
-from sweep.jobs import ReferenceJob, RunJob
-from sweep.own_code import OwnCode
+from sweep.runs.jobs import ReferenceJob, RunJob
 
 WEIGHTS = (0, 1e3, 1e15) * 3
 LONG_DAYS, SHORT_DAYS = 30, 3

@@ -8,9 +8,9 @@ import cases
 import common
 import steps
 from model import solve_reference
-from model.optimisation.warm import highs
-from model.optimisation.warm.horizon import Horizon
-from model.optimisation.warm.template import Template
+from model.optimisation.warm.linear import highs
+from model.optimisation.warm.linear.horizon import Horizon
+from model.optimisation.warm.step.template import Template
 from model.optimisation.window import Window
 from model.signals import length
 
@@ -25,7 +25,7 @@ def cold_milp_eur(config, data, limit_s):
     template = Template(window.formulation)
     horizon = Horizon(template, window.steps, frozenset(template.lazy_groups.tolist()), periodic=True)
     options = {"mip_rel_gap": config.solver.mip_gap, "time_limit": float(limit_s)}
-    solver = highs.load(horizon.vectors(window.problem(0, data.signals)), options, horizon.binaries)
+    solver = highs.load(horizon.lp(window.problem(0, data.signals)), options, horizon.binaries)
     solver.run()
     is_solved = solver.getModelStatus() == highs.Status.kOptimal
     return solver.getInfo().objective_function_value if is_solved else None

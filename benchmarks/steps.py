@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cases
 import common
 from model import solve_reference
-from model.control.predictive import EconomicMpc
+from model.controllers.empc import EconomicMpc, EconomicMpcKind
 from model.loop import ClosedLoop
 from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
@@ -35,15 +35,16 @@ class Timing:
 def warm_loop(config, data):
     plant, solved = config.model_plant(), []
 
-    class Loop(ClosedLoop):
-        def _controller(self, forecast, billing):
-            controller = RecordingMpc(plant, forecast, config, billing)
+    class RecordingKind(EconomicMpcKind):
+        def make_decider(self, setup):
+            controller = RecordingMpc(setup)
             controller.solved = solved
             return controller
 
-    forecast = data.forecast(config.forecast)
-    loop = Loop(plant, data.signals, config, config.steps, None, forecast, config.anchor_steps)
-    reference = None if config.anchor.is_rolling else solve_reference(plant, data.signals, config)
+    settings = config.model_copy(update={"controller": RecordingKind()})
+    forecast = config.forecast.forecast(data)
+    loop = ClosedLoop(plant, data.signals, settings, config.steps, None, forecast, config.anchor_steps)
+    reference = solve_reference(plant, data.signals, config) if config.regime.starts_on_anchor else None
     return Timing(loop.advance(loop.start(reference))[0], solved)
 
 

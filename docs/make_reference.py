@@ -1,16 +1,22 @@
 """Prints docs/keys.md from the schema. `make docs` writes it, and a test checks that it is current."""
 
+import inspect
 from typing import Literal, get_args, get_origin
 
-from metrics.study import label_text
+from metrics.tables import label_text
+from model.control.kind import ControllerKind
+from model.forecasts.kind import ForecastKind
 from model.parameters import Settings
 from model.units import UNIT_TYPES
 from model.units.varying import Named
-from sweep.config.advice import AdviceConfig
-from sweep.config.schema import ExecutionConfig, RunConfig
+from sweep.config.execution import ExecutionConfig
+from sweep.config.run import RunConfig
 from sweep.data.spec import DataConfig, DayAheadSpec, SignalSpec
 from sweep.fetch.settings import FetchConfig
+from sweep.studies import study_kinds
 
+# The keys that choose a shipped class by its name.
+KINDS = {"controller": ControllerKind, "kind": ForecastKind}
 INTRODUCTION = """\
 # Config keys
 
@@ -18,8 +24,13 @@ Generated from the schema by `make docs`. [Configuration](config.md) says how to
 """
 
 
+def listed(choices):
+    return ", ".join(f"`{choice}`" for choice in choices)
+
+
 def rows(schema, prefix="", skip=()):
-    for name, field in schema.model_fields.items():
+    chosen_first = sorted(schema.model_fields.items(), key=lambda item: item[0] not in KINDS)
+    for name, field in chosen_first:
         default = field.get_default(call_default_factory=True)
         if name in skip or isinstance(default, DataConfig) or type(default) is SignalSpec:
             continue
@@ -32,10 +43,10 @@ def rows(schema, prefix="", skip=()):
             continue
         inherited = (getattr(base, "model_fields", {}).get(name) for base in schema.__mro__)
         meaning = next(each.description for each in inherited if each and each.description)
-        for names in (field.annotation, *get_args(field.annotation)):
-            if get_origin(names) is Literal and (names is field.annotation or name in ("controller", "kind")):
-                own = "" if names is field.annotation else ", or [a class of yours](extending.md)"
-                meaning = ", ".join(f"`{choice}`" for choice in get_args(names)) + f"{own}. {meaning}"
+        if get_origin(field.annotation) is Literal:
+            meaning = f"{listed(get_args(field.annotation))}. {meaning}"
+        elif name in KINDS:
+            meaning = f"{listed(KINDS[name].shipped_kinds())}, or [a class of yours](extending.md). {meaning}"
         text = "" if field.is_required() or default == {} else label_text(getattr(default, "series", default))
         mark = " ~" if Named.__name__ in str(field.annotation) else ""
         text = text.lower() if isinstance(default, bool) else text
@@ -65,10 +76,9 @@ def page():
             rows(RunConfig),
             "Each of these, and each key of the data and the plant, can be an axis.",
         ),
-        section(
-            "## Advice",
-            rows(AdviceConfig, "advice."),
-            "These make a sweep one of [advice](operation.md#advice).",
+        *(
+            section(f"## {key.capitalize()}", rows(study, f"{key}."), inspect.getdoc(study))
+            for key, study in study_kinds().items()
         ),
         section("## Execution", rows(ExecutionConfig), ExecutionConfig.__doc__),
         section(

@@ -1,42 +1,25 @@
 """Seeded plants that remember: peak charges, slow stores, ratings that are series, and limited sources."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linprog
 
-from model import Plant
+from random_plants import Case
 
 DAYS, LOOKAHEAD_DAYS = 4, 2
 
 
-@dataclass
-class LastingCase:
-    units: dict
-    series: dict
-    step_minutes: int
-    size_kw: float
-
-    @property
-    def plant(self):
-        return Plant(self.units, step_minutes=self.step_minutes)
-
-    @property
-    def step_h(self):
-        return self.step_minutes / 60
+class LastingCase(Case):
+    co2_eur_t = 0
 
     @property
     def steps(self):
         return round(DAYS * 24 / self.step_h)
 
-    def value(self, parameter):
+    def over_the_run(self, parameter):
         """A number or a series' name, as one number for each step of the run."""
-        return (
-            self.series[parameter][: self.steps]
-            if isinstance(parameter, str)
-            else np.full(self.steps, parameter)
-        )
+        return self.as_series(parameter)[: self.steps]
 
 
 def lasting_case(seed, *, switched):
@@ -122,9 +105,9 @@ def least_bill_eur(case, end_eur):
         carrier, price = unit.get("carrier"), unit.get("price_eur_mwh", 0)
         match unit["type"]:
             case "demand":
-                demands_kw[carrier] = case.value(unit["power_kw"])
+                demands_kw[carrier] = case.over_the_run(unit["power_kw"])
             case "source":
-                flow(name, case.value(unit["power_kw"]), price, **{carrier: 1})
+                flow(name, case.over_the_run(unit["power_kw"]), price, **{carrier: 1})
             case "sink":
                 flow(name, unit["power_kw"], -price, **{carrier: -1})
             case "converter":
@@ -147,10 +130,10 @@ def least_bill_eur(case, end_eur):
                 shared = {f"{name} in": one / unit["charge_kw"], f"{name} out": one / unit["discharge_kw"]}
                 rows["at most"].append((shared, np.ones(steps)))
             case "grid_connection":
-                flow("bought", unit["power_kw"], case.value("price_eur_mwh"), electricity=1)
-                selling = case.value(unit.get("export_price_eur_mwh", "price_eur_mwh"))
+                flow("bought", unit["power_kw"], case.over_the_run("price_eur_mwh"), electricity=1)
+                selling = case.over_the_run(unit.get("export_price_eur_mwh", "price_eur_mwh"))
                 flow("sold", unit["power_kw"], -selling, electricity=-1)
-                months = case.value("month")[:, None] == np.unique(case.value("month"))
+                months = case.over_the_run("month")[:, None] == np.unique(case.over_the_run("month"))
                 peak_eur = unit.get("peak_eur_kw", 0) * months.sum(axis=0) * step_h / 720
                 columns["peak"] = np.full(len(peak_eur), np.inf), peak_eur
                 rows["at most"].append(({"bought": one, "peak": -1.0 * months}, np.zeros(steps)))

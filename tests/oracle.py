@@ -4,13 +4,13 @@ import pytest
 
 from model import ControlSettings, solve_reference
 from model.control.anchor import Anchor
-from model.control.predictive import EconomicMpc
-from model.forecasts.simple import PerfectForecast
+from model.controllers.empc import EconomicMpc
+from model.forecasts.forecast import PerfectForecast
 from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
-from model.plant.billing import Billing
-from model.plant.simulator import Simulator
 from model.settings import Regularisation, SolverSettings
+from model.simulation.simulator import Simulator
+from support import setup_for
 
 
 def planner(plant, steps, regularisation=None, **solver):
@@ -19,7 +19,9 @@ def planner(plant, steps, regularisation=None, **solver):
 
 def first_problem(plant, series, horizon, **state):
     reference = solve_reference(plant, series)
-    controller = EconomicMpc(plant, PerfectForecast(series), ControlSettings(N=horizon, w_term=0))
+    controller = EconomicMpc(
+        setup_for(plant, PerfectForecast(series), ControlSettings(N=horizon, w_term=0), series, 1)
+    )
     return controller.problem(0, reference.start(plant) | state, Anchor.of(plant, reference))
 
 
@@ -42,12 +44,12 @@ def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
 def compare_along_the_loop(plant, series, settings, steps, every, forecast=None, oracle_gap=1e-6):
     """Both methods solve the same problems. Each one's bound must hold for the other's plan."""
     reference = solve_reference(plant, series, settings)
-    billing = Billing(series, steps, plant.step_h)
-    controller = EconomicMpc(plant, forecast or PerfectForecast(series), settings, billing)
+    setup = setup_for(plant, forecast or PerfectForecast(series), settings, series, steps)
+    controller = EconomicMpc(setup)
     anchor = Anchor.of(plant, reference)
     oracle = planner(plant, settings.N, settings.regularisation, method="plain", mip_gap=oracle_gap)
     simulator, measured, paths = (
-        Simulator(plant, settings.regularisation, series | billing.signals),
+        Simulator(plant, settings.regularisation, series | setup.billing.signals),
         reference.start(plant),
         set(),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from model import Plant
+from model.signals import length
 
 CO2_EUR_T = 80
 
@@ -15,10 +16,11 @@ class Case:
     series: dict
     step_minutes: int
     size_kw: float
+    co2_eur_t = CO2_EUR_T
 
     @property
     def plant(self):
-        return Plant(self.units, step_minutes=self.step_minutes, co2_eur_t=CO2_EUR_T)
+        return Plant(self.units, step_minutes=self.step_minutes, co2_eur_t=self.co2_eur_t)
 
     @property
     def step_h(self):
@@ -26,8 +28,12 @@ class Case:
 
     def value(self, unit, key, default=0.0):
         """A parameter as one number for each step."""
-        value = self.units[unit].get(key, default)
-        return self.series[value] if isinstance(value, str) else np.full(len(self.series["month"]), value)
+        return self.as_series(self.units[unit].get(key, default))
+
+    def as_series(self, parameter):
+        return (
+            self.series[parameter] if isinstance(parameter, str) else np.full(length(self.series), parameter)
+        )
 
 
 def random_case(seed, *, factor=1, steps=48, minutes=(10, 15, 30, 60)):

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,19 @@ import polars as pl
 import pytest
 from omegaconf import OmegaConf
 
+from metrics.measure import RunTables
+from metrics.run import run_metrics
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
-from sweep.config.compose import compose_request
+from model.control.kind import Setup
+from model.simulation.billing import Billing
+from sweep.config.execution import ReportConfig
 from sweep.config.tree import with_values
 from sweep.execution.schedule import Schedule
-from sweep.jobs import execute
-from sweep.plan import SweepPlan
-from sweep.results import collect, read_manifest
-from sweep.store import Store
+from sweep.planning.campaign import Campaign
+from sweep.runs.description import describe
+from sweep.runs.execute import execute
+from sweep.storage.views import open_view
+from sweep.studies import chosen_study, read_request
 
 ROOT = Path(__file__).resolve().parents[1]
 # Real series that may not be redistributed.
@@ -60,24 +66,53 @@ def untimed(table):
     return table.select(pl.exclude("^solve_ms.*$"))
 
 
-def plan(*arguments):
-    return SweepPlan(compose_request(list(arguments)))
+def campaign(*arguments, **options):
+    request = read_request(arguments, **options)
+    return Campaign(request, chosen_study(request))
+
+
+def plan(*arguments, **options):
+    return campaign(*arguments, **options).plan
+
+
+class Interrupted(Exception):
+    pass
 
 
 def compute(*arguments, most_tasks=None):
     """A sweep in this process, without Ray. Gives the store, the table and what was done."""
-    sweep = plan(*arguments)
-    store, done = Store(sweep.request.out), []
-    while True:
-        store.write_manifest(sweep.manifest())
-        schedule = Schedule(sweep, store)
-        while (task := schedule.take()) and len(done) != most_tasks:
+    sweep = campaign(*arguments)
+    done = []
+
+    def compute_round(runs):
+        schedule = Schedule(sweep.plan, sweep.store, runs)
+        while task := schedule.take():
+            if len(done) == most_tasks:
+                raise Interrupted
             schedule.finish(task, execute(schedule.job(task)))
             done.append(task)
-        if task or not sweep.add_judging(lambda: collect(store, read_manifest(store))):
-            break
-    assert task or schedule.unfinished == 0
-    return store, collect(store, read_manifest(store)), done
+        assert schedule.unfinished == 0
+
+    with suppress(Interrupted):
+        sweep.carry_out(compute_round)
+    return sweep.store, open_view(sweep.store).results, done
+
+
+def report_page(store):
+    """Writes the report of a store's latest sweep, and gives its text."""
+    from sweep.commands.report import write_report
+
+    return write_report(store, open_view(store), ReportConfig()).read_text()
+
+
+def setup_for(plant, forecast, settings, series, steps, errors=None):
+    """What the loop would give a controller."""
+    billing = Billing(series, steps, plant.step_h)
+    return Setup(plant, settings, forecast, settings.plan_steps(plant.day_steps), billing, errors=errors)
+
+
+def metrics_of(trajectory, reference, plant):
+    return run_metrics(RunTables(trajectory, reference, describe(plant))).values
 
 
 def command(*arguments):
@@ -143,7 +178,7 @@ def wait_for(condition, what, limit_s=180):
 
 def mlflow_runs(database="results/mlflow.db"):
     """The client, the parent runs and the child runs."""
-    from sweep.config.schema import MlflowConfig
+    from sweep.config.execution import MlflowConfig
     from sweep.tracking.client import connect
 
     client, experiment_id = connect(MlflowConfig(uri=f"sqlite:///{Path(database).resolve()}"))

@@ -67,7 +67,7 @@ def test_the_walk_from_a_sketch_to_a_report():
     )
     Path("dairy.csv").write_text("\n".join([header, *rows]))
     words = shlex.split(examples("plants.md", "sh")[0].splitlines()[1])[3:]
-    assert plan(*words).notes == []
+    assert plan(*words).notes.warnings == []
     _, table, _ = compute(*words[1:], "days=1", "reference_days=2")
     assert table["bill_eur_gas_main"][0] > 0 < table["throughput_kwh_accumulator"][0]
 

@@ -1,7 +1,8 @@
 """The closed loop: a controller acting on a simulated plant."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,38 +10,31 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from model.control import anchor as anchors
-from model.control.anchor import Anchor, Renewal
-from model.control.decision import Decider, Decision, decision_columns
-from model.control.own import OwnController, stored
-from model.control.predictive import DayAhead, EconomicMpc
-from model.control.rule import IdleStores, Rule
-from model.control.stochastic import StochasticMpc
-from model.control.thermostat import UnitCommitment
+from model.control.anchor import Anchor
+from model.control.choice import ControlSettings
+from model.control.decision import Decision, decision_columns
+from model.control.kind import Decider, Setup
+from model.control.merit.idle import IdleStores
+from model.control.own import stored
+from model.control.renewal import Anchors, renewal_steps
 from model.control.wiring import Wiring
 from model.errors import InfeasibleError, RunError, SolverError
 from model.forecasts.errors import Hindcast, PastErrors
-from model.forecasts.settings import ForecastSettings
-from model.forecasts.simple import Forecast, PerfectForecast
+from model.forecasts.forecast import Forecast, PerfectForecast
+from model.forecasts.options import USUAL_HISTORY_DAYS
+from model.forecasts.past import Past
 from model.plant.assembly import Plant
-from model.plant.billing import Billing
-from model.plant.simulator import Simulator
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
-from model.settings import DAILY_CONTROLLERS, ControlSettings
 from model.signals import CLOCK, Series, length, window
+from model.simulation.billing import Billing
+from model.simulation.simulator import Simulator
 from model.units.base import UNLIMITED_KW
 
 # The part of an input's range by which the plant may snap a planned value.
 SNAP_TOLERANCE = 1e-4
-# A run that solves its own anchors starts its solvers afresh this often, and so can be resumed from there.
+# A run with checkpoints starts its solvers afresh this often, and so can be resumed from there.
 LEG_DAYS = 7
-PREDICTIVE = {
-    "empc": EconomicMpc,
-    "stochastic": StochasticMpc,
-    "day_ahead": DayAhead,
-    "unit_commitment": UnitCommitment,
-}
 
 
 def run_closed_loop(
@@ -60,18 +54,18 @@ def run_closed_loop(
     `true_plant` on `signals`. Left out, each is the truth. If `settings.anchor` asks for a plan or a
     refresh, the run starts at rest and solves its anchors itself.
     """
-    is_rolling = settings.anchor.is_rolling
+    regime = settings.regime
     needed = settings.steps_needed(steps, plant.day_steps)
     anchor_steps = settings.anchor.steps(plant.day_steps, length(signals))
-    if is_rolling and settings.anchor.refresh_h:
+    if settings.anchor.refresh_h:
         needed = max(needed, steps + anchor_steps)
-    if needed > length(signals) or (steps if is_rolling else needed) > len(reference):
+    if needed > length(signals) or (needed if regime.starts_on_anchor else steps) > len(reference):
         raise ValueError(
             f"{steps} steps with N={settings.N} need {needed} steps of data and reference, "
             f"not {min(len(reference), length(signals))}"
         )
     loop = ClosedLoop(plant, signals, settings, steps, true_plant, forecast, anchor_steps)
-    checkpoint = loop.start(None if is_rolling else anchor or reference)
+    checkpoint = loop.start((anchor or reference) if regime.starts_on_anchor else None)
     legs = []
     while checkpoint.step < steps:
         leg, checkpoint = loop.advance(checkpoint)
@@ -88,15 +82,29 @@ class Checkpoint:
     """What the true plant carries."""
     anchor: Anchor | None
     memory: dict[str, Any] = field(default_factory=dict)
-    """That of the rule, or of a user's controller."""
+    """What the controller keeps."""
+
+
+@dataclass(slots=True)
+class StepLog:
+    """What happened in one step."""
+
+    record: dict[str, float]
+    decision: Decision
+    solve_ms: float
+    anchor_ms: float
+    anchor_event: str
 
 
 def leg_steps(settings: ControlSettings, steps: int, day_steps: int) -> int:
-    return min(LEG_DAYS * day_steps, steps) if settings.anchor.is_rolling else steps
+    """The length of a run's legs, of which the last may be shorter."""
+    return min(LEG_DAYS * day_steps, steps) if settings.regime.has_checkpoints else steps
 
 
 @dataclass
 class ClosedLoop:
+    """One run, which is advanced leg by leg."""
+
     plant: Plant
     signals: Series
     settings: ControlSettings
@@ -105,7 +113,9 @@ class ClosedLoop:
     forecast: Forecast | None
     anchor_steps: int
     hindcast: Hindcast | None = None
-    kept_error_days: int = ForecastSettings().history_days
+    kept_error_days: int = USUAL_HISTORY_DAYS
+    past: Series = field(default_factory=dict)
+    """The days before the run, for a controller that needs a history."""
 
     @cached_property
     def _simulated(self) -> Plant:
@@ -116,6 +126,7 @@ class ClosedLoop:
         return Wiring(self.plant, self._simulated, self.settings, self.signals)
 
     def start(self, anchor: Reference | None) -> Checkpoint:
+        """The checkpoint before the first step: on the anchor, or with none at rest."""
         plant = self.plant
         true = self._simulated
         values = self._wiring.start(anchor.start(plant)) if anchor else at_rest(plant) | at_rest(true)
@@ -123,117 +134,107 @@ class ClosedLoop:
         return Checkpoint(0, values, None if anchor is None else Anchor.of(plant, anchor))
 
     def advance(self, checkpoint: Checkpoint) -> tuple[pl.DataFrame, Checkpoint]:
-        """Runs one leg."""
-        plant = self.plant
-        true = self._simulated
-        settings = self.settings
-        wiring = self._wiring
+        """Runs one leg. Gives its rows of the trajectory, and the checkpoint after it."""
         first = checkpoint.step
-        carried = checkpoint.measured
-        anchor = checkpoint.anchor
-        count = min(leg_steps(settings, self.steps, plant.day_steps), self.steps - first)
-        forecast = self.forecast or PerfectForecast(self.signals)
-        billing = Billing(self.signals, self.steps, plant.step_h, ends_with_run=settings.anchor.is_rolling)
-        memory = stored(checkpoint.memory)
-        controller = self._controller(forecast, billing, memory)
+        count = min(leg_steps(self.settings, self.steps, self.plant.day_steps), self.steps - first)
+        setup = self._setup(stored(checkpoint.memory))
+        decider = self.settings.controller_kind.make_decider(setup)
+        signals = window(self.signals | setup.billing.signals, first, count)
         simulator = Simulator(
-            true,
-            settings.regularisation,
-            window(self.signals | billing.signals, first, count),
-            is_blind=self._plans_blindly(forecast),
+            self._simulated, self.settings.regularisation, signals, is_blind=decider.is_blind
         )
-        follows_plan = settings.controller == "empc" and true == plant and forecast.measured_now
-        renewals = self._renewal_steps()
-        renewal = Renewal(plant, forecast, settings, self.anchor_steps, billing) if renewals else None
-        records = []
-        decisions = []
-        events = [""] * count
-        times_ms = np.zeros((count, 2))
-        if first == 0 and anchor and anchor.timed_out:
-            events[0] = _event(anchor)
-        for row, step in enumerate(range(first, first + count)):
-            started = time.perf_counter()
-            measured = wiring.measured(carried)
-            if renewal and step in renewals:
-                renewed = renewal.solve(step, measured, anchor)
-                anchor = renewed or anchor
-                events[row] = _event(renewed)
-                times_ms[row, 1] = 1000 * (time.perf_counter() - started)
-                started = time.perf_counter()
-            try:
-                decision = self._decide(controller, forecast, step, measured, anchor)
-            except RunError as error:
-                error.step = step if error.step is None else error.step
-                raise
-            except Exception as error:
-                error.add_note(f"This was at step {step} of the run.")
-                raise
-            times_ms[row, 0] = 1000 * (time.perf_counter() - started)
-            record, after = simulator.step(row, carried, wiring.command(step, carried, decision.command))
-            carried = after | wiring.remembered(carried, decision.command)
-            if follows_plan and not decision.is_fallback and not settings.measure:
-                _check_applied(plant, decision.command, record, step)
-            records.append(record)
-            decisions.append(decision)
+        anchors = Anchors(setup, checkpoint.anchor, self._renewal_steps(), self.anchor_steps)
+        is_checked = decider.is_exact and self._is_model_exact(setup.forecast)
 
-        given = {name: values for name, values in self.signals.items() if name != CLOCK}
-        columns = window(given, first, count) | simulator.columns(records)
-        columns |= {f"end_{name}": np.append(columns[name][1:], carried[name]) for name in true.states}
-        frame = pl.DataFrame(columns).with_columns(
-            solve_ms=times_ms[:, 0], solve_ms_anchor=times_ms[:, 1], anchor=pl.Series(events)
-        )
-        return frame.hstack(decision_columns(plant, true, decisions)), Checkpoint(
-            first + count, carried, anchor, stored(memory)
-        )
+        carried = checkpoint.measured
+        steps: list[StepLog] = []
+        for step in range(first, first + count):
+            measured = self._wiring.measured(carried)
+            event, anchor_ms = anchors.update(step, measured)
+            started_s = time.perf_counter()
+            with _at_step(step):
+                decision = _decide(decider, setup, step, measured, anchors.current)
+            solve_ms = 1000 * (time.perf_counter() - started_s)
+            command = self._wiring.command(step, carried, decision.command)
+            record, after = simulator.step(step - first, carried, command)
+            carried = after | self._wiring.remembered(carried, decision.command)
+            if is_checked and not decision.is_fallback:
+                _check_applied(self.plant, decision.command, record, step)
+            steps.append(StepLog(record, decision, solve_ms, anchor_ms, event))
 
-    def _decide(
-        self,
-        controller: Decider,
-        forecast: Forecast,
-        step: int,
-        measured: dict[str, float],
-        anchor: Anchor | None,
-    ) -> Decision:
-        """A forecast so wild that no plan fits it does not end the run: the merit order takes that step."""
-        try:
-            return controller.decide(step, measured, anchor)
-        except InfeasibleError:
-            if isinstance(forecast, PerfectForecast) or not self.settings.optimises:
-                raise
-        decision = IdleStores(self.plant, forecast, self.settings.rule).decide(step, measured, anchor)
-        return Decision(decision.command, "fallback", is_fallback=True)
+        end = Checkpoint(first + count, carried, anchors.current, stored(setup.memory))
+        return self._table(simulator, steps, end), end
 
-    def _plans_blindly(self, forecast: Forecast) -> bool:
-        """Whether a step's command can come from a plan that had only a forecast of that step."""
-        if self.settings.controller in DAILY_CONTROLLERS:
-            return not isinstance(forecast, PerfectForecast)
-        return not forecast.measured_now and isinstance(self.settings.controller, str)
-
-    def _controller(self, forecast: Forecast, billing: Billing, memory: dict[str, Any]) -> Decider:
-        name = self.settings.controller
+    def _setup(self, memory: dict[str, Any]) -> Setup:
+        """What the controller has declared that it needs."""
         plant = self.plant
-        errors = None
-        if not isinstance(name, str):
-            return OwnController(name, plant, forecast, self.settings, memory)
-        if name == "rule":
-            return Rule(plant, forecast, self.settings.rule, billing, memory)
-        if name == "idle":
-            return IdleStores(plant, forecast, self.settings.rule)
-        if self.settings.learns_from_errors:
+        settings = self.settings
+        needs = settings.controller_needs
+        forecast = self.forecast or PerfectForecast(self.signals)
+        ends_with_run = settings.regime.is_judged_by_yardstick
+        billing = Billing(self.signals, self.steps, plant.step_h, ends_with_run=ends_with_run)
+        errors = past = None
+        if needs.past_errors:
             errors = PastErrors(forecast, self.signals, plant.day_steps, self.kept_error_days, self.hindcast)
-        return PREDICTIVE[name](plant, forecast, self.settings, billing, errors)
+        if needs.history_days:
+            past = Past(self.past, self.signals, needs.history_days * plant.day_steps)
+        lookahead_steps = settings.plan_steps(plant.day_steps)
+        return Setup(plant, settings, forecast, lookahead_steps, billing, memory, errors, past)
+
+    def _is_model_exact(self, forecast: Forecast) -> bool:
+        """Whether the controller knows the true plant, its states and the step at hand."""
+        return self._simulated == self.plant and forecast.measured_now and not self.settings.measure
 
     def _renewal_steps(self) -> set[int]:
-        if not (self.settings.anchor.is_rolling and anchors.is_needed(self.plant, self.settings)):
+        if not solves_anchors(self.plant, self.settings):
             return set()
         clock_h = self.signals.get(CLOCK, np.arange(self.steps, dtype=float) * self.plant.step_h)
-        return anchors.renewal_steps(clock_h, self.settings)
+        return renewal_steps(clock_h, self.settings)
+
+    def _table(self, simulator: Simulator, steps: list[StepLog], end: Checkpoint) -> pl.DataFrame:
+        given = {name: values for name, values in self.signals.items() if name != CLOCK}
+        columns = window(given, end.step - len(steps), len(steps))
+        columns |= simulator.columns([step.record for step in steps])
+        for name in self._simulated.states:
+            columns[f"end_{name}"] = np.append(columns[name][1:], end.measured[name])
+        table = pl.DataFrame(columns).with_columns(
+            solve_ms=np.array([step.solve_ms for step in steps]),
+            solve_ms_anchor=np.array([step.anchor_ms for step in steps]),
+            anchor=pl.Series([step.anchor_event for step in steps]),
+        )
+        return table.hstack(decision_columns(self.plant, self._simulated, [step.decision for step in steps]))
 
 
-def _event(renewed: Anchor | None) -> str:
-    if renewed is None:
-        return "kept"
-    return "timed out" if renewed.timed_out else "renewed"
+def solves_anchors(plant: Plant, settings: ControlSettings) -> bool:
+    """Whether a run solves anchors as it goes."""
+    return settings.regime.solves_own_anchors and settings.controller_kind.reads_anchor(plant, settings)
+
+
+@contextmanager
+def _at_step(step: int) -> Iterator[None]:
+    """Tells any error at which step it happened."""
+    try:
+        yield
+    except RunError as error:
+        if error.step is None:
+            error.step = step
+        raise
+    except Exception as error:
+        error.add_note(f"This was at step {step} of the run.")
+        raise
+
+
+def _decide(
+    decider: Decider, setup: Setup, step: int, measured: dict[str, float], anchor: Anchor | None
+) -> Decision:
+    """The controller's decision, or the merit order's if a forecast is so wild that no plan fits it."""
+    try:
+        return decider.decide(step, measured, anchor)
+    except InfeasibleError:
+        if isinstance(setup.forecast, PerfectForecast):
+            raise
+    command = IdleStores(setup).decide(step, measured, anchor).command
+    return Decision(command, "fallback", is_fallback=True)
 
 
 def _check_applied(

@@ -1,20 +1,15 @@
-"""What a user's own classes derive from, and how config names them."""
+"""Classes that config can choose: a shipped one by its name, and a user's by `_target_`."""
 
 import importlib
 import inspect
-from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, ClassVar, Self
 
-from numpy.typing import ArrayLike
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
+from model.discovery import subclasses
 from model.parameters import Settings, near_miss
-from model.signals import Array, Series
-
-if TYPE_CHECKING:
-    from model.plant.assembly import Plant
 
 TARGET = "_target_"
 
@@ -29,12 +24,13 @@ class Plugin(Settings):
     @model_serializer(mode="wrap")
     def _with_target(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         kind = type(self)
-        is_shipped = kind.__module__.startswith("model.")
-        return ({} if is_shipped else {TARGET: f"{kind.__module__}.{kind.__qualname__}"}) | dict(dump(self))
+        if kind.__module__.startswith("model.units."):
+            return dict(dump(self))
+        return {TARGET: f"{kind.__module__}.{kind.__qualname__}"} | dict(dump(self))
 
     @classmethod
     def named(cls, target: Any) -> type[Self]:
-        """Nothing is called that is not such a subclass."""
+        """The subclass that a `_target_` names. Nothing else is ever called."""
         module_name, _, name = str(target).rpartition(".")
         if not all(part.isidentifier() for part in (*module_name.split("."), name)):
             raise ValueError(f"{TARGET}={target} must name a module and its class, such as my_file.MyClass")
@@ -60,53 +56,39 @@ def parameters_of(config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in config.items() if key != TARGET}
 
 
-def name_or_plugin(value: Any, names: tuple[str, ...], base: type[Plugin]) -> Any:
-    """For a key that takes the name of a shipped kind, or a class of the user's."""
-    if isinstance(value, base) or (isinstance(value, str) and value in names):
-        return value
-    if isinstance(value, Mapping) and TARGET in value:
-        return base.named(value[TARGET]).model_validate(parameters_of(value))
-    choices = f"{', '.join(map(repr, names))} or a class of yours, as {{{TARGET}: my_file.MyClass}}"
-    raise ValueError(f"must be {choices}, not {value!r}")
+class NamedKind(Plugin):
+    """A controller or a forecaster. One that stands in this package is also chosen by its `config_name`."""
+
+    config_name: ClassVar[str] = ""
+    list_rank: ClassVar[int] = 100
+    """Its place wherever the shipped kinds are listed."""
+
+    @classmethod
+    @cache
+    def shipped_kinds(cls) -> dict[str, type[Self]]:
+        """The shipped subclasses, by name."""
+        kinds: dict[str, type[Self]] = {}
+        for kind in sorted(subclasses(cls), key=lambda each: (each.list_rank, each.config_name)):
+            name = vars(kind).get("config_name")
+            if name and kind.__module__.startswith("model.") and kinds.setdefault(name, kind) is not kind:
+                raise TypeError(f"{kinds[name].__name__} and {kind.__name__} are both named {name}")
+        return kinds
+
+    @classmethod
+    def chosen_kind(cls, choice: "str | Self") -> Self:
+        """The object that a validated key stands for."""
+        return _with_defaults(cls.shipped_kinds()[choice]) if isinstance(choice, str) else choice
+
+    @classmethod
+    def checked_choice(cls, value: Any, users_base: type[Plugin]) -> Any:
+        """The value of a key that takes the name of a shipped kind, or a class of the user's."""
+        names = cls.shipped_kinds()
+        if isinstance(value, users_base) or (isinstance(value, str) and value in names):
+            return value
+        if isinstance(value, Mapping) and TARGET in value:
+            return users_base.named(value[TARGET]).model_validate(parameters_of(value))
+        choices = f"{', '.join(map(repr, names))} or a class of yours, as {{{TARGET}: my_file.MyClass}}"
+        raise ValueError(f"must be {choices}, not {value!r}")
 
 
-@dataclass(frozen=True)
-class Situation:
-    """All that a controller knows at one step."""
-
-    step: int
-    """Counted from the start of the run."""
-    plant: "Plant"
-    state: dict[str, float]
-    """As measured, by the trajectory's names."""
-    forecast: Series
-    """Each series over the next N steps, from this one on."""
-    memory: dict[str, Any]
-    """Whatever JSON can hold. It lasts for the run, and through its checkpoints."""
-
-
-class Controller(Plugin):
-    @abstractmethod
-    def decide(self, now: Situation) -> Mapping[str, float]:
-        """Inputs by the trajectory's names. A unit that gets none follows the rule, and a store idles."""
-
-
-@dataclass(frozen=True)
-class Known:
-    """All that a forecaster knows at one step."""
-
-    past: Series
-    """Each series, up to the last step that is measured."""
-    steps: int
-    """How many are to be forecast after that."""
-    step_h: float
-    hour: Array
-    """The local time of day of each of those."""
-    day_ahead: Array
-    """The day-ahead prices for as many of those as are published."""
-
-
-class Forecaster(Plugin):
-    @abstractmethod
-    def predict(self, known: Known) -> Mapping[str, ArrayLike]:
-        """A value for each step, by series. Those that are left out are forecast as by `history`."""
+_with_defaults: Callable[[type], Any] = cache(lambda kind: kind())

@@ -7,11 +7,11 @@ import numpy as np
 
 from model.carryover.replacement import Replacement
 from model.errors import InfeasibleError
-from model.optimisation.window import Schedule, Window
+from model.optimisation.window import Window, WindowPlan
 from model.plant.assembly import Plant
-from model.plant.simulator import Simulator
-from model.settings import ControlSettings, Regularisation
+from model.settings import LoopSettings, Regularisation
 from model.signals import CALENDAR, Array, Series, length
+from model.simulation.simulator import Simulator
 
 # A record takes ten times the memory of a row of columns.
 BATCH_STEPS = 2000
@@ -41,12 +41,12 @@ class Reference:
         return len(self.columns["stage_cost_eur"])
 
 
-def solve_reference(plant: Plant, signals: Series, settings: ControlSettings | None = None) -> Reference:
+def solve_reference(plant: Plant, signals: Series, settings: LoopSettings | None = None) -> Reference:
     """The orbit over the whole length of `signals`. It reads only the settings' gap and input weights."""
-    return _orbit(plant, signals, settings or ControlSettings(), may_overload=False)
+    return _orbit(plant, signals, settings or LoopSettings(), may_overload=False)
 
 
-def solve_expected_reference(plant: Plant, expected: Series, settings: ControlSettings) -> Reference:
+def solve_expected_reference(plant: Plant, expected: Series, settings: LoopSettings) -> Reference:
     """The orbit on a forecast. One that the plant cannot follow is no reason to give up the run."""
     with suppress(InfeasibleError):
         return _orbit(plant, expected, settings, may_overload=True)
@@ -54,7 +54,7 @@ def solve_expected_reference(plant: Plant, expected: Series, settings: ControlSe
     return _orbit(plant, steady, settings, may_overload=True)
 
 
-def _orbit(plant: Plant, signals: Series, settings: ControlSettings, *, may_overload: bool) -> Reference:
+def _orbit(plant: Plant, signals: Series, settings: LoopSettings, *, may_overload: bool) -> Reference:
     window = Window(plant, settings, length(signals), periodic=True)
     schedule = window.solve_or_explain(window.problem(0, signals), may_overload=may_overload)
     if schedule.is_fallback:
@@ -64,7 +64,7 @@ def _orbit(plant: Plant, signals: Series, settings: ControlSettings, *, may_over
 
 
 def priced(
-    plant: Plant, weights: Regularisation, signals: Series, schedule: Schedule, peak_kw: float | None = None
+    plant: Plant, weights: Regularisation, signals: Series, schedule: WindowPlan, peak_kw: float | None = None
 ) -> Series:
     """A schedule as columns, as far as the signals go. With `peak_kw`, the peak is metered from there on.
 

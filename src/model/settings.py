@@ -1,40 +1,25 @@
 """Settings of the controller and the solver."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 from pydantic import (
     Field,
     NonNegativeFloat,
     PositiveFloat,
-    SerializeAsAny,
-    field_validator,
     model_validator,
 )
 
-from model.parameters import Settings
-from model.plugins import Controller, name_or_plugin
-from model.signals import PAPER_STEP_MINUTES
+# Users' units may import these from here.
+from model.parameters import Efficiency, Settings, Share  # noqa: F401
+from model.regimes import FROM_REST, ON_ORBIT, Regime
 
-DAY_MINUTES = 24 * 60
 RENEWED_ANCHOR_DAYS = 4
-DAILY_CONTROLLERS = ("day_ahead", "unit_commitment")
-RULES = ("rule", "idle")
 MOST_SCENARIOS = 12
-
-Share = Annotated[float, Field(ge=0, le=1)]
-ControllerName = Literal["empc", "stochastic", "day_ahead", "unit_commitment", "rule", "idle"]
-Efficiency = Annotated[float, Field(gt=0, le=1)]
-
-
-def check_step(minutes: int) -> int:
-    if minutes < 1 or 60 % minutes:
-        raise ValueError(f"a step must divide an hour, like 5, 15, 30 or 60 minutes, and {minutes} does not")
-    return minutes
 
 
 class SolverSettings(Settings):
     method: Literal["warm", "plain"] = "warm"
-    """`warm` is the fast method. `plain` solves the paper's MILP afresh at each step."""
+    """`warm` is the fast method. `plain` solves the usual MILP afresh at each step."""
     mip_gap: float = Field(1e-4, ge=1e-8, lt=1)
     """Each step is proved to be this close to its optimum, relative to its cost without penalties."""
     gap_floor_eur: PositiveFloat = 100
@@ -52,7 +37,7 @@ class Regularisation(Settings):
     magnitude_weight: NonNegativeFloat = 1e-4
     """€ an hour on each normalised input's magnitude."""
     move_weight: NonNegativeFloat = 1
-    """€ for a change of 12 in a normalised input. 12 is the paper's term without its factor h."""
+    """€ for a change of 12 in a normalised input. At 12 a change of 1 costs 1 €."""
     storage_weight: NonNegativeFloat = 0
     """€ an hour for a heat store that is its whole capacity off the reference. Steers, but is not paid."""
 
@@ -97,18 +82,13 @@ class RuleSettings(Settings):
 
 class AnchorSettings(Settings):
     kind: Literal["periodic", "plan"] = "periodic"
-    """The paper's orbit, or a plan from the measured state. Either is solved from the forecasts."""
+    """An orbit, or a plan from the measured state. Either is solved from the forecasts."""
     refresh_h: PositiveFloat | None = None
     """How often it is renewed. By default it is solved once."""
     days: PositiveFloat | None = Field(None, le=370)
     """Its length. By default 4 with a refresh, and `reference_days` without."""
     at_h: float = Field(13, ge=0, le=24)
     """A local hour at which it is renewed. It follows `forecast.day_ahead.published_h` unless it is set."""
-
-    @property
-    def is_rolling(self) -> bool:
-        """Such a run starts at rest, and solves its own anchors."""
-        return self.refresh_h is not None or self.kind == "plan"
 
     def steps(self, day_steps: int, reference_steps: int) -> int:
         days = self.days or (RENEWED_ANCHOR_DAYS if self.refresh_h else None)
@@ -142,15 +122,15 @@ class StochasticSettings(Settings):
     """For how long the scenarios start and stop units alike. They always share the first step."""
 
 
-class ControlSettings(Settings):
+class LoopSettings(Settings):
+    """The keys that a controller may read, whichever it is."""
+
     N: int = Field(288, ge=1)
     """Horizon, in steps. With another step than 5 minutes, the default is a day."""
     w_term: NonNegativeFloat = 1e3
     """Terminal weight: € for each σ that the horizon ends off the reference."""
     w_share: NonNegativeFloat = 0
     """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor."""
-    controller: ControllerName | SerializeAsAny[Controller] = "empc"
-    """MPC on one forecast or many; a daily schedule, alone or over a thermostat; a rule; idle stores."""
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
     start: dict[str, float] = Field(default_factory=dict)
@@ -164,30 +144,8 @@ class ControlSettings(Settings):
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
 
-    @field_validator("controller", mode="before")
-    @classmethod
-    def _take_plugin(cls, value: Any) -> Any:
-        return name_or_plugin(value, get_args(ControllerName), Controller)
-
-    def __hash__(self) -> int:
-        return hash((self.N, self.w_term, self.controller))
-
     @property
-    def learns_from_errors(self) -> bool:
-        return self.controller == "stochastic" or (self.robust.risk is not None and self.optimises)
-
-    @property
-    def optimises(self) -> bool:
-        """Whether the controller is one of those that plan with the model, an anchor and margins."""
-        return isinstance(self.controller, str) and self.controller not in RULES
-
-    def plan_steps(self, day_steps: int) -> int:
-        """A day-ahead schedule covers at least its day."""
-        return max(self.N, day_steps) if self.controller in DAILY_CONTROLLERS else self.N
-
-    def steps_needed(self, steps: int, day_steps: int = DAY_MINUTES // PAPER_STEP_MINUTES) -> int:
-        """How far into the data and the reference a run of `steps` steps reads."""
-        if self.controller not in (*DAILY_CONTROLLERS, *RULES):
-            return steps + self.N
-        last_midnight = (steps - 1) // day_steps * day_steps
-        return last_midnight + (day_steps if self.controller in RULES else self.plan_steps(day_steps))
+    def regime(self) -> Regime:
+        """An anchor that is renewed, or that starts from the measured state, takes a run off the orbit."""
+        is_fixed_orbit = self.anchor.kind == "periodic" and self.anchor.refresh_h is None
+        return ON_ORBIT if is_fixed_orbit else FROM_REST

@@ -5,16 +5,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from model.conventions import BASE_STEP_H
+
 Array: TypeAlias = NDArray[np.float64]
 
 # Equations are written once. The optimiser passes Pyomo expressions, the simulator numbers.
 Expr: TypeAlias = Any
 
-DAY_S = 86_400
-PAPER_STEP_MINUTES = 5
-PAPER_STEP_H = PAPER_STEP_MINUTES / 60
 # Users' units may import this. A plant with another step refuses them, since they need `self.step_h`.
-STEP_H = PAPER_STEP_H
+STEP_H = BASE_STEP_H
 
 # The standard signals: name to column name. Any other series has one name for both.
 SIGNAL_COLUMNS = {

@@ -1,9 +1,7 @@
 """The command line. Heavy imports wait until a command needs them."""
 
 import argparse
-import importlib
 import io
-import signal
 import sys
 from pathlib import Path
 
@@ -12,7 +10,7 @@ from sweep.errors import InputError, SweepError
 COMMANDS = ("ui", "report", "plot", "data", "fetch", "head", "worker")
 HELP = """\
 commands:
-  python -m sweep                        the paper's baseline: N=288, w_term=1e3
+  python -m sweep                        one run on the default plant: N=288, w_term=1e3
   python -m sweep +grid=quick            a sweep; a rerun does only what is missing
   python -m sweep ... dry_run=true       check config and data, list the runs
   python -m sweep ui                     browse the runs in MLflow
@@ -65,10 +63,12 @@ def main(arguments: list[str] | None = None) -> int:
     command = words.pop(0) if words and words[0] in COMMANDS else "run"
     resume = " Run the same command again to resume." if command == "run" else ""
     try:
+        from sweep.common.processes import interrupt_on_signals
+
         interrupt_on_signals()
         return _dispatch(command, words, options)
     except (InputError, SweepError) as error:
-        from sweep.terminal import complain
+        from sweep.common.terminal import complain
 
         is_input = isinstance(error, InputError)
         complain(f"Error: {error}{'' if is_input else resume}")
@@ -76,20 +76,6 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"\nStopped.{resume and ' Finished runs are stored.'}{resume}", file=sys.stderr)
         return 130
-
-
-def interrupt_on_signals() -> None:
-    """The first signal ends the command in good order. Later ones must not cut the clean-up short."""
-    # On import, polars sets a handler under which blocking calls sleep through Ctrl-C. Ours must come later.
-    importlib.import_module("polars")
-
-    def interrupt(number: int, frame: object) -> None:
-        for each in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(each, lambda *_: None)
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, interrupt)
-    signal.signal(signal.SIGTERM, interrupt)
 
 
 def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> int:
@@ -103,10 +89,10 @@ def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> in
 
         fetch(words)
         return 0
-    from sweep.config.compose import compose_request
+    from sweep.studies import chosen_study, read_request
 
     run_ids = [word.removeprefix("run=") for word in words if command == "plot" and word.startswith("run=")]
-    request = compose_request(
+    request = read_request(
         [word for word in words if not (run_ids and word.startswith("run="))],
         options.config_dir,
         multirun=options.multirun,
@@ -117,7 +103,7 @@ def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> in
     if command == "run":
         from sweep.commands.run import run_sweep
 
-        return run_sweep(request)
+        return run_sweep(request, chosen_study(request))
     if command == "ui":
         from sweep.tracking.ui import serve
 

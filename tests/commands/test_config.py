@@ -1,16 +1,13 @@
-import inspect
 import re
-import sys
 from pathlib import Path
 
 import pytest
 
 from model import Plant
 from support import ROOT, campus, plan
-from sweep import identity
-from sweep.config.compose import compose_request
-from sweep.config.schema import RunConfig
+from sweep.config.run import RunConfig
 from sweep.errors import InputError
+from sweep.studies import read_request
 
 
 def labels(*arguments, key):
@@ -31,7 +28,7 @@ def test_the_shipped_files_and_the_schema_have_the_same_defaults():
     bare = {name: {"type": unit.type} for name, unit in campus().units.items()}
     bare["lines"]["branches"] = campus().units["lines"].branches
     assert Plant(bare) == campus()
-    assert plan().config({}) == RunConfig(plant=bare)
+    assert plan().inputs.config({}) == RunConfig(plant=bare)
 
 
 @pytest.mark.parametrize("grid", sorted(path.stem for path in (ROOT / "conf/grid").iterdir()))
@@ -57,7 +54,7 @@ def test_axes_work_with_and_without_a_grid():
 
 def test_a_unit_can_be_an_axis():
     sweep = plan("axes.plant.chp=[null,{start_cost_eur:9}]")
-    without, dearer = (sweep.config(run.overrides).plant for run in sweep.runs)
+    without, dearer = (sweep.inputs.config(run.overrides).plant for run in sweep.runs)
     assert "chp" not in without
     assert (dearer["chp"].start_cost_eur, dearer["chp"].max_kw) == (9, 1000)
 
@@ -80,7 +77,7 @@ def test_a_users_grid_wins_over_the_shipped_one():
         Path(folder, "grid").mkdir(parents=True)
         Path(folder, "grid/full.yaml").write_text(f"# @package _global_\naxes:\n  N: [{horizon}]\n")
     assert labels("+grid=full", key="N") == [5]
-    assert compose_request(["+grid=full"], Path("other")).sweep["axes"] == {"N": [7]}
+    assert read_request(["+grid=full"], Path("other")).sweep["axes"] == {"N": [7]}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -101,7 +98,7 @@ def test_a_grid_file_that_was_pasted_together():
 )
 def test_names_and_paths_are_taken_as_typed(text):
     Path(text).mkdir(parents=True)
-    request = compose_request([f"data.price.file={text}", f"out={text}"])
+    request = read_request([f"data.price.file={text}", f"out={text}"])
     assert request.run_tree({})["data"]["price"]["file"] == request.execution.out == text
 
 
@@ -121,27 +118,6 @@ def test_a_runs_identity_is_what_decides_its_result():
     assert len({base, *map(run_id, changes)}) == len(changes) + 1
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new", "matters"),
-    [
-        ("paper.pv", "upper=0", "lower=0", True),
-        ("cell", "def cost_eur", "def unused", True),
-        ("paper.chp", "KW = 1e-3", "KW = 500", True),
-        ("base", "return 0.0", "return 1.0", True),
-        ("paper.chp", "Wear of one start", "Other words", False),
-        ("paper.chp", "# Otherwise", "# Or else", False),
-    ],
-)
-def test_edited_equations_make_a_new_run(monkeypatch, file, old, new, matters):
-    before, module, source = run_id(), sys.modules[f"model.units.{file}"], inspect.getsource
-    assert old in source(module)
-    monkeypatch.setattr(
-        inspect, "getsource", lambda m: source(m).replace(old, new) if m is module else source(m)
-    )
-    monkeypatch.setattr(identity, "_code", identity._code.__wrapped__)
-    assert (run_id() != before) == matters
-
-
 def test_a_unit_that_only_some_runs_add_can_be_null_in_the_others():
     assert len(plan("axes.plant.boiler=[null,{type:gas_boiler}]").runs) == 2
 
@@ -151,10 +127,10 @@ def test_a_constant_is_converted_from_its_unit():
 
 
 def test_forecast_keys_that_no_run_reads_are_warned_about():
-    assert plan("axes.forecast.seed=[0,1]").notes == [
+    assert plan("axes.forecast.seed=[0,1]").notes.warnings == [
         "forecast.seed has no effect without forecast.kind=noisy"
     ]
-    assert plan("forecast.level=2", "axes.forecast.kind=[perfect,noisy]").notes == []
+    assert plan("forecast.level=2", "axes.forecast.kind=[perfect,noisy]").notes.warnings == []
 
 
 def test_data_count_by_their_content():

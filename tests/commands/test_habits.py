@@ -11,13 +11,12 @@ import pytest
 import yaml
 
 from support import SHORT, cli, compute, mlflow_runs, plan
-from sweep.config.compose import compose_request
-from sweep.config.schema import MlflowConfig
+from sweep.config.execution import MlflowConfig
 from sweep.errors import InputError
 from sweep.execution.cores import usable_cores
-from sweep.plan import SweepPlan
-from sweep.results import read_manifest
-from sweep.store import Store
+from sweep.storage.store import ResultStore
+from sweep.storage.table import read_manifest
+from sweep.studies import read_request
 from sweep.tracking.client import connect, cure
 from sweep.tracking.mirror import Mirror
 
@@ -31,7 +30,10 @@ TIE = "plant.battery.power_kw: ${plant.hp.power_kw}"
 def test_a_key_that_is_tied_to_an_axis_follows_it(grid):
     Path("tied.yaml").write_text(grid)
     sweep = plan(*SHORT, "N=4", "+grid=tied.yaml", "axes.plant.hp.power_kw=[1500,2500]")
-    assert [sweep.config(run.overrides).plant["battery"].power_kw for run in sweep.runs] == [1500, 2500]
+    assert [sweep.inputs.config(run.overrides).plant["battery"].power_kw for run in sweep.runs] == [
+        1500,
+        2500,
+    ]
 
 
 def test_a_tie_in_a_plant_file_and_to_a_key_that_only_an_axis_sets():
@@ -41,7 +43,7 @@ def test_a_tie_in_a_plant_file_and_to_a_key_that_only_an_axis_sets():
         "axes: {plant: [mine.yaml], plant.battery.charge_kw: [2, 3], co2_eur_t: [7]}"
     )
     sweep = plan(*SHORT, "N=4", "+grid=grid.yaml", "w_term=${co2_eur_t}")
-    configs = [sweep.config(run.overrides) for run in sweep.runs]
+    configs = [sweep.inputs.config(run.overrides) for run in sweep.runs]
     assert [(c.plant["battery"].discharge_kw, c.w_term) for c in configs] == [(2, 7), (3, 7)]
     with pytest.raises(InputError, match=r"w_term: .*'nothing' not found"):
         plan("w_term=${nothing}")
@@ -51,7 +53,7 @@ def test_a_tie_in_a_plant_file_and_to_a_key_that_only_an_axis_sets():
 
 def test_out_and_files_may_refer(monkeypatch):
     monkeypatch.setenv("PRICES", "here")
-    request = compose_request(["out=results/${now:%Y}", "data.file=${oc.env:PRICES}/a.csv"])
+    request = read_request(["out=results/${now:%Y}", "data.file=${oc.env:PRICES}/a.csv"])
     assert request.out == Path(f"results/{date.today().year}")
     assert request.run_tree({})["data"]["file"] == "here/a.csv"
 
@@ -68,7 +70,7 @@ def test_out_and_files_may_refer(monkeypatch):
     ],
 )
 def test_a_multirun_becomes_axes(word, multirun, key, values):
-    sweep = SweepPlan(compose_request(["days=0.1", "reference_days=2", word], multirun=multirun))
+    sweep = plan("days=0.1", "reference_days=2", word, multirun=multirun)
     assert [run.labels[key] for run in sweep.runs] == values
 
 
@@ -77,7 +79,7 @@ def test_other_letters_need_no_quotes():
         ("axes.data.file=[März.csv,April.csv]", False),
         ("data.file=März.csv,April.csv", True),
     ):
-        assert compose_request([word], multirun=multirun).sweep["axes"] == {
+        assert read_request([word], multirun=multirun).sweep["axes"] == {
             "data": {"file": ["März.csv", "April.csv"]}
         }
 
@@ -99,9 +101,9 @@ def test_a_users_own_model_py_is_not_run():
 def test_mlflows_variables_are_defaults(monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///mine.db")
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "thesis")
-    config = compose_request(["mlflow.experiment=other"]).execution.mlflow
+    config = read_request(["mlflow.experiment=other"]).execution.mlflow
     assert (config.uri, config.experiment) == ("sqlite:///mine.db", "other")
-    assert compose_request([]).execution.mlflow.experiment == "thesis"
+    assert read_request([]).execution.mlflow.experiment == "thesis"
 
 
 def mirrored(*words):
@@ -184,8 +186,8 @@ def test_a_cpu_quota_limits_the_actors(files, cores, tmp_path, monkeypatch):
 
 def test_a_lock_that_is_held_names_its_file():
     with (
-        Store(Path("busy")).locked(),
+        ResultStore(Path("busy")).locked(),
         pytest.raises(InputError, match=r"delete .*busy/\.lock"),
-        Store(Path("busy")).locked(),
+        ResultStore(Path("busy")).locked(),
     ):
         pass

@@ -29,13 +29,13 @@ def write_table(**columns):
 
 def signals_of(*arguments):
     sweep = plan(*arguments)
-    return sweep.data(sweep.config({})).signals, sweep.notes
+    return sweep.inputs.loaded(sweep.inputs.config({})).data.signals, sweep.notes.warnings
 
 
 @pytest.mark.parametrize("name", ["home", "district_heating", "cooled_site"])
 def test_each_example_plant_runs_on_built_in_data_without_a_warning(name):
     words = [f"plant={name}", *HOURS, "axes.controller=[empc,rule,idle]", "axes.week=[2019-01-14,2019-07-15]"]
-    assert plan(*words).notes == []
+    assert plan(*words).notes.warnings == []
     _, table, _ = compute(*words)
     assert table.filter(pl.col("controller") != "idle")["unserved_kwh"].sum() == 0
     assert table.filter(controller="empc")["limit_violation_steps"].sum() == 0
@@ -59,7 +59,7 @@ def test_plant_files_are_an_axis_and_overrides_apply_to_each():
     tank = "{type: store, carrier: electricity, capacity_kwh: 7, charge_kw: 1, discharge_kw: '${.charge_kw}'}"
     Path("big.yaml").write_text(f"tank: {tank}\npcc: {{type: grid_connection}}")
     sweep = plan("axes.plant=[district_heating,big.yaml]", "plant.pcc.power_kw=9000", *HOURS)
-    configs = [sweep.config(run.overrides) for run in sweep.runs]
+    configs = [sweep.inputs.config(run.overrides) for run in sweep.runs]
     assert [run.labels["plant"] for run in sweep.runs] == ["district_heating", "big.yaml"]
     assert [(c.plant["tank"].capacity_kwh, c.plant["pcc"].power_kw) for c in configs] == [
         (25e3, 9e3),
@@ -80,7 +80,7 @@ def test_only_what_the_plant_reads_is_required_and_it_is_converted_and_averaged(
     }
     assert notes == ["data.heat has no effect, since the plant does not read it"]
     assumed = "'levy' is in €/MWh, as its header gives no unit. If not, set data.levy.unit"
-    assert any(assumed in line for line in plan(plant, table, *HOURS).assumptions)
+    assert any(assumed in line for line in plan(plant, table, *HOURS).notes.assumptions)
     cli("data", plant, table, *HOURS, "out=seen")
     assert signals_of(plant, "data.file=seen/inputs.csv", *HOURS)[0]["wind_mw"][0] == 1500
 
@@ -93,15 +93,15 @@ def test_a_new_signal_has_the_options_of_any():
 
 def test_mismatch_scales_a_series_and_an_output():
     sweep = plan(*DISTRICT, "mismatch.heat_pump.outputs.heat=0.8", "mismatch.boiler.outputs.heat=0.5")
-    units = sweep.config({}).simulated_plant().units
+    units = sweep.inputs.config({}).simulated_plant().units
     assert (units["heat_pump"].outputs["heat"].scale, units["boiler"].outputs["heat"]) == (0.8, 0.46)
 
 
 def test_noise_reaches_a_named_series():
     sweep = plan(*DISTRICT, "forecast.kind=noisy")
-    config = sweep.config({})
-    data = sweep.data(config)
-    error = data.anchor_signals(config.forecast, 48)["heating_cop"] / data.signals["heating_cop"] - 1
+    config = sweep.inputs.config({})
+    data = sweep.inputs.loaded(config).data
+    error = config.forecast.expected_at_start(data, 48)["heating_cop"] / data.signals["heating_cop"] - 1
     assert error[0] == 0
     assert 0.03 < error.std() < 0.2
 
@@ -161,17 +161,17 @@ SMALL = ["data.load.scale=2e-4", "data.heat.scale=1e-3"]
         ("{type: battery, capacity_kwh: 5, power_kw: 3}", "input terms can outweigh what plant.x gains"),
         (
             "{type: heat_store, capacity_kwh: 20}",
-            "plant.x takes the campus's power_kw=500, loss_kw_per_k=0.5",
+            "plant.x takes power_kw=500, loss_kw_per_k=0.5",
         ),
-        ("null", "plant.dhn takes the campus's capacity_gj_per_k=6.2, loss_kw_per_k=0.183"),
+        ("null", "plant.dhn takes capacity_gj_per_k=6.2, loss_kw_per_k=0.183"),
     ],
 )
 def test_what_a_house_inherits_from_the_campus_is_warned_about(unit, warning):
     heating = "dhn: {type: heat_network}\nhp: {type: heat_pump, power_kw: 3}\n"
-    notes = " ".join(plan(write_plant(f"{HOUSE}{heating}x: {unit}"), *SMALL).notes)
+    notes = " ".join(plan(write_plant(f"{HOUSE}{heating}x: {unit}"), *SMALL).notes.warnings)
     assert warning in notes
     assert "implausible" not in notes
 
 
 def test_the_campus_gets_no_such_warning():
-    assert plan("+grid=stress", "+plant.boiler={type:gas_boiler}").notes == []
+    assert plan("+grid=stress", "+plant.boiler={type:gas_boiler}").notes.warnings == []

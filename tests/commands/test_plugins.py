@@ -85,10 +85,10 @@ def test_a_forecaster_is_given_nothing_of_the_future():
     write_class("Forecaster", "predict", body + "SEEN.append(now)\nreturn {}")
     Path("faulty.py").write_text(Path("faulty.py").read_text() + "\nSEEN = []")
     sweep = plan(*ROLLING, "forecast.kind._target_=faulty.It", "forecast.measured_now=false")
-    config = sweep.config({})
-    data, seen = sweep.data(config), sys.modules["faulty"].SEEN
+    config = sweep.inputs.config({})
+    data, seen = sweep.inputs.loaded(config).data, sys.modules["faulty"].SEEN
     for step, published in ((12, 12), (13, 35)):
-        data.forecast(config.forecast).issue(step, 40)
+        config.forecast.forecast(data).issue(step, 40)
         assert seen[-1].past["household_kw"][-step:] == pytest.approx(data.signals["household_kw"][:step])
         assert (len(seen[-1].day_ahead), seen[-1].hour[0], seen[-1].steps) == (published, step, 40)
 
@@ -189,7 +189,7 @@ def test_an_edit_during_a_sweep_does_not_reach_it():
     sweep = plan(*HOME, "controller._target_=mine.Charger")
     write("mine.py", "raise SystemExit")
     plan(*HOME)
-    assert sweep.config({}).controller.power_kw == 1
+    assert sweep.inputs.config({}).controller.power_kw == 1
 
 
 def test_an_installed_package_travels_without_the_libraries_beside_it(monkeypatch):

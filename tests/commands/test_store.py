@@ -7,8 +7,8 @@ import pytest
 
 from support import ROOT, SHORT, cli, compute, untimed
 from sweep.errors import InputError
-from sweep.results import collect, read_manifest
-from sweep.store import Store, write_atomically
+from sweep.storage.store import ResultStore, write_atomically
+from sweep.storage.table import collect, read_manifest
 
 GRID = [*SHORT, "axes.N=[4,8]"]
 
@@ -73,7 +73,7 @@ def test_an_interrupted_write_leaves_the_old_file(monkeypatch):
 
 
 def test_a_second_sweep_on_the_same_folder_is_refused():
-    with Store(Path("busy")).locked():
+    with ResultStore(Path("busy")).locked():
         assert "another sweep is writing" in cli(*GRID, "out=busy", status=2)
     assert not Path("busy/sweep.json").exists()
 

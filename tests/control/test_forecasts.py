@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from model.forecasters.noisy import NoisyForecast
+from model.forecasters.persistence import PersistenceForecast
+from model.forecasts.choice import ForecastSettings
 from model.forecasts.day_ahead import DayAheadPrices
-from model.forecasts.history import HistoryForecast
-from model.forecasts.settings import ForecastSettings
-from model.forecasts.simple import NoisyForecast, PersistenceForecast
+from model.forecasts.learning.history import HistoryForecast
 from model.forecasts.skill import errors_by_lead
 from support import plan
 from sweep.errors import InputError
@@ -90,8 +91,8 @@ def test_noise_differs_between_weeks_and_grows_beyond_a_day():
 
 def forecast_of(*arguments):
     sweep = plan(*arguments)
-    config = sweep.config({})
-    return sweep.data(config), sweep.data(config).forecast(config.forecast)
+    config = sweep.inputs.config({})
+    return sweep.inputs.loaded(config).data, config.forecast.forecast(sweep.inputs.loaded(config).data)
 
 
 @pytest.mark.parametrize("kind", ["history", "noisy", "persistence"])

@@ -9,13 +9,14 @@ import polars as pl
 import pytest
 
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
-from model.forecasts.simple import Issue, IssuedForecast
+from model.forecasters.file import IssuedForecast
+from model.forecasts.run_data import Issue
 from model.optimisation.window import Window
-from model.plant.billing import Billing
-from model.plant.simulator import Simulator
 from model.plant.start import at_rest
 from model.settings import Regularisation
 from model.signals import window
+from model.simulation.billing import Billing
+from model.simulation.simulator import Simulator
 from model.yardstick import solve_yardstick
 from random_plants import random_case
 from support import REAL_DATA, campus, compute, needs_real_data, plan, signals, untimed
@@ -36,7 +37,7 @@ def table_of(*arguments):
     sweep = plan(
         *arguments, "forecast.kind=history", "step_minutes=15", "week=2019-08-20", "reference_days=42"
     )
-    data = sweep.data(sweep.config({}))
+    data = sweep.inputs.loaded(sweep.inputs.config({})).data
     time = pl.from_epoch(data.start_s + 900 * pl.int_range(pl.len()), "s").dt.replace_time_zone("UTC")
     columns = {name: x for name, x in data.signals.items() if name not in ("month", "clock_h")}
     return pl.DataFrame(columns | {"auction_eur_mwh": data.day_ahead.values}).with_columns(time=time)
@@ -197,8 +198,8 @@ def write_weeks(days):
 def test_all_the_data_less_history_and_lookahead():
     sweep = plan(*write_weeks(20), "week=first", "days=all")
     assert (sweep.runs[0].labels["week"], sweep.runs[0].days) == ("2019-08-27", 11)
-    assert "7 day(s) of history before it and 2 of lookahead" in next(iter(sweep.remarks))
-    assert any("from its own past alone" in note for note in sweep.notes)
+    assert "7 day(s) of history before it and 2 of lookahead" in next(iter(sweep.notes.remarks))
+    assert any("from its own past alone" in note for note in sweep.notes.warnings)
 
 
 @pytest.mark.parametrize(

@@ -7,17 +7,18 @@ from scipy.optimize import linprog
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
 from model.control.anchor import Anchor
 from model.control.robust import uncorrected, worst_cvar
-from model.control.stochastic import StochasticMpc
+from model.controllers.stochastic import StochasticMpc
+from model.forecasters.file import IssuedForecast
+from model.forecasters.noisy import NoisyForecast
+from model.forecasts.choice import ForecastSettings
 from model.forecasts.errors import PastErrors
-from model.forecasts.settings import ForecastSettings
-from model.forecasts.simple import Issue, IssuedForecast, NoisyForecast
+from model.forecasts.run_data import Issue
 from model.optimisation.planner import Planner
-from model.plant.billing import Billing
-from model.plant.response import pulls, responses
-from model.plant.simulator import Simulator
 from model.settings import SolverSettings
+from model.simulation.response import pulls, responses
+from model.simulation.simulator import Simulator
 from random_plants import random_case
-from support import campus, closed_loop, compute, plan, signals
+from support import campus, closed_loop, compute, plan, setup_for, signals
 from sweep.errors import InputError
 
 
@@ -209,12 +210,12 @@ def test_scenarios_share_their_first_step_and_warm_equals_plain(seed):
         stochastic={"scenarios": 3, "shared_h": 3},
         robust={"risk": 0.5} if seed == 2 else {},
     )
-    reference, billing = solve_reference(plant, case.series), Billing(case.series, 110, 1)
-    controller = StochasticMpc(
-        plant, forecast, settings, billing, PastErrors(forecast, case.series, 24, 28, None)
-    )
+    reference = solve_reference(plant, case.series)
+    errors = PastErrors(forecast, case.series, 24, 28, None)
+    setup = setup_for(plant, forecast, settings, case.series, 110, errors)
+    controller = StochasticMpc(setup)
     oracle = Planner(controller.formulation(), 5, SolverSettings(method="plain", mip_gap=1e-6))
-    simulator = Simulator(plant, settings.regularisation, case.series | billing.signals)
+    simulator = Simulator(plant, settings.regularisation, case.series | setup.billing.signals)
     measured, anchor, spread = reference.start(plant), Anchor.of(plant, reference), 0
     for step in range(96, 100):
         decision = controller.decide(step, measured, anchor)

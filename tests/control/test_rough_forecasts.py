@@ -16,8 +16,10 @@ PRICES = 100 * EVENINGS_KW
 
 def forecast_and_truth(*words):
     sweep = plan(*words, *HISTORY)
-    config = sweep.config({})
-    return sweep.data(config).forecast(config.forecast), sweep.data(config).signals
+    config = sweep.inputs.config({})
+    return config.forecast.forecast(sweep.inputs.loaded(config).data), sweep.inputs.loaded(
+        config
+    ).data.signals
 
 
 @pytest.mark.parametrize(
@@ -78,5 +80,5 @@ def test_a_forecast_that_no_plan_fits_ends_no_run(anchor):
 def test_it_is_said_when_most_steps_cannot_surprise():
     words = [*written(UNITS, use_kw=EVENINGS_KW, price_eur_mwh=PRICES), "week=2023-03-21", *HISTORY]
     for minutes, is_said in ((20, True), (60, False)):
-        notes = plan(*words, f"step_minutes={minutes}", "forecast.measured_now=false").notes
+        notes = plan(*words, f"step_minutes={minutes}", "forecast.measured_now=false").notes.warnings
         assert any("only one step in 3 can surprise" in note for note in notes) == is_said

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model.control.rule import market
+from model.control.merit import market
 from small_plants import GRID, HISTORY, PLAN, converter, hours, need, results, source, store, sun, written
 from support import untimed
 

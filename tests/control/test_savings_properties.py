@@ -7,13 +7,12 @@ import polars as pl
 import pytest
 
 from lasting_plants import DAYS, LOOKAHEAD_DAYS, lasting_case, least_bill_eur
-from metrics.run import run_metrics
 from model import ControlSettings, run_closed_loop
-from model.forecasts.settings import ForecastSettings
-from model.forecasts.simple import NoisyForecast
+from model.forecasters.noisy import NoisyForecast
+from model.forecasts.choice import ForecastSettings
 from model.yardstick import solve_yardstick
 from oracle import compare_along_the_loop
-from sweep.description import describe
+from support import metrics_of
 
 SEEDS = range(12)
 PLANNED = {"terminal": "price", "w_term": 0, "w_share": 0.15, "N": 8}
@@ -35,7 +34,7 @@ def run_and_metrics(seed, controller, *, is_noisy=False, anchor_days=None):
     settings = ControlSettings(controller=controller, anchor=anchor, **PLANNED)
     forecast = NoisyForecast(case.series, ForecastSettings(), case.step_h) if is_noisy else None
     run = run_closed_loop(case.plant, case.series, yardstick, settings, case.steps, forecast=forecast)
-    return run, run_metrics(run, pl.DataFrame(yardstick.columns), describe(case.plant))
+    return run, metrics_of(run, pl.DataFrame(yardstick.columns), case.plant)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])

@@ -6,15 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from metrics.study import result_warnings
+from metrics.cautions import result_warnings
 from model import ControlSettings, Plant, solve_reference
-from model.control.predictive import warm_planner
-from model.forecasts.history import HistoryForecast
-from model.forecasts.settings import ForecastSettings
+from model.controllers.empc import warm_planner
+from model.forecasts.choice import ForecastSettings
+from model.forecasts.learning.history import HistoryForecast
 from model.optimisation.formulation import Formulation
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import Problem, as_table
-from model.optimisation.warm import crash, highs, search, solver
+from model.optimisation.warm import solver
+from model.optimisation.warm.integer import search
+from model.optimisation.warm.linear import crash
+from model.optimisation.warm.linear.relaxation import Relaxation
 from model.settings import Regularisation, SolverSettings
 from model.signals import window
 from oracle import compare_along_the_loop, first_problem, planner
@@ -109,8 +112,8 @@ def test_past_the_limit_no_search_begins(monkeypatch):
 
     for name in ("_branch", "solve_windows", "solve_milp"):
         monkeypatch.setattr(search, name, refuse)
-    solves, solve = [], highs.Relaxation.solve
-    monkeypatch.setattr(highs.Relaxation, "solve", lambda *given: solves.append(1) or solve(*given))
+    solves, solve = [], Relaxation.solve
+    monkeypatch.setattr(Relaxation, "solve", lambda *given: solves.append(1) or solve(*given))
     plant, problem = trading([50] * 10 + [-100] * 24 + [50] * 10)
     plan = planner(plant, 44, FREE, time_limit_s=1e-9).plan(problem)
     assert plan.timed_out

@@ -5,18 +5,20 @@ import numpy as np
 import pytest
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
-from model.control.predictive import warm_planner
+from model.controllers.empc import warm_planner
 from model.optimisation.formulation import Formulation
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE
-from model.optimisation.warm import highs, search
-from model.optimisation.warm.highs import AT_LOWER, AT_UPPER, BASIC, Relaxation, Start
-from model.optimisation.warm.horizon import Horizon
-from model.optimisation.warm.template import Template
+from model.optimisation.warm.integer import search
+from model.optimisation.warm.linear import highs, relaxation
+from model.optimisation.warm.linear.basis import AT_LOWER, AT_UPPER, BASIC, WarmStart
+from model.optimisation.warm.linear.horizon import Horizon
+from model.optimisation.warm.linear.relaxation import Relaxation
+from model.optimisation.warm.step.template import Template
 from model.optimisation.window import Window
-from model.plant.simulator import Simulator
 from model.plant.start import at_rest
 from model.settings import Regularisation, SolverSettings
+from model.simulation.simulator import Simulator
 from oracle import compare_along_the_loop, first_problem, planner
 from support import campus, closed_loop, signals, untimed
 
@@ -71,7 +73,7 @@ def test_the_battery_does_not_burn_energy_where_that_would_pay():
     problem.series[:, plant.series_names.index("pv_curtail_eur_mwh")] = 0
     template = Template(Formulation(plant, Regularisation()))
     horizon = Horizon(template, 6, frozenset())
-    relaxed = horizon.by_step(highs.Relaxation(horizon).solve(horizon.vectors(problem)).x) @ template.inputs.T
+    relaxed = horizon.by_step(Relaxation(horizon).solve(horizon.lp(problem)).x) @ template.inputs.T
     both = [list(plant.inputs).index(name) for name in ("battery_charge_kw", "battery_discharge_kw")]
     assert relaxed[:, both].min(axis=1).max() > 500
     warm, plain = (planner(plant, 6, method=method).plan(problem) for method in ("warm", "plain"))
@@ -82,8 +84,8 @@ def test_the_battery_does_not_burn_energy_where_that_would_pay():
 def test_any_multipliers_give_a_valid_bound():
     plant = campus()
     horizon = Horizon(Template(Formulation(plant, Regularisation())), 10, frozenset())
-    v = horizon.vectors(first_problem(plant, signals(), 10))
-    solution, random = highs.Relaxation(horizon).solve(v), np.random.default_rng(0)
+    v = horizon.lp(first_problem(plant, signals(), 10))
+    solution, random = Relaxation(horizon).solve(v), np.random.default_rng(0)
     optimum_eur = v.cost @ solution.x
     assert v.lower_bound_eur(solution.y) == pytest.approx(optimum_eur)
     for size in (1e-4, 1e-2, 1):
@@ -120,14 +122,12 @@ def test_a_time_limit_keeps_the_incumbent_and_its_gap(monkeypatch):
     assert 1e-4 < plan.gap(SolverSettings()) < 1
 
 
-@pytest.mark.parametrize("first_working_try", range(len(highs.COLD_OPTIONS)))
+@pytest.mark.parametrize("first_working_try", range(len(relaxation.COLD_OPTIONS)))
 def test_each_retry_gives_the_same_cost(monkeypatch, first_working_try):
     expected = closed_loop(campus(), signals(), 10)["stage_cost_eur"].sum()
-    monkeypatch.setattr(highs, "COLD_OPTIONS", highs.COLD_OPTIONS[first_working_try:])
-    stall = highs.WARM_OPTIONS | {"simplex_iteration_limit": 0}
-    monkeypatch.setattr(
-        highs.Relaxation, "_configure_warm", lambda _, solver: highs.set_options(solver, stall)
-    )
+    monkeypatch.setattr(relaxation, "COLD_OPTIONS", relaxation.COLD_OPTIONS[first_working_try:])
+    stall = relaxation.WARM_OPTIONS | {"simplex_iteration_limit": 0}
+    monkeypatch.setattr(Relaxation, "_configure_warm", lambda _, solver: highs.set_options(solver, stall))
     series, settings = signals(), ControlSettings(N=12)
     table = run_closed_loop(campus(), series, solve_reference(campus(), series), settings, 10)
     assert table["retries"].sum() >= 5
@@ -136,7 +136,7 @@ def test_each_retry_gives_the_same_cost(monkeypatch, first_working_try):
 
 def test_an_unsolved_step_is_never_applied(monkeypatch):
     reference = solve_reference(campus(), signals())
-    monkeypatch.setattr(highs, "COLD_OPTIONS", [{"simplex_iteration_limit": 1}])
+    monkeypatch.setattr(relaxation, "COLD_OPTIONS", [{"simplex_iteration_limit": 1}])
     with pytest.raises(RunError, match="no accurate solution"):
         run_closed_loop(campus(), signals(), reference, ControlSettings(N=12), 3)
 
@@ -313,15 +313,15 @@ def test_a_basis_that_runs_a_lag_backwards_is_not_pivoted_on():
     template = Template(Formulation(plant, Regularisation()))
     horizon, rest = Horizon(template, 190, frozenset()), np.array(list(at_rest(plant).values()))
     problem = Window(plant, ControlSettings(), 190, periodic=False).problem(0, signals(190), rest)
-    relaxation, v = Relaxation(horizon), horizon.vectors(problem)
-    best = relaxation.solve(v)
+    held, v = Relaxation(horizon), horizon.lp(problem)
+    best = held.solve(v)
     # With the input at a bound and only the last level fixed, each level follows from the next.
-    basis = relaxation.basis(best)
+    basis = held.basis(best)
     level = np.flatnonzero(template.carried_out[plant.carried.index("hp_level")])[0]
     pump = np.flatnonzero(template.inputs[list(plant.inputs).index("hp_input")])[0]
     by_step = horizon.by_step(basis)
     by_step[:, level], by_step[:, pump] = BASIC, AT_LOWER
     by_step[-1, level], by_step[0, pump] = AT_UPPER, BASIC
-    again = relaxation.solve(v, Start(0 * best.y, basis))
+    again = held.solve(v, WarmStart(0 * best.y, basis))
     assert v.cost @ again.x == pytest.approx(v.cost @ best.x)
-    assert relaxation.retries >= 1
+    assert held.retries >= 1

@@ -4,8 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model.forecasts.settings import ForecastSettings
-from model.forecasts.simple import Issue, IssuedForecast, NoisyForecast, PersistenceForecast
+from model.forecasters.file import IssuedForecast
+from model.forecasters.noisy import NoisyForecast
+from model.forecasters.persistence import PersistenceForecast
+from model.forecasts.choice import ForecastSettings
+from model.forecasts.run_data import Issue
 from support import SHORT, campus, closed_loop, compute, plan, signals, untimed
 
 INPUTS = [

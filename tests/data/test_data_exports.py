@@ -151,7 +151,7 @@ def hard_cases():
 def test_each_hard_case(case, monkeypatch):
     monkeypatch.chdir(REAL_DATA.parent / "cases")
     sweep = plan(*shlex.split(case["args"]))
-    data = sweep.data(sweep.config({}))
+    data = sweep.inputs.loaded(sweep.inputs.config({})).data
     step = (int(datetime.fromisoformat(case["time_utc"]).timestamp()) - data.start_s) // 300
     assert data.signals[case["column"]][step] == pytest.approx(float(case["expected"].split()[0]), abs=0.5)
 

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from model import ControlSettings, Plant, solve_reference
-from model.plant.simulator import Simulator
 from model.plant.start import at_rest
 from model.settings import Regularisation
+from model.simulation.simulator import Simulator
 from oracle import compare_along_the_loop
 from support import campus, closed_loop, compute, plan, signals
 from sweep.errors import InputError

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from model import ControlSettings
-from model.forecasts.settings import ForecastSettings
-from model.forecasts.simple import NoisyForecast
+from model.forecasters.noisy import NoisyForecast
+from model.forecasts.choice import ForecastSettings
 from oracle import compare_along_the_loop
 from random_plants import CO2_EUR_T, random_case
 from support import closed_loop

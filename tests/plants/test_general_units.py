@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
-from model.plant.simulator import Simulator
 from model.settings import Regularisation
+from model.simulation.simulator import Simulator
 from model.units.base import UNIT_TYPES, Input, Unit
 from support import campus, closed_loop, signals
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from model import Plant
-from model.plant.simulator import Simulator
 from model.settings import Regularisation
+from model.simulation.simulator import Simulator
 from model.units.base import UNIT_TYPES, Input, Unit
 from support import campus, closed_loop, signals
 

@@ -9,20 +9,21 @@ import polars as pl
 import pytest
 from scipy.signal import lfilter
 
-from metrics.advice import Verdict, chosen, ranking, standings, standings_table
+from metrics.advice.choice import chosen, ranking
 from metrics.advice.intervals import daily_mean
-from support import cli, compute, mlflow_runs, plan
-from sweep.commands.report import write_report
-from sweep.config.advice import AdviceConfig
-from sweep.config.schema import ReportConfig
+from metrics.advice.standings import standings, standings_table
+from metrics.advice.verdict import Verdict
+from support import cli, compute, mlflow_runs, plan, report_page
 from sweep.errors import InputError
-from sweep.results import read_manifest
+from sweep.storage.views import prose_names
+from sweep.studies.advice.study import Advice
 
+NAMES = prose_names()
 HOME = ["plant=home", "step_minutes=60"]
 
 
 def test_the_weeks_are_apart_and_each_kind_covers_the_year():
-    choosing, judging = AdviceConfig().split(date(2019, 1, 8), date(2019, 12, 28), 7)
+    choosing, judging = Advice().split(date(2019, 1, 8), date(2019, 12, 28), 7)
     assert (len(choosing), len(judging)) == (8, 16)
     assert min(abs((a - b).days) for a in choosing for b in judging) >= 7
     assert (
@@ -50,7 +51,7 @@ def weekly(bills, **common):
 
 def test_savings_and_intervals_worked_out_by_hand():
     table = weekly({"empc": [101, 103], "rule": [105, 111]}, limit_violation_steps=2)
-    own, rule = standings(table, 0.5, 365)
+    own, rule = standings(table, 0.5, NAMES, 365)
     assert (own.bill_eur.mean, own.loss_pct, own.violation_h) == pytest.approx((5100, 2, 50))
     assert (rule.saving_eur.mean, rule.captured_pct) == pytest.approx((300, 75))
     assert rule.saving_eur.half_width == pytest.approx(12.7062 * 100, rel=1e-5)
@@ -58,7 +59,7 @@ def test_savings_and_intervals_worked_out_by_hand():
 
 
 def test_part_of_a_year_is_reported_as_that_part():
-    verdict = Verdict(standings(weekly({"empc": [101, 103], "rule": [105, 111]}), 1, 73))
+    verdict = Verdict(standings(weekly({"empc": [101, 103], "rule": [105, 111]}), 1, NAMES, 73))
     assert verdict.own.bill_eur.mean == pytest.approx(1020)
     assert "60 ± 254 € in these 73 days" in verdict.headline
     assert "part of a year" in verdict.caveats[0]
@@ -85,7 +86,7 @@ def test_the_interval_holds_the_mean_when_weeks_resemble_each_other(every, liken
 def test_the_headline_is_against_the_best_rival_that_keeps_the_limits():
     bills = {"empc": [100] * 4, "day_ahead": [90] * 4, "rule": [110, 111, 110, 111], "idle": [150] * 4}
     is_open_loop = pl.col("controller") == "day_ahead"
-    verdict = Verdict(standings(weekly(bills).with_columns(unserved_kwh=5.0 * is_open_loop), 1))
+    verdict = Verdict(standings(weekly(bills).with_columns(unserved_kwh=5.0 * is_open_loop), 1, NAMES))
     assert (verdict.best_rival.controller, verdict.is_for_mpc) == ("rule", True)
     assert verdict.headline.startswith("MPC saves 42 ±")
     assert "open-loop daily schedule is 82 € below" in verdict.caveats[-1]
@@ -93,7 +94,7 @@ def test_the_headline_is_against_the_best_rival_that_keeps_the_limits():
 
 @pytest.mark.parametrize("rule", [[104, 97, 103, 98], [100] * 4, [95] * 4])
 def test_without_a_clear_gain_the_advice_is_the_rival(rule):
-    verdict = Verdict(standings(weekly({"empc": [100] * 4, "rule": rule, "idle": [150] * 4}), 1))
+    verdict = Verdict(standings(weekly({"empc": [100] * 4, "rule": rule, "idle": [150] * 4}), 1, NAMES))
     assert verdict.advised.controller == "rule"
 
 
@@ -147,7 +148,7 @@ def test_advice_for_a_home_from_the_command_line():
 def test_a_long_run_reports_its_bill_by_month():
     words = ["+grid=year", *HOME, "week=2019-01-20", "days=45", "axes.controller=[empc,rule]"]
     store, table, _ = compute(*words)
-    page = write_report(store, read_manifest(store), table, ReportConfig()).read_text()
+    page = report_page(store)
     cells = re.findall(r'"number">([^<]*)</td>', page.split('id="months"')[1].split("</table>")[0])
     assert (cells[::5], cells[1::5]) == (["2019-01", "2019-02", "2019-03"], ["12", "28", "5"])
     assert sum(map(float, cells[3::5])) == pytest.approx(table["bill_eur"][0], abs=1.5)

@@ -1,23 +1,17 @@
 """Advice against the unbroken run that it stands for."""
 
 import numpy as np
-import polars as pl
 import pytest
 
 import sweep
-from metrics.advice import LOSS_EUR
+from metrics.advice.comparison import Comparison
+from metrics.advice.weeks import LOSS_EUR
 from small_plants import GRID, PLAN, hours, need, source, store, sun, written
-from support import compute, plan
-from sweep.commands.report import load_study, write_report
-from sweep.config.schema import ReportConfig
-from sweep.results import read_manifest, weeks_of_run
+from support import compute, plan, report_page
+from sweep.storage.views import open_view
 
 ONE_SETTING = [f"blocks.{name}=null" for name in ("settings", "periodic", "tube")]
 FEW = ["+grid=advise", *ONE_SETTING, "blocks.rivals.axes.controller=[rule,idle]"]
-
-
-def report(folder, table):
-    return write_report(folder, read_manifest(folder), table, ReportConfig()).read_text()
 
 
 def village(capacity_kwh):
@@ -38,7 +32,7 @@ def test_a_slow_store_is_judged_unbroken_and_the_rule_is_advised():
     assert advice.filter("is_advised")["controller"].to_list() == ["rule"]
     assert advice["bill_eur"][1] == pytest.approx(year["bill_eur"][1])
     assert len({(task.run.run_id, task.leg, task.reference_id) for task in done}) == len(done)
-    page = report(folder, table)
+    page = report_page(folder)
     assert "Use the rule: <code>controller=rule</code>" in page
     assert "remembers the level of pond" in page
     assert "in these 28 days" in page
@@ -47,15 +41,11 @@ def test_a_slow_store_is_judged_unbroken_and_the_rule_is_advised():
 def test_weeks_that_cost_nothing_count_and_one_that_failed_is_named():
     folder, table, _ = compute(*FEW, *village(200))
     assert table.filter(role="judge")["ref_bill_eur"].min() == 0
-    study = load_study(folder, read_manifest(folder), table)
-    assert ([standing.runs for standing in study.standings], study.omissions) == ([2, 2, 2], [])
+    comparison = Comparison(open_view(folder))
+    assert ([standing.runs for standing in comparison.standings], comparison.omissions) == ([2, 2, 2], [])
     lost = table.filter(role="judge", controller="idle").row(0, named=True)
-    is_lost = pl.col("run_id") == lost["run_id"]
-    damaged = table.with_columns(
-        status=pl.when(is_lost).then(pl.lit("failed")).otherwise("status"),
-        bill_corrected_eur=pl.when(~is_lost).then("bill_corrected_eur"),
-    )
-    assert f"idle has no result from {lost['week']}" in report(folder, damaged)
+    folder.trajectory_path(lost["run_id"]).unlink()
+    assert f"idle has no result from {lost['week']}" in report_page(folder)
 
 
 def shop():
@@ -78,7 +68,7 @@ def test_a_rival_is_tuned_in_the_keys_that_the_user_leaves_open():
 
 def test_the_weeks_of_a_long_run_add_up_and_share_the_peak():
     folder, table, _ = compute("+grid=year", *shop(), "axes.controller=[idle]")
-    weeks = weeks_of_run(folder, table["run_id"][0])
+    weeks = Comparison(open_view(folder)).split(table["run_id"][0])
     assert weeks["days"].to_list() == [7] * 5
     assert weeks["loss_eur"].sum() == pytest.approx(table.select(LOSS_EUR).item())
     assert weeks["loss_eur"][:3].std() < 0.1 * weeks["loss_eur"].mean()
@@ -89,7 +79,7 @@ def test_a_yardstick_that_is_not_proved_within_one_percent_tops_the_report():
     engine = source(40, min_kw=20, price_eur_mwh=50)
     words = written({"shop": need(5), "engine": engine, "grid": GRID}, price_eur_mwh=np.full(24 * 8, 200))
     folder, table, _ = compute(*words, "week=2023-03-01", "days=2", *PLAN, "axes.controller=[empc,rule]")
-    page = report(folder, table)
+    page = report_page(folder)
     assert table["ref_bound_gap_pct"][0] == pytest.approx(75)
     assert page.index("proved only to within 75 %") < page.index('id="advice"')
 
@@ -98,5 +88,5 @@ def test_a_slow_thermal_mass_is_a_long_memory_and_a_set_position_is_held():
     ground = {"demand_kw": 10, "capacity_gj_per_k": 4, "loss_kw_per_k": 0, "min_c": 10, "max_c": 14}
     units = {"ground": {"type": "heat_network", **ground}, "boiler": source(30, "heat", price_eur_mwh=50)}
     advice = plan(*FEW, *written(units, ground_c=np.zeros(24 * 40)), "rule.band_position=0.3")
-    assert "remembers the level of ground" in " ".join(advice.remarks)
+    assert "remembers the level of ground" in " ".join(advice.notes.remarks)
     assert not any("swing" in run.labels["setting"] for run in advice.runs)

@@ -3,11 +3,13 @@
 import polars as pl
 import pytest
 
-from metrics.analysis import activation_edge, recommend, time_exponent
-from metrics.findings import CLAIMS, DIFFERS, HOLDS, NOT_COVERED, findings
-from metrics.study import PAPER_SETTING, Study
+from metrics.chapters.paper.analysis import activation_edge, recommend, time_exponent
+from metrics.chapters.paper.claims import CLAIMS, DIFFERS, HOLDS, NOT_COVERED, findings
+from metrics.chapters.paper.setting import PAPER_SETTING
+from metrics.view import SweepView
 from support import campus
-from sweep.description import describe
+from sweep.runs.description import describe
+from sweep.storage.views import config_defaults
 
 NOMINAL = {"data.heat.scale": 1.0, "plant.dhn.min_c": 90.0, "plant.tes.power_kw": 500.0}
 N, WEIGHT = pl.col("N"), pl.col("w_term")
@@ -50,11 +52,12 @@ def like_the_paper():
 
 def study(results, **config):
     layout = describe(campus())
-    return Study(
+    return SweepView(
         "made up",
         results,
         ["N", "w_term", "week"],
         list(NOMINAL),
+        config_defaults(),
         lambda _: PAPER_SETTING | config,
         lambda _: layout,
         None,

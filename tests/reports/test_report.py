@@ -6,14 +6,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from metrics.findings import CLAIMS
-from metrics.run import run_metrics
-from metrics.study import result_warnings
-from support import SHORT, campus, closed_loop, compute, signals
-from sweep.commands.report import write_report
-from sweep.config.schema import ReportConfig
-from sweep.description import describe
-from sweep.results import read_manifest, write_results
+from metrics.cautions import result_warnings
+from metrics.chapters.paper.claims import CLAIMS
+from support import SHORT, campus, closed_loop, compute, metrics_of, report_page, signals
+from sweep.storage.table import write_results
 
 ALWAYS = {"plant", "bill", "run"}
 
@@ -21,7 +17,7 @@ ALWAYS = {"plant", "bill", "run"}
 def report(*arguments):
     store, table, _ = compute(*SHORT, "out=out", *arguments)
     write_results(store, table)
-    page = write_report(store, read_manifest(store), table, ReportConfig()).read_text()
+    page = report_page(store)
     figures = {path.stem for path in Path("out/figures").glob("*.png")}
     assert figures == {path.stem for path in Path("out/figures").glob("*.pdf")}
     assert page.count("<img") == len(figures)
@@ -141,8 +137,8 @@ def test_metrics_on_a_trajectory_that_is_worked_out_by_hand():
     trajectory = trajectory.with_columns(
         pl.Series(name, np.array(values, float)) for name, values in columns.items()
     )
-    assert run_metrics(trajectory, trajectory, describe(campus()))["money_gap_corrected_pct"] is None
-    metrics = run_metrics(trajectory, trajectory.with_columns(penalty_eur=0.0), describe(campus()))
+    assert metrics_of(trajectory, trajectory, campus())["money_gap_corrected_pct"] is None
+    metrics = metrics_of(trajectory, trajectory.with_columns(penalty_eur=0.0), campus())
     expected = {
         **{"aac_eur_step": 36, "money_eur_step": 11, "gap_pct": 260, "money_gap_pct": 10, "gap_eur_step": 26},
         "money_gap_corrected_pct": 100 * (4 + 0.1 * 50 + 0.01 * 100) / 40,
@@ -163,10 +159,10 @@ def test_metrics_on_a_trajectory_that_is_worked_out_by_hand():
     }
     assert {name: metrics[name] for name in expected} == pytest.approx(expected)
     assert not metrics["pct_is_misleading"]
-    near_zero = run_metrics(
+    near_zero = metrics_of(
         trajectory.with_columns(ref_stage_cost_eur=pl.Series([10.0, -10, 10, -9])),
         trajectory,
-        describe(campus()),
+        campus(),
     )
     warnings = " ".join(result_warnings(pl.DataFrame([near_zero])))
     assert "leave the network's temperature band, by up to 1 K" in warnings

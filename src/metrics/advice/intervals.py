@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
 YEAR_DAYS = 365
@@ -64,4 +64,4 @@ def daily_mean(
     independent = max(count * (1 - likeness) / (1 + likeness), 2)
     spread = np.sqrt(squares / freedom / independent)
     freedom = min(max(freedom * independent / count, 2), freedom)
-    return Estimate(mean, float(stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * spread))
+    return Estimate(mean, float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * spread))

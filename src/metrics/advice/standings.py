@@ -1,11 +1,12 @@
 """Each controller's bill and violations, and what MPC saves over it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
 from metrics.advice.intervals import LEAST_YEAR_DAYS, YEAR_DAYS, Estimate, daily_mean
-from metrics.advice.terms import MPC, RIVALS
+from metrics.advice.terms import MPC
 from metrics.advice.weeks import LOSS_EUR, Misses, Split, as_weeks, with_violation_hours
 
 STANDING_TITLES = [
@@ -25,6 +26,7 @@ class Standing:
     """One controller over the weeks judged. Sums are for `days`."""
 
     controller: str
+    prose_name: str
     runs: int
     days: float
     bill_eur: Estimate
@@ -56,7 +58,11 @@ class Standing:
 
 
 def standings(
-    runs: pl.DataFrame, step_h: float, covered_days: float | None = None, split: Split | None = None
+    runs: pl.DataFrame,
+    step_h: float,
+    prose_names: Mapping[str, str],
+    covered_days: float | None = None,
+    split: Split | None = None,
 ) -> list[Standing]:
     """`runs` has one finished run for each controller and week. MPC comes first. Empty without it.
 
@@ -68,15 +74,17 @@ def standings(
     mpc = runs.filter(controller=MPC)
     covered_days = covered_days or float(mpc["run_days"].sum())
     table = []
-    for name in dict.fromkeys([MPC, *RIVALS, *runs["controller"]]):
+    for name in dict.fromkeys([MPC, *prose_names, *runs["controller"]]):
         own = runs.filter(pl.col("week").is_in(mpc["week"].implode()), controller=name)
         if own.height:
             paired = mpc.filter(pl.col("week").is_in(own["week"].implode()))
-            table.append(_standing(own, paired, covered_days, split))
+            table.append(_standing(prose_names.get(name, name), own, paired, covered_days, split))
     return table
 
 
-def _standing(own: pl.DataFrame, mpc: pl.DataFrame, covered_days: float, split: Split | None) -> Standing:
+def _standing(
+    prose_name: str, own: pl.DataFrame, mpc: pl.DataFrame, covered_days: float, split: Split | None
+) -> Standing:
     is_year = covered_days >= LEAST_YEAR_DAYS
     run_days = own["run_days"].sum()
     days = YEAR_DAYS if is_year else covered_days
@@ -101,6 +109,7 @@ def _standing(own: pl.DataFrame, mpc: pl.DataFrame, covered_days: float, split: 
     is_worth_a_share = is_rival and loss_eur > 1e-6 * abs(bill_eur.mean)
     return Standing(
         own["controller"][0],
+        prose_name,
         own.height,
         days,
         bill_eur,

@@ -1,4 +1,4 @@
-"""The columns and roles of a sweep of advice, and the controllers' names in prose."""
+"""The columns and roles of a sweep of advice."""
 
 ROLE = "role"
 SETTING = "setting"
@@ -6,11 +6,15 @@ SETTING = "setting"
 CHOOSE = "choose"
 TUNE = "tune"
 JUDGE = "judge"
+# The controller whose savings are stated. Every other is a rival.
 MPC = "empc"
-RIVALS = {
-    "stochastic": "stochastic MPC",
-    "unit_commitment": "a daily schedule over a thermostat",
-    "day_ahead": "an open-loop daily schedule",
-    "rule": "the rule",
-    "idle": "the rule with idle stores",
-}
+
+
+def setting_label(controller: str, words: str) -> str:
+    """A run's `setting`: the words that set it, for a rival after its name."""
+    return words if controller == MPC else f"{controller} {words}".strip()
+
+
+def setting_words(controller: str, label: str) -> str:
+    """The words that `setting_label` was given."""
+    return label if controller == MPC else label.removeprefix(controller).strip()

@@ -6,11 +6,7 @@ from functools import cached_property
 from metrics.advice.choice import NEGLIGIBLE_SHARE
 from metrics.advice.intervals import YEAR_DAYS, euros
 from metrics.advice.standings import Standing
-from metrics.advice.terms import MPC, RIVALS
-
-
-def prose(standing: Standing) -> str:
-    return RIVALS.get(standing.controller, standing.controller)
+from metrics.advice.terms import MPC
 
 
 @dataclass(frozen=True)
@@ -58,12 +54,11 @@ class Verdict:
         if rival is None or (saving := rival.saving_eur) is None:
             return ""
         best = "the best rival" if self.keeps_limits(rival) else "the cheapest rival"
+        whom = f"{best}, which is {rival.prose_name}"
         if round(saving.mean, 2) < 0:
-            return (
-                f"MPC pays {saving.times(-1).text} € more {self.period} than {best}, which is {prose(rival)}."
-            )
+            return f"MPC pays {saving.times(-1).text} € more {self.period} than {whom}."
         doubt = "" if self.is_for_mpc or saving.half_width is None else " That is no clear gain."
-        return f"MPC saves {saving.text} € {self.period} over {best}, which is {prose(rival)}.{doubt}"
+        return f"MPC saves {saving.text} € {self.period} over {whom}.{doubt}"
 
     @property
     def caveats(self) -> list[str]:
@@ -77,11 +72,11 @@ class Verdict:
         if not self.keeps_limits(best):
             found.append("No rival keeps the limits as well as MPC.")
         elif not self.own.misses.is_no_worse_than(best.misses):
-            found.append(f"MPC keeps the limits less well than {prose(best)}.")
+            found.append(f"MPC keeps the limits less well than {best.prose_name}.")
         for rival in self.standings[1:]:
             if (less_eur := _saving_eur(best) - _saving_eur(rival)) > 0:
                 found.append(
-                    f"The bill of {prose(rival)} is {euros(less_eur)} € below that rival's, "
+                    f"The bill of {rival.prose_name} is {euros(less_eur)} € below that rival's, "
                     "but it does not keep the limits as well as MPC."
                 )
         return found

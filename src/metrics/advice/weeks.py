@@ -7,12 +7,11 @@ from typing import Self
 import polars as pl
 
 from metrics.layout import Layout
+from model.conventions import UNSERVED_EUR_KWH
 
 WEEK_DAYS = 7
 # What a run pays more than perfect foresight, with the energy left in the stores valued.
 LOSS_EUR = pl.col("bill_corrected_eur") - pl.col("ref_bill_eur")
-# The simulator's penalty, so that nothing wins by leaving demand unserved.
-UNSERVED_EUR_KWH = 10
 # A controller keeps the limits as well as another if it is worse by at most this factor and these amounts.
 LIMIT_FACTOR = 1.25
 BREACH_K = 0.01

@@ -6,25 +6,29 @@ import numpy as np
 import polars as pl
 from matplotlib.ticker import NullFormatter
 
-from metrics.advice import LOSS_EUR, ranking
+from metrics.advice.choice import ranking
+from metrics.advice.comparison import Comparison
+from metrics.advice.intervals import euros
+from metrics.advice.weeks import LOSS_EUR
 from metrics.figures import style
 from metrics.figures.inputs import LABELS
 from metrics.figures.style import Chart
-from metrics.study import SEED, Study, groups, labels_text
+from metrics.tables import SEED, groups, labels_text
+from metrics.view import SweepView
 
 MOST_SETTINGS = 30
 MOST_SAMPLED_RUNS = 24
 LEAST_MONTHLY_DAYS = 45
 
 
-def forecast_errors(study: Study) -> Iterator[Chart]:
-    keys = [key for key in study.scenario_keys if key.startswith("forecast.") and key != SEED]
+def forecast_errors(sweep: SweepView) -> Iterator[Chart]:
+    keys = [key for key in sweep.scenario_keys if key.startswith("forecast.") and key != SEED]
     lines: dict[str, dict[str, np.ndarray]] = {}
-    for runs in groups(study.ok, keys)[: style.MOST_SERIES]:
-        sampled = runs.unique(["week", *study.seed_keys], keep="first", maintain_order=True)[
+    for runs in groups(sweep.ok, keys)[: style.MOST_SERIES]:
+        sampled = runs.unique(["week", *sweep.seed_keys], keep="first", maintain_order=True)[
             :MOST_SAMPLED_RUNS
         ]
-        found = [errors for run_id in sampled["run_id"] if (errors := study.forecast_errors(run_id))]
+        found = [errors for run_id in sampled["run_id"] if (errors := sweep.forecast_errors(run_id))]
         alike = [e for e in found if e.keys() == found[0].keys() and e["lead_h"] == found[0]["lead_h"]]
         if alike and alike[0]["lead_h"]:
             label = labels_text(runs.row(0, named=True), keys)
@@ -50,8 +54,8 @@ def forecast_errors(study: Study) -> Iterator[Chart]:
     yield Chart("forecast_errors", "The forecasts' errors against lead time", caption, figure)
 
 
-def settings(study: Study) -> Iterator[Chart]:
-    ranked = list(ranking(study.results, study.split).items())[:MOST_SETTINGS]
+def settings(comparison: Comparison) -> Iterator[Chart]:
+    ranked = list(ranking(comparison.sweep.results, comparison.split).items())[:MOST_SETTINGS]
     if len(ranked) < 2:
         return
     figure, ((axes,),) = style.panels(1, 1, (10, 0.5 + 0.28 * len(ranked)))
@@ -68,7 +72,7 @@ def settings(study: Study) -> Iterator[Chart]:
     yield Chart("settings", "The settings that were tried", caption, figure)
 
 
-def weekly_losses(runs: pl.DataFrame) -> Iterator[Chart]:
+def losses_by_week(runs: pl.DataFrame) -> Iterator[Chart]:
     """`runs` has one run for each controller and week."""
     weeks = sorted(set(runs["week"]))
     if len(weeks) < 2:
@@ -86,7 +90,7 @@ def weekly_losses(runs: pl.DataFrame) -> Iterator[Chart]:
     yield Chart("weekly_losses", "The loss, week by week", caption, figure)
 
 
-def monthly_bills(study: Study, runs: pl.DataFrame) -> pl.DataFrame | None:
+def monthly_bills(sweep: SweepView, runs: pl.DataFrame) -> pl.DataFrame | None:
     """`month`, `days`, the bill with `perfect foresight`, and that of each run under its label."""
     if (
         "run_days" not in runs
@@ -94,13 +98,13 @@ def monthly_bills(study: Study, runs: pl.DataFrame) -> pl.DataFrame | None:
         or (runs["run_days"].fill_null(0) < LEAST_MONTHLY_DAYS).any()
     ):
         return None
-    keys = [key for key in ("N", "w_term", *study.other_axes) if runs[key].n_unique() > 1]
+    keys = [key for key in ("N", "w_term", *sweep.other_axes) if runs[key].n_unique() > 1]
     table = None
     for run in runs.filter(week=runs["week"][0]).head(style.MOST_SERIES).iter_rows(named=True):
         label = run["controller"] if keys == ["controller"] else labels_text(run, keys) or "this run"
-        months = study.trajectory(run["run_id"]).group_by("month", maintain_order=True)
+        months = sweep.trajectory(run["run_id"]).group_by("month", maintain_order=True)
         sums = months.agg(
-            (pl.len() * study.layout(run["run_id"]).step_h / 24).alias("days"),
+            (pl.len() * sweep.layout(run["run_id"]).step_h / 24).alias("days"),
             pl.col("ref_bill_eur").sum().alias("perfect foresight"),
             pl.col("bill_eur").sum().alias(label),
         )
@@ -125,4 +129,6 @@ def months(bills: pl.DataFrame) -> Chart:
     style.mark_values(above, bills["month"].to_list(), "month")
     style.add_legend(figure)
     caption = "Energy that the stores carry from one month into the next is not valued."
-    return Chart("months", "The bill by month", caption, figure)
+    titles = [*bills.columns[:2], *(f"{name} (€)" for name in bills.columns[2:])]
+    rows = [[month, f"{days:.0f}", *map(euros, bills_eur)] for month, days, *bills_eur in bills.rows()]
+    return Chart("months", "The bill by month", caption, figure, [titles, *rows])

@@ -7,7 +7,8 @@ import numpy as np
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.layout import Layout
-from metrics.study import Study, labels_text
+from metrics.tables import labels_text
+from metrics.view import SweepView
 
 MOST_BILLS = 5
 
@@ -56,12 +57,12 @@ def diagram(layout: Layout, name: str, title: str) -> Chart:
     return Chart(name, title, caption, figure)
 
 
-def bill(study: Study, name: str, title: str) -> Iterator[Chart]:
+def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
     """The baseline run, beside the same setting under each other controller."""
-    if not (units := study.main_layout.billed):
+    if not (units := sweep.main_layout.billed):
         return
-    keys = [key for key in study.scenario_keys if key == "controller"]
-    shown = study.rival_runs.filter(week=study.baseline["week"])[:MOST_BILLS].rows(named=True)
+    keys = [key for key in sweep.scenario_keys if key == "controller"]
+    shown = sweep.rival_runs.filter(week=sweep.baseline["week"])[:MOST_BILLS].rows(named=True)
     names = [*units, "total"]
     height = 0.8 / len(shown)
     figure, ((axes,),) = style.panels(1, 1, (8, 0.4 + len(names) * (0.15 + 0.2 * len(shown))))
@@ -78,7 +79,7 @@ def bill(study: Study, name: str, title: str) -> Iterator[Chart]:
     axes.set_xlabel("bill over the run (€)")
     style.add_legend(figure)
     caption = (
-        f"Week {study.baseline['week']}. What the operator pays, with earnings below zero. "
+        f"Week {sweep.baseline['week']}. What the operator pays, with earnings below zero. "
         "Energy that is left in the stores is not valued here."
     )
     yield Chart(name, title, caption, figure)

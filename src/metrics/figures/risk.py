@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from metrics.advice import LOSS_EUR, MPC, YEAR_DAYS
+from metrics.advice.intervals import YEAR_DAYS
+from metrics.advice.terms import MPC
+from metrics.advice.weeks import LOSS_EUR
 from metrics.figures import style
 from metrics.figures.style import Chart
-from metrics.study import Study, groups, holding, label_text, labels_text
+from metrics.tables import groups, holding, label_text, labels_text
+from metrics.view import SweepView
 
 RISK = "robust.risk"
 BY_HAND = "robust.margin_k"
@@ -29,18 +32,18 @@ def _summed(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     )
 
 
-def _alike_but_for(study: Study, keys: list[str]) -> pl.DataFrame:
-    runs = study.ok
-    for key in ("N", "w_term", *study.scenario_keys):
-        if key not in keys and key not in study.seed_keys:
-            runs = holding(runs, key, study.baseline[key])
+def _alike_but_for(sweep: SweepView, keys: list[str]) -> pl.DataFrame:
+    runs = sweep.ok
+    for key in ("N", "w_term", *sweep.scenario_keys):
+        if key not in keys and key not in sweep.seed_keys:
+            runs = holding(runs, key, sweep.baseline[key])
     return runs
 
 
-def margins(study: Study) -> Iterator[Chart]:
-    if not (keys := [key for key in (RISK, BY_HAND) if key in study.scenario_keys]):
+def margins(sweep: SweepView) -> Iterator[Chart]:
+    if not (keys := [key for key in (RISK, BY_HAND) if key in sweep.scenario_keys]):
         return
-    table = _summed(_alike_but_for(study, keys), keys)
+    table = _summed(_alike_but_for(sweep, keys), keys)
     table = table.with_columns(
         pl.lit(None, pl.Float64).alias(key) for key in (RISK, BY_HAND) if key not in keys
     )
@@ -88,12 +91,12 @@ def margins(study: Study) -> Iterator[Chart]:
     yield Chart("margins", "Cost against violations", caption, figure)
 
 
-def scenarios(study: Study) -> Iterator[Chart]:
-    keys = [key for key in study.scenario_keys if key == "controller" or key.startswith("stochastic.")]
-    if "controller" not in keys or not {MPC, "stochastic"} <= set(study.ok["controller"]):
+def scenarios(sweep: SweepView) -> Iterator[Chart]:
+    keys = [key for key in sweep.scenario_keys if key == "controller" or key.startswith("stochastic.")]
+    if "controller" not in keys or not {MPC, "stochastic"} <= set(sweep.ok["controller"]):
         return
-    free = [key for key in study.scenario_keys if key == "forecast.measured_now"]
-    runs = _alike_but_for(study, [*keys, *free]).filter(pl.col("controller").is_in([MPC, "stochastic"]))
+    free = [key for key in sweep.scenario_keys if key == "forecast.measured_now"]
+    runs = _alike_but_for(sweep, [*keys, *free]).filter(pl.col("controller").is_in([MPC, "stochastic"]))
     names = []
     losses_eur = []
     texts = []

@@ -1,4 +1,4 @@
-"""One run, with a panel for each part that its plant has. On the campus these are the paper's eight."""
+"""One run, with a panel for each part that its plant has."""
 
 from collections.abc import Callable
 from functools import partial

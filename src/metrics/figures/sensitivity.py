@@ -7,26 +7,27 @@ import polars as pl
 
 from metrics.figures import style
 from metrics.figures.style import Chart
-from metrics.study import CORRECTED_GAP, SEED, Study, groups, holding, labels_text, preferred_value
+from metrics.tables import CORRECTED_GAP, SEED, groups, holding, labels_text
+from metrics.view import SweepView
 
 MOST_REFERENCES = 16
 
 
-def axis_figures(study: Study) -> Iterator[Chart]:
-    keys = [key for key in study.other_axes if key != SEED] or study.other_axes
-    if study.ok["week"].n_unique() > (style.MOST_WEEKS if keys or study.main["N"].n_unique() > 1 else 1):
+def axis_figures(sweep: SweepView) -> Iterator[Chart]:
+    keys = [key for key in sweep.other_axes if key != SEED] or sweep.other_axes
+    if sweep.ok["week"].n_unique() > (style.MOST_WEEKS if keys or sweep.main["N"].n_unique() > 1 else 1):
         keys = [*keys, "week"]
-    if study.main["w_term"].n_unique() == 2 and study.main["N"].n_unique() == 1 and not keys:
+    if sweep.main["w_term"].n_unique() == 2 and sweep.main["N"].n_unique() == 1 and not keys:
         keys = ["w_term"]
     for key in keys:
-        yield _axis_figure(study, key)
+        yield _axis_figure(sweep, key)
 
 
-def _select_series(study: Study, key: str) -> tuple[list[pl.DataFrame], list[str], str]:
+def _select_series(sweep: SweepView, key: str) -> tuple[list[pl.DataFrame], list[str], str]:
     """One line for each setting of the other axes. Where that is too many, some are held at one value."""
-    runs = study.ok
+    runs = sweep.ok
     held = {}
-    free = [other for other in study.axes if other not in (key, "week", SEED)]
+    free = [other for other in sweep.axes if other not in (key, "week", SEED)]
     while True:
         lines = groups(runs, free)
         lines = [line for line in lines if line[key].n_unique() > 1] or lines
@@ -39,22 +40,22 @@ def _select_series(study: Study, key: str) -> tuple[list[pl.DataFrame], list[str
         runs = holding(
             runs,
             other,
-            preferred_value(
+            sweep.preferred_value(
                 other, sorted(runs[other].drop_nulls())[::-1] if other == "N" else runs[other].to_list()
             ),
         )
-    for other in study.axes:
-        if other not in (key, "week", SEED, *free) and study.results[other].n_unique() > 1:
+    for other in sweep.axes:
+        if other not in (key, "week", SEED, *free) and sweep.results[other].n_unique() > 1:
             held[other] = runs[other][0]
     return lines, free, labels_text(held, held)
 
 
-def _axis_figure(study: Study, key: str) -> Chart:
-    lines, line_keys, held = _select_series(study, key)
+def _axis_figure(sweep: SweepView, key: str) -> Chart:
+    lines, line_keys, held = _select_series(sweep, key)
     shown = pl.concat(lines)
     is_number = shown[key].dtype.is_numeric()
     values = (
-        study.results[key].unique().sort() if is_number else study.results[key].unique(maintain_order=True)
+        sweep.results[key].unique().sort() if is_number else sweep.results[key].unique(maintain_order=True)
     ).to_list()
     weeks = (
         [None] if key == "week" else shown["week"].unique(maintain_order=True).to_list()[: style.MOST_WEEKS]
@@ -67,7 +68,7 @@ def _axis_figure(study: Study, key: str) -> Chart:
         metrics["band_breach_k_h"] = "outside the band (K·h)"
     if (shown["limit_violation_steps"] > 0).any():
         metrics["limit_violation_steps"] = "steps that violate a limit"
-    if key.startswith(("regularisation.", "solver.")) and (store := study.watched_store):
+    if key.startswith(("regularisation.", "solver.")) and (store := sweep.watched_store):
         metrics[f"turnpike_{store}"] = f"turnpike fraction of {store}"
 
     figure, grid = style.panels(
@@ -99,22 +100,22 @@ def _axis_figure(study: Study, key: str) -> Chart:
     caption = "Costs leave out the penalties. The gap is against each run's own reference."
     caption += (
         " Points are means over the seeds, and bars their range."
-        if SEED in study.axes and key != SEED
+        if SEED in sweep.axes and key != SEED
         else ""
     )
     caption += f" Shown for {held}." if held else ""
     return Chart(f"axis_{re.sub(r'[^A-Za-z0-9]+', '_', key)}", f"The effect of {key}", caption, figure)
 
 
-def references(study: Study) -> Iterator[Chart]:
-    week = study.ok.filter(week=study.baseline["week"])
+def references(sweep: SweepView) -> Iterator[Chart]:
+    week = sweep.ok.filter(week=sweep.baseline["week"])
     runs = week.unique("ref_total_eur", keep="first", maintain_order=True).head(MOST_REFERENCES)
-    keys = [key for key in study.other_axes if runs[key].n_unique() > 1]
+    keys = [key for key in sweep.other_axes if runs[key].n_unique() > 1]
     if runs.height < 2 or not keys:
         return
     runs = runs.with_columns(money_eur=pl.col("ref_total_eur") - pl.col("ref_total_penalty_eur"))
     metrics = {"money_eur": ("cost without penalties (€)", "{:,.1f}")}
-    if store := study.watched_store:
+    if store := sweep.watched_store:
         metrics[f"ref_total_throughput_kwh_{store}"] = f"throughput of {store} (kWh)", "{:,.0f}"
         metrics[f"ref_total_level_range_{store}"] = f"share of {store}'s range used", "{:.2f}"
     names = [style.shortened(labels_text(run, keys), 36) for run in runs.iter_rows(named=True)]

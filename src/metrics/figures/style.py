@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
-from metrics.study import label_text
+from metrics.tables import label_text
 
 # Okabe and Ito's palette, without its yellow.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"]
@@ -66,6 +66,8 @@ class Chart:
     title: str
     caption: str
     figure: Figure
+    table: list[list[str]] | None = None
+    """Rows of numbers to show below it, the first with their titles."""
 
     def render(self, file_format: str) -> bytes:
         buffer = io.BytesIO()

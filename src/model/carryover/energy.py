@@ -9,11 +9,11 @@ from model.carryover.replacement import Replacement
 from model.errors import RunError
 from model.optimisation.window import warm_window
 from model.plant.assembly import Plant
-from model.plant.billing import unbilled
 from model.plant.coarse import Coarse
 from model.plant.start import at_rest
-from model.settings import ControlSettings
+from model.settings import LoopSettings
 from model.signals import Array, Expr, Series, length, window
+from model.simulation.billing import unbilled
 
 # A store remembers what its energy has been worth for so many of its turnovers, within these days.
 REMEMBERED_TURNOVERS = 8
@@ -42,7 +42,7 @@ def worth_at_level(daily_worth: Array, level: Expr, least: float) -> Expr:
 class EnergyWorth:
     """It probes what a little stored energy would replace on each day, with a relaxed hourly plan."""
 
-    def __init__(self, plant: Plant, settings: ControlSettings, refilled: Collection[str] = ()) -> None:
+    def __init__(self, plant: Plant, settings: LoopSettings, refilled: Collection[str] = ()) -> None:
         """The energy of the `refilled` stores is worth at least what it costs on a cheap day."""
         self._round_trips = {
             f"{name}_{s.state}": s.round_trip_efficiency

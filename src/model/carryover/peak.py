@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from model.plant.assembly import Plant
-from model.plant.billing import Billing
 from model.signals import Array, Series, window
+from model.simulation.billing import Billing
 from model.units.base import clip
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from model.plant.assembly import Plant
-from model.plant.probe import load_points, prefixed
-from model.plant.start import at_rest
+from model.plant.probe import at_bounds, load_points, prefixed
+from model.plant.start import resting
 from model.signals import Array, Expr, Series
 from model.units.base import ELECTRICITY, Spec, View
 
@@ -26,7 +26,7 @@ class Move:
 class Replacement:
     def __init__(self, plant: Plant, signals: Series) -> None:
         self._plant = plant
-        self._rest = at_rest(plant) | dict.fromkeys(plant.inputs, 0.0) | plant.series(signals)
+        self._rest = resting(plant) | plant.series(signals)
         self._moves = [
             move for name in plant.units if name != plant.grid_name for move in self._moves_of(name)
         ]
@@ -40,8 +40,7 @@ class Replacement:
                 *unit.inputs(),
                 *(state for state in unit.states() if not state.stores_energy),
             ]
-            limits = [(spec.name, limit) for spec in moving for limit in (spec.lower, spec.upper)]
-            points = [self._rest, *(self._rest | prefixed(name, {key: limit}) for key, limit in limits)]
+            points = at_bounds(name, moving, self._rest)
 
         def change(before: dict[str, Expr], after: dict[str, Expr]) -> dict[str, Expr]:
             return {key: after[key] - before[key] for key in after}

@@ -1,1 +1,1 @@
-"""The controllers, and their anchors."""
+"""What controllers are built from: their interface, anchors, margins and a merit order."""

@@ -1,20 +1,19 @@
 """What every controller answers."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from model.control.anchor import Anchor
 from model.plant.assembly import Plant
 from model.signals import Array
 
 
 @dataclass(slots=True)
 class Decision:
+    """The command for one step, and how it was found."""
+
     command: dict[str, float]
     solved_by: str
     weight_proof: str = ""
@@ -28,12 +27,8 @@ class Decision:
     margins: dict[str, float] | None = None
 
 
-class Decider(Protocol):
-    def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
-        """`measured` holds the state and the last input."""
-
-
 def decision_columns(plant: Plant, true_plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
+    """The columns of a trajectory that say how each step was decided."""
     unplanned = np.full(len(plant.states), np.nan)
     planned = np.array(
         [unplanned if d.planned_deviations is None else d.planned_deviations for d in decisions]

@@ -9,9 +9,9 @@ import numpy as np
 from model.errors import RunError
 from model.forecasts.errors import PastErrors
 from model.plant.assembly import Plant
-from model.plant.response import limits, pulls, responses
-from model.settings import ControlSettings
+from model.settings import LoopSettings
 from model.signals import Array, Series
+from model.simulation.response import limits, pulls, responses
 
 MOST_ISSUES_A_DAY = 96
 FOLDS = 4
@@ -68,7 +68,8 @@ class Buildup:
 class Margins:
     """They are learned each day. Where the plant will be at the end of its means, they grow along a plan."""
 
-    def __init__(self, plant: Plant, settings: ControlSettings, errors: PastErrors | None) -> None:
+    def __init__(self, plant: Plant, settings: LoopSettings, steps: int, errors: PastErrors | None) -> None:
+        """`steps` is the length of a plan."""
         self._plant = plant
         self._settings = settings.robust
         self._errors = errors if settings.robust.risk else None
@@ -79,7 +80,7 @@ class Margins:
             usual, changes = (dict.fromkeys(self._errors.names, value) for value in (1.0, PROBING_CHANGE))
             moved = {name: row.any() for name, row in responses(plant, usual, changes).items()}
         self.names = tuple(name for name in self._limits if moved.get(name) or self._by_hand.get(name))
-        self._steps = settings.plan_steps(plant.day_steps)
+        self._steps = steps
         self._reaction_steps = self._settings.reaction_steps(plant.day_steps)
         self._leads = max(min(self._steps, plant.day_steps // 2), self._reaction_steps)
         # A stride that divides the day would always meet the same minutes of the hour.

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from model.control.rule import Dispatch
-from model.forecasts.simple import PerfectForecast
+from model.control.merit.dispatch import Dispatch
+from model.forecasts.forecast import PerfectForecast
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.start import at_rest
-from model.settings import ControlSettings
+from model.settings import LoopSettings
 from model.signals import Series
 
 Measure = Mapping[str, Mapping[str, float]]
@@ -41,7 +41,7 @@ def check_wiring(model: Plant, true: Plant, measure: Measure) -> None:
 class Wiring:
     """Units that the model lacks follow the rule, and bring their networks to the temperature measured."""
 
-    def __init__(self, model: Plant, true: Plant, settings: ControlSettings, signals: Series) -> None:
+    def __init__(self, model: Plant, true: Plant, settings: LoopSettings, signals: Series) -> None:
         check_wiring(model, true, settings.measure)
         self._model = model
         self._true = true
@@ -65,21 +65,20 @@ class Wiring:
     def measured(self, carried: dict[str, float]) -> dict[str, float]:
         if not self._measure:
             return carried
-        sums = {
-            state: sum(w * carried[n] for n, w in weights.items()) for state, weights in self._measure.items()
-        }
-        return carried | sums
+        return carried | {state: self._weighted_sum(state, carried) for state in self._measure}
+
+    def _weighted_sum(self, state: str, carried: dict[str, float]) -> float:
+        return sum(weight * carried[name] for name, weight in self._measure[state].items())
 
     def command(self, step: int, carried: dict[str, float], given: dict[str, float]) -> dict[str, float]:
         if self._rule is None:
             return given
         true = self._true
-        measured = self.measured(carried)
         values = self._rule.measured_values(step, carried) | given
         set_points = {}
         for carrier in true.holders:
             if state := self._part_of.get(true.held_state(carrier)):
-                set_points[carrier] = measured[state]
+                set_points[carrier] = self._weighted_sum(state, carried)
         self._rule.complete(values, self._uncommanded, set_points)
         return {name: values[name] for name in true.inputs}
 

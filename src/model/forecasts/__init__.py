@@ -1,1 +1,1 @@
-"""What a controller knows of the future."""
+"""What forecasts are built from: their interface, their data and their past errors."""

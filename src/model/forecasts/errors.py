@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.forecasts.simple import Forecast
+from model.forecasts.forecast import Forecast
 from model.signals import CALENDAR, Array, Series
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from model.forecasts.simple import Forecast
+from model.forecasts.forecast import Forecast
 from model.signals import CALENDAR, Series, length
 
 LEADS_H = (0.25, 0.5, 1, 2, 4, 8, 12, 24, 48, 72)

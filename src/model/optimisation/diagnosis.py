@@ -8,7 +8,7 @@ from model.errors import InfeasibleError, RunError
 from model.optimisation.formulation import Formulation
 from model.optimisation.problem import Problem
 from model.optimisation.warm.solver import WarmSolver
-from model.optimisation.warm.template import Template
+from model.optimisation.warm.step.template import Template
 from model.settings import SolverSettings
 
 NEGLIGIBLE_SHORTFALL = 1e-6

@@ -1,4 +1,4 @@
-"""The plain solver method: the paper's MILP in a persistent Pyomo model, as baseline and oracle."""
+"""The plain solver method: the usual MILP in a persistent Pyomo model, as baseline and oracle."""
 
 import math
 from typing import Any

@@ -12,7 +12,7 @@ from model.optimisation.formulation import Formulation
 from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import SLACK_TOLERANCE, Plan, Problem, Solver
 from model.optimisation.warm.solver import WarmSolver
-from model.optimisation.warm.template import Template
+from model.optimisation.warm.step.template import Template
 from model.settings import SolverSettings
 
 # Weights up to the first are solved as given. HiGHS sees none above the second. Both scale with the plant.

@@ -1,14 +1,16 @@
 """One step of the optimisation problem, in Pyomo. Both solver methods are built from it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
-from model.carryover.insurance import insurance_eur
+from model.conventions import BASE_STEP_H
 from model.optimisation.formulation import SHARING, Formulation
-from model.plant.response import limits
-from model.signals import PAPER_STEP_H, Expr
+from model.optimisation.insurance import insurance_eur
+from model.signals import Expr
+from model.simulation.response import limits
 from model.units.base import ELECTRICITY, Input, Row, State, View
 
 # Price of a state that is its whole range out of bounds for one step, while recovering.
@@ -44,6 +46,7 @@ class Stage:
         self.largest_shortfall = LARGEST_SHORTFALL * max(self._size_kw, 100)
         block.variables = pyo.VarList()
         block.rows = pyo.ConstraintList()
+        self.row_names: list[str] = []
         self.lazy_groups: list[str | None] = []
         """For each row, the unit that may leave it out."""
         self.shortfalls: dict[str, Expr] = {}
@@ -82,16 +85,18 @@ class Stage:
         after = self._add_dynamics(values, inputs) | plant.remembered(values)
         line_flows_kw = self._add_balances(values)
         for name, unit in plant.units.items():
-            for row in unit.rows(View(name, values), View(name, after), tight):
-                self._add_row(row, name)
+            for number, row in enumerate(unit.rows(View(name, values), View(name, after), tight), 1):
+                self._add_row(replace(row, name=f"{name}: {row.name or f'row {number}'}"), name)
         if formulation.is_insured:
             self.cost_eur += insurance_eur(plant, after)
         for name in formulation.excused:
-            self._add_row(Row(after[name] - series[f"lowest {name}"], lower=0))
-            self._add_row(Row(after[name] - series[f"highest {name}"], upper=0))
+            self._add_row(Row(after[name] - series[f"lowest {name}"], lower=0, name=f"lowest {name}"))
+            self._add_row(Row(after[name] - series[f"highest {name}"], upper=0, name=f"highest {name}"))
         for name in formulation.tracked:
             span = plant.states[name].upper - plant.states[name].lower
-            distance = self._add_distance(after[name] - series[f"ref_{name}"], 3 * span)
+            distance = self._add_distance(
+                f"{name} off the anchor", after[name] - series[f"ref_{name}"], 3 * span
+            )
             self.cost_eur += plant.step_h * formulation.regularisation.storage_weight / span * distance
         if formulation.guarded and not self._diagnosing:
             self._add_margins(after | inputs | line_flows_kw, series)
@@ -108,7 +113,9 @@ class Stage:
             is_lazy = True
             below, above = (series[f"{side} margin {name}"] for side in ("lower", "upper"))
             if name == plant.peak_name:
-                self._add_row(Row(planned[str(plant.import_name)] + above - value, upper=0))
+                self._add_row(
+                    Row(planned[str(plant.import_name)] + above - value, upper=0, name="margin on the peak")
+                )
                 continue
             if state := plant.states.get(name):
                 most = 2 * max(limit.upper - limit.lower, 1) + self._largest_breach(state)
@@ -119,8 +126,14 @@ class Stage:
                 if flow_used_kw is None:
                     flow_used_kw = self._add_excess(self.largest_shortfall, 0, MARGIN_EUR_KWH * plant.step_h)
                 used = flow_used_kw
-            self._add_row(Row(value - below + used, lower=limit.lower, lazy=is_lazy), f"margins of {name}")
-            self._add_row(Row(value + above - used, upper=limit.upper, lazy=is_lazy), f"margins of {name}")
+            self._add_row(
+                Row(value - below + used, lower=limit.lower, lazy=is_lazy, name=f"lower margin on {name}"),
+                f"margins of {name}",
+            )
+            self._add_row(
+                Row(value + above - used, upper=limit.upper, lazy=is_lazy, name=f"upper margin on {name}"),
+                f"margins of {name}",
+            )
 
     def _add_sharing(self, series: Mapping[str, Expr]) -> None:
         formulation = self._formulation
@@ -138,6 +151,7 @@ class Stage:
                                 (shares_commitments if is_commitment else shares_inputs) * (other - first),
                                 0,
                                 0,
+                                name=f"scenarios share {name}_{spec.name}",
                             )
                         )
 
@@ -159,13 +173,14 @@ class Stage:
             # It holds only series, or nothing. The idle term keeps it a constraint.
             body = body + self._block.variables[1] * 0.0
         self._block.rows.add((row.lower, body, row.upper))
+        self.row_names.append(row.name)
         self.lazy_groups.append(owner if row.lazy else None)
 
-    def _add_distance(self, difference: Expr, largest: float) -> Expr:
+    def _add_distance(self, name: str, difference: Expr, largest: float) -> Expr:
         """|difference|, once it has a price. Two columns and one row solve faster than the reverse."""
         above = self._add_variable(0, largest)
         below = self._add_variable(0, largest)
-        self._add_row(Row(difference - above + below, 0, 0))
+        self._add_row(Row(difference - above + below, 0, 0, name=name))
         return above + below
 
     def _add_shortfall(self, name: str, price: float = 1) -> Expr:
@@ -189,8 +204,10 @@ class Stage:
                 self._formulation.plant.step_h * weights.magnitude_weight / spec.nominal * magnitude
             )
             if spec.smoothed and weights.move_weight:
-                move = self._add_distance(value - before[name], 2 * (spec.upper - spec.lower))
-                self.cost_eur += PAPER_STEP_H * weights.move_weight / spec.nominal * move
+                move = self._add_distance(
+                    f"move of {name}", value - before[name], 2 * (spec.upper - spec.lower)
+                )
+                self.cost_eur += BASE_STEP_H * weights.move_weight / spec.nominal * move
         if name == self._formulation.plant.import_name:
             return value + self._add_overload(name, spec.upper)
         return value
@@ -238,7 +255,7 @@ class Stage:
                 after[name] = successors[name]
             else:
                 after[name] = self._add_state(name, state)
-                self._add_row(Row(after[name] - successors[name], 0, 0))
+                self._add_row(Row(after[name] - successors[name], 0, 0, name=f"dynamics of {name}"))
         return after
 
     def _add_balances(self, values: Mapping[str, Expr]) -> dict[str, Expr]:
@@ -249,11 +266,18 @@ class Stage:
             net_kw = sum(flows_kw[carrier].values())
             if carrier in plant.unbacked:
                 net_kw += self._add_overload(carrier, self.largest_shortfall)
-            self._add_row(Row(net_kw, 0, 0))
+            self._add_row(Row(net_kw, 0, 0, name=f"balance of {carrier}"))
         line_flows_kw = plant.line_flows_kw(flows_kw[ELECTRICITY])
         for line, flow_kw in line_flows_kw.items():
             limit_kw = plant.line_limits_kw[line]
             self._add_row(
-                Row(flow_kw - self._add_overload(line, limit_kw), -limit_kw, limit_kw, lazy=True), line
+                Row(
+                    flow_kw - self._add_overload(line, limit_kw),
+                    -limit_kw,
+                    limit_kw,
+                    lazy=True,
+                    name=f"limit of {line}",
+                ),
+                line,
             )
         return line_flows_kw

@@ -11,14 +11,14 @@ from model.optimisation.diagnosis import explain
 from model.optimisation.formulation import Formulation
 from model.optimisation.problem import Problem, as_table
 from model.optimisation.warm.solver import Relaxed, WarmSolver
-from model.optimisation.warm.template import Template
+from model.optimisation.warm.step.template import Template
 from model.plant.assembly import Plant
-from model.settings import ControlSettings, Regularisation, SolverSettings
+from model.settings import LoopSettings, Regularisation, SolverSettings
 from model.signals import Array, Series
 
 
 @dataclass
-class Schedule:
+class WindowPlan:
     carried: Array
     """One row for the start of each step and one for the end, one column for each of `Plant.carried`."""
     inputs: Array
@@ -34,7 +34,7 @@ class Window:
     def __init__(
         self,
         plant: Plant,
-        settings: ControlSettings,
+        settings: LoopSettings,
         steps: int,
         *,
         periodic: bool,
@@ -84,7 +84,7 @@ class Window:
         states = len(plant.states)
         return Problem(step, series, start, start[:states].copy(), np.zeros(states))
 
-    def solve(self, problem: Problem, *, may_overload: bool = False) -> Schedule:
+    def solve(self, problem: Problem, *, may_overload: bool = False) -> WindowPlan:
         """A store that cannot be topped up may leak below its lowest level."""
         with suppress(InfeasibleError):
             return self._schedule(self.formulation, problem)
@@ -96,7 +96,7 @@ class Window:
             raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
         return self._schedule(self._overloading, problem)
 
-    def solve_or_explain(self, problem: Problem, *, may_overload: bool = False) -> Schedule:
+    def solve_or_explain(self, problem: Problem, *, may_overload: bool = False) -> WindowPlan:
         try:
             return self.solve(problem, may_overload=may_overload)
         except InfeasibleError:
@@ -109,7 +109,7 @@ class Window:
                 return self._solver(formulation).relaxed(problem)
         return self._solver(self._overloading).relaxed(problem)
 
-    def _schedule(self, formulation: Formulation, problem: Problem) -> Schedule:
+    def _schedule(self, formulation: Formulation, problem: Problem) -> WindowPlan:
         solver = self._solver(formulation)
         states = len(self.plant.states)
         plan = solver.solve(problem)
@@ -118,9 +118,9 @@ class Window:
         worth = np.vstack([worth, worth[0] if self._periodic else -problem.end_prices])
         worth[:, [state.discrete for state in self.plant.states.values()]] = 0
         is_fallback = formulation is not self.formulation
-        return Schedule(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)
+        return WindowPlan(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)
 
-    def _drains_below_floor(self, schedule: Schedule) -> bool:
+    def _drains_below_floor(self, schedule: WindowPlan) -> bool:
         plant = self.plant
         for name, loss_per_h in plant.leaking.items():
             levels = schedule.carried[:, plant.carried.index(name)]
@@ -131,7 +131,7 @@ class Window:
 
 
 def warm_window(
-    plant: Plant, settings: ControlSettings, steps: int, *, periodic: bool, is_insured: bool = False
+    plant: Plant, settings: LoopSettings, steps: int, *, periodic: bool, is_insured: bool = False
 ) -> Window:
     """One that runs of the same plant share. Reset it before use."""
     return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic, is_insured)
@@ -148,7 +148,7 @@ def _cached_window(
 ) -> Window:
     return Window(
         plant,
-        ControlSettings(regularisation=weights, solver=solver),
+        LoopSettings(regularisation=weights, solver=solver),
         steps,
         periodic=periodic,
         is_insured=is_insured,

@@ -1,1 +1,1 @@
-"""Units joined into a plant, and the plant simulated. Nothing here lists kinds of unit."""
+"""Units joined into a plant. Nothing here lists kinds of unit."""

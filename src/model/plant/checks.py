@@ -1,37 +1,17 @@
 """Plants that cannot be meant, refused with the key and the fix."""
 
 import difflib
-import re
-import sys
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import linprog
 
+from model.plant.connected import ConnectedParts
 from model.plant.probe import SignalProbe, load_points
-from model.signals import CALENDAR, PAPER_STEP_MINUTES, Series, length
+from model.signals import Series, length
 from model.units.base import ELECTRICITY, View
-from model.units.grid_connection import GridConnection
 from model.units.lines import Lines
-from model.units.varying import Named
 
-if TYPE_CHECKING:
-    from model.plant.assembly import Plant
-
-RESERVED_PREFIXES = ("ref", "shadow", "end", "planned")
-RESERVED_COLUMNS = (
-    "time",
-    *CALENDAR,
-    "bill_eur",
-    "co2_kg",
-    "stage_cost_eur",
-    "penalty_eur",
-    "retries",
-    "anchor",
-    "weight",
-)
-NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 NEGLIGIBLE_GAIN = 1e-6
 
 
@@ -39,39 +19,7 @@ def flow_column(unit: str, carrier: str) -> str:
     return f"{unit}_{'injection' if carrier == ELECTRICITY else carrier}_kw"
 
 
-def check_units(plant: "Plant") -> None:
-    """What has to hold before the units' equations can be evaluated."""
-    branches = [branch for lines in plant.of_type(Lines).values() for branch in lines.present]
-    for name in [*plant.units, *branches]:
-        if not NAME_PATTERN.fullmatch(name) or name.split("_")[0] in RESERVED_PREFIXES:
-            raise ValueError(
-                f"{name!r} cannot name a unit or branch, since it becomes part of column names: "
-                f"use letters, digits and _, and begin with none of {', '.join(RESERVED_PREFIXES)}"
-            )
-    held = {name: f"{unit.held_carrier()!r}" for name, unit in plant.units.items() if unit.held_carrier()}
-    for carrier, count in Counter(held.values()).items():
-        if count > 1:
-            names = " and ".join(name for name in held if held[name] == carrier)
-            raise ValueError(f"{names} both hold the carrier {carrier}. Give each a carrier of its own")
-    for kind in (GridConnection, Lines):
-        if len(plant.of_type(kind)) > 1:
-            raise ValueError(f"only one of {', '.join(plant.of_type(kind))} can be in a plant")
-    for name, unit in plant.units.items():
-        module = sys.modules.get(type(unit).__module__)
-        if plant.step_minutes != PAPER_STEP_MINUTES and hasattr(module, "STEP_H"):
-            raise ValueError(
-                f"{name} is written with STEP_H, which is 5 minutes. Replace that by self.step_h"
-            )
-        for key, named in unit.named_series().items():
-            if key.startswith("co2_") and isinstance(plant.co2_eur_t, Named):
-                raise ValueError(f"{name}.{key} and co2_eur_t are both series. Make one of them a number")
-            if named.series in RESERVED_COLUMNS or named.series.split("_")[0] in RESERVED_PREFIXES:
-                raise ValueError(
-                    f"{name}.{key}: results use the name {named.series}. Give the series another"
-                )
-
-
-def check_plant(plant: "Plant") -> None:
+def check_plant(plant: ConnectedParts) -> None:
     _check_columns(plant)
     _check_carriers(plant)
     _check_buses(plant)
@@ -81,7 +29,7 @@ def check_plant(plant: "Plant") -> None:
     check_conversions(plant, {name: np.zeros(1) for name in plant.signals_read(lambda _: False)})
 
 
-def _check_columns(plant: "Plant") -> None:
+def _check_columns(plant: ConnectedParts) -> None:
     own = [f"{name}_{x.name}" for name, unit in plant.units.items() for x in unit.variables()]
     own += [f"{name}_{key}" for name, unit in plant.units.items() for key in unit.series(SignalProbe())]
     flows = [flow_column(unit, carrier) for carrier, units in plant.carriers.items() for unit in units]
@@ -93,7 +41,7 @@ def _check_columns(plant: "Plant") -> None:
             raise ValueError(f"two columns would be named {name}: rename a unit, a carrier or a series")
 
 
-def _check_carriers(plant: "Plant") -> None:
+def _check_carriers(plant: ConnectedParts) -> None:
     faults = []
     for carrier, names in plant.carriers.items():
         # A store gives back only what it was given.
@@ -117,7 +65,7 @@ def _check_carriers(plant: "Plant") -> None:
         raise ValueError(min(faults)[1])
 
 
-def _check_buses(plant: "Plant") -> None:
+def _check_buses(plant: ConnectedParts) -> None:
     for lines_name, lines in plant.of_type(Lines).items():
         if ELECTRICITY not in plant.carriers:
             raise ValueError(f"{lines_name} has no electricity to carry. Remove it")
@@ -127,7 +75,7 @@ def _check_buses(plant: "Plant") -> None:
                 raise ValueError(f"{name} {place}; the buses are {', '.join(lines.buses)}")
 
 
-def check_conversions(plant: "Plant", signals: Series) -> None:
+def check_conversions(plant: ConnectedParts, signals: Series) -> None:
     """Refuses converters that, run together, give some carrier more than they draw and draw no other."""
     converting = [
         name

@@ -1,16 +1,18 @@
-"""Warnings for a plant that is valid, but that has kept something from the campus that does not suit it."""
+"""Warnings for a plant that is valid, but that has kept a default that does not suit it."""
 
 from collections.abc import Iterator, Mapping
 from statistics import median
 
+from model.conventions import BASE_STEP_H
 from model.plant.assembly import Plant
 from model.settings import Regularisation
-from model.signals import PAPER_STEP_H, Series
+from model.signals import Series
 from model.units import Unit
 
-CAMPUS_MEANS_KW = {"heat_kw": 2_200, "load_kw": 4_000}
-CAMPUS_RATING_KW = 2_000
-# A plant is of another size than the campus beyond this factor, either way.
+# The size of the plant that the units' defaults are made for.
+DEFAULT_MEANS_KW = {"heat_kw": 2_200, "load_kw": 4_000}
+DEFAULT_RATING_KW = 2_000
+# A plant is of another size than that beyond this factor, either way.
 OTHER_SIZE = 20
 # A usual gain from shifting energy, and the hours for which a unit that is no store does so in a day.
 SPREAD_EUR_KWH = 0.1
@@ -20,33 +22,34 @@ TELLING_SHARE = 0.1
 
 def doubts(plant: Plant, stated: Mapping[str, Unit], weights: Regularisation, signals: Series) -> list[str]:
     """`stated` holds the units as this user wrote them. An equal plant may have been written otherwise."""
-    return [*_campus_defaults(stated, signals), *_input_terms(plant, weights)]
+    return [*_unsuited_defaults(stated, signals), *_input_terms(plant, weights)]
 
 
 def _stated_ratios(unit: Unit) -> list[float]:
-    """Its sizes that the user gave, each against the campus's."""
-    if not unit.campus_sizes:
+    """Its sizes that the user gave, each against its default."""
+    if not unit.sized_defaults:
         rating_kw = getattr(unit, "power_kw", None) or getattr(unit, "discharge_kw", None)
-        return [rating_kw / CAMPUS_RATING_KW] if isinstance(rating_kw, float) else []
+        return [rating_kw / DEFAULT_RATING_KW] if isinstance(rating_kw, float) else []
     defaults = type(unit).model_fields
-    stated = [key for key in unit.campus_sizes if key in unit.model_fields_set and getattr(unit, key)]
+    stated = [key for key in unit.sized_defaults if key in unit.model_fields_set and getattr(unit, key)]
     return [getattr(unit, key) / defaults[key].default for key in stated]
 
 
-def _campus_defaults(units: Mapping[str, Unit], signals: Series) -> Iterator[str]:
+def _unsuited_defaults(units: Mapping[str, Unit], signals: Series) -> Iterator[str]:
     ratios = {name: _stated_ratios(unit) for name, unit in units.items()}
     everywhere = [ratio for own in ratios.values() for ratio in own]
     everywhere += [
-        abs(signals[n]).mean() / kw for n, kw in CAMPUS_MEANS_KW.items() if n in signals and signals[n].any()
+        abs(signals[n]).mean() / kw for n, kw in DEFAULT_MEANS_KW.items() if n in signals and signals[n].any()
     ]
     for name, unit in units.items():
-        taken = [key for key in unit.campus_sizes if key not in unit.model_fields_set]
+        taken = [key for key in unit.sized_defaults if key not in unit.model_fields_set]
         sizes = [median(evidence) for evidence in (ratios[name], everywhere) if evidence]
         if taken and (odd := [size for size in sizes if not 1 / OTHER_SIZE < size < OTHER_SIZE]):
             defaults = ", ".join(f"{key}={getattr(unit, key):g}" for key in taken)
+            size = "smaller" if odd[0] < 1 else "larger"
             yield (
-                f"plant.{name} takes the campus's {defaults} by default, though this plant is much "
-                f"{'smaller' if odd[0] < 1 else 'larger'}. Set {'them' if len(taken) > 1 else 'it'}"
+                f"plant.{name} takes {defaults} by default, though this plant is much "
+                f"{size} than the default one. Set {'them' if len(taken) > 1 else 'it'}"
             )
 
 
@@ -59,7 +62,7 @@ def _input_terms(plant: Plant, regularisation: Regularisation) -> Iterator[str]:
         if not moves or not isinstance(rating_kw, float):
             continue
         shifted_kwh = plant.storages[name].usable_kwh if name in plant.storages else SHIFTED_H * rating_kw
-        terms_eur = moves * PAPER_STEP_H * regularisation.move_weight
+        terms_eur = moves * BASE_STEP_H * regularisation.move_weight
         gain_eur = SPREAD_EUR_KWH * shifted_kwh
         if terms_eur > TELLING_SHARE * gain_eur:
             yield (

@@ -1,18 +1,15 @@
 """The continuous states of all units, discretised together by exact zero-order hold."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyomo.environ as pyo
 from scipy.linalg import expm
 
 from model.algebra import coefficients
+from model.plant.connected import ConnectedParts
 from model.signals import Array, Expr
 from model.units.base import HEAT, UNLIMITED_KW, View
-
-if TYPE_CHECKING:
-    from model.plant.assembly import Plant
 
 # A lag that is this far gone after one step is over. The solver would drop such a coefficient.
 NEGLIGIBLE_MEMORY = 1e-9
@@ -24,7 +21,7 @@ Terms = list[tuple[str, float]]
 
 
 class Dynamics:
-    def __init__(self, plant: "Plant") -> None:
+    def __init__(self, plant: ConnectedParts) -> None:
         self._added = {carrier: f"+{carrier}" for carrier in plant.holders}
         decisions = [*plant.states, *plant.inputs, *plant.past, *self._added.values()]
         names = [*decisions, *plant.series_names]
@@ -61,7 +58,7 @@ class Dynamics:
         self.tolerances = {state: self._tolerance(plant, state) for state in plant.states}
         """A breach of a bound that is smaller than this is the solver's tolerance."""
 
-    def _generators(self, plant: "Plant", decisions: list[str], names: list[str]) -> Array:
+    def _generators(self, plant: ConnectedParts, decisions: list[str], names: list[str]) -> Array:
         """The rates' matrix over [names, 1]: the part that each series multiplies, and last the rest."""
         model = pyo.ConcreteModel()
         model.values_ = pyo.Var(names)
@@ -83,7 +80,7 @@ class Dynamics:
         generators[:, [names.index(state) for state in rates]] = rows.transpose(1, 0, 2)
         return generators
 
-    def _tolerance(self, plant: "Plant", state: str) -> float:
+    def _tolerance(self, plant: ConnectedParts, state: str) -> float:
         terms = [*self._terms.get(state, []), *(t for s, _, ts in self._by_factor if s == state for t in ts)]
         limits = {name: spec.upper for name, spec in (plant.states | plant.inputs).items()}
         moved = sum(abs(factor) * limits[n] for n, factor in terms if limits.get(n, np.inf) < UNLIMITED_KW)

@@ -2,15 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from model.plant.parts import Parts
 from model.signals import Array, Expr, in_standard_order
-from model.units.base import Unit, View, clip
-
-if TYPE_CHECKING:
-    from model.plant.assembly import Plant
+from model.units.base import Spec, Unit, View, clip
 
 
 class SignalProbe(dict[str, Array]):
@@ -42,7 +40,7 @@ def load_points(name: str, unit: Unit, values: Mapping[str, Expr]) -> list[dict[
 
 
 class Probe:
-    def __init__(self, plant: "Plant") -> None:
+    def __init__(self, plant: Parts) -> None:
         self.own_series = [
             f"{name}_{key}" for name, unit in plant.units.items() for key in unit.series(SignalProbe())
         ]
@@ -93,12 +91,14 @@ def _check_equations(name: str, unit: Unit, view: View) -> None:
 
 def _extremes(name: str, unit: Unit, values: Mapping[str, float]) -> list[dict[str, float]]:
     """The unit at rest, and with each of its states and inputs at either bound."""
-    limits = prefixed(name, {spec.name: spec for spec in unit.variables()})
-    rest = {**values, **{key: clip(0, spec.lower, spec.upper) for key, spec in limits.items()}}
-    return [
-        rest,
-        *(rest | {key: bound} for key, spec in limits.items() for bound in (spec.lower, spec.upper)),
-    ]
+    resting = {spec.name: clip(0, spec.lower, spec.upper) for spec in unit.variables()}
+    return at_bounds(name, unit.variables(), {**values, **prefixed(name, resting)})
+
+
+def at_bounds(name: str, specs: list[Spec], rest: dict[str, Expr]) -> list[dict[str, Expr]]:
+    """A step's values at `rest`, and then with one of a unit's `specs` at a time at either of its bounds."""
+    moved = (rest | {f"{name}_{spec.name}": bound} for spec in specs for bound in (spec.lower, spec.upper))
+    return [rest, *moved]
 
 
 def _ways(flows_kw: list[float]) -> set[str]:

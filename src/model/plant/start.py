@@ -40,6 +40,11 @@ def at_rest(plant: Plant) -> dict[str, float]:
     }
 
 
+def resting(plant: Plant) -> dict[str, float]:
+    """The values of a step that begins at rest, with every input at zero."""
+    return at_rest(plant) | dict.fromkeys(plant.inputs, 0.0)
+
+
 def starting_values(
     plant: Plant, anchored: Mapping[str, float], given: Mapping[str, float]
 ) -> dict[str, float]:

@@ -1,16 +1,14 @@
 """The kinds of unit. A module here or below is found without being listed."""
 
-import importlib
-import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
+from model.discovery import import_modules_below
 from model.parameters import near_miss
 from model.plugins import TARGET, parameters_of
 from model.units.base import UNIT_TYPES, Unit
 
-for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
-    importlib.import_module(_module.name)
+import_modules_below(__name__)
 
 __all__ = ["KIND_KEYS", "UNIT_TYPES", "Unit", "make_unit"]
 

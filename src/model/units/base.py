@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator
 
+from model.conventions import BASE_STEP_H
 from model.parameters import Settings
 from model.plugins import Plugin
-from model.signals import PAPER_STEP_H, Array, Expr, Series
+from model.signals import Array, Expr, Series
 from model.units.varying import Named, Varying
 
 UNIT_TYPES: dict[str, type["Unit"]] = {}
@@ -33,7 +35,7 @@ Carrier = Annotated[str, AfterValidator(_checked_carrier)]
 class Site:
     """What the units of a plant have in common."""
 
-    step_h: float = PAPER_STEP_H
+    step_h: float = BASE_STEP_H
     co2_eur_t: Varying = 0.0
     price_eur_mwh: Varying = 0.0
     """That of the grid connection."""
@@ -89,6 +91,8 @@ class Row:
     """By how much `upper` yields where no plan can keep it."""
     needs_bounds: bool = False
     """It only tightens the relaxation, and holds only while the states keep their bounds."""
+    name: str = ""
+    """What it says, for messages. By default it goes by its number among its unit's rows."""
 
 
 @dataclass(frozen=True)
@@ -149,8 +153,8 @@ class Unit(Plugin):
     """Parameters beside equations. All equations are affine, but a series may be a factor in them."""
 
     type: str
-    campus_sizes: ClassVar[tuple[str, ...]] = ()
-    """Parameters whose defaults suit only a plant of the campus's size."""
+    sized_defaults: ClassVar[tuple[str, ...]] = ()
+    """Parameters whose defaults suit only a plant of the default one's size."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -168,11 +172,12 @@ class Unit(Plugin):
         return self.site.step_h
 
     def at(self, site: Site) -> Self:
-        """The same unit as part of a plant."""
+        """The same unit as part of a plant. It forgets all that it has derived from another site."""
         placed = self.model_copy()
-        for derived in vars(placed).keys() - self.__class__.model_fields.keys():
-            del vars(placed)[derived]
-        vars(placed)["site"] = site
+        for name in _cached_properties(self.__class__):
+            with suppress(AttributeError):
+                delattr(placed, name)
+        placed.site = site
         return placed
 
     def named_series(self) -> dict[str, Named]:
@@ -298,6 +303,12 @@ class ElectricalUnit(Unit):
 class GeneralUnit(Unit):
     bus: str | None = None
     """Where its electricity joins the `lines`. By default at the grid connection."""
+
+
+@cache
+def _cached_properties(kind: type) -> list[str]:
+    members = (member for base in kind.__mro__ for member in vars(base).items())
+    return [name for name, member in members if isinstance(member, cached_property)]
 
 
 def clip(value: float, lower: float, upper: float) -> float:

@@ -82,17 +82,34 @@ class CellUnit(Unit):
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         c = self.cell
         if not c.exclusive:
-            yield Row(v.charge_kw + c.charge_kw / c.discharge_kw * v.discharge_kw, upper=c.charge_kw)
+            yield Row(
+                v.charge_kw + c.charge_kw / c.discharge_kw * v.discharge_kw,
+                upper=c.charge_kw,
+                name="time shared",
+            )
             return
-        yield Row(v.charge_kw - c.charge_kw * v.charging, upper=0, lazy=True)
-        yield Row(v.discharge_kw + c.discharge_kw * v.charging, upper=c.discharge_kw, lazy=True)
+        yield Row(v.charge_kw - c.charge_kw * v.charging, upper=0, lazy=True, name="charges only if charging")
+        yield Row(
+            v.discharge_kw + c.discharge_kw * v.charging,
+            upper=c.discharge_kw,
+            lazy=True,
+            name="discharges only if not",
+        )
         if tight:
             # Each flow alone has to fit into the room that the step begins with.
             kept, effective_h = decay(c.loss_per_h, self.step_h)
             rise = effective_h / c.capacity_kwh * c.charge_efficiency * v.charge_kw
             fall = effective_h / c.capacity_kwh / c.discharge_efficiency * v.discharge_kw
-            yield Row(kept * v.soc + rise, upper=c.max_soc, lazy=True, needs_bounds=True)
-            yield Row(kept * v.soc - fall, lower=kept * c.min_soc, lazy=True, needs_bounds=True)
+            yield Row(
+                kept * v.soc + rise, upper=c.max_soc, lazy=True, needs_bounds=True, name="room to charge"
+            )
+            yield Row(
+                kept * v.soc - fall,
+                lower=kept * c.min_soc,
+                lazy=True,
+                needs_bounds=True,
+                name="room to discharge",
+            )
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
         return {"charging": v.charge_kw > v.discharge_kw}

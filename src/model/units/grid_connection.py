@@ -35,7 +35,7 @@ class GridConnection(ElectricalUnit):
     """Emitted for imports."""
     peak_eur_kw: NonNegativeFloat = 0
     """The charge for 30 days on the highest import of a step."""
-    campus_sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
+    sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
     @property
     def export_limit_kw(self) -> float:
@@ -84,7 +84,7 @@ class GridConnection(ElectricalUnit):
         return inputs
 
     def series(self, signals: Series) -> Series:
-        """See `model.plant.billing`. Without its signals, as in a reference, there is one peak."""
+        """See `model.simulation.billing`. Without its signals, as in a reference, there is one peak."""
         defaults: Expr = {"billed_h": 0.0, "month_goes_on": 1.0, "expected_peak_kw": 0.0}
         return {name: signals.get(name, defaults[name]) for name in defaults} if self.peak_eur_kw else {}
 
@@ -112,12 +112,20 @@ class GridConnection(ElectricalUnit):
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         if self.has_two_prices and (limit_kw := self.export_limit_kw):
             bought_kw = v.import_kw + v.export_kw
-            yield Row(-bought_kw, upper=0, give=limit_kw)
-            yield Row(bought_kw - self.power_kw * v.importing, upper=0, lazy=True, give=self.power_kw)
-            yield Row(v.export_kw + limit_kw * v.importing, upper=limit_kw, lazy=True)
+            yield Row(-bought_kw, upper=0, give=limit_kw, name="buys no less than nothing")
+            yield Row(
+                bought_kw - self.power_kw * v.importing,
+                upper=0,
+                lazy=True,
+                give=self.power_kw,
+                name="buys only if importing",
+            )
+            yield Row(
+                v.export_kw + limit_kw * v.importing, upper=limit_kw, lazy=True, name="sells only if not"
+            )
         if self.peak_eur_kw:
-            yield Row(v.import_kw - after.peak_kw, upper=0, give=self.power_kw)
-            yield Row(after.peak_kw - v.expected_peak_kw, lower=0)
+            yield Row(v.import_kw - after.peak_kw, upper=0, give=self.power_kw, name="peak covers the import")
+            yield Row(after.peak_kw - v.expected_peak_kw, lower=0, name="expected peak")
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
         return {"importing": v.import_kw > 0}

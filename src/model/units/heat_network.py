@@ -4,7 +4,8 @@ from typing import ClassVar, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from model.signals import PAPER_STEP_H, Expr
+from model.conventions import BASE_STEP_H
+from model.signals import Expr
 from model.units.base import HEAT, Carrier, State, Unit, View, require_order
 from model.units.varying import Named, Power, value_of
 
@@ -33,7 +34,7 @@ class HeatNetwork(Unit):
     """σ in the terminal cost."""
     turnpike_sigma_k: PositiveFloat = 0.4
     """σ in the metrics."""
-    campus_sizes: ClassVar[tuple[str, ...]] = ("capacity_gj_per_k", "loss_kw_per_k")
+    sized_defaults: ClassVar[tuple[str, ...]] = ("capacity_gj_per_k", "loss_kw_per_k")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -53,7 +54,7 @@ class HeatNetwork(Unit):
                 self.tube_sigma_k,
                 self.turnpike_sigma_k,
                 stores_energy=True,
-                breach_eur=self.breach_eur_per_k * self.step_h / PAPER_STEP_H,
+                breach_eur=self.breach_eur_per_k * self.step_h / BASE_STEP_H,
                 max_breach=self.max_breach_k,
             )
         ]

@@ -10,9 +10,9 @@ from model.units.base import Row, View
 
 def start_rows(v: View) -> Iterator[Row]:
     """A start is a step that begins off and is commanded on."""
-    yield Row(v.start - v.command + v.on, lower=0)
-    yield Row(v.start - v.command, upper=0)
-    yield Row(v.start + v.on, upper=1)
+    yield Row(v.start - v.command + v.on, lower=0, name="turning on is a start")
+    yield Row(v.start - v.command, upper=0, name="a start ends on")
+    yield Row(v.start + v.on, upper=1, name="a start begins off")
 
 
 def starts(on: Array, was_on: bool) -> Array:

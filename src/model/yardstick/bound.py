@@ -7,7 +7,7 @@ import numpy as np
 from model.optimisation.formulation import Formulation
 from model.optimisation.problem import Problem, as_table
 from model.optimisation.warm.solver import WarmSolver
-from model.optimisation.warm.template import Template
+from model.optimisation.warm.step.template import Template
 from model.plant.assembly import Plant
 from model.settings import Regularisation, SolverSettings
 from model.signals import Array, Series, window

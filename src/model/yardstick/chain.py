@@ -6,12 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from model.carryover.replacement import Replacement
-from model.optimisation.window import Schedule, Window
+from model.optimisation.window import Window, WindowPlan
 from model.plant.assembly import Plant
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference, priced
-from model.settings import ControlSettings
+from model.settings import LoopSettings
 from model.signals import Array, Series, window
 from model.yardstick.bound import bound_eur
 from model.yardstick.guide import Guide, solve_guide
@@ -20,7 +19,7 @@ BOUND = "bound_eur"
 
 
 def solve_yardstick(
-    plant: Plant, signals: Series, settings: ControlSettings, steps: int, kept: int
+    plant: Plant, signals: Series, settings: LoopSettings, steps: int, kept: int
 ) -> Reference:
     """Each window keeps its first `kept` steps, and looks as far again. The result has one step to spare.
 
@@ -32,8 +31,8 @@ def solve_yardstick(
     start = np.array([given[name] for name in plant.carried], float)
     guide = solve_guide(plant, signals, settings, start, steps)
     parts = list(_chained(plant, signals, settings, guide, start, kept))
-    dearest = Replacement(plant, signals).dearest_eur()
-    whole = Schedule(
+    dearest = guide.dearest_eur
+    whole = WindowPlan(
         np.vstack([*(part.carried[:-1] for part in parts), parts[-1].carried[-1]]),
         np.vstack([*(part.inputs for part in parts), np.zeros(len(plant.inputs))]),
         np.vstack([*(np.clip(part.worth[:-1], -dearest, dearest) for part in parts), guide.worth[steps]]),
@@ -46,8 +45,8 @@ def solve_yardstick(
 
 
 def _chained(
-    plant: Plant, signals: Series, settings: ControlSettings, guide: Guide, start: Array, kept: int
-) -> Iterator[Schedule]:
+    plant: Plant, signals: Series, settings: LoopSettings, guide: Guide, start: Array, kept: int
+) -> Iterator[WindowPlan]:
     window_of = lru_cache(maxsize=1)(lambda steps: Window(plant, settings, steps, periodic=False))
     first = 0
     steps = len(guide.states) - 1

@@ -13,11 +13,11 @@ from model.optimisation.diagnosis import explain
 from model.optimisation.problem import Problem
 from model.optimisation.window import Window
 from model.plant.assembly import Plant
-from model.plant.billing import Billing
 from model.plant.coarse import Coarse
 from model.plant.start import at_rest
-from model.settings import ControlSettings
+from model.settings import LoopSettings
 from model.signals import Array, Series, length, window
+from model.simulation.billing import Billing
 
 # A relaxation of more steps than this is made at steps of an hour, or in parts.
 MOST_STEPS = 3500
@@ -39,7 +39,8 @@ class Guide:
     worth: Array
     """The € that one more unit of each stored energy is worth. Its row `run_steps` values a run's end."""
     peak_kw: Array
-    least_pulls: Array
+    dearest_eur: Array
+    """For each state, the most that it can cost to replace one unit of it."""
     peak: PeakCharge
 
     def ending(self, problem: Problem) -> Problem:
@@ -47,11 +48,13 @@ class Guide:
         end = problem.step + len(problem.series)
         end_prices = self.peak.with_hours_left(-self.worth[end], end)
         is_last = end == len(self.states) - 1
-        pulls = 0.0 if is_last else PULL_SHARE * np.abs(self.worth[end]) + self.least_pulls
+        pulls = (
+            0.0 if is_last else PULL_SHARE * np.abs(self.worth[end]) + LEAST_WORTH_SHARE * self.dearest_eur
+        )
         return replace(problem, target=self.states[end], end_prices=end_prices, pulls=pulls)
 
 
-def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start: Array, steps: int) -> Guide:
+def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Array, steps: int) -> Guide:
     """It goes beyond the run's `steps` to the end of `signals`, and so finds what the run's end is worth."""
     coarse = Coarse.hourly(plant) if length(signals) > MOST_STEPS else Coarse(plant, plant)
     end_worth, _ = EnergyWorth(plant, settings).at_end(signals, start)
@@ -79,7 +82,7 @@ def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start:
         at_each_step(carried[:, : len(coarse.plant.states)]),
         worth,
         peak_kw[np.arange(planned + 1) // coarse.factor],
-        LEAST_WORTH_SHARE * dearest,
+        dearest,
         PeakCharge(plant, Billing(signals, steps, plant.step_h, ends_with_run=True)),
     )
     if plant.peak_name and coarse.factor > 1:
@@ -88,7 +91,7 @@ def solve_guide(plant: Plant, signals: Series, settings: ControlSettings, start:
 
 
 def _relaxed(
-    coarse: Coarse, signals: Series, settings: ControlSettings, start: Array, steps: int, end_worth: Array
+    coarse: Coarse, signals: Series, settings: LoopSettings, start: Array, steps: int, end_worth: Array
 ) -> tuple[Array, Array, Array]:
     plant = coarse.plant
     signals = coarse.signals(signals)
@@ -107,9 +110,7 @@ def _relaxed(
     return relaxed.carried, relaxed.worth, peak.expected_kw(0, relaxed.carried)
 
 
-def _refine_peaks(
-    guide: Guide, plant: Plant, signals: Series, settings: ControlSettings, start: Array
-) -> None:
+def _refine_peaks(guide: Guide, plant: Plant, signals: Series, settings: LoopSettings, start: Array) -> None:
     """A mean over an hour hides a peak, so each month is relaxed again at the run's own step."""
     for first, end in pairwise(guide.peak.billing.month_edges):
         solver = Window(plant, settings, end - first, periodic=False)

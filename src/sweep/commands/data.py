@@ -2,13 +2,14 @@
 
 from metrics.figures.inputs import inputs_figure
 from metrics.figures.style import house_style
+from sweep.common.terminal import say
 from sweep.config.compose import Request
 from sweep.config.grid import Grid
-from sweep.config.schema import PlantConfig, validate
+from sweep.config.run import PlantConfig
+from sweep.config.validation import validate
 from sweep.data.inputs import Inputs, Reader
-from sweep.loading import resolved
-from sweep.store import write_atomically
-from sweep.terminal import say
+from sweep.runs.loading import resolved
+from sweep.storage.store import write_atomically
 
 
 def describe_inputs(request: Request) -> None:

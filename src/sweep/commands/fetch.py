@@ -9,16 +9,16 @@ import numpy as np
 import polars as pl
 
 from model.signals import SIGNAL_COLUMNS
-from sweep.config.schema import validate
-from sweep.data.reading.intervals import edges_s
-from sweep.data.resample import LONGEST_GAP_S, utc_text
+from sweep.common.terminal import say, warn
+from sweep.config.validation import validate
+from sweep.data.reading.intervals import LONGEST_GAP_S, edges_s
+from sweep.data.resample import utc_text
 from sweep.data.spec import InputConfig
 from sweep.data.steps import utc_times
 from sweep.errors import InputError
 from sweep.fetch.services import Download, prices, weather
 from sweep.fetch.settings import FetchConfig
-from sweep.store import write_atomically
-from sweep.terminal import say, warn
+from sweep.storage.store import write_atomically
 
 
 def fetch(words: list[str]) -> None:

@@ -1,111 +1,108 @@
 """The main job: plan the sweep, compute what is missing, and present it."""
 
 import time
-from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-import polars as pl
-
-from metrics.advice import JUDGE, RIVALS, ROLE, STANDING_TITLES
-from metrics.study import CORE_AXES, label_text, labels_text, result_warnings
+from metrics.summary import Caution, TextTable, summary
+from metrics.tables import CORE_AXES, label_text
+from metrics.view import SweepView
+from sweep.common.terminal import SweepProgress, duration_text, print_table, say, warn
 from sweep.config.compose import Request
-from sweep.config.schema import ExecutionConfig
+from sweep.config.execution import ExecutionConfig, ReportConfig
 from sweep.execution.connection import connected
 from sweep.execution.cores import usable_cores
 from sweep.execution.schedule import Schedule, Task
-from sweep.jobs import Outcome
-from sweep.plan import SweepPlan
-from sweep.results import collect, read_manifest, synthetic_signals, write_results
-from sweep.store import Record, Store
-from sweep.terminal import SweepProgress, duration_text, print_table, say, warn
+from sweep.planning.campaign import Campaign
+from sweep.planning.notes import Notes
+from sweep.planning.plan import PlannedRun, SweepPlan
+from sweep.planning.study import Study
+from sweep.runs.jobs import Outcome
+from sweep.storage.store import ResultStore
+from sweep.storage.table import synthetic_signals, write_results
+from sweep.storage.views import open_view
 from sweep.tracking.client import cure, is_server, report_link, runs_link, without_password
 from sweep.tracking.mirror import Mirror
 
 MOST_ROWS = 40
 # Where `ray job submit --working-dir` unpacks its copy.
 RAY_JOB_FOLDER = "working_dir_files"
-MOST_FAILURES = 5
 # For starting Ray and MLflow, and for the report.
 OVERHEAD_S = 20
-SUMMARY = {
-    "bill_eur": ("bill €", ",.2f"),
-    "aac_eur_step": ("AAC €/step", ".3f"),
-    "gap_pct": ("gap %", "+z.2f"),
-    "gap_corrected_pct": ("corrected %", "+z.2f"),
-    "switches": ("switches", "d"),
-    "solve_ms_mean": ("ms/step", ".1f"),
-}
-MONEY_SUMMARY = {
-    "bill_eur": ("bill €", ",.2f"),
-    "money_eur_step": ("money €/step", ".3f"),
-    "money_gap_pct": ("money gap %", "+z.2f"),
-    "money_gap_corrected_pct": ("money corrected %", "+z.2f"),
-    "band_breach_k_h": ("breach K·h", ".3g"),
-    "unserved_kwh": ("unserved kWh", ",.1f"),
-    "solve_ms_mean": ("ms/step", ".1f"),
-}
-BREACHES = ("band_breach_k_h", "unserved_kwh")
 
 
-def run_sweep(request: Request) -> int:
+def run_sweep(request: Request, study: Study) -> int:
+    """Gives the exit status."""
     started_s = time.monotonic()
-    plan = SweepPlan(request)
-    store = Store(request.out)
+    campaign = Campaign(request, study)
+    store = campaign.store
     execution = request.execution
-    describe_data(plan)
+    describe_data(campaign.plan.notes)
     if RAY_JOB_FOLDER in store.out.resolve().parts:
         warn(
             f"the results go to {store.out.resolve()}, which Ray deletes. Set out to a full path that lasts."
         )
     if execution.dry_run:
-        store.manifest()
-        _print_plan(plan, Schedule(plan, store))
+        store.manifest()  # It refuses a store of a newer format.
+        _print_plan(campaign.plan, Schedule(campaign.plan, store, campaign.plan.runs))
         return 0
     with store.locked():
-        store.write_manifest(plan.manifest())
-        mirror = Mirror(execution.mlflow, store, read_manifest(store), warn)
+        manifest = campaign.plan.manifest() | {"store_id": store.identifier(), "runs": []}
+        mirror = Mirror(execution.mlflow, store, manifest, warn)
         try:
-            _compute(plan, store, mirror)
-            manifest = read_manifest(store)
+            _compute(campaign, mirror)
             mirror.start()
-            table = collect(store, manifest)
-            write_results(store, table)
-            files = [store.out / "results.csv"]
-            if execution.report.enabled:
-                from sweep.commands.report import write_report  # matplotlib takes a second to import.
-
-                files.insert(0, write_report(store, manifest, table, execution.report))
-            all_ok = (table["status"] == "ok").all()
+            sweep = open_view(store)
+            files = _write_files(store, sweep, execution.report)
+            all_ok = sweep.ok.height == sweep.results.height
             mirror.finish("FINISHED" if all_ok else "FAILED", files)
         except BaseException:
             mirror.abort()
             raise
-    _print_results(table, plan.axes, is_advice=plan.grid.advice is not None)
-    if plan.grid.advice or "ref_bound_gap_pct" in table:
-        _print_comparison(store, manifest, table)
+    _print_summary(sweep)
     duration = duration_text(time.monotonic() - started_s)
-    say(f"{(table['status'] == 'ok').sum()} of {table.height} runs ok, in {duration}.")
+    say(f"{sweep.ok.height} of {sweep.results.height} runs ok, in {duration}.")
     _print_paths(request, files, mirror)
     return 0 if all_ok else 1
 
 
-def describe_data(plan: SweepPlan) -> None:
+def _write_files(store: ResultStore, sweep: SweepView, config: ReportConfig) -> list[Path]:
+    """Writes the results table and the report. Gives the files that the user is pointed to."""
+    write_results(store, sweep.results)
+    if not config.enabled:
+        return [store.out / "results.csv"]
+    from sweep.commands.report import write_report  # matplotlib takes a second to import.
+
+    return [write_report(store, sweep, config), store.out / "results.csv"]
+
+
+def _print_summary(sweep: SweepView) -> None:
+    for block in summary(sweep):
+        match block:
+            case TextTable(titles, rows):
+                print_table(titles, rows)
+            case Caution(text):
+                warn(text)
+            case str():
+                say(block)
+
+
+def describe_data(notes: Notes) -> None:
     synthetic = list(
-        dict.fromkeys(signal for origins in plan.origins for signal in synthetic_signals(origins))
+        dict.fromkeys(signal for origins in notes.origins for signal in synthetic_signals(origins))
     )
     if "price" in synthetic:
         say("The prices are synthetic. For real ones, set data.file or data.price.file.")
     if stand_ins := [signal for signal in synthetic if signal != "price"]:
         say(f"Built-in stand-ins are used for: {', '.join(stand_ins)}.")
-    for line in plan.remarks:
+    for line in notes.remarks:
         say(line)
-    for assumption in plan.assumptions:
+    for assumption in notes.assumptions:
         say(f"Assumed for {assumption}.")
-    for note in plan.notes[:MOST_ROWS]:
+    for note in notes.warnings[:MOST_ROWS]:
         warn(note)
-    if len(plan.notes) > MOST_ROWS:
-        warn(f"and {len(plan.notes) - MOST_ROWS} more notes on the data, which `sweep data` lists")
+    if len(notes.warnings) > MOST_ROWS:
+        warn(f"and {len(notes.warnings) - MOST_ROWS} more notes on the data, which `sweep data` lists")
 
 
 def _local_workers(plan: SweepPlan, schedule: Schedule) -> int:
@@ -119,25 +116,27 @@ def _workload(schedule: Schedule) -> str:
     return f"To compute: {runs} run(s) and {references} reference(s). Stored: {schedule.stored}.{resumed}"
 
 
-def _compute(plan: SweepPlan, store: Store, mirror: Mirror) -> None:
-    """Ray is started once, and only if a stage has work for it."""
+def _compute(campaign: Campaign, mirror: Mirror) -> None:
+    """Carries out all rounds. Ray is started once, and only if a round has work for it."""
+    plan = campaign.plan
+    execution = plan.request.execution
+    workers = 0
+
+    def compute_round(runs: list[PlannedRun]) -> None:
+        nonlocal workers
+        mirror.extend({run.run_id: run.labels for run in runs})
+        schedule = Schedule(plan, campaign.store, runs)
+        say(_workload(schedule))
+        if not schedule.unfinished:
+            return
+        if not workers:
+            workers = _local_workers(plan, schedule)
+            stack.enter_context(connected(execution.ray, workers))
+        _drain(schedule, execution, workers, mirror)
+
     with ExitStack() as stack:
-        workers = 0
-        for schedule in _stages(plan, store, mirror):
-            say(_workload(schedule))
-            if schedule.unfinished and not workers:
-                workers = _local_workers(plan, schedule)
-                stack.enter_context(connected(plan.request.execution.ray, workers))
-            if schedule.unfinished:
-                _drain(schedule, plan.request.execution, workers, mirror)
-
-
-def _stages(plan: SweepPlan, store: Store, mirror: Mirror) -> Iterator[Schedule]:
-    yield Schedule(plan, store)
-    if plan.add_judging(lambda: collect(store, read_manifest(store))):
-        store.write_manifest(plan.manifest())
-        mirror.extend(read_manifest(store))
-        yield Schedule(plan, store)
+        for message in campaign.carry_out(compute_round):
+            warn(message)
 
 
 def _drain(schedule: Schedule, execution: ExecutionConfig, workers: int, mirror: Mirror) -> None:
@@ -175,55 +174,6 @@ def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
     workers = _local_workers(plan, schedule)
     say(f"The sweep has {len(plan.runs)} run(s). {_workload(schedule)}")
     say(f"That takes about {duration_text(OVERHEAD_S + schedule.estimate_s / workers)} on {workers} core(s).")
-
-
-def _print_results(table: pl.DataFrame, axes: list[str], *, is_advice: bool) -> None:
-    keys = axes or CORE_AXES
-    ok = table.filter(status="ok")
-    if ok.height and not is_advice:
-        columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
-        columns = {name: x for name, x in columns.items() if name not in BREACHES or ok[name].sum()}
-        shown = ok.head(MOST_ROWS)
-        print_table(
-            [*keys, *(title for title, _ in columns.values())],
-            (
-                [label_text(row[key]) for key in keys]
-                + [
-                    "" if row[name] is None else format(row[name], style)
-                    for name, (_, style) in columns.items()
-                ]
-                for row in shown.iter_rows(named=True)
-            ),
-        )
-        if shown.height < ok.height:
-            say(f"These are the first {shown.height} of the {ok.height} finished runs.")
-    for message in result_warnings(ok.filter(pl.col(ROLE) == JUDGE) if is_advice else ok):
-        warn(message)
-    for row in table.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
-        warn(f"the run with {labels_text(row, keys)} failed: {row['error']}")
-
-
-def _print_comparison(store: Store, manifest: Record, table: pl.DataFrame) -> None:
-    from sweep.commands.report import load_study
-
-    study = load_study(store, manifest, table)
-    for message in filter(None, [study.bound_warning, *study.omissions[:MOST_ROWS]]):
-        warn(message)
-    if not study.standings:
-        if study.is_advice:
-            warn("There is no advice, since no setting finished every week.")
-        return
-    verdict = study.verdict
-    if study.is_advice:
-        name = "" if verdict.is_for_mpc else f"{RIVALS.get(verdict.advised.controller, 'your controller')}: "
-        say(f"\nUse {name}{study.advised_words}.")
-    if study.is_advice or verdict.headline:
-        say("\n".join(filter(None, [verdict.headline, *verdict.caveats])))
-        print_table(STANDING_TITLES, (standing.cells() for standing in study.standings))
-    if study.is_advice and not verdict.is_for_mpc:
-        say(f"MPC ran with {study.advised}.")
-    for name, words in study.tuned_rivals.items():
-        say(f"Tuning gave {name} {words}.")
 
 
 def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:

@@ -4,7 +4,9 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +17,16 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from model.parameters import near_miss
-from sweep.config.schema import ExecutionConfig, RunConfig, validate
+from sweep.common.text import decode
+from sweep.config.execution import ExecutionConfig
+from sweep.config.own_code import OwnCode
+from sweep.config.run import RunConfig
 from sweep.config.tree import Tree, flatten, with_values
+from sweep.config.validation import validate
 from sweep.config.words import GROUPS, read_word
 from sweep.errors import InputError
-from sweep.own_code import OwnCode
-from sweep.text import decode
 
-SWEEP_KEYS = ("axes", "variants", "blocks", "advice")
+GRID_KEYS = ("axes", "variants", "blocks")
 MLFLOW_VARIABLES = {"uri": "MLFLOW_TRACKING_URI", "experiment": "MLFLOW_EXPERIMENT_NAME"}
 # How OmegaConf fails when it takes a key for the index of a list.
 LIST_CLASH = re.compile("ListConfig|invalid literal for int|is not an int")
@@ -36,7 +40,9 @@ class Request:
     base: Tree
     """The run keys. A `${...}` in them is filled in for each run, since it may refer to an axis."""
     sweep: Tree
-    """`axes`, `variants`, `blocks` and `advice`."""
+    """`axes`, `variants` and `blocks`."""
+    studies: Tree
+    """The keys of each kind of study that is given any."""
     execution: ExecutionConfig
     typed_keys: set[str]
     """Keys set on the command line."""
@@ -93,9 +99,21 @@ def builtin_conf() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
+@cache
+def default_plant_name() -> str:
+    """The plant that the shipped config.yaml chooses."""
+    choices = _load(builtin_conf() / "config.yaml")["defaults"]
+    return str(next(choice["plant"] for choice in choices if isinstance(choice, dict) and "plant" in choice))
+
+
 def compose_request(
-    arguments: list[str], config_dir: Path | None = None, *, multirun: bool = False
+    arguments: list[str],
+    study_keys: Collection[str],
+    config_dir: Path | None = None,
+    *,
+    multirun: bool = False,
 ) -> Request:
+    """`study_keys` are the top-level keys that each choose a kind of study."""
     if config_dir and not config_dir.is_dir():
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
     # Hydra would prefer a built-in file to the user's of the same name, so they are laid over each other.
@@ -124,22 +142,23 @@ def compose_request(
             (conf / group).mkdir()
             for name, path in files.items():
                 (conf / group / f"{name}.yaml").write_text(_yaml_text(path, group), encoding="utf-8")
-        defaults = {"plant": sources["plant"]["campus"]}
+        defaults = {"plant": sources["plant"][default_plant_name()]}
         loaded = {group: _load(path) for group, path in (defaults | chosen).items()}
         for group in ("plant", "data"):
             if group in loaded.get(group, {}):
                 raise InputError(f"the {group} file has a key `{group}:`. Keep only what stands below it.")
-        tree = _compose(conf, overrides)
+        tree = _compose(conf, overrides, [*GRID_KEYS, *study_keys])
 
-    known = [*RunConfig.model_fields, *ExecutionConfig.model_fields, *SWEEP_KEYS]
+    known = [*RunConfig.model_fields, *ExecutionConfig.model_fields, *GRID_KEYS, *study_keys]
     for key in tree:
         if key not in known:
             raise InputError(f"unknown key {key}. {near_miss(str(key), [*known, 'grid'])}")
     context = dict(tree)
     own = {key: tree.pop(key) for key in ExecutionConfig.model_fields if key in tree}
     execution = validate(ExecutionConfig, _with_mlflow_variables(filled_in(own, context)))
-    sweep = {key: tree.pop(key, None) for key in SWEEP_KEYS}
-    sweep["advice"] = filled_in({"advice": sweep["advice"]}, context)["advice"]
+    sweep = {key: tree.pop(key, None) for key in GRID_KEYS}
+    given = {key: tree.pop(key, None) for key in study_keys}
+    studies = filled_in({key: keys for key, keys in given.items() if keys is not None}, context)
     grid_keys = set(flatten(loaded.get("grid", {})))
     plant_keys = set(flatten(loaded["plant"], "plant."))
     name = chosen["grid"].stem if "grid" in chosen else "baseline"
@@ -159,6 +178,7 @@ def compose_request(
         name,
         tree,
         sweep,
+        studies,
         execution,
         typed_keys,
         grid_keys,
@@ -229,7 +249,8 @@ def _load(path: Path) -> dict[Any, Any]:
     return tree
 
 
-def _compose(conf: Path, overrides: list[str]) -> Tree:
+def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:
+    """Hydra's composition as plain mappings. Dotted keys are nested, except below `sweep_keys`."""
     try:
         with initialize_config_dir(str(conf), version_base="1.3"):
             config: DictConfig = compose("config", overrides)
@@ -249,5 +270,5 @@ def _compose(conf: Path, overrides: list[str]) -> Tree:
         shown = " ".join(line.strip() for line in lines[:3] if "http" not in line)
         raise InputError(f"the config cannot be composed: {shown.replace('++', '')}") from None
     # Keys may be written with dots, and what comes later wins.
-    sweep = {key: tree.pop(key) for key in SWEEP_KEYS if key in tree}
+    sweep = {key: tree.pop(key) for key in sweep_keys if key in tree}
     return with_values(sweep, tree)

@@ -9,9 +9,9 @@ from typing import Any
 
 from model.parameters import near_miss
 from model.plugins import TARGET
-from sweep.config.advice import AdviceConfig
 from sweep.config.compose import Request, filled_in
-from sweep.config.schema import CLASS_KEYS, ExecutionConfig, validate
+from sweep.config.execution import ExecutionConfig
+from sweep.config.run import CLASS_KEYS
 from sweep.config.tree import Tree, flatten, key_text
 from sweep.errors import InputError
 
@@ -38,8 +38,6 @@ class Grid:
         blocks = request.sweep["blocks"] or {"": {}}
         if not isinstance(blocks, dict | list):
             raise InputError("blocks must hold named blocks, each with axes or variants")
-        advice = request.sweep["advice"]
-        self.advice = None if advice is None else validate(AdviceConfig, advice, "advice")
         self.blocks = []
         for name, block in blocks.items() if isinstance(blocks, dict) else enumerate(blocks):
             if block is None:

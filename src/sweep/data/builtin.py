@@ -27,7 +27,7 @@ SOURCES = {
     "cooling_kw": "a synthetic cooling load that follows the test reference year",
 }
 QUARTER_S = 900
-# A campus has laboratories that run all year. Pure office profiles would overload the plant in winter.
+# A university has laboratories that run all year. Pure office profiles would overload the plant in winter.
 HEAT_MIX = {"GHD": 0.7, "GWA": 0.3}
 BASE_LOAD_SHARE = 0.6
 SEPTEMBER_MEAN_KW = {"heat": 2200, "load": 4000}

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from model.signals import DAY_S, Array
+from model.conventions import DAY_S
+from model.signals import Array
 from sweep.data.signal import Signal
 from sweep.data.spec import parse_zone
 

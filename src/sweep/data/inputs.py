@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model import Plant
-from model.forecasts.simple import Issue
+from model.forecasts.run_data import Issue
 from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
@@ -19,7 +19,7 @@ from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.issues import IssueTable, issued_key
 from sweep.data.reading.columns import named_unit, selected, standard_column
-from sweep.data.reading.source import Source, in_year, read_source
+from sweep.data.reading.source import FileSeries, in_year, read_source
 from sweep.data.reading.stamps import Stamps, read_stamps
 from sweep.data.resample import resample, utc_text
 from sweep.data.signal import Signal, signals_of
@@ -77,7 +77,7 @@ class Reader:
     def __init__(self) -> None:
         self._stamps: dict[Any, Stamps] = {}
         self._cached_table = cache(read_table)
-        self._sources: dict[Any, Source] = {}
+        self._sources: dict[Any, FileSeries] = {}
 
     def read(
         self, config: InputConfig, plant: Plant, steps: int, first_step: int = 0, extra: Specs | None = None
@@ -225,7 +225,7 @@ class Reader:
         is_named = spec.column is not None or bool(spec.where)
         return is_named or standard_column(self._table(spec, "data"), signal) is not None
 
-    def _source(self, signal: Signal, spec: SignalSpec, config: InputConfig, option: str) -> Source:
+    def _source(self, signal: Signal, spec: SignalSpec, config: InputConfig, option: str) -> FileSeries:
         table = self._table(spec, option)
         year = (spec.year or config.week.year) if table.time_form == "yearless" else 0
         key = signal, spec.model_copy(update={"scale": 1, "year": None}), config.timezone, year

@@ -7,10 +7,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model.signals import Array
-from sweep.data.reading.source import Source
+from sweep.data.reading.intervals import LONGEST_GAP_S
+from sweep.data.reading.source import FileSeries
 from sweep.errors import InputError
-
-LONGEST_GAP_S = 2 * 3600
 
 
 def utc_text(seconds: int) -> str:
@@ -34,7 +33,7 @@ def step_means(
 
 
 def resample(
-    source: Source, steps_s: NDArray[np.int64], step_s: int, option: str
+    source: FileSeries, steps_s: NDArray[np.int64], step_s: int, option: str
 ) -> tuple[Array, pl.DataFrame, list[str]]:
     """The value for each step that starts at `steps_s`, the intervals used, and the repairs made."""
     first_s = int(steps_s.min())

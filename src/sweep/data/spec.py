@@ -1,15 +1,15 @@
 """The `data` part of the config."""
 
 import re
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
 from model.parameters import Settings
-from model.settings import DAY_MINUTES, check_step
-from model.signals import PAPER_STEP_MINUTES, SIGNAL_COLUMNS, signal_name
+from model.signals import SIGNAL_COLUMNS, signal_name
 
 BUILTIN = "builtin"
 FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?(\d{2}))?", re.IGNORECASE)
@@ -23,6 +23,17 @@ def parse_zone(name: str) -> tzinfo:
         return ZoneInfo("UTC" if name.upper() == "UTC" else name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f"{name!r} is no time zone; write it like Europe/Berlin, UTC or UTC+1") from None
+
+
+def _written_day(day: Any) -> date:
+    """A day from its usual text alone. pydantic would also take a number of seconds, or a time."""
+    try:
+        return day if isinstance(day, date) else datetime.strptime(str(day), "%Y-%m-%d").date()
+    except ValueError:
+        raise ValueError(f"write the day like 2019-09-22, not {day}") from None
+
+
+Day = Annotated[date, BeforeValidator(_written_day)]
 
 
 def _checked_zone(name: str) -> str:
@@ -138,22 +149,15 @@ class DataConfig(FileOptions):
 class InputConfig(Settings):
     """What decides the input series."""
 
-    week: date = Field(date(2019, 9, 22), ge=date(1900, 1, 1), lt=date(2200, 1, 1))
+    week: Day = Field(date(2019, 9, 22), ge=date(1900, 1, 1), lt=date(2200, 1, 1))
     """The day on which the run starts, at midnight. `first` is the first that the data allow."""
     timezone: Zone = "Europe/Berlin"
     """The zone of that midnight."""
-    step_minutes: Annotated[int, AfterValidator(check_step)] = PAPER_STEP_MINUTES
+    step_minutes: Annotated[int, AfterValidator(check_step)] = BASE_STEP_MINUTES
     """Length of a step. It divides 60. Data are averaged onto it."""
     reference_days: float = Field(8, gt=0, le=370)
     """Period of the reference, which has to cover `days` and the horizon, or the yardstick's window."""
     data: DataConfig = DataConfig()
-
-    @field_validator("week", mode="before")
-    @classmethod
-    def _refuse_other_date_forms(cls, week: Any) -> Any:
-        if not isinstance(week, date) and not re.fullmatch(r"\d{4}-\d\d-\d\d", str(week)):
-            raise ValueError(f"write the day like 2019-09-22, not {week}")
-        return week
 
     @model_validator(mode="after")
     def _check_period(self) -> Self:

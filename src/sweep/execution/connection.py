@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 
-from sweep.config.schema import RayConfig
+from sweep.config.execution import RayConfig
 from sweep.execution.guest import membership, refusal
 from sweep.execution.quiet import OBJECT_STORE_BYTES, ONE_THREAD, QUIET, absolute_python_path, private_home
 

@@ -25,7 +25,7 @@ def refusal(address: str, output: str) -> InputError:
 @contextmanager
 def membership(address: str, wait_s: float, environment: dict[str, str]) -> Iterator[None]:
     own_ip = own_address(address, "ray.address", wait_s)
-    port = host_and_port(address, "ray.address")[1]
+    _, port = host_and_port(address, "ray.address")
     deadline_s = time.monotonic() + JOIN_TIMEOUT_S
     # A head that is starting here opens its port before its node is up, and two nodes at once would clash.
     while _runs("gcs_server", f"--gcs_server_port={port}") and not _has_node(port):

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO
 
+from sweep.common.processes import end_with_the_parent, stop_family
 from sweep.errors import InputError
 from sweep.execution.quiet import OBJECT_STORE_BYTES
-from sweep.processes import end_with_the_parent, stop_family
 
 CONNECT_TIMEOUT_S = 10
 

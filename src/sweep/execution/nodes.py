@@ -8,9 +8,9 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from sweep.config.schema import RayConfig
+from sweep.common.source import code_fingerprint
+from sweep.config.execution import RayConfig
 from sweep.errors import SweepError
-from sweep.identity import code_fingerprint
 
 
 def differences(fingerprint: dict[str, str]) -> str:
@@ -26,7 +26,7 @@ def _probe() -> Callable[[], dict[str, str]]:
     # A nested function travels by value, so it also runs where the package is missing.
     def fingerprint() -> dict[str, str]:
         try:
-            from sweep.identity import code_fingerprint
+            from sweep.common.source import code_fingerprint
         except ImportError as error:
             return {"missing": str(error)}
         return code_fingerprint()

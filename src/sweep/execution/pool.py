@@ -9,13 +9,13 @@ from typing import Any
 
 import ray
 
-from sweep.config.schema import ExecutionConfig
+from sweep.config.execution import ExecutionConfig
 from sweep.errors import SweepError
-from sweep.execution.demand import Demand
+from sweep.execution.cpu_requests import CpuRequests
 from sweep.execution.nodes import Nodes, differences, never_started
 from sweep.execution.schedule import Schedule, Task
 from sweep.execution.worker import actor_class
-from sweep.jobs import Outcome
+from sweep.runs.jobs import Outcome
 
 POLL_S = 0.5
 PATIENCE_S = 20
@@ -52,7 +52,7 @@ class Pool:
         self._actor_class: Any = actor_class()
         self._slots: list[Slot] = []
         self._usable: dict[str, int] = {}
-        self._demand = Demand()
+        self._demand = CpuRequests()
         self._failed_starts = 0
         self._idle_since_s: float | None = None if self._is_local else time.monotonic()
 

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from model.signals import window
+from sweep.common.source import code_fingerprint
 from sweep.errors import SweepError
-from sweep.identity import MODEL_VERSION, code_fingerprint
-from sweep.jobs import Job, Outcome, ReferenceJob, RunJob
-from sweep.plan import PlannedRun, SweepPlan
-from sweep.store import Store
+from sweep.planning.plan import PlannedRun, SweepPlan
+from sweep.runs.jobs import Job, Outcome, ReferenceJob, RunJob
+from sweep.storage.store import ResultStore
 
 
 @dataclass(slots=True)
@@ -30,7 +29,7 @@ class Task:
 
 
 class Schedule:
-    def __init__(self, plan: SweepPlan, store: Store) -> None:
+    def __init__(self, plan: SweepPlan, store: ResultStore, runs: list[PlannedRun]) -> None:
         self._plan = plan
         self._store = store
         self.code = plan.request.code
@@ -42,7 +41,7 @@ class Schedule:
         self._missing: set[str] = set()
         self._errors: dict[str, str] = {}
 
-        distinct = {run.run_id: run for run in plan.runs}
+        distinct = {run.run_id: run for run in runs}
         self.runs = [run for run in distinct.values() if (store.run(run.run_id) or {}).get("status") != "ok"]
         self.stored = len(distinct) - len(self.runs)
         needed = {key: run for run in self.runs for key in (run.reference_id, run.anchor_id)}
@@ -73,17 +72,10 @@ class Schedule:
 
     def job(self, task: Task) -> Job:
         run = task.run
-        config = self._plan.config(task.run.overrides)
-        data = self._plan.data(config)
-        if task.reference_id == run.reference_id:
-            return ReferenceJob(config, data.start_s, window(data.signals, 0, config.judged_steps))
+        config = self._plan.inputs.config(run.overrides)
+        data = self._plan.inputs.loaded(config).data
         if task.reference_id:
-            return ReferenceJob(
-                config,
-                data.start_s,
-                data.anchor_signals(config.forecast, config.anchor_steps),
-                is_anchor=True,
-            )
+            return ReferenceJob.of(config, data, is_anchor=task.reference_id != run.reference_id)
         is_last = task.leg == run.legs - 1
         legs = [
             self._store.leg(run.run_id, leg)
@@ -144,14 +136,14 @@ class Schedule:
             "finished": datetime.now(UTC).isoformat(),
             "host": outcome.host,
             "duration_s": outcome.duration_s,
-            "model_version": MODEL_VERSION,
             "code": code_fingerprint(),
             "reference_id": run.reference_id,
             "anchor_id": run.anchor_id,
-            "config": self._plan.config(run.overrides).model_dump(mode="json"),
-            "origins": self._plan.origins[run.origins_id],
+            "config": self._plan.inputs.config(run.overrides).model_dump(mode="json"),
+            "origins": self._plan.notes.origins[run.origins_id],
             "layout": outcome.layout,
-            "metrics": outcome.metrics,
+            "metrics": {},
+            **outcome.measurement,
             "forecast_errors": outcome.forecast_errors,
         }
         self._store.write_run(run.run_id, record, outcome.table)

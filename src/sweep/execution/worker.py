@@ -8,9 +8,10 @@ from typing import Any
 import ray
 
 from model.optimisation import progress
-from sweep.identity import code_fingerprint
-from sweep.jobs import Outcome, execute
-from sweep.own_code import OwnCode
+from sweep.common.source import code_fingerprint
+from sweep.config.own_code import OwnCode
+from sweep.runs.execute import execute
+from sweep.runs.jobs import Outcome
 
 
 class Worker:

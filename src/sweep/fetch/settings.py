@@ -1,21 +1,21 @@
 """The keys of the command `fetch`."""
 
-from datetime import date, datetime, time, timedelta
-from typing import Any, Self
+from datetime import datetime, time, timedelta
+from typing import Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from model.parameters import Settings
-from sweep.data.spec import Zone, parse_zone
+from sweep.data.spec import Day, Zone, parse_zone
 
 # One request then stays within what either service allows in a minute.
 MOST_DAYS = 3660
 
 
 class FetchConfig(Settings):
-    start: date
+    start: Day
     """The first day."""
-    end: date
+    end: Day
     """The last day."""
     zone: str | None = Field(None, pattern=r"^[\w-]+$")
     """The bidding zone for prices, such as DE-LU, FR or NO2."""
@@ -37,14 +37,6 @@ class FetchConfig(Settings):
     """How often a request is made before giving up."""
     backoff_s: NonNegativeFloat = 30
     """The first wait, which then doubles. Energy-Charts allows two requests for prices a minute."""
-
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _refuse_other_date_forms(cls, day: Any) -> Any:
-        try:
-            return day if isinstance(day, date) else datetime.strptime(str(day), "%Y-%m-%d").date()
-        except ValueError:
-            raise ValueError(f"write the day like 2024-09-16, not {day}") from None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

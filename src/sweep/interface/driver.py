@@ -5,19 +5,18 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sweep import terminal
-from sweep.cli import interrupt_on_signals
+from sweep.common import terminal
+from sweep.common.processes import end_with_the_parent, interrupt_on_signals
 from sweep.errors import InputError, SweepError
-from sweep.processes import end_with_the_parent
 
 
 def answer(words: list[str], config_dir: str | None) -> dict[str, Any]:
     from sweep.commands.run import run_sweep
-    from sweep.config.compose import compose_request
+    from sweep.studies import chosen_study, read_request
 
     try:
-        request = compose_request(words, Path(config_dir) if config_dir else None)
-        run_sweep(request)
+        request = read_request(words, Path(config_dir) if config_dir else None)
+        run_sweep(request, chosen_study(request))
     except (InputError, SweepError) as error:
         return {"error": str(error), "is_input": isinstance(error, InputError)}
     return {"out": None if request.execution.dry_run else str(request.out.resolve())}

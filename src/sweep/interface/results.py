@@ -6,10 +6,13 @@ from pathlib import Path
 import polars as pl
 from matplotlib.figure import Figure
 
-from metrics.advice import standings_table
+from metrics.advice.comparison import Comparison
+from metrics.advice.standings import standings_table
 from metrics.figures.style import house_style
 from metrics.report import charts
-from sweep.commands.report import finished_run, open_study
+from sweep.commands.report import finished_run
+from sweep.storage.store import ResultStore
+from sweep.storage.views import open_view
 
 
 class Results:
@@ -17,32 +20,33 @@ class Results:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().resolve()
-        self._study = open_study(self.folder)
+        self._sweep = open_view(ResultStore(self.folder))
+        self._comparison = Comparison(self._sweep)
 
     @property
     def table(self) -> pl.DataFrame:
         """A row for each run."""
-        return self._study.results.clone()
+        return self._sweep.results.clone()
 
     @property
     def advice(self) -> str | None:
         """The setting of MPC that advice has chosen. `comparison` says whether to run MPC at all."""
-        return self._study.advised if self._study.is_advice and self._study.standings else None
+        return self._comparison.advised if self._comparison.is_advice and self._comparison.standings else None
 
     @property
     def comparison(self) -> pl.DataFrame:
         """A row for each controller, with sums for a year. Empty unless MPC has run from rest."""
-        rows = self._study.standings
-        return standings_table(rows, self._study.verdict.advised.controller if rows else None)
+        rows = self._comparison.standings
+        return standings_table(rows, self._comparison.verdict.advised.controller if rows else None)
 
     def trajectory(self, run_id: str | None = None) -> pl.DataFrame:
         """A row for each step. The start of an id is enough. By default, the run that the report draws."""
-        return self._study.trajectory(finished_run(self._study, run_id))
+        return self._sweep.trajectory(finished_run(self._sweep, run_id))
 
     def figures(self) -> dict[str, Figure]:
         """The figures of the report, by name."""
         with house_style():
-            figures = {chart.name: chart.figure for chart in charts(self._study)}
+            figures = {chart.name: chart.figure for chart in charts(self._sweep)}
             for figure in figures.values():
                 # Ticks are made when they are first drawn, and take the style of that moment.
                 figure.draw_without_rendering()

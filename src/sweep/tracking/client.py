@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
-from sweep.config.schema import MlflowConfig
+from sweep.config.execution import MlflowConfig
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

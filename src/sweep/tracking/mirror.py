@@ -6,8 +6,9 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from sweep.config.schema import MlflowConfig
-from sweep.store import Record, Store
+from sweep.config.execution import MlflowConfig
+from sweep.storage.migration import Record
+from sweep.storage.store import ResultStore
 from sweep.tracking.client import tracking_uri, without_password
 from sweep.tracking.session import Session
 
@@ -24,7 +25,7 @@ def run_name(labels: Record, axes: list[str]) -> str:
 
 class Mirror:
     def __init__(
-        self, config: MlflowConfig, store: Store, manifest: Record, warn: Callable[[str], None]
+        self, config: MlflowConfig, store: ResultStore, manifest: Record, warn: Callable[[str], None]
     ) -> None:
         self._config = config
         self._store = store
@@ -43,13 +44,11 @@ class Mirror:
         if self._config.enabled and self._thread.ident is None:
             self._thread.start()
 
-    def extend(self, manifest: Record) -> None:
-        """Takes the runs of a sweep's second stage."""
-        added = {
-            run["run_id"]: run["labels"] for run in manifest["runs"] if run["run_id"] not in self._labels
-        }
-        self._labels = self._labels | added
-        self._queue.extend(added)
+    def extend(self, labels_by_run: dict[str, Record]) -> None:
+        """Takes the runs of a round. Those that are stored already are mirrored at once."""
+        self._labels = labels_by_run | self._labels
+        self._queue.extend(labels_by_run)
+        self._wake.set()
 
     def add(self, run_id: str) -> None:
         self._queue.append(run_id)

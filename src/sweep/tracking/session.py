@@ -8,10 +8,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from sweep.config.schema import MlflowConfig
+from sweep.config.execution import MlflowConfig
 from sweep.config.tree import flatten
-from sweep.results import synthetic_signals
-from sweep.store import Record, Store
+from sweep.storage.migration import Record
+from sweep.storage.store import ResultStore
+from sweep.storage.table import synthetic_signals
 from sweep.tracking.client import VIEW_KEY, connect
 
 PARENT_TAG = "mlflow.parentRunId"
@@ -28,7 +29,7 @@ class Child:
 
 
 class Session:
-    def __init__(self, config: MlflowConfig, store: Store, manifest: Record) -> None:
+    def __init__(self, config: MlflowConfig, store: ResultStore, manifest: Record) -> None:
         self._store = store
         self._client, self.experiment_id = connect(config)
         self.parent_id = self._find_parent(manifest)

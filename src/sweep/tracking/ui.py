@@ -7,10 +7,10 @@ import sys
 import tempfile
 import time
 
-from sweep.config.schema import MlflowConfig
+from sweep.common.processes import stop_family
+from sweep.common.terminal import say
+from sweep.config.execution import MlflowConfig
 from sweep.errors import InputError, SweepError
-from sweep.processes import stop_family
-from sweep.terminal import say
 from sweep.tracking.client import (
     LOCAL_DATABASE,
     connect,

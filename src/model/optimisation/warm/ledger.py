@@ -1,126 +1,181 @@
 """The last plan, step by step, with each step's share of the gap. It slides along with the horizon."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from model.optimisation.problem import Problem
-from model.optimisation.warm.highs import AT_LOWER, BASIC, Basis, Start
-from model.optimisation.warm.horizon import Horizon, Vectors
+from model.optimisation.warm.linear.basis import BASIC, StepTables, WarmStart
+from model.optimisation.warm.linear.horizon import Horizon
+from model.optimisation.warm.linear.lp import Lp
 from model.signals import Array
 
 # How far the plant may be from where the plan said, in the template's scale, for the plan to still hold.
 ON_PLAN_TOLERANCE = 1e-8
+# The columns of a step's account.
+COST, PENALTY, GAP = range(3)
+
+
+class Head(NamedTuple):
+    """The steps of the last plan that lie before a tail."""
+
+    cost_eur: float
+    penalty_eur: float
+    """The part of the cost that is paid for breaches."""
+    gap_eur: float
+    """The sum of their shares of the gap."""
+    seam: Array
+    """The values that they carry into the tail."""
+    seam_prices: Array
+    """The prices of those values under which `gap_eur` was worked out."""
 
 
 class Ledger:
-    """Each step is tied to the next by prices on the values that it carries.
+    """The gap between the last plan and its bound, split among the steps.
 
-    Relaxed so, the horizon falls apart into steps, and the gap between the plan and the bound into shares
-    that are each at least zero. Steps that are kept therefore keep their shares.
+    Let step k pay p[k+1] for each value that it hands on, and be credited p[k] for each that it receives.
+    In a plan these payments cancel. Now untie the steps, so that each may receive any values that it likes.
+    That only widens the choice, so the sum of the steps' own least costs is a bound on every plan:
+
+        share[k] = step k's cost in the plan, with its payments - a bound on the least that it can cost so
+        the plan's cost - Σ share[k] <= the cost of any plan
+
+    The p are `Horizon.marginal_costs` under the LP's multipliers. With those, the shares of a step's columns
+    and rows in `Lp.gap_shares_eur` add up to such a share[k].
+
+    A share depends only on its step's series, its part of the plan, and the prices on either side. So it
+    still holds after the horizon has moved on, as long as the forecast and the plant have kept to the plan.
+    The step that has become the first can no longer choose what it receives, which only raises its least.
     """
 
     def __init__(self, whole: Horizon) -> None:
         self._whole = whole
-        rows = 2 * whole.steps
-        self.values = np.zeros((rows, whole.width + whole.carried))
-        """Each step's columns, and the values carried into it."""
-        self.prices = np.zeros((rows, whole.carried))
-        self.sums_eur = np.zeros((rows, 3))
-        """Each step's cost, the penalty in that, and its share of the gap."""
-        self._y = np.zeros((rows, whole.height))
-        self._basis = np.zeros((rows, whole.width + whole.height), np.int8)
-        self._end_y = np.empty(0)
-        self._end_basis = (np.empty(0, np.int8), np.empty(0, np.int8))
-        self.first = 0
-        """The row of the horizon's first step."""
         self.step: int | None = None
+        """The step of the run at which the plan begins. None if there is no plan."""
         self._series = np.empty(0)
         self._cost_factor = 1.0
 
-    def slide(self, problem: Problem) -> bool:
-        """Moves on to the problem's step. Returns whether all steps but the last still hold as they are.
-
-        The steps that are new take the basis of the old last ones. After a gap in time, `step` is None.
-        """
-        steps = self._whole.steps
-        shift = -1 if self.step is None else problem.step - self.step
-        holds = shift == 1 < steps and problem.start is not None and self._cost_factor == problem.cost_factor
-        holds = holds and bool((self._series[1:] == problem.series[:-1]).all())
-        self.step = problem.step if 0 <= shift < steps else None
-        if self.step is None:
-            return False
-        end = self.first + steps
-        tables = (self.values, self.prices, self.sums_eur, self._y, self._basis)
-        if end + shift > len(self.values):
-            for table in tables:
-                table[:steps] = table[self.first : end].copy()
-            self.first = 0
-            end = steps
-        for table in (self.values, self._y, self._basis):
-            table[end : end + shift] = table[end - shift : end]
-        self.first += shift
-        if not holds:
-            return False
-        off_plan = (
-            self.values[self.first, self._whole.width :] - problem.start / self._whole.template.carried_scale
+        # Each table has a line for each step. It is twice as long as the horizon, and so seldom copied.
+        self._first_line = 0
+        lines = 2 * whole.steps
+        self._values = np.zeros((lines, whole.width + whole.carried_count))
+        """Each step's columns, and the values carried into it."""
+        self._prices = np.zeros((lines, whole.carried_count))
+        self._accounts_eur = np.zeros((lines, 3))
+        self._starts = StepTables(
+            np.zeros((lines, whole.height)),
+            np.zeros((lines, whole.width), np.int8),
+            np.zeros((lines, whole.height), np.int8),
         )
+        # The part of the last solve's start that belongs to no step.
+        self._end_y = np.empty(0)
+        self._slack_statuses = self._end_row_statuses = np.empty(0, np.int8)
+
+    def slide(self, problem: Problem) -> bool:
+        """Moves on to the problem's step. Returns whether all steps but the last still hold as they are."""
+        if self.step is None or not 0 <= problem.step - self.step < self._whole.steps:
+            self.step = None
+            return False
+        shift = problem.step - self.step
+        self.step = problem.step
+        self._shift_tables(shift)
+        return shift == 1 and self._still_holds(problem)
+
+    def _shift_tables(self, shift: int) -> None:
+        """Drops the first steps. As a guess, the new last steps repeat the old last ones."""
+        steps = self._whole.steps
+        if self._first_line + steps + shift > len(self._values):
+            for table in (self._values, self._prices, self._accounts_eur, *self._starts):
+                table[:steps] = table[self._last_lines(steps)].copy()
+            self._first_line = 0
+        end = self._first_line + steps
+        for table in (self._values, *self._starts):
+            table[end : end + shift] = table[end - shift : end]
+        self._first_line += shift
+
+    def _still_holds(self, problem: Problem) -> bool:
+        """Whether the costs and the forecast are as they were, and the plant is where the plan said."""
+        if problem.start is None or problem.cost_factor != self._cost_factor:
+            return False
+        if not (self._series[1:] == problem.series[:-1]).all():
+            return False
+        off_plan = self._carried_into(self._first_line) - problem.start / self._whole.template.carried_scale
         return bool(np.abs(off_plan).max(initial=0) < ON_PLAN_TOLERANCE)
 
-    def last_rows(self, steps: int) -> slice:
-        end = self.first + self._whole.steps
-        return slice(end - steps, end)
+    def head(self, tail_steps: int) -> Head:
+        """All of the plan but its last `tail_steps` steps."""
+        seam_line = self._last_lines(tail_steps).start
+        sums_eur = self._accounts_eur[self._first_line : seam_line].sum(axis=0).tolist()
+        return Head(
+            sums_eur[COST],
+            sums_eur[PENALTY],
+            sums_eur[GAP],
+            self._carried_into(seam_line),
+            self._prices[seam_line],
+        )
 
-    def start(self, horizon: Horizon) -> Start:
-        """For a horizon that holds the last steps."""
-        rows = self.last_rows(horizon.steps)
-        slack_basis, end_basis = self._end_basis
-        basis = np.full(sum(horizon.shape), AT_LOWER, np.int8)
-        basis[horizon.step_columns] = self._basis[rows, : horizon.width].ravel()
-        basis[horizon.step_limits] = self._basis[rows, horizon.width :].ravel()
-        basis[horizon.slack_columns] = slack_basis
-        basis[horizon.step_limits.stop :] = end_basis
+    def columns_by_step(self) -> Array:
+        """The plan, with a row for each step."""
+        return self._values[self._last_lines(self._whole.steps), : self._whole.width]
+
+    def x(self) -> Array:
+        """The plan as columns of the whole horizon, with its slacks at 0."""
+        x = np.zeros(self._whole.columns.count)
+        x[self._whole.columns.start] = self._carried_into(self._first_line)
+        self._whole.by_step(x)[:] = self.columns_by_step()
+        return x
+
+    def warm_start(self, horizon: Horizon) -> WarmStart:
+        """A start for a horizon that holds the plan's last steps."""
+        start = WarmStart.of_slacks(horizon)
+        lines = self._last_lines(horizon.steps)
+        for part, table in zip(start.by_step(horizon), self._starts, strict=True):
+            part[:] = table[lines]
+        start.y[horizon.rows.after_steps] = self._end_y
+        start.basis[horizon.columns.slacks] = self._slack_statuses
+        horizon.of_rows(start.basis)[horizon.rows.after_steps] = self._end_row_statuses
         if horizon.periodic:
-            basis[: horizon.carried] = BASIC
-        return Start(np.concatenate([self._y[rows].ravel(), self._end_y]), basis)
+            start.basis[horizon.columns.start] = BASIC
+        return start
 
-    def plan(self) -> Array:
-        """The columns of the whole horizon, without its slacks."""
-        whole = self._whole
-        values = self.values[self.last_rows(self._whole.steps)]
-        slacks = np.zeros(whole.shape[1] - whole.step_columns.stop)
-        return np.concatenate([values[0, whole.width :], values[:, : whole.width].ravel(), slacks])
-
-    def enter(self, problem: Problem, horizon: Horizon, values: Array, y: Array, basis: Basis) -> None:
-        """Takes the last steps from a solved horizon."""
-        rows = self.last_rows(horizon.steps)
-        steps = horizon.steps
+    def enter(self, problem: Problem, horizon: Horizon, step_values: Array, start: WarmStart) -> None:
+        """Takes the last steps of the plan from a solved horizon. `problem` is that of the whole."""
         self.step = problem.step
-        self.values[rows] = values
         self._series = problem.series
         self._cost_factor = problem.cost_factor
-        self._y[rows] = y[horizon.step_rows].reshape(steps, -1)
-        self._end_y = y[horizon.step_rows.stop :]
-        self._basis[rows, : horizon.width] = horizon.by_step(basis)
-        self._basis[rows, horizon.width :] = basis[horizon.step_limits].reshape(steps, -1)
-        self._end_basis = basis[horizon.slack_columns], basis[horizon.step_limits.stop :]
+        lines = self._last_lines(horizon.steps)
+        self._values[lines] = step_values
+        for table, part in zip(self._starts, start.by_step(horizon), strict=True):
+            table[lines] = part
+        self._end_y = start.y[horizon.rows.after_steps]
+        self._slack_statuses = start.basis[horizon.columns.slacks]
+        self._end_row_statuses = horizon.of_rows(start.basis)[horizon.rows.after_steps]
 
-    def account(self, problem: Problem, horizon: Horizon, v: Vectors, shares_eur: Array, y: Array) -> None:
-        """The sums and the prices of the steps that were entered. `shares_eur` is by column and row."""
-        assert v.step_costs is not None
-        rows = self.last_rows(horizon.steps)
-        steps = horizon.steps
-        sums = self.sums_eur[rows]
-        values = self.values[rows]
-        sums[:, 0] = np.einsum("ij,ij->i", v.step_costs[:, :-1], values) + v.step_costs[:, -1]
-        sums[:, 1] = problem.cost_factor * (values[:, : horizon.width] @ horizon.template.penalty)
-        sums[:, 2] = horizon.by_step(shares_eur).sum(axis=1) + shares_eur[horizon.step_limits].reshape(
-            steps, -1
-        ).sum(axis=1)
-        sums[0, 2] += shares_eur[: horizon.carried].sum()
-        # The first prices stay, since the steps before were accounted for with them.
-        self.prices[rows][1:] = horizon.marginal_costs(problem.series, v, y)[1:]
+    def account(self, problem: Problem, horizon: Horizon, lp: Lp, shares_eur: Array, y: Array) -> None:
+        """Works out the accounts and the prices of the steps just entered, from `Lp.gap_shares_eur`.
 
+        The shares of the terminal cost belong to no step. Each tail has a terminal cost of its own.
+        """
+        assert lp.step_costs
+        lines = self._last_lines(horizon.steps)
+        values = self._values[lines]
+        accounts_eur = self._accounts_eur[lines]
+        accounts_eur[:, COST] = (
+            np.einsum("ij,ij->i", lp.step_costs.of_values, values) + lp.step_costs.fixed_eur
+        )
+        accounts_eur[:, PENALTY] = problem.cost_factor * (
+            values[:, : horizon.width] @ horizon.template.penalty
+        )
+        of_columns_eur = horizon.by_step(shares_eur).sum(axis=1)
+        of_rows_eur = horizon.rows_by_step(horizon.of_rows(shares_eur)).sum(axis=1)
+        accounts_eur[:, GAP] = of_columns_eur + of_rows_eur
+        accounts_eur[0, GAP] += shares_eur[horizon.columns.start].sum()
+        # The prices at the seam stay, since the steps before it were accounted for with them.
+        self._prices[lines][1:] = horizon.marginal_costs(problem.series, lp, y)[1:]
 
-def gap_shares_eur(v: Vectors, x: Array, y: Array) -> tuple[Array, Array]:
-    """What each column and row adds to the gap between a plan and a bound, and the multipliers that count."""
-    prices, limits = v.prices_and_limits(y)
-    return prices * (np.concatenate([x, v.matrix @ x]) - limits), prices[len(x) :]
+    def _last_lines(self, steps: int) -> slice:
+        end = self._first_line + self._whole.steps
+        return slice(end - steps, end)
+
+    def _carried_into(self, line: int) -> Array:
+        return self._values[line, self._whole.width :]

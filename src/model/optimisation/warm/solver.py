@@ -8,15 +8,17 @@ import numpy as np
 from model.errors import InfeasibleError, SolverError
 from model.optimisation import progress
 from model.optimisation.problem import Plan, Problem
-from model.optimisation.warm.best import Best
-from model.optimisation.warm.crash import crash_start, with_rows
-from model.optimisation.warm.highs import Relaxation, Start
-from model.optimisation.warm.horizon import Horizon
-from model.optimisation.warm.ledger import Ledger, gap_shares_eur
-from model.optimisation.warm.rounding import INTEGRALITY_TOLERANCE, is_integral, rounded
-from model.optimisation.warm.search import make_integer
+from model.optimisation.warm.integer.best import Best
+from model.optimisation.warm.integer.rounding import INTEGRALITY_TOLERANCE, is_integral, rounded
+from model.optimisation.warm.integer.search import make_integer
+from model.optimisation.warm.ledger import Ledger
+from model.optimisation.warm.linear.basis import WarmStart
+from model.optimisation.warm.linear.crash import crash_start
+from model.optimisation.warm.linear.horizon import Horizon
+from model.optimisation.warm.linear.lp import Lp
+from model.optimisation.warm.linear.relaxation import Relaxation, Solution
+from model.optimisation.warm.step.template import Template
 from model.optimisation.warm.tail import Tail
-from model.optimisation.warm.template import Template
 from model.settings import SolverSettings
 from model.signals import Array
 
@@ -35,6 +37,8 @@ class Relaxed:
 
 
 class WarmSolver:
+    """Solves one problem after another, each from what the last has left."""
+
     def __init__(
         self, template: Template, steps: int, settings: SolverSettings, *, periodic: bool = False
     ) -> None:
@@ -62,43 +66,57 @@ class WarmSolver:
         return plan
 
     def _solve_whole(self, problem: Problem, started_s: float) -> Plan:
-        is_warm = self._ledger.step is not None
-        start = (
-            self._ledger.start(self._whole.horizon) if is_warm else crash_start(self._whole.horizon, problem)
-        )
-        last_plan = self._ledger.plan() if is_warm else None
+        """Solves the whole horizon, and again with more lazy rows for as long as its plan breaks any."""
+        if self._ledger.step is None:
+            start = crash_start(self._whole.horizon, problem)
+            last_x = None
+        else:
+            start = self._ledger.warm_start(self._whole.horizon)
+            last_x = self._ledger.x()
+        # If this solve fails, the next must not build on the old plan.
+        self._ledger.step = None
         while True:
             horizon = self._whole.horizon
             best = Best(horizon, problem, self._settings, started_s)
-            if (root := self._whole.solve(best.v, start)) is None:
-                self._ledger.step = None
-                raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
-            start = Start(root.y, self._whole.basis(root))
-            broken = set[str]()
-            if not is_integral(horizon, root.x):
-                # Rows that the relaxation already breaks are taken in before any search.
-                up = rounded(horizon, root.x, INTEGRALITY_TOLERANCE)
-                broken = horizon.broken_lazy_groups(problem.series, horizon.step_values(up))
+            root = self._solve_relaxation(best.lp, start, problem)
+            start = WarmStart(root.y, self._whole.basis(root))
+            # Rows that the relaxation already breaks are taken in before any search.
+            broken = set() if is_integral(horizon, root.x) else self._broken_when_rounded(problem, root.x)
             if not broken:
-                best.raise_bound(best.v.lower_bound_eur(root.y))
-                self._ledger.step = None
-                make_integer(self._whole, root, last_plan, best)
+                best.raise_bound(best.lp.lower_bound_eur(root.y))
+                make_integer(self._whole, root, last_x, best)
                 assert best.plan and best.x is not None
-                values = horizon.step_values(best.x)
-                if not (broken := horizon.broken_lazy_groups(problem.series, values)):
-                    self._ledger.enter(problem, horizon, values, root.y, start.basis)
+                step_values = horizon.step_values(best.x)
+                broken = horizon.broken_lazy_groups(problem.series, step_values)
+                if not broken:
+                    self._ledger.enter(problem, horizon, step_values, start)
                     if self._tail_steps:
                         self._ledger.account(
-                            problem, horizon, best.v, *gap_shares_eur(best.v, best.x, root.y)
+                            problem, horizon, best.lp, *best.lp.gap_shares_eur(best.x, root.y)
                         )
                     return best.plan
-            retries = self._take_retries()
-            self._use_rows(horizon.lazy_groups | broken)
-            self._whole.retries = retries
-            start = with_rows(start, horizon, self._whole.horizon)
+            start = self._take_in(broken, start)
+
+    def _solve_relaxation(self, lp: Lp, start: WarmStart | None, problem: Problem) -> Solution:
+        if (solution := self._whole.solve(lp, start)) is None:
+            raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
+        return solution
+
+    def _broken_when_rounded(self, problem: Problem, relaxed: Array) -> set[str]:
+        horizon = self._whole.horizon
+        step_values = horizon.step_values(rounded(horizon, relaxed, INTEGRALITY_TOLERANCE))
+        return horizon.broken_lazy_groups(problem.series, step_values)
+
+    def _take_in(self, lazy_groups: set[str], start: WarmStart) -> WarmStart:
+        """Adds groups of lazy rows to the LP. Gives the same start for the LP that has them."""
+        old = self._whole.horizon
+        retries = self._take_retries()
+        self._use_rows(old.lazy_groups | lazy_groups)
+        self._whole.retries = retries
+        return start.with_more_rows(old, self._whole.horizon)
 
     def _tails(self) -> list[Tail]:
-        """Made when first needed, since a run whose forecasts always change needs none."""
+        """The tails, shortest first. They are made late, since a run whose forecasts change needs none."""
         if not self._made_tails:
             groups = self._whole.horizon.lazy_groups
             self._made_tails = [
@@ -107,61 +125,57 @@ class WarmSolver:
         return self._made_tails
 
     def _take_retries(self) -> int:
+        """The solves that had to be repeated since this was last asked."""
         retries = 0
         for relaxation in (self._whole, *(tail.relaxation for tail in self._made_tails)):
-            retries = retries + relaxation.retries
+            retries += relaxation.retries
             relaxation.retries = 0
         return retries
 
     def columns_by_step(self) -> Array:
         """The last plan, in the template's columns."""
-        return self._ledger.values[self._ledger.last_rows(self._steps), : self._template.width]
+        return self._ledger.columns_by_step()
 
     def carried_values(self) -> Array:
         """What the last plan carries into each step, and out of the last."""
-        return np.asarray(
-            self._whole.horizon.carried_values(self._ledger.plan()) * self._template.carried_scale
-        )
+        return self._whole.horizon.carried_values(self._ledger.x()) * self._template.carried_scale
 
     def marginal_costs(self, problem: Problem) -> Array:
         """€ for one more of each value carried into each step, with the last plan's binaries fixed."""
         horizon = self._whole.horizon
-        v = horizon.vectors(problem).fixing(horizon.binaries, self._ledger.plan()[horizon.binaries])
-        if (solution := self._whole.solve(v)) is None:
+        lp = horizon.lp(problem).fixing(horizon.binaries, self._ledger.x()[horizon.binaries])
+        if (solution := self._whole.solve(lp)) is None:
             raise SolverError("the plan became infeasible with its binaries fixed")
-        return np.asarray(
-            horizon.marginal_costs(problem.series, v, solution.y) / self._template.carried_scale
-        )
+        return horizon.marginal_costs(problem.series, lp, solution.y) / self._template.carried_scale
 
     def relaxed(self, problem: Problem, start_prices: Array | None = None) -> Relaxed:
-        """With `start_prices`, the start is free, and its difference from the problem's is paid for."""
-        t = self._template
+        """The optimum with binaries that need not be whole.
+
+        With `start_prices`, the start is free, and its difference from the problem's is paid for.
+        """
+        scale = self._template.carried_scale
         start = crash_start(self._whole.horizon, problem)
         while True:
             horizon = self._whole.horizon
-            v = horizon.vectors(problem)
+            lp = horizon.lp(problem)
             if start_prices is not None:
                 assert problem.start is not None
-                v.lower[: horizon.carried] = t.carried_lower
-                v.upper[: horizon.carried] = t.carried_upper
-                v.cost[: horizon.states] += start_prices * t.carried_scale[: horizon.states]
-                v.constant_eur -= float(start_prices @ problem.start[: horizon.states])
-            if (solution := self._whole.solve(v, start)) is None:
-                raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
-            values = horizon.step_values(rounded(horizon, solution.x, INTEGRALITY_TOLERANCE))
-            if not (broken := horizon.broken_lazy_groups(problem.series, values)):
+                horizon.free_the_start(lp)
+                lp.cost[: horizon.state_count] += start_prices * horizon.state_scale
+                lp.constant_eur -= float(start_prices @ problem.start[: horizon.state_count])
+            solution = self._solve_relaxation(lp, start, problem)
+            if not (broken := self._broken_when_rounded(problem, solution.x)):
                 break
-            start = Start(solution.y, self._whole.basis(solution))
-            self._use_rows(horizon.lazy_groups | broken)
-            start = with_rows(start, horizon, self._whole.horizon)
-        costs = horizon.marginal_costs(problem.series, v, solution.y) / t.carried_scale
+            start = self._take_in(broken, WarmStart(solution.y, self._whole.basis(solution)))
+        costs = horizon.marginal_costs(problem.series, lp, solution.y) / scale
         return Relaxed(
-            v.lower_bound_eur(solution.y),
-            horizon.carried_values(solution.x) * t.carried_scale,
-            -np.vstack([costs[:, : horizon.states], problem.end_prices]),
+            lp.lower_bound_eur(solution.y),
+            horizon.carried_values(solution.x) * scale,
+            -np.vstack([costs[:, : horizon.state_count], problem.end_prices]),
         )
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
+        """Starts afresh, with an LP that has these groups of lazy rows."""
         self._whole = self._relaxation(self._steps, lazy_groups)
         self._ledger = Ledger(self._whole.horizon)
         longest = 0 if self._periodic else LONGEST_TAIL_SHARE * self._steps

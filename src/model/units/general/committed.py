@@ -15,7 +15,7 @@ from model.units.switching import keep_minimum_times, start_rows, starts
 from model.units.varying import Named
 
 LONGEST_MINIMUM_H = 168
-# As on the campus, whose CHP has these shares of its rating.
+# The σ of its load, in the terminal cost and in the metrics, as shares of its rating.
 TUBE_SHARE = 0.1
 TURNPIKE_SHARE = 0.05
 # The part of a limit by which a plan may miss it.
@@ -131,9 +131,9 @@ class CommittedUnit(RatedUnit):
         yield from super().rows(v, after, tight)
         if self.is_switched:
             yield from start_rows(v)
-            yield Row(self.flow_kw(v) - self.available_kw(v) * v.command, upper=0)
+            yield Row(self.flow_kw(v) - self.available_kw(v) * v.command, upper=0, name="rating while on")
             if self.min_kw:
-                yield Row(self.flow_kw(v) - self.min_kw * v.command, lower=0)
+                yield Row(self.flow_kw(v) - self.min_kw * v.command, lower=0, name="minimum load")
             yield from self._minimum_time_rows(v)
         if self.ramp_kw:
             yield from self._ramp_rows(v, self.ramp_kw, tight)
@@ -143,15 +143,21 @@ class CommittedUnit(RatedUnit):
         if self.up_steps > 1:
             ages = range(self.up_steps)
             trips = sum(v.ago("tripped", n) for n in ages) if self.can_trip else 0
-            yield Row(sum(v.ago("start", n) for n in ages) - v.command - trips, upper=0)
+            yield Row(
+                sum(v.ago("start", n) for n in ages) - v.command - trips, upper=0, name="minimum time on"
+            )
         if self.can_trip:
-            yield Row(v.tripped - v.too_low, 0, 0)
+            yield Row(v.tripped - v.too_low, 0, 0, name="trips on a low rating")
             # A trip excuses only the run that it ends. Any other stop needs the whole minimum time before it.
             steps_on = sum(v.ago("command", n + 1) for n in range(self.up_steps))
-            yield Row(self.up_steps * (v.on - v.command - v.tripped) - steps_on, upper=0)
+            yield Row(
+                self.up_steps * (v.on - v.command - v.tripped) - steps_on,
+                upper=0,
+                name="time on before a stop",
+            )
         if self.down_steps > 1:
             recent_starts = sum(v.ago("start", n) for n in range(self.down_steps))
-            yield Row(recent_starts + v.ago("command", self.down_steps), upper=1)
+            yield Row(recent_starts + v.ago("command", self.down_steps), upper=1, name="minimum time off")
 
     def _ramp_rows(self, v: View, ramp_kw: float, tight: bool) -> Iterator[Row]:
         rise_kw = self.flow_kw(v) - v.last_kw
@@ -160,22 +166,28 @@ class CommittedUnit(RatedUnit):
         if self.can_be_capped:
             # It falls faster than its ramp only as far as its rating takes it.
             fall_kw = fall_kw - v.forced_fall_kw * v.capped
-            yield Row(self.flow_kw(v) - v.cap_kw * v.capped, lower=0)
+            yield Row(self.flow_kw(v) - v.cap_kw * v.capped, lower=0, name="capped at its rating")
         if not self.is_switched:
-            yield Row(rise_kw, upper=ramp_kw)
-            yield Row(fall_kw, upper=ramp_kw)
+            yield Row(rise_kw, upper=ramp_kw, name="ramp up")
+            yield Row(fall_kw, upper=ramp_kw, name="ramp down")
             return
         stay = v.command - v.start
         stop = v.on - v.command + v.start
         if not tight:
-            yield Row(rise_kw - (jump_kw - ramp_kw) * v.start, upper=ramp_kw)
-            yield Row(fall_kw - (jump_kw - ramp_kw) * stop, upper=ramp_kw)
+            yield Row(rise_kw - (jump_kw - ramp_kw) * v.start, upper=ramp_kw, name="ramp up")
+            yield Row(fall_kw - (jump_kw - ramp_kw) * stop, upper=ramp_kw, name="ramp down")
             return
-        yield Row(rise_kw - ramp_kw * stay - jump_kw * v.start + self.min_kw * stop, upper=0)
-        yield Row(fall_kw - ramp_kw * stay - jump_kw * stop + self.min_kw * v.start, upper=0)
+        yield Row(rise_kw - ramp_kw * stay - jump_kw * v.start + self.min_kw * stop, upper=0, name="ramp up")
+        yield Row(
+            fall_kw - ramp_kw * stay - jump_kw * stop + self.min_kw * v.start, upper=0, name="ramp down"
+        )
         if not self.can_be_capped:
-            yield Row(self.flow_kw(v) - self.largest_kw * stay - jump_kw * v.start, upper=0)
-            yield Row(v.last_kw - self.largest_kw * stay - jump_kw * stop, upper=0)
+            yield Row(
+                self.flow_kw(v) - self.largest_kw * stay - jump_kw * v.start,
+                upper=0,
+                name="load after a start",
+            )
+            yield Row(v.last_kw - self.largest_kw * stay - jump_kw * stop, upper=0, name="load before a stop")
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
         binaries = self._round_commitment(v, threshold) if self.is_switched else {}

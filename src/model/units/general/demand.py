@@ -37,7 +37,7 @@ class Demand(GeneralUnit):
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         if self._may_go_short:
-            yield Row(v.unserved_kw - v.sheddable_kw, upper=0)
+            yield Row(v.unserved_kw - v.sheddable_kw, upper=0, name="sheds at most its demand")
 
     def saturate(self, v: View) -> dict[str, float]:
         return {"unserved_kw": min(v.unserved_kw, v.sheddable_kw)} if self._may_go_short else {}

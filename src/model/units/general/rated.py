@@ -35,7 +35,7 @@ class RatedUnit(GeneralUnit):
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         if isinstance(self.power_kw, Named):
-            yield Row(self.flow_kw(v) - v.available_kw, upper=0)
+            yield Row(self.flow_kw(v) - v.available_kw, upper=0, name="rating")
 
     def saturate(self, v: View) -> dict[str, float]:
         return {self.flow_name: min(self.flow_kw(v), self.available_kw(v))}

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from model.settings import Efficiency, Share
+from model.parameters import Efficiency, Share
 from model.units.base import Carrier, GeneralUnit, require_order
 from model.units.cell import Cell, CellUnit
 

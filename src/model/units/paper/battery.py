@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from model.settings import Efficiency, Share
+from model.parameters import Efficiency, Share
 from model.units.base import ELECTRICITY, ElectricalUnit, require_order
 from model.units.cell import Cell, CellUnit
 
@@ -25,7 +25,7 @@ class Battery(CellUnit, ElectricalUnit):
     round_trip_efficiency: Efficiency = 0.95
     """Its square root applies each way."""
     wear_eur_mwh: NonNegativeFloat = 10
-    campus_sizes: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
+    sized_defaults: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -7,8 +7,9 @@ from typing import ClassVar, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from model.settings import Efficiency
-from model.signals import PAPER_STEP_H, Array, Expr
+from model.conventions import BASE_STEP_H
+from model.parameters import Efficiency
+from model.signals import Array, Expr
 from model.units.base import Commitment, ElectricalUnit, Input, Row, State, View, clip, require_order
 from model.units.paper.gas import GasFired
 from model.units.switching import start_rows, starts
@@ -58,7 +59,7 @@ class Chp(GasFired, ElectricalUnit):
     """σ of on/off in the terminal cost."""
     turnpike_sigma_kw: PositiveFloat = 50
     """σ in the metrics."""
-    campus_sizes: ClassVar[tuple[str, ...]] = (
+    sized_defaults: ClassVar[tuple[str, ...]] = (
         "max_kw",
         "min_kw",
         "ramp_up_kw",
@@ -79,7 +80,7 @@ class Chp(GasFired, ElectricalUnit):
 
     @cached_property
     def ramps(self) -> Ramps:
-        periods = self.step_h / PAPER_STEP_H
+        periods = self.step_h / BASE_STEP_H
 
         def crossed_kw(first_kw: float, then_kw: float) -> float:
             return max(self.min_kw, first_kw * min(periods, 1) + then_kw * max(periods - 1, 0))
@@ -136,22 +137,26 @@ class Chp(GasFired, ElectricalUnit):
         stay = on - start
         stop = v.on - on + start
         yield from start_rows(v)
-        yield Row(after.set_kw - self.min_kw * on, lower=0)
+        yield Row(after.set_kw - self.min_kw * on, lower=0, name="minimum load")
         if self.start_offset_kw < 0:
-            yield Row(self.injection_kw(v), lower=0)
+            yield Row(self.injection_kw(v), lower=0, name="output at a start")
         if not tight:
-            yield Row(after.set_kw - self.max_kw * on, upper=0)
-            yield Row(v.delta_kw - (r.start_kw - r.up_kw) * start, upper=r.up_kw)
+            yield Row(after.set_kw - self.max_kw * on, upper=0, name="rating while on")
+            yield Row(v.delta_kw - (r.start_kw - r.up_kw) * start, upper=r.up_kw, name="ramp up")
             if r.stop_kw != r.down_kw:
-                yield Row(-v.delta_kw - (r.stop_kw - r.down_kw) * stop, upper=r.down_kw)
+                yield Row(-v.delta_kw - (r.stop_kw - r.down_kw) * stop, upper=r.down_kw, name="ramp down")
             return
         # Each limit is stated for staying on, starting and stopping, so a part-on unit gains nothing.
         first_kw = min(r.start_kw, self.max_kw)
         last_kw = min(r.stop_kw, self.max_kw)
-        yield Row(after.set_kw - self.max_kw * stay - first_kw * start, upper=0)
-        yield Row(v.delta_kw - r.up_kw * stay - first_kw * start + self.min_kw * stop, upper=0)
-        yield Row(-v.delta_kw - r.down_kw * stay - r.stop_kw * stop + self.min_kw * start, upper=0)
-        yield Row(v.set_kw - self.max_kw * stay - last_kw * stop, upper=0)
+        yield Row(after.set_kw - self.max_kw * stay - first_kw * start, upper=0, name="load after a start")
+        yield Row(
+            v.delta_kw - r.up_kw * stay - first_kw * start + self.min_kw * stop, upper=0, name="ramp up"
+        )
+        yield Row(
+            -v.delta_kw - r.down_kw * stay - r.stop_kw * stop + self.min_kw * start, upper=0, name="ramp down"
+        )
+        yield Row(v.set_kw - self.max_kw * stay - last_kw * stop, upper=0, name="load before a stop")
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
         on = v.command > threshold

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from pydantic import PositiveFloat
 
-from model.settings import Efficiency
+from model.parameters import Efficiency
 from model.signals import Expr
 from model.units.base import Input, View
 from model.units.paper.gas import GasFired
@@ -16,7 +16,7 @@ class GasBoiler(GasFired):
     """Thermal rating."""
     efficiency: Efficiency = 0.9
     """Heat for each unit of fuel."""
-    campus_sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
+    sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
     def inputs(self) -> list[Input]:
         return [Input("output_kw", 0, self.power_kw, nominal=self.power_kw)]

@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
 
-from model.settings import Efficiency
-from model.signals import PAPER_STEP_H, Expr, Series
+from model.conventions import BASE_STEP_H
+from model.parameters import Efficiency
+from model.signals import Expr, Series
 from model.units.base import ELECTRICITY, HEAT, ElectricalUnit, Input, State, View, past_name
 from model.units.varying import Factor, Temperature, Varying, value_of
 
@@ -41,7 +42,7 @@ class HeatPump(ElectricalUnit):
     """σ in the terminal cost."""
     turnpike_sigma_level: PositiveFloat = PAPER_SIGMA_LEVEL
     """σ in the metrics."""
-    campus_sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
+    sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
     @field_validator("cop")
     @classmethod
@@ -86,8 +87,8 @@ class HeatPump(ElectricalUnit):
     @cached_property
     def inertia(self) -> float:
         """The paper reads the level every 5 minutes. This is the first level's weight in a step's mean."""
-        periods = self.step_h / PAPER_STEP_H
-        lags = 3600 * PAPER_STEP_H / self.time_constant_s
+        periods = self.step_h / BASE_STEP_H
+        lags = 3600 * BASE_STEP_H / self.time_constant_s
         return min(math.expm1(-periods * lags) / math.expm1(-lags) / periods, 1)
 
     def _flows_at_kw(self, v: View, level: Expr) -> dict[str, Expr]:

@@ -27,7 +27,12 @@ class HeatStore(Unit):
     """σ in the terminal cost."""
     turnpike_sigma_kwh: PositiveFloat = 1.35e8 / J_PER_KWH
     """σ in the metrics."""
-    campus_sizes: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw", "loss_kw_per_k", "tube_sigma_kwh")
+    sized_defaults: ClassVar[tuple[str, ...]] = (
+        "capacity_kwh",
+        "power_kw",
+        "loss_kw_per_k",
+        "tube_sigma_kwh",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -20,7 +20,7 @@ class Pv(ElectricalUnit):
     """The irradiance at which it reaches its rating."""
     use_series: bool = True
     """Follow the `pv` signal if there is one. Turn this off on all PV units but one."""
-    campus_sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
+    sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
     def inputs(self) -> list[Input]:
         return [Input("curtail_kw", 0, self.power_kw)]
@@ -42,7 +42,7 @@ class Pv(ElectricalUnit):
         return self.step_h / 1000 * v.curtail_eur_mwh * v.curtail_kw
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
-        yield Row(v.curtail_kw - v.available_kw, upper=0)
+        yield Row(v.curtail_kw - v.available_kw, upper=0, name="curtails at most its yield")
 
     def saturate(self, v: View) -> dict[str, float]:
         return {"curtail_kw": clip(v.curtail_kw, 0, v.available_kw)}

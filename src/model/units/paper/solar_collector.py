@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from model.settings import Share
+from model.parameters import Share
 from model.signals import Expr, Series
 from model.units.base import Unit, View
 
@@ -22,7 +22,7 @@ class SolarCollector(Unit):
     """Mean temperature of the fluid."""
     clip_at_zero: bool = False
     """Shut the field off when it would lose heat. The paper does not."""
-    campus_sizes: ClassVar[tuple[str, ...]] = ("area_m2",)
+    sized_defaults: ClassVar[tuple[str, ...]] = ("area_m2",)
 
     def series(self, signals: Series) -> Series:
         gain_w_m2 = self.optical_efficiency * signals["irradiance_w_m2"]

@@ -14,11 +14,11 @@ import fastexcel
 import polars as pl
 
 from model.parameters import near_miss
+from sweep.common.text import decode
 from sweep.data.files.patterns import NUMBER, STAMP_CELL
 from sweep.data.files.unpack import WORKBOOK_MEMBERS, check_size, unpacked
 from sweep.data.files.weather import weather_rows
 from sweep.errors import InputError
-from sweep.text import decode
 
 MOST_COLUMNS = 2000
 SEPARATORS = ("\t", ";", "|", ",", " ")

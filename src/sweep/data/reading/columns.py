@@ -9,7 +9,7 @@ from model.parameters import near_miss
 from sweep.data.files import patterns
 from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table
-from sweep.data.files.units import MODEL_UNITS, Unit, find_unit, unit_names
+from sweep.data.files.units import MODEL_UNITS, UnitOfMeasure, find_unit, unit_names
 from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
@@ -161,7 +161,7 @@ def _named_column(table: Table, wanted: str | int, option: str) -> str:
     )
 
 
-def _own_unit(table: Table, key: str, known: Conventions) -> Unit | None:
+def _own_unit(table: Table, key: str, known: Conventions) -> UnitOfMeasure | None:
     """From the header, the publisher, or a line that explains the column."""
     name = table.names[key]
     explained = re.compile(
@@ -178,14 +178,16 @@ def _unit_advice(signal: Signal) -> str:
     return advice + f" Any other factor, such as an exchange rate or a rating, goes into {signal.key}.scale."
 
 
-def named_unit(signal: Signal, name: str) -> Unit:
+def named_unit(signal: Signal, name: str) -> UnitOfMeasure:
     unit = find_unit(name)
     if unit is None or unit.quantity != signal.quantity:
         raise InputError(f"{name!r} is no unit of {signal}. {_unit_advice(signal)}")
     return unit
 
 
-def choose_unit(table: Table, key: str, signal: Signal, spec: SignalSpec, known: Conventions) -> Unit:
+def choose_unit(
+    table: Table, key: str, signal: Signal, spec: SignalSpec, known: Conventions
+) -> UnitOfMeasure:
     if spec.unit is not None:
         return named_unit(signal, spec.unit)
     quantity = signal.quantity

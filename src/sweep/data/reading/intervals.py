@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from model.signals import DAY_S
+from model.conventions import DAY_S
 
 Seconds = NDArray[np.int64]
 
@@ -13,6 +13,9 @@ STEADY_ROWS = 4
 LONGEST_INTERVAL_S = 3600
 # A price holds over a weekend and the holidays beside it.
 LONGEST_HOLD_S = 5 * DAY_S + 3600
+
+# A gap in the data up to this long is filled.
+LONGEST_GAP_S = 2 * 3600
 
 
 def stamp_from_span(rows: pl.DataFrame) -> str:

@@ -7,6 +7,7 @@ import polars as pl
 
 from sweep.data.files import patterns
 from sweep.data.files.table import Table
+from sweep.data.reading.intervals import LONGEST_GAP_S
 from sweep.data.reading.numbers import read_numbers
 from sweep.errors import InputError
 
@@ -16,7 +17,6 @@ LEAST_CHANGES = 24
 RESET_SHARE = 0.25
 LONGEST_DROPOUT_ROWS = 8
 # Readings that are further apart than usual, and than this, leave a gap.
-LONGEST_SPREAD_S = 2 * 3600
 
 
 def looks_cumulative(values: pl.Series) -> bool:
@@ -58,7 +58,7 @@ def consumption(rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
         start_s=pl.col("utc_s").shift(1), end_s="utc_s", value=pl.col("value").diff(), line="line"
     )[1:]
     length_s = pl.col("end_s") - pl.col("start_s")
-    is_near = length_s <= pl.max_horizontal(LONGEST_SPREAD_S, 1.5 * length_s.median())
+    is_near = length_s <= pl.max_horizontal(LONGEST_GAP_S, 1.5 * length_s.median())
     return amounts.filter(pl.col("value") >= 0, is_near), int((amounts["value"] < 0).sum())
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from model.signals import DAY_S
+from model.conventions import DAY_S
 from sweep.data.files.publishers import conventions
 from sweep.data.files.table import Table
-from sweep.data.files.units import Unit
+from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading.columns import choose_column, choose_unit, column_assumption
 from sweep.data.reading.intervals import (
     LONGEST_INTERVAL_S,
@@ -32,7 +32,7 @@ MISSING_CODES = [-999, -9999, -99999]
 
 
 @dataclass
-class Source:
+class FileSeries:
     path: Path
     intervals: pl.DataFrame
     """`start_s`, `end_s`, `value` and `line`, sorted, with no overlap. Missing values are left out."""
@@ -53,7 +53,7 @@ class Source:
 
 def read_source(
     table: Table, stamps: Stamps, signal: Signal, spec: SignalSpec, study_zone: str, option: str
-) -> Source:
+) -> FileSeries:
     known = conventions(table)
     key = choose_column(table, stamps.keys, signal, spec, known)
     unit = choose_unit(table, key, signal, spec, known)
@@ -101,11 +101,11 @@ def read_source(
     )
     is_typical = known.is_typical_year or table.time_form == "yearless" or _is_typical_year(rows)
     details = name, unit.name, instants.zone, stamp, unit.per_interval, is_typical
-    return Source(table.path, intervals, faults, *details, unreadable, tuple(assumed))
+    return FileSeries(table.path, intervals, faults, *details, unreadable, tuple(assumed))
 
 
 def _is_cumulative(
-    table: Table, key: str, rows: pl.DataFrame, unit: Unit, signal: Signal, spec: SignalSpec
+    table: Table, key: str, rows: pl.DataFrame, unit: UnitOfMeasure, signal: Signal, spec: SignalSpec
 ) -> bool:
     values = rows["value"].drop_nulls()
     column = f"{table.path}: column {table.names[key]!r}"
@@ -174,7 +174,7 @@ def _refuse_several_series(
             )
 
 
-def in_year(source: Source, year: int) -> Source:
+def in_year(source: FileSeries, year: int) -> FileSeries:
     """A typical year laid onto `year` and its neighbours. A leap day that it lacks repeats the day before."""
     middle_s = (pl.col("start_s") + pl.col("end_s")) // 2
     time = pl.from_epoch(middle_s, "s").dt

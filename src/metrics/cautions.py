@@ -1,0 +1,55 @@
+"""What a reader of a sweep's costs has to know."""
+
+import polars as pl
+
+
+def result_warnings(ok: pl.DataFrame) -> list[str]:
+    """What a reader of the costs has to know."""
+    if ok.is_empty():
+        return []
+    messages = []
+    if (breaching := ok.filter(pl.col("band_breach_steps") > 0)).height:
+        messages.append(
+            f"{breaching.height} run(s) leave the network's temperature band, by up to "
+            f"{max(breaching['band_breach_max_k']):.3g} K. AAC includes the penalty; money does not."
+        )
+    if count := (ok["ref_total_penalty_eur"] > 0).sum():
+        messages.append(
+            f"In {count} run(s) even the reference leaves the band, so the plant cannot follow its demand."
+        )
+        if count := ok.filter(pl.col("ref_total_penalty_eur") > 0)["money_gap_corrected_pct"].null_count():
+            messages[-1] += (
+                f" Its shadow prices reflect the penalty, so {count} have no corrected gap in money."
+            )
+    if count := (ok["unserved_kwh"] > 0).sum():
+        messages.append(
+            f"{count} run(s) leave demand unserved, by up to {max(ok['unserved_kwh']):,.1f} kWh. "
+            "Their bills look too low. AAC includes a penalty for it; money does not."
+        )
+    if count := (ok["limit_violation_steps"] > 0).sum():
+        messages.append(
+            f"{count} run(s) violate a limit of a store, a line, the grid connection or a balance."
+        )
+    if count := ok["pct_is_misleading"].sum():
+        messages.append(
+            f"In {count} run(s) the reference's mean cost is near zero, so gaps in % mislead. "
+            "Read gap_eur_step."
+        )
+    if "anchors_kept" in ok and (count := ok["anchors_kept"].sum()):
+        messages.append(
+            f"{count} time(s) the plant could not follow the forecasts, so the last anchor was kept."
+        )
+    if "steps_by_fallback" in ok and (count := ok["steps_by_fallback"].sum()):
+        messages.append(f"In {count} step(s) no plan fitted the forecast, so the merit order took over.")
+    if "ref_timed_out" in ok and (unproved := ok.filter("ref_timed_out")).height:
+        messages.append(
+            f"In {unproved.height} run(s) the reference reached solver.reference_time_limit_s. It is proved "
+            f"only to within {100 * max(unproved['ref_mip_gap']):.3g} % of the optimum, and so are the gaps."
+        )
+    if "anchors_timed_out" in ok and (count := ok["anchors_timed_out"].sum()):
+        messages.append(f"{count} anchor(s) were used unproved, after solver.reference_time_limit_s.")
+    if count := (ok["steps_timed_out"] > 0).sum():
+        messages.append(
+            f"{count} run(s) applied unproved plans, as after solver.time_limit_s. See mip_gap_max."
+        )
+    return messages

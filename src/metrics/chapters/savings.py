@@ -1,0 +1,34 @@
+"""Which controller to run, and what it saves."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from metrics.advice.standings import STANDING_TITLES
+from metrics.chapter import Chapter
+from metrics.figures import operation
+from metrics.figures.style import Chart
+
+
+class SavingsChapter(Chapter):
+    template = "savings.html.j2"
+    titles = STANDING_TITLES
+
+    @property
+    def rank(self) -> int:
+        return 10
+
+    def charts(self) -> Iterator[Chart]:
+        comparison = self.comparison
+        if (bills := self._monthly_bills()) is not None:
+            yield operation.months(bills)
+        if comparison.standings:
+            yield from operation.losses_by_week(comparison.runs)
+        if comparison.is_advice:
+            yield from operation.settings(comparison)
+
+    def _monthly_bills(self) -> pl.DataFrame | None:
+        comparison = self.comparison
+        if comparison.standings:
+            return operation.monthly_bills(comparison.judged, comparison.runs)
+        return None if comparison.is_advice else operation.monthly_bills(self.sweep, self.sweep.ok)

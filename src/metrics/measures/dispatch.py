@@ -1,0 +1,56 @@
+"""How the units are run."""
+
+import polars as pl
+
+from metrics.layout import Layout
+from metrics.measure import Measured, RunTables, measure
+
+# A store counts as idle below this part of its largest flow, or below the tolerance.
+IDLE_SHARE = 1e-3
+
+
+@measure
+def commitment(run: RunTables) -> Measured:
+    """Starts and stops, in the run and in the reference."""
+    layout = run.layout
+    metrics: Measured = {}
+    zero = pl.lit(0, pl.Int64)
+    for prefix in ("", "ref_"):
+        on = {unit: pl.col(f"{prefix}{unit}_command") for unit in layout.committed}
+        starts = {unit: (pl.col(f"{prefix}{unit}_start") > 0.5).sum() for unit in on}
+        switches = {unit: ((on[unit] - pl.col(f"{prefix}{unit}_on")).abs() > 0.5).sum() for unit in on}
+        metrics |= {f"{prefix}starts_{unit}": count for unit, count in starts.items()}
+        metrics[f"{prefix}switches"] = sum(switches.values(), zero)
+        metrics[f"{prefix}chp_starts"] = sum((starts[unit] for unit in layout.chps), zero)
+        metrics[f"{prefix}chp_switches"] = sum((switches[unit] for unit in layout.chps), zero)
+        if layout.chps:
+            metrics[f"{prefix}chp_duty"] = pl.mean_horizontal(on[unit].mean() for unit in layout.chps)
+    return metrics
+
+
+@measure
+def storage(run: RunTables) -> Measured:
+    """How often and how much the stores move, in the run and in the reference."""
+    layout = run.layout
+    metrics: Measured = {}
+    tolerance_kw = layout.flow_tolerance_kw
+    for prefix in ("", "ref_"):
+        for unit, flow in _store_flows_kw(layout, prefix).items():
+            moving = (flow.abs() > IDLE_SHARE * flow.abs().max()) & (flow.abs() > tolerance_kw)
+            metrics[f"{prefix}reversals_{unit}"] = (flow.filter(moving).sign().diff() != 0).sum()
+            if layout.price_column:
+                metrics[f"{prefix}price_correlation_{unit}"] = pl.corr(flow, layout.price_column)
+            metrics[f"{prefix}throughput_kwh_{unit}"] = flow.abs().sum() * layout.step_h
+    for unit in (unit for unit, store in layout.stores.items() if store.shares_steps):
+        both_kw = pl.min_horizontal(f"{unit}_charge_kw", f"{unit}_discharge_kw")
+        metrics[f"shared_steps_{unit}"] = (both_kw > tolerance_kw).sum()
+    return metrics
+
+
+@measure
+def curtailment(run: RunTables) -> Measured:
+    return {"curtailed_kwh": run.energy_kwh(run.unit_columns("curtail_kw"))}
+
+
+def _store_flows_kw(layout: Layout, prefix: str) -> dict[str, pl.Expr]:
+    return {unit: store.sign * pl.col(prefix + store.flow_column) for unit, store in layout.stores.items()}

@@ -1,0 +1,85 @@
+"""What a run costs."""
+
+import polars as pl
+
+from metrics.measure import Measured, RunTables, measure
+
+# A percentage misleads once the reference's mean cost is less than this part of its typical size.
+NEAR_ZERO_SHARE = 0.25
+# A bill that is nearer to zero counts as this in a percentage.
+LEAST_BILL_EUR = 0.01
+
+
+@measure
+def costs(run: RunTables) -> Measured:
+    """The run's cost against the reference's, raw and with the stored energy valued."""
+    layout = run.layout
+    cost = pl.col("stage_cost_eur")
+    ref_cost = pl.col("ref_stage_cost_eur")
+    money = cost - pl.col("penalty_eur")
+    ref_money = ref_cost - pl.col("ref_penalty_eur")
+    correction_eur = _correction_eur(run)
+
+    def percent(own: pl.Expr, ref: pl.Expr, extra_eur: pl.Expr | float = 0.0) -> pl.Expr:
+        return 100 * (own.sum() + extra_eur - ref.sum()) / ref.sum().abs()
+
+    metrics: Measured = {
+        "run_days": pl.len() * layout.step_h / 24,
+        "bill_corrected_eur": pl.col("bill_eur").sum() + correction_eur,
+        "aac_eur_step": cost.mean(),
+        "ref_aac_eur_step": ref_cost.mean(),
+        "gap_eur_step": cost.mean() - ref_cost.mean(),
+        "gap_pct": percent(cost, ref_cost),
+        "gap_corrected_eur_step": (cost.sum() + correction_eur - ref_cost.sum()) / pl.len(),
+        "gap_corrected_pct": percent(cost, ref_cost, correction_eur),
+        "money_eur_step": money.mean(),
+        "penalty_eur_step": pl.col("penalty_eur").mean(),
+        "money_gap_pct": percent(money, ref_money),
+        "money_gap_corrected_pct": percent(money, ref_money, correction_eur),
+        "pct_is_misleading": ref_money.mean().abs() < NEAR_ZERO_SHARE * ref_money.abs().mean(),
+    }
+    if not run.has_yardstick and run.reference["penalty_eur"].sum():
+        # An orbit's shadow prices then value stored energy at the penalty that it averts, which is not money.
+        metrics["money_gap_corrected_pct"] = None
+        metrics["bill_corrected_eur"] = None
+    return metrics
+
+
+def _correction_eur(run: RunTables) -> pl.Expr:
+    """What the run owes for ending with less energy than the reference, or with a lower peak."""
+    layout = run.layout
+    # A run that starts off the reference, as under forecast error, is also charged for its head start.
+    correction_eur = pl.lit(0.0)
+    for name in (state.column for state in layout.states if state.stores_energy):
+        end_value = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
+        start_value = pl.col(f"shadow_{name}") * (pl.col(name) - pl.col(f"ref_{name}"))
+        correction_eur += end_value.last() + start_value.first()
+    if layout.grid and layout.grid.peak_eur_kw_h and not run.has_yardstick:
+        # A run that ends before the reference's peak would otherwise never pay for it.
+        peak = f"end_{layout.grid.unit}_peak_kw"
+        short_kw = (pl.col(f"ref_{peak}") - pl.col(peak).max().over("month")).clip(lower_bound=0)
+        correction_eur += layout.grid.peak_eur_kw_h * layout.step_h * short_kw.sum()
+    return correction_eur
+
+
+@measure
+def bound(run: RunTables) -> Measured:
+    """The least possible bill, and how far the yardstick's lies above it."""
+    if not run.has_yardstick:
+        return {}
+    bill_eur = pl.col("ref_bill_eur").sum()
+    bound_eur = pl.col("ref_bound_eur").sum()
+    gap_pct = 100 * (bill_eur - bound_eur) / pl.max_horizontal(bill_eur.abs(), LEAST_BILL_EUR)
+    return {"ref_bound_eur": bound_eur, "ref_bound_gap_pct": gap_pct}
+
+
+@measure
+def bill(run: RunTables) -> Measured:
+    """What the operator pays, in all and by unit, with the emissions and the peak."""
+    layout = run.layout
+    metrics: Measured = {name: pl.col(name).sum() for name in ("bill_eur", "ref_bill_eur")}
+    metrics |= {f"bill_eur_{unit}": pl.col(f"{unit}_bill_eur").sum() for unit in layout.billed}
+    metrics["co2_t"] = pl.col("co2_kg").sum() / 1000
+    if layout.grid:
+        metrics["peak_import_kw"] = pl.col(f"{layout.grid.unit}_import_kw").max().clip(lower_bound=0)
+    return metrics

@@ -1,0 +1,48 @@
+"""The limits that a run does not keep."""
+
+import polars as pl
+
+from metrics.layout import Layout, StateLayout
+from metrics.measure import Measured, RunTables, measure
+
+
+@measure
+def violations(run: RunTables) -> Measured:
+    """Breaches of soft bands and of hard limits, and what is left of an imbalance."""
+    layout = run.layout
+    tolerance_kw = layout.flow_tolerance_kw
+    hard = [pl.lit(False), *(pl.col(name) > 0 for name in run.unit_columns("rows_broken"))]
+    for state in (state for state in layout.states if not state.is_soft):
+        hard.append(_beyond_bounds(state, "") > state.tolerance * max(state.upper - state.lower, 1))
+    hard += [pl.col(name).abs() > limit_kw + tolerance_kw for name, limit_kw in layout.line_limits_kw.items()]
+    if grid := layout.grid:
+        limits_kw = -grid.export_kw - tolerance_kw, grid.import_kw + tolerance_kw
+        hard.append(~pl.col(f"{grid.unit}_import_kw").is_between(*limits_kw))
+    unbalanced = {
+        kind: [f"{kind}_{carrier}_kw" for carrier in layout.unbacked] for kind in ("unserved", "dumped")
+    }
+    hard += [pl.col(name) > 0 for names in unbalanced.values() for name in names]
+    worst_k = _outside_band_k(layout, "")
+    return {
+        "band_breach_steps": (worst_k > 0).sum(),
+        "band_breach_max_k": worst_k.max(),
+        "band_breach_k_h": worst_k.sum() * layout.step_h,
+        "ref_band_breach_k_h": _outside_band_k(layout, "ref_").sum() * layout.step_h,
+        "limit_violation_steps": pl.any_horizontal(hard).sum(),
+        "violation_share": (pl.any_horizontal(hard) | (worst_k > 0)).mean(),
+        **{f"{kind}_kwh": run.energy_kwh(names) for kind, names in unbalanced.items()},
+    }
+
+
+def _outside_band_k(layout: Layout, prefix: str) -> pl.Expr:
+    """In each step, by how much the worst network ends outside its band."""
+    breaches = [pl.col("penalty_eur") * 0]
+    for state in (state for state in layout.states if state.is_soft):
+        breach = _beyond_bounds(state, prefix)
+        breaches.append(pl.when(breach > state.tolerance).then(breach).otherwise(0.0))
+    return pl.max_horizontal(breaches)
+
+
+def _beyond_bounds(state: StateLayout, prefix: str) -> pl.Expr:
+    level = pl.col(f"{prefix}end_{state.column}")
+    return pl.max_horizontal(state.lower - level, level - state.upper)

@@ -1,0 +1,92 @@
+"""What a terminal shows of a finished sweep."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from metrics.advice.comparison import Comparison
+from metrics.advice.standings import STANDING_TITLES
+from metrics.cautions import result_warnings
+from metrics.tables import CORE_AXES, label_text, labels_text
+from metrics.view import SweepView
+
+MOST_ROWS = 40
+MOST_FAILURES = 5
+SUMMARY = {
+    "bill_eur": ("bill €", ",.2f"),
+    "aac_eur_step": ("AAC €/step", ".3f"),
+    "gap_pct": ("gap %", "+z.2f"),
+    "gap_corrected_pct": ("corrected %", "+z.2f"),
+    "switches": ("switches", "d"),
+    "solve_ms_mean": ("ms/step", ".1f"),
+}
+MONEY_SUMMARY = {
+    "bill_eur": ("bill €", ",.2f"),
+    "money_eur_step": ("money €/step", ".3f"),
+    "money_gap_pct": ("money gap %", "+z.2f"),
+    "money_gap_corrected_pct": ("money corrected %", "+z.2f"),
+    "band_breach_k_h": ("breach K·h", ".3g"),
+    "unserved_kwh": ("unserved kWh", ",.1f"),
+    "solve_ms_mean": ("ms/step", ".1f"),
+}
+BREACHES = ("band_breach_k_h", "unserved_kwh")
+
+
+@dataclass(frozen=True)
+class Caution:
+    text: str
+
+
+@dataclass(frozen=True)
+class TextTable:
+    titles: list[str]
+    rows: list[list[str]]
+
+
+Block = str | Caution | TextTable
+
+
+def summary(sweep: SweepView) -> Iterator[Block]:
+    comparison = Comparison(sweep)
+    keys = sweep.axes or list(CORE_AXES)
+    if sweep.ok.height and not comparison.is_advice:
+        yield from _runs(sweep.ok, keys)
+    yield from map(Caution, result_warnings(comparison.judged.ok))
+    for run in sweep.results.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
+        yield Caution(f"the run with {labels_text(run, keys)} failed: {run['error']}")
+    yield from _verdict(comparison)
+    yield from sweep.conclusions
+
+
+def _runs(ok: pl.DataFrame, keys: list[str]) -> Iterator[Block]:
+    columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
+    columns = {name: look for name, look in columns.items() if name not in BREACHES or ok[name].sum()}
+    rows = []
+    for run in ok.head(MOST_ROWS).iter_rows(named=True):
+        numbers = (
+            "" if run[name] is None else format(run[name], style) for name, (_, style) in columns.items()
+        )
+        rows.append([*(label_text(run[key]) for key in keys), *numbers])
+    yield TextTable([*keys, *(title for title, _ in columns.values())], rows)
+    if len(rows) < ok.height:
+        yield f"These are the first {len(rows)} of the {ok.height} finished runs."
+
+
+def _verdict(comparison: Comparison) -> Iterator[Block]:
+    yield from map(Caution, filter(None, [comparison.bound_warning, *comparison.omissions[:MOST_ROWS]]))
+    if not comparison.standings:
+        if comparison.is_advice:
+            yield Caution("There is no advice, since no setting finished every week.")
+        return
+    verdict = comparison.verdict
+    if comparison.is_advice:
+        name = "" if verdict.is_for_mpc else f"{verdict.advised.prose_name}: "
+        yield f"\nUse {name}{comparison.advised_words}."
+    if comparison.is_advice or verdict.headline:
+        yield "\n".join(filter(None, [verdict.headline, *verdict.caveats]))
+        yield TextTable(STANDING_TITLES, [standing.cells() for standing in comparison.standings])
+    if comparison.is_advice and not verdict.is_for_mpc:
+        yield f"MPC ran with {comparison.advised}."
+    for name, words in comparison.tuned_rivals.items():
+        yield f"Tuning gave {name} {words}."

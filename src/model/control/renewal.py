@@ -1,0 +1,90 @@
+"""Anchors that a run solves for itself, from the forecasts."""
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from model.carryover.energy import MOST_DAYS, EnergyWorth
+from model.carryover.peak import PeakCharge
+from model.control.anchor import Anchor, is_insured
+from model.control.kind import Setup
+from model.errors import RunError
+from model.forecasts.forecast import Forecast
+from model.optimisation.window import warm_window
+from model.plant.assembly import Plant
+from model.settings import LoopSettings
+from model.signals import Array
+from model.simulation.billing import Billing
+
+
+class Anchors:
+    """The anchor that holds at each step of a leg."""
+
+    def __init__(self, setup: Setup, current: Anchor | None, due_steps: set[int], anchor_steps: int) -> None:
+        self.current = current
+        self._due_steps = due_steps
+        self._renewal = None
+        if due_steps:
+            self._renewal = Renewal(setup.plant, setup.forecast, setup.settings, anchor_steps, setup.billing)
+
+    def update(self, step: int, measured: Mapping[str, float]) -> tuple[str, float]:
+        """Renews the anchor if that is due. Gives the trajectory's `anchor` and `solve_ms_anchor`."""
+        if self._renewal is None or step not in self._due_steps:
+            starts_unproved = step == 0 and self.current is not None and self.current.timed_out
+            return "timed out" if starts_unproved else "", 0.0
+        started_s = time.perf_counter()
+        renewed = self._renewal.solve(step, measured, self.current)
+        solve_ms = 1000 * (time.perf_counter() - started_s)
+        if renewed is None:
+            return "kept", solve_ms
+        self.current = renewed
+        return "timed out" if renewed.timed_out else "renewed", solve_ms
+
+
+class Renewal:
+    def __init__(
+        self, plant: Plant, forecast: Forecast, settings: LoopSettings, steps: int, billing: Billing
+    ) -> None:
+        self._plant = plant
+        self._forecast = forecast
+        insures = is_insured(plant, forecast, settings)
+        self._peak = PeakCharge(plant, billing)
+        self._energy = EnergyWorth(plant, settings, refilled=plant.shaving if insures else ())
+        self._is_periodic = settings.anchor.kind == "periodic"
+        self._window = warm_window(plant, settings, steps, periodic=self._is_periodic, is_insured=insures)
+        self._window.reset()
+
+    def solve(self, step: int, measured: Mapping[str, float], last: Anchor | None) -> Anchor | None:
+        """None if the plant cannot follow the forecasts."""
+        plant = self._plant
+        signals = self._forecast.issue(step, self._window.steps)
+        daily_worth = last.daily_worth if last else None
+        if self._is_periodic:
+            problem = self._window.problem(step, signals)
+        else:
+            start = np.array([measured[name] for name in plant.carried], float)
+            end_worth, probed = self._energy.at_end(signals, start, daily_worth)
+            if last is None or daily_worth is None:
+                daily_worth = probed[:1]
+            elif step // plant.day_steps > last.first_step // plant.day_steps:
+                daily_worth = np.vstack([daily_worth, probed[0]])[-MOST_DAYS:]
+            signals = signals | self._peak.signals_of_a_sample(step, self._window.steps)
+            # A breach is the controller's to mend. In the anchor it would only swamp the shadow prices.
+            problem = self._window.problem(step, signals, start, keeps_breaches=False)
+            problem.end_prices = -end_worth
+        try:
+            schedule = self._window.solve(problem)
+        except RunError:
+            self._window.reset()
+            return None
+        states = schedule.carried[:, : len(plant.states)]
+        peak_kw = self._peak.expected_kw(step, schedule.carried)
+        return Anchor(step, states, schedule.worth, peak_kw, schedule.timed_out, daily_worth)
+
+
+def renewal_steps(clock_h: Array, settings: LoopSettings) -> set[int]:
+    if (refresh_h := settings.anchor.refresh_h) is None:
+        return {0}
+    periods = np.maximum.accumulate((clock_h - settings.anchor.at_h + 1e-9) // refresh_h)
+    return {0, *(np.flatnonzero(np.diff(periods)) + 1).tolist()}

@@ -1,0 +1,140 @@
+"""Economic MPC, on which the other controllers that optimise build."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from model.carryover.peak import PeakCharge
+from model.control.anchor import Anchor, is_insured
+from model.control.decision import Decision
+from model.control.kind import ControllerKind, Decider, Setup
+from model.control.robust import Margins
+from model.needs import Needs
+from model.optimisation.formulation import Formulation
+from model.optimisation.planner import Planner
+from model.optimisation.problem import Plan, Problem, as_table
+from model.plant.assembly import Plant
+from model.settings import LoopSettings, SolverSettings
+from model.signals import Array, Series
+
+
+@lru_cache(maxsize=2)
+def warm_planner(formulation: Formulation, steps: int, solver: SolverSettings) -> Planner:
+    """The key is everything that is compiled in. All else reaches the planner with each problem."""
+    return Planner(formulation, steps, solver)
+
+
+class PlanningKind(ControllerKind):
+    """The base of the controllers that plan with the model, an anchor and margins."""
+
+    def declare_needs(self, settings: LoopSettings) -> Needs:
+        return Needs(anchor=True, past_errors=settings.robust.risk is not None)
+
+    def reads_anchor(self, plant: Plant, settings: LoopSettings) -> bool:
+        weights = settings.w_term, settings.w_share, settings.regularisation.storage_weight
+        return any(weights) or settings.terminal == "price" or plant.peak_name is not None
+
+
+class EconomicMpcKind(PlanningKind):
+    config_name = "empc"
+    list_rank = 0
+
+    def make_decider(self, setup: Setup) -> Decider:
+        return EconomicMpc(setup)
+
+    def estimate_step_ms(self, settings: LoopSettings, lookahead_steps: int, *, is_foreseen: bool) -> float:
+        if settings.solver.method == "plain":
+            return 12 + 1.5 * lookahead_steps * (1 + lookahead_steps / 200)
+        if not is_foreseen:
+            return 2 + 0.03 * lookahead_steps
+        # Near the reference, most steps solve only the tail of the horizon.
+        tail_ms = 1 + 0.02 * min(lookahead_steps, 72) + 0.003 * lookahead_steps
+        is_anchored = settings.w_term >= 300 or settings.terminal == "price"
+        return tail_ms if is_anchored else tail_ms + 0.025 * min(lookahead_steps, 432)
+
+
+class EconomicMpc(Decider):
+    """Plans the cheapest way through its horizon at each step, and applies the first input."""
+
+    is_exact = True
+
+    def __init__(self, setup: Setup) -> None:
+        self._plant = plant = setup.plant
+        self._settings = settings = setup.settings
+        self._forecast = setup.forecast
+        self._errors = setup.errors
+        self.is_blind = not setup.forecast.measured_now
+        self._peak = PeakCharge(plant, setup.billing) if plant.peak_name else None
+        self._margins = Margins(plant, settings, setup.lookahead_steps, setup.errors)
+        self._planner = warm_planner(self.formulation(), setup.lookahead_steps, settings.solver)
+        self._planner.reset()
+        self._copies = self._planner.formulation.copies
+        self._sigmas = np.array([state.tube_sigma for state in plant.states.values()])
+        self._tracked = [list(plant.states).index(name) for name in self._planner.formulation.tracked]
+        self._weighted: tuple[Anchor | None, float] = None, 0.0
+
+    def formulation(self) -> Formulation:
+        return Formulation(
+            self._plant,
+            self._settings.regularisation,
+            guarded=self._margins.names,
+            is_insured=is_insured(self._plant, self._forecast, self._settings),
+        )
+
+    def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:
+        """In the order of the formulation's `series_names`."""
+        return [*self._plant.series(signals).values(), *common]
+
+    def _weight(self, anchor: Anchor | None) -> float:
+        if anchor and anchor is not self._weighted[0]:
+            settings = self._settings
+            self._weighted = anchor, settings.w_term + settings.w_share * anchor.sigma_worth_eur(self._plant)
+        return self._weighted[1]
+
+    def problem(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Problem:
+        """Without an anchor there is no terminal cost."""
+        plant = self._plant
+        steps = self._planner.steps
+        states = len(self._plant.states)
+        signals = self._forecast.issue(step, steps)
+        weight = self._weight(anchor)
+        start = np.array([measured[name] for name in plant.carried], float)
+        if anchor is None:
+            middle = [(state.lower + state.upper) / 2 for state in plant.states.values()]
+            anchor = Anchor(step, np.array([middle, middle]), np.zeros((2, states)), np.zeros(2))
+        end = anchor.row(step + steps)
+        end_prices = -anchor.worth[end] * (self._settings.terminal == "price")
+        if self._peak:
+            expected_kw = anchor.peak_kw[anchor.rows(step, steps)]
+            signals = signals | self._peak.signals(step, steps, expected_kw)
+            start = self._peak.raised_to(start, expected_kw)
+            end_prices = self._peak.with_hours_left(end_prices, step + steps)
+        common = [anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked]
+        common += self._margins.along(step, signals)
+        table = as_table(self._series(step, signals, common), steps)
+        count = len(self._copies.prefixes)
+        start, target, end_prices = map(self._copies.repeated, (start, anchor.states[end], end_prices))
+        return Problem(step, table, start, target, end_prices / count, weight / count)
+
+    def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
+        problem = self.problem(step, measured, anchor)
+        self.plan: Plan = self._planner.plan(problem)
+        plan = self.plan
+        return Decision(
+            self._command(0),
+            plan.solved_by,
+            plan.weight_proof,
+            plan.retries,
+            plan.gap(self._planner.settings),
+            self._copies.mean(np.abs(plan.end_states - problem.target)) / self._sigmas if anchor else None,
+            plan.timed_out,
+            plan.is_fallback,
+            self._weight(anchor),
+            self._margins.by_column,
+        )
+
+    def _command(self, plan_step: int) -> dict[str, float]:
+        return dict(
+            zip(self._plant.inputs, self._copies.mean(self.plan.inputs[plan_step]).tolist(), strict=True)
+        )

@@ -1,0 +1,21 @@
+"""Thermostats and a merit order, with the stores left idle."""
+
+from model.control.kind import ControllerKind, Decider, Setup
+from model.control.merit.idle import IdleStores
+from model.needs import Needs
+from model.settings import LoopSettings
+
+
+class IdleKind(ControllerKind):
+    config_name = "idle"
+    prose_name = "the rule with idle stores"
+    list_rank = 5
+    follows_horizon = False
+    looks_from_midnight = True
+
+    def declare_needs(self, settings: LoopSettings) -> Needs:
+        """The same days as the rule, so that the two can always be compared."""
+        return Needs(lookahead_h=24)
+
+    def make_decider(self, setup: Setup) -> Decider:
+        return IdleStores(setup)

@@ -1,0 +1,96 @@
+"""The import that the rule holds under a peak charge, from the last week and the day ahead."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from model.plant.assembly import Plant
+from model.plant.probe import load_points
+from model.settings import RuleSettings
+from model.signals import Array
+from model.simulation.balancing import Values
+from model.units.base import ELECTRICITY, View
+
+REMEMBERED_DAYS = 7
+
+
+class Shaver:
+    """Each day has a limit that would have suited it. The highest of last week's and today's is held."""
+
+    def __init__(self, plant: Plant, settings: RuleSettings, memory: dict[str, Any]) -> None:
+        self._plant = plant
+        self._settings = settings
+        self._daily_limits_kw: list[float] = memory.setdefault("daily_limits_kw", [])
+        self._loads_today_kw: list[float] = []
+        self._expected_kw = np.empty(0)
+        self._expected_limit_kw = 0.0
+
+    def expect(self, hourly_loads_kw: Sequence[float], values: Values) -> None:
+        self._expected_kw = np.array(hourly_loads_kw)
+        self._expected_limit_kw = self._suitable_limit_kw(hourly_loads_kw, 1, values)
+
+    def limit_kw(self, paid_kw: float, load_kw: float, hour: int, values: Values) -> float:
+        """`paid_kw` is the month's peak so far. `hour` counts from the last call of `expect`.
+
+        A spell above the limit that would outlast the stores is shaved less, so that they last.
+        """
+        limit_kw = max(paid_kw, self._expected_limit_kw, *self._daily_limits_kw)
+        if load_kw <= limit_kw:
+            return limit_kw
+        ahead_kw = self._expected_kw[hour:] + (load_kw - self._expected_kw[hour])
+        spell_kw = ahead_kw[np.cumsum(ahead_kw <= limit_kw) == 0]
+        return max(limit_kw, _level_kw(spell_kw, self._energy_kwh(values, is_full=False)))
+
+    def measure(self, load_kw: float, values: Values) -> None:
+        """Takes what a step would import with the stores idle."""
+        plant = self._plant
+        self._loads_today_kw.append(load_kw)
+        if len(self._loads_today_kw) == plant.day_steps:
+            self._daily_limits_kw.append(self._suitable_limit_kw(self._loads_today_kw, plant.step_h, values))
+            del self._daily_limits_kw[:-REMEMBERED_DAYS]
+            self._loads_today_kw = []
+
+    def _suitable_limit_kw(self, loads_kw: Sequence[float], step_h: float, values: Values) -> float:
+        """The least import that the stores can hold through these loads, and still keep their reserve."""
+        if (share := self._settings.peak_share) is not None:
+            return share * max(loads_kw)
+        storages = self._plant.storages
+        power_kw = sum(self._import_per_kw(n, values) * storages[n].discharge_kw for n in self._plant.shaving)
+        energy_kwh = (1 - self._settings.peak_reserve_share) * self._energy_kwh(values, is_full=True)
+        level_kw = _level_kw(loads_kw, energy_kwh / step_h)
+        return max(level_kw, max(loads_kw) - power_kw, float(np.mean(loads_kw)))
+
+    def _energy_kwh(self, values: Values, *, is_full: bool) -> float:
+        """The import that the stores can spare, when full or as they are."""
+        plant = self._plant
+        energy_kwh = 0.0
+        for name in plant.shaving:
+            storage = plant.storages[name]
+            held_kwh = storage.usable_kwh if is_full else max(plant.stored_kwh(name, values), 0)
+            delivered_kwh = held_kwh * math.sqrt(storage.round_trip_efficiency)
+            energy_kwh += delivered_kwh * self._import_per_kw(name, values)
+        return energy_kwh
+
+    def _import_per_kw(self, name: str, values: Values) -> float:
+        """The import that a kW from a store spares: behind converters, that of the most efficient one."""
+        plant = self._plant
+        carrier = self._plant.storages[name].carrier
+        if carrier == ELECTRICITY:
+            return 1.0
+        ratios = []
+        for other in plant.carriers[carrier]:
+            ways = plant.unit_flows[other]
+            if ways[carrier] == {"feeds"} and ways.get(ELECTRICITY) == {"draws"}:
+                for point in load_points(other, plant.units[other], values)[1:]:
+                    flows_kw = plant.units[other].flows_kw(View(other, point))
+                    if flows_kw[carrier] > 0:
+                        ratios.append(-flows_kw[ELECTRICITY] / flows_kw[carrier])
+        return float(min(ratios, default=0))
+
+
+def _level_kw(loads_kw: Sequence[float] | Array, spared_kw: float) -> float:
+    """The level above which the loads add up to `spared_kw`."""
+    highest_kw = np.sort(loads_kw)[::-1]
+    return float(np.max((np.cumsum(highest_kw) - spared_kw) / np.arange(1, len(highest_kw) + 1)))

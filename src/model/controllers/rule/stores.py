@@ -1,0 +1,150 @@
+"""A plant's stores and thermal masses under the rule: which trade, by which prices, and what they offer."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from model.carryover.energy import MOST_DAYS
+from model.carryover.replacement import Replacement
+from model.control.merit.dispatch import Dispatch
+from model.control.merit.market import Market, Quote
+from model.controllers.rule.standby import slow_units
+from model.controllers.rule.traders import Prices, Trader
+from model.controllers.rule.worth import Reservoir
+from model.plant.assembly import Plant
+from model.settings import RuleSettings
+from model.signals import Series
+from model.simulation.balancing import Values
+from model.units.base import ELECTRICITY, clip
+
+PRICING_EVERY_H = 6
+
+
+def keeps_reserve(plant: Plant, carrier: str) -> bool:
+    """Whether a carrier's stores are all that backs converters on the grid, or a unit that is slow."""
+    return carrier in plant.unbacked and (plant.follows_grid(carrier) or bool(slow_units(plant, carrier)))
+
+
+class Stores:
+    def __init__(
+        self, plant: Plant, settings: RuleSettings, dispatch: Dispatch, memory: dict[str, Any]
+    ) -> None:
+        self._plant = plant
+        self._settings = settings
+        self._dispatch = dispatch
+        self._daily_worth: dict[str, list[float]] = memory.setdefault("daily_worth", {})
+        swings = {carrier: self._swing(carrier, is_tight=False) for carrier in plant.holders}
+        self._swings = {carrier: swing for carrier, swing in swings.items() if swing[0] < swing[1]}
+        self._traders = {name: self._store_trader(name) for name in plant.storages}
+        self.carriers = {name: storage.carrier for name, storage in plant.storages.items()}
+        """By the units that trade."""
+        self.carriers |= {plant.holders[carrier]: carrier for carrier in self._swings}
+
+    def set_points(self, values: Values) -> dict[str, float]:
+        """By carrier. Within its swing, a network's thermostat asks for no change."""
+        held_state = self._plant.held_state
+        return {carrier: clip(values[held_state(carrier)], *swing) for carrier, swing in self._swings.items()}
+
+    def quote(self, market: Market, values: Values, hour: int) -> None:
+        """Enters each one's offer for the step at hand. `hour` counts from the last pricing."""
+        plant = self._plant
+        for name, carrier in self.carriers.items():
+            if name in plant.storages:
+                level_kwh = plant.stored_kwh(name, values)
+                least_kw, most_kw = self._dispatch.reach_kw(name, values)
+            else:
+                lowest, highest = self._swings[carrier]
+                capacity_kwh = self._traders[name].store.capacity_kwh
+                level_kwh = (self.set_points(values)[carrier] - lowest) / (highest - lowest) * capacity_kwh
+                # Like the thermostat, it closes in on either end in the response time, and so stays inside.
+                least_kw = (level_kwh - capacity_kwh) / self._dispatch.response_h
+                most_kw = level_kwh / self._dispatch.response_h
+            slices = self._traders[name].slices(name, hour, level_kwh, plant.step_h, least_kw, most_kw)
+            market.add_quote(name, Quote(carrier, least_kw, slices))
+
+    def price(self, outlook: list[Market], signals: Series, values: Values, *, is_new_day: bool) -> None:
+        """`outlook` has a market for each hour of the forecast `signals`."""
+        plant = self._plant
+        turnover_h = Replacement(plant, signals).turnover_h()
+        prices = {
+            carrier: Prices([market.ladder_for_a_store(carrier) for market in outlook])
+            for carrier in set(self.carriers.values())
+        }
+        for carrier in self._swings:
+            self._swings[carrier] = self._swing(carrier, is_tight=prices[carrier].is_tight)
+            self._traders[plant.holders[carrier]] = self._mass_trader(carrier, values)
+        for name, carrier in self.carriers.items():
+            trader = self._traders[name]
+            own_prices = prices[carrier]
+            daily_worth = self._daily_worth.setdefault(name, [])
+            if is_new_day:
+                typical_eur_kwh = float(np.median(own_prices.displaced_eur_kwh))
+                daily_worth[:] = [*daily_worth[-MOST_DAYS:], trader.store.gain_of_releasing(typical_eur_kwh)]
+            if self._settings.thresholds == "level" or name not in plant.storages:
+                trader.price_by_level(
+                    own_prices,
+                    daily_worth,
+                    turnover_h[name],
+                    PRICING_EVERY_H,
+                    stays_full=name in plant.shaving,
+                )
+            elif is_new_day:
+                trader.price_by_thresholds(own_prices, *self._quantiles(name, own_prices, signals))
+
+    def _swing(self, carrier: str, *, is_tight: bool) -> tuple[float, float]:
+        """The temperatures between which a network serves as a store. If supply is tight, it is kept warm."""
+        state = self._plant.states[self._plant.held_state(carrier)]
+        middle = self._dispatch.set_point(carrier)
+        reach = self._settings.swing_share * min(middle - state.lower, state.upper - middle)
+        if is_tight and middle + reach < state.upper:
+            return middle + reach, state.upper
+        return middle - reach, middle + reach
+
+    def _mass_trader(self, carrier: str, values: Values) -> Trader:
+        lowest, highest = self._swings[carrier]
+        capacity_kwh = (highest - lowest) * self._plant.held_kwh(carrier, values)
+        # Its rate falls from all of its swing in a response time to nothing.
+        mean_kw = capacity_kwh / self._dispatch.response_h / 2
+        return Trader(Reservoir(capacity_kwh, mean_kw, mean_kw), 0)
+
+    def _store_trader(self, name: str) -> Trader:
+        plant = self._plant
+        storage = self._plant.storages[name]
+        charge_efficiency = storage.charge_efficiency or math.sqrt(storage.round_trip_efficiency)
+        store = Reservoir(
+            storage.usable_kwh,
+            storage.charge_kw,
+            storage.discharge_kw,
+            charge_efficiency,
+            storage.round_trip_efficiency / charge_efficiency,
+            storage.wear_eur_mwh / 1000,
+            storage.loss_per_h,
+        )
+        for_need = self._settings.reserve_share * keeps_reserve(plant, storage.carrier)
+        for_peaks = self._settings.peak_reserve_share * (name in plant.shaving)
+        return Trader(store, max(for_need, for_peaks))
+
+    def _quantiles(self, name: str, prices: Prices, signals: Series) -> tuple[float, float]:
+        """The bid and the ask for a day. Without a spread that pays, a store only buffers what is free."""
+        grid = self._plant.grid
+        store = self._traders[name].store
+        carrier = self.carriers[name]
+
+        def pays(bought_eur_kwh: float, sold_eur_kwh: float) -> bool:
+            return store.gain_of_releasing(sold_eur_kwh) > store.cost_of_storing(bought_eur_kwh)
+
+        if grid is None or not self._plant.follows_grid(carrier):
+            return prices.least_eur_kwh, 2 * prices.least_eur_kwh
+        day_eur_kwh = grid.buying_eur_kwh(signals) if carrier == ELECTRICITY else prices.displaced_eur_kwh
+        quantiles = [self._settings.cheap_quantile, self._settings.dear_quantile]
+        cheap, dear = np.quantile(day_eur_kwh, quantiles).tolist()
+        bid, ask = (cheap, dear) if pays(cheap, dear) else (0.0, prices.reserve_eur_kwh)
+        if carrier == ELECTRICITY:
+            # A battery also stores what would be exported for less than an import costs.
+            selling = np.max(grid.selling_eur_kwh(signals))
+            buying = np.min(day_eur_kwh)
+            if pays(selling, buying):
+                bid = max(bid, selling)
+                ask = min(ask, buying)
+        return bid, ask

@@ -1,0 +1,142 @@
+"""The prices at which a store or a thermal mass takes and gives energy."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from model.carryover.energy import (
+    IMPATIENCE,
+    LEAST_WORTH_SHARE,
+    USUAL_EUR_KWH,
+    remembered_days,
+    worth_at_level,
+)
+from model.control.merit.ladder import SHORTAGE_EUR_KWH, Ladder, Slice
+from model.controllers.rule.worth import Reservoir, WorthCurve
+from model.signals import Array
+
+END_LEVELS = 8
+# Supply is tight if an hour needs more than this share of it.
+TIGHT_SHARE = 0.9
+# A reserve is given up at this many times the dearest ordinary price, or else just before a last resort.
+RESERVE_FACTOR = 1.5
+# A price that equals a threshold is within it.
+NUDGE_EUR_KWH = 1e-9
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """Up to a level, what a store pays for a kWh and what it asks for one."""
+
+    top_kwh: float
+    bid_eur_kwh: float
+    ask_eur_kwh: float
+
+
+class Prices:
+    """A carrier's ladders in the hours ahead, with its stores idle."""
+
+    def __init__(self, ladders: list[Ladder]) -> None:
+        self.buys = [ladder.above() for ladder in ladders]
+        self.sells = [ladder.below() for ladder in ladders]
+        self.is_tight = any(ladder.need_kw > TIGHT_SHARE * ladder.total_kw for ladder in ladders)
+        slices = [each for ladder in ladders for each in ladder.slices]
+        self.dearest_eur_kwh = max([0.0, *(x.eur_kwh for x in slices if not x.is_last_resort)])
+        self.least_eur_kwh = LEAST_WORTH_SHARE * (self.dearest_eur_kwh or USUAL_EUR_KWH)
+        resorts = (x.eur_kwh for x in slices if x.is_last_resort and x.eur_kwh > self.dearest_eur_kwh)
+        halfway = (self.dearest_eur_kwh + min(resorts, default=SHORTAGE_EUR_KWH)) / 2
+        self.reserve_eur_kwh = min(RESERVE_FACTOR * self.dearest_eur_kwh + self.least_eur_kwh, halfway)
+
+    @property
+    def displaced_eur_kwh(self) -> Array:
+        """For each hour, the price of what a first kWh from a store would displace."""
+        return np.clip([sells[0].eur_kwh for sells in self.sells], 0, self.dearest_eur_kwh)
+
+    @property
+    def offered_eur_kwh(self) -> list[float]:
+        """For the hours that have any to spare, the price of a first kWh into a store."""
+        return [buys[0].eur_kwh for buys in self.buys if buys and not buys[0].is_last_resort] or [0.0]
+
+
+class Trader:
+    """Its lowest levels are a reserve, which is refilled at once and given up only for a last resort."""
+
+    def __init__(self, store: Reservoir, reserve_share: float) -> None:
+        self.store = store
+        self._reserve_kwh = reserve_share * store.capacity_kwh
+        self._traded = replace(store, capacity_kwh=store.capacity_kwh - self._reserve_kwh)
+        self._reserve = Band(0, 0, 0)
+        self._hourly_bands: list[list[Band]] = []
+
+    def price_by_level(
+        self, prices: Prices, daily_worth: list[float], turnover_h: float, hours: int, *, stays_full: bool
+    ) -> None:
+        """Keeps what dearer hours can use, and buys what cheaper hours cannot supply, for the next `hours`.
+
+        What is left after the last of the prices is worth what it has been, at that level.
+        """
+        store = self._traded
+        levels = (np.arange(END_LEVELS) + 0.5) / END_LEVELS
+        least_eur_kwh = store.cost_of_storing(prices.least_eur_kwh) - store.cost_of_storing(0)
+        if stays_full:
+            cheapest_eur_kwh = max(min(prices.offered_eur_kwh), prices.least_eur_kwh)
+            least_eur_kwh = (1 + IMPATIENCE) * store.cost_of_storing(cheapest_eur_kwh)
+        end_eur_kwh = worth_at_level(
+            np.array(daily_worth[-remembered_days(turnover_h) :]), levels, least_eur_kwh
+        )
+        curve = WorthCurve.of(np.full(END_LEVELS, store.capacity_kwh / END_LEVELS), end_eur_kwh, 0, math.inf)
+        curves = [curve]
+        for hour in range(len(prices.buys) - 1, 0, -1):
+            curves.append(curves[-1].before(store, prices.buys[hour], prices.sells[hour], hour))
+        self._hourly_bands = [self._bands(each, prices) for each in curves[::-1][:hours]]
+        self._price_reserve(prices)
+
+    def _bands(self, curve: WorthCurve, prices: Prices) -> list[Band]:
+        # Free energy is taken even if a later hour would bring it too, since that may not come.
+        eur_kwh = np.where(curve.eur_kwh == 0, prices.least_eur_kwh, curve.eur_kwh).tolist()
+        return [
+            Band(self._reserve_kwh + top_kwh, self.store.bid(worth), self.store.ask(worth))
+            for top_kwh, worth in zip(curve.tops_kwh.tolist(), eur_kwh, strict=True)
+        ]
+
+    def price_by_thresholds(self, prices: Prices, bid_eur_kwh: float, ask_eur_kwh: float) -> None:
+        bid_eur_kwh = bid_eur_kwh + NUDGE_EUR_KWH
+        ask_eur_kwh = ask_eur_kwh - NUDGE_EUR_KWH
+        self._hourly_bands = [[Band(self.store.capacity_kwh, bid_eur_kwh, max(ask_eur_kwh, bid_eur_kwh))]]
+        self._price_reserve(prices)
+
+    def _price_reserve(self, prices: Prices) -> None:
+        refill_eur_kwh = max(*prices.offered_eur_kwh, prices.least_eur_kwh) + NUDGE_EUR_KWH
+        self._reserve = Band(self._reserve_kwh, refill_eur_kwh, max(prices.reserve_eur_kwh, refill_eur_kwh))
+
+    def slices(
+        self, name: str, hour: int, level_kwh: float, step_h: float, least_kw: float, most_kw: float
+    ) -> list[Slice]:
+        """Between two flows into its carrier, in the `hour` since it was priced."""
+        store = self.store
+        bands = self._hourly_bands[min(hour, len(self._hourly_bands) - 1)]
+        if self._reserve_kwh:
+            first = bands[0] if bands else self._reserve
+            bid_eur_kwh = max(self._reserve.bid_eur_kwh, first.bid_eur_kwh)
+            bands = [
+                Band(self._reserve_kwh, bid_eur_kwh, max(self._reserve.ask_eur_kwh, first.ask_eur_kwh)),
+                *bands,
+            ]
+
+        def flow_to_kw(target_kwh: float) -> float:
+            released_kwh = level_kwh - target_kwh
+            factor = store.discharge_efficiency if released_kwh > 0 else 1 / store.charge_efficiency
+            return min(max(released_kwh * factor / step_h, least_kw), most_kw)
+
+        slices = []
+        high_kw = most_kw
+        for band in bands:
+            low_kw = least_kw if band is bands[-1] else flow_to_kw(band.top_kwh)
+            if (giving_kw := high_kw - max(low_kw, 0)) > 0:
+                slices.append(Slice(name, giving_kw, band.ask_eur_kwh))
+            if (taking_kw := min(high_kw, 0) - low_kw) > 0:
+                slices.append(Slice(name, taking_kw, band.bid_eur_kwh))
+            if (high_kw := low_kw) <= least_kw:
+                break
+        return slices[::-1]

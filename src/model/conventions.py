@@ -1,0 +1,15 @@
+"""Numbers that the model, the data and the metrics have to agree on."""
+
+DAY_S = 86_400
+DAY_MINUTES = 24 * 60
+# The default step. Ramps, penalties and weights on moves are stated for it, and scaled to any other.
+BASE_STEP_MINUTES = 5
+BASE_STEP_H = BASE_STEP_MINUTES / 60
+# The penalty for a demand that is not served and has no price for that: a usual value of lost load.
+UNSERVED_EUR_KWH = 10
+
+
+def check_step(minutes: int) -> int:
+    if minutes < 1 or 60 % minutes:
+        raise ValueError(f"a step must divide an hour, like 5, 15, 30 or 60 minutes, and {minutes} does not")
+    return minutes

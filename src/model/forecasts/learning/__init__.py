@@ -1,0 +1,1 @@
+"""The forecast that learns each series from its own past."""

@@ -1,0 +1,1 @@
+"""From the solution of an LP to a plan with whole binaries, and the proof of its gap."""

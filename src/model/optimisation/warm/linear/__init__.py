@@ -1,0 +1,1 @@
+"""A horizon as one linear programme (LP), and that LP in HiGHS."""

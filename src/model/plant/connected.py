@@ -1,0 +1,132 @@
+"""Units joined by their carriers, with the series that they read and the bill that they run up."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from model.conventions import BASE_STEP_MINUTES
+from model.plant.parts import Expressions, Parts
+from model.plant.probe import Probe, SignalProbe
+from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, Series, in_standard_order, length
+from model.units.base import ELECTRICITY, Unit, View
+from model.units.lines import Lines
+from model.units.varying import Varying
+
+
+class ConnectedParts(Parts):
+    def __init__(
+        self,
+        units: Mapping[str, Unit | Mapping[str, Any] | None],
+        *,
+        step_minutes: int = BASE_STEP_MINUTES,
+        co2_eur_t: Varying | str = 0,
+    ) -> None:
+        super().__init__(units, step_minutes=step_minutes, co2_eur_t=co2_eur_t)
+        probe = Probe(self)
+        self.carriers = probe.carriers
+        """For each carrier, the units on it."""
+        self._shared_series = probe.shared_series
+        self.series_names = [*probe.shared_series, *probe.own_series]
+        self.unit_flows = probe.unit_flows
+        """For each unit and each of its carriers: whether it `feeds`, `draws` or both."""
+        self.sinks = probe.sinks
+        self.balanced = [carrier for carrier in self.carriers if carrier not in self.holders]
+        self.unbacked = [carrier for carrier in self.balanced if not (self.grid and carrier == ELECTRICITY)]
+        """The carriers that neither the grid nor a thermal mass can balance."""
+        self.closing_units = {
+            carrier: [name for name in self.carriers[carrier] if len(self.unit_flows[name]) == 1]
+            for carrier in self.unbacked
+        }
+        """For each of those, the units that can take up its imbalance, since they touch no other."""
+        self.free_running = {
+            carrier: [
+                n for n in names if self.unit_flows[n] == {carrier: {"feeds"}} and not self.units[n].states()
+            ]
+            for carrier, names in self.carriers.items()
+        }
+        """For each carrier, the sources that nothing holds to their last output, such as PV."""
+        self.shaving = [
+            n for n, s in self.storages.items() if self.peak_name and self.follows_grid(s.carrier)
+        ]
+        """The stores that can lower a peak that is charged for."""
+        self.billed = probe.billed
+        self._notional = probe.notional
+        self._emitting = probe.emitting
+
+    def signals_read(self, is_given: Callable[[str], bool]) -> list[str]:
+        """The columns that it reads. `is_given` says whether one that it can do without is there."""
+        probe = SignalProbe(is_given)
+        for unit in self.units.values():
+            unit.series(probe)
+        return in_standard_order({*probe, *self._shared_series})
+
+    @cached_property
+    def signed_series(self) -> set[str]:
+        """The signals that may well be negative: prices and temperatures."""
+        quantities = {SIGNAL_COLUMNS[name]: quantity for name, quantity in QUANTITY_OF_SIGNAL.items()}
+        for unit in self.units.values():
+            quantities |= {named.series: named.quantity for named in unit.named_series().values()}
+        return {name for name, quantity in quantities.items() if quantity in ("price", "temperature")}
+
+    @cached_property
+    def on_the_clock(self) -> frozenset[str]:
+        """The signals that people set, and that so follow the local clock: prices and demands."""
+        names = {SIGNAL_COLUMNS[signal] for signal in ("price", "heat", "load")}
+        for name, unit in self.units.items():
+            is_demand = list(self.unit_flows[name].values()) == [{"draws"}]
+            for named in unit.named_series().values():
+                if named.quantity == "price" or (is_demand and named.quantity == "power"):
+                    names.add(named.series)
+        return frozenset(names)
+
+    def series(self, signals: Series) -> Series:
+        """Every series that the equations read."""
+        series = {column: signals[column] for column in self._shared_series}
+        for name, unit in self.units.items():
+            for key, values in unit.series(signals).items():
+                is_series = isinstance(values, np.ndarray)
+                series[f"{name}_{key}"] = values if is_series else np.full(length(signals), values, float)
+        return series
+
+    def carrier_flows_kw(self, carrier: str, values: Expressions) -> dict[str, Expr]:
+        return {n: self.units[n].flows_kw(View(n, values))[carrier] for n in self.carriers[carrier]}
+
+    def net_import_kw(self, values: Expressions) -> Expr:
+        """The import that balances all other flows of electricity, within the connection's limit or not."""
+        others = (name for name in self.carriers[ELECTRICITY] if name != self.grid_name)
+        return -sum((self.units[name].flows_kw(View(name, values))[ELECTRICITY] for name in others), 0.0)
+
+    def follows_grid(self, carrier: str) -> bool:
+        """Whether the grid takes the carrier, or a unit that feeds it has a part in the import."""
+        ways = (self.unit_flows[name] for name in self.carriers[carrier])
+        return bool(self.grid) and any("feeds" in each[carrier] and ELECTRICITY in each for each in ways)
+
+    def line_flows_kw(self, injections_kw: Expressions) -> dict[str, Expr]:
+        return {
+            line: sum([factor * injections_kw[unit] for unit, factor in factors.items()])
+            for line, factors in self._flow_factors.items()
+        }
+
+    @cached_property
+    def _flow_factors(self) -> dict[str, dict[str, float]]:
+        for lines in self.of_type(Lines).values():
+            factors = lines.flow_factors(self.grid.bus if self.grid else lines.buses[0]).tolist()
+            buses = {name: lines.buses.index(str(self.bus(name))) for name in self.carriers[ELECTRICITY]}
+            return {
+                line: {name: row[bus] for name, bus in buses.items() if row[bus]}
+                for line, row in zip(self.line_limits_kw, factors, strict=True)
+            }
+        return {}
+
+    def bills_eur(self, values: Expressions) -> dict[str, Expr]:
+        """What the operator pays, for each unit that can have a cost."""
+        return {name: self.bill_eur(name, values) for name in self.billed}
+
+    def money_eur(self, values: Expressions) -> Expr:
+        notional_eur = [self.units[name].notional_cost_eur(View(name, values)) for name in self._notional]
+        return sum(self.bills_eur(values).values()) + sum(notional_eur)
+
+    def co2_kg(self, values: Expressions) -> Expr:
+        return sum(self.units[name].co2_kg(View(name, values)) for name in self._emitting)

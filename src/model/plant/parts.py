@@ -1,0 +1,149 @@
+"""A plant's units side by side, with what each of them declares."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from statistics import median_low
+from typing import Any, TypeVar
+
+import numpy as np
+
+from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
+from model.plant.unit_checks import check_units
+from model.signals import Expr
+from model.units import make_unit
+from model.units.base import UNLIMITED_KW, Site, Unit, View, past_name
+from model.units.grid_connection import GridConnection
+from model.units.lines import Lines
+from model.units.varying import Varying, parsed_factor, value_of
+
+UnitT = TypeVar("UnitT", bound=Unit)
+Expressions = Mapping[str, Expr]
+"""A step's states, inputs and series by name, as numbers, arrays or Pyomo expressions."""
+
+# Tolerances and weights are stated for plants whose typical unit has a rating in this range.
+USUAL_SIZES_KW = 500, 5_000
+
+
+class Parts:
+    def __init__(
+        self,
+        units: Mapping[str, Unit | Mapping[str, Any] | None],
+        *,
+        step_minutes: int = BASE_STEP_MINUTES,
+        co2_eur_t: Varying | str = 0,
+    ) -> None:
+        self.step_minutes = check_step(step_minutes)
+        self.co2_eur_t = parsed_factor(co2_eur_t)
+        self.step_h = step_minutes / 60
+        self.day_steps = DAY_MINUTES // step_minutes
+        # Sorted, so that the order in a config file cannot choose among tied optima.
+        self.units = {name: make_unit(unit) for name, unit in sorted(units.items()) if unit is not None}
+        site = self._site()
+        self.units = {name: unit.at(site) for name, unit in self.units.items()}
+        check_units(self.units, self.step_minutes, self.co2_eur_t)
+        self.grid_name = next(iter(self.of_type(GridConnection)), "")
+        self.grid = self.of_type(GridConnection).get(self.grid_name)
+        self.import_name = f"{self.grid_name}_import_kw" if self.grid else None
+        self.peak_name = f"{self.grid_name}_peak_kw" if self.grid and self.grid.peak_eur_kw else None
+
+        self.states = {f"{name}_{s.name}": s for name, unit in self.units.items() for s in unit.states()}
+        self.inputs = {f"{name}_{i.name}": i for name, unit in self.units.items() for i in unit.inputs()}
+        self.continuous = [name for name, state in self.states.items() if not state.discrete]
+        self.smoothed = [name for name, spec in self.inputs.items() if spec.nominal and spec.smoothed]
+        self.past = {
+            past_name(name, age): (name, age)
+            for name, spec in self.inputs.items()
+            for age in range(1, spec.memory + 1)
+        }
+        """The inputs that are remembered, each with its name and its age in steps."""
+        # What one step hands to the next: the states, the inputs whose change has a price, and the past.
+        self.carried = [*self.states, *self.smoothed, *self.past]
+        self.storages = {name: s for name, unit in self.units.items() if (s := unit.storage())}
+        self.leaking = {
+            level: storage.loss_per_h
+            for name, storage in self.storages.items()
+            if storage.loss_per_h and self.states[level := f"{name}_{storage.state}"].lower > 0
+        }
+        """The levels that can sink below their lowest by themselves, each with its loss an hour."""
+        self.commitments = {name: c for name, unit in self.units.items() if (c := unit.commitment())}
+        self.holders = {held: name for name, unit in self.units.items() if (held := unit.held_carrier())}
+        self.line_limits_kw = {
+            f"{name}_{branch_name}_kw": branch.limit_kw or lines.limit_kw
+            for name, lines in self.of_type(Lines).items()
+            for branch_name, branch in lines.present.items()
+        }
+
+    def _site(self) -> Site:
+        grids = self.of_type(GridConnection)
+        others = (spec for name, unit in self.units.items() if name not in grids for spec in unit.inputs())
+        price = next((grid.price_eur_mwh for grid in grids.values()), 0.0)
+        return Site(self.step_h, self.co2_eur_t, price, any(spec.nominal for spec in others))
+
+    def of_type(self, kind: type[UnitT]) -> dict[str, UnitT]:
+        return {name: unit for name, unit in self.units.items() if isinstance(unit, kind)}
+
+    @cached_property
+    def size_kw(self) -> float:
+        """The rating of its typical unit. A median, since a huge rating often just means "enough"."""
+        ratings_kw = [
+            max(
+                (i.upper for i in unit.inputs() if i.name.endswith("_kw") and i.upper < UNLIMITED_KW),
+                default=0,
+            )
+            for unit in self.units.values()
+        ]
+        return median_low([rating for rating in ratings_kw if rating] or [USUAL_SIZES_KW[0]])
+
+    @cached_property
+    def scale(self) -> float:
+        """How much smaller or larger than usual its sums of money are."""
+        smallest_kw, largest_kw = USUAL_SIZES_KW
+        return min(self.size_kw / smallest_kw, 1) * max(self.size_kw / largest_kw, 1)
+
+    def stored_kwh(self, name: str, values: Expressions) -> Expr:
+        """What a store holds above its lowest level."""
+        storage = self.storages[name]
+        state = self.states[level := f"{name}_{storage.state}"]
+        return (values[level] - state.lower) / (state.upper - state.lower) * storage.usable_kwh
+
+    def held_state(self, carrier: str) -> str:
+        """The temperature that takes the imbalance of a held carrier."""
+        name = self.holders[carrier]
+        return f"{name}_{self.units[name].states()[0].name}"
+
+    def held_kwh(self, carrier: str, values: Expressions) -> float:
+        """The energy in one unit of that temperature."""
+        name = self.holders[carrier]
+        unit = self.units[name]
+        view = View(name, values)
+        (fed,), (unfed,) = (unit.rates_per_h(view, net_kw).values() for net_kw in (1.0, 0.0))
+        return float(1 / np.mean(fed - unfed))
+
+    def flows_kw(self, values: Expressions, *, momentary: bool = False) -> dict[str, dict[str, Expr]]:
+        """For each carrier, what each unit feeds into it."""
+        flows_kw: dict[str, dict[str, Expr]] = defaultdict(dict)
+        for name, unit in self.units.items():
+            equation = unit.momentary_flows_kw if momentary else unit.flows_kw
+            for carrier, flow_kw in equation(View(name, values)).items():
+                flows_kw[carrier][name] = flow_kw
+        return flows_kw
+
+    def bill_eur(self, name: str, values: Expressions) -> Expr:
+        unit = self.units[name]
+        view = View(name, values)
+        if self.co2_eur_t:
+            return unit.cost_eur(view) + value_of(self.co2_eur_t, values) / 1000 * unit.co2_kg(view)
+        return unit.cost_eur(view)
+
+    def remembered(self, values: Expressions) -> dict[str, Expr]:
+        """What a step hands on beside the states."""
+        return {name: values[source] for name, source in self._memory_sources.items()}
+
+    @cached_property
+    def _memory_sources(self) -> dict[str, str]:
+        past = {key: past_name(name, age - 1) if age > 1 else name for key, (name, age) in self.past.items()}
+        return {name: name for name in self.smoothed} | past
+
+    def bus(self, name: str) -> str | None:
+        return getattr(self.units[name], "bus", None) or (self.grid.bus if self.grid else None)

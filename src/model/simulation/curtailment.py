@@ -1,0 +1,41 @@
+"""Sun and wind in a step that its plan did not foresee: what the plan left unused is released."""
+
+from model.plant.assembly import Plant
+from model.simulation.balancing import Values, apply, offers
+from model.units.base import ELECTRICITY, View
+
+
+def release_into(plant: Plant, carrier: str, values: Values) -> None:
+    """For a carrier without the grid. Balancing then fills its stores, and cuts the dearest supply."""
+    for offer in offers(plant, plant.free_running.get(carrier, []), carrier, values):
+        if offer.is_supply and offer.eur_kwh <= 0:
+            apply(
+                plant, offer.name, carrier, plant.units[offer.name].steer(View(offer.name, values), 1), values
+            )
+
+
+def release_to_grid(plant: Plant, values: Values) -> None:
+    """A line that would be overloaded stops the release."""
+    if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
+        return
+    least_import_kw = -grid.export_limit_kw if grid.selling_eur_kwh(values) > 0 else 0.0
+    for offer in offers(plant, plant.free_running[ELECTRICITY], ELECTRICITY, values):
+        flows_kw = _injections_kw(plant, values)
+        more_kw = min(flows_kw[plant.grid_name] - least_import_kw, offer.full_kw - flows_kw[offer.name])
+        if offer.is_supply and offer.eur_kwh <= 0 and more_kw > 0:
+            released = dict(values)
+            share = offer.share(flows_kw[offer.name] + more_kw)
+            inputs = plant.units[offer.name].steer(View(offer.name, values), share)
+            apply(plant, offer.name, ELECTRICITY, inputs, released)
+            if _overload_kw(plant, released) <= _overload_kw(plant, values):
+                values.update(released)
+
+
+def _injections_kw(plant: Plant, values: Values) -> Values:
+    """With the import that balances the others."""
+    return plant.carrier_flows_kw(ELECTRICITY, values) | {plant.grid_name: plant.net_import_kw(values)}
+
+
+def _overload_kw(plant: Plant, values: Values) -> float:
+    line_flows_kw = plant.line_flows_kw(_injections_kw(plant, values))
+    return float(sum(max(abs(line_flows_kw[line]) - kw, 0) for line, kw in plant.line_limits_kw.items()))

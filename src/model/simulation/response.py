@@ -1,0 +1,97 @@
+"""How far each limited quantity lands from its plan when a signal is off, and how fast it can be moved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from model.plant.assembly import Plant
+from model.plant.probe import load_points, prefixed
+from model.plant.start import resting
+from model.signals import Array
+from model.units.base import ELECTRICITY, View
+
+NEGLIGIBLE_SHARE = 1e-9
+
+
+@dataclass(frozen=True)
+class Limit:
+    lower: float
+    upper: float
+    adds_up: bool
+    """A temperature or a level, and not a flow."""
+
+
+def limits(plant: Plant) -> dict[str, Limit]:
+    """Under the peak's name stands the import's distance from the peak."""
+    found = {name: Limit(s.lower, s.upper, True) for name, s in plant.states.items() if s.stores_energy}
+    found |= {name: Limit(-limit_kw, limit_kw, False) for name, limit_kw in plant.line_limits_kw.items()}
+    if plant.grid and plant.import_name:
+        found[plant.import_name] = Limit(-plant.grid.export_limit_kw, plant.grid.power_kw, False)
+    if plant.peak_name:
+        found[plant.peak_name] = Limit(-np.inf, 0, False)
+    return found
+
+
+def _resting(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
+    series = plant.series({name: np.array([value]) for name, value in signals.items()})
+    return resting(plant) | {n: float(x[0]) for n, x in series.items()}
+
+
+def _at_full_load(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
+    """Where all lands with all that feeds at full load. There an error in a yield counts most."""
+    values = _resting(plant, signals)
+    for name, unit in plant.units.items():
+        if {"feeds"} in plant.unit_flows[name].values():
+            values |= prefixed(name, unit.settled(View(name, values), 1.0))
+    return _landing(plant, values)
+
+
+def _landing(plant: Plant, values: dict[str, float]) -> dict[str, float]:
+    """Each limited quantity after one step."""
+    landing = plant.next_states(values)
+    flows_kw = plant.flows_kw(values)
+    for carrier in plant.unbacked:
+        # As in the simulator, the first store takes the imbalance.
+        for name in [name for name in plant.carriers[carrier] if name in plant.storages][:1]:
+            storage = plant.storages[name]
+            state = plant.states[key := f"{name}_{storage.state}"]
+            surplus_kwh = plant.step_h * sum(flows_kw[carrier].values())
+            landing[key] += (state.upper - state.lower) * surplus_kwh / storage.usable_kwh
+    landing |= plant.line_flows_kw(flows_kw[ELECTRICITY])
+    for key in filter(None, (plant.import_name, plant.peak_name)):
+        landing[key] = -sum(flows_kw[ELECTRICITY].values())
+    return landing
+
+
+def responses(plant: Plant, usual: dict[str, float], changes: dict[str, float]) -> dict[str, Array]:
+    """For each limit, what one more of each signal adds in a step. It is measured over `changes`."""
+    base = _at_full_load(plant, usual)
+    names = limits(plant)
+    table = np.zeros((len(names), len(usual)))
+    for column, (signal, change) in enumerate(changes.items()):
+        if change:
+            moved = _at_full_load(plant, usual | {signal: usual[signal] + change})
+            for row, name in enumerate(names):
+                if abs(shift := moved[name] - base[name]) > NEGLIGIBLE_SHARE * abs(base[name]):
+                    table[row, column] = shift / change
+    return dict(zip(names, table, strict=True))
+
+
+def pulls(plant: Plant, signals: dict[str, float]) -> dict[str, Array]:
+    """For each temperature or level that the units can move: its largest rise and fall in one step."""
+    values = _resting(plant, signals)
+    names = [name for name, x in limits(plant).items() if x.adds_up]
+
+    def landing(point: dict[str, float]) -> Array:
+        return np.array(list(map(_landing(plant, point).get, names)))
+
+    unmoved = landing(values)
+    highest, lowest = np.zeros((2, len(names)))
+    for name, unit in plant.units.items():
+        if effects := [landing(point) - unmoved for point in load_points(name, unit, values)]:
+            highest = highest + np.max(effects, axis=0)
+            lowest = lowest + np.min(effects, axis=0)
+    drift = unmoved - [values[name] for name in names]
+    is_moved = highest - lowest > NEGLIGIBLE_SHARE * np.abs(unmoved)
+    pairs = np.column_stack([drift + highest, -drift - lowest])
+    return {name: pair for name, pair, moves in zip(names, pairs, is_moved, strict=True) if moves}

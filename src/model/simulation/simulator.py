@@ -1,0 +1,129 @@
+"""The plant as it really responds. It knows nothing of plans or solvers."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from model.conventions import BASE_STEP_H, UNSERVED_EUR_KWH
+from model.plant.assembly import Plant
+from model.plant.checks import flow_column
+from model.plant.probe import prefixed
+from model.settings import Regularisation
+from model.signals import Series
+from model.simulation.balancing import Values, offers, rebalance
+from model.simulation.curtailment import release_into, release_to_grid
+from model.simulation.rows import broken_rows
+from model.units.base import ELECTRICITY, Unit, View
+
+
+class Saturation:
+    """Cuts the inputs of some units to what those can do."""
+
+    def __init__(self, plant: Plant, names: Iterable[str]) -> None:
+        units = {name: plant.units[name] for name in names}
+        self._bounds = {
+            f"{n}_{i.name}": (i.lower, i.upper) for n, unit in units.items() for i in unit.inputs()
+        }
+        self._saturating = {n: unit for n, unit in units.items() if type(unit).saturate is not Unit.saturate}
+
+    def apply(self, values: Values) -> None:
+        for name, (lower, upper) in self._bounds.items():
+            values[name] = min(max(values[name], lower), upper)
+        for name, unit in self._saturating.items():
+            for key, value in unit.saturate(View(name, values)).items():
+                values[f"{name}_{key}"] = value
+
+
+class Simulator:
+    def __init__(
+        self, plant: Plant, regularisation: Regularisation, signals: Series, *, is_blind: bool = False
+    ) -> None:
+        """`is_blind` is for commands that were planned without knowing their step."""
+        self._plant = plant
+        self._is_blind = is_blind
+        self._regularisation = regularisation
+        self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
+        self._kept = [*plant.states, *plant.past]
+        self._saturation = Saturation(plant, plant.units)
+        self._soft_states = {name: state for name, state in plant.states.items() if state.breach_eur}
+
+    def step(
+        self, step: int, before: Mapping[str, float], command: Mapping[str, float]
+    ) -> tuple[Values, Values]:
+        """Applies a command. Returns the step's record, and what it carries to the next step."""
+        plant = self._plant
+        values = {name: before[name] for name in self._kept}
+        for name in plant.inputs:
+            values[name] = command.get(name, 0.0)
+        for name, series in self._series.items():
+            values[name] = series[step]
+        self._saturation.apply(values)
+        unserved_kw = self._close_balances(values)
+
+        after = plant.next_states(values) | plant.remembered(values)
+        values["penalty_eur"] = self._breach_eur(after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
+        running_eur = plant.money_eur(values) + self._regularisation_eur(values, before)
+        values["stage_cost_eur"] = running_eur + values["penalty_eur"]
+        return values, after
+
+    def _close_balances(self, values: Values) -> float:
+        """Returns the power that is not served. A held carrier needs nothing, since its state moves."""
+        plant = self._plant
+        unserved_kw = 0.0
+        for carrier, names in plant.closing_units.items():
+            if self._is_blind:
+                release_into(plant, carrier, values)
+            movable = partial(offers, plant, names, carrier, values)
+            surplus_kw = rebalance(plant, carrier, values, movable)
+            values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
+            values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
+            unserved_kw += max(0.0, -surplus_kw)
+        if self._is_blind:
+            release_to_grid(plant, values)
+        if plant.grid and plant.import_name:
+            # The grid takes whatever is left, within its limit or not.
+            values[plant.import_name] = plant.net_import_kw(values)
+            values.update(prefixed(plant.grid_name, plant.grid.metered(View(plant.grid_name, values))))
+        return unserved_kw
+
+    def columns(self, records: list[Values]) -> Series:
+        """The records of steps as columns, with each unit's flows, readings and bill."""
+        plant = self._plant
+        columns = {name: np.array([record[name] for record in records], float) for name in records[0]}
+        flows_kw = plant.flows_kw(columns)
+        bills_eur = plant.bills_eur(columns)
+        derived = plant.line_flows_kw(flows_kw[ELECTRICITY])
+        for carrier, flows in flows_kw.items():
+            derived |= {flow_column(name, carrier): flow_kw for name, flow_kw in flows.items()}
+        for name, unit in plant.units.items():
+            derived |= prefixed(name, unit.readings(View(name, columns)))
+        derived |= broken_rows(plant, columns)
+        derived |= {f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()}
+        derived |= {"bill_eur": sum(bills_eur.values()), "co2_kg": plant.co2_kg(columns)}
+        columns |= {name: values + np.zeros(len(records)) for name, values in derived.items()}
+        hidden = {name for name, spec in plant.inputs.items() if not (spec.recorded or spec.memory)}
+        hidden |= plant.past.keys()
+        return {name: values for name, values in columns.items() if name not in hidden}
+
+    def _regularisation_eur(self, values: Values, before: Mapping[str, float]) -> float:
+        magnitude = move = 0.0
+        for name, spec in self._plant.inputs.items():
+            if spec.nominal:
+                magnitude += abs(values[name]) / spec.nominal
+                if spec.smoothed:
+                    move += abs(values[name] - before[name]) / spec.nominal
+        weights = self._regularisation
+        return (
+            self._plant.step_h * weights.magnitude_weight * magnitude
+            + BASE_STEP_H * weights.move_weight * move
+        )
+
+    def _breach_eur(self, after: Values) -> float:
+        penalty_eur = 0.0
+        for name, state in self._soft_states.items():
+            breach = max(state.lower - after[name], after[name] - state.upper)
+            # The penalty would blow the solver's tolerance up into real money.
+            if state.breach_eur and breach > self._plant.dynamics.tolerances[name]:
+                penalty_eur += state.breach_eur * breach
+        return penalty_eur

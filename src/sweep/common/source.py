@@ -1,0 +1,113 @@
+"""Hashes of this project's source code."""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+PACKAGES = ("model", "metrics", "sweep")
+SOURCE_ROOT = Path(__file__).resolve().parents[2]
+NUMERICAL_LIBRARIES = ("highspy", "pyomo", "numpy", "scipy", "polars", "pydantic")
+
+
+def digest(content: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def code_digest(modules: Iterable[str]) -> str:
+    """A hash of what these modules of the project do, with all of the project that they import."""
+    digests: dict[str, str] = {}
+    waiting = [name for name in modules if _path(name)]
+    while waiting:
+        if (name := waiting.pop()) not in digests:
+            digests[name], imports = _parsed(name)
+            waiting += imports
+    # A package's __init__.py runs before its modules. What it imports counts only for those that use it.
+    packages = {name.rsplit(".", depth)[0] for name in digests for depth in range(1, name.count(".") + 1)}
+    return digest(digests | {name: _parsed(name)[0] for name in packages if _path(name)})
+
+
+def syntax_digest(tree: ast.AST) -> str:
+    """A hash of code without its comments, docstrings and layout. It is alike in all versions of Python."""
+    words: list[str] = []
+    _write_syntax(tree, words)
+    return hashlib.sha256("\n".join(words).encode()).hexdigest()
+
+
+def imported_names(tree: ast.AST, module: str, is_package: bool) -> Iterator[str]:
+    """The dotted name of each thing that a module imports, be that a module or a name in one."""
+    for node in _statements(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            above = module.split(".")[: max(module.count(".") + 1 + is_package - node.level, 0)]
+            base = [*(above if node.level else []), *filter(None, [node.module])]
+            yield from (".".join([*base, alias.name]) for alias in node.names)
+
+
+@cache
+def code_fingerprint() -> dict[str, str]:
+    """What has to agree between the driver and a worker."""
+    source = hashlib.sha256()
+    paths = (path for name in PACKAGES for path in (SOURCE_ROOT / name).rglob("*.py"))
+    for name in sorted(path.relative_to(SOURCE_ROOT).as_posix() for path in paths):
+        source.update(name.encode() + (SOURCE_ROOT / name).read_bytes().replace(b"\r\n", b"\n"))
+    return {"sweep source": source.hexdigest()[:12]} | {name: version(name) for name in NUMERICAL_LIBRARIES}
+
+
+@cache
+def _path(module: str) -> Path | None:
+    """The file of one of the project's modules."""
+    parts = module.split(".")
+    if parts[0] not in PACKAGES:
+        return None
+    stem = SOURCE_ROOT.joinpath(*parts)
+    # Listed, since some file systems would take the class Plant for the folder plant.
+    names = {path.name for path in stem.parent.iterdir()} if stem.parent.is_dir() else set()
+    if stem.name in names and (stem / "__init__.py").is_file():
+        return stem / "__init__.py"
+    return stem.with_suffix(".py") if f"{stem.name}.py" in names else None
+
+
+@cache
+def _parsed(module: str) -> tuple[str, list[str]]:
+    """A module's `syntax_digest`, and the project's modules that it imports."""
+    path = _path(module)
+    assert path
+    tree = ast.parse(path.read_bytes())
+    names = imported_names(tree, module, path.name == "__init__.py")
+    modules = (name if _path(name) else name.rpartition(".")[0] for name in names)
+    return syntax_digest(tree), [name for name in modules if _path(name)]
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)
+
+
+def _write_syntax(node: Any, words: list[str]) -> None:
+    if isinstance(node, list):
+        words.append("[")
+        for part in node:
+            is_docstring = isinstance(part, ast.Expr) and isinstance(part.value, ast.Constant)
+            if not is_docstring:
+                _write_syntax(part, words)
+        words.append("]")
+    elif isinstance(node, ast.AST):
+        words.append(type(node).__name__)
+        # Empty fields are left out, since versions of Python differ in which they have.
+        for name in node._fields:
+            value = getattr(node, name, None)
+            if value is not None and value != [] and name != "ctx":
+                words.append(name)
+                _write_syntax(value, words)
+        words.append(")")
+    else:
+        words.append(repr(node))

@@ -1,0 +1,191 @@
+"""The users' modules that `_target_` names. They are read once, and travel with each job."""
+
+import ast
+import importlib.util
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from model.plugins import TARGET
+from sweep.common.source import PACKAGES, imported_names
+from sweep.errors import InputError
+
+
+@dataclass(frozen=True)
+class ModuleSource:
+    path: str
+    """On the driver's machine. Tracebacks show it."""
+    text: str
+    imports: tuple[str, ...]
+    """The modules that it may import, its parent too."""
+
+    @property
+    def is_package(self) -> bool:
+        return Path(self.path).name == "__init__.py"
+
+
+@dataclass
+class OwnCode(MetaPathFinder, Loader):
+    """While it is active, these modules are imported from it and not from a disk."""
+
+    sources: dict[str, ModuleSource] = field(default_factory=dict)
+    _looked_up: set[tuple[str | Path, ...]] = field(default_factory=set, compare=False)
+
+    def read(self, config: Any, folders: Sequence[Path]) -> None:
+        """Takes in the modules that a config names, and those of the user's that they import."""
+        for target in _targets(config):
+            if (target, *folders) in self._looked_up:
+                continue
+            module = target.rpartition(".")[0]
+            is_name = all(part.isidentifier() for part in module.split("."))
+            if is_name and (root := self._root(module, folders)):
+                self._add(module, root, folders)
+            self._looked_up.add((target, *folders))
+        if self.sources:
+            self.activate()
+
+    def activate(self) -> None:
+        if (before := active()) != self:
+            for name in before.sources:
+                sys.modules.pop(name, None)
+            sys.meta_path[:] = [self, *(finder for finder in sys.meta_path if finder is not before)]
+
+    def needed_by(self, module: str) -> dict[str, ModuleSource]:
+        """Empty for a module that is not the user's."""
+        found = {}
+        names = [module]
+        while names:
+            if (name := names.pop()) in self.sources and name not in found:
+                found[name] = self.sources[name]
+                names += found[name].imports
+        return found
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if (source := self.sources.get(name)) is None:
+            return None
+        folders = [str(Path(source.path).parent)] if source.is_package else None
+        if folders and (installed := PathFinder.find_spec(name, path)) and installed.origin:
+            # Its compiled parts do not travel, and may lie elsewhere on this machine.
+            folders += installed.submodule_search_locations or []
+        return importlib.util.spec_from_file_location(
+            name, source.path, loader=self, submodule_search_locations=folders
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self.sources[module.__name__]
+        # With no time stamp, this entry is never checked against the disk.
+        linecache.cache[source.path] = len(source.text), None, source.text.splitlines(True), source.path
+        exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
+
+    def traceback_of(self, error: BaseException) -> str | None:
+        """From the user's first frame on. None if the error did not pass through their code."""
+        paths = {source.path for source in self.sources.values()}
+        frames = error.__traceback__
+        while frames and frames.tb_frame.f_code.co_filename not in paths:
+            frames = frames.tb_next
+        return frames and "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """A fault in the user's code that shows before any run is bad input."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            if trace := self.traceback_of(error):
+                raise InputError(f"your code failed:\n{trace}") from None
+            raise
+
+    def _root(self, module: str, folders: Sequence[Path]) -> Path | None:
+        """The folder that the module's dotted name starts from."""
+        top = module.partition(".")[0]
+        roots = sorted({folder.resolve() for folder in folders if _file(folder, module).is_file()})
+        if len(roots) > 1:
+            raise InputError(f"{module} is both in {roots[0]} and in {roots[1]}. Rename one of them.")
+        root = next(iter(roots), None)
+        if _is_taken(top):
+            if root and root != Path(__file__).resolve().parents[2]:
+                raise InputError(
+                    f"{_file(root, module)} cannot be used, as {top} names a library. Rename it."
+                )
+            return None
+        if root or (spec := importlib.util.find_spec(top)) is None:
+            return root
+        places = [Path(place).parent for place in spec.submodule_search_locations or [str(spec.origin)]]
+        return next((place for place in places if _file(place, module).is_file()), None)
+
+    def _add(self, module: str, root: Path, folders: Sequence[Path]) -> None:
+        path = _file(root, module)
+        if module in self.sources or not _is_module(root, module):
+            return
+        try:
+            # A folder without an __init__.py is a package too.
+            text = importlib.util.decode_source(path.read_bytes()) if path.is_file() else ""
+            tree = ast.parse(text, path)
+        except (SyntaxError, ValueError, OSError) as error:
+            cause = "".join(traceback.format_exception_only(error)).rstrip()
+            raise InputError(f"{path} cannot be read:\n{cause}") from None
+        imports = _with_parents([module, *imported_names(tree, module, path.name == "__init__.py")])
+        self.sources[module] = ModuleSource(str(path), text, imports)
+        for name in imports:
+            top = name.partition(".")[0]
+            if home := root if top == module.partition(".")[0] else _own_folder(top, [root, *folders]):
+                self._add(name, home, folders)
+
+
+def active() -> OwnCode:
+    return next((finder for finder in sys.meta_path if isinstance(finder, OwnCode)), OwnCode())
+
+
+def _targets(config: Any) -> Iterator[str]:
+    for key, value in config.items() if isinstance(config, Mapping) else ():
+        yield from [str(value)] if key == TARGET else _targets(value)
+
+
+def _file(root: Path, module: str) -> Path:
+    stem = root.joinpath(*module.split("."))
+    package = stem / "__init__.py"
+    single = stem.with_suffix(".py")
+    return single if single.is_file() and not package.is_file() else package
+
+
+def _own_folder(top: str, folders: Sequence[Path]) -> Path | None:
+    """Where Python would find this name, unless that is among the libraries."""
+    if _is_taken(top):
+        return None
+    places = [*folders, *map(Path, sys.path)]
+    # A folder without an __init__.py comes last.
+    found = [place for place in places if _file(place, top).is_file()]
+    found += [place for place in places if _is_module(place, top)]
+    return found[0].resolve() if found and not _holds_libraries(found[0]) else None
+
+
+def _is_module(root: Path, module: str) -> bool:
+    path = _file(root, module)
+    return path.is_file() or any(path.parent.glob("*.py")) or any(path.parent.glob("*/*.py"))
+
+
+def _holds_libraries(folder: Path) -> bool:
+    """Those do not travel, since every worker has to have them."""
+    return folder.name in ("site-packages", "dist-packages") or any(folder.glob("*.dist-info"))
+
+
+def _is_taken(top: str) -> bool:
+    """By Python, or by a package that a sweep itself may import."""
+    return (
+        top in PACKAGES
+        or top in sys.stdlib_module_names
+        or (top in sys.modules and top not in active().sources)
+    )
+
+
+def _with_parents(modules: list[str]) -> tuple[str, ...]:
+    paths = [module.split(".") for module in modules]
+    return tuple(sorted({".".join(path[: end + 1]) for path in paths for end in range(len(path))}))

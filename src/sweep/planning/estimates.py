@@ -1,0 +1,25 @@
+"""Rough times on one core. They order the runs, and the progress bar corrects them as it goes."""
+
+from model.loop import solves_anchors
+from sweep.config.run import RunConfig
+
+REFERENCE_S_PER_STEP = 7e-4
+# A yardstick also solves its guide, its overlaps and its bound.
+YARDSTICK_FACTOR = 2.5
+RUN_OVERHEAD_S = 0.05
+
+
+def reference_estimate_s(config: RunConfig) -> float:
+    factor = YARDSTICK_FACTOR if config.regime.is_judged_by_yardstick else 1
+    return factor * REFERENCE_S_PER_STEP * config.judged_steps
+
+
+def run_estimate_s(config: RunConfig) -> float:
+    is_foreseen = config.forecast.forecaster.is_the_truth and not (config.mismatch or config.true_plant)
+    lookahead_steps = config.plan_steps(config.day_steps)
+    step_ms = config.controller_kind.estimate_step_ms(config, lookahead_steps, is_foreseen=is_foreseen)
+    anchors = 0.0
+    if solves_anchors(config.model_plant(), config):
+        anchors = 24 * config.days / (config.anchor.refresh_h or 24 * config.days)
+    anchor_s = config.anchor_steps * REFERENCE_S_PER_STEP / 2
+    return RUN_OVERHEAD_S + config.steps * step_ms / 1000 + anchors * anchor_s

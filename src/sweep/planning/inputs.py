@@ -1,0 +1,94 @@
+"""Each run's checked config and its data. Runs that read the same data share them."""
+
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass
+
+from model.errors import RunError
+from model.forecasts.run_data import RunData
+from sweep.config.compose import Request
+from sweep.config.run import RunConfig
+from sweep.config.tree import Tree
+from sweep.config.validation import validate
+from sweep.data.inputs import Reader
+from sweep.data.spec import InputConfig
+from sweep.errors import InputError
+from sweep.planning.notes import Notes
+from sweep.runs import identity
+from sweep.runs.jobs import ReferenceJob
+from sweep.runs.loading import Span, load, resolved, span_or_year
+
+MOST_LOADED = 256
+
+
+@dataclass
+class Loaded:
+    data: RunData
+    origins_id: int
+    """Its place in `Notes.origins`."""
+    digest: str
+    judged_digest: str
+    """Of the series on which the run's reference or yardstick is solved."""
+    anchor_digest: str | None
+    """Of the forecasts on which its anchor is solved, if it starts on one."""
+
+
+class RunInputs:
+    def __init__(self, request: Request, notes: Notes) -> None:
+        self._request = request
+        self._notes = notes
+        self._reader = Reader()
+        self._loaded: dict[Hashable, Loaded] = {}
+
+    def config(self, overrides: Tree) -> RunConfig:
+        with self._request.code.blamed():
+            tree, remark = resolved(self._reader, self._request.run_tree(overrides))
+            if remark:
+                self._notes.remark(remark)
+            return validate(RunConfig, tree)
+
+    def checked(self, overrides: Tree) -> tuple[RunConfig, Loaded]:
+        """A run's config and data. An error says which run it is about."""
+        try:
+            config = self.config(overrides)
+            with self._request.code.blamed():
+                return config, self.loaded(config)
+        except (InputError, RunError) as error:
+            where = ", ".join(f"{key}={value}" for key, value in overrides.items())
+            raise InputError(f"{error}\n(in the run with {where})" if where else str(error)) from None
+
+    def span(self, config: RunConfig) -> Span:
+        """The days that the data leave for such runs."""
+        return span_or_year(self._reader, config)
+
+    def loaded(self, config: RunConfig) -> Loaded:
+        key = _what_decides_the_data(config)
+        if key not in self._loaded:
+            if len(self._loaded) >= MOST_LOADED:
+                oldest = next(iter(self._loaded))
+                del self._loaded[oldest]
+            self._loaded[key] = self._load(config)
+        return self._loaded[key]
+
+    def _load(self, config: RunConfig) -> Loaded:
+        data, origins = load(self._reader, config)
+        origins_id = self._notes.add_origins({signal: asdict(origin) for signal, origin in origins.items()})
+        judged_digest = identity.data_digest(ReferenceJob.of(config, data, is_anchor=False).signals)
+        anchor_digest = None
+        if config.regime.starts_on_anchor:
+            anchor_digest = identity.data_digest(ReferenceJob.of(config, data, is_anchor=True).signals)
+        return Loaded(data, origins_id, identity.data_digest(data), judged_digest, anchor_digest)
+
+
+def _what_decides_the_data(config: RunConfig) -> Hashable:
+    needs = config.controller_needs
+    return (
+        *(getattr(config, key) for key in InputConfig.model_fields),
+        config.model_plant(),
+        config.judged_plant(),
+        config.forecast,
+        config.regime,
+        (config.window_steps, config.judged_steps, config.anchor_steps),
+        needs.history_days,
+        needs.past_errors and config.error_days and config.plan_steps(config.day_steps),
+        config.forecast.forecaster.reads_forecast_file and config.steps,
+    )

@@ -1,0 +1,34 @@
+"""A run's values in the columns of the results table."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from metrics.tables import labels_text
+from model.plugins import TARGET, parameters_of
+from sweep.config.run import CLASS_KEYS, RunConfig
+from sweep.config.tree import Tree, value_at
+
+
+def labels_of(config: RunConfig, overrides: Tree, keys: Iterable[str]) -> Tree:
+    values = config.model_dump(mode="json")
+    return {key: _label(key, value_at(values, key), overrides) for key in keys}
+
+
+def _label(key: str, value: Any, overrides: Tree) -> Any:
+    if key in ("plant", "true_plant") and isinstance(overrides.get(key), str):
+        return overrides[key]
+    if key in CLASS_KEYS and isinstance(value, dict):
+        # Parameters that vary tell one entry of the axis from another.
+        given = overrides.get(key, {}) | {
+            name.removeprefix(f"{key}."): each
+            for name, each in overrides.items()
+            if name.startswith(f"{key}.")
+        }
+        return str(value[TARGET]) + (f"({labels_text(own, own)})" if (own := parameters_of(given)) else "")
+    if isinstance(value, dict):
+        return json.dumps(overrides.get(key, {}), sort_keys=True, ensure_ascii=False)
+    if isinstance(value, list):
+        return json.dumps(value, ensure_ascii=False)
+    # A parameter without a mismatch has a factor of 1.
+    return 1.0 if value is None and key.startswith("mismatch.") and key.count(".") >= 2 else value

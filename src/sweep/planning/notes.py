@@ -1,0 +1,110 @@
+"""What the user should hear about a sweep's config and data, gathered from all of its runs."""
+
+from typing import Any
+
+from model.forecasts.kind import ForecastKind
+from model.parameters import near_miss
+from model.plant.doubts import doubts
+from model.plugins import TARGET
+from model.signals import SIGNAL_COLUMNS, Series
+from sweep.common.text import one_of_each_kind
+from sweep.config.run import CLASS_KEYS, RunConfig
+from sweep.errors import InputError
+
+Origins = dict[str, dict[str, Any]]
+"""For each signal, the fields of its `Origin`."""
+
+
+class Notes:
+    def __init__(self) -> None:
+        self.origins: list[Origins] = []
+        """Each distinct account of where the signals came from."""
+        self.remarks: list[str] = []
+        self.doubts: list[str] = []
+        self.conclusions: list[str] = []
+        self._set_forecast_keys: set[str] = set()
+        self._read_forecast_keys: set[str] = set()
+        self._configured_signals: set[str] = set()
+        self._keys_with_own_class: set[str] = set()
+
+    def remark(self, sentence: str) -> None:
+        """Says what was decided for the user."""
+        if sentence not in self.remarks:
+            self.remarks.append(sentence)
+
+    def doubt(self, clause: str) -> None:
+        """Warns of something that may make the results mislead. It has no capital and no full stop."""
+        if clause not in self.doubts:
+            self.doubts.append(clause)
+
+    def conclude(self, sentence: str) -> None:
+        """Says what a study has found. It ends the terminal's output, and heads the report."""
+        self.conclusions.append(sentence)
+
+    def add_origins(self, origins: Origins) -> int:
+        """Gives their place in `origins`."""
+        if origins not in self.origins:
+            self.origins.append(origins)
+        return self.origins.index(origins)
+
+    def add_run(self, config: RunConfig, signals: Series) -> None:
+        for clause in doubts(config.model_plant(), config.plant, config.regularisation, signals):
+            self.doubt(clause)
+        self._configured_signals.update(config.data.configured)
+        self._keys_with_own_class.update(config.own_classes)
+        self._set_forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
+        self._read_forecast_keys.update(config.forecast.forecaster.config_keys)
+
+    def refuse_unused(self, given_keys: set[str]) -> None:
+        """Refuses a class of the user's, or a series of theirs, that no run uses."""
+        for key in set(CLASS_KEYS) - self._keys_with_own_class:
+            for given in given_keys:
+                if given.startswith(f"{key}."):
+                    raise InputError(
+                        f"no run would use {given}, since an axis sets {key}. Put your class on the axis, "
+                        f"as in 'axes.{key}=[{{{TARGET}:my_file.MyClass}},...]'."
+                    )
+        for name in self._unread_signals:
+            if name not in SIGNAL_COLUMNS:
+                hint = near_miss(name, sorted(self._read_signals))
+                raise InputError(f"data.{name}: the plant reads no such series. {hint}")
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What the files left open, each once."""
+        found = (
+            f"{origin['source'].split(', days of')[0].split(' × ')[0]}: {text}"
+            for origins in self.origins
+            for origin in origins.values()
+            for text in origin["assumptions"]
+        )
+        return list(dict.fromkeys(found))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the plant, keys that have no effect, and repairs of the data."""
+        idle_keys = sorted(self._set_forecast_keys - self._read_forecast_keys)
+        idle = (f"forecast.{key} has no effect without forecast.kind={_readers(key)}" for key in idle_keys)
+        unread = (
+            f"data.{name} has no effect, since the plant does not read it" for name in self._unread_signals
+        )
+        repairs = one_of_each_kind(
+            f"{signal}: {note}"
+            for origins in self.origins
+            for signal, origin in origins.items()
+            for note in origin["notes"]
+        )
+        return list(dict.fromkeys([*self.doubts, *idle, *unread, *repairs]))
+
+    @property
+    def _read_signals(self) -> set[str]:
+        return {signal for origins in self.origins for signal in origins}
+
+    @property
+    def _unread_signals(self) -> list[str]:
+        return sorted(self._configured_signals - self._read_signals)
+
+
+def _readers(forecast_key: str) -> str:
+    kinds = ForecastKind.shipped_kinds()
+    return " or ".join(name for name, kind in kinds.items() if forecast_key in kind.config_keys)

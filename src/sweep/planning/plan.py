@@ -1,0 +1,106 @@
+"""The runs of a sweep, with all config and data checked before anything is solved."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from metrics.tables import CORE_AXES
+from model.loop import leg_steps
+from sweep.config.compose import Request
+from sweep.config.tree import Tree
+from sweep.planning.estimates import reference_estimate_s, run_estimate_s
+from sweep.planning.inputs import RunInputs
+from sweep.planning.labels import labels_of
+from sweep.planning.notes import Notes
+from sweep.runs import identity
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A run that a study asks for."""
+
+    overrides: Tree = field(default_factory=dict)
+    """Values by their dotted keys, which are laid over the user's config."""
+    labels: Tree = field(default_factory=dict)
+    """Its values in any columns of the results that are no config keys."""
+
+    def changed(self, overrides: Tree, **labels: Any) -> "Proposal":
+        """The same run with some more keys set, and some more labels."""
+        return Proposal(self.overrides | overrides, self.labels | labels)
+
+
+@dataclass(slots=True)
+class PlannedRun:
+    """A checked run, kept small since a sweep holds up to 100,000. Its config is built when needed."""
+
+    run_id: str
+    overrides: Tree
+    labels: Tree
+    """Its values in the results table."""
+    reference_id: str
+    anchor_id: str
+    """The anchor that it starts on. Under perfect foresight, or if it has none, this is `reference_id`."""
+    origins_id: int
+    estimate_s: float
+    reference_estimate_s: float
+    days: float
+    legs: int
+
+
+class SweepPlan:
+    def __init__(self, request: Request, axes: list[str], labelled_keys: list[str]) -> None:
+        """Each of the config's `labelled_keys` gets a column. The `axes` are the columns that are shown."""
+        self.request = request
+        self.axes = axes
+        self._labelled_keys = [*CORE_AXES, *labelled_keys]
+        self.notes = Notes()
+        self.inputs = RunInputs(request, self.notes)
+        self.covered_days: float | None = None
+        """The days that the runs stand for, if they are a sample."""
+        self.runs: list[PlannedRun] = []
+        self._rows: set[tuple[str, str]] = set()
+
+    def add(self, proposals: Iterable[Proposal]) -> list[PlannedRun]:
+        """Checks the proposed runs, and takes those that are new rows of the results. Gives those."""
+        first = len(self.runs)
+        for run in map(self._planned, proposals):
+            if (row := (run.run_id, repr(run.labels))) not in self._rows:
+                self._rows.add(row)
+                self.runs.append(run)
+        return self.runs[first:]
+
+    def manifest(self) -> dict[str, Any]:
+        """What the store keeps of the plan, so that results can be collected without the config."""
+        return {
+            "name": self.request.name,
+            "axes": self.axes,
+            "origins": self.notes.origins,
+            "doubts": self.notes.doubts,
+            "remarks": self.notes.remarks,
+            "conclusions": self.notes.conclusions,
+            "covered_days": self.covered_days,
+            "runs": [
+                {"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in self.runs
+            ],
+        }
+
+    def _planned(self, proposal: Proposal) -> PlannedRun:
+        config, loaded = self.inputs.checked(proposal.overrides)
+        self.notes.add_run(config, loaded.data.signals)
+        reference_id = identity.reference_id(config, config.true_plant or config.plant, loaded.judged_digest)
+        anchor_id = reference_id
+        if loaded.anchor_digest:
+            anchor_id = identity.reference_id(config, config.plant, loaded.anchor_digest)
+        return PlannedRun(
+            run_id=identity.run_id(config, loaded.digest),
+            overrides=proposal.overrides,
+            labels=labels_of(config, proposal.overrides, self._labelled_keys) | proposal.labels,
+            reference_id=reference_id,
+            anchor_id=anchor_id,
+            origins_id=loaded.origins_id,
+            estimate_s=run_estimate_s(config),
+            reference_estimate_s=reference_estimate_s(config),
+            days=config.days,
+            legs=math.ceil(config.steps / leg_steps(config, config.steps, config.day_steps)),
+        )

@@ -1,0 +1,31 @@
+"""Carries out a job, and measures a run that it finishes."""
+
+from contextlib import suppress
+from datetime import datetime
+
+import polars as pl
+
+from model.errors import RunError
+from sweep.data.spec import parse_zone
+from sweep.runs.jobs import Job, Outcome, RunJob
+from sweep.runs.measurement import measurement
+
+
+def execute(job: Job) -> Outcome:
+    """The job's outcome. A run that cannot go on is an outcome like any other."""
+    try:
+        outcome = job.compute()
+    except RunError as error:
+        return Outcome(error=_with_time(error, job))
+    if isinstance(job, RunJob) and outcome.layout:
+        # A fault in a metric must not cost the run. The driver measures it again, and shows the fault.
+        with suppress(Exception):
+            outcome.measurement = measurement(pl.read_parquet(outcome.table), job.reference, outcome.layout)
+    return outcome
+
+
+def _with_time(error: RunError, job: Job) -> str:
+    if error.step is None:
+        return str(error)
+    seconds = job.start_s + job.config.step_s * error.step
+    return f"{error}, at {datetime.fromtimestamp(seconds, parse_zone(job.config.timezone)):%Y-%m-%d %H:%M %Z}"

@@ -1,0 +1,85 @@
+"""The ids of runs and references: hashes of the config, the data and the code that decide them."""
+
+import ast
+import hashlib
+import inspect
+import sys
+from dataclasses import fields, is_dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from model.forecasts.run_data import RunData
+from model.plugins import Plugin
+from model.signals import Series
+from model.units.base import Unit
+from sweep.common.source import PACKAGES, code_digest, digest, syntax_digest
+from sweep.config import own_code
+from sweep.config.run import RunConfig
+from sweep.data.spec import SignalSpec
+from sweep.runs import jobs
+
+
+def run_id(config: RunConfig, data_digest: str) -> str:
+    """Data count by their content, whichever file they came from."""
+    sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
+    settings = config.model_dump(mode="json", exclude={"plant": True, "horizon_h": True, **sources})  # type: ignore[arg-type]
+    kinds = [_class_code(type(kind)) for kind in (config.controller_kind, config.forecast.forecaster)]
+    plants = [_plant(config.plant), _plant(config.true_plant or {})]
+    return digest([_core_code(), kinds, plants, settings, data_digest])
+
+
+def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str) -> str:
+    """Runs that differ only in their controller share it."""
+    solver = config.solver.mip_gap, config.solver.gap_floor_eur, config.solver.reference_time_limit_s
+    weights = config.regularisation.model_dump(exclude={"storage_weight"})
+    yardstick = None
+    if config.regime.is_judged_by_yardstick:
+        yardstick = config.steps, config.kept_steps, config.start
+    site = config.step_minutes, repr(config.co2_eur_t)
+    return digest([_core_code(), _plant(units), site, yardstick, solver, weights, signals_digest])
+
+
+def data_digest(data: RunData | Series) -> str:
+    return digest(_content(data))
+
+
+def _content(data: Any) -> Any:
+    """Data as JSON can hold them, with each array replaced by its hash."""
+    if isinstance(data, np.ndarray):
+        # Adding zero makes -0.0 and 0.0 alike.
+        return hashlib.sha256((data + 0.0).tobytes()).hexdigest()
+    if is_dataclass(data):
+        return {part.name: _content(getattr(data, part.name)) for part in fields(data)}
+    if isinstance(data, dict):
+        return {name: _content(value) for name, value in data.items()}
+    if isinstance(data, list):
+        return [_content(value) for value in data]
+    return sorted(data) if isinstance(data, frozenset) else str(data)
+
+
+def _plant(units: dict[str, Unit]) -> dict[str, Any]:
+    return {name: [unit.model_dump(mode="json"), _class_code(type(unit))] for name, unit in units.items()}
+
+
+@cache
+def _core_code() -> str:
+    """All that a job imports. Units, controllers and forecasters are found and not imported, so not these."""
+    return code_digest([jobs.__name__])
+
+
+@cache
+def _class_code(kind: type) -> str:
+    """The modules of a class and its bases, with what they import of the project or of the user's code."""
+    shipped: set[str] = set()
+    texts: dict[str, str] = {}
+    for module in (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin)):
+        if module.partition(".")[0] in PACKAGES:
+            shipped.add(module)
+        elif sources := own_code.active().needed_by(module):
+            texts |= {name: source.text for name, source in sorted(sources.items())}
+            shipped.update(name for source in sources.values() for name in source.imports)
+        else:
+            texts[module] = inspect.getsource(sys.modules[module])
+    return digest([code_digest(shipped), [syntax_digest(ast.parse(text)) for text in texts.values()]])

@@ -1,0 +1,245 @@
+"""A run's data, read from the files, and the days that those files leave for a run."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from model.conventions import DAY_S
+from model.forecasts.day_ahead import DayAheadPrices
+from model.forecasts.learning.learner import block_steps
+from model.forecasts.run_data import RunData
+from model.plant.checks import check_conversions
+from model.signals import Series, signal_name
+from model.units.varying import Named
+from sweep.config.run import RunConfig
+from sweep.config.tree import Tree
+from sweep.config.validation import validate
+from sweep.data.inputs import Inputs, Origin, Reader, Specs
+from sweep.data.signal import Signal
+from sweep.data.spec import BUILTIN, SignalSpec, parse_zone
+from sweep.data.steps import calendar
+from sweep.errors import InputError
+
+DAY_AHEAD = Signal("day_ahead", "price", option="forecast.day_ahead")
+FIRST = "first"
+ALL = "all"
+
+
+@dataclass(frozen=True)
+class Span:
+    """The days that runs can cover, once history and lookahead are left out."""
+
+    first: date
+    end: date
+    history_days: int
+    lookahead_days: int
+
+    @property
+    def days(self) -> int:
+        return (self.end - self.first).days
+
+    @property
+    def left_out_text(self) -> str:
+        return (
+            f"{self.history_days} day(s) of history before it and {self.lookahead_days} of lookahead after it"
+        )
+
+
+def _price_name(config: RunConfig) -> str | None:
+    grid = config.model_plant().grid
+    return grid.price_eur_mwh.series if grid and isinstance(grid.price_eur_mwh, Named) else None
+
+
+def day_ahead_spec(config: RunConfig) -> SignalSpec | None:
+    """Where the day-ahead prices come from, if the run uses any."""
+    own = config.forecast.day_ahead
+    name = _price_name(config)
+    if config.forecast.forecaster.is_the_truth or name is None:
+        return None
+    paid = config.data.signal(signal_name(name))
+    is_builtin = name == "price_eur_mwh" and paid.file in (None, BUILTIN) and paid.constant is None
+    if not own.is_given and not (is_builtin and config.forecast.forecaster.learns_from_history):
+        return None
+    if not own.is_given:
+        return SignalSpec(file=BUILTIN, scale=paid.scale, year=paid.year)
+    spec = config.data.inheriting(SignalSpec(**own.model_dump(exclude={"published_h"})))
+    return spec if "scale" in own.model_fields_set else spec.model_copy(update={"scale": paid.scale})
+
+
+def _extra(reader: Reader, config: RunConfig) -> Specs:
+    """What is read beside the series of the controller's plant."""
+    own = {signal.name for signal in reader.specs(config, config.model_plant())}
+    extra = {s: spec for s, spec in reader.specs(config, config.judged_plant()).items() if s.name not in own}
+    return extra | ({DAY_AHEAD: spec} if (spec := day_ahead_spec(config)) else {})
+
+
+def usable_span(reader: Reader, config: RunConfig) -> Span | None:
+    """None if no file limits it."""
+    if (covered := reader.coverage(config, config.model_plant(), _extra(reader, config))) is None:
+        return None
+    zone = parse_zone(config.timezone)
+    first, end = (datetime.fromtimestamp(seconds, zone) for seconds in covered)
+    forecast_days = config.forecast.least_history_days + config.error_days
+    history_days = max(forecast_days, config.controller_needs.history_days)
+    lookahead_days = math.ceil((config.window_steps - config.steps) / config.day_steps)
+    first_day = first.date() + timedelta(history_days + bool(first.hour or first.minute))
+    # Days are 24 hours long, so a run across a clock change ends an hour off midnight.
+    start_s = datetime.combine(first_day, datetime.min.time(), zone).timestamp()
+    history_short = start_s - DAY_S * history_days < covered[0]
+    first_day = first_day + timedelta(history_short)
+    start_s = start_s + DAY_S * history_short
+    days = int((end.timestamp() - start_s) // DAY_S) - lookahead_days
+    return Span(first_day, first_day + timedelta(days), history_days, lookahead_days)
+
+
+def span_or_year(reader: Reader, config: RunConfig) -> Span:
+    year = config.week.year
+    return usable_span(reader, config) or Span(date(year, 1, 1), date(year + 1, 1, 1), 0, 0)
+
+
+def resolved(reader: Reader, tree: Tree) -> tuple[Tree, str | None]:
+    """With `week=first` and `days=all` replaced by what the data allow, and a sentence that says so."""
+    words = {key for key, word in (("week", FIRST), ("days", ALL)) if tree.get(key) == word}
+    if not words:
+        return tree, None
+    config = validate(RunConfig, {key: value for key, value in tree.items() if key not in words})
+    if "days" in words and not config.anchor.refresh_h:
+        raise InputError("days=all needs an anchor that is renewed. Set anchor.refresh_h=24.")
+    span = span_or_year(reader, config)
+    week = span.first if "week" in words else config.week
+    days = (span.end - week).days if "days" in words else config.days
+    if days <= 0:
+        raise InputError(f"the data leave no day to run from {week}, since a run needs {span.left_out_text}.")
+    note = f"The run covers {days:g} days from {week}."
+    note += (
+        f" The data also have to give {span.left_out_text}, which are left out."
+        if span.lookahead_days
+        else ""
+    )
+    return tree | {"week": week, "days": days}, note
+
+
+def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]:
+    _check_span(reader, config)
+    data, origins = _load(reader, config, 0, config.steps, config.window_steps)
+    if config.controller_needs.past_errors and (steps := config.error_days * config.day_steps):
+        lookahead = max(config.plan_steps(config.day_steps), config.day_steps)
+        try:
+            data.earlier = _load(reader, config, -steps, steps, steps + lookahead)[0]
+        except InputError as error:
+            raise InputError(
+                f"{error}\nA controller that learns from errors also needs those of forecast.error_days="
+                f"{config.error_days} before the week."
+            ) from None
+    if days := config.controller_needs.history_days:
+        data.controller_past = _controller_past(reader, config, days)
+    return data, origins
+
+
+def _controller_past(reader: Reader, config: RunConfig, days: int) -> Series:
+    steps = days * config.day_steps
+    extra = {signal: spec for signal, spec in _extra(reader, config).items() if signal != DAY_AHEAD}
+    try:
+        return reader.read(config, config.model_plant(), steps, -steps, extra).series
+    except InputError as error:
+        raise InputError(f"{error}\nThe controller also needs {days} day(s) before the week.") from None
+
+
+def _load(
+    reader: Reader, config: RunConfig, first_step: int, run_steps: int, steps: int
+) -> tuple[RunData, dict[str, Origin]]:
+    plant = config.model_plant()
+    forecast = config.forecast
+    extra = _extra(reader, config)
+    inputs = reader.read(config, plant, steps, first_step, extra)
+    past = _past(reader, config, first_step, extra)
+    origins = inputs.origins
+    auction = inputs.series.pop(DAY_AHEAD.column, None)
+    try:
+        for each in dict.fromkeys([plant, config.judged_plant()]):
+            check_conversions(each, inputs.series)
+    except ValueError as error:
+        raise InputError(f"plant: at some of the times, {error}") from None
+    clocks = calendar(inputs.steps_s, config.timezone)
+    data = RunData(
+        int(inputs.steps_s[0]), config.step_s, inputs.series | clocks, on_the_clock=plant.on_the_clock
+    )
+    past_auction = past.series.pop(DAY_AHEAD.column, np.empty(0)) if past else np.empty(0)
+    if past:
+        data.past = past.series | calendar(past.steps_s, config.timezone)
+        for name, origin in past.origins.items():
+            origins[name].notes += [note for note in origin.notes if note.startswith("interpolated")]
+    if auction is not None:
+        published_h = forecast.day_ahead.published_h
+        data.day_ahead = DayAheadPrices(
+            str(_price_name(config)), past_auction, auction, clocks["clock_h"], published_h
+        )
+    elif forecast.forecaster.learns_from_history and (price := _price_name(config)):
+        origins[signal_name(price)].notes.append(
+            "forecast from its own past alone. If it is known a day ahead, set forecast.day_ahead.file"
+        )
+    if not forecast.measured_now and forecast.forecaster.learns_from_history:
+        _note_held_values(inputs, origins, config.step_minutes)
+    if forecast.forecaster.reads_forecast_file:
+        truth = replace(inputs, signals=[signal for signal in inputs.signals if signal != DAY_AHEAD])
+        data.issues, given = reader.read_forecast(str(forecast.file), config, truth, run_steps)
+        for signal in truth.signals:
+            if signal.column not in data.issues and not origins[signal.name].source.startswith("constant"):
+                origins[signal.name].notes.append("not in forecast.file, so it is foreseen perfectly")
+        origins = origins | given
+    return data, origins
+
+
+def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: int) -> None:
+    """A step that repeats the value before it cannot surprise, which flatters a test of robustness."""
+    for signal in inputs.signals:
+        values = inputs.series.get(signal.column)
+        if values is not None and np.ptp(values) and (held := block_steps(values, 60 // step_minutes)) > 1:
+            origins[signal.name].notes.append(
+                f"holds each value for {held * step_minutes} minutes, so with forecast.measured_now=false "
+                f"only one step in {held} can surprise"
+            )
+
+
+def _check_span(reader: Reader, config: RunConfig) -> None:
+    """Names the days that would do, for a run that reads far before or after its own."""
+    if not (config.forecast.forecaster.learns_from_history or config.regime.is_judged_by_yardstick):
+        return
+    if (span := usable_span(reader, config)) is None:
+        return
+    last = span.end - timedelta(math.ceil(config.days))
+    # A day's grace on both sides leaves the exact verdict to the reader.
+    if not span.first <= config.week <= last + timedelta(1):
+        fix = f"Choose a week from {span.first} to {last}."
+        if last < span.first:
+            fix = (
+                f"They allow at most days={span.days} from {span.first}."
+                if span.days > 0
+                else "They are too short."
+            )
+        if config.error_days:
+            fix += f" That history includes forecast.error_days={config.error_days}."
+        raise InputError(
+            f"the data do not cover {config.days:g} days from {config.week} with {span.left_out_text}. {fix}"
+        )
+
+
+def _past(reader: Reader, config: RunConfig, first_step: int, extra: Specs) -> Inputs | None:
+    """The longest history that the forecaster can use and the data have. None if it uses none."""
+    forecast = config.forecast
+    if not forecast.forecaster.learns_from_history:
+        extra = {signal: spec for signal, spec in extra.items() if signal != DAY_AHEAD}
+    for days in forecast.history_choices_days:
+        try:
+            steps = days * config.day_steps
+            return reader.read(config, config.model_plant(), steps, first_step - steps, extra)
+        except InputError as error:
+            if days == forecast.least_history_days:
+                name = forecast.forecaster.config_name or type(forecast.forecaster).__name__
+                before = "the day" if days == 1 else f"the {days} days"
+                raise InputError(
+                    f"{error}\nforecast.kind={name} also reads {before} before the week."
+                ) from None
+    return None

@@ -1,0 +1,1 @@
+"""Results on disk, and the tables that are read from them."""

@@ -1,0 +1,188 @@
+"""The results of a sweep on disk. A result counts only if its checksums hold."""
+
+import errno
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from sweep.errors import InputError, SweepError
+from sweep.storage.migration import Record, upgraded_run
+
+FORMAT_VERSION = 2
+PARTIAL_SUFFIX = ".partial"
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = "the disk is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror
+        raise SweepError(f"{path} cannot be written: {cause}. Finished runs are safe.") from None
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """The file is either as it was or complete, whatever happens."""
+    partial = path.with_name(path.name + PARTIAL_SUFFIX)
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+    except BaseException:
+        with suppress(OSError):
+            partial.unlink()
+        raise
+
+
+def _write_record(path: Path, record: Record) -> None:
+    record = {"format": FORMAT_VERSION, **record}
+    sealed = {"checksum": _checksum(json.dumps(record).encode()), **record}
+    write_atomically(path, json.dumps(sealed, indent=1).encode())
+
+
+def _read_record(path: Path) -> Record | None:
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    if not isinstance(record, dict):
+        return None
+    if isinstance(record.get("format"), int) and record["format"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {record['format']}, from a newer release. Upgrade, or choose another out."
+        )
+    unsealed = {key: value for key, value in record.items() if key != "checksum"}
+    return record if record.get("checksum") == _checksum(json.dumps(unsealed).encode()) else None
+
+
+class ResultStore:
+    def __init__(self, out: Path) -> None:
+        self.out = out
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The lock ends with the process, however that ends."""
+        if self.out.exists() and not self.out.is_dir():
+            raise InputError(f"out={self.out} is a file. Name a folder.")
+        lock = FileLock(self.out / ".lock")
+        with writing(self.out):
+            self.out.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                raise InputError(
+                    f"another sweep is writing to {self.out}. Wait for it, or choose another out. "
+                    f"If none is, the file system has kept an old lock: delete {lock.lock_file}."
+                ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def identifier(self) -> str:
+        """Names the sweep in MLflow, also after its folder has moved."""
+        path = self.out / "store.json"
+        if (record := _read_record(path)) is None:
+            # The manifest holds a copy.
+            record = {"store_id": (self.manifest() or {}).get("store_id") or uuid.uuid4().hex}
+            _write_record(path, record)
+        return str(record["store_id"])
+
+    def manifest(self) -> Record | None:
+        """The latest sweep: its axes and its runs."""
+        return _read_record(self.out / "sweep.json")
+
+    def write_manifest(self, manifest: Record) -> None:
+        _write_record(self.out / "sweep.json", {"store_id": self.identifier(), **manifest})
+
+    def trajectory_path(self, run_id: str) -> Path:
+        return self.out / "runs" / run_id / "trajectory.parquet"
+
+    def run(self, run_id: str) -> Record | None:
+        """A run's record, with its latest metrics. None if the run is missing or damaged."""
+        record, table = self._read(self.trajectory_path(run_id), "run.json")
+        if record and table and record["format"] < FORMAT_VERSION:
+            record = upgraded_run(record, list(pl.read_parquet_schema(table)))
+        return record and self._with_later_metrics(run_id, record)
+
+    def unchecked_run(self, run_id: str) -> Record | None:
+        """The same for a quick look: it is not migrated, and its trajectory may be damaged."""
+        record = _read_record(self.trajectory_path(run_id).with_name("run.json"))
+        return record and self._with_later_metrics(run_id, record)
+
+    def write_later_metrics(self, run_id: str, record: Record, measurement: Record) -> None:
+        """Keeps metrics that were taken after the run beside its record, which stays as it was written."""
+        later = {"table_checksum": record["table_checksum"], "measurement": measurement}
+        _write_record(self._later_metrics_path(run_id), later)
+
+    def _with_later_metrics(self, run_id: str, record: Record) -> Record:
+        later = _read_record(self._later_metrics_path(run_id))
+        if later is None or later["table_checksum"] != record["table_checksum"]:
+            return record
+        # MLflow mirrors a run again when this checksum changes.
+        return {**record, **later["measurement"], "checksum": later["checksum"]}
+
+    def _later_metrics_path(self, run_id: str) -> Path:
+        return self.trajectory_path(run_id).with_name("metrics.json")
+
+    def write_run(self, run_id: str, record: Record, trajectory: bytes) -> None:
+        self._write(self.trajectory_path(run_id), "run.json", {"run_id": run_id, **record}, trajectory)
+
+    def leg(self, run_id: str, number: int) -> tuple[Record | None, bytes]:
+        """A finished part of a run that is not finished, and its checkpoint."""
+        return self._read(self._leg_path(run_id, number), f"{number}.json")
+
+    def write_leg(self, run_id: str, number: int, record: Record, table: bytes) -> None:
+        self._write(self._leg_path(run_id, number), f"{number}.json", record, table)
+
+    def remove_legs(self, run_id: str) -> None:
+        shutil.rmtree(self._leg_path(run_id, 0).parent, ignore_errors=True)
+
+    def _leg_path(self, run_id: str, number: int) -> Path:
+        return self.out / "runs" / run_id / "legs" / f"{number}.parquet"
+
+    def reference(self, reference_id: str) -> bytes | None:
+        return self._read(self._reference_path(reference_id), "reference.json")[1] or None
+
+    def write_reference(self, reference_id: str, table: bytes) -> None:
+        self._write(self._reference_path(reference_id), "reference.json", {}, table)
+
+    def _reference_path(self, reference_id: str) -> Path:
+        return self.out / "references" / reference_id / "reference.parquet"
+
+    @staticmethod
+    def _read(table_path: Path, record_name: str) -> tuple[Record | None, bytes]:
+        record = _read_record(table_path.with_name(record_name))
+        if record is None or record["table_checksum"] is None:
+            return record, b""
+        try:
+            table = table_path.read_bytes()
+        except OSError:
+            return None, b""
+        return (record, table) if _checksum(table) == record["table_checksum"] else (None, b"")
+
+    @staticmethod
+    def _write(table_path: Path, record_name: str, record: Record, table: bytes) -> None:
+        # The record goes last, and so vouches for the table.
+        if table:
+            write_atomically(table_path, table)
+        _write_record(
+            table_path.with_name(record_name),
+            record | {"table_checksum": _checksum(table) if table else None},
+        )

@@ -1,0 +1,68 @@
+"""A stored sweep, opened for the report and the terminal. Opening it runs none of the user's code."""
+
+from functools import cache, partial
+from typing import cast
+
+import polars as pl
+from omegaconf import OmegaConf
+
+from metrics.layout import Layout
+from metrics.view import SweepView
+from model.control.choice import ControlSettings
+from model.control.kind import ControllerKind
+from model.conventions import BASE_STEP_MINUTES
+from model.forecasts.choice import ForecastSettings
+from model.plant.assembly import Plant
+from model.plugins import TARGET
+from sweep.config.compose import builtin_conf, default_plant_name
+from sweep.config.grid import VARIANT
+from sweep.config.tree import Tree, flatten
+from sweep.storage.migration import Record
+from sweep.storage.store import ResultStore
+from sweep.storage.table import collect, label_keys, read_manifest, stored_run
+
+
+def open_view(store: ResultStore) -> SweepView:
+    """The latest sweep in a store."""
+    manifest = read_manifest(store)
+    record = partial(stored_run, store)
+    return SweepView(
+        manifest["name"],
+        collect(store, manifest),
+        manifest["axes"],
+        [key for key in label_keys(manifest) if key != VARIANT],
+        config_defaults(),
+        config=lambda run_id: flatten(record(run_id)["config"]),
+        layout=lambda run_id: Layout.model_validate(record(run_id)["layout"]),
+        trajectory=lambda run_id: pl.read_parquet(store.trajectory_path(run_id), glob=False),
+        forecast_errors=lambda run_id: record(run_id).get("forecast_errors"),
+        has_default_plant=cache(lambda run_id: _has_default_plant(record(run_id)["config"])),
+        prose_names=prose_names(),
+        origins=manifest["origins"],
+        doubts=manifest.get("doubts", []),
+        remarks=manifest.get("remarks", []),
+        conclusions=manifest.get("conclusions", []),
+        covered_days=manifest.get("covered_days"),
+    )
+
+
+def prose_names() -> dict[str, str]:
+    """What a sentence calls each shipped controller."""
+    return {name: kind.prose_name or name for name, kind in ControllerKind.shipped_kinds().items()}
+
+
+def config_defaults() -> Tree:
+    """The defaults of a run's keys, by their dotted names."""
+    defaults = ControlSettings().model_dump() | {"forecast": ForecastSettings().model_dump()}
+    return flatten(defaults) | {"plant": default_plant_name(), "step_minutes": BASE_STEP_MINUTES}
+
+
+def _has_default_plant(config: Record) -> bool:
+    if any(TARGET in unit for unit in config["plant"].values()):
+        return False  # To build that plant would run a user's code.
+    try:
+        plant = Plant(config["plant"], step_minutes=config.get("step_minutes", BASE_STEP_MINUTES))
+    except ValueError:  # It has a kind of unit that is not installed here.
+        return False
+    units = OmegaConf.to_container(OmegaConf.load(builtin_conf() / f"plant/{default_plant_name()}.yaml"))
+    return plant == Plant(cast(Record, units))

@@ -1,0 +1,1 @@
+"""Which controller to run: settings compete on some weeks, and the winners meet on others."""

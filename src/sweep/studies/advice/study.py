@@ -1,0 +1,128 @@
+"""A sweep in two stages: settings compete on some weeks, and the winner meets its rivals on others."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from metrics.advice.terms import ROLE, SETTING
+from sweep.config.grid import Grid
+from sweep.config.tree import Tree
+from sweep.errors import InputError
+from sweep.planning.plan import Proposal
+from sweep.planning.study import Bench, Study
+from sweep.studies.advice.memory import long_memory
+from sweep.studies.advice.tournament import Entrant, Tournament
+
+LEAST_WEEKS = 2
+
+
+@dataclass(frozen=True)
+class Spells:
+    """The stretches of data on which settings compete and winners are judged, each as keys of a run."""
+
+    choosing: list[Tree]
+    judging: list[Tree]
+    covered_days: float
+    """The days that the judged runs stand for."""
+    remark: str
+
+
+class Advice(Study):
+    """These keys make a sweep one of [advice](operation.md#advice)."""
+
+    key: ClassVar[str] = "advice"
+
+    choose_weeks: int = Field(8, ge=LEAST_WEEKS)
+    """The most weeks on which the settings compete."""
+    judge_weeks: int = Field(16, ge=LEAST_WEEKS)
+    """The most other weeks on which the winner meets the other controllers."""
+    weeks: list[date] | None = None
+    """The first days of the weeks to draw from. By default, all that the data allow."""
+    unbroken: bool | None = None
+    """Run through all the data, and not in weeks. By default under a peak charge, or with a slow store."""
+
+    def axes(self, grid: Grid) -> list[str]:
+        return [ROLE, SETTING, "week"]
+
+    def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
+        if "week" in bench.grid.keys or "week" in bench.plan.request.typed_keys:
+            raise InputError("advice picks its own weeks. To name them, set advice.weeks and not week.")
+        tournament = Tournament(bench)
+        spells = self._spells(bench, tournament.entrants)
+        bench.notes.remark(spells.remark)
+        bench.plan.covered_days = spells.covered_days
+        yield tournament.first_round(spells.choosing, spells.judging)
+        yield tournament.final_round(bench.view(), spells.judging)
+
+    def _spells(self, bench: Bench, entrants: list[Entrant]) -> Spells:
+        """Single weeks, unless the plant remembers more than a week can show."""
+        inputs = bench.plan.inputs
+        spans = [inputs.span(entrant.config) for entrant in entrants]
+        first = max(span.first for span in spans)
+        end = min(span.end for span in spans)
+        days = math.ceil(max(entrant.config.days for entrant in entrants))
+        weeks = self._weeks(first, end, days)
+
+        samples = (inputs.checked(entrants[0].run.overrides | week)[1] for week in weeks.choosing)
+        memory = long_memory(entrants[0].config, [loaded.data.signals for loaded in samples])
+        can_be_unbroken = not self.weeks and all(entrant.config.anchor.refresh_h for entrant in entrants)
+        if self.unbroken and not can_be_unbroken:
+            raise InputError("advice.unbroken=true needs anchor.refresh_h, and no advice.weeks.")
+        wants_unbroken = bool(memory) if self.unbroken is None else self.unbroken
+        if can_be_unbroken and wants_unbroken:
+            return self._unbroken(first, end, days, memory)
+        if memory:
+            bench.notes.doubt(f"the plant remembers {memory}, which single weeks cannot show")
+        return weeks
+
+    def _weeks(self, first: date, end: date, days: int) -> Spells:
+        choosing, judging = self.split(first, end, days)
+        return Spells(
+            [{"week": str(week)} for week in choosing],
+            [{"week": str(week)} for week in judging],
+            len(self.weeks) * days if self.weeks else (end - first).days,
+            f"The settings compete on {len(choosing)} weeks, and leave {len(judging)} for judging.",
+        )
+
+    def _unbroken(self, first: date, end: date, days: int, memory: str | None) -> Spells:
+        all_days = (end - first).days
+        choosing_days = all_days
+        if "choose_weeks" in self.model_fields_set:
+            choosing_days = min(self.choose_weeks * days, all_days)
+        reason = f"The plant remembers {memory}. " if memory else ""
+        part = "the same days" if choosing_days == all_days else f"the first {choosing_days} of them"
+        return Spells(
+            [{"week": str(first), "days": choosing_days}],
+            [{"week": str(first), "days": all_days}],
+            all_days,
+            f"{reason}Each controller is judged on one unbroken run of {all_days} days from {first}, "
+            f"and its settings compete on {part}.",
+        )
+
+    def split(self, first: date, end: date, days: int) -> tuple[list[date], list[date]]:
+        """The weeks for choosing and for judging. Both are spread evenly over the data, and none overlap."""
+        pool = sorted(
+            self.weeks or (first + timedelta(n) for n in range(0, (end - first).days - days + 1, days))
+        )
+        if any((later - earlier).days < days for earlier, later in pairwise(pool)):
+            raise InputError(f"advice.weeks must lie at least days={days} apart, or they would overlap")
+        if len(pool) < 2 * LEAST_WEEKS:
+            raise InputError(
+                f"advice needs {2 * LEAST_WEEKS} spells of days={days}, and has {len(pool)} "
+                f"from {first} to {end}. Give more data, or lower days."
+            )
+        count = min(len(pool), self.choose_weeks + self.judge_weeks)
+        share = self.choose_weeks / (self.choose_weeks + self.judge_weeks)
+        used = _spread(pool, count)
+        choosing = _spread(used, int(np.clip(round(share * count), LEAST_WEEKS, count - LEAST_WEEKS)))
+        return choosing, [week for week in used if week not in choosing]
+
+
+def _spread(weeks: list[date], count: int) -> list[date]:
+    return [weeks[int((index + 0.5) * len(weeks) / count)] for index in range(count)]
