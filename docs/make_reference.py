@@ -1,6 +1,9 @@
 """Prints docs/keys.md from the schema. `make docs` writes it, and a test checks that it is current."""
 
+import ast
 import inspect
+from functools import cache
+from itertools import pairwise
 from typing import Literal, get_args, get_origin
 
 from metrics.tables import label_text
@@ -24,6 +27,17 @@ Generated from the schema by `make docs`. [Configuration](config.md) says how to
 """
 
 
+@cache
+def docstrings(schema):
+    """The text below each field that the class itself declares. pydantic would read it at every import."""
+    body = ast.parse(inspect.getsource(schema)).body[0].body
+    return {
+        field.target.id: inspect.cleandoc(below.value.value)
+        for field, below in pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
 def listed(choices):
     return ", ".join(f"`{choice}`" for choice in choices)
 
@@ -41,8 +55,12 @@ def rows(schema, prefix="", skip=()):
         if isinstance(default, Settings):
             yield from rows(type(default), f"{prefix}{name}.")
             continue
-        inherited = (getattr(base, "model_fields", {}).get(name) for base in schema.__mro__)
-        meaning = next(each.description for each in inherited if each and each.description)
+        bases = (base for base in schema.__mro__ if issubclass(base, Settings))
+        meaning = next((docstrings(base)[name] for base in bases if name in docstrings(base)), None)
+        if meaning is None:
+            raise ValueError(
+                f"{schema.__name__}.{name} needs a docstring below it, which becomes its meaning"
+            )
         if get_origin(field.annotation) is Literal:
             meaning = f"{listed(get_args(field.annotation))}. {meaning}"
         elif name in KINDS:
@@ -79,6 +97,7 @@ def page():
         *(
             section(f"## {key.capitalize()}", rows(study, f"{key}."), inspect.getdoc(study))
             for key, study in study_kinds().items()
+            if study.__module__.startswith("sweep.")
         ),
         section("## Execution", rows(ExecutionConfig), ExecutionConfig.__doc__),
         section(

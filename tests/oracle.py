@@ -10,7 +10,7 @@ from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
 from model.settings import Regularisation, SolverSettings
 from model.simulation.simulator import Simulator
-from support import setup_for
+from support import any_reference, setup_for
 
 
 def planner(plant, steps, regularisation=None, **solver):
@@ -43,7 +43,7 @@ def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
 
 def compare_along_the_loop(plant, series, settings, steps, every, forecast=None, oracle_gap=1e-6):
     """Both methods solve the same problems. Each one's bound must hold for the other's plan."""
-    reference = solve_reference(plant, series, settings)
+    reference = any_reference(plant, series, settings)
     setup = setup_for(plant, forecast or PerfectForecast(series), settings, series, steps)
     controller = EconomicMpc(setup)
     anchor = Anchor.of(plant, reference)

@@ -1,12 +1,16 @@
 """Plants, series and sweeps for the tests."""
 
+import io
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -18,6 +22,7 @@ from metrics.run import run_metrics
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
 from model.control.kind import Setup
 from model.simulation.billing import Billing
+from sweep.cli import main
 from sweep.config.execution import ReportConfig
 from sweep.config.tree import with_values
 from sweep.execution.schedule import Schedule
@@ -35,10 +40,22 @@ SHORT = ["days=0.1", "reference_days=0.5"]
 ENDLESS = ["N=100", "solver.method=plain", "days=7", "report.enabled=false"]
 
 
+def first_are_quick(count, cases):
+    """Cases of a costly test. `make test` runs the first few, and `make test-slow` the others."""
+    cases = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [pytest.param(*case, marks=[pytest.mark.slow] * (n >= count)) for n, case in enumerate(cases)]
+
+
+@cache
+def campus_units():
+    return OmegaConf.to_container(OmegaConf.load(ROOT / "conf/plant/campus.yaml"))
+
+
 def campus(**changes):
     """`hp__cop=3` changes a parameter, and `chp=None` removes a unit."""
-    units = OmegaConf.to_container(OmegaConf.load(ROOT / "conf/plant/campus.yaml"))
-    return Plant(with_values(units, {key.replace("__", "."): value for key, value in changes.items()}))
+    return Plant(
+        with_values(campus_units(), {key.replace("__", "."): value for key, value in changes.items()})
+    )
 
 
 def signals(steps=96, seed=0, price_mean=90, price_spread=70):
@@ -55,10 +72,16 @@ def signals(steps=96, seed=0, price_mean=90, price_spread=70):
     }
 
 
-def closed_loop(plant, series, steps=48, *, options=None, **settings):
+def any_reference(plant, series, settings):
+    """An orbit that is only there to anchor a run. To prove that of a random plant can take seconds."""
+    solver = settings.solver.model_copy(update={"mip_gap": 0.05})
+    return solve_reference(plant, series, settings.model_copy(update={"solver": solver}))
+
+
+def closed_loop(plant, series, steps=48, *, options=None, reference=solve_reference, **settings):
     settings = ControlSettings(**{"N": 12} | settings)
     return run_closed_loop(
-        plant, series, solve_reference(plant, series, settings), settings, steps, **options or {}
+        plant, series, reference(plant, series, settings), settings, steps, **options or {}
     )
 
 
@@ -98,11 +121,12 @@ def compute(*arguments, most_tasks=None):
     return sweep.store, open_view(sweep.store).results, done
 
 
-def report_page(store):
-    """Writes the report of a store's latest sweep, and gives its text."""
+def report_page(store, formats=("png",)):
+    """Writes the report of a store's latest sweep, and gives its text. Each format draws all figures."""
     from sweep.commands.report import write_report
 
-    return write_report(store, open_view(store), ReportConfig()).read_text()
+    with patch("metrics.report.FORMATS", formats), patch("metrics.figures.style.DOTS_PER_INCH", 50):
+        return write_report(store, open_view(store), ReportConfig()).read_text()
 
 
 def setup_for(plant, forecast, settings, series, steps, errors=None):
@@ -126,6 +150,19 @@ def cli(*arguments, status=0, **options):
     assert result.returncode == status, output
     assert "Traceback" not in output, output
     return output
+
+
+def cli_here(*arguments, status=0):
+    """The same in this process, which saves seconds of imports. For commands that start no Ray."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
+            returned = main(list(map(str, arguments)))
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    assert returned == status, printed.getvalue()
+    return printed.getvalue()
 
 
 def install(route, folder):

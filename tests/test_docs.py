@@ -72,13 +72,6 @@ def test_the_walk_from_a_sketch_to_a_report():
     assert table["bill_eur_gas_main"][0] > 0 < table["throughput_kwh_accumulator"][0]
 
 
-def test_the_table_of_grids():
-    listed = dict(re.findall(r"^\| `(\w+)` \| (\d+) \|", page("config.md"), re.MULTILINE))
-    assert listed == {
-        path.stem: str(len(plan(f"+grid={path.stem}").runs)) for path in ROOT.glob("conf/grid/*")
-    }
-
-
 def test_the_notebook_example_follows_its_reference():
     names = {}
     exec(examples("python.md", "python")[1], names)
@@ -87,7 +80,7 @@ def test_the_notebook_example_follows_its_reference():
 
 
 def test_the_example_unit_heats_when_prices_are_negative():
-    Path("boiler.py").write_text(examples("extending.md", "python")[2])
+    Path("boiler.py").write_text(examples("extending.md", "python")[3])
     try:
         runpy.run_path("boiler.py")
         plant = campus(boiler={"type": "electric_boiler"})

@@ -21,9 +21,7 @@ def near_miss(word: str, choices: Iterable[str]) -> str:
 class Settings(BaseModel):
     """Frozen, finite, and closed to unknown keys."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True)
 
     @model_validator(mode="before")
     @classmethod

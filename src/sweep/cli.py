@@ -3,8 +3,10 @@
 import argparse
 import io
 import sys
+import textwrap
 from pathlib import Path
 
+from sweep.common.shipped import builtin_conf
 from sweep.errors import InputError, SweepError
 
 COMMANDS = ("ui", "report", "plot", "data", "fetch", "head", "worker")
@@ -22,19 +24,17 @@ commands:
   python -m sweep head | worker          make this machine a node of a cluster
 
 grids:
-  quick, survey, advise, year, full, plateau, stress, suspects, seasons, forecast,
-  mismatch, controllers, terminal, regulariser, robust, stochastic, heat_pump,
-  network, anchors, or the path of a file of your own
+{grids}
 
 plants:
-  campus, home, district_heating, cooled_site, or the path of a file of your own
+{plants}
 
 examples:
   python -m sweep +grid=advise plant=district_heating step_minutes=30
   python -m sweep +grid=survey plant=home step_minutes=30
-  python -m sweep +grid=full data.file=campus.csv
+  python -m sweep +grid=full data.file=site.csv
   python -m sweep 'axes.N=[4,24]' '+axes.plant.battery.capacity_kwh=[1e4,5e4]'
-  python -m sweep plant.chp=null '+plant.boiler={type:gas_boiler,power_kw:3000}'
+  python -m sweep plant.chp=null '+plant.boiler={{type:gas_boiler,power_kw:3000}}'
 
 exit status: 0 all runs finished, 1 some failed, 2 bad config or data, 130 interrupted
 """
@@ -44,7 +44,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m sweep",
         description="Closed-loop studies of economic MPC in multi-energy systems.",
-        epilog=HELP,
+        epilog=HELP.format(grids=_shipped("grid"), plants=_shipped("plant")),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("words", nargs="*", metavar="key=value", help="a command, then config overrides")
@@ -76,6 +76,13 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"\nStopped.{resume and ' Finished runs are stored.'}{resume}", file=sys.stderr)
         return 130
+
+
+def _shipped(group: str) -> str:
+    """The names of the shipped files of a group, as a paragraph of the help."""
+    names = sorted(path.stem for path in (builtin_conf() / group).glob("*.yaml"))
+    text = f"{', '.join(names)}, or the path of a file of your own"
+    return textwrap.fill(text, 90, initial_indent="  ", subsequent_indent="  ")
 
 
 def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> int:

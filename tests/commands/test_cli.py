@@ -14,7 +14,7 @@ import pytest
 
 from browser import needs_browser
 from hosts import Network, needs_hosts
-from support import ROOT, SHORT, cli, command, compute, mlflow_runs, untimed, wait_for
+from support import ROOT, SHORT, cli, cli_here, command, compute, mlflow_runs, untimed, wait_for
 
 GRID = [*SHORT, "axes.N=[4,36]", "axes.w_term=[0,1e15]", "+axes.data.load.scale=[1,5]"]
 PROMISED = (
@@ -121,7 +121,7 @@ def test_the_link_shows_the_runs_without_a_click(swept, tmp_path):
 
 
 def test_a_dry_run_lists_the_runs_and_writes_nothing():
-    output = cli("+grid=quick", "dry_run=true")
+    output = cli_here("+grid=quick", "dry_run=true")
     assert "12 run(s)" in output
     assert re.search(r"takes about \d+ s", output)
     assert not list(Path().iterdir())
@@ -135,7 +135,7 @@ def test_bad_input_ends_with_status_2_before_ray_is_imported():
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert result.stdout == "2 False False\n"
     assert "beyond reference_days" in result.stderr
-    assert "holds no sweep" in cli("report", "out=nowhere", status=2)
+    assert "holds no sweep" in cli_here("report", "out=nowhere", status=2)
 
 
 def test_a_terminal_that_knows_only_ascii():
@@ -147,7 +147,7 @@ def test_a_terminal_that_knows_only_ascii():
 def test_plot_draws_any_run():
     _, table, _ = compute(*SHORT, "axes.N=[4,8]", "out=out")
     run_id = table["run_id"][1]
-    cli("plot", "out=out", f"run={run_id[:8]}")
+    cli_here("plot", "out=out", f"run={run_id[:8]}")
     assert Path(f"out/figures/run_{run_id}.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -159,7 +159,7 @@ def test_data_says_how_each_input_was_read_and_its_table_reads_back():
         if (day, hour) != (23, 7)
     )
     Path("preise.csv").write_text("Zeit (Ortszeit);Preis [ct/kWh]\n" + "\n".join(rows))
-    output = cli("data", "data.price.file=preise.csv", "out=first")
+    output = cli_here("data", "data.price.file=preise.csv", "out=first")
     for text in (
         "preise.csv",
         "Preis [ct/kWh]",
@@ -171,7 +171,7 @@ def test_data_says_how_each_input_was_read_and_its_table_reads_back():
     ):
         assert text in output
     assert Path("first/inputs.png").read_bytes().startswith(b"\x89PNG")
-    assert "built in" not in cli("data", "data.file=first/inputs.csv", "out=second")
+    assert "built in" not in cli_here("data", "data.file=first/inputs.csv", "out=second")
     assert Path("second/inputs.csv").read_text() == Path("first/inputs.csv").read_text()
     assert pl.read_csv("first/inputs.csv").height == 2304
 

@@ -9,6 +9,8 @@ from sweep.config.run import RunConfig
 from sweep.errors import InputError
 from sweep.studies import read_request
 
+GRIDS = sorted(path.stem for path in (ROOT / "conf/grid").iterdir())
+
 
 def labels(*arguments, key):
     return [run.labels[key] for run in plan(*arguments).runs]
@@ -31,12 +33,16 @@ def test_the_shipped_files_and_the_schema_have_the_same_defaults():
     assert plan().inputs.config({}) == RunConfig(plant=bare)
 
 
-@pytest.mark.parametrize("grid", sorted(path.stem for path in (ROOT / "conf/grid").iterdir()))
+@pytest.mark.parametrize("grid", GRIDS)
 def test_every_shipped_grid_plans(grid):
     sweep = plan(f"+grid={grid}")
     assert len({run.run_id for run in sweep.runs}) == len(sweep.runs) > 1
     assert sweep.request.out == Path("results", grid)
     assert len(sweep.runs) == {"full": 224, "quick": 12, "stress": 4}.get(grid, len(sweep.runs))
+    table = (ROOT / "docs/config.md").read_text(encoding="utf-8")
+    listed = dict(re.findall(r"^\| `(\w+)` \| (\d+) \|", table, re.MULTILINE))
+    assert sorted(listed) == GRIDS
+    assert listed[grid] == str(len(sweep.runs))
 
 
 def test_axes_work_with_and_without_a_grid():

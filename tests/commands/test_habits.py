@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from support import SHORT, cli, compute, mlflow_runs, plan
+from support import SHORT, cli, cli_here, compute, mlflow_runs, plan
 from sweep.config.execution import MlflowConfig
 from sweep.errors import InputError
 from sweep.execution.cores import usable_cores
@@ -85,7 +85,7 @@ def test_other_letters_need_no_quotes():
 
 
 def test_cfg_job_prints_the_config_and_runs_nothing():
-    printed = yaml.safe_load(cli("-m", "N=4,24", "days=${reference_days}", "--cfg", "job", "--resolve"))
+    printed = yaml.safe_load(cli_here("-m", "N=4,24", "days=${reference_days}", "--cfg", "job", "--resolve"))
     assert (printed["axes"], printed["days"]) == ({"N": [4, 24]}, 8)
     assert not list(Path().iterdir())
 
@@ -157,7 +157,7 @@ def test_a_deleted_parent_a_blocked_artifact_and_an_old_database():
 
 
 def test_results_in_the_copy_of_a_ray_job_are_warned_about():
-    assert f"{Path.cwd()}/working_dir_files/x, which Ray deletes" in cli(
+    assert f"{Path.cwd()}/working_dir_files/x, which Ray deletes" in cli_here(
         "out=working_dir_files/x", "dry_run=true"
     )
 

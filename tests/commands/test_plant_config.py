@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from support import cli, compute, plan
+from support import cli_here, compute, plan
 from sweep.errors import InputError
 
 HOURS = ["step_minutes=60", "days=1", "reference_days=2"]
@@ -81,7 +81,7 @@ def test_only_what_the_plant_reads_is_required_and_it_is_converted_and_averaged(
     assert notes == ["data.heat has no effect, since the plant does not read it"]
     assumed = "'levy' is in €/MWh, as its header gives no unit. If not, set data.levy.unit"
     assert any(assumed in line for line in plan(plant, table, *HOURS).notes.assumptions)
-    cli("data", plant, table, *HOURS, "out=seen")
+    cli_here("data", plant, table, *HOURS, "out=seen")
     assert signals_of(plant, "data.file=seen/inputs.csv", *HOURS)[0]["wind_mw"][0] == 1500
 
 

@@ -12,7 +12,7 @@ import pytest
 from model import Controller
 from model.units import UNIT_TYPES
 from own_classes import HOME, MINE
-from support import ROOT, campus, cli, closed_loop, compute, plan, signals, untimed
+from support import ROOT, campus, cli, cli_here, closed_loop, compute, plan, signals, untimed
 from sweep.errors import InputError
 
 ROLLING = ["plant=home", "step_minutes=60", "reference_days=2", "N=6", "anchor.refresh_h=24", "anchor.days=2"]
@@ -206,7 +206,7 @@ def test_a_class_is_a_rival_in_advice():
     blocks = [f"blocks.{name}=null" for name in ("settings", "periodic", "tube")]
     words = ["+grid=advise", *HOME[:4], "advice.choose_weeks=2", "advice.judge_weeks=2", "out=a"]
     compute(*words, *blocks, rivals)
-    cli("report", "out=a")
+    cli_here("report", "out=a")
     assert "€</b> over mine.Charger(power_kw=2)" in Path("a/report.html").read_text()
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from support import ROOT, SHORT, cli, compute, untimed
+from support import ROOT, SHORT, cli_here, compute, untimed
 from sweep.errors import InputError
 from sweep.storage.store import ResultStore, write_atomically
 from sweep.storage.table import collect, read_manifest
@@ -74,7 +74,7 @@ def test_an_interrupted_write_leaves_the_old_file(monkeypatch):
 
 def test_a_second_sweep_on_the_same_folder_is_refused():
     with ResultStore(Path("busy")).locked():
-        assert "another sweep is writing" in cli(*GRID, "out=busy", status=2)
+        assert "another sweep is writing" in cli_here(*GRID, "out=busy", status=2)
     assert not Path("busy/sweep.json").exists()
 
 
@@ -92,7 +92,7 @@ def test_results_in_each_format_open_whole(version, statuses):
     """Each folder was written by the release that brought its format. Never regenerate one."""
     shutil.copytree(ROOT / f"tests/stores/format_{version}", "old")
     expected = pl.read_parquet("old/results.parquet")
-    cli("report", "out=old")
+    cli_here("report", "out=old")
     table = pl.read_parquet("old/results.parquet")
     assert table.select(expected.columns).equals(expected)
     assert table["status"].to_list() == statuses

@@ -19,7 +19,7 @@ from model.simulation.billing import Billing
 from model.simulation.simulator import Simulator
 from model.yardstick import solve_yardstick
 from random_plants import random_case
-from support import REAL_DATA, campus, compute, needs_real_data, plan, signals, untimed
+from support import REAL_DATA, campus, compute, first_are_quick, needs_real_data, plan, signals, untimed
 from sweep.errors import InputError
 
 KNOWN = ["forecast.kind=history", "anchor.refresh_h=24", "anchor.days=2", "reference_days=2", "horizon_h=6"]
@@ -43,7 +43,9 @@ def table_of(*arguments):
     return pl.DataFrame(columns | {"auction_eur_mwh": data.day_ahead.values}).with_columns(time=time)
 
 
-@pytest.fixture(scope="module", params=["built in", pytest.param("real", marks=needs_real_data)])
+@pytest.fixture(
+    scope="module", params=["built in", pytest.param("real", marks=[needs_real_data, pytest.mark.slow])]
+)
 def known_table(request):
     if request.param == "built in":
         return table_of()
@@ -52,21 +54,30 @@ def known_table(request):
     return table_of(f"data.file={REAL_DATA / 'campus_2019.csv'}", *(f"forecast.day_ahead.{w}" for w in words))
 
 
+@pytest.fixture(scope="module")
+def common_out(tmp_path_factory):
+    """The cases of one test share the yardsticks that they have in common."""
+    return tmp_path_factory.mktemp("out")
+
+
 @pytest.mark.parametrize(
     ("hour", "words"),
-    [
-        (36, "anchor.kind=plan terminal=price w_term=0 w_share=0.1"),
-        (44, "anchor.kind=periodic forecast.measured_now=false"),
-        (50, "controller=unit_commitment anchor.kind=plan anchor.days=3"),
-        (30, "controller=rule"),
-        (44, "robust.risk=0.1 forecast.measured_now=false anchor.kind=plan"),
-        (
-            33,
-            "controller=stochastic stochastic.scenarios=2 forecast.measured_now=false w_term=30",
-        ),
-    ],
+    first_are_quick(
+        3,
+        [
+            (36, "anchor.kind=plan terminal=price w_term=0 w_share=0.1"),
+            (44, "anchor.kind=periodic forecast.measured_now=false"),
+            (50, "controller=unit_commitment anchor.kind=plan anchor.days=3"),
+            (30, "controller=rule"),
+            (44, "robust.risk=0.1 forecast.measured_now=false anchor.kind=plan"),
+            (
+                33,
+                "controller=stochastic stochastic.scenarios=2 forecast.measured_now=false w_term=30",
+            ),
+        ],
+    ),
 )
-def test_no_input_depends_on_what_was_not_yet_known(known_table, hour, words):
+def test_no_input_depends_on_what_was_not_yet_known(known_table, common_out, hour, words):
     midnight = datetime(2019, 9, 22, tzinfo=ZoneInfo("Europe/Berlin"))
 
     def write(name, others_h, auction_h):
@@ -81,7 +92,14 @@ def test_no_input_depends_on_what_was_not_yet_known(known_table, hour, words):
     write("true.csv", 1e4, 1e4)
     write("unknown.csv", hour, published_h)
     write("known.csv", 1e4, published_h - 24)
-    common = [*KNOWN, "step_minutes=30", "days=2.5", "forecast.day_ahead.column=auction", *words.split()]
+    common = [
+        *KNOWN,
+        "step_minutes=30",
+        "days=2.5",
+        "forecast.day_ahead.column=auction",
+        f"out={common_out}",
+        *words.split(),
+    ]
     (true, unknown, known), _ = trajectories(*common, "axes.data.file=[true.csv,unknown.csv,known.csv]")
     inputs = [name for name, spec in campus().inputs.items() if spec.recorded]
     assert true[: 2 * hour].select(inputs).equals(unknown[: 2 * hour].select(inputs))

@@ -18,7 +18,7 @@ from model.settings import SolverSettings
 from model.simulation.response import pulls, responses
 from model.simulation.simulator import Simulator
 from random_plants import random_case
-from support import campus, closed_loop, compute, plan, setup_for, signals
+from support import any_reference, campus, closed_loop, compute, first_are_quick, plan, setup_for, signals
 from sweep.errors import InputError
 
 
@@ -198,7 +198,7 @@ def test_margins_that_close_a_band_name_the_key():
         guarded({"net": NETWORK, "heater": HEATER, "pcc": GRID}, "use_kw", risk=0.01, radius=1)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 5, 9])
+@pytest.mark.parametrize("seed", first_are_quick(2, [1, 2, 5, 9]))
 def test_scenarios_share_their_first_step_and_warm_equals_plain(seed):
     case = random_case(seed, steps=110, minutes=[60])
     plant, now = case.plant, seed != 2
@@ -210,7 +210,7 @@ def test_scenarios_share_their_first_step_and_warm_equals_plain(seed):
         stochastic={"scenarios": 3, "shared_h": 3},
         robust={"risk": 0.5} if seed == 2 else {},
     )
-    reference = solve_reference(plant, case.series)
+    reference = any_reference(plant, case.series, settings)
     errors = PastErrors(forecast, case.series, 24, 28, None)
     setup = setup_for(plant, forecast, settings, case.series, 110, errors)
     controller = StochasticMpc(setup)

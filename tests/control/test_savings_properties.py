@@ -12,7 +12,7 @@ from model.forecasters.noisy import NoisyForecast
 from model.forecasts.choice import ForecastSettings
 from model.yardstick import solve_yardstick
 from oracle import compare_along_the_loop
-from support import metrics_of
+from support import first_are_quick, metrics_of
 
 SEEDS = range(12)
 PLANNED = {"terminal": "price", "w_term": 0, "w_share": 0.15, "N": 8}
@@ -37,7 +37,7 @@ def run_and_metrics(seed, controller, *, is_noisy=False, anchor_days=None):
     return run, metrics_of(run, pl.DataFrame(yardstick.columns), case.plant)
 
 
-@pytest.mark.parametrize("seed", SEEDS[::2])
+@pytest.mark.parametrize("seed", first_are_quick(2, SEEDS[::2]))
 def test_the_yardstick_and_its_bound_equal_an_independent_optimum(seed):
     case, yardstick = case_and_yardstick(seed)
     columns = yardstick.columns
@@ -48,7 +48,7 @@ def test_the_yardstick_and_its_bound_equal_an_independent_optimum(seed):
     assert columns["bill_eur"][:-1].sum() == pytest.approx(best_eur, abs=noise_eur)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", first_are_quick(3, SEEDS))
 def test_no_run_that_keeps_its_limits_beats_the_bound(seed):
     runs = [run_and_metrics(seed, name)[1] for name in ("rule", "idle")]
     runs += [run_and_metrics(seed, name, is_noisy=True)[1] for name in ("empc", "unit_commitment", "rule")]
@@ -58,14 +58,14 @@ def test_no_run_that_keeps_its_limits_beats_the_bound(seed):
         assert metrics["bill_corrected_eur"] >= metrics["ref_bound_eur"] - 1e-6 * abs(metrics["ref_bill_eur"])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", first_are_quick(3, SEEDS))
 def test_mpc_that_foresees_the_whole_run_comes_within_one_percent(seed):
     _, metrics = run_and_metrics(seed, "empc", anchor_days=DAYS + 1)
     assert metrics["limit_violation_steps"] == 0
     assert metrics["bill_corrected_eur"] == pytest.approx(metrics["ref_bill_eur"], rel=0.01)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", first_are_quick(3, SEEDS))
 @pytest.mark.parametrize(("controller", "is_noisy"), [("rule", False), ("rule", True), ("idle", False)])
 def test_the_rule_leaves_nothing_unserved_beside_idle_supply(seed, controller, is_noisy):
     """The boiler and the grid could serve all demand by themselves."""
@@ -73,7 +73,7 @@ def test_the_rule_leaves_nothing_unserved_beside_idle_supply(seed, controller, i
     assert metrics["unserved_kwh"] == metrics["limit_violation_steps"] == 0
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", first_are_quick(3, SEEDS))
 def test_no_stored_energy_is_valued_above_its_dearest_replacement(seed):
     case, yardstick = case_and_yardstick(seed)
     power, warmth = case.series["price_eur_mwh"].max(), 70

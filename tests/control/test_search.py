@@ -21,7 +21,7 @@ from model.optimisation.warm.linear.relaxation import Relaxation
 from model.settings import Regularisation, SolverSettings
 from model.signals import window
 from oracle import compare_along_the_loop, first_problem, planner
-from support import campus, compute, signals
+from support import campus, compute, first_are_quick, signals
 
 FREE = Regularisation(move_weight=0, magnitude_weight=0)
 BATTERY = {"capacity_kwh": 500, "power_kw": 1000, "round_trip_efficiency": 0.8, "min_soc": 0, "max_soc": 1}
@@ -39,7 +39,8 @@ def _fresh_solvers():
 
 
 @pytest.mark.parametrize(
-    ("tail_steps", "w_term"), [(4, 1e3), (12, 1e3), (36, 1e3), (96, 1e3), (192, 1e3), (192, 0)]
+    ("tail_steps", "w_term"),
+    first_are_quick(4, [(4, 1e3), (12, 1e3), (36, 1e3), (96, 1e3), (192, 1e3), (192, 0)]),
 )
 def test_each_length_of_tail(monkeypatch, tail_steps, w_term):
     monkeypatch.setattr(solver, "TAIL_STEPS", (tail_steps,))
@@ -97,7 +98,7 @@ def test_a_start_from_pieces_changes_no_cost(monkeypatch):
     assert costs_eur[0] == pytest.approx(costs_eur[1], rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", first_are_quick(2, range(4)))
 def test_several_units_with_large_minimum_loads(seed):
     random = np.random.default_rng(seed)
     chp = {"type": "chp", "min_kw": 400, "ramp_start_kw": 400, "start_cost_eur": random.choice([2.0, 40.0])}

@@ -1,4 +1,5 @@
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from model.plant.start import at_rest
 from model.settings import Regularisation, SolverSettings
 from model.simulation.simulator import Simulator
 from oracle import compare_along_the_loop, first_problem, planner
-from support import campus, closed_loop, signals, untimed
+from support import campus, closed_loop, first_are_quick, signals, untimed
 
 
 def random_plant(random):
@@ -48,7 +49,7 @@ def random_plant(random):
     return campus(**changes | extras[random.integers(4)])
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first_are_quick(4, range(16)))
 def test_warm_and_plain_agree_on_random_plants(seed):
     random = np.random.default_rng(seed)
     series = signals(
@@ -325,3 +326,13 @@ def test_a_basis_that_runs_a_lag_backwards_is_not_pivoted_on():
     again = held.solve(v, WarmStart(0 * best.y, basis))
     assert v.cost @ again.x == pytest.approx(v.cost @ best.x)
     assert held.retries >= 1
+
+
+def test_each_row_has_a_name():
+    template = Template(Formulation(campus(), Regularisation()))
+    assert not any(re.search(r"^$|: row \d+$", name) for name in template.row_names)
+    horizon = Horizon(template, 3, frozenset())
+    row = horizon.height + list(template.row_names[horizon.rows_in_use]).index("chp: minimum load")
+    assert horizon.row_name(row) == "chp: minimum load in step 1"
+    touched = horizon.by_step(horizon.matrices(None)[0].toarray()[row]).any(axis=1)
+    assert touched.tolist() == [False, True, False]

@@ -9,7 +9,7 @@ from model.forecasters.noisy import NoisyForecast
 from model.forecasters.persistence import PersistenceForecast
 from model.forecasts.choice import ForecastSettings
 from model.forecasts.run_data import Issue
-from support import SHORT, campus, closed_loop, compute, plan, signals, untimed
+from support import SHORT, campus, closed_loop, compute, first_are_quick, plan, signals, untimed
 
 INPUTS = [
     "tes_flow_kw",
@@ -51,7 +51,9 @@ def write_table(path, change_from=None):
 
 @pytest.mark.parametrize(
     "controller",
-    [["w_term=1e3"], ["w_term=0", "terminal=price"], ["controller=day_ahead"], ["controller=rule"]],
+    first_are_quick(
+        2, [["w_term=1e3"], ["w_term=0", "terminal=price"], ["controller=day_ahead"], ["controller=rule"]]
+    ),
 )
 def test_under_persistence_the_future_does_not_leak(controller):
     write_table("true.csv")

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from support import cli, compute
+from support import cli_here, compute
 from sweep.commands.fetch import fetch
 from sweep.errors import InputError, SweepError
 from sweep.fetch import client
@@ -100,7 +100,7 @@ def printed_words(output):
 
 
 def test_fetch_and_then_a_sweep(server):
-    output = cli("fetch", *server.words)
+    output = cli_here("fetch", *server.words)
     assert "Warning" not in output
     store, table, _ = compute(
         *printed_words(output), "axes.N=[4]", "axes.w_term=[0]", "days=6", "step_minutes=15"
@@ -159,7 +159,7 @@ def test_a_gap_is_reported_and_a_short_one_filled(server, capsys):
 
 
 def test_an_unknown_zone_is_bad_input_and_is_not_tried_again(server):
-    assert "refused zone=XX: 'XX' is not a valid" in cli("fetch", *server.words, "zone=XX", status=2)
+    assert "refused zone=XX: 'XX' is not a valid" in cli_here("fetch", *server.words, "zone=XX", status=2)
     assert server.paths == ["/price"]
 
 

@@ -23,7 +23,7 @@ from series_files import (
     read,
     write,
 )
-from support import SHORT, cli, compute, plan
+from support import SHORT, cli_here, compute, plan
 from sweep.data.files import unpack
 from sweep.errors import InputError
 
@@ -378,7 +378,7 @@ def test_the_price_of_co2_can_be_a_series():
 def test_a_sweep_prints_each_assumption_and_each_kind_of_note_once():
     name = write("time,load_kw", iso, edit=lambda rows: [row for i, row in enumerate(rows) if i % 10 != 5])
     weeks = f"axes.week=[{PLAIN_DAY},{PLAIN_DAY + timedelta(1)}]"
-    output = cli(f"data.load.file={name}", weeks, *SHORT, "N=4", "dry_run=true")
+    output = cli_here(f"data.load.file={name}", weeks, *SHORT, "N=4", "dry_run=true")
     assert (
         output.count("Assumed for file.csv: each stamp marks the start") == output.count("interpolated") == 1
     )

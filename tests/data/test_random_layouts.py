@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from series_files import read
+from support import first_are_quick
 from sweep.errors import InputError
 
 ZONES = {
@@ -103,7 +104,7 @@ def outcome(seed):
         given, first = given | {key: known[key] for key in named}, first or kind
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", first_are_quick(1, range(4)))
 def test_none_is_silently_wrong(batch):
     outcomes = Counter(outcome(seed) for seed in range(50 * batch, 50 * batch + 50))
     # Refusing everything would pass too.

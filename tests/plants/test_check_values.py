@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from support import REAL_DATA, compute, needs_real_data
+from support import REAL_DATA, compute, first_are_quick, needs_real_data
 
 pytestmark = needs_real_data
 DATA = f"data.file={REAL_DATA / 'campus_2019.csv'}"
@@ -18,10 +18,13 @@ blocks:
 
 @pytest.mark.parametrize(
     ("week", "total_eur", "aac_eur_step", "gaps_pct", "turnpikes", "worth_eur"),
-    [
-        ("2019-09-22", 40_961.3, 23.604, [10.4, 5.0, -0.6, 1.2], [0.08, 0.14, 1], [211, 226]),
-        ("2019-09-14", 42_715.1, 17.563, [21.7, 11.2, -3.6, 1.2], [0.01, 0.62, 1], [185, 241]),
-    ],
+    first_are_quick(
+        1,
+        [
+            ("2019-09-22", 40_961.3, 23.604, [10.4, 5.0, -0.6, 1.2], [0.08, 0.14, 1], [211, 226]),
+            ("2019-09-14", 42_715.1, 17.563, [21.7, 11.2, -3.6, 1.2], [0.01, 0.62, 1], [185, 241]),
+        ],
+    ),
 )
 def test_both_weeks(tmp_path, week, total_eur, aac_eur_step, gaps_pct, turnpikes, worth_eur):
     (tmp_path / "check.yaml").write_text(GRID)
@@ -54,14 +57,17 @@ def test_the_stress_references():
 
 @pytest.mark.parametrize(
     ("name", "words", "total_eur"),
-    [
-        ("home", "step_minutes=30 week=2022-02-24", 18.93865),
-        ("island", "step_minutes=60 week=2020-01-01", 1_845_660.95),
-        ("district", "step_minutes=15 week=2020-01-01", 858_228.61),
-        ("flensburg", "step_minutes=60 week=2020-01-01 co2_eur_t=25", 286_495.45),
-        ("cooling", "step_minutes=60 week=2019-07-08", 117_453.21),
-        ("hydrogen", "step_minutes=60 week=2019-04-08", 21_185.83),
-    ],
+    first_are_quick(
+        2,
+        [
+            ("home", "step_minutes=30 week=2022-02-24", 18.93865),
+            ("island", "step_minutes=60 week=2020-01-01", 1_845_660.95),
+            ("district", "step_minutes=15 week=2020-01-01", 858_228.61),
+            ("flensburg", "step_minutes=60 week=2020-01-01 co2_eur_t=25", 286_495.45),
+            ("cooling", "step_minutes=60 week=2019-07-08", 117_453.21),
+            ("hydrogen", "step_minutes=60 week=2019-04-08", 21_185.83),
+        ],
+    ),
 )
 def test_general_plants(name, words, total_eur):
     files = REAL_DATA.parent / "plants" / name

@@ -11,7 +11,7 @@ from model.forecasters.noisy import NoisyForecast
 from model.forecasts.choice import ForecastSettings
 from oracle import compare_along_the_loop
 from random_plants import CO2_EUR_T, random_case
-from support import closed_loop
+from support import any_reference, closed_loop, first_are_quick
 
 STEPS = 30
 CONTROLLERS = [
@@ -26,7 +26,7 @@ def noisy(case):
     return NoisyForecast(case.series, ForecastSettings(), case.step_h)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first_are_quick(4, range(16)))
 def test_warm_equals_plain(seed):
     case = random_case(seed)
     settings = ControlSettings(
@@ -38,14 +38,14 @@ def test_warm_equals_plain(seed):
     assert compare_along_the_loop(case.plant, case.series, settings, 20, every=3, forecast=forecast)
 
 
-@pytest.mark.parametrize("seed", [0, 5, 13])
+@pytest.mark.parametrize("seed", first_are_quick(1, [0, 5, 13]))
 def test_the_tail_is_proved_with_minimum_times_and_a_changing_matrix(seed):
     case = random_case(seed, steps=60)
     settings = ControlSettings(N=36, w_term=case.size_kw, solver={"mip_gap": 5e-3})
     assert "tail" in compare_along_the_loop(case.plant, case.series, settings, 20, every=4)
 
 
-@pytest.fixture(scope="module", params=range(100, 124))
+@pytest.fixture(scope="module", params=first_are_quick(12, range(100, 124)))
 def case_and_run(request):
     settings = CONTROLLERS[request.param % 4]
     # The rivals read whole days.
@@ -53,7 +53,7 @@ def case_and_run(request):
         random_case(request.param, minutes=[60]) if "controller" in settings else random_case(request.param)
     )
     options = {"forecast": noisy(case)} if request.param % 3 else {}
-    run = closed_loop(case.plant, case.series, STEPS, options=options, **settings)
+    run = closed_loop(case.plant, case.series, STEPS, options=options, reference=any_reference, **settings)
     return case, {column.name: column.to_numpy() for column in run}
 
 
@@ -161,7 +161,7 @@ def test_minimum_times_loads_and_ramps_hold_across_steps(case_and_run):
         assert (np.abs(np.diff(flow_kw)) <= allowed_kw + slack_kw).all()
 
 
-@pytest.mark.parametrize("seed", range(200, 208))
+@pytest.mark.parametrize("seed", first_are_quick(2, range(200, 208)))
 def test_a_plant_scaled_by_1000_gives_the_same_schedule(seed):
     runs = []
     for factor in (1, 1000):

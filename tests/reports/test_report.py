@@ -8,25 +8,27 @@ import pytest
 
 from metrics.cautions import result_warnings
 from metrics.chapters.paper.claims import CLAIMS
+from metrics.report import FORMATS
 from support import SHORT, campus, closed_loop, compute, metrics_of, report_page, signals
 from sweep.storage.table import write_results
 
 ALWAYS = {"plant", "bill", "run"}
 
 
-def report(*arguments):
+def report(*arguments, formats=("png",)):
     store, table, _ = compute(*SHORT, "out=out", *arguments)
     write_results(store, table)
-    page = report_page(store)
+    page = report_page(store, formats)
     figures = {path.stem for path in Path("out/figures").glob("*.png")}
-    assert figures == {path.stem for path in Path("out/figures").glob("*.pdf")}
+    for extension in formats:
+        assert figures == {path.stem for path in Path("out/figures").glob(f"*.{extension}")}
     assert page.count("<img") == len(figures)
     assert not re.search(r'(src|href)="(?!data:)', page)
     return page, figures
 
 
 def test_a_grid_gets_the_papers_figures_and_a_later_report_removes_them():
-    page, figures = report("axes.N=[4,8,12]", "axes.w_term=[0,100,1e3]")
+    page, figures = report("axes.N=[4,8,12]", "axes.w_term=[0,100,1e3]", formats=FORMATS)
     assert figures == {"cost_horizon", "grid_2019-09-22", "edge", "plateau", "effort_horizon", *ALWAYS}
     assert re.search(r"Found: N=\d+ with w_term=\d+", page)
     assert "+grid=advise" in page

@@ -14,6 +14,8 @@ from metrics.view import SweepView
 
 RISK = "robust.risk"
 BY_HAND = "robust.margin_k"
+# The two controllers that the figure of scenarios is about.
+COMPARED = [MPC, "stochastic"]
 
 
 def _summed(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
@@ -93,10 +95,10 @@ def margins(sweep: SweepView) -> Iterator[Chart]:
 
 def scenarios(sweep: SweepView) -> Iterator[Chart]:
     keys = [key for key in sweep.scenario_keys if key == "controller" or key.startswith("stochastic.")]
-    if "controller" not in keys or not {MPC, "stochastic"} <= set(sweep.ok["controller"]):
+    if "controller" not in keys or not set(COMPARED) <= set(sweep.ok["controller"]):
         return
     free = [key for key in sweep.scenario_keys if key == "forecast.measured_now"]
-    runs = _alike_but_for(sweep, [*keys, *free]).filter(pl.col("controller").is_in([MPC, "stochastic"]))
+    runs = _alike_but_for(sweep, [*keys, *free]).filter(pl.col("controller").is_in(COMPARED))
     names = []
     losses_eur = []
     texts = []

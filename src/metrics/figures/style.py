@@ -36,6 +36,7 @@ UNIT_COLOURS = [
 MARKERS = "osD^vP*X"
 MOST_SERIES = len(COLOURS)
 MOST_WEEKS = 4
+DOTS_PER_INCH = 130
 # Gaps are drawn linearly up to here and by decades beyond, so that 0.1 % and 20 % can both be read.
 LINEAR_GAP_PCT = 0.1
 CORRECTED_GAP_LABEL = "corrected gap (%)"
@@ -71,7 +72,7 @@ class Chart:
 
     def render(self, file_format: str) -> bytes:
         buffer = io.BytesIO()
-        self.figure.savefig(buffer, format=file_format, dpi=130)
+        self.figure.savefig(buffer, format=file_format, dpi=DOTS_PER_INCH)
         # The layout is settled now, and working it out again would double the time.
         self.figure.set_layout_engine("none")
         return buffer.getvalue()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy.linalg import expm
 
 from model.algebra import coefficients

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from model.algebra import coefficients
 from model.plant.assembly import Plant

@@ -7,11 +7,17 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 PACKAGES = ("model", "metrics", "sweep")
 SOURCE_ROOT = Path(__file__).resolve().parents[2]
 NUMERICAL_LIBRARIES = ("highspy", "pyomo", "numpy", "scipy", "polars", "pydantic")
+
+
+class ParsedModule(NamedTuple):
+    digest: str
+    imports: list[str]
+    """Of the project's own modules."""
 
 
 def digest(content: Any) -> str:
@@ -21,15 +27,20 @@ def digest(content: Any) -> str:
 
 def code_digest(modules: Iterable[str]) -> str:
     """A hash of what these modules of the project do, with all of the project that they import."""
-    digests: dict[str, str] = {}
+    return digest({name: _parsed(name).digest for name in with_their_imports(modules)})
+
+
+def with_their_imports(modules: Iterable[str]) -> set[str]:
+    """Those that are the project's, and all of the project that they import, directly or not."""
+    found: set[str] = set()
     waiting = [name for name in modules if _path(name)]
     while waiting:
-        if (name := waiting.pop()) not in digests:
-            digests[name], imports = _parsed(name)
-            waiting += imports
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += _parsed(name).imports
     # A package's __init__.py runs before its modules. What it imports counts only for those that use it.
-    packages = {name.rsplit(".", depth)[0] for name in digests for depth in range(1, name.count(".") + 1)}
-    return digest(digests | {name: _parsed(name)[0] for name in packages if _path(name)})
+    packages = {name.rsplit(".", depth)[0] for name in found for depth in range(1, name.count(".") + 1)}
+    return found | set(filter(_path, packages))
 
 
 def syntax_digest(tree: ast.AST) -> str:
@@ -75,14 +86,13 @@ def _path(module: str) -> Path | None:
 
 
 @cache
-def _parsed(module: str) -> tuple[str, list[str]]:
-    """A module's `syntax_digest`, and the project's modules that it imports."""
+def _parsed(module: str) -> ParsedModule:
     path = _path(module)
     assert path
     tree = ast.parse(path.read_bytes())
     names = imported_names(tree, module, path.name == "__init__.py")
     modules = (name if _path(name) else name.rpartition(".")[0] for name in names)
-    return syntax_digest(tree), [name for name in modules if _path(name)]
+    return ParsedModule(syntax_digest(tree), [name for name in modules if _path(name)])
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:

@@ -1,12 +1,13 @@
 """The command line and the YAML files, composed by Hydra into one tree."""
 
+import copy
 import os
 import re
 import shutil
 import tempfile
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from model.parameters import near_miss
+from sweep.common.shipped import builtin_conf
 from sweep.common.text import decode
 from sweep.config.execution import ExecutionConfig
 from sweep.config.own_code import OwnCode
@@ -92,11 +94,6 @@ class Request:
     @property
     def out(self) -> Path:
         return Path(self.execution.out or f"results/{self.name}").expanduser()
-
-
-def builtin_conf() -> Path:
-    package = Path(__file__).resolve().parents[1]
-    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
 @cache
@@ -238,15 +235,20 @@ def _yaml_text(path: Path, group: str) -> str:
 def _load(path: Path) -> dict[Any, Any]:
     """Read before Hydra does, so that an error names the user's file and not its copy."""
     try:
-        text = _yaml_text(path, "")
-        is_mapping = isinstance(yaml.safe_load(text) or {}, dict)
-        tree = OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
+        tree = copy.deepcopy(_parsed_yaml(_yaml_text(path, "")))
     except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
         cause = str(error).replace('in "<unicode string>", ', "")
         raise InputError(f"{path} is not valid YAML: {cause}") from None
     if not isinstance(tree, dict):
         raise InputError(f"{path} must hold keys with values, such as `axes:`")
     return tree
+
+
+@lru_cache(maxsize=16)
+def _parsed_yaml(text: str) -> object:
+    """None unless it holds a mapping. OmegaConf would take a lone word for a key."""
+    is_mapping = isinstance(yaml.safe_load(text) or {}, dict)
+    return OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
 
 
 def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:

@@ -1,7 +1,7 @@
 """The `data` part of the config."""
 
 import re
-from datetime import date, datetime, timedelta, timezone, tzinfo
+from datetime import date, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -25,12 +25,13 @@ def parse_zone(name: str) -> tzinfo:
         raise ValueError(f"{name!r} is no time zone; write it like Europe/Berlin, UTC or UTC+1") from None
 
 
-def _written_day(day: Any) -> date:
+def _written_day(day: Any) -> date | str:
     """A day from its usual text alone. pydantic would also take a number of seconds, or a time."""
-    try:
-        return day if isinstance(day, date) else datetime.strptime(str(day), "%Y-%m-%d").date()
-    except ValueError:
-        raise ValueError(f"write the day like 2019-09-22, not {day}") from None
+    if isinstance(day, date):
+        return day
+    if not (parts := re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)", str(day))):
+        raise ValueError(f"write the day like 2019-09-22, not {day}")
+    return "{}-{:0>2}-{:0>2}".format(*parts.groups())
 
 
 Day = Annotated[date, BeforeValidator(_written_day)]

@@ -14,7 +14,8 @@ from model.conventions import BASE_STEP_MINUTES
 from model.forecasts.choice import ForecastSettings
 from model.plant.assembly import Plant
 from model.plugins import TARGET
-from sweep.config.compose import builtin_conf, default_plant_name
+from sweep.common.shipped import builtin_conf
+from sweep.config.compose import default_plant_name
 from sweep.config.grid import VARIANT
 from sweep.config.tree import Tree, flatten
 from sweep.storage.migration import Record

@@ -1,9 +1,10 @@
 """One series from its own past: a weekly profile, and regressions on the latest departures from it."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy import fft
 
 from model.forecasts.learning.outliers import Fence
 from model.signals import Array
@@ -190,11 +191,20 @@ def _recent(departure: Array, shape: Array, day: int) -> Array:
 def _gains(features: list[Array], target: Array, shape: Array, leads: int, fading: int) -> Array:
     """For each lead, least squares of the target on the features times the shape. The last leads fade out."""
 
-    def lagged(early: Array, late: Array) -> Array:
-        return np.asarray(fftconvolve(late, early[::-1])[len(early) : len(early) + leads])
+    size = fft.next_fast_len(2 * len(target) - 1, real=True)
 
-    moments = np.array([[lagged(a * b, shape**2) for a in features] for b in features]).transpose(2, 0, 1)
-    links = np.array([lagged(feature, shape * target) for feature in features]).T
+    def lagged(early: Array, late_spectrum: Array) -> Array:
+        """For each lead, the sum of the products of early values and the late values that much later."""
+        products = fft.irfft(late_spectrum * fft.rfft(early[::-1], size), size)
+        return np.asarray(products[len(early) : len(early) + leads])
+
+    shape_spectrum = fft.rfft(shape**2, size)
+    by_pair = np.empty((len(features), len(features), leads))
+    for a, b in combinations_with_replacement(range(len(features)), 2):
+        by_pair[a, b] = by_pair[b, a] = lagged(features[a] * features[b], shape_spectrum)
+    moments = by_pair.transpose(2, 0, 1)
+    target_spectrum = fft.rfft(shape * target, size)
+    links = np.array([lagged(feature, target_spectrum) for feature in features]).T
     ridge = RIDGE * np.trace(moments, axis1=1, axis2=2).mean() / len(features)
     if ridge < 1e-18 * len(target):
         return np.zeros((len(features), leads))
