@@ -95,7 +95,7 @@ class SweepView:
 
     @cached_property
     def main(self) -> pl.DataFrame:
-        """Those with the first seed."""
+        """The main runs that have the first seed."""
         runs = self.main_with_seeds
         return holding(runs, SEED, runs[SEED][0]) if self.seed_keys and runs.height else runs
 

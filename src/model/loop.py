@@ -173,7 +173,8 @@ class ClosedLoop:
         forecast = self.forecast or PerfectForecast(self.signals)
         ends_with_run = settings.regime.is_judged_by_yardstick
         billing = Billing(self.signals, self.steps, plant.step_h, ends_with_run=ends_with_run)
-        errors = past = None
+        errors = None
+        past = None
         if needs.past_errors:
             errors = PastErrors(forecast, self.signals, plant.day_steps, self.kept_error_days, self.hindcast)
         if needs.history_days:
@@ -249,7 +250,7 @@ def _check_applied(
 
 
 def beside(trajectory: pl.DataFrame, plant: Plant, reference: Reference) -> pl.DataFrame:
-    """With the reference's columns for the same steps."""
+    """The trajectory with the reference's columns for the same steps."""
     steps = trajectory.height
     columns = {
         name if name.startswith("shadow_") else f"ref_{name}": values[:steps]

@@ -19,7 +19,7 @@ def near_miss(word: str, choices: Iterable[str]) -> str:
 
 
 class Settings(BaseModel):
-    """Frozen, finite, and closed to unknown keys."""
+    """The base of all settings: frozen, finite, and closed to unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True)
 

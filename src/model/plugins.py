@@ -15,7 +15,7 @@ TARGET = "_target_"
 
 
 class Plugin(Settings):
-    """Its fields are its parameters. `_target_` names a subclass, as in Hydra."""
+    """A class that config can name, by `_target_` as in Hydra. Its fields are its parameters."""
 
     def __hash__(self) -> int:
         # A parameter may be a list.

@@ -65,7 +65,7 @@ class RuleSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _follow_given_keys(cls, values: Any) -> Any:
-        """Who gives a quantile or a position means it to hold."""
+        """Sets the keys that make a given quantile or position hold."""
         if not isinstance(values, dict):
             return values
         implied: dict[str, Any] = {"swing_share": 0} if "band_position" in values else {}
@@ -146,6 +146,6 @@ class LoopSettings(Settings):
 
     @property
     def regime(self) -> Regime:
-        """An anchor that is renewed, or that starts from the measured state, takes a run off the orbit."""
+        """How the run is set up. An anchor that is renewed, or is a plan, takes it off the orbit."""
         is_fixed_orbit = self.anchor.kind == "periodic" and self.anchor.refresh_h is None
         return ON_ORBIT if is_fixed_orbit else FROM_REST

@@ -15,7 +15,10 @@ _MODULES = {"run": "launch", "Results": "results"}
 
 
 def __getattr__(name: str) -> Any:
-    """They take a second to import, which `--help` and the workers can do without."""
+    """The public names, imported on first use.
+
+    They take a second to import, which `--help` and the workers can do without.
+    """
     if name not in _MODULES:
         raise AttributeError(f"module 'sweep' has no attribute {name!r}")
     return getattr(importlib.import_module(f"sweep.interface.{_MODULES[name]}"), name)

@@ -40,7 +40,7 @@ def ranking(results: pl.DataFrame, split: Split | None = None) -> dict[str, Esti
 
 
 def chosen(results: pl.DataFrame, step_h: float, split: Split | None = None) -> dict[str, str]:
-    """By controller. Empty if no setting of MPC finished.
+    """The winning setting of each controller. Empty if no setting of MPC finished.
 
     Only settings that keep the limits as well as MPC compete, if there are any. The first of them stays
     unless others clearly beat it, and then the cheapest of those wins.

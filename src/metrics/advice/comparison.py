@@ -25,7 +25,7 @@ class Comparison:
 
     @cached_property
     def judged(self) -> SweepView:
-        """The part that compares controllers: of advice, the weeks for judging."""
+        """The runs on which controllers are compared: of advice, those of the weeks for judging."""
         if not self.is_advice:
             return self.sweep
         return replace(
@@ -37,7 +37,7 @@ class Comparison:
 
     @property
     def featured(self) -> SweepView:
-        """The part whose baseline is drawn when no run is asked for."""
+        """The runs whose baseline is drawn when no run is asked for."""
         return self.judged if self.judged.ok.height else self.sweep
 
     @property
@@ -51,7 +51,7 @@ class Comparison:
 
     @property
     def advised_words(self) -> str:
-        """Of the controller that the verdict is for."""
+        """The words that set the controller that the verdict is for."""
         controller = self.verdict.advised.controller
         if controller == MPC:
             return self.advised
@@ -59,7 +59,7 @@ class Comparison:
 
     @property
     def tuned_rivals(self) -> dict[str, str]:
-        """Those whose tuning changed something, with its words."""
+        """The rivals whose tuning changed something, with its words."""
         rivals = (standing.controller for standing in self.standings[1:] if self.is_advice)
         return {name: words for name in rivals if (words := self.setting_of(name))}
 
@@ -75,7 +75,7 @@ class Comparison:
 
     @cached_property
     def standings(self) -> list[Standing]:
-        """Only runs that start at rest, and so from the same state, are compared in money."""
+        """How each controller fared. Only runs that start at rest, and so alike, are compared in money."""
         if (
             self.sweep.ok.is_empty()
             or "controller" not in self.sweep.results
@@ -95,7 +95,7 @@ class Comparison:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """Only if there are standings."""
+        """Which controller to run, and what it saves. It needs standings."""
         return Verdict(self.standings)
 
     @property

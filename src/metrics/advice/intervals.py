@@ -38,7 +38,9 @@ def euros(value: float) -> str:
 def daily_mean(
     sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None = None, *, is_widened: bool = True
 ) -> Estimate:
-    """Of sums over weeks, in the order of time. `first_days` is given if the weeks cover a year.
+    """The mean for a day and its interval, from sums over weeks in the order of time.
+
+    `first_days` is given if the weeks cover a year.
 
     The interval is Student's. Over a year, the swing of the seasons is no chance, and is taken out first.
     It is then widened by as much as each week resembles the one before, as for an AR(1) process. Weeks that

@@ -46,7 +46,7 @@ class Standing:
     misses: Misses
 
     def cells(self) -> list[str]:
-        """In the order of `STANDING_TITLES`."""
+        """Its row of the table, in the order of `STANDING_TITLES`."""
         return [
             self.controller,
             self.bill_eur.text,
@@ -64,7 +64,9 @@ def standings(
     covered_days: float | None = None,
     split: Split | None = None,
 ) -> list[Standing]:
-    """`runs` has one finished run for each controller and week. MPC comes first. Empty without it.
+    """How each controller fared, MPC first. Empty without MPC.
+
+    `runs` has one finished run for each controller and week.
 
     The runs stand for `covered_days`, by default their own. Only data with every season are scaled to a year.
     """
@@ -126,7 +128,7 @@ def _standing(
 
 
 def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:
-    """As docs/python.md lists its columns. Its sums are always for 365 days."""
+    """The standings with the columns that docs/python.md lists. Its sums are always for 365 days."""
     records = []
     for row in rows:
         factor = YEAR_DAYS / row.days

@@ -23,13 +23,13 @@ class Verdict:
 
     @cached_property
     def best_rival(self) -> Standing | None:
-        """The cheapest that keeps the limits as well as MPC, or the cheapest of all if none does."""
+        """The cheapest rival that keeps the limits as well as MPC, or the cheapest of all if none does."""
         rivals = self.standings[1:]
         return min(list(filter(self.keeps_limits, rivals)) or rivals, key=_saving_eur, default=None)
 
     @cached_property
     def advised(self) -> Standing:
-        """MPC has to beat the best rival clearly, and not by leaving more demand unserved."""
+        """The controller to run. MPC has to beat the best rival clearly, and not by serving less demand."""
         rival = self.best_rival
         if rival is None or rival.saving_eur is None or not self.keeps_limits(rival):
             return self.own

@@ -44,7 +44,10 @@ def weekly_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 
 def as_weeks(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
-    """In the order of time: `day` (the first, as a number), `days`, `loss_eur` and `unserved_eur`."""
+    """A row for each week of some runs, in the order of time.
+
+    It has `day` (the first, as a number), `days`, `loss_eur` and `unserved_eur`.
+    """
     parts = []
     week = pl.col("week").str.to_date() if runs["week"].dtype == pl.String else pl.col("week")
     first_day = week.cast(pl.Int64)

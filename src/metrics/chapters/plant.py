@@ -17,7 +17,7 @@ MOST_DRAWN_DAYS = 14
 class PlantChapter(Chapter):
     @property
     def rank(self) -> int:
-        """Readers know the default plant. Any other is shown before the figures that compare runs."""
+        """A plant that is not the default is shown first, before the figures that compare runs."""
         if self.comparison.is_advice or self.sweep.ok.is_empty():
             return 90
         return 90 if self.sweep.has_default_plant(self.sweep.baseline["run_id"]) else 20

@@ -18,7 +18,7 @@ LABELS = {
 
 
 def inputs_figure(inputs: pl.DataFrame, sources: dict[str, str]) -> Chart:
-    """`sources` is by column."""
+    """A panel for each input series. `sources` says where each column comes from."""
     figure, grid = style.panels(len(sources), 1, (11, 1.5), sharex=True)
     for (axes,), (column, source) in zip(grid, sources.items(), strict=True):
         axes.step(

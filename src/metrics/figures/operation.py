@@ -73,7 +73,7 @@ def settings(comparison: Comparison) -> Iterator[Chart]:
 
 
 def losses_by_week(runs: pl.DataFrame) -> Iterator[Chart]:
-    """`runs` has one run for each controller and week."""
+    """Each controller's loss against the yardstick, week by week. `runs` has one run for each pair."""
     weeks = sorted(set(runs["week"]))
     if len(weeks) < 2:
         return

@@ -58,7 +58,7 @@ def diagram(layout: Layout, name: str, title: str) -> Chart:
 
 
 def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
-    """The baseline run, beside the same setting under each other controller."""
+    """The bill of the baseline run, beside that of the same setting under each other controller."""
     if not (units := sweep.main_layout.billed):
         return
     keys = [key for key in sweep.scenario_keys if key == "controller"]

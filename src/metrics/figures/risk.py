@@ -19,7 +19,7 @@ COMPARED = [MPC, "stochastic"]
 
 
 def _summed(runs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """Over the weeks, for each setting that finished all of them."""
+    """The sums over the weeks, for each setting that finished all of them."""
     runs = runs.drop_nulls("bill_corrected_eur")
     return (
         runs.group_by(keys, maintain_order=True)

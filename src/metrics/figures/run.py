@@ -40,7 +40,7 @@ class _Panels:
         }
 
     def all(self) -> list[Callable[[Axes], str]]:
-        """Each draws a panel, and returns its heading."""
+        """The functions that each draw a panel and return its heading."""
         layout = self.layout
         wanted: list[tuple[Callable[[Axes], str], object]] = [
             (self.price, layout.price_column),
@@ -54,7 +54,7 @@ class _Panels:
         return [draw for draw, is_there in wanted if is_there]
 
     def _compare(self, axes: Axes, label: str, pairs: dict[str, Pair], *, held: bool = False) -> None:
-        """Values that are `held` over a step are drawn as stairs, and others at the steps' ends."""
+        """Draws a run beside its reference: `held` values as stairs, and others at the steps' ends."""
         for index, (legend, pair) in enumerate(pairs.items()):
             own, reference = self.trajectory.select(own=pair(""), reference=pair("ref_"))
             look: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)], "linewidth": 1}
@@ -162,7 +162,7 @@ def run_figure(trajectory: pl.DataFrame, layout: Layout, name: str, title: str) 
 
 
 def _head(axes: Axes, heading: str) -> None:
-    """The legend goes above the panel, where it hides nothing."""
+    """Writes a panel's heading, and its legend above the panel, where it hides nothing."""
     handles, labels = axes.get_legend_handles_labels()
     axes.set_title(heading, loc="left", pad=6 + 13 * -(-len(handles) // 4))
     if handles:

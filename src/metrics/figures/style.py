@@ -80,7 +80,7 @@ class Chart:
 
 class ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows it by this, also without pyplot."""
+        """The figure as a notebook shows it, also without pyplot."""
         buffer = io.BytesIO()
         with house_style():
             self.savefig(buffer, format="png")
@@ -97,7 +97,7 @@ def house_style() -> Iterator[None]:
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (5.2, 3.1), **options: Any
 ) -> tuple[Figure, Any]:
-    """`size` is that of one panel, in inches."""
+    """A figure with a grid of panels. `size` is that of one panel, in inches."""
     figure = ShownFigure(figsize=(max(size[0] * columns, 7.5), size[1] * rows + 0.7), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 

@@ -7,7 +7,7 @@ from metrics.measure import Measured, RunTables, measure
 
 @measure
 def whole_reference(run: RunTables) -> Measured:
-    """Its cost, its proof, and the use that it makes of each store."""
+    """The reference's cost over its whole length, its proof, and the use that it makes of each store."""
     layout = run.layout
     totals = {
         "ref_total_eur": pl.col("stage_cost_eur").sum(),

@@ -34,13 +34,19 @@ def remembered_days(turnover_h: float) -> int:
 
 
 def worth_at_level(daily_worth: Array, level: Expr, least: float) -> Expr:
-    """An empty store's energy is worth what it fetches on dear days, and a full one's that of cheap days."""
+    """What stored energy is worth at a level from 0 to 1.
+
+    An empty store's energy is worth what it fetches on dear days, and a full one's that of cheap days.
+    """
     cheap, dear = np.quantile(daily_worth, DAY_QUANTILES)
     return np.maximum((1 - IMPATIENCE) * (dear - (dear - cheap) * level), least)
 
 
 class EnergyWorth:
-    """It probes what a little stored energy would replace on each day, with a relaxed hourly plan."""
+    """Values the energy that a plan leaves in the stores.
+
+    It probes what a little stored energy would replace on each day, with a relaxed hourly plan.
+    """
 
     def __init__(self, plant: Plant, settings: LoopSettings, refilled: Collection[str] = ()) -> None:
         """The energy of the `refilled` stores is worth at least what it costs on a cheap day."""
@@ -86,7 +92,10 @@ class EnergyWorth:
         return worth, probed
 
     def _probe(self, signals: Series, dearest: Array, turnover_h: dict[str, float]) -> Array:
-        """From half full, each store ends a little below where it would be if it were left alone."""
+        """For each day, what a little more of each state would be worth.
+
+        From half full, each store ends a little below where it would be if it were left alone.
+        """
         coarse = self._coarse
         plant = self._coarse.plant
         signals = coarse.signals(signals)

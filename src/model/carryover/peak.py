@@ -12,7 +12,7 @@ from model.units.base import clip
 
 @dataclass
 class PeakCharge:
-    """A rise of the peak is paid for every hour of its month: those before a plan, in it, and after it."""
+    """The peak charge on a plan: a rise is paid for each hour of its month before, in and after it."""
 
     plant: Plant
     billing: Billing
@@ -22,7 +22,7 @@ class PeakCharge:
         return list(self.plant.states).index(str(self.plant.peak_name))
 
     def signals(self, first: int, steps: int, expected_kw: Array | None = None) -> Series:
-        """What prices the hours before a plan and in it. Shaving below `expected_kw` saves nothing."""
+        """The series that price the hours before a plan and in it. Shaving below `expected_kw` is no use."""
         if not self.plant.peak_name:
             return {}
         expected = {} if expected_kw is None else {"expected_peak_kw": expected_kw}
@@ -44,7 +44,7 @@ class PeakCharge:
         return start
 
     def signals_of_a_sample(self, first: int, steps: int) -> Series:
-        """For a plan that stands for the rest of its month, as an anchor does.
+        """The series for a plan that stands for the rest of its month, as an anchor does.
 
         A higher peak gains on all the days that are left, and the plan sees only a share of those gains. So
         it pays that share of the month's charge.

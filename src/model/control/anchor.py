@@ -15,7 +15,7 @@ from model.signals import Array
 
 @dataclass
 class Anchor:
-    """Each array has a row for the start of each step, and one for the end."""
+    """A long plan's states and their worth, with a row for the start of each step and one for the end."""
 
     first_step: int
     states: Array
@@ -40,7 +40,7 @@ class Anchor:
         return cls(0, states, as_table(worth, rows), peak_kw, timed_out)
 
     def rows(self, first: int, steps: int) -> Array:
-        """One that could not be renewed in time is repeated."""
+        """The rows of some steps of the run. An anchor that could not be renewed in time is repeated."""
         rows = np.arange(steps) + (first - self.first_step)
         period = len(self.states) - 1
         return np.where(rows > period, rows % period, rows)

@@ -62,7 +62,8 @@ class OwnDecider(Decider):
     def __init__(self, own: Controller, setup: Setup) -> None:
         self._own = own
         self._setup = setup
-        self._plant = plant = setup.plant
+        plant = setup.plant
+        self._plant = plant
         self._needs = own.declare_needs(setup.settings)
         self._dispatch = Dispatch(plant, setup.forecast, setup.settings.rule)
         self._saturation_of = cache(partial(Saturation, plant))

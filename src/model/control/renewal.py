@@ -56,7 +56,7 @@ class Renewal:
         self._window.reset()
 
     def solve(self, step: int, measured: Mapping[str, float], last: Anchor | None) -> Anchor | None:
-        """None if the plant cannot follow the forecasts."""
+        """A new anchor from this step on, or None if the plant cannot follow the forecasts."""
         plant = self._plant
         signals = self._forecast.issue(step, self._window.steps)
         daily_worth = last.daily_worth if last else None

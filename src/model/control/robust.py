@@ -27,7 +27,7 @@ def cvar(losses: Array, risk: float) -> float:
 
 
 def worst_cvar(errors: Array, coefficients: Array, risk: float, radius: float | None) -> float:
-    """Of `errors @ coefficients`, over a 1-Wasserstein ball in the 1-norm around the rows of `errors`.
+    """The worst CVaR of `errors @ coefficients` in a 1-Wasserstein ball (1-norm) around the errors.
 
     The default radius is the least with which the rest of the rows cover each spell that is held out.
     """
@@ -66,7 +66,10 @@ class Buildup:
 
 
 class Margins:
-    """They are learned each day. Where the plant will be at the end of its means, they grow along a plan."""
+    """How far a plan keeps inside each limit.
+
+    They are learned each day. Where the plant will be at the end of its means, they grow along a plan.
+    """
 
     def __init__(self, plant: Plant, settings: LoopSettings, steps: int, errors: PastErrors | None) -> None:
         """`steps` is the length of a plan."""
@@ -121,7 +124,8 @@ class Margins:
         self._day = step // self._plant.day_steps
         self.by_column = {}
         for name in self.names:
-            lower, upper = self._least[name] = self._by_hand.get(name, 0.0) + learned.get(name, np.zeros(2))
+            self._least[name] = self._by_hand.get(name, 0.0) + learned.get(name, np.zeros(2))
+            lower, upper = self._least[name]
             if self._room(name) <= 0:
                 raise RunError(
                     f"the margins on {name}, {lower:.4g} and {upper:.4g}, would close its range of "
@@ -142,7 +146,8 @@ class Margins:
         if len(errors) < FOLDS:
             return {}
         spreads = errors.std(axis=0)
-        usual = self._usual = dict(zip(names, truth.mean(axis=(0, 1)).tolist(), strict=True))
+        usual = dict(zip(names, truth.mean(axis=(0, 1)).tolist(), strict=True))
+        self._usual = usual
         changes = dict(zip(names, spreads.max(axis=0).tolist(), strict=True))
         spreads = np.where(spreads > 0, spreads, 1e-12)
         samples = (errors / spreads).reshape(len(errors), -1)

@@ -39,7 +39,10 @@ def check_wiring(model: Plant, true: Plant, measure: Measure) -> None:
 
 
 class Wiring:
-    """Units that the model lacks follow the rule, and bring their networks to the temperature measured."""
+    """Translates states and commands between the controller's model and the true plant.
+
+    Units that the model lacks follow the rule, and bring their networks to the temperature measured.
+    """
 
     def __init__(self, model: Plant, true: Plant, settings: LoopSettings, signals: Series) -> None:
         check_wiring(model, true, settings.measure)

@@ -21,7 +21,7 @@ from model.signals import Array, Series
 
 @lru_cache(maxsize=2)
 def warm_planner(formulation: Formulation, steps: int, solver: SolverSettings) -> Planner:
-    """The key is everything that is compiled in. All else reaches the planner with each problem."""
+    """The planner that runs share if all that is compiled in is alike. The rest comes with each problem."""
     return Planner(formulation, steps, solver)
 
 
@@ -60,8 +60,10 @@ class EconomicMpc(Decider):
     is_exact = True
 
     def __init__(self, setup: Setup) -> None:
-        self._plant = plant = setup.plant
-        self._settings = settings = setup.settings
+        plant = setup.plant
+        self._plant = plant
+        settings = setup.settings
+        self._settings = settings
         self._forecast = setup.forecast
         self._errors = setup.errors
         self.is_blind = not setup.forecast.measured_now
@@ -83,7 +85,7 @@ class EconomicMpc(Decider):
         )
 
     def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:
-        """In the order of the formulation's `series_names`."""
+        """A plan's series, in the order of the formulation's `series_names`."""
         return [*self._plant.series(signals).values(), *common]
 
     def _weight(self, anchor: Anchor | None) -> float:
@@ -93,7 +95,7 @@ class EconomicMpc(Decider):
         return self._weighted[1]
 
     def problem(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Problem:
-        """Without an anchor there is no terminal cost."""
+        """The problem of one step. Without an anchor it has no terminal cost."""
         plant = self._plant
         steps = self._planner.steps
         states = len(self._plant.states)

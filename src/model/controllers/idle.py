@@ -14,7 +14,7 @@ class IdleKind(ControllerKind):
     looks_from_midnight = True
 
     def declare_needs(self, settings: LoopSettings) -> Needs:
-        """The same days as the rule, so that the two can always be compared."""
+        """A day of lookahead, so that it runs on the same days as the rule."""
         return Needs(lookahead_h=24)
 
     def make_decider(self, setup: Setup) -> Decider:

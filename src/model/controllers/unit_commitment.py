@@ -23,7 +23,7 @@ class UnitCommitmentKind(DayAheadKind):
 
 
 class UnitCommitment(DayAhead):
-    """It keeps the schedule's starts and stops where it can, and moves the other units in order of price."""
+    """Keeps the schedule's starts and stops where it can, and moves the other units in order of price."""
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant = self._plant
@@ -59,7 +59,7 @@ class UnitCommitment(DayAhead):
         return decision
 
     def _cut_to_inputs(self, carrier: str, market: list[Offer], values: Values) -> None:
-        """A converter that was planned on sun that did not come draws only what is there."""
+        """Turns down a converter that was planned on sun that did not come."""
         for offer in market:
             if offer.converts and self._share(offer.name, values) > offer.most_share + 1e-6:
                 inputs = self._plant.units[offer.name].steer(View(offer.name, values), offer.most_share)

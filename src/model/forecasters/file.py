@@ -25,7 +25,7 @@ class FileKind(ForecastKind):
 
 
 class IssuedForecast:
-    """For each time, the latest issue that covers it. Beyond them all, their last day is repeated."""
+    """Forecasts from a table: for each time the latest issue. Beyond them, their last day is repeated."""
 
     def __init__(
         self, signals: Series, issues: dict[str, list[Issue]], day_steps: int, *, measured_now: bool = True

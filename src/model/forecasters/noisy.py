@@ -28,7 +28,10 @@ class NoisyKind(ForecastKind):
 
 
 class NoisyForecast:
-    """Each time has one error, correlated with its neighbours', which shrinks to zero as the time nears."""
+    """The truth with errors.
+
+    Each time has one error, correlated with its neighbours', which shrinks to zero as the time nears.
+    """
 
     def __init__(
         self, signals: Series, settings: ForecastOptions, step_h: float = BASE_STEP_H, week: int = 0

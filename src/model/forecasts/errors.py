@@ -18,7 +18,7 @@ class Hindcast:
 
 
 class PastErrors:
-    """Old forecasts are issued again, so a run that resumes needs no record of them."""
+    """The errors of earlier forecasts, which are issued again, so that a checkpoint need not keep them."""
 
     def __init__(
         self, forecast: Forecast, signals: Series, day_steps: int, kept_days: int, before: Hindcast | None

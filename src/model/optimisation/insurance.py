@@ -12,7 +12,7 @@ LEAST_EUR_KWH_H = 2e-7
 
 
 def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
-    """For one step. With it, a plan charges early and discharges late."""
+    """What the room in the stores risks in one step. With it, a plan charges early and discharges late."""
     risk_eur = 0.0
     for name, storage in plant.storages.items():
         eur_kwh_h = LEAST_EUR_KWH_H

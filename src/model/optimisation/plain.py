@@ -38,7 +38,8 @@ class PlainSolver:
     def __init__(self, formulation: Formulation, steps: int, settings: SolverSettings) -> None:
         self._settings = settings
         plant = formulation.copies
-        self._model = m = pyo.ConcreteModel()
+        m = pyo.ConcreteModel()
+        self._model = m
         m.start = pyo.Param(plant.carried, mutable=True, initialize=0.0)
         m.series = pyo.Param(range(steps), formulation.series_names, mutable=True, initialize=0.0)
         m.target = pyo.Param(list(plant.states), mutable=True, initialize=0.0)
@@ -77,7 +78,8 @@ class PlainSolver:
         config = self._highs.config
         config.threads = 1
         config.time_limit = self._settings.time_limit_s
-        config.load_solutions = config.raise_exception_on_nonoptimal_result = False
+        config.load_solutions = False
+        config.raise_exception_on_nonoptimal_result = False
         for name in NEEDLESS_UPDATES:
             setattr(config.auto_updates, name, False)
 

@@ -52,7 +52,7 @@ class Planner:
         raise explain(self.formulation, problem)
 
     def _formulations(self, problem: Problem) -> Iterator[Formulation]:
-        """Each gives up more limits than the one before."""
+        """The formulations to try, each of which gives up more limits than the one before."""
         yield self.formulation
         assert problem.start is not None
         states = self.formulation.plant.states.items()
@@ -68,7 +68,10 @@ class Planner:
         yield replace(recovering, overloading=True)
 
     def _plan(self, problem: Problem, formulation: Formulation) -> Plan:
-        """The penalty is exact: a plan with the least slack that is best at a weight is best above it."""
+        """The best plan at the problem's weight, however large that is.
+
+        The penalty is exact: a plan with the least slack that is best at a weight is best above it.
+        """
         plans: list[Plan] = []
 
         def solve(role: Role, **changes: float) -> Plan:
@@ -101,10 +104,10 @@ class Planner:
         return plan
 
     def _solver(self, role: Role, formulation: Formulation) -> Solver:
-        if (solver := self._solvers.get((role, formulation))) is None:
-            solver = self._solvers[role, formulation] = (
+        if (role, formulation) not in self._solvers:
+            self._solvers[role, formulation] = (
                 PlainSolver(formulation, self.steps, self.settings)
                 if self.settings.method == "plain"
                 else WarmSolver(Template(formulation), self.steps, self.settings)
             )
-        return solver
+        return self._solvers[role, formulation]

@@ -15,7 +15,7 @@ SLACK_TOLERANCE = 1e-7
 
 
 def as_table(columns: Iterable[Array], steps: int) -> Array:
-    """One row a step, also if there are no columns."""
+    """The columns as a table with a row for each step, also if there are none."""
     return np.array(list(columns), float).reshape(-1, steps).T
 
 
@@ -82,7 +82,7 @@ class Plan:
 
 class Solver(Protocol):
     def solve(self, problem: Problem) -> Plan:
-        """Raises InfeasibleError or SolverError. The plan is proved, unless it is marked as timed out."""
+        """A plan that is proved, or marked as timed out. Raises InfeasibleError or SolverError."""
 
     def reset(self) -> None:
         """Forgets all earlier problems, which could otherwise choose among tied optima."""

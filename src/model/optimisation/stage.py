@@ -74,7 +74,7 @@ class Stage:
     def _add_scenario(
         self, before: dict[str, Expr], series: dict[str, Expr], tight: bool
     ) -> tuple[dict[str, Expr], dict[str, Expr]]:
-        """Its inputs, and what it carries on."""
+        """Adds one scenario's step. Gives its inputs, and the values that it carries to the next."""
         formulation = self._formulation
         plant = self._formulation.plant
         inputs = {name: self._add_input(name, spec, before) for name, spec in plant.inputs.items()}
@@ -103,7 +103,7 @@ class Stage:
         return inputs, after
 
     def _add_margins(self, planned: dict[str, Expr], series: Mapping[str, Expr]) -> None:
-        """A margin may be used at a price, since an error can leave the plant inside it."""
+        """Adds the margins. They may be used at a price, since an error can leave the plant inside one."""
         plant = self._formulation.plant
         ranges = limits(self._formulation.plant)
         flow_used_kw = None
@@ -259,7 +259,7 @@ class Stage:
         return after
 
     def _add_balances(self, values: Mapping[str, Expr]) -> dict[str, Expr]:
-        """Returns the flows on the lines."""
+        """Adds each carrier's balance and the lines' limits. Gives the flows on the lines."""
         plant = self._formulation.plant
         flows_kw = plant.flows_kw(values)
         for carrier in plant.balanced:

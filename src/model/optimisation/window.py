@@ -68,7 +68,7 @@ class Window:
     def problem(
         self, step: int, signals: Series, start: Array | None = None, *, keeps_breaches: bool = True
     ) -> Problem:
-        """From `start`, its end is free. Its target is the start, and has no weight.
+        """The problem of an orbit, or of a plan from `start` whose end is free and has no weight.
 
         Without `keeps_breaches`, a network that is out of its band starts at the band's edge.
         """
@@ -85,7 +85,7 @@ class Window:
         return Problem(step, series, start, start[:states].copy(), np.zeros(states))
 
     def solve(self, problem: Problem, *, may_overload: bool = False) -> WindowPlan:
-        """A store that cannot be topped up may leak below its lowest level."""
+        """The cheapest plan. A store that cannot be topped up may leak below its lowest level."""
         with suppress(InfeasibleError):
             return self._schedule(self.formulation, problem)
         if self.plant.leaking:
@@ -103,7 +103,7 @@ class Window:
             raise explain(self.formulation, replace(problem, pulls=0.0)) from None
 
     def relax(self, problem: Problem) -> Relaxed:
-        """Without whole binaries, and if need be without the limits."""
+        """The cheapest plan without whole binaries, and if need be without the limits."""
         for formulation in dict.fromkeys([self.formulation, self._leaking]):
             with suppress(InfeasibleError):
                 return self._solver(formulation).relaxed(problem)
@@ -133,7 +133,7 @@ class Window:
 def warm_window(
     plant: Plant, settings: LoopSettings, steps: int, *, periodic: bool, is_insured: bool = False
 ) -> Window:
-    """One that runs of the same plant share. Reset it before use."""
+    """A window that runs of the same plant share. Reset it before use."""
     return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic, is_insured)
 
 

@@ -15,7 +15,7 @@ from model.units.varying import Varying
 
 
 class Plant(ConnectedParts):
-    """Built from a mapping of names to units, or to their parameters with a `type`."""
+    """Units that work together, from a mapping of names to units or to their parameters with a `type`."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Plant(ConnectedParts):
         return Dynamics(self)
 
     def next_states(self, values: Expressions, added_kw: Expressions | None = None) -> dict[str, Expr]:
-        """`added_kw` feeds held carriers from nowhere."""
+        """The states after a step. `added_kw` feeds held carriers from nowhere."""
         after = self.dynamics.advance(values, added_kw)
         for name, unit in self._discrete_units.items():
             for key, value in unit.next_states(View(name, values)).items():

@@ -34,7 +34,7 @@ class Coarse:
 
 
 def means(signals: Series, steps: int) -> Series:
-    """Over each stretch of so many steps, of which the last may be cut short."""
+    """The mean of each signal over each stretch of so many steps, of which the last may be cut short."""
     firsts = np.arange(0, length(signals), steps)
     counts = np.diff(firsts, append=length(signals))
     return {
@@ -44,7 +44,10 @@ def means(signals: Series, steps: int) -> Series:
 
 
 def _matched(by_state: Array, source: Plant, target: Plant) -> Array:
-    """A ramp or a dead time is a state at some steps only. One that the source lacks gets 0."""
+    """Values by the source's states as values by the target's, with 0 for those that the source lacks.
+
+    A ramp or a dead time is a state at some steps only.
+    """
     matched = np.zeros((*by_state.shape[:-1], len(target.states)))
     names = list(source.states)
     for place, name in enumerate(target.states):

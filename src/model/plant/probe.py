@@ -81,7 +81,7 @@ class Probe:
 
 
 def _check_equations(name: str, unit: Unit, view: View) -> None:
-    """A state without an equation would stay as it is, and be an endless store."""
+    """Refuses a state without an equation, which would stay as it is and be an endless store."""
     equations = {"rates_per_h": unit.rates_per_h(view, 0.0), "next_states": unit.next_states(view)}
     for method, given in equations.items():
         states = [state.name for state in unit.states() if state.discrete == (method == "next_states")]
@@ -102,7 +102,10 @@ def at_bounds(name: str, specs: list[Spec], rest: dict[str, Expr]) -> list[dict[
 
 
 def _ways(flows_kw: list[float]) -> set[str]:
-    """From its flow at rest and at others. One that draws at rest is a demand, even if it may go short."""
+    """Whether a unit feeds, draws or both, from its flow at rest and at other points.
+
+    One that draws at rest is a demand, even if it may go short.
+    """
     if flows_kw[0] < 0:
         return {"draws"}
     return {"feeds" if flow_kw > 0 else "draws" for flow_kw in flows_kw if flow_kw} or {"feeds", "draws"}

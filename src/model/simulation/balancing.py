@@ -34,12 +34,12 @@ class Offer:
 
 
 def merit_order(offers: Iterable[Offer]) -> list[Offer]:
-    """At one price, taking less goes before making more, and a source before a converter."""
+    """The offers by price. At one price, taking less goes first, then a source, then a converter."""
     return sorted(offers, key=lambda offer: (offer.eur_kwh, offer.is_supply, offer.converts))
 
 
 def offers(plant: Plant, names: Iterable[str], carrier: str, values: Values) -> list[Offer]:
-    """Of units that touch no other carrier."""
+    """The offers of units that touch no other carrier, in order of price."""
     found = []
     for name in names:
         if not (points := load_points(name, plant.units[name], values)):

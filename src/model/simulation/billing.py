@@ -14,7 +14,7 @@ class Billing:
     def __init__(
         self, signals: Series, run_steps: int, step_h: float, *, ends_with_run: bool = False
     ) -> None:
-        """Without the signal `month`, the whole run is one month.
+        """The calendar of a run. Without the signal `month`, the whole run is one month.
 
         With `ends_with_run`, a peak after the run costs nothing, so that no plan prepares for it.
         """

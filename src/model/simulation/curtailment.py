@@ -6,7 +6,10 @@ from model.units.base import ELECTRICITY, View
 
 
 def release_into(plant: Plant, carrier: str, values: Values) -> None:
-    """For a carrier without the grid. Balancing then fills its stores, and cuts the dearest supply."""
+    """Releases the free sources of a carrier without the grid.
+
+    Balancing then fills its stores, and cuts the dearest supply.
+    """
     for offer in offers(plant, plant.free_running.get(carrier, []), carrier, values):
         if offer.is_supply and offer.eur_kwh <= 0:
             apply(
@@ -15,7 +18,7 @@ def release_into(plant: Plant, carrier: str, values: Values) -> None:
 
 
 def release_to_grid(plant: Plant, values: Values) -> None:
-    """A line that would be overloaded stops the release."""
+    """Releases the free sources of electricity, unless a line would be overloaded."""
     if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
         return
     least_import_kw = -grid.export_limit_kw if grid.selling_eur_kwh(values) > 0 else 0.0
@@ -32,7 +35,7 @@ def release_to_grid(plant: Plant, values: Values) -> None:
 
 
 def _injections_kw(plant: Plant, values: Values) -> Values:
-    """With the import that balances the others."""
+    """Each unit's flow of electricity, with the import that balances the others."""
     return plant.carrier_flows_kw(ELECTRICITY, values) | {plant.grid_name: plant.net_import_kw(values)}
 
 

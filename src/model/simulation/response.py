@@ -22,7 +22,7 @@ class Limit:
 
 
 def limits(plant: Plant) -> dict[str, Limit]:
-    """Under the peak's name stands the import's distance from the peak."""
+    """The limits that errors can break. Under the peak's name stands the import's distance from the peak."""
     found = {name: Limit(s.lower, s.upper, True) for name, s in plant.states.items() if s.stores_energy}
     found |= {name: Limit(-limit_kw, limit_kw, False) for name, limit_kw in plant.line_limits_kw.items()}
     if plant.grid and plant.import_name:

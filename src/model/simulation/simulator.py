@@ -68,7 +68,7 @@ class Simulator:
         return values, after
 
     def _close_balances(self, values: Values) -> float:
-        """Returns the power that is not served. A held carrier needs nothing, since its state moves."""
+        """Balances each carrier that has no state to take the difference. Gives the unserved power."""
         plant = self._plant
         unserved_kw = 0.0
         for carrier, names in plant.closing_units.items():
@@ -107,7 +107,8 @@ class Simulator:
         return {name: values for name, values in columns.items() if name not in hidden}
 
     def _regularisation_eur(self, values: Values, before: Mapping[str, float]) -> float:
-        magnitude = move = 0.0
+        magnitude = 0.0
+        move = 0.0
         for name, spec in self._plant.inputs.items():
             if spec.nominal:
                 magnitude += abs(values[name]) / spec.nominal

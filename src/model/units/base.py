@@ -115,7 +115,7 @@ class Storage:
 
 @dataclass(frozen=True)
 class Commitment:
-    """The unit has the state `on`, and the binary inputs `command` and `start`."""
+    """Declares that a unit is switched: it has the state `on`, and the binaries `command` and `start`."""
 
     min_kw: float
     load_state: str | None = None
@@ -150,7 +150,7 @@ Spec = State | Input
 
 
 class Unit(Plugin):
-    """Parameters beside equations. All equations are affine, but a series may be a factor in them."""
+    """A part of a plant: parameters beside equations, which are affine but may have a series as a factor."""
 
     type: str
     sized_defaults: ClassVar[tuple[str, ...]] = ()

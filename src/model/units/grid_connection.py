@@ -58,7 +58,7 @@ class GridConnection(ElectricalUnit):
         return value_of(price, values) - value_of(self.export_fee_eur_mwh, values)
 
     def buying_eur_kwh(self, values: Lookup) -> Expr:
-        """With the price of its CO₂."""
+        """The price of an import, with that of its CO₂."""
         co2_eur_mwh = value_of(self.site.co2_eur_t, values) / 1000 * value_of(self.co2_kg_mwh, values)
         return (self.buying_eur_mwh(values) + co2_eur_mwh) / 1000
 
@@ -72,7 +72,7 @@ class GridConnection(ElectricalUnit):
         )
 
     def inputs(self) -> list[Input]:
-        """`import_kw` is net of exports."""
+        """Its inputs, of which `import_kw` is net of exports."""
         nominal_kw = self.power_kw if self.site.has_input_terms else None
         inputs = [Input("import_kw", -self.export_limit_kw, self.power_kw, nominal_kw, smoothed=False)]
         if self.has_two_prices:
@@ -84,7 +84,7 @@ class GridConnection(ElectricalUnit):
         return inputs
 
     def series(self, signals: Series) -> Series:
-        """See `model.simulation.billing`. Without its signals, as in a reference, there is one peak."""
+        """The calendar of the peak charge, from `Billing`. Without that, an orbit has one peak."""
         defaults: Expr = {"billed_h": 0.0, "month_goes_on": 1.0, "expected_peak_kw": 0.0}
         return {name: signals.get(name, defaults[name]) for name in defaults} if self.peak_eur_kw else {}
 

@@ -53,7 +53,7 @@ def _allowed_ranges(plant: Plant, carried: Array) -> dict[str, tuple[Array, Arra
 
 
 def _span_edges(plant: Plant, guide: Guide, steps: int) -> list[int]:
-    """A month's peak ties its steps together, so a month is never split."""
+    """Where the spans begin and end. A month's peak ties its steps together, so it is never split."""
     possible = guide.peak.billing.month_edges if plant.peak_name else [*range(0, steps, MOST_STEPS), steps]
     edges = [0]
     for edge, following in pairwise(possible[1:]):

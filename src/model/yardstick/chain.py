@@ -21,7 +21,9 @@ BOUND = "bound_eur"
 def solve_yardstick(
     plant: Plant, signals: Series, settings: LoopSettings, steps: int, kept: int
 ) -> Reference:
-    """Each window keeps its first `kept` steps, and looks as far again. The result has one step to spare.
+    """The run with perfect foresight, and one step to spare.
+
+    Each window keeps its first `kept` steps, and looks as far again.
 
     The signals beyond the run only say what its end is worth. The column `bound_eur` sums to a bill that
     none can beat, with the end valued at the last shadow prices.

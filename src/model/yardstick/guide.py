@@ -29,7 +29,7 @@ TIE_SHARE = 1e-4
 
 @dataclass
 class Guide:
-    """Each array has a row for the start of each step that the yardstick plans, and one for the end.
+    """A relaxed plan's states and their worth, with a row for each step of the yardstick and for its end.
 
     It plans beyond the run for as long as a pipe takes to deliver, so that it ends with its pipes full.
     """
@@ -55,7 +55,7 @@ class Guide:
 
 
 def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Array, steps: int) -> Guide:
-    """It goes beyond the run's `steps` to the end of `signals`, and so finds what the run's end is worth."""
+    """The guide. It goes on to the end of `signals`, and so finds what the run's end is worth."""
     coarse = Coarse.hourly(plant) if length(signals) > MOST_STEPS else Coarse(plant, plant)
     end_worth, _ = EnergyWorth(plant, settings).at_end(signals, start)
     carried, worth, peak_kw = _relaxed(coarse, signals, settings, start, steps, end_worth)
@@ -111,7 +111,7 @@ def _relaxed(
 
 
 def _refine_peaks(guide: Guide, plant: Plant, signals: Series, settings: LoopSettings, start: Array) -> None:
-    """A mean over an hour hides a peak, so each month is relaxed again at the run's own step."""
+    """Relaxes each month again at the run's own step, since a mean over an hour hides a peak."""
     for first, end in pairwise(guide.peak.billing.month_edges):
         solver = Window(plant, settings, end - first, periodic=False)
         own = window(signals, first, solver.steps) | guide.peak.signals(first, solver.steps)

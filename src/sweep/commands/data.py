@@ -13,7 +13,10 @@ from sweep.storage.store import write_atomically
 
 
 def describe_inputs(request: Request) -> None:
-    """A sweep over several weeks or data gives inputs.csv, inputs_2.csv and so on."""
+    """Shows the series that a sweep would read, and writes them out.
+
+    A sweep over several weeks or data gives inputs.csv, inputs_2.csv and so on.
+    """
     reader = Reader()
     distinct = {}
     trees = (resolved(reader, request.run_tree(overrides))[0] for _, overrides in Grid(request))

@@ -22,7 +22,7 @@ from sweep.storage.store import write_atomically
 
 
 def fetch(words: list[str]) -> None:
-    """Nothing is written until every reply is in and understood."""
+    """Downloads series into a file. Nothing is written until every reply is in and understood."""
     if odd := [word for word in words if "=" not in word]:
         raise InputError(f"{odd[0]!r} is not of the form key=value. See python -m sweep --help.")
     config = validate(FetchConfig, dict(word.lstrip("+").split("=", 1) for word in words))

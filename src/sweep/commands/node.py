@@ -15,7 +15,7 @@ LOG_CHARACTERS = 2000
 
 
 def serve(role: str, words: list[str]) -> None:
-    """Until it is interrupted, which is how a node is meant to end."""
+    """Runs a node of a cluster until it is interrupted, which is how a node is meant to end."""
     if words:
         raise InputError(f"{role} takes no {words[0]}. It reads SWEEP_HEAD, SWEEP_CPUS and SWEEP_NODE_IP.")
     if not os.environ.get("RAY_AUTH_TOKEN"):

@@ -47,7 +47,7 @@ def rebuild_report(request: Request) -> None:
 
 
 def finished_run(sweep: SweepView, prefix: str | None) -> str:
-    """The id that begins so. With none given, that of the run nearest to the baseline."""
+    """The finished run whose id begins with the given text, or with none that nearest to the baseline."""
     if prefix is None:
         if sweep.ok.is_empty():
             raise InputError("the sweep has no finished run")

@@ -32,7 +32,7 @@ OVERHEAD_S = 20
 
 
 def run_sweep(request: Request, study: Study) -> int:
-    """Gives the exit status."""
+    """Plans, computes and reports a sweep. Gives the exit status."""
     started_s = time.monotonic()
     campaign = Campaign(request, study)
     store = campaign.store

@@ -13,7 +13,7 @@ STOP_WAIT_S = 3
 
 
 def end_with_the_parent() -> None:
-    """It holds the other end of standard input, until it ends in any way or has had enough."""
+    """Ends this process when its parent ends in any way, or closes the other end of standard input."""
 
     def watch() -> None:
         os.read(sys.stdin.fileno(), 1)
@@ -23,7 +23,7 @@ def end_with_the_parent() -> None:
 
 
 def stop_family(pid: int) -> None:
-    """The process and all below it: asked first, and killed if they do not go."""
+    """Stops a process and all below it. They are asked first, and killed if they do not go."""
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(pid)
         family = [parent, *parent.children(recursive=True)]

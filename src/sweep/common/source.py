@@ -31,7 +31,7 @@ def code_digest(modules: Iterable[str]) -> str:
 
 
 def with_their_imports(modules: Iterable[str]) -> set[str]:
-    """Those that are the project's, and all of the project that they import, directly or not."""
+    """Those of these modules that are the project's, and all of the project that they import in turn."""
     found: set[str] = set()
     waiting = [name for name in modules if _path(name)]
     while waiting:
@@ -63,7 +63,7 @@ def imported_names(tree: ast.AST, module: str, is_package: bool) -> Iterator[str
 
 @cache
 def code_fingerprint() -> dict[str, str]:
-    """What has to agree between the driver and a worker."""
+    """A hash of the project's code, which has to agree between the driver and a worker."""
     source = hashlib.sha256()
     paths = (path for name in PACKAGES for path in (SOURCE_ROOT / name).rglob("*.py"))
     for name in sorted(path.relative_to(SOURCE_ROOT).as_posix() for path in paths):

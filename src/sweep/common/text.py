@@ -13,7 +13,7 @@ MARKS = [
 
 
 def decode(content: bytes) -> str:
-    """Line ends become \\n."""
+    """The text in a file's bytes. Line ends become \\n."""
     encoding = next((name for mark, name in MARKS if content.startswith(mark)), None)
     head = content[:400]
     if encoding is None and head.count(0) > len(head) // 4:
@@ -29,7 +29,10 @@ def decode(content: bytes) -> str:
 
 
 def one_of_each_kind(notes: Iterable[str]) -> list[str]:
-    """Notes of the form `subject: text` whose texts begin with the same word."""
+    """The notes, with one of each kind.
+
+    Notes of the form `subject: text` are of a kind if their texts begin with the same word.
+    """
     kinds: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):
         kind = re.match(r"[^:]*: (the )?\w*|", note)

@@ -110,7 +110,10 @@ def compose_request(
     *,
     multirun: bool = False,
 ) -> Request:
-    """`study_keys` are the top-level keys that each choose a kind of study."""
+    """The config that the words of a command line stand for.
+
+    `study_keys` are the top-level keys that each choose a kind of study.
+    """
     if config_dir and not config_dir.is_dir():
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
     # Hydra would prefer a built-in file to the user's of the same name, so they are laid over each other.
@@ -188,7 +191,7 @@ def compose_request(
 
 
 def filled_in(tree: Tree, context: Tree) -> Tree:
-    """With each `${...}` replaced by what it refers to, in the tree or else in `context`."""
+    """The tree with each `${...}` replaced by what it refers to, in the tree or else in `context`."""
     if "${" not in repr(tree):
         return tree
     try:
@@ -203,7 +206,7 @@ def filled_in(tree: Tree, context: Tree) -> Tree:
 
 
 def _with_mlflow_variables(execution: Tree) -> Tree:
-    """MLflow's own variables are the defaults of its keys."""
+    """The tree with MLflow's own environment variables as the defaults of its keys."""
     given = {key: os.environ[name] for key, name in MLFLOW_VARIABLES.items() if os.environ.get(name)}
     return with_values({"mlflow": given}, execution)
 
@@ -233,7 +236,7 @@ def _yaml_text(path: Path, group: str) -> str:
 
 
 def _load(path: Path) -> dict[Any, Any]:
-    """Read before Hydra does, so that an error names the user's file and not its copy."""
+    """Reads a user's file before Hydra does, so that an error names that file and not its copy."""
     try:
         tree = copy.deepcopy(_parsed_yaml(_yaml_text(path, "")))
     except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
@@ -246,7 +249,7 @@ def _load(path: Path) -> dict[Any, Any]:
 
 @lru_cache(maxsize=16)
 def _parsed_yaml(text: str) -> object:
-    """None unless it holds a mapping. OmegaConf would take a lone word for a key."""
+    """The mapping that a text holds, or None. OmegaConf would take a lone word for a key."""
     is_mapping = isinstance(yaml.safe_load(text) or {}, dict)
     return OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
 

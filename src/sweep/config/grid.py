@@ -76,7 +76,7 @@ class Grid:
 
 
 def _column(key: str) -> str:
-    """A user's controller or forecaster stands in the same column as the shipped ones."""
+    """The results column of a key. A user's controller or forecaster shares that of the shipped ones."""
     return column if (column := key.removesuffix(f".{TARGET}")) in CLASS_KEYS else key
 
 
@@ -131,7 +131,10 @@ def _refuse_conflicts(block: Block, request: Request) -> None:
 
 
 def _refuse_removing_nothing(blocks: list[Block], request: Request) -> None:
-    """A misspelt `plant.cph=null` would give a study without a CHP that still has one."""
+    """Refuses to remove a unit that the plant lacks.
+
+    A misspelt `plant.cph=null` would give a study without a CHP that still has one.
+    """
     overrides = [request.base]
     for block in blocks:
         overrides += block.variants.values()

@@ -34,7 +34,7 @@ class ModuleSource:
 
 @dataclass
 class OwnCode(MetaPathFinder, Loader):
-    """While it is active, these modules are imported from it and not from a disk."""
+    """The text of a user's modules. While it is active, they are imported from it and not from a disk."""
 
     sources: dict[str, ModuleSource] = field(default_factory=dict)
     _looked_up: set[tuple[str | Path, ...]] = field(default_factory=set, compare=False)
@@ -59,7 +59,7 @@ class OwnCode(MetaPathFinder, Loader):
             sys.meta_path[:] = [self, *(finder for finder in sys.meta_path if finder is not before)]
 
     def needed_by(self, module: str) -> dict[str, ModuleSource]:
-        """Empty for a module that is not the user's."""
+        """The user's modules that a module needs. Empty for a module that is not the user's."""
         found = {}
         names = [module]
         while names:
@@ -86,7 +86,7 @@ class OwnCode(MetaPathFinder, Loader):
         exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
 
     def traceback_of(self, error: BaseException) -> str | None:
-        """From the user's first frame on. None if the error did not pass through their code."""
+        """An error's traceback from the user's first frame on. None if it did not pass through their code."""
         paths = {source.path for source in self.sources.values()}
         frames = error.__traceback__
         while frames and frames.tb_frame.f_code.co_filename not in paths:
@@ -95,7 +95,7 @@ class OwnCode(MetaPathFinder, Loader):
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """A fault in the user's code that shows before any run is bad input."""
+        """Turns a fault that the user's code shows before any run into an error of input."""
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -157,7 +157,7 @@ def _file(root: Path, module: str) -> Path:
 
 
 def _own_folder(top: str, folders: Sequence[Path]) -> Path | None:
-    """Where Python would find this name, unless that is among the libraries."""
+    """The folder in which Python would find this name, unless that is among the libraries."""
     if _is_taken(top):
         return None
     places = [*folders, *map(Path, sys.path)]
@@ -173,12 +173,12 @@ def _is_module(root: Path, module: str) -> bool:
 
 
 def _holds_libraries(folder: Path) -> bool:
-    """Those do not travel, since every worker has to have them."""
+    """Whether a folder holds libraries. They do not travel, since every worker has to have them."""
     return folder.name in ("site-packages", "dist-packages") or any(folder.glob("*.dist-info"))
 
 
 def _is_taken(top: str) -> bool:
-    """By Python, or by a package that a sweep itself may import."""
+    """Whether a module's name is taken by Python, or by a package that a sweep itself may import."""
     return (
         top in PACKAGES
         or top in sys.stdlib_module_names

@@ -68,7 +68,7 @@ class PlantConfig(InputConfig):
         return self._assembled(self.plant)
 
     def _assembled(self, units: dict[str, Unit], key: str = "plant") -> Plant:
-        """Most runs of a sweep share their plant, which is slow to assemble."""
+        """The plant, cached: most runs of a sweep share it, and it is slow to assemble."""
         try:
             return _cached_plant(_Units(units), step_minutes=self.step_minutes, co2_eur_t=self.co2_eur_t)
         except ValueError as error:
@@ -90,7 +90,10 @@ class RunConfig(PlantConfig, ControlSettings):
 
     @model_validator(mode="after")
     def _with_derived_defaults(self) -> Self:
-        """N follows the step and `horizon_h`, and the anchor is renewed when prices are published."""
+        """Fills in the defaults that follow from other keys.
+
+        N follows the step and `horizon_h`, and the anchor is renewed when prices are published.
+        """
         horizon = math.ceil((self.horizon_h or 24) * 60 / self.step_minutes - 1e-9)
         derived: dict[str, Any] = {}
         if "N" not in self.model_fields_set:
@@ -141,7 +144,7 @@ class RunConfig(PlantConfig, ControlSettings):
 
     @property
     def own_classes(self) -> dict[str, Plugin]:
-        """By those of `CLASS_KEYS` that hold one."""
+        """The user's controller and forecaster, by those of `CLASS_KEYS` that hold one."""
         return {key: x for key in CLASS_KEYS if isinstance(x := attrgetter(key)(self), Plugin)}
 
     @property
@@ -154,7 +157,7 @@ class RunConfig(PlantConfig, ControlSettings):
 
     @property
     def kept_steps(self) -> int:
-        """Of each window of the yardstick."""
+        """The steps that are kept of each window of the yardstick."""
         return max(self.reference_steps // 2, 1)
 
     @property
@@ -176,7 +179,7 @@ class RunConfig(PlantConfig, ControlSettings):
         return self.forecast.error_days or USUAL_ERROR_DAYS * self.controller_needs.past_errors
 
     def judged_plant(self) -> Plant:
-        """The one whose reference the run is compared with."""
+        """The plant whose reference the run is compared with."""
         return self._assembled(self.true_plant, "true_plant") if self.true_plant else self.model_plant()
 
     def simulated_plant(self) -> Plant:

@@ -50,7 +50,10 @@ class Word:
 
 
 def read_word(argument: str, *, multirun: bool) -> Word:
-    """In a multirun, and below `axes`, a list of choices or a range is an axis."""
+    """What one word of the command line sets.
+
+    In a multirun, and below `axes`, a list of choices or a range is an axis.
+    """
     match = WORD.fullmatch(argument)
     if not match or (match["value"] is None and match["sign"] != "~"):
         raise InputError(f"{argument!r} is not of the form key=value. See python -m sweep --help.")

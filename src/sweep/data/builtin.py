@@ -55,14 +55,14 @@ APPROACH_K = 15
 
 
 def builtin_series(signal: str, steps_s: NDArray[np.int64], step_s: int, seed: int) -> Array:
-    """The mean over each step."""
+    """The built-in series, as their means over each step."""
     part_s = math.gcd(step_s, QUARTER_S)
     times_s = steps_s[:, None] + np.arange(0, step_s, part_s)
     return np.asarray(_at(signal, times_s.ravel(), seed).reshape(times_s.shape).mean(axis=1))
 
 
 def _at(signal: str, steps_s: NDArray[np.int64], seed: int) -> Array:
-    """The series keep central European winter time, as the test reference year does."""
+    """The series at given times. They keep central European winter time, as the test reference year does."""
     clock = (steps_s + 3600).astype("datetime64[s]")
     years = clock.astype("datetime64[Y]")
     quarters = (clock - years).astype(np.int64) // QUARTER_S
@@ -129,7 +129,7 @@ def _test_reference_year() -> dict[str, Array]:
 
 
 def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> dict[str, Array]:
-    """Scarcity from the hour, the sun, the wind and chance, ranked within eight days onto the quantiles.
+    """Made-up prices: scarcity from the hour, sun, wind and chance, ranked in eight days onto quantiles.
 
     The day-ahead price is hourly, and knows the hour, the sun and the wind, but nothing of chance.
     """

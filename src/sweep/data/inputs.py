@@ -66,7 +66,7 @@ class Inputs:
 
 
 def _header(signal: Signal) -> str:
-    """With the model's unit, where the name would say another."""
+    """A series' header, with the model's unit where the name would say another."""
     unit = None if signal.is_standard or signal.quantity == "number" else MODEL_UNITS[signal.quantity]
     return f"{signal.column} [{unit.name}]" if unit and find_unit(signal.column) != unit else signal.column
 
@@ -124,7 +124,7 @@ class Reader:
         return max(span[0] for span in moved), min(span[1] for span in moved)
 
     def _file_option(self, signal: Signal, spec: SignalSpec, config: InputConfig) -> str | None:
-        """The key below which its file's options stand. None if it is not read from a file."""
+        """The key below which a signal's file options stand. None if it is not read from a file."""
         if spec.constant is not None or spec.file in (None, BUILTIN):
             return None
         if signal.option or config.data.own(signal.name).file:
@@ -186,7 +186,7 @@ class Reader:
     def read_forecast(
         self, file: str, config: InputConfig, truth: Inputs, run_steps: int
     ) -> tuple[dict[str, list[Issue]], dict[str, Origin]]:
-        """Those signals that the table has under their names, scaled as the true ones are."""
+        """The signals that a table of forecasts has under their names, scaled as the true ones are."""
         spec = SignalSpec(file=file)
         issues = {}
         origins = {}

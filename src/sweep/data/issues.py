@@ -51,7 +51,7 @@ class IssueTable:
         self._times = pl.DataFrame(times_s).with_columns(table.body["line"])
 
     def issues(self, signal: Signal, steps_s: NDArray[np.int64]) -> list[Issue]:
-        """In the order of issue. A row holds until the next one of its issue."""
+        """The forecasts in a table, in the order of issue. A row holds until the next one of its issue."""
         key = choose_column(self.table, self._stamps.keys, signal, SignalSpec(), Conventions())
         unit = choose_unit(self.table, key, signal, SignalSpec(), Conventions())
         values = read_numbers(self.table, key, None, "forecast") * unit.factor + unit.offset

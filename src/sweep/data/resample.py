@@ -87,7 +87,10 @@ def resample(
 
 
 def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str]:
-    """Rows that are missing at even distances look like longer intervals, but with too little energy."""
+    """Notes on rows that are missing at even distances.
+
+    They look like longer intervals, but with too little energy.
+    """
     length_s = pl.col("end_s") - pl.col("start_s")
     power = pl.col("value").abs()
     stretches = intervals.group_by(length_s.rle_id().alias("stretch"), maintain_order=True).agg(

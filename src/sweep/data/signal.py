@@ -42,7 +42,10 @@ def signal_for(column: str) -> Signal:
 
 
 def signals_of(plant: Plant, is_given: Callable[[Signal], bool]) -> list[Signal]:
-    """`is_given` says whether the data have a series that the plant can do without."""
+    """The signals that a plant reads.
+
+    `is_given` says whether the data have a series that the plant can do without.
+    """
     named: dict[str, Signal] = {}
     for unit_name, unit in plant.units.items():
         for key, use in unit.named_series().items():

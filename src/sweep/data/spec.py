@@ -135,7 +135,7 @@ class DataConfig(FileOptions):
         )
 
     def signal(self, name: str) -> SignalSpec:
-        """A signal without a file of its own takes `data.file`, and the options that go with it."""
+        """A signal's options. One without a file of its own takes `data.file` and the options of that."""
         return self.inheriting(self.own(name))
 
     def inheriting(self, spec: SignalSpec) -> SignalSpec:

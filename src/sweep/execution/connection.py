@@ -35,7 +35,10 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 @contextmanager
 def connected(config: RayConfig, local_cpus: int) -> Iterator[None]:
-    """Ray reads part of its settings on import, so nothing may import it before this."""
+    """Starts or joins Ray for the length of a `with` block.
+
+    Ray reads part of its settings on import, so nothing may import it before this.
+    """
     os.environ.update(QUIET)
     address = config.address
     if address is None:

@@ -12,7 +12,9 @@ STICKY_TASKS = 10
 
 
 class CpuRequests:
-    """As empty tasks that wait for a CPU. They add to those of other sweeps, and end with the driver.
+    """Asks a cluster's autoscaler for CPUs, by empty tasks that wait for one.
+
+    They add to those of other sweeps, and end with the driver.
 
     Ray's own `request_resources` does neither: it is one number for the whole cluster.
     """

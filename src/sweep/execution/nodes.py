@@ -46,7 +46,7 @@ class Nodes:
         self.are_judged = False
 
     def usable_cpus(self) -> dict[str, int]:
-        """By node id. A node that has just joined is left out until it has answered."""
+        """The CPUs of each usable node, by its id. One that has just joined is left out until it answers."""
         nodes = {
             node["NodeID"]: node
             for node in ray.nodes()
@@ -69,7 +69,7 @@ class Nodes:
         }
 
     def _examine(self, node_id: str) -> str | None:
-        """What is wrong with it. None while that is open."""
+        """What is wrong with a node. None until it has answered."""
         asked_s = self._first_asked_s.setdefault(node_id, time.monotonic())
         if node_id not in self._probes:
             on_node = NodeAffinitySchedulingStrategy(node_id, soft=False)

@@ -122,7 +122,8 @@ class Pool:
             self._remove(slot)
             self._after_death(task, _cause(error))
             return
-        slot.call = slot.task = None
+        slot.call = None
+        slot.task = None
         if task is None:
             self._failed_starts = 0
             if different := differences(answer):

@@ -35,7 +35,7 @@ def private_home() -> Iterator[tuple[Path, dict[str, str]]]:
 
 
 def absolute_python_path() -> dict[str, str]:
-    """The workers start in another folder, and have to find the package where this process did."""
+    """PYTHONPATH with full paths, since the workers start in another folder."""
     root = Path(__file__).resolve().parents[2]
     is_installed = any(root == Path(folder) for folder in site.getsitepackages())
     folders = [*([] if is_installed else [str(root)]), *filter(None, [os.environ.get("PYTHONPATH")])]

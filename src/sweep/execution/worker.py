@@ -23,7 +23,7 @@ class Worker:
         return code_fingerprint()
 
     def execute(self, code: OwnCode, job: bytes) -> Outcome:
-        """The job comes pickled, since its classes may be in `code`."""
+        """Carries out a job. It comes pickled, since its classes may be in `code`."""
         started = time.perf_counter()
         try:
             code.activate()

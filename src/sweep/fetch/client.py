@@ -17,7 +17,7 @@ LONGEST_WAIT_S = 600
 def get(
     service: str, url: str, query: Mapping[str, str], config: FetchConfig, warn: Callable[[str], None]
 ) -> requests.Response:
-    """Any reply that is not worth trying again."""
+    """The first reply to a request that is not worth trying again."""
     for attempt in range(config.tries):
         wait_s = min(config.backoff_s * 2**attempt, LONGEST_WAIT_S)
         try:

@@ -56,7 +56,7 @@ class FetchConfig(Settings):
 
     @property
     def span_s(self) -> tuple[int, int]:
-        """From the first midnight to the last."""
+        """The time to download, from its first midnight to its last."""
         days = self.start, self.end + timedelta(1)
         first_s, last_s = (
             int(datetime.combine(day, time(), parse_zone(self.timezone)).timestamp()) for day in days

@@ -20,7 +20,9 @@ POLL_S = 0.2
 def run(
     *settings: str | Mapping[str, Any], config_dir: str | os.PathLike[str] | None = None
 ) -> Results | None:
-    """Each setting is a word of the command line, or a mapping of keys to values. Later ones win.
+    """Runs a sweep and gives its results.
+
+    Each setting is a word of the command line, or a mapping of keys to values. Later ones win.
 
     Bad config or data raise InputError. A run that fails is a row of the table, with its error.
     A dry run gives None.

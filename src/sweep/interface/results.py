@@ -25,7 +25,7 @@ class Results:
 
     @property
     def table(self) -> pl.DataFrame:
-        """A row for each run."""
+        """The results table, with a row for each run."""
         return self._sweep.results.clone()
 
     @property
@@ -40,7 +40,7 @@ class Results:
         return standings_table(rows, self._comparison.verdict.advised.controller if rows else None)
 
     def trajectory(self, run_id: str | None = None) -> pl.DataFrame:
-        """A row for each step. The start of an id is enough. By default, the run that the report draws."""
+        """A run's steps. The start of its id is enough. By default, the run that the report draws."""
         return self._sweep.trajectory(finished_run(self._sweep, run_id))
 
     def figures(self) -> dict[str, Figure]:

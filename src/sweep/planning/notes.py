@@ -42,7 +42,7 @@ class Notes:
         self.conclusions.append(sentence)
 
     def add_origins(self, origins: Origins) -> int:
-        """Gives their place in `origins`."""
+        """Notes where a run's series come from, and gives the place of that in `origins`."""
         if origins not in self.origins:
             self.origins.append(origins)
         return self.origins.index(origins)

@@ -34,7 +34,7 @@ class Bench:
         return self.view().results
 
     def view(self) -> SweepView:
-        """The same, with each run's trajectory and layout."""
+        """The results table with each run's trajectory and layout."""
         return open_view(self.store)
 
     @property

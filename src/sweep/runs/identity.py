@@ -22,7 +22,7 @@ from sweep.runs import jobs
 
 
 def run_id(config: RunConfig, data_digest: str) -> str:
-    """Data count by their content, whichever file they came from."""
+    """A hash of a run's config, data and code. Data count by content, whichever file they came from."""
     sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
     settings = config.model_dump(mode="json", exclude={"plant": True, "horizon_h": True, **sources})  # type: ignore[arg-type]
     kinds = [_class_code(type(kind)) for kind in (config.controller_kind, config.forecast.forecaster)]
@@ -31,7 +31,7 @@ def run_id(config: RunConfig, data_digest: str) -> str:
 
 
 def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str) -> str:
-    """Runs that differ only in their controller share it."""
+    """A hash of all that decides a reference. Runs that differ only in their controller share it."""
     solver = config.solver.mip_gap, config.solver.gap_floor_eur, config.solver.reference_time_limit_s
     weights = config.regularisation.model_dump(exclude={"storage_weight"})
     yardstick = None
@@ -65,7 +65,11 @@ def _plant(units: dict[str, Unit]) -> dict[str, Any]:
 
 @cache
 def _core_code() -> str:
-    """All that a job imports. Units, controllers and forecasters are found and not imported, so not these."""
+    """A hash of all code that a job imports.
+
+    Units, controllers and forecasters are found and not imported, so they count only in the runs that use
+    them.
+    """
     return code_digest([jobs.__name__])
 
 

@@ -47,7 +47,7 @@ class ReferenceJob:
 
     @classmethod
     def of(cls, config: RunConfig, data: RunData, *, is_anchor: bool) -> Self:
-        """What the run is judged against, on the truth, or the anchor that it starts on, on the forecast."""
+        """The job for what a run is judged against, on the truth, or for its anchor, on the forecast."""
         if is_anchor:
             signals = config.forecast.expected_at_start(data, config.anchor_steps)
         else:
@@ -122,7 +122,7 @@ Job = ReferenceJob | RunJob
 
 
 def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
-    """As JSON, which keeps every digit."""
+    """A checkpoint's values in a form for JSON, which keeps every digit."""
     anchor = checkpoint.anchor and {key: np.asarray(x).tolist() for key, x in vars(checkpoint.anchor).items()}
     measured = {name: float(value) for name, value in checkpoint.measured.items()}
     return {"step": checkpoint.step, "measured": measured, "anchor": anchor, "memory": checkpoint.memory}

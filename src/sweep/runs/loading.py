@@ -76,7 +76,7 @@ def _extra(reader: Reader, config: RunConfig) -> Specs:
 
 
 def usable_span(reader: Reader, config: RunConfig) -> Span | None:
-    """None if no file limits it."""
+    """The days that a run's data allow. None if no file limits them."""
     if (covered := reader.coverage(config, config.model_plant(), _extra(reader, config))) is None:
         return None
     zone = parse_zone(config.timezone)
@@ -100,7 +100,7 @@ def span_or_year(reader: Reader, config: RunConfig) -> Span:
 
 
 def resolved(reader: Reader, tree: Tree) -> tuple[Tree, str | None]:
-    """With `week=first` and `days=all` replaced by what the data allow, and a sentence that says so."""
+    """The config with `week=first` and `days=all` filled in from the data, and a sentence that says so."""
     words = {key for key, word in (("week", FIRST), ("days", ALL)) if tree.get(key) == word}
     if not words:
         return tree, None
@@ -193,7 +193,10 @@ def _load(
 
 
 def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: int) -> None:
-    """A step that repeats the value before it cannot surprise, which flatters a test of robustness."""
+    """Warns of data that are coarser than the step.
+
+    A step that repeats the value before it cannot surprise, which flatters a test of robustness.
+    """
     for signal in inputs.signals:
         values = inputs.series.get(signal.column)
         if values is not None and np.ptp(values) and (held := block_steps(values, 60 // step_minutes)) > 1:
@@ -204,7 +207,7 @@ def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: 
 
 
 def _check_span(reader: Reader, config: RunConfig) -> None:
-    """Names the days that would do, for a run that reads far before or after its own."""
+    """Refuses a run that reads before or after its data, and names the days that would do."""
     if not (config.forecast.forecaster.learns_from_history or config.regime.is_judged_by_yardstick):
         return
     if (span := usable_span(reader, config)) is None:

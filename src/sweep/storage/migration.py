@@ -28,7 +28,7 @@ SUFFIXES_IN_1 = {"electricity": "injection_kw", "heat": "heat_kw"}
 
 
 def upgraded_run(record: Record, columns: list[str]) -> Record:
-    """`columns` are those of its trajectory."""
+    """A stored run's record in today's format. `columns` are those of its trajectory."""
     metrics = record["metrics"]
     added = {key.replace("chp_", ""): metrics[key] for key in ("chp_switches", "ref_chp_switches")}
     added |= {"unserved_kwh": 0.0, "dumped_kwh": 0.0}

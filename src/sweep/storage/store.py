@@ -34,7 +34,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """The file is either as it was or complete, whatever happens."""
+    """Writes a file so that it is either as it was or complete, whatever happens."""
     partial = path.with_name(path.name + PARTIAL_SUFFIX)
     try:
         with writing(path):
@@ -77,7 +77,7 @@ class ResultStore:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The lock ends with the process, however that ends."""
+        """Keeps other sweeps out of the folder. The lock ends with the process, however that ends."""
         if self.out.exists() and not self.out.is_dir():
             raise InputError(f"out={self.out} is a file. Name a folder.")
         lock = FileLock(self.out / ".lock")
@@ -122,7 +122,7 @@ class ResultStore:
         return record and self._with_later_metrics(run_id, record)
 
     def unchecked_run(self, run_id: str) -> Record | None:
-        """The same for a quick look: it is not migrated, and its trajectory may be damaged."""
+        """A run's record for a quick look: it is not migrated, and its trajectory may be damaged."""
         record = _read_record(self.trajectory_path(run_id).with_name("run.json"))
         return record and self._with_later_metrics(run_id, record)
 

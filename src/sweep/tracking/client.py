@@ -38,7 +38,7 @@ def tracking_uri(config: MlflowConfig) -> str:
 
 
 def _sqlite_uri(database: Path) -> str:
-    """With a % or a ? in the path escaped."""
+    """The address of a database file, with a % or a ? in its path escaped."""
     from sqlalchemy import URL
 
     return URL.create("sqlite", database=database.as_posix()).render_as_string()
@@ -107,7 +107,10 @@ def connect(config: MlflowConfig) -> tuple["MlflowClient", str]:
 
 
 def _repoint_artifacts(database: Path, artifacts: str) -> None:
-    """MLflow keeps full paths, and has no call that changes them after the folder has moved."""
+    """Points the artifacts to a folder that has moved.
+
+    MLflow keeps full paths, and has no call that changes them.
+    """
     with closing(sqlite3.connect(database, timeout=TIMEOUT_S)) as connection, connection:
         for (old,) in connection.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall():
             if old != artifacts and old.startswith("file:") and old.endswith(f"/{ARTIFACTS}"):

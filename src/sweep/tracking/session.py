@@ -131,7 +131,7 @@ class Session:
         self._client.set_terminated(self.parent_id, status)
 
     def _attach(self, mlflow_id: str, path: Path) -> bool:
-        """One file that cannot be stored must not hold up the others."""
+        """Attaches files to a run. One that cannot be stored does not hold up the others."""
         try:
             self._client.log_artifact(mlflow_id, str(path))
         except Exception as error:  # Each kind of artifact store raises errors of its own.
@@ -140,7 +140,7 @@ class Session:
         return True
 
     def _save_view(self, manifest: Record) -> None:
-        """What the printed link shows: this sweep's runs, with its axes and main results."""
+        """Saves the view that the printed link shows: this sweep's runs, with its axes and main results."""
         keys = dict.fromkeys(["N", "w_term", *manifest["axes"]])
         columns = [*(f"params.`{key}`" for key in keys), *(f"metrics.`{name}`" for name in SHOWN_METRICS)]
         view = {
@@ -161,7 +161,7 @@ class Session:
         params: dict[str, str] | None = None,
         tags: dict[str, str] | None = None,
     ) -> None:
-        """The client splits what does not fit into one batch."""
+        """Logs a run's values. The client splits what does not fit into one batch."""
         from mlflow.entities import Metric, Param, RunTag
 
         now_ms = int(1000 * time.time())

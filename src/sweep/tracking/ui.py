@@ -24,7 +24,7 @@ HOST = "127.0.0.1"
 
 
 def serve(config: MlflowConfig) -> None:
-    """Returns only by an exception, unless the store is a server already."""
+    """Serves MLflow's pages. It returns only by an exception, unless the store is a server already."""
     uri = tracking_uri(config)
     if config.uri is None and not LOCAL_DATABASE.exists():
         raise InputError(

@@ -168,7 +168,10 @@ def store_drifts(sweep: SweepView, week: pl.DataFrame) -> Result:
 
 
 def _stress(key: str, value: float, holds: Callable[[float, float], bool]) -> Check:
-    """`holds` takes the relative changes in the reference's cost and in its store's throughput."""
+    """The finding of a stress test.
+
+    `holds` takes the relative changes in the reference's cost and in its store's throughput.
+    """
 
     def check(sweep: SweepView, week: pl.DataFrame) -> Result:
         store = first_unit(sweep, "heat_store")
@@ -327,7 +330,7 @@ CLAIMS: list[tuple[str, str, str, Check]] = [
 
 
 def findings(sweep: SweepView) -> list[Finding]:
-    """On the first week of the main runs, as the paper's figures are for its first."""
+    """The paper's claims, checked on the first week of the main runs, as its figures are on its first."""
     is_covered = has_paper_setting(sweep) and sweep.sound.height
     week = sweep.sound.filter(week=sweep.baseline["week"]) if is_covered else None
     rows = []

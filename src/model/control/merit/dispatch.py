@@ -14,7 +14,7 @@ from model.units.base import View
 
 
 class Dispatch:
-    """It ignores line limits."""
+    """Sets units by the merit order and the thermostats. It ignores line limits."""
 
     def __init__(self, plant: Plant, forecast: Forecast, settings: RuleSettings) -> None:
         self._plant = plant
@@ -37,7 +37,7 @@ class Dispatch:
         steered: Collection[str] | None = None,
         import_limit_kw: float = math.inf,
     ) -> Market:
-        """`set_points` are by carrier. A network that has none is held at `rule.band_position`."""
+        """The market of a step. A network without one of the `set_points` is held at `rule.band_position`."""
         market = Market(self._plant, self.leads, values, steered=steered, import_limit_kw=import_limit_kw)
         market.needs_kw = {c: self.thermostat_kw(c, values, set_points.get(c)) for c in self._plant.holders}
         return market

@@ -10,7 +10,7 @@ SURPLUS_EUR_KWH = -1e3
 
 @dataclass(slots=True)
 class Slice:
-    """More from a unit, or less into it."""
+    """A rung of a ladder: more power from a unit, or less into it, at one price."""
 
     unit: str
     kw: float
@@ -45,7 +45,7 @@ class Ladder:
         return sum(each.kw for each in self.slices)
 
     def taken_kw(self) -> dict[str, float]:
-        """By unit."""
+        """How much of each unit's slices the need takes."""
         taken_kw = dict.fromkeys((each.unit for each in self.slices), 0.0)
         left_kw = self.need_kw
         for each in self.slices:

@@ -33,7 +33,7 @@ class Lever:
 
 
 def lever_of(plant: Plant, name: str, values: Values, *, is_settled: bool) -> Lever | None:
-    """None for a unit that cannot be steered. A settled one has no past that could hold it."""
+    """A unit as a lever, or None if it cannot be steered. A settled one has no past to hold it."""
     unit = plant.units[name]
     if not (points := load_points(name, unit, values)):
         return None
@@ -75,7 +75,7 @@ class Leads:
         self.order = self._order()
 
     def _rank(self, name: str, carrier: str) -> tuple[bool, bool, bool, str]:
-        """A unit follows an output that the grid cannot take and that something needs, if it has one."""
+        """Sorts a unit's carriers: it follows an output that the grid cannot take and that is needed."""
         plant = self._plant
         is_needed = any(
             plant.unit_flows[other][carrier] == {"draws"} and other not in plant.sinks
@@ -89,7 +89,7 @@ class Leads:
         )
 
     def _order(self) -> list[str]:
-        """From the demands back to the fuels: a carrier comes after those whose units also touch it."""
+        """The carriers from the demands back to the fuels: each after those whose units also touch it."""
         earlier = {
             carrier: [
                 lead for lead, names in self.units.items() if lead != carrier and set(names) & set(units)

@@ -44,7 +44,7 @@ class Market:
         import_limit_kw: float = math.inf,
         is_outlook: bool = False,
     ) -> None:
-        """It moves the `steered` units, by default all. Above `import_limit_kw` an import raises the peak.
+        """A market that moves the `steered` units, by default all. Above the limit, imports raise the peak.
 
         An outlook takes each unit as settled, and leaves `values` as they are.
         """
@@ -140,7 +140,10 @@ class Market:
         return None
 
     def _without(self, lever: Lever, carrier: str, others: list[Lever], ladder: Ladder) -> Ladder:
-        """Settles such a unit. It runs at its minimum load if that costs less than what it displaces."""
+        """The ladder once a unit that is wanted below its minimum load is settled.
+
+        The unit runs at its minimum load if that costs less than what it displaces.
+        """
         least_share = self._least_share(lever)
         least_kw = least_share * lever.spans_kw[carrier]
         own = [each for each in ladder.slices if each.unit == lever.name]
@@ -183,7 +186,7 @@ class Market:
                 self._flows_kw[name] = {carrier: apply(plant, name, carrier, inputs, self._values)}
 
     def ladder_for_a_store(self, carrier: str) -> Ladder:
-        """Away from the grid, a store also serves the converters that draw on it."""
+        """The ladder that a store trades on. Away from the grid, it has the converters that draw too."""
         is_traded = self._plant.grid and carrier == ELECTRICITY
         names = self._leads.units[carrier] if is_traded else self._plant.carriers[carrier]
         return self._ladder(carrier, self._movers(carrier, names), self._flows_kw)
@@ -207,7 +210,7 @@ class Market:
     def _ladder(
         self, carrier: str, movers: list[Lever], flows_kw: Flows, asking: frozenset[str] = frozenset()
     ) -> Ladder:
-        """`asking` holds the carriers whose converters are being priced on this one."""
+        """A carrier's ladder. `asking` holds the carriers whose converters are being priced on this one."""
         flows_kw = flows_kw | {x.name: x.flows_kw(x.share_that_feeds_least(carrier)) for x in movers}
         need_kw = self.needs_kw.get(carrier, 0.0)
         slices = []
@@ -231,7 +234,7 @@ class Market:
     def _converter_slices(
         self, carrier: str, converters: list[Lever], flows_kw: Flows, asking: frozenset[str]
     ) -> list[Slice]:
-        """The cheapest goes first, and uses up its part of the other carriers' ladders."""
+        """The converters' slices. The cheapest goes first, and uses up its part of the other ladders."""
         ladders = {}
         for other in dict.fromkeys(c for lever in converters for c in lever.spans_kw if c != carrier):
             movers = [
@@ -253,7 +256,7 @@ class Market:
 
 
 def _append(slices: list[Slice], new: Slice) -> None:
-    """A slice that is cheaper than the one before rests on it, as a heat pump on a CHP's surplus.
+    """Adds a slice. One that is cheaper than the last rests on it, as a heat pump on a CHP's surplus.
 
     The two are then offered in turns at their mean price, so that they are taken together.
     """
@@ -268,7 +271,7 @@ def _append(slices: list[Slice], new: Slice) -> None:
 
 
 def _slice_of(lever: Lever, carrier: str) -> Slice:
-    """Of a unit with one carrier. One that draws while it is idle is a demand, which is shed."""
+    """The slice of a unit with one carrier. One that draws while idle is a demand, which is shed."""
     span_kw = lever.spans_kw[carrier]
     reach_kw = abs(span_kw) * (lever.highest - lever.lowest)
     return Slice(lever.name, reach_kw, lever.cost_eur_h / span_kw, lever.idle_kw[carrier] < 0)

@@ -39,10 +39,14 @@ class RuleKind(ControllerKind):
 
 
 class Rule(Decider):
-    """Checkpoints fall on steps at which the stores are priced, so only daily records need to be kept."""
+    """Trades the stores on each step's market, at prices from the day ahead.
+
+    Checkpoints fall on steps at which the stores are priced, so only daily records need to be kept.
+    """
 
     def __init__(self, setup: Setup) -> None:
-        self._plant = plant = setup.plant
+        plant = setup.plant
+        self._plant = plant
         self._forecast = setup.forecast
         self._billing = setup.billing
         self.is_blind = not setup.forecast.measured_now

@@ -17,7 +17,7 @@ REMEMBERED_DAYS = 7
 
 
 class Shaver:
-    """Each day has a limit that would have suited it. The highest of last week's and today's is held."""
+    """Finds the limit that would have suited each day, and holds the highest of last week's and today's."""
 
     def __init__(self, plant: Plant, settings: RuleSettings, memory: dict[str, Any]) -> None:
         self._plant = plant
@@ -32,7 +32,7 @@ class Shaver:
         self._expected_limit_kw = self._suitable_limit_kw(hourly_loads_kw, 1, values)
 
     def limit_kw(self, paid_kw: float, load_kw: float, hour: int, values: Values) -> float:
-        """`paid_kw` is the month's peak so far. `hour` counts from the last call of `expect`.
+        """The import to hold. `paid_kw` is the month's peak so far, and `hour` counts from `expect`.
 
         A spell above the limit that would outlast the stores is shaved less, so that they last.
         """

@@ -15,7 +15,7 @@ TRUSTED_SHARE = 0.75
 
 
 def slow_units(plant: Plant, carrier: str) -> dict[str, CommittedUnit]:
-    """Those that feed a carrier without grid or thermal mass, and have a ramp or a minimum time off."""
+    """The units with a ramp or a minimum time off that feed a carrier without grid or thermal mass."""
     return {
         name: unit
         for name, unit in plant.of_type(CommittedUnit).items()

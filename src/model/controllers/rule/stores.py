@@ -42,12 +42,12 @@ class Stores:
         self.carriers |= {plant.holders[carrier]: carrier for carrier in self._swings}
 
     def set_points(self, values: Values) -> dict[str, float]:
-        """By carrier. Within its swing, a network's thermostat asks for no change."""
+        """The set point of each network that swings. Within the swing, its thermostat asks for no change."""
         held_state = self._plant.held_state
         return {carrier: clip(values[held_state(carrier)], *swing) for carrier, swing in self._swings.items()}
 
     def quote(self, market: Market, values: Values, hour: int) -> None:
-        """Enters each one's offer for the step at hand. `hour` counts from the last pricing."""
+        """Enters each store's offer for the step at hand. `hour` counts from the last pricing."""
         plant = self._plant
         for name, carrier in self.carriers.items():
             if name in plant.storages:
@@ -64,7 +64,7 @@ class Stores:
             market.add_quote(name, Quote(carrier, least_kw, slices))
 
     def price(self, outlook: list[Market], signals: Series, values: Values, *, is_new_day: bool) -> None:
-        """`outlook` has a market for each hour of the forecast `signals`."""
+        """Sets each store's prices. `outlook` has a market for each hour of the forecast `signals`."""
         plant = self._plant
         turnover_h = Replacement(plant, signals).turnover_h()
         prices = {

@@ -60,7 +60,10 @@ class Prices:
 
 
 class Trader:
-    """Its lowest levels are a reserve, which is refilled at once and given up only for a last resort."""
+    """A store's bids and asks.
+
+    Its lowest levels are a reserve, which is refilled at once and given up only for a last resort.
+    """
 
     def __init__(self, store: Reservoir, reserve_share: float) -> None:
         self.store = store
@@ -113,7 +116,7 @@ class Trader:
     def slices(
         self, name: str, hour: int, level_kwh: float, step_h: float, least_kw: float, most_kw: float
     ) -> list[Slice]:
-        """Between two flows into its carrier, in the `hour` since it was priced."""
+        """What the store offers between two flows into its carrier, in the `hour` since it was priced."""
         store = self.store
         bands = self._hourly_bands[min(hour, len(self._hourly_bands) - 1)]
         if self._reserve_kwh:

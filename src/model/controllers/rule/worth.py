@@ -25,7 +25,7 @@ class Reservoir:
     loss_per_h: float = 0
 
     def cost_of_storing(self, eur_kwh: float) -> float:
-        """For each kWh inside, at a price outside."""
+        """What a kWh inside the store costs, at a price outside."""
         return (eur_kwh + self.wear_eur_kwh) / self.charge_efficiency
 
     def gain_of_releasing(self, eur_kwh: float) -> float:
@@ -41,7 +41,7 @@ class Reservoir:
 
 @dataclass(frozen=True)
 class WorthCurve:
-    """Steps that fall from the first kWh in a store to the last."""
+    """The worth of a store's energy, in steps that fall from its first kWh to its last."""
 
     tops_kwh: Array
     eur_kwh: Array

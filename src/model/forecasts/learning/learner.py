@@ -21,7 +21,7 @@ RIDGE = 0.01
 
 @dataclass
 class Fit:
-    """All in blocks: the intervals over which the data hold one value."""
+    """What has been learned for one day. It counts in blocks, over which the data hold one value."""
 
     first: int
     """The step at which its day begins."""
@@ -174,12 +174,12 @@ def _spans(hour: int) -> list[int]:
 
 
 def _floor(shape: Array) -> float:
-    """Keeps a departure at dawn from being taken for one of the whole day."""
+    """What is added to a shape, so that a departure at dawn is not taken for one of the whole day."""
     return 0.1 * float(shape.min() < 1)
 
 
 def _mean(values: Array, count: int) -> Array:
-    """Of each value and those just before it."""
+    """The mean of each value and those just before it."""
     sums = np.cumsum(values)
     return np.asarray((sums - np.concatenate([np.zeros(count), sums[:-count]])) / count)
 

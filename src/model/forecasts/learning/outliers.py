@@ -26,7 +26,7 @@ class Fence:
 
     @classmethod
     def around(cls, days: Array) -> Self:
-        """`days` has a row for each day. The fence lies as far again beyond what is usual."""
+        """The fence that lies as far again beyond what is usual. `days` has a row for each day."""
         rank = max(math.ceil(USUAL_SHARE * len(days) / 7), 2)
         lowest = np.sort(days.min(axis=1))[rank - 1]
         highest = np.sort(days.max(axis=1))[-rank]
@@ -34,7 +34,7 @@ class Fence:
         return cls(lowest - margin, highest + margin, LASTING_H * days.shape[1] // 24)
 
     def cleaned(self, values: Array) -> Array:
-        """With each outlier replaced by the last value that was believed. It looks only backwards."""
+        """The values with each outlier replaced by the last that was believed. It looks only backwards."""
         if self.lower <= values.min() and values.max() <= self.upper:
             return values
         spells = sliding_window_view(

@@ -69,7 +69,8 @@ class Ledger:
         )
         # The part of the last solve's start that belongs to no step.
         self._end_y = np.empty(0)
-        self._slack_statuses = self._end_row_statuses = np.empty(0, np.int8)
+        self._slack_statuses = np.empty(0, np.int8)
+        self._end_row_statuses = np.empty(0, np.int8)
 
     def slide(self, problem: Problem) -> bool:
         """Moves on to the problem's step. Returns whether all steps but the last still hold as they are."""

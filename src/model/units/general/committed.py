@@ -44,7 +44,7 @@ class CommittedUnit(RatedUnit):
 
     @cached_property
     def is_switched(self) -> bool:
-        """A ramp alone needs no binary."""
+        """Whether it needs binaries. A ramp alone needs none."""
         return bool(self.min_kw or self.start_cost_eur or self.min_up_h or self.min_down_h)
 
     @cached_property
@@ -57,7 +57,7 @@ class CommittedUnit(RatedUnit):
 
     @cached_property
     def ramp_kw(self) -> float | None:
-        """For one step. None where it cannot bind."""
+        """The most that it changes in one step. None where that cannot bind."""
         ramp_kw = (self.ramp_kw_per_h or math.inf) * self.step_h
         return ramp_kw if ramp_kw < self.largest_kw else None
 
@@ -67,12 +67,12 @@ class CommittedUnit(RatedUnit):
 
     @cached_property
     def can_be_capped(self) -> bool:
-        """Its rating is a series, which may fall faster than its ramp."""
+        """Whether its rating is a series, which may fall faster than its ramp."""
         return isinstance(self.power_kw, Named) and self.ramp_kw is not None
 
     @cached_property
     def can_trip(self) -> bool:
-        """Its rating is a series, which may fall below its minimum load within its minimum time."""
+        """Whether its rating is a series, which may fall below its minimum load within its minimum time."""
         return isinstance(self.power_kw, Named) and self.min_kw > 0 and self.up_steps > 1
 
     def series(self, signals: Series) -> Series:

@@ -21,7 +21,7 @@ CONDENSING_EFFICIENCY = 1.11
 
 @dataclass(frozen=True)
 class Ramps:
-    """For one step of the plant."""
+    """How far the output can change in one step of the plant."""
 
     up_kw: float
     down_kw: float
@@ -115,7 +115,7 @@ class Chp(GasFired, ElectricalUnit):
 
     @cached_property
     def alpha(self) -> float:
-        """At most 0. Above it, a stop would give a negative output, and so could never happen."""
+        """The paper's α, cut to at most 0. Above that, a stop would give a negative output."""
         return min(self.ramp_up_kw - self.ramp_down_kw, 0) / (2 * (self.ramp_up_kw + self.ramp_down_kw))
 
     def injection_kw(self, v: View) -> Expr:

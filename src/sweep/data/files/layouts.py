@@ -16,7 +16,7 @@ YEAR_ROWS = {
 
 
 def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, dict[str, str]] | None:
-    """For a table with a row for each day, and a column for each time of day."""
+    """A table with a row for each day and a column for each time of day, as one with a row for each time."""
     bare = {
         key: re.sub(r"^18\d\d-\d\d-\d\d | \[.*|(?<=\d\d) ?[AB*]$", "", name) for key, name in names.items()
     }
@@ -39,7 +39,7 @@ def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, di
 
 
 def dated_year(frame: pl.DataFrame) -> pl.DataFrame | None:
-    """For a year of values with no time: the same with month, day, hour and minute."""
+    """A year of values that have no time, with columns for the month, day, hour and minute."""
     cells = pl.exclude("line")
     is_value = (
         frame.select(pl.any_horizontal(cells.str.contains(patterns.NUMBER))).to_series().fill_null(False)

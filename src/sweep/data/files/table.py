@@ -56,7 +56,10 @@ def _share(column: pl.Series, pattern: str) -> float:
 
 
 def read_table(path: Path, sheet: str | None, option: str) -> Table:
-    """Files that a wildcard matches are joined by name, and their lines are counted through."""
+    """The table in a file.
+
+    Files that a wildcard matches are joined by name, and their lines are counted through.
+    """
     tables = []
     size_bytes = 0
     lines = 0
@@ -144,7 +147,7 @@ def _find_time_column(frame: pl.DataFrame) -> tuple[str, str, str] | None:
 
 
 def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_index: int) -> tuple[str, ...]:
-    """Rules, comments and sums may stand between the header and the data."""
+    """The header above the data. Rules, comments and sums may stand between the two."""
 
     def header_row(index: int) -> list[str] | None:
         row = [cell or "" for cell in others.get(index, ())]

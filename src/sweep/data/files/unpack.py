@@ -23,7 +23,7 @@ def check_size(path: Path, size_bytes: float, holds: str = "holds") -> None:
 
 
 def matching_files(path: Path, option: str) -> list[Path]:
-    """A file of that very name wins over a pattern."""
+    """The files that a path with wildcards stands for. A file of that very name wins over a pattern."""
     found = [path] if path.is_file() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
     if not (files := [each for each in found if each.is_file()]):
         raise InputError(f"{path}: there is no such file (set by {option}.file)")
@@ -31,7 +31,7 @@ def matching_files(path: Path, option: str) -> list[Path]:
 
 
 def unpacked(path: Path, member: str | None, option: str) -> bytes:
-    """A workbook stays as it is."""
+    """A file's content, out of any archive. A workbook stays as it is."""
     check_size(path, path.stat().st_size)
     content = path.read_bytes()
     try:
@@ -47,7 +47,7 @@ def unpacked(path: Path, member: str | None, option: str) -> bytes:
 
 
 def _limited(path: Path, stream: IO[bytes] | gzip.GzipFile) -> bytes:
-    """An archive's own account of its size may be false."""
+    """Reads up to the limit on a file's size. An archive's own account of its size may be false."""
     with stream:
         content = stream.read(int(SIZE_LIMIT_MB * 1e6) + 1)
     check_size(path, len(content), "unpacks to more than")

@@ -21,7 +21,7 @@ Rows = tuple[list[list[str | None]], list[int]]
 
 
 def weather_rows(text: str) -> Rows | None:
-    """The rows, and the lines that they come from. None for any other file."""
+    """The rows of a weather file, and the lines that they come from. None for any other file."""
     head = [line.lstrip('"') for line in text.split("\n", 3)[:3]]
     try:
         if head[0].startswith("LOCATION,"):
@@ -47,7 +47,7 @@ def _from_pvlib(reader: str, text: str, **options: Any) -> tuple[pl.DataFrame, t
 
 
 def _in_one_year(frame: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
-    """The months of a typical year come from different years."""
+    """Moves all dates into one year, since the months of a typical year come from different ones."""
     time = pl.col("time").dt
     if not frame.select((pl.col("time").diff().abs() > timedelta(days=300)).any()).item():
         return frame, False
@@ -83,7 +83,7 @@ def _nsrdb(text: str) -> Rows:
 
 
 def _reference_year(text: str, header: re.Match[str]) -> Rows:
-    """The DWD's, in the editions of 2010 and 2015. Both are in UTC+1."""
+    """Reads a test reference year of the DWD, in the edition of 2010 or 2015. Both are in UTC+1."""
     rows = [line.split() for line in text[header.end() :].splitlines() if line.strip()]
     frame = pl.DataFrame(rows, schema=header[1].split(), orient="row").cast(pl.Float64)
     month, day, hour = (pl.col(name).cast(pl.Int32) for name in ("MM", "DD", "HH"))

@@ -112,7 +112,7 @@ def choose_column(
 def column_assumption(
     table: Table, time_keys: list[str], key: str, signal: Signal, spec: SignalSpec
 ) -> list[str]:
-    """Says so if the column was picked from several by a part of its name, or by its unit."""
+    """A note for the user if the column was picked from several by a part of its name, or by its unit."""
     own = "|".join(map(re.escape, (signal.column, signal.name)))
     is_plain = re.fullmatch(
         rf"({own})(_\w{{1,3}}(_\w{{2,3}})?)? ?([\[(].*)?", table.names[key], re.IGNORECASE
@@ -162,7 +162,7 @@ def _named_column(table: Table, wanted: str | int, option: str) -> str:
 
 
 def _own_unit(table: Table, key: str, known: Conventions) -> UnitOfMeasure | None:
-    """From the header, the publisher, or a line that explains the column."""
+    """A column's unit, from the header, the publisher, or a line that explains the column."""
     name = table.names[key]
     explained = re.compile(
         rf"(?:^{re.escape(name)}(?::|\s\s)|(?<!\w){re.escape(name)} in )([^;]*(?:;(?! \w+ in ).*)?)"

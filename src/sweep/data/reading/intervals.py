@@ -19,7 +19,10 @@ LONGEST_GAP_S = 2 * 3600
 
 
 def stamp_from_span(rows: pl.DataFrame) -> str:
-    """Whole days that run from one interval after midnight up to midnight are stamped at the end."""
+    """What the stamps mark, as far as their span shows it.
+
+    Whole days that run from one interval after midnight up to midnight are stamped at the end.
+    """
     first_s = rows["clock_s"][0]
     second_s = rows["clock_s"][1]
     last_s = rows["clock_s"][-1]
@@ -46,7 +49,7 @@ def lengths_s(distances_s: Seconds) -> Seconds:
 
 
 def edges_s(utc_s: Seconds, stamp: str) -> tuple[Seconds, Seconds]:
-    """For rows that are at most an hour apart."""
+    """The edges of the intervals of rows that are at most an hour apart."""
     after_s = lengths_s(np.diff(utc_s))
     before_s = lengths_s(np.diff(utc_s)[::-1])[::-1]
     if stamp == "middle":
@@ -55,7 +58,10 @@ def edges_s(utc_s: Seconds, stamp: str) -> tuple[Seconds, Seconds]:
 
 
 def held_edges_s(rows: pl.DataFrame) -> tuple[Seconds, Seconds]:
-    """For rows of a day or more. Each holds from its date, but a month's last day stands for the month."""
+    """The edges of the intervals of rows of a day or more.
+
+    Each holds from its date, but a month's last day stands for the month.
+    """
     utc_s = rows["utc_s"].to_numpy()
     clock = pl.from_epoch(rows["clock_s"], "s").dt
     usual_s = int(np.median(distances_s := np.diff(utc_s)))

@@ -20,7 +20,10 @@ LONGEST_DROPOUT_ROWS = 8
 
 
 def looks_cumulative(values: pl.Series) -> bool:
-    """It rises often and falls seldom: when it is exchanged, or far, when it is reset or drops out."""
+    """Whether a column looks like a meter's readings.
+
+    A meter rises often and falls seldom: when it is exchanged, or far, when it is reset or drops out.
+    """
     now = values[1:]
     before = values[:-1]
     rises = int((now > before).sum())
@@ -63,7 +66,7 @@ def consumption(rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
 
 
 def stamp_from_readings(table: Table, key: str, time_keys: list[str], rows: pl.DataFrame) -> str | None:
-    """Consumption beside readings is the rise up to its own row, or that to the next."""
+    """What the stamps mark, by whether consumption is the meter's rise up to its row or to the next."""
     for other in table.names:
         if other in (key, *time_keys) or table.share(other, patterns.NUMBER) < 0.9:
             continue

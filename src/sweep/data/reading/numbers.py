@@ -11,7 +11,7 @@ MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 
 
 def plain_numbers(column: pl.Series) -> pl.Series:
-    """Without currency signs and spaced thousands, and with any minus in front."""
+    """The cells without currency signs and spaced thousands, and with any minus in front."""
     text = column.str.replace_all(r"[€' ’]|EUR|^\+", "").str.replace_all("[−–]", "-")
     return text.str.replace(r"^\((.+)\)$", "-$1").str.replace(r"^(.*\d)-$", "-$1")
 
@@ -32,7 +32,7 @@ def _evidence(column: pl.Series) -> str | None:
 
 
 def read_numbers(table: Table, key: str, decimal: str | None, option: str) -> pl.Series:
-    """Null where a cell holds no number."""
+    """The cells as numbers, null where one holds none."""
     column = plain_numbers(table.body[key])
     mark = decimal or _evidence(column)
     if mark is None and (doubtful := column.str.contains(r"\d[.,]\d")).any():

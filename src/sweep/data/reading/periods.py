@@ -37,7 +37,10 @@ def periods(table: Table, days: pl.Series) -> tuple[str, pl.Series] | None:
 
 
 def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.Series:
-    """Where the clocks change, some publishers count on, and others skip or repeat a number."""
+    """The seconds from midnight to the start of each numbered period.
+
+    Where the clocks change, some publishers count on, and others skip or repeat a number.
+    """
     number = pl.col("n")
     count = pl.len().over("day")
     place = pl.int_range(1, pl.len() + 1).over("day")

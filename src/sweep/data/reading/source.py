@@ -123,7 +123,7 @@ def _is_cumulative(
 def _intervals(
     table: Table, rows: pl.DataFrame, stamp: str, option: str, assumed: list[str]
 ) -> tuple[pl.DataFrame, str]:
-    """With what the stamps mark, which is assumed if `stamp` is empty."""
+    """The rows as intervals, and what the stamps mark, which is assumed if `stamp` is empty."""
     if is_evenly_thinned(rows):
         rows = rows.drop_nulls("value")
         assumed.append("each value holds until the next, since the rows between them are all empty")
@@ -153,7 +153,7 @@ def _intervals(
 def _refuse_several_series(
     table: Table, key: str, stamps: Stamps, rows: pl.DataFrame, signal: Signal
 ) -> None:
-    """A long table has each time once for each of its series."""
+    """Refuses a long table, which has each time once for each of its series."""
     if (
         rows["utc_s"].n_unique() > 0.75 * rows.height
         or rows.n_unique(["utc_s", "value"]) == rows["utc_s"].n_unique()

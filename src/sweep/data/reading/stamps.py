@@ -34,7 +34,7 @@ class Stamps:
 
 
 def words_of(name: str) -> str:
-    """`HourUTC` as `Hour UTC`."""
+    """A name split into words: `HourUTC` as `Hour UTC`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", name)
 
 
@@ -47,7 +47,7 @@ def _is_start(name: str) -> bool:
 
 
 def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2001) -> Stamps:
-    """`year` is for a table that has none."""
+    """The time of each row. `year` is for a table that has none."""
     if table.time_form == "serial" and table.share(table.time_key, r"^\d+([.,]0+)?$") == 1:
         # Whole days, whose time may stand in another column.
         serial = pl.col(table.time_key).str.extract(r"^(\d+)").cast(pl.Int32) - EXCEL_EPOCH_DAYS
@@ -128,7 +128,10 @@ def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Serie
 
 
 def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
-    """Some exports, and any spreadsheet that saves them again, write 24:00 as 00:00 of the same date."""
+    """The stamps with each midnight that closes a day moved to the next date.
+
+    Some exports, and any spreadsheet that saves them again, write 24:00 as 00:00 of the same date.
+    """
     is_midnight = (of_day_s == 0).fill_null(False)
     closes_day = ((days == days.shift(1)) & (of_day_s.shift(1) >= 23 * 3600)).fill_null(False)
     is_ordered = (days.diff() >= 0).all()
@@ -138,7 +141,7 @@ def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
 
 
 def _whole_minutes(seconds: pl.Series) -> pl.Series:
-    """Spreadsheets turn midnight into 23:59:59.99."""
+    """The stamps rounded to minutes. Spreadsheets turn midnight into 23:59:59.99."""
     return (seconds / 60).round().cast(pl.Int64) * 60
 
 

@@ -42,7 +42,10 @@ class Instants:
 def to_utc(
     table: Table, stamps: Stamps, filled: pl.Series, stated: str | None, study_zone: str, option: str
 ) -> Instants:
-    """`stated` is the zone that the user or the publisher gives. `filled` marks the rows with a value."""
+    """Clock readings as UTC.
+
+    `stated` is the zone that the user or the publisher gives. `filled` marks the rows with a value.
+    """
     clock_s = stamps.frame["clock_s"]
     offset_s = stamps.frame["offset_s"]
     exact = clock_s - offset_s

@@ -91,7 +91,8 @@ class Relaxation:
     def _solve_cold(self) -> Solution | None:
         """Solves the LP that is held from nothing, in one way after another until the answer is accurate."""
         for options in COLD_OPTIONS:
-            self._highs = highs = load(self._held, WARM_OPTIONS | options)
+            highs = load(self._held, WARM_OPTIONS | options)
+            self._highs = highs
             solution = self._run(highs)
             self._configure_warm(highs)
             if solution or highs.getModelStatus() in INFEASIBLE:

@@ -72,7 +72,8 @@ class StepModel:
     """One step in Pyomo. Its series and carried values are variables, so that their terms can be read off."""
 
     def __init__(self, formulation: Formulation) -> None:
-        self.model = model = pyo.ConcreteModel()
+        model = pyo.ConcreteModel()
+        self.model = model
         model.before = pyo.Var(formulation.copies.carried)
         model.series = pyo.Var(formulation.series_names)
         self.stage = Stage(
