@@ -102,6 +102,9 @@ def test_each_example_works_as_one_new_file_and_solves_nothing_again():
     sweep("axes.controller=[night,idle]")
     assert pl.read_parquet("out/results.parquet")["throughput_kwh_battery"].sign().to_list() == [1, 0]
 
+    sweep("controller._target_=model.controllers.night.Night", "controller.power_kw=0")
+    assert pl.read_parquet("out/results.parquet")["throughput_kwh_battery"].to_list() == [0]
+
     output = sweep("shortest.tolerance_pct=3", "w_term=0")
     horizons = pl.read_parquet("out/results.parquet")["N"].to_list()
     assert horizons == [2, 4, 8, 16, 32][: len(horizons)]

@@ -41,5 +41,7 @@ def run_metrics(run: RunTables) -> RunMetrics:
     if table.height != 1:
         raise ValueError("a measure gives a value for each step. Reduce it to one, as with .sum() or .max()")
     for name, number in table.row(0, named=True).items():
+        if not isinstance(number, Number):
+            raise ValueError(f"the metric {name} must be a number, and not {number!r}")
         metrics.values[name] = None if isinstance(number, float) and not math.isfinite(number) else number
     return metrics

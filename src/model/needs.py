@@ -1,6 +1,9 @@
 """What a controller or a forecaster asks to be given. The sweep reads and solves what that takes."""
 
-from pydantic import Field
+import inspect
+from typing import Any
+
+from pydantic import Field, ValidationError
 
 from model.parameters import Settings
 
@@ -16,8 +19,19 @@ class Needs(Settings):
     """A controller is given the errors of earlier forecasts."""
 
 
-def checked_needs(declared: object, owner: object) -> Needs:
-    """What a class's `declare_needs` gave, if that is of the right type."""
+def declared_needs(owner: Any, settings: Settings) -> Needs:
+    """What a controller or a forecaster declares. Raises ValueError, with its name, if that is faulty."""
+    method = f"{type(owner).__name__}.declare_needs"
+    try:
+        declared = owner.declare_needs(settings)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = ": ".join([*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")])
+        raise ValueError(f"{method} gives faulty Needs: {cause}") from None
+    except TypeError:
+        if len(inspect.signature(owner.declare_needs).parameters) != 1:
+            raise ValueError(f"{method} must take the arguments (self, settings)") from None
+        raise
     if not isinstance(declared, Needs):
-        raise ValueError(f"{type(owner).__name__}.declare_needs must return Needs, not {declared!r}")
+        raise ValueError(f"{method} must return Needs, not {declared!r}")
     return declared

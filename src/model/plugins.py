@@ -87,6 +87,11 @@ class NamedKind(Plugin):
             return value
         if isinstance(value, Mapping) and TARGET in value:
             return users_base.named(value[TARGET]).model_validate(parameters_of(value))
+        if isinstance(value, Mapping) and value:
+            raise ValueError(
+                f"{next(iter(value))} can be set only for a class that is chosen by its path, as in "
+                f"{{{TARGET}: my_file.MyClass}}, and not by a name"
+            )
         choices = f"{', '.join(map(repr, names))} or a class of yours, as {{{TARGET}: my_file.MyClass}}"
         raise ValueError(f"must be {choices}, not {value!r}")
 

@@ -39,6 +39,11 @@ class Historian(Forecaster):
     def predict(self, known):
         SEEN.append(known)
         return {}
+
+
+class Careless(Watcher):
+    def declare_needs(self):
+        return Needs()
 """
 
 
@@ -104,6 +109,12 @@ def test_a_forecaster_gets_the_history_that_it_needs():
         (
             "forecast.kind._target_=needy.Historian forecast.kind.needs={anchor:true}",
             "can need only history_days",
+        ),
+        ("controller._target_=needy.Careless", "Careless.declare_needs must take the arguments"),
+        ("controller._target_=needy.Watcher controller.needs={history_days:400}", "Watcher.declare_needs"),
+        (
+            "controller=idle controller.power_kw=2",
+            "power_kw can be set only for a class that is chosen by its",
         ),
         ("controller._target_=needy.Watcher controller.needs={lookahead_h:72}", "reads 4.5 days ahead"),
         ("controller._target_=needy.Watcher controller.needs={histroy_days:2}", "Did you mean history_days"),

@@ -185,6 +185,15 @@ def test_an_edit_makes_new_runs_also_in_a_module_that_is_imported():
     assert rerun() == (1, 2)
 
 
+def test_an_edit_makes_new_runs_also_in_a_module_that_only_names_the_class():
+    write("library.py", MINE)
+    ids = set()
+    for value in (1, 2):
+        write("chooser.py", f"import library\nlibrary.SETTING = {value}\nChosen = library.Charger")
+        ids.add(plan(*HOME, "controller._target_=chooser.Chosen").runs[0].run_id)
+    assert len(ids) == 2
+
+
 def test_an_edit_during_a_sweep_does_not_reach_it():
     sweep = plan(*HOME, "controller._target_=mine.Charger")
     write("mine.py", "raise SystemExit")

@@ -91,8 +91,33 @@ def test_a_metric_whose_column_is_missing_is_named(change_metrics):
     compute(*GRID)
     change_metrics(steps, lambda run: {"odd": pl.col("bil_eur").sum()})
     output = cli_here(*GRID, "report.enabled=false", "mlflow.enabled=false")
-    assert "some runs have no odd: the trajectory has no column bil_eur" in output
+    assert "some runs give no odd: the trajectory has no column bil_eur" in output
     assert pl.read_parquet("out/results.parquet")["steps"].to_list() == [24, 24]
+
+
+def test_a_mended_metric_that_cannot_be_taken_does_not_pass_for_new(change_metrics):
+    change_metrics(steps)
+    compute(*GRID)
+    change_metrics(lambda run: {"steps": 2 * pl.len()})
+    store, table, _ = compute(*GRID)
+    change_metrics(lambda run: {"steps": pl.col("bil_eur").count()})
+    (warning,) = remeasure(store, table["run_id"])
+    assert "no column bil_eur, so the value from the end of the run stands" in warning
+    assert sweep.Results("out").table["steps"].to_list() == [24, 24]
+
+
+def test_a_metric_that_is_no_number_is_named_and_costs_no_run(change_metrics):
+    change_metrics(lambda run: {"began": pl.col("time").first()})
+    with pytest.raises(ValueError, match="the metric began must be a number"):
+        compute(*GRID)
+    change_metrics()
+    assert compute(*GRID)[2] == []
+
+
+def test_a_metric_cannot_hide_a_label_or_the_status(change_metrics):
+    change_metrics(lambda run: {"N": pl.len(), "status": 1})
+    table = compute(*GRID)[1]
+    assert table.select("N", "metric.N", "status", "metric.status").row(0) == (2, 24, "ok", 1)
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -106,3 +131,10 @@ def test_runs_of_earlier_releases_gain_metrics_and_keep_their_values(change_metr
     filled = [column.name for column in before if column.null_count() < before.height]
     assert after.select(filled).equals(before.select(filled))
     assert after.filter(status="ok")["steps"].min() > 0
+
+    change_metrics(lambda run: {"steps": -1})
+    remeasure(ResultStore(Path("old")), before["run_id"])
+    assert sweep.Results("old").table["steps"].max() == -1
+    change_metrics()
+    remeasure(ResultStore(Path("old")), before["run_id"])
+    assert "steps" not in sweep.Results("old").table

@@ -8,7 +8,7 @@ from pydantic import SerializeAsAny, field_validator
 from model.control.kind import ControllerKind
 from model.control.own import Controller
 from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES
-from model.needs import Needs, checked_needs
+from model.needs import Needs, declared_needs
 from model.settings import LoopSettings
 
 
@@ -30,7 +30,7 @@ class ControlSettings(LoopSettings):
 
     @property
     def controller_needs(self) -> Needs:
-        return checked_needs(self.controller_kind.declare_needs(self), self.controller_kind)
+        return declared_needs(self.controller_kind, self)
 
     def plan_steps(self, day_steps: int) -> int:
         """How many steps of forecast the controller reads at a time."""

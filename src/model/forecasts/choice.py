@@ -12,7 +12,7 @@ from model.forecasts.kind import ForecastKind
 from model.forecasts.options import LEAST_HISTORY_DAYS, ForecastOptions
 from model.forecasts.own import Forecaster
 from model.forecasts.run_data import RunData
-from model.needs import Needs, checked_needs
+from model.needs import Needs, declared_needs
 from model.plugins import TARGET
 from model.signals import CALENDAR, Series, window
 
@@ -38,7 +38,7 @@ class ForecastSettings(ForecastOptions):
 
     def check_needs(self) -> None:
         """Raises ValueError if the forecaster asks for what it cannot be given."""
-        needs = checked_needs(self.forecaster.declare_needs(self), self.forecaster)
+        needs = declared_needs(self.forecaster, self)
         if needs != Needs(history_days=needs.history_days):
             raise ValueError(
                 f"{type(self.forecaster).__name__} is a forecaster, and can need only history_days"
@@ -49,7 +49,7 @@ class ForecastSettings(ForecastOptions):
     @property
     def least_history_days(self) -> int:
         """The days before the run that the data have to offer. A forecaster that learns takes whole weeks."""
-        needs = self.forecaster.declare_needs(self)
+        needs = declared_needs(self.forecaster, self)
         if self.forecaster.learns_from_history:
             return 7 * math.ceil(max(needs.history_days, LEAST_HISTORY_DAYS) / 7)
         return needs.history_days

@@ -45,6 +45,8 @@ def run_sweep(request: Request, study: Study) -> int:
     if execution.dry_run:
         store.manifest()  # It refuses a store of a newer format.
         _print_plan(campaign.plan, Schedule(campaign.plan, store, campaign.plan.runs))
+        if study.key:
+            say(f"That is the first round of {study.key}. Any later ones depend on its results.")
         return 0
     with store.locked():
         manifest = campaign.plan.manifest() | {"store_id": store.identifier(), "runs": []}

@@ -68,6 +68,16 @@ class OwnCode(MetaPathFinder, Loader):
                 names += found[name].imports
         return found
 
+    def modules_naming(self, kind: type) -> tuple[str, ...]:
+        """The user's modules through which a `_target_` reaches a class. They need not define it."""
+        targets = (str(target).rpartition(".") for target, *_ in self._looked_up)
+        modules = {
+            module
+            for module, _, name in targets
+            if module in self.sources and getattr(sys.modules.get(module), name, None) is kind
+        }
+        return tuple(sorted(modules))
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if (source := self.sources.get(name)) is None:
             return None

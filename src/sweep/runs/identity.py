@@ -73,12 +73,22 @@ def _core_code() -> str:
     return code_digest([jobs.__name__])
 
 
-@cache
 def _class_code(kind: type) -> str:
-    """The modules of a class and its bases, with what they import of the project or of the user's code."""
+    """A hash of the modules that define a class and its bases, and of those by which the config names it."""
+    defining = (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin))
+    modules = dict.fromkeys([*defining, *own_code.active().modules_naming(kind)])
+    return _modules_code(tuple(modules), kind)
+
+
+@cache
+def _modules_code(modules: tuple[str, ...], kind: type) -> str:
+    """A hash of modules, with what they import of the project or of the user's code.
+
+    `kind` only renews the cache: an edited module is imported again, and so makes new classes.
+    """
     shipped: set[str] = set()
     texts: dict[str, str] = {}
-    for module in (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin)):
+    for module in modules:
         if module.partition(".")[0] in PACKAGES:
             shipped.add(module)
         elif sources := own_code.active().needed_by(module):

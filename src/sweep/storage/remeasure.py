@@ -12,9 +12,9 @@ from sweep.storage.store import ResultStore
 
 
 def remeasure(store: ResultStore, run_ids: Iterable[str]) -> list[str]:
-    """Measures the finished runs that other code has measured. Gives a warning for what is left empty."""
+    """Measures the finished runs that other code has measured. Gives a warning for what they cannot give."""
     reference_of = lru_cache(maxsize=16)(store.reference)
-    empty_metrics: dict[str, dict[str, None]] = defaultdict(dict)
+    missing_metrics: dict[str, dict[str, None]] = defaultdict(dict)
     for run_id in dict.fromkeys(run_ids):
         record = store.unchecked_run(run_id)
         if record is None or record["status"] != "ok":
@@ -23,13 +23,13 @@ def remeasure(store: ResultStore, run_ids: Iterable[str]) -> list[str]:
         if record.get("measured_by") != metrics_code():
             left_out = _remeasure_run(store, run_id, reference_of(record["reference_id"]))
         for name, reason in left_out.items():
-            empty_metrics[reason][name] = None
-    return [f"some runs have no {', '.join(names)}: {reason}." for reason, names in empty_metrics.items()]
+            missing_metrics[reason][name] = None
+    return [f"some runs give no {', '.join(names)}: {reason}." for reason, names in missing_metrics.items()]
 
 
 def _remeasure_run(store: ResultStore, run_id: str, reference: bytes | None) -> dict[str, str]:
-    """Stores a run's metrics anew. Gives those that are left empty, each with the reason."""
-    if (record := store.run(run_id)) is None:
+    """Stores a run's metrics anew. Gives those that its tables cannot give, each with the reason."""
+    if (record := store.run_as_written(run_id)) is None:
         return {}
     if reference is None:
         return {"metrics newer than the run": "their reference is missing or damaged"}
@@ -41,6 +41,6 @@ def _remeasure_run(store: ResultStore, run_id: str, reference: bytes | None) -> 
         new["left_out"] = {}
     for name in new["left_out"].keys() & record["metrics"].keys():
         new["metrics"][name] = record["metrics"][name]
-        del new["left_out"][name]
+        new["left_out"][name] += ", so the value from the end of the run stands"
     store.write_later_metrics(run_id, record, new)
     return dict(new["left_out"])

@@ -116,10 +116,15 @@ class ResultStore:
 
     def run(self, run_id: str) -> Record | None:
         """A run's record, with its latest metrics. None if the run is missing or damaged."""
+        record = self.run_as_written(run_id)
+        return record and self._with_later_metrics(run_id, record)
+
+    def run_as_written(self, run_id: str) -> Record | None:
+        """A run's record, with the metrics that were taken when it finished."""
         record, table = self._read(self.trajectory_path(run_id), "run.json")
         if record and table and record["format"] < FORMAT_VERSION:
             record = upgraded_run(record, list(pl.read_parquet_schema(table)))
-        return record and self._with_later_metrics(run_id, record)
+        return record
 
     def unchecked_run(self, run_id: str) -> Record | None:
         """A run's record for a quick look: it is not migrated, and its trajectory may be damaged."""

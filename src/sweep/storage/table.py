@@ -54,6 +54,7 @@ def collect(store: ResultStore, manifest: Record) -> pl.DataFrame:
     labels = pl.DataFrame(
         [_label_column(key, [run["labels"].get(key) for run in runs]) for key in label_keys(manifest)]
     )
+    taken = {"run_id", "status", "error", "synthetic", *labels.columns}
     chunks = []
     for first in range(0, len(runs), CHUNK_ROWS):
         rows = []
@@ -61,7 +62,10 @@ def collect(store: ResultStore, manifest: Record) -> pl.DataFrame:
             record: Record = store.run(run["run_id"]) or NOT_STORED
             synthetic = " ".join(synthetic_signals(manifest["origins"][run["origins"]]))
             head = {"run_id": run["run_id"], "status": record["status"], "error": record["error"]}
-            rows.append(head | dict.fromkeys(PROMISED_METRICS) | record["metrics"] | {"synthetic": synthetic})
+            metrics = {
+                f"metric.{name}" if name in taken else name: x for name, x in record["metrics"].items()
+            }
+            rows.append(head | dict.fromkeys(PROMISED_METRICS) | metrics | {"synthetic": synthetic})
         chunks.append(pl.from_dicts(rows, infer_schema_length=None))
     types = pl.Schema({"error": pl.String, **PROMISED_METRICS})
     table = pl.concat(chunks, how="diagonal_relaxed").cast(types)

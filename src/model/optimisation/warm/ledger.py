@@ -40,8 +40,11 @@ class Ledger:
         share[k] = step k's cost in the plan, with its payments - a bound on the least that it can cost so
         the plan's cost - Σ share[k] <= the cost of any plan
 
-    The p are `Horizon.marginal_costs` under the LP's multipliers. With those, the shares of a step's columns
-    and rows in `Lp.gap_shares_eur` add up to such a share[k].
+    The p are `Horizon.marginal_costs` under the LP's multipliers y: p[k] is all that a received value adds
+    to the costs less y @ the rows, in step k and in any later step that remembers it. So, with the payments,
+    what step k receives has a reduced cost of 0, and may lie anywhere. Each of its own columns has the same
+    reduced cost as in the whole LP, since p[k+1] stands for its entries in later steps. Weak duality for
+    that step alone then gives its columns' and rows' part of `Lp.gap_shares_eur` as share[k].
 
     A share depends only on its step's series, its part of the plan, and the prices on either side. So it
     still holds after the horizon has moved on, as long as the forecast and the plant have kept to the plan.
@@ -73,7 +76,7 @@ class Ledger:
         self._end_row_statuses = np.empty(0, np.int8)
 
     def slide(self, problem: Problem) -> bool:
-        """Moves on to the problem's step. Returns whether all steps but the last still hold as they are."""
+        """Moves on to the problem's step. Gives whether the plan still holds up to its old last step."""
         if self.step is None or not 0 <= problem.step - self.step < self._whole.steps:
             self.step = None
             return False

@@ -22,6 +22,7 @@ from model.optimisation.warm.tail import Tail
 from model.settings import SolverSettings
 from model.signals import Array
 
+# At least 2: the new last step, and the old one, whose share was worked out under the old terminal cost.
 TAIL_STEPS = (4, 12, 36, 96, 192, 384)
 LONGEST_TAIL_SHARE = 0.5
 

@@ -32,14 +32,15 @@ class Tail:
 
     - The first bracket is not solved again. With the ledger's prices as p, the kept head is within
       `Head.gap_eur` of the least that it can be. `Ledger` says why.
-    - The second is the *free* LP: the tail with its start free, and credited p for it. Any multipliers give
-      a bound on that, and `Lp.gap_shares_eur` says how far our tail lies above it.
+    - The second is the *free* LP: the tail with its start free, and credited p for it. Free means within the
+      box that the columns' bounds give any carried value. Any multipliers give a bound on that LP, and
+      `Lp.gap_shares_eur` says how far our tail lies above it.
 
     Our own tail comes from the *pinned* LP, which starts at the head's z. So p @ z cancels, and
 
         our cost - the bound = the head's gap + the tail's gap.
 
-    If that is within `solver.mip_gap`, the plan is proved. Otherwise it is thrown away.
+    If that is within `solver.mip_gap` of `Plan.gap_scale_eur`, the plan is proved. Otherwise it is dropped.
     """
 
     def __init__(self, relaxation: Relaxation, settings: SolverSettings) -> None:

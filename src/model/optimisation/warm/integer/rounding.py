@@ -40,7 +40,8 @@ def is_integral(horizon: Horizon, x: Array) -> bool:
 def rounded(horizon: Horizon, x: Array, threshold: float) -> Array:
     """`x` with its binaries set as their units see fit. One above `threshold` tends to become 1.
 
-    If those in use are whole already, they stay. The result need not be feasible.
+    If those in use are whole already, they stay, and only binaries that stand in no row of the LP are set.
+    A feasible `x` then stays feasible. Otherwise the result need not be.
     """
     template = horizon.template
     was_integral = is_integral(horizon, x)
@@ -56,7 +57,9 @@ def rounded(horizon: Horizon, x: Array, threshold: float) -> Array:
             )
             for key, setting in settings.items():
                 by_step[:, template.binary_columns[f"{name}_{key}"]] = setting
-    if not was_integral:
+    if was_integral:
+        result[horizon.binaries] = np.rint(x[horizon.binaries])
+    else:
         _mend_the_end(horizon, result, x)
     return result
 
