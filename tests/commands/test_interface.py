@@ -23,7 +23,7 @@ from sweep.config.words import words_of
 
 BESIDE_A_RAY = """
 import os, signal, sys
-from sweep.config.run import RayConfig
+from sweep.config.execution import RayConfig
 from sweep.execution.connection import connected
 
 with connected(RayConfig(), 1):
