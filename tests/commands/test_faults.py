@@ -111,9 +111,10 @@ def test_a_long_run_resumes_after_a_kill_with_the_same_result():
 
 def test_a_long_search_shows_its_gap_and_ends_at_its_limit():
     """With no wear and all prices negative, the battery would burn energy in every step."""
-    battery = ["plant.battery.capacity_kwh=300", "plant.battery.wear_eur_mwh=0", "data.price.scale=-5"]
+    battery = ["plant.battery.capacity_kwh=130", "plant.battery.wear_eur_mwh=0", "data.price.scale=-5"]
+    lumpy = ["plant.battery.round_trip_efficiency=0.7", "plant.chp.min_kw=400", "plant.chp.ramp_start_kw=400"]
     limits = ["solver.reference_time_limit_s=16", "solver.mip_gap=1e-8", "controller=rule"]
-    output = cli(*battery, *limits, "days=1", "reference_days=6", "mlflow.enabled=false", "out=out")
+    output = cli(*battery, *lumpy, *limits, "days=1", "reference_days=3", "mlflow.enabled=false", "out=out")
     assert re.search(r"a reference is within [\d.e-]+ % of the optimum", output)
     for text in (output, Path("out/report.html").read_text()):
         assert "the reference reached solver.reference_time_limit_s" in text

@@ -10,7 +10,7 @@ from support import ROOT, SHORT, compute, first_are_quick, plan
 from sweep.common import source
 from sweep.runs import identity, jobs, measurement
 
-CACHES = source._path, source._parsed, identity._core_code, identity._class_code, measurement.metrics_code
+CACHES = source._path, source._parsed, identity._core_code, identity._modules_code, measurement.metrics_code
 RUNS = [*SHORT, "N=4", "reference_days=1", "axes.controller=[empc,rule]", "forecast.kind=noisy"]
 
 
