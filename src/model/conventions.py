@@ -10,6 +10,7 @@ UNSERVED_EUR_KWH = 10
 
 
 def check_step(minutes: int) -> int:
+    """The step of a run, if that is allowed."""
     if minutes < 1 or 60 % minutes:
         raise ValueError(f"a step must divide an hour, like 5, 15, 30 or 60 minutes, and {minutes} does not")
     return minutes

@@ -18,6 +18,7 @@ from model.control.merit.idle import IdleStores
 from model.control.own import stored
 from model.control.renewal import Anchors, renewal_steps
 from model.control.wiring import Wiring
+from model.conventions import check_step
 from model.errors import InfeasibleError, RunError, SolverError
 from model.forecasts.errors import Hindcast, PastErrors
 from model.forecasts.forecast import Forecast, PerfectForecast
@@ -117,6 +118,9 @@ class ClosedLoop:
     past: Series = field(default_factory=dict)
     """The days before the run, for a controller that needs a history."""
 
+    def __post_init__(self) -> None:
+        self.settings.anchor.check_step(check_step(self.plant.step_minutes))
+
     @cached_property
     def _simulated(self) -> Plant:
         return self.true_plant or self.plant
@@ -208,7 +212,10 @@ class ClosedLoop:
 
 def solves_anchors(plant: Plant, settings: ControlSettings) -> bool:
     """Whether a run solves anchors as it goes."""
-    return settings.regime.solves_own_anchors and settings.controller_kind.reads_anchor(plant, settings)
+    # A run on an orbit starts on one at its own step, and then solves the coarse one that it follows.
+    is_coarse = settings.anchor.step_minutes not in (None, plant.step_minutes)
+    has_to = settings.regime.solves_own_anchors or is_coarse
+    return has_to and settings.controller_kind.reads_anchor(plant, settings)
 
 
 @contextmanager

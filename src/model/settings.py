@@ -1,13 +1,17 @@
 """Settings of the controller and the solver."""
 
+import math
 from typing import Any, Literal, Self
 
 from pydantic import (
     Field,
     NonNegativeFloat,
     PositiveFloat,
+    PositiveInt,
     model_validator,
 )
+
+from model.conventions import DAY_MINUTES
 
 # Users' units may import these from here.
 from model.parameters import Efficiency, Settings, Share  # noqa: F401
@@ -89,6 +93,15 @@ class AnchorSettings(Settings):
     """Its length. By default 4 with a refresh, and `reference_days` without."""
     at_h: float = Field(13, ge=0, le=24)
     """A local hour at which it is renewed. It follows `forecast.day_ahead.published_h` unless it is set."""
+    step_minutes: PositiveInt | None = None
+    """Its step: a multiple of `step_minutes` that divides a day. By default the run's own."""
+
+    def check_step(self, run_step_minutes: int) -> None:
+        if self.step_minutes and (self.step_minutes % run_step_minutes or DAY_MINUTES % self.step_minutes):
+            raise ValueError(
+                f"anchor.step_minutes={self.step_minutes} must be a multiple of "
+                f"step_minutes={run_step_minutes} and divide a day, as 60 does"
+            )
 
     def steps(self, day_steps: int, reference_steps: int) -> int:
         days = self.days or (RENEWED_ANCHOR_DAYS if self.refresh_h else None)
@@ -133,6 +146,10 @@ class LoopSettings(Settings):
     """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor."""
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
+    replan_minutes: PositiveFloat | None = None
+    """How often MPC plans, rounded down to steps, unless a limit is at risk. By default at each step."""
+    integer_h: PositiveFloat | None = None
+    """On/off decisions are whole for this long, and relaxed beyond, in anchors too. By default throughout."""
     start: dict[str, float] = Field(default_factory=dict)
     """`start.<state>`, such as `start.battery_soc=0.5`, starts the run there and not on the reference."""
     measure: dict[str, dict[str, float]] = Field(default_factory=dict)
@@ -143,6 +160,16 @@ class LoopSettings(Settings):
     solver: SolverSettings = SolverSettings()
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
+
+    def replan_steps(self, step_minutes: int) -> int:
+        """The most steps of one plan that MPC applies."""
+        return min(max(int((self.replan_minutes or 0) // step_minutes), 1), self.N)
+
+    def integer_steps(self, step_minutes: int, applied_steps: int = 1) -> int | None:
+        """In how many steps of a plan binaries are whole: at least in those applied. None for all."""
+        if self.integer_h is None:
+            return None
+        return max(math.ceil(self.integer_h * 60 / step_minutes - 1e-9), applied_steps)
 
     @property
     def regime(self) -> Regime:

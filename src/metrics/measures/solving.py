@@ -4,7 +4,7 @@ import polars as pl
 
 from metrics.measure import Measured, RunTables, measure
 
-SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "windows", "milp", "fallback")
+SOLVE_PATHS = ("tail", "relaxation", "rounding", "branching", "windows", "milp", "fallback", "schedule")
 
 
 @measure
@@ -23,5 +23,7 @@ def solving(run: RunTables) -> Measured:
         "mip_gap_max": pl.col("mip_gap").max(),
         "steps_timed_out": pl.col("timed_out").sum(),
         "solver_retries": pl.col("retries").sum(),
+        "relaxed_h": run.layout.step_h
+        * (pl.col("relaxed_steps").max() if "relaxed_steps" in run.trajectory else 0),
         **{f"steps_by_{path}": (pl.col("solved_by") == path).sum() for path in SOLVE_PATHS},
     }

@@ -1,7 +1,7 @@
 """What the energy that a plan leaves in the stores is worth, from the plan's own days and the past."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,17 @@ def worth_at_level(daily_worth: Array, level: Expr, least: float) -> Expr:
     return np.maximum((1 - IMPATIENCE) * (dear - (dear - cheap) * level), least)
 
 
+@dataclass(frozen=True)
+class Probed:
+    """What a probe has found, with a column for each state."""
+
+    daily_worth: Array
+    """A row for each day."""
+    dearest_eur: Array
+    remembered_days: dict[str, int]
+    """By the states that store energy."""
+
+
 class EnergyWorth:
     """Values the energy that a plan leaves in the stores.
 
@@ -60,15 +71,11 @@ class EnergyWorth:
         self._coarse = Coarse.hourly(plant)
         self._names = [name for name in plant.continuous if plant.states[name].stores_energy]
 
-    def at_end(self, signals: Series, start: Array, past: Array | None = None) -> tuple[Array, Array]:
-        """The € for each unit of each state at the end of `signals`, and the probe's row for each day.
-
-        `past` holds such rows for the days before. `start` gives the stores' levels.
-        """
+    def probe(self, signals: Series) -> Probed:
+        """What stored energy is worth on the last days of these signals."""
         plant = self._plant
-        worth = np.zeros(len(self._plant.states))
         if not self._names:
-            return worth, worth[None]
+            return Probed(np.zeros((1, len(plant.states))), np.zeros(len(plant.states)), {})
         replacement = Replacement(plant, signals)
         turnover_h = {
             f"{name}_{state.name}": hours
@@ -78,20 +85,30 @@ class EnergyWorth:
         days = {name: remembered_days(turnover_h.get(name, 0)) for name in self._names}
         steps = min(max(days.values()) * plant.day_steps, length(signals))
         dearest = replacement.dearest_eur()
-        probed = self._probe(window(signals, length(signals) - steps, steps), dearest, turnover_h)
-        seen = probed if past is None else np.vstack([past, probed])
+        last_signals = window(signals, length(signals) - steps, steps)
+        return Probed(self._daily_worth(last_signals, dearest, turnover_h), dearest, days)
+
+    def at_end(self, probed: Probed, start: Array, past: Array | None = None) -> Array:
+        """The € for each unit of each state at the end of the probed days.
+
+        `past` holds the daily worth of the days before. `start` gives the stores' levels.
+        """
+        plant = self._plant
+        worth = np.zeros(len(plant.states))
+        seen = probed.daily_worth if past is None else np.vstack([past, probed.daily_worth])
         usual = {f"{n}_{s.state}": USUAL_EUR_KWH * s.usable_kwh for n, s in plant.storages.items()}
         for place, (name, state) in enumerate(plant.states.items()):
             if name in self._names:
                 span = state.upper - state.lower
                 level = np.clip((start[place] - state.lower) / span, 0, 1)
-                least = LEAST_WORTH_SHARE * (dearest[place] or usual.get(name, 0) / span)
+                least = LEAST_WORTH_SHARE * (probed.dearest_eur[place] or usual.get(name, 0) / span)
                 if name in self._round_trips:
-                    least = max(least, (1 + IMPATIENCE) * probed[:, place].min() / self._round_trips[name])
-                worth[place] = worth_at_level(seen[-days[name] :, place], level, least)
-        return worth, probed
+                    cheapest = probed.daily_worth[:, place].min()
+                    least = max(least, (1 + IMPATIENCE) * cheapest / self._round_trips[name])
+                worth[place] = worth_at_level(seen[-probed.remembered_days[name] :, place], level, least)
+        return worth
 
-    def _probe(self, signals: Series, dearest: Array, turnover_h: dict[str, float]) -> Array:
+    def _daily_worth(self, signals: Series, dearest: Array, turnover_h: dict[str, float]) -> Array:
         """For each day, what a little more of each state would be worth.
 
         From half full, each store ends a little below where it would be if it were left alone.

@@ -9,6 +9,9 @@ import polars as pl
 from model.plant.assembly import Plant
 from model.signals import Array
 
+# The `solved_by` of a step that applies a plan which was made earlier.
+SCHEDULE = "schedule"
+
 
 @dataclass(slots=True)
 class Decision:
@@ -25,6 +28,8 @@ class Decision:
     is_fallback: bool = False
     weight: float = math.nan
     margins: dict[str, float] | None = None
+    relaxed_steps: int = 0
+    """The last steps of the plan, in which binaries did not have to be whole."""
 
 
 def decision_columns(plant: Plant, true_plant: Plant, decisions: list[Decision]) -> pl.DataFrame:
@@ -46,6 +51,7 @@ def decision_columns(plant: Plant, true_plant: Plant, decisions: list[Decision])
             "weight_proof": [decision.weight_proof for decision in decisions],
             "retries": [decision.retries for decision in decisions],
             "timed_out": [decision.timed_out for decision in decisions],
+            "relaxed_steps": [decision.relaxed_steps for decision in decisions],
             "mip_gap": np.array([decision.mip_gap for decision in decisions]),
             **{f"planned_deviation_{name}": values for name, values in deviations.items()},
             **margins,

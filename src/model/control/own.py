@@ -18,7 +18,7 @@ from model.forecasts.errors import PastErrors
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.signals import Series
-from model.simulation.simulator import Saturation
+from model.simulation.local_control import Saturation
 
 # The most earlier days whose errors a controller is shown.
 MOST_ERROR_DAYS = 28

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from model.carryover.energy import MOST_DAYS, EnergyWorth
+from model.carryover.energy import MOST_DAYS, EnergyWorth, Probed
 from model.carryover.peak import PeakCharge
 from model.control.anchor import Anchor, is_insured
 from model.control.kind import Setup
@@ -13,6 +13,7 @@ from model.errors import RunError
 from model.forecasts.forecast import Forecast
 from model.optimisation.window import warm_window
 from model.plant.assembly import Plant
+from model.plant.coarse import Coarse
 from model.settings import LoopSettings
 from model.signals import Array
 from model.simulation.billing import Billing
@@ -43,44 +44,69 @@ class Anchors:
 
 
 class Renewal:
+    """Solves anchors at their own step, and gives them at the run's."""
+
     def __init__(
         self, plant: Plant, forecast: Forecast, settings: LoopSettings, steps: int, billing: Billing
     ) -> None:
-        self._plant = plant
+        self._coarse = Coarse.at(plant, settings.anchor.step_minutes)
+        self._fine_steps = steps
         self._forecast = forecast
+        own = self._coarse.plant
         insures = is_insured(plant, forecast, settings)
-        self._peak = PeakCharge(plant, billing)
+        self._peak = PeakCharge(own, billing.coarser(self._coarse.factor))
         self._energy = EnergyWorth(plant, settings, refilled=plant.shaving if insures else ())
+        self._probed: Probed | None = None
+        # A probe costs more than a coarse anchor does, and changes little within a day.
+        self._probes_daily = settings.anchor.step_minutes is not None
         self._is_periodic = settings.anchor.kind == "periodic"
-        self._window = warm_window(plant, settings, steps, periodic=self._is_periodic, is_insured=insures)
+        self._window = warm_window(
+            own,
+            settings,
+            self._coarse.steps(steps),
+            periodic=self._is_periodic,
+            is_insured=insures,
+            integer_steps=settings.integer_steps(own.step_minutes),
+        )
         self._window.reset()
 
     def solve(self, step: int, measured: Mapping[str, float], last: Anchor | None) -> Anchor | None:
         """A new anchor from this step on, or None if the plant cannot follow the forecasts."""
-        plant = self._plant
-        signals = self._forecast.issue(step, self._window.steps)
+        coarse = self._coarse
+        plant = coarse.fine
+        own_step = step // coarse.factor
+        signals = self._forecast.issue(step, self._fine_steps)
+        own_signals = coarse.signals(signals)
         daily_worth = last.daily_worth if last else None
         if self._is_periodic:
-            problem = self._window.problem(step, signals)
+            problem = self._window.problem(own_step, own_signals)
         else:
-            start = np.array([measured[name] for name in plant.carried], float)
-            end_worth, probed = self._energy.at_end(signals, start, daily_worth)
-            if last is None or daily_worth is None:
-                daily_worth = probed[:1]
-            elif step // plant.day_steps > last.first_step // plant.day_steps:
-                daily_worth = np.vstack([daily_worth, probed[0]])[-MOST_DAYS:]
-            signals = signals | self._peak.signals_of_a_sample(step, self._window.steps)
+            is_new_day = last is None or step // plant.day_steps > last.first_step // plant.day_steps
+            if self._probed is None or is_new_day or not self._probes_daily:
+                self._probed = self._energy.probe(signals)
+            levels = np.array([measured[name] for name in plant.states], float)
+            end_worth = self._energy.at_end(self._probed, levels, daily_worth)
+            today = self._probed.daily_worth[:1]
+            if daily_worth is None:
+                daily_worth = today
+            elif is_new_day:
+                daily_worth = np.vstack([daily_worth, today])[-MOST_DAYS:]
+            own_signals |= self._peak.signals_of_a_sample(own_step, self._window.steps)
             # A breach is the controller's to mend. In the anchor it would only swamp the shadow prices.
-            problem = self._window.problem(step, signals, start, keeps_breaches=False)
-            problem.end_prices = -end_worth
+            problem = self._window.problem(
+                own_step, own_signals, coarse.carried(measured), keeps_breaches=False
+            )
+            problem.end_prices = -coarse.to_coarse(end_worth)
         try:
             schedule = self._window.solve(problem)
         except RunError:
             self._window.reset()
             return None
-        states = schedule.carried[:, : len(plant.states)]
-        peak_kw = self._peak.expected_kw(step, schedule.carried)
-        return Anchor(step, states, schedule.worth, peak_kw, schedule.timed_out, daily_worth)
+        states = coarse.fine_states(schedule.carried, schedule.inputs)
+        peak_kw = self._peak.expected_kw(own_step, schedule.carried).repeat(coarse.factor)[: len(states)]
+        return Anchor(
+            step, states, coarse.interpolated(schedule.worth), peak_kw, schedule.timed_out, daily_worth
+        )
 
 
 def renewal_steps(clock_h: Array, settings: LoopSettings) -> set[int]:

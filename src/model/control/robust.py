@@ -91,7 +91,8 @@ class Margins:
         self._stride = next(n for n in itertools.count(least) if math.gcd(n, plant.day_steps) == 1)
         self._day: int | None = None
         self._usual: dict[str, float] = {}
-        self._least: dict[str, Array] = {}
+        self.least: dict[str, Array] = {}
+        """The lower and the upper margin of each limit in the first steps of a plan."""
         self._buildups: dict[str, Buildup] = {}
         self.by_column: dict[str, float] = {}
         """The margins on the step at hand, as the trajectory names them."""
@@ -101,11 +102,11 @@ class Margins:
         if self.names and self._day != step // self._plant.day_steps:
             self._renew(step)
         return [
-            side for name in self.names for side in self._least[name][:, None] + self._more(name, expected)
+            side for name in self.names for side in self.least[name][:, None] + self._more(name, expected)
         ]
 
     def _room(self, name: str) -> float:
-        return self._limits[name].upper - self._limits[name].lower - float(self._least[name].sum())
+        return self._limits[name].upper - self._limits[name].lower - float(self.least[name].sum())
 
     def _more(self, name: str, expected: Series) -> Array:
         more = np.zeros((2, self._steps))
@@ -124,8 +125,8 @@ class Margins:
         self._day = step // self._plant.day_steps
         self.by_column = {}
         for name in self.names:
-            self._least[name] = self._by_hand.get(name, 0.0) + learned.get(name, np.zeros(2))
-            lower, upper = self._least[name]
+            self.least[name] = self._by_hand.get(name, 0.0) + learned.get(name, np.zeros(2))
+            lower, upper = self.least[name]
             if self._room(name) <= 0:
                 raise RunError(
                     f"the margins on {name}, {lower:.4g} and {upper:.4g}, would close its range of "

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from model.control.anchor import Anchor
-from model.control.decision import Decision
+from model.control.decision import SCHEDULE, Decision
 from model.control.kind import Decider, Keys, Setup
 from model.controllers.empc import EconomicMpc, PlanningKind
 from model.errors import InfeasibleError
@@ -42,14 +42,13 @@ class DayAhead(EconomicMpc):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.is_blind = not isinstance(setup.forecast, PerfectForecast)
-        self._planned_day: int | None = None
 
-    def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
-        day, of_day = divmod(step, self._plant.day_steps)
-        if of_day == 0:
-            decision = super().decide(step, measured, anchor)
-            self._planned_day = day
-            return decision
-        if day != self._planned_day:
+    def applied_steps(self) -> int:
+        return self._plant.day_steps
+
+    def _follow(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision | None:
+        if (of_day := step % self._plant.day_steps) == 0:
+            return None
+        if self._followed is None:
             raise InfeasibleError("no schedule was found for this day", step)
-        return Decision(self._command(of_day), "schedule")
+        return Decision(self._command(of_day), SCHEDULE)

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from model.carryover.peak import PeakCharge
 from model.control.anchor import Anchor, is_insured
-from model.control.decision import Decision
+from model.control.decision import SCHEDULE, Decision
 from model.control.kind import ControllerKind, Decider, Setup
+from model.control.lookout import Lookout
 from model.control.robust import Margins
 from model.needs import Needs
 from model.optimisation.formulation import Formulation
@@ -20,9 +22,11 @@ from model.signals import Array, Series
 
 
 @lru_cache(maxsize=2)
-def warm_planner(formulation: Formulation, steps: int, solver: SolverSettings) -> Planner:
+def warm_planner(
+    formulation: Formulation, steps: int, solver: SolverSettings, integer_steps: int | None
+) -> Planner:
     """The planner that runs share if all that is compiled in is alike. The rest comes with each problem."""
-    return Planner(formulation, steps, solver)
+    return Planner(formulation, steps, solver, integer_steps)
 
 
 class PlanningKind(ControllerKind):
@@ -54,8 +58,15 @@ class EconomicMpcKind(PlanningKind):
         return tail_ms if is_anchored else tail_ms + 0.025 * min(lookahead_steps, 432)
 
 
+class FollowedPlan(NamedTuple):
+    """When the last plan was made, and for which anchor."""
+
+    first_step: int
+    anchor: Anchor | None
+
+
 class EconomicMpc(Decider):
-    """Plans the cheapest way through its horizon at each step, and applies the first input."""
+    """Plans the cheapest way through its horizon, and applies that until the next plan is due."""
 
     is_exact = True
 
@@ -69,12 +80,22 @@ class EconomicMpc(Decider):
         self.is_blind = not setup.forecast.measured_now
         self._peak = PeakCharge(plant, setup.billing) if plant.peak_name else None
         self._margins = Margins(plant, settings, setup.lookahead_steps, setup.errors)
-        self._planner = warm_planner(self.formulation(), setup.lookahead_steps, settings.solver)
+        self._applied_steps = self.applied_steps()
+        integer_steps = settings.integer_steps(plant.step_minutes, self._applied_steps)
+        self._planner = warm_planner(
+            self.formulation(), setup.lookahead_steps, settings.solver, integer_steps
+        )
+        self._lookout = Lookout(setup)
+        self._followed: FollowedPlan | None = None
         self._planner.reset()
         self._copies = self._planner.formulation.copies
         self._sigmas = np.array([state.tube_sigma for state in plant.states.values()])
         self._tracked = [list(plant.states).index(name) for name in self._planner.formulation.tracked]
         self._weighted: tuple[Anchor | None, float] = None, 0.0
+
+    def applied_steps(self) -> int:
+        """The most steps of one plan that are applied."""
+        return self._settings.replan_steps(self._plant.step_minutes)
 
     def formulation(self) -> Formulation:
         return Formulation(
@@ -120,9 +141,25 @@ class EconomicMpc(Decider):
         return Problem(step, table, start, target, end_prices / count, weight / count)
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
+        return self._follow(step, measured, anchor) or self._plan(step, measured, anchor)
+
+    def _follow(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision | None:
+        """The last plan's command. None if a plan is due, the anchor is new, or a limit is at risk."""
+        last = self._followed
+        if step % self._applied_steps == 0 or last is None or last.anchor is not anchor:
+            return None
+        planned = self._command(step - last.first_step)
+        peak_kw = float(anchor.peak_kw[anchor.row(step)]) if anchor else 0.0
+        command = self._lookout.safe_command(step, measured, planned, self._margins.least, peak_kw)
+        return None if command is None else Decision(command, SCHEDULE, margins=self._margins.by_column)
+
+    def _plan(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
+        # If this plan fails, the next step must not go back to the one before.
+        self._followed = None
         problem = self.problem(step, measured, anchor)
         self.plan: Plan = self._planner.plan(problem)
         plan = self.plan
+        self._followed = FollowedPlan(step, anchor)
         return Decision(
             self._command(0),
             plan.solved_by,
@@ -134,6 +171,7 @@ class EconomicMpc(Decider):
             plan.is_fallback,
             self._weight(anchor),
             self._margins.by_column,
+            max(self._planner.steps - (self._planner.integer_steps or self._planner.steps), 0),
         )
 
     def _command(self, plan_step: int) -> dict[str, float]:

@@ -56,9 +56,11 @@ class StochasticMpc(EconomicMpc):
         settings = self._settings.stochastic
         steps = np.arange(self._planner.steps)
         own = [x for each in self._scenarios(step, signals) for x in self._plant.series(each).values()]
-        shared_steps = max(round(settings.shared_h / self._plant.step_h), 1)
+        shared_steps = max(round(settings.shared_h / self._plant.step_h), self._applied_steps)
         sharing = (
-            [(steps < count).astype(float) for count in (1, shared_steps)] if settings.scenarios > 1 else []
+            [(steps < count).astype(float) for count in (self._applied_steps, shared_steps)]
+            if settings.scenarios > 1
+            else []
         )
         return [*own, *common, *sharing]
 

@@ -35,7 +35,9 @@ NO_BUDGET = 1e9
 
 
 class PlainSolver:
-    def __init__(self, formulation: Formulation, steps: int, settings: SolverSettings) -> None:
+    def __init__(
+        self, formulation: Formulation, steps: int, settings: SolverSettings, integer_steps: int | None = None
+    ) -> None:
         self._settings = settings
         plant = formulation.copies
         m = pyo.ConcreteModel()
@@ -52,6 +54,10 @@ class PlainSolver:
             series = {name: m.series[step, name] for name in formulation.series_names}
             self._stages.append(Stage(m.steps[step], formulation, carried, series, tight=False))
             carried = self._stages[-1].after
+        for step in range(integer_steps or steps, steps):
+            for variable in m.steps[step].variables.values():
+                if variable.is_binary():
+                    variable.domain = pyo.UnitInterval
         self._end_states = [carried[name] for name in plant.states]
 
         m.slacks = pyo.Var(list(plant.states), domain=pyo.NonNegativeReals)
@@ -91,8 +97,7 @@ class PlainSolver:
         # HiGHS takes the gap relative to the whole objective, penalties included.
         if not plan.timed_out and not plan.is_proved(problem, settings):
             plan = self._solve(problem, 0, min(floor_eur, plan.allowed_gap_eur(problem, settings)) / 2)
-        if not plan.timed_out and not plan.is_proved(problem, settings):
-            raise SolverError("no plan could be proved to be within solver.mip_gap", problem.step)
+        plan.timed_out = plan.timed_out or not plan.is_proved(problem, settings)
         return plan
 
     def _set_parameters(self, problem: Problem) -> None:

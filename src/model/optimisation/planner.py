@@ -29,10 +29,14 @@ Role = Literal["moderate", "large", "budget"]
 
 
 class Planner:
-    def __init__(self, formulation: Formulation, steps: int, settings: SolverSettings) -> None:
+    def __init__(
+        self, formulation: Formulation, steps: int, settings: SolverSettings, integer_steps: int | None = None
+    ) -> None:
+        """Binaries are relaxed after the first `integer_steps`, if that is given."""
         scale = formulation.plant.scale
         self.formulation = formulation
         self.steps = steps
+        self.integer_steps = integer_steps
         self.settings = settings.scaled(scale)
         self._moderate_weight = scale * MODERATE_WEIGHT
         self._largest_weight = scale * LARGEST_WEIGHT
@@ -106,8 +110,10 @@ class Planner:
     def _solver(self, role: Role, formulation: Formulation) -> Solver:
         if (role, formulation) not in self._solvers:
             self._solvers[role, formulation] = (
-                PlainSolver(formulation, self.steps, self.settings)
+                PlainSolver(formulation, self.steps, self.settings, self.integer_steps)
                 if self.settings.method == "plain"
-                else WarmSolver(Template(formulation), self.steps, self.settings)
+                else WarmSolver(
+                    Template(formulation), self.steps, self.settings, integer_steps=self.integer_steps
+                )
             )
         return self._solvers[role, formulation]

@@ -39,7 +39,9 @@ class Window:
         *,
         periodic: bool,
         is_insured: bool = False,
+        integer_steps: int | None = None,
     ) -> None:
+        self._integer_steps = integer_steps
         self.plant = plant
         self.steps = steps
         self._periodic = periodic
@@ -57,7 +59,7 @@ class Window:
         if formulation not in self._solvers:
             template = Template(formulation)
             self._solvers[formulation] = WarmSolver(
-                template, self.steps, self._limits, periodic=self._periodic
+                template, self.steps, self._limits, periodic=self._periodic, integer_steps=self._integer_steps
             )
         return self._solvers[formulation]
 
@@ -131,10 +133,18 @@ class Window:
 
 
 def warm_window(
-    plant: Plant, settings: LoopSettings, steps: int, *, periodic: bool, is_insured: bool = False
+    plant: Plant,
+    settings: LoopSettings,
+    steps: int,
+    *,
+    periodic: bool,
+    is_insured: bool = False,
+    integer_steps: int | None = None,
 ) -> Window:
     """A window that runs of the same plant share. Reset it before use."""
-    return _cached_window(plant, settings.regularisation, settings.solver, steps, periodic, is_insured)
+    return _cached_window(
+        plant, settings.regularisation, settings.solver, steps, periodic, is_insured, integer_steps
+    )
 
 
 @lru_cache(maxsize=4)
@@ -145,6 +155,7 @@ def _cached_window(
     steps: int,
     periodic: bool,
     is_insured: bool,
+    integer_steps: int | None,
 ) -> Window:
     return Window(
         plant,
@@ -152,4 +163,5 @@ def _cached_window(
         steps,
         periodic=periodic,
         is_insured=is_insured,
+        integer_steps=integer_steps,
     )

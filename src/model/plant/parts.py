@@ -33,7 +33,9 @@ class Parts:
         step_minutes: int = BASE_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
     ) -> None:
-        self.step_minutes = check_step(step_minutes)
+        # Only an anchor's plant has steps that do not divide an hour.
+        divides_a_day = step_minutes > 0 and DAY_MINUTES % step_minutes == 0
+        self.step_minutes = step_minutes if divides_a_day else check_step(step_minutes)
         self.co2_eur_t = parsed_factor(co2_eur_t)
         self.step_h = step_minutes / 60
         self.day_steps = DAY_MINUTES // step_minutes

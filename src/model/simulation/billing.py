@@ -19,6 +19,9 @@ class Billing:
         With `ends_with_run`, a peak after the run costs nothing, so that no plan prepares for it.
         """
         months = signals.get(MONTH, np.zeros(length(signals)))
+        self._months = months
+        self._step_h = step_h
+        self._ends_with_run = ends_with_run
         goes_on = np.diff(months, prepend=months[0]) == 0
         steps = np.arange(len(months))
         edges = np.concatenate([[0], np.flatnonzero(~goes_on), [len(months)]])
@@ -32,6 +35,12 @@ class Billing:
         """For each step, the hours of its month that the run covers after it."""
         self.month_edges: list[int] = [*edges[edges < run_steps].tolist(), run_steps]
         """The first step of each month of the run, and the run's end."""
+
+    def coarser(self, factor: int) -> "Billing":
+        """The same calendar in steps that are `factor` times as long."""
+        run_steps = -(-self.month_edges[-1] // factor)
+        months = {MONTH: self._months[::factor]}
+        return Billing(months, run_steps, factor * self._step_h, ends_with_run=self._ends_with_run)
 
     def highest_of_month(self, first: int, values: Array) -> Array:
         """For values from the step `first` on, the highest of those in the same month."""

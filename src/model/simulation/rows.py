@@ -8,7 +8,8 @@ import pyomo.core as pyo
 
 from model.algebra import coefficients
 from model.plant.assembly import Plant
-from model.signals import Array, Series
+from model.plant.parts import Expressions
+from model.signals import Array, Expr, Series
 from model.units.base import UNLIMITED_KW, View
 
 # A row may be missed by this share of the sizes of its terms, which is the solver's tolerance.
@@ -17,20 +18,24 @@ TOLERANCE = 1e-5
 
 def broken_rows(plant: Plant, columns: Series) -> Series:
     """For each unit that has rows, 1 in the steps that break one. `columns` holds each step's values."""
-    after = plant.next_states(columns)
     steps = len(columns["stage_cost_eur"])
+    broken = breaks_rows(plant, columns, plant.next_states(columns), np.ones(steps))
+    return {f"{name}_rows_broken": is_broken + np.zeros(steps) for name, is_broken in broken.items()}
+
+
+def breaks_rows(plant: Plant, values: Expressions, after: Expressions, one: Expr = 1.0) -> dict[str, Expr]:
+    """Whether each unit that has rows breaks one. The values are numbers, or arrays of the shape of `one`."""
     broken = {}
-    factors = np.abs([*(columns[name] for name in plant.series_names), np.ones(steps)])
+    factors = np.abs([*(values[name] for name in plant.series_names), one])
     for name, sizes in _term_sizes(plant).items():
-        tolerances = TOLERANCE * (sizes @ factors)
-        rows = plant.units[name].rows(View(name, columns), View(name, after), False)
-        is_broken = np.zeros(steps, bool)
-        for row, tolerance in zip(rows, tolerances, strict=True):
+        rows = plant.units[name].rows(View(name, values), View(name, after), False)
+        is_broken: Expr = np.False_
+        for row, tolerance in zip(rows, TOLERANCE * (sizes @ factors), strict=True):
             if row.lower is not None:
-                is_broken |= row.body < row.lower - tolerance
+                is_broken = is_broken | (row.body < row.lower - tolerance)
             if row.upper is not None:
-                is_broken |= row.body > row.upper + tolerance
-        broken[f"{name}_rows_broken"] = is_broken.astype(float)
+                is_broken = is_broken | (row.body > row.upper + tolerance)
+        broken[name] = is_broken
     return broken
 
 

@@ -1,7 +1,6 @@
 """The plant as it really responds. It knows nothing of plans or solvers."""
 
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,28 +10,10 @@ from model.plant.checks import flow_column
 from model.plant.probe import prefixed
 from model.settings import Regularisation
 from model.signals import Series
-from model.simulation.balancing import Values, offers, rebalance
-from model.simulation.curtailment import release_into, release_to_grid
+from model.simulation.balancing import Values
+from model.simulation.local_control import LocalControl
 from model.simulation.rows import broken_rows
-from model.units.base import ELECTRICITY, Unit, View
-
-
-class Saturation:
-    """Cuts the inputs of some units to what those can do."""
-
-    def __init__(self, plant: Plant, names: Iterable[str]) -> None:
-        units = {name: plant.units[name] for name in names}
-        self._bounds = {
-            f"{n}_{i.name}": (i.lower, i.upper) for n, unit in units.items() for i in unit.inputs()
-        }
-        self._saturating = {n: unit for n, unit in units.items() if type(unit).saturate is not Unit.saturate}
-
-    def apply(self, values: Values) -> None:
-        for name, (lower, upper) in self._bounds.items():
-            values[name] = min(max(values[name], lower), upper)
-        for name, unit in self._saturating.items():
-            for key, value in unit.saturate(View(name, values)).items():
-                values[f"{name}_{key}"] = value
+from model.units.base import ELECTRICITY, View
 
 
 class Simulator:
@@ -41,11 +22,10 @@ class Simulator:
     ) -> None:
         """`is_blind` is for commands that were planned without knowing their step."""
         self._plant = plant
-        self._is_blind = is_blind
         self._regularisation = regularisation
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
         self._kept = [*plant.states, *plant.past]
-        self._saturation = Saturation(plant, plant.units)
+        self._control = LocalControl(plant, is_blind=is_blind)
         self._soft_states = {name: state for name, state in plant.states.items() if state.breach_eur}
 
     def step(
@@ -58,34 +38,13 @@ class Simulator:
             values[name] = command.get(name, 0.0)
         for name, series in self._series.items():
             values[name] = series[step]
-        self._saturation.apply(values)
-        unserved_kw = self._close_balances(values)
+        unserved_kw = self._control.apply(values)
 
         after = plant.next_states(values) | plant.remembered(values)
         values["penalty_eur"] = self._breach_eur(after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
         running_eur = plant.money_eur(values) + self._regularisation_eur(values, before)
         values["stage_cost_eur"] = running_eur + values["penalty_eur"]
         return values, after
-
-    def _close_balances(self, values: Values) -> float:
-        """Balances each carrier that has no state to take the difference. Gives the unserved power."""
-        plant = self._plant
-        unserved_kw = 0.0
-        for carrier, names in plant.closing_units.items():
-            if self._is_blind:
-                release_into(plant, carrier, values)
-            movable = partial(offers, plant, names, carrier, values)
-            surplus_kw = rebalance(plant, carrier, values, movable)
-            values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
-            values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
-            unserved_kw += max(0.0, -surplus_kw)
-        if self._is_blind:
-            release_to_grid(plant, values)
-        if plant.grid and plant.import_name:
-            # The grid takes whatever is left, within its limit or not.
-            values[plant.import_name] = plant.net_import_kw(values)
-            values.update(prefixed(plant.grid_name, plant.grid.metered(View(plant.grid_name, values))))
-        return unserved_kw
 
     def columns(self, records: list[Values]) -> Series:
         """The records of steps as columns, with each unit's flows, readings and bill."""

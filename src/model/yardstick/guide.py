@@ -57,7 +57,8 @@ class Guide:
 def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Array, steps: int) -> Guide:
     """The guide. It goes on to the end of `signals`, and so finds what the run's end is worth."""
     coarse = Coarse.hourly(plant) if length(signals) > MOST_STEPS else Coarse(plant, plant)
-    end_worth, _ = EnergyWorth(plant, settings).at_end(signals, start)
+    energy = EnergyWorth(plant, settings)
+    end_worth = energy.at_end(energy.probe(signals), start)
     carried, worth, peak_kw = _relaxed(coarse, signals, settings, start, steps, end_worth)
 
     delays = (spec.memory for spec in plant.inputs.values() if spec.recorded and not spec.binary)

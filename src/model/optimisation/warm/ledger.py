@@ -57,6 +57,7 @@ class Ledger:
         """The step of the run at which the plan begins. None if there is no plan."""
         self._series = np.empty(0)
         self._cost_factor = 1.0
+        self._unaccounted: tuple[Problem, Lp, Array, Array] | None = None
 
         # Each table has a line for each step. It is twice as long as the horizon, and so seldom copied.
         self._first_line = 0
@@ -82,8 +83,13 @@ class Ledger:
             return False
         shift = problem.step - self.step
         self.step = problem.step
+        still_holds = shift == 1 and self._still_holds(problem)
+        if still_holds and self._unaccounted:
+            solved, lp, x, y = self._unaccounted
+            self.account(solved, self._whole, lp, *lp.gap_shares_eur(x, y))
+        self._unaccounted = None
         self._shift_tables(shift)
-        return shift == 1 and self._still_holds(problem)
+        return still_holds
 
     def _shift_tables(self, shift: int) -> None:
         """Drops the first steps. As a guess, the new last steps repeat the old last ones."""
@@ -103,7 +109,9 @@ class Ledger:
             return False
         if not (self._series[1:] == problem.series[:-1]).all():
             return False
-        off_plan = self._carried_into(self._first_line) - problem.start / self._whole.template.carried_scale
+        off_plan = (
+            self._carried_into(self._first_line + 1) - problem.start / self._whole.template.carried_scale
+        )
         return bool(np.abs(off_plan).max(initial=0) < ON_PLAN_TOLERANCE)
 
     def head(self, tail_steps: int) -> Head:
@@ -154,6 +162,10 @@ class Ledger:
         self._end_y = start.y[horizon.rows.after_steps]
         self._slack_statuses = start.basis[horizon.columns.slacks]
         self._end_row_statuses = horizon.of_rows(start.basis)[horizon.rows.after_steps]
+
+    def account_later(self, problem: Problem, lp: Lp, x: Array, y: Array) -> None:
+        """Keeps a solve of the whole horizon for `account`, which is needless once the forecast changes."""
+        self._unaccounted = problem, lp, x, y
 
     def account(self, problem: Problem, horizon: Horizon, lp: Lp, shares_eur: Array, y: Array) -> None:
         """Works out the accounts and the prices of the steps just entered, from `Lp.gap_shares_eur`.

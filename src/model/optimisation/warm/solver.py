@@ -41,8 +41,16 @@ class WarmSolver:
     """Solves one problem after another, each from what the last has left."""
 
     def __init__(
-        self, template: Template, steps: int, settings: SolverSettings, *, periodic: bool = False
+        self,
+        template: Template,
+        steps: int,
+        settings: SolverSettings,
+        *,
+        periodic: bool = False,
+        integer_steps: int | None = None,
     ) -> None:
+        """Binaries are relaxed after the first `integer_steps`, if that is given."""
+        self._relaxed_steps = max(steps - (integer_steps or steps), 0)
         self._template = template
         self._steps = steps
         self._settings = settings
@@ -56,7 +64,7 @@ class WarmSolver:
 
     def solve(self, problem: Problem) -> Plan:
         started_s = time.monotonic()
-        if self._ledger.slide(problem):
+        if self._ledger.slide(problem) and self._is_still_integral():
             for tail in self._tails():
                 if plan := tail.solve(problem, self._ledger):
                     plan.retries = self._take_retries()
@@ -65,6 +73,10 @@ class WarmSolver:
             plan = self._solve_whole(problem, started_s)
         plan.retries = self._take_retries()
         return plan
+
+    def _is_still_integral(self) -> bool:
+        """Whether the last plan is whole also in the step that was relaxed until now."""
+        return not self._relaxed_steps or is_integral(self._whole.horizon, self._ledger.x())
 
     def _solve_whole(self, problem: Problem, started_s: float) -> Plan:
         """Solves the whole horizon, and again with more lazy rows for as long as its plan breaks any."""
@@ -92,9 +104,7 @@ class WarmSolver:
                 if not broken:
                     self._ledger.enter(problem, horizon, step_values, start)
                     if self._tail_steps:
-                        self._ledger.account(
-                            problem, horizon, best.lp, *best.lp.gap_shares_eur(best.x, root.y)
-                        )
+                        self._ledger.account_later(problem, best.lp, best.x, root.y)
                     return best.plan
             start = self._take_in(broken, start)
 
@@ -185,6 +195,12 @@ class WarmSolver:
 
     def _relaxation(self, steps: int, lazy_groups: frozenset[str]) -> Relaxation:
         if (key := (steps, lazy_groups)) not in self._horizons:
-            options = {"periodic": self._periodic, "elastic": steps < self._steps}
-            self._horizons[key] = Horizon(self._template, steps, lazy_groups, **options)
+            self._horizons[key] = Horizon(
+                self._template,
+                steps,
+                lazy_groups,
+                periodic=self._periodic,
+                elastic=steps < self._steps,
+                integer_steps=max(steps - self._relaxed_steps, 0),
+            )
         return Relaxation(self._horizons[key])

@@ -50,13 +50,12 @@ def rounded(horizon: Horizon, x: Array, threshold: float) -> Array:
     result[horizon.binaries] = np.rint(x[horizon.binaries])
     if units:
         values, after = _named(horizon, x)
-        by_step = horizon.by_step(result)
         for name in units:
             settings = template.plant.units[name].round_binaries(
                 View(name, values), View(name, after), threshold
             )
             for key, setting in settings.items():
-                by_step[:, template.binary_columns[f"{name}_{key}"]] = setting
+                horizon.set_binary(result, f"{name}_{key}", setting)
     if was_integral:
         result[horizon.binaries] = np.rint(x[horizon.binaries])
     else:
@@ -69,14 +68,13 @@ def summed_up(horizon: Horizon, x: Array) -> Array:
     template = horizon.template
     result = rounded(horizon, x, INTEGRALITY_TOLERANCE)
     values, after = _named(horizon, x)
-    by_step = horizon.by_step(result)
     for name in template.switching_units:
         for key, share in template.plant.units[name].duty(View(name, values), View(name, after)).items():
             setting = np.diff(np.ceil(np.cumsum(np.clip(share, 0, 1).round(6)) - 1e-7), prepend=0)
-            by_step[:, template.binary_columns[f"{name}_{key}"]] = setting
+            horizon.set_binary(result, f"{name}_{key}", setting)
             if key == "command":
                 was_on = setting[-1] if horizon.periodic else values[f"{name}_on"][0] > 0.5
-                by_step[:, template.binary_columns[f"{name}_start"]] = starts(setting, bool(was_on))
+                horizon.set_binary(result, f"{name}_start", starts(setting, bool(was_on)))
     return result
 
 

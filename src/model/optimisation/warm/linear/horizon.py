@@ -46,8 +46,11 @@ class Horizon(HorizonMatrix):
         *,
         periodic: bool = False,
         elastic: bool = False,
+        integer_steps: int | None = None,
     ) -> None:
-        super().__init__(template, steps, lazy_groups, periodic=periodic, elastic=elastic)
+        super().__init__(
+            template, steps, lazy_groups, periodic=periodic, elastic=elastic, integer_steps=integer_steps
+        )
         self._lower, self._upper = self._limits_without_series()
         self._bounds = [
             SeriesBound.of_row(template, row) for row in np.flatnonzero(template.is_bound).tolist()

@@ -32,11 +32,20 @@ class HorizonMatrix:
     """
 
     def __init__(
-        self, template: Template, steps: int, lazy_groups: frozenset[str], *, periodic: bool, elastic: bool
+        self,
+        template: Template,
+        steps: int,
+        lazy_groups: frozenset[str],
+        *,
+        periodic: bool,
+        elastic: bool,
+        integer_steps: int | None,
     ) -> None:
         """It takes the lazy rows in `lazy_groups`. An `elastic` one has columns that move its start."""
         self.template = template
         self.steps = steps
+        self.integer_steps = steps if integer_steps is None else min(integer_steps, steps)
+        """Binaries have to be whole in so many first steps, and are relaxed in the others."""
         self.lazy_groups = lazy_groups
         self.periodic = periodic
         self._is_elastic = elastic
@@ -105,8 +114,11 @@ class HorizonMatrix:
         """The first column of each step."""
         # A binary whose rows are left out does nothing.
         is_used = template.is_binary & template.touched(self.rows_in_use)
-        self.binaries = (self.step_starts[:, None] + np.flatnonzero(is_used)).ravel().astype(np.int32)
+        whole_starts = self.step_starts[: self.integer_steps]
+        self.binaries = (whole_starts[:, None] + np.flatnonzero(is_used)).ravel().astype(np.int32)
+        """The columns that have to be whole."""
         idle = {name for name, column in template.binary_columns.items() if not is_used[column]}
+        self._idle_binaries = idle
         self.idle_units = [
             name
             for name in template.switching_units
@@ -114,8 +126,14 @@ class HorizonMatrix:
         ]
         """The units with such a binary, which is set after the solve."""
         counted_names = (name for name, spec in template.plant.inputs.items() if spec.counted)
-        self.counted = [self.step_starts + template.binary_columns[name] for name in counted_names]
-        """For each counted binary, its column in each step."""
+        self.counted = [whole_starts + template.binary_columns[name] for name in counted_names]
+        """For each counted binary, its column in each step in which it is whole."""
+
+    def set_binary(self, x: Array, name: str, values: Array) -> None:
+        """Sets a binary input in `x`, given a value for each step. Where it is relaxed, it stays as it is."""
+        steps = self.steps if name in self._idle_binaries else self.integer_steps
+        column = self.template.binary_columns[name]
+        self.by_step(x)[:steps, column] = values[:steps] if np.ndim(values) else values
 
     def _carrying_matrix(self) -> sparse.csr_array:
         """From the columns, without the moves, to the values carried into each step and out of the last."""

@@ -1,0 +1,84 @@
+"""Between two plans: whether a command that was planned earlier is still safe."""
+
+from collections.abc import Mapping
+
+from model.control.kind import Setup
+from model.forecasts.forecast import PerfectForecast
+from model.signals import Array, window
+from model.simulation.balancing import Values
+from model.simulation.local_control import LocalControl
+from model.simulation.response import limits
+from model.simulation.rows import breaks_rows
+from model.units.base import ELECTRICITY
+
+# The part of a typical rating by which a flow may pass a limit, which is the solver's tolerance.
+FLOW_TOLERANCE = 1e-6
+
+
+class Lookout:
+    """Tries a command on the controller's model, from the measured state and with the step's own signals."""
+
+    def __init__(self, setup: Setup) -> None:
+        plant = setup.plant
+        self._plant = plant
+        self._forecast = setup.forecast
+        self._billing = setup.billing
+        self._control = LocalControl(plant, is_blind=not isinstance(setup.forecast, PerfectForecast))
+        self._limits = limits(plant)
+        self._tolerance_kw = FLOW_TOLERANCE * plant.size_kw
+        self._switches = [name for name, spec in plant.inputs.items() if spec.binary and spec.recorded]
+        self._sheddings = [name for name in plant.inputs if name.endswith("_unserved_kw")]
+
+    def safe_command(
+        self,
+        step: int,
+        measured: Mapping[str, float],
+        planned: Values,
+        margins: Mapping[str, Array],
+        expected_peak_kw: float,
+    ) -> Values | None:
+        """The planned command as the plant's own controls would apply it, or None if a new plan is needed.
+
+        `margins` holds a lower and an upper margin for some of the limits.
+        """
+        plant = self._plant
+        signals = self._forecast.issue(step, 1) | window(self._billing.signals, step, 1)
+        values = {name: float(series[0]) for name, series in plant.series(signals).items()}
+        values |= measured
+        values |= planned
+        self._control.apply(values)
+        if self._gives_way(planned, values):
+            return None
+        after = plant.next_states(values)
+        landing = after | self._flows_kw(values, planned, expected_peak_kw)
+        for name, limit in self._limits.items():
+            below, above = margins.get(name, (0, 0))
+            tolerance = plant.dynamics.tolerances[name] if limit.adds_up else self._tolerance_kw
+            if not limit.lower + below - tolerance <= landing[name] <= limit.upper - above + tolerance:
+                return None
+        if any(breaks_rows(plant, values, after).values()):
+            return None
+        return {name: values[name] for name in plant.inputs}
+
+    def _gives_way(self, planned: Values, values: Values) -> bool:
+        """Whether a carrier is out of balance, or is balanced only by a switch or by shedding demand."""
+        imbalances = (f"{kind}_{c}_kw" for c in self._plant.unbacked for kind in ("unserved", "dumped"))
+        return (
+            any(values[name] > 0 for name in imbalances)
+            or any(abs(values[name] - planned[name]) > 0.5 for name in self._switches)
+            or any(values[name] > planned[name] + self._tolerance_kw for name in self._sheddings)
+        )
+
+    def _flows_kw(self, values: Values, planned: Values, expected_peak_kw: float) -> Values:
+        """The flows that have limits, under the names that `limits` gives them."""
+        plant = self._plant
+        flows_kw = {}
+        if plant.line_limits_kw:
+            flows_kw = plant.line_flows_kw(plant.carrier_flows_kw(ELECTRICITY, values))
+        if plant.import_name:
+            flows_kw[plant.import_name] = values[plant.import_name]
+        if plant.import_name and plant.peak_name:
+            paid_kw = values[f"{plant.grid_name}_month_goes_on"] * values[plant.peak_name]
+            accepted_kw = max(paid_kw, expected_peak_kw, planned[plant.import_name])
+            flows_kw[plant.peak_name] = values[plant.import_name] - accepted_kw
+        return flows_kw
