@@ -37,7 +37,7 @@ def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
         )
         flows_kw = plant.line_flows_kw(plant.flows_kw(record)["electricity"])
         assert all(abs(flows_kw[line]) <= limit + 0.02 for line, limit in plant.line_limits_kw.items())
-        cost_eur += record["stage_cost_eur"]
+        cost_eur += simulator.columns([record])["stage_cost_eur"][0]
     return cost_eur
 
 

@@ -3,13 +3,14 @@
 days: 7
 w_term: 0
 forecast: {kind: history}
-anchor: {refresh_h: 24}
+anchor: {refresh_h: 6, step_minutes: 60}
+integer_h: 6
 advice: {unbroken: null}
 blocks:
-  # The first setting stays unless another clearly beats it.
+  # The first setting stays unless another clearly beats it, or a quicker one loses the same.
   settings:
     axes:
-      horizon_h: [24, 6]
+      horizon_h: [24, 6, 4]
       terminal: [price]
       w_share: [0.15, 0.03]
       anchor: {kind: [plan]}

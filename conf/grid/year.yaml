@@ -3,11 +3,13 @@
 # The setting is the one that `advise` picks for the campus. Give your own on the command line.
 week: first
 days: all
-horizon_h: 24
+horizon_h: 4
 terminal: price
 w_term: 0
-w_share: 0.15
+w_share: 0.03
+replan_minutes: 15
+integer_h: 6
 forecast: {kind: history}
-anchor: {kind: plan, refresh_h: 24}
+anchor: {kind: plan, refresh_h: 6, step_minutes: 60}
 axes:
   controller: [empc, unit_commitment, day_ahead, rule, idle]

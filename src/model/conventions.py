@@ -2,6 +2,7 @@
 
 DAY_S = 86_400
 DAY_MINUTES = 24 * 60
+DIVISORS_OF_AN_HOUR = tuple(minutes for minutes in range(1, 61) if 60 % minutes == 0)
 # The default step. Ramps, penalties and weights on moves are stated for it, and scaled to any other.
 BASE_STEP_MINUTES = 5
 BASE_STEP_H = BASE_STEP_MINUTES / 60
@@ -11,6 +12,6 @@ UNSERVED_EUR_KWH = 10
 
 def check_step(minutes: int) -> int:
     """The step of a run, if that is allowed."""
-    if minutes < 1 or 60 % minutes:
+    if minutes not in DIVISORS_OF_AN_HOUR:
         raise ValueError(f"a step must divide an hour, like 5, 15, 30 or 60 minutes, and {minutes} does not")
     return minutes

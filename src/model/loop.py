@@ -147,7 +147,7 @@ class ClosedLoop:
         simulator = Simulator(
             self._simulated, self.settings.regularisation, signals, is_blind=decider.is_blind
         )
-        anchors = Anchors(setup, checkpoint.anchor, self._renewal_steps(), self.anchor_steps)
+        anchors = Anchors(setup, checkpoint.anchor, self._renewal_steps(decider), self.anchor_steps)
         is_checked = decider.is_exact and self._is_model_exact(setup.forecast)
 
         carried = checkpoint.measured
@@ -190,11 +190,11 @@ class ClosedLoop:
         """Whether the controller knows the true plant, its states and the step at hand."""
         return self._simulated == self.plant and forecast.measured_now and not self.settings.measure
 
-    def _renewal_steps(self) -> set[int]:
+    def _renewal_steps(self, decider: Decider) -> set[int]:
         if not solves_anchors(self.plant, self.settings):
             return set()
         clock_h = self.signals.get(CLOCK, np.arange(self.steps, dtype=float) * self.plant.step_h)
-        return renewal_steps(clock_h, self.settings)
+        return renewal_steps(clock_h, self.settings.anchor, decider.anchor_read_steps)
 
     def _table(self, simulator: Simulator, steps: list[StepLog], end: Checkpoint) -> pl.DataFrame:
         given = {name: values for name, values in self.signals.items() if name != CLOCK}

@@ -96,6 +96,14 @@ class AnchorSettings(Settings):
     step_minutes: PositiveInt | None = None
     """Its step: a multiple of `step_minutes` that divides a day. By default the run's own."""
 
+    @property
+    def is_upper_level(self) -> bool:
+        """Whether it has a step of its own, and so is meant to be renewed often and cheaply.
+
+        The worth of its end is then probed once a day, and a renewal that nothing would read is left out.
+        """
+        return self.step_minutes is not None
+
     def check_step(self, run_step_minutes: int) -> None:
         if self.step_minutes and (self.step_minutes % run_step_minutes or DAY_MINUTES % self.step_minutes):
             raise ValueError(

@@ -43,7 +43,9 @@ def run():
 
 def step(plant, state=None, command=None, at=0):
     start = dict.fromkeys(plant.carried, 0.0) | {"battery_soc": 0.5, "dhn_temp_c": 92, "tes_energy_kwh": 300}
-    return Simulator(plant, Regularisation(), signals()).step(at, start | (state or {}), command or {})
+    simulator = Simulator(plant, Regularisation(), signals())
+    record, after = simulator.step(at, start | (state or {}), command or {})
+    return record | {name: values[0] for name, values in simulator.columns([record]).items()}, after
 
 
 @given(st.integers(0, 10**6))

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from scipy.signal import lfilter
 
-from metrics.advice.choice import chosen, ranking
+from metrics.advice.choice import Referee, ranking
 from metrics.advice.intervals import daily_mean
 from metrics.advice.standings import standings, standings_table
 from metrics.advice.verdict import Verdict
@@ -103,7 +103,7 @@ def test_the_first_setting_stays_unless_another_clearly_beats_it():
         table = weekly(bills, role="choose").with_columns(
             setting="controller", controller=pl.lit("empc"), **more
         )
-        return chosen(table, 1)["empc"]
+        return Referee(1).chosen(table)["empc"]
 
     bills = {"default": [110, 110, 110, 110], "lucky": [80, 120, 95, 115]}
     assert choice(bills) == "default"
@@ -130,7 +130,7 @@ def test_advice_for_a_home_from_the_command_line():
     choosing, judging = table.filter(role="choose"), table.filter(role="judge")
     assert set(choosing["week"]).isdisjoint(judging["week"])
     (best,) = set(judging.filter(controller="empc")["setting"])
-    assert best == chosen(table, 1)["empc"]
+    assert best.rpartition(" replan_minutes=")[0] in set(choosing["setting"])
     tuning = table.filter(role="tune")
     assert set(tuning["controller"]) == {"unit_commitment", "day_ahead", "rule"}
     assert set(tuning["week"]) == set(choosing["week"])

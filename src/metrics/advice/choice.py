@@ -1,5 +1,8 @@
 """The setting that each controller enters the comparison with."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
 import polars as pl
 
 from metrics.advice.intervals import YEAR_DAYS, Estimate, daily_mean
@@ -8,14 +11,16 @@ from metrics.advice.weeks import Misses, Split, as_weeks, with_violation_hours
 
 # A gain below this share of the bill is within what the solver leaves open.
 NEGLIGIBLE_SHARE = 1e-4
+# Two settings lose the same if they differ by at most this share of the loss.
+SAME_LOSS_SHARE = 0.05
+
+Entries = dict[str, pl.DataFrame]
+"""The runs of each setting, by its label. The first is the one that stays if no other wins."""
 
 
-def entries(results: pl.DataFrame, controller: str = MPC) -> dict[str, pl.DataFrame]:
+def finished(runs: pl.DataFrame) -> Entries:
     """The runs of each setting that finished every week that any did, in the order of the grid."""
-    if controller == MPC:
-        runs = results.filter(pl.col(ROLE) == CHOOSE, status="ok")
-    else:
-        runs = results.filter(pl.col(ROLE) == TUNE, status="ok", controller=controller)
+    runs = runs.filter(status="ok")
     if runs.is_empty() or (runs := runs.drop_nulls("bill_corrected_eur")).is_empty():
         return {}
     weeks = runs["week"].n_unique()
@@ -23,49 +28,122 @@ def entries(results: pl.DataFrame, controller: str = MPC) -> dict[str, pl.DataFr
     return {own[SETTING][0]: own for own in settings if own["week"].n_unique() == weeks}
 
 
-def _costs(settings: dict[str, pl.DataFrame], split: Split | None) -> dict[str, pl.DataFrame]:
-    cost_eur = pl.col("loss_eur") + pl.col("unserved_eur")
-    return {name: as_weeks(runs, split).select("days", cost_eur=cost_eur) for name, runs in settings.items()}
+def _competing(results: pl.DataFrame, controller: str) -> pl.DataFrame:
+    if controller == MPC:
+        return results.filter(pl.col(ROLE) == CHOOSE)
+    return results.filter(pl.col(ROLE) == TUNE, controller=controller)
 
 
-def _dearer_eur_day(own: pl.DataFrame, other: pl.DataFrame) -> Estimate:
-    return daily_mean((own["cost_eur"] - other["cost_eur"]).to_numpy(), own["days"].to_numpy())
+def _on_common_weeks(runs: pl.DataFrame) -> pl.DataFrame:
+    """The runs of those weeks for which every setting was run."""
+    return runs.filter(pl.col(SETTING).n_unique().over("week") == pl.col(SETTING).n_unique())
+
+
+def _contestants(results: pl.DataFrame) -> list[str]:
+    return list(dict.fromkeys([MPC, *results.filter(pl.col(ROLE) == TUNE)["controller"]]))
+
+
+class Costs:
+    """What some settings lose, week by week, with their unserved demand counted in."""
+
+    def __init__(self, settings: Entries, split: Split | None) -> None:
+        cost_eur = pl.col("loss_eur") + pl.col("unserved_eur")
+        self._weeks = {
+            name: as_weeks(runs, split).select("days", cost_eur=cost_eur) for name, runs in settings.items()
+        }
+        self.total_eur = {name: float(weeks["cost_eur"].sum()) for name, weeks in self._weeks.items()}
+        self.first = next(iter(settings))
+        self._negligible_eur = NEGLIGIBLE_SHARE * float(settings[self.first]["ref_bill_eur"].abs().sum())
+
+    def dearer_eur_day(self, name: str, other: str) -> Estimate:
+        differences_eur = self._weeks[name]["cost_eur"] - self._weeks[other]["cost_eur"]
+        return daily_mean(differences_eur.to_numpy(), self._weeks[name]["days"].to_numpy())
+
+    def is_clearly_cheaper(self, name: str, other: str) -> bool:
+        days = float(self._weeks[name]["days"].sum())
+        return self.dearer_eur_day(other, name).is_clearly_above(self._negligible_eur / days)
+
+    def is_within(self, name: str, other: str, share: float) -> bool:
+        """Whether a setting loses at most this share more than another, or next to nothing."""
+        allowed_eur = max(share * abs(self.total_eur[other]), self._negligible_eur)
+        return self.total_eur[name] <= self.total_eur[other] + allowed_eur
 
 
 def ranking(results: pl.DataFrame, split: Split | None = None) -> dict[str, Estimate]:
-    """MPC's settings, cheapest first, with their € a year above the cheapest."""
-    costs = _costs(entries(results), split)
-    order = sorted(costs, key=lambda name: costs[name]["cost_eur"].sum())
-    return {name: _dearer_eur_day(costs[name], costs[order[0]]).times(YEAR_DAYS) for name in order}
-
-
-def chosen(results: pl.DataFrame, step_h: float, split: Split | None = None) -> dict[str, str]:
-    """The winning setting of each controller. Empty if no setting of MPC finished.
-
-    Only settings that keep the limits as well as MPC compete, if there are any. The first of them stays
-    unless others clearly beat it, and then the cheapest of those wins.
-    """
-    if not entries(results):
+    """MPC's settings, cheapest first, with their € a year above the cheapest on the weeks that all ran."""
+    if not (settings := finished(_on_common_weeks(_competing(results, MPC)))):
         return {}
-    results = with_violation_hours(results, step_h)
-    standard = Misses.of(next(iter(entries(results).values())))
-    winners = {}
-    for controller in dict.fromkeys([MPC, *results.filter(pl.col(ROLE) == TUNE)["controller"]]):
-        if not (settings := entries(results, controller)):
-            continue
+    costs = Costs(settings, split)
+    order = sorted(settings, key=costs.total_eur.__getitem__)
+    return {name: costs.dearer_eur_day(name, order[0]).times(YEAR_DAYS) for name in order}
+
+
+@dataclass(frozen=True)
+class Referee:
+    """Decides between settings that have run on the same days, at steps of `step_h`."""
+
+    step_h: float
+    split: Split | None = None
+    times_s: Mapping[str, float] = field(default_factory=dict)
+    """The estimated time of each setting for which time counts. Measured times would not repeat."""
+
+    def chosen(self, results: pl.DataFrame) -> dict[str, str]:
+        """The winning setting of each controller. Empty if no setting of MPC finished."""
+        if not (own := finished(_competing(results, MPC))):
+            return {}
+        winners = {MPC: self.winner(own)}
+        standard = self._misses(own[winners[MPC]])
+        for controller in _contestants(results)[1:]:
+            if settings := finished(_competing(results, controller)):
+                winners[controller] = self.winner(settings, standard)
+        return winners
+
+    def winner(self, settings: Entries, standard: Misses | None = None) -> str:
+        """The first setting, unless others clearly beat it, and then the cheapest of those.
+
+        It yields to the quickest that loses the same. Only settings that keep the limits as well as the
+        `standard` compete, if there are any. By default that is the first setting's.
+        """
+        standard = standard or self._misses(next(iter(settings.values())))
         keeping = {
-            name: runs for name, runs in settings.items() if Misses.of(runs).is_no_worse_than(standard)
+            name: runs for name, runs in settings.items() if self._misses(runs).is_no_worse_than(standard)
         }
-        costs = _costs(keeping or settings, split)
-        first = next(iter(costs))
-        bill_eur_day = float(settings[first]["ref_bill_eur"].abs().sum()) / float(costs[first]["days"].sum())
-        least_eur_day = NEGLIGIBLE_SHARE * bill_eur_day
-        better = (
-            name
-            for name in costs
-            if _dearer_eur_day(costs[first], costs[name]).is_clearly_above(least_eur_day)
-        )
-        winners[controller] = min(better, key=lambda name: costs[name]["cost_eur"].sum(), default=first)
-        if controller == MPC:
-            standard = Misses.of(settings[winners[MPC]])
-    return winners
+        costs = Costs(keeping or settings, self.split)
+        better = (name for name in costs.total_eur if costs.is_clearly_cheaper(name, costs.first))
+        best = min(better, key=costs.total_eur.__getitem__, default=costs.first)
+        quicker = (name for name in costs.total_eur if self._is_quicker(name, best))
+        alike = (name for name in quicker if costs.is_within(name, best, SAME_LOSS_SHARE))
+        return min(alike, key=self.times_s.__getitem__, default=best)
+
+    def losers(self, results: pl.DataFrame) -> set[str]:
+        """The settings that have no real chance, after some of the weeks. Each first one has run them all.
+
+        One that is no cheaper than the first so far will hardly beat it clearly in the end. None is given up
+        if the first has failed, or keeps the limits less well than MPC.
+        """
+        if not (own := finished(_competing(results, MPC))):
+            return set()
+        standard = self._misses(next(iter(own.values())))
+        losers: set[str] = set()
+        for controller in _contestants(results):
+            runs = _competing(results, controller)
+            first = runs[SETTING][0]
+            whole = finished(runs).get(first)
+            so_far = finished(_on_common_weeks(runs))
+            if whole is None or first not in so_far or not self._misses(whole).is_no_worse_than(standard):
+                continue
+            costs = Costs(so_far, self.split)
+            losers.update(name for name in so_far if name != first and not self._has_a_chance(name, costs))
+        return losers
+
+    def _has_a_chance(self, name: str, costs: Costs) -> bool:
+        if self._is_quicker(name, costs.first):
+            # Fewer weeks say less, so it gets more room.
+            return costs.is_within(name, costs.first, 3 * SAME_LOSS_SHARE)
+        return costs.total_eur[name] < costs.total_eur[costs.first]
+
+    def _is_quicker(self, name: str, other: str) -> bool:
+        return self.times_s.get(name, 0) < self.times_s.get(other, 0)
+
+    def _misses(self, runs: pl.DataFrame) -> Misses:
+        return Misses.of(with_violation_hours(runs, self.step_h))

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import polars as pl
 
 from metrics.advice.standings import Standing, standings
-from metrics.advice.terms import CHOOSE, JUDGE, MPC, ROLE, SETTING, TUNE, setting_words
+from metrics.advice.terms import JUDGE, MPC, ROLE, SETTING, setting_words
 from metrics.advice.verdict import Verdict
 from metrics.advice.weeks import Split, weekly_losses
 from metrics.tables import groups
@@ -109,7 +109,7 @@ class Comparison:
         sentences = []
         for runs in groups(self.sweep.results, [ROLE, SETTING]):
             if (missing := runs.filter(~has_result)).height:
-                fate = "The choice" if runs[ROLE][0] in (CHOOSE, TUNE) else "Its comparison"
+                fate = "Its comparison" if runs[ROLE][0] == JUDGE else "The choice"
                 weeks = ", ".join(map(str, missing["week"]))
                 sentences.append(
                     f"{runs[SETTING][0]} has no result from {weeks}. {fate} is made without that."

@@ -2,9 +2,10 @@
 
 ROLE = "role"
 SETTING = "setting"
-# MPC's settings compete, each rival's settings compete, and the winners meet.
+# MPC's settings compete, each rival's settings compete, MPC's winner tries shortcuts, and the winners meet.
 CHOOSE = "choose"
 TUNE = "tune"
+PACE = "pace"
 JUDGE = "judge"
 # The controller whose savings are stated. Every other is a rival.
 MPC = "empc"

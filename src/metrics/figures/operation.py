@@ -66,7 +66,8 @@ def settings(comparison: Comparison) -> Iterator[Chart]:
     axes.invert_yaxis()
     axes.set_xlabel("dearer than the best (€ a year)")
     caption = (
-        "On the days for choosing, at their rate for a year, with 95 % intervals of the paired differences. "
+        "On the days that all settings ran, at their rate for a year, with 95 % intervals of the paired "
+        "differences. "
         "A setting whose bar crosses zero may be as good as the cheapest."
     )
     yield Chart("settings", "The settings that were tried", caption, figure)

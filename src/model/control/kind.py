@@ -44,6 +44,8 @@ class Decider(ABC):
     """Its commands may rest on a forecast of their own step, so the plant releases sun that they curtail."""
     is_exact = False
     """A plant that equals its model applies its commands unchanged, or else the run fails."""
+    anchor_read_steps = 1
+    """It reads its anchor only at multiples of this."""
 
     @abstractmethod
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
@@ -78,6 +80,8 @@ class ControllerKind(NamedKind):
         """The settings that it may try beside its own as a rival in advice. The user has set `fixed_keys`."""
         return []
 
-    def estimate_step_ms(self, settings: LoopSettings, lookahead_steps: int, *, is_foreseen: bool) -> float:
-        """A rough time for one step on one core. It only orders the runs and feeds the progress bar."""
+    def estimate_step_ms(
+        self, settings: LoopSettings, lookahead_steps: int, step_minutes: int, *, is_foreseen: bool
+    ) -> float:
+        """A rough time for one step on one core. It orders runs and settings, and feeds the progress bar."""
         return 0.4

@@ -14,7 +14,7 @@ from model.forecasts.forecast import Forecast
 from model.optimisation.window import warm_window
 from model.plant.assembly import Plant
 from model.plant.coarse import Coarse
-from model.settings import LoopSettings
+from model.settings import AnchorSettings, LoopSettings
 from model.signals import Array
 from model.simulation.billing import Billing
 
@@ -57,8 +57,7 @@ class Renewal:
         self._peak = PeakCharge(own, billing.coarser(self._coarse.factor))
         self._energy = EnergyWorth(plant, settings, refilled=plant.shaving if insures else ())
         self._probed: Probed | None = None
-        # A probe costs more than a coarse anchor does, and changes little within a day.
-        self._probes_daily = settings.anchor.step_minutes is not None
+        self._probes_daily = settings.anchor.is_upper_level
         self._is_periodic = settings.anchor.kind == "periodic"
         self._window = warm_window(
             own,
@@ -109,8 +108,13 @@ class Renewal:
         )
 
 
-def renewal_steps(clock_h: Array, settings: LoopSettings) -> set[int]:
-    if (refresh_h := settings.anchor.refresh_h) is None:
+def renewal_steps(clock_h: Array, settings: AnchorSettings, read_steps: int) -> set[int]:
+    """The steps at which to renew an anchor that is read at the multiples of `read_steps`."""
+    if settings.refresh_h is None:
         return {0}
-    periods = np.maximum.accumulate((clock_h - settings.anchor.at_h + 1e-9) // refresh_h)
-    return {0, *(np.flatnonzero(np.diff(periods)) + 1).tolist()}
+    periods = np.maximum.accumulate((clock_h - settings.at_h + 1e-9) // settings.refresh_h)
+    due = [0, *(np.flatnonzero(np.diff(periods)) + 1).tolist()]
+    if not settings.is_upper_level:
+        return set(due)
+    latest_by_reading = {-(-step // read_steps): step for step in due}
+    return set(latest_by_reading.values())

@@ -42,6 +42,7 @@ class DayAhead(EconomicMpc):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.is_blind = not isinstance(setup.forecast, PerfectForecast)
+        self.anchor_read_steps = setup.plant.day_steps
 
     def applied_steps(self) -> int:
         return self._plant.day_steps

@@ -47,7 +47,16 @@ class EconomicMpcKind(PlanningKind):
     def make_decider(self, setup: Setup) -> Decider:
         return EconomicMpc(setup)
 
-    def estimate_step_ms(self, settings: LoopSettings, lookahead_steps: int, *, is_foreseen: bool) -> float:
+    def estimate_step_ms(
+        self, settings: LoopSettings, lookahead_steps: int, step_minutes: int, *, is_foreseen: bool
+    ) -> float:
+        plan_ms = self._plan_ms(settings, lookahead_steps, is_foreseen=is_foreseen)
+        if integer_steps := settings.integer_steps(step_minutes):
+            # Little is known but that fewer whole steps are quicker.
+            plan_ms *= 1 - 0.3 / integer_steps**0.5
+        return plan_ms / settings.replan_steps(step_minutes)
+
+    def _plan_ms(self, settings: LoopSettings, lookahead_steps: int, *, is_foreseen: bool) -> float:
         if settings.solver.method == "plain":
             return 12 + 1.5 * lookahead_steps * (1 + lookahead_steps / 200)
         if not is_foreseen:

@@ -39,8 +39,10 @@ class StochasticMpcKind(PlanningKind):
     def make_decider(self, setup: Setup) -> Decider:
         return StochasticMpc(setup)
 
-    def estimate_step_ms(self, settings: LoopSettings, lookahead_steps: int, *, is_foreseen: bool) -> float:
-        return 0.2 * lookahead_steps * settings.stochastic.scenarios
+    def estimate_step_ms(
+        self, settings: LoopSettings, lookahead_steps: int, step_minutes: int, *, is_foreseen: bool
+    ) -> float:
+        return 0.2 * lookahead_steps * settings.stochastic.scenarios / settings.replan_steps(step_minutes)
 
 
 class StochasticMpc(EconomicMpc):

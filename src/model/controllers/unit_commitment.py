@@ -1,6 +1,7 @@
 """Day-ahead unit commitment as operators run it: a schedule, and local control that keeps the plant on it."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 
 from model.control.anchor import Anchor
 from model.control.decision import Decision
@@ -46,15 +47,17 @@ class UnitCommitment(DayAhead):
                 values.update(prefixed(name, unit.steer(View(name, values), self._share(name, planned))))
             values.update(prefixed(name, unit.saturate(View(name, values))))
         for carrier in self._rule.leads.order:
-            market = self._rule.offers(carrier, values)
-            self._cut_to_inputs(carrier, market, values)
+            # Most steps need no offers for a carrier that the grid balances.
+            market = cache(partial(self._rule.offers, carrier, dict(values)))
+            if any(len(plant.unit_flows[name]) > 1 for name in self._rule.leads.units[carrier]):
+                self._cut_to_inputs(carrier, market(), values)
             if carrier in plant.holders:
-                self._hold(carrier, market, planned, values)
+                self._hold(carrier, market(), planned, values)
                 continue
             if plant.grid and plant.import_name and carrier == ELECTRICITY:
                 import_kw = plant.net_import_kw(values)
                 values[plant.import_name] = clip(import_kw, -plant.grid.export_limit_kw, plant.grid.power_kw)
-            rebalance(plant, carrier, values, market.copy)
+            rebalance(plant, carrier, values, market)
         decision.command = {name: values[name] for name in plant.inputs}
         return decision
 

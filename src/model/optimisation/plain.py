@@ -32,6 +32,8 @@ NEEDLESS_UPDATES = (
     "update_objective",
 )
 NO_BUDGET = 1e9
+# HiGHS would warn of each coefficient that a series sets to 0.
+QUIET = {"output_flag": False}
 
 
 class PlainSolver:
@@ -117,7 +119,10 @@ class PlainSolver:
     def _solve(self, problem: Problem, relative_gap: float, gap_eur: float) -> Plan:
         for retries, options in enumerate(TRIES):
             results = self._highs.solve(
-                self._model, rel_gap=relative_gap, abs_gap=gap_eur / self._scale, solver_options=options
+                self._model,
+                rel_gap=relative_gap,
+                abs_gap=gap_eur / self._scale,
+                solver_options=QUIET | options,
             )
             ending = results.termination_condition
             timed_out = ending == TerminationCondition.maxTimeLimit

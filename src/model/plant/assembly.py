@@ -45,11 +45,11 @@ class Plant(ConnectedParts):
     def next_states(self, values: Expressions, added_kw: Expressions | None = None) -> dict[str, Expr]:
         """The states after a step. `added_kw` feeds held carriers from nowhere."""
         after = self.dynamics.advance(values, added_kw)
-        for name, unit in self._discrete_units.items():
+        for name, unit in self.discrete_units.items():
             for key, value in unit.next_states(View(name, values)).items():
                 after[f"{name}_{key}"] = value
         return after
 
     @cached_property
-    def _discrete_units(self) -> dict[str, Unit]:
+    def discrete_units(self) -> dict[str, Unit]:
         return {name: unit for name, unit in self.units.items() if any(s.discrete for s in unit.states())}

@@ -20,18 +20,14 @@ class Coarse:
     plant: Plant
 
     @classmethod
-    def hourly(cls, fine: Plant) -> Self:
-        """At steps of an hour, or as it is if a user's unit is written for one step alone."""
-        try:
-            return cls.at(fine, 60)
-        except ValueError:
-            return cls(fine, fine)
-
-    @classmethod
     def at(cls, fine: Plant, step_minutes: int | None) -> Self:
-        """At these steps, or with None at its own. Raises ValueError if a unit refuses them."""
+        """The plant at these steps, or at its own with None or if a user's unit allows no other."""
         is_own = step_minutes in (None, fine.step_minutes)
         return cls(fine, fine if is_own else _at_step(fine, step_minutes))
+
+    @classmethod
+    def hourly(cls, fine: Plant) -> Self:
+        return cls.at(fine, 60)
 
     @property
     def factor(self) -> int:
@@ -120,4 +116,7 @@ def _matched(by_state: Array, source: Plant, target: Plant) -> Array:
 
 @lru_cache(maxsize=4)
 def _at_step(plant: Plant, step_minutes: int) -> Plant:
-    return Plant(plant.units, step_minutes=step_minutes, co2_eur_t=plant.co2_eur_t)
+    try:
+        return Plant(plant.units, step_minutes=step_minutes, co2_eur_t=plant.co2_eur_t)
+    except ValueError:
+        return plant

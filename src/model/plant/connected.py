@@ -95,8 +95,11 @@ class ConnectedParts(Parts):
 
     def net_import_kw(self, values: Expressions) -> Expr:
         """The import that balances all other flows of electricity, within the connection's limit or not."""
-        others = (name for name in self.carriers[ELECTRICITY] if name != self.grid_name)
-        return -sum((self.units[name].flows_kw(View(name, values))[ELECTRICITY] for name in others), 0.0)
+        fed_kw = 0.0
+        for name in self.carriers[ELECTRICITY]:
+            if name != self.grid_name:
+                fed_kw = fed_kw + self.units[name].flows_kw(View(name, values))[ELECTRICITY]
+        return -fed_kw
 
     def follows_grid(self, carrier: str) -> bool:
         """Whether the grid takes the carrier, or a unit that feeds it has a part in the import."""

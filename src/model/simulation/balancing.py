@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from model.plant.assembly import Plant
-from model.plant.probe import load_points, prefixed
+from model.plant.probe import prefixed
+from model.simulation.spans import LoadSpans
 from model.units.base import View, clip
 
 Values = dict[str, float]
@@ -38,16 +39,12 @@ def merit_order(offers: Iterable[Offer]) -> list[Offer]:
     return sorted(offers, key=lambda offer: (offer.eur_kwh, offer.is_supply, offer.converts))
 
 
-def offers(plant: Plant, names: Iterable[str], carrier: str, values: Values) -> list[Offer]:
+def offers(spans: LoadSpans, names: Iterable[str], carrier: str, values: Values) -> list[Offer]:
     """The offers of units that touch no other carrier, in order of price."""
     found = []
     for name in names:
-        if not (points := load_points(name, plant.units[name], values)):
-            continue
-        idle_kw, full_kw = (plant.units[name].flows_kw(View(name, point))[carrier] for point in points)
-        if span_kw := full_kw - idle_kw:
-            eur_h = (plant.bill_eur(name, points[1]) - plant.bill_eur(name, points[0])) / plant.step_h
-            found.append(Offer(name, idle_kw, full_kw, eur_h / span_kw))
+        if (span := spans.of(name, values)) and (span_kw := span.spans_kw[carrier]):
+            found.append(Offer(name, span.idle_kw[carrier], span.full_kw[carrier], span.cost_eur_h / span_kw))
     return merit_order(found)
 
 

@@ -2,27 +2,30 @@
 
 from model.plant.assembly import Plant
 from model.simulation.balancing import Values, apply, offers
+from model.simulation.spans import LoadSpans
 from model.units.base import ELECTRICITY, View
 
 
-def release_into(plant: Plant, carrier: str, values: Values) -> None:
+def release_into(plant: Plant, spans: LoadSpans, carrier: str, values: Values) -> None:
     """Releases the free sources of a carrier without the grid.
 
     Balancing then fills its stores, and cuts the dearest supply.
     """
-    for offer in offers(plant, plant.free_running.get(carrier, []), carrier, values):
+    for offer in offers(spans, plant.free_running.get(carrier, []), carrier, values):
         if offer.is_supply and offer.eur_kwh <= 0:
             apply(
                 plant, offer.name, carrier, plant.units[offer.name].steer(View(offer.name, values), 1), values
             )
 
 
-def release_to_grid(plant: Plant, values: Values) -> None:
+def release_to_grid(plant: Plant, spans: LoadSpans, values: Values) -> None:
     """Releases the free sources of electricity, unless a line would be overloaded."""
     if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
         return
     least_import_kw = -grid.export_limit_kw if grid.selling_eur_kwh(values) > 0 else 0.0
-    for offer in offers(plant, plant.free_running[ELECTRICITY], ELECTRICITY, values):
+    for offer in offers(spans, plant.free_running[ELECTRICITY], ELECTRICITY, values):
+        if plant.units[offer.name].flows_kw(View(offer.name, values))[ELECTRICITY] >= offer.full_kw:
+            continue
         flows_kw = _injections_kw(plant, values)
         more_kw = min(flows_kw[plant.grid_name] - least_import_kw, offer.full_kw - flows_kw[offer.name])
         if offer.is_supply and offer.eur_kwh <= 0 and more_kw > 0:

@@ -7,6 +7,7 @@ from model.plant.assembly import Plant
 from model.plant.probe import prefixed
 from model.simulation.balancing import Values, offers, rebalance
 from model.simulation.curtailment import release_into, release_to_grid
+from model.simulation.spans import LoadSpans
 from model.units.base import Unit, View
 
 
@@ -34,29 +35,27 @@ class LocalControl:
         """`is_blind` is for commands that were planned without knowing their step."""
         self._plant = plant
         self._is_blind = is_blind
+        self._spans = LoadSpans(plant)
         self._saturation = Saturation(plant, plant.units)
 
-    def apply(self, values: Values) -> float:
-        """Changes a step's inputs into those that the plant applies. Gives the power that is unserved."""
+    def apply(self, values: Values) -> None:
+        """Changes a step's inputs into those that the plant applies, and adds what is unserved or dumped."""
         self._saturation.apply(values)
-        return self._close_balances(values)
+        self._close_balances(values)
 
-    def _close_balances(self, values: Values) -> float:
-        """Balances each carrier that has no state to take the difference. Gives the unserved power."""
+    def _close_balances(self, values: Values) -> None:
+        """Balances each carrier that has no state to take the difference."""
         plant = self._plant
-        unserved_kw = 0.0
         for carrier, names in plant.closing_units.items():
             if self._is_blind:
-                release_into(plant, carrier, values)
-            movable = partial(offers, plant, names, carrier, values)
+                release_into(plant, self._spans, carrier, values)
+            movable = partial(offers, self._spans, names, carrier, values)
             surplus_kw = rebalance(plant, carrier, values, movable)
             values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
             values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
-            unserved_kw += max(0.0, -surplus_kw)
         if self._is_blind:
-            release_to_grid(plant, values)
+            release_to_grid(plant, self._spans, values)
         if plant.grid and plant.import_name:
             # The grid takes whatever is left, within its limit or not.
             values[plant.import_name] = plant.net_import_kw(values)
             values.update(prefixed(plant.grid_name, plant.grid.metered(View(plant.grid_name, values))))
-        return unserved_kw

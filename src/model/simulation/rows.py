@@ -9,18 +9,11 @@ import pyomo.core as pyo
 from model.algebra import coefficients
 from model.plant.assembly import Plant
 from model.plant.parts import Expressions
-from model.signals import Array, Expr, Series
+from model.signals import Array, Expr
 from model.units.base import UNLIMITED_KW, View
 
 # A row may be missed by this share of the sizes of its terms, which is the solver's tolerance.
 TOLERANCE = 1e-5
-
-
-def broken_rows(plant: Plant, columns: Series) -> Series:
-    """For each unit that has rows, 1 in the steps that break one. `columns` holds each step's values."""
-    steps = len(columns["stage_cost_eur"])
-    broken = breaks_rows(plant, columns, plant.next_states(columns), np.ones(steps))
-    return {f"{name}_rows_broken": is_broken + np.zeros(steps) for name, is_broken in broken.items()}
 
 
 def breaks_rows(plant: Plant, values: Expressions, after: Expressions, one: Expr = 1.0) -> dict[str, Expr]:

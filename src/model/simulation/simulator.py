@@ -9,10 +9,10 @@ from model.plant.assembly import Plant
 from model.plant.checks import flow_column
 from model.plant.probe import prefixed
 from model.settings import Regularisation
-from model.signals import Series
+from model.signals import Expr, Series
 from model.simulation.balancing import Values
 from model.simulation.local_control import LocalControl
-from model.simulation.rows import broken_rows
+from model.simulation.rows import breaks_rows
 from model.units.base import ELECTRICITY, View
 
 
@@ -26,6 +26,7 @@ class Simulator:
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
         self._kept = [*plant.states, *plant.past]
         self._control = LocalControl(plant, is_blind=is_blind)
+        self._last_inputs = {name: f"last {name}" for name in plant.smoothed}
         self._soft_states = {name: state for name, state in plant.states.items() if state.breach_eur}
 
     def step(
@@ -38,18 +39,21 @@ class Simulator:
             values[name] = command.get(name, 0.0)
         for name, series in self._series.items():
             values[name] = series[step]
-        unserved_kw = self._control.apply(values)
-
-        after = plant.next_states(values) | plant.remembered(values)
-        values["penalty_eur"] = self._breach_eur(after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
-        running_eur = plant.money_eur(values) + self._regularisation_eur(values, before)
-        values["stage_cost_eur"] = running_eur + values["penalty_eur"]
-        return values, after
+        self._control.apply(values)
+        for name, key in self._last_inputs.items():
+            values[key] = before[name]
+        return values, plant.next_states(values) | plant.remembered(values)
 
     def columns(self, records: list[Values]) -> Series:
-        """The records of steps as columns, with each unit's flows, readings and bill."""
+        """The records of steps as columns, with their costs, and each unit's flows, readings and bill."""
         plant = self._plant
         columns = {name: np.array([record[name] for record in records], float) for name in records[0]}
+        after = plant.next_states(columns)
+        zeros = np.zeros(len(records))
+        unserved_kw = sum((columns[f"unserved_{carrier}_kw"] for carrier in plant.unbacked), zeros)
+        columns["penalty_eur"] = self._breach_eur(after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
+        running_eur = plant.money_eur(columns) + self._regularisation_eur(columns)
+        columns["stage_cost_eur"] = running_eur + columns["penalty_eur"]
         flows_kw = plant.flows_kw(columns)
         bills_eur = plant.bills_eur(columns)
         derived = plant.line_flows_kw(flows_kw[ELECTRICITY])
@@ -57,33 +61,35 @@ class Simulator:
             derived |= {flow_column(name, carrier): flow_kw for name, flow_kw in flows.items()}
         for name, unit in plant.units.items():
             derived |= prefixed(name, unit.readings(View(name, columns)))
-        derived |= broken_rows(plant, columns)
+        broken = breaks_rows(plant, columns, after, zeros + 1)
+        derived |= {f"{name}_rows_broken": is_broken for name, is_broken in broken.items()}
         derived |= {f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()}
         derived |= {"bill_eur": sum(bills_eur.values()), "co2_kg": plant.co2_kg(columns)}
-        columns |= {name: values + np.zeros(len(records)) for name, values in derived.items()}
+        columns |= {name: values + zeros for name, values in derived.items()}
         hidden = {name for name, spec in plant.inputs.items() if not (spec.recorded or spec.memory)}
-        hidden |= plant.past.keys()
+        hidden |= {*plant.past, *self._last_inputs.values()}
         return {name: values for name, values in columns.items() if name not in hidden}
 
-    def _regularisation_eur(self, values: Values, before: Mapping[str, float]) -> float:
-        magnitude = 0.0
-        move = 0.0
+    def _regularisation_eur(self, values: Series) -> Expr:
+        magnitude: Expr = 0.0
+        move: Expr = 0.0
         for name, spec in self._plant.inputs.items():
             if spec.nominal:
                 magnitude += abs(values[name]) / spec.nominal
                 if spec.smoothed:
-                    move += abs(values[name] - before[name]) / spec.nominal
+                    move += abs(values[name] - values[self._last_inputs[name]]) / spec.nominal
         weights = self._regularisation
         return (
             self._plant.step_h * weights.magnitude_weight * magnitude
             + BASE_STEP_H * weights.move_weight * move
         )
 
-    def _breach_eur(self, after: Values) -> float:
-        penalty_eur = 0.0
+    def _breach_eur(self, after: Series) -> Expr:
+        penalty_eur: Expr = 0.0
         for name, state in self._soft_states.items():
-            breach = max(state.lower - after[name], after[name] - state.upper)
+            breach = np.maximum(state.lower - after[name], after[name] - state.upper)
             # The penalty would blow the solver's tolerance up into real money.
-            if state.breach_eur and breach > self._plant.dynamics.tolerances[name]:
-                penalty_eur += state.breach_eur * breach
+            penalty_eur += state.breach_eur * np.where(
+                breach > self._plant.dynamics.tolerances[name], breach, 0
+            )
         return penalty_eur

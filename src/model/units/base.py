@@ -136,7 +136,10 @@ class View:
         self._values = values
 
     def __getattr__(self, name: str) -> Expr:
-        return self._values[self._prefix + name]
+        value = self._values[self._prefix + name]
+        # Python gets here only after a failed search, which takes most of the time. A property spares that.
+        setattr(View, name, property(lambda view: view._values[view._prefix + name]))
+        return value
 
     def __getitem__(self, name: str) -> Expr:
         return self._values[name]

@@ -115,9 +115,8 @@ def _variants(node: Any, where: str) -> dict[str, Tree]:
 def _refuse_conflicts(block: Block, request: Request) -> None:
     for key in block.axes:
         # An axis from the command line may replace a scalar of the grid file.
-        if key in request.typed_keys or (
-            key in request.grid_keys and f"axes.{key}" not in request.typed_keys
-        ):
+        is_typed_axis = any(f".{typed}".endswith(f".axes.{key}") for typed in request.typed_keys)
+        if key in request.typed_keys or (key in request.grid_keys and not is_typed_axis):
             raise InputError(
                 f"{key} is set both as a scalar and as an axis. For one value, write 'axes.{key}=[value]'."
             )

@@ -20,7 +20,6 @@ from model.control.wiring import check_wiring
 from model.forecasts.choice import ForecastSettings
 from model.forecasts.options import USUAL_ERROR_DAYS
 from model.parameters import near_miss
-from model.plant.coarse import Coarse
 from model.plant.start import check_start
 from model.plugins import Plugin
 from model.units import KIND_KEYS, Unit, make_unit
@@ -110,7 +109,7 @@ class RunConfig(PlantConfig, ControlSettings):
         if self.steps < 1:
             raise ValueError(f"days={self.days:g} is less than one step of {self.step_minutes} minutes")
         self._check_lengths()
-        self._check_anchor_step()
+        self.anchor.check_step(self.step_minutes)
         self.forecast.check_needs()
         plant = self.model_plant()
         judged = self.judged_plant()
@@ -124,13 +123,6 @@ class RunConfig(PlantConfig, ControlSettings):
         if self.error_days:
             self.controller_kind.check_error_days(self, self.day_steps, self.error_days)
         return self
-
-    def _check_anchor_step(self) -> None:
-        self.anchor.check_step(self.step_minutes)
-        try:
-            Coarse.at(self.model_plant(), self.anchor.step_minutes)
-        except ValueError as error:
-            raise ValueError(f"anchor.step_minutes={self.anchor.step_minutes}: {error}") from None
 
     def _check_lengths(self) -> None:
         anchor_days = self.anchor_steps / self.day_steps

@@ -37,7 +37,7 @@ class Schedule:
         self._reference = lru_cache(maxsize=16)(store.reference)
         self._ready: list[tuple[bool, float, int, Task]] = []
         self._order = itertools.count()
-        self._waiting: dict[str, list[PlannedRun]] = defaultdict(list)
+        self._waiting: dict[str, list[Task]] = defaultdict(list)
         self._missing: set[str] = set()
         self._errors: dict[str, str] = {}
 
@@ -51,7 +51,7 @@ class Schedule:
             self.put(task)
         self._first_legs = {run.run_id: self._stored_legs(run) for run in self.runs}
         for run in self.runs:
-            self._release(run)
+            self._release(Task(run, leg=self._first_legs[run.run_id]))
         self.unfinished = len(self.runs) + len(self.references)
         shares = {run.run_id: 1 - self._first_legs[run.run_id] / run.legs for run in self.runs}
         self.estimate_s = sum(shares[run.run_id] * run.estimate_s for run in self.runs)
@@ -81,15 +81,13 @@ class Schedule:
             self._store.leg(run.run_id, leg)
             for leg in range(0 if is_last else max(task.leg - 1, 0), task.leg)
         ]
-        reference = self._reference(run.reference_id)
-        anchor = self._reference(run.anchor_id)
+        reference = self._reference(run.reference_id) if is_last else b""
+        anchor = self._reference(run.anchor_id) if run.anchor_id != run.reference_id else b""
         if reference is None or anchor is None or not all(record for record, _ in legs):
             raise SweepError(
                 f"a reference or a leg in {self._store.out} was removed or damaged during the sweep."
             )
-        job = RunJob(
-            config, data, reference if is_last else b"", None if run.anchor_id == run.reference_id else anchor
-        )
+        job = RunJob(config, data, reference, anchor or None)
         if legs:
             job.checkpoint = (legs[-1][0] or {})["checkpoint"]
             job.legs = [table for _, table in legs if is_last]
@@ -99,8 +97,8 @@ class Schedule:
         if outcome.checkpoint:
             record = {"checkpoint": outcome.checkpoint, "duration_s": outcome.duration_s}
             self._store.write_leg(task.run.run_id, task.leg, record, outcome.table)
-            self.put(Task(task.run, leg=task.leg + 1))
             self.unfinished += 1
+            self._release(Task(task.run, leg=task.leg + 1))
         elif task.reference_id is None:
             earlier = (self._store.leg(task.run.run_id, leg)[0] or {} for leg in range(task.leg))
             outcome.duration_s += sum(record.get("duration_s", 0) for record in earlier)
@@ -108,26 +106,27 @@ class Schedule:
         elif outcome.error is None:
             self._store.write_reference(task.reference_id, outcome.table)
             self._missing.remove(task.reference_id)
-            for run in self._waiting.pop(task.reference_id, []):
-                self._release(run)
+            for waiting in self._waiting.pop(task.reference_id, []):
+                self._release(waiting)
         else:
             self._errors[task.reference_id] = outcome.error
-            for run in self._waiting.pop(task.reference_id, []):
-                self._release(run)
+            for waiting in self._waiting.pop(task.reference_id, []):
+                self._release(waiting)
         self.unfinished -= 1
         for callback in self.on_finished:
             callback(task, outcome)
 
-    def _release(self, run: PlannedRun) -> None:
-        """Queues a run, or lets it wait for a reference, or fails it with its reference."""
+    def _release(self, task: Task) -> None:
+        """Queues a leg of a run, or fails it with its reference. Only the last leg waits for that."""
+        run = task.run
         for key, name in ((run.reference_id, "reference"), (run.anchor_id, "reference from the forecasts")):
             if key in self._errors:
-                self.finish(Task(run), Outcome(error=f"{name}: {self._errors[key]}"))
+                self.finish(task, Outcome(error=f"{name}: {self._errors[key]}"))
                 return
-            if key in self._missing:
-                self._waiting[key].append(run)
+            if key in self._missing and task.leg == run.legs - 1:
+                self._waiting[key].append(task)
                 return
-        self.put(Task(run, leg=self._first_legs[run.run_id]))
+        self.put(task)
 
     def _store_run(self, run: PlannedRun, outcome: Outcome) -> None:
         record = {

@@ -18,7 +18,7 @@ class Campaign:
         for key in study.varied_keys():
             if key in grid.keys or key in request.typed_keys:
                 raise InputError(f"{key} is set both by {study.key} and by you. Remove yours.")
-        self.plan = SweepPlan(request, study.axes(grid), [*grid.keys, *study.varied_keys()])
+        self.plan = SweepPlan(request, study.axes(grid), [*grid.keys, *study.labelled_keys()])
         self.store = ResultStore(request.out)
         self._rounds = iter(study.rounds(Bench(grid, self.plan, self.store)))
         if not self._next_round():

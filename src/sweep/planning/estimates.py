@@ -17,9 +17,14 @@ def reference_estimate_s(config: RunConfig) -> float:
 def run_estimate_s(config: RunConfig) -> float:
     is_foreseen = config.forecast.forecaster.is_the_truth and not (config.mismatch or config.true_plant)
     lookahead_steps = config.plan_steps(config.day_steps)
-    step_ms = config.controller_kind.estimate_step_ms(config, lookahead_steps, is_foreseen=is_foreseen)
+    step_ms = config.controller_kind.estimate_step_ms(
+        config, lookahead_steps, config.step_minutes, is_foreseen=is_foreseen
+    )
     anchors = 0.0
     if solves_anchors(config.model_plant(), config):
         anchors = 24 * config.days / (config.anchor.refresh_h or 24 * config.days)
-    anchor_s = config.anchor_steps * REFERENCE_S_PER_STEP / 2
+    own_steps = (
+        config.anchor_steps * config.step_minutes / (config.anchor.step_minutes or config.step_minutes)
+    )
+    anchor_s = own_steps * REFERENCE_S_PER_STEP / 2
     return RUN_OVERHEAD_S + config.steps * step_ms / 1000 + anchors * anchor_s

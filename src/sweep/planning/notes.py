@@ -4,6 +4,7 @@ from typing import Any
 
 from model.forecasts.kind import ForecastKind
 from model.parameters import near_miss
+from model.plant.coarse import Coarse
 from model.plant.doubts import doubts
 from model.plugins import TARGET
 from model.signals import SIGNAL_COLUMNS, Series
@@ -50,6 +51,9 @@ class Notes:
     def add_run(self, config: RunConfig, signals: Series) -> None:
         for clause in doubts(config.model_plant(), config.plant, config.regularisation, signals):
             self.doubt(clause)
+        minutes = config.anchor.step_minutes
+        if minutes and Coarse.at(config.model_plant(), minutes).plant.step_minutes != minutes:
+            self.doubt(f"anchor.step_minutes={minutes} has no effect, since a unit does not allow that step")
         self._configured_signals.update(config.data.configured)
         self._keys_with_own_class.update(config.own_classes)
         self._set_forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))

@@ -60,6 +60,10 @@ class Study(Settings):
         """The config keys that it sets beyond the grid's. Each gets a column in the results."""
         return []
 
+    def labelled_keys(self) -> list[str]:
+        """The keys that get a column in the results. It may change more of them than those it alone sets."""
+        return self.varied_keys()
+
     def axes(self, grid: Grid) -> list[str]:
         """The columns by which the terminal, the report and MLflow tell its runs apart."""
         return [*grid.axes, *self.varied_keys()]

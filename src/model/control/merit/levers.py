@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from model.plant.assembly import Plant
-from model.plant.probe import load_points
 from model.simulation.balancing import Values, apply
+from model.simulation.spans import LoadSpan, LoadSpans
 from model.units.base import ELECTRICITY, View, clip
 
 # A start has to pay within this time.
@@ -32,30 +32,24 @@ class Lever:
         return self.lowest if self.spans_kw[carrier] > 0 else self.highest
 
 
-def lever_of(plant: Plant, name: str, values: Values, *, is_settled: bool) -> Lever | None:
-    """A unit as a lever, or None if it cannot be steered. A settled one has no past to hold it."""
+def lever_of(plant: Plant, name: str, span: LoadSpan, values: Values, *, is_settled: bool) -> Lever:
+    """A unit as a lever in one step. A settled one has no past to hold it."""
+    lever = Lever(name, span.idle_kw, span.spans_kw, span.cost_eur_h)
+    if is_settled or name not in plant.discrete_units:
+        return lever
     unit = plant.units[name]
-    if not (points := load_points(name, unit, values)):
-        return None
-    idle, full = points
-    idle_kw = unit.flows_kw(View(name, idle))
-    full_kw = unit.flows_kw(View(name, full))
-    spans_kw = {carrier: full_kw[carrier] - idle_kw[carrier] for carrier in full_kw}
-    full_eur = plant.bill_eur(name, full)
-    lever = Lever(name, idle_kw, spans_kw, (full_eur - plant.bill_eur(name, idle)) / plant.step_h)
-    carrier = max(spans_kw, key=lambda each: abs(spans_kw[each]))
-    if is_settled or not spans_kw[carrier] or not any(state.discrete for state in unit.states()):
+    carrier = max(span.spans_kw, key=lambda each: abs(span.spans_kw[each]))
+    if not span.spans_kw[carrier]:
         return lever
     if name in plant.commitments:
-        start_eur_h = (plant.bill_eur(name, full | {f"{name}_start": 1.0}) - full_eur) / PAYBACK_H
         if values[f"{name}_on"] > 0.5:
-            lever.stop_eur_h = start_eur_h
+            lever.stop_eur_h = span.start_eur / PAYBACK_H
         else:
-            lever.cost_eur_h += start_eur_h
+            lever.cost_eur_h += span.start_eur / PAYBACK_H
 
     def reached(share: float) -> float:
         flow_kw = apply(plant, name, carrier, unit.steer(View(name, values), share), dict(values))
-        return clip((flow_kw - idle_kw[carrier]) / spans_kw[carrier], 0, 1)
+        return clip((flow_kw - span.idle_kw[carrier]) / span.spans_kw[carrier], 0, 1)
 
     lever.lowest = reached(0)
     lever.highest = reached(1)
@@ -73,6 +67,7 @@ class Leads:
             if flows and name not in plant.storages and name != plant.grid_name:
                 self.units[min(flows, key=lambda carrier: self._rank(name, carrier))].append(name)
         self.order = self._order()
+        self.spans = LoadSpans(plant)
 
     def _rank(self, name: str, carrier: str) -> tuple[bool, bool, bool, str]:
         """Sorts a unit's carriers: it follows an output that the grid cannot take and that is needed."""

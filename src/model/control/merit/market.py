@@ -57,7 +57,8 @@ class Market:
         self._flows_kw: Flows = {}
         for name, unit in plant.units.items():
             is_steered = (steered is None or name in steered) and plant.unit_flows[name]
-            if is_steered and (lever := lever_of(plant, name, values, is_settled=is_outlook)):
+            if is_steered and (span := leads.spans.of(name, values)):
+                lever = lever_of(plant, name, span, values, is_settled=is_outlook)
                 self._levers[name] = lever
                 self._flows_kw[name] = lever.flows_kw(lever.lowest)
             else:

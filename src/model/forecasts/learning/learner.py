@@ -1,6 +1,7 @@
 """One series from its own past: a weekly profile, and regressions on the latest departures from it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -17,6 +18,8 @@ NOWCAST_H = 6
 # Spikes beyond these quantiles would otherwise be expected to return.
 SPREAD_QUANTILES = 0.01, 0.99
 RIDGE = 0.01
+# A week's forecasts are issued again to measure their errors.
+KEPT_FITS = 9
 
 
 @dataclass
@@ -30,6 +33,7 @@ class Fit:
     """The week that begins with its day."""
     shape: Array
     """What a departure is proportional to: the profile for a series that rests at night, or else 1."""
+    floor: float
     limits: tuple[float, float]
     fence: Fence
     seen: tuple[float, float]
@@ -48,7 +52,7 @@ class Learner:
         self._day_steps = day_steps
         self._weeks = weeks
         self._is_spread = is_spread
-        self._fit: Fit | None = None
+        self._fit_of_day = lru_cache(maxsize=KEPT_FITS)(self._fitted)
         self._level: tuple[tuple[int, int], Array] | None = None
         self._latest: tuple[tuple[int, int], Array] | None = None
 
@@ -59,9 +63,7 @@ class Learner:
         if (ahead := first + steps - known) <= 0:
             return self._values[first : first + steps].copy()
         day_first = max(known - 1 - (known - 1 - self._origin) % self._day_steps, self._origin)
-        if self._fit is None or self._fit.first != day_first:
-            self._fit = self._fitted(day_first)
-        fit = self._fit
+        fit = self._fit_of_day(day_first)
         # A block is known with its first step.
         blocks = -((fit.first - known) // fit.block_steps)
         held = fit.first + blocks * fit.block_steps - known
@@ -80,7 +82,7 @@ class Learner:
         size = fit.block_steps
         earlier = fit.fence.lasting
         values = self._values[fit.first + (first - earlier) * size : fit.first + (last - 1) * size + 1 : size]
-        return np.clip(fit.fence.cleaned(values)[earlier:], *fit.limits)
+        return _clipped(fit.fence.cleaned(values)[earlier:], *fit.limits)
 
     def _levelled(self, fit: Fit, update: int, count: int) -> Array:
         """The profile from a day before the block `update` on, corrected by that day's departure."""
@@ -104,14 +106,16 @@ class Learner:
         shape = fit.shape.take(np.arange(known - 3 * hour, known + reach), mode="wrap")
         latest = self._blocks(fit, known - 3 * hour, known)
         departure = latest - curve[: 3 * hour]
-        floor = _floor(fit.shape)
+        total = np.add.reduce
         features = [
-            departure[-n:].mean() / (shape[3 * hour - n : 3 * hour].mean() + floor) for n in _spans(hour)
+            total(departure[-n:]) / n / (total(shape[3 * hour - n : 3 * hour]) / n + fit.floor)
+            for n in _spans(hour)
         ]
         expected = curve[3 * hour : 3 * hour + max(count, reach)].copy()
         expected[:reach] += shape[3 * hour :] * (features @ fit.nowcast_gains)
         # Gains that were fitted on a quiet past can turn a departure into far more than was ever seen.
-        expected = np.clip(expected, min(fit.seen[0], latest.min()), max(fit.seen[1], latest.max()))
+        seen = [*fit.seen, *latest.tolist()]
+        expected = _clipped(expected, min(seen), max(seen))
         return np.maximum(expected, 0) if fit.limits[0] == 0 else expected
 
     def _fitted(self, first: int) -> Fit:
@@ -142,7 +146,9 @@ class Learner:
         floor = _floor(shapes[-1])
         features = [_mean(departure, n) / (_mean(shape, n) + floor) for n in _spans(day // 24)]
         nowcast_gains = _gains(features, departure, shape, NOWCAST_H * day // 24, day // 24)
-        return Fit(first, size, profiles[-1], shapes[-1], limits, fence, seen, level_gains, nowcast_gains)
+        return Fit(
+            first, size, profiles[-1], shapes[-1], floor, limits, fence, seen, level_gains, nowcast_gains
+        )
 
     def _profiles(self, past: Array) -> Array:
         """For each week, its mean day and as much of the weekdays' pattern as recurs from week to week."""
@@ -169,6 +175,11 @@ def block_steps(values: Array, hour_steps: int) -> int:
     return int(np.gcd.reduce(changes, initial=hour_steps))
 
 
+def _clipped(values: Array, lowest: float, highest: float) -> Array:
+    """As `np.clip`, whose checks take several times as long as so short an array does."""
+    return np.minimum(np.maximum(values, lowest), highest)
+
+
 def _spans(hour: int) -> list[int]:
     return sorted({1, hour, 3 * hour})
 
@@ -190,21 +201,20 @@ def _recent(departure: Array, shape: Array, day: int) -> Array:
 
 def _gains(features: list[Array], target: Array, shape: Array, leads: int, fading: int) -> Array:
     """For each lead, least squares of the target on the features times the shape. The last leads fade out."""
-
     size = fft.next_fast_len(2 * len(target) - 1, real=True)
-
-    def lagged(early: Array, late_spectrum: Array) -> Array:
-        """For each lead, the sum of the products of early values and the late values that much later."""
-        products = fft.irfft(late_spectrum * fft.rfft(early[::-1], size), size)
-        return np.asarray(products[len(early) : len(early) + leads])
-
-    shape_spectrum = fft.rfft(shape**2, size)
-    by_pair = np.empty((len(features), len(features), leads))
-    for a, b in combinations_with_replacement(range(len(features)), 2):
-        by_pair[a, b] = by_pair[b, a] = lagged(features[a] * features[b], shape_spectrum)
+    count = len(features)
+    pairs = list(combinations_with_replacement(range(count), 2))
+    early = np.array([*(features[a] * features[b] for a, b in pairs), *features])
+    late_spectra = fft.rfft(np.array([shape**2, shape * target]), size).repeat([len(pairs), count], axis=0)
+    # For each lead, the sum of the products of early values and the late values that much later.
+    products = fft.irfft(late_spectra * fft.rfft(early[:, ::-1], size), size)
+    lagged = products[:, len(target) : len(target) + leads]
+    by_pair = np.empty((count, count, leads))
+    for (a, b), sums in zip(pairs, lagged, strict=False):
+        by_pair[a, b] = sums
+        by_pair[b, a] = sums
     moments = by_pair.transpose(2, 0, 1)
-    target_spectrum = fft.rfft(shape * target, size)
-    links = np.array([lagged(feature, target_spectrum) for feature in features]).T
+    links = lagged[len(pairs) :].T
     ridge = RIDGE * np.trace(moments, axis1=1, axis2=2).mean() / len(features)
     if ridge < 1e-18 * len(target):
         return np.zeros((len(features), leads))

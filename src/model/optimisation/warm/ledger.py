@@ -55,6 +55,8 @@ class Ledger:
         self._whole = whole
         self.step: int | None = None
         """The step of the run at which the plan begins. None if there is no plan."""
+        self.guessed_steps = 0
+        """The last steps that came in with the latest slide, and only repeat earlier ones."""
         self._series = np.empty(0)
         self._cost_factor = 1.0
         self._unaccounted: tuple[Problem, Lp, Array, Array] | None = None
@@ -102,6 +104,7 @@ class Ledger:
         for table in (self._values, *self._starts):
             table[end : end + shift] = table[end - shift : end]
         self._first_line += shift
+        self.guessed_steps = shift
 
     def _still_holds(self, problem: Problem) -> bool:
         """Whether the costs and the forecast are as they were, and the plant is where the plan said."""

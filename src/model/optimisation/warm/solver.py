@@ -13,7 +13,7 @@ from model.optimisation.warm.integer.rounding import INTEGRALITY_TOLERANCE, is_i
 from model.optimisation.warm.integer.search import make_integer
 from model.optimisation.warm.ledger import Ledger
 from model.optimisation.warm.linear.basis import WarmStart
-from model.optimisation.warm.linear.crash import crash_start
+from model.optimisation.warm.linear.crash import Known, crash_start
 from model.optimisation.warm.linear.horizon import Horizon
 from model.optimisation.warm.linear.lp import Lp
 from model.optimisation.warm.linear.relaxation import Relaxation, Solution
@@ -80,12 +80,7 @@ class WarmSolver:
 
     def _solve_whole(self, problem: Problem, started_s: float) -> Plan:
         """Solves the whole horizon, and again with more lazy rows for as long as its plan breaks any."""
-        if self._ledger.step is None:
-            start = crash_start(self._whole.horizon, problem)
-            last_x = None
-        else:
-            start = self._ledger.warm_start(self._whole.horizon)
-            last_x = self._ledger.x()
+        start, last_x = self._start(problem)
         # If this solve fails, the next must not build on the old plan.
         self._ledger.step = None
         while True:
@@ -107,6 +102,19 @@ class WarmSolver:
                         self._ledger.account_later(problem, best.lp, best.x, root.y)
                     return best.plan
             start = self._take_in(broken, start)
+
+    def _start(self, problem: Problem) -> tuple[WarmStart | None, Array | None]:
+        """Where the simplex method begins, and the last plan moved to this step, if there is one."""
+        horizon = self._whole.horizon
+        if self._ledger.step is None:
+            return crash_start(horizon, problem), None
+        start = self._ledger.warm_start(horizon)
+        last_x = self._ledger.x()
+        if 2 * self._ledger.guessed_steps >= horizon.steps:
+            known_steps = horizon.steps - self._ledger.guessed_steps
+            carried = horizon.carried_values(last_x)[known_steps] * self._template.carried_scale
+            start = crash_start(horizon, problem, Known(start, known_steps, carried)) or start
+        return start, last_x
 
     def _solve_relaxation(self, lp: Lp, start: WarmStart | None, problem: Problem) -> Solution:
         if (solution := self._whole.solve(lp, start)) is None:

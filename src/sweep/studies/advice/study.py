@@ -1,36 +1,25 @@
-"""A sweep in two stages: settings compete on some weeks, and the winner meets its rivals on others."""
+"""A sweep in stages: settings compete on some weeks, and the winner meets its rivals on others."""
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from metrics.advice.terms import ROLE, SETTING
 from sweep.config.grid import Grid
-from sweep.config.tree import Tree
 from sweep.errors import InputError
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench, Study
+from sweep.studies.advice.coarse_step import obstacle_to_step, usual_choose_minutes
+from sweep.studies.advice.entrants import Entrant, points
 from sweep.studies.advice.memory import long_memory
-from sweep.studies.advice.tournament import Entrant, Tournament
+from sweep.studies.advice.tournament import Spells, Tournament
 
 LEAST_WEEKS = 2
-
-
-@dataclass(frozen=True)
-class Spells:
-    """The stretches of data on which settings compete and winners are judged, each as keys of a run."""
-
-    choosing: list[Tree]
-    judging: list[Tree]
-    covered_days: float
-    """The days that the judged runs stand for."""
-    remark: str
 
 
 class Advice(Study):
@@ -46,6 +35,11 @@ class Advice(Study):
     """The first days of the weeks to draw from. By default, all that the data allow."""
     unbroken: bool | None = None
     """Run through all the data, and not in weeks. By default under a peak charge, or with a slow store."""
+    choose_step_minutes: PositiveInt | None = None
+    """The step at which the settings compete. By default up to three times the run's."""
+
+    def labelled_keys(self) -> list[str]:
+        return ["step_minutes"]
 
     def axes(self, grid: Grid) -> list[str]:
         return [ROLE, SETTING, "week"]
@@ -53,12 +47,23 @@ class Advice(Study):
     def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
         if "week" in bench.grid.keys or "week" in bench.plan.request.typed_keys:
             raise InputError("advice picks its own weeks. To name them, set advice.weeks and not week.")
-        tournament = Tournament(bench)
-        spells = self._spells(bench, tournament.entrants)
+        entrants = points(bench)
+        spells = self._spells(bench, entrants)
         bench.notes.remark(spells.remark)
         bench.plan.covered_days = spells.covered_days
-        yield tournament.first_round(spells.choosing, spells.judging)
-        yield tournament.final_round(bench.view(), spells.judging)
+        yield from Tournament(bench, entrants, spells, self._choose_minutes(bench, entrants)).rounds()
+
+    def _choose_minutes(self, bench: Bench, entrants: list[Entrant]) -> int:
+        own_minutes = entrants[0].config.step_minutes
+        minutes = self.choose_step_minutes or usual_choose_minutes(entrants)
+        if minutes == own_minutes:
+            return minutes
+        if obstacle := obstacle_to_step(bench.plan, entrants, minutes):
+            if self.choose_step_minutes:
+                raise InputError(f"advice.choose_step_minutes={minutes}: {obstacle}")
+            return own_minutes
+        bench.notes.remark(f"They compete at steps of {minutes} minutes, and are judged at {own_minutes}.")
+        return minutes
 
     def _spells(self, bench: Bench, entrants: list[Entrant]) -> Spells:
         """Single weeks, unless the plant remembers more than a week can show."""

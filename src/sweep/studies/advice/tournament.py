@@ -1,101 +1,110 @@
-"""The runs of a sweep of advice: each controller's settings compete, and then the winners meet."""
+"""The rounds of a sweep of advice: each controller's settings compete, and then the winners meet."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
-from metrics.advice.choice import chosen
+import polars as pl
+
+from metrics.advice.choice import Referee, finished
 from metrics.advice.comparison import Comparison
-from metrics.advice.terms import CHOOSE, JUDGE, MPC, ROLE, SETTING, TUNE, setting_label, setting_words
-from metrics.tables import labels_text
-from metrics.view import SweepView
-from sweep.config.run import RunConfig
+from metrics.advice.terms import CHOOSE, JUDGE, MPC, PACE, ROLE, SETTING, TUNE
 from sweep.config.tree import Tree
-from sweep.errors import InputError
-from sweep.planning.labels import labels_of
+from sweep.planning.estimates import run_estimate_s
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
+from sweep.studies.advice.entrants import Entrant, tunings
+from sweep.studies.advice.shortcuts import paces, relaxations
+
+# Fewer weeks than this cannot show a loser, so with fewer than twice as many all settings run all.
+LEAST_HEAT_WEEKS = 3
 
 
 @dataclass(frozen=True)
-class Entrant:
-    """One setting of one controller, before it is given its days."""
+class Spells:
+    """The stretches of data on which settings compete and winners are judged, each as keys of a run."""
 
-    run: Proposal
-    config: RunConfig
-    controller: str
-    """Its name in the results."""
-    words: str
-    """The keys that make this setting. For a rival, only those that its tuning has changed."""
+    choosing: list[Tree]
+    judging: list[Tree]
+    covered_days: float
+    """The days that the judged runs stand for."""
+    remark: str
 
-    def runs(self, role: str, spells: list[Tree]) -> list[Proposal]:
-        labels = {
-            "controller": self.controller,
-            ROLE: role,
-            SETTING: setting_label(self.controller, self.words),
-        }
-        return [self.run.changed(spell, **labels) for spell in spells]
+    @property
+    def heat(self) -> list[Tree]:
+        """The part of `choosing` that every setting runs."""
+        return self.choosing[::2] if len(self.choosing) >= 2 * LEAST_HEAT_WEEKS else self.choosing
 
 
 class Tournament:
-    def __init__(self, bench: Bench) -> None:
-        self._plan = bench.plan
-        self.entrants = [self._entrant(point) for point in bench.points()]
-        """The points of the grid."""
-        own = [entrant for entrant in self.entrants if entrant.controller == MPC]
-        rivals = [entrant for entrant in self.entrants if entrant.controller != MPC]
-        if not own or len({rival.config.controller for rival in rivals}) < len(rivals):
-            raise InputError(
-                "advice needs settings with controller=empc, and each other controller once. "
-                "Put an axis of your own into blocks.settings.axes."
-            )
-        self._contests = {MPC: {entrant.words: entrant for entrant in own}}
-        """For each controller that has a choice, its settings by their words."""
-        self._untuned = []
-        for rival in rivals:
-            settings = self._tunings(rival, [entrant.run.overrides for entrant in own])
-            if len(settings) > 1:
-                self._contests[rival.controller] = settings
-            else:
-                self._untuned.append(rival)
+    def __init__(self, bench: Bench, entrants: list[Entrant], spells: Spells, choose_minutes: int) -> None:
+        """The `entrants` are the points of the grid. Their settings compete at steps of `choose_minutes`."""
+        self._bench = bench
+        self._spells = spells
+        self._choose_minutes = choose_minutes
+        own = [entrant for entrant in entrants if entrant.controller == MPC]
+        self._step_minutes = own[0].config.step_minutes
+        self._settings = {MPC: own}
+        """Those of each controller. The first stays unless another wins."""
+        for rival in entrants:
+            if rival.controller != MPC:
+                self._settings[rival.controller] = tunings(bench.plan, rival, own)
+        self._contests = {name: each for name, each in self._settings.items() if name == MPC or len(each) > 1}
 
-    def first_round(self, choosing: list[Tree], judging: list[Tree]) -> Iterator[Proposal]:
-        """Every setting where it competes, and the rivals that have no choice where they are judged."""
-        for controller, settings in self._contests.items():
-            for entrant in settings.values():
-                yield from entrant.runs(CHOOSE if controller == MPC else TUNE, choosing)
-        for rival in self._untuned:
-            yield from rival.runs(JUDGE, judging)
+    def rounds(self) -> Iterator[list[Proposal]]:
+        spells = self._spells
+        untuned = (settings[0] for name, settings in self._settings.items() if name not in self._contests)
+        yield [*self._heat(), *self._judged(*untuned)]
+        losers = self._referee(self._settings[MPC], self._choose_minutes).losers(self._bench.results())
+        remaining = (
+            each for settings in self._contests.values() for each in settings if each.label not in losers
+        )
+        yield [run for each in remaining for run in self._competing(each, spells.choosing)]
 
-    def final_round(self, sweep: SweepView, judging: list[Tree]) -> Iterator[Proposal]:
-        """The winners, if any setting of MPC finished. A rival of which none did enters untuned."""
-        step_h = next(iter(self._contests[MPC].values())).config.step_minutes / 60
-        if not (winners := chosen(sweep.results, step_h, Comparison(sweep).split)):
+        labels = self._referee(self._settings[MPC], self._choose_minutes).chosen(self._bench.results())
+        if not labels:
             return
-        for controller, settings in self._contests.items():
-            words = setting_words(controller, winners.get(controller, ""))
-            yield from settings[words].runs(JUDGE, judging)
+        # A rival of which no setting finished enters untuned.
+        own, *rivals = (
+            next((each for each in settings if each.label == labels.get(name)), settings[0])
+            for name, settings in self._contests.items()
+        )
+        plan = self._bench.plan
+        own = yield from self._paced(own, relaxations(plan, own), self._choose_minutes, [])
+        # The rivals' runs fill the cores that so few shortcuts would leave idle.
+        own = yield from self._paced(own, paces(plan, own), self._step_minutes, self._judged(*rivals))
+        yield self._judged(own, *rivals)
 
-    def _entrant(self, point: Proposal) -> Entrant:
-        config = self._plan.inputs.config(point.overrides)
-        controller = labels_of(config, point.overrides, ["controller"])["controller"]
-        return Entrant(point, config, controller, _words(point.overrides) if controller == MPC else "")
+    def _heat(self) -> Iterator[Proposal]:
+        for first, *others in self._contests.values():
+            yield from self._competing(first, self._spells.choosing)
+            for entrant in others:
+                yield from self._competing(entrant, self._spells.heat)
 
-    def _tunings(self, rival: Entrant, mpc_settings: list[Tree]) -> dict[str, Entrant]:
-        """The rival as the grid has it, and each distinct tuning of keys that the user has not set."""
-        request = self._plan.request
-        own_keys = {key for key in request.grid_keys if key.startswith(f"{rival.controller}.")}
-        fixed_keys = request.typed_keys | own_keys
-        with request.code.blamed():
-            kind = rival.config.controller_kind
-            choices = kind.tuning_choices(rival.config.model_plant(), mpc_settings, fixed_keys)
-        found = {rival.words: rival}
-        for keys in filter(fixed_keys.isdisjoint, choices):
-            run = rival.run.changed(keys)
-            config = self._plan.inputs.config(run.overrides)
-            if all(config != other.config for other in found.values()):
-                found[_words(keys)] = Entrant(run, config, rival.controller, _words(keys))
-        return found
+    def _competing(self, entrant: Entrant, spells: list[Tree]) -> list[Proposal]:
+        role = CHOOSE if entrant.controller == MPC else TUNE
+        return entrant.runs(role, self._at_step(spells, self._choose_minutes))
 
+    def _judged(self, *entrants: Entrant) -> list[Proposal]:
+        return [run for entrant in entrants for run in entrant.runs(JUDGE, self._spells.judging)]
 
-def _words(overrides: Tree) -> str:
-    return " ".join(labels_text(overrides, [key]) for key in overrides if key != "controller")
+    def _paced(
+        self, winner: Entrant, ways: list[Entrant], step_minutes: int, beside: list[Proposal]
+    ) -> Generator[list[Proposal], None, Entrant]:
+        """Runs some ways of running MPC's winner, and gives the quickest that loses the same as the first."""
+        if len(ways) < 2:
+            return next(iter(ways), winner)
+        spells = self._at_step(self._spells.heat, step_minutes)
+        yield [*(run for way in ways for run in way.runs(PACE, spells)), *beside]
+        by_label = {way.label: way for way in ways}
+        runs = self._bench.results().filter(pl.col(ROLE) == PACE, pl.col(SETTING).is_in(list(by_label)))
+        if not (settings := finished(runs)):
+            return ways[0]
+        return by_label[self._referee(ways, step_minutes).winner(settings)]
+
+    def _at_step(self, spells: list[Tree], step_minutes: int) -> list[Tree]:
+        step = {} if step_minutes == self._step_minutes else {"step_minutes": step_minutes}
+        return [spell | step for spell in spells]
+
+    def _referee(self, timed: list[Entrant], step_minutes: int) -> Referee:
+        times_s = {entrant.label: run_estimate_s(entrant.config) for entrant in timed}
+        return Referee(step_minutes / 60, Comparison(self._bench.view()).split, times_s)

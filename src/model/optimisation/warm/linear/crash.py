@@ -1,5 +1,7 @@
 """A basis to start from where no earlier solve has left one."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from model.errors import SolverError
@@ -16,7 +18,15 @@ PIECE_STEPS = 216
 LEAST_STEPS = 600
 
 
-def crash_start(whole: Horizon, problem: Problem) -> WarmStart | None:
+class Known(NamedTuple):
+    """A start that is good for some first steps, and what they carry into the next."""
+
+    start: WarmStart
+    steps: int
+    carried: Array
+
+
+def crash_start(whole: Horizon, problem: Problem, known: Known | None = None) -> WarmStart | None:
     """A start for a long horizon, put together from the solutions of overlapping pieces of it.
 
     A pivot costs in proportion to the length, so the pieces save most of the work. None if the horizon is
@@ -26,10 +36,10 @@ def crash_start(whole: Horizon, problem: Problem) -> WarmStart | None:
         return None
     piece = Horizon(whole.template, PIECE_STEPS, whole.lazy_groups)
     relaxation = Relaxation(piece)
-    start = WarmStart.of_slacks(whole)
-    carried = problem.start
     # An orbit begins one piece early, so that it enters its first step in a likely state.
-    for first in range(-KEPT_STEPS if whole.periodic else 0, whole.steps, KEPT_STEPS):
+    unknown = WarmStart.of_slacks(whole), -KEPT_STEPS if whole.periodic else 0, problem.start
+    start, first_step, carried = known or unknown
+    for first in range(first_step, whole.steps, KEPT_STEPS):
         try:
             solution = relaxation.solve(_piece_lp(piece, problem, first, carried))
         except SolverError:

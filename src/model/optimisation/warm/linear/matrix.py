@@ -106,7 +106,9 @@ class HorizonMatrix:
         for factor in self._factors:
             matrix.data[factor.places] += factor.coefficients * series[factor.steps, factor.series]
         matrix.data[np.abs(matrix.data) <= SMALLEST_ENTRY] = 0
-        return matrix, matrix.T
+        transposed = copy.copy(self._transposed)
+        transposed.data = matrix.data[self._transposed_order]
+        return matrix, transposed
 
     def _find_binaries(self) -> None:
         template = self.template
@@ -201,6 +203,8 @@ class HorizonMatrix:
         values = np.concatenate([fixed.data, np.zeros(len(rows) - fixed.nnz)])
         self._matrix = sparse.csr_array((values, (rows, columns)), shape=whole.shape)
         self._transposed = self._matrix.T.tocsr()
+        self._transposed_order = np.argsort(self._matrix.indices, kind="stable")
+        """For each entry of the transpose, its place in the matrix's data."""
         self.entry_rows = np.repeat(np.arange(self.rows.count), np.diff(self._matrix.indptr))
         """The row of each entry in the matrix's data."""
 

@@ -1,0 +1,76 @@
+"""The settings that take part in a sweep of advice."""
+
+from dataclasses import dataclass
+
+from metrics.advice.terms import MPC, ROLE, SETTING, setting_label
+from metrics.tables import labels_text
+from sweep.config.run import RunConfig
+from sweep.config.tree import Tree
+from sweep.errors import InputError
+from sweep.planning.labels import labels_of
+from sweep.planning.plan import Proposal, SweepPlan
+from sweep.planning.study import Bench
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """One setting of one controller, before it is given its days."""
+
+    run: Proposal
+    config: RunConfig
+    controller: str
+    """Its name in the results."""
+    words: str
+    """The keys that make this setting. For a rival, only those that its tuning has changed."""
+
+    @property
+    def label(self) -> str:
+        return setting_label(self.controller, self.words)
+
+    def runs(self, role: str, spells: list[Tree]) -> list[Proposal]:
+        labels = {"controller": self.controller, ROLE: role, SETTING: self.label}
+        return [self.run.changed(spell, **labels) for spell in spells]
+
+    def changed(self, plan: SweepPlan, keys: Tree, shown: Tree | None = None) -> "Entrant":
+        """The same with some more keys set. Its words gain those, or the `shown` ones that mean the same."""
+        run = self.run.changed(keys)
+        words = f"{self.words} {_words(shown or keys)}".strip()
+        return Entrant(run, plan.inputs.config(run.overrides), self.controller, words)
+
+
+def points(bench: Bench) -> list[Entrant]:
+    """An entrant for each point of the grid."""
+    found = []
+    for point in bench.points():
+        config = bench.plan.inputs.config(point.overrides)
+        controller = labels_of(config, point.overrides, ["controller"])["controller"]
+        found.append(Entrant(point, config, controller, _words(point.overrides) if controller == MPC else ""))
+    rivals = [entrant for entrant in found if entrant.controller != MPC]
+    if len(rivals) == len(found) or len({rival.config.controller for rival in rivals}) < len(rivals):
+        raise InputError(
+            "advice needs settings with controller=empc, and each other controller once. "
+            "Put an axis of your own into blocks.settings.axes."
+        )
+    return found
+
+
+def tunings(plan: SweepPlan, rival: Entrant, own: list[Entrant]) -> list[Entrant]:
+    """The rival as the grid has it, and each distinct tuning of keys that the user has not set."""
+    request = plan.request
+    own_keys = {key for key in request.grid_keys if key.startswith(f"{rival.controller}.")}
+    fixed_keys = request.typed_keys | own_keys
+    mpc_settings = [entrant.run.overrides for entrant in own]
+    with request.code.blamed():
+        choices = rival.config.controller_kind.tuning_choices(
+            rival.config.model_plant(), mpc_settings, fixed_keys
+        )
+    found = [rival]
+    for keys in filter(fixed_keys.isdisjoint, choices):
+        tuned = rival.changed(plan, keys)
+        if all(tuned.config != other.config for other in found):
+            found.append(tuned)
+    return found
+
+
+def _words(overrides: Tree) -> str:
+    return " ".join(labels_text(overrides, [key]) for key in overrides if key != "controller")
