@@ -8,7 +8,7 @@ terminal: price
 w_term: 0
 w_share: 0.03
 replan_minutes: 15
-integer_h: 6
+integer_h: 2
 forecast: {kind: history}
 anchor: {kind: plan, refresh_h: 6, step_minutes: 60}
 axes:

@@ -118,22 +118,30 @@ class Referee:
     def losers(self, results: pl.DataFrame) -> set[str]:
         """The settings that have no real chance, after some of the weeks. Each first one has run them all.
 
-        One that is no cheaper than the first so far will hardly beat it clearly in the end. None is given up
-        if the first has failed, or keeps the limits less well than MPC.
+        One that is no cheaper than the first so far will hardly beat it clearly in the end. If the first
+        keeps the limits less well than MPC, one that has kept them so far still has a chance.
         """
-        if not (own := finished(_competing(results, MPC))):
+        own = _competing(results, MPC)
+        if not (finished(own) and finished(_on_common_weeks(own))):
             return set()
-        standard = self._misses(next(iter(own.values())))
+        standard = self._misses(next(iter(finished(own).values())))
+        standard_so_far = self._misses(next(iter(finished(_on_common_weeks(own)).values())))
         losers: set[str] = set()
         for controller in _contestants(results):
             runs = _competing(results, controller)
             first = runs[SETTING][0]
             whole = finished(runs).get(first)
             so_far = finished(_on_common_weeks(runs))
-            if whole is None or first not in so_far or not self._misses(whole).is_no_worse_than(standard):
+            if whole is None or first not in so_far:
                 continue
             costs = Costs(so_far, self.split)
-            losers.update(name for name in so_far if name != first and not self._has_a_chance(name, costs))
+            first_keeps_limits = self._misses(whole).is_no_worse_than(standard)
+            for name in so_far.keys() - {first}:
+                may_be_safer = not first_keeps_limits and self._misses(so_far[name]).is_no_worse_than(
+                    standard_so_far
+                )
+                if not (may_be_safer or self._has_a_chance(name, costs)):
+                    losers.add(name)
         return losers
 
     def _has_a_chance(self, name: str, costs: Costs) -> bool:

@@ -9,6 +9,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 from model.conventions import BASE_STEP_H
 from model.optimisation.formulation import SHARING, Formulation
 from model.optimisation.insurance import insurance_eur
+from model.optimisation.trading import trading_rows
 from model.signals import Expr
 from model.simulation.response import limits
 from model.units.base import ELECTRICITY, Input, Row, State, View
@@ -49,6 +50,8 @@ class Stage:
         self.row_names: list[str] = []
         self.lazy_groups: list[str | None] = []
         """For each row, the unit that may leave it out."""
+        self.cuts: list[int] = []
+        """The rows that only tighten the relaxation of the plant as a whole."""
         self.shortfalls: dict[str, Expr] = {}
         """When diagnosing, by how much each limit is missed."""
         self.cost_eur: Expr = 0.0
@@ -84,9 +87,16 @@ class Stage:
         )
         after = self._add_dynamics(values, inputs) | plant.remembered(values)
         line_flows_kw = self._add_balances(values)
+        unit_rows = []
         for name, unit in plant.units.items():
             for number, row in enumerate(unit.rows(View(name, values), View(name, after), tight), 1):
+                unit_rows.append(row)
                 self._add_row(replace(row, name=f"{name}: {row.name or f'row {number}'}"), name)
+        if tight and not (formulation.overloading or self._diagnosing):
+            decisions = [*self._block.variables.values(), *before.values()]
+            for row in trading_rows(plant, values, unit_rows, decisions, list(series.values())):
+                self.cuts.append(len(self.row_names))
+                self._add_row(replace(row, name=f"{plant.grid_name}: {row.name}"), plant.grid_name)
         if formulation.is_insured:
             self.cost_eur += insurance_eur(plant, after)
         for name in formulation.excused:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from model.optimisation.problem import Problem
+from model.optimisation.warm.integer.windows import Gain
 from model.optimisation.warm.linear.basis import BASIC, StepTables, WarmStart
 from model.optimisation.warm.linear.horizon import Horizon
 from model.optimisation.warm.linear.lp import Lp
@@ -23,7 +24,7 @@ class Head(NamedTuple):
     penalty_eur: float
     """The part of the cost that is paid for breaches."""
     gap_eur: float
-    """The sum of their shares of the gap."""
+    """The sum of their shares of the gap, less the gains that lie among them."""
     seam: Array
     """The values that they carry into the tail."""
     seam_prices: Array
@@ -49,6 +50,10 @@ class Ledger:
     A share depends only on its step's series, its part of the plan, and the prices on either side. So it
     still holds after the horizon has moved on, as long as the forecast and the plant have kept to the plan.
     The step that has become the first can no longer choose what it receives, which only raises its least.
+
+    Where whole binaries cost more than the relaxation, no plan gets its shares down to 0. A `Gain` proves by
+    how much, and counts for as long as its steps lie in the head. When one of them is applied, its share is
+    taken off the gain, since the steps that are left have to make up only the rest.
     """
 
     def __init__(self, whole: Horizon) -> None:
@@ -59,6 +64,8 @@ class Ledger:
         """The last steps that came in with the latest slide, and only repeat earlier ones."""
         self._series = np.empty(0)
         self._cost_factor = 1.0
+        self.gains: list[Gain] = []
+        """Their steps count from the plan's first."""
         self._unaccounted: tuple[Problem, Lp, Array, Array] | None = None
 
         # Each table has a line for each step. It is twice as long as the horizon, and so seldom copied.
@@ -90,8 +97,16 @@ class Ledger:
             solved, lp, x, y = self._unaccounted
             self.account(solved, self._whole, lp, *lp.gap_shares_eur(x, y))
         self._unaccounted = None
+        self.gains = self._gains_one_step_later() if still_holds else []
         self._shift_tables(shift)
         return still_holds
+
+    def _gains_one_step_later(self) -> list[Gain]:
+        applied_eur = float(self._accounts_eur[self._first_line, GAP])
+        later = (
+            Gain(first - 1, last - 1, eur - applied_eur * (first <= 0)) for first, last, eur in self.gains
+        )
+        return [gain for gain in later if gain.last_step >= 0 and gain.eur > 0]
 
     def _shift_tables(self, shift: int) -> None:
         """Drops the first steps. As a guess, the new last steps repeat the old last ones."""
@@ -121,13 +136,17 @@ class Ledger:
         """All of the plan but its last `tail_steps` steps."""
         seam_line = self._last_lines(tail_steps).start
         sums_eur = self._accounts_eur[self._first_line : seam_line].sum(axis=0).tolist()
+        gained_eur = sum(gain.eur for gain in self._gains_before(tail_steps))
         return Head(
             sums_eur[COST],
             sums_eur[PENALTY],
-            sums_eur[GAP],
+            sums_eur[GAP] - gained_eur,
             self._carried_into(seam_line),
             self._prices[seam_line],
         )
+
+    def _gains_before(self, tail_steps: int) -> list[Gain]:
+        return [gain for gain in self.gains if gain.last_step < self._whole.steps - tail_steps]
 
     def columns_by_step(self) -> Array:
         """The plan, with a row for each step."""
@@ -158,6 +177,7 @@ class Ledger:
         self.step = problem.step
         self._series = problem.series
         self._cost_factor = problem.cost_factor
+        self.gains = self._gains_before(horizon.steps)
         lines = self._last_lines(horizon.steps)
         self._values[lines] = step_values
         for table, part in zip(self._starts, start.by_step(horizon), strict=True):

@@ -11,6 +11,7 @@ from model.optimisation.problem import Plan, Problem
 from model.optimisation.warm.integer.best import Best
 from model.optimisation.warm.integer.rounding import INTEGRALITY_TOLERANCE, is_integral, rounded
 from model.optimisation.warm.integer.search import make_integer
+from model.optimisation.warm.integer.windows import window_gains
 from model.optimisation.warm.ledger import Ledger
 from model.optimisation.warm.linear.basis import WarmStart
 from model.optimisation.warm.linear.crash import Known, crash_start
@@ -25,6 +26,8 @@ from model.signals import Array
 # At least 2: the new last step, and the old one, whose share was worked out under the old terminal cost.
 TAIL_STEPS = (4, 12, 36, 96, 192, 384)
 LONGEST_TAIL_SHARE = 0.5
+# Gains are sought when the tails have missed for so many steps, and again each time that has doubled.
+PATIENT_STEPS = 4
 
 
 @dataclass
@@ -60,13 +63,17 @@ class WarmSolver:
         self.reset()
 
     def reset(self) -> None:
+        self._missed_steps = 0
         self._use_rows(frozenset())
 
     def solve(self, problem: Problem) -> Plan:
         started_s = time.monotonic()
-        if self._ledger.slide(problem) and self._is_still_integral():
+        still_holds = self._ledger.slide(problem) and self._is_still_integral()
+        self._missed_steps = self._missed_steps + 1 if still_holds else 0
+        if still_holds:
             for tail in self._tails():
                 if plan := tail.solve(problem, self._ledger):
+                    self._missed_steps = 0
                     plan.retries = self._take_retries()
                     return plan
         with progress.current.searching():
@@ -100,8 +107,19 @@ class WarmSolver:
                     self._ledger.enter(problem, horizon, step_values, start)
                     if self._tail_steps:
                         self._ledger.account_later(problem, best.lp, best.x, root.y)
+                        self._keep_gains(best, root)
                     return best.plan
             start = self._take_in(broken, start)
+
+    def _keep_gains(self, best: Best, root: Solution) -> None:
+        """Keeps a search's proof for the next tails, once the same search has been needed step after step."""
+        assert best.plan
+        missed = self._missed_steps
+        is_due = missed >= PATIENT_STEPS and missed.bit_count() == 1
+        if is_due and best.plan.objective_eur - best.lp.lower_bound_eur(root.y) > best.allowed_gap_eur / 2:
+            self._ledger.gains = window_gains(best, root)
+            for tail in self._made_tails:
+                tail.forgive()
 
     def _start(self, problem: Problem) -> tuple[WarmStart | None, Array | None]:
         """Where the simplex method begins, and the last plan moved to this step, if there is one."""

@@ -66,6 +66,10 @@ class Tail:
             self._next_try_step = problem.step + 1 + 2**self._misses // 8
         return plan
 
+    def forgive(self) -> None:
+        """Has it try at the next step again, since the cause of its misses may be gone."""
+        self._next_try_step = 0
+
     def _proved_plan(self, problem: Problem, ledger: Ledger) -> Plan | None:
         horizon = self._horizon
         head = ledger.head(horizon.steps)

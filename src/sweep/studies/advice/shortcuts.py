@@ -12,7 +12,7 @@ MOST_REPLANS = 2
 def relaxations(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
     """The winner with whole on/off decisions throughout, as the grid has them, and for a short time."""
     config = winner.config
-    has_binaries = any(spec.binary and spec.recorded for spec in config.model_plant().inputs.values())
+    has_binaries = any(spec.binary for spec in config.model_plant().inputs.values())
     if not has_binaries or _is_users(plan, winner, "integer_h"):
         return []
     hours = dict.fromkeys([None, config.integer_h, SHORT_INTEGER_H])

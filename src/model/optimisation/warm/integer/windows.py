@@ -4,6 +4,8 @@ Rows that leave a window are priced at the relaxation's multipliers. What each w
 relaxation adds to the bound, so places that are far apart cost the sum of their searches and not the product.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -24,6 +26,14 @@ MARGINS = (6, 24, 96)
 LARGEST_COVER = 0.7
 LEAST_STEPS = 48
 LONG_STEPS = 200
+
+
+class Gain(NamedTuple):
+    """In every integer plan, the gap's shares from the first to the last step add up to at least this."""
+
+    first_step: int
+    last_step: int
+    eur: float
 
 
 def _runs(mask: np.ndarray) -> list[slice]:
@@ -81,6 +91,26 @@ def solve_windows(relaxation: Relaxation, root: Solution, trouble: Trouble, best
             best.plan.solved_by = "windows"
 
 
+def window_gains(best: Best, root: Solution) -> list[Gain]:
+    """What the troubled places of a settled problem add to the bound of its relaxation."""
+    trouble = Trouble(best, root.x)
+    open_eur = best.plan.objective_eur - best.lp.lower_bound_eur(root.y) if best.plan else 0
+    gains: list[Gain] = []
+    for margin in MARGINS[:2]:
+        covered = ndimage.maximum_filter1d(trouble.steps, 2 * margin + 1, mode="constant")
+        if not covered.any() or covered.mean() > LARGEST_COVER:
+            break
+        windows = [WindowMilp(best, steps, trouble) for steps in _joined(_runs(covered), best)]
+        gap_eur = 0.1 * best.allowed_gap_eur / len(windows)
+        solutions = ((window, window.solve(root.y, gap_eur)) for window in windows)
+        gains = [
+            Gain(*window.reach, each.bound_eur) for window, each in solutions if each and each.bound_eur > 0
+        ]
+        if open_eur - sum(gain.eur for gain in gains) <= 0.5 * best.allowed_gap_eur:
+            break
+    return gains
+
+
 def _joined(runs: list[slice], best: Best) -> list[np.ndarray]:
     """The steps of each window. In an orbit, one may reach over the end."""
     windows = [np.arange(run.start, run.stop) for run in runs]
@@ -102,6 +132,13 @@ class WindowMilp:
         self.columns = np.flatnonzero(is_inside)
         pattern = abs(best.lp.matrix)
         self._rows = np.flatnonzero((pattern @ is_inside > 0) & (pattern @ ~is_inside == 0))
+
+        step_rows = self._rows[self._rows < horizon.rows.steps.stop]
+        self.reach = (
+            int(steps[0]),
+            max(int(steps[-1]), int(step_rows.max(initial=0)) // max(horizon.height, 1)),
+        )
+        """The first and the last step that any of its columns or rows belong to."""
 
         own_number = np.cumsum(is_inside) - 1
         self._integers = own_number[horizon.binaries[is_inside[horizon.binaries]]]

@@ -49,7 +49,7 @@ class Template:
 
     def _choose_scales(self, step: StepModel, origins: Array) -> None:
         """`origins` gives each carried value from the columns that it once was."""
-        magnitudes = step.rows.largest_on_values
+        magnitudes = np.delete(step.rows.largest_on_values, step.stage.cuts, axis=0)
         in_own_step = magnitudes[:, : self.width]
         in_later_steps = magnitudes[:, self.width :] @ np.abs(origins)
         # A bound that only closes the box says nothing of a column's size.
