@@ -40,7 +40,9 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
             f"{count} time(s) the plant could not follow the forecasts, so the last anchor was kept."
         )
     if "steps_by_fallback" in ok and (count := ok["steps_by_fallback"].sum()):
-        messages.append(f"In {count} step(s) no plan fitted the forecast, so the merit order took over.")
+        messages.append(
+            f"In {count} step(s) no plan fitted the forecast or was found, so the merit order took over."
+        )
     if "ref_timed_out" in ok and (unproved := ok.filter("ref_timed_out")).height:
         messages.append(
             f"In {unproved.height} run(s) the reference reached solver.reference_time_limit_s. It is proved "
@@ -48,6 +50,10 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         )
     if "anchors_timed_out" in ok and (count := ok["anchors_timed_out"].sum()):
         messages.append(f"{count} anchor(s) were used unproved, after solver.reference_time_limit_s.")
+    if "relaxed_h" in ok and (count := (ok["relaxed_h"] > 0).sum()):
+        messages.append(
+            f"In {count} run(s) on/off decisions are relaxed beyond integer_h, and so is the proof."
+        )
     if count := (ok["steps_timed_out"] > 0).sum():
         messages.append(
             f"{count} run(s) applied unproved plans, as after solver.time_limit_s. See mip_gap_max."

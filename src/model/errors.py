@@ -15,3 +15,7 @@ class InfeasibleError(RunError):
 
 class SolverError(RunError):
     """The solver gave no plan that may be applied."""
+
+
+class NoPlanError(SolverError):
+    """The search ended, as at its time limit, before it had any plan."""

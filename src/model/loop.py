@@ -19,7 +19,7 @@ from model.control.own import stored
 from model.control.renewal import Anchors, renewal_steps
 from model.control.wiring import Wiring
 from model.conventions import check_step
-from model.errors import InfeasibleError, RunError, SolverError
+from model.errors import InfeasibleError, NoPlanError, RunError, SolverError
 from model.forecasts.errors import Hindcast, PastErrors
 from model.forecasts.forecast import Forecast, PerfectForecast
 from model.forecasts.options import USUAL_HISTORY_DAYS
@@ -235,12 +235,14 @@ def _at_step(step: int) -> Iterator[None]:
 def _decide(
     decider: Decider, setup: Setup, step: int, measured: dict[str, float], anchor: Anchor | None
 ) -> Decision:
-    """The controller's decision, or the merit order's if a forecast is so wild that no plan fits it."""
+    """The controller's decision, or the merit order's if no plan fits a wild forecast, or none is found."""
     try:
         return decider.decide(step, measured, anchor)
     except InfeasibleError:
         if isinstance(setup.forecast, PerfectForecast):
             raise
+    except NoPlanError:
+        pass
     command = IdleStores(setup).decide(step, measured, anchor).command
     return Decision(command, "fallback", is_fallback=True)
 

@@ -6,7 +6,7 @@ from model.control.anchor import Anchor
 from model.control.decision import SCHEDULE, Decision
 from model.control.kind import Decider, Keys, Setup
 from model.controllers.empc import EconomicMpc, PlanningKind
-from model.errors import InfeasibleError
+from model.errors import NoPlanError
 from model.forecasts.forecast import PerfectForecast
 from model.needs import Needs
 from model.plant.assembly import Plant
@@ -51,5 +51,5 @@ class DayAhead(EconomicMpc):
         if (of_day := step % self._plant.day_steps) == 0:
             return None
         if self._followed is None:
-            raise InfeasibleError("no schedule was found for this day", step)
+            raise NoPlanError("no schedule was found for this day", step)
         return Decision(self._command(of_day), SCHEDULE)

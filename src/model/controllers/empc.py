@@ -180,7 +180,7 @@ class EconomicMpc(Decider):
             plan.is_fallback,
             self._weight(anchor),
             self._margins.by_column,
-            max(self._planner.steps - (self._planner.integer_steps or self._planner.steps), 0),
+            self._planner.relaxed_steps,
         )
 
     def _command(self, plan_step: int) -> dict[str, float]:

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
-from model.errors import InfeasibleError, SolverError
+from model.errors import InfeasibleError, NoPlanError, SolverError
 from model.optimisation.formulation import Formulation
 from model.optimisation.problem import Plan, Problem
 from model.optimisation.stage import Stage
@@ -128,7 +128,7 @@ class PlainSolver:
             timed_out = ending == TerminationCondition.maxTimeLimit
             if ending == TerminationCondition.convergenceCriteriaSatisfied or timed_out:
                 if results.incumbent_objective is None:
-                    raise SolverError(
+                    raise NoPlanError(
                         f"no plan was found within solver.time_limit_s={self._settings.time_limit_s}"
                     )
                 plan = self._read_plan(problem, results)

@@ -36,7 +36,9 @@ class Planner:
         scale = formulation.plant.scale
         self.formulation = formulation
         self.steps = steps
-        self.integer_steps = integer_steps
+        self._integer_steps = integer_steps
+        has_binaries = any(spec.binary for spec in formulation.plant.inputs.values())
+        self.relaxed_steps = max(steps - integer_steps, 0) if integer_steps and has_binaries else 0
         self.settings = settings.scaled(scale)
         self._moderate_weight = scale * MODERATE_WEIGHT
         self._largest_weight = scale * LARGEST_WEIGHT
@@ -110,10 +112,10 @@ class Planner:
     def _solver(self, role: Role, formulation: Formulation) -> Solver:
         if (role, formulation) not in self._solvers:
             self._solvers[role, formulation] = (
-                PlainSolver(formulation, self.steps, self.settings, self.integer_steps)
+                PlainSolver(formulation, self.steps, self.settings, self._integer_steps)
                 if self.settings.method == "plain"
                 else WarmSolver(
-                    Template(formulation), self.steps, self.settings, integer_steps=self.integer_steps
+                    Template(formulation), self.steps, self.settings, integer_steps=self._integer_steps
                 )
             )
         return self._solvers[role, formulation]

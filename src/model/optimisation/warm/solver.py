@@ -1,6 +1,7 @@
 """The fast solver method. It tries cheap ways to a plan first, and keeps one only with a proof."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,7 +118,8 @@ class WarmSolver:
         missed = self._missed_steps
         is_due = missed >= PATIENT_STEPS and missed.bit_count() == 1
         if is_due and best.plan.objective_eur - best.lp.lower_bound_eur(root.y) > best.allowed_gap_eur / 2:
-            self._ledger.gains = window_gains(best, root)
+            with suppress(SolverError):
+                self._ledger.gains = window_gains(best, root)
             for tail in self._made_tails:
                 tail.forgive()
 

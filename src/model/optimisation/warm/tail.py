@@ -1,9 +1,11 @@
 """Keeps the head of the last plan, and solves only the last steps again."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from model.errors import SolverError
 from model.optimisation.problem import Plan, Problem
 from model.optimisation.warm.integer.rounding import roundings
 from model.optimisation.warm.ledger import Head, Ledger
@@ -57,7 +59,9 @@ class Tail:
         """A proved plan, which is then in the ledger, or None. After misses it tries less often."""
         if problem.step < self._next_try_step:
             return None
-        plan = self._proved_plan(problem, ledger)
+        plan = None
+        with suppress(SolverError):
+            plan = self._proved_plan(problem, ledger)
         if plan:
             self._misses = max(self._misses - 2, 0)
             self._next_try_step = problem.step + 1

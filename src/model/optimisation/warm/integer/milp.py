@@ -25,6 +25,13 @@ LEAN: Options = {
     "mip_pscost_minreliable": 0,
     "mip_allow_cut_separation_at_nodes": False,
 }
+# For a small programme without running counts. Restarts and the other heuristics would take most of its time.
+PRESOLVED: Options = LEAN | {
+    "presolve": "on",
+    "mip_heuristic_run_rens": True,
+    "mip_allow_restart": False,
+    "mip_max_nodes": 5000,
+}
 FULL: list[Options] = [{}, {"presolve": "off"}, {"random_seed": 1, "mip_lp_solver": "ipm"}]
 # A search that needs more than a node for so many columns is better off with all of HiGHS's aids.
 COLUMNS_A_LEAN_NODE = 25
@@ -39,7 +46,7 @@ class Programme:
     counted: list[np.ndarray]
     """Runs of binaries whose running sums are branched on too."""
     cost_scale: float
-    tries_lean: bool = True
+    is_presolved: bool = False
 
 
 @dataclass(slots=True)
@@ -70,7 +77,7 @@ def solve_milp(
     retries = 0
     deadline_s = time.monotonic() + time_limit_s
     lean = LEAN | {"mip_max_nodes": 1 + len(lp.cost) // COLUMNS_A_LEAN_NODE}
-    for options in [lean, *FULL] if programme.tries_lean else FULL:
+    for options in [PRESOLVED if programme.is_presolved else lean, *FULL]:
         limits["time_limit"] = max(deadline_s - time.monotonic(), 1e-9)
         highs = _loaded(programme, lp, limits | options, incumbent)
         if watch:
@@ -91,7 +98,7 @@ def solve_milp(
             return IntegerSolution(x, bound / scale, status == Status.kTimeLimit, retries)
         if status in INFEASIBLE and incumbent is None and retries:
             return None
-        # The lean search is meant to run into its limit on nodes.
+        # The first search is meant to run into its limit on nodes.
         if status != Status.kSolutionLimit:
             retries += 1
     raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on each of {retries} tries")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.errors import InfeasibleError, SolverError
+from model.errors import InfeasibleError, NoPlanError, SolverError
 from model.optimisation.warm.integer.best import Best
 from model.optimisation.warm.integer.milp import Programme, solve_milp
 from model.optimisation.warm.integer.rounding import (
@@ -34,26 +34,33 @@ PRESOLVED_COLUMNS = 5000
 
 def make_integer(relaxation: Relaxation, root: Solution, last_x: Array | None, best: Best) -> None:
     """Leaves `best` with a plan that is proved, or that is marked as timed out and keeps its gap."""
+    try:
+        _search(relaxation, root, last_x, best)
+    except SolverError:
+        # HiGHS may give up on one LP of many. The plan and the bound at hand still hold.
+        if not best.plan:
+            raise
+    if not best.plan:
+        raise NoPlanError("no plan with whole on/off decisions was found", best.problem.step)
+    # Rounding in the solver can leave a last sliver of the gap open. The plan is still the best at hand.
+    best.plan.timed_out = not best.is_proved
+
+
+def _search(relaxation: Relaxation, root: Solution, last_x: Array | None, best: Best) -> None:
+    """Tries ever costlier ways to a plan and a bound, until the two meet or the time is up."""
     for x, solved_by in roundings(relaxation, best.lp, root.x, last_x):
         best.offer(x, solved_by)
         if best.is_settled:
-            break
-    if not best.is_settled:
-        trouble = Trouble(best, root.x)
-        searches = [partial(_branch, relaxation, root.x), partial(solve_windows, relaxation, root, trouble)]
-        if trouble.is_scattered:
-            searches.reverse()
-        for search in searches:
-            if not best.is_settled:
-                search(best)
-        # The gap allowed depends on the plan, so a much better plan can call for another round.
-        for _ in range(MILP_ROUNDS):
-            if not best.is_settled:
-                _call_milp_solver(relaxation, trouble, best)
-    if not best.plan:
-        raise SolverError("no plan with whole on/off decisions was found", best.problem.step)
-    # Rounding in the solver can leave a last sliver of the gap open. The plan is still the best at hand.
-    best.plan.timed_out = not best.is_proved
+            return
+    trouble = Trouble(best, root.x)
+    searches = [partial(_branch, relaxation, root.x), partial(solve_windows, relaxation, root, trouble)]
+    if trouble.is_scattered:
+        searches.reverse()
+    # The gap allowed depends on the plan, so a much better plan can call for another round.
+    searches += MILP_ROUNDS * [partial(_call_milp_solver, relaxation, trouble)]
+    for search in searches:
+        if not best.is_settled:
+            search(best)
 
 
 def _children(horizon: Horizon, lp: Lp, x: Array) -> list[Lp]:
@@ -122,9 +129,9 @@ def _call_milp_solver(relaxation: Relaxation, trouble: Trouble, best: Best) -> N
     cost_scale = horizon.template.cost_scale
     programme = Programme(best.lp, horizon.binaries, counted, cost_scale)
     if not horizon.template.formulation.plant.commitments and horizon.columns.count <= PRESOLVED_COLUMNS:
-        # With only stores to switch, presolve takes most of a short horizon away.
+        # With no unit to commit, presolve takes most of a short horizon away.
         programme.counted = []
-        programme.tries_lean = False
+        programme.is_presolved = True
     watch = best.show if horizon.columns.count > LARGE_COLUMNS else None
     solution = solve_milp(programme, best.x, 0.9 * best.allowed_gap_eur, best.seconds_left, watch)
     if solution is None:
@@ -135,4 +142,4 @@ def _call_milp_solver(relaxation: Relaxation, trouble: Trouble, best: Best) -> N
     if solution.x is not None and (x := with_commitment(relaxation, best.lp, solution.x)) is not None:
         best.offer(x, "milp")
     if solution.timed_out and not best.plan:
-        raise SolverError(f"no plan was found within the time limit of {best.settings.time_limit_s:g} s")
+        raise NoPlanError(f"no plan was found within the time limit of {best.settings.time_limit_s:g} s")
