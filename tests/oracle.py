@@ -13,8 +13,9 @@ from model.simulation.simulator import Simulator
 from support import any_reference, setup_for
 
 
-def planner(plant, steps, regularisation=None, **solver):
-    return Planner(Formulation(plant, regularisation or Regularisation()), steps, SolverSettings(**solver))
+def planner(plant, steps, regularisation=None, integer_steps=None, **solver):
+    formulation = Formulation(plant, regularisation or Regularisation())
+    return Planner(formulation, steps, SolverSettings(**solver), integer_steps)
 
 
 def first_problem(plant, series, horizon, **state):
@@ -47,7 +48,10 @@ def compare_along_the_loop(plant, series, settings, steps, every, forecast=None,
     setup = setup_for(plant, forecast or PerfectForecast(series), settings, series, steps)
     controller = EconomicMpc(setup)
     anchor = Anchor.of(plant, reference)
-    oracle = planner(plant, settings.N, settings.regularisation, method="plain", mip_gap=oracle_gap)
+    integer_steps = settings.integer_steps(plant.step_minutes)
+    oracle = planner(
+        plant, settings.N, settings.regularisation, integer_steps, method="plain", mip_gap=oracle_gap
+    )
     simulator, measured, paths = (
         Simulator(plant, settings.regularisation, series | setup.billing.signals),
         reference.start(plant),
@@ -62,7 +66,7 @@ def compare_along_the_loop(plant, series, settings, steps, every, forecast=None,
             assert warm.bound_eur <= plain.objective_eur + noise_eur
             assert plain.bound_eur <= warm.objective_eur + noise_eur
             is_all_paid = settings.terminal == "tube" and not settings.regularisation.storage_weight
-            if is_all_paid and not (forecast or plant.peak_name or warm.is_fallback):
+            if is_all_paid and not (forecast or plant.peak_name or warm.is_fallback or integer_steps):
                 cost_eur = simulated_cost_eur(plant, series, step, measured, warm, settings.regularisation)
                 assert cost_eur == pytest.approx(warm.cost_eur, abs=noise_eur)
             paths.add(warm.solved_by)

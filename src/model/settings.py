@@ -140,7 +140,7 @@ class StochasticSettings(Settings):
     scenarios: int = Field(5, ge=1, le=MOST_SCENARIOS)
     """How many futures are planned for. Each has the errors of one earlier day."""
     shared_h: NonNegativeFloat = 6
-    """For how long the scenarios start and stop units alike. They always share the first step."""
+    """For how long the scenarios start and stop units alike. They always share the steps applied."""
 
 
 class LoopSettings(Settings):

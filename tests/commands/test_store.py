@@ -5,8 +5,10 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from support import ROOT, SHORT, cli_here, compute, untimed
+from support import ROOT, SHORT, campaign, cli_here, compute, untimed
 from sweep.errors import InputError
+from sweep.execution.schedule import Schedule
+from sweep.runs.execute import execute
 from sweep.storage.store import ResultStore, write_atomically
 from sweep.storage.table import collect, read_manifest
 
@@ -97,3 +99,14 @@ def test_results_in_each_format_open_whole(version, statuses):
     assert table.select(expected.columns).equals(expected)
     assert table["status"].to_list() == statuses
     assert "One run" in Path("old/report.html").read_text()
+
+
+def test_only_the_last_leg_of_a_long_run_waits_for_its_yardstick():
+    sweep = campaign("+grid=year", "plant=home", "step_minutes=60", "days=8", "axes.controller=[idle]")
+    schedule = Schedule(sweep.plan, sweep.store, sweep.plan.runs)
+    yardstick = schedule.take()
+    first_leg = schedule.take()
+    schedule.finish(first_leg, execute(schedule.job(first_leg)))
+    assert schedule.take() is None
+    schedule.finish(yardstick, execute(schedule.job(yardstick)))
+    assert schedule.take().leg == 1

@@ -121,7 +121,8 @@ def test_the_simulator_closes_a_balance_by_stores_and_then_by_price(use_kw, expe
     record, _ = simulator.step(
         0, {"tank_soc": 0.5, "cheap_on": 1}, {"cheap_command": 1, "cheap_output_kw": 10}
     )
-    assert {name: record[name] for name in expected} == pytest.approx(expected)
+    columns = simulator.columns([record])
+    assert {name: columns[name][0] for name in expected} == pytest.approx(expected)
 
 
 def test_a_demand_that_cannot_be_served_names_carrier_step_and_shortfall():

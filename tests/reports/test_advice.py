@@ -112,6 +112,74 @@ def test_the_first_setting_stays_unless_another_clearly_beats_it():
     assert choice(bills, band_breach_k_h=50.0 * (pl.col("controller") == "steady")) == "default"
 
 
+def competing(bills, role="choose", controller="empc"):
+    return weekly(bills, role=role).with_columns(setting="controller", controller=pl.lit(controller))
+
+
+def test_the_quickest_of_the_settings_that_lose_the_same_wins():
+    table = competing({"first": [200] * 4, "quick": [204] * 4, "quicker": [204.9] * 4, "quickest": [206] * 4})
+    times_s = {"first": 9, "quick": 3, "quicker": 2, "quickest": 1}
+    assert Referee(1, times_s=times_s).chosen(table) == {"empc": "quicker"}
+    assert Referee(1, times_s=times_s | {"first": 1.5}).chosen(table) == {"empc": "first"}
+    breaching = table.with_columns(band_breach_k_h=50.0 * (pl.col("setting") == "quicker"))
+    assert Referee(1, times_s=times_s).chosen(breaching) == {"empc": "quick"}
+
+
+def test_only_settings_without_a_chance_are_dropped():
+    own = competing({"first": [200] * 4, "cheaper": [190, 205], "dearer": [201, 200], "quick": [210, 210]})
+    rival = competing({"rule": [300] * 4, "rule safe": [400] * 2, "rule same": [300] * 2}, "tune", "rule")
+    referee = Referee(1, times_s={"first": 2, "cheaper": 2, "dearer": 2, "quick": 1})
+    table = pl.concat([own, rival])
+    assert referee.losers(table) == {"dearer", "rule safe", "rule same"}
+    is_unsafe = pl.col("setting").is_in(["rule", "rule same"])
+    assert referee.losers(table.with_columns(band_breach_k_h=50.0 * is_unsafe)) == {"dearer", "rule same"}
+
+
+def test_the_rounds_of_advice():
+    words = (
+        "+grid=advise",
+        "plant=home",
+        "step_minutes=20",
+        "days=1",
+        "blocks.periodic=null",
+        "blocks.tube=null",
+    )
+    few = "advice.choose_weeks=6", "advice.judge_weeks=2", "blocks.rivals.axes.controller=[rule]"
+    _, table, _ = compute(*words, *few, "blocks.settings.axes.horizon_h=[24,4]")
+    steps = {role: set(runs["step_minutes"]) for (role,), runs in table.group_by("role")}
+    assert steps == {"choose": {60}, "tune": {60}, "pace": {60, 20}, "judge": {20}}
+    weeks = table.filter(role="choose").group_by("setting", maintain_order=True).len()["len"].to_list()
+    assert (weeks[0], set(weeks)) == (6, {3, 6})
+    (advised,) = set(table.filter(role="judge", controller="empc")["setting"])
+    assert advised in set(table.filter(role="pace", step_minutes=20)["setting"])
+
+    # The words that advice prints give the same run in the grid of a year.
+    judged = table.filter(role="judge", controller="empc").row(0, named=True)
+    same = "+grid=year", *words[1:4], f"week={judged['week']}", "axes.controller=[empc]"
+    assert compute(*same, *advised.split())[1]["bill_eur"].item() == judged["bill_eur"]
+
+
+@pytest.mark.parametrize(
+    ("words", "minutes"),
+    [
+        ("plant=home step_minutes=5", 15),
+        ("plant=home step_minutes=15", 30),
+        ("plant=home step_minutes=15 advice.choose_step_minutes=60", 60),
+        ("plant=home step_minutes=15 plant.meter.peak_eur_kw=9 advice.unbroken=false", 15),
+        ("plant=campus step_minutes=15", 15),
+    ],
+)
+def test_settings_compete_at_a_step_that_hides_neither_a_peak_nor_a_thermostat(words, minutes):
+    few = (
+        "days=1",
+        "advice.choose_weeks=2",
+        "advice.judge_weeks=2",
+        "blocks.rivals=null",
+        "blocks.settings=null",
+    )
+    assert plan("+grid=advise", *few, *words.split()).runs[0].labels["step_minutes"] == minutes
+
+
 def test_a_setting_wins_neither_by_failing_nor_by_shedding_load():
     rows = [{"setting": name, "week": week, "bill_corrected_eur": 110.0} for name in "abc" for week in (0, 1)]
     rows[0] |= {"bill_corrected_eur": 50.0}
@@ -163,6 +231,7 @@ def test_a_long_run_reports_its_bill_by_month():
         ("advice.weeks=[2019-03-04,2019-03-06]", "would overlap"),
         ("advice.weeks=[2019-03-04,2019-04-06]", "needs 4 spells"),
         ("advice.judge_weks=3", "Did you mean judge_weeks?"),
+        ("advice.choose_step_minutes=45", "advice.choose_step_minutes=45: step_minutes"),
         ("axes.data.seed=[0,1]", "each other controller once"),
     ],
 )

@@ -49,7 +49,8 @@ class StochasticMpc(EconomicMpc):
     is_exact = False
 
     def formulation(self) -> Formulation:
-        reacting = frozenset() if self._forecast.measured_now else _reacting(self._plant)
+        knows_its_steps = self._forecast.measured_now and self._applied_steps == 1
+        reacting = frozenset() if knows_its_steps else _reacting(self._plant)
         return replace(
             super().formulation(), scenarios=self._settings.stochastic.scenarios, reacting=reacting
         )

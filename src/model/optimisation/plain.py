@@ -54,11 +54,12 @@ class PlainSolver:
         self._stages = []
         for step in range(steps):
             series = {name: m.series[step, name] for name in formulation.series_names}
-            self._stages.append(Stage(m.steps[step], formulation, carried, series, tight=False))
+            # Whole binaries make both forms the same problem. Relaxed ones do so only in the tight form.
+            is_relaxed = step >= (integer_steps or steps)
+            self._stages.append(Stage(m.steps[step], formulation, carried, series, tight=is_relaxed))
             carried = self._stages[-1].after
-        for step in range(integer_steps or steps, steps):
             for variable in m.steps[step].variables.values():
-                if variable.is_binary():
+                if is_relaxed and variable.is_binary():
                     variable.domain = pyo.UnitInterval
         self._end_states = [carried[name] for name in plant.states]
 

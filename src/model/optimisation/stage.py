@@ -87,14 +87,11 @@ class Stage:
         )
         after = self._add_dynamics(values, inputs) | plant.remembered(values)
         line_flows_kw = self._add_balances(values)
-        unit_rows = []
         for name, unit in plant.units.items():
             for number, row in enumerate(unit.rows(View(name, values), View(name, after), tight), 1):
-                unit_rows.append(row)
                 self._add_row(replace(row, name=f"{name}: {row.name or f'row {number}'}"), name)
-        if tight and not (formulation.overloading or self._diagnosing):
-            decisions = [*self._block.variables.values(), *before.values()]
-            for row in trading_rows(plant, values, unit_rows, decisions, list(series.values())):
+        if tight and formulation.keeps_bounds and not formulation.overloading:
+            for row in trading_rows(plant, values):
                 self.cuts.append(len(self.row_names))
                 self._add_row(replace(row, name=f"{plant.grid_name}: {row.name}"), plant.grid_name)
         if formulation.is_insured:

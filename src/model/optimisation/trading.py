@@ -8,87 +8,94 @@ Its own rows allow half of its rating each way. With b the binary `importing`, t
 is split here into a part for b and one for 1 - b. F, which the series fix, is split in just that proportion.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from model.algebra import coefficients
 from model.plant.assembly import Plant
+from model.plant.parts import Expressions
+from model.plant.symbols import SymbolicStep
 from model.signals import Array, Expr
-from model.units.base import UNLIMITED_KW, Row, View
+from model.units.base import UNLIMITED_KW, Row, State, View
 
 
 @dataclass(frozen=True)
 class Part:
-    """One decision's share of a draw or a supply, from 0 to `most_kw`."""
+    """One decision's draw or supply: `kw_each` for each unit above `lowest`."""
 
-    kw: Expr
-    most_kw: Expr | None
-    """None if nothing limits it."""
-    follows_series: bool
+    name: str
+    lowest: float
+    kw_each: float
+    most_kw: Array | None
+    """As factors on the series and on 1. None if nothing limits it."""
+
+    def kw(self, values: Expressions) -> Expr:
+        return self.kw_each * (values[self.name] - self.lowest)
 
 
-def trading_rows(
-    plant: Plant,
-    values: Mapping[str, Expr],
-    rows: list[Row],
-    decisions: Sequence[Expr],
-    series: Sequence[Expr],
-) -> Iterator[Row]:
-    """`rows` are the units' own, of which some limit a decision by a series."""
-    if f"{plant.grid_name}_importing" not in plant.inputs:
+@dataclass(frozen=True)
+class NetImport:
+    fixed_kw: Array
+    """As factors on the series and on 1."""
+    draws: list[Part]
+    supplies: list[Part]
+
+
+def trading_rows(plant: Plant, values: Expressions) -> Iterator[Row]:
+    if f"{plant.grid_name}_importing" not in plant.inputs or (net := _net_import(plant)) is None:
         return
-    count = len(decisions)
-    (net,) = coefficients([plant.net_import_kw(values)], decisions, series)
-    if net[:-1].any() or any(decisions[place].lb is None for place in np.flatnonzero(net[-1, :count])):
-        return
-    fixed_kw = _of_series(net[-1, count:], series)
-    series_limits = _series_limits(rows, decisions, series)
-    draws: list[Part] = []
-    supplies: list[Part] = []
-    for place in np.flatnonzero(net[-1, :count]).tolist():
-        factor = float(net[-1, place])
-        decision = decisions[place]
-        upper = series_limits.get(place, decision.ub if decision.ub < UNLIMITED_KW else None)
-        most_kw = None if upper is None else abs(factor) * (upper - decision.lb)
-        part = Part(abs(factor) * (decision - decision.lb), most_kw, place in series_limits)
-        (draws if factor > 0 else supplies).append(part)
-        fixed_kw += factor * decision.lb
-
     grid = View(plant.grid_name, values)
-    yield from _side_rows("buys", grid.import_kw + grid.export_kw, grid.importing, fixed_kw, draws)
-    yield from _side_rows("sells", grid.export_kw, 1 - grid.importing, -fixed_kw, supplies)
-
-
-def _side_rows(verb: str, traded_kw: Expr, share: Expr, fixed_kw: Expr, parts: list[Part]) -> Iterator[Row]:
-    """traded <= share * fixed + Σ min(part, share * its most), for the two choices that matter most."""
-    choices = {
-        "its units can": [part.most_kw is not None for part in parts],
-        "its units do": [part.follows_series for part in parts],
+    series = [*(values[name] for name in plant.series_names), 1.0]
+    sides = {
+        "buys": (grid.import_kw + grid.export_kw, grid.importing, net.fixed_kw, net.draws),
+        "sells": (grid.export_kw, 1 - grid.importing, -net.fixed_kw, net.supplies),
     }
-    for name, by_most in choices.items():
-        terms = (
-            share * part.most_kw if is_most else part.kw for part, is_most in zip(parts, by_most, strict=True)
-        )
-        body = traded_kw - share * fixed_kw - sum(terms)
-        yield Row(body, upper=0, lazy=True, name=f"{verb} no more than {name}")
+    # traded <= share * fixed + Σ min(part, share * its most), for the two choices that matter most.
+    for verb, (traded_kw, share, fixed_kw, parts) in sides.items():
+        limits = {part.name: part.most_kw for part in parts if part.most_kw is not None}
+        by_series = {name: most_kw for name, most_kw in limits.items() if most_kw[:-1].any()}
+        for name, taken in (("can", limits), ("do", by_series)):
+            factors = sum(taken.values(), fixed_kw).tolist()
+            shared_kw = sum(factor * each for factor, each in zip(factors, series, strict=True) if factor)
+            moved_kw = sum(part.kw(values) for part in parts if part.name not in taken)
+            body = traded_kw - share * shared_kw - moved_kw
+            yield Row(body, upper=0, lazy=True, name=f"{verb} only what its units {name}")
 
 
-def _series_limits(rows: list[Row], decisions: Sequence[Expr], series: Sequence[Expr]) -> dict[int, Expr]:
-    """The upper limits that rows set on single decisions, by their places."""
-    count = len(decisions)
+@lru_cache(maxsize=4)
+def _net_import(plant: Plant) -> NetImport | None:
+    """None if it has a series as a factor, or a state whose bounds are soft."""
+    step = SymbolicStep(plant)
+    count = len(step.decisions)
+    (terms,) = step.terms([plant.net_import_kw(step.values)])
+    if terms[:-1].any():
+        return None
+    net = NetImport(terms[-1, count:].copy(), [], [])
+    series_limits = _series_limits(plant, step)
+    one = np.eye(len(net.fixed_kw))[-1]
+    for (name, spec), factor in zip(step.decisions.items(), terms[-1].tolist(), strict=False):
+        if not factor:
+            continue
+        if isinstance(spec, State) and spec.breach_eur:
+            return None
+        upper = series_limits.get(name, spec.upper * one if spec.upper < UNLIMITED_KW else None)
+        most_kw = None if upper is None else abs(factor) * (upper - spec.lower * one)
+        (net.draws if factor > 0 else net.supplies).append(Part(name, spec.lower, abs(factor), most_kw))
+        net.fixed_kw[-1] += factor * spec.lower
+    return net
+
+
+def _series_limits(plant: Plant, step: SymbolicStep) -> dict[str, Array]:
+    """The upper limits that the units' rows set on single decisions, as factors on the series and on 1."""
+    names = list(step.decisions)
+    rows = [row for name in plant.units for row in step.rows(name) if row.upper is not None]
     limits = {}
-    for row, terms in zip(rows, coefficients((row.body for row in rows), decisions, series), strict=True):
-        places = np.flatnonzero(terms[-1, :count])
-        is_limit = row.upper is not None and len(places) == 1 and terms[-1, places[0]] > 0
-        if is_limit and terms[-1, count:-1].any() and not terms[:-1].any():
-            rest = _of_series(terms[-1, count:], series)
-            limits[int(places[0])] = (row.upper - rest) / float(terms[-1, places[0]])
+    for row, terms in zip(rows, step.terms(row.body for row in rows), strict=True):
+        on_decisions, rest = np.split(terms[-1], [len(names)])
+        places = np.flatnonzero(on_decisions)
+        if len(places) == 1 and on_decisions[places[0]] > 0 and rest[:-1].any() and not terms[:-1].any():
+            rest[-1] -= row.upper
+            limits[names[places[0]]] = -rest / on_decisions[places[0]]
     return limits
-
-
-def _of_series(factors: Array, series: Sequence[Expr]) -> Expr:
-    """factors @ [series, 1]."""
-    *of_series, constant = factors.tolist()
-    return constant + sum(factor * each for factor, each in zip(of_series, series, strict=True) if factor)

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
-import pyomo.core as pyo
 
-from model.algebra import coefficients
 from model.plant.assembly import Plant
 from model.plant.parts import Expressions
+from model.plant.symbols import SymbolicStep
 from model.signals import Array, Expr
 from model.units.base import UNLIMITED_KW, View
 
@@ -38,24 +37,13 @@ def _term_sizes(plant: Plant) -> Mapping[str, Array]:
 
     The grid connection is left out, since its limits are counted by themselves.
     """
-    ends = {f"end {name}": name for name in plant.states}
-    decisions = [*plant.states, *plant.inputs, *plant.past, *ends]
-    model = pyo.ConcreteModel()
-    model.values_ = pyo.Var([*decisions, *plant.series_names])
-    values = dict(model.values_.items())
-    after = {name: values[key] for key, name in ends.items()}
-    variables = list(values.values())
-
-    specs = plant.states | plant.inputs
-    specs |= {key: specs[name] for key, (name, _) in plant.past.items()}
-    specs |= {key: specs[name] for key, name in ends.items()}
-    spans = np.array([specs[name].upper - specs[name].lower for name in decisions])
+    step = SymbolicStep(plant)
+    count = len(step.decisions)
+    spans = np.array([spec.upper - spec.lower for spec in step.decisions.values()])
     spans = np.where(spans < UNLIMITED_KW, spans, plant.size_kw)
-
     sizes = {}
-    for name, unit in plant.units.items():
-        bodies = [row.body for row in unit.rows(View(name, values), View(name, after), False)]
-        if bodies and name != plant.grid_name:
-            terms = np.abs(coefficients(bodies, variables[: len(decisions)], variables[len(decisions) :]))
-            sizes[name] = terms[:, :, : len(decisions)] @ spans + terms[:, -1, len(decisions) :]
+    for name in plant.units:
+        if name != plant.grid_name and (rows := step.rows(name)):
+            terms = np.abs(step.terms(row.body for row in rows))
+            sizes[name] = terms[:, :, :count] @ spans + terms[:, -1, count:]
     return sizes

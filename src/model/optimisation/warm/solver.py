@@ -15,7 +15,7 @@ from model.optimisation.warm.integer.search import make_integer
 from model.optimisation.warm.integer.windows import window_gains
 from model.optimisation.warm.ledger import Ledger
 from model.optimisation.warm.linear.basis import WarmStart
-from model.optimisation.warm.linear.crash import Known, crash_start
+from model.optimisation.warm.linear.crash import PartialStart, crash_start
 from model.optimisation.warm.linear.horizon import Horizon
 from model.optimisation.warm.linear.lp import Lp
 from model.optimisation.warm.linear.relaxation import Relaxation, Solution
@@ -133,7 +133,7 @@ class WarmSolver:
         if 2 * self._ledger.guessed_steps >= horizon.steps:
             known_steps = horizon.steps - self._ledger.guessed_steps
             carried = horizon.carried_values(last_x)[known_steps] * self._template.carried_scale
-            start = crash_start(horizon, problem, Known(start, known_steps, carried)) or start
+            start = crash_start(horizon, problem, PartialStart(start, known_steps, carried)) or start
         return start, last_x
 
     def _solve_relaxation(self, lp: Lp, start: WarmStart | None, problem: Problem) -> Solution:

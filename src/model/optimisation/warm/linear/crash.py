@@ -18,7 +18,7 @@ PIECE_STEPS = 216
 LEAST_STEPS = 600
 
 
-class Known(NamedTuple):
+class PartialStart(NamedTuple):
     """A start that is good for some first steps, and what they carry into the next."""
 
     start: WarmStart
@@ -26,7 +26,7 @@ class Known(NamedTuple):
     carried: Array
 
 
-def crash_start(whole: Horizon, problem: Problem, known: Known | None = None) -> WarmStart | None:
+def crash_start(whole: Horizon, problem: Problem, known: PartialStart | None = None) -> WarmStart | None:
     """A start for a long horizon, put together from the solutions of overlapping pieces of it.
 
     A pivot costs in proportion to the length, so the pieces save most of the work. None if the horizon is

@@ -1,0 +1,253 @@
+"""A coarse anchor, plans that last several steps, and on/off decisions that are relaxed further out."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from metrics.cautions import result_warnings
+from model import ControlSettings, Plant
+from model.control.renewal import renewal_steps
+from model.forecasters.noisy import NoisyForecast
+from model.forecasts.choice import ForecastSettings
+from model.plant.coarse import Coarse
+from model.plant.start import at_rest
+from model.settings import AnchorSettings
+from oracle import compare_along_the_loop
+from random_plants import random_case
+from small_plants import GRID, HISTORY, PLAN, hours, need, results, source, store, written
+from support import any_reference, closed_loop, compute, first_are_quick, plan, untimed
+from sweep.errors import InputError
+
+TWO_LEVELS = [
+    "anchor.step_minutes=60",
+    "anchor.refresh_h=6",
+    "replan_minutes=30",
+    "horizon_h=3",
+    "integer_h=1",
+]
+
+
+@pytest.mark.parametrize("seed", first_are_quick(3, range(12)))
+def test_warm_equals_plain_where_binaries_are_relaxed(seed):
+    case = random_case(seed, steps=60)
+    settings = ControlSettings(
+        N=[8, 24][seed % 2], w_term=0.003 * case.size_kw, integer_h=(1 + seed % 5) * case.step_h
+    )
+    forecast = NoisyForecast(case.series, ForecastSettings(), case.step_h) if seed % 3 == 2 else None
+    assert compare_along_the_loop(case.plant, case.series, settings, 16, every=3, forecast=forecast)
+
+
+def test_a_relaxed_plan_counts_on_an_engine_that_cannot_run_and_the_results_say_so():
+    """Part of an engine could serve the dear hours. So the battery is not filled for them in time."""
+    units = {
+        "shop": need(5),
+        "engine": source(40, min_kw=39, price_eur_mwh=50),
+        "cells": store(10, 2),
+        "grid": GRID,
+    }
+    words = written(units, price_eur_mwh=np.where(hours(4) % 24 < 12, 100, 400))
+    setting = "week=2023-03-01", "days=1", "reference_days=2", "w_term=0", "start.cells_soc=0"
+    _, table, _ = compute(*words, *setting, "axes.integer_h=[null,1]")
+    assert table["relaxed_h"].to_list() == [0, 23]
+    assert table["bill_eur"][0] == pytest.approx(6 + 24 - 10 * 0.3)
+    assert table["bill_eur"][1] > table["bill_eur"][0] + 1
+    assert table["mip_gap_max"].max() <= 1e-4
+    assert "In 1 run(s) on/off decisions are relaxed beyond integer_h" in " ".join(result_warnings(table))
+
+
+@pytest.mark.parametrize("seed", first_are_quick(3, range(300, 316)))
+def test_two_levels_keep_every_rule_of_a_random_plant(seed):
+    case = random_case(seed, steps=120, minutes=(5, 10, 15))
+    anchor = {
+        "kind": ["plan", "periodic"][seed % 4 == 3],
+        "refresh_h": 8 * case.step_h,
+        "days": 2 * case.step_h,
+    }
+    options = {"forecast": NoisyForecast(case.series, ForecastSettings(), case.step_h)} if seed % 3 else {}
+    run = closed_loop(
+        case.plant,
+        case.series,
+        60,
+        options=options,
+        reference=any_reference,
+        N=9,
+        terminal="price",
+        w_term=0,
+        w_share=0.1,
+        anchor=anchor | {"step_minutes": [2, 4][seed % 2] * case.step_minutes},
+        replan_minutes=3 * case.step_minutes,
+        integer_h=case.step_h,
+    )
+    assert set(run["anchor"]) == {"", "renewed"}
+    assert run["mip_gap"].max() <= 1e-4
+    assert run.select(pl.sum_horizontal("^.*_rows_broken$").sum()).item() == 0
+    followed = run.filter(solved_by="schedule")
+    assert followed.height > 0 or options
+    assert followed["penalty_eur"].sum() == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_coarse_plant_takes_over_the_minimum_times_of_a_fine_one(seed):
+    random = np.random.default_rng(seed)
+    up_steps, down_steps = random.integers(1, 14, 2)
+    engine = source(9, min_kw=3, min_up_h=up_steps / 4, min_down_h=down_steps / 4)
+    coarse = Coarse.hourly(Plant({"engine": engine, "grid": GRID | {"export_kw": 9}}, step_minutes=15))
+    spells = [
+        [on] * (least + random.integers(3))
+        for _ in range(6)
+        for on, least in ((1, up_steps), (0, down_steps))
+    ]
+    measured = at_rest(coarse.fine)
+    for on in itertools.chain(*spells):
+        step = measured | {"engine_command": on, "engine_start": float(on > measured["engine_on"])}
+        measured = coarse.fine.remembered(step) | {"engine_on": on}
+        carried = dict(zip(coarse.plant.carried, coarse.carried(measured), strict=True))
+        unit = coarse.plant.units["engine"]
+        starts = [carried.get(f"engine_start@-{age}", 0) for age in range(1, 5)]
+        # Staying as it is has to be allowed.
+        assert sum(starts[: unit.up_steps - 1]) <= on
+        assert sum(starts[: unit.down_steps - 1]) + carried.get(f"engine_command@-{unit.down_steps}", 0) <= 1
+        assert starts[0] == 1 or not (step["engine_start"] and max(unit.up_steps, unit.down_steps) > 1)
+
+
+def test_a_coarse_plan_is_read_at_the_fine_step():
+    units = {"cells": store(8, 4), "engine": source(8, ramp_kw_per_h=8), "shop": need(1)}
+    coarse = Coarse.hourly(Plant(units, step_minutes=30))
+    assert (list(coarse.fine.states), list(coarse.plant.states)) == (
+        ["cells_soc", "engine_last_kw"],
+        ["cells_soc"],
+    )
+    inputs = np.zeros((2, len(coarse.plant.inputs)))
+    inputs[:, list(coarse.plant.inputs).index("engine_output_kw")] = 6, 2
+    states = coarse.fine_states(np.array([[0], [0.5], [0.3]]), inputs)
+    assert states[:, 0] == pytest.approx([0, 0.25, 0.5, 0.4, 0.3])
+    assert states[1:, 1].tolist() == [6, 6, 2, 2]
+
+
+def trader(days=8, **grid):
+    units = {"shop": need("use_kw"), "cells": store(40, 5), "grid": GRID | grid}
+    price = np.where(hours(days) % 24 < 8, 50, 200)
+    return written(units, price_eur_mwh=price, use_kw=10 + 4.0 * (hours(days) % 24 == 15))
+
+
+@pytest.mark.parametrize("anchor", [PLAN, ["terminal=price", "w_term=0", "w_share=0.15", "reference_days=4"]])
+@pytest.mark.parametrize("grid", [{}, {"peak_eur_kw": 30}])
+def test_on_hourly_data_a_coarse_anchor_guides_a_short_horizon_as_a_fine_one(anchor, grid):
+    words = *trader(**grid), *anchor, "week=2023-03-01", "days=2", "step_minutes=15", "horizon_h=1"
+    fine, hourly, longer = results(*words, "axes.anchor.step_minutes=[15,60,120]")
+    assert hourly["anchors_renewed"] > 0
+    assert hourly["bill_corrected_eur"] == pytest.approx(fine["bill_corrected_eur"], rel=1e-4)
+    assert longer["bill_corrected_eur"] == pytest.approx(fine["bill_corrected_eur"], rel=0.02)
+    assert hourly["throughput_kwh_cells"] > 40
+
+
+def test_with_no_surprise_it_plans_only_when_due():
+    words = *trader(), *PLAN, "week=2023-03-01", "days=1", "step_minutes=10", "horizon_h=6"
+    always, seldom, too_short = results(*words, "axes.replan_minutes=[null,45,5]")
+    planned = seldom["trajectory"].with_row_index().filter(pl.col("solved_by") != "schedule")
+    renewal = 13 * 6
+    assert planned["index"].to_list() == sorted({*range(0, 144, 4), renewal})
+    assert seldom["bill_corrected_eur"] == pytest.approx(always["bill_corrected_eur"])
+    assert (always["steps_by_schedule"], too_short["steps_by_schedule"]) == (0, 0)
+
+
+BAND = {"type": "heat_network", "demand_kw": "use_kw", "capacity_gj_per_k": 0.02, "loss_kw_per_k": 0}
+FLAT = GRID | {"price_eur_mwh": 100}
+# Its wear keeps a battery for need.
+RESERVE = store(200, 30, wear_eur_mwh=500)
+SURPRISED = {
+    "band": {"pipes": BAND, "boiler": source(50, "heat", price_eur_mwh=50)},
+    "connection": {"shop": need("use_kw"), "cells": RESERVE, "grid": FLAT | {"power_kw": 20}},
+    "peak": {"shop": need("use_kw"), "cells": RESERVE, "grid": FLAT | {"peak_eur_kw": 5000}},
+    "balance": {
+        "shop": need("use_kw", "steam") | {"unserved_eur_mwh": 9000},
+        "boiler": {"type": "converter", "input": "electricity", "outputs": {"steam": 1}, "power_kw": 50},
+        "grid": FLAT,
+    },
+}
+
+
+@pytest.mark.parametrize("limit", SURPRISED)
+def test_it_plans_at_once_when_a_limit_is_about_to_be_broken(limit):
+    use_kw = np.where(hours(6) == 24 + 9, 35.0, 10)
+    words = written(SURPRISED[limit], use_kw=use_kw, ground_c=np.zeros(24 * 6))
+    setting = "week=2023-03-02", "days=0.5", "reference_days=1", "forecast.kind=persistence", "w_term=0"
+    start = ["start.cells_soc=0.5"] * ("cells" in SURPRISED[limit])
+    always, seldom = results(*words, *setting, *start, "N=12", "axes.replan_minutes=[60,360]")
+    solved_by = seldom["trajectory"]["solved_by"]
+    assert (solved_by[8], solved_by[9] != "schedule") == ("schedule", True)
+    assert (seldom["limit_violation_steps"], seldom["band_breach_steps"]) == (0, 0)
+    assert seldom["bill_eur"] <= 1.01 * always["bill_eur"]
+
+
+def test_a_margin_is_kept_between_plans():
+    use_kw = np.where(hours(6) == 24 + 9, 13.0, 10)
+    words = written(SURPRISED["band"], use_kw=use_kw, ground_c=np.zeros(24 * 6))
+    setting = "week=2023-03-02", "days=0.5", "reference_days=1", "forecast.kind=persistence", "w_term=0"
+    (run,) = results(*words, *setting, "N=12", "replan_minutes=360", "robust.margin_k=1")
+    assert run["steps_by_schedule"] > 6
+    assert run["trajectory"]["end_pipes_temp_c"].min() == pytest.approx(91)
+
+
+def test_scenarios_share_the_steps_that_are_applied():
+    words = "step_minutes=30", "days=0.25", "reference_days=1", "horizon_h=3"
+    (run,) = results(
+        *words, "controller=stochastic", "forecast.kind=noisy", "replan_minutes=90", "integer_h=0.5"
+    )
+    assert (run["relaxed_h"], run["steps_by_fallback"]) == (1.5, 0)
+    assert run["steps_by_schedule"] > 0
+    assert run["limit_violation_steps"] == 0
+
+
+def test_a_run_on_two_levels_resumes_with_the_same_result():
+    words = (
+        *trader(22, peak_eur_kw=10),
+        *HISTORY,
+        *TWO_LEVELS,
+        "step_minutes=15",
+        "week=2023-03-08",
+        "days=7.5",
+    )
+    (whole,) = results(*words, "out=whole")
+    assert [task.leg for task in compute(*words, most_tasks=2)[2]] == [0, 0]
+    (resumed,) = results(*words)
+    assert untimed(resumed["trajectory"]).equals(untimed(whole["trajectory"]))
+
+
+def test_a_daily_schedule_has_only_the_anchors_solved_that_it_reads():
+    clock_h = np.arange(60.0)
+    assert renewal_steps(clock_h, AnchorSettings(refresh_h=6, step_minutes=60), 24) == {0, 19, 43, 55}
+    assert len(renewal_steps(clock_h, AnchorSettings(refresh_h=6, step_minutes=60), 1)) == 11
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("step_minutes=15 anchor.step_minutes=20", "must be a multiple of step_minutes=15"),
+        ("anchor.step_minutes=35", "divide a day"),
+        ("replan_minutes=0", "replan_minutes: must be greater than 0"),
+        ("integer_h=-1", "integer_h: must be greater than 0"),
+    ],
+)
+def test_bad_keys_are_named(words, message):
+    with pytest.raises(InputError, match=message):
+        plan(*words.split())
+
+
+def test_a_unit_for_one_step_alone_keeps_its_anchor_and_its_advice_at_that_step():
+    Path("fixed.py").write_text(
+        "from model.signals import STEP_H\n"
+        "from model.units.general.source import Source\n"
+        "class Fixed(Source):\n"
+        "    def cost_eur(self, v):\n"
+        "        return STEP_H * v.output_kw\n"
+    )
+    unit = "+plant.spare={_target_:fixed.Fixed,carrier:electricity,power_kw:1}"
+    advice = plan(
+        "+grid=advise", "plant=home", unit, "days=1", "advice.choose_weeks=2", "advice.judge_weeks=2"
+    )
+    assert "anchor.step_minutes=60 has no effect" in " ".join(advice.notes.doubts)
+    assert {run.labels["step_minutes"] for run in advice.runs} == {5}
