@@ -28,6 +28,8 @@ PRICED = ["terminal=price", "w_term=0", "w_share=0.15"]
 HISTORY = ["forecast.kind=history", "anchor.kind=plan", "anchor.refresh_h=24", *PRICED]
 ONE_DAY = ["reference_days=1", "days=0.5", "N=48"]
 MORE_CHPS = [f"+plant.chp{n}={{type:chp}}" for n in range(2, 6)]
+LUMPY_CHP = "{type:chp,min_kw:300,ramp_start_kw:300,ramp_down_kw:300}"
+THREE_CHPS = ["week=2019-11-11", f"+plant.chp2={LUMPY_CHP}", f"+plant.chp3={LUMPY_CHP}"]
 _scratch = tempfile.TemporaryDirectory()
 
 
@@ -68,6 +70,7 @@ def hard_cases():
         "small battery, May": "week=2019-05-08 plant.battery.capacity_kwh=2000 plant.battery.wear_eur_mwh=0",
         "small battery with wear": "week=2019-05-08 plant.battery.capacity_kwh=2000",
         "four CHPs": " ".join(["week=2019-02-05", *MORE_CHPS[:3]]),
+        "three CHPs": " ".join(THREE_CHPS),
         "large minimum load": "plant.chp.min_kw=400 plant.chp.ramp_start_kw=400 plant.chp.ramp_down_kw=400",
         "dear starts": "week=2019-12-20 plant.chp.start_cost_eur=500",
     }
@@ -88,6 +91,9 @@ def hard_cases():
     series = {"price_eur_mwh": [100] * 24, "load_kw": [1] * 24, "pv_kw": [0] * 6 + [4] * 12 + [0] * 6}
     found["off grid"] = [*_written("cabin", cabin, **series), *free], [*CAMPUS, *ONE_DAY]
     found["off grid, input terms"] = _written("cabin", cabin, **series), [*CAMPUS, *ONE_DAY]
+    home = _written("feed_in", FEED_IN_HOME, price_eur_mwh=[70] * 6 + [280] * 18)
+    hourly = ["step_minutes=60", "N=24", "days=0.5", "reference_days=2"]
+    found["feed-in above the night tariff"] = [*home, *hourly], [*CAMPUS, *hourly]
     if PLANTS.is_dir():
         found["island, 5 min"] = [*general_plants()["island"], "step_minutes=5"], CAMPUS
         path = Path(_scratch.name, "island.yaml")
@@ -104,11 +110,19 @@ def hard_loops():
     dear = [*three, "week=2019-12-20", "plant.chp.start_cost_eur=500"]
     return {
         "tiny battery": hard_cases()["tiny battery"],
+        "feed-in above the night tariff": hard_cases()["feed-in above the night tariff"],
+        "three CHPs": ([*CAMPUS, *THREE_CHPS], [*CAMPUS, THREE_CHPS[0]]),
         "five CHPs": ([*day, "week=2019-02-05", *MORE_CHPS], day),
         "dear starts, limit 0.1 s": ([*dear, "solver.time_limit_s=0.1"], three),
     }
 
 
+FEED_IN_HOME = """
+house: {type: demand, carrier: electricity, power_kw: 0.5}
+battery: {type: store, carrier: electricity, capacity_kwh: 10, charge_kw: 3.6, discharge_kw: 3.6,
+          charge_efficiency: 0.95, discharge_efficiency: 0.95}
+grid: {type: grid_connection, power_kw: 14, export_price_eur_mwh: 150}
+"""
 ISLAND_OF_THE_PAPERS_UNITS = """
 town: {type: load}
 sun: {type: pv, power_kw: 1e5}

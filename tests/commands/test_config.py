@@ -45,6 +45,10 @@ def test_every_shipped_grid_plans(grid):
     assert listed[grid] == str(len(sweep.runs))
 
 
+def test_a_typed_horizon_replaces_that_of_a_grid_file():
+    assert set(labels("+grid=year", "N=288", "days=1", key="N")) == {288}
+
+
 def test_axes_work_with_and_without_a_grid():
     assert labels("axes.N=[4,24]", key="N") == [4, 24]
     assert labels("+grid=quick", "axes.N=[8]", "axes.w_term=[0,1e3]", key="w_term") == [0, 1000]

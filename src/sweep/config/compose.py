@@ -67,6 +67,9 @@ class Request:
         """The keys of one run. Text for `plant` chooses a plant file."""
         base = self.base
         overrides = dict(overrides)
+        if self.typed_keys & {"N", "axes.N"} and "horizon_h" not in self.typed_keys:
+            # The command line wins over a grid file, also where the two name the horizon differently.
+            base = {key: value for key, value in base.items() if key != "horizon_h"}
         if isinstance(overrides.get("plant"), str):
             base = base | {"plant": self.plant(overrides.pop("plant"))}
         tree = with_values(base, overrides)

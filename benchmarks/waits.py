@@ -1,0 +1,104 @@
+"""The times that a user waits: whole commands, from an empty folder to the report, with MLflow on.
+
+`--beside SRC` also runs each with the source of another checkout. `--plants` adds, for six other plants, how
+much faster the advised setting runs than `plain` with a day's horizon, and what it loses.
+"""
+
+import common  # isort: skip
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import cases
+import sweep
+from metrics.advice.weeks import LOSS_EUR
+
+CAMPUS = [*cases.CAMPUS, *cases.DAY_AHEAD]
+COMMANDS = {
+    "quick": ["+grid=quick"],
+    "home": ["+grid=advise", "plant=home", "step_minutes=30"],
+    "advise": ["+grid=advise", *CAMPUS],
+    "year": ["+grid=year", *CAMPUS],
+    "full": ["+grid=full", *cases.CAMPUS],
+}
+A_DAY = ["horizon_h=24", *cases.HISTORY]
+QUIET = ["report.enabled=false", "mlflow.enabled=false"]
+PLAIN_DAYS = 2
+
+
+def run(folder, words, source=None):
+    """The results, and the seconds that the command took."""
+    folder.mkdir(parents=True)
+    environment = os.environ | ({"PYTHONPATH": str(source.resolve())} if source else {})
+    command = [sys.executable, "-m", "sweep", *words, "out=out"]
+    with (folder / "log.txt").open("w") as log:
+        options = {"cwd": folder, "env": environment, "stdout": log, "stderr": log, "check": True}
+        _, seconds = common.timed(lambda: subprocess.run(command, **options))
+    return sweep.Results(folder / "out"), seconds
+
+
+def seconds_a_day(folder, runs):
+    """What these runs took on their workers, with forecasts, anchors and simulation."""
+    records = (folder / "out/runs" / run_id / "run.json" for run_id in runs["run_id"])
+    return sum(json.loads(path.read_text())["duration_s"] for path in records) / runs["run_days"].sum()
+
+
+def print_commands(root, names, beside):
+    common.print_header("command", "source", "s", "MPC: s a day", "MPC: loss €")
+    for name in names:
+        for label, source in {"this": None, **({"beside": beside} if beside else {})}.items():
+            folder = root / f"{name}_{label}"
+            results, seconds = run(folder, COMMANDS[name], source)
+            cells = "", ""
+            if name == "year":
+                own = results.table.filter(controller="empc")
+                cells = f"{seconds_a_day(folder, own):.3f}", f"{own.select(LOSS_EUR).item():,.0f}"
+            common.print_row(name, label, f"{seconds:.0f}", *cells)
+
+
+def print_plants(root):
+    common.print_header(
+        "plant", "advised", "s a day", "plain / advised", "loss / that of a day's exact horizon"
+    )
+    for name, words in cases.general_plants().items():
+        words = [word for word in cases.with_history(name, words) if word not in cases.HISTORY]
+        words = [*(word for word in words if not word.startswith("week=")), *QUIET]
+        # Half weeks, since some of these data are too short for four whole ones.
+        advice, _ = run(root / name / "advice", ["+grid=advise", "days=3.5", *words])
+        own = advice.table.filter(role="judge", controller="empc")
+        days = own["run_days"][0]
+        weeks = ",".join(map(str, own["week"]))
+        exact, _ = run(root / name / "exact", [*words, *A_DAY, f"days={days}", f"axes.week=[{weeks}]"])
+        plain_words = [*words, *A_DAY, f"days={PLAIN_DAYS}", f"axes.week=[{weeks}]", "solver.method=plain"]
+        plain, _ = run(root / name / "plain", plain_words)
+        own_s = seconds_a_day(root / name / "advice", own)
+        lead = seconds_a_day(root / name / "plain", plain.table) / own_s
+        losses_eur = [table.select(LOSS_EUR.sum()).item() for table in (own, exact.table)]
+        loss = f"{losses_eur[0]:,.2f} / {losses_eur[1]:,.2f}"
+        common.print_row(name, f"`{advice.advice}`", f"{own_s:.3f}", f"{lead:.0f}", loss)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="*", choices=COMMANDS, default=list(COMMANDS))
+    parser.add_argument("--beside", type=Path, help="the src folder of another checkout")
+    parser.add_argument("--plants", action="store_true")
+    parser.add_argument("--keep", type=Path, help="a new folder that keeps the results")
+    options = parser.parse_args()
+    common.print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        root = (options.keep or Path(scratch)).resolve()
+        if options.only:
+            print_commands(root, options.only, options.beside)
+        if options.plants:
+            print()
+            print_plants(root)
+
+
+if __name__ == "__main__":
+    main()
