@@ -5,6 +5,7 @@ w_term: 0
 forecast: {kind: history}
 anchor: {refresh_h: 6, step_minutes: 60}
 integer_h: 6
+horizon_lags: 3
 advice: {unbroken: null}
 blocks:
   # The first setting stays unless another clearly beats it, or a quicker one loses the same.

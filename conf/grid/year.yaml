@@ -4,6 +4,7 @@
 week: first
 days: all
 horizon_h: 4
+horizon_lags: 3
 terminal: price
 w_term: 0
 w_share: 0.03

@@ -17,7 +17,7 @@ from model.plant.start import at_rest
 from model.settings import AnchorSettings
 from oracle import compare_along_the_loop
 from random_plants import random_case
-from small_plants import GRID, HISTORY, PLAN, hours, need, results, source, store, written
+from small_plants import GRID, HISTORY, PLAN, converter, hours, need, results, source, store, written
 from support import any_reference, closed_loop, compute, first_are_quick, plan, untimed
 from sweep.errors import InputError
 
@@ -251,3 +251,73 @@ def test_a_unit_for_one_step_alone_keeps_its_anchor_and_its_advice_at_that_step(
     )
     assert "anchor.step_minutes=60 has no effect" in " ".join(advice.notes.doubts)
     assert {run.labels["step_minutes"] for run in advice.runs} == {5}
+
+
+def piped(delay_h, **series):
+    units = {
+        "boiler": converter("electricity", 90, supply=1),
+        "pipe": {"type": "pipe", "input": "supply", "output": "heat", "power_kw": 90, "delay_h": delay_h},
+        "tank": store(300, 60, "heat"),
+        "rooms": need("use_kw", "heat"),
+        "grid": GRID | {"power_kw": 100},
+    }
+    series = {"use_kw": np.full(24 * 16, 20)} | series
+    return written(units, price_eur_mwh=np.where(hours(16) % 24 < 6, 50, 200), **series)
+
+
+def test_the_short_horizon_of_a_year_grows_to_see_through_a_long_pipe():
+    (run,) = results("+grid=year", *piped(5), "days=2", "reference_days=2", "axes.controller=[empc]")
+    assert (run["N"], run["unserved_kwh"]) == (15, 0)
+
+
+def test_a_plan_is_applied_only_as_far_as_its_horizon_shows_the_outcome():
+    (run,) = results(*piped(2), *PLAN, "week=2023-03-01", "days=2", "horizon_h=5", "replan_minutes=300")
+    assert run["unserved_kwh"] == 0
+    assert 24 < run["steps_by_schedule"] <= 32
+
+
+def test_behind_a_delay_it_plans_before_the_limit_comes_near():
+    """The tank covers a surprise, but is then too low for the steps until new heat arrives."""
+    use_kw = np.where(hours(16) == 24 + 1, 50, 20)
+    setting = "week=2023-03-02", "days=0.5", "forecast.kind=persistence", "w_term=0", "start.tank_soc=0.3"
+    words = *piped(1, use_kw=use_kw), *setting, "anchor.kind=plan", "N=12", "data.price.constant=100"
+    always, seldom = results(*words, "axes.replan_minutes=[60,480]")
+    assert seldom["steps_by_schedule"] > 4
+    assert seldom["unserved_kwh"] == always["unserved_kwh"] == 0
+
+
+def island():
+    """Its engine has to stop within an hour, since the battery is full by then."""
+    units = {
+        "village": need("use_kw"),
+        "engine": source(60, min_kw=55, price_eur_mwh=300),
+        "cells": store(20, 40),
+    }
+    return *written(units, use_kw=np.full(24 * 30, 25)), "step_minutes=20", "solver.mip_gap=0.2"
+
+
+def test_an_anchor_that_cannot_be_coarse_is_solved_at_the_runs_step():
+    words = (
+        "+grid=year",
+        *island(),
+        "days=0.25",
+        "reference_days=0.5",
+        "anchor.days=0.5",
+        "axes.controller=[empc]",
+    )
+    (run,) = results(*words)
+    assert (run["anchors_renewed"], run["anchors_kept"]) == (2, 0)
+
+
+def test_settings_that_fail_at_a_coarse_step_compete_at_the_runs():
+    few = "advice.choose_weeks=2", "advice.judge_weeks=2", "blocks.rivals.axes.controller=[idle]"
+    blocks = (
+        "blocks.settings=null",
+        "blocks.periodic=null",
+        "blocks.unanchored=null",
+        "blocks.tube.axes.anchor.kind=[plan]",
+    )
+    short = "days=0.25", "reference_days=0.5", "anchor.days=0.5", "replan_minutes=20", "integer_h=2"
+    _, table, _ = compute("+grid=advise", *island(), *few, *blocks, *short)
+    assert (set(table["status"]), set(table["step_minutes"])) == ({"ok"}, {20})
+    assert table.filter(role="judge", controller="empc").height == 2

@@ -133,6 +133,9 @@ def test_only_settings_without_a_chance_are_dropped():
     assert referee.losers(table) == {"dearer", "rule safe", "rule same"}
     is_unsafe = pl.col("setting").is_in(["rule", "rule same"])
     assert referee.losers(table.with_columns(band_breach_k_h=50.0 * is_unsafe)) == {"dearer", "rule same"}
+    has_failed = (pl.col("setting") == "first") & (pl.col("week") == 21)
+    failing = table.with_columns(status=pl.when(has_failed).then(pl.lit("failed")).otherwise("status"))
+    assert referee.losers(failing) == {"rule safe", "rule same"}
 
 
 def test_the_rounds_of_advice():

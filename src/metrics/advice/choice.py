@@ -119,7 +119,8 @@ class Referee:
         """The settings that have no real chance, after some of the weeks. Each first one has run them all.
 
         One that is no cheaper than the first so far will hardly beat it clearly in the end. If the first
-        keeps the limits less well than MPC, one that has kept them so far still has a chance.
+        keeps the limits less well than MPC, one that has kept them so far still has a chance. If the first
+        has failed a week, all do.
         """
         own = _competing(results, MPC)
         if not (finished(own) and finished(_on_common_weeks(own))):
@@ -132,7 +133,11 @@ class Referee:
             first = runs[SETTING][0]
             whole = finished(runs).get(first)
             so_far = finished(_on_common_weeks(runs))
-            if whole is None or first not in so_far:
+            if (
+                whole is None
+                or first not in so_far
+                or whole.height < runs.filter(pl.col(SETTING) == first).height
+            ):
                 continue
             costs = Costs(so_far, self.split)
             first_keeps_limits = self._misses(whole).is_no_worse_than(standard)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from model.control.kind import Setup
 from model.forecasts.forecast import PerfectForecast
+from model.plant.lags import delay_steps
 from model.signals import Array, window
 from model.simulation.balancing import Values
 from model.simulation.local_control import LocalControl
@@ -16,11 +17,13 @@ FLOW_TOLERANCE = 1e-6
 
 
 class Lookout:
-    """Tries a command on the controller's model, from the measured state and with the step's own signals."""
+    """Tries a plan's next commands on the model, from the measured state and with the latest signals."""
 
     def __init__(self, setup: Setup) -> None:
         plant = setup.plant
         self._plant = plant
+        self.steps = 1 + delay_steps(plant)
+        """It looks so far, since a new plan could change nothing sooner behind a delay."""
         self._forecast = setup.forecast
         self._billing = setup.billing
         self._control = LocalControl(plant, is_blind=not isinstance(setup.forecast, PerfectForecast))
@@ -33,32 +36,38 @@ class Lookout:
         self,
         step: int,
         measured: Mapping[str, float],
-        planned: Values,
+        planned: list[Values],
         margins: Mapping[str, Array],
         expected_peak_kw: float,
     ) -> Values | None:
-        """The planned command as the plant's own controls would apply it, or None if a new plan is needed.
+        """The first planned command as the plant's own controls would apply it, or None if a plan is needed.
 
-        `margins` holds a lower and an upper margin for some of the limits.
+        `planned` has `steps` commands. `margins` holds a lower and an upper margin for some of the limits.
         """
         plant = self._plant
-        signals = self._forecast.issue(step, 1) | window(self._billing.signals, step, 1)
-        values = {name: float(series[0]) for name, series in plant.series(signals).items()}
-        values |= measured
-        values |= planned
-        self._control.apply(values)
-        if self._gives_way(planned, values):
-            return None
-        after = plant.next_states(values)
-        landing = after | self._flows_kw(values, planned, expected_peak_kw)
+        signals = self._forecast.issue(step, self.steps) | window(self._billing.signals, step, self.steps)
+        series = plant.series(signals)
+        carried = dict(measured)
+        applied = []
+        for ahead, command in enumerate(planned):
+            values = {name: float(each[ahead]) for name, each in series.items()} | carried | command
+            self._control.apply(values)
+            after = plant.next_states(values)
+            landing = after | self._flows_kw(values, command, expected_peak_kw)
+            is_safe = self._is_within(landing, margins) and not self._gives_way(command, values)
+            if not is_safe or any(breaks_rows(plant, values, after).values()):
+                return None
+            applied.append(values)
+            carried = after | plant.remembered(values)
+        return {name: applied[0][name] for name in plant.inputs}
+
+    def _is_within(self, landing: Values, margins: Mapping[str, Array]) -> bool:
         for name, limit in self._limits.items():
             below, above = margins.get(name, (0, 0))
-            tolerance = plant.dynamics.tolerances[name] if limit.adds_up else self._tolerance_kw
+            tolerance = self._plant.dynamics.tolerances[name] if limit.adds_up else self._tolerance_kw
             if not limit.lower + below - tolerance <= landing[name] <= limit.upper - above + tolerance:
-                return None
-        if any(breaks_rows(plant, values, after).values()):
-            return None
-        return {name: values[name] for name in plant.inputs}
+                return False
+        return True
 
     def _gives_way(self, planned: Values, values: Values) -> bool:
         """Whether a carrier is out of balance, or is balanced only by a switch or by shedding demand."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,13 +11,10 @@ from model.carryover.peak import PeakCharge
 from model.control.anchor import Anchor, is_insured
 from model.control.kind import Setup
 from model.errors import RunError
-from model.forecasts.forecast import Forecast
 from model.optimisation.window import warm_window
-from model.plant.assembly import Plant
 from model.plant.coarse import Coarse
-from model.settings import AnchorSettings, LoopSettings
+from model.settings import AnchorSettings
 from model.signals import Array
-from model.simulation.billing import Billing
 
 
 class Anchors:
@@ -25,17 +23,21 @@ class Anchors:
     def __init__(self, setup: Setup, current: Anchor | None, due_steps: set[int], anchor_steps: int) -> None:
         self.current = current
         self._due_steps = due_steps
-        self._renewal = None
-        if due_steps:
-            self._renewal = Renewal(setup.plant, setup.forecast, setup.settings, anchor_steps, setup.billing)
+        self._renewal_at = cache(partial(Renewal, setup, anchor_steps))
+        # A plant may be unable to follow at a long step what it can at its own, as with a small store.
+        own = Coarse.at(setup.plant, setup.settings.anchor.step_minutes).plant
+        self._steps_minutes = dict.fromkeys([own.step_minutes, setup.plant.step_minutes])
 
     def update(self, step: int, measured: Mapping[str, float]) -> tuple[str, float]:
         """Renews the anchor if that is due. Gives the trajectory's `anchor` and `solve_ms_anchor`."""
-        if self._renewal is None or step not in self._due_steps:
+        if step not in self._due_steps:
             starts_unproved = step == 0 and self.current is not None and self.current.timed_out
             return "timed out" if starts_unproved else "", 0.0
         started_s = time.perf_counter()
-        renewed = self._renewal.solve(step, measured, self.current)
+        tries = (
+            self._renewal_at(minutes).solve(step, measured, self.current) for minutes in self._steps_minutes
+        )
+        renewed = next(filter(None, tries), None)
         solve_ms = 1000 * (time.perf_counter() - started_s)
         if renewed is None:
             return "kept", solve_ms
@@ -46,15 +48,16 @@ class Anchors:
 class Renewal:
     """Solves anchors at their own step, and gives them at the run's."""
 
-    def __init__(
-        self, plant: Plant, forecast: Forecast, settings: LoopSettings, steps: int, billing: Billing
-    ) -> None:
-        self._coarse = Coarse.at(plant, settings.anchor.step_minutes)
+    def __init__(self, setup: Setup, steps: int, step_minutes: int) -> None:
+        """The anchors cover `steps` of the run, and are solved at `step_minutes`."""
+        plant = setup.plant
+        settings = setup.settings
+        self._coarse = Coarse.at(plant, step_minutes)
         self._fine_steps = steps
-        self._forecast = forecast
+        self._forecast = setup.forecast
         own = self._coarse.plant
-        insures = is_insured(plant, forecast, settings)
-        self._peak = PeakCharge(own, billing.coarser(self._coarse.factor))
+        insures = is_insured(plant, setup.forecast, settings)
+        self._peak = PeakCharge(own, setup.billing.coarser(self._coarse.factor))
         self._energy = EnergyWorth(plant, settings, refilled=plant.shaving if insures else ())
         self._probed: Probed | None = None
         self._probes_daily = settings.anchor.is_upper_level

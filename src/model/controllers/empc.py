@@ -17,6 +17,7 @@ from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
 from model.optimisation.problem import Plan, Problem, as_table
 from model.plant.assembly import Plant
+from model.plant.lags import lag_steps
 from model.settings import LoopSettings, SolverSettings
 from model.signals import Array, Series
 
@@ -103,8 +104,9 @@ class EconomicMpc(Decider):
         self._weighted: tuple[Anchor | None, float] = None, 0.0
 
     def applied_steps(self) -> int:
-        """The most steps of one plan that are applied."""
-        return self._settings.replan_steps(self._plant.step_minutes)
+        """The most steps of one plan that are applied. The horizon has to show what the last leads to."""
+        foreseen_steps = max(self._settings.N - lag_steps(self._plant), 1)
+        return min(self._settings.replan_steps(self._plant.step_minutes), foreseen_steps)
 
     def formulation(self) -> Formulation:
         return Formulation(
@@ -157,7 +159,8 @@ class EconomicMpc(Decider):
         last = self._followed
         if step % self._applied_steps == 0 or last is None or last.anchor is not anchor:
             return None
-        planned = self._command(step - last.first_step)
+        plan_step = step - last.first_step
+        planned = [self._command(plan_step + ahead) for ahead in range(self._lookout.steps)]
         peak_kw = float(anchor.peak_kw[anchor.row(step)]) if anchor else 0.0
         command = self._lookout.safe_command(step, measured, planned, self._margins.least, peak_kw)
         return None if command is None else Decision(command, SCHEDULE, margins=self._margins.by_column)

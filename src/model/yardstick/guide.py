@@ -14,6 +14,7 @@ from model.optimisation.problem import Problem
 from model.optimisation.window import Window
 from model.plant.assembly import Plant
 from model.plant.coarse import Coarse
+from model.plant.lags import delay_steps
 from model.plant.start import at_rest
 from model.settings import LoopSettings
 from model.signals import Array, Series, length, window
@@ -61,8 +62,7 @@ def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Ar
     end_worth = energy.at_end(energy.probe(signals), start)
     carried, worth, peak_kw = _relaxed(coarse, signals, settings, start, steps, end_worth)
 
-    delays = (spec.memory for spec in plant.inputs.values() if spec.recorded and not spec.binary)
-    planned = min(steps + max(delays, default=0), length(signals))
+    planned = min(steps + delay_steps(plant), length(signals))
 
     def at_each_step(by_state: Array) -> Array:
         times = np.arange(planned + 1) / coarse.factor

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     PositiveFloat,
     SerializeAsAny,
     ValidationError,
@@ -20,6 +21,7 @@ from model.control.wiring import check_wiring
 from model.forecasts.choice import ForecastSettings
 from model.forecasts.options import USUAL_ERROR_DAYS
 from model.parameters import near_miss
+from model.plant.lags import lag_steps
 from model.plant.start import check_start
 from model.plugins import Plugin
 from model.units import KIND_KEYS, Unit, make_unit
@@ -80,6 +82,8 @@ class RunConfig(PlantConfig, ControlSettings):
 
     horizon_h: PositiveFloat | None = None
     """The horizon in hours, in place of `N`. It is rounded up to steps."""
+    horizon_lags: NonNegativeFloat = 0
+    """Raises `horizon_h` to this many of the plant's longest delay, minimum time or ramp, up to a day."""
     days: PositiveFloat = 3
     """Length of the closed loop, rounded to whole steps. `all` goes as far as the data allow."""
     forecast: ForecastConfig = ForecastConfig()
@@ -97,7 +101,7 @@ class RunConfig(PlantConfig, ControlSettings):
         horizon = math.ceil((self.horizon_h or 24) * 60 / self.step_minutes - 1e-9)
         derived: dict[str, Any] = {}
         if "N" not in self.model_fields_set:
-            derived["N"] = max(horizon, 1)
+            derived["N"] = max(horizon, self._least_horizon_steps(), 1)
         elif self.horizon_h and horizon != self.N:
             raise ValueError(f"N={self.N} and horizon_h={self.horizon_h:g} both set the horizon. Remove one.")
         if "at_h" not in self.anchor.model_fields_set:
@@ -123,6 +127,11 @@ class RunConfig(PlantConfig, ControlSettings):
         if self.error_days:
             self.controller_kind.check_error_days(self, self.day_steps, self.error_days)
         return self
+
+    def _least_horizon_steps(self) -> int:
+        if not self.horizon_lags:
+            return 0
+        return min(math.ceil(self.horizon_lags * lag_steps(self.model_plant())), self.day_steps)
 
     def _check_lengths(self) -> None:
         anchor_days = self.anchor_steps / self.day_steps

@@ -1,7 +1,7 @@
 """The runs of a sweep, with all config and data checked before anything is solved."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,6 +69,10 @@ class SweepPlan:
                 self._rows.add(row)
                 self.runs.append(run)
         return self.runs[first:]
+
+    def withdraw(self, is_void: Callable[[PlannedRun], bool]) -> None:
+        """Takes runs out of the results, as when a study has to try another way. Their files stay."""
+        self.runs = [run for run in self.runs if not is_void(run)]
 
     def manifest(self) -> dict[str, Any]:
         """What the store keeps of the plan, so that results can be collected without the config."""

@@ -24,7 +24,8 @@ from sweep.runs import jobs
 def run_id(config: RunConfig, data_digest: str) -> str:
     """A hash of a run's config, data and code. Data count by content, whichever file they came from."""
     sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
-    settings = config.model_dump(mode="json", exclude={"plant": True, "horizon_h": True, **sources})  # type: ignore[arg-type]
+    spelled_out = {"plant": True, "horizon_h": True, "horizon_lags": True}
+    settings = config.model_dump(mode="json", exclude={**spelled_out, **sources})  # type: ignore[arg-type]
     kinds = [_class_code(type(kind)) for kind in (config.controller_kind, config.forecast.forecaster)]
     plants = [_plant(config.plant), _plant(config.true_plant or {})]
     return digest([_core_code(), kinds, plants, settings, data_digest])

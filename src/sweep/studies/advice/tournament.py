@@ -54,6 +54,13 @@ class Tournament:
         spells = self._spells
         untuned = (settings[0] for name, settings in self._settings.items() if name not in self._contests)
         yield [*self._heat(), *self._judged(*untuned)]
+        if self._choose_minutes != self._step_minutes and self._first_has_failed():
+            self._bench.plan.withdraw(lambda run: run.labels[ROLE] != JUDGE)
+            self._bench.notes.remark(
+                f"Runs failed at that step, so the settings competed at {self._step_minutes}."
+            )
+            self._choose_minutes = self._step_minutes
+            yield list(self._heat())
         losers = self._referee(self._settings[MPC], self._choose_minutes).losers(self._bench.results())
         remaining = (
             each for settings in self._contests.values() for each in settings if each.label not in losers
@@ -73,6 +80,12 @@ class Tournament:
         # The rivals' runs fill the cores that so few shortcuts would leave idle.
         own = yield from self._paced(own, paces(plan, own), self._step_minutes, self._judged(*rivals))
         yield self._judged(own, *rivals)
+
+    def _first_has_failed(self) -> bool:
+        first = self._bench.results().filter(
+            pl.col(ROLE) == CHOOSE, pl.col(SETTING) == self._settings[MPC][0].label
+        )
+        return bool((first["status"] != "ok").any())
 
     def _heat(self) -> Iterator[Proposal]:
         for first, *others in self._contests.values():
