@@ -9,16 +9,18 @@ import pytest
 
 from metrics.cautions import result_warnings
 from model import ControlSettings, Plant
+from model.control.lookout import Lookout
 from model.control.renewal import renewal_steps
 from model.forecasters.noisy import NoisyForecast
 from model.forecasts.choice import ForecastSettings
+from model.forecasts.forecast import PerfectForecast
 from model.plant.coarse import Coarse
 from model.plant.start import at_rest
 from model.settings import AnchorSettings
 from oracle import compare_along_the_loop
 from random_plants import random_case
 from small_plants import GRID, HISTORY, PLAN, converter, hours, need, results, source, store, written
-from support import any_reference, closed_loop, compute, first_are_quick, plan, untimed
+from support import any_reference, closed_loop, compute, first_are_quick, plan, setup_for, untimed
 from sweep.errors import InputError
 
 TWO_LEVELS = [
@@ -253,7 +255,7 @@ def test_a_unit_for_one_step_alone_keeps_its_anchor_and_its_advice_at_that_step(
     assert {run.labels["step_minutes"] for run in advice.runs} == {5}
 
 
-def piped(delay_h, **series):
+def piped(delay_h):
     units = {
         "boiler": converter("electricity", 90, supply=1),
         "pipe": {"type": "pipe", "input": "supply", "output": "heat", "power_kw": 90, "delay_h": delay_h},
@@ -261,8 +263,7 @@ def piped(delay_h, **series):
         "rooms": need("use_kw", "heat"),
         "grid": GRID | {"power_kw": 100},
     }
-    series = {"use_kw": np.full(24 * 16, 20)} | series
-    return written(units, price_eur_mwh=np.where(hours(16) % 24 < 6, 50, 200), **series)
+    return written(units, price_eur_mwh=np.where(hours(16) % 24 < 6, 50, 200), use_kw=np.full(24 * 16, 20))
 
 
 def test_the_short_horizon_of_a_year_grows_to_see_through_a_long_pipe():
@@ -276,14 +277,17 @@ def test_a_plan_is_applied_only_as_far_as_its_horizon_shows_the_outcome():
     assert 24 < run["steps_by_schedule"] <= 32
 
 
-def test_behind_a_delay_it_plans_before_the_limit_comes_near():
-    """The tank covers a surprise, but is then too low for the steps until new heat arrives."""
-    use_kw = np.where(hours(16) == 24 + 1, 50, 20)
-    setting = "week=2023-03-02", "days=0.5", "forecast.kind=persistence", "w_term=0", "start.tank_soc=0.3"
-    words = *piped(1, use_kw=use_kw), *setting, "anchor.kind=plan", "N=12", "data.price.constant=100"
-    always, seldom = results(*words, "axes.replan_minutes=[60,480]")
-    assert seldom["steps_by_schedule"] > 4
-    assert seldom["unserved_kwh"] == always["unserved_kwh"] == 0
+@pytest.mark.parametrize(("level", "is_safe"), [(0.45, True), (0.35, False)])
+def test_behind_a_delay_the_lookout_sees_as_far_as_a_new_plan_could_first_help(level, is_safe):
+    """The tank has to give 20 kWh now, and 20 more in the step that a new plan could still feed."""
+    pipe = {"type": "pipe", "input": "supply", "output": "heat", "power_kw": 90, "delay_h": 1}
+    units = {"boiler": source(90, "supply"), "pipe": pipe, "tank": store(100, 60, "heat")}
+    plant = Plant(units | {"rooms": need("use_kw", "heat")}, step_minutes=60)
+    series = {"use_kw": np.full(4, 20.0)}
+    lookout = Lookout(setup_for(plant, PerfectForecast(series), ControlSettings(N=2), series, 2))
+    planned = lookout.steps * [dict.fromkeys(plant.inputs, 0.0) | {"tank_discharge_kw": 20.0}]
+    command = lookout.safe_command(0, at_rest(plant) | {"tank_soc": level}, planned, {}, 0)
+    assert (command is not None) == is_safe
 
 
 def island():

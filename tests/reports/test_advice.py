@@ -201,7 +201,7 @@ def test_advice_for_a_home_from_the_command_line():
     choosing, judging = table.filter(role="choose"), table.filter(role="judge")
     assert set(choosing["week"]).isdisjoint(judging["week"])
     (best,) = set(judging.filter(controller="empc")["setting"])
-    assert best.rpartition(" replan_minutes=")[0] in set(choosing["setting"])
+    assert best.partition(" integer_h=")[0] in set(choosing["setting"])
     tuning = table.filter(role="tune")
     assert set(tuning["controller"]) == {"unit_commitment", "day_ahead", "rule"}
     assert set(tuning["week"]) == set(choosing["week"])
