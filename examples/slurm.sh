@@ -13,8 +13,12 @@
 set -eu
 
 address=$(scontrol show node "$SLURMD_NODENAME" | grep -o 'NodeAddr=[^ ]*' | cut -d = -f 2)
-port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+# Above Ray's workers' ports, and below those that the system hands out: srun could get one of those before the head listens on it.
+port=$((20000 + SLURM_JOB_ID % 10000))
+until python -c "import socket; socket.create_server(('', $port))" 2> /dev/null; do
+    port=$((port + 1))
+done
 # Ray's own folder and port are the same for all users, who may share a node.
 export RAY_AUTH_TOKEN SWEEP_HEAD=$address:$port RAY_TMPDIR=${RAY_TMPDIR:-/tmp}/sweep$SLURM_JOB_ID
 export SWEEP_CPUS=$SLURM_CPUS_PER_TASK

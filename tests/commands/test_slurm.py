@@ -91,6 +91,9 @@ def test_a_job_uses_its_cores_on_each_node_and_resumes_after_its_time_limit(tmp_
             lambda: Path("waiting").exists() and len(list(Path().glob("out/runs/*/legs/0.json"))) > 1, "legs"
         )
         wait_for(lambda: [actors(host) for host in hosts] == [1, 1], "one actor on each node", 60)
+        (head,) = (p for p in hosts[0].processes() if p.info["name"] == "gcs_server")
+        first_handed_out = int(hosts[0].run("cat", "/proc/sys/net/ipv4/ip_local_port_range").split()[0])
+        assert int(head.environ()["SWEEP_HEAD"].rpartition(":")[2]) < first_handed_out
         # Slurm sends its warning as soon as less than the script's 90 seconds are left.
         minutes = int(run("squeue", "--noheader", "--format=%M").split(":")[0])
         run("scontrol", "update", f"JobId={job}", f"TimeLimit={minutes + 2}")
