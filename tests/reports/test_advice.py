@@ -212,7 +212,8 @@ def test_advice_for_a_home_from_the_command_line():
     assert "the best rival" in output
     assert f"<code>{best}</code>" in page
     assert len(re.findall(r"± [\d.,]+ €</b> over", page)) == 4
-    assert len(mlflow_runs()[2]) == table.height
+    # A shortcut that changes nothing has a row of its own, but shares its run.
+    assert sorted(run.data.tags["run_id"] for run in mlflow_runs()[2]) == sorted(set(table["run_id"]))
     assert plan("+grid=year", *HOME, *best.split()).runs
 
 
