@@ -1,5 +1,6 @@
 """Each way to a proof against the plain method, and what a time limit leaves."""
 
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,12 +17,13 @@ from model.optimisation.plain import PlainSolver
 from model.optimisation.problem import Problem, as_table
 from model.optimisation.warm import solver
 from model.optimisation.warm.integer import search
+from model.optimisation.warm.integer.windows import Trouble, WindowMilp
 from model.optimisation.warm.linear import crash
 from model.optimisation.warm.linear.relaxation import Relaxation
 from model.settings import Regularisation, SolverSettings
 from model.signals import window
 from oracle import compare_along_the_loop, first_problem, planner
-from support import campus, compute, first_are_quick, signals
+from support import REAL_DATA, campus, compute, first_are_quick, needs_real_data, signals
 
 FREE = Regularisation(move_weight=0, magnitude_weight=0)
 BATTERY = {"capacity_kwh": 500, "power_kw": 1000, "round_trip_efficiency": 0.8, "min_soc": 0, "max_soc": 1}
@@ -105,6 +107,30 @@ def test_several_units_with_large_minimum_loads(seed):
     plant = campus(chp=chp, chp2=chp | {"max_kw": random.choice([700.0, 1000.0])})
     series = signals(48, seed, price_mean=150)
     assert compare_along_the_loop(plant, series, ControlSettings(N=10, w_term=0), 20, every=4)
+
+
+@needs_real_data
+@pytest.mark.slow
+def test_a_window_proves_no_more_than_a_known_plan_allows(monkeypatch):
+    """On this day HiGHS 1.16 without presolve calls a plan optimal that costs 4.7 € too much."""
+    bounds_and_shares_eur = []
+
+    def search_and_compare(relaxation, root, last_x, best):
+        search.make_integer(relaxation, root, last_x, best)
+        if not best.horizon.periodic:
+            return
+        shares_eur, _ = best.lp.gap_shares_eur(best.x, root.y)
+        without_plan = copy(best)
+        without_plan.x = None
+        day = WindowMilp(without_plan, np.arange(1584, 1872), Trouble(best, root.x))
+        own_eur = shares_eur[day.columns].sum() + best.lp.of_rows(shares_eur)[day._rows].sum()
+        bounds_and_shares_eur.append((day.solve(root.y, 0.06).bound_eur, own_eur))
+
+    monkeypatch.setattr(solver, "make_integer", search_and_compare)
+    battery = ["plant.battery.capacity_kwh=2000", "plant.battery.wear_eur_mwh=0"]
+    compute(f"data.file={REAL_DATA / 'campus_2019.csv'}", "week=2019-05-08", "days=0.02", "N=4", *battery)
+    bounds_eur, shares_eur = np.transpose(bounds_and_shares_eur)
+    assert (bounds_eur <= shares_eur + 1e-3).all()
 
 
 def test_past_the_limit_no_search_begins(monkeypatch):

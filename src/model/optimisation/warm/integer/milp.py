@@ -1,5 +1,6 @@
 """A programme handed to HiGHS's MILP solver: a window of the horizon, or as the last resort all of it."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ PRESOLVED: Options = LEAN | {
     "mip_allow_restart": False,
     "mip_max_nodes": 5000,
 }
+SECOND_OPINION: Options = {"presolve": "on", "mip_allow_restart": False, "mip_max_nodes": 20}
 FULL: list[Options] = [{}, {"presolve": "off"}, {"random_seed": 1, "mip_lp_solver": "ipm"}]
 # A search that needs more than a node for so many columns is better off with all of HiGHS's aids.
 COLUMNS_A_LEAN_NODE = 25
@@ -87,6 +89,8 @@ def solve_milp(
                 )
             )
         highs.run()
+        if options.get("presolve") == "off" and _was_shut_at_the_root(highs):
+            highs = _checked(highs, programme, lp, limits | options)
         status = highs.getModelStatus()
         info = highs.getInfo()
         has_plan = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -102,6 +106,23 @@ def solve_milp(
         if status != Status.kSolutionLimit:
             retries += 1
     raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}' on each of {retries} tries")
+
+
+def _was_shut_at_the_root(highs: highspy.Highs) -> bool:
+    """Whether cuts alone ruled out all better plans. Without presolve, HiGHS 1.16 can be wrong there."""
+    info = highs.getInfo()
+    has_no_gap = math.isclose(info.objective_function_value, info.mip_dual_bound, rel_tol=1e-9, abs_tol=1e-7)
+    return highs.getModelStatus() == Status.kOptimal and info.mip_node_count <= 1 and has_no_gap
+
+
+def _checked(first: highspy.Highs, programme: Programme, lp: Lp, options: Options) -> highspy.Highs:
+    """The first search, unless a short one with presolve finds a plan that it had ruled out."""
+    plan = np.array(first.getSolution().col_value[: len(lp.cost)])
+    second = _loaded(programme, lp, options | SECOND_OPINION, plan)
+    second.run()
+    gained = first.getInfo().mip_dual_bound - second.getInfo().objective_function_value
+    has_plan = second.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    return second if has_plan and gained > float(options["mip_abs_gap"]) else first
 
 
 def _loaded(programme: Programme, lp: Lp, options: Options, incumbent: Array | None) -> highspy.Highs:
