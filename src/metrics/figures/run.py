@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
@@ -23,6 +24,10 @@ Pair = Callable[[str], pl.Expr]
 
 def _column(name: str, factor: float = 1) -> Pair:
     return lambda prefix: factor * pl.col(prefix + name)
+
+
+def _through_last_edge(of_steps: ArrayLike) -> np.ndarray:
+    return np.pad(np.asarray(of_steps), (0, 1), mode="edge")
 
 
 def _power_unit(largest_kw: float) -> tuple[str, float]:
@@ -53,6 +58,10 @@ class _Panels:
         ]
         return [draw for draw, is_there in wanted if is_there]
 
+    def _stairs(self, axes: Axes, values: ArrayLike, **look: Any) -> None:
+        # `axes.stairs` walks through each corner in Python, which takes seconds for a year.
+        axes.plot(self.edges_h, _through_last_edge(values), drawstyle="steps-post", **{"linewidth": 1} | look)
+
     def _compare(self, axes: Axes, label: str, pairs: dict[str, Pair], *, held: bool = False) -> None:
         """Draws a run beside its reference: `held` values as stairs, and others at the steps' ends."""
         for index, (legend, pair) in enumerate(pairs.items()):
@@ -60,7 +69,7 @@ class _Panels:
             look: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)], "linewidth": 1}
             for values, extra in ((own, {"alpha": 0.8, "label": legend}), (reference, {"linestyle": "--"})):
                 if held:
-                    axes.stairs(values, self.edges_h, baseline=None, **look, **extra)
+                    self._stairs(axes, values, **look, **extra)
                 else:
                     axes.plot(self.edges_h[1:], values, **look, **extra)
         axes.set_ylabel(label)
@@ -73,14 +82,14 @@ class _Panels:
 
     def price(self, axes: Axes) -> str:
         prices = self.trajectory.get_column(str(self.layout.price_column))
-        axes.stairs(prices, self.edges_h, baseline=None, color=COLOURS[0])
+        self._stairs(axes, prices, color=COLOURS[0])
         axes.set_ylabel("price (€/MWh)")
         if "irradiance_w_m2" not in self.trajectory:
             return "Price"
         sun = axes.twinx()
         sun.grid(visible=False)
         sun.spines["right"].set_visible(True)
-        sun.stairs(self.trajectory["irradiance_w_m2"], self.edges_h, baseline=None, color=COLOURS[4])
+        self._stairs(sun, self.trajectory["irradiance_w_m2"], color=COLOURS[4])
         sun.set_ylabel("irradiance (W/m²)", color=COLOURS[4])
         return "Price and sun"
 
@@ -109,14 +118,9 @@ class _Panels:
         for name, (flow_kw, colour) in areas.items():
             parts = factor * np.array([np.maximum(flow_kw, 0), np.minimum(flow_kw, 0)])
             for base, part, label in zip(stacked, parts, (name, None), strict=True):
-                axes.stairs(
-                    base + part,
-                    self.edges_h,
-                    baseline=base,
-                    fill=True,
-                    color=colour,
-                    linewidth=0,
-                    label=label,
+                lower, upper = map(_through_last_edge, (base, base + part))
+                axes.fill_between(
+                    self.edges_h, lower, upper, step="post", color=colour, linewidth=0, label=label
                 )
             stacked = stacked + parts
         axes.set_ylabel(f"power ({unit})")
