@@ -3,6 +3,7 @@
 All that this module imports counts in the id of a run, so it must not import the metrics.
 """
 
+import base64
 import io
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -123,16 +124,26 @@ Job = ReferenceJob | RunJob
 
 def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
     """A checkpoint's values in a form for JSON, which keeps every digit."""
-    anchor = checkpoint.anchor and {key: np.asarray(x).tolist() for key, x in vars(checkpoint.anchor).items()}
+    anchor = checkpoint.anchor and _packed(checkpoint.anchor)
     measured = {name: float(value) for name, value in checkpoint.measured.items()}
     return {"step": checkpoint.step, "measured": measured, "anchor": anchor, "memory": checkpoint.memory}
 
 
 def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
-    anchor = plain["anchor"]
-    if anchor:
-        anchor = Anchor(**anchor | {key: np.array(x) for key, x in anchor.items() if isinstance(x, list)})
+    anchor = plain["anchor"] and _unpacked(plain["anchor"])
     return Checkpoint(plain["step"], plain["measured"], anchor, plain["memory"])
+
+
+def _packed(anchor: Anchor) -> str:
+    """An anchor as one text. As JSON's numbers, it would keep the driver busy while the actors wait."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **{key: value for key, value in vars(anchor).items() if value is not None})
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _unpacked(text: str) -> Anchor:
+    with np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False) as arrays:
+        return Anchor(**{key: array if array.ndim else array.item() for key, array in arrays.items()})
 
 
 def _reference(parquet: bytes) -> Reference:
