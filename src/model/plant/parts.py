@@ -120,7 +120,8 @@ class Parts:
         unit = self.units[name]
         view = View(name, values)
         (fed,), (unfed,) = (unit.rates_per_h(view, net_kw).values() for net_kw in (1.0, 0.0))
-        return float(1 / np.mean(fed - unfed))
+        rise = fed - unfed
+        return 1 / float(rise if isinstance(rise, float) else np.mean(rise))
 
     def flows_kw(self, values: Expressions, *, momentary: bool = False) -> dict[str, dict[str, Expr]]:
         """For each carrier, what each unit feeds into it."""

@@ -8,7 +8,7 @@ from model.forecasts.day_ahead import DayAheadPrices
 from model.forecasts.learning.clock import LocalLearner
 from model.forecasts.learning.learner import Learner
 from model.forecasts.options import ForecastOptions
-from model.signals import CALENDAR, CLOCK, Array, Series, length
+from model.signals import CALENDAR, CLOCK, Array, Series, length, window
 
 
 class HistoryForecast:
@@ -50,6 +50,8 @@ class HistoryForecast:
             self._learners[name] = learner(name, whole[name] - auction, is_spread=True)
 
     def issue(self, step: int, steps: int) -> Series:
+        if self.measured_now and steps == 1:
+            return window(self._signals, step, 1)
         known = step + self.measured_now
         forecast = {
             name: values[step : step + steps] for name, values in self._signals.items() if name in CALENDAR
