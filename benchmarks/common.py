@@ -2,9 +2,6 @@
 
 import os
 
-from sweep.planning.campaign import Campaign
-from sweep.studies.grid import GridStudy
-
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
 
 import argparse
@@ -14,7 +11,9 @@ from importlib.metadata import version
 
 import psutil
 
+from sweep.planning.campaign import Campaign
 from sweep.studies import read_request
+from sweep.studies.grid import GridStudy
 
 MB = 1e6
 
