@@ -68,10 +68,10 @@ class Relaxation:
             self._price_equations(lp, start)
         highs = self._hold(lp.with_cost((lp.cost - self._cost_offset) * self._cost_scale))
         if start is not None:
-            if self._can_overflow and self._overflows(highs, start.basis):
+            self._set_basis(highs, start.basis)
+            if self._can_overflow and self._overflows(highs):
                 has_basis = False
                 self.retries += 1
-            self._set_basis(highs, start.basis)
         if has_basis:
             solution = self._run(highs)
             if solution or highs.getModelStatus() in INFEASIBLE:
@@ -106,9 +106,8 @@ class Relaxation:
             f"HiGHS gave no accurate solution in {len(COLD_OPTIONS)} tries, the last ending {ending}"
         )
 
-    def _overflows(self, highs: highspy.Highs, basis: Basis) -> bool:
-        """Whether the basis runs a lag backwards for so long that a pivot would overflow and crash HiGHS."""
-        self._set_basis(highs, basis)
+    def _overflows(self, highs: highspy.Highs) -> bool:
+        """Whether its basis runs a lag backwards for so long that a pivot would overflow and crash HiGHS."""
         set_options(highs, {"simplex_iteration_limit": 0})
         highs.run()
         info = highs.getInfo()
