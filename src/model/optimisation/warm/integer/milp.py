@@ -78,10 +78,10 @@ def solve_milp(
     }
     retries = 0
     deadline_s = time.monotonic() + time_limit_s
-    lean = LEAN | {"mip_max_nodes": 1 + len(lp.cost) // COLUMNS_A_LEAN_NODE}
-    for options in [PRESOLVED if programme.is_presolved else lean, *FULL]:
-        limits["time_limit"] = max(deadline_s - time.monotonic(), 1e-9)
-        highs = _loaded(programme, lp, limits | options, incumbent)
+
+    def search(options: Options, start: Array | None) -> highspy.Highs:
+        left_s = max(deadline_s - time.monotonic(), 1e-9)
+        highs = _loaded(programme, lp, limits | options | {"time_limit": left_s}, start)
         if watch:
             highs.cbMipInterrupt.subscribe(
                 lambda event: watch(
@@ -89,13 +89,19 @@ def solve_milp(
                 )
             )
         highs.run()
+        return highs
+
+    lean = LEAN | {"mip_max_nodes": 1 + len(lp.cost) // COLUMNS_A_LEAN_NODE}
+    for options in [PRESOLVED if programme.is_presolved else lean, *FULL]:
+        highs = search(options, incumbent)
         if options.get("presolve") == "off" and _was_shut_at_the_root(highs):
-            highs = _checked(highs, programme, lp, limits | options)
+            second = search(options | SECOND_OPINION, _plan_of(highs, lp))
+            highs = second if _refutes(second, highs, scale * gap_eur) else highs
         status = highs.getModelStatus()
         info = highs.getInfo()
         has_plan = info.primal_solution_status == highspy.kSolutionStatusFeasible
         if has_plan:
-            incumbent = np.array(highs.getSolution().col_value[: len(lp.cost)])
+            incumbent = _plan_of(highs, lp)
         if status == Status.kTimeLimit or (has_plan and status == Status.kOptimal):
             bound = info.mip_dual_bound if len(programme.integers) else info.objective_function_value
             x = incumbent if has_plan else None
@@ -115,14 +121,15 @@ def _was_shut_at_the_root(highs: highspy.Highs) -> bool:
     return highs.getModelStatus() == Status.kOptimal and info.mip_node_count <= 1 and has_no_gap
 
 
-def _checked(first: highspy.Highs, programme: Programme, lp: Lp, options: Options) -> highspy.Highs:
-    """The first search, unless a short one with presolve finds a plan that it had ruled out."""
-    plan = np.array(first.getSolution().col_value[: len(lp.cost)])
-    second = _loaded(programme, lp, options | SECOND_OPINION, plan)
-    second.run()
+def _plan_of(highs: highspy.Highs, lp: Lp) -> Array:
+    return np.array(highs.getSolution().col_value[: len(lp.cost)])
+
+
+def _refutes(second: highspy.Highs, first: highspy.Highs, gap: float) -> bool:
+    """Whether the second search has found a plan that the first had ruled out."""
     gained = first.getInfo().mip_dual_bound - second.getInfo().objective_function_value
     has_plan = second.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-    return second if has_plan and gained > float(options["mip_abs_gap"]) else first
+    return has_plan and gained > gap
 
 
 def _loaded(programme: Programme, lp: Lp, options: Options, incumbent: Array | None) -> highspy.Highs:
