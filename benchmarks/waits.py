@@ -1,7 +1,8 @@
 """The times that a user waits: whole commands, from an empty folder to the report, with MLflow on.
 
 `--beside SRC` also runs each with the source of another checkout. `--plants` adds, for six other plants, how
-much faster the advised setting runs than `plain` with a day's horizon, and what it loses.
+much faster the advised setting runs than `plain` with a day's horizon, and what it loses. That
+counts unserved demand too.
 """
 
 import common  # isort: skip
@@ -14,9 +15,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import polars as pl
+
 import cases
 import sweep
 from metrics.advice.weeks import LOSS_EUR
+from model.conventions import UNSERVED_EUR_KWH
 
 CAMPUS = [*cases.CAMPUS, *cases.DAY_AHEAD]
 COMMANDS = {
@@ -29,6 +33,7 @@ COMMANDS = {
 A_DAY = ["horizon_h=24", *cases.HISTORY]
 QUIET = ["report.enabled=false", "mlflow.enabled=false"]
 PLAIN_DAYS = 2
+COST_EUR = LOSS_EUR + UNSERVED_EUR_KWH * pl.col("unserved_kwh")
 
 
 def run(folder, words, source=None):
@@ -78,7 +83,7 @@ def print_plants(root):
         plain, _ = run(root / name / "plain", plain_words)
         own_s = seconds_a_day(root / name / "advice", own)
         lead = seconds_a_day(root / name / "plain", plain.table) / own_s
-        losses_eur = [table.select(LOSS_EUR.sum()).item() for table in (own, exact.table)]
+        losses_eur = [table.select(COST_EUR.sum()).item() for table in (own, exact.table)]
         loss = f"{losses_eur[0]:,.2f} / {losses_eur[1]:,.2f}"
         common.print_row(name, f"`{advice.advice}`", f"{own_s:.3f}", f"{lead:.0f}", loss)
 

@@ -90,3 +90,28 @@ def test_a_slow_thermal_mass_is_a_long_memory_and_a_set_position_is_held():
     advice = plan(*FEW, *written(units, ground_c=np.zeros(24 * 40)), "rule.band_position=0.3")
     assert "remembers the level of ground" in " ".join(advice.notes.remarks)
     assert not any("swing" in run.labels["setting"] for run in advice.runs)
+
+
+def cold_snaps():
+    """A boiler that is too small for the evenings, whose demand is hard to foresee."""
+    units = {
+        "street": need("heat_kw", "heat"),
+        "boiler": source(50, "heat", price_eur_mwh=80),
+        "tank": store(150, 60, "heat", loss_per_h=0.01),
+    }
+    is_evening = hours(27) % 24 >= 21
+    return written(units, heat_kw=30 + is_evening * np.random.default_rng(0).uniform(30, 45, 24 * 27))
+
+
+def test_mpc_gets_margins_where_it_leaves_demand_unserved_and_the_rivals_are_offered_them():
+    rivals = "blocks.rivals.axes.controller=[unit_commitment,idle]"
+    words = ["+grid=advise", *ONE_SETTING, rivals, *cold_snaps(), "days=4", "advice.unbroken=false"]
+    _, guarded, _ = compute(*words)
+    _, bare, _ = compute(*words, "robust.risk=null", "out=bare")
+    own, own_bare = (table.filter(role="judge", controller="empc") for table in (guarded, bare))
+    assert own["setting"].str.contains("robust.risk=0.05").all()
+    assert own["week"].to_list() == own_bare["week"].to_list()
+    assert own["unserved_kwh"].sum() < 0.5 * own_bare["unserved_kwh"].sum()
+    assert set(guarded.filter(role="tune")["setting"].str.contains("robust.risk")) == {True, False}
+    assert guarded.filter(role="judge")["controller"].n_unique() == 3
+    assert not bare["setting"].str.contains("robust").any()

@@ -7,7 +7,7 @@ import polars as pl
 
 from metrics.advice.intervals import YEAR_DAYS, Estimate, daily_mean
 from metrics.advice.terms import CHOOSE, MPC, ROLE, SETTING, TUNE
-from metrics.advice.weeks import Misses, Split, as_weeks, with_violation_hours
+from metrics.advice.weeks import NO_MISSES, Misses, Split, as_weeks, with_violation_hours
 
 # A gain below this share of the bill is within what the solver leaves open.
 NEGLIGIBLE_SHARE = 1e-4
@@ -109,7 +109,7 @@ class Referee:
             name: runs for name, runs in settings.items() if self._misses(runs).is_no_worse_than(standard)
         }
         costs = Costs(keeping or settings, self.split)
-        better = (name for name in costs.total_eur if costs.is_clearly_cheaper(name, costs.first))
+        better = (name for name in costs.total_eur if self._beats_first(name, settings, costs))
         best = min(better, key=costs.total_eur.__getitem__, default=costs.first)
         quicker = (name for name in costs.total_eur if self._is_quicker(name, best))
         alike = (name for name in quicker if costs.is_within(name, best, SAME_LOSS_SHARE))
@@ -148,6 +148,17 @@ class Referee:
                 if not (may_be_safer or self._has_a_chance(name, costs)):
                     losers.add(name)
         return losers
+
+    def leaves_unserved(self, runs: pl.DataFrame) -> bool:
+        """Whether a setting does so by enough to keep the limits less well than one that serves all."""
+        return any(self._misses(own).serves_less_than(NO_MISSES) for own in finished(runs).values())
+
+    def _beats_first(self, name: str, settings: Entries, costs: Costs) -> bool:
+        if costs.is_clearly_cheaper(name, costs.first):
+            return True
+        # Shortages come in few weeks, so a saving on them would hardly ever show clearly.
+        serves_more = self._misses(settings[costs.first]).serves_less_than(self._misses(settings[name]))
+        return serves_more and not costs.is_within(costs.first, name, SAME_LOSS_SHARE)
 
     def _has_a_chance(self, name: str, costs: Costs) -> bool:
         if self._is_quicker(name, costs.first):

@@ -93,8 +93,14 @@ class Misses:
         return (
             self.breach_k <= LIMIT_FACTOR * other.breach_k + BREACH_K
             and self.violation_share <= LIMIT_FACTOR * other.violation_share + VIOLATION_SHARE
-            and self.unserved_bill_share <= LIMIT_FACTOR * other.unserved_bill_share + UNSERVED_BILL_SHARE
+            and not self.serves_less_than(other)
         )
+
+    def serves_less_than(self, other: "Misses") -> bool:
+        return self.unserved_bill_share > LIMIT_FACTOR * other.unserved_bill_share + UNSERVED_BILL_SHARE
+
+
+NO_MISSES = Misses(0, 0, 0)
 
 
 def with_violation_hours(runs: pl.DataFrame, step_h: float) -> pl.DataFrame:

@@ -14,7 +14,7 @@ class ForecastOptions(Settings):
     """If false, the step at hand is a forecast too."""
     history_days: int = Field(USUAL_HISTORY_DAYS, ge=LEAST_HISTORY_DAYS, le=364)
     """`history`: it learns from the whole weeks within this many days. The data need to offer 7."""
-    error_days: int | None = Field(None, ge=2, le=364)
+    error_days: int | None = Field(None, ge=0, le=364)
     """Days of errors from before the run. By default 7 for robust and stochastic MPC, and none otherwise."""
     level: NonNegativeFloat = 1
     """`noisy`: a factor on the size of all errors."""

@@ -124,7 +124,7 @@ class RunConfig(PlantConfig, ControlSettings):
             )
         check_wiring(plant, simulated, self.measure)
         check_start(simulated, self.start)
-        if self.error_days:
+        if self.error_days or self.forecast.error_days == 0:
             self.controller_kind.check_error_days(self, self.day_steps, self.error_days)
         return self
 
@@ -186,7 +186,9 @@ class RunConfig(PlantConfig, ControlSettings):
         """The days before the run whose forecasts are issued too."""
         if self.forecast.forecaster.is_the_truth:
             return 0
-        return self.forecast.error_days or USUAL_ERROR_DAYS * self.controller_needs.past_errors
+        if self.forecast.error_days is None:
+            return USUAL_ERROR_DAYS * self.controller_needs.past_errors
+        return self.forecast.error_days
 
     def judged_plant(self) -> Plant:
         """The plant whose reference the run is compared with."""

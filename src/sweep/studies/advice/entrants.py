@@ -31,6 +31,10 @@ class Entrant:
         labels = {"controller": self.controller, ROLE: role, SETTING: self.label}
         return [self.run.changed(spell, **labels) for spell in spells]
 
+    def is_given(self, plan: SweepPlan, key: str) -> bool:
+        """Whether the user or the grid's point has set this key."""
+        return key in plan.request.typed_keys or key in self.run.overrides
+
     def changed(self, plan: SweepPlan, keys: Tree, shown: Tree | None = None) -> "Entrant":
         """The same with some more keys set. Its words gain those, or the `shown` ones that mean the same."""
         run = self.run.changed(keys)

@@ -13,7 +13,7 @@ def relaxations(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
     """The winner with whole on/off decisions throughout, as the grid has them, and for a short time."""
     config = winner.config
     has_binaries = any(spec.binary for spec in config.model_plant().inputs.values())
-    if not has_binaries or _is_users(plan, winner, "integer_h"):
+    if not has_binaries or winner.is_given(plan, "integer_h"):
         return []
     hours = dict.fromkeys([None, config.integer_h, SHORT_INTEGER_H])
     return [winner.changed(plan, {"integer_h": each}) for each in hours]
@@ -22,7 +22,7 @@ def relaxations(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
 def paces(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
     """The winner with a plan at each step, and with the next few longer waits."""
     config = winner.config
-    if config.replan_minutes is not None or _is_users(plan, winner, "replan_minutes"):
+    if config.replan_minutes is not None or winner.is_given(plan, "replan_minutes"):
         return []
     waits = [minutes for minutes in REPLAN_MINUTES if _can_wait(config, minutes)][:MOST_REPLANS]
     always = winner.changed(plan, {}, shown={"replan_minutes": config.step_minutes})
@@ -32,7 +32,3 @@ def paces(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
 def _can_wait(config: RunConfig, minutes: int) -> bool:
     steps, rest = divmod(minutes, config.step_minutes)
     return not rest and 1 < steps <= config.N / 2
-
-
-def _is_users(plan: SweepPlan, winner: Entrant, key: str) -> bool:
-    return key in plan.request.typed_keys or key in winner.run.overrides

@@ -13,6 +13,7 @@ from sweep.planning.estimates import run_estimate_s
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
 from sweep.studies.advice.entrants import Entrant, tunings
+from sweep.studies.advice.margins import with_error_days, with_margins
 from sweep.studies.advice.shortcuts import paces, relaxations
 
 # Fewer weeks than this cannot show a loser, so with fewer than twice as many all settings run all.
@@ -48,12 +49,18 @@ class Tournament:
         for rival in entrants:
             if rival.controller != MPC:
                 self._settings[rival.controller] = tunings(bench.plan, rival, own)
-        self._contests = {name: each for name, each in self._settings.items() if name == MPC or len(each) > 1}
+
+    @property
+    def _contests(self) -> dict[str, list[Entrant]]:
+        return {name: each for name, each in self._settings.items() if name == MPC or len(each) > 1}
+
+    def _untuned(self) -> list[Entrant]:
+        return [settings[0] for name, settings in self._settings.items() if name not in self._contests]
 
     def rounds(self) -> Iterator[list[Proposal]]:
         spells = self._spells
-        untuned = (settings[0] for name, settings in self._settings.items() if name not in self._contests)
-        yield [*self._heat(), *self._judged(*untuned)]
+        settled = (each for each in self._untuned() if with_margins(self._bench.plan, each) is None)
+        yield [*self._heat(), *self._judged(*settled)]
         if self._choose_minutes != self._step_minutes and self._first_has_failed():
             self._bench.plan.withdraw(lambda run: run.labels[ROLE] != JUDGE)
             self._bench.notes.remark(
@@ -61,6 +68,7 @@ class Tournament:
             )
             self._choose_minutes = self._step_minutes
             yield list(self._heat())
+        yield from self._try_margins()
         losers = self._referee(self._settings[MPC], self._choose_minutes).losers(self._bench.results())
         remaining = (
             each for settings in self._contests.values() for each in settings if each.label not in losers
@@ -75,17 +83,46 @@ class Tournament:
             next((each for each in settings if each.label == labels.get(name)), settings[0])
             for name, settings in self._contests.items()
         )
+        rivals += self._untuned()
         plan = self._bench.plan
         own = yield from self._paced(own, relaxations(plan, own), self._choose_minutes, [])
         # The rivals' runs fill the cores that so few shortcuts would leave idle.
         own = yield from self._paced(own, paces(plan, own), self._step_minutes, self._judged(*rivals))
         yield self._judged(own, *rivals)
 
+    def _choosing_runs(self, *own: Entrant) -> pl.DataFrame:
+        labels = [entrant.label for entrant in own]
+        return self._bench.results().filter(pl.col(ROLE) == CHOOSE, pl.col(SETTING).is_in(labels))
+
     def _first_has_failed(self) -> bool:
-        first = self._bench.results().filter(
-            pl.col(ROLE) == CHOOSE, pl.col(SETTING) == self._settings[MPC][0].label
+        return bool((self._choosing_runs(self._settings[MPC][0])["status"] != "ok").any())
+
+    def _try_margins(self) -> Iterator[list[Proposal]]:
+        """Gives MPC margins, if those save it from leaving demand unserved. The rule has its reserve."""
+        plan = self._bench.plan
+        first = self._settings[MPC][0]
+        referee = self._referee([], self._choose_minutes)
+        if not referee.leaves_unserved(self._choosing_runs(first)):
+            return
+        if (guarded := with_margins(plan, first)) is None:
+            return
+        yield self._competing(guarded, self._spells.choosing)
+        if referee.winner(finished(self._choosing_runs(first, guarded))) != guarded.label:
+            plan.withdraw(lambda run: run.labels[SETTING] == guarded.label)
+            return
+        unguarded = {entrant.label for entrant in self._settings[MPC]}
+        for name, settings in self._settings.items():
+            offered = [with_margins(plan, entrant) for entrant in settings]
+            if name == MPC:
+                self._settings[name] = [new or old for new, old in zip(offered, settings, strict=True)]
+            else:
+                self._settings[name] = [*settings, *filter(None, offered)]
+        replaced = unguarded - {entrant.label for entrant in self._settings[MPC]}
+        plan.withdraw(lambda run: run.labels[SETTING] in replaced)
+        self._bench.notes.remark(
+            "Without margins MPC left demand unserved. So it keeps some, and so may each rival that plans."
         )
-        return bool((first["status"] != "ok").any())
+        yield list(self._heat())
 
     def _heat(self) -> Iterator[Proposal]:
         for first, *others in self._contests.values():
@@ -95,10 +132,13 @@ class Tournament:
 
     def _competing(self, entrant: Entrant, spells: list[Tree]) -> list[Proposal]:
         role = CHOOSE if entrant.controller == MPC else TUNE
-        return entrant.runs(role, self._at_step(spells, self._choose_minutes))
+        return self._runs(entrant, role, self._at_step(spells, self._choose_minutes))
+
+    def _runs(self, entrant: Entrant, role: str, spells: list[Tree]) -> list[Proposal]:
+        return entrant.runs(role, with_error_days(self._bench.plan, entrant, spells))
 
     def _judged(self, *entrants: Entrant) -> list[Proposal]:
-        return [run for entrant in entrants for run in entrant.runs(JUDGE, self._spells.judging)]
+        return [run for entrant in entrants for run in self._runs(entrant, JUDGE, self._spells.judging)]
 
     def _paced(
         self, winner: Entrant, ways: list[Entrant], step_minutes: int, beside: list[Proposal]
@@ -107,7 +147,7 @@ class Tournament:
         if len(ways) < 2:
             return next(iter(ways), winner)
         spells = self._at_step(self._spells.heat, step_minutes)
-        yield [*(run for way in ways for run in way.runs(PACE, spells)), *beside]
+        yield [*(run for way in ways for run in self._runs(way, PACE, spells)), *beside]
         by_label = {way.label: way for way in ways}
         runs = self._bench.results().filter(pl.col(ROLE) == PACE, pl.col(SETTING).is_in(list(by_label)))
         if not (settings := finished(runs)):
