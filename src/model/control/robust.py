@@ -15,6 +15,8 @@ from model.simulation.response import limits, pulls, responses
 
 MOST_ISSUES_A_DAY = 96
 FOLDS = 4
+# The share of a store that its two margins may take together.
+MOST_OF_A_STORE = 0.9
 # Any signal that moves a quantity at all does so over this change.
 PROBING_CHANGE = 1e3
 
@@ -77,6 +79,7 @@ class Margins:
         self._settings = settings.robust
         self._errors = errors if settings.robust.risk else None
         self._limits = limits(plant)
+        self._levels = {f"{name}_{storage.state}" for name, storage in plant.storages.items()}
         self._by_hand = {name: self._settings.margin_k for name, s in plant.states.items() if s.breach_eur}
         moved = {}
         if self._errors:
@@ -126,6 +129,8 @@ class Margins:
         self.by_column = {}
         for name in self.names:
             self.least[name] = self._by_hand.get(name, 0.0) + learned.get(name, np.zeros(2))
+            if name in self._levels:
+                self.least[name] = self._cut_to_fit(name)
             lower, upper = self.least[name]
             if self._room(name) <= 0:
                 raise RunError(
@@ -135,6 +140,11 @@ class Margins:
                     step,
                 )
             self.by_column |= {f"margin_lower_{name}": lower, f"margin_upper_{name}": upper}
+
+    def _cut_to_fit(self, name: str) -> Array:
+        """A store that is too small for its errors does best near the middle of its range."""
+        most = MOST_OF_A_STORE * (self._limits[name].upper - self._limits[name].lower)
+        return self.least[name] / max(float(self.least[name].sum()) / most, 1)
 
     def _learn(self, step: int) -> dict[str, Array]:
         """Gives the least margins, and keeps what makes them grow."""

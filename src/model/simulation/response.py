@@ -51,12 +51,13 @@ def _landing(plant: Plant, values: dict[str, float]) -> dict[str, float]:
     landing = plant.next_states(values)
     flows_kw = plant.flows_kw(values)
     for carrier in plant.unbacked:
-        # As in the simulator, the first store takes the imbalance.
-        for name in [name for name in plant.carriers[carrier] if name in plant.storages][:1]:
-            storage = plant.storages[name]
+        # The stores take the imbalance one after the other, so each can keep a part of the margin.
+        stores = {name: storage for name, storage in plant.storages.items() if storage.carrier == carrier}
+        usable_kwh = sum(storage.usable_kwh for storage in stores.values())
+        surplus_kwh = plant.step_h * sum(flows_kw[carrier].values())
+        for name, storage in stores.items():
             state = plant.states[key := f"{name}_{storage.state}"]
-            surplus_kwh = plant.step_h * sum(flows_kw[carrier].values())
-            landing[key] += (state.upper - state.lower) * surplus_kwh / storage.usable_kwh
+            landing[key] += (state.upper - state.lower) * surplus_kwh / usable_kwh
     landing |= plant.line_flows_kw(flows_kw[ELECTRICITY])
     for key in filter(None, (plant.import_name, plant.peak_name)):
         landing[key] = -sum(flows_kw[ELECTRICITY].values())
