@@ -6,7 +6,7 @@ import pytest
 import sweep
 from metrics.advice.comparison import Comparison
 from metrics.advice.weeks import LOSS_EUR
-from small_plants import GRID, PLAN, hours, need, source, store, sun, written
+from small_plants import GRID, PLAN, hours, need, results, source, store, sun, written
 from support import compute, plan, report_page
 from sweep.storage.views import open_view
 
@@ -115,3 +115,22 @@ def test_mpc_gets_margins_where_it_leaves_demand_unserved_and_the_rivals_are_off
     assert set(guarded.filter(role="tune")["setting"].str.contains("robust.risk")) == {True, False}
     assert guarded.filter(role="judge")["controller"].n_unique() == 3
     assert not bare["setting"].str.contains("robust").any()
+
+
+def test_rivals_that_need_no_past_errors_run_the_same_days_as_robust_mpc():
+    runs = plan("+grid=year", *cold_snaps(), "robust.risk=0.05").runs
+    assert {(str(run.labels["week"]), run.days) for run in runs} == {("2023-03-15", 9)}
+
+
+@pytest.mark.parametrize("name", ["a_cup", "z_cup"])
+def test_a_tiny_store_neither_takes_the_margins_of_a_large_one_nor_fails_the_run(name):
+    words = [*cold_snaps(), *PLAN, "forecast.kind=history", "robust.risk=0.05", "week=2023-03-15", "days=2"]
+    cup = f"+plant.{name}={{type:store,carrier:heat,capacity_kwh:2,charge_kw:60,discharge_kw:60}}"
+    (shared,) = results(*words, cup, "forecast.measured_now=false")
+    (alone,) = results(
+        *words, cup, "forecast.measured_now=false", "plant.tank=null", "plant.boiler.power_kw=80"
+    )
+    margins = shared["trajectory"].select(f"margin_lower_{name}_soc", "margin_lower_tank_soc").row(-1)
+    assert 0 < margins[0] == pytest.approx(margins[1], rel=0.05)
+    both = alone["trajectory"].select(f"margin_lower_{name}_soc", f"margin_upper_{name}_soc").row(-1)
+    assert sum(both) == pytest.approx(0.9)

@@ -1,5 +1,6 @@
 """Economic MPC over several futures, each the forecast plus the errors of one earlier day."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -30,10 +31,10 @@ class StochasticMpcKind(PlanningKind):
         return Needs(anchor=True, past_errors=True)
 
     def check_error_days(self, settings: LoopSettings, day_steps: int, error_days: int) -> None:
-        if error_days * day_steps < settings.N + day_steps:
+        if error_days < (least_days := math.ceil(settings.N / day_steps) + 1):
             raise ValueError(
                 f"scenarios for N={settings.N} need more than forecast.error_days={error_days}. "
-                "Raise that, or lower the horizon."
+                f"Raise that to {least_days}."
             )
 
     def make_decider(self, setup: Setup) -> Decider:

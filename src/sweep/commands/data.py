@@ -19,7 +19,7 @@ def describe_inputs(request: Request) -> None:
     """
     reader = Reader()
     distinct = {}
-    trees = (resolved(reader, request.run_tree(overrides))[0] for _, overrides in Grid(request))
+    trees = (resolved(reader, request, overrides)[0] for _, overrides in Grid(request))
     parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
     for part in {repr(part): part for part in parts}.values():
         with request.code.blamed():

@@ -124,7 +124,7 @@ class RunConfig(PlantConfig, ControlSettings):
             )
         check_wiring(plant, simulated, self.measure)
         check_start(simulated, self.start)
-        if self.error_days or self.forecast.error_days == 0:
+        if self.controller_needs.past_errors and not self.forecast.forecaster.is_the_truth:
             self.controller_kind.check_error_days(self, self.day_steps, self.error_days)
         return self
 

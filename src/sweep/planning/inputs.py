@@ -41,7 +41,7 @@ class RunInputs:
 
     def config(self, overrides: Tree) -> RunConfig:
         with self._request.code.blamed():
-            tree, remark = resolved(self._reader, self._request.run_tree(overrides))
+            tree, remark = resolved(self._reader, self._request, overrides)
             if remark:
                 self._notes.remark(remark)
             return validate(RunConfig, tree)

@@ -13,6 +13,7 @@ from model.forecasts.run_data import RunData
 from model.plant.checks import check_conversions
 from model.signals import Series, signal_name
 from model.units.varying import Named
+from sweep.config.compose import Request
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.config.validation import validate
@@ -99,15 +100,34 @@ def span_or_year(reader: Reader, config: RunConfig) -> Span:
     return usable_span(reader, config) or Span(date(year, 1, 1), date(year + 1, 1, 1), 0, 0)
 
 
-def resolved(reader: Reader, tree: Tree) -> tuple[Tree, str | None]:
-    """The config with `week=first` and `days=all` filled in from the data, and a sentence that says so."""
+def _common_span(spans: list[Span]) -> Span:
+    return Span(
+        max(span.first for span in spans),
+        min(span.end for span in spans),
+        max(span.history_days for span in spans),
+        max(span.lookahead_days for span in spans),
+    )
+
+
+def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, str | None]:
+    """A run's keys with `week=first` and `days=all` filled in from the data, and a sentence that says so.
+
+    The controllers of an axis get the same days, since they could not be compared otherwise.
+    """
+    tree = request.run_tree(overrides)
     words = {key for key, word in (("week", FIRST), ("days", ALL)) if tree.get(key) == word}
     if not words:
         return tree, None
-    config = validate(RunConfig, {key: value for key, value in tree.items() if key not in words})
+    axis = (request.sweep["axes"] or {}).get("controller")
+    controllers = axis if isinstance(axis, list) else []
+    rivals = (request.run_tree(overrides | {"controller": each}) for each in controllers)
+    config, *others = (
+        validate(RunConfig, {key: value for key, value in each.items() if key not in words})
+        for each in (tree, *rivals)
+    )
     if "days" in words and not config.anchor.refresh_h:
         raise InputError("days=all needs an anchor that is renewed. Set anchor.refresh_h=24.")
-    span = span_or_year(reader, config)
+    span = _common_span([span_or_year(reader, each) for each in (config, *others)])
     week = span.first if "week" in words else config.week
     days = (span.end - week).days if "days" in words else config.days
     if days <= 0:
