@@ -11,6 +11,7 @@ from model.control.kind import ControllerKind
 from model.forecasts.kind import ForecastKind
 from model.parameters import Settings
 from model.units import UNIT_TYPES
+from model.units.peaks.tariff import Peak
 from model.units.varying import Named
 from sweep.config.execution import ExecutionConfig
 from sweep.config.run import RunConfig
@@ -65,7 +66,11 @@ def rows(schema, prefix="", skip=()):
             meaning = f"{listed(get_args(field.annotation))}. {meaning}"
         elif name in KINDS:
             meaning = f"{listed(KINDS[name].shipped_kinds())}, or [a class of yours](extending.md). {meaning}"
-        text = "" if field.is_required() or default == {} else label_text(getattr(default, "series", default))
+        text = (
+            ""
+            if field.is_required() or default in ({}, ())
+            else label_text(getattr(default, "series", default))
+        )
         mark = " ~" if Named.__name__ in str(field.annotation) else ""
         text = text.lower() if isinstance(default, bool) else text
         yield f"| `{prefix}{name}`{mark} | {text} | {meaning} |"
@@ -112,11 +117,12 @@ def page():
         section("## The command `fetch`", rows(FetchConfig), "See [Data](data.md#from-no-data-to-a-sweep)."),
         "## Units\n\nEach key stands below `plant.<unit>`. A key without a default is required, "
         "and one marked ~ takes "
-        "a number or a [series](plants.md#series).\n",
+        "a number, a [series](plants.md#series) or a [schedule](flexibility.md#schedules).\n",
         *(
             section(f"### `type: {name}`", rows(unit, skip=["type"]))
             for name, unit in sorted(UNIT_TYPES.items())
         ),
+        section("### A peak charge", rows(Peak), "Each key stands below `plant.<unit>.peaks.<name>`."),
     ]
     return "\n".join(parts)
 

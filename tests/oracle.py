@@ -66,7 +66,7 @@ def compare_along_the_loop(plant, series, settings, steps, every, forecast=None,
             assert warm.bound_eur <= plain.objective_eur + noise_eur
             assert plain.bound_eur <= warm.objective_eur + noise_eur
             is_all_paid = settings.terminal == "tube" and not settings.regularisation.storage_weight
-            if is_all_paid and not (forecast or plant.peak_name or warm.is_fallback or integer_steps):
+            if is_all_paid and not (forecast or plant.peaks or warm.is_fallback or integer_steps):
                 cost_eur = simulated_cost_eur(plant, series, step, measured, warm, settings.regularisation)
                 assert cost_eur == pytest.approx(warm.cost_eur, abs=noise_eur)
             paths.add(warm.solved_by)

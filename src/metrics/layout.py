@@ -1,5 +1,6 @@
 """What a reader of a trajectory has to know about its plant. It is stored with each run."""
 
+import polars as pl
 from pydantic import BaseModel
 
 
@@ -15,6 +16,23 @@ class StateLayout(BaseModel):
     is_regularised: bool
     tolerance: float
     """A smaller breach of its bounds is the solver's."""
+    has_limits: bool = False
+    """Its limits change over time, and are columns."""
+
+    @property
+    def limits(self) -> tuple[pl.Expr, pl.Expr]:
+        """At the end of each step."""
+        if self.has_limits:
+            return pl.col(f"{self.column}_lowest"), pl.col(f"{self.column}_highest")
+        return pl.lit(self.lower), pl.lit(self.upper)
+
+    def missed_by(self, prefix: str = "") -> pl.Expr:
+        """By how much each step ends beyond its limits. 0 within the solver's tolerance."""
+        level = pl.col(f"{prefix}end_{self.column}")
+        lowest, highest = self.limits
+        beyond = pl.max_horizontal(lowest - level, level - highest)
+        tolerance = self.tolerance * (1 if self.is_soft else max(self.upper - self.lower, 1))
+        return pl.when(beyond > tolerance).then(beyond).otherwise(0.0)
 
 
 class FlowLayout(BaseModel):
@@ -38,6 +56,16 @@ class GridLayout(BaseModel):
     export_kw: float
     price_column: str | None
     peak_eur_kw_h: float
+    has_varying_limits: bool = False
+    peak_periods: dict[str, str] = {}
+    """The period of each of `peaks`, by what its columns are named after."""
+
+    @property
+    def limits_kw(self) -> tuple[pl.Expr, pl.Expr]:
+        """The least and the most net import."""
+        if self.has_varying_limits:
+            return -pl.col(f"{self.unit}_most_export_kw"), pl.col(f"{self.unit}_most_import_kw")
+        return pl.lit(-self.export_kw), pl.lit(self.import_kw)
 
 
 class Layout(BaseModel):
@@ -71,6 +99,20 @@ class Layout(BaseModel):
     @property
     def price_column(self) -> str | None:
         return self.grid.price_column if self.grid else None
+
+    def peak_shares_eur(self, prefix: str = "") -> list[tuple[pl.Expr, pl.Expr]]:
+        """For each peak charge: a step's share of it at the level reached so far, and the step's period."""
+        if (grid := self.grid) is None:
+            return []
+        periods = {"month": pl.col("month"), "year": pl.col("month") // 100}
+        shares = [
+            (pl.col(f"{prefix}{grid.unit}_{stem}_share_eur"), periods[period])
+            for stem, period in grid.peak_periods.items()
+        ]
+        if grid.peak_eur_kw_h:
+            peak_kw = pl.col(f"{prefix}end_{grid.unit}_peak_kw")
+            shares.append((grid.peak_eur_kw_h * self.step_h * peak_kw, periods["month"]))
+        return shares
 
     @property
     def chps(self) -> list[str]:

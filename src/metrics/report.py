@@ -12,6 +12,7 @@ from metrics.advice.comparison import Comparison
 from metrics.cautions import result_warnings
 from metrics.chapter import Chapter
 from metrics.figures.style import MOST_WEEKS, Chart, house_style
+from metrics.misses import miss_warnings
 from metrics.tables import CORE_AXES, label_text
 from metrics.view import SweepView
 from model.discovery import subclasses
@@ -69,7 +70,12 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         ],
         charts=shown,
         keys=[*CORE_AXES, *sweep.other_axes],
-        warnings=[*doubts, *comparison.omissions, *result_warnings(comparison.judged.ok)],
+        warnings=[
+            *doubts,
+            *comparison.omissions,
+            *result_warnings(comparison.judged.ok),
+            *miss_warnings(comparison.judged),
+        ],
         origins=origins[:MOST_ROWS],
         synthetic=sorted({signal for signal, origin in origins if origin["synthetic"]}),
         failed=sweep.results.filter(status="failed"),
@@ -88,7 +94,7 @@ def _chapters(sweep: SweepView, comparison: Comparison, tolerance_pct: float) ->
 def _charts(all_chapters: list[Chapter]) -> Iterator[Chart]:
     for chapter in all_chapters:
         if chapter.sweep.ok.height:
-            yield from chapter.charts()
+            yield from (chart.in_currency(chapter.sweep.currency) for chart in chapter.charts())
 
 
 @cache

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import polars as pl
-
 from metrics.advice.comparison import Comparison
 from metrics.advice.standings import STANDING_TITLES
 from metrics.cautions import result_warnings
+from metrics.misses import miss_warnings
 from metrics.tables import CORE_AXES, label_text, labels_text
 from metrics.view import SweepView
 
@@ -51,15 +50,16 @@ def summary(sweep: SweepView) -> Iterator[Block]:
     comparison = Comparison(sweep)
     keys = sweep.axes or list(CORE_AXES)
     if sweep.ok.height and not comparison.is_advice:
-        yield from _runs(sweep.ok, keys)
-    yield from map(Caution, result_warnings(comparison.judged.ok))
+        yield from _runs(sweep, keys)
+    yield from map(Caution, [*result_warnings(comparison.judged.ok), *miss_warnings(comparison.judged)])
     for run in sweep.results.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
         yield Caution(f"the run with {labels_text(run, keys)} failed: {run['error']}")
     yield from _verdict(comparison)
     yield from sweep.conclusions
 
 
-def _runs(ok: pl.DataFrame, keys: list[str]) -> Iterator[Block]:
+def _runs(sweep: SweepView, keys: list[str]) -> Iterator[Block]:
+    ok = sweep.ok
     columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
     columns = {name: look for name, look in columns.items() if name not in BREACHES or ok[name].sum()}
     rows = []
@@ -68,7 +68,7 @@ def _runs(ok: pl.DataFrame, keys: list[str]) -> Iterator[Block]:
             "" if run[name] is None else format(run[name], style) for name, (_, style) in columns.items()
         )
         rows.append([*(label_text(run[key]) for key in keys), *numbers])
-    yield TextTable([*keys, *(title for title, _ in columns.values())], rows)
+    yield TextTable([*keys, *(sweep.named(title) for title, _ in columns.values())], rows)
     if len(rows) < ok.height:
         yield f"These are the first {len(rows)} of the {ok.height} finished runs."
 
@@ -84,8 +84,11 @@ def _verdict(comparison: Comparison) -> Iterator[Block]:
         name = "" if verdict.is_for_mpc else f"{verdict.advised.prose_name}: "
         yield f"\nUse {name}{comparison.advised_words}."
     if comparison.is_advice or verdict.headline:
-        yield "\n".join(filter(None, [verdict.headline, *verdict.caveats]))
-        yield TextTable(STANDING_TITLES, [standing.cells() for standing in comparison.standings])
+        named = comparison.sweep.named
+        yield named("\n".join(filter(None, [verdict.headline, *verdict.caveats])))
+        yield TextTable(
+            list(map(named, STANDING_TITLES)), [standing.cells() for standing in comparison.standings]
+        )
     if comparison.is_advice and not verdict.is_for_mpc:
         yield f"MPC ran with {comparison.advised}."
     for name, words in comparison.tuned_rivals.items():

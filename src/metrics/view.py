@@ -9,6 +9,7 @@ import polars as pl
 
 from metrics.layout import Layout
 from metrics.tables import CORE_AXES, SEED, groups, holding, labels_text, nearest
+from model.currency import EURO, in_currency
 
 # Where a figure has to hold one of these keys at one value, it prefers the config's default.
 HELD_AT_DEFAULT = (
@@ -53,6 +54,11 @@ class SweepView:
     """What the study has found, in its own sentences."""
     covered_days: float | None = None
     """The days that the runs stand for, if they are a sample."""
+    currency: str = EURO
+
+    def named(self, text: str) -> str:
+        """A text of ours, with the sweep's money in place of the euro."""
+        return in_currency(text, self.currency)
 
     def preferred_value(self, key: str, values: list[Any]) -> Any:
         """The one of an axis's values at which a figure holds it."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from model.carryover.peak import PeakCharge
 from model.control.anchor import Anchor
 from model.control.choice import ControlSettings
 from model.control.decision import Decision, decision_columns
@@ -133,7 +134,11 @@ class ClosedLoop:
         """The checkpoint before the first step: on the anchor, or with none at rest."""
         plant = self.plant
         true = self._simulated
-        values = self._wiring.start(anchor.start(plant)) if anchor else at_rest(plant) | at_rest(true)
+        values = (
+            self._wiring.start(anchor.start(plant))
+            if anchor
+            else at_rest(plant, self.signals) | at_rest(true, self.signals)
+        )
         values = starting_values(true, values, self.settings.start)
         return Checkpoint(0, values, None if anchor is None else Anchor.of(plant, anchor))
 
@@ -147,7 +152,7 @@ class ClosedLoop:
         simulator = Simulator(
             self._simulated, self.settings.regularisation, signals, is_blind=decider.is_blind
         )
-        anchors = Anchors(setup, checkpoint.anchor, self._renewal_steps(decider), self.anchor_steps)
+        anchors = Anchors(setup, checkpoint.anchor, self._renewal_steps(decider, setup), self.anchor_steps)
         is_checked = decider.is_exact and self._is_model_exact(setup.forecast)
 
         carried = checkpoint.measured
@@ -190,14 +195,18 @@ class ClosedLoop:
         """Whether the controller knows the true plant, its states and the step at hand."""
         return self._simulated == self.plant and forecast.measured_now and not self.settings.measure
 
-    def _renewal_steps(self, decider: Decider) -> set[int]:
+    def _renewal_steps(self, decider: Decider, setup: Setup) -> set[int]:
         if not solves_anchors(self.plant, self.settings):
             return set()
         clock_h = self.signals.get(CLOCK, np.arange(self.steps, dtype=float) * self.plant.step_h)
-        return renewal_steps(clock_h, self.settings.anchor, decider.anchor_read_steps)
+        due = renewal_steps(clock_h, self.settings.anchor, decider.anchor_read_steps)
+        return (
+            due | PeakCharge(self.plant, setup.billing).tier_steps if self.settings.anchor.refresh_h else due
+        )
 
     def _table(self, simulator: Simulator, steps: list[StepLog], end: Checkpoint) -> pl.DataFrame:
-        given = {name: values for name, values in self.signals.items() if name != CLOCK}
+        hidden = {CLOCK, *self.plant.timetables, *self._simulated.timetables}
+        given = {name: values for name, values in self.signals.items() if name not in hidden}
         columns = window(given, end.step - len(steps), len(steps))
         columns |= simulator.columns([step.record for step in steps])
         for name in self._simulated.states:

@@ -1,5 +1,6 @@
 """The periodic reference: the cheapest orbit that ends where it starts."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from model.carryover.replacement import Replacement
 from model.errors import InfeasibleError
 from model.optimisation.window import Window, WindowPlan
 from model.plant.assembly import Plant
+from model.plant.timetabling import for_an_orbit
 from model.settings import LoopSettings, Regularisation
 from model.signals import CALENDAR, Array, Series, length
 from model.simulation.simulator import Simulator
@@ -50,23 +52,28 @@ def solve_expected_reference(plant: Plant, expected: Series, settings: LoopSetti
     """The orbit on a forecast. One that the plant cannot follow is no reason to give up the run."""
     with suppress(InfeasibleError):
         return _orbit(plant, expected, settings, may_overload=True)
-    steady = {name: x if name in CALENDAR else np.full(len(x), x[0]) for name, x in expected.items()}
+    kept = {*CALENDAR, *plant.timetables}
+    steady = {name: x if name in kept else np.full(len(x), x[0]) for name, x in expected.items()}
     return _orbit(plant, steady, settings, may_overload=True)
 
 
 def _orbit(plant: Plant, signals: Series, settings: LoopSettings, *, may_overload: bool) -> Reference:
     window = Window(plant, settings, length(signals), periodic=True)
     schedule = window.solve_or_explain(window.problem(0, signals), may_overload=may_overload)
-    if schedule.is_fallback:
+    if schedule.is_fallback or plant.limited:
         dearest = Replacement(plant, signals).dearest_eur()
         schedule.worth = np.clip(schedule.worth, -dearest, dearest)
-    return Reference(priced(plant, settings.regularisation, signals, schedule))
+    return Reference(priced(plant, settings.regularisation, for_an_orbit(plant, signals), schedule))
 
 
 def priced(
-    plant: Plant, weights: Regularisation, signals: Series, schedule: WindowPlan, peak_kw: float | None = None
+    plant: Plant,
+    weights: Regularisation,
+    signals: Series,
+    schedule: WindowPlan,
+    start: Mapping[str, float] | None = None,
 ) -> Series:
-    """A schedule as columns, as far as the signals go. With `peak_kw`, the peak is metered from there on.
+    """A schedule as columns, as far as the signals go. With a `start`, the peaks are metered from there on.
 
     The simulator prices each step from the plan's own state, so rounding cannot build up.
     """
@@ -74,7 +81,10 @@ def priced(
     steps = length(signals)
     records = []
     parts = []
-    metered = {plant.peak_name: peak_kw} if plant.peak_name and peak_kw is not None else {}
+    peak_states = [
+        f"{plant.grid_name}_{state.name}" for meter in plant.peaks.values() for state in meter.states()
+    ]
+    metered = {name: start[name] for name in peak_states} if start else {}
     for step, (carried, inputs) in enumerate(zip(schedule.carried, schedule.inputs[:steps], strict=False)):
         before = dict(zip(plant.carried, carried.tolist(), strict=True)) | metered
         record, after = simulator.step(step, before, dict(zip(plant.inputs, inputs.tolist(), strict=True)))

@@ -32,6 +32,8 @@ class SolverSettings(Settings):
     """Limit on a step's search. The best plan is then applied and its gap recorded."""
     reference_time_limit_s: PositiveFloat = 180
     """The same for a reference, an anchor, and each window of a yardstick."""
+    reference_patience_s: PositiveFloat = 45
+    """After this long, such a search ends as soon as it has proved a gap of 0.5 %."""
 
     def scaled(self, plant_scale: float) -> Self:
         return self.model_copy(update={"gap_floor_eur": plant_scale * self.gap_floor_eur})

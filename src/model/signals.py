@@ -39,6 +39,8 @@ MONTH = "month"
 # Another: the hours on the local clock since the first midnight.
 CLOCK = "clock_h"
 CALENDAR = MONTH, CLOCK
+# The name of a series ends so if its values hold at the ends of the steps.
+AT_END = "@+1"
 
 # Column name to one value a step.
 Series: TypeAlias = dict[str, Array]

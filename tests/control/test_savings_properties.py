@@ -84,7 +84,7 @@ def test_no_stored_energy_is_valued_above_its_dearest_replacement(seed):
         eur_mwh = 1000 * np.abs(yardstick.columns[f"shadow_{name}_soc"]) / unit["capacity_kwh"]
         most_eur_mwh = (dearest[name] + unit.get("wear_eur_mwh", 0)) / unit.get("charge_efficiency", 1)
         # Within a run, a kWh may also spare a peak. After it, none is billed.
-        assert eur_mwh[-1 if case.plant.peak_name else 0 :].max() <= (1 + 1e-6) * most_eur_mwh
+        assert eur_mwh[-1 if case.plant.peaks else 0 :].max() <= (1 + 1e-6) * most_eur_mwh
         peak_eur_mwh = 1000 * case.units["grid"].get("peak_eur_kw", 0) * DAYS / 30 / case.step_h
         assert eur_mwh.max() <= (1 + 1e-6) * most_eur_mwh + peak_eur_mwh
 

@@ -28,12 +28,11 @@ def weekly_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     for name in (state.column for state in layout.states if state.stores_energy):
         owed_eur = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
         loss_eur += owed_eur.diff().fill_null(owed_eur.first())
-    if layout.grid and layout.grid.peak_eur_kw_h:
-        # A month's peak is charged to all of its weeks alike, and not to the one that set it.
-        above_kw = pl.col(f"end_{layout.grid.unit}_peak_kw") - pl.col(f"ref_end_{layout.grid.unit}_peak_kw")
-        so_far = above_kw * above_kw.cum_count()
-        moved = (above_kw.last() - so_far.diff().fill_null(so_far.first())).over("month")
-        loss_eur += layout.grid.peak_eur_kw_h * layout.step_h * moved
+    for (own, period), (ref, _) in zip(layout.peak_shares_eur(), layout.peak_shares_eur("ref_"), strict=True):
+        # A period's peak is charged to all of its weeks alike, and not to the one that set it.
+        above_eur = own - ref
+        so_far = above_eur * above_eur.cum_count()
+        loss_eur += (above_eur.last() - so_far.diff().fill_null(so_far.first())).over(period)
     week_steps = round(WEEK_DAYS * 24 / layout.step_h)
     week = (pl.int_range(pl.len()) // week_steps).clip(
         upper_bound=max(trajectory.height // week_steps - 1, 0)

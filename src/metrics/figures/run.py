@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
-from metrics.layout import FlowLayout, Layout
+from metrics.layout import FlowLayout, Layout, StateLayout
 
 CAPTION = (
     "Solid lines and areas are the closed loop, dashed lines the periodic reference. Often they coincide. "
@@ -130,8 +130,15 @@ class _Panels:
     def temperatures(self, axes: Axes) -> str:
         self._compare(axes, "temperature (°C)", {s.unit: _column(f"end_{s.column}") for s in self.bands})
         for state in self.bands:
-            axes.axhspan(state.lower, state.upper, color="#f1f1f1", zorder=0)
+            self._band(axes, state, 1, color="#f1f1f1")
         return "Network temperature, with its band"
+
+    def _band(self, axes: Axes, state: StateLayout, factor: float, **look: Any) -> None:
+        lowest, highest = state.limits
+        limits = self.trajectory.with_columns(lowest=factor * lowest, highest=factor * highest)
+        axes.fill_between(
+            self.edges_h[1:], limits["lowest"], limits["highest"], step="post", linewidth=0, zorder=0, **look
+        )
 
     def stores(self, axes: Axes) -> str:
         states = [self.layout.main_states[unit] for unit in self.layout.stores]
@@ -140,8 +147,11 @@ class _Panels:
             for s in states
         }
         self._compare(axes, "level (% of capacity)", levels)
-        axes.set_ylim(-4, max(104, axes.get_ylim()[1]))
-        return "Stores"
+        for index, state in enumerate(states):
+            if state.has_limits:
+                self._band(axes, state, 100, color=COLOURS[index % len(COLOURS)], alpha=0.1)
+        axes.set_ylim(min(-4, axes.get_ylim()[0]), max(104, axes.get_ylim()[1]))
+        return "Stores, with the levels allowed" if any(state.has_limits for state in states) else "Stores"
 
     def cost(self, axes: Axes) -> str:
         def money(prefix: str) -> pl.Expr:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import matplotlib as mpl
 import numpy as np
@@ -17,6 +17,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
 from metrics.tables import label_text
+from model.currency import in_currency
 
 # Okabe and Ito's palette, without its yellow.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"]
@@ -69,6 +70,15 @@ class Chart:
     figure: Figure
     table: list[list[str]] | None = None
     """Rows of numbers to show below it, the first with their titles."""
+
+    def in_currency(self, currency: str) -> Self:
+        """The same chart, with the money in its labels named. Users' names stand in ticks and legends."""
+        labels = [axis.label for axes in self.figure.axes for axis in (axes.xaxis, axes.yaxis)]
+        for text in (*labels, *(axes.title for axes in self.figure.axes), *self.figure.texts):
+            text.set_text(in_currency(text.get_text(), currency))
+        if self.table:
+            self.table[0] = [in_currency(title, currency) for title in self.table[0]]
+        return self
 
     def render(self, file_format: str) -> bytes:
         buffer = io.BytesIO()

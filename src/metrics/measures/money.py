@@ -54,11 +54,12 @@ def _correction_eur(run: RunTables) -> pl.Expr:
         end_value = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
         start_value = pl.col(f"shadow_{name}") * (pl.col(name) - pl.col(f"ref_{name}"))
         correction_eur += end_value.last() + start_value.first()
-    if layout.grid and layout.grid.peak_eur_kw_h and not run.has_yardstick:
+    if not run.has_yardstick:
         # A run that ends before the reference's peak would otherwise never pay for it.
-        peak = f"end_{layout.grid.unit}_peak_kw"
-        short_kw = (pl.col(f"ref_{peak}") - pl.col(peak).max().over("month")).clip(lower_bound=0)
-        correction_eur += layout.grid.peak_eur_kw_h * layout.step_h * short_kw.sum()
+        for (own, period), (ref, _) in zip(
+            layout.peak_shares_eur(), layout.peak_shares_eur("ref_"), strict=True
+        ):
+            correction_eur += (ref - own.max().over(period)).clip(lower_bound=0).sum()
     return correction_eur
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from metrics.layout import Layout, StateLayout
+from metrics.layout import Layout
 from metrics.measure import Measured, RunTables, measure
 
 
@@ -12,12 +12,13 @@ def violations(run: RunTables) -> Measured:
     layout = run.layout
     tolerance_kw = layout.flow_tolerance_kw
     hard = [pl.lit(False), *(pl.col(name) > 0 for name in run.unit_columns("rows_broken"))]
-    for state in (state for state in layout.states if not state.is_soft):
-        hard.append(_beyond_bounds(state, "") > state.tolerance * max(state.upper - state.lower, 1))
+    hard += [state.missed_by() > 0 for state in layout.states if not state.is_soft]
     hard += [pl.col(name).abs() > limit_kw + tolerance_kw for name, limit_kw in layout.line_limits_kw.items()]
     if grid := layout.grid:
-        limits_kw = -grid.export_kw - tolerance_kw, grid.import_kw + tolerance_kw
-        hard.append(~pl.col(f"{grid.unit}_import_kw").is_between(*limits_kw))
+        least_kw, most_kw = grid.limits_kw
+        hard.append(
+            ~pl.col(f"{grid.unit}_import_kw").is_between(least_kw - tolerance_kw, most_kw + tolerance_kw)
+        )
     unbalanced = {
         kind: [f"{kind}_{carrier}_kw" for carrier in layout.unbacked] for kind in ("unserved", "dumped")
     }
@@ -34,15 +35,17 @@ def violations(run: RunTables) -> Measured:
     }
 
 
+@measure
+def missed_limits(run: RunTables) -> Measured:
+    """For each unit whose limits change over time: how often it misses them, and by how much."""
+    metrics: Measured = {}
+    for state in (state for state in run.layout.states if state.has_limits):
+        metrics[f"missed_steps_{state.unit}"] = (state.missed_by() > 0).sum()
+        metrics[f"worst_miss_{state.unit}"] = state.missed_by().max()
+    return metrics
+
+
 def _outside_band_k(layout: Layout, prefix: str) -> pl.Expr:
     """In each step, by how much the worst network ends outside its band."""
-    breaches = [pl.col("penalty_eur") * 0]
-    for state in (state for state in layout.states if state.is_soft):
-        breach = _beyond_bounds(state, prefix)
-        breaches.append(pl.when(breach > state.tolerance).then(breach).otherwise(0.0))
-    return pl.max_horizontal(breaches)
-
-
-def _beyond_bounds(state: StateLayout, prefix: str) -> pl.Expr:
-    level = pl.col(f"{prefix}end_{state.column}")
-    return pl.max_horizontal(state.lower - level, level - state.upper)
+    breaches = (state.missed_by(prefix) for state in layout.states if state.is_soft)
+    return pl.max_horizontal(pl.col("penalty_eur") * 0, *breaches)

@@ -14,6 +14,7 @@ from model.plant.start import at_rest
 from model.settings import LoopSettings
 from model.signals import Array, Expr, Series, length, window
 from model.simulation.billing import unbilled
+from model.units.base import clip
 
 # A store remembers what its energy has been worth for so many of its turnovers, within these days.
 REMEMBERED_TURNOVERS = 8
@@ -122,15 +123,17 @@ class EnergyWorth:
         signals |= unbilled(steps, plant.step_h)
         solver = warm_window(plant, self._settings, steps, periodic=False)
         solver.reset()
-        rest = at_rest(plant)
+        rest = at_rest(plant, signals)
         problem = solver.problem(0, signals, np.array([rest[name] for name in plant.carried]))
         leaks_per_h = {f"{name}_{s.state}": s.loss_per_h for name, s in plant.storages.items()}
         target = problem.target.copy()
-        for place, (name, state) in enumerate(plant.states.items()):
+        series = plant.series(signals)
+        for place, name in enumerate(plant.states):
             if name in self._names:
                 released = RELEASED_SHARE * hours / max(turnover_h.get(name, 0), hours)
                 left = target[place] * np.exp(-leaks_per_h.get(name, 0) * hours)
-                target[place] = max(left - released * (state.upper - state.lower), state.lower)
+                lowest, highest = (float(np.ravel(limit)[-1]) for limit in plant.band(name, series))
+                target[place] = clip(left - released * (highest - lowest), lowest, highest)
         try:
             worth = solver.relax(replace(problem, target=target, pulls=coarse.to_coarse(dearest))).worth
         except RunError:

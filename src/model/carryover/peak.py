@@ -1,65 +1,103 @@
-"""The peak charge, as a plan over part of a month has to see it."""
+"""The peak charges, as a plan over part of a period has to see them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from model.plant.assembly import Plant
 from model.signals import Array, Series, window
-from model.simulation.billing import Billing
-from model.units.base import clip
+from model.simulation.billing import Billing, Periods
+from model.units.base import View, clip
+from model.units.peaks.meter import Meter, billing_name
 
 
 @dataclass
 class PeakCharge:
-    """The peak charge on a plan: a rise is paid for each hour of its month before, in and after it."""
+    """The peak charges on a plan: a rise is paid for each hour of its period before, in and after it.
+
+    Expected peaks have a row for each step, and a column for each of `Plant.peaks`.
+    """
 
     plant: Plant
     billing: Billing
 
-    @property
-    def _place(self) -> int:
-        return list(self.plant.states).index(str(self.plant.peak_name))
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.plant.states)}
 
-    def signals(self, first: int, steps: int, expected_kw: Array | None = None) -> Series:
-        """The series that price the hours before a plan and in it. Shaving below `expected_kw` is no use."""
-        if not self.plant.peak_name:
-            return {}
-        expected = {} if expected_kw is None else {"expected_peak_kw": expected_kw}
-        return window(self.billing.signals, first, steps) | expected
+    def _periods(self, meter: Meter) -> Periods:
+        return self.billing.periods[meter.tariff.period]
+
+    def signals(self, first: int, steps: int) -> Series:
+        """The series that price the hours before a plan and in it."""
+        return window(self.billing.signals, first, steps) if self.plant.peaks else {}
+
+    def expecting(self, first: int, expected_kw: Array, start: Mapping[str, float]) -> Series:
+        """Those, and the levels below which shaving is no use, since the expected peaks will be paid."""
+        signals = self.signals(first, len(expected_kw))
+        for meter, own_kw in zip(self.plant.peaks.values(), expected_kw.T, strict=True):
+            top_kw = meter.top_of_tier_kw(own_kw)
+            signals[meter.expected] = signals[meter.held] = top_kw
+            if meter.is_chained:
+                now = meter.series(window(self.billing.calendar | self.billing.signals, first, 1))
+                values = {f"{self.plant.grid_name}_{key}": float(np.ravel(x)[0]) for key, x in now.items()}
+                view = View(self.plant.grid_name, {**start, **values})
+                is_now = self._is_in_first_period(meter, signals)
+                signals[meter.expected] = np.where(is_now, meter.free_kw(view, own_kw[0]), top_kw)
+                signals[meter.held] = np.where(is_now, meter.paid_kw(view, own_kw[0]), top_kw)
+        return signals
+
+    def _is_in_first_period(self, meter: Meter, signals: Series) -> np.ndarray:
+        goes_on = signals[billing_name(meter.tariff.period, "goes_on")]
+        return np.logical_and.accumulate(np.append(True, goes_on[1:] != 0))
 
     def with_hours_left(self, end_prices: Array, end: int) -> Array:
-        """The end prices of a plan that ends before the step `end`, with the rest of that month paid for."""
-        if self.plant.grid and self.plant.peak_name:
-            end_prices = end_prices.copy()
-            end_prices[self._place] = self.plant.grid.peak_eur_kw_h * self.billing.hours_left[end - 1]
+        """The end prices of a plan that ends before the step `end`, with the rest of each period paid for."""
+        end_prices = end_prices.copy()
+        for meter in self.plant.peaks.values():
+            last = window(self.billing.calendar | self.billing.signals, end - 1, 1)
+            for name, eur in meter.end_prices(last, self._periods(meter).hours_left[end - 1]).items():
+                end_prices[self._places[f"{self.plant.grid_name}_{name}"]] = eur
         return end_prices
 
     def raised_to(self, start: Array, expected_kw: Array) -> Array:
-        """A start whose peak is at least the one that is expected, since that is as good as paid."""
-        if self.plant.peak_name:
-            start = start.copy()
-            highest_kw = self.plant.states[self.plant.peak_name].upper
-            start[self._place] = clip(start[self._place], expected_kw[0], highest_kw)
+        """A start whose peaks are at least those that are expected, since those are as good as paid."""
+        start = start.copy()
+        for (name, meter), own_kw in zip(self.plant.peaks.items(), expected_kw[0], strict=True):
+            if meter.tariff.days == 1:
+                place = self._places[name]
+                start[place] = clip(start[place], own_kw, self.plant.states[name].upper)
         return start
 
     def signals_of_a_sample(self, first: int, steps: int) -> Series:
-        """The series for a plan that stands for the rest of its month, as an anchor does.
+        """The series for a plan that stands for the rest of its period, as an anchor does.
 
         A higher peak gains on all the days that are left, and the plan sees only a share of those gains. So
-        it pays that share of the month's charge.
+        it pays that share of the period's charge.
         """
-        if not self.plant.peak_name:
-            return {}
         signals = self.signals(first, steps)
         step_h = self.plant.step_h
-        in_month = np.cumsum(np.append(0, signals["month_goes_on"][1:] == 0)) == 0
-        share = min(in_month.sum() * step_h / (self.billing.hours_left[first] + step_h), 1)
-        return signals | {"billed_h": signals["billed_h"] - (1 - share) * signals["billed_h"][0] * in_month}
+        for period, meter in {meter.tariff.period: meter for meter in self.plant.peaks.values()}.items():
+            is_now = self._is_in_first_period(meter, signals)
+            share = min(is_now.sum() * step_h / (self._periods(meter).hours_left[first] + step_h), 1)
+            billed_h = signals[name := billing_name(period, "billed_h")]
+            signals[name] = billed_h - (1 - share) * billed_h[0] * is_now
+        return signals
 
     def expected_kw(self, first: int, carried: Array) -> Array:
-        """For each row of a plan's carried values, the highest peak that the plan has in that month."""
-        if not self.plant.peak_name:
-            return np.zeros(len(carried))
-        peaks_kw = self.billing.highest_of_month(first, carried[1:, self._place])
-        return np.append(peaks_kw, peaks_kw[-1])
+        """For each row of a plan's carried values, the highest peaks that the plan has in that period."""
+        expected_kw = np.zeros((len(carried), len(self.plant.peaks)))
+        for column, (name, meter) in enumerate(self.plant.peaks.items()):
+            days = np.minimum(self._periods(meter).days[first : first + len(carried) - 1], meter.tariff.days)
+            levels_kw = carried[1:, self._places[name]] * meter.tariff.days / days
+            peaks_kw = self.billing.highest(meter.tariff.period, first, levels_kw)
+            expected_kw[:, column] = np.append(peaks_kw, peaks_kw[-1])
+        return expected_kw
+
+    @property
+    def tier_steps(self) -> set[int]:
+        """The steps at which a tier has to be chosen anew."""
+        tiered = (meter for meter in self.plant.peaks.values() if meter.tariff.tiers)
+        return {edge for meter in tiered for edge in self._periods(meter).edges[:-1]}

@@ -10,8 +10,6 @@ from model.plant.start import resting
 from model.signals import Array, Expr, Series
 from model.units.base import ELECTRICITY, Spec, View
 
-LONGEST_MONTH_H = 31 * 24
-
 
 @dataclass
 class Move:
@@ -26,7 +24,7 @@ class Move:
 class Replacement:
     def __init__(self, plant: Plant, signals: Series) -> None:
         self._plant = plant
-        self._rest = resting(plant) | plant.series(signals)
+        self._rest = resting(plant, signals) | plant.series(signals)
         self._moves = [
             move for name in plant.units if name != plant.grid_name for move in self._moves_of(name)
         ]
@@ -79,7 +77,7 @@ class Replacement:
         if (grid := plant.grid) and carrier == ELECTRICITY:
             prices = grid.buying_eur_kwh(self._rest), grid.selling_eur_kwh(self._rest)
             dearest = max(float(np.max(np.abs(price))) for price in prices)
-            dearest += with_peak * grid.peak_eur_kw_h * LONGEST_MONTH_H / plant.step_h
+            dearest += with_peak * sum(meter.dearest_eur_kw for meter in grid.meters) / plant.step_h
         for move in self._moves:
             if carrier not in move.flows_kw or move.unit in plant.storages or asking & move.flows_kw.keys():
                 continue
@@ -98,13 +96,28 @@ class Replacement:
         hours = {}
         for name, storage in plant.storages.items():
             feed_kw, draw_kw = self._reach_kw(storage.carrier)
-            rates_kw = min(storage.charge_kw, feed_kw), min(storage.discharge_kw, draw_kw)
+            drawn_kw = float(np.mean(plant.units[name].reach_kw(View(name, self._rest))[-1]))
+            rates_kw = min(storage.charge_kw, feed_kw), min(storage.discharge_kw, draw_kw) + drawn_kw
             hours[name] = sum(storage.usable_kwh / max(rate_kw, 1e-12) for rate_kw in rates_kw)
         for carrier, name in plant.holders.items():
-            state = plant.states[plant.held_state(carrier)]
-            band_kwh = (state.upper - state.lower) * plant.held_kwh(carrier, self._rest)
+            lowest, highest = plant.band(plant.held_state(carrier), self._rest)
+            band_kwh = float(np.min(highest - lowest)) * plant.held_kwh(carrier, self._rest)
             hours[name] = sum(band_kwh / max(rate_kw, 1e-12) for rate_kw in self._reach_kw(carrier))
         return hours
+
+    def net_reach_kw(self, carrier: str) -> tuple[Expr, Expr]:
+        """In each step, the least and the most that all but the stores can feed into a carrier together."""
+        plant = self._plant
+        least_kw = most_kw = sum(plant.carrier_flows_kw(carrier, self._rest).values())
+        if plant.grid and carrier == ELECTRICITY:
+            import_kw, export_kw = plant.grid.limits_kw(View(plant.grid_name, self._rest))
+            least_kw = least_kw - export_kw
+            most_kw = most_kw + import_kw
+        for move in self._moves:
+            if carrier in move.flows_kw and move.unit not in plant.storages:
+                least_kw = least_kw + np.minimum(move.flows_kw[carrier], 0)
+                most_kw = most_kw + np.maximum(move.flows_kw[carrier], 0)
+        return least_kw, most_kw
 
     def _reach_kw(self, carrier: str) -> tuple[float, float]:
         """What the units can feed into a carrier and draw from it, on average. A sink is no use for it."""
@@ -112,8 +125,9 @@ class Replacement:
         feed_kw = 0.0
         draw_kw = 0.0
         if plant.grid and carrier == ELECTRICITY:
-            feed_kw = plant.grid.power_kw
-            draw_kw = plant.grid.export_limit_kw
+            feed_kw, draw_kw = (
+                float(np.mean(x)) for x in plant.grid.limits_kw(View(plant.grid_name, self._rest))
+            )
         for name, flow_kw in plant.carrier_flows_kw(carrier, self._rest).items():
             if name not in (*plant.storages, *plant.sinks):
                 changes_kw = (move.flows_kw[carrier] for move in self._moves if move.unit == name)

@@ -22,7 +22,7 @@ class Anchor:
     worth: Array
     """The € that one more unit of each state is worth."""
     peak_kw: Array
-    """The peak that it expects for the step's month."""
+    """The peak that it expects for the step's period, with a column for each charge."""
     timed_out: bool = False
     daily_worth: Array | None = None
     """What stored energy has been worth on each day of the run so far. The next anchor's end builds on it."""
@@ -35,7 +35,7 @@ class Anchor:
             reference.through_end(f"shadow_{n}") if n in plant.continuous else np.zeros(rows)
             for n in plant.states
         )
-        peak_kw = reference.through_end(plant.peak_name) if plant.peak_name else np.zeros(rows)
+        peak_kw = as_table(map(reference.through_end, plant.peaks), rows)
         timed_out = bool(np.any(reference.columns.get("timed_out", False)))
         return cls(0, states, as_table(worth, rows), peak_kw, timed_out)
 

@@ -14,6 +14,7 @@ from model.needs import Needs
 from model.plant.assembly import Plant
 from model.plugins import NamedKind
 from model.settings import LoopSettings
+from model.signals import length
 from model.simulation.billing import Billing
 
 Keys = dict[str, Any]
@@ -35,6 +36,11 @@ class Setup:
     """Set if it needs past errors."""
     past: Past | None = None
     """Set if it needs a history."""
+
+    @property
+    def data_steps(self) -> int:
+        """How far a forecast can reach."""
+        return length(self.billing.signals)
 
 
 class Decider(ABC):

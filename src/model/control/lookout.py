@@ -1,5 +1,6 @@
 """Between two plans: whether a command that was planned earlier is still safe."""
 
+import math
 from collections.abc import Mapping
 
 from model.control.kind import Setup
@@ -8,9 +9,9 @@ from model.plant.lags import delay_steps
 from model.signals import Array, window
 from model.simulation.balancing import Values
 from model.simulation.local_control import LocalControl
-from model.simulation.response import limits
+from model.simulation.response import limits, limits_in_step
 from model.simulation.rows import breaks_rows
-from model.units.base import ELECTRICITY
+from model.units.base import ELECTRICITY, View
 
 # The part of a typical rating by which a flow may pass a limit, which is the solver's tolerance.
 FLOW_TOLERANCE = 1e-6
@@ -38,7 +39,7 @@ class Lookout:
         measured: Mapping[str, float],
         planned: list[Values],
         margins: Mapping[str, Array],
-        expected_peak_kw: float,
+        expected_peaks_kw: Array,
     ) -> Values | None:
         """The first planned command as the plant's own controls would apply it, or None if a plan is needed.
 
@@ -53,19 +54,20 @@ class Lookout:
             values = {name: float(each[ahead]) for name, each in series.items()} | carried | command
             self._control.apply(values)
             after = plant.next_states(values)
-            landing = after | self._flows_kw(values, command, expected_peak_kw)
-            is_safe = self._is_within(landing, margins) and not self._gives_way(command, values)
+            landing = after | self._flows_kw(values, command, expected_peaks_kw)
+            is_safe = self._is_within(landing, values, margins) and not self._gives_way(command, values)
             if not is_safe or any(breaks_rows(plant, values, after).values()):
                 return None
             applied.append(values)
             carried = after | plant.remembered(values)
         return {name: applied[0][name] for name in plant.inputs}
 
-    def _is_within(self, landing: Values, margins: Mapping[str, Array]) -> bool:
+    def _is_within(self, landing: Values, values: Values, margins: Mapping[str, Array]) -> bool:
         for name, limit in self._limits.items():
             below, above = margins.get(name, (0, 0))
             tolerance = self._plant.dynamics.tolerances[name] if limit.adds_up else self._tolerance_kw
-            if not limit.lower + below - tolerance <= landing[name] <= limit.upper - above + tolerance:
+            lower, upper = limits_in_step(self._plant, name, limit, values)
+            if not lower + below - tolerance <= landing[name] <= upper - above + tolerance:
                 return False
         return True
 
@@ -78,16 +80,15 @@ class Lookout:
             or any(values[name] > planned[name] + self._tolerance_kw for name in self._sheddings)
         )
 
-    def _flows_kw(self, values: Values, planned: Values, expected_peak_kw: float) -> Values:
+    def _flows_kw(self, values: Values, planned: Values, expected_peaks_kw: Array) -> Values:
         """The flows that have limits, under the names that `limits` gives them."""
         plant = self._plant
         flows_kw = {}
         if plant.line_limits_kw:
             flows_kw = plant.line_flows_kw(plant.carrier_flows_kw(ELECTRICITY, values))
-        if plant.import_name:
-            flows_kw[plant.import_name] = values[plant.import_name]
-        if plant.import_name and plant.peak_name:
-            paid_kw = values[f"{plant.grid_name}_month_goes_on"] * values[plant.peak_name]
-            accepted_kw = max(paid_kw, expected_peak_kw, planned[plant.import_name])
-            flows_kw[plant.peak_name] = values[plant.import_name] - accepted_kw
+        if name := plant.import_name:
+            flows_kw[name] = values[name]
+            for (peak, meter), expected_kw in zip(plant.peaks.items(), expected_peaks_kw, strict=True):
+                accepted_kw = max(meter.free_kw(View(plant.grid_name, values), expected_kw), planned[name])
+                flows_kw[peak] = values[name] - accepted_kw if meter.counts(values) else -math.inf
         return flows_kw

@@ -65,7 +65,7 @@ class OwnDecider(Decider):
         plant = setup.plant
         self._plant = plant
         self._needs = own.declare_needs(setup.settings)
-        self._dispatch = Dispatch(plant, setup.forecast, setup.settings.rule)
+        self._dispatch = Dispatch(plant, setup.forecast, setup.settings.rule, setup.data_steps)
         self._saturation_of = cache(partial(Saturation, plant))
         self._name = f"{type(own).__name__}.decide"
         self._units = {
@@ -83,7 +83,7 @@ class OwnDecider(Decider):
         commanded = tuple(sorted({self._units[name] for name in given}))
         # The other units have to make up for what these will do, and not for what they were asked.
         self._saturation_of(commanded).apply(values)
-        self._dispatch.complete(values, plant.units.keys() - commanded, {})
+        self._dispatch.complete(step, values, plant.units.keys() - commanded, {})
         return Decision({name: values[name] for name in plant.inputs}, "own")
 
     def _situation(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Situation:

@@ -105,7 +105,9 @@ class Renewal:
             self._window.reset()
             return None
         states = coarse.fine_states(schedule.carried, schedule.inputs)
-        peak_kw = self._peak.expected_kw(own_step, schedule.carried).repeat(coarse.factor)[: len(states)]
+        peak_kw = self._peak.expected_kw(own_step, schedule.carried).repeat(coarse.factor, axis=0)[
+            : len(states)
+        ]
         return Anchor(
             step, states, coarse.interpolated(schedule.worth), peak_kw, schedule.timed_out, daily_worth
         )

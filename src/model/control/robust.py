@@ -9,6 +9,7 @@ import numpy as np
 from model.errors import RunError
 from model.forecasts.errors import PastErrors
 from model.plant.assembly import Plant
+from model.plant.timetabling import known_series
 from model.settings import LoopSettings
 from model.signals import Array, Series
 from model.simulation.response import limits, pulls, responses
@@ -84,6 +85,7 @@ class Margins:
         moved = {}
         if self._errors:
             usual, changes = (dict.fromkeys(self._errors.names, value) for value in (1.0, PROBING_CHANGE))
+            changes |= dict.fromkeys(changes.keys() & known_series(plant, ()), 0.0)
             moved = {name: row.any() for name, row in responses(plant, usual, changes).items()}
         self.names = tuple(name for name in self._limits if moved.get(name) or self._by_hand.get(name))
         self._steps = steps

@@ -8,7 +8,7 @@ from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.start import at_rest
 from model.settings import LoopSettings
-from model.signals import Series
+from model.signals import Series, length
 
 Measure = Mapping[str, Mapping[str, float]]
 
@@ -53,7 +53,11 @@ class Wiring:
             name for name, unit in true.units.items() if name not in model.units and unit.inputs()
         }
         # Local controls read their own sensors, and only for the step at hand.
-        self._rule = Dispatch(true, PerfectForecast(signals), settings.rule) if self._uncommanded else None
+        self._rule = (
+            Dispatch(true, PerfectForecast(signals), settings.rule, length(signals))
+            if self._uncommanded
+            else None
+        )
         self._part_of = {name: state for state, weights in self._measure.items() for name in weights}
         self._only_remembered = [name for name in model.carried if name not in (*true.carried, *model.states)]
 
@@ -82,7 +86,7 @@ class Wiring:
         for carrier in true.holders:
             if state := self._part_of.get(true.held_state(carrier)):
                 set_points[carrier] = self._weighted_sum(state, carried)
-        self._rule.complete(values, self._uncommanded, set_points)
+        self._rule.complete(step, values, self._uncommanded, set_points)
         return {name: values[name] for name in true.inputs}
 
     def remembered(self, carried: dict[str, float], given: dict[str, float]) -> dict[str, float]:

@@ -11,9 +11,11 @@ from model.control.anchor import Anchor, is_insured
 from model.control.decision import SCHEDULE, Decision
 from model.control.kind import ControllerKind, Decider, Setup
 from model.control.lookout import Lookout
+from model.control.reserve import Reserve
 from model.control.robust import Margins
 from model.needs import Needs
 from model.optimisation.formulation import Formulation
+from model.optimisation.insurance import reserve_stores
 from model.optimisation.planner import Planner
 from model.optimisation.problem import Plan, Problem, as_table
 from model.plant.assembly import Plant
@@ -38,7 +40,7 @@ class PlanningKind(ControllerKind):
 
     def reads_anchor(self, plant: Plant, settings: LoopSettings) -> bool:
         weights = settings.w_term, settings.w_share, settings.regularisation.storage_weight
-        return any(weights) or settings.terminal == "price" or plant.peak_name is not None
+        return any(weights) or settings.terminal == "price" or bool(plant.peaks)
 
 
 class EconomicMpcKind(PlanningKind):
@@ -88,8 +90,10 @@ class EconomicMpc(Decider):
         self._forecast = setup.forecast
         self._errors = setup.errors
         self.is_blind = not setup.forecast.measured_now
-        self._peak = PeakCharge(plant, setup.billing) if plant.peak_name else None
+        self._peak = PeakCharge(plant, setup.billing) if plant.peaks else None
         self._margins = Margins(plant, settings, setup.lookahead_steps, setup.errors)
+        self._is_insured = is_insured(plant, setup.forecast, settings)
+        self._reserve = Reserve(setup) if self._is_insured and reserve_stores(plant) else None
         self._applied_steps = self.applied_steps()
         integer_steps = settings.integer_steps(plant.step_minutes, self._applied_steps)
         self._planner = warm_planner(
@@ -113,7 +117,8 @@ class EconomicMpc(Decider):
             self._plant,
             self._settings.regularisation,
             guarded=self._margins.names,
-            is_insured=is_insured(self._plant, self._forecast, self._settings),
+            is_insured=self._is_insured,
+            keeps_reserve=self._reserve is not None,
         )
 
     def _series(self, step: int, signals: Series, common: list[Array]) -> list[Array]:
@@ -136,23 +141,28 @@ class EconomicMpc(Decider):
         start = np.array([measured[name] for name in plant.carried], float)
         if anchor is None:
             middle = [(state.lower + state.upper) / 2 for state in plant.states.values()]
-            anchor = Anchor(step, np.array([middle, middle]), np.zeros((2, states)), np.zeros(2))
+            anchor = Anchor(step, np.array([middle, middle]), np.zeros((2, states)), np.zeros((2, 0)))
         end = anchor.row(step + steps)
         end_prices = -anchor.worth[end] * (self._settings.terminal == "price")
         if self._peak:
             expected_kw = anchor.peak_kw[anchor.rows(step, steps)]
-            signals = signals | self._peak.signals(step, steps, expected_kw)
+            signals = signals | self._peak.expecting(step, expected_kw, measured)
             start = self._peak.raised_to(start, expected_kw)
             end_prices = self._peak.with_hours_left(end_prices, step + steps)
         common = [anchor.states[anchor.rows(step + 1, steps), index] for index in self._tracked]
         common += self._margins.along(step, signals)
+        if self._reserve:
+            common.append(np.full(steps, self._reserve.needed_kwh(signals)))
         table = as_table(self._series(step, signals, common), steps)
         count = len(self._copies.prefixes)
         start, target, end_prices = map(self._copies.repeated, (start, anchor.states[end], end_prices))
         return Problem(step, table, start, target, end_prices / count, weight / count)
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
-        return self._follow(step, measured, anchor) or self._plan(step, measured, anchor)
+        decision = self._follow(step, measured, anchor) or self._plan(step, measured, anchor)
+        if self._reserve:
+            self._reserve.measure(step, {**measured, **decision.command})
+        return decision
 
     def _follow(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision | None:
         """The last plan's command. None if a plan is due, the anchor is new, or a limit is at risk."""
@@ -161,7 +171,7 @@ class EconomicMpc(Decider):
             return None
         plan_step = step - last.first_step
         planned = [self._command(plan_step + ahead) for ahead in range(self._lookout.steps)]
-        peak_kw = float(anchor.peak_kw[anchor.row(step)]) if anchor else 0.0
+        peak_kw = anchor.peak_kw[anchor.row(step)] if anchor else np.zeros(len(self._plant.peaks))
         command = self._lookout.safe_command(step, measured, planned, self._margins.least, peak_kw)
         return None if command is None else Decision(command, SCHEDULE, margins=self._margins.by_column)
 

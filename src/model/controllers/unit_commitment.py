@@ -26,12 +26,15 @@ class UnitCommitmentKind(DayAheadKind):
 class UnitCommitment(DayAhead):
     """Keeps the schedule's starts and stops where it can, and moves the other units in order of price."""
 
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._rule = Dispatch(setup.plant, setup.forecast, setup.settings.rule, setup.data_steps)
+
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant = self._plant
         of_day = step % self._plant.day_steps
         decision = super().decide(step, measured, anchor)
         if of_day == 0:
-            self._rule = Dispatch(plant, self._forecast, self._settings.rule)
             # The schedule's twin runs on the forecast, and so says what each state should be.
             self._twin = Simulator(
                 plant, self._settings.regularisation, self._forecast.issue(step, plant.day_steps)
@@ -42,6 +45,8 @@ class UnitCommitment(DayAhead):
         for name, unit in plant.units.items():
             if name in plant.storages:
                 asked_kw = unit.flows_kw(View(name, planned))[plant.storages[name].carrier]
+                if needed_kw := self._rule.duties_kw(name, values)[0]:
+                    asked_kw = min(asked_kw, -needed_kw)
                 values.update(prefixed(name, unit.exchange(View(name, values), asked_kw)))
             elif name in plant.commitments and decision.command[f"{name}_command"] > 0.5:
                 values.update(prefixed(name, unit.steer(View(name, values), self._share(name, planned))))
@@ -56,7 +61,8 @@ class UnitCommitment(DayAhead):
                 continue
             if plant.grid and plant.import_name and carrier == ELECTRICITY:
                 import_kw = plant.net_import_kw(values)
-                values[plant.import_name] = clip(import_kw, -plant.grid.export_limit_kw, plant.grid.power_kw)
+                most_kw, export_kw = plant.grid.limits_kw(View(plant.grid_name, values))
+                values[plant.import_name] = clip(import_kw, -export_kw, most_kw)
             rebalance(plant, carrier, values, market)
         decision.command = {name: values[name] for name in plant.inputs}
         return decision
@@ -109,6 +115,7 @@ class UnitCommitment(DayAhead):
             lack_kw -= apply(plant, name, carrier, inputs, values) - now_kw[name]
         # Only a network that is about to leave its band changes the commitment.
         level = values[f"{holder}_{state.name}"]
-        margin = 0.02 * (state.upper - state.lower)
-        if level < state.lower + margin if lack_kw > 0 else level > state.upper - margin:
+        lowest, highest = plant.band(f"{holder}_{state.name}", values)
+        margin = 0.02 * (highest - lowest)
+        if level < lowest + margin if lack_kw > 0 else level > highest - margin:
             move(committed, lack_kw)

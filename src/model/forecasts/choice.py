@@ -1,6 +1,7 @@
 """The `forecast` part of the config, with its kind chosen."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from pydantic import SerializeAsAny, field_validator
@@ -9,6 +10,7 @@ from model.conventions import DAY_S
 from model.forecasts.errors import Hindcast
 from model.forecasts.forecast import Forecast
 from model.forecasts.kind import ForecastKind
+from model.forecasts.known import WithKnown
 from model.forecasts.options import LEAST_HISTORY_DAYS, ForecastOptions
 from model.forecasts.own import Forecaster
 from model.forecasts.run_data import RunData
@@ -63,7 +65,12 @@ class ForecastSettings(ForecastOptions):
         return range(least_days, least_days + 1) if least_days else range(0)
 
     def forecast(self, data: RunData) -> Forecast:
-        return self.forecaster.make_forecast(data, self)
+        unknown = data.unknown
+        if self.forecaster.is_the_truth or len(unknown) == len(data.signals):
+            return self.forecaster.make_forecast(data, self)
+        issues = {name: own for name, own in data.issues.items() if name in unknown}
+        forecast = self.forecaster.make_forecast(replace(data, signals=unknown, issues=issues), self)
+        return WithKnown(forecast, data.signals, data.known)
 
     def hindcast(self, data: RunData) -> Hindcast | None:
         """The same forecast over the days before the run, if those were read."""

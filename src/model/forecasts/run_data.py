@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from model.conventions import DAY_S
 from model.forecasts.day_ahead import DayAheadPrices, WithDayAhead
 from model.forecasts.forecast import Forecast
-from model.signals import Array, Series
+from model.signals import AT_END, Array, Series
 
 
 @dataclass
@@ -32,6 +32,17 @@ class RunData:
     """The series that move with a change of the clock."""
     controller_past: Series = field(default_factory=dict)
     """The days before the first step, for a controller that needs a history."""
+    known: frozenset[str] = frozenset()
+    """The signals that are known in advance."""
+
+    @property
+    def unknown(self) -> Series:
+        """The signals that a forecaster has to give, and the calendar."""
+        return {
+            name: x
+            for name, x in self.signals.items()
+            if name not in self.known and not name.endswith(AT_END)
+        }
 
     @property
     def day_steps(self) -> int:

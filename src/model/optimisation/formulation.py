@@ -9,6 +9,7 @@ from model.settings import Regularisation
 
 # Series that are 1 in the steps where the scenarios share their inputs, and their commitments.
 SHARING = "shares inputs", "shares commitments"
+RESERVE = "kWh in reserve"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Formulation:
     """Units that take up an error within the step, and so share no input between scenarios."""
     is_insured: bool = False
     """Stores are preferred full, since the forecast may miss a peak or promise too much sun."""
+    keeps_reserve: bool = False
+    """The batteries are to hold what the series `RESERVE` says."""
     bills_only: bool = False
     """Only what is paid has a price, and a band is a hard limit."""
     excused: tuple[str, ...] = ()
@@ -50,8 +53,9 @@ class Formulation:
         """The series that are alike in all scenarios."""
         margins = (f"{side} margin {name}" for name in self.guarded for side in ("lower", "upper"))
         limits = (f"{side} {name}" for name in self.excused for side in ("lowest", "highest"))
+        reserve = [RESERVE] if self.keeps_reserve else []
         sharing = SHARING if self.scenarios > 1 else ()
-        return [*(f"ref_{name}" for name in self.tracked), *margins, *limits, *sharing]
+        return [*(f"ref_{name}" for name in self.tracked), *margins, *reserve, *limits, *sharing]
 
     @property
     def keeps_bounds(self) -> bool:

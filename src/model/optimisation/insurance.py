@@ -4,11 +4,15 @@ from collections.abc import Mapping
 
 from model.plant.assembly import Plant
 from model.signals import Expr
+from model.units.base import ELECTRICITY
+from model.units.cell import CellUnit
 
 # An empty store counts as this share of the peak charge on what it can give for an hour.
 PEAK_SHARE = 0.02
 # Only enough to break a tie: free energy is stored now, since what is forecast for later may not come.
 LEAST_EUR_KWH_H = 2e-7
+# A reserve that lacks an hour at a tier's threshold, for this many hours, counts as much as that tier.
+RESERVE_H = 48
 
 
 def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
@@ -21,3 +25,18 @@ def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
             eur_kwh_h += PEAK_SHARE * plant.grid.peak_eur_kw_h * share_in_an_hour
         risk_eur += eur_kwh_h * plant.step_h * (storage.usable_kwh - plant.stored_kwh(name, after))
     return risk_eur
+
+
+def reserve_stores(plant: Plant) -> list[str]:
+    """The batteries that can keep the import within a tier."""
+    if not any(meter.cheapest_step_eur_kw for meter in plant.peaks.values()):
+        return []
+    stores = {name: plant.storages[name] for name in plant.of_type(CellUnit)}
+    return [
+        name for name, x in stores.items() if x.carrier == ELECTRICITY and x.discharge_kw and not x.is_drawn
+    ]
+
+
+def reserve_eur_kwh(plant: Plant) -> float:
+    """What a kWh that the reserve lacks risks in one step. It is more than trading would gain."""
+    return max(meter.cheapest_step_eur_kw for meter in plant.peaks.values()) * plant.step_h / RESERVE_H

@@ -71,6 +71,9 @@ class Planner:
         if recovering != self.formulation:
             yield recovering
         # A wrong forecast or model, or a short horizon, can take the plant to where no plan fits.
+        if drawn := self.formulation.plant.drawn:
+            recovering = replace(recovering, below=recovering.below.union(drawn))
+            yield recovering
         yield replace(recovering, overloading=True)
 
     def _plan(self, problem: Problem, formulation: Formulation) -> Plan:

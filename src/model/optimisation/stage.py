@@ -7,11 +7,11 @@ import pyomo.core as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
 from model.conventions import BASE_STEP_H
-from model.optimisation.formulation import SHARING, Formulation
-from model.optimisation.insurance import insurance_eur
+from model.optimisation.formulation import RESERVE, SHARING, Formulation
+from model.optimisation.insurance import insurance_eur, reserve_eur_kwh, reserve_stores
 from model.optimisation.trading import trading_rows
 from model.signals import Expr
-from model.simulation.response import limits
+from model.simulation.response import limits, limits_in_step
 from model.units.base import ELECTRICITY, Input, Row, State, View
 
 # Price of a state that is its whole range out of bounds for one step, while recovering.
@@ -80,7 +80,7 @@ class Stage:
         """Adds one scenario's step. Gives its inputs, and the values that it carries to the next."""
         formulation = self._formulation
         plant = self._formulation.plant
-        inputs = {name: self._add_input(name, spec, before) for name, spec in plant.inputs.items()}
+        inputs = {name: self._add_input(name, spec, before | series) for name, spec in plant.inputs.items()}
         values = series | before | inputs
         self.cost_eur += (
             sum(plant.bills_eur(values).values()) if formulation.bills_only else plant.money_eur(values)
@@ -96,6 +96,11 @@ class Stage:
                 self._add_row(replace(row, name=f"{plant.grid_name}: {row.name}"), plant.grid_name)
         if formulation.is_insured:
             self.cost_eur += insurance_eur(plant, after)
+        if formulation.keeps_reserve and not self._diagnosing:
+            self._add_reserve(after, series[RESERVE])
+        for name in plant.limited:
+            if name not in formulation.excused:
+                self._add_limits(name, after[name], series)
         for name in formulation.excused:
             self._add_row(Row(after[name] - series[f"lowest {name}"], lower=0, name=f"lowest {name}"))
             self._add_row(Row(after[name] - series[f"highest {name}"], upper=0, name=f"highest {name}"))
@@ -106,10 +111,30 @@ class Stage:
             )
             self.cost_eur += plant.step_h * formulation.regularisation.storage_weight / span * distance
         if formulation.guarded and not self._diagnosing:
-            self._add_margins(after | inputs | line_flows_kw, series)
+            self._add_margins(values, after | inputs | line_flows_kw)
         return inputs, after
 
-    def _add_margins(self, planned: dict[str, Expr], series: Mapping[str, Expr]) -> None:
+    def _add_reserve(self, after: Mapping[str, Expr], reserve_kwh: Expr) -> None:
+        plant = self._formulation.plant
+        stored_kwh = sum(plant.stored_kwh(name, after) for name in reserve_stores(plant))
+        lacking_kwh = self._add_excess(self.largest_shortfall, 0, reserve_eur_kwh(plant))
+        self._add_row(Row(stored_kwh + lacking_kwh - reserve_kwh, lower=0, name="reserve"))
+
+    def _add_limits(self, name: str, value: Expr, series: Mapping[str, Expr]) -> None:
+        """Adds the limits of a state that change over time. They yield at a price."""
+        state = self._formulation.plant.states[name]
+        span = state.upper - state.lower
+        price_eur = 0 if self._diagnosing else state.breach_eur or self._recovery_eur / span
+        most = self._largest_breach(state) if state.breach_eur else 2 * max(span, 1)
+        lowest, highest = self._formulation.plant.band(name, series)
+        if state.floor is not None:
+            missed = self._add_excess(most, 0, price_eur)
+            self._add_row(Row(value + missed - lowest, lower=0, name=f"lower limit on {name}"))
+        if state.ceiling is not None:
+            missed = self._add_excess(most, 0, price_eur)
+            self._add_row(Row(value - missed - highest, upper=0, name=f"upper limit on {name}"))
+
+    def _add_margins(self, values: Mapping[str, Expr], planned: dict[str, Expr]) -> None:
         """Adds the margins. They may be used at a price, since an error can leave the plant inside one."""
         plant = self._formulation.plant
         ranges = limits(self._formulation.plant)
@@ -118,12 +143,14 @@ class Stage:
             limit = ranges[name]
             value = planned[name]
             is_lazy = True
-            below, above = (series[f"{side} margin {name}"] for side in ("lower", "upper"))
-            if name == plant.peak_name:
-                self._add_row(
-                    Row(planned[str(plant.import_name)] + above - value, upper=0, name="margin on the peak")
-                )
+            below, above = (values[f"{side} margin {name}"] for side in ("lower", "upper"))
+            if meter := plant.peaks.get(name):
+                for row in meter.covering_rows(
+                    View(plant.grid_name, values), View(plant.grid_name, planned), above
+                ):
+                    self._add_row(replace(row, give=0, name=f"margin on {name}"))
                 continue
+            lower, upper = limits_in_step(plant, name, limit, values)
             if state := plant.states.get(name):
                 most = 2 * max(limit.upper - limit.lower, 1) + self._largest_breach(state)
                 price_eur = MARGIN_EUR_PER_SIGMA_H * plant.scale * plant.step_h / state.tube_sigma
@@ -134,11 +161,11 @@ class Stage:
                     flow_used_kw = self._add_excess(self.largest_shortfall, 0, MARGIN_EUR_KWH * plant.step_h)
                 used = flow_used_kw
             self._add_row(
-                Row(value - below + used, lower=limit.lower, lazy=is_lazy, name=f"lower margin on {name}"),
+                Row(value - below + used - lower, lower=0, lazy=is_lazy, name=f"lower margin on {name}"),
                 f"margins of {name}",
             )
             self._add_row(
-                Row(value + above - used, upper=limit.upper, lazy=is_lazy, name=f"upper margin on {name}"),
+                Row(value + above - used - upper, upper=0, lazy=is_lazy, name=f"upper margin on {name}"),
                 f"margins of {name}",
             )
 
@@ -174,7 +201,7 @@ class Stage:
         if row.needs_bounds and not self._formulation.keeps_bounds:
             return
         if row.give and (self._diagnosing or self._formulation.overloading):
-            most = self.largest_shortfall if self._diagnosing else row.give
+            most = self.largest_shortfall if self._diagnosing else min(row.give, self.largest_shortfall)
             body = body - self._add_excess(most, 0, self._recovery_eur / min(row.give, self._size_kw))
         if not is_potentially_variable(body):
             # It holds only series, or nothing. The idle term keeps it a constraint.
@@ -215,9 +242,14 @@ class Stage:
                     f"move of {name}", value - before[name], 2 * (spec.upper - spec.lower)
                 )
                 self.cost_eur += BASE_STEP_H * weights.move_weight / spec.nominal * move
-        if name == self._formulation.plant.import_name:
-            return value + self._add_overload(name, spec.upper)
-        return value
+        plant = self._formulation.plant
+        if plant.grid is None or name != plant.import_name:
+            return value
+        if plant.grid.has_varying_limits:
+            import_kw, export_kw = plant.grid.limits_kw(View(plant.grid_name, before))
+            self._add_row(Row(value - import_kw, upper=0, name=f"{plant.grid_name}: limit on import"))
+            self._add_row(Row(value + export_kw, lower=0, name=f"{plant.grid_name}: limit on net export"))
+        return value + self._add_overload(name, min(plant.grid.rating_kw, self.largest_shortfall))
 
     def _add_overload(self, name: str, limit_kw: float) -> Expr:
         if self._diagnosing:
@@ -238,6 +270,9 @@ class Stage:
         span = state.upper - state.lower
         if name in self._formulation.excused:
             most = max(state.max_breach, span, 1)
+            return self._add_variable(state.lower - most, state.upper + most)
+        if state.breach_eur and state.has_limits:
+            most = self._largest_breach(state)
             return self._add_variable(state.lower - most, state.upper + most)
         inside = self._add_variable(state.lower, state.upper)
         if state.breach_eur and not self._formulation.bills_only:

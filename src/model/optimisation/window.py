@@ -13,6 +13,7 @@ from model.optimisation.problem import Problem, as_table
 from model.optimisation.warm.solver import Relaxed, WarmSolver
 from model.optimisation.warm.step.template import Template
 from model.plant.assembly import Plant
+from model.plant.timetabling import for_an_orbit
 from model.settings import LoopSettings, Regularisation, SolverSettings
 from model.signals import Array, Series
 
@@ -48,7 +49,7 @@ class Window:
         self.formulation = Formulation(
             plant, settings.regularisation.model_copy(update={"storage_weight": 0}), is_insured=is_insured
         )
-        self._leaking = replace(self.formulation, below=frozenset(plant.leaking))
+        self._leaking = replace(self.formulation, below=frozenset([*plant.leaking, *plant.drawn]))
         self._overloading = replace(self._leaking, overloading=True)
         limit = {"time_limit_s": settings.solver.reference_time_limit_s}
         self._limits = settings.solver.scaled(plant.scale).model_copy(update=limit)
@@ -59,7 +60,12 @@ class Window:
         if formulation not in self._solvers:
             template = Template(formulation)
             self._solvers[formulation] = WarmSolver(
-                template, self.steps, self._limits, periodic=self._periodic, integer_steps=self._integer_steps
+                template,
+                self.steps,
+                self._limits,
+                periodic=self._periodic,
+                integer_steps=self._integer_steps,
+                patience_s=self._limits.reference_patience_s,
             )
         return self._solvers[formulation]
 
@@ -75,22 +81,24 @@ class Window:
         Without `keeps_breaches`, a network that is out of its band starts at the band's edge.
         """
         plant = self.plant
+        if start is None:
+            signals = for_an_orbit(plant, signals)
         series = as_table(self.plant.series(signals).values(), self.steps)
         if start is None:
             return Problem(step, series, None, np.empty(0), np.empty(0))
         start = start.copy()
         for place, (name, state) in enumerate(plant.states.items()):
-            has_leaked = name in plant.leaking and start[place] < state.lower
+            has_leaked = name in self._leaking.below and start[place] < state.lower
             if not (has_leaked or (keeps_breaches and state.breach_eur)):
                 start[place] = np.clip(start[place], state.lower, state.upper)
         states = len(plant.states)
         return Problem(step, series, start, start[:states].copy(), np.zeros(states))
 
     def solve(self, problem: Problem, *, may_overload: bool = False) -> WindowPlan:
-        """The cheapest plan. A store that cannot be topped up may leak below its lowest level."""
+        """The cheapest plan. A store that cannot be topped up may leak or be drawn below its lowest level."""
         with suppress(InfeasibleError):
             return self._schedule(self.formulation, problem)
-        if self.plant.leaking:
+        if self._leaking.below:
             with suppress(InfeasibleError):
                 if not self._drains_below_floor(schedule := self._schedule(self._leaking, problem)):
                     return schedule

@@ -23,8 +23,9 @@ class Plant(ConnectedParts):
         *,
         step_minutes: int = BASE_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
+        is_coarse: bool = False,
     ) -> None:
-        super().__init__(units, step_minutes=step_minutes, co2_eur_t=co2_eur_t)
+        super().__init__(units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse)
         check_plant(self)
 
     def __eq__(self, other: object) -> bool:
@@ -33,7 +34,7 @@ class Plant(ConnectedParts):
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
         units = {name: (type(unit), unit.model_dump()) for name, unit in self.units.items()}
-        return self.step_minutes, self.co2_eur_t, units
+        return self.step_minutes, self.co2_eur_t, self.is_coarse, units
 
     def __hash__(self) -> int:
         return hash(tuple(self.units))

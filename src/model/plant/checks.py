@@ -10,6 +10,7 @@ from model.plant.connected import ConnectedParts
 from model.plant.probe import SignalProbe, load_points
 from model.signals import Series, length
 from model.units.base import ELECTRICITY, View
+from model.units.general.converter import Converter
 from model.units.lines import Lines
 
 NEGLIGIBLE_GAIN = 1e-6
@@ -21,17 +22,22 @@ def flow_column(unit: str, carrier: str) -> str:
 
 def check_plant(plant: ConnectedParts) -> None:
     _check_columns(plant)
-    _check_carriers(plant)
+    _check_cooling(plant)
+    # Where a size of 0 has removed a unit, its fuel may well be left without a use.
+    if not plant.sizeless:
+        _check_carriers(plant)
     _check_buses(plant)
     if not plant.inputs:
         raise ValueError("no unit has an input, so there is nothing to control")
     # With every series at zero, only the factors that are numbers count.
-    check_conversions(plant, {name: np.zeros(1) for name in plant.signals_read(lambda _: False)})
+    zeros = {name: np.zeros(1) for name in (*plant.signals_read(lambda _: False), *plant.timetables)}
+    with np.errstate(all="ignore"):
+        check_conversions(plant, zeros)
 
 
 def _check_columns(plant: ConnectedParts) -> None:
     own = [f"{name}_{x.name}" for name, unit in plant.units.items() for x in unit.variables()]
-    own += [f"{name}_{key}" for name, unit in plant.units.items() for key in unit.series(SignalProbe())]
+    own += [f"{name}_{key}" for name in plant.units for key in plant.own_series(name, SignalProbe())]
     flows = [flow_column(unit, carrier) for carrier, units in plant.carriers.items() for unit in units]
     # A unit may well call the input that is its flow by that flow's name.
     flows = [name for name in flows if name not in plant.inputs or flows.count(name) > 1]
@@ -41,13 +47,27 @@ def _check_columns(plant: ConnectedParts) -> None:
             raise ValueError(f"two columns would be named {name}: rename a unit, a carrier or a series")
 
 
+def _check_cooling(plant: ConnectedParts) -> None:
+    for name, unit in plant.of_type(Converter).items():
+        for carrier in set(unit.cooled_carriers) - plant.holders.keys():
+            raise ValueError(
+                f"{name}.outputs.{carrier} must be greater than or equal to 0, since no heat_network holds "
+                f"{carrier}. Only a thermal mass can be cooled"
+            )
+
+
 def _check_carriers(plant: ConnectedParts) -> None:
     faults = []
+    cooled = {carrier for unit in plant.of_type(Converter).values() for carrier in unit.cooled_carriers}
     for carrier, names in plant.carriers.items():
         # A store gives back only what it was given.
         ends = {
             way for name in names if name not in plant.storages for way in plant.unit_flows[name][carrier]
         }
+        if any(state.floor is not None for name in names for state in plant.units[name].states()):
+            ends.add("draws")
+        if carrier in cooled:
+            ends.add("feeds")
         for missing, fix in (
             ("feeds", "a source or a converter"),
             ("draws", "a demand, a sink or a heat_network"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from model.plant.assembly import Plant
 from model.plant.start import at_rest
-from model.signals import CALENDAR, Array, Series, length
+from model.signals import AT_END, CALENDAR, Array, Series, length
 from model.units.base import View, past_name
 
 
@@ -95,10 +95,15 @@ def means(signals: Series, steps: int) -> Series:
     """The mean of each signal over each stretch of so many steps, of which the last may be cut short."""
     firsts = np.arange(0, length(signals), steps)
     counts = np.diff(firsts, append=length(signals))
-    return {
-        name: values[firsts] if name in CALENDAR else np.add.reduceat(values, firsts) / counts
-        for name, values in signals.items()
-    }
+
+    def coarse(name: str, values: Array) -> Array:
+        if name in CALENDAR:
+            return values[firsts]
+        return (
+            values[firsts + counts - 1] if name.endswith(AT_END) else np.add.reduceat(values, firsts) / counts
+        )
+
+    return {name: coarse(name, values) for name, values in signals.items()}
 
 
 def _matched(by_state: Array, source: Plant, target: Plant) -> Array:
@@ -117,6 +122,6 @@ def _matched(by_state: Array, source: Plant, target: Plant) -> Array:
 @lru_cache(maxsize=4)
 def _at_step(plant: Plant, step_minutes: int) -> Plant:
     try:
-        return Plant(plant.units, step_minutes=step_minutes, co2_eur_t=plant.co2_eur_t)
+        return Plant(plant.units, step_minutes=step_minutes, co2_eur_t=plant.co2_eur_t, is_coarse=True)
     except ValueError:
         return plant

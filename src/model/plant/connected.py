@@ -12,7 +12,9 @@ from model.plant.probe import Probe, SignalProbe
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, Series, in_standard_order, length
 from model.units.base import ELECTRICITY, Unit, View
 from model.units.lines import Lines
-from model.units.varying import Varying
+from model.units.timetables.base import Timetable
+from model.units.timetables.marks import AtEnd
+from model.units.varying import Named, Varying
 
 
 class ConnectedParts(Parts):
@@ -22,8 +24,9 @@ class ConnectedParts(Parts):
         *,
         step_minutes: int = BASE_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
+        is_coarse: bool = False,
     ) -> None:
-        super().__init__(units, step_minutes=step_minutes, co2_eur_t=co2_eur_t)
+        super().__init__(units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse)
         probe = Probe(self)
         self.carriers = probe.carriers
         """For each carrier, the units on it."""
@@ -47,9 +50,7 @@ class ConnectedParts(Parts):
             for carrier, names in self.carriers.items()
         }
         """For each carrier, the sources that nothing holds to their last output, such as PV."""
-        self.shaving = [
-            n for n, s in self.storages.items() if self.peak_name and self.follows_grid(s.carrier)
-        ]
+        self.shaving = [n for n, s in self.storages.items() if self.peaks and self.follows_grid(s.carrier)]
         """The stores that can lower a peak that is charged for."""
         self.billed = probe.billed
         self._notional = probe.notional
@@ -58,9 +59,24 @@ class ConnectedParts(Parts):
     def signals_read(self, is_given: Callable[[str], bool]) -> list[str]:
         """The columns that it reads. `is_given` says whether one that it can do without is there."""
         probe = SignalProbe(is_given)
-        for unit in self.units.values():
-            unit.series(probe)
-        return in_standard_order({*probe, *self._shared_series})
+        for name in self.units:
+            self.own_series(name, probe)
+        sources = (source for timetable in self.timetables.values() for source in timetable.sources)
+        return in_standard_order({*probe, *self._shared_series, *sources} - self.timetables.keys())
+
+    @cached_property
+    def timetables(self) -> dict[str, Timetable]:
+        """The signals that no data give, by name. Each comes after those that it is made from."""
+        named = [self.co2_eur_t, *(x for unit in self.units.values() for x in unit.named_series().values())]
+        schedules = [x.schedule for x in named if isinstance(x, Named) and x.schedule]
+        limits = (x for state in self.limited.values() for x in state.limits.values())
+        at_ends = [AtEnd(x.series) for x in limits if isinstance(x, Named)]
+        own = [timetable for unit in self.units.values() for timetable in unit.timetables()]
+        return {timetable.name: timetable for timetable in (*schedules, *at_ends, *own)}
+
+    @cached_property
+    def has_deadlines(self) -> bool:
+        return any(unit.has_deadlines() for unit in self.units.values())
 
     @cached_property
     def signed_series(self) -> set[str]:
@@ -84,8 +100,8 @@ class ConnectedParts(Parts):
     def series(self, signals: Series) -> Series:
         """Every series that the equations read."""
         series = {column: signals[column] for column in self._shared_series}
-        for name, unit in self.units.items():
-            for key, values in unit.series(signals).items():
+        for name in self.units:
+            for key, values in self.own_series(name, signals).items():
                 is_series = isinstance(values, np.ndarray)
                 series[f"{name}_{key}"] = values if is_series else np.full(length(signals), values, float)
         return series

@@ -8,6 +8,7 @@ from model.plant.assembly import Plant
 from model.settings import Regularisation
 from model.signals import Series
 from model.units import Unit
+from model.units.varying import extremes
 
 # The size of the plant that the units' defaults are made for.
 DEFAULT_MEANS_KW = {"heat_kw": 2_200, "load_kw": 4_000}
@@ -22,7 +23,16 @@ TELLING_SHARE = 0.1
 
 def doubts(plant: Plant, stated: Mapping[str, Unit], weights: Regularisation, signals: Series) -> list[str]:
     """`stated` holds the units as this user wrote them. An equal plant may have been written otherwise."""
-    return [*_unsuited_defaults(stated, signals), *_input_terms(plant, weights)]
+    return [*_unsuited_defaults(stated, signals), *_input_terms(plant, weights), *_unseen_peaks(plant)]
+
+
+def _unseen_peaks(plant: Plant) -> Iterator[str]:
+    for name, peak in plant.grid.peaks.items() if plant.grid else ():
+        if (minutes := peak.interval_minutes) and minutes < plant.step_minutes:
+            yield (
+                f"plant.{plant.grid_name}.peaks.{name} meters over {minutes} minutes, which a longer "
+                f"step hides. So its charge may be too low. Set step_minutes={minutes}"
+            )
 
 
 def _stated_ratios(unit: Unit) -> list[float]:
@@ -31,8 +41,9 @@ def _stated_ratios(unit: Unit) -> list[float]:
         rating_kw = getattr(unit, "power_kw", None) or getattr(unit, "discharge_kw", None)
         return [rating_kw / DEFAULT_RATING_KW] if isinstance(rating_kw, float) else []
     defaults = type(unit).model_fields
-    stated = [key for key in unit.sized_defaults if key in unit.model_fields_set and getattr(unit, key)]
-    return [getattr(unit, key) / defaults[key].default for key in stated]
+    stated = {key: getattr(unit, key) for key in unit.sized_defaults if key in unit.model_fields_set}
+    sizes = {key: extremes(size, (0, 0))[1] for key, size in stated.items()}
+    return [size / defaults[key].default for key, size in sizes.items() if size]
 
 
 def _unsuited_defaults(units: Mapping[str, Unit], signals: Series) -> Iterator[str]:

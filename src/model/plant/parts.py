@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from statistics import median_low
 from typing import Any, TypeVar
@@ -10,12 +11,12 @@ import numpy as np
 
 from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
 from model.plant.unit_checks import check_units
-from model.signals import Expr
+from model.signals import AT_END, Expr, Series
 from model.units import make_unit
 from model.units.base import UNLIMITED_KW, Site, Unit, View, past_name
 from model.units.grid_connection import GridConnection
 from model.units.lines import Lines
-from model.units.varying import Varying, parsed_factor, value_of
+from model.units.varying import Named, Varying, parsed_factor, value_of
 
 UnitT = TypeVar("UnitT", bound=Unit)
 Expressions = Mapping[str, Expr]
@@ -32,6 +33,7 @@ class Parts:
         *,
         step_minutes: int = BASE_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
+        is_coarse: bool = False,
     ) -> None:
         # Only an anchor's plant has steps that do not divide an hour.
         divides_a_day = step_minutes > 0 and DAY_MINUTES % step_minutes == 0
@@ -40,17 +42,26 @@ class Parts:
         self.step_h = step_minutes / 60
         self.day_steps = DAY_MINUTES // step_minutes
         # Sorted, so that the order in a config file cannot choose among tied optima.
-        self.units = {name: make_unit(unit) for name, unit in sorted(units.items()) if unit is not None}
+        stated = {name: make_unit(unit) for name, unit in sorted(units.items()) if unit is not None}
+        self.sizeless = {name: unit for name, unit in stated.items() if unit.has_no_size}
+        """The units that a size of 0 has removed."""
+        built = stated | {name: unit.stand_in() for name, unit in self.sizeless.items()}
+        self.units = {name: unit for name, unit in built.items() if unit is not None}
+        self.is_coarse = is_coarse
         site = self._site()
         self.units = {name: unit.at(site) for name, unit in self.units.items()}
         check_units(self.units, self.step_minutes, self.co2_eur_t)
         self.grid_name = next(iter(self.of_type(GridConnection)), "")
         self.grid = self.of_type(GridConnection).get(self.grid_name)
         self.import_name = f"{self.grid_name}_import_kw" if self.grid else None
-        self.peak_name = f"{self.grid_name}_peak_kw" if self.grid and self.grid.peak_eur_kw else None
+        self.peaks = (
+            {f"{self.grid_name}_{meter.peak}": meter for meter in self.grid.meters} if self.grid else {}
+        )
+        """The peak charges, by the states that are their peaks."""
 
         self.states = {f"{name}_{s.name}": s for name, unit in self.units.items() for s in unit.states()}
         self.inputs = {f"{name}_{i.name}": i for name, unit in self.units.items() for i in unit.inputs()}
+        self.limited = {name: state for name, state in self.states.items() if state.has_limits}
         self.continuous = [name for name, state in self.states.items() if not state.discrete]
         self.smoothed = [name for name, spec in self.inputs.items() if spec.nominal and spec.smoothed]
         self.past = {
@@ -68,6 +79,10 @@ class Parts:
             if storage.loss_per_h and self.states[level := f"{name}_{storage.state}"].lower > 0
         }
         """The levels that can sink below their lowest by themselves, each with its loss an hour."""
+        self.drawn = [
+            f"{name}_{storage.state}" for name, storage in self.storages.items() if storage.is_drawn
+        ]
+        """The levels that a draw can take below empty. What is missing then has to be made up."""
         self.commitments = {name: c for name, unit in self.units.items() if (c := unit.commitment())}
         self.holders = {held: name for name, unit in self.units.items() if (held := unit.held_carrier())}
         self.line_limits_kw = {
@@ -80,7 +95,7 @@ class Parts:
         grids = self.of_type(GridConnection)
         others = (spec for name, unit in self.units.items() if name not in grids for spec in unit.inputs())
         price = next((grid.price_eur_mwh for grid in grids.values()), 0.0)
-        return Site(self.step_h, self.co2_eur_t, price, any(spec.nominal for spec in others))
+        return Site(self.step_h, self.co2_eur_t, price, any(spec.nominal for spec in others), self.is_coarse)
 
     def of_type(self, kind: type[UnitT]) -> dict[str, UnitT]:
         return {name: unit for name, unit in self.units.items() if isinstance(unit, kind)}
@@ -102,6 +117,32 @@ class Parts:
         """How much smaller or larger than usual its sums of money are."""
         smallest_kw, largest_kw = USUAL_SIZES_KW
         return min(self.size_kw / smallest_kw, 1) * max(self.size_kw / largest_kw, 1)
+
+    @cached_property
+    def _limits_of(self) -> dict[str, dict[str, Varying]]:
+        """For each unit, the limits of its states at the end of a step, by the names of their series."""
+        return {
+            name: {
+                f"{state.name}_{side}": replace(x, series=x.series + AT_END) if isinstance(x, Named) else x
+                for state in unit.states()
+                for side, x in state.limits.items()
+                if state.has_limits
+            }
+            for name, unit in self.units.items()
+        }
+
+    def own_series(self, name: str, signals: Series) -> Series:
+        """A unit's series, with the limits of its states."""
+        series = self.units[name].series(signals)
+        if limits := self._limits_of[name]:
+            series = series | {key: value_of(limit, signals) for key, limit in limits.items()}
+        return series
+
+    def band(self, name: str, values: Expressions) -> tuple[Expr, Expr]:
+        """The limits of a state at the end of a step."""
+        if name in self.limited:
+            return values[f"{name}_lowest"], values[f"{name}_highest"]
+        return self.states[name].lower, self.states[name].upper
 
     def stored_kwh(self, name: str, values: Expressions) -> Expr:
         """What a store holds above its lowest level."""

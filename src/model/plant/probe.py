@@ -42,7 +42,7 @@ def load_points(name: str, unit: Unit, values: Mapping[str, Expr]) -> list[dict[
 class Probe:
     def __init__(self, plant: Parts) -> None:
         self.own_series = [
-            f"{name}_{key}" for name, unit in plant.units.items() for key in unit.series(SignalProbe())
+            f"{name}_{key}" for name in plant.units for key in plant.own_series(name, SignalProbe())
         ]
         # Unrelated values, so that no terms cancel.
         own = [*plant.carried, *plant.inputs, *self.own_series]

@@ -2,13 +2,23 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from model.parameters import near_miss
 from model.plant.assembly import Plant
-from model.units.base import clip
+from model.signals import Series, window
+from model.units.base import State, clip
+
+
+def _of_present_units(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:
+    absent = tuple(f"{name}_" for name in plant.sizeless)
+    return {
+        name: value for name, value in given.items() if name in plant.states or not name.startswith(absent)
+    }
 
 
 def check_start(plant: Plant, given: Mapping[str, float]) -> None:
-    for name, value in given.items():
+    for name, value in _of_present_units(plant, given).items():
         if name not in plant.states:
             hint = near_miss(name, plant.states) if plant.states else "It has none."
             raise ValueError(f"start: the plant has no state {name}. {hint}")
@@ -32,23 +42,32 @@ def check_start(plant: Plant, given: Mapping[str, float]) -> None:
             raise ValueError(f"start.{load} must be 0 while off, and at least {commitment.min_kw:g} while on")
 
 
-def at_rest(plant: Plant) -> dict[str, float]:
-    """A start that owes nothing to any data: stores half full, networks mid-band, and all else off."""
+def at_rest(plant: Plant, signals: Series | None = None) -> dict[str, float]:
+    """Stores half full, networks mid-band, and all else off. Changing limits are those of the first step."""
+    limits = plant.series(window(signals, 0, 1)) if signals and plant.limited else {}
+
+    def value(name: str, state: State) -> float:
+        if state.resting is not None:
+            return state.resting
+        if name in plant.limited and limits:
+            return float(np.mean(plant.band(name, limits)))
+        return (state.lower + state.upper) / 2 if state.stores_energy else clip(0, state.lower, state.upper)
+
     return dict.fromkeys(plant.carried, 0.0) | {
-        name: (state.lower + state.upper) / 2 if state.stores_energy else clip(0, state.lower, state.upper)
-        for name, state in plant.states.items()
+        name: value(name, state) for name, state in plant.states.items()
     }
 
 
-def resting(plant: Plant) -> dict[str, float]:
+def resting(plant: Plant, signals: Series | None = None) -> dict[str, float]:
     """The values of a step that begins at rest, with every input at zero."""
-    return at_rest(plant) | dict.fromkeys(plant.inputs, 0.0)
+    return at_rest(plant, signals) | dict.fromkeys(plant.inputs, 0.0)
 
 
 def starting_values(
     plant: Plant, anchored: Mapping[str, float], given: Mapping[str, float]
 ) -> dict[str, float]:
     check_start(plant, given)
+    given = _of_present_units(plant, given)
     initial = {name: state.initial for name, state in plant.states.items() if state.initial is not None}
     values = {**anchored, **initial, **given}
     for unit, commitment in plant.commitments.items():

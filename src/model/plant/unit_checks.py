@@ -62,6 +62,13 @@ def _check_parameters(units: Mapping[str, Unit], step_minutes: int, co2_eur_t: V
             raise ValueError(
                 f"{name} is written with STEP_H, which is 5 minutes. Replace that by self.step_h"
             )
+        for key, peak in unit.peaks.items() if isinstance(unit, GridConnection) else ():
+            minutes = peak.interval_minutes or step_minutes
+            if minutes > step_minutes and minutes % step_minutes:
+                raise ValueError(
+                    f"{name}.peaks.{key}.interval_minutes={minutes} is no whole number of steps. "
+                    f"Change step_minutes={step_minutes} to one that divides it"
+                )
         for key, named in unit.named_series().items():
             if key.startswith("co2_") and isinstance(co2_eur_t, Named):
                 raise ValueError(f"{name}.{key} and co2_eur_t are both series. Make one of them a number")

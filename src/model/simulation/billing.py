@@ -1,49 +1,82 @@
-"""The calendar of the peak charge: each month pays for its own peak, for the hours that the run covers."""
+"""The calendar of the peak charges: each period pays for its own peak, for the hours that the run covers."""
 
 import numpy as np
 
-from model.signals import MONTH, Array, Series, length
+from model.signals import CLOCK, MONTH, Array, Series, length
+from model.units.peaks.meter import billing_name
+
+# What a month's number, such as 201909, is divided by to tell the periods apart.
+PERIOD_DIVISORS = {"month": 1, "year": 100}
 
 
 def unbilled(steps: int, step_h: float) -> Series:
-    """The signals of steps that pay for no peak: each is a month of its own, and its hours add up to none."""
-    return {"billed_h": np.full(steps, -step_h), "month_goes_on": np.zeros(steps)}
+    """The signals of steps that pay for no peak: each is its own period, and its hours add up to none."""
+    own = {"billed_h": -step_h, "goes_on": 0.0}
+    return {
+        billing_name(period, key): np.full(steps, x) for period in PERIOD_DIVISORS for key, x in own.items()
+    }
+
+
+class Periods:
+    """The months or the years of a run."""
+
+    def __init__(self, labels: Array, days: Array, run_steps: int, step_h: float) -> None:
+        """`labels` and `days` change their value when a period or a day begins."""
+        goes_on = np.diff(labels, prepend=labels[0]) == 0
+        steps = np.arange(len(labels))
+        edges = np.concatenate([[0], np.flatnonzero(~goes_on), [len(labels)]])
+        period = np.cumsum(~goes_on)
+        first = edges[period]
+        end = np.minimum(edges[period + 1], run_steps)
+        self.goes_on = 1.0 * goes_on
+        """For each step, 0 if a period begins with it."""
+        self.billed_h = step_h * (steps - first)
+        """For each step, the hours of its period that lie before it."""
+        self.hours_left = step_h * np.maximum(end - steps - 1, 0)
+        """For each step, the hours of its period that the run covers after it."""
+        self.days = np.maximum(days[end - 1] - days[first] + 1, 1)
+        """For each step, on how many days of its period the run is."""
+        self.edges: list[int] = [*edges[edges < run_steps].tolist(), run_steps]
+        """The first step of each period of the run, and the run's end."""
 
 
 class Billing:
     def __init__(
         self, signals: Series, run_steps: int, step_h: float, *, ends_with_run: bool = False
     ) -> None:
-        """The calendar of a run. Without the signal `month`, the whole run is one month.
+        """The calendar of a run. Without the signal `month`, the whole run is one period.
 
         With `ends_with_run`, a peak after the run costs nothing, so that no plan prepares for it.
         """
-        months = signals.get(MONTH, np.zeros(length(signals)))
-        self._months = months
+        self.calendar = signals
+        """The run's signals, of which only those of the calendar may be read."""
+        self.run_steps = run_steps
         self._step_h = step_h
         self._ends_with_run = ends_with_run
-        goes_on = np.diff(months, prepend=months[0]) == 0
-        steps = np.arange(len(months))
-        edges = np.concatenate([[0], np.flatnonzero(~goes_on), [len(months)]])
-        month = np.cumsum(~goes_on)
-        self.signals: Series = {"billed_h": step_h * (steps - edges[month]), "month_goes_on": 1.0 * goes_on}
-        """For each step: the hours of its month that lie before it, and 0 where a month begins."""
+        steps = length(signals)
+        months = signals.get(MONTH, np.zeros(steps))
+        days = signals.get(CLOCK, step_h * np.arange(steps, dtype=float)) // 24
+        self.periods = {
+            period: Periods(months // divisor, days, run_steps, step_h)
+            for period, divisor in PERIOD_DIVISORS.items()
+        }
+        self.signals: Series = {
+            billing_name(period, key): np.array(getattr(periods, key), float)
+            for period, periods in self.periods.items()
+            for key in ("billed_h", "goes_on", "days")
+        }
         if ends_with_run:
-            for name, values in unbilled(len(steps[run_steps:]), step_h).items():
+            for name, values in unbilled(max(steps - run_steps, 0), step_h).items():
                 self.signals[name][run_steps:] = values
-        self.hours_left = step_h * np.maximum(np.minimum(edges[month + 1], run_steps) - steps - 1, 0)
-        """For each step, the hours of its month that the run covers after it."""
-        self.month_edges: list[int] = [*edges[edges < run_steps].tolist(), run_steps]
-        """The first step of each month of the run, and the run's end."""
+
+    def highest(self, period: str, first: int, values: Array) -> Array:
+        """For values from the step `first` on, the highest of those in the same period."""
+        goes_on = self.signals[billing_name(period, "goes_on")][first + 1 : first + len(values)]
+        parts = np.split(values, np.flatnonzero(goes_on == 0) + 1)
+        return np.concatenate([np.full(len(part), part.max()) for part in parts])
 
     def coarser(self, factor: int) -> "Billing":
         """The same calendar in steps that are `factor` times as long."""
-        run_steps = -(-self.month_edges[-1] // factor)
-        months = {MONTH: self._months[::factor]}
-        return Billing(months, run_steps, factor * self._step_h, ends_with_run=self._ends_with_run)
-
-    def highest_of_month(self, first: int, values: Array) -> Array:
-        """For values from the step `first` on, the highest of those in the same month."""
-        goes_on = self.signals["month_goes_on"][first + 1 : first + len(values)]
-        parts = np.split(values, np.flatnonzero(goes_on == 0) + 1)
-        return np.concatenate([np.full(len(part), part.max()) for part in parts])
+        signals = {name: values[::factor] for name, values in self.calendar.items()}
+        run_steps = -(-self.run_steps // factor)
+        return Billing(signals, run_steps, factor * self._step_h, ends_with_run=self._ends_with_run)

@@ -22,7 +22,8 @@ def release_to_grid(plant: Plant, spans: LoadSpans, values: Values) -> None:
     """Releases the free sources of electricity, unless a line would be overloaded."""
     if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
         return
-    least_import_kw = -grid.export_limit_kw if grid.selling_eur_kwh(values) > 0 else 0.0
+    _, export_kw = grid.limits_kw(View(plant.grid_name, values))
+    least_import_kw = -export_kw if grid.selling_eur_kwh(values) > 0 else 0.0
     for offer in offers(spans, plant.free_running[ELECTRICITY], ELECTRICITY, values):
         if plant.units[offer.name].flows_kw(View(offer.name, values))[ELECTRICITY] >= offer.full_kw:
             continue

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from model.plant.assembly import Plant
+from model.plant.parts import Expressions
 from model.plant.probe import load_points, prefixed
 from model.plant.start import resting
-from model.signals import Array
+from model.signals import Array, Expr
 from model.units.base import ELECTRICITY, View
 
 NEGLIGIBLE_SHARE = 1e-9
@@ -22,19 +23,27 @@ class Limit:
 
 
 def limits(plant: Plant) -> dict[str, Limit]:
-    """The limits that errors can break. Under the peak's name stands the import's distance from the peak."""
+    """The limits that errors can break. Under a peak's name stands the import's distance from it."""
     found = {name: Limit(s.lower, s.upper, True) for name, s in plant.states.items() if s.stores_energy}
     found |= {name: Limit(-limit_kw, limit_kw, False) for name, limit_kw in plant.line_limits_kw.items()}
     if plant.grid and plant.import_name:
-        found[plant.import_name] = Limit(-plant.grid.export_limit_kw, plant.grid.power_kw, False)
-    if plant.peak_name:
-        found[plant.peak_name] = Limit(-np.inf, 0, False)
-    return found
+        found[plant.import_name] = Limit(-plant.grid.export_limit_kw, plant.grid.import_limit_kw, False)
+    return found | dict.fromkeys(plant.peaks, Limit(-np.inf, 0, False))
+
+
+def limits_in_step(plant: Plant, name: str, limit: Limit, values: Expressions) -> tuple[Expr, Expr]:
+    """One of those limits, where it changes over time."""
+    if name in plant.limited:
+        return plant.band(name, values)
+    if plant.grid and name == plant.import_name:
+        import_kw, export_kw = plant.grid.limits_kw(View(plant.grid_name, values))
+        return -export_kw, import_kw
+    return limit.lower, limit.upper
 
 
 def _resting(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
-    series = plant.series({name: np.array([value]) for name, value in signals.items()})
-    return resting(plant) | {n: float(x[0]) for n, x in series.items()}
+    arrays = {name: np.array([value]) for name, value in signals.items()}
+    return resting(plant, arrays) | {n: float(x[0]) for n, x in plant.series(arrays).items()}
 
 
 def _at_full_load(plant: Plant, signals: dict[str, float]) -> dict[str, float]:
@@ -59,7 +68,7 @@ def _landing(plant: Plant, values: dict[str, float]) -> dict[str, float]:
             state = plant.states[key := f"{name}_{storage.state}"]
             landing[key] += (state.upper - state.lower) * surplus_kwh / usable_kwh
     landing |= plant.line_flows_kw(flows_kw[ELECTRICITY])
-    for key in filter(None, (plant.import_name, plant.peak_name)):
+    for key in filter(None, (plant.import_name, *plant.peaks)):
         landing[key] = -sum(flows_kw[ELECTRICITY].values())
     return landing
 

@@ -51,7 +51,9 @@ class Simulator:
         after = plant.next_states(columns)
         zeros = np.zeros(len(records))
         unserved_kw = sum((columns[f"unserved_{carrier}_kw"] for carrier in plant.unbacked), zeros)
-        columns["penalty_eur"] = self._breach_eur(after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
+        columns["penalty_eur"] = (
+            self._breach_eur(columns, after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
+        )
         running_eur = plant.money_eur(columns) + self._regularisation_eur(columns)
         columns["stage_cost_eur"] = running_eur + columns["penalty_eur"]
         flows_kw = plant.flows_kw(columns)
@@ -84,10 +86,11 @@ class Simulator:
             + BASE_STEP_H * weights.move_weight * move
         )
 
-    def _breach_eur(self, after: Series) -> Expr:
+    def _breach_eur(self, values: Series, after: Series) -> Expr:
         penalty_eur: Expr = 0.0
         for name, state in self._soft_states.items():
-            breach = np.maximum(state.lower - after[name], after[name] - state.upper)
+            lowest, highest = self._plant.band(name, values)
+            breach = np.maximum(lowest - after[name], after[name] - highest)
             # The penalty would blow the solver's tolerance up into real money.
             penalty_eur += state.breach_eur * np.where(
                 breach > self._plant.dynamics.tolerances[name], breach, 0

@@ -66,7 +66,9 @@ class LoadSpans:
         cost_eur_h = (full_eur - plant.bill_eur(name, idle)) / plant.step_h
         start_eur = 0.0
         if name in plant.commitments:
-            full[f"{name}_start"] = 1.0
+            full.update(
+                {f"{name}_start": 1.0} | {f"{name}_{i.name}": 1.0 for i in unit.inputs() if i.counted}
+            )
             start_eur = plant.bill_eur(name, full) - full_eur
         spans_kw = {carrier: full_kw[carrier] - idle_kw[carrier] for carrier in full_kw}
         return LoadSpan(idle_kw, full_kw, spans_kw, cost_eur_h, start_eur)

@@ -1,5 +1,6 @@
 """What a kind of unit declares, and the equations that it may supply."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -13,7 +14,8 @@ from model.conventions import BASE_STEP_H
 from model.parameters import Settings
 from model.plugins import Plugin
 from model.signals import Array, Expr, Series
-from model.units.varying import Named, Varying
+from model.units.timetables.base import Timetable
+from model.units.varying import Named, Varying, extremes
 
 UNIT_TYPES: dict[str, type["Unit"]] = {}
 ELECTRICITY = "electricity"
@@ -40,6 +42,8 @@ class Site:
     price_eur_mwh: Varying = 0.0
     """That of the grid connection."""
     has_input_terms: bool = True
+    is_coarse: bool = False
+    """Its step stands for several of the run's, in a plan that looks far ahead."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,26 @@ class State:
     max_breach: float = 0
     initial: float | None = None
     """Where a run starts, if not on the reference."""
+    resting: float | None = None
+    """Where it is at rest. By default midway if it stores energy, and otherwise nearest to 0."""
+    floor: Varying | None = None
+    ceiling: Varying | None = None
+    """Limits that may change over time, and that a plan misses only if it has to.
+
+    With either, the unit gets the series `<state>_lowest` and `<state>_highest`, for the end of each step.
+    """
+
+    @property
+    def has_limits(self) -> bool:
+        return self.floor is not None or self.ceiling is not None
+
+    @property
+    def limits(self) -> dict[str, Varying]:
+        """By the ends of their series' names. Where one is not given, the bound stands in."""
+        return {
+            "lowest": self.lower if self.floor is None else self.floor,
+            "highest": self.upper if self.ceiling is None else self.ceiling,
+        }
 
 
 @dataclass(frozen=True)
@@ -111,6 +135,14 @@ class Storage:
     charge_efficiency: float | None = None
     """By default the square root of the round trip's."""
     loss_per_h: float = 0
+    is_drawn: bool = False
+    """Something takes from its content directly, as a trip does from a car's."""
+    cycles_per_day: float | None = None
+
+    @property
+    def stored_share(self) -> float:
+        """The share of a charge that is stored."""
+        return self.charge_efficiency or math.sqrt(self.round_trip_efficiency)
 
 
 @dataclass(frozen=True)
@@ -158,6 +190,8 @@ class Unit(Plugin):
     type: str
     sized_defaults: ClassVar[tuple[str, ...]] = ()
     """Parameters whose defaults suit only a plant of the default one's size."""
+    sizes: ClassVar[tuple[str, ...]] = ()
+    """Parameters of which one at 0 means that the plant does not have the unit."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -185,13 +219,25 @@ class Unit(Plugin):
 
     def named_series(self) -> dict[str, Named]:
         """The parameters that are series, by key."""
-        parameters = {name: getattr(self, name) for name in self.__class__.model_fields}
-        for name, group in list(parameters.items()):
-            if isinstance(group, dict):
-                parameters |= {f"{name}.{key}": value for key, value in group.items()}
-        return {key: value for key, value in parameters.items() if isinstance(value, Named)}
+        return dict(_named_in(self))
+
+    @property
+    def has_no_size(self) -> bool:
+        return any(getattr(self, key) == 0 for key in self.sizes)
+
+    def stand_in(self) -> "Unit | None":
+        """What is left of it if it has no size."""
+        return None
 
     # What it has.
+
+    def timetables(self) -> list[Timetable]:
+        """The signals of its own that follow from the calendar. Their sources count as known in advance."""
+        return []
+
+    def has_deadlines(self) -> bool:
+        """Whether a plan has to look a day ahead for it."""
+        return any(state.has_limits for state in self.states())
 
     def states(self) -> list[State]:
         return []
@@ -262,6 +308,11 @@ class Unit(Plugin):
         """For binary inputs, the share of each step of a relaxed plan that they would have to be 1 for."""
         return {}
 
+    def reach_kw(self, v: View) -> tuple[Expr, Expr, Expr]:
+        """A store's limits on charging and on discharging in a step, and what is drawn from its content."""
+        storage = self.storage()
+        return (storage.charge_kw, storage.discharge_kw, 0.0) if storage else (0.0, 0.0, 0.0)
+
     def saturate(self, v: View) -> dict[str, float]:
         """The inputs that the real unit applies, where more than their bounds limit them."""
         return {}
@@ -279,6 +330,10 @@ class Unit(Plugin):
     def settled(self, v: View, share: float) -> dict[str, float]:
         """Its inputs and states after a long time at that share."""
         return self.steer(v, share)
+
+    def share_for(self, carrier: str, flow_share: float) -> float:
+        """The share of its full load at which it has this share of its full flow into a carrier."""
+        return flow_share
 
     def least_share(self, v: View) -> float:
         """The share below which it cannot run."""
@@ -308,10 +363,23 @@ class GeneralUnit(Unit):
     """Where its electricity joins the `lines`. By default at the grid connection."""
 
 
+def _named_in(group: Settings | dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Named]]:
+    members = group if isinstance(group, dict) else {n: getattr(group, n) for n in type(group).model_fields}
+    for name, member in members.items():
+        if isinstance(member, Named):
+            yield f"{prefix}{name}", member
+        elif isinstance(member, Settings | dict):
+            yield from _named_in(member, f"{prefix}{name}.")
+
+
 @cache
 def _cached_properties(kind: type) -> list[str]:
     members = (member for base in kind.__mro__ for member in vars(base).items())
     return [name for name, member in members if isinstance(member, cached_property)]
+
+
+def largest_kw(limit_kw: Varying) -> float:
+    return extremes(limit_kw, (0, UNLIMITED_KW))[1]
 
 
 def clip(value: float, lower: float, upper: float) -> float:
@@ -319,9 +387,13 @@ def clip(value: float, lower: float, upper: float) -> float:
 
 
 def require_order(unit: Settings, low: str, high: str, *, strictly: bool = True) -> None:
-    """For validators: the parameter `low` is below the parameter `high`."""
+    """For validators: the parameter `low` is below the parameter `high`. Series are checked with the data."""
     low_value = getattr(unit, low)
     high_value = getattr(unit, high)
+    if isinstance(low_value, Named) or isinstance(high_value, Named):
+        return
+    if high_value == 0 and high in getattr(unit, "sizes", ()):
+        return
     if low_value > high_value or (strictly and low_value == high_value):
         relation = "be below" if strictly else "not exceed"
         raise ValueError(f"{low} ({low_value:g}) must {relation} {high} ({high_value:g})")

@@ -1,27 +1,27 @@
 """The point of common coupling (PCC): it closes the electrical balance, and carries the tariff."""
 
-import math
+import re
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from pydantic import NonNegativeFloat, PositiveFloat
+import numpy as np
+from pydantic import Field, NonNegativeFloat, field_validator
 
 from model.signals import Array, Expr, Series
-from model.units.base import ElectricalUnit, Input, Row, State, View
-from model.units.varying import Factor, Lookup, Named, Price, value_of
-
-PEAK_PERIOD_H = 30 * 24
-# A plan may overload the connection by as much again as its rating.
-OVERLOAD_FACTOR = 2
+from model.units.base import UNLIMITED_KW, ElectricalUnit, Input, Row, State, View, largest_kw
+from model.units.peaks.meter import USUAL_PERIOD_H, Meter
+from model.units.peaks.tariff import Peak
+from model.units.timetables.base import Timetable
+from model.units.varying import Factor, Lookup, Named, Power, Price, value_of
 
 
 class GridConnection(ElectricalUnit):
     type: str = "grid_connection"
     bus: str = "pcc"
-    power_kw: PositiveFloat = 8_000
+    power_kw: Power = 8_000
     """Limit on import."""
-    export_kw: NonNegativeFloat | None = None
+    export_kw: Power | None = None
     """Limit on export. By default `power_kw`."""
     price_eur_mwh: Price = Named("price_eur_mwh", quantity="price")
     """Paid for imports."""
@@ -35,15 +35,61 @@ class GridConnection(ElectricalUnit):
     """Emitted for imports."""
     peak_eur_kw: NonNegativeFloat = 0
     """The charge for 30 days on the highest import of a step."""
+    peaks: dict[str, Peak] = Field(default_factory=dict)
+    """Named [peak charges](#a-peak-charge), which add up."""
     sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
+    @field_validator("peaks", mode="before")
+    @classmethod
+    def _drop_removed_peaks(cls, peaks: Any) -> Any:
+        if not isinstance(peaks, dict) or not all(
+            re.fullmatch(r"\w+", str(name), re.ASCII) for name in peaks
+        ):
+            raise ValueError("write it like {demand: {eur_kw: 12}}, with names of letters, digits and _")
+        return {name: peaks[name] for name in sorted(peaks, key=str) if peaks[name] is not None}
+
     @property
+    def has_no_size(self) -> bool:
+        return not self.rating_kw
+
+    @cached_property
+    def import_limit_kw(self) -> float:
+        """The most at any time."""
+        return largest_kw(self.power_kw)
+
+    @cached_property
     def export_limit_kw(self) -> float:
-        return self.power_kw if self.export_kw is None else self.export_kw
+        """The most at any time."""
+        return largest_kw(self.power_kw if self.export_kw is None else self.export_kw)
+
+    @property
+    def rating_kw(self) -> float:
+        return self.import_limit_kw or self.export_limit_kw
+
+    @cached_property
+    def has_varying_limits(self) -> bool:
+        return isinstance(self.power_kw, Named) or isinstance(self.export_kw, Named)
+
+    def limits_kw(self, v: View) -> tuple[Expr, Expr]:
+        """On import and on export, in one step."""
+        if self.has_varying_limits:
+            return v.most_import_kw, v.most_export_kw
+        return self.import_limit_kw, self.export_limit_kw
+
+    @cached_property
+    def meters(self) -> list[Meter]:
+        """One for each peak charge that costs anything."""
+        site = self.step_h, self.rating_kw
+        meters = [
+            Meter("peak", Peak(eur_kw=self.peak_eur_kw), *site, fixed_period_h=USUAL_PERIOD_H["month"]),
+            *(Meter(f"peak_{name}", peak, *site) for name, peak in self.peaks.items()),
+        ]
+        return [meter for meter in meters if meter.tariff.eur_kw != 0]
 
     @property
     def peak_eur_kw_h(self) -> float:
-        return self.peak_eur_kw / PEAK_PERIOD_H
+        """What a kW more of all peaks usually costs for each hour."""
+        return sum(meter.usual_eur_kw_h for meter in self.meters)
 
     @cached_property
     def has_two_prices(self) -> bool:
@@ -66,43 +112,52 @@ class GridConnection(ElectricalUnit):
         return self.selling_eur_mwh(values) / 1000 if self.export_limit_kw else 0.0
 
     def states(self) -> list[State]:
-        highest_kw = OVERLOAD_FACTOR * self.power_kw
-        return (
-            [State("peak_kw", 0, highest_kw, math.inf, discrete=True, initial=0)] if self.peak_eur_kw else []
-        )
+        return [state for meter in self.meters for state in meter.states()]
 
     def inputs(self) -> list[Input]:
         """Its inputs, of which `import_kw` is net of exports."""
-        nominal_kw = self.power_kw if self.site.has_input_terms else None
-        inputs = [Input("import_kw", -self.export_limit_kw, self.power_kw, nominal_kw, smoothed=False)]
+        has_terms = self.site.has_input_terms and self.rating_kw < UNLIMITED_KW
+        nominal_kw = self.rating_kw if has_terms else None
+        inputs = [Input("import_kw", -self.export_limit_kw, self.import_limit_kw, nominal_kw, smoothed=False)]
         if self.has_two_prices:
             inputs.append(Input("export_kw", 0, self.export_limit_kw))
             if self.export_limit_kw:
                 inputs.append(Input("importing", 0, 1, binary=True, recorded=False))
-        if self.peak_eur_kw:
-            inputs.append(Input("peak_rise_kw", 0, OVERLOAD_FACTOR * self.power_kw, recorded=False))
-        return inputs
+        return inputs + [spec for meter in self.meters for spec in meter.inputs()]
+
+    def timetables(self) -> list[Timetable]:
+        return [timetable for meter in self.meters for timetable in meter.timetables()]
 
     def series(self, signals: Series) -> Series:
-        """The calendar of the peak charge, from `Billing`. Without that, an orbit has one peak."""
-        defaults: Expr = {"billed_h": 0.0, "month_goes_on": 1.0, "expected_peak_kw": 0.0}
-        return {name: signals.get(name, defaults[name]) for name in defaults} if self.peak_eur_kw else {}
+        series = {}
+        if self.has_varying_limits:
+            export_kw = self.power_kw if self.export_kw is None else self.export_kw
+            series["most_import_kw"] = np.maximum(value_of(self.power_kw, signals), 0)
+            series["most_export_kw"] = np.maximum(value_of(export_kw, signals), 0)
+        for meter in self.meters:
+            series |= meter.series(signals)
+        return series
 
     def injection_kw(self, v: View) -> Expr:
         return v.import_kw
 
     def next_states(self, v: View) -> dict[str, Expr]:
-        return {"peak_kw": v.month_goes_on * v.peak_kw + v.peak_rise_kw} if self.peak_eur_kw else {}
+        return {name: after for meter in self.meters for name, after in meter.next_states(v).items()}
 
     def cost_eur(self, v: View) -> Expr:
         cost_eur = self.step_h / 1000 * self.buying_eur_mwh(v) * v.import_kw
         if self.has_two_prices:
             cost_eur += self.step_h / 1000 * (self.buying_eur_mwh(v) - self.selling_eur_mwh(v)) * v.export_kw
-        if self.peak_eur_kw:
-            # Each step pays its share for the peak so far, and a rise is also paid for the steps before it.
-            peak_kw = self.next_states(v)["peak_kw"]
-            cost_eur += self.peak_eur_kw_h * (self.step_h * peak_kw + v.billed_h * v.peak_rise_kw)
+        for meter in self.meters:
+            cost_eur += meter.cost_eur(v)
         return cost_eur
+
+    def notional_cost_eur(self, v: View) -> Expr:
+        return sum(meter.notional_cost_eur(v) for meter in self.meters)
+
+    def readings(self, v: View) -> Series:
+        named = (meter for meter in self.meters if not meter.fixed_period_h)
+        return {f"{meter.stem}_share_eur": meter.rate_eur(v) for meter in named}
 
     def co2_kg(self, v: View) -> Expr:
         if self.co2_kg_mwh == 0:
@@ -110,31 +165,37 @@ class GridConnection(ElectricalUnit):
         return self.step_h / 1000 * value_of(self.co2_kg_mwh, v) * (v.import_kw + v.export_kw)
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
-        if self.has_two_prices and (limit_kw := self.export_limit_kw):
+        if self.has_two_prices and self.export_limit_kw:
+            import_kw, export_kw = self.limits_kw(v)
             bought_kw = v.import_kw + v.export_kw
-            yield Row(-bought_kw, upper=0, give=limit_kw, name="buys no less than nothing")
+            yield Row(-bought_kw, upper=0, give=self.export_limit_kw, name="buys no less than nothing")
             yield Row(
-                bought_kw - self.power_kw * v.importing,
+                bought_kw - import_kw * v.importing,
                 upper=0,
                 lazy=True,
-                give=self.power_kw,
+                give=self.rating_kw,
                 name="buys only if importing",
             )
             yield Row(
-                v.export_kw + limit_kw * v.importing, upper=limit_kw, lazy=True, name="sells only if not"
+                v.export_kw + export_kw * v.importing - export_kw,
+                upper=0,
+                lazy=True,
+                name="sells only if not",
             )
-        if self.peak_eur_kw:
-            yield Row(v.import_kw - after.peak_kw, upper=0, give=self.power_kw, name="peak covers the import")
-            yield Row(after.peak_kw - v.expected_peak_kw, lower=0, name="expected peak")
+            if self.has_varying_limits:
+                yield Row(v.export_kw - export_kw, upper=0, name="limit on export")
+        for meter in self.meters:
+            yield from meter.rows(v, after)
 
     def round_binaries(self, v: View, after: View, threshold: float) -> dict[str, Array]:
-        return {"importing": v.import_kw > 0}
+        binaries = {"importing": v.import_kw > 0} if self.has_two_prices and self.export_limit_kw else {}
+        for meter in self.meters:
+            binaries |= meter.round_binaries(v, threshold)
+        return binaries
 
     def metered(self, v: View) -> dict[str, float]:
         """The inputs that follow from the net import."""
-        inputs = {}
-        if self.has_two_prices:
-            inputs["export_kw"] = max(-v.import_kw, 0.0)
-        if self.peak_eur_kw:
-            inputs["peak_rise_kw"] = max(v.import_kw - v.month_goes_on * v.peak_kw, 0.0)
+        inputs = {"export_kw": max(-v.import_kw, 0.0)} if self.has_two_prices else {}
+        for meter in self.meters:
+            inputs |= meter.metered(v)
         return inputs

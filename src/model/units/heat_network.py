@@ -1,4 +1,4 @@
-"""A district heating network (DHN) as one thermal mass, which serves the heat demand."""
+"""A heat network or a building as one thermal mass, which serves the heat demand."""
 
 from typing import ClassVar, Self
 
@@ -7,9 +7,12 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from model.conventions import BASE_STEP_H
 from model.signals import Expr
 from model.units.base import HEAT, Carrier, State, Unit, View, require_order
-from model.units.varying import Named, Power, value_of
+from model.units.general.demand import Demand
+from model.units.varying import Named, Power, Temperature, extremes, value_of
 
 KWH_PER_GJ = 1e9 / 3.6e6
+# The bounds of a temperature whose limits only the data give.
+ANY_C = -100.0, 400.0
 
 
 class HeatNetwork(Unit):
@@ -18,13 +21,17 @@ class HeatNetwork(Unit):
     """Its temperature takes the difference between all flows of this carrier."""
     demand_kw: Power = Named("heat_kw", quantity="power")
     """The heat that it serves."""
-    capacity_gj_per_k: PositiveFloat = 6.2
+    capacity_gj_per_k: NonNegativeFloat = 6.2
     """Heat capacity of the water."""
     loss_kw_per_k: NonNegativeFloat = 0.183
-    """Conductance to the ground."""
-    min_c: float = 90
+    """Conductance to its surroundings."""
+    surroundings_c: Temperature = Named("ground_c", quantity="temperature")
+    """What it loses heat to."""
+    gain_kw: Power = 0
+    """Heat that it cannot refuse, such as sun through windows."""
+    min_c: Temperature = 90
     """Bottom of the soft band."""
-    max_c: float = 95
+    max_c: Temperature = 95
     """Top of the soft band."""
     breach_eur_per_k: PositiveFloat = 1e6
     """Penalty for each 5 minutes outside the band, checked at the end of a step."""
@@ -34,6 +41,7 @@ class HeatNetwork(Unit):
     """σ in the terminal cost."""
     turnpike_sigma_k: PositiveFloat = 0.4
     """σ in the metrics."""
+    sizes: ClassVar[tuple[str, ...]] = ("capacity_gj_per_k",)
     sized_defaults: ClassVar[tuple[str, ...]] = ("capacity_gj_per_k", "loss_kw_per_k")
 
     @model_validator(mode="after")
@@ -45,17 +53,23 @@ class HeatNetwork(Unit):
     def capacity_kwh_per_k(self) -> float:
         return self.capacity_gj_per_k * KWH_PER_GJ
 
+    def stand_in(self) -> Demand:
+        return Demand(carrier=self.carrier, power_kw=self.demand_kw)
+
     def states(self) -> list[State]:
+        changes = isinstance(self.min_c, Named) or isinstance(self.max_c, Named)
         return [
             State(
                 "temp_c",
-                self.min_c,
-                self.max_c,
+                extremes(self.min_c, ANY_C)[0],
+                extremes(self.max_c, ANY_C)[1],
                 self.tube_sigma_k,
                 self.turnpike_sigma_k,
                 stores_energy=True,
                 breach_eur=self.breach_eur_per_k * self.step_h / BASE_STEP_H,
                 max_breach=self.max_breach_k,
+                floor=self.min_c if changes else None,
+                ceiling=self.max_c if changes else None,
             )
         ]
 
@@ -63,7 +77,8 @@ class HeatNetwork(Unit):
         return self.carrier
 
     def flows_kw(self, v: View) -> dict[str, Expr]:
-        return {self.carrier: -value_of(self.demand_kw, v) - self.loss_kw_per_k * (v.temp_c - v["ground_c"])}
+        loss_kw = self.loss_kw_per_k * (v.temp_c - value_of(self.surroundings_c, v))
+        return {self.carrier: value_of(self.gain_kw, v) - value_of(self.demand_kw, v) - loss_kw}
 
     def rates_per_h(self, v: View, net_heat_kw: Expr) -> dict[str, Expr]:
         return {"temp_c": net_heat_kw / self.capacity_kwh_per_k}

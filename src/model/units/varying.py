@@ -1,4 +1,4 @@
-"""Parameters that take a number or the name of a series."""
+"""Parameters that take a number, the name of a series or a schedule."""
 
 import math
 from collections.abc import Mapping
@@ -10,8 +10,9 @@ from typing import Annotated, Any, Protocol, TypeAlias
 from pydantic import PlainSerializer, PlainValidator
 
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, signal_name
+from model.units.timetables.schedule import ClockSchedule, Entry
 
-FORMS = "a number, the name of a series, or {series: NAME, scale: FACTOR}"
+FORMS = "a number, the name of a series, {series: NAME, scale: FACTOR} or {value: NUMBER, schedule: [...]}"
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Named:
     scale: float = 1
     quantity: str = "number"
     """What the series is converted to when it is read."""
+    schedule: ClockSchedule | None = None
+    """What gives the series, if the data do not."""
 
 
 Varying: TypeAlias = float | Named
@@ -36,15 +39,46 @@ def value_of(parameter: Varying, values: Lookup) -> Expr:
     return series if parameter.scale == 1 else parameter.scale * series
 
 
-def _number(value: Any, lowest: float) -> float:
+def extremes(parameter: Varying, otherwise: tuple[float, float]) -> tuple[float, float]:
+    """Its least and its most, or `otherwise` if only the data can tell."""
+    if not isinstance(parameter, Named):
+        return parameter, parameter
+    if parameter.schedule is None:
+        return otherwise
+    levels = [parameter.scale * level for level in parameter.schedule.levels]
+    return min(levels), max(levels)
+
+
+def _number(value: Any, lowest: float, highest: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise ValueError(f"must be {FORMS}, not {value!r}")
     if value < lowest:
         raise ValueError(f"must be greater than or equal to {lowest:g}, not {value:g}")
+    if value > highest:
+        raise ValueError(f"must be less than or equal to {highest:g}, not {value:g}")
     return float(value)
 
 
-def _parse(value: Any, quantity: str, lowest: float) -> Varying:
+def _schedule(written: Mapping[str, Any], lowest: float, highest: float) -> ClockSchedule:
+    entries = written["schedule"]
+    if written.keys() - {"scale"} != {"value", "schedule"} or not isinstance(entries, list | tuple):
+        raise ValueError("write a schedule like {value: 120, schedule: [{hours: [22, 6], value: 40}]}")
+
+    def level(part: Any) -> float:
+        if not isinstance(part, Mapping) or type(part.get("value")) not in (int, float):
+            raise ValueError("it needs a value that is a number")
+        return _number(part["value"], lowest, highest)
+
+    parsed = []
+    for number, entry in enumerate(entries, 1):
+        try:
+            parsed.append(Entry.parsed(entry, value=level(entry)))
+        except ValueError as error:
+            raise ValueError(f"entry {number} of the schedule: {error}") from None
+    return ClockSchedule(level(written), tuple(parsed))
+
+
+def _parse(value: Any, quantity: str, lowest: float, highest: float = math.inf) -> Varying:
     if isinstance(value, Named):
         return value
     if isinstance(value, str):
@@ -53,7 +87,10 @@ def _parse(value: Any, quantity: str, lowest: float) -> Varying:
     if isinstance(value, str):
         value = {"series": value}
     if not isinstance(value, Mapping):
-        return _number(value, lowest)
+        return _number(value, lowest, highest)
+    if "schedule" in value:
+        schedule = _schedule(value, lowest, highest)
+        return Named(schedule.name, _number(value.get("scale", 1), 0), quantity, schedule)
     name = value.get("series")
     if not isinstance(name, str) or not name.strip() or value.keys() - {"series", "scale"}:
         raise ValueError(f"must be {FORMS}, not {dict(value)!r}")
@@ -68,6 +105,9 @@ def _parse(value: Any, quantity: str, lowest: float) -> Varying:
 def _dump(parameter: Varying) -> Any:
     if not isinstance(parameter, Named):
         return parameter
+    if schedule := parameter.schedule:
+        scale = {} if parameter.scale == 1 else {"scale": parameter.scale}
+        return {"value": schedule.value, "schedule": [entry.written() for entry in schedule.entries], **scale}
     return (
         parameter.series if parameter.scale == 1 else {"series": parameter.series, "scale": parameter.scale}
     )
@@ -79,3 +119,6 @@ Price = Annotated[Varying, PlainValidator(partial(_parse, quantity="price", lowe
 Temperature = Annotated[Varying, PlainValidator(partial(_parse, quantity="temperature", lowest=-273)), _DUMP]
 parsed_factor = partial(_parse, quantity="number", lowest=0)
 Factor = Annotated[Varying, PlainValidator(parsed_factor), _DUMP]
+SignedFactor = Annotated[Varying, PlainValidator(partial(_parse, quantity="number", lowest=-math.inf)), _DUMP]
+Level = Annotated[Varying, PlainValidator(partial(parsed_factor, highest=1)), _DUMP]
+Switch = Level

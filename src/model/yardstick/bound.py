@@ -22,7 +22,7 @@ def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Ar
     """
     steps = len(carried) - 1
     states = len(plant.states)
-    ranges = _allowed_ranges(plant, carried)
+    ranges = _allowed_ranges(plant, window(signals, 0, steps), carried)
     unweighted = Regularisation(magnitude_weight=0, move_weight=0)
     template = Template(Formulation(plant, unweighted, bills_only=True, excused=tuple(ranges)))
     shares_eur = np.zeros(steps)
@@ -37,24 +37,26 @@ def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Ar
     return shares_eur
 
 
-def _allowed_ranges(plant: Plant, carried: Array) -> dict[str, tuple[Array, Array]]:
-    """For states that the yardstick takes out of bounds, the limits after each step, widened to let it."""
+def _allowed_ranges(plant: Plant, signals: Series, carried: Array) -> dict[str, tuple[Array, Array]]:
+    """The limits after each step, where they change or the yardstick leaves them, widened to let it."""
     ranges = {}
-    for place, (name, state) in enumerate(plant.states.items()):
+    series = plant.series(signals)
+    for place, name in enumerate(plant.states):
         levels = carried[1:, place]
+        lower, upper = plant.band(name, series)
         tolerance = plant.dynamics.tolerances[name]
-        is_below = levels < state.lower - tolerance
-        is_above = levels > state.upper + tolerance
-        if (is_below | is_above).any():
-            lowest = np.where(levels < state.lower + tolerance, levels - tolerance, state.lower)
-            highest = np.where(levels > state.upper - tolerance, levels + tolerance, state.upper)
+        if name in plant.limited or ((levels < lower - tolerance) | (levels > upper + tolerance)).any():
+            lowest = np.where(levels < lower + tolerance, levels - tolerance, lower)
+            highest = np.where(levels > upper - tolerance, levels + tolerance, upper)
             ranges[name] = lowest, highest
     return ranges
 
 
 def _span_edges(plant: Plant, guide: Guide, steps: int) -> list[int]:
     """Where the spans begin and end. A month's peak ties its steps together, so it is never split."""
-    possible = guide.peak.billing.month_edges if plant.peak_name else [*range(0, steps, MOST_STEPS), steps]
+    possible = (
+        guide.peak.billing.periods["month"].edges if plant.peaks else [*range(0, steps, MOST_STEPS), steps]
+    )
     edges = [0]
     for edge, following in pairwise(possible[1:]):
         if following - edges[-1] > MOST_STEPS:

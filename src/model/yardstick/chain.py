@@ -29,7 +29,7 @@ def solve_yardstick(
     none can beat, with the end valued at the last shadow prices.
     """
     signals = window(signals, 0, steps + kept)
-    given = starting_values(plant, at_rest(plant), settings.start)
+    given = starting_values(plant, at_rest(plant, signals), settings.start)
     start = np.array([given[name] for name in plant.carried], float)
     guide = solve_guide(plant, signals, settings, start, steps)
     parts = list(_chained(plant, signals, settings, guide, start, kept))
@@ -42,7 +42,7 @@ def solve_yardstick(
         any(part.timed_out for part in parts),
     )
     own = window(signals, 0, steps + 1) | guide.peak.signals(0, steps + 1)
-    columns = priced(plant, settings.regularisation, own, whole, given.get(str(plant.peak_name)))
+    columns = priced(plant, settings.regularisation, own, whole, given)
     return Reference(columns | {BOUND: np.append(bound_eur(plant, signals, guide, whole.carried), 0)})
 
 
@@ -54,7 +54,7 @@ def _chained(
     steps = len(guide.states) - 1
     while first < guide.run_steps:
         solver = window_of(min(2 * kept, steps - first))
-        peak = guide.peak.signals(first, solver.steps, guide.peak_kw[first : first + solver.steps])
+        peak = guide.peaks.signals(first, solver.steps)
         problem = solver.problem(first, window(signals, first, solver.steps) | peak, start)
         schedule = solver.solve_or_explain(guide.ending(problem))
         rows = guide.run_steps - first

@@ -19,6 +19,7 @@ from model.plant.start import at_rest
 from model.settings import LoopSettings
 from model.signals import Array, Series, length, window
 from model.simulation.billing import Billing
+from model.yardstick.peaks import ForeseenPeaks, counted_kw
 
 # A relaxation of more steps than this is made at steps of an hour, or in parts.
 MOST_STEPS = 3500
@@ -39,10 +40,13 @@ class Guide:
     states: Array
     worth: Array
     """The € that one more unit of each stored energy is worth. Its row `run_steps` values a run's end."""
-    peak_kw: Array
     dearest_eur: Array
     """For each state, the most that it can cost to replace one unit of it."""
-    peak: PeakCharge
+    peaks: ForeseenPeaks
+
+    @property
+    def peak(self) -> PeakCharge:
+        return self.peaks.charge
 
     def ending(self, problem: Problem) -> Problem:
         """The problem, with its end priced as the guide has it."""
@@ -78,16 +82,11 @@ def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Ar
     after = window(signals, steps, length(signals) - steps)
     dearest_at_end = np.maximum(Replacement(plant, after).dearest_eur(), np.minimum(end_worth, dearest))
     worth[steps:] = (1 - TIE_SHARE) * np.clip(worth[steps:], -dearest_at_end, dearest_at_end)
-    guide = Guide(
-        steps,
-        at_each_step(carried[:, : len(coarse.plant.states)]),
-        worth,
-        peak_kw[np.arange(planned + 1) // coarse.factor],
-        dearest,
-        PeakCharge(plant, Billing(signals, steps, plant.step_h, ends_with_run=True)),
-    )
-    if plant.peak_name and coarse.factor > 1:
-        _refine_peaks(guide, plant, signals, settings, start)
+    charge = PeakCharge(plant, Billing(signals, steps, plant.step_h, ends_with_run=True))
+    peaks = ForeseenPeaks.of_highest(charge, peak_kw[np.arange(planned + 1) // coarse.factor])
+    guide = Guide(steps, at_each_step(carried[:, : len(coarse.plant.states)]), worth, dearest, peaks)
+    if any(coarse.factor > 1 or meter.is_chained for meter in plant.peaks.values()):
+        guide.peaks = _refined_peaks(guide, plant, signals, settings, start)
     return guide
 
 
@@ -111,11 +110,20 @@ def _relaxed(
     return relaxed.carried, relaxed.worth, peak.expected_kw(0, relaxed.carried)
 
 
-def _refine_peaks(guide: Guide, plant: Plant, signals: Series, settings: LoopSettings, start: Array) -> None:
-    """Relaxes each month again at the run's own step, since a mean over an hour hides a peak."""
-    for first, end in pairwise(guide.peak.billing.month_edges):
-        solver = Window(plant, settings, end - first, periodic=False)
+def _refined_peaks(
+    guide: Guide, plant: Plant, signals: Series, settings: LoopSettings, start: Array
+) -> ForeseenPeaks:
+    """Plans each month again at the run's own step, since a mean hides a peak, and with whole tiers."""
+    yearly = [meter for meter in plant.peaks.values() if meter.tariff.period == "year"]
+    counted = []
+    for first, end in pairwise(guide.peak.billing.periods["month"].edges):
+        # A plan chooses its tiers in its first step.
+        solver = Window(plant, settings, end - first, periodic=False, integer_steps=1)
         own = window(signals, first, solver.steps) | guide.peak.signals(first, solver.steps)
-        carried = solver.relax(guide.ending(solver.problem(first, own, start))).carried
-        guide.peak_kw[first : end + 1] = guide.peak.expected_kw(first, carried)
-        start = carried[-1]
+        guided = guide.peaks.signals(first, solver.steps)
+        own |= {meter.expected: guided[meter.expected] for meter in yearly}
+        problem = guide.ending(solver.problem(first, own, start))
+        plan = solver.solve(problem, may_overload=True) if guide.peak.tier_steps else solver.relax(problem)
+        counted.append(counted_kw(plant, own, plan.inputs))
+        start = plan.carried[-1]
+    return ForeseenPeaks.of_plan(guide.peak, np.vstack(counted), len(guide.states))

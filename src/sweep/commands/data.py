@@ -39,7 +39,10 @@ def describe_inputs(request: Request) -> None:
             say("The plant reads no series.")
             continue
         with house_style():
-            write_atomically(path.with_suffix(".png"), inputs_figure(frame, sources).render("png"))
+            write_atomically(
+                path.with_suffix(".png"),
+                inputs_figure(frame, sources).in_currency(config.currency).render("png"),
+            )
         say(f"\nTable: {path}\nPlot:  {path.with_suffix('.png')}\n")
 
 

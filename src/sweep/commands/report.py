@@ -65,7 +65,7 @@ def plot_runs(out: Path, prefixes: list[str]) -> None:
     sweep = open_view(ResultStore(out))
     for run_id in [finished_run(sweep, prefix) for prefix in prefixes] or [finished_run(sweep, None)]:
         with house_style():
-            chart = run_chart(sweep, run_id, f"run_{run_id}")
+            chart = run_chart(sweep, run_id, f"run_{run_id}").in_currency(sweep.currency)
             for extension in FORMATS:
                 write_atomically(
                     path := out / "figures" / f"{chart.name}.{extension}", chart.render(extension)

@@ -1,6 +1,7 @@
 """The config of one run, and the checks that span several of its keys."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import Annotated, Any, Self
@@ -131,6 +132,8 @@ class RunConfig(PlantConfig, ControlSettings):
     def _least_horizon_steps(self) -> int:
         if not self.horizon_lags:
             return 0
+        if self.model_plant().has_deadlines:
+            return self.day_steps
         return min(math.ceil(self.horizon_lags * lag_steps(self.model_plant())), self.day_steps)
 
     def _check_lengths(self) -> None:
@@ -204,7 +207,7 @@ class RunConfig(PlantConfig, ControlSettings):
             numbers = {key: x for key, x in flatten(parameters).items() if isinstance(x, float)}
             for key, factor in flatten(factors).items():
                 if named := series.get(key):
-                    value: Any = {"series": named.series, "scale": factor * named.scale}
+                    value: Any = replace(named, scale=factor * named.scale)
                 elif key in numbers:
                     value = factor * numbers[key]
                 else:

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from model.conventions import DAY_S
 from model.signals import Array
+from model.zones import parse_zone
 from sweep.data.signal import Signal
-from sweep.data.spec import parse_zone
 
 # The lowest value, the least that the highest should be, and the highest. Powers are in typical ratings.
 PLAUSIBLE = {

@@ -11,9 +11,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model import Plant
+from model.currency import in_currency
 from model.forecasts.run_data import Issue
 from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
+from model.zones import parse_zone
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
@@ -23,7 +25,7 @@ from sweep.data.reading.source import FileSeries, in_year, read_source
 from sweep.data.reading.stamps import Stamps, read_stamps
 from sweep.data.resample import resample, utc_text
 from sweep.data.signal import Signal, signals_of
-from sweep.data.spec import BUILTIN, InputConfig, SignalSpec, parse_zone
+from sweep.data.spec import BUILTIN, InputConfig, SignalSpec
 from sweep.data.steps import utc_times, window_s
 from sweep.errors import InputError
 
@@ -58,17 +60,25 @@ class Inputs:
     series: Series
     origins: dict[str, Origin]
     signals: list[Signal]
+    currency: str
 
     def frame(self) -> pl.DataFrame:
         return pl.DataFrame(
-            {"time": utc_times(self.steps_s), **{_header(s): self.series[s.column] for s in self.signals}}
+            {
+                "time": utc_times(self.steps_s),
+                **{_header(s, self.currency): self.series[s.column] for s in self.signals},
+            }
         )
 
 
-def _header(signal: Signal) -> str:
+def _header(signal: Signal, currency: str) -> str:
     """A series' header, with the model's unit where the name would say another."""
     unit = None if signal.is_standard or signal.quantity == "number" else MODEL_UNITS[signal.quantity]
-    return f"{signal.column} [{unit.name}]" if unit and find_unit(signal.column) != unit else signal.column
+    return (
+        f"{signal.column} [{in_currency(unit.name, currency)}]"
+        if unit and find_unit(signal.column) != unit
+        else signal.column
+    )
 
 
 class Reader:
@@ -85,7 +95,7 @@ class Reader:
         """The series that the plant reads, and no others but `extra`."""
         steps_s = window_s(config, steps, first_step)
         specs = self.specs(config, plant) | (extra or {})
-        inputs = Inputs(steps_s, {}, {}, list(specs))
+        inputs = Inputs(steps_s, {}, {}, list(specs), config.currency)
         for signal, spec in specs.items():
             values, origin = self._read_signal(signal, spec, config, steps_s)
             if spec.scale != 1:
@@ -152,7 +162,7 @@ class Reader:
         self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64]
     ) -> tuple[Array, Origin]:
         if spec.constant is not None:
-            value = _constant(signal, spec.constant, spec.unit)
+            value = _constant(signal, spec.constant, spec.unit, config.currency)
             return np.full(len(steps_s), value), Origin(f"constant {value:g}")
         if option := self._file_option(signal, spec, config):
             return self._from_file(signal, spec, config, steps_s, option)
@@ -228,13 +238,21 @@ class Reader:
     def _source(self, signal: Signal, spec: SignalSpec, config: InputConfig, option: str) -> FileSeries:
         table = self._table(spec, option)
         year = (spec.year or config.week.year) if table.time_form == "yearless" else 0
-        key = signal, spec.model_copy(update={"scale": 1, "year": None}), config.timezone, year
+        key = (
+            signal,
+            spec.model_copy(update={"scale": 1, "year": None}),
+            config.timezone,
+            config.currency,
+            year,
+        )
         if key not in self._sources:
             table = selected(table, spec, signal.key)
             rows = (spec.file, spec.sheet, spec.date_order, str(spec.where), year)
             if rows not in self._stamps:
                 self._stamps[rows] = read_stamps(table, spec.date_order, option, year)
-            self._sources[key] = read_source(table, self._stamps[rows], signal, spec, config.timezone, option)
+            self._sources[key] = read_source(
+                table, self._stamps[rows], signal, spec, config.timezone, option, config.currency
+            )
         return self._sources[key]
 
     def _from_file(
@@ -258,10 +276,10 @@ class Reader:
         return values, origin
 
 
-def _constant(signal: Signal, value: float, unit_name: str | None) -> float:
+def _constant(signal: Signal, value: float, unit_name: str | None, currency: str) -> float:
     if unit_name is None:
         return value
-    unit = named_unit(signal, unit_name)
+    unit = named_unit(signal, unit_name, currency)
     if unit.per_interval:
         raise InputError(f"{signal.key}.constant has no interval, so it cannot be in {unit.name}")
     return value * unit.factor + unit.offset

@@ -30,6 +30,7 @@ def issued_key(table: Table) -> str | None:
 class IssueTable:
     def __init__(self, table: Table, issued: str, config: InputConfig) -> None:
         self._step_s = config.step_s
+        self._currency = config.currency
         others = [key for key in table.names if key != issued and table.share(key, patterns.STAMP) > 0.9]
         if not others:
             raise InputError(f"{table.path} has a column issued, but none for the time that is forecast")
@@ -53,7 +54,7 @@ class IssueTable:
     def issues(self, signal: Signal, steps_s: NDArray[np.int64]) -> list[Issue]:
         """The forecasts in a table, in the order of issue. A row holds until the next one of its issue."""
         key = choose_column(self.table, self._stamps.keys, signal, SignalSpec(), Conventions())
-        unit = choose_unit(self.table, key, signal, SignalSpec(), Conventions())
+        unit = choose_unit(self.table, key, signal, SignalSpec(), Conventions(), self._currency)
         values = read_numbers(self.table, key, None, "forecast") * unit.factor + unit.offset
         rows = self._times.with_columns(value=values).drop_nulls().sort("issued_s", "time_s")
         if (twice := rows.filter(pl.struct("issued_s", "time_s").is_duplicated())).height:

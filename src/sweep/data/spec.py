@@ -1,28 +1,18 @@
 """The `data` part of the config."""
 
 import re
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import date
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
+from model.currency import EURO, checked_currency
 from model.parameters import Settings
 from model.signals import SIGNAL_COLUMNS, signal_name
+from model.zones import parse_zone
 
 BUILTIN = "builtin"
-FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?(\d{2}))?", re.IGNORECASE)
-
-
-def parse_zone(name: str) -> tzinfo:
-    if match := FIXED_OFFSET.fullmatch(name):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(offset if match[1] == "+" else -offset)
-    try:
-        return ZoneInfo("UTC" if name.upper() == "UTC" else name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is no time zone; write it like Europe/Berlin, UTC or UTC+1") from None
 
 
 def _written_day(day: Any) -> date | str:
@@ -154,6 +144,8 @@ class InputConfig(Settings):
     """The day on which the run starts, at midnight. `first` is the first that the data allow."""
     timezone: Zone = "Europe/Berlin"
     """The zone of that midnight."""
+    currency: Annotated[str, AfterValidator(checked_currency)] = EURO
+    """The money of all prices, such as NOK. Nothing is converted, and names keep their `eur`."""
     step_minutes: Annotated[int, AfterValidator(check_step)] = BASE_STEP_MINUTES
     """Length of a step. It divides 60. Data are averaged onto it."""
     reference_days: float = Field(8, gt=0, le=370)

@@ -6,8 +6,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from model import Plant
+from model.plant.timetabling import timetabled
 from model.signals import CLOCK, MONTH, Series
-from sweep.data.spec import InputConfig, parse_zone
+from model.units.timetables.base import LocalTimes
+from model.zones import parse_zone
+from sweep.data.spec import InputConfig
+from sweep.errors import InputError
 
 
 def window_s(config: InputConfig, steps: int, first_step: int = 0) -> NDArray[np.int64]:
@@ -33,3 +38,14 @@ def calendar(steps_s: NDArray[np.int64], zone: str) -> Series:
     months = 100 * clock.year() + clock.month().cast(pl.Int32)
     clock_s = clock.epoch("s").to_numpy()
     return {MONTH: months.cast(pl.Float64).to_numpy(), CLOCK: (clock_s - clock_s[0]) / 3600}
+
+
+def with_timetables(plant: Plant, series: Series, steps_s: NDArray[np.int64], config: InputConfig) -> Series:
+    """The series, and the plant's schedules and other timetables at these steps."""
+    if not plant.timetables:
+        return series
+    clock_s = local_clock(steps_s, config.timezone).dt.epoch("s").to_numpy()
+    try:
+        return timetabled(plant, series, LocalTimes(clock_s, config.step_s, parse_zone(config.timezone)))
+    except ValueError as error:
+        raise InputError(f"{error}.") from None

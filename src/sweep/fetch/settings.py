@@ -6,7 +6,8 @@ from typing import Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from model.parameters import Settings
-from sweep.data.spec import Day, Zone, parse_zone
+from model.zones import parse_zone
+from sweep.data.spec import Day, Zone
 
 # One request then stays within what either service allows in a minute.
 MOST_DAYS = 3660

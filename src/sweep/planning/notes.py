@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from model.currency import in_currency
 from model.forecasts.kind import ForecastKind
 from model.parameters import near_miss
 from model.plant.coarse import Coarse
@@ -23,6 +24,7 @@ class Notes:
         self.remarks: list[str] = []
         self.doubts: list[str] = []
         self.conclusions: list[str] = []
+        self.currency: str | None = None
         self._set_forecast_keys: set[str] = set()
         self._read_forecast_keys: set[str] = set()
         self._configured_signals: set[str] = set()
@@ -50,7 +52,10 @@ class Notes:
 
     def add_run(self, config: RunConfig, signals: Series) -> None:
         for clause in doubts(config.model_plant(), config.plant, config.regularisation, signals):
-            self.doubt(clause)
+            self.doubt(in_currency(clause, config.currency))
+        if self.currency not in (None, config.currency):
+            raise InputError(f"a sweep has one currency, and not both {self.currency} and {config.currency}.")
+        self.currency = config.currency
         minutes = config.anchor.step_minutes
         if minutes and Coarse.at(config.model_plant(), minutes).plant.step_minutes != minutes:
             self.doubt(f"anchor.step_minutes={minutes} has no effect, since a unit does not allow that step")

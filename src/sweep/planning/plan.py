@@ -83,6 +83,7 @@ class SweepPlan:
             "doubts": self.notes.doubts,
             "remarks": self.notes.remarks,
             "conclusions": self.notes.conclusions,
+            "currency": self.notes.currency,
             "covered_days": self.covered_days,
             "runs": [
                 {"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in self.runs

@@ -5,6 +5,7 @@ import math
 from metrics.layout import FlowLayout, GridLayout, Layout, StateLayout, StoreLayout
 from model import Plant
 from model.plant.checks import flow_column
+from model.units.peaks.meter import USUAL_PERIOD_H
 from model.units.varying import Named
 
 FLOW_TOLERANCE_KW = 1e-2
@@ -21,12 +22,13 @@ def describe(plant: Plant) -> Layout:
             turnpike_sigma=state.turnpike_sigma,
             stores_energy=state.stores_energy,
             is_soft=state.breach_eur is not None,
+            has_limits=state.has_limits,
             is_regularised=state.regularised,
             tolerance=plant.dynamics.tolerances[f"{name}_{state.name}"],
         )
         for name, unit in plant.units.items()
         for state in unit.states()
-        if f"{name}_{state.name}" != plant.peak_name
+        if name != plant.grid_name
     ]
     flows = [
         FlowLayout(
@@ -68,8 +70,10 @@ def _grid(plant: Plant) -> GridLayout | None:
         return None
     return GridLayout(
         unit=plant.grid_name,
-        import_kw=grid.power_kw,
+        import_kw=grid.import_limit_kw,
         export_kw=grid.export_limit_kw,
         price_column=grid.price_eur_mwh.series if isinstance(grid.price_eur_mwh, Named) else None,
-        peak_eur_kw_h=grid.peak_eur_kw_h,
+        peak_eur_kw_h=grid.peak_eur_kw / USUAL_PERIOD_H["month"],
+        has_varying_limits=grid.has_varying_limits,
+        peak_periods={meter.stem: meter.tariff.period for meter in grid.meters if not meter.fixed_period_h},
     )

@@ -6,7 +6,7 @@ from datetime import datetime
 import polars as pl
 
 from model.errors import RunError
-from sweep.data.spec import parse_zone
+from model.zones import parse_zone
 from sweep.runs.jobs import Job, Outcome, RunJob
 from sweep.runs.measurement import measurement
 

@@ -24,7 +24,7 @@ from sweep.runs import jobs
 def run_id(config: RunConfig, data_digest: str) -> str:
     """A hash of a run's config, data and code. Data count by content, whichever file they came from."""
     sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
-    spelled_out = {"plant": True, "horizon_h": True, "horizon_lags": True}
+    spelled_out = {"plant": True, "horizon_h": True, "horizon_lags": True, "currency": True}
     settings = config.model_dump(mode="json", exclude={**spelled_out, **sources})  # type: ignore[arg-type]
     kinds = [_class_code(type(kind)) for kind in (config.controller_kind, config.forecast.forecaster)]
     plants = [_plant(config.plant), _plant(config.true_plant or {})]
@@ -33,7 +33,7 @@ def run_id(config: RunConfig, data_digest: str) -> str:
 
 def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str) -> str:
     """A hash of all that decides a reference. Runs that differ only in their controller share it."""
-    solver = config.solver.mip_gap, config.solver.gap_floor_eur, config.solver.reference_time_limit_s
+    solver = config.solver.model_dump(exclude={"method", "time_limit_s"})
     weights = config.regularisation.model_dump(exclude={"storage_weight"})
     yardstick = None
     if config.regime.is_judged_by_yardstick:

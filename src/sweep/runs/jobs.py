@@ -115,7 +115,7 @@ class RunJob:
         trajectory.insert_column(0, utc_times(self.start_s + config.step_s * np.arange(config.steps)))
         errors = None
         if not config.forecast.forecaster.is_the_truth:
-            errors = errors_by_lead(forecast, signals, config.steps, plant.step_h)
+            errors = errors_by_lead(forecast, self.data.unknown, config.steps, plant.step_h)
         return Outcome(_parquet(trajectory), layout=describe(true_plant).model_dump(), forecast_errors=errors)
 
 

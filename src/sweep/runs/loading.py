@@ -10,17 +10,20 @@ from model.conventions import DAY_S
 from model.forecasts.day_ahead import DayAheadPrices
 from model.forecasts.learning.learner import block_steps
 from model.forecasts.run_data import RunData
+from model.parameters import near_miss
 from model.plant.checks import check_conversions
-from model.signals import Series, signal_name
+from model.plant.timetabling import known_series
+from model.signals import SIGNAL_COLUMNS, Series, signal_name
 from model.units.varying import Named
+from model.zones import parse_zone
 from sweep.config.compose import Request
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.config.validation import validate
 from sweep.data.inputs import Inputs, Origin, Reader, Specs
 from sweep.data.signal import Signal
-from sweep.data.spec import BUILTIN, SignalSpec, parse_zone
-from sweep.data.steps import calendar
+from sweep.data.spec import BUILTIN, SignalSpec
+from sweep.data.steps import calendar, with_timetables
 from sweep.errors import InputError
 
 DAY_AHEAD = Signal("day_ahead", "price", option="forecast.day_ahead")
@@ -48,9 +51,16 @@ class Span:
         )
 
 
+def _declared_known(config: RunConfig) -> set[str]:
+    return {SIGNAL_COLUMNS.get(name, name) for name in config.forecast.known}
+
+
 def _price_name(config: RunConfig) -> str | None:
-    grid = config.model_plant().grid
-    return grid.price_eur_mwh.series if grid and isinstance(grid.price_eur_mwh, Named) else None
+    """The series of the grid's price, if that has to be forecast."""
+    plant = config.model_plant()
+    if plant.grid is None or not isinstance(price := plant.grid.price_eur_mwh, Named):
+        return None
+    return None if price.series in known_series(plant, _declared_known(config)) else price.series
 
 
 def day_ahead_spec(config: RunConfig) -> SignalSpec | None:
@@ -177,15 +187,20 @@ def _load(
     past = _past(reader, config, first_step, extra)
     origins = inputs.origins
     auction = inputs.series.pop(DAY_AHEAD.column, None)
+    _check_known(config, inputs)
+    signals = inputs.series
+    known = set()
+    for each in dict.fromkeys([plant, config.judged_plant(), config.simulated_plant()]):
+        signals = with_timetables(each, signals, inputs.steps_s, config)
+        known |= known_series(each, _declared_known(config))
     try:
         for each in dict.fromkeys([plant, config.judged_plant()]):
-            check_conversions(each, inputs.series)
+            check_conversions(each, signals)
     except ValueError as error:
         raise InputError(f"plant: at some of the times, {error}") from None
     clocks = calendar(inputs.steps_s, config.timezone)
-    data = RunData(
-        int(inputs.steps_s[0]), config.step_s, inputs.series | clocks, on_the_clock=plant.on_the_clock
-    )
+    data = RunData(int(inputs.steps_s[0]), config.step_s, signals | clocks, on_the_clock=plant.on_the_clock)
+    data.known = frozenset(known & signals.keys())
     past_auction = past.series.pop(DAY_AHEAD.column, np.empty(0)) if past else np.empty(0)
     if past:
         data.past = past.series | calendar(past.steps_s, config.timezone)
@@ -210,6 +225,13 @@ def _load(
                 origins[signal.name].notes.append("not in forecast.file, so it is foreseen perfectly")
         origins = origins | given
     return data, origins
+
+
+def _check_known(config: RunConfig, inputs: Inputs) -> None:
+    sizeless = config.model_plant().sizeless.values()
+    names = [*inputs.series, *(named.series for unit in sizeless for named in unit.named_series().values())]
+    for name in sorted(_declared_known(config).difference(names)):
+        raise InputError(f"forecast.known: the plant reads no series {name}. {near_miss(name, names)}")
 
 
 def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: int) -> None:

@@ -11,6 +11,7 @@ from metrics.view import SweepView
 from model.control.choice import ControlSettings
 from model.control.kind import ControllerKind
 from model.conventions import BASE_STEP_MINUTES
+from model.currency import EURO
 from model.forecasts.choice import ForecastSettings
 from model.plant.assembly import Plant
 from model.plugins import TARGET
@@ -43,6 +44,7 @@ def open_view(store: ResultStore) -> SweepView:
         doubts=manifest.get("doubts", []),
         remarks=manifest.get("remarks", []),
         conclusions=manifest.get("conclusions", []),
+        currency=manifest.get("currency") or EURO,
         covered_days=manifest.get("covered_days"),
     )
 

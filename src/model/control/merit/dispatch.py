@@ -1,32 +1,41 @@
-"""The part of the rule that looks no further than the step at hand: thermostats and the merit order."""
+"""The part of the rule that knows no prices ahead: thermostats, timers and the merit order."""
 
 import math
 from collections.abc import Collection, Mapping
 
-from model.control.merit.ladder import Slice
+from model.control.merit.ladder import DUTY_EUR_KWH, Slice
 from model.control.merit.levers import Leads
 from model.control.merit.market import Market, Quote
+from model.control.merit.timer import Timer
 from model.forecasts.forecast import Forecast
 from model.plant.assembly import Plant
+from model.plant.probe import prefixed
 from model.settings import RuleSettings
+from model.signals import Series
 from model.simulation.balancing import Offer, Values, apply
-from model.units.base import View
+from model.units.base import View, clip
+from model.units.cell import decay
+from model.units.general.task import DailyJob
 
 
 class Dispatch:
     """Sets units by the merit order and the thermostats. It ignores line limits."""
 
-    def __init__(self, plant: Plant, forecast: Forecast, settings: RuleSettings) -> None:
+    def __init__(self, plant: Plant, forecast: Forecast, settings: RuleSettings, data_steps: int) -> None:
+        """The forecast reaches to the end of `data_steps`."""
         self._plant = plant
         self._forecast = forecast
         self._settings = settings
+        self.timer = Timer(plant, forecast, data_steps)
+        self.jobs = plant.of_type(DailyJob)
         self.leads = Leads(plant)
         self.response_h = max(settings.response_h, plant.step_h)
 
-    def measured_values(self, step: int, measured: Mapping[str, float]) -> Values:
-        """The step at hand, with every input at zero."""
+    def measured_values(self, step: int, measured: Mapping[str, float], more: Series | None = None) -> Values:
+        """The step at hand, with every input at zero. `more` holds signals beyond the forecast's."""
         plant = self._plant
-        now = {name: float(series[0]) for name, series in plant.series(self._forecast.issue(step, 1)).items()}
+        signals = self._forecast.issue(step, 1) | (more or {})
+        now = {name: float(series[0]) for name, series in plant.series(signals).items()}
         return now | {name: measured[name] for name in plant.carried} | dict.fromkeys(plant.inputs, 0.0)
 
     def market(
@@ -39,12 +48,83 @@ class Dispatch:
     ) -> Market:
         """The market of a step. A network without one of the `set_points` is held at `rule.band_position`."""
         market = Market(self._plant, self.leads, values, steered=steered, import_limit_kw=import_limit_kw)
-        market.needs_kw = {c: self.thermostat_kw(c, values, set_points.get(c)) for c in self._plant.holders}
+        for carrier, name in self._plant.holders.items():
+            if carrier in set_points or self._plant.held_state(carrier) not in self._plant.limited:
+                market.needs_kw[carrier] = self.thermostat_kw(carrier, values, set_points.get(carrier))
+                continue
+            # Between limits that change it floats, and is heated or cooled only to keep them.
+            least_kw, most_kw = self._floating_kw(carrier, values)
+            market.needs_kw[carrier] = most_kw
+            market.add_quote(name, Quote(carrier, 0.0, [Slice(name, most_kw - least_kw, 0.0)]))
         return market
 
-    def complete(self, values: Values, names: Collection[str], set_points: Mapping[str, float]) -> None:
-        """Sets the inputs of these units around those of all others. Stores are left as they are."""
-        self.market(values, set_points, steered=names).clear()
+    def _floating_kw(self, carrier: str, values: Values) -> tuple[float, float]:
+        """The least and the most that a mass may gain. It nears a limit slowly, and returns at once."""
+        plant = self._plant
+        name = plant.held_state(carrier)
+        lowest, highest = plant.band(name, values)
+        below, above = (limit - values[name] for limit in (lowest, highest))
+        kwh = plant.held_kwh(carrier, values)
+        least_kw = kwh * max(below / plant.step_h, below / self.response_h)
+        most_kw = kwh * min(above / plant.step_h, above / self.response_h)
+        return (least_kw, max(most_kw, least_kw)) if below > 0 else (min(least_kw, most_kw), most_kw)
+
+    def complete(
+        self, step: int, values: Values, names: Collection[str], set_points: Mapping[str, float]
+    ) -> None:
+        """Sets the inputs of these units around those of all others.
+
+        A job runs as soon as there is power for it, and a store that is drawn from is kept full. Other stores
+        only keep their limits.
+        """
+        plant = self._plant
+        self.timer.bring_forward(step, values)
+        self.run_jobs(values, {name: True for name in self.jobs if name in names})
+        market = self.market(values, set_points, steered=names)
+        for name, storage in plant.storages.items():
+            if name in names and f"{name}_{storage.state}" in plant.limited:
+                least_kw, most_kw, duties = self.trading_range_kw(name, values)
+                rest_kw = least_kw if storage.is_drawn else clip(0, least_kw, most_kw)
+                filling = Slice(name, clip(0, rest_kw, most_kw) - rest_kw, DUTY_EUR_KWH / 2)
+                market.add_quote(name, Quote(storage.carrier, rest_kw, [filling, *duties]))
+        market.clear()
+
+    def run_jobs(self, values: Values, wanted: Mapping[str, bool]) -> None:
+        """Runs the jobs that cannot wait, and then those that are wanted, as far as the supply goes."""
+        for name in wanted:
+            apply(self._plant, name, self.jobs[name].carrier, {"running": 0.0}, values)
+        for name in filter(wanted.get, wanted):
+            job = self.jobs[name]
+            trial = dict(values)
+            apply(self._plant, name, job.carrier, {"running": 1.0}, trial)
+            if trial[f"{name}_running"] > values[f"{name}_running"]:
+                outlook = Market(self._plant, self.leads, values, is_outlook=True)
+                outlook.clear()
+                if outlook.ladder_for_a_store(job.carrier).spare_kw >= (1 - 1e-9) * job.power_kw:
+                    values.update(trial)
+
+    def trading_range_kw(self, name: str, values: Values) -> tuple[float, float, list[Slice]]:
+        """The least and the most that a store may feed by choice, and what its limits make it take."""
+        least_kw, most_kw = self.reach_kw(name, values)
+        needed_kw, excess_kw = self.duties_kw(name, values)
+        duty_kw = clip(needed_kw + most_kw, 0, most_kw - least_kw) if needed_kw else 0.0
+        least_kw = clip(excess_kw, least_kw, most_kw - duty_kw) if excess_kw else least_kw
+        return least_kw, most_kw - duty_kw, [Slice(name, duty_kw, DUTY_EUR_KWH)]
+
+    def duties_kw(self, name: str, values: Values) -> tuple[float, float]:
+        """What a store has to take, and to give, to end this step within limits that change."""
+        plant = self._plant
+        storage = plant.storages[name]
+        if (level := f"{name}_{storage.state}") not in plant.limited:
+            return 0.0, 0.0
+        idle = prefixed(name, dict.fromkeys((spec.name for spec in plant.units[name].inputs()), 0.0))
+        after = plant.next_states(values | idle)[level]
+        lowest, highest = plant.band(level, values)
+        state = plant.states[level]
+        # A leak takes some of what is put in during the step.
+        kw = storage.usable_kwh / (state.upper - state.lower) / decay(storage.loss_per_h, plant.step_h)[1]
+        given_share = storage.round_trip_efficiency / storage.stored_share
+        return kw * max(lowest - after, 0) / storage.stored_share, kw * max(after - highest, 0) * given_share
 
     def offers(self, carrier: str, values: Values) -> list[Offer]:
         """The units that follow this carrier. The stores of other carriers give them all they can."""
@@ -59,9 +139,10 @@ class Dispatch:
         plant = self._plant
         storage = self._plant.storages[name]
         trial = dict(values)
+        charge_kw, discharge_kw, _ = plant.units[name].reach_kw(View(name, values))
         least_kw, most_kw = (
             apply(plant, name, storage.carrier, plant.units[name].exchange(View(name, values), kw), trial)
-            for kw in (-storage.charge_kw, storage.discharge_kw)
+            for kw in (-charge_kw, discharge_kw)
         )
         return least_kw, most_kw
 

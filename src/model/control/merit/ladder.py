@@ -6,6 +6,8 @@ from dataclasses import dataclass
 # The prices beyond a ladder's ends. They only have to lie beyond any real price, in any currency.
 SHORTAGE_EUR_KWH = 1e5
 SURPLUS_EUR_KWH = -1e3
+# What a store pays for energy that it must have by now. Only a shortage is dearer.
+DUTY_EUR_KWH = 1e3
 
 
 @dataclass(slots=True)
@@ -63,6 +65,11 @@ class Ladder:
             if (free_kw := min(top_kw - self.need_kw, each.kw)) > self.tolerance_kw:
                 found.append(Slice(each.unit, free_kw, each.eur_kwh, each.is_last_resort))
         return found
+
+    @property
+    def spare_kw(self) -> float:
+        """What a further draw can have, without a last resort."""
+        return sum(each.kw for each in self.above() if not each.is_last_resort or each.eur_kwh < 0)
 
     def below(self) -> list[Slice]:
         """What a further feed would displace, dearest first. The last has no end, and is thrown away."""

@@ -44,7 +44,7 @@ def lever_of(plant: Plant, name: str, span: LoadSpan, values: Values, *, is_sett
     if name in plant.commitments:
         if values[f"{name}_on"] > 0.5:
             lever.stop_eur_h = span.start_eur / PAYBACK_H
-        else:
+        elif values.get(f"{name}_waiting", 0) < 0.5:
             lever.cost_eur_h += span.start_eur / PAYBACK_H
 
     def reached(share: float) -> float:

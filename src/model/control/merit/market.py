@@ -80,21 +80,27 @@ class Market:
         assert grid
         buying = grid.buying_eur_kwh(self._values)
         selling = grid.selling_eur_kwh(self._values)
-        below_kw = min(max(import_limit_kw, 0), grid.power_kw)
+        import_kw, export_kw = grid.limits_kw(View(name, self._values))
+        below_kw = min(max(import_limit_kw, 0), import_kw)
+        peak_eur_kw = sum(meter.tariff.usual_eur_kw for meter in grid.meters)
         slices = [
-            Slice(name, grid.export_limit_kw, min(selling, buying)),
+            Slice(name, export_kw, min(selling, buying)),
             Slice(name, below_kw, buying),
-            Slice(name, grid.power_kw - below_kw, buying + grid.peak_eur_kw / PEAK_SERVES_H, True),
+            Slice(name, import_kw - below_kw, buying + peak_eur_kw / PEAK_SERVES_H, True),
         ]
         for each in slices:
             # Just dearer than a unit at the same price, which so runs.
             each.eur_kwh = math.nextafter(each.eur_kwh, math.inf)
-        return Quote(ELECTRICITY, -grid.export_limit_kw, slices)
+        return Quote(ELECTRICITY, -export_kw, slices)
 
     def keep_at_least(self, name: str, share: float) -> None:
         lever = self._levers[name]
         lever.lowest = min(max(lever.lowest, share), lever.highest)
         self._flows_kw[name] = lever.flows_kw(lever.lowest)
+
+    def let_pause(self, name: str, eur_h: float) -> None:
+        """Tells a unit that a stop costs this much, and not a start."""
+        self._levers[name].stop_eur_h = min(self._levers[name].stop_eur_h, eur_h)
 
     def flow_kw(self, name: str, carrier: str) -> float:
         return self._flows_kw[name][carrier]
@@ -115,13 +121,13 @@ class Market:
                 ladder = self._without(lever, carrier, movers, ladder)
                 shares = _shares(carrier, movers, ladder)
             for lever in movers:
-                self._steer(lever, shares[lever.name])
+                self._steer(lever, shares[lever.name], carrier)
             prompt = [lever for lever in movers if self._has_followed(lever, carrier, shares[lever.name])]
             if carrier in self._plant.unbacked and len(prompt) < len(movers):
                 # A lag or a delay leaves a difference, which the others make up for.
                 ladder = self._ladder(carrier, prompt, self._flows_kw)
                 for lever, share in zip(prompt, _shares(carrier, prompt, ladder).values(), strict=True):
-                    self._steer(lever, share)
+                    self._steer(lever, share, carrier)
             self._exchange(carrier, ladder)
 
     def _movers(self, carrier: str, names: Iterable[str]) -> list[Lever]:
@@ -159,13 +165,16 @@ class Market:
     def _has_followed(self, lever: Lever, carrier: str, share: float) -> bool:
         return abs(self.flow_kw(lever.name, carrier) - lever.flows_kw(share)[carrier]) <= self._tolerance_kw
 
-    def _steer(self, lever: Lever, share: float) -> None:
+    def _steer(self, lever: Lever, share: float, carrier: str | None = None) -> None:
+        """Sets a unit to a share of its full load, or of its full flow into the `carrier`."""
         name = lever.name
         unit = self._plant.units[lever.name]
         if self._is_outlook:
             self._flows_kw[name] = lever.flows_kw(share)
             return
         view = View(name, self._values)
+        if carrier and share > TOLERANCE:
+            share = unit.share_for(carrier, share)
         apply(
             self._plant,
             name,

@@ -8,6 +8,8 @@ from model.control.decision import Decision
 from model.control.kind import ControllerKind, Decider, Keys, Setup
 from model.control.merit.dispatch import Dispatch
 from model.control.merit.market import Market
+from model.controllers.rule.jobs import plan_jobs
+from model.controllers.rule.pauses import Pauses
 from model.controllers.rule.shaver import Shaver
 from model.controllers.rule.standby import Standby, slow_units
 from model.controllers.rule.stores import PRICING_EVERY_H, Stores
@@ -17,7 +19,7 @@ from model.plant.assembly import Plant
 from model.plant.coarse import means
 from model.plant.start import resting
 from model.settings import LoopSettings
-from model.signals import Series, length
+from model.signals import Series, length, window
 from model.simulation.balancing import Values
 
 
@@ -52,9 +54,11 @@ class Rule(Decider):
         self.is_blind = not setup.forecast.measured_now
         settings = setup.settings.rule
         self._hour_steps = plant.day_steps // 24
-        self._dispatch = Dispatch(plant, setup.forecast, settings)
+        self._dispatch = Dispatch(plant, setup.forecast, settings, setup.data_steps)
         self._stores = Stores(plant, settings, self._dispatch, setup.memory)
-        self._shaver = Shaver(plant, settings, setup.memory)
+        self._shavers = [Shaver(plant, meter, settings, setup.memory) for meter in plant.peaks.values()]
+        self._pauses = Pauses(plant)
+        self._job_steps: dict[str, set[int]] = {}
         self._slow_units = [
             (carrier, name)
             for carrier, names in self._dispatch.leads.units.items()
@@ -65,62 +69,92 @@ class Rule(Decider):
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant = self._plant
-        values = self._dispatch.measured_values(step, measured)
-        looks_ahead = self._stores.carriers or plant.peak_name or self._slow_units
+        dispatch = self._dispatch
+        values = dispatch.measured_values(
+            step, measured, window(self._billing.signals, step, 1) if plant.peaks else None
+        )
+        dispatch.timer.bring_forward(step, values)
+        looks_ahead = self._stores.carriers or plant.peaks or self._slow_units or self._pauses.units
         steps_since_pricing = step % (PRICING_EVERY_H * self._hour_steps)
         if looks_ahead and steps_since_pricing == 0:
             self._price(step, values)
+        if dispatch.jobs and (
+            steps_since_pricing == 0 or any(values[f"{name}_due"] for name in dispatch.jobs)
+        ):
+            self._plan_jobs(step, values)
+        dispatch.run_jobs(values, {name: step in steps for name, steps in self._job_steps.items()})
         hour = steps_since_pricing // self._hour_steps
-        import_limit_kw = math.inf
-        if plant.peak_name:
-            now = Market(plant, self._dispatch.leads, values, is_outlook=True)
-            now.clear()
-            import_limit_kw = self._shaver.limit_kw(self._paid_kw(step, values), now.import_kw, hour, values)
-            self._shaver.measure(now.import_kw, values)
-        market = self._dispatch.market(
-            values, self._stores.set_points(values), import_limit_kw=import_limit_kw
-        )
+        import_limit_kw = self._import_limit_kw(hour, values)
+        market = dispatch.market(values, self._stores.set_points(values), import_limit_kw=import_limit_kw)
         self._stores.quote(market, values, hour)
         for name, standby in self._standbys.items():
             market.keep_at_least(name, standby.least_share(hour, values))
+        waiting = self._pauses.worth_waiting(hour)
+        for name, eur_h in waiting.items():
+            market.let_pause(name, eur_h)
         market.clear()
+        for name in waiting:
+            self._pauses.wait(name, values)
         return Decision({name: values[name] for name in plant.inputs}, "rule")
 
-    def _paid_kw(self, step: int, values: Values) -> float:
-        """The peak that the month has already paid for."""
-        return float(values[str(self._plant.peak_name)] * self._billing.signals["month_goes_on"][step])
+    def _import_limit_kw(self, hour: int, values: Values) -> float:
+        if not self._shavers:
+            return math.inf
+        now = Market(self._plant, self._dispatch.leads, values, is_outlook=True)
+        now.clear()
+        counting = [shaver for shaver in self._shavers if shaver.meter.counts(values)]
+        limit_kw = min(
+            (shaver.limit_kw(now.import_kw, hour, values) for shaver in counting), default=math.inf
+        )
+        for shaver in self._shavers:
+            shaver.measure(now.import_kw, values)
+        return limit_kw
+
+    def _day_ahead(self, step: int) -> Series:
+        return self._forecast.issue(step, min(self._plant.day_steps, length(self._billing.signals) - step))
+
+    def _plan_jobs(self, step: int, values: Values) -> None:
+        signals = self._day_ahead(step)
+        outlook = self._outlook(signals, values, tells_shavers=False)
+        planned = plan_jobs(self._plant, self._dispatch.jobs, outlook, signals, values)
+        self._job_steps = {name: {step + ahead for ahead in steps} for name, steps in planned.items()}
 
     def _price(self, step: int, values: Values) -> None:
         """Prices each store for the next hours, from the forecast of a day."""
         plant = self._plant
-        signals = self._forecast.issue(step, min(plant.day_steps, length(self._billing.signals) - step))
-        markets = self._outlook(step, signals, values)
+        signals = self._day_ahead(step)
+        markets = self._outlook(signals, values, tells_shavers=True)
+        self._pauses.expect(markets, values)
         for carrier, name in self._slow_units:
             ladders = [market.ladder_for_a_store(carrier) for market in markets]
             self._standbys[name] = Standby(plant, carrier, name, ladders)
         self._stores.price(markets, signals, values, is_new_day=step % plant.day_steps == 0)
 
-    def _outlook(self, step: int, signals: Series, values: Values) -> list[Market]:
+    def _outlook(self, signals: Series, values: Values, *, tells_shavers: bool) -> list[Market]:
         """For each hour ahead, the market with all stores idle and all networks at their set points."""
         plant = self._plant
         hourly = {name: x.tolist() for name, x in plant.series(means(signals, self._hour_steps)).items()}
-        rest = resting(plant)
+        rest = resting(plant, signals)
         hours = [
             rest | {name: x[hour] for name, x in hourly.items()}
             for hour in range(-(-length(signals) // self._hour_steps))
         ]
 
-        def cleared(import_limit_kw: float) -> list[Market]:
-            markets = [
-                Market(plant, self._dispatch.leads, hour, import_limit_kw=import_limit_kw, is_outlook=True)
-                for hour in hours
-            ]
-            for market in markets:
-                market.clear()
-            return markets
+        def cleared(hour: Values, import_limit_kw: float = math.inf) -> Market:
+            market = Market(
+                plant, self._dispatch.leads, hour, import_limit_kw=import_limit_kw, is_outlook=True
+            )
+            market.clear()
+            return market
 
-        markets = cleared(math.inf)
-        if not plant.peak_name:
-            return markets
-        self._shaver.expect([market.import_kw for market in markets], values)
-        return cleared(self._shaver.limit_kw(self._paid_kw(step, values), -math.inf, 0, values))
+        if self._shavers and tells_shavers:
+            loads_kw = [cleared(hour).import_kw for hour in hours]
+            for shaver in self._shavers:
+                shaver.expect(
+                    [kw * shaver.meter.counts(hour) for kw, hour in zip(loads_kw, hours, strict=True)], values
+                )
+        limits_kw = [(shaver.meter, shaver.limit_kw(-math.inf, 0, values)) for shaver in self._shavers]
+        return [
+            cleared(hour, min((kw for meter, kw in limits_kw if meter.counts(hour)), default=math.inf))
+            for hour in hours
+        ]

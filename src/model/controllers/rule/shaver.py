@@ -12,6 +12,7 @@ from model.settings import RuleSettings
 from model.signals import Array
 from model.simulation.balancing import Values
 from model.units.base import ELECTRICITY, View
+from model.units.peaks.meter import Meter
 
 REMEMBERED_DAYS = 7
 
@@ -19,10 +20,11 @@ REMEMBERED_DAYS = 7
 class Shaver:
     """Finds the limit that would have suited each day, and holds the highest of last week's and today's."""
 
-    def __init__(self, plant: Plant, settings: RuleSettings, memory: dict[str, Any]) -> None:
+    def __init__(self, plant: Plant, meter: Meter, settings: RuleSettings, memory: dict[str, Any]) -> None:
         self._plant = plant
+        self.meter = meter
         self._settings = settings
-        self._daily_limits_kw: list[float] = memory.setdefault("daily_limits_kw", [])
+        self._daily_limits_kw: list[float] = memory.setdefault(f"daily_limits_kw {meter.stem}", [])
         self._loads_today_kw: list[float] = []
         self._expected_kw = np.empty(0)
         self._expected_limit_kw = 0.0
@@ -31,12 +33,13 @@ class Shaver:
         self._expected_kw = np.array(hourly_loads_kw)
         self._expected_limit_kw = self._suitable_limit_kw(hourly_loads_kw, 1, values)
 
-    def limit_kw(self, paid_kw: float, load_kw: float, hour: int, values: Values) -> float:
-        """The import to hold. `paid_kw` is the month's peak so far, and `hour` counts from `expect`.
+    def limit_kw(self, load_kw: float, hour: int, values: Values) -> float:
+        """The import to hold. It is at least what is paid for already. `hour` counts from `expect`.
 
         A spell above the limit that would outlast the stores is shaved less, so that they last.
         """
-        limit_kw = max(paid_kw, self._expected_limit_kw, *self._daily_limits_kw)
+        suitable_kw = max([self._expected_limit_kw, *self._daily_limits_kw])
+        limit_kw = self.meter.free_kw(View(self._plant.grid_name, values), suitable_kw)
         if load_kw <= limit_kw:
             return limit_kw
         ahead_kw = self._expected_kw[hour:] + (load_kw - self._expected_kw[hour])
@@ -46,7 +49,7 @@ class Shaver:
     def measure(self, load_kw: float, values: Values) -> None:
         """Takes what a step would import with the stores idle."""
         plant = self._plant
-        self._loads_today_kw.append(load_kw)
+        self._loads_today_kw.append(load_kw * self.meter.counts(values))
         if len(self._loads_today_kw) == plant.day_steps:
             self._daily_limits_kw.append(self._suitable_limit_kw(self._loads_today_kw, plant.step_h, values))
             del self._daily_limits_kw[:-REMEMBERED_DAYS]

@@ -1,6 +1,5 @@
 """A plant's stores and thermal masses under the rule: which trade, by which prices, and what they offer."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,13 @@ from model.control.merit.dispatch import Dispatch
 from model.control.merit.market import Market, Quote
 from model.controllers.rule.standby import slow_units
 from model.controllers.rule.traders import Prices, Trader
-from model.controllers.rule.worth import Reservoir
+from model.controllers.rule.worth import Reservoir, StoreHour
 from model.plant.assembly import Plant
+from model.plant.coarse import means
 from model.settings import RuleSettings
-from model.signals import Series
+from model.signals import Series, length
 from model.simulation.balancing import Values
-from model.units.base import ELECTRICITY, clip
+from model.units.base import ELECTRICITY, View, clip
 
 PRICING_EVERY_H = 6
 
@@ -34,7 +34,8 @@ class Stores:
         self._settings = settings
         self._dispatch = dispatch
         self._daily_worth: dict[str, list[float]] = memory.setdefault("daily_worth", {})
-        swings = {carrier: self._swing(carrier, is_tight=False) for carrier in plant.holders}
+        steady = (carrier for carrier in plant.holders if plant.held_state(carrier) not in plant.limited)
+        swings = {carrier: self._swing(carrier, is_tight=False) for carrier in steady}
         self._swings = {carrier: swing for carrier, swing in swings.items() if swing[0] < swing[1]}
         self._traders = {name: self._store_trader(name) for name in plant.storages}
         self.carriers = {name: storage.carrier for name, storage in plant.storages.items()}
@@ -52,7 +53,7 @@ class Stores:
         for name, carrier in self.carriers.items():
             if name in plant.storages:
                 level_kwh = plant.stored_kwh(name, values)
-                least_kw, most_kw = self._dispatch.reach_kw(name, values)
+                least_kw, most_kw, duties = self._dispatch.trading_range_kw(name, values)
             else:
                 lowest, highest = self._swings[carrier]
                 capacity_kwh = self._traders[name].store.capacity_kwh
@@ -60,8 +61,9 @@ class Stores:
                 # Like the thermostat, it closes in on either end in the response time, and so stays inside.
                 least_kw = (level_kwh - capacity_kwh) / self._dispatch.response_h
                 most_kw = level_kwh / self._dispatch.response_h
+                duties = []
             slices = self._traders[name].slices(name, hour, level_kwh, plant.step_h, least_kw, most_kw)
-            market.add_quote(name, Quote(carrier, least_kw, slices))
+            market.add_quote(name, Quote(carrier, least_kw, [*slices, *duties]))
 
     def price(self, outlook: list[Market], signals: Series, values: Values, *, is_new_day: bool) -> None:
         """Sets each store's prices. `outlook` has a market for each hour of the forecast `signals`."""
@@ -87,10 +89,26 @@ class Stores:
                     daily_worth,
                     turnover_h[name],
                     PRICING_EVERY_H,
+                    self._hours_of(name, signals),
                     stays_full=name in plant.shaving,
                 )
             elif is_new_day:
                 trader.price_by_thresholds(own_prices, *self._quantiles(name, own_prices, signals))
+
+    def _hours_of(self, name: str, signals: Series) -> list[StoreHour] | None:
+        """What changes for a store from hour to hour, if anything does."""
+        plant = self._plant
+        if name not in plant.storages or not (
+            plant.units[name].named_series() or plant.storages[name].is_drawn
+        ):
+            return None
+        storage = plant.storages[name]
+        level = f"{name}_{storage.state}"
+        hourly = means(signals, plant.day_steps // 24)
+        series = plant.series(hourly)
+        floor_kwh = plant.stored_kwh(name, {level: plant.band(level, series)[0]})
+        columns = *plant.units[name].reach_kw(View(name, series)), floor_kwh, np.zeros(length(hourly))
+        return [StoreHour(*row[:-1]) for row in np.column_stack(np.broadcast_arrays(*columns)).tolist()]
 
     def _swing(self, carrier: str, *, is_tight: bool) -> tuple[float, float]:
         """The temperatures between which a network serves as a store. If supply is tight, it is kept warm."""
@@ -111,7 +129,7 @@ class Stores:
     def _store_trader(self, name: str) -> Trader:
         plant = self._plant
         storage = self._plant.storages[name]
-        charge_efficiency = storage.charge_efficiency or math.sqrt(storage.round_trip_efficiency)
+        charge_efficiency = storage.stored_share
         store = Reservoir(
             storage.usable_kwh,
             storage.charge_kw,
@@ -123,7 +141,11 @@ class Stores:
         )
         for_need = self._settings.reserve_share * keeps_reserve(plant, storage.carrier)
         for_peaks = self._settings.peak_reserve_share * (name in plant.shaving)
-        return Trader(store, max(for_need, for_peaks))
+        state = plant.states[f"{name}_{storage.state}"]
+        daily_kwh = None
+        if storage.cycles_per_day is not None:
+            daily_kwh = storage.cycles_per_day * storage.usable_kwh / (state.upper - state.lower)
+        return Trader(store, max(for_need, for_peaks), daily_kwh)
 
     def _quantiles(self, name: str, prices: Prices, signals: Series) -> tuple[float, float]:
         """The bid and the ask for a day. Without a spread that pays, a store only buffers what is free."""

@@ -13,10 +13,13 @@ from model.carryover.energy import (
     worth_at_level,
 )
 from model.control.merit.ladder import SHORTAGE_EUR_KWH, Ladder, Slice
-from model.controllers.rule.worth import Reservoir, WorthCurve
+from model.controllers.rule.worth import Reservoir, StoreHour, WorthCurve
 from model.signals import Array
+from model.units.base import clip
 
 END_LEVELS = 8
+# The spreads that a store with a limit on its cycles tries, as shares of the day's.
+SPREAD_SHARES = 0.05, 0.1, 0.2, 0.3, 0.45, 0.6
 # Supply is tight if an hour needs more than this share of it.
 TIGHT_SHARE = 0.9
 # A reserve is given up at this many times the dearest ordinary price, or else just before a last resort.
@@ -59,21 +62,45 @@ class Prices:
         return [buys[0].eur_kwh for buys in self.buys if buys and not buys[0].is_last_resort] or [0.0]
 
 
+def _released_kwh(
+    store: Reservoir, curves: list[WorthCurve], prices: Prices, hours: list[StoreHour]
+) -> float:
+    """What a store that begins half full would release, at each hour's first price."""
+    level_kwh = store.capacity_kwh / 2
+    released_kwh = 0.0
+    for curve, buys, sells, hour in zip(curves, prices.buys, prices.sells, hours, strict=True):
+        spare_kwh = level_kwh - curve.kwh_worth_more(store.gain_of_releasing(sells[0].eur_kwh))
+        wanted_kwh = curve.kwh_worth_more(store.cost_of_storing(buys[0].eur_kwh)) - level_kwh if buys else 0.0
+        given_kwh = clip(spare_kwh, 0, min(hour.discharge_kw, sells[0].kw) / store.discharge_efficiency)
+        level_kwh += clip(wanted_kwh, 0, hour.charge_kw * store.charge_efficiency) - given_kwh - hour.draw_kw
+        released_kwh += given_kwh
+    return released_kwh
+
+
 class Trader:
     """A store's bids and asks.
 
     Its lowest levels are a reserve, which is refilled at once and given up only for a last resort.
     """
 
-    def __init__(self, store: Reservoir, reserve_share: float) -> None:
+    def __init__(self, store: Reservoir, reserve_share: float, daily_kwh: float | None = None) -> None:
+        """`daily_kwh` limits what it releases in a day."""
         self.store = store
+        self._daily_kwh = daily_kwh
         self._reserve_kwh = reserve_share * store.capacity_kwh
         self._traded = replace(store, capacity_kwh=store.capacity_kwh - self._reserve_kwh)
         self._reserve = Band(0, 0, 0)
         self._hourly_bands: list[list[Band]] = []
 
     def price_by_level(
-        self, prices: Prices, daily_worth: list[float], turnover_h: float, hours: int, *, stays_full: bool
+        self,
+        prices: Prices,
+        daily_worth: list[float],
+        turnover_h: float,
+        hours: int,
+        changing: list[StoreHour] | None = None,
+        *,
+        stays_full: bool,
     ) -> None:
         """Keeps what dearer hours can use, and buys what cheaper hours cannot supply, for the next `hours`.
 
@@ -89,17 +116,33 @@ class Trader:
             np.array(daily_worth[-remembered_days(turnover_h) :]), levels, least_eur_kwh
         )
         curve = WorthCurve.of(np.full(END_LEVELS, store.capacity_kwh / END_LEVELS), end_eur_kwh, 0, math.inf)
-        curves = [curve]
-        for hour in range(len(prices.buys) - 1, 0, -1):
-            curves.append(curves[-1].before(store, prices.buys[hour], prices.sells[hour], hour))
-        self._hourly_bands = [self._bands(each, prices) for each in curves[::-1][:hours]]
+        changing = changing or len(prices.buys) * [StoreHour(store.charge_kw, store.discharge_kw)]
+        curves = self._curves(store, curve, prices, changing)
+        # Under a limit on its cycles, it asks for an ever wider spread until a day's trades keep to that.
+        for share in SPREAD_SHARES if self._daily_kwh is not None else ():
+            if _released_kwh(store, curves, prices, changing) <= (self._daily_kwh or 0):
+                break
+            spread_eur_kwh = float(np.ptp(prices.displaced_eur_kwh))
+            store = replace(store, wear_eur_kwh=self.store.wear_eur_kwh + share * spread_eur_kwh / 2)
+            curves = self._curves(store, curve, prices, changing)
+        self._hourly_bands = [self._bands(store, each, prices) for each in curves[:hours]]
         self._price_reserve(prices)
 
-    def _bands(self, curve: WorthCurve, prices: Prices) -> list[Band]:
+    def _curves(
+        self, store: Reservoir, last: WorthCurve, prices: Prices, hours: list[StoreHour]
+    ) -> list[WorthCurve]:
+        """The worth of its energy at the end of each hour."""
+        curves = [last.holding(hours[-1].floor_kwh - self._reserve_kwh)]
+        for hour in range(len(hours) - 1, 0, -1):
+            earlier = curves[-1].before(store, hours[hour], prices.buys[hour], prices.sells[hour], hour)
+            curves.append(earlier.holding(hours[hour - 1].floor_kwh - self._reserve_kwh))
+        return curves[::-1]
+
+    def _bands(self, store: Reservoir, curve: WorthCurve, prices: Prices) -> list[Band]:
         # Free energy is taken even if a later hour would bring it too, since that may not come.
         eur_kwh = np.where(curve.eur_kwh == 0, prices.least_eur_kwh, curve.eur_kwh).tolist()
         return [
-            Band(self._reserve_kwh + top_kwh, self.store.bid(worth), self.store.ask(worth))
+            Band(self._reserve_kwh + top_kwh, store.bid(worth), store.ask(worth))
             for top_kwh, worth in zip(curve.tops_kwh.tolist(), eur_kwh, strict=True)
         ]
 

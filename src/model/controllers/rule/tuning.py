@@ -30,7 +30,7 @@ def rule_tunings(plant: Plant, fixed_keys: set[str]) -> list[Keys]:
         found.append({"rule.response_h": 0.5})
     if plant.shaving:
         found += [{"rule.peak_reserve_share": share} for share in PEAK_RESERVE_SHARES]
-    if plant.peak_name:
+    if plant.peaks:
         found += [{"rule.peak_share": share} for share in PEAK_SHARES]
     implied = {IMPLIED_KEYS[key] for key in fixed_keys & IMPLIED_KEYS.keys()}
     return [keys for keys in found if implied.isdisjoint(keys)]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from model.control.merit.ladder import Slice, within
+from model.control.merit.ladder import DUTY_EUR_KWH, Slice, within
 from model.signals import Array
 
 # A chance an hour further ahead counts as worse by this share, so of two equal ones the first is taken.
@@ -40,6 +40,17 @@ class Reservoir:
 
 
 @dataclass(frozen=True)
+class StoreHour:
+    """One hour of a store whose limits change."""
+
+    charge_kw: float
+    discharge_kw: float
+    draw_kw: float = 0
+    floor_kwh: float = 0
+    """What it has to hold at the hour's end."""
+
+
+@dataclass(frozen=True)
 class WorthCurve:
     """The worth of a store's energy, in steps that fall from its first kWh to its last."""
 
@@ -53,7 +64,20 @@ class WorthCurve:
         is_inside = np.diff(tops_kwh, prepend=0) > 0
         return cls(tops_kwh[is_inside], eur_kwh[order][is_inside])
 
-    def before(self, store: Reservoir, buys: list[Slice], sells: list[Slice], lead_h: float) -> Self:
+    def holding(self, floor_kwh: float) -> Self:
+        """The same curve, for a store that has to hold at least so much."""
+        if floor_kwh <= 0 or not len(self.tops_kwh):
+            return self
+        is_above = self.tops_kwh > floor_kwh
+        tops_kwh = np.append(min(floor_kwh, self.tops_kwh[-1]), self.tops_kwh[is_above])
+        return type(self)(tops_kwh, np.append(DUTY_EUR_KWH, self.eur_kwh[is_above]))
+
+    def kwh_worth_more(self, eur_kwh: float) -> float:
+        return float(self.tops_kwh[self.eur_kwh > eur_kwh].max(initial=0))
+
+    def before(
+        self, store: Reservoir, hour: StoreHour, buys: list[Slice], sells: list[Slice], lead_h: float
+    ) -> Self:
         """The curve an hour earlier, in which the store can take `buys` and displace `sells`.
 
         The dearest uses have the first claim on what is stored. What can still be bought need not be stored,
@@ -62,13 +86,14 @@ class WorthCurve:
         doubt = DOUBT_PER_H * lead_h
         bought = [
             (kw * store.charge_efficiency, store.cost_of_storing(price + doubt * abs(price)))
-            for kw, price in within(buys, store.charge_kw)
+            for kw, price in within(buys, hour.charge_kw)
         ]
         sold = [
             (kw / store.discharge_efficiency, store.gain_of_releasing(price - doubt * abs(price)))
-            for kw, price in within(sells, store.discharge_kw)
+            for kw, price in within(sells, hour.discharge_kw)
         ]
-        widths_kwh, eur_kwh = np.array([*bought, *sold]).reshape(-1, 2).T
+        drawn = [(hour.draw_kw, DUTY_EUR_KWH)] if hour.draw_kw else []
+        widths_kwh, eur_kwh = np.array([*bought, *sold, *drawn]).reshape(-1, 2).T
         kept = np.exp(-store.loss_per_h)
         return self.of(
             np.append(np.diff(self.tops_kwh, prepend=0), widths_kwh) / kept,

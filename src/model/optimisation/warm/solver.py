@@ -1,5 +1,6 @@
 """The fast solver method. It tries cheap ways to a plan first, and keeps one only with a proof."""
 
+import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -37,6 +38,7 @@ class Relaxed:
 
     bound_eur: float
     carried: Array
+    inputs: Array
     worth: Array
     """The € that one more unit of each state is worth."""
 
@@ -52,8 +54,10 @@ class WarmSolver:
         *,
         periodic: bool = False,
         integer_steps: int | None = None,
+        patience_s: float = math.inf,
     ) -> None:
-        """Binaries are relaxed after the first `integer_steps`, if that is given."""
+        """Binaries are relaxed after the first `integer_steps`. After `patience_s`, a wider gap will do."""
+        self._patience_s = patience_s
         self._relaxed_steps = max(steps - (integer_steps or steps), 0)
         self._template = template
         self._steps = steps
@@ -93,7 +97,7 @@ class WarmSolver:
         self._ledger.step = None
         while True:
             horizon = self._whole.horizon
-            best = Best(horizon, problem, self._settings, started_s)
+            best = Best(horizon, problem, self._settings, started_s, self._patience_s)
             root = self._solve_relaxation(best.lp, start, problem)
             start = WarmStart(root.y, self._whole.basis(root))
             # Rows that the relaxation already breaks are taken in before any search.
@@ -210,6 +214,7 @@ class WarmSolver:
         return Relaxed(
             lp.lower_bound_eur(solution.y),
             horizon.carried_values(solution.x) * scale,
+            horizon.by_step(solution.x) @ self._template.inputs.T,
             -np.vstack([costs[:, : horizon.state_count], problem.end_prices]),
         )
 

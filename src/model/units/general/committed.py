@@ -38,9 +38,13 @@ class CommittedUnit(RatedUnit):
 
     @model_validator(mode="after")
     def _check_minimum(self) -> Self:
-        if not isinstance(self.power_kw, Named):
+        if self.power_kw != 0:
             require_order(self, "min_kw", "power_kw", strictly=False)
         return self
+
+    @property
+    def has_no_size(self) -> bool:
+        return self.power_kw == 0 and self.is_switched
 
     @cached_property
     def is_switched(self) -> bool:

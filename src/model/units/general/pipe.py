@@ -2,9 +2,9 @@
 
 import math
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from model.signals import Expr
 from model.units.base import Carrier, GeneralUnit, Input, View, past_name
@@ -20,12 +20,13 @@ class Pipe(GeneralUnit):
     """The carrier that it draws."""
     output: Carrier
     """The carrier that it feeds."""
-    power_kw: PositiveFloat
+    power_kw: NonNegativeFloat
     """Limit on what enters it."""
     delay_h: float = Field(0, ge=0, le=LONGEST_DELAY_H)
     """Time of transport. What enters in one step may arrive over two."""
     loss_share: float = Field(0, ge=0, lt=1)
     """The part that does not arrive."""
+    sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from model.signals import Expr, Series
-from model.units.base import UNLIMITED_KW, GeneralUnit, Input, Row, View
+from model.units.base import GeneralUnit, Input, Row, View, largest_kw
 from model.units.varying import Named, Power, value_of
 
 
@@ -16,7 +16,7 @@ class RatedUnit(GeneralUnit):
 
     @property
     def largest_kw(self) -> float:
-        return UNLIMITED_KW if isinstance(self.power_kw, Named) else self.power_kw
+        return largest_kw(self.power_kw)
 
     def flow_kw(self, v: View) -> Expr:
         return getattr(v, self.flow_name)

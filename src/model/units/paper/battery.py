@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 from typing import ClassVar, Self
 
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import NonNegativeFloat, model_validator
 
 from model.parameters import Efficiency, Share
 from model.units.base import ELECTRICITY, ElectricalUnit, require_order
@@ -14,9 +14,9 @@ from model.units.cell import Cell, CellUnit
 class Battery(CellUnit, ElectricalUnit):
     type: str = "battery"
     bus: str = "battery"
-    capacity_kwh: PositiveFloat = 50_000
+    capacity_kwh: NonNegativeFloat = 50_000
     """Energy from a state of charge of 0 to 1."""
-    power_kw: PositiveFloat = 2_000
+    power_kw: NonNegativeFloat = 2_000
     """Limit on charge and on discharge."""
     min_soc: Share = 0.2
     """Lowest state of charge allowed."""
@@ -25,6 +25,7 @@ class Battery(CellUnit, ElectricalUnit):
     round_trip_efficiency: Efficiency = 0.95
     """Its square root applies each way."""
     wear_eur_mwh: NonNegativeFloat = 10
+    sizes: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
     sized_defaults: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
 
     @model_validator(mode="after")

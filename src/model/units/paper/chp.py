@@ -35,7 +35,7 @@ class Chp(GasFired, ElectricalUnit):
     bus: str = "chp"
     min_kw: NonNegativeFloat = 10
     """Lowest electrical set point while on."""
-    max_kw: PositiveFloat = 1_000
+    max_kw: NonNegativeFloat = 1_000
     """Highest electrical set point."""
     ramp_up_kw: PositiveFloat = 60
     """Largest rise in 5 minutes."""
@@ -59,6 +59,7 @@ class Chp(GasFired, ElectricalUnit):
     """σ of on/off in the terminal cost."""
     turnpike_sigma_kw: PositiveFloat = 50
     """σ in the metrics."""
+    sizes: ClassVar[tuple[str, ...]] = ("max_kw",)
     sized_defaults: ClassVar[tuple[str, ...]] = (
         "max_kw",
         "min_kw",

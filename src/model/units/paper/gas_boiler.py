@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat
 
 from model.parameters import Efficiency
 from model.signals import Expr
@@ -12,10 +12,11 @@ from model.units.paper.gas import GasFired
 
 class GasBoiler(GasFired):
     type: str = "gas_boiler"
-    power_kw: PositiveFloat = 2_000
+    power_kw: NonNegativeFloat = 2_000
     """Thermal rating."""
     efficiency: Efficiency = 0.9
     """Heat for each unit of fuel."""
+    sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
     sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
     def inputs(self) -> list[Input]:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from model.conventions import BASE_STEP_H
 from model.parameters import Efficiency
@@ -22,7 +22,7 @@ LEAST_DEAD_TIME_S = 1
 class HeatPump(ElectricalUnit):
     type: str = "heat_pump"
     bus: str = "hp"
-    power_kw: PositiveFloat = 2_000
+    power_kw: NonNegativeFloat = 2_000
     """Electrical rating."""
     cop: Factor = 3.252
     """Heat for each unit of electricity."""
@@ -42,6 +42,7 @@ class HeatPump(ElectricalUnit):
     """σ in the terminal cost."""
     turnpike_sigma_level: PositiveFloat = PAPER_SIGMA_LEVEL
     """σ in the metrics."""
+    sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
     sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
     @field_validator("cop")

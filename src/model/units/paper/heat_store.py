@@ -13,9 +13,9 @@ J_PER_KWH = 3.6e6
 
 class HeatStore(Unit):
     type: str = "heat_store"
-    capacity_kwh: PositiveFloat = 750
+    capacity_kwh: NonNegativeFloat = 750
     """Heat held between `cold_c` and `hot_c`."""
-    power_kw: PositiveFloat = 500
+    power_kw: NonNegativeFloat = 500
     """Limit on the flow, each way."""
     loss_kw_per_k: NonNegativeFloat = 0.5
     """UA of the wall."""
@@ -27,6 +27,7 @@ class HeatStore(Unit):
     """σ in the terminal cost."""
     turnpike_sigma_kwh: PositiveFloat = 1.35e8 / J_PER_KWH
     """σ in the metrics."""
+    sizes: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
     sized_defaults: ClassVar[tuple[str, ...]] = (
         "capacity_kwh",
         "power_kw",

@@ -1,7 +1,9 @@
 """Units of measure: found in headers, and converted once."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from model.currency import EURO, in_currency
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,14 @@ _UNITS = [
     (r"kelvin", UnitOfMeasure("K", "temperature", offset=-273.15)),
     (r"watts?", UnitOfMeasure("W", "power", 1e-3)),
 ]
+# How headers write a currency beside its code, and its hundredth part.
+_HAVE_CENTS = "USD", "CAD", "AUD", "NZD"
+_SIGNS = {
+    **dict.fromkeys(_HAVE_CENTS, (r"(?:us|ca?|au?|nz)?\$", "¢")),
+    **dict.fromkeys(("NOK", "DKK", "SEK"), (r"kr\.?", "[øöo]re")),
+    "GBP": ("£", "pence|p"),
+    "CHF": (r"fr\.?", r"rp\.?"),
+}
 _LETTERS = {
     "c": UnitOfMeasure("°C", "temperature"),
     "k": UnitOfMeasure("K", "temperature", offset=-273.15),
@@ -58,11 +68,25 @@ _LETTERS = {
 }
 
 
-def find_unit(text: str) -> UnitOfMeasure | None:
+def _as_euros(text: str, currency: str) -> str:
+    """A header with that currency written as the euro, and the euro as another. `_eur_` means any money."""
+    whole, hundredth = _SIGNS.get(currency, ("", ""))
+    text = re.sub(rf"(?<![a-z_]){_EUR}\s*(?:/|per |pro |je )", "xxx/", text)
+    if currency not in _HAVE_CENTS:
+        text = re.sub(r"(?<![a-z_])(?:euro ?)?(?:cents?|ct\.?|c€)\s*/", "xxx/", text)
+    for signs, name in ((hundredth, "ct"), ("|".join(filter(None, [currency.lower(), whole])), "eur")):
+        if signs:
+            text = re.sub(rf"(?<![a-zäöü])(?:{signs})(?={_PER}[mk]wh)", name, text)
+    return text
+
+
+def find_unit(text: str, currency: str = EURO) -> UnitOfMeasure | None:
     text = text.lower().strip()
+    if currency != EURO:
+        text = _as_euros(text, currency)
     for pattern, unit in _UNITS:
         if re.search(rf"(?<![a-zäöü])(?:{pattern})(?![a-zäöü])", text):
-            return unit
+            return replace(unit, name=in_currency(unit.name, currency))
     # A single letter is a unit only in brackets or at the end.
     letter = re.search(r"(?:^|[_ ])([ckw])$|[\[(]([ckw])[\])]", text)
     return _LETTERS[letter[1] or letter[2]] if letter else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from model.currency import EURO, in_currency
 from model.parameters import near_miss
 from sweep.data.files import patterns
 from sweep.data.files.publishers import Conventions
@@ -161,14 +162,15 @@ def _named_column(table: Table, wanted: str | int, option: str) -> str:
     )
 
 
-def _own_unit(table: Table, key: str, known: Conventions) -> UnitOfMeasure | None:
+def _own_unit(table: Table, key: str, known: Conventions, currency: str = EURO) -> UnitOfMeasure | None:
     """A column's unit, from the header, the publisher, or a line that explains the column."""
     name = table.names[key]
     explained = re.compile(
         rf"(?:^{re.escape(name)}(?::|\s\s)|(?<!\w){re.escape(name)} in )([^;]*(?:;(?! \w+ in ).*)?)"
     )
     legends = [match[1] for note in table.notes if (match := explained.search(note))]
-    return next(filter(None, map(find_unit, [known.units.get(name.lower(), ""), name, *legends])), None)
+    texts = known.units.get(name.lower(), ""), name, *legends
+    return next(filter(None, (find_unit(text, currency) for text in texts)), None)
 
 
 def _unit_advice(signal: Signal) -> str:
@@ -178,24 +180,27 @@ def _unit_advice(signal: Signal) -> str:
     return advice + f" Any other factor, such as an exchange rate or a rating, goes into {signal.key}.scale."
 
 
-def named_unit(signal: Signal, name: str) -> UnitOfMeasure:
-    unit = find_unit(name)
+def named_unit(signal: Signal, name: str, currency: str) -> UnitOfMeasure:
+    """A unit that the user gives. It may be in euros, since a scale may be the exchange rate."""
+    unit = find_unit(name, currency)
+    if unit and unit.quantity == "foreign price":
+        unit = find_unit(name)
     if unit is None or unit.quantity != signal.quantity:
         raise InputError(f"{name!r} is no unit of {signal}. {_unit_advice(signal)}")
     return unit
 
 
 def choose_unit(
-    table: Table, key: str, signal: Signal, spec: SignalSpec, known: Conventions
+    table: Table, key: str, signal: Signal, spec: SignalSpec, known: Conventions, currency: str
 ) -> UnitOfMeasure:
     if spec.unit is not None:
-        return named_unit(signal, spec.unit)
+        return named_unit(signal, spec.unit, currency)
     quantity = signal.quantity
     if quantity == "number":
         return MODEL_UNITS[quantity]
     # A unit in brackets outranks one in the name, as in the inputs.csv of `sweep data`.
     stated = None if signal.is_standard else re.search(r"\[(.+)\]$", table.names[key])
-    unit = (find_unit(stated[1]) if stated else None) or _own_unit(table, key, known)
+    unit = (find_unit(stated[1], currency) if stated else None) or _own_unit(table, key, known, currency)
     if unit is None:
         # A title row or a column of its own may give the unit for the whole table.
         texts = [
@@ -205,13 +210,19 @@ def choose_unit(
         columns = [other for other, name in table.names.items() if re.search(r"einheit|unit", name.lower())]
         for other in [str(int(key) + 1)] if str(int(key) + 1) in columns else columns:
             texts += table.body[other].drop_nulls().unique().to_list()
-        found = {unit for unit in map(find_unit, texts) if unit and unit.quantity == quantity}
+        units = (find_unit(text, currency) for text in texts)
+        found = {unit for unit in units if unit and unit.quantity == quantity}
         unit = found.pop() if len(found) == 1 else None
     if not signal.is_standard and signal.is_scaled and (unit is None or unit.quantity == "share"):
         return MODEL_UNITS["number"]
     if not signal.is_standard and unit is None:
-        return replace(MODEL_UNITS[quantity], is_assumed=True)
+        return replace(
+            MODEL_UNITS[quantity], name=in_currency(MODEL_UNITS[quantity].name, currency), is_assumed=True
+        )
     if unit is None or unit.quantity != quantity:
         says = f"is in {unit.name}, which does not fit {signal}" if unit else "has no clear unit"
-        raise InputError(f"{table.path}: column {table.names[key]!r} {says}. {_unit_advice(signal)}")
+        advice = in_currency(_unit_advice(signal), currency)
+        if unit and unit.quantity == "foreign price":
+            advice = f"If all money is in that one, set currency, which is {currency}. Otherwise: {advice}"
+        raise InputError(f"{table.path}: column {table.names[key]!r} {says}. {advice}")
     return unit

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from model.conventions import DAY_S
+from model.currency import EURO
 from sweep.data.files.publishers import conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
@@ -52,11 +53,17 @@ class FileSeries:
 
 
 def read_source(
-    table: Table, stamps: Stamps, signal: Signal, spec: SignalSpec, study_zone: str, option: str
+    table: Table,
+    stamps: Stamps,
+    signal: Signal,
+    spec: SignalSpec,
+    study_zone: str,
+    option: str,
+    currency: str = EURO,
 ) -> FileSeries:
     known = conventions(table)
     key = choose_column(table, stamps.keys, signal, spec, known)
-    unit = choose_unit(table, key, signal, spec, known)
+    unit = choose_unit(table, key, signal, spec, known, currency)
     name = table.names[key]
     values = read_numbers(table, key, spec.decimal, option)
     unreadable = table.body.filter(values.is_null()).select("line", text=key).drop_nulls()

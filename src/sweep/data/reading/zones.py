@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
+from model.zones import parse_zone
 from sweep.data.files.table import ZONE_NOTE, Table
 from sweep.data.reading.stamps import Stamps, words_of
-from sweep.data.spec import parse_zone
 from sweep.errors import InputError
 
 # The labels for winter and for summer, the zone that changes between them, and its winter hours from UTC.

@@ -13,8 +13,8 @@ LONGEST_THERMAL_MINUTES = 15
 def usual_choose_minutes(entrants: list[Entrant]) -> int:
     config = entrants[0].config
     plant = config.model_plant()
-    # A mean hides a peak, and a user's class may count in steps.
-    if plant.peak_name or any(entrant.config.own_classes for entrant in entrants):
+    # A mean hides a peak, a timetable may not fit a longer step, and a user's class may count in steps.
+    if plant.peaks or plant.timetables or any(entrant.config.own_classes for entrant in entrants):
         return config.step_minutes
     longest = min(LARGEST_FACTOR * config.step_minutes, LONGEST_THERMAL_MINUTES if plant.holders else 60)
     fitting = (x for x in DIVISORS_OF_AN_HOUR if x <= longest and x % config.step_minutes == 0)

@@ -11,8 +11,8 @@ LONGEST_TURNOVER_H = 84
 def long_memory(config: RunConfig, samples: list[Series]) -> str | None:
     """What the plant remembers for longer than a week, if anything. `samples` are signals of some seasons."""
     plant = config.judged_plant()
-    if plant.peak_name:
-        return "the month's peak"
+    if periods := {meter.tariff.period for meter in plant.peaks.values()}:
+        return f"the {max(periods)}'s peak"
     for signals in samples:
         for name, hours in Replacement(plant, signals).turnover_h().items():
             if hours > LONGEST_TURNOVER_H:

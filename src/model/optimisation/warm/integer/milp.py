@@ -37,6 +37,8 @@ SECOND_OPINION: Options = {"presolve": "on", "mip_allow_restart": False, "mip_ma
 FULL: list[Options] = [{}, {"presolve": "off"}, {"random_seed": 1, "mip_lp_solver": "ipm"}]
 # A search that needs more than a node for so many columns is better off with all of HiGHS's aids.
 COLUMNS_A_LEAN_NODE = 25
+# On a smaller programme, a restart costs more than it spares.
+RESTARTED_COLUMNS = 1000
 
 
 @dataclass(slots=True)
@@ -65,9 +67,12 @@ def solve_milp(
     incumbent: Array | None,
     gap_eur: float,
     time_limit_s: float,
-    watch: Callable[[float, float], None] | None = None,
+    watch: Callable[[float, float], bool] | None = None,
 ) -> IntegerSolution | None:
-    """The best solution within `gap_eur`, or None if infeasible. `watch` is told objective and bound."""
+    """The best solution within `gap_eur`, or None if infeasible.
+
+    `watch` is told the objective and the bound, and says whether to stop.
+    """
     scale = programme.cost_scale
     lp = programme.lp.with_cost(scale * programme.lp.cost, scale * programme.lp.constant_eur)
     limits: Options = {
@@ -84,14 +89,15 @@ def solve_milp(
         highs = _loaded(programme, lp, limits | options | {"time_limit": left_s}, start)
         if watch:
             highs.cbMipInterrupt.subscribe(
-                lambda event: watch(
-                    event.data_out.mip_primal_bound / scale, event.data_out.mip_dual_bound / scale
+                lambda event: event.interrupt(
+                    watch(event.data_out.mip_primal_bound / scale, event.data_out.mip_dual_bound / scale)
                 )
             )
         highs.run()
         return highs
 
     lean = LEAN | {"mip_max_nodes": 1 + len(lp.cost) // COLUMNS_A_LEAN_NODE}
+    limits["mip_allow_restart"] = len(lp.cost) > RESTARTED_COLUMNS
     for options in [PRESOLVED if programme.is_presolved else lean, *FULL]:
         highs = search(options, incumbent)
         if options.get("presolve") == "off" and _was_shut_at_the_root(highs):
@@ -102,10 +108,11 @@ def solve_milp(
         has_plan = info.primal_solution_status == highspy.kSolutionStatusFeasible
         if has_plan:
             incumbent = _plan_of(highs, lp)
-        if status == Status.kTimeLimit or (has_plan and status == Status.kOptimal):
+        timed_out = status in (Status.kTimeLimit, Status.kInterrupt)
+        if timed_out or (has_plan and status == Status.kOptimal):
             bound = info.mip_dual_bound if len(programme.integers) else info.objective_function_value
             x = incumbent if has_plan else None
-            return IntegerSolution(x, bound / scale, status == Status.kTimeLimit, retries)
+            return IntegerSolution(x, bound / scale, timed_out, retries)
         if status in INFEASIBLE and incumbent is None and retries:
             return None
         # The first search is meant to run into its limit on nodes.

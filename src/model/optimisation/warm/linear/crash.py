@@ -32,7 +32,7 @@ def crash_start(whole: Horizon, problem: Problem, known: PartialStart | None = N
     A pivot costs in proportion to the length, so the pieces save most of the work. None if the horizon is
     short, or if a piece has no solution.
     """
-    if whole.steps < LEAST_STEPS:
+    if whole.steps < LEAST_STEPS or whole.wants_presolve:
         return None
     piece = Horizon(whole.template, PIECE_STEPS, whole.lazy_groups)
     relaxation = Relaxation(piece)

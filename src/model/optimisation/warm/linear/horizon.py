@@ -13,6 +13,8 @@ from model.optimisation.warm.step.lazy import LeftOutRows
 from model.optimisation.warm.step.template import Template
 from model.signals import Array
 
+PRESOLVED_STEPS = 400
+
 
 @dataclass(frozen=True)
 class SeriesBound:
@@ -51,6 +53,9 @@ class Horizon(HorizonMatrix):
         super().__init__(
             template, steps, lazy_groups, periodic=periodic, elastic=elastic, integer_steps=integer_steps
         )
+        meters = template.formulation.plant.peaks.values()
+        self.wants_presolve = steps >= PRESOLVED_STEPS and any(meter.is_chained for meter in meters)
+        """Presolve folds up a peak's level states, and so beats any start but a near one."""
         self._lower, self._upper = self._limits_without_series()
         self._bounds = [
             SeriesBound.of_row(template, row) for row in np.flatnonzero(template.is_bound).tolist()

@@ -27,9 +27,10 @@ WARM_OPTIONS: Options = {
 }
 # A unit's lag makes some bases ill-conditioned. Each of these reaches the optimum by another path.
 PERTURBED: Options = {"dual_simplex_cost_perturbation_multiplier": 1.0}
+PRESOLVED: Options = PERTURBED | {"presolve": "on"}
 COLD_OPTIONS: list[Options] = [
     PERTURBED,
-    PERTURBED | {"presolve": "on"},
+    PRESOLVED,
     PERTURBED | {"simplex_dual_edge_weight_strategy": 2, "simplex_scale_strategy": 4, "random_seed": 1},
     # Slow, but it needs no basis at all.
     {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-10},
@@ -90,7 +91,7 @@ class Relaxation:
 
     def _solve_cold(self) -> Solution | None:
         """Solves the LP that is held from nothing, in one way after another until the answer is accurate."""
-        for options in COLD_OPTIONS:
+        for options in [PRESOLVED, *COLD_OPTIONS] if self.horizon.wants_presolve else COLD_OPTIONS:
             highs = load(self._held, WARM_OPTIONS | options)
             self._highs = highs
             solution = self._run(highs)
@@ -130,7 +131,8 @@ class Relaxation:
 
     def _configure_warm(self, highs: highspy.Highs) -> None:
         # A warm start that needs more pivots than a cold one is stalling.
-        set_options(highs, WARM_OPTIONS | {"simplex_iteration_limit": 200 + self.horizon.rows.count})
+        pivots = self.horizon.steps if self.horizon.wants_presolve else self.horizon.rows.count
+        set_options(highs, WARM_OPTIONS | {"simplex_iteration_limit": 200 + pivots})
 
     def _hold(self, lp: Lp) -> highspy.Highs:
         """Makes HiGHS hold this LP."""

@@ -1,0 +1,46 @@
+"""Limits that change over time and are missed, each with its unit and its time."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+import polars as pl
+
+from metrics.tables import labels_text
+from metrics.view import SweepView
+from model.zones import parse_zone
+
+MOST_RUNS = 6
+
+
+def miss_warnings(sweep: SweepView) -> list[str]:
+    """The worst miss of each unit, in the first runs that have any."""
+    if not (counts := [name for name in sweep.ok.columns if name.startswith("missed_steps_")]):
+        return []
+    runs = sweep.ok.filter(pl.sum_horizontal(counts) > 0)
+    messages = [text for run in runs.head(MOST_RUNS).iter_rows(named=True) for text in _misses(sweep, run)]
+    if runs.height > MOST_RUNS:
+        messages.append(f"{runs.height - MOST_RUNS} more run(s) miss such a limit. See missed_steps_<unit>.")
+    return messages
+
+
+def _misses(sweep: SweepView, run: dict[str, Any]) -> Iterator[str]:
+    layout = sweep.layout(run["run_id"])
+    zone = sweep.config(run["run_id"])["timezone"]
+    keys = [key for key in sweep.axes if key != "role"]
+    where = f"With {labels_text(run, keys)}, " if keys else ""
+    for state in layout.states:
+        if state.has_limits and (steps := run[f"missed_steps_{state.unit}"]):
+            worst = sweep.trajectory(run["run_id"]).select(
+                *(
+                    each.get(state.missed_by().arg_max())
+                    for each in (pl.col("time", f"end_{state.column}"), *state.limits)
+                )
+            )
+            start, level, lowest, highest = worst.row(0)
+            time = (start + timedelta(hours=layout.step_h)).astimezone(parse_zone(zone))
+            limit = f"at least {lowest:.4g}" if level < lowest else f"at most {highest:.4g}"
+            yield (
+                f"{where}{state.unit} misses its limits in {steps} step(s). At worst, "
+                f"at {time:%Y-%m-%d %H:%M} ({zone}), {state.column} is {level:.4g} and should be {limit}."
+            )

@@ -1,0 +1,56 @@
+"""A plant's timetables for some steps, and the checks that only the times can make."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from model.plant.assembly import Plant
+from model.signals import CLOCK, Series
+from model.units.timetables.base import LocalTimes
+from model.units.timetables.marks import AtEnd
+from model.units.varying import Named, value_of
+
+
+def timetabled(plant: Plant, series: Series, times: LocalTimes) -> Series:
+    """The series, and the plant's timetables. Raises ValueError for one that cannot be kept."""
+    series = dict(series)
+    owners = {each.name: name for name, unit in plant.units.items() for each in unit.timetables()}
+    for name, timetable in plant.timetables.items():
+        try:
+            series[name] = timetable.on(times, series)
+        except ValueError as error:
+            raise ValueError(f"plant.{owners[name]}: {error}") from None
+    _check_limits(plant, series, times)
+    return series
+
+
+def _check_limits(plant: Plant, series: Series, times: LocalTimes) -> None:
+    for name, unit in plant.units.items():
+        for state in (state for state in unit.states() if state.has_limits):
+            lowest, highest = (
+                np.broadcast_to(value_of(x, series), len(times.clock_s)) for x in state.limits.values()
+            )
+            if (is_crossed := lowest > highest).any():
+                step = int(is_crossed.argmax())
+                keys = [key for key, x in unit.named_series().items() if x in state.limits.values()]
+                raise ValueError(
+                    f"plant.{name}: at {times.text(step)} the lower limit on {state.name}, {lowest[step]:g}, "
+                    f"lies above the upper, {highest[step]:g}. Change {' or '.join(keys)}"
+                )
+
+
+def known_series(plant: Plant, declared: Iterable[str]) -> set[str]:
+    """The signals that are known in advance: those `declared`, timetables, and when jobs and meters run."""
+    timetables = [each for each in plant.timetables.values() if not isinstance(each, AtEnd)]
+    windows = (meter.tariff.window for meter in plant.peaks.values())
+    known = {*declared, *(window.series for window in windows if isinstance(window, Named))}
+    known |= {name for each in timetables for name in (each.name, *each.sources)}
+    return known | {name for name, each in plant.timetables.items() if known.issuperset(each.sources)}
+
+
+def for_an_orbit(plant: Plant, signals: Series) -> Series:
+    """The signals of an orbit. Across a clock change, its first step does not go on with its last day."""
+    if not plant.timetables or abs(math.remainder(np.ptp(signals[CLOCK]) + plant.step_h, 24)) < 1e-6:
+        return signals
+    return signals | {name: x.wrapped(signals[name], plant.day_steps) for name, x in plant.timetables.items()}

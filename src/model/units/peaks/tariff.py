@@ -1,0 +1,66 @@
+"""A peak charge as a tariff states it."""
+
+from itertools import pairwise
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from model.conventions import DAY_MINUTES
+from model.parameters import Settings
+from model.units.varying import Switch
+
+MOST_DAYS = 10
+
+
+class Tiers(Settings):
+    up_to_kw: tuple[PositiveFloat, ...] = Field(min_length=1)
+    """The highest peak of each tier. A peak above the last pays for the last."""
+    eur: tuple[NonNegativeFloat, ...]
+    """The charge of each tier, for a whole period."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.up_to_kw) != len(self.eur):
+            raise ValueError(f"up_to_kw has {len(self.up_to_kw)} tiers and eur {len(self.eur)}. Give as many")
+        if any(later <= earlier for earlier, later in pairwise(self.up_to_kw)):
+            raise ValueError(
+                f"up_to_kw must rise, and {list(self.up_to_kw)} does not. Put the tiers in order"
+            )
+        if any(later < earlier for earlier, later in pairwise(self.eur)):
+            raise ValueError(f"eur must not fall, and {list(self.eur)} does. Put the tiers in order")
+        return self
+
+
+class Peak(Settings):
+    eur_kw: NonNegativeFloat | None = None
+    """The charge for each kW, for a whole period."""
+    tiers: Tiers | None = None
+    """In its place, `{up_to_kw: [...], eur: [...]}`: the charge for a whole period, by tier."""
+    period: Literal["month", "year"] = "month"
+    """By the calendar. A run pays the share of each that it covers."""
+    interval_minutes: int | None = Field(None, ge=1)
+    """The meter takes the mean import over this long, from midnight on. By default, and at least, a step."""
+    window: Switch = 1
+    """Only steps where this is 1 count. Known in advance."""
+    days: int = Field(1, ge=1, le=MOST_DAYS)
+    """The peak is the mean of so many highest daily peaks, or of all if the run covers fewer days."""
+
+    @field_validator("interval_minutes")
+    @classmethod
+    def _check_interval(cls, minutes: int | None) -> int | None:
+        if minutes and DAY_MINUTES % minutes:
+            raise ValueError(f"an interval must divide a day, as 15 does, and {minutes} does not")
+        return minutes
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.eur_kw is None) == (self.tiers is None):
+            raise ValueError("give either eur_kw or tiers")
+        return self
+
+    @property
+    def usual_eur_kw(self) -> float:
+        """What one more kW costs for a period, on average over the tiers."""
+        if (tiers := self.tiers) is None:
+            return self.eur_kw or 0.0
+        return (tiers.eur[-1] - tiers.eur[0]) / (tiers.up_to_kw[-1] - tiers.up_to_kw[0] or 1)

@@ -1,0 +1,68 @@
+"""Timetables that mark days, intervals and periods, and that look one step ahead."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from model.signals import AT_END, Array, Series
+from model.units.timetables.base import LocalTimes, Timetable
+
+PERIOD_MONTHS = {"month": 1, "year": 12}
+
+
+@dataclass(frozen=True)
+class AtEnd(Timetable):
+    """A series' value at the end of each step, which is the next step's. The last is repeated."""
+
+    source: str
+
+    @cached_property
+    def name(self) -> str:
+        return self.source + AT_END
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.source,)
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        return one_step_later(series[self.source])
+
+
+def one_step_later(values: Array) -> Array:
+    return np.append(values[1:], values[-1:])
+
+
+@dataclass(frozen=True)
+class DayBegins(Timetable):
+    """1 in the first step of each local day."""
+
+    kind = "day_begins"
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        return times.day_begins().astype(float)
+
+
+@dataclass(frozen=True)
+class IntervalBegins(Timetable):
+    """1 in the first step of each of a meter's intervals."""
+
+    kind = "interval_begins"
+    minutes: int
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        return (times.clock_s % (60 * self.minutes) < times.step_s).astype(float)
+
+
+@dataclass(frozen=True)
+class PeriodHours(Timetable):
+    """The length of each step's month or year."""
+
+    kind = "period_h"
+    period: str
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        months = PERIOD_MONTHS[self.period]
+        firsts, places = np.unique(times.months_since_1970 // months * months, return_inverse=True)
+        seconds = [times.first_second_of(n + months) - times.first_second_of(n) for n in firsts.tolist()]
+        return np.array(seconds)[places] / 3600
