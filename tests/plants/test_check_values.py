@@ -75,3 +75,32 @@ def test_general_plants(name, words, total_eur):
     assert table["ref_total_eur"][0] == pytest.approx(total_eur, rel=1e-4)
     assert table["limit_violation_steps"][0] == 0
     assert table["mip_gap_max"][0] <= 1e-4
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "total_eur"),
+    first_are_quick(
+        5,
+        [
+            ("car", "step_minutes=30 week=2019-03-04", 37.86353),
+            ("office", "step_minutes=60 week=2019-04-22", 182.3505),
+            ("mill", "step_minutes=30 week=2019-06-03", 4_619.423),
+            ("standby", "step_minutes=15 week=2019-06-03", -16_115.01),
+            ("trader", "step_minutes=15 week=2019-06-03", -12_590.55),
+            ("engine", "step_minutes=60 week=2019-04-22 reference_days=2", 2_135.261),
+        ],
+    ),
+)
+def test_flexible_plants(name, words, total_eur):
+    plant = f"plant={REAL_DATA.parent / 'flexibility' / name}.yaml"
+    _, table, _ = compute(plant, DATA, *words.split(), "days=0.25", "horizon_h=12")
+    assert table["ref_total_eur"][0] == pytest.approx(total_eur, rel=2e-4)
+    assert table["violation_share"][0] == 0
+
+
+def test_a_spike_counts_for_its_part_of_the_meters_interval():
+    files = REAL_DATA.parent / "flexibility" / "peak_interval"
+    _, table, _ = compute(
+        f"plant={files}.yaml", f"data.file={files}.csv", "timezone=UTC", "week=2024-01-01", "days=1"
+    )
+    assert table["bill_eur"][0] == pytest.approx(20)
