@@ -17,6 +17,14 @@ PUBLISHED = {
     "cooling": "step_minutes=60 week=2019-07-08",
     "hydrogen": "step_minutes=60 week=2019-04-08",
 }
+FLEXIBLE = {
+    "car": "step_minutes=30 week=2019-03-04",
+    "office": "step_minutes=60 week=2019-04-22",
+    "mill": "step_minutes=30 week=2019-06-03",
+    "standby": "step_minutes=15 week=2019-06-03",
+    "trader": "step_minutes=15 week=2019-06-03",
+    "engine": "step_minutes=60 week=2019-04-22 reference_days=2 days=1",
+}
 CAMPUS = [f"data.file={REAL_DATA / 'campus_2019.csv'}"] if REAL_DATA.is_dir() else []
 AUCTION = [
     f"file={REAL_DATA}/exports/smard_de_dayahead_2024_hour.csv",
@@ -41,6 +49,15 @@ def general_plants():
     return {
         name: [f"plant={PLANTS / name}.yaml", f"data.file={PLANTS / name}.csv", *words.split()]
         for name, words in PUBLISHED.items()
+    }
+
+
+def flexible_plants():
+    folder = PLANTS.parent / "flexibility"
+    return {
+        name: [f"plant={folder / name}.yaml", *CAMPUS, *words.split()]
+        for name, words in FLEXIBLE.items()
+        if CAMPUS
     }
 
 

@@ -59,7 +59,9 @@ def solph_cell(config, data, own_eur, limit_s):
 
 def main(options):
     usual = {"campus": (cases.CAMPUS, None), "campus, one day": ([*cases.CAMPUS, *cases.ONE_DAY], None)}
-    general = {name: (words, None) for name, words in cases.general_plants().items()}
+    general = {
+        name: (words, None) for name, words in (cases.general_plants() | cases.flexible_plants()).items()
+    }
     common.print_header("reference", "cost €", "proved gap", "s", "/ usual campus", "cold MILP s", "solph s")
     agree = True
     for name, (words, usual_words) in (usual | general | cases.hard_cases()).items():
