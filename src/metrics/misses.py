@@ -14,13 +14,19 @@ MOST_RUNS = 6
 
 
 def miss_warnings(sweep: SweepView) -> list[str]:
-    """The worst miss of each unit, in the first runs that have any."""
+    """The worst miss of each unit, in each run that has any. Of many runs, each controller's worst."""
     if not (counts := [name for name in sweep.ok.columns if name.startswith("missed_steps_")]):
         return []
     runs = sweep.ok.filter(pl.sum_horizontal(counts) > 0)
-    messages = [text for run in runs.head(MOST_RUNS).iter_rows(named=True) for text in _misses(sweep, run)]
+    shown = runs
     if runs.height > MOST_RUNS:
-        messages.append(f"{runs.height - MOST_RUNS} more run(s) miss such a limit. See missed_steps_<unit>.")
+        worst = runs.sort(pl.max_horizontal("^worst_miss_.*$"), descending=True, maintain_order=True)
+        shown = worst.unique(
+            "controller" if "controller" in runs else "status", keep="first", maintain_order=True
+        )
+    messages = [text for run in shown.head(MOST_RUNS).iter_rows(named=True) for text in _misses(sweep, run)]
+    if others := runs.height - min(shown.height, MOST_RUNS):
+        messages.append(f"{others} more run(s) miss such a limit. See missed_steps_<unit>.")
     return messages
 
 

@@ -342,3 +342,9 @@ def test_each_example_keeps_its_limits_under_every_controller(line):
     for row in by_controller(*shlex.split(line)[1:], *TWO_DAYS, "week=2019-01-14").values():
         assert row["limit_violation_steps"] == 0
         assert row["band_breach_k_h"] < 0.1
+
+
+def test_advice_names_the_days_horizon_that_a_car_gets():
+    runs = plan("+grid=advise", *site({"car": car(), "grid": GRID}, 45)).runs
+    settings = {run.labels["setting"] for run in runs if run.labels["role"] == "choose"}
+    assert {setting.split()[0] for setting in settings} == {"horizon_h=24"}

@@ -51,6 +51,7 @@ class UnitCommitment(DayAhead):
             elif name in plant.commitments and decision.command[f"{name}_command"] > 0.5:
                 values.update(prefixed(name, unit.steer(View(name, values), self._share(name, planned))))
             values.update(prefixed(name, unit.saturate(View(name, values))))
+        self._rule.timer.bring_forward(step, values)
         for carrier in self._rule.leads.order:
             # Most steps need no offers for a carrier that the grid balances.
             market = cache(partial(self._rule.offers, carrier, dict(values)))
@@ -83,15 +84,24 @@ class UnitCommitment(DayAhead):
         key = next((key for key in low if low[key] != high[key]), None)
         return 0.5 + 0.5 * (getattr(view, key) - low[key]) / (high[key] - low[key]) if key else 0.0
 
+    def _lack_kw(self, carrier: str, market: list[Offer], planned: Values, values: Values) -> float:
+        """What returns a mass to the schedule's temperature. Between limits that change, it floats."""
+        plant = self._plant
+        now_kw, planned_kw = (plant.carrier_flows_kw(carrier, each) for each in (values, planned))
+        if (name := plant.held_state(carrier)) in plant.limited:
+            net_kw = float(sum(now_kw.values()))
+            return clip(net_kw, *self._rule.floating_kw(carrier, values)) - net_kw
+        lagging = {o.name for o in market if any(not s.discrete for s in plant.units[o.name].states())}
+        missed_kw = sum(planned_kw[unit] - now_kw[unit] for unit in now_kw if unit not in lagging)
+        return float(self._rule.thermostat_kw(carrier, values, planned[name]) + missed_kw)
+
     def _hold(self, carrier: str, market: list[Offer], planned: Values, values: Values) -> None:
-        """Makes up for what the forecast missed, and returns the temperature to the schedule's."""
+        """Makes up for what the forecast missed."""
         plant = self._plant
         holder = self._plant.holders[carrier]
         (state,) = plant.units[holder].states()
-        lack_kw = self._rule.thermostat_kw(carrier, values, planned[f"{holder}_{state.name}"])
-        now_kw, planned_kw = (plant.carrier_flows_kw(carrier, each) for each in (values, planned))
-        lagging = {o.name for o in market if any(not s.discrete for s in plant.units[o.name].states())}
-        lack_kw += sum(planned_kw[name] - now_kw[name] for name in now_kw if name not in lagging)
+        now_kw = plant.carrier_flows_kw(carrier, values)
+        lack_kw = self._lack_kw(carrier, market, planned, values)
         free = [offer for offer in market if offer.name not in plant.commitments]
         committed = [offer for offer in market if offer.name in plant.commitments]
         stores = [name for name in now_kw if name in plant.storages]

@@ -53,12 +53,12 @@ class Dispatch:
                 market.needs_kw[carrier] = self.thermostat_kw(carrier, values, set_points.get(carrier))
                 continue
             # Between limits that change it floats, and is heated or cooled only to keep them.
-            least_kw, most_kw = self._floating_kw(carrier, values)
+            least_kw, most_kw = self.floating_kw(carrier, values)
             market.needs_kw[carrier] = most_kw
             market.add_quote(name, Quote(carrier, 0.0, [Slice(name, most_kw - least_kw, 0.0)]))
         return market
 
-    def _floating_kw(self, carrier: str, values: Values) -> tuple[float, float]:
+    def floating_kw(self, carrier: str, values: Values) -> tuple[float, float]:
         """The least and the most that a mass may gain. It nears a limit slowly, and returns at once."""
         plant = self._plant
         name = plant.held_state(carrier)

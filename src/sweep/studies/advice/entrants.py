@@ -47,8 +47,18 @@ def points(bench: Bench) -> list[Entrant]:
     found = []
     for point in bench.points():
         config = bench.plan.inputs.config(point.overrides)
+        # `horizon_lags` can raise a horizon, and the advice has to name the one that ran.
+        hours = config.N * config.step_minutes / 60
+        overrides = point.overrides
+        if overrides.get("horizon_h") and hours >= overrides["horizon_h"] + config.step_minutes / 60:
+            overrides = overrides | {"horizon_h": int(hours) if hours.is_integer() else hours}
+            config = bench.plan.inputs.config(overrides)
         controller = labels_of(config, point.overrides, ["controller"])["controller"]
-        found.append(Entrant(point, config, controller, _words(point.overrides) if controller == MPC else ""))
+        entrant = Entrant(
+            point.changed(overrides), config, controller, _words(overrides) if controller == MPC else ""
+        )
+        if entrant not in found:
+            found.append(entrant)
     rivals = [entrant for entrant in found if entrant.controller != MPC]
     if len(rivals) == len(found) or len({rival.config.controller for rival in rivals}) < len(rivals):
         raise InputError(
