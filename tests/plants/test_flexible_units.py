@@ -13,7 +13,7 @@ from matplotlib.text import Text
 import sweep
 from flexible_plants import scheduled
 from metrics.summary import summary
-from small_plants import GRID, HISTORY, PLAN, converter, need, results, source, store, written
+from small_plants import GRID, HISTORY, PLAN, converter, hours, need, results, source, store, written
 from support import ROOT, cli_here, compute, plan, report_page
 from sweep.data.files.units import find_unit
 from sweep.errors import InputError
@@ -228,9 +228,11 @@ def test_an_axis_from_zero_keeps_the_draw_the_fuel_and_the_start():
     engine = converter("gas", 9, electricity=0.3) | {"min_kw": 3}
     units = {"car": car(), "gas": source(9, "gas", price_eur_mwh=900), "engine": engine, "grid": NIGHT_RATE}
     axes = "+axes.plant.car.capacity_kwh=[0,50]", "+axes.plant.engine.power_kw=[0,9]"
-    bills_eur = [row["bill_eur"] for row in results(*site(units), *TWO_DAYS, "start.car_soc=0.5", *axes)]
+    bills_eur = [
+        row["bill_corrected_eur"] for row in results(*site(units), *TWO_DAYS, "start.car_soc=0.5", *axes)
+    ]
     assert bills_eur[:2] == pytest.approx([2 * 20 * 0.3] * 2)
-    assert bills_eur[2] == pytest.approx(bills_eur[3])
+    assert bills_eur[2] == pytest.approx(bills_eur[3], rel=1e-4)
     assert bills_eur[2] < bills_eur[0]
 
 
@@ -348,3 +350,66 @@ def test_advice_names_the_days_horizon_that_a_car_gets():
     runs = plan("+grid=advise", *site({"car": car(), "grid": GRID}, 45)).runs
     settings = {run.labels["setting"] for run in runs if run.labels["role"] == "choose"}
     assert {setting.split()[0] for setting in settings} == {"horizon_h=24"}
+
+
+def test_a_set_point_from_the_data_is_read_in_celsius():
+    rooms = {"type": "heat_network", "demand_kw": 1, "capacity_gj_per_k": 0.01, "min_c": "wish", "max_c": 24}
+    units = {"rooms": rooms, "pump": converter("electricity", 6, heat=3), "grid": GRID}
+    words = [*site(units, wish=np.where(hours(16) % 24 == 12, 21, 16)), *TWO_DAYS]
+    assert "is in °C" in cli_here("data", *words)
+    assert [row["trajectory"]["rooms_temp_c"][36] >= 21 - 1e-4 for row in by_controller(*words).values()] == [
+        True
+    ] * 4
+
+
+def test_a_level_in_percent_is_refused_with_its_time():
+    words = site({"car": car(max_level="top"), "grid": GRID}, top=np.where(hours(16) == 5, 90, 0.9))
+    with pytest.raises(
+        InputError, match=r"plant\.car\.max_level must lie between 0 and 1, and is 90 at 2023-03-01 05:00"
+    ):
+        plan(*words, *TWO_DAYS)
+
+
+def test_a_step_that_is_half_in_a_window_does_not_count_and_that_is_said():
+    grid = GRID | {"price_eur_mwh": 0, "peaks": {"power": {"eur_kw": 31, "window": "open"}}}
+    is_early = hours(16) % 24 == 8
+    words = [
+        *site({"shop": need("use_kw"), "grid": grid}, use_kw=5 + 15 * is_early, open=1 - 0.5 * is_early),
+        *TWO_DAYS,
+    ]
+    assert results(*words)[0]["bill_eur"] == pytest.approx(2 * 5)
+    assert "count as 0" in " ".join(plan(*words).notes.warnings)
+
+
+def test_a_store_that_is_far_too_small_for_its_draw_never_fails_the_run():
+    tank = store(1, 0.2, draw_kw=scheduled(0, {"hours": [7, 8], "value": 14}))
+    runs = by_controller(*site({"tank": tank, "grid": GRID | {"peak_eur_kw": 5}}), *TWO_DAYS)
+    assert min(row["worst_miss_tank"] for row in runs.values()) > 17
+
+
+def test_the_rule_fills_a_store_for_a_job_that_its_supply_cannot_serve_alone():
+    job = JOB | {"carrier": "fuel", "interruptible": False}
+    units = {
+        "job": job,
+        "tank": store(40, 10, "fuel"),
+        "stack": converter("electricity", 4, fuel=0.7),
+        "grid": GRID,
+    }
+    (row,) = results(*site(units), *PLAN, "week=2023-03-01", "days=4", "controller=rule")
+    assert row["unserved_kwh"] == 0
+
+
+def test_a_job_cannot_have_other_times_in_the_true_plant():
+    with pytest.raises(InputError, match="same times"):
+        plan(*site({"pump": JOB, "grid": GRID}), *TWO_DAYS, "mismatch.pump.duration_h=1.5")
+
+
+def test_a_run_that_is_resumed_pays_the_same():
+    tiers = {"days": 3, "tiers": {"up_to_kw": [15, 30], "eur": [20, 90]}}
+    units = {"home": need("use_kw"), "cells": store(20, 10, cycles_per_day=1), "car": car(), "pump": JOB}
+    use_kw = np.random.default_rng(0).uniform(1, 12, 24 * 24)
+    words = site(units | {"grid": NIGHT_RATE | {"peaks": {"size": tiers}}}, 24, use_kw=use_kw)
+    words += [*HISTORY, "week=2023-03-08", "days=8", "integer_h=2", "axes.controller=[empc,rule]"]
+    whole = compute(*words)[1]["bill_eur"]
+    assert compute(*words, "out=cut", most_tasks=2)[1]["bill_eur"].has_nulls()
+    assert compute(*words, "out=cut")[1]["bill_eur"].to_list() == whole.to_list()

@@ -90,5 +90,7 @@ class Lookout:
             flows_kw[name] = values[name]
             for (peak, meter), expected_kw in zip(plant.peaks.items(), expected_peaks_kw, strict=True):
                 accepted_kw = max(meter.free_kw(View(plant.grid_name, values), expected_kw), planned[name])
-                flows_kw[peak] = values[name] - accepted_kw if meter.counts(values) else -math.inf
+                flows_kw[peak] = (
+                    values[name] - accepted_kw if meter.counts(View(plant.grid_name, values)) else -math.inf
+                )
         return flows_kw

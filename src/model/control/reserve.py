@@ -8,6 +8,7 @@ from model.control.kind import Setup
 from model.optimisation.insurance import reserve_stores
 from model.plant.probe import prefixed
 from model.signals import Series
+from model.units.base import View
 
 REMEMBERED_DAYS = 28
 
@@ -34,7 +35,7 @@ class Reserve:
         now = {name: float(x[0]) for name, x in plant.series(self._forecast.issue(step, 1)).items()}
         load_kw = plant.net_import_kw({**values, **now, **self._idle})
         for meter, loads_kw in zip(self._meters, self._loads_kw, strict=True):
-            loads_kw.append(load_kw * meter.counts(now))
+            loads_kw.append(load_kw * meter.counts(View(plant.grid_name, now)))
             del loads_kw[: -REMEMBERED_DAYS * plant.day_steps]
 
     def needed_kwh(self, signals: Series) -> float:

@@ -9,6 +9,7 @@ from model.plant.assembly import Plant
 from model.plant.start import at_rest
 from model.settings import LoopSettings
 from model.signals import Series, length
+from model.units.general.task import DailyJob
 
 Measure = Mapping[str, Mapping[str, float]]
 
@@ -20,6 +21,11 @@ def check_wiring(model: Plant, true: Plant, measure: Measure) -> None:
                 raise ValueError(f"true_plant has no unit {name}, which the controller commands. Add it")
             if spec.recorded and name != model.grid_name and f"{name}_{spec.name}" not in true.inputs:
                 raise ValueError(f"true_plant.{name} has no input {spec.name}, which the controller commands")
+    for name, job in model.of_type(DailyJob).items():
+        if job.timetables() != true.units[name].timetables():
+            raise ValueError(
+                f"the job {name} must have the same times in the true plant. Only its power may differ"
+            )
     for state, weights in measure.items():
         if state not in model.states:
             raise ValueError(f"measure: the plant has no state {state}. {near_miss(state, model.states)}")

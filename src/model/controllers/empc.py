@@ -141,7 +141,9 @@ class EconomicMpc(Decider):
         start = np.array([measured[name] for name in plant.carried], float)
         if anchor is None:
             middle = [(state.lower + state.upper) / 2 for state in plant.states.values()]
-            anchor = Anchor(step, np.array([middle, middle]), np.zeros((2, states)), np.zeros((2, 0)))
+            anchor = Anchor(
+                step, np.array([middle, middle]), np.zeros((2, states)), np.zeros((2, len(plant.peaks)))
+            )
         end = anchor.row(step + steps)
         end_prices = -anchor.worth[end] * (self._settings.terminal == "price")
         if self._peak:

@@ -20,6 +20,8 @@ RECOVERY_EUR = 1e6
 OVERLOAD_EUR_PER_KW = 1e3
 # Under a schedule that nothing corrects, a network can end up far beyond the breach that a plan may have.
 RUNAWAY_FACTOR = 20
+# A store that is far too small for its draw can owe this many times its content.
+OVERDRAWN_FACTOR = 1000
 # Prices of using a margin: far above what any energy is worth, and below those of the limits themselves.
 MARGIN_EUR_PER_SIGMA_H = 1e5
 MARGIN_EUR_KWH = 10
@@ -125,7 +127,7 @@ class Stage:
         state = self._formulation.plant.states[name]
         span = state.upper - state.lower
         price_eur = 0 if self._diagnosing else state.breach_eur or self._recovery_eur / span
-        most = self._largest_breach(state) if state.breach_eur else 2 * max(span, 1)
+        most = self._largest_breach(state) if state.breach_eur else 2 * self._deepest_fall(name)
         lowest, highest = self._formulation.plant.band(name, series)
         if state.floor is not None:
             missed = self._add_excess(most, 0, price_eur)
@@ -266,10 +268,16 @@ class Stage:
     def _largest_breach(self, state: State) -> float:
         return state.max_breach * (RUNAWAY_FACTOR if self._formulation.overloading else 1)
 
+    def _deepest_fall(self, name: str) -> float:
+        """How far below its bounds a state can get."""
+        plant = self._formulation.plant
+        state = plant.states[name]
+        return max(state.upper - state.lower, 1) * (OVERDRAWN_FACTOR if name in plant.drawn else 1)
+
     def _add_state(self, name: str, state: State) -> Expr:
         span = state.upper - state.lower
         if name in self._formulation.excused:
-            most = max(state.max_breach, span, 1)
+            most = max(state.max_breach, self._deepest_fall(name))
             return self._add_variable(state.lower - most, state.upper + most)
         if state.breach_eur and state.has_limits:
             most = self._largest_breach(state)
@@ -283,8 +291,8 @@ class Stage:
             return inside
         if self._diagnosing:
             return inside + self._add_shortfall(name, self._recovery_eur / span)
-        sides = self._formulation.above, self._formulation.below
-        most_above, most_below = (max(span, 1) if name in side else 0 for side in sides)
+        most_above = max(span, 1) if name in self._formulation.above else 0
+        most_below = self._deepest_fall(name) if name in self._formulation.below else 0
         return inside + self._add_excess(most_above, most_below, self._recovery_eur / span)
 
     def _add_dynamics(self, values: Mapping[str, Expr], inputs: Mapping[str, Expr]) -> dict[str, Expr]:

@@ -14,6 +14,7 @@ from model.units.varying import Named, value_of
 
 def timetabled(plant: Plant, series: Series, times: LocalTimes) -> Series:
     """The series, and the plant's timetables. Raises ValueError for one that cannot be kept."""
+    _check_shares(plant, series, times)
     series = dict(series)
     owners = {each.name: name for name, unit in plant.units.items() for each in unit.timetables()}
     for name, timetable in plant.timetables.items():
@@ -23,6 +24,17 @@ def timetabled(plant: Plant, series: Series, times: LocalTimes) -> Series:
             raise ValueError(f"plant.{owners[name]}: {error}") from None
     _check_limits(plant, series, times)
     return series
+
+
+def _check_shares(plant: Plant, series: Series, times: LocalTimes) -> None:
+    for name, unit in plant.units.items():
+        for key, named in unit.named_series().items():
+            if named.is_share and (is_odd := np.abs(value_of(named, series) - 0.5) > 0.5 + 1e-9).any():
+                step = int(is_odd.argmax())
+                raise ValueError(
+                    f"plant.{name}.{key} must lie between 0 and 1, and is {value_of(named, series)[step]:g} "
+                    f"at {times.text(step)}. For %, write {{series: {named.series}, scale: 0.01}}"
+                )
 
 
 def _check_limits(plant: Plant, series: Series, times: LocalTimes) -> None:

@@ -23,6 +23,8 @@ class Named:
     """What the series is converted to when it is read."""
     schedule: ClockSchedule | None = None
     """What gives the series, if the data do not."""
+    is_share: bool = False
+    """Its values have to lie between 0 and 1."""
 
 
 Varying: TypeAlias = float | Named
@@ -88,6 +90,9 @@ def _parse(value: Any, quantity: str, lowest: float, highest: float = math.inf) 
         value = {"series": value}
     if not isinstance(value, Mapping):
         return _number(value, lowest, highest)
+    value = {key: part for key, part in value.items() if part is not None}
+    if value.keys() >= {"schedule", "series"}:
+        raise ValueError("is both a schedule and a series. To replace one by the other, set its keys to null")
     if "schedule" in value:
         schedule = _schedule(value, lowest, highest)
         return Named(schedule.name, _number(value.get("scale", 1), 0), quantity, schedule)
@@ -99,7 +104,21 @@ def _parse(value: Any, quantity: str, lowest: float, highest: float = math.inf) 
         raise ValueError(
             f"{name} is a {own_quantity}. To use it here, write {{series: {name}, scale: FACTOR}}"
         )
-    return Named(SIGNAL_COLUMNS.get(name, name), _number(value.get("scale", 1), lowest), own_quantity)
+    scale = _number(value.get("scale", 1), lowest)
+    return Named(SIGNAL_COLUMNS.get(name, name), scale, own_quantity, is_share=highest == 1)
+
+
+def _parse_switch(value: Any) -> Varying:
+    switch = _parse(value, "number", 0, 1)
+    levels = switch.schedule.levels if isinstance(switch, Named) and switch.schedule else [switch]
+    if odd := [level for level in levels if not isinstance(level, Named) and level not in (0, 1)]:
+        raise ValueError(f"must be 0 or 1, not {odd[0]:g}")
+    return switch
+
+
+def is_on(switch: Varying, values: Lookup) -> Expr:
+    """Whether a switch is 1. Data that are averaged onto a step are so only if they are throughout."""
+    return value_of(switch, values) > 1 - 1e-9
 
 
 def _dump(parameter: Varying) -> Any:
@@ -121,4 +140,4 @@ parsed_factor = partial(_parse, quantity="number", lowest=0)
 Factor = Annotated[Varying, PlainValidator(parsed_factor), _DUMP]
 SignedFactor = Annotated[Varying, PlainValidator(partial(_parse, quantity="number", lowest=-math.inf)), _DUMP]
 Level = Annotated[Varying, PlainValidator(partial(parsed_factor, highest=1)), _DUMP]
-Switch = Level
+Switch = Annotated[Varying, PlainValidator(_parse_switch), _DUMP]

@@ -1,6 +1,7 @@
 """A run's data, read from the files, and the days that those files leave for a run."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
@@ -215,6 +216,7 @@ def _load(
         origins[signal_name(price)].notes.append(
             "forecast from its own past alone. If it is known a day ahead, set forecast.day_ahead.file"
         )
+    _note_averaged_limits(config, origins)
     if not forecast.measured_now and forecast.forecaster.learns_from_history:
         _note_held_values(inputs, origins, config.step_minutes)
     if forecast.forecaster.reads_forecast_file:
@@ -232,6 +234,15 @@ def _check_known(config: RunConfig, inputs: Inputs) -> None:
     names = [*inputs.series, *(named.series for unit in sizeless for named in unit.named_series().values())]
     for name in sorted(_declared_known(config).difference(names)):
         raise InputError(f"forecast.known: the plant reads no series {name}. {near_miss(name, names)}")
+
+
+def _note_averaged_limits(config: RunConfig, origins: dict[str, Origin]) -> None:
+    limits = (x for state in config.model_plant().limited.values() for x in state.limits.values())
+    for limit in (x for x in limits if isinstance(x, Named) and not x.schedule):
+        origin = origins[signal_name(limit.series)]
+        finest = re.match(r"\d+", origin.resolution)
+        if finest and int(finest[0]) < config.step_minutes:
+            origin.notes.append("is a limit, and its mean over a step can hide a short one. Shorten the step")
 
 
 def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: int) -> None:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from model.control.anchor import Anchor
 from model.control.decision import Decision
 from model.control.kind import ControllerKind, Decider, Keys, Setup
@@ -76,12 +78,12 @@ class Rule(Decider):
         dispatch.timer.bring_forward(step, values)
         looks_ahead = self._stores.carriers or plant.peaks or self._slow_units or self._pauses.units
         steps_since_pricing = step % (PRICING_EVERY_H * self._hour_steps)
-        if looks_ahead and steps_since_pricing == 0:
-            self._price(step, values)
         if dispatch.jobs and (
             steps_since_pricing == 0 or any(values[f"{name}_due"] for name in dispatch.jobs)
         ):
             self._plan_jobs(step, values)
+        if looks_ahead and steps_since_pricing == 0:
+            self._price(step, values)
         dispatch.run_jobs(values, {name: step in steps for name, steps in self._job_steps.items()})
         hour = steps_since_pricing // self._hour_steps
         import_limit_kw = self._import_limit_kw(hour, values)
@@ -100,9 +102,8 @@ class Rule(Decider):
     def _import_limit_kw(self, hour: int, values: Values) -> float:
         if not self._shavers:
             return math.inf
-        now = Market(self._plant, self._dispatch.leads, values, is_outlook=True)
-        now.clear()
-        counting = [shaver for shaver in self._shavers if shaver.meter.counts(values)]
+        now = self._cleared(values)
+        counting = [shaver for shaver in self._shavers if shaver.counts(values)]
         limit_kw = min(
             (shaver.limit_kw(now.import_kw, hour, values) for shaver in counting), default=math.inf
         )
@@ -115,7 +116,10 @@ class Rule(Decider):
 
     def _plan_jobs(self, step: int, values: Values) -> None:
         signals = self._day_ahead(step)
-        outlook = self._outlook(signals, values, tells_shavers=False)
+        hours = self._hours(signals, {})
+        if step % (PRICING_EVERY_H * self._hour_steps) == 0:
+            self._expect_loads(hours, values)
+        outlook = self._outlook(hours, values)
         planned = plan_jobs(self._plant, self._dispatch.jobs, outlook, signals, values)
         self._job_steps = {name: {step + ahead for ahead in steps} for name, steps in planned.items()}
 
@@ -123,38 +127,51 @@ class Rule(Decider):
         """Prices each store for the next hours, from the forecast of a day."""
         plant = self._plant
         signals = self._day_ahead(step)
-        markets = self._outlook(signals, values, tells_shavers=True)
+        ahead = np.arange(step, step + length(signals))
+        running = {
+            f"{name}_running": np.isin(ahead, list(steps)).astype(float)
+            for name, steps in self._job_steps.items()
+        }
+        hours = self._hours(signals, running)
+        self._expect_loads(hours, values)
+        markets = self._outlook(hours, values)
         self._pauses.expect(markets, values)
         for carrier, name in self._slow_units:
             ladders = [market.ladder_for_a_store(carrier) for market in markets]
             self._standbys[name] = Standby(plant, carrier, name, ladders)
         self._stores.price(markets, signals, values, is_new_day=step % plant.day_steps == 0)
 
-    def _outlook(self, signals: Series, values: Values, *, tells_shavers: bool) -> list[Market]:
-        """For each hour ahead, the market with all stores idle and all networks at their set points."""
+    def _hours(self, signals: Series, inputs: Series) -> list[Values]:
+        """Each hour ahead, with all stores idle and all networks at their set points."""
         plant = self._plant
-        hourly = {name: x.tolist() for name, x in plant.series(means(signals, self._hour_steps)).items()}
+        hourly = plant.series(means(signals, self._hour_steps)) | (
+            means(inputs, self._hour_steps) if inputs else {}
+        )
+        lists = {name: x.tolist() for name, x in hourly.items()}
         rest = resting(plant, signals)
-        hours = [
-            rest | {name: x[hour] for name, x in hourly.items()}
-            for hour in range(-(-length(signals) // self._hour_steps))
-        ]
+        count = -(-length(signals) // self._hour_steps)
+        return [rest | {name: x[hour] for name, x in lists.items()} for hour in range(count)]
 
-        def cleared(hour: Values, import_limit_kw: float = math.inf) -> Market:
-            market = Market(
-                plant, self._dispatch.leads, hour, import_limit_kw=import_limit_kw, is_outlook=True
+    def _cleared(self, hour: Values, import_limit_kw: float = math.inf) -> Market:
+        market = Market(
+            self._plant, self._dispatch.leads, hour, import_limit_kw=import_limit_kw, is_outlook=True
+        )
+        market.clear()
+        return market
+
+    def _expect_loads(self, hours: list[Values], values: Values) -> None:
+        loads_kw = [self._cleared(hour).import_kw for hour in hours] if self._shavers else []
+        for shaver in self._shavers:
+            shaver.expect(
+                [kw * shaver.counts(hour) for kw, hour in zip(loads_kw, hours, strict=True)], values
             )
-            market.clear()
-            return market
 
-        if self._shavers and tells_shavers:
-            loads_kw = [cleared(hour).import_kw for hour in hours]
-            for shaver in self._shavers:
-                shaver.expect(
-                    [kw * shaver.meter.counts(hour) for kw, hour in zip(loads_kw, hours, strict=True)], values
-                )
-        limits_kw = [(shaver.meter, shaver.limit_kw(-math.inf, 0, values)) for shaver in self._shavers]
+    def _outlook(self, hours: list[Values], values: Values) -> list[Market]:
+        """The market of each of those hours, within the imports that the rule holds."""
+        limits_kw = [(shaver, shaver.limit_kw(-math.inf, 0, values)) for shaver in self._shavers]
         return [
-            cleared(hour, min((kw for meter, kw in limits_kw if meter.counts(hour)), default=math.inf))
+            self._cleared(
+                hour, min((kw for shaver, kw in limits_kw if shaver.counts(hour)), default=math.inf)
+            )
             for hour in hours
         ]

@@ -13,10 +13,11 @@ from model.units.base import View
 from model.units.general.task import DailyJob
 
 
-def _cost_eur_h(ladder: Ladder, power_kw: float) -> float:
+def _cost_eur_h(ladder: Ladder, power_kw: float, hour: int) -> float:
     rungs = ladder.above()
     lacking_kw = max(power_kw - sum(each.kw for each in rungs), 0)
-    return cost_eur_h(rungs, power_kw) + SHORTAGE_EUR_KWH * lacking_kw
+    # What only a store can give is surer the later it is needed.
+    return cost_eur_h(rungs, power_kw) + SHORTAGE_EUR_KWH * lacking_kw * (1 + 1 / (1 + hour))
 
 
 def _cheapest_steps(job: DailyJob, view: View, costs: Array, series: Series) -> np.ndarray:
@@ -43,7 +44,7 @@ def plan_jobs(
     planned = {}
     for name, job in sorted(jobs.items(), key=lambda pair: (pair[1].interruptible, -pair[1].power_kw)):
         series = job.series(signals)
-        hourly = [_cost_eur_h(ladder, job.power_kw) for ladder in ladders[job.carrier]]
+        hourly = [_cost_eur_h(ladder, job.power_kw, hour) for hour, ladder in enumerate(ladders[job.carrier])]
         costs = np.repeat(hourly, hour_steps)[: len(series["due"])]
         planned[name] = set(_cheapest_steps(job, View(name, values), costs, series).tolist())
         for hour in {step // hour_steps for step in planned[name] if step < len(costs)}:

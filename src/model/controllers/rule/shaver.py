@@ -29,6 +29,9 @@ class Shaver:
         self._expected_kw = np.empty(0)
         self._expected_limit_kw = 0.0
 
+    def counts(self, values: Values) -> bool:
+        return bool(self.meter.counts(View(self._plant.grid_name, values)))
+
     def expect(self, hourly_loads_kw: Sequence[float], values: Values) -> None:
         self._expected_kw = np.array(hourly_loads_kw)
         self._expected_limit_kw = self._suitable_limit_kw(hourly_loads_kw, 1, values)
@@ -49,7 +52,7 @@ class Shaver:
     def measure(self, load_kw: float, values: Values) -> None:
         """Takes what a step would import with the stores idle."""
         plant = self._plant
-        self._loads_today_kw.append(load_kw * self.meter.counts(values))
+        self._loads_today_kw.append(load_kw * self.counts(values))
         if len(self._loads_today_kw) == plant.day_steps:
             self._daily_limits_kw.append(self._suitable_limit_kw(self._loads_today_kw, plant.step_h, values))
             del self._daily_limits_kw[:-REMEMBERED_DAYS]

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from model.signals import AT_END, Array, Series
 from model.units.timetables.base import LocalTimes, Timetable
-from model.units.varying import Named, Varying, value_of
+from model.units.varying import Named, Varying, is_on
 
 
 def whole_steps(duration_h: float, step_h: float) -> int:
@@ -41,7 +41,7 @@ class JobTimetable(Timetable):
 
     def _days(self, times: LocalTimes, series: Series) -> Iterator[JobDay]:
         count = len(times.clock_s)
-        is_allowed = np.broadcast_to(value_of(self.allowed, series), count) > 1 - 1e-9
+        is_allowed = np.broadcast_to(is_on(self.allowed, series), count)
         begins = times.day_begins(self.due_h)
         # The data may end within a day, whose other steps then count as allowed.
         unseen_steps = int((self.due_h - times.hour[-1] - times.step_h + 1e-9) % 24 / times.step_h)

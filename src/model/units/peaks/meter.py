@@ -24,7 +24,7 @@ from model.units.base import UNLIMITED_KW, Input, Row, State, View
 from model.units.peaks.tariff import Peak
 from model.units.timetables.base import Timetable
 from model.units.timetables.marks import DayBegins, IntervalBegins, PeriodHours
-from model.units.varying import Lookup, Named, value_of
+from model.units.varying import is_on
 
 USUAL_PERIOD_H = {"month": 30 * 24, "year": 365 * 24}
 LONGEST_PERIOD_H = {"month": 31 * 24, "year": 366 * 24}
@@ -92,6 +92,10 @@ class Meter:
     def dearest_eur_kw(self) -> float:
         """What one more kW of its peak costs in the longest period. For tiers, on average."""
         return self.usual_eur_kw_h * LONGEST_PERIOD_H[self.tariff.period]
+
+    @cached_property
+    def _has_window(self) -> bool:
+        return self.tariff.window != 1
 
     @cached_property
     def _ranks(self) -> range:
@@ -186,6 +190,8 @@ class Meter:
             own["same_interval"] = 1.0 * (
                 signals[IntervalBegins(int(tariff.interval_minutes or 0)).name] == 0
             )
+        if self._has_window:
+            own["counts"] = 1.0 * is_on(tariff.window, signals)
         if self.is_chained:
             may_rise = np.maximum(1 - goes_on, np.arange(len(period_h)) == 0)
         if tariff.days > 1:
@@ -225,7 +231,7 @@ class Meter:
         return self._get(v, "same_interval") * self._get(v, "so_far_kw") + self._interval_share * taken_kw
 
     def _in_window_kw(self, v: View) -> Expr:
-        return value_of(self.tariff.window, v) * v.import_kw
+        return self.counts(v) * v.import_kw
 
     def next_states(self, v: View) -> dict[str, Expr]:
         after = {
@@ -339,9 +345,9 @@ class Meter:
 
     # What a controller asks it.
 
-    def counts(self, values: Lookup) -> Expr:
-        """Whether a step lies in its window."""
-        return value_of(self.tariff.window, values) > 0 if isinstance(self.tariff.window, Named) else True
+    def counts(self, v: View) -> Expr:
+        """1 in the steps of its window, and otherwise 0."""
+        return self._get(v, "counts") if self._has_window else 1
 
     def interval_means_kw(self, v: View) -> Array:
         """For arrays that hold a plan: in each step, the mean of its interval."""

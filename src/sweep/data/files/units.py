@@ -21,6 +21,7 @@ class UnitOfMeasure:
 MODEL_UNITS = {
     "power": UnitOfMeasure("kW", "power"),
     "price": UnitOfMeasure("€/MWh", "price"),
+    "temperature": UnitOfMeasure("°C", "temperature"),
     "number": UnitOfMeasure("", "number"),
 }
 
