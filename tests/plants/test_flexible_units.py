@@ -46,7 +46,7 @@ def car(**changes):
 
 def test_the_last_entry_wins_on_the_local_clock_and_a_night_belongs_to_each_steps_own_day():
     price = scheduled(
-        1, {"days": ["sat"], "hours": [22, 4], "value": 2}, {"hours": [23, 24], "months": [3], "value": 3}
+        1, {"days": ["sat"], "hours": [22, 4], "value": 2}, {"hours": [23, 24], "months": [3], "value": "3"}
     )
     words = site({"lamp": need(1), "grid": GRID | {"price_eur_mwh": price}}, 40, "Europe/Berlin")
     (row,) = results(*words, *PLAN, "week=2023-03-25", "days=2", "controller=idle")

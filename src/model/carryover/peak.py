@@ -10,7 +10,8 @@ from model.plant.assembly import Plant
 from model.signals import Array, Series, window
 from model.simulation.billing import Billing, Periods
 from model.units.base import View, clip
-from model.units.peaks.meter import Meter, billing_name
+from model.units.peaks.meter import Meter
+from model.units.peaks.parts import billing_name
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import numpy as np
 
 from model.signals import CLOCK, MONTH, Array, Series, length
-from model.units.peaks.meter import billing_name
+from model.units.peaks.parts import billing_name
 
 # What a month's number, such as 201909, is divided by to tell the periods apart.
 PERIOD_DIVISORS = {"month": 1, "year": 100}

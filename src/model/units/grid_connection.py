@@ -10,7 +10,8 @@ from pydantic import Field, NonNegativeFloat, field_validator
 
 from model.signals import Array, Expr, Series
 from model.units.base import UNLIMITED_KW, ElectricalUnit, Input, Row, State, View, largest_kw
-from model.units.peaks.meter import USUAL_PERIOD_H, Meter
+from model.units.peaks.meter import Meter
+from model.units.peaks.parts import USUAL_PERIOD_H
 from model.units.peaks.tariff import Peak
 from model.units.timetables.base import Timetable
 from model.units.varying import Factor, Lookup, Named, Power, Price, value_of

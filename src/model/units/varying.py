@@ -61,15 +61,23 @@ def _number(value: Any, lowest: float, highest: float = math.inf) -> float:
     return float(value)
 
 
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return float(value)
+    return value
+
+
 def _schedule(written: Mapping[str, Any], lowest: float, highest: float) -> ClockSchedule:
     entries = written["schedule"]
     if written.keys() - {"scale"} != {"value", "schedule"} or not isinstance(entries, list | tuple):
         raise ValueError("write a schedule like {value: 120, schedule: [{hours: [22, 6], value: 40}]}")
 
     def level(part: Any) -> float:
-        if not isinstance(part, Mapping) or type(part.get("value")) not in (int, float):
+        value = _unquoted(part.get("value")) if isinstance(part, Mapping) else None
+        if type(value) not in (int, float):
             raise ValueError("it needs a value that is a number")
-        return _number(part["value"], lowest, highest)
+        return _number(value, lowest, highest)
 
     parsed = []
     for number, entry in enumerate(entries, 1):
@@ -83,9 +91,7 @@ def _schedule(written: Mapping[str, Any], lowest: float, highest: float) -> Cloc
 def _parse(value: Any, quantity: str, lowest: float, highest: float = math.inf) -> Varying:
     if isinstance(value, Named):
         return value
-    if isinstance(value, str):
-        with suppress(ValueError):
-            value = float(value)
+    value = _unquoted(value)
     if isinstance(value, str):
         value = {"series": value}
     if not isinstance(value, Mapping):

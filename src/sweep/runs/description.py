@@ -5,7 +5,7 @@ import math
 from metrics.layout import FlowLayout, GridLayout, Layout, StateLayout, StoreLayout
 from model import Plant
 from model.plant.checks import flow_column
-from model.units.peaks.meter import USUAL_PERIOD_H
+from model.units.peaks.parts import USUAL_PERIOD_H
 from model.units.varying import Named
 
 FLOW_TOLERANCE_KW = 1e-2

@@ -1,0 +1,198 @@
+"""What one peak charge adds to the grid connection: its states, inputs and series."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from model.signals import Expr, Series
+from model.units.base import UNLIMITED_KW, Input, State, View
+from model.units.peaks.tariff import Peak
+from model.units.timetables.base import Timetable
+from model.units.timetables.marks import DayBegins, IntervalBegins, PeriodHours
+from model.units.varying import is_on
+
+USUAL_PERIOD_H = {"month": 30 * 24, "year": 365 * 24}
+LONGEST_PERIOD_H = {"month": 31 * 24, "year": 366 * 24}
+# A plan may overload the connection by as much again as its rating.
+OVERLOAD_FACTOR = 2
+# Where only data limit the import, a plan stays below so many times the last threshold.
+OPEN_TIER_FACTOR = 10
+
+
+def billing_name(period: str, key: str) -> str:
+    """The name of one of the signals that `Billing` gives."""
+    return f"{period} {key}"
+
+
+@dataclass(frozen=True)
+class MeterParts:
+    stem: str
+    """What the names of its states, inputs and series begin with."""
+    tariff: Peak
+    step_h: float
+    rating_kw: float
+    fixed_period_h: float | None = None
+    """If the charge is for so many hours, and not for the calendar's period."""
+
+    @property
+    def peak(self) -> str:
+        """The name of the state that is its peak."""
+        return f"{self.stem}_kw"
+
+    @property
+    def expected(self) -> str:
+        """The name of the signal for the level that other days will reach anyway."""
+        return f"expected {self.stem}"
+
+    @property
+    def held(self) -> str:
+        """The name of the signal for the top of the tier that a plan is to stay in."""
+        return f"held {self.stem}"
+
+    @property
+    def reserved(self) -> str:
+        """The name of the signal for what days beyond a plan will add to the mean, above that level."""
+        return f"reserved {self.stem}"
+
+    @property
+    def usual_eur_kw_h(self) -> float:
+        return self.tariff.usual_eur_kw / USUAL_PERIOD_H[self.tariff.period]
+
+    @property
+    def is_chained(self) -> bool:
+        """Whether it has states that stay level for long, which slow down the simplex method."""
+        return self.tariff.days > 1 or self.tariff.tiers is not None
+
+    @property
+    def cheapest_step_eur_kw(self) -> float:
+        """The least that a higher tier adds, for each kW of the threshold below it."""
+        steps = zip(self._tier_steps_eur.values(), self._thresholds_kw, strict=False)
+        return min((eur / threshold_kw for eur, threshold_kw in steps if eur), default=0.0)
+
+    @property
+    def dearest_eur_kw(self) -> float:
+        """What one more kW of its peak costs in the longest period. For tiers, on average."""
+        return self.usual_eur_kw_h * LONGEST_PERIOD_H[self.tariff.period]
+
+    @cached_property
+    def _has_window(self) -> bool:
+        return self.tariff.window != 1
+
+    @cached_property
+    def _ranks(self) -> range:
+        return range(1, self.tariff.days + 1)
+
+    @cached_property
+    def _interval_share(self) -> float:
+        """The part of an interval that a step is."""
+        return min(60 * self.step_h / (self.tariff.interval_minutes or 1), 1)
+
+    @cached_property
+    def _thresholds_kw(self) -> list[float]:
+        """The top of each tier. That of the last is what a plan can reach."""
+        if (tiers := self.tariff.tiers) is None:
+            return []
+        *lower_kw, last_kw = tiers.up_to_kw
+        reach_kw = self.rating_kw if self.rating_kw < UNLIMITED_KW else OPEN_TIER_FACTOR * last_kw
+        return [*lower_kw, max(last_kw, reach_kw)]
+
+    @cached_property
+    def _tier_steps_eur(self) -> dict[int, float]:
+        """What it adds to be above each threshold, by its number from 1."""
+        fees_eur = self.tariff.tiers.eur if self.tariff.tiers else ()
+        return {number: later - earlier for number, (earlier, later) in enumerate(pairwise(fees_eur), 1)}
+
+    @cached_property
+    def _can_squeeze(self) -> bool:
+        return bool(self._tier_steps_eur) and self.tariff.days > 1
+
+    def _mean(self, rank: int) -> str:
+        return "kw" if rank == self.tariff.days else f"top{rank}_kw"
+
+    def _rise(self, rank: int) -> str:
+        return "rise_kw" if rank == self.tariff.days else f"rise{rank}_kw"
+
+    def _get(self, v: View, key: str) -> Expr:
+        return getattr(v, f"{self.stem}_{key}")
+
+    def _named(self, by_key: dict[str, Expr]) -> dict[str, Expr]:
+        return {f"{self.stem}_{key}": value for key, value in by_key.items()}
+
+    def states(self) -> list[State]:
+        keys = [*map(self._mean, self._ranks), *(f"before{rank}_kw" for rank in self._ranks[:-1])]
+        keys += ["so_far_kw"] * (self._interval_share < 1)
+        highest = dict.fromkeys(keys, OVERLOAD_FACTOR * self.rating_kw)
+        highest |= {f"above{number}": 1 for number in self._tier_steps_eur}
+        return [
+            State(n, 0, most, math.inf, discrete=True, initial=0) for n, most in self._named(highest).items()
+        ]
+
+    def inputs(self) -> list[Input]:
+        keys = [*map(self._rise, self._ranks), *["taken_kw"] * (self._interval_share < 1)]
+        keys += ["squeeze_kw"] * self._can_squeeze
+        flows = (Input(f"{self.stem}_{k}", 0, OVERLOAD_FACTOR * self.rating_kw, recorded=False) for k in keys)
+        tiers = (
+            Input(f"{self.stem}_over{n}", 0, 1, binary=True, recorded=False) for n in self._tier_steps_eur
+        )
+        return [*flows, *tiers]
+
+    def timetables(self) -> list[Timetable]:
+        found: list[Timetable] = [] if self.fixed_period_h else [PeriodHours(self.tariff.period)]
+        if self.tariff.days > 1:
+            found.append(DayBegins())
+        if self._interval_share < 1:
+            found.append(IntervalBegins(int(self.tariff.interval_minutes or 0)))
+        return found
+
+    def series(self, signals: Series) -> Series:
+        """Its calendar, from `Billing`. Without that, an orbit has one peak."""
+        tariff = self.tariff
+        goes_on = signals.get(billing_name(tariff.period, "goes_on"), 1.0)
+        billed_h = signals.get(billing_name(tariff.period, "billed_h"), 0.0)
+        period_h = self._period_h(signals)
+        days = self._counted_days(signals)
+        # Over fewer days than the tariff counts, the missing ones would pull the mean down.
+        fill = tariff.days / days
+        price = 1.0 if tariff.tiers else fill
+        own = {
+            "goes_on": goes_on,
+            "share": price * self.step_h / period_h,
+            "billed": price * billed_h / period_h,
+        }
+        own |= {
+            f"expected{rank}_kw": signals.get(self.expected, 0.0) * (rank <= days) for rank in self._ranks
+        }
+        if tariff.days > 1:
+            day_begins = signals[DayBegins().name] > 0
+            own |= {"fill": fill, "same_day": goes_on * ~day_begins, "next_day": goes_on * day_begins}
+        if self._interval_share < 1:
+            own["same_interval"] = 1.0 * (
+                signals[IntervalBegins(int(tariff.interval_minutes or 0)).name] == 0
+            )
+        if self._has_window:
+            own["counts"] = 1.0 * is_on(tariff.window, signals)
+        if self.is_chained:
+            may_rise = np.maximum(1 - goes_on, np.arange(len(period_h)) == 0)
+        if tariff.days > 1:
+            own["most_rise_kw"] = OVERLOAD_FACTOR * self.rating_kw * np.maximum(may_rise, day_begins)
+        if tariff.tiers:
+            own["may_rise"] = may_rise
+            held_kw = signals.get(self.held, math.inf)
+            own |= {f"barred{n}": 1.0 * (held_kw <= self._thresholds_kw[n - 1]) for n in self._tier_steps_eur}
+            own["reserved_kw"] = signals.get(self.reserved, 0.0)
+            own["billed_before"] = own["billed"] * goes_on
+        else:
+            own["kept_share"] = own["share"] * goes_on
+        return self._named(own)
+
+    def _period_h(self, signals: Series) -> Expr:
+        return self.fixed_period_h or signals[PeriodHours(self.tariff.period).name]
+
+    def _counted_days(self, signals: Series) -> Expr:
+        days = self.tariff.days
+        return (
+            np.minimum(signals.get(billing_name(self.tariff.period, "days"), days), days) if days > 1 else 1
+        )
