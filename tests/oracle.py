@@ -8,6 +8,7 @@ from model.controllers.empc import EconomicMpc
 from model.forecasts.forecast import PerfectForecast
 from model.optimisation.formulation import Formulation
 from model.optimisation.planner import Planner
+from model.plant.start import starting_values
 from model.settings import Regularisation, SolverSettings
 from model.simulation.simulator import Simulator
 from support import any_reference, setup_for
@@ -54,7 +55,7 @@ def compare_along_the_loop(plant, series, settings, steps, every, forecast=None,
     )
     simulator, measured, paths = (
         Simulator(plant, settings.regularisation, series | setup.billing.signals),
-        reference.start(plant),
+        starting_values(plant, reference.start(plant), {}),
         set(),
     )
     for step in range(steps):
