@@ -45,8 +45,8 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         )
     if "ref_timed_out" in ok and (unproved := ok.filter("ref_timed_out")).height:
         messages.append(
-            f"In {unproved.height} run(s) the reference reached solver.reference_time_limit_s or "
-            f"solver.reference_patience_s. It is proved only to within "
+            f"In {unproved.height} run(s) the reference reached solver.reference_patience_s or "
+            f"solver.reference_time_limit_s. It is proved only to within "
             f"{100 * max(unproved['ref_mip_gap']):.3g} % of the optimum, and so are the gaps."
         )
     if "anchors_timed_out" in ok and (count := ok["anchors_timed_out"].sum()):
