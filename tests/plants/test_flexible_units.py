@@ -413,3 +413,8 @@ def test_a_run_that_is_resumed_pays_the_same():
     whole = compute(*words)[1]["bill_eur"]
     assert compute(*words, "out=cut", most_tasks=2)[1]["bill_eur"].has_nulls()
     assert compute(*words, "out=cut")[1]["bill_eur"].to_list() == whole.to_list()
+
+
+def test_a_car_that_leaves_nearly_full_is_judged_in_weeks():
+    runs = plan("+grid=advise", "plant=home_with_car", "step_minutes=60", "advice.choose_weeks=2").runs
+    assert {run.days for run in runs} == {7}
