@@ -117,7 +117,7 @@ def test_a_long_search_shows_its_gap_and_ends_at_its_limit():
     output = cli(*battery, *lumpy, *limits, "days=1", "reference_days=3", "mlflow.enabled=false", "out=out")
     assert re.search(r"a reference is within [\d.e-]+ % of the optimum", output)
     for text in (output, Path("out/report.html").read_text()):
-        assert "the reference reached solver.reference_time_limit_s" in text
+        assert "the reference reached solver.reference_patience_s or solver.reference_time_limit_s" in text
 
 
 def test_a_run_that_hangs_is_ended_and_the_rest_go_on():
