@@ -10,7 +10,7 @@ from metrics.tables import label_text
 from model.control.kind import ControllerKind
 from model.forecasts.kind import ForecastKind
 from model.parameters import Settings
-from model.units import UNIT_TYPES
+from model.units import UNIT_TYPES, Unit
 from model.units.peaks.tariff import Peak
 from model.units.varying import Named
 from sweep.config.execution import ExecutionConfig
@@ -118,8 +118,9 @@ def page():
         "## Units\n\nEach key stands below `plant.<unit>`. A key without a default is required, "
         "and one marked ~ takes "
         "a number, a [series](plants.md#series) or a [schedule](flexibility.md#schedules).\n",
+        section("### Any unit", rows(Unit, skip=["type"])),
         *(
-            section(f"### `type: {name}`", rows(unit, skip=["type"]))
+            section(f"### `type: {name}`", rows(unit, skip=["type", "yearly_eur"]))
             for name, unit in sorted(UNIT_TYPES.items())
         ),
         section("### A peak charge", rows(Peak), "Each key stands below `plant.<unit>.peaks.<name>`."),

@@ -4,7 +4,8 @@ import difflib
 from collections.abc import Iterable
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
@@ -25,22 +26,20 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
+    def _check_keys(cls, values: Any) -> Any:
+        fields = cls.__pydantic_fields__
         for key, value in values.items() if isinstance(values, dict) else ():
-            if key not in cls.model_fields and not cls.is_open_to(str(key), value):
-                raise ValueError(f"unknown key {key}. {near_miss(str(key), cls.model_fields)}")
+            if key not in fields:
+                if not cls.is_open_to(str(key), value):
+                    raise ValueError(f"unknown key {key}. {near_miss(str(key), fields)}")
+            elif isinstance(value, bool) and fields[key].annotation not in (bool, bool | None):
+                # YAML reads `on` and `no` as booleans, which pydantic would take for 1 and 0.
+                cause = {"error": ValueError("true or false is not a value for this key")}
+                fault = InitErrorDetails(type="value_error", loc=(key,), input=value, ctx=cause)
+                raise ValidationError.from_exception_data(cls.__name__, [fault])
         return values
 
     @classmethod
     def is_open_to(cls, key: str, value: Any) -> bool:
         """Whether it takes a key that it does not declare."""
         return False
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        # YAML reads `on` and `no` as booleans, which pydantic would take for 1 and 0.
-        annotation = cls.model_fields[str(info.field_name)].annotation
-        if isinstance(value, bool) and annotation not in (bool, bool | None):
-            raise ValueError("true or false is not a value for this key")
-        return value

@@ -33,7 +33,7 @@ class Plant(ConnectedParts):
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        units = {name: (type(unit), unit.model_dump()) for name, unit in self.units.items()}
+        units = {name: (type(x), x.model_dump(exclude={"yearly_eur"})) for name, x in self.units.items()}
         return self.step_minutes, self.co2_eur_t, self.is_coarse, units
 
     def __hash__(self) -> int:

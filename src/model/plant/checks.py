@@ -95,14 +95,19 @@ def _check_buses(plant: ConnectedParts) -> None:
                 raise ValueError(f"{name} {place}; the buses are {', '.join(lines.buses)}")
 
 
-def check_conversions(plant: ConnectedParts, signals: Series) -> None:
-    """Refuses converters that, run together, give some carrier more than they draw and draw no other."""
+def possible_loop(plant: ConnectedParts) -> list[str]:
+    """The units that convert one carrier into another, if there are enough of them for a loop."""
     converting = [
         name
         for name, ways in plant.unit_flows.items()
         if {"feeds"} in ways.values() and {"draws"} in ways.values()
     ]
-    if len(converting) < 2:
+    return converting if len(converting) > 1 else []
+
+
+def check_conversions(plant: ConnectedParts, signals: Series) -> None:
+    """Refuses converters that, run together, give some carrier more than they draw and draw no other."""
+    if not (converting := possible_loop(plant)):
         return
     steps = length(signals) if signals else 1
     carriers = list(plant.carriers)

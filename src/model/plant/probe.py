@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,8 @@ class Probe:
         self.own_series = [
             f"{name}_{key}" for name in plant.units for key in plant.own_series(name, SignalProbe())
         ]
-        # Unrelated values, so that no terms cancel.
         own = [*plant.carried, *plant.inputs, *self.own_series]
-        values = defaultdict(
-            lambda: 1.0, zip(own, np.random.default_rng(0).uniform(1, 2, len(own)), strict=True)
-        )
+        values = defaultdict(lambda: 1.0, zip(own, _unrelated_values(len(own)), strict=True))
         self.carriers: dict[str, list[str]] = {}
         self.billed: list[str] = []
         self.notional: list[str] = []
@@ -78,6 +76,12 @@ class Probe:
             self.unit_flows[name] = ways
             if points and list(ways.values()) == [{"draws"}] and not any(flows_kw[0].values()):
                 self.sinks.append(name)
+
+
+@cache
+def _unrelated_values(count: int) -> list[float]:
+    """Values with which no terms cancel."""
+    return list(np.random.default_rng(0).uniform(1, 2, count))
 
 
 def _check_equations(name: str, unit: Unit, view: View) -> None:

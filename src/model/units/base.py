@@ -1,14 +1,14 @@
 """What a kind of unit declares, and the equations that it may supply."""
 
+import json
 import math
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field, NonNegativeFloat
 
 from model.conventions import BASE_STEP_H
 from model.parameters import Settings
@@ -188,6 +188,8 @@ class Unit(Plugin):
     """A part of a plant: parameters beside equations, which are affine but may have a series as a factor."""
 
     type: str
+    yearly_eur: dict[str, NonNegativeFloat | dict[str, NonNegativeFloat]] = Field(default_factory=dict)
+    """€ a year for each unit of a size, such as `{capacity_kwh: 30, charge_kw: 8}`. It changes no run."""
     sized_defaults: ClassVar[tuple[str, ...]] = ()
     """Parameters whose defaults suit only a plant of the default one's size."""
     sizes: ClassVar[tuple[str, ...]] = ()
@@ -212,14 +214,23 @@ class Unit(Plugin):
         """The same unit as part of a plant. It forgets all that it has derived from another site."""
         placed = self.model_copy()
         for name in _cached_properties(self.__class__):
-            with suppress(AttributeError):
+            if name in vars(placed):
                 delattr(placed, name)
         placed.site = site
         return placed
 
     def named_series(self) -> dict[str, Named]:
         """The parameters that are series, by key."""
+        return self._named_series
+
+    @cached_property
+    def _named_series(self) -> dict[str, Named]:
         return dict(_named_in(self))
+
+    @cached_property
+    def physics(self) -> str:
+        """Its parameters as JSON, without those that no run reads."""
+        return json.dumps(self.model_dump(mode="json", exclude={"yearly_eur"}), sort_keys=True)
 
     @property
     def has_no_size(self) -> bool:
@@ -364,8 +375,10 @@ class GeneralUnit(Unit):
 
 
 def _named_in(group: Settings | dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Named]]:
-    members = group if isinstance(group, dict) else {n: getattr(group, n) for n in type(group).model_fields}
+    members = group if isinstance(group, dict) else {n: getattr(group, n) for n in group.__pydantic_fields__}
     for name, member in members.items():
+        if type(member) in (float, str):
+            continue
         if isinstance(member, Named):
             yield f"{prefix}{name}", member
         elif isinstance(member, Settings | dict):

@@ -39,7 +39,7 @@ class OwnCode(MetaPathFinder, Loader):
     sources: dict[str, ModuleSource] = field(default_factory=dict)
     _looked_up: set[tuple[str | Path, ...]] = field(default_factory=set, compare=False)
 
-    def read(self, config: Any, folders: Sequence[Path]) -> None:
+    def read(self, config: Mapping[str, Any], folders: Sequence[Path]) -> None:
         """Takes in the modules that a config names, and those of the user's that they import."""
         for target in _targets(config):
             if (target, *folders) in self._looked_up:
@@ -151,12 +151,15 @@ class OwnCode(MetaPathFinder, Loader):
 
 
 def active() -> OwnCode:
-    return next((finder for finder in sys.meta_path if isinstance(finder, OwnCode)), OwnCode())
+    return next((finder for finder in sys.meta_path if type(finder) is OwnCode), OwnCode())
 
 
-def _targets(config: Any) -> Iterator[str]:
-    for key, value in config.items() if isinstance(config, Mapping) else ():
-        yield from [str(value)] if key == TARGET else _targets(value)
+def _targets(config: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in config.items():
+        if key == TARGET:
+            yield str(value)
+        elif isinstance(value, dict):
+            yield from _targets(value)
 
 
 def _file(root: Path, module: str) -> Path:

@@ -24,8 +24,8 @@ from model.forecasts.options import USUAL_ERROR_DAYS
 from model.parameters import near_miss
 from model.plant.lags import lag_steps
 from model.plant.start import check_start
-from model.plugins import Plugin
-from model.units import KIND_KEYS, Unit, make_unit
+from model.plugins import TARGET, Plugin
+from model.units import KIND_KEYS, UNIT_TYPES, Unit, make_unit
 from model.units.varying import Factor
 from sweep.config.tree import flatten, with_values
 from sweep.config.validation import faults_text
@@ -33,7 +33,23 @@ from sweep.data.spec import DayAheadSpec, InputConfig
 
 # The keys that take a shipped name or a user's class.
 CLASS_KEYS = "controller", "forecast.kind"
-AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(make_unit)]
+MOST_REMEMBERED_UNITS = 200
+_made_units: dict[tuple[type | None, str], Unit] = {}
+
+
+def _shared_unit(parameters: Any) -> Unit:
+    """The unit of some parameters. Most are alike in all runs of a sweep, and so are checked only once."""
+    if not isinstance(parameters, dict) or TARGET in parameters:
+        return make_unit(parameters)
+    key = UNIT_TYPES.get(str(parameters.get("type"))), repr(parameters)
+    if key not in _made_units:
+        if len(_made_units) >= MOST_REMEMBERED_UNITS:
+            _made_units.clear()
+        _made_units[key] = make_unit(parameters)
+    return _made_units[key]
+
+
+AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(_shared_unit)]
 
 
 class ForecastConfig(ForecastSettings):
@@ -224,7 +240,7 @@ class RunConfig(PlantConfig, ControlSettings):
 
 class _Units(dict[str, Unit]):
     def __hash__(self) -> int:  # type: ignore[override]
-        return hash(tuple(self))
+        return hash(tuple(unit.physics for unit in self.values()))
 
 
 _cached_plant = lru_cache(maxsize=8)(Plant)

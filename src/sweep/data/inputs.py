@@ -109,8 +109,10 @@ class Reader:
         return inputs
 
     def specs(self, config: InputConfig, plant: Plant) -> Specs:
-        signals = signals_of(plant, lambda signal: self._is_given(signal, config))
-        return {signal: config.data.signal(signal.name) for signal in signals}
+        return {signal: config.data.signal(signal.name) for signal in self.signals(config, plant)}
+
+    def signals(self, config: InputConfig, plant: Plant) -> list[Signal]:
+        return signals_of(plant, lambda signal: self._is_given(signal, config))
 
     def coverage(self, config: InputConfig, plant: Plant, extra: Specs) -> tuple[int, int] | None:
         """The first and the last second that all files cover. None if no file limits that."""

@@ -80,7 +80,10 @@ class SignalSpec(FileOptions):
         )
 
     def __hash__(self) -> int:
-        return hash(self.model_dump_json())
+        return hash((self.file, str(self.column), self.scale, self.constant, self.year))
+
+
+NO_OPTIONS = SignalSpec()
 
 
 class DayAheadSpec(SignalSpec):
@@ -115,13 +118,14 @@ class DataConfig(FileOptions):
     @property
     def configured(self) -> list[str]:
         """The signals that have options of their own."""
-        return [
-            name for name in (*SIGNAL_COLUMNS, *self.__pydantic_extra__) if self.own(name) != SignalSpec()
-        ]
+        given = (
+            name for name in (*SIGNAL_COLUMNS, *self.__pydantic_extra__) if name in self.model_fields_set
+        )
+        return [name for name in given if self.own(name) != NO_OPTIONS]
 
     def own(self, name: str) -> SignalSpec:
         return (
-            getattr(self, name) if name in SIGNAL_COLUMNS else self.__pydantic_extra__.get(name, SignalSpec())
+            getattr(self, name) if name in SIGNAL_COLUMNS else self.__pydantic_extra__.get(name, NO_OPTIONS)
         )
 
     def signal(self, name: str) -> SignalSpec:

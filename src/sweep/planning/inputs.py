@@ -10,12 +10,12 @@ from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.config.validation import validate
 from sweep.data.inputs import Reader
-from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 from sweep.planning.notes import Notes
 from sweep.runs import identity
 from sweep.runs.jobs import ReferenceJob
 from sweep.runs.loading import Span, load, resolved, span_or_year
+from sweep.runs.sharing import what_decides_the_data
 
 MOST_LOADED = 256
 
@@ -61,13 +61,13 @@ class RunInputs:
         return span_or_year(self._reader, config)
 
     def loaded(self, config: RunConfig) -> Loaded:
-        key = _what_decides_the_data(config)
-        if key not in self._loaded:
+        key = what_decides_the_data(self._reader, config)
+        if (loaded := self._loaded.get(key)) is None:
             if len(self._loaded) >= MOST_LOADED:
                 oldest = next(iter(self._loaded))
                 del self._loaded[oldest]
-            self._loaded[key] = self._load(config)
-        return self._loaded[key]
+            loaded = self._loaded[key] = self._load(config)
+        return loaded
 
     def _load(self, config: RunConfig) -> Loaded:
         data, origins = load(self._reader, config)
@@ -77,18 +77,3 @@ class RunInputs:
         if config.regime.starts_on_anchor:
             anchor_digest = identity.data_digest(ReferenceJob.of(config, data, is_anchor=True).signals)
         return Loaded(data, origins_id, identity.data_digest(data), judged_digest, anchor_digest)
-
-
-def _what_decides_the_data(config: RunConfig) -> Hashable:
-    needs = config.controller_needs
-    return (
-        *(getattr(config, key) for key in InputConfig.model_fields),
-        config.model_plant(),
-        config.judged_plant(),
-        config.forecast,
-        config.regime,
-        (config.window_steps, config.judged_steps, config.anchor_steps),
-        needs.history_days,
-        needs.past_errors and config.error_days and config.plan_steps(config.day_steps),
-        config.forecast.forecaster.reads_forecast_file and config.steps,
-    )

@@ -1,7 +1,7 @@
 """A run's values in the columns of the results table."""
 
 import json
-from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 from metrics.tables import labels_text
@@ -10,9 +10,17 @@ from sweep.config.run import CLASS_KEYS, RunConfig
 from sweep.config.tree import Tree, value_at
 
 
-def labels_of(config: RunConfig, overrides: Tree, keys: Iterable[str]) -> Tree:
-    values = config.model_dump(mode="json")
+def labels_of(config: RunConfig, overrides: Tree, keys: list[str]) -> Tree:
+    values = config.model_dump(mode="json", include=_branches(tuple(keys)))
     return {key: _label(key, value_at(values, key), overrides) for key in keys}
+
+
+@cache
+def _branches(keys: tuple[str, ...]) -> dict[str, Any]:
+    """The parts of a config that hold these keys. To dump all of it would take longer than to check it."""
+    tops = dict.fromkeys((key.partition(".")[0] for key in keys), True)
+    units = {key.split(".")[1] for key in keys if key.startswith("plant.")}
+    return tops | ({"plant": units} if units and "plant" not in keys else {})
 
 
 def _label(key: str, value: Any, overrides: Tree) -> Any:

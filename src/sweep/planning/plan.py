@@ -13,7 +13,7 @@ from sweep.planning.estimates import reference_estimate_s, run_estimate_s
 from sweep.planning.inputs import RunInputs
 from sweep.planning.labels import labels_of
 from sweep.planning.notes import Notes
-from sweep.runs import identity
+from sweep.runs.identity import Identity
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,13 @@ class SweepPlan:
     def _planned(self, proposal: Proposal) -> PlannedRun:
         config, loaded = self.inputs.checked(proposal.overrides)
         self.notes.add_run(config, loaded.data.signals)
-        reference_id = identity.reference_id(config, config.true_plant or config.plant, loaded.judged_digest)
+        identity = Identity(config)
+        reference_id = identity.reference_id(loaded.judged_digest, is_anchor=False)
         anchor_id = reference_id
         if loaded.anchor_digest:
-            anchor_id = identity.reference_id(config, config.plant, loaded.anchor_digest)
+            anchor_id = identity.reference_id(loaded.anchor_digest, is_anchor=True)
         return PlannedRun(
-            run_id=identity.run_id(config, loaded.digest),
+            run_id=identity.run_id(loaded.digest),
             overrides=proposal.overrides,
             labels=labels_of(config, proposal.overrides, self._labelled_keys) | proposal.labels,
             reference_id=reference_id,

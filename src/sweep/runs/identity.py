@@ -20,26 +20,40 @@ from sweep.config.run import RunConfig
 from sweep.data.spec import SignalSpec
 from sweep.runs import jobs
 
-
-def run_id(config: RunConfig, data_digest: str) -> str:
-    """A hash of a run's config, data and code. Data count by content, whichever file they came from."""
-    sources = {"data": True, "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)}}
-    spelled_out = {"plant": True, "horizon_h": True, "horizon_lags": True, "currency": True}
-    settings = config.model_dump(mode="json", exclude={**spelled_out, **sources})  # type: ignore[arg-type]
-    kinds = [_class_code(type(kind)) for kind in (config.controller_kind, config.forecast.forecaster)]
-    plants = [_plant(config.plant), _plant(config.true_plant or {})]
-    return digest([_core_code(), kinds, plants, settings, data_digest])
+# They count by their content, in another key, or not at all.
+NOT_AMONG_SETTINGS: Any = {
+    **dict.fromkeys(("plant", "true_plant", "data", "horizon_h", "horizon_lags", "currency"), True),
+    "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)},
+}
 
 
-def reference_id(config: RunConfig, units: dict[str, Unit], signals_digest: str) -> str:
-    """A hash of all that decides a reference. Runs that differ only in their controller share it."""
-    solver = config.solver.model_dump(exclude={"method", "time_limit_s"})
-    weights = config.regularisation.model_dump(exclude={"storage_weight"})
-    yardstick = None
-    if config.regime.is_judged_by_yardstick:
-        yardstick = config.steps, config.kept_steps, config.start
-    site = config.step_minutes, repr(config.co2_eur_t)
-    return digest([_core_code(), _plant(units), site, yardstick, solver, weights, signals_digest])
+class Identity:
+    """The ids of one config's run and references."""
+
+    def __init__(self, config: RunConfig) -> None:
+        self._config = config
+        self._plant = _plant(config.plant)
+        self._true_plant = _plant(config.true_plant) if config.true_plant else None
+
+    def run_id(self, data_digest: str) -> str:
+        """A hash of a run's config, data and code. Data count by content, whichever file they came from."""
+        config = self._config
+        settings = config.model_dump(mode="json", exclude=NOT_AMONG_SETTINGS)
+        kinds = [_class_code(type(kind)) for kind in (config.controller_kind, config.forecast.forecaster)]
+        plants = [self._plant, self._true_plant]
+        return digest([_core_code(), kinds, plants, settings, data_digest])
+
+    def reference_id(self, signals_digest: str, *, is_anchor: bool) -> str:
+        """A hash of all that decides a reference. Runs that differ only in their controller share it."""
+        config = self._config
+        plant = self._plant if is_anchor else self._true_plant or self._plant
+        solver = config.solver.model_dump_json(exclude={"method", "time_limit_s"})
+        weights = config.regularisation.model_dump_json(exclude={"storage_weight"})
+        yardstick = None
+        if config.regime.is_judged_by_yardstick:
+            yardstick = config.steps, config.kept_steps, config.start
+        site = config.step_minutes, repr(config.co2_eur_t)
+        return digest([_core_code(), plant, site, yardstick, solver, weights, signals_digest])
 
 
 def data_digest(data: RunData | Series) -> str:
@@ -60,8 +74,8 @@ def _content(data: Any) -> Any:
     return sorted(data) if isinstance(data, frozenset) else str(data)
 
 
-def _plant(units: dict[str, Unit]) -> dict[str, Any]:
-    return {name: [unit.model_dump(mode="json"), _class_code(type(unit))] for name, unit in units.items()}
+def _plant(units: dict[str, Unit]) -> str:
+    return digest({name: [unit.physics, _class_code(type(unit))] for name, unit in units.items()})
 
 
 @cache
@@ -76,17 +90,17 @@ def _core_code() -> str:
 
 def _class_code(kind: type) -> str:
     """A hash of the modules that define a class and its bases, and of those by which the config names it."""
-    defining = (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin))
-    modules = dict.fromkeys([*defining, *own_code.active().modules_naming(kind)])
-    return _modules_code(tuple(modules), kind)
+    return _modules_code(kind, own_code.active().modules_naming(kind))
 
 
 @cache
-def _modules_code(modules: tuple[str, ...], kind: type) -> str:
-    """A hash of modules, with what they import of the project or of the user's code.
+def _modules_code(kind: type, naming: tuple[str, ...]) -> str:
+    """A hash of those modules, with what they import of the project or of the user's code.
 
-    `kind` only renews the cache: an edited module is imported again, and so makes new classes.
+    The cache does not go stale, since an edited module is imported again, and so makes new classes.
     """
+    defining = (base.__module__ for base in kind.__mro__ if issubclass(base, Plugin))
+    modules = dict.fromkeys([*defining, *naming])
     shipped: set[str] = set()
     texts: dict[str, str] = {}
     for module in modules:

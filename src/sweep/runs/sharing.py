@@ -1,0 +1,46 @@
+"""Which runs can share their data. Most parameters of a plant have no part in what is read for it."""
+
+from collections.abc import Hashable
+
+from model import Plant
+from model.plant.checks import possible_loop
+from sweep.config.run import RunConfig
+from sweep.data.inputs import Reader
+from sweep.data.spec import InputConfig
+
+
+def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
+    """All that `load` takes from a config, be it to read the series or to check the plant against them."""
+    needs = config.controller_needs
+    plants = {
+        id(each): each for each in (config.model_plant(), config.judged_plant(), config.simulated_plant())
+    }
+    return (
+        *(getattr(config, key) for key in InputConfig.model_fields),
+        *(_what_it_reads(reader, config, plant) for plant in plants.values()),
+        config.true_plant is None,
+        config.forecast,
+        config.regime,
+        (config.window_steps, config.judged_steps, config.anchor_steps),
+        needs.history_days,
+        needs.past_errors and config.error_days and config.plan_steps(config.day_steps),
+        config.forecast.forecaster.reads_forecast_file and config.steps,
+    )
+
+
+def _what_it_reads(reader: Reader, config: RunConfig, plant: Plant) -> Hashable:
+    signals = tuple(reader.signals(config, plant))
+    judges_sizes = any(signal.is_standard and signal.quantity == "power" for signal in signals)
+    return (
+        signals,
+        plant.on_the_clock,
+        plant.grid and plant.grid.price_eur_mwh,
+        judges_sizes and plant.size_kw,
+        tuple(plant.timetables.values()),
+        tuple(meter.tariff.window for meter in plant.peaks.values()),
+        tuple(named.series for unit in plant.sizeless.values() for named in unit.named_series().values()),
+        # What is checked at each step of the data.
+        tuple(tuple(state.limits.values()) for state in plant.limited.values()),
+        tuple(x for unit in plant.units.values() for x in unit.named_series().values() if x.is_share),
+        tuple(plant.units[name].physics for name in possible_loop(plant)),
+    )
