@@ -107,14 +107,17 @@ def compute(*arguments, most_tasks=None):
     sweep = campaign(*arguments)
     done = []
 
-    def compute_round(runs):
-        schedule = Schedule(sweep.plan, sweep.store, runs)
-        while task := schedule.take():
+    schedule = Schedule(sweep.plan, sweep.store)
+
+    def compute_round(current):
+        schedule.add(current.runs)
+        awaited = [run.run_id for run in current.awaited]
+        while not (current.overlaps and schedule.are_finished(awaited)) and (task := schedule.take()):
             if len(done) == most_tasks:
                 raise Interrupted
             schedule.finish(task, execute(schedule.job(task)))
             done.append(task)
-        assert schedule.unfinished == 0
+        assert current.overlaps or schedule.unfinished == 0
 
     with suppress(Interrupted):
         sweep.carry_out(compute_round)

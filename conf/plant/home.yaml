@@ -11,6 +11,7 @@ battery:
   discharge_efficiency: 0.96
   min_level: 0.1
   wear_eur_mwh: 15
+  yearly_eur: {capacity_kwh: 30, charge_kw: 8}
 meter:
   type: grid_connection
   power_kw: 14

@@ -79,7 +79,7 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         origins=origins[:MOST_ROWS],
         synthetic=sorted({signal for signal, origin in origins if origin["synthetic"]}),
         failed=sweep.results.filter(status="failed"),
-        columns=COLUMNS,
+        columns=COLUMNS | {name: (name, ",.4g") for name in sweep.own_metrics},
         most_rows=MOST_ROWS,
         most_weeks=MOST_WEEKS,
     )

@@ -1,11 +1,13 @@
 """Applies every measure to one run."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from metrics import measures  # noqa: F401 - It makes the measures known.
+from metrics.layout import Layout
 from metrics.measure import MEASURES, Measured, Number, RunTables
 
 
@@ -14,6 +16,18 @@ class RunMetrics:
     values: dict[str, Number] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     """For each metric that the run's tables cannot give, the reason. They may be an older release's."""
+
+
+def metric_names(layout: Layout, *, has_yardstick: bool) -> list[str]:
+    """The metrics that a run of such a plant will get, apart from those of a measure that reads its steps."""
+    columns = ["stage_cost_eur", "penalty_eur", "mip_gap", "timed_out", *["bound_eur"] * has_yardstick]
+    columns += [*(state.column for state in layout.states), *(flow.column for flow in layout.flows)]
+    one_step = pl.DataFrame({name: [0.0] for name in columns})
+    names: list[str] = []
+    for function in MEASURES:
+        with suppress(pl.exceptions.PolarsError):
+            names += function(RunTables(one_step, one_step, layout))
+    return names
 
 
 def run_metrics(run: RunTables) -> RunMetrics:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from metrics.advice.comparison import Comparison
 from metrics.advice.standings import STANDING_TITLES
 from metrics.cautions import result_warnings
+from metrics.exploration.findings import Findings
+from metrics.exploration.kinds import findings_of
 from metrics.misses import miss_warnings
 from metrics.tables import CORE_AXES, label_text, labels_text
 from metrics.view import SweepView
@@ -49,19 +51,32 @@ Block = str | Caution | TextTable
 def summary(sweep: SweepView) -> Iterator[Block]:
     comparison = Comparison(sweep)
     keys = sweep.axes or list(CORE_AXES)
-    if sweep.ok.height and not comparison.is_advice:
+    if sweep.ok.height and comparison.is_grid:
         yield from _runs(sweep, keys)
     yield from map(Caution, [*result_warnings(comparison.judged.ok), *miss_warnings(comparison.judged)])
     for run in sweep.results.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
         yield Caution(f"the run with {labels_text(run, keys)} failed: {run['error']}")
     yield from _verdict(comparison)
+    if findings := findings_of(sweep):
+        yield from _findings(findings)
     yield from sweep.conclusions
+
+
+def _findings(findings: Findings) -> Iterator[Block]:
+    named = findings.sweep.named
+    yield from (Caution(named(text)) for text in findings.cautions())
+    if rows := findings.shown_rows():
+        yield TextTable(list(map(named, rows[0])), rows[1:])
+    yield from map(named, findings.sentences())
 
 
 def _runs(sweep: SweepView, keys: list[str]) -> Iterator[Block]:
     ok = sweep.ok
     columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
     columns = {name: look for name, look in columns.items() if name not in BREACHES or ok[name].sum()}
+    columns |= {name: (name, ",.4g") for name in sweep.own_metrics}
+    if ok["sizes_eur_year"].n_unique() > 1:
+        columns["total_cyclic_eur_year"] = "total € a year", ",.0f"
     rows = []
     for run in ok.head(MOST_ROWS).iter_rows(named=True):
         numbers = (

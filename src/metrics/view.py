@@ -55,6 +55,16 @@ class SweepView:
     covered_days: float | None = None
     """The days that the runs stand for, if they are a sample."""
     currency: str = EURO
+    design: Mapping[str, Any] | None = None
+    """How its points were chosen, if from ranges."""
+    own_metrics: list[str] = field(default_factory=list)
+    """The columns that the user's functions give."""
+    has_ended: bool = True
+    """Its study has proposed all that it will."""
+
+    @property
+    def is_finished(self) -> bool:
+        return self.has_ended and not (self.results["status"] == "unfinished").any()
 
     def named(self, text: str) -> str:
         """A text of ours, with the sweep's money in place of the euro."""

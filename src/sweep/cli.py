@@ -9,12 +9,13 @@ from pathlib import Path
 from sweep.common.shipped import builtin_conf
 from sweep.errors import InputError, SweepError
 
-COMMANDS = ("ui", "report", "plot", "data", "fetch", "head", "worker")
+COMMANDS = ("status", "ui", "report", "plot", "data", "fetch", "head", "worker")
 HELP = """\
 commands:
   python -m sweep                        one run on the default plant: N=288, w_term=1e3
   python -m sweep +grid=quick            a sweep; a rerun does only what is missing
   python -m sweep ... dry_run=true       check config and data, list the runs
+  python -m sweep status out=DIR         say how far a sweep is
   python -m sweep ui                     browse the runs in MLflow
   python -m sweep report out=DIR         rebuild the report from stored results
   python -m sweep plot out=DIR run=ID    draw one run
@@ -32,6 +33,8 @@ plants:
 examples:
   python -m sweep +grid=advise plant=district_heating step_minutes=30
   python -m sweep +grid=survey plant=home step_minutes=30
+  python -m sweep +grid=size plant=home
+  python -m sweep N=24 'axes.plant.hp.cop=interval(2.5,4)' sample.runs=16
   python -m sweep +grid=full data.file=site.csv
   python -m sweep 'axes.N=[4,24]' '+axes.plant.battery.capacity_kwh=[1e4,5e4]'
   python -m sweep plant.chp=null '+plant.boiler={{type:gas_boiler,power_kw:3000}}'
@@ -115,6 +118,10 @@ def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> in
         from sweep.tracking.ui import serve
 
         serve(request.execution.mlflow)
+    elif command == "status":
+        from sweep.commands.status import print_status
+
+        print_status(request.out)
     elif command == "data":
         from sweep.commands.data import describe_inputs
 

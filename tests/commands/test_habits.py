@@ -111,7 +111,7 @@ def mirrored(*words):
     store, warnings = compute(*SHORT, "out=out", *words)[0], []
     mirror = Mirror(MlflowConfig(), store, read_manifest(store), warnings.append)
     mirror.start()
-    mirror.finish("FINISHED", [])
+    mirror.finish("FINISHED", [], [])
     assert mirror.is_complete == (not warnings)
     return warnings
 

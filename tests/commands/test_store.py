@@ -103,7 +103,8 @@ def test_results_in_each_format_open_whole(version, statuses):
 
 def test_only_the_last_leg_of_a_long_run_waits_for_its_yardstick():
     sweep = campaign("+grid=year", "plant=home", "step_minutes=60", "days=8", "axes.controller=[idle]")
-    schedule = Schedule(sweep.plan, sweep.store, sweep.plan.runs)
+    schedule = Schedule(sweep.plan, sweep.store)
+    schedule.add(sweep.plan.runs)
     yardstick = schedule.take()
     first_leg = schedule.take()
     schedule.finish(first_leg, execute(schedule.job(first_leg)))

@@ -168,7 +168,7 @@ def test_a_run_resumes_from_its_last_leg_with_the_same_result():
     words = [*SMALL, "days=23", "anchor.kind=plan", "terminal=price"]
     (whole,), table = trajectories(*words, "out=whole")
     store, stopped, _ = compute(*words, "out=parts", most_tasks=4)
-    assert stopped["status"].to_list() == ["failed"]
+    assert stopped["status"].to_list() == ["unfinished"]
     legs = store.trajectory_path(table["run_id"][0]).with_name("legs")
     (legs / "2.parquet").write_bytes(b"PAR1")
     _, resumed, done = compute(*words, "out=parts")

@@ -23,6 +23,11 @@ class Comparison:
     def is_advice(self) -> bool:
         return ROLE in self.sweep.axes
 
+    @property
+    def is_grid(self) -> bool:
+        """Whether the axes are the user's lists. Those of advice and of points say nothing by themselves."""
+        return not (self.is_advice or self.sweep.design)
+
     @cached_property
     def judged(self) -> SweepView:
         """The runs on which controllers are compared: of advice, those of the weeks for judging."""
@@ -78,6 +83,7 @@ class Comparison:
         """How each controller fared. Only runs that start at rest, and so alike, are compared in money."""
         if (
             self.sweep.ok.is_empty()
+            or self.sweep.design
             or "controller" not in self.sweep.results
             or "ref_bound_gap_pct" not in self.sweep.results
         ):
@@ -101,7 +107,7 @@ class Comparison:
     @property
     def omissions(self) -> list[str]:
         """A sentence for each setting or controller of advice that lacks some of its runs."""
-        if not self.is_advice:
+        if not (self.is_advice and self.sweep.is_finished):
             return []
         has_result = pl.col("bill_corrected_eur").is_not_null()
         if "ref_bound_gap_pct" in self.sweep.results:

@@ -9,10 +9,10 @@ from metrics.figures.style import Chart
 
 class AxesChapter(Chapter):
     def charts(self) -> Iterator[Chart]:
-        # The axes of advice are the stages of a tournament, and say nothing by themselves.
-        if not self.comparison.is_advice:
+        if self.comparison.is_grid:
             yield from risk.margins(self.sweep)
             yield from risk.scenarios(self.sweep)
             yield from sensitivity.axis_figures(self.sweep)
             yield from sensitivity.references(self.sweep)
-        yield from operation.forecast_errors(self.comparison.judged)
+        if not self.sweep.design:
+            yield from operation.forecast_errors(self.comparison.judged)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from metrics.chapter import Chapter
+from metrics.exploration.kinds import findings_of
 from metrics.figures import plant
 from metrics.figures.run import run_figure
 from metrics.figures.style import Chart
@@ -18,12 +19,14 @@ class PlantChapter(Chapter):
     @property
     def rank(self) -> int:
         """A plant that is not the default is shown first, before the figures that compare runs."""
-        if self.comparison.is_advice or self.sweep.ok.is_empty():
+        if not self.comparison.is_grid or self.sweep.ok.is_empty():
             return 90
         return 90 if self.sweep.has_default_plant(self.sweep.baseline["run_id"]) else 20
 
     def charts(self) -> Iterator[Chart]:
         sweep = self.comparison.judged
+        if findings := findings_of(sweep):
+            sweep = replace(sweep, results=findings.featured_runs().head(1))
         if sweep.ok.is_empty():
             return
         for number, part in enumerate(_plants(sweep), 1):

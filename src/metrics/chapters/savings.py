@@ -31,4 +31,4 @@ class SavingsChapter(Chapter):
         comparison = self.comparison
         if comparison.standings:
             return operation.monthly_bills(comparison.judged, comparison.runs)
-        return None if comparison.is_advice else operation.monthly_bills(self.sweep, self.sweep.ok)
+        return operation.monthly_bills(self.sweep, self.sweep.ok) if comparison.is_grid else None

@@ -64,6 +64,18 @@ def _correction_eur(run: RunTables) -> pl.Expr:
 
 
 @measure
+def drawdown(run: RunTables) -> Measured:
+    """The worth of the stored energy that the reference uses up. A larger store begins with more of it."""
+    if not run.has_yardstick and run.reference["penalty_eur"].sum():
+        return {"ref_drawdown_eur": None}
+    worth_eur = pl.lit(0.0)
+    for name in (state.column for state in run.layout.states if state.stores_energy):
+        used = pl.col(f"ref_{name}").first() - pl.col(f"ref_end_{name}").last()
+        worth_eur += pl.col(f"shadow_{name}").first() * used
+    return {"ref_drawdown_eur": worth_eur}
+
+
+@measure
 def bound(run: RunTables) -> Measured:
     """The least possible bill, and how far the yardstick's lies above it."""
     if not run.has_yardstick:

@@ -1,6 +1,5 @@
 """The report and single-run figures, from stored results."""
 
-from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -14,9 +13,12 @@ from sweep.common.terminal import say, warn
 from sweep.config.compose import Request
 from sweep.config.execution import ReportConfig
 from sweep.errors import InputError
-from sweep.storage.remeasure import remeasure
+from sweep.planning.columns import refuse_taken_names
+from sweep.runs.own_metrics import OwnMetric, own_metrics
+from sweep.storage.exports import replace_files, write_tables
+from sweep.storage.remeasure import Measurer
 from sweep.storage.store import ResultStore, write_atomically
-from sweep.storage.table import read_manifest, write_results
+from sweep.storage.table import UNFINISHED, collect, read_manifest
 from sweep.storage.views import open_view
 
 FIGURE_LIST = ".report-figures"
@@ -24,26 +26,43 @@ FIGURE_LIST = ".report-figures"
 
 def write_report(store: ResultStore, sweep: SweepView, config: ReportConfig) -> Path:
     page, images = build_report(sweep, config.tolerance_pct)
-    folder = store.out / "figures"
-    # Figures of an earlier report would pass for this one's. Other files in the folder are the user's.
-    with suppress(FileNotFoundError):
-        for name in set((folder / FIGURE_LIST).read_text().split()) - set(images):
-            (folder / Path(name).name).unlink(missing_ok=True)
-    for name, content in (images | {FIGURE_LIST: "\n".join(images).encode()}).items():
-        write_atomically(folder / name, content)
+    replace_files(store.out / "figures", FIGURE_LIST, images)
     write_atomically(store.out / "report.html", page.encode())
     return store.out / "report.html"
 
 
 def rebuild_report(request: Request) -> None:
+    """Writes the tables and the report anew. Of a sweep that is running, they show what has finished."""
     store = ResultStore(request.out)
-    manifest = read_manifest(store)
-    with store.locked():
-        for message in remeasure(store, (run["run_id"] for run in manifest["runs"])):
-            warn(message)
+    read_manifest(store)
+    metrics = own_metrics(request)
+    if not store.is_locked():
+        with store.locked():
+            _measure(store, metrics)
+    elif metrics:
+        raise InputError(f"a sweep is running in {store.out}. Add a metric when it has ended.")
+    with store.presenting():
         sweep = open_view(store)
-        write_results(store, sweep.results)
-        say(f"Report: {write_report(store, sweep, request.execution.report)}")
+        write_tables(store, sweep)
+        path = write_report(store, sweep, request.execution.report)
+    if not sweep.is_finished:
+        warn(f"the sweep has not finished. The report shows {sweep.ok.height} run(s).")
+    say(f"Report: {path}")
+
+
+def _measure(store: ResultStore, metrics: dict[str, OwnMetric]) -> None:
+    """Brings the stored runs up to date, and adds these metrics to the sweep."""
+    manifest = read_manifest(store)
+    if metrics:
+        taken = set(collect(store, manifest).columns) - manifest.get("own_metrics", {}).keys()
+        refuse_taken_names(metrics, taken)
+    measurer = Measurer(store, metrics)
+    measurer.bring_up_to_date(run["run_id"] for run in manifest["runs"])
+    for message in measurer.warnings:
+        warn(message)
+    if metrics:
+        digests = manifest.get("own_metrics", {}) | {name: each.digest for name, each in metrics.items()}
+        store.write_manifest(manifest | {"own_metrics": digests})
 
 
 def finished_run(sweep: SweepView, prefix: str | None) -> str:
@@ -55,7 +74,9 @@ def finished_run(sweep: SweepView, prefix: str | None) -> str:
     found = sweep.results.filter(pl.col("run_id").str.starts_with(prefix)).unique("run_id")
     if found.height != 1:
         raise InputError(f"run={prefix} fits {found.height} runs. Take a run_id from the results table.")
-    run_id, error = found.select("run_id", "error").row(0)
+    run_id, status, error = found.select("run_id", "status", "error").row(0)
+    if status == UNFINISHED:
+        raise InputError(f"run {run_id} has nothing to draw, since it has not finished")
     if error:
         raise InputError(f"run {run_id} has nothing to draw, since it failed: {error}")
     return str(run_id)

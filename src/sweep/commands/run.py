@@ -1,25 +1,23 @@
 """The main job: plan the sweep, compute what is missing, and present it."""
 
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 from metrics.summary import Caution, TextTable, summary
 from metrics.tables import CORE_AXES, label_text
 from metrics.view import SweepView
-from sweep.common.terminal import SweepProgress, duration_text, print_table, say, warn
+from sweep.commands.computing import Computing, local_workers
+from sweep.common.terminal import duration_text, print_table, say, warn
 from sweep.config.compose import Request
-from sweep.config.execution import ExecutionConfig, ReportConfig
-from sweep.execution.connection import connected
-from sweep.execution.cores import usable_cores
-from sweep.execution.schedule import Schedule, Task
+from sweep.config.execution import ReportConfig
+from sweep.execution.schedule import Schedule, Workload
 from sweep.planning.campaign import Campaign
 from sweep.planning.notes import Notes
-from sweep.planning.plan import PlannedRun, SweepPlan
+from sweep.planning.plan import SweepPlan
 from sweep.planning.study import Study
-from sweep.runs.jobs import Outcome
+from sweep.storage.exports import write_tables
 from sweep.storage.store import ResultStore
-from sweep.storage.table import synthetic_signals, write_results
+from sweep.storage.table import synthetic_signals
 from sweep.storage.views import open_view
 from sweep.tracking.client import cure, is_server, report_link, runs_link, without_password
 from sweep.tracking.mirror import Mirror
@@ -44,20 +42,25 @@ def run_sweep(request: Request, study: Study) -> int:
         )
     if execution.dry_run:
         store.manifest()  # It refuses a store of a newer format.
-        _print_plan(campaign.plan, Schedule(campaign.plan, store, campaign.plan.runs))
+        _print_plan(campaign.plan, Schedule(campaign.plan, store).add(campaign.plan.runs))
         if study.key:
             say(f"That is the first round of {study.key}. Any later ones depend on its results.")
         return 0
     with store.locked():
-        manifest = campaign.plan.manifest() | {"store_id": store.identifier(), "runs": []}
+        manifest = campaign.plan.manifest([]) | {"store_id": store.identifier()}
         mirror = Mirror(execution.mlflow, store, manifest, warn)
         try:
-            _compute(campaign, mirror)
+            try:
+                Computing(campaign, mirror, has_more_rounds=bool(study.key)).carry_out()
+            finally:
+                for message in campaign.measurer.warnings:
+                    warn(message)
             mirror.start()
-            sweep = open_view(store)
-            files = _write_files(store, sweep, execution.report)
+            with store.presenting():
+                sweep = open_view(store)
+                files = _write_files(store, sweep, execution.report)
             all_ok = sweep.ok.height == sweep.results.height
-            mirror.finish("FINISHED" if all_ok else "FAILED", files)
+            mirror.finish("FINISHED" if all_ok else "FAILED", files, sweep.axes)
         except BaseException:
             mirror.abort()
             raise
@@ -70,12 +73,12 @@ def run_sweep(request: Request, study: Study) -> int:
 
 def _write_files(store: ResultStore, sweep: SweepView, config: ReportConfig) -> list[Path]:
     """Writes the results table and the report. Gives the files that the user is pointed to."""
-    write_results(store, sweep.results)
+    tables = write_tables(store, sweep)
     if not config.enabled:
-        return [store.out / "results.csv"]
+        return tables
     from sweep.commands.report import write_report  # matplotlib takes a second to import.
 
-    return [write_report(store, sweep, config), store.out / "results.csv"]
+    return [write_report(store, sweep, config), *tables]
 
 
 def _print_summary(sweep: SweepView) -> None:
@@ -107,60 +110,8 @@ def describe_data(notes: Notes) -> None:
         warn(f"and {len(notes.warnings) - MOST_ROWS} more notes on the data, which `sweep data` lists")
 
 
-def _local_workers(plan: SweepPlan, schedule: Schedule) -> int:
-    return max(min(plan.request.execution.workers or usable_cores(), schedule.unfinished), 1)
-
-
-def _workload(schedule: Schedule) -> str:
-    runs = len(schedule.runs)
-    references = len(schedule.references)
-    resumed = f" {schedule.resumed} resume from a checkpoint." if schedule.resumed else ""
-    return f"To compute: {runs} run(s) and {references} reference(s). Stored: {schedule.stored}.{resumed}"
-
-
-def _compute(campaign: Campaign, mirror: Mirror) -> None:
-    """Carries out all rounds. Ray is started once, and only if a round has work for it."""
-    plan = campaign.plan
-    execution = plan.request.execution
-    workers = 0
-
-    def compute_round(runs: list[PlannedRun]) -> None:
-        nonlocal workers
-        mirror.extend({run.run_id: run.labels for run in runs})
-        schedule = Schedule(plan, campaign.store, runs)
-        say(_workload(schedule))
-        if not schedule.unfinished:
-            return
-        if not workers:
-            workers = _local_workers(plan, schedule)
-            stack.enter_context(connected(execution.ray, workers))
-        _drain(schedule, execution, workers, mirror)
-
-    with ExitStack() as stack:
-        for message in campaign.carry_out(compute_round):
-            warn(message)
-
-
-def _drain(schedule: Schedule, execution: ExecutionConfig, workers: int, mirror: Mirror) -> None:
-    from sweep.execution.pool import Pool  # It imports Ray, which has to wait for its settings.
-
-    progress = SweepProgress(len(schedule.runs), schedule.days, schedule.estimate_s, workers)
-
-    def on_finished(task: Task, outcome: Outcome) -> None:
-        is_run = task.reference_id is None and not outcome.checkpoint
-        days = 0 if task.reference_id else task.run.days / task.run.legs
-        progress.advance(task.estimate_s, is_run, days)
-        if is_run:
-            mirror.add(task.run.run_id)
-
-    schedule.on_finished.append(on_finished)
-    mirror.start()
-    with progress.shown():
-        Pool(schedule, execution, warn, progress.show_search).drain()
-
-
-def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
-    missing = {run.run_id for run in schedule.runs}
+def _print_plan(plan: SweepPlan, workload: Workload) -> None:
+    missing = {task.run.run_id for task in workload.runs}
     keys = list(dict.fromkeys([*CORE_AXES, *plan.axes]))
     print_table(
         ["run_id", *keys, "time"],
@@ -173,14 +124,14 @@ def _print_plan(plan: SweepPlan, schedule: Schedule) -> None:
             for run in plan.runs[: 10 * MOST_ROWS]
         ),
     )
-    workers = _local_workers(plan, schedule)
-    say(f"The sweep has {len(plan.runs)} run(s). {_workload(schedule)}")
-    say(f"That takes about {duration_text(OVERHEAD_S + schedule.estimate_s / workers)} on {workers} core(s).")
+    workers = local_workers(plan.request.execution, len(workload.runs) + len(workload.references))
+    say(f"The sweep has {len(plan.runs)} run(s). {workload.text}")
+    say(f"That takes about {duration_text(OVERHEAD_S + workload.estimate_s / workers)} on {workers} core(s).")
 
 
 def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:
     for path in files:
-        say(f"{path.stem.capitalize() + ':':9}{path}")
+        say(f"{path.stem.capitalize() + ':':8} {path}")
     config = request.execution.mlflow
     if config.enabled and not mirror.is_complete:
         warn(f"MLflow lacks some of this sweep. {cure(config)}")

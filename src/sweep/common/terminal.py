@@ -5,8 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from rich import box
 from rich.console import Console
@@ -17,6 +16,13 @@ PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
 LOG_EVERY_S = 15
 PIPE_WIDTH = 200
 LINE_WIDTH = 70
+# Work that is over sooner, or that has fewer items left, shows no progress.
+QUIET_S = 3
+FEW_ITEMS = 50
+# A bar that is full stops its clock, though another round may follow.
+ALMOST_DONE = 0.999
+
+Item = TypeVar("Item")
 
 _out = Console(**PLAIN)
 _err = Console(stderr=True, **PLAIN)
@@ -53,49 +59,38 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-class SweepProgress:
+class ProgressLine:
     """A bar on a terminal, and now and then a line in a log."""
 
-    rewrites_its_line = False
+    rewrites_itself = False
     """For a notebook, which is no terminal but knows the carriage return."""
 
-    def __init__(self, runs: int, days: float, estimate_s: float, workers: int) -> None:
-        self._runs = runs
-        self._estimate_s = estimate_s
-        self._done_runs = 0
-        self._done_s = 0.0
-        self._days = days
-        self._done_days = 0.0
-        self._started_s = self._logged_s = time.monotonic()
+    def __init__(self, first_log_s: float = LOG_EVERY_S) -> None:
+        self._next_log_s = time.monotonic() + first_log_s
         self._search_shown_s = -math.inf
+        self._is_shown = False
         columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-        self._bar = Progress(
-            *columns, console=_err, transient=True, disable=not _err.is_terminal, refresh_per_second=2
-        )
-        self._task = self._bar.add_task(self._text(estimate_s / workers), total=estimate_s)
+        self._bar = Progress(*columns, console=_err, transient=True, refresh_per_second=2)
+        self._task = self._bar.add_task("", total=1)
 
-    @contextmanager
-    def shown(self) -> Iterator[None]:
-        with self._bar:
-            self._rewrite(self._bar.tasks[0].description)
-            yield
-        self._rewrite("")
-
-    def _rewrite(self, text: str) -> None:
-        if self.rewrites_its_line:
-            print(f"{text:{LINE_WIDTH}}", end="\r", file=sys.stderr)
-
-    def advance(self, estimate_s: float, runs: int, days: float) -> None:
-        self._done_days += days
-        self._done_runs = self._done_runs + runs
-        self._done_s = self._done_s + estimate_s
-        now_s = time.monotonic()
-        text = self._text(max(self._estimate_s - self._done_s, 0) * (now_s - self._started_s) / self._done_s)
-        self._bar.update(self._task, completed=self._done_s, description=text)
-        self._rewrite(text)
-        if not (_err.is_terminal or self.rewrites_its_line) and now_s - self._logged_s > LOG_EVERY_S:
+    def show(self, text: str, done_share: float) -> None:
+        self._is_shown = True
+        if _err.is_terminal:
+            self._bar.update(self._task, completed=min(done_share, ALMOST_DONE), description=text)
+            self._bar.start()
+        elif self.rewrites_itself:
+            _rewrite(text)
+        elif time.monotonic() >= self._next_log_s:
             _err.print(text)
-            self._logged_s = now_s
+            self._next_log_s = time.monotonic() + LOG_EVERY_S
+
+    def clear(self) -> None:
+        if self._is_shown and _err.is_terminal:
+            self._bar.stop()
+        elif self._is_shown and self.rewrites_itself:
+            _rewrite("")
+        self._is_shown = False
+        self._next_log_s = time.monotonic() + LOG_EVERY_S
 
     def show_search(self, is_reference: bool, seconds: float, gap: float | None) -> None:
         if (now_s := time.monotonic()) - self._search_shown_s > LOG_EVERY_S:
@@ -105,6 +100,22 @@ class SweepProgress:
             )
             self._search_shown_s = now_s
 
-    def _text(self, left_s: float) -> str:
-        days = f"{self._done_days:,.0f} of {self._days:,.0f} days"
-        return f"{self._done_runs} of {self._runs} runs, {days}, about {duration_text(left_s)} left"
+
+def _rewrite(text: str) -> None:
+    print(f"{text:{LINE_WIDTH}}", end="\r", file=sys.stderr)
+
+
+def counted(items: Sequence[Item], what: str) -> Iterator[Item]:
+    """The items. If the work on them takes long, it shows how many `what`, such as "runs are checked"."""
+    line = None
+    next_s = time.monotonic() + QUIET_S
+    try:
+        for done, item in enumerate(items):
+            if time.monotonic() >= next_s and len(items) - done > FEW_ITEMS:
+                line = line or ProgressLine(first_log_s=0)
+                line.show(f"{done:,} of {len(items):,} {what}", done / len(items))
+                next_s = time.monotonic() + 0.5
+            yield item
+    finally:
+        if line:
+            line.clear()

@@ -147,6 +147,8 @@ def compose_request(
                 (conf / group / f"{name}.yaml").write_text(_yaml_text(path, group), encoding="utf-8")
         defaults = {"plant": sources["plant"][default_plant_name()]}
         loaded = {group: _load(path) for group, path in (defaults | chosen).items()}
+        if "grid" in chosen and not loaded["grid"]:
+            raise InputError(f"the grid {chosen['grid']} is empty. Give it keys, such as `axes:`.")
         for group in ("plant", "data"):
             if group in loaded.get(group, {}):
                 raise InputError(f"the {group} file has a key `{group}:`. Keep only what stands below it.")

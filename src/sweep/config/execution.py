@@ -1,5 +1,7 @@
 """The config keys that say how a sweep is carried out."""
 
+from typing import Any
+
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from model.parameters import Settings
@@ -47,6 +49,8 @@ class ExecutionConfig(Settings):
     """How often a run is tried again after its actor or node has died."""
     run_timeout_s: PositiveFloat = 6 * 3600
     """A run or a reference that takes longer is ended and recorded as failed."""
+    metrics: dict[str, dict[str, Any] | None] = Field(default_factory=dict)
+    """`metrics.<name>._target_` is [a function of yours](studies.md#a-metric-of-your-own), and a column."""
     report: ReportConfig = ReportConfig()
     ray: RayConfig = RayConfig()
     mlflow: MlflowConfig = MlflowConfig()

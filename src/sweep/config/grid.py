@@ -11,11 +11,12 @@ from model.parameters import near_miss
 from model.plugins import TARGET
 from sweep.config.compose import Request, filled_in
 from sweep.config.execution import ExecutionConfig
+from sweep.config.ranges import is_range, read_range
 from sweep.config.run import CLASS_KEYS
 from sweep.config.tree import Tree, flatten, key_text
+from sweep.config.words import MOST_RUNS
 from sweep.errors import InputError
 
-MOST_RUNS = 100_000
 VARIANT = "variant"
 REMOVABLE = re.compile(r"plant\.[^.]+(\.branches\.[^.]+)?")
 
@@ -33,7 +34,10 @@ class Grid:
     """The union of blocks, each the product of its axes and its variants. Those at the top apply to all."""
 
     def __init__(self, request: Request) -> None:
-        axes = _axes(request.sweep["axes"], "axes", request)
+        given = _axis_values(request.sweep["axes"], "axes", request)
+        self.ranges = {key: read_range(x, f"axes.{key}") for key, x in sorted(given.items()) if is_range(x)}
+        """The axes that are ranges. A study picks their values, and the grid's points leave them out."""
+        axes = _lists({key: x for key, x in given.items() if key not in self.ranges}, "axes")
         variants = _variants(request.sweep["variants"], "variants")
         blocks = request.sweep["blocks"] or {"": {}}
         if not isinstance(blocks, dict | list):
@@ -47,14 +51,18 @@ class Grid:
                     raise InputError(
                         f"blocks.{name}: unknown key {key}. {near_miss(str(key), ['axes', 'variants'])}"
                     )
-            own_axes = _axes(block.get("axes"), f"blocks.{name}.axes", request)
+            where = f"blocks.{name}.axes"
+            own_axes = _lists(_axis_values(block.get("axes"), where, request), where)
+            own_axes = {key: values for key, values in own_axes.items() if key not in self.ranges}
             own_variants = _variants(block.get("variants"), f"blocks.{name}.variants")
             self.blocks.append(Block(own_axes | axes, own_variants | variants))
-        runs = sum(block.__len__() for block in self.blocks)
-        if not 0 < runs <= MOST_RUNS:
-            raise InputError(f"the sweep has {runs:,} runs; it may have 1 to {MOST_RUNS:,}. Change its axes.")
+        self.size = sum(block.__len__() for block in self.blocks)
+        if not 0 < self.size <= MOST_RUNS:
+            raise InputError(
+                f"the sweep has {self.size:,} runs; it may have 1 to {MOST_RUNS:,}. Change its axes."
+            )
         for block in self.blocks:
-            _refuse_conflicts(block, request)
+            _refuse_conflicts([*block.axes, *self.ranges], block.variants, request)
         _refuse_removing_nothing(self.blocks, request)
 
         self.axes = list(dict.fromkeys(_column(key) for block in self.blocks for key in block.axes))
@@ -94,12 +102,19 @@ def _run_values(node: Any, where: str) -> Tree:
     return values
 
 
-def _axes(node: Any, where: str, request: Request) -> dict[str, list[Any]]:
+def _axis_values(node: Any, where: str, request: Request) -> Tree:
     axes = {key: values for key, values in _run_values(node, where).items() if values is not None}
+    # Text may refer to another axis's list.
+    return {
+        key: filled_in({"axis": values}, request.context)["axis"] if isinstance(values, str) else values
+        for key, values in axes.items()
+    }
+
+
+def _lists(axes: Tree, where: str) -> dict[str, list[Any]]:
     for key, values in axes.items():
-        if isinstance(values, str):
-            # It may refer to another axis's list.
-            axes[key] = values = filled_in({"axis": values}, request.context)["axis"]
+        if is_range(values):
+            raise InputError(f"{where}.{key}: a range holds for all blocks. Move it to axes.")
         if not isinstance(values, list) or not values:
             raise InputError(f"{where}.{key} must be a list with at least one value, like [{values or 1}]")
     return axes
@@ -112,18 +127,18 @@ def _variants(node: Any, where: str) -> dict[str, Tree]:
     }
 
 
-def _refuse_conflicts(block: Block, request: Request) -> None:
-    for key in block.axes:
+def _refuse_conflicts(axes: list[str], variants: dict[str, Tree], request: Request) -> None:
+    for key in axes:
         # An axis from the command line may replace a scalar of the grid file.
         is_typed_axis = any(f".{typed}".endswith(f".axes.{key}") for typed in request.typed_keys)
         if key in request.typed_keys or (key in request.grid_keys and not is_typed_axis):
             raise InputError(
                 f"{key} is set both as a scalar and as an axis. For one value, write 'axes.{key}=[value]'."
             )
-    for name, values in block.variants.items():
+    for name, values in variants.items():
         for key in values:
-            if key in block.axes or key in request.typed_keys:
-                other = "as an axis" if key in block.axes else "on the command line"
+            if key in axes or key in request.typed_keys:
+                other = "as an axis" if key in axes else "on the command line"
                 raise InputError(
                     f"{key} is set both by the variant {name!r} and {other}. Remove one of them."
                 )

@@ -4,17 +4,19 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override, Transformer
+from hydra.core.override_parser.types import Glob, Override, RangeSweep, Transformer
 from hydra.errors import HydraException
 
 from model.plugins import TARGET, Plugin
 from sweep.errors import InputError
 
 GROUPS = ("grid", "plant", "data")
+MOST_RUNS = 100_000
 # Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
 TEXT_KEYS = re.compile(
     r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|where\..+)|mlflow\.(uri|link|experiment)|ray\.address"
@@ -40,7 +42,7 @@ class Word:
             # A path that exists as it was typed holds no reference.
             may_refer = (self.key == "out" or self.key.endswith(".file")) and not os.path.exists(self.value)  # noqa: PTH110
             return _quoted(self.value, may_refer)
-        if self.value.isascii() or _parsed(self.value):
+        if self.value.isascii() or parsed_value(self.value):
             return self.value
         # The grammar knows no other letters outside quotes.
         try:
@@ -62,14 +64,30 @@ def read_word(argument: str, *, multirun: bool) -> Word:
     if match["sign"] == "~" or not (multirun or key.startswith("axes.")):
         return Word(key, value, match["sign"] == "~")
     axis = f"axes.{key.removeprefix('axes.')}"
-    parsed = _parsed(value)
+    parsed = parsed_value(value)
     if parsed and parsed.is_sweep_override():
-        if not parsed.is_discrete_sweep() or isinstance(parsed.value(), Glob):
-            raise InputError(f"{argument}: a sweep needs its values, as in 4,24 or range(4,12,4)")
-        return Word(axis, _emitted(list(parsed.sweep_iterator(Transformer.encode))))
+        if parsed.is_interval_sweep():
+            # As text, which is how a grid's file holds it too.
+            return Word(axis, _emitted(value))
+        return Word(axis, _emitted(_choices(parsed, argument)))
+    if parsed is None and "interval(" in value:
+        return Word(axis, _emitted(value))
     if parsed is None and "," in value and not value.startswith(("[", "{")):
         return Word(axis, _emitted(value.split(",")))
     return Word(key, value)
+
+
+def _choices(parsed: Override, argument: str) -> list[Any]:
+    sweep = parsed.value()
+    if isinstance(sweep, Glob):
+        raise InputError(f"{argument}: a sweep needs its values, as in 4,24 or range(4,12,4)")
+    if isinstance(sweep, RangeSweep):
+        if not sweep.step:
+            raise InputError(f"{argument}: the step of a range cannot be 0")
+        # Counted first, since the values may not fit into memory.
+        if not (count := ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step) <= MOST_RUNS:
+            raise InputError(f"{argument} has {count:,.0f} values; a sweep may have {MOST_RUNS:,} runs.")
+    return list(parsed.sweep_iterator(Transformer.encode))
 
 
 def words_of(settings: Mapping[str, Any], prefix: str = "") -> list[str]:
@@ -78,7 +96,7 @@ def words_of(settings: Mapping[str, Any], prefix: str = "") -> list[str]:
     for name, value in settings.items():
         key = f"{prefix}{name}"
         is_text = key.lstrip("+") in GROUPS or TEXT_KEYS.fullmatch(key)
-        if isinstance(value, type) and not key.endswith(TARGET):
+        if isinstance(value, type | FunctionType) and not key.endswith(TARGET):
             value = {TARGET: value}
         if isinstance(value, Mapping) and value:
             words += words_of(value, f"{key}.")
@@ -89,7 +107,7 @@ def words_of(settings: Mapping[str, Any], prefix: str = "") -> list[str]:
     return words
 
 
-def _parsed(value: str) -> Override | None:
+def parsed_value(value: str) -> Override | None:
     try:
         return OverridesParser.create().parse_override(f"key={value}")
     except HydraException:
@@ -99,7 +117,7 @@ def _parsed(value: str) -> Override | None:
 def _emitted(value: Any) -> str:
     if isinstance(value, Plugin):
         return _emitted(value.model_dump(exclude_unset=True) | {TARGET: type(value)})
-    if isinstance(value, type):
+    if isinstance(value, type | FunctionType):
         return _emitted(_importable_name(value))
     if hasattr(value, "tolist"):
         return _emitted(value.tolist())
@@ -112,7 +130,7 @@ def _emitted(value: Any) -> str:
     return _quoted(str(value), may_refer=True)
 
 
-def _importable_name(kind: type) -> str:
+def _importable_name(kind: type | FunctionType) -> str:
     if kind.__module__ == "__main__" or kind.__qualname__ != kind.__name__:
         raise InputError(
             f"{kind.__name__} must stand at the top level of a file, so that workers can import it. "

@@ -54,29 +54,35 @@ class Pool:
         self._usable: dict[str, int] = {}
         self._demand = CpuRequests()
         self._failed_starts = 0
+        self._next_survey_s = 0.0
         self._idle_since_s: float | None = None if self._is_local else time.monotonic()
 
-    def drain(self) -> None:
-        """Returns when every task has finished or failed."""
-        next_survey_s = 0.0
-        try:
-            while self._schedule.unfinished:
-                if time.monotonic() >= next_survey_s:
-                    self._resize()
-                    self._end_overdue_calls()
-                    self._watch_searches()
-                    next_survey_s = time.monotonic() + POLL_S
-                self._dispatch()
-                busy = {slot.call: slot for slot in self._slots if slot.call is not None}
-                if not busy:
-                    time.sleep(POLL_S)
-                for call in ray.wait(list(busy), timeout=POLL_S)[0] if busy else ():
-                    self._collect(busy[call])
-        finally:
-            with suppress(ray.exceptions.RayError):
-                for slot in list(self._slots):
-                    self._remove(slot)
-                self._demand.set(0)
+    @property
+    def size(self) -> int:
+        return len(self._slots)
+
+    def work_until(self, is_enough: Callable[[], bool]) -> None:
+        """Returns when that holds, or when every task has finished or failed. The actors go on working."""
+        while self._schedule.unfinished:
+            if time.monotonic() >= self._next_survey_s:
+                self._resize()
+                self._end_overdue_calls()
+                self._watch_searches()
+                self._next_survey_s = time.monotonic() + POLL_S
+            self._dispatch()
+            if is_enough():
+                return
+            busy = {slot.call: slot for slot in self._slots if slot.call is not None}
+            if not busy:
+                time.sleep(POLL_S)
+            for call in ray.wait(list(busy), timeout=POLL_S)[0] if busy else ():
+                self._collect(busy[call])
+
+    def close(self) -> None:
+        with suppress(ray.exceptions.RayError):
+            for slot in list(self._slots):
+                self._remove(slot)
+            self._demand.set(0)
 
     def _resize(self) -> None:
         wanted = min(self._schedule.unfinished, self._config.workers or self._schedule.unfinished)
@@ -87,7 +93,9 @@ class Pool:
         has_changed = self._usable != usable
         for slot in [slot for slot in self._slots if slot.task is None]:
             is_stranded = has_changed and self._waits_to_start(slot, 0 if has_lost else PATIENCE_S)
-            if len(self._slots) > target or is_stranded:
+            # The next round may need a warm actor. On a cluster, others may need its CPU.
+            is_kept = slot.call is None and (self._is_local or time.monotonic() - slot.since_s < PATIENCE_S)
+            if (len(self._slots) > target and not is_kept) or is_stranded:
                 self._remove(slot)
         self._usable = usable
         placement = {
@@ -124,6 +132,7 @@ class Pool:
             return
         slot.call = None
         slot.task = None
+        slot.since_s = time.monotonic()
         if task is None:
             self._failed_starts = 0
             if different := differences(answer):

@@ -1,14 +1,15 @@
-"""What is left to do, and in which order: references first, then the longest runs."""
+"""What is left to do, and in which order: round by round, references first, then the longest runs."""
 
 import heapq
 import itertools
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 
 from sweep.common.source import code_fingerprint
+from sweep.config.run import RunConfig
 from sweep.errors import SweepError
 from sweep.planning.plan import PlannedRun, SweepPlan
 from sweep.runs.jobs import Job, Outcome, ReferenceJob, RunJob
@@ -22,57 +23,102 @@ class Task:
     """Set if the task is one of the run's references, and not the run."""
     leg: int = 0
     attempts: int = 0
+    config: RunConfig | None = None
+    """Kept from its job until it is stored."""
+
+    @property
+    def name(self) -> str:
+        """What it solves."""
+        return "reference" if self.reference_id else self.run.controller
 
     @property
     def estimate_s(self) -> float:
         return self.run.reference_estimate_s if self.reference_id else self.run.estimate_s / self.run.legs
 
+    @property
+    def days(self) -> float:
+        return 0 if self.reference_id else self.run.days / self.run.legs
+
+    @property
+    def jobs_left(self) -> int:
+        """This one, and the legs after it."""
+        return 1 if self.reference_id else self.run.legs - self.leg
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What some runs add to a schedule."""
+
+    runs: list[Task]
+    references: list[Task]
+    stored: int
+
+    @property
+    def estimate_s(self) -> float:
+        return sum(task.estimate_s * task.jobs_left for task in (*self.runs, *self.references))
+
+    @property
+    def text(self) -> str:
+        text = f"To compute: {len(self.runs)} run(s) and {len(self.references)} reference(s)."
+        resumed = sum(task.leg > 0 for task in self.runs)
+        return f"{text} Stored: {self.stored}." + (f" {resumed} resume from a checkpoint." if resumed else "")
+
 
 class Schedule:
-    def __init__(self, plan: SweepPlan, store: ResultStore, runs: list[PlannedRun]) -> None:
+    def __init__(self, plan: SweepPlan, store: ResultStore) -> None:
         self._plan = plan
         self._store = store
         self.code = plan.request.code
         self.on_finished: list[Callable[[Task, Outcome], None]] = []
+        self.unfinished = 0
         self._reference = lru_cache(maxsize=16)(store.reference)
-        self._ready: list[tuple[bool, float, int, Task]] = []
+        self._ready: list[tuple[int, bool, float, int, Task]] = []
         self._order = itertools.count()
         self._waiting: dict[str, list[Task]] = defaultdict(list)
         self._missing: set[str] = set()
         self._errors: dict[str, str] = {}
+        self._rounds: dict[str, int] = {}
+        """For each run that it was given, a number that is higher the later it came."""
+        self._open_runs: set[str] = set()
 
-        distinct = {run.run_id: run for run in runs}
-        self.runs = [run for run in distinct.values() if (store.run(run.run_id) or {}).get("status") != "ok"]
-        self.stored = len(distinct) - len(self.runs)
-        needed = {key: run for run in self.runs for key in (run.reference_id, run.anchor_id)}
-        self.references = [Task(run, key) for key, run in needed.items() if store.reference(key) is None]
-        for task in self.references:
+    def add(self, runs: list[PlannedRun]) -> Workload:
+        """Takes in those of a round's runs that are not stored, and that it has not been given before."""
+        new = {run.run_id: run for run in runs if run.run_id not in self._rounds}
+        self._rounds |= dict.fromkeys(new, next(self._order))
+        missing = [run for run in new.values() if (self._store.run(run.run_id) or {}).get("status") != "ok"]
+        needed = {key: run for run in missing for key in (run.reference_id, run.anchor_id)}
+        references = [
+            Task(run, key)
+            for key, run in needed.items()
+            if key not in self._missing and key not in self._errors and self._store.reference(key) is None
+        ]
+        first_legs = [Task(run, leg=self._stored_legs(run)) for run in missing]
+        self.unfinished += len(first_legs) + len(references)
+        self._open_runs.update(run.run_id for run in missing)
+        for task in references:
             self._missing.add(str(task.reference_id))
             self.put(task)
-        self._first_legs = {run.run_id: self._stored_legs(run) for run in self.runs}
-        for run in self.runs:
-            self._release(Task(run, leg=self._first_legs[run.run_id]))
-        self.unfinished = len(self.runs) + len(self.references)
-        shares = {run.run_id: 1 - self._first_legs[run.run_id] / run.legs for run in self.runs}
-        self.estimate_s = sum(shares[run.run_id] * run.estimate_s for run in self.runs)
-        self.estimate_s += sum(task.estimate_s for task in self.references)
-        self.days = sum(shares[run.run_id] * run.days for run in self.runs)
-        self.resumed = sum(map(bool, self._first_legs.values()))
+        for task in first_legs:
+            self._release(task)
+        return Workload(first_legs, references, len(new) - len(missing))
+
+    def are_finished(self, run_ids: Iterable[str]) -> bool:
+        return self._open_runs.isdisjoint(run_ids)
 
     def _stored_legs(self, run: PlannedRun) -> int:
         missing = (leg for leg in range(run.legs - 1) if self._store.leg(run.run_id, leg)[0] is None)
         return next(missing, run.legs - 1)
 
     def put(self, task: Task) -> None:
-        left_s = task.estimate_s * (1 if task.reference_id else task.run.legs - task.leg)
-        heapq.heappush(self._ready, (task.reference_id is None, -left_s, next(self._order), task))
+        rank = self._rounds[task.run.run_id], task.reference_id is None, -task.estimate_s * task.jobs_left
+        heapq.heappush(self._ready, (*rank, next(self._order), task))
 
     def take(self) -> Task | None:
         return heapq.heappop(self._ready)[-1] if self._ready else None
 
     def job(self, task: Task) -> Job:
         run = task.run
-        config = self._plan.inputs.config(run.overrides)
+        config = task.config = self._plan.inputs.config(run.overrides)
         data = self._plan.inputs.loaded(config).data
         if task.reference_id:
             return ReferenceJob.of(config, data, is_anchor=task.reference_id != run.reference_id)
@@ -101,8 +147,8 @@ class Schedule:
             self._release(Task(task.run, leg=task.leg + 1))
         elif task.reference_id is None:
             earlier = (self._store.leg(task.run.run_id, leg)[0] or {} for leg in range(task.leg))
-            outcome.duration_s += sum(record.get("duration_s", 0) for record in earlier)
-            self._store_run(task.run, outcome)
+            self._store_run(task, outcome, sum(record.get("duration_s", 0) for record in earlier))
+            self._open_runs.discard(task.run.run_id)
         elif outcome.error is None:
             self._store.write_reference(task.reference_id, outcome.table)
             self._missing.remove(task.reference_id)
@@ -113,6 +159,7 @@ class Schedule:
             for waiting in self._waiting.pop(task.reference_id, []):
                 self._release(waiting)
         self.unfinished -= 1
+        task.config = None
         for callback in self.on_finished:
             callback(task, outcome)
 
@@ -128,17 +175,19 @@ class Schedule:
                 return
         self.put(task)
 
-    def _store_run(self, run: PlannedRun, outcome: Outcome) -> None:
+    def _store_run(self, task: Task, outcome: Outcome, earlier_legs_s: float) -> None:
+        run = task.run
+        config = task.config or self._plan.inputs.config(run.overrides)
         record = {
             "status": "failed" if outcome.error else "ok",
             "error": outcome.error,
             "finished": datetime.now(UTC).isoformat(),
             "host": outcome.host,
-            "duration_s": outcome.duration_s,
+            "duration_s": earlier_legs_s + outcome.duration_s,
             "code": code_fingerprint(),
             "reference_id": run.reference_id,
             "anchor_id": run.anchor_id,
-            "config": self._plan.inputs.config(run.overrides).model_dump(mode="json"),
+            "config": config.model_dump(mode="json"),
             "origins": self._plan.notes.origins[run.origins_id],
             "layout": outcome.layout,
             "metrics": {},
@@ -146,5 +195,5 @@ class Schedule:
             "forecast_errors": outcome.forecast_errors,
         }
         self._store.write_run(run.run_id, record, outcome.table)
-        if not outcome.error:
+        if run.legs > 1 and not outcome.error:
             self._store.remove_legs(run.run_id)

@@ -24,7 +24,7 @@ def answer(words: list[str], config_dir: str | None) -> dict[str, Any]:
 
 if __name__ == "__main__":
     order_file, answer_file = map(Path, sys.argv[1:])
-    terminal.SweepProgress.rewrites_its_line = True
+    terminal.ProgressLine.rewrites_itself = True
     try:
         interrupt_on_signals()
         end_with_the_parent()

@@ -1,49 +1,89 @@
 """A study carried out round by round."""
 
+import math
+import time
+from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from sweep.config.compose import Request
 from sweep.config.grid import Grid
 from sweep.errors import InputError
 from sweep.planning.plan import PlannedRun, SweepPlan
-from sweep.planning.study import Bench, Study
-from sweep.storage.remeasure import remeasure
+from sweep.planning.study import Bench, Overlapping, Study
+from sweep.storage.remeasure import Measurer
 from sweep.storage.store import ResultStore
+
+# Between overlapping rounds the actors wait for the driver, and a long list of runs is slow to write.
+MANIFEST_EVERY_S = 5
+
+
+@dataclass(frozen=True)
+class Round:
+    runs: list[PlannedRun]
+    """Those that are new."""
+    awaited: list[PlannedRun]
+    """Those of this round and of earlier ones that have to finish before the study goes on."""
+    overlaps: bool
+    """Others may still be running then."""
 
 
 class Campaign:
     def __init__(self, request: Request, study: Study) -> None:
         """Plans and checks the first round. It writes nothing."""
         grid = Grid(request)
-        for key in study.varied_keys():
-            if key in grid.keys or key in request.typed_keys:
-                raise InputError(f"{key} is set both by {study.key} and by you. Remove yours.")
-        self.plan = SweepPlan(request, study.axes(grid), [*grid.keys, *study.labelled_keys()])
+        _refuse_conflicts(request, grid, study)
+        keys = [*grid.keys, *grid.ranges, *study.labelled_keys()]
+        self.plan = SweepPlan(request, study.axes(grid), keys)
         self.store = ResultStore(request.out)
-        self._rounds = iter(study.rounds(Bench(grid, self.plan, self.store)))
-        if not self._next_round():
+        self.measurer = Measurer(self.store, self.plan.own_metrics)
+        self._proposed = iter(study.rounds(Bench(grid, self.plan, self.store)))
+        self._open_rounds: deque[list[PlannedRun]] = deque()
+        self._manifest_written_s = -math.inf
+        while (first := self._next_round()) and not first.runs:
+            pass
+        if first is None:
             raise InputError(f"{study.key} proposes no run.")
+        self._first = first
         self.plan.notes.refuse_unused(request.typed_keys | request.grid_keys)
 
-    def carry_out(self, compute: Callable[[list[PlannedRun]], None]) -> list[str]:
-        """Has `compute` finish and store the runs of each round. Gives warnings about their metrics."""
-        warnings: list[str] = []
-        runs = list(self.plan.runs)
-        while runs:
-            self.store.write_manifest(self.plan.manifest())
-            run_ids = [run.run_id for run in runs]
-            remeasure(self.store, run_ids)
-            compute(runs)
+    def carry_out(self, compute: Callable[[Round], None]) -> None:
+        """Has `compute` start the runs of each round, and finish and store those that it awaits."""
+        current: Round | None = self._first
+        while current:
+            self._write_manifest(is_urgent=not current.overlaps)
+            self.measurer.bring_up_to_date(run.run_id for run in current.runs)
+            compute(current)
             # Again, for any run that its worker could not measure.
-            warnings += remeasure(self.store, run_ids)
-            runs = self._next_round()
-        # The study may have drawn conclusions since its last round.
-        self.store.write_manifest(self.plan.manifest())
-        return list(dict.fromkeys(warnings))
+            self.measurer.bring_up_to_date(run.run_id for run in current.awaited)
+            current = self._next_round()
+        self.plan.is_finished = True
+        self._write_manifest(is_urgent=True)
 
-    def _next_round(self) -> list[PlannedRun]:
-        """The runs of the next round that has any new ones. Empty at the study's end."""
-        for proposals in self._rounds:
-            if runs := self.plan.add(proposals):
-                return runs
-        return []
+    def _next_round(self) -> Round | None:
+        """None at the study's end."""
+        proposals = next(self._proposed, None)
+        if proposals is None and not self._open_rounds:
+            return None
+        left_open = proposals.open_rounds if isinstance(proposals, Overlapping) else 0
+        runs = self.plan.add(proposals or [])
+        self._open_rounds.append(runs)
+        closing = (self._open_rounds.popleft() for _ in range(len(self._open_rounds) - left_open))
+        return Round(runs, [run for each in closing for run in each], overlaps=left_open > 0)
+
+    def _write_manifest(self, *, is_urgent: bool) -> None:
+        if is_urgent or time.monotonic() - self._manifest_written_s > MANIFEST_EVERY_S:
+            self.store.write_manifest(self.plan.manifest())
+            self._manifest_written_s = time.monotonic()
+
+
+def _refuse_conflicts(request: Request, grid: Grid, study: Study) -> None:
+    for key in study.varied_keys():
+        if key in grid.keys or key in request.typed_keys:
+            raise InputError(f"{key} is set both by {study.key} and by you. Remove yours.")
+    if grid.ranges and not study.takes_ranges:
+        fix = "Add a budget, as in sample.runs=64, or search.minimise=bill_corrected_eur search.runs=60."
+        raise InputError(
+            f"axes.{next(iter(grid.ranges))} is a range. "
+            + (f"Give {study.key} a list of values." if study.key else fix)
+        )

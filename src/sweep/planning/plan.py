@@ -5,15 +5,20 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from metrics.exploration.design import Design
 from metrics.tables import CORE_AXES
 from model.loop import leg_steps
+from sweep.common.terminal import counted
 from sweep.config.compose import Request
 from sweep.config.tree import Tree
+from sweep.planning.columns import refuse_taken_names, result_columns
 from sweep.planning.estimates import reference_estimate_s, run_estimate_s
 from sweep.planning.inputs import RunInputs
 from sweep.planning.labels import labels_of
 from sweep.planning.notes import Notes
 from sweep.runs.identity import Identity
+from sweep.runs.own_metrics import own_metrics
+from sweep.runs.yearly import sizes_eur_year
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,9 @@ class PlannedRun:
     reference_estimate_s: float
     days: float
     legs: int
+    controller: str
+    """The name of its class. Estimates of one controller's runs are wrong alike."""
+    sizes_eur_year: float
 
 
 class SweepPlan:
@@ -58,23 +66,33 @@ class SweepPlan:
         self.inputs = RunInputs(request, self.notes)
         self.covered_days: float | None = None
         """The days that the runs stand for, if they are a sample."""
+        self.design: Design | None = None
+        """How the points were chosen, if from ranges."""
+        self.own_metrics = own_metrics(request)
+        self.unplanned_runs = 0
+        """How many more runs a study means to propose before it lets all actors finish."""
+        self.is_finished = False
         self.runs: list[PlannedRun] = []
         self._rows: set[tuple[str, str]] = set()
 
     def add(self, proposals: Iterable[Proposal]) -> list[PlannedRun]:
         """Checks the proposed runs, and takes those that are new rows of the results. Gives those."""
         first = len(self.runs)
-        for run in map(self._planned, proposals):
+        for run in map(self._planned, counted(list(proposals), "runs are checked")):
             if (row := (run.run_id, repr(run.labels))) not in self._rows:
                 self._rows.add(row)
                 self.runs.append(run)
         return self.runs[first:]
 
+    def label_also(self, keys: list[str]) -> None:
+        """Gives these keys columns too, in the runs that are added from now on."""
+        self._labelled_keys += keys
+
     def withdraw(self, is_void: Callable[[PlannedRun], bool]) -> None:
         """Takes runs out of the results, as when a study has to try another way. Their files stay."""
         self.runs = [run for run in self.runs if not is_void(run)]
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self, runs: list[PlannedRun] | None = None) -> dict[str, Any]:
         """What the store keeps of the plan, so that results can be collected without the config."""
         return {
             "name": self.request.name,
@@ -85,14 +103,24 @@ class SweepPlan:
             "conclusions": self.notes.conclusions,
             "currency": self.notes.currency,
             "covered_days": self.covered_days,
-            "runs": [
-                {"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id} for run in self.runs
-            ],
+            "design": self.design and self.design.model_dump(),
+            "own_metrics": {name: metric.digest for name, metric in self.own_metrics.items()},
+            "is_finished": self.is_finished,
+            "runs": [self.stored_row(run) for run in (self.runs if runs is None else runs)],
         }
+
+    @staticmethod
+    def stored_row(run: PlannedRun) -> dict[str, Any]:
+        row = {"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id}
+        return row | ({"sizes_eur_year": run.sizes_eur_year} if run.sizes_eur_year else {})
 
     def _planned(self, proposal: Proposal) -> PlannedRun:
         config, loaded = self.inputs.checked(proposal.overrides)
         self.notes.add_run(config, loaded.data.signals)
+        if self.own_metrics and not self.runs:
+            refuse_taken_names(
+                self.own_metrics, [*self._labelled_keys, *proposal.labels, *result_columns(config)]
+            )
         identity = Identity(config)
         reference_id = identity.reference_id(loaded.judged_digest, is_anchor=False)
         anchor_id = reference_id
@@ -109,4 +137,6 @@ class SweepPlan:
             reference_estimate_s=reference_estimate_s(config),
             days=config.days,
             legs=math.ceil(config.steps / leg_steps(config, config.steps, config.day_steps)),
+            controller=type(config.controller_kind).__name__,
+            sizes_eur_year=sizes_eur_year(config),
         )

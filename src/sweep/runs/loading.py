@@ -111,7 +111,7 @@ def span_or_year(reader: Reader, config: RunConfig) -> Span:
     return usable_span(reader, config) or Span(date(year, 1, 1), date(year + 1, 1, 1), 0, 0)
 
 
-def _common_span(spans: list[Span]) -> Span:
+def common_span(spans: list[Span]) -> Span:
     return Span(
         max(span.first for span in spans),
         min(span.end for span in spans),
@@ -138,7 +138,7 @@ def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, s
     )
     if "days" in words and not config.anchor.refresh_h:
         raise InputError("days=all needs an anchor that is renewed. Set anchor.refresh_h=24.")
-    span = _common_span([span_or_year(reader, each) for each in (config, *others)])
+    span = common_span([span_or_year(reader, each) for each in (config, *others)])
     week = span.first if "week" in words else config.week
     days = (span.end - week).days if "days" in words else config.days
     if days <= 0:

@@ -7,24 +7,61 @@ from functools import lru_cache
 import polars as pl
 
 from sweep.runs.measurement import measurement, metrics_code
+from sweep.runs.own_metrics import MetricFault, OwnMetric
 from sweep.storage.migration import comparable_trajectory
 from sweep.storage.store import ResultStore
 
 
-def remeasure(store: ResultStore, run_ids: Iterable[str]) -> list[str]:
-    """Measures the finished runs that other code has measured. Gives a warning for what they cannot give."""
-    reference_of = lru_cache(maxsize=16)(store.reference)
-    missing_metrics: dict[str, dict[str, None]] = defaultdict(dict)
-    for run_id in dict.fromkeys(run_ids):
-        record = store.unchecked_run(run_id)
+class Measurer:
+    def __init__(self, store: ResultStore, own_metrics: dict[str, OwnMetric]) -> None:
+        self._store = store
+        self._own_metrics = own_metrics
+        self._reference = lru_cache(maxsize=16)(store.reference)
+        self._left_out: dict[str, dict[str, None]] = defaultdict(dict)
+        self._faults: dict[str, dict[str, str]] = defaultdict(dict)
+        """For each of the user's metrics, the runs that it failed on, with the cause."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """What some runs could not give, and why."""
+        messages = [f"some runs give no {', '.join(names)}: {why}." for why, names in self._left_out.items()]
+        for name, faults in self._faults.items():
+            run_id, cause = next(iter(faults.items()))
+            messages.append(f"metrics.{name} is empty in {len(faults)} run(s). In {run_id}: {cause}")
+        return messages
+
+    def bring_up_to_date(self, run_ids: Iterable[str]) -> None:
+        """Measures the finished runs that other code has measured, or that lack one of the user's metrics."""
+        for run_id in dict.fromkeys(run_ids):
+            record = self._store.unchecked_run(run_id)
+            if record is None or record["status"] != "ok":
+                continue
+            left_out = record.get("left_out", {})
+            if record.get("measured_by") != metrics_code():
+                left_out = _remeasure_run(self._store, run_id, self._reference(record["reference_id"]))
+            for name, reason in left_out.items():
+                self._left_out[reason][name] = None
+            self.take_own_metrics(run_id)
+
+    def take_own_metrics(self, run_id: str) -> None:
+        record = self._store.run_as_written(run_id) if self._own_metrics else None
         if record is None or record["status"] != "ok":
-            continue
-        left_out = record.get("left_out", {})
-        if record.get("measured_by") != metrics_code():
-            left_out = _remeasure_run(store, run_id, reference_of(record["reference_id"]))
-        for name, reason in left_out.items():
-            missing_metrics[reason][name] = None
-    return [f"some runs give no {', '.join(names)}: {reason}." for reason, names in missing_metrics.items()]
+            return
+        values = self._store.own_metrics(run_id, record)
+        missing = {
+            name: metric
+            for name, metric in self._own_metrics.items()
+            if metric.digest not in values and run_id not in self._faults.get(name, {})
+        }
+        if not missing:
+            return
+        trajectory = pl.read_parquet(self._store.trajectory_path(run_id), glob=False)
+        for name, metric in missing.items():
+            try:
+                values[metric.digest] = metric.value(trajectory)
+            except MetricFault as fault:
+                self._faults[name][run_id] = str(fault)
+        self._store.write_own_metrics(run_id, record, values)
 
 
 def _remeasure_run(store: ResultStore, run_id: str, reference: bytes | None) -> dict[str, str]:

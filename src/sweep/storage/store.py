@@ -18,6 +18,8 @@ from sweep.storage.migration import Record, upgraded_run
 
 FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".partial"
+# A look at whether a sweep is running holds its lock for less than this.
+LOOK_S = 0.5
 
 
 def _checksum(content: bytes) -> str:
@@ -51,9 +53,13 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def _write_record(path: Path, record: Record) -> None:
-    record = {"format": FORMAT_VERSION, **record}
+    record = {"format": FORMAT_VERSION} | {
+        key: x for key, x in record.items() if key not in ("checksum", "format")
+    }
     sealed = {"checksum": _checksum(json.dumps(record).encode()), **record}
-    write_atomically(path, json.dumps(sealed, indent=1).encode())
+    # A line for each key. With an indent, json would take five times as long.
+    lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in sealed.items())
+    write_atomically(path, f"{{\n{lines}\n}}".encode())
 
 
 def _read_record(path: Path) -> Record | None:
@@ -84,7 +90,7 @@ class ResultStore:
         with writing(self.out):
             self.out.mkdir(parents=True, exist_ok=True)
             try:
-                lock.acquire(timeout=0)
+                lock.acquire(timeout=LOOK_S)
             except Timeout:
                 raise InputError(
                     f"another sweep is writing to {self.out}. Wait for it, or choose another out. "
@@ -94,6 +100,41 @@ class ResultStore:
             yield
         finally:
             lock.release()
+
+    def is_locked(self) -> bool:
+        """Whether a sweep is running in the folder."""
+        if not (path := self.out / ".lock").exists():
+            return False
+        try:
+            with FileLock(path, timeout=0):
+                return False
+        except Timeout:
+            return True
+        except OSError:  # The folder is another user's.
+            return self.progress() is not None
+
+    @contextmanager
+    def presenting(self) -> Iterator[None]:
+        """Lets one process at a time write the tables and the report, so that the latest ones stay."""
+        lock = FileLock(self.out / ".report-lock")
+        with writing(self.out):
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def progress(self) -> str | None:
+        """What the running sweep last showed of its progress."""
+        return (_read_record(self.out / "progress.json") or {}).get("text")
+
+    def write_progress(self, text: str | None) -> None:
+        path = self.out / "progress.json"
+        if text:
+            _write_record(path, {"text": text})
+        else:
+            with suppress(OSError):
+                path.unlink()
 
     def identifier(self) -> str:
         """Names the sweep in MLflow, also after its folder has moved."""
@@ -113,6 +154,9 @@ class ResultStore:
 
     def trajectory_path(self, run_id: str) -> Path:
         return self.out / "runs" / run_id / "trajectory.parquet"
+
+    def has_record(self, run_id: str) -> bool:
+        return self.trajectory_path(run_id).with_name("run.json").exists()
 
     def run(self, run_id: str) -> Record | None:
         """A run's record, with its latest metrics. None if the run is missing or damaged."""
@@ -145,6 +189,18 @@ class ResultStore:
 
     def _later_metrics_path(self, run_id: str) -> Path:
         return self.trajectory_path(run_id).with_name("metrics.json")
+
+    def own_metrics(self, run_id: str, record: Record) -> dict[str, float | None]:
+        """The values that the user's functions have given for a run, by the digests of those."""
+        stored = _read_record(self._own_metrics_path(run_id))
+        return stored["values"] if stored and stored["table_checksum"] == record["table_checksum"] else {}
+
+    def write_own_metrics(self, run_id: str, record: Record, values: dict[str, float | None]) -> None:
+        stored = {"table_checksum": record["table_checksum"], "values": values}
+        _write_record(self._own_metrics_path(run_id), stored)
+
+    def _own_metrics_path(self, run_id: str) -> Path:
+        return self.trajectory_path(run_id).with_name("own_metrics.json")
 
     def write_run(self, run_id: str, record: Record, trajectory: bytes) -> None:
         self._write(self.trajectory_path(run_id), "run.json", {"run_id": run_id, **record}, trajectory)

@@ -1,13 +1,13 @@
 """The results table: one row for each run of the latest sweep."""
 
-import io
 from typing import Any
 
 import polars as pl
 
+from metrics.advice.intervals import YEAR_DAYS
 from sweep.errors import InputError, SweepError
 from sweep.storage.migration import Record
-from sweep.storage.store import ResultStore, write_atomically
+from sweep.storage.store import ResultStore
 
 CHUNK_ROWS = 500
 # These columns exist even when every run has failed.
@@ -29,7 +29,11 @@ PROMISED_METRICS = {
     **dict.fromkeys(("chp_starts", "chp_switches", "switches"), pl.Int64),
     **dict.fromkeys(("solve_ms_mean", "solve_ms_p95", "solve_ms_max", "mip_gap_max"), pl.Float64),
 }
-NOT_STORED = {"status": "failed", "error": "not finished, or damaged; run the sweep again", "metrics": {}}
+TEXT_COLUMNS = ("run_id", "status", "error", "synthetic")
+YEARLY_COLUMNS = ("sizes_eur_year", "total_eur_year", "total_cyclic_eur_year")
+OK = "ok"
+FAILED = "failed"
+UNFINISHED = "unfinished"
 
 
 def read_manifest(store: ResultStore) -> Record:
@@ -37,6 +41,30 @@ def read_manifest(store: ResultStore) -> Record:
     if manifest is None:
         raise InputError(f"{store.out} holds no sweep. Set out to a sweep's folder, such as results/quick.")
     return manifest
+
+
+def missing_record(store: ResultStore, run_id: str) -> Record:
+    """What stands in for the record of a run that cannot be read."""
+    if store.has_record(run_id):
+        return {"status": FAILED, "error": "its files are damaged; run the sweep again", "metrics": {}}
+    return {"status": UNFINISHED, "error": None, "metrics": {}}
+
+
+def row_metrics(store: ResultStore, manifest: Record, run: Record, record: Record) -> Record:
+    """The numbers in a run's row: those of its record, its totals for a year, and the user's own."""
+    metrics: Record = record["metrics"]
+    sizes_eur = run.get("sizes_eur_year", 0.0)
+
+    def total_eur_year(*parts: str) -> float | None:
+        if any(metrics.get(name) is None for name in (*parts, "run_days")):
+            return None
+        return float(sum(metrics[name] for name in parts) * YEAR_DAYS / metrics["run_days"] + sizes_eur)
+
+    totals = total_eur_year("bill_corrected_eur"), total_eur_year("bill_corrected_eur", "ref_drawdown_eur")
+    yearly = dict(zip(YEARLY_COLUMNS, (sizes_eur, *totals), strict=True))
+    digests = manifest.get("own_metrics", {})
+    stored = store.own_metrics(run["run_id"], record) if digests and record["status"] == OK else {}
+    return metrics | yearly | {name: stored.get(digest) for name, digest in digests.items()}
 
 
 def synthetic_signals(origins: dict[str, dict[str, Any]]) -> list[str]:
@@ -54,23 +82,28 @@ def collect(store: ResultStore, manifest: Record) -> pl.DataFrame:
     labels = pl.DataFrame(
         [_label_column(key, [run["labels"].get(key) for run in runs]) for key in label_keys(manifest)]
     )
-    taken = {"run_id", "status", "error", "synthetic", *labels.columns}
+    taken = {*TEXT_COLUMNS, *labels.columns}
     chunks = []
     for first in range(0, len(runs), CHUNK_ROWS):
         rows = []
         for run in runs[first : first + CHUNK_ROWS]:
-            record: Record = store.run(run["run_id"]) or NOT_STORED
+            record = _record(store, run["run_id"])
             synthetic = " ".join(synthetic_signals(manifest["origins"][run["origins"]]))
             head = {"run_id": run["run_id"], "status": record["status"], "error": record["error"]}
-            metrics = {
-                f"metric.{name}" if name in taken else name: x for name, x in record["metrics"].items()
-            }
+            numbers = row_metrics(store, manifest, run, record)
+            metrics = {f"metric.{name}" if name in taken else name: x for name, x in numbers.items()}
             rows.append(head | dict.fromkeys(PROMISED_METRICS) | metrics | {"synthetic": synthetic})
         chunks.append(pl.from_dicts(rows, infer_schema_length=None))
     types = pl.Schema({"error": pl.String, **PROMISED_METRICS})
     table = pl.concat(chunks, how="diagonal_relaxed").cast(types)
     table = table.with_columns(pl.col(pl.Null).cast(pl.Float64))
     return table[:, :3].hstack(labels).hstack(table[:, 3:])
+
+
+def _record(store: ResultStore, run_id: str) -> Record:
+    # Asked first, or a run that finishes at this moment would pass for a damaged one.
+    missing = missing_record(store, run_id)
+    return store.run(run_id) or missing
 
 
 def stored_run(store: ResultStore, run_id: str) -> Record:
@@ -84,12 +117,3 @@ def _label_column(key: str, values: list[Any]) -> pl.Series:
     if len(kinds) > 1 or not kinds:
         return pl.Series(key, [None if value is None else str(value) for value in values], pl.String)
     return pl.Series(key, values)
-
-
-def write_results(store: ResultStore, table: pl.DataFrame) -> None:
-    buffer = io.BytesIO()
-    table.write_parquet(buffer)
-    write_atomically(store.out / "results.parquet", buffer.getvalue())
-    # A spreadsheet would run text that starts like a formula.
-    as_text = table.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1"))
-    write_atomically(store.out / "results.csv", as_text.write_csv().encode())

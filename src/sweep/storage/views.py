@@ -24,9 +24,9 @@ from sweep.storage.store import ResultStore
 from sweep.storage.table import collect, label_keys, read_manifest, stored_run
 
 
-def open_view(store: ResultStore) -> SweepView:
-    """The latest sweep in a store."""
-    manifest = read_manifest(store)
+def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
+    """A sweep in a store, by default the latest."""
+    manifest = manifest or read_manifest(store)
     record = partial(stored_run, store)
     return SweepView(
         manifest["name"],
@@ -46,6 +46,9 @@ def open_view(store: ResultStore) -> SweepView:
         conclusions=manifest.get("conclusions", []),
         currency=manifest.get("currency") or EURO,
         covered_days=manifest.get("covered_days"),
+        design=manifest.get("design"),
+        own_metrics=list(manifest.get("own_metrics", {})),
+        has_ended=manifest.get("is_finished", True),
     )
 
 

@@ -44,17 +44,18 @@ def _sqlite_uri(database: Path) -> str:
     return URL.create("sqlite", database=database.as_posix()).render_as_string()
 
 
-def _database(uri: str) -> Path:
+def local_database(uri: str) -> Path | None:
+    """The file behind an address, if it is one of SQLite."""
     from sqlalchemy import make_url
 
-    return Path(str(make_url(uri).database)).resolve()
+    return Path(str(make_url(uri).database)).resolve() if uri.startswith(SQLITE) else None
 
 
 def cure(config: MlflowConfig) -> str:
-    if not (uri := tracking_uri(config)).startswith(SQLITE):
+    if not (database := local_database(tracking_uri(config))):
         return "The same command fills it in once MLflow is back."
     return (
-        f"If {_database(uri)} is damaged or from an older MLflow, move it away or run `mlflow db upgrade` "
+        f"If {database} is damaged or from an older MLflow, move it away or run `mlflow db upgrade` "
         "on it. The same command then fills it in."
     )
 
@@ -86,10 +87,9 @@ def connect(config: MlflowConfig) -> tuple["MlflowClient", str]:
 
     logging.getLogger("alembic").setLevel(logging.ERROR)
     uri = tracking_uri(config)
-    if not uri.startswith(SQLITE):
+    if not (database := local_database(uri)):
         client = MlflowClient(uri)
         return client, _experiment_id(client, config.experiment, None)
-    database = _database(uri)
     database.parent.mkdir(parents=True, exist_ok=True)
     artifacts = (database.parent / ARTIFACTS).as_uri()
     # Two sweeps must not create the tables at once.

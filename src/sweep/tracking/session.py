@@ -4,21 +4,20 @@ import json
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from sweep.config.execution import MlflowConfig
-from sweep.config.tree import flatten
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
 from sweep.storage.table import synthetic_signals
-from sweep.tracking.client import VIEW_KEY, connect
+from sweep.tracking import bulk
+from sweep.tracking.bulk import PARENT_TAG
+from sweep.tracking.client import VIEW_KEY, connect, local_database, tracking_uri
+from sweep.tracking.entries import ChildEntry, entry_of, valid_key
 
-PARENT_TAG = "mlflow.parentRunId"
 SHOWN_METRICS = ("bill_eur", "gap_corrected_pct", "switches", "solve_ms_mean", "solve_ms_max")
 PAGE_RUNS = 200
-LONGEST_VALUE = 5000
 
 
 @dataclass(slots=True)
@@ -33,7 +32,11 @@ class Session:
         self._store = store
         self._client, self.experiment_id = connect(config)
         self.parent_id = self._find_parent(manifest)
-        self._save_view(manifest)
+        self._manifest = manifest
+        self._save_view(manifest["axes"])
+        self._artifact_location = self._client.get_experiment(self.experiment_id).artifact_location
+        database = local_database(tracking_uri(config))
+        self._database = database if database and bulk.can_write(database, self._artifact_location) else None
         self.artifact_error: Exception | None = None
         self._children: dict[str, Child] = {}
         for run in self._search(f"tags.`{PARENT_TAG}` = '{self.parent_id}'"):
@@ -83,49 +86,48 @@ class Session:
         self._log(parents[0], tags=tags)
         return str(parents[0])
 
-    def mirror(self, run_id: str, name: str, labels: Record) -> None:
-        record = self._store.run(run_id)
-        child = self._children.get(run_id)
-        if record is None:
-            if child and child.checksum is None:
+    def mirror(self, rows: list[Record]) -> None:
+        """Brings MLflow up to date with what the store has of these runs."""
+        entries = []
+        for row in rows:
+            entry = entry_of(self._store, self._manifest, row)
+            child = self._children.get(row["run_id"])
+            if entry and (child is None or child.checksum != entry.checksum):
+                entries.append(entry)
+            elif entry is None and child and child.checksum is None:
                 self._client.set_terminated(child.mlflow_id, "KILLED")
-            return
-        if child and child.checksum == record["checksum"]:
-            return
-        # A plant file or a user's class is a group of keys in the config, and has its name only as a label.
-        values = labels | flatten(record["config"])
-        params = {key: str(value) for key, value in values.items() if value is not None}
-        end_ms = int(1000 * datetime.fromisoformat(record["finished"]).timestamp())
-        tags = {
-            "checksum": record["checksum"],
-            "error": record["error"] or "",
-            "synthetic": " ".join(synthetic_signals(record["origins"])) or "none",
-            **{f"source.{signal}": origin["source"] for signal, origin in record["origins"].items()},
-        }
-        if child is None:
-            identity = {"run_id": run_id, PARENT_TAG: self.parent_id}
-            run = self._client.create_run(
-                self.experiment_id, end_ms - int(1000 * record["duration_s"]), identity, name
-            )
-            child = self._children[run_id] = Child(run.info.run_id, None)
-        else:
-            self._client.update_run(child.mlflow_id, status="RUNNING")
-            # Params cannot change, and the same data may have come under another file name.
-            known = self._client.get_run(child.mlflow_id).data.params
-            params = {key: value for key, value in params.items() if key not in known}
-        metrics = {key: float(value) for key, value in record["metrics"].items() if value is not None}
-        self._log(child.mlflow_id, metrics, params, tags)
-        if record["status"] == "ok" and not self._attach(
-            child.mlflow_id, self._store.trajectory_path(run_id)
-        ):
-            # Without its checksum, the next invocation mirrors it again.
-            self._log(child.mlflow_id, tags={"checksum": ""})
-        self._client.set_terminated(
-            child.mlflow_id, "FINISHED" if record["status"] == "ok" else "FAILED", end_ms
-        )
-        child.checksum = record["checksum"]
+        new = [entry for entry in entries if entry.run_id not in self._children]
+        mlflow_ids = {}
+        if self._database and new:
+            place = self._database, self._artifact_location, self.experiment_id, self.parent_id
+            mlflow_ids = bulk.insert_children(*place, new)
+        for entry in entries:
+            mlflow_id = mlflow_ids.get(entry.run_id) or self._send(entry)
+            self._children[entry.run_id] = Child(mlflow_id, entry.checksum)
 
-    def close(self, status: str, files: list[Path]) -> None:
+    def _send(self, entry: ChildEntry) -> str:
+        """Creates or updates a run through MLflow's client. Gives its id there."""
+        params = entry.params
+        if child := self._children.get(entry.run_id):
+            mlflow_id = child.mlflow_id
+            self._client.update_run(mlflow_id, status="RUNNING")
+            # Params cannot change, and the same data may have come under another file name.
+            known = self._client.get_run(mlflow_id).data.params
+            params = {key: value for key, value in params.items() if key not in known}
+        else:
+            identity = {"run_id": entry.run_id, PARENT_TAG: self.parent_id}
+            run = self._client.create_run(self.experiment_id, entry.start_ms, identity, entry.name)
+            mlflow_id = run.info.run_id
+        self._log(mlflow_id, entry.metrics, params, entry.tags)
+        if entry.trajectory and not self._attach(mlflow_id, entry.trajectory):
+            # Without its checksum, the next invocation mirrors it again.
+            self._log(mlflow_id, tags={"checksum": ""})
+        self._client.set_terminated(mlflow_id, entry.status, entry.end_ms)
+        return mlflow_id
+
+    def close(self, status: str, files: list[Path], axes: list[str]) -> None:
+        if axes != self._manifest["axes"]:
+            self._save_view(axes)
         for path in files:
             self._attach(self.parent_id, path)
         self._client.set_terminated(self.parent_id, status)
@@ -139,9 +141,9 @@ class Session:
             return False
         return True
 
-    def _save_view(self, manifest: Record) -> None:
+    def _save_view(self, axes: list[str]) -> None:
         """Saves the view that the printed link shows: this sweep's runs, with its axes and main results."""
-        keys = dict.fromkeys(["N", "w_term", *manifest["axes"]])
+        keys = dict.fromkeys(["N", "w_term", *map(valid_key, axes)])
         columns = [*(f"params.`{key}`" for key in keys), *(f"metrics.`{name}`" for name in SHOWN_METRICS)]
         view = {
             "selectedColumns": columns,
@@ -168,6 +170,6 @@ class Session:
         self._client.log_batch(
             mlflow_id,
             [Metric(key, value, now_ms, 0) for key, value in (metrics or {}).items()],
-            [Param(key, value[:LONGEST_VALUE]) for key, value in (params or {}).items()],
-            [RunTag(key, value[:LONGEST_VALUE]) for key, value in (tags or {}).items()],
+            [Param(key, value) for key, value in (params or {}).items()],
+            [RunTag(key, value) for key, value in (tags or {}).items()],
         )

@@ -18,7 +18,7 @@ class PaperChapter(Chapter):
         return 30
 
     def charts(self) -> Iterator[Chart]:
-        if self.comparison.is_advice:
+        if not self.comparison.is_grid:
             return
         yield from horizon_figures.cost_against_horizon(self.sweep)
         yield from grid_figures.grid_figures(self.sweep)
@@ -29,7 +29,7 @@ class PaperChapter(Chapter):
     @property
     def recommendation(self) -> Recommendation | None:
         """The horizon and weight to choose, unless the sweep compares controllers in money."""
-        if self.comparison.standings or self.comparison.is_advice:
+        if self.comparison.standings or not self.comparison.is_grid:
             return None
         return recommend(self.sweep, self.tolerance_pct)
 
@@ -46,7 +46,7 @@ class PaperChapter(Chapter):
     def findings(self) -> list[Finding]:
         """The claims checked, if the sweep runs the campus against its periodic reference."""
         sweep = self.sweep
-        if sweep.ok.is_empty() or self.comparison.is_advice:
+        if sweep.ok.is_empty() or not self.comparison.is_grid:
             return []
         is_periodic = sweep.baseline.get("ref_bound_gap_pct") is None
         return findings(sweep) if is_periodic and sweep.has_default_plant(sweep.baseline["run_id"]) else []

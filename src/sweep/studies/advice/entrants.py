@@ -42,10 +42,10 @@ class Entrant:
         return Entrant(run, plan.inputs.config(run.overrides), self.controller, words)
 
 
-def points(bench: Bench) -> list[Entrant]:
-    """An entrant for each point of the grid."""
+def points(bench: Bench, common: Tree | None = None) -> list[Entrant]:
+    """An entrant for each point of the grid. The `common` keys are set in all, but are not in their words."""
     found = []
-    for point in bench.points():
+    for point in (each.changed(common or {}) for each in bench.points()):
         config = bench.plan.inputs.config(point.overrides)
         # `horizon_lags` can raise a horizon, and the advice has to name the one that ran.
         hours = config.N * config.step_minutes / 60
@@ -54,8 +54,9 @@ def points(bench: Bench) -> list[Entrant]:
             overrides = overrides | {"horizon_h": int(hours) if hours.is_integer() else hours}
             config = bench.plan.inputs.config(overrides)
         controller = labels_of(config, point.overrides, ["controller"])["controller"]
+        own = {key: value for key, value in overrides.items() if key not in (common or {})}
         entrant = Entrant(
-            point.changed(overrides), config, controller, _words(overrides) if controller == MPC else ""
+            point.changed(overrides), config, controller, _words(own) if controller == MPC else ""
         )
         if entrant not in found:
             found.append(entrant)

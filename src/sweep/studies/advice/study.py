@@ -45,13 +45,17 @@ class Advice(Study):
         return [ROLE, SETTING, "week"]
 
     def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
+        yield from self.tournament(bench, points(bench)).rounds()
+
+    def tournament(self, bench: Bench, entrants: list[Entrant]) -> Tournament:
         if "week" in bench.grid.keys or "week" in bench.plan.request.typed_keys:
-            raise InputError("advice picks its own weeks. To name them, set advice.weeks and not week.")
-        entrants = points(bench)
+            raise InputError(
+                f"{self.key} picks its own weeks. To name them, set {self.key}.weeks and not week."
+            )
         spells = self._spells(bench, entrants)
         bench.notes.remark(spells.remark)
         bench.plan.covered_days = spells.covered_days
-        yield from Tournament(bench, entrants, spells, self._choose_minutes(bench, entrants)).rounds()
+        return Tournament(bench, entrants, spells, self._choose_minutes(bench, entrants))
 
     def _choose_minutes(self, bench: Bench, entrants: list[Entrant]) -> int:
         own_minutes = entrants[0].config.step_minutes
@@ -60,7 +64,7 @@ class Advice(Study):
             return minutes
         if obstacle := obstacle_to_step(bench.plan, entrants, minutes):
             if self.choose_step_minutes:
-                raise InputError(f"advice.choose_step_minutes={minutes}: {obstacle}")
+                raise InputError(f"{self.key}.choose_step_minutes={minutes}: {obstacle}")
             return own_minutes
         bench.notes.remark(f"They compete at steps of {minutes} minutes, and are judged at {own_minutes}.")
         return minutes
@@ -78,7 +82,7 @@ class Advice(Study):
         memory = long_memory(entrants[0].config, [loaded.data.signals for loaded in samples])
         can_be_unbroken = not self.weeks and all(entrant.config.anchor.refresh_h for entrant in entrants)
         if self.unbroken and not can_be_unbroken:
-            raise InputError("advice.unbroken=true needs anchor.refresh_h, and no advice.weeks.")
+            raise InputError(f"{self.key}.unbroken=true needs anchor.refresh_h, and no {self.key}.weeks.")
         wants_unbroken = bool(memory) if self.unbroken is None else self.unbroken
         if can_be_unbroken and wants_unbroken:
             return self._unbroken(first, end, days, memory)
@@ -116,18 +120,18 @@ class Advice(Study):
             self.weeks or (first + timedelta(n) for n in range(0, (end - first).days - days + 1, days))
         )
         if any((later - earlier).days < days for earlier, later in pairwise(pool)):
-            raise InputError(f"advice.weeks must lie at least days={days} apart, or they would overlap")
+            raise InputError(f"{self.key}.weeks must lie at least days={days} apart, or they would overlap")
         if len(pool) < 2 * LEAST_WEEKS:
             raise InputError(
-                f"advice needs {2 * LEAST_WEEKS} spells of days={days}, and has {len(pool)} "
+                f"{self.key} needs {2 * LEAST_WEEKS} spells of days={days}, and has {len(pool)} "
                 f"from {first} to {end}. Give more data, or lower days."
             )
         count = min(len(pool), self.choose_weeks + self.judge_weeks)
         share = self.choose_weeks / (self.choose_weeks + self.judge_weeks)
-        used = _spread(pool, count)
-        choosing = _spread(used, int(np.clip(round(share * count), LEAST_WEEKS, count - LEAST_WEEKS)))
+        used = spread(pool, count)
+        choosing = spread(used, int(np.clip(round(share * count), LEAST_WEEKS, count - LEAST_WEEKS)))
         return choosing, [week for week in used if week not in choosing]
 
 
-def _spread(weeks: list[date], count: int) -> list[date]:
+def spread(weeks: list[date], count: int) -> list[date]:
     return [weeks[int((index + 0.5) * len(weeks) / count)] for index in range(count)]

@@ -40,7 +40,9 @@ class Tournament:
     def __init__(self, bench: Bench, entrants: list[Entrant], spells: Spells, choose_minutes: int) -> None:
         """The `entrants` are the points of the grid. Their settings compete at steps of `choose_minutes`."""
         self._bench = bench
-        self._spells = spells
+        self.spells = spells
+        self.winners: dict[str, Entrant] = {}
+        """The setting that each controller is judged with, once its rounds are over."""
         self._choose_minutes = choose_minutes
         own = [entrant for entrant in entrants if entrant.controller == MPC]
         self._step_minutes = own[0].config.step_minutes
@@ -58,7 +60,7 @@ class Tournament:
         return [settings[0] for name, settings in self._settings.items() if name not in self._contests]
 
     def rounds(self) -> Iterator[list[Proposal]]:
-        spells = self._spells
+        spells = self.spells
         settled = (each for each in self._untuned() if with_margins(self._bench.plan, each) is None)
         yield [*self._heat(), *self._judged(*settled)]
         if self._choose_minutes != self._step_minutes and self._first_has_failed():
@@ -88,6 +90,7 @@ class Tournament:
         own = yield from self._paced(own, relaxations(plan, own), self._choose_minutes, [])
         # The rivals' runs fill the cores that so few shortcuts would leave idle.
         own = yield from self._paced(own, paces(plan, own), self._step_minutes, self._judged(*rivals))
+        self.winners = {entrant.controller: entrant for entrant in (own, *rivals)}
         yield self._judged(own, *rivals)
 
     def _choosing_runs(self, *own: Entrant) -> pl.DataFrame:
@@ -106,7 +109,7 @@ class Tournament:
             return
         if (guarded := with_margins(plan, first)) is None:
             return
-        yield self._competing(guarded, self._spells.choosing)
+        yield self._competing(guarded, self.spells.choosing)
         if referee.winner(finished(self._choosing_runs(first, guarded))) != guarded.label:
             plan.withdraw(lambda run: run.labels[SETTING] == guarded.label)
             return
@@ -126,9 +129,9 @@ class Tournament:
 
     def _heat(self) -> Iterator[Proposal]:
         for first, *others in self._contests.values():
-            yield from self._competing(first, self._spells.choosing)
+            yield from self._competing(first, self.spells.choosing)
             for entrant in others:
-                yield from self._competing(entrant, self._spells.heat)
+                yield from self._competing(entrant, self.spells.heat)
 
     def _competing(self, entrant: Entrant, spells: list[Tree]) -> list[Proposal]:
         role = CHOOSE if entrant.controller == MPC else TUNE
@@ -138,7 +141,7 @@ class Tournament:
         return entrant.runs(role, with_error_days(self._bench.plan, entrant, spells))
 
     def _judged(self, *entrants: Entrant) -> list[Proposal]:
-        return [run for entrant in entrants for run in self._runs(entrant, JUDGE, self._spells.judging)]
+        return [run for entrant in entrants for run in self._runs(entrant, JUDGE, self.spells.judging)]
 
     def _paced(
         self, winner: Entrant, ways: list[Entrant], step_minutes: int, beside: list[Proposal]
@@ -146,7 +149,7 @@ class Tournament:
         """Runs some ways of running MPC's winner, and gives the quickest that loses the same as the first."""
         if len(ways) < 2:
             return next(iter(ways), winner)
-        spells = self._at_step(self._spells.heat, step_minutes)
+        spells = self._at_step(self.spells.heat, step_minutes)
         yield [*(run for way in ways for run in self._runs(way, PACE, spells)), *beside]
         by_label = {way.label: way for way in ways}
         runs = self._bench.results().filter(pl.col(ROLE) == PACE, pl.col(SETTING).is_in(list(by_label)))

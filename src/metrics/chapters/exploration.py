@@ -1,0 +1,34 @@
+"""What a sample, a search or a sweep of sizes has found."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from metrics.chapter import Chapter
+from metrics.exploration.findings import Findings
+from metrics.exploration.kinds import findings_of
+from metrics.exploration.sample import SampleFindings
+from metrics.exploration.search import SearchFindings
+from metrics.exploration.sizes import SizeFindings
+from metrics.figures.ranges import sample, search, sizes
+from metrics.figures.style import Chart
+
+
+class ExplorationChapter(Chapter):
+    template = "exploration.html.j2"
+
+    @property
+    def rank(self) -> int:
+        return 5
+
+    @cached_property
+    def findings(self) -> Findings | None:
+        return findings_of(self.sweep)
+
+    def charts(self) -> Iterator[Chart]:
+        match self.findings:
+            case SampleFindings() as findings:
+                yield from sample.charts(findings)
+            case SearchFindings() as findings:
+                yield from search.charts(findings)
+            case SizeFindings() as findings:
+                yield from sizes.charts(findings)

@@ -1,0 +1,194 @@
+"""What to build, what that saves, and what it would cost to size with perfect foresight."""
+
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from metrics.advice.intervals import LEAST_YEAR_DAYS, Estimate, euros
+from metrics.exploration.design import ADVISED, AS_GIVEN, JUDGE, POINT, RULE, SEARCH, STAGE, UNDER, SizeDesign
+from metrics.exploration.findings import Findings
+from metrics.exploration.points import HAS_FAILED, paired_difference, where_they_lie, words
+from metrics.exploration.totals import FORESIGHT, IS_FIT, TOTAL, VIEWS, least, point_totals, with_totals
+from metrics.view import SweepView
+
+Point = dict[str, Any]
+
+
+class SizeFindings(Findings):
+    def __init__(self, sweep: SweepView, design: SizeDesign) -> None:
+        super().__init__(sweep)
+        self.design = design
+        self.keys = list(design.ranges)
+        self.titles = {ADVISED: design.controller, RULE: "the tuned rule", FORESIGHT: "perfect foresight"}
+        self._judged_runs = sweep.results.filter(pl.col(STAGE) == JUDGE)
+        self.points = point_totals(sweep.results.filter(pl.col(STAGE) == SEARCH), self.keys)
+
+    @cached_property
+    def optima(self) -> dict[str, Point]:
+        """For each view that has one."""
+        return {under: point for under in VIEWS if (point := least(self.points, under))}
+
+    @cached_property
+    def judged(self) -> pl.DataFrame:
+        """The totals on the weeks for judging, or while there are none, on those of the search."""
+        return point_totals(self._judged_runs, self.keys) if self._is_judged else self.points
+
+    @property
+    def _is_judged(self) -> bool:
+        return bool(self._judged_runs.height) and self.sweep.is_finished
+
+    def _point(self, number: int | None, under: str = ADVISED) -> Point | None:
+        found = self.judged.filter(pl.col(POINT).eq_missing(number), pl.col(UNDER) == under).drop_nulls(TOTAL)
+        return found.row(0, named=True) if found.height else None
+
+    def _dearer_eur(self, number: int, other: int, under: str = ADVISED) -> Estimate | None:
+        """By how much one point's yearly total lies above another's."""
+        stage = JUDGE if self._is_judged else SEARCH
+        runs = with_totals(self.sweep.results).filter(pl.col(STAGE) == stage, pl.col(UNDER) == under)
+        own, others = (runs.filter(pl.col(POINT) == each) for each in (number, other))
+        return paired_difference(own, others, TOTAL)
+
+    def _can_do_without(self) -> bool:
+        searched = self.points.filter(pl.col(POINT).eq_missing(self.design.nothing), pl.col(UNDER) == ADVISED)
+        judged = self._point(self.design.nothing)
+        return bool(searched[IS_FIT].any() and judged and judged[IS_FIT])
+
+    @cached_property
+    def advised(self) -> Point | None:
+        """The best of the search, unless buying nothing beats that on the weeks for judging."""
+        best = self.optima.get(ADVISED)
+        if best and self.design.nothing is not None and self._can_do_without():
+            saving = self._dearer_eur(self.design.nothing, best[POINT])
+            if saving and saving.mean <= 0:
+                return self._point(self.design.nothing)
+        return best
+
+    def sentences(self) -> list[str]:
+        if (advised := self.advised) is None:
+            return ["No set of sizes has a result."]
+        own = self._point(advised[POINT]) or advised
+        total = f"{euros(own[TOTAL])} € a year under {self.design.controller}"
+        if advised[POINT] == self.design.nothing:
+            found = [f"Buying nothing is best. The total is then {total}.", *self._best_purchase()]
+        else:
+            sizes = f"{euros(own['sizes_eur_year'])} € are for what has a price"
+            found = [f"Build {words(advised, self.keys)}. The total is then {total}, of which {sizes}."]
+            found += self._saving(advised)
+        return [*found, *self._trusting_foresight(advised), *self._under_the_rule(advised)]
+
+    def _best_purchase(self) -> list[str]:
+        best = self.optima[ADVISED]
+        if self.design.nothing in (None, best[POINT]):
+            return []
+        loss = self._dearer_eur(best[POINT], self.design.nothing or 0)
+        return [
+            f"{words(best, self.keys)} won on the weeks of the search, but costs "
+            f"{loss.text if loss else 'no'} € a year more on the others."
+        ]
+
+    def _saving(self, advised: Point) -> list[str]:
+        found = []
+        if self.design.nothing is None or not self._can_do_without():
+            found.append("Buying nothing is no choice, as the plant would fail or keep its limits less well.")
+        elif saving := self._dearer_eur(self.design.nothing, advised[POINT]):
+            doubt = (
+                "" if saving.half_width is None or saving.is_clearly_above(0) else " That is no clear gain."
+            )
+            found.append(f"That saves {saving.text} € a year over buying nothing.{doubt}")
+        given = self._point(AS_GIVEN)
+        if given and advised[POINT] != AS_GIVEN and (more := self._dearer_eur(AS_GIVEN, advised[POINT])):
+            found.append(f"The starting sizes, {words(given, self.keys)}, cost {_more(more)}.")
+        return found
+
+    def _trusting_foresight(self, advised: Point) -> list[str]:
+        if (foreseen := self.optima.get(FORESIGHT)) is None:
+            return []
+        promised = self._point(foreseen[POINT], FORESIGHT) or foreseen
+        promise = f"and promises a total of {euros(promised[TOTAL])} €"
+        if foreseen[POINT] == advised[POINT]:
+            return [f"Perfect foresight chooses the same, {promise}."]
+        found = [f"Perfect foresight chooses {self._choice(foreseen)}, {promise}."]
+        real = self._point(foreseen[POINT])
+        if real and (more := self._dearer_eur(foreseen[POINT], advised[POINT])):
+            limits = "" if real[IS_FIT] else ", and keeps the limits less well"
+            found.append(f"On real forecasts that choice costs {_more(more)} than ours{limits}.")
+        return found
+
+    def _under_the_rule(self, advised: Point) -> list[str]:
+        if self.design.is_rule or (ruled := self.optima.get(RULE)) is None:
+            return []
+        total_eur = (self._point(ruled[POINT], RULE) or ruled)[TOTAL]
+        choice = "the same" if ruled[POINT] == advised[POINT] else self._choice(ruled)
+        return [f"Under the tuned rule, the best is {choice}, with a total of {euros(total_eur)} €."]
+
+    def _choice(self, point: Point) -> str:
+        return "to buy nothing" if point[POINT] == self.design.nothing else words(point, self.keys)
+
+    def cautions(self) -> list[str]:
+        found = []
+        design = self.design
+        own = self.points.filter(pl.col(UNDER) == ADVISED)
+        if design.covered_days < LEAST_YEAR_DAYS:
+            found.append(
+                f"The data cover {design.covered_days:g} days, which are scaled to a year. "
+                "The other seasons may call for other sizes."
+            )
+        if not design.judged_weeks_are_new:
+            found.append(
+                "The sizes are judged on the days on which they were chosen, as each run is unbroken."
+            )
+        if (failed := own.filter(HAS_FAILED)).height:
+            found.append(
+                f"{failed.height} point(s) have a failed run.{where_they_lie(failed, design.ranges)}"
+            )
+        if design.refused:
+            found.append(f"{len(design.refused)} point(s) could not be run. One is {design.refused[0]}")
+        if (advised := self.advised) is None:
+            return found
+        if cheaper := own.filter(~pl.col(IS_FIT), pl.col(TOTAL) < advised[TOTAL]).height:
+            found.append(f"{cheaper} cheaper point(s) keep the limits less well than the starting sizes.")
+        judged = self._point(advised[POINT])
+        if judged is None or not judged[IS_FIT]:
+            found.append(
+                "On the weeks for judging, these sizes fail or keep the limits less well. Build larger."
+            )
+        for key, span in design.ranges.items():
+            if advised[key] >= span.high or (span.low and advised[key] == span.low):
+                found.append(
+                    f"The best {key} lies at an end of its range. Set a wider axes.{key}=interval(a,b)."
+                )
+        return found
+
+    def shown_rows(self) -> list[list[str]]:
+        named = {f"best under {self.titles[under]}": point[POINT] for under, point in self.optima.items()}
+        if self.design.is_rule:
+            named.pop(f"best under {self.titles[RULE]}", None)
+        views = [under for under in VIEWS if under in self.points[UNDER]]
+        rows = []
+        for name, number in (named | {"starting sizes": AS_GIVEN, "nothing": self.design.nothing}).items():
+            if point := self._point(number):
+                totals = (self._point(number, under) for under in views)
+                cells = (
+                    "" if each is None else euros(each[TOTAL]) + ("" if each[IS_FIT] else " (misses limits)")
+                    for each in totals
+                )
+                rows.append([name, *(f"{point[key]:g}" for key in self.keys), *cells])
+        titles = ["sizes", *(key.removeprefix("plant.") for key in self.keys)]
+        return [[*titles, *(f"€ a year: {self.titles[under]}" for under in views)], *rows] if rows else []
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        stages = {SEARCH: self.points} | ({JUDGE: self.judged} if self._is_judged else {})
+        parts = (points.select(pl.lit(stage).alias(STAGE), pl.all()) for stage, points in stages.items())
+        return {"sizes.csv": pl.concat(parts)}
+
+    def featured_runs(self) -> pl.DataFrame:
+        if self.advised is None:
+            return super().featured_runs()
+        return self.sweep.ok.filter(pl.col(POINT) == self.advised[POINT], pl.col(UNDER) == ADVISED)
+
+
+def _more(difference_eur: Estimate) -> str:
+    if round(difference_eur.mean, 2) < 0:
+        return f"{difference_eur.times(-1).text} € a year less"
+    return f"{difference_eur.text} € a year more"

@@ -1,0 +1,52 @@
+"""Optuna's sampler, asked for points and told their values."""
+
+import math
+import warnings
+from typing import Any
+
+from metrics.exploration.design import SearchDesign
+from sweep.planning.plan import Proposal
+from sweep.studies.ranges.space import Space
+
+# A point without a value misses its limits by more than any other.
+NO_VALUE_MISS = 1e30
+
+
+class Seeker:
+    def __init__(self, space: Space, design: SearchDesign, seed: int) -> None:
+        import optuna  # Every command imports the studies, and few need this.
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self._space = space
+        self._design = design
+        with warnings.catch_warnings(action="ignore"):
+            sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, group=True)
+        directions: list[Any] = ["minimize" if sign > 0 else "maximize" for sign in design.signs.values()]
+        self._study = optuna.create_study(sampler=sampler, directions=directions)
+        self._trials: dict[int, optuna.Trial] = {}
+        self._has_value: list[bool] = []
+
+    def ask(self, number: int) -> Proposal:
+        trial = self._trials[number] = self._study.ask()
+        return self._space.suggested(trial)
+
+    def tell(self, number: int, means: dict[str, Any] | None) -> None:
+        """Takes a point's columns, or None if it could not be run.
+
+        Optuna would ignore a failure and go there again, so such a point counts as the worst instead.
+        """
+        design = self._design
+        trial = self._trials.pop(number)
+        if means is None or any(means[name] is None for name in (*design.signs, *design.at_most)):
+            trial.set_constraint("miss", NO_VALUE_MISS)
+            self._study.tell(trial, [sign * math.inf for sign in design.signs.values()])
+            self._has_value += [False] * (means is not None)
+            return
+        misses = (max(means[name] - limit, 0) / (abs(limit) or 1) for name, limit in design.at_most.items())
+        trial.set_constraint("miss", sum(misses))
+        self._study.tell(trial, [means[name] for name in design.signs])
+        self._has_value.append(True)
+
+    def has_no_value_after(self, points: int) -> bool:
+        """Whether just so many points have been run, and none of them has a value."""
+        return self._has_value == [False] * points

@@ -1,0 +1,132 @@
+"""The sizes with the least yearly total, under the controller that advice chooses."""
+
+from collections.abc import Iterable, Iterator
+from typing import ClassVar
+
+from pydantic import Field, PositiveInt
+
+from metrics.advice.comparison import Comparison
+from metrics.exploration.design import POINT, STAGE, UNDER, Range, SizeDesign
+from sweep.config.run import RunConfig
+from sweep.config.tree import value_at
+from sweep.errors import InputError
+from sweep.planning.labels import labels_of
+from sweep.planning.plan import Proposal
+from sweep.planning.study import Bench
+from sweep.runs.yearly import priced_sizes, sizes_eur_year
+from sweep.studies.advice.entrants import points
+from sweep.studies.advice.study import Advice
+from sweep.studies.ranges.checks import checked_middle, refuse_too_many
+from sweep.studies.ranges.sizer import Sizer, least_points
+from sweep.studies.ranges.surface import Sizes, Surface
+
+USUAL_RANGE_FACTOR = 3
+MOST_POINTS = 1000
+USUAL_RULE = "rule"
+
+
+class Sizing(Advice):
+    """These keys make a sweep one of [sizes](studies.md#what-to-build). It begins with advice."""
+
+    key: ClassVar[str] = "size"
+    takes_ranges: ClassVar[bool] = True
+
+    runs: PositiveInt | None = None
+    """The most sets of sizes to try. By default 10, and 10 more for each size."""
+    seed: int = Field(0, ge=0)
+    """Another seed gives other first points."""
+
+    def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
+        plan = bench.plan
+        run = next(bench.points())
+        ranges = bench.grid.ranges or _usual_ranges(bench, plan.inputs.config(run.overrides))
+        checked_middle(plan, run, ranges)
+        budget = self._budget(ranges)
+        start = _starting_sizes(bench, run, ranges)
+        surface = Surface(ranges, _prices_eur(bench, run.changed(start), ranges), self.seed)
+        plan.label_also(list(ranges))
+
+        tournament = self.tournament(bench, points(bench, start))
+        yield from tournament.rounds()
+        comparison = Comparison(bench.view())
+        if not comparison.standings:
+            return
+        advised = comparison.verdict.advised
+        plan.notes.remark(
+            f"At the starting sizes, the advice is {advised.prose_name}: {comparison.advised_words}."
+        )
+        plan.withdraw(lambda _: True)
+        plan.axes = [STAGE, POINT, *ranges, UNDER, "week"]
+        spells = tournament.spells
+        design = plan.design = SizeDesign(
+            ranges=ranges,
+            controller=advised.prose_name,
+            is_rule=advised.controller == USUAL_RULE,
+            covered_days=spells.covered_days,
+            judged_weeks_are_new=spells.judging[0]["week"] != spells.choosing[0]["week"],
+        )
+        own = tournament.winners[advised.controller]
+        rule = None if design.is_rule else tournament.winners.get(USUAL_RULE)
+        yield from Sizer(bench, design, surface, spells, own, rule).rounds(start, budget)
+
+    def _budget(self, ranges: dict[str, Range]) -> int:
+        budget = self.runs or 10 + 10 * len(ranges)
+        if budget < (least := least_points(len(ranges))):
+            raise InputError(f"size.runs={budget} is too few for {len(ranges)} size(s). Set it to {least}.")
+        refuse_too_many("size.runs", budget, 2 * self.choose_weeks, MOST_POINTS)
+        return budget
+
+
+def _usual_ranges(bench: Bench, config: RunConfig) -> dict[str, Range]:
+    """From nothing to a few times its size, for each size that has a price and follows no other key."""
+    ranges = {}
+    for name, unit in config.plant.items():
+        for key, (size, _) in priced_sizes(name, unit).items():
+            if "${" in str(value_at(bench.plan.request.base, key)):
+                continue
+            if size <= 0:
+                raise InputError(
+                    f"{key} is {size:g}, so it needs a range. Set 'axes.{key}=interval(0,MOST)'."
+                )
+            ranges[key] = Range(low=0, high=float(f"{USUAL_RANGE_FACTOR * size:.6g}"))
+    if not ranges:
+        raise InputError(
+            "no size has a price. Give each its € a year, as in plant.battery.yearly_eur.capacity_kwh=30."
+        )
+    return dict(sorted(ranges.items()))
+
+
+def _starting_sizes(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> Sizes:
+    """The config's own sizes. For one that is 0, missing or out of its range, the middle of that."""
+    middle = {key: span.at(0.5) for key, span in ranges.items()}
+    try:
+        given = labels_of(bench.plan.inputs.config(run.overrides), {}, list(ranges))
+    except InputError:
+        return middle
+    is_usable = {
+        key: type(size) in (int, float) and size > 0 and ranges[key].low <= size <= ranges[key].high
+        for key, size in given.items()
+    }
+    return {key: given[key] if is_usable[key] else middle[key] for key in ranges}
+
+
+def _prices_eur(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> Sizes:
+    """The € a year for each unit of each size, with those of the sizes that follow it."""
+    inputs = bench.plan.inputs
+    start_eur = sizes_eur_year(inputs.config(run.overrides))
+    prices_eur = {}
+    for key, span in ranges.items():
+        size = run.overrides[key]
+        step = 1 if span.is_integer else 1e-3 * size
+        prices_eur[key] = (
+            sizes_eur_year(inputs.config(run.overrides | {key: size + step})) - start_eur
+        ) / step
+        if prices_eur[key] <= 0:
+            unit, _, parameter = key.removeprefix("plant.").partition(".")
+            fix = (
+                f"Set plant.{unit}.yearly_eur.{parameter}"
+                if key.startswith("plant.")
+                else "Use search for it"
+            )
+            raise InputError(f"axes.{key} is a range, but more of it costs nothing. {fix}.")
+    return prices_eur

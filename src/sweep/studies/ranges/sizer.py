@@ -1,0 +1,114 @@
+"""The rounds that find the best sizes: a first spread, steps towards each optimum, lines, and the judging."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from metrics.exploration.design import ADVISED, AS_GIVEN, JUDGE, POINT, RULE, SEARCH, UNDER, SizeDesign
+from metrics.exploration.totals import VIEWS, least, point_totals
+from sweep.config.tree import Tree
+from sweep.planning.plan import Proposal
+from sweep.planning.study import Bench
+from sweep.studies.advice.entrants import Entrant
+from sweep.studies.advice.margins import with_error_days
+from sweep.studies.advice.tournament import Spells
+from sweep.studies.ranges.checks import obstacle
+from sweep.studies.ranges.surface import Sizes, Surface
+
+LINE_POINTS = 4
+
+
+def least_points(sizes: int) -> int:
+    """The start, nothing, the first points, and the lines."""
+    return 2 + (2 * sizes + 4) + LINE_POINTS * sizes
+
+
+class Sizer:
+    def __init__(
+        self,
+        bench: Bench,
+        design: SizeDesign,
+        surface: Surface,
+        spells: Spells,
+        own: Entrant,
+        rule: Entrant | None,
+    ) -> None:
+        self._bench = bench
+        self._design = design
+        self._surface = surface
+        self._spells = spells
+        self._entrants = {ADVISED: own} | ({RULE: rule} if rule else {})
+        self._keys = list(design.ranges)
+        self._tried: list[Sizes] = []
+        """The place of each is its number."""
+        self._refused: list[Sizes] = []
+
+    def rounds(self, start: Sizes, budget: int) -> Iterator[list[Proposal]]:
+        nothing: Sizes = dict.fromkeys(self._keys, 0)
+        yield self._searching([start, nothing, *self._surface.first_points()], budget)
+        if nothing in self._tried:
+            self._design.nothing = self._tried.index(nothing)
+
+        before_lines = budget - LINE_POINTS * len(self._keys)
+        while (count := len(self._tried) + len(self._refused)) < before_lines:
+            yield self._searching(self._expected_optima(), before_lines)
+            if len(self._tried) + len(self._refused) == count:
+                break
+
+        totals = self._totals()
+        # Along one size nothing would change, if another were 0.
+        built = totals.filter(*(pl.col(key) > 0 for key in self._keys))
+        if centre := least(built, ADVISED):
+            self._design.centre = centre[POINT]
+            lines = (self._surface.line_through(self._tried[centre[POINT]], key) for key in self._keys)
+            yield self._searching([sizes for line in lines for sizes in line], budget)
+            yield self._searching(self._expected_optima(), budget)
+
+        if self._spells.judging != self._spells.choosing:
+            yield self._judging()
+
+    def _judging(self) -> list[Proposal]:
+        optima = (least(self._totals(), under) for under in VIEWS)
+        numbers = [AS_GIVEN, self._design.nothing, *(point[POINT] for point in optima if point)]
+        return [
+            run
+            for number in dict.fromkeys(numbers)
+            if number is not None
+            for run in self._runs(self._tried[number], self._spells.judging, stage=JUDGE, point=number)
+        ]
+
+    def _expected_optima(self) -> list[Sizes]:
+        totals = self._totals()
+        refused = pl.DataFrame(self._refused, dict.fromkeys(self._keys, pl.Float64))
+        refused = refused.with_columns(is_fit=False)
+        views = (totals.filter(pl.col(UNDER) == under) for under in VIEWS)
+        found = (self._surface.least(pl.concat([own, refused], how="diagonal_relaxed")) for own in views)
+        return [sizes for sizes in found if sizes]
+
+    def _totals(self) -> pl.DataFrame:
+        return point_totals(self._bench.results(stage=SEARCH), self._keys)
+
+    def _searching(self, proposed: list[Sizes], most_points: int) -> list[Proposal]:
+        """The runs of those points that are new and can be run, as far as the budget goes."""
+        runs = []
+        for sizes in proposed:
+            if sizes in self._tried or sizes in self._refused:
+                continue
+            if len(self._tried) + len(self._refused) >= most_points:
+                break
+            own = self._runs(sizes, self._spells.choosing, stage=SEARCH, point=len(self._tried))
+            if refusal := obstacle(self._bench.plan, own, sizes):
+                self._refused.append(sizes)
+                self._design.refused += [refusal] if any(sizes.values()) else []
+            else:
+                self._tried.append(sizes)
+                runs += own
+        return runs
+
+    def _runs(self, sizes: Sizes, spells: list[Tree], **labels: Any) -> list[Proposal]:
+        return [
+            entrant.run.changed(spell | sizes, under=under, **labels)
+            for under, entrant in self._entrants.items()
+            for spell in with_error_days(self._bench.plan, entrant, spells)
+        ]
