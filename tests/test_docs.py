@@ -37,6 +37,12 @@ def test_each_example_command_plans_a_sweep(line):
     assert plan(*shlex.split(line)[3:]).runs
 
 
+@pytest.mark.parametrize("line", "".join(examples("studies.md", "sh")).splitlines())
+def test_each_example_study_is_planned(line):
+    Path("my_metrics.py").write_text(*examples("studies.md", "python"))
+    assert plan(*shlex.split(line)[3:]).runs
+
+
 @pytest.mark.parametrize("line", examples("extending.md", "sh")[0].splitlines())
 def test_the_example_classes_run(line, monkeypatch):
     monkeypatch.setattr("model.units.base.UNIT_TYPES", dict(UNIT_TYPES))

@@ -91,10 +91,9 @@ class Cluster:
         self._start(host, "worker", **variables)
         return host
 
-    def start_sweep(self, out):
+    def start_sweep(self, out, words=("+grid=grid.yaml", "data.file=inputs.csv", "report.enabled=false")):
         (self.logs / "sweep.log").write_text("")
-        arguments = ["+grid=grid.yaml", "data.file=inputs.csv", f"out={out}", "report.enabled=false"]
-        return self._start(self.driver, "sweep", *arguments, folder=self.study)
+        return self._start(self.driver, "sweep", *words, f"out={out}", folder=self.study)
 
     def finish(self, sweep):
         assert sweep.wait(400) == 0, self.output
@@ -171,6 +170,22 @@ class TestCluster:
         cluster.assert_undisturbed("node")
         assert "tried again" in cluster.output
         assert {worker.ip for worker in cluster.workers} & set(cluster.hosts_of_runs("node"))
+
+    def test_a_search_loses_a_node_and_finds_what_it_finds_on_one_machine(self, cluster):
+        ranges = ["axes.N=int(interval(4,48))", "axes.plant.battery.capacity_kwh=interval(0,20)"]
+        home = ["plant=home", "step_minutes=15", "days=2", "reference_days=3", "report.enabled=false"]
+        words = [*home, *ranges, "search.minimise=total_cyclic_eur_year", "search.runs=40"]
+        sweep = cluster.start_sweep("search", words)
+        wait_for(lambda: len(set(cluster.hosts_of_runs("search"))) == 2, "both workers")
+        cluster.workers.pop().stop()
+        before = len(cluster.hosts_of_runs("search"))
+        try:
+            cluster.finish(sweep)
+        finally:
+            cluster.workers.append(cluster.add_worker())
+        assert before < 40
+        on_the_cluster = untimed(pl.read_parquet(cluster.study / "search/results.parquet"))
+        assert on_the_cluster.equals(untimed(compute(*words)[1]))
 
     def test_the_driver_is_killed_and_run_again(self, cluster):
         cluster.start_sweep("driver")

@@ -11,6 +11,7 @@ from metrics.exploration.design import POINT, REPEATS, Range
 from metrics.tables import label_text
 
 HAS_FAILED = "has_failed"
+IS_OK = "is_ok"
 
 
 def point_means(runs: pl.DataFrame, columns: list[str], keys: list[str], by: list[str]) -> pl.DataFrame:
@@ -19,13 +20,14 @@ def point_means(runs: pl.DataFrame, columns: list[str], keys: list[str], by: lis
     A mean is empty unless each of the point's runs has a value, since the others could be the good ones.
     """
     means = []
-    for name in dict.fromkeys(columns):
+    for name in dict.fromkeys(name for name in columns if name not in keys):
         column = pl.col(name).cast(pl.Float64) if name in runs else pl.lit(None, pl.Float64)
         is_whole = (column.is_not_null() & (pl.col("status") == "ok")).all()
         means.append(pl.when(is_whole).then(column.mean()).alias(name))
-    labels = (pl.col(key).first() for key in dict.fromkeys(keys) if key not in (*columns, *by))
+    labels = (pl.col(key).first() for key in dict.fromkeys(keys) if key not in by)
     has_failed = (pl.col("status") == "failed").any().alias(HAS_FAILED)
-    return runs.group_by(POINT, *by, maintain_order=True).agg(*labels, *means, has_failed)
+    is_ok = (pl.col("status") == "ok").all().alias(IS_OK)
+    return runs.group_by(POINT, *by, maintain_order=True).agg(*labels, *means, has_failed, is_ok)
 
 
 def paired_difference(runs: pl.DataFrame, others: pl.DataFrame, column: str) -> Estimate | None:

@@ -120,7 +120,7 @@ class SampleFindings(Findings):
             opening = f"With {setting.text}, for" if setting.text else "For"
             for ranking in setting.rankings:
                 first, *others = list(ranking.weights)[:MOST_NAMED]
-                telling = [key for key in others if self._explained(ranking, key) >= TELLING_SHARE]
+                telling = [key for key in others if self._is_telling(ranking, key)]
                 rest = f", then {' and '.join(telling)}" if telling else ""
                 doubt = "" if self._lead_is_clear(ranking, setting) else " More runs could change the first."
                 found.append(f"{opening} {ranking.title}, {first} matters most{rest}.{doubt}")
@@ -129,8 +129,13 @@ class SampleFindings(Findings):
                 found.append(f"{opening} {' and '.join(titles)}, all points give the same.")
         return found
 
-    def _explained(self, ranking: Ranking, key: str) -> float:
-        return ranking.weights[key] if ranking.indices else ranking.weights[key] ** 2
+    def _is_telling(self, ranking: Ranking, key: str) -> bool:
+        if ranking.indices is None:
+            return ranking.weights[key] ** 2 >= TELLING_SHARE
+        total, low, _ = ranking.indices.total[self.keys.index(key)]
+        # Noise, as in a time, raises all totals alike. Of many ranges, the least one shows how far.
+        noise = min(ranking.weights.values()) if len(self.keys) > MOST_NAMED else 0
+        return bool(total >= TELLING_SHARE and low > noise)
 
     def _lead_is_clear(self, ranking: Ranking, setting: SampledSetting) -> bool:
         if len(self.keys) < 2:

@@ -10,6 +10,7 @@ from metrics.exploration.design import AS_GIVEN, JUDGE, POINT, SEARCH, STAGE, Se
 from metrics.exploration.findings import Findings
 from metrics.exploration.points import (
     HAS_FAILED,
+    IS_OK,
     number_text,
     paired_difference,
     point_means,
@@ -31,7 +32,7 @@ def scored(runs: pl.DataFrame, design: SearchDesign) -> pl.DataFrame:
     """A row for each point of some runs, with its objectives and limited columns."""
     columns = [*design.signs, *design.at_most]
     points = point_means(runs, columns, [*design.ranges, *design.list_keys], [])
-    conditions = [pl.col(name).is_not_null() for name in columns]
+    conditions = [pl.col(IS_OK), *(pl.col(name).is_not_null() for name in columns)]
     conditions += [pl.col(name) <= limit for name, limit in design.at_most.items()]
     return points.with_columns(pl.all_horizontal(conditions).fill_null(False).alias(KEEPS_LIMITS))
 

@@ -106,6 +106,8 @@ class Stretch:
         self.stored = 0
         self.done_runs = 0
         self._runs = 0
+        self._references = 0
+        self._done_references = 0
         self._days = 0.0
         self._done_days = 0.0
         self._time_left = TimeLeft()
@@ -113,12 +115,14 @@ class Stretch:
     def add(self, workload: Workload) -> None:
         self.stored += workload.stored
         self._runs += len(workload.runs)
+        self._references += len(workload.references)
         for task in (*workload.references, *workload.runs):
             self._days += task.days * task.jobs_left
             self._time_left.add(task.name, task.estimate_s, task.jobs_left)
 
     def finish(self, task: Task, outcome: Outcome) -> None:
         self.done_runs += task.reference_id is None and not outcome.checkpoint
+        self._done_references += task.reference_id is not None
         self._done_days += task.days * (task.jobs_left if outcome.error else 1)
         self._time_left.finish(task.name, task.estimate_s, outcome.duration_s, time.monotonic())
 
@@ -127,7 +131,9 @@ class Stretch:
 
     def text(self, actors: int, unplanned_runs: int) -> str:
         parts = [f"{self.done_runs:,} of {self._runs + unplanned_runs:,} runs"]
-        if not unplanned_runs:
+        if self._done_references < self._references and not self._done_days:
+            parts.append(f"{self._done_references:,} of {self._references:,} references")
+        elif not unplanned_runs:
             parts.append(f"{self._done_days:,.0f} of {self._days:,.0f} days")
         left_s = self._time_left.seconds(time.monotonic(), actors, self._unplanned_share(unplanned_runs))
         if left_s is not None:

@@ -47,7 +47,8 @@ def _ranking(findings: SampleFindings, setting: SampledSetting, name: str, title
             index, low, high = 100 * indices[order].T
             axes.barh(places + shift, index, 0.4, label=label)
             axes.hlines(places + shift, low, high, color="black", linewidth=0.8)
-        axes.set_xlabel("share of the variance (%)")
+        left, right = axes.get_xlim()
+        axes.set(xlim=(max(left, -50), min(right, 200)), xlabel="share of the variance (%)")
     grid[0, 0].set_yticks(places, list(map(short_key, keys)))
     grid[0, 0].invert_yaxis()
     style.add_legend(figure)

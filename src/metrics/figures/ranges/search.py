@@ -32,7 +32,11 @@ def charts(findings: SearchFindings) -> Iterator[Chart]:
 def _draw_points(axes: Axes, findings: SearchFindings, across: str, up: str) -> None:
     points = findings.points.drop_nulls([across, up])
     for own, label, look in (
-        (points.filter(~pl.col(KEEPS_LIMITS)), "beyond a limit", {"color": COLOURS[7], "marker": "x"}),
+        (
+            points.filter(~pl.col(KEEPS_LIMITS)),
+            "failed, or beyond a limit",
+            {"color": COLOURS[7], "marker": "x"},
+        ),
         (points.filter(KEEPS_LIMITS), "tried", {"color": COLOURS[0], "alpha": 0.6}),
         (findings.best, "best", {"color": COLOURS[1], "marker": "D"}),
     ):

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 from metrics.exploration.design import SearchDesign
+from metrics.exploration.points import IS_OK
 from sweep.planning.plan import Proposal
 from sweep.studies.ranges.space import Space
 
@@ -37,7 +38,8 @@ class Seeker:
         """
         design = self._design
         trial = self._trials.pop(number)
-        if means is None or any(means[name] is None for name in (*design.signs, *design.at_most)):
+        columns = *design.signs, *design.at_most
+        if means is None or not means[IS_OK] or any(means[name] is None for name in columns):
             trial.set_constraint("miss", NO_VALUE_MISS)
             self._study.tell(trial, [sign * math.inf for sign in design.signs.values()])
             self._has_value += [False] * (means is not None)

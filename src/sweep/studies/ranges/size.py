@@ -21,6 +21,7 @@ from sweep.studies.ranges.sizer import Sizer, least_points
 from sweep.studies.ranges.surface import Sizes, Surface
 
 USUAL_RANGE_FACTOR = 3
+USUAL_POINTS = 12
 MOST_POINTS = 1000
 USUAL_RULE = "rule"
 
@@ -32,7 +33,7 @@ class Sizing(Advice):
     takes_ranges: ClassVar[bool] = True
 
     runs: PositiveInt | None = None
-    """The most sets of sizes to try. By default 10, and 10 more for each size."""
+    """The most sets of sizes to try. By default 12, and 12 more for each size."""
     seed: int = Field(0, ge=0)
     """Another seed gives other first points."""
 
@@ -70,7 +71,7 @@ class Sizing(Advice):
         yield from Sizer(bench, design, surface, spells, own, rule).rounds(start, budget)
 
     def _budget(self, ranges: dict[str, Range]) -> int:
-        budget = self.runs or 10 + 10 * len(ranges)
+        budget = self.runs or USUAL_POINTS * (1 + len(ranges))
         if budget < (least := least_points(len(ranges))):
             raise InputError(f"size.runs={budget} is too few for {len(ranges)} size(s). Set it to {least}.")
         refuse_too_many("size.runs", budget, 2 * self.choose_weeks, MOST_POINTS)

@@ -16,7 +16,12 @@ from sweep.studies.advice.tournament import Spells
 from sweep.studies.ranges.checks import obstacle
 from sweep.studies.ranges.surface import Sizes, Surface
 
+# For each size: the points of its line, and those that are kept for the last small steps.
 LINE_POINTS = 4
+LAST_POINTS = 3
+# How far a new point keeps from the others, as a share of the ranges, before those last steps.
+FIRST_CLEARANCE = 0.12
+LAST_CLEARANCE = 0.04
 
 
 def least_points(sizes: int) -> int:
@@ -50,11 +55,12 @@ class Sizer:
         if nothing in self._tried:
             self._design.nothing = self._tried.index(nothing)
 
-        before_lines = budget - LINE_POINTS * len(self._keys)
-        while (count := len(self._tried) + len(self._refused)) < before_lines:
-            yield self._searching(self._expected_optima(), before_lines)
-            if len(self._tried) + len(self._refused) == count:
-                break
+        first = self._spent
+        last = budget - (LINE_POINTS + LAST_POINTS) * len(self._keys)
+        for step in range(last - first):
+            done_share = max(self._spent - first, step) / (last - first)
+            clearance = FIRST_CLEARANCE * (LAST_CLEARANCE / FIRST_CLEARANCE) ** done_share
+            yield self._searching(self._expected_optima(clearance), last)
 
         totals = self._totals()
         # Along one size nothing would change, if another were 0.
@@ -63,7 +69,8 @@ class Sizer:
             self._design.centre = centre[POINT]
             lines = (self._surface.line_through(self._tried[centre[POINT]], key) for key in self._keys)
             yield self._searching([sizes for line in lines for sizes in line], budget)
-            yield self._searching(self._expected_optima(), budget)
+        while runs := self._searching(self._expected_optima(0), budget):
+            yield runs
 
         if self._spells.judging != self._spells.choosing:
             yield self._judging()
@@ -78,13 +85,23 @@ class Sizer:
             for run in self._runs(self._tried[number], self._spells.judging, stage=JUDGE, point=number)
         ]
 
-    def _expected_optima(self) -> list[Sizes]:
+    @property
+    def _spent(self) -> int:
+        return len(self._tried) + len(self._refused)
+
+    def _expected_optima(self, clearance: float) -> list[Sizes]:
+        """That of the advised controller, and those of the other views that lie apart from it."""
         totals = self._totals()
         refused = pl.DataFrame(self._refused, dict.fromkeys(self._keys, pl.Float64))
         refused = refused.with_columns(is_fit=False)
-        views = (totals.filter(pl.col(UNDER) == under) for under in VIEWS)
-        found = (self._surface.least(pl.concat([own, refused], how="diagonal_relaxed")) for own in views)
-        return [sizes for sizes in found if sizes]
+        found: list[Sizes] = []
+        for under in VIEWS:
+            points = pl.concat([totals.filter(pl.col(UNDER) == under), refused], how="diagonal_relaxed")
+            sizes = self._surface.least(points, clearance)
+            apart = max(clearance, LAST_CLEARANCE)
+            if sizes and all(self._surface.distance(sizes, other) > apart for other in found):
+                found.append(sizes)
+        return found
 
     def _totals(self) -> pl.DataFrame:
         return point_totals(self._bench.results(stage=SEARCH), self._keys)
@@ -95,7 +112,7 @@ class Sizer:
         for sizes in proposed:
             if sizes in self._tried or sizes in self._refused:
                 continue
-            if len(self._tried) + len(self._refused) >= most_points:
+            if self._spent >= most_points:
                 break
             own = self._runs(sizes, self._spells.choosing, stage=SEARCH, point=len(self._tried))
             if refusal := obstacle(self._bench.plan, own, sizes):

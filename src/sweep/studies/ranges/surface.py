@@ -47,9 +47,10 @@ class Surface:
         places = 0, round(0.7 * place), place + max(round(0.25 * (last - place)), 1), last
         return [centre | {key: self._typed(key, marks[min(each, last)])} for each in places]
 
-    def least(self, points: pl.DataFrame) -> Sizes | None:
+    def least(self, points: pl.DataFrame, clearance: float) -> Sizes | None:
         """The round sizes with the least expected total, given the points of one view. None if too few.
 
+        They keep a `clearance` from those points, as a share of the ranges, or the search would creep.
         Sizes whose nearest point is unfit are passed over, so the edge of what is fit is found by halving.
         """
         from scipy.interpolate import RBFInterpolator
@@ -67,9 +68,19 @@ class Surface:
         has_a_plane = np.linalg.matrix_rank(known - known[0]) == len(keys)
         surface = RBFInterpolator(known, bills_eur, kernel="cubic" if has_a_plane else "linear")
         totals_eur = surface(places) + self._candidates @ self._prices_eur
-        nearest = KDTree(self._places(points.select(keys).to_numpy())).query(places)[1]
-        best = self._candidates[np.where(points[IS_FIT].to_numpy()[nearest], totals_eur, np.inf).argmin()]
+        distance, nearest = KDTree(self._places(points.select(keys).to_numpy())).query(places)
+        is_allowed = points[IS_FIT].to_numpy()[nearest] & (distance > clearance)
+        if not is_allowed.any():
+            return None
+        best = self._candidates[np.where(is_allowed, totals_eur, np.inf).argmin()]
         return {key: self._typed(key, value) for key, value in zip(keys, best, strict=True)}
+
+    def distance(self, sizes: Sizes, other: Sizes) -> float:
+        """As a share of the ranges."""
+        first, second = self._places(
+            np.array([[each[key] for key in self._ranges] for each in (sizes, other)])
+        )
+        return float(np.linalg.norm(first - second))
 
     def _at(self, shares: Array) -> Sizes:
         pairs = zip(self._marks.items(), shares, strict=True)

@@ -1,0 +1,91 @@
+"""What to build, on plants for which that can be worked out by hand."""
+
+import numpy as np
+import polars as pl
+import pytest
+from closed_form import night_and_day
+
+from metrics.exploration.kinds import findings_of
+from small_plants import GRID, need, source, written
+from support import cli_here, compute, plan, report_page
+from sweep.storage.views import open_view
+
+SIZE = "plant.battery.capacity_kwh"
+# Few settings and short spells, which is all that these plants need.
+BRIEF = ["+grid=size", "days=2", "size.choose_weeks=2", "size.judge_weeks=2", "blocks.periodic=null"]
+BRIEF += ["blocks.tube=null", "blocks.unanchored=null", "blocks.settings.axes.horizon_h=[24]"]
+BRIEF += [
+    "blocks.settings.axes.w_share=[0.15]",
+    "blocks.rivals.axes.controller=[rule]",
+    "anchor.refresh_h=24",
+]
+
+
+def sized(*words):
+    store, table, _ = compute(*BRIEF, *words)
+    return findings_of(open_view(store)), table, store
+
+
+def test_it_builds_the_battery_that_just_covers_the_dear_hours():
+    words = [*night_and_day(30), "forecast.known=[price]", "size.runs=18"]
+    findings, table, store = sized(*words)
+    assert findings.advised[SIZE] == pytest.approx(12, abs=0.4)
+    assert findings.advised["compared_eur_year"] == pytest.approx(12 * 30, rel=0.04)
+    assert findings.optima["foresight"][SIZE] == findings.advised[SIZE]
+    nothing = table.filter(pl.col(SIZE) == 0)
+    assert nothing["total_eur_year"].to_numpy() == pytest.approx(12 * 73)
+    assert set(table.filter(stage="judge")["week"]).isdisjoint(table.filter(stage="search")["week"])
+    page = report_page(store)
+    assert f"Build {SIZE}=" in page
+    assert "The yearly total against each size" in page
+    assert "The data cover" in page
+    assert compute(*BRIEF, *words)[2] == []
+
+
+def test_it_says_when_buying_nothing_is_best():
+    """At 80 € a kWh, the half charge that a run begins with would still make a battery seem to pay."""
+    findings, table, _ = sized(*night_and_day(80), f"axes.{SIZE}=interval(2,10)", "size.runs=12")
+    assert findings.sentences()[0].startswith("Buying nothing is best. The total is then 876 € a year")
+    assert table["total_cyclic_eur_year"].min() == pytest.approx(876)
+
+
+@pytest.mark.slow
+def test_a_plant_that_leaves_demand_unserved_is_not_the_cheapest():
+    boiler = source(12, "heat", price_eur_mwh=100, yearly_eur={"power_kw": 20})
+    units = {"rooms": need("heat_kw", "heat"), "boiler": boiler, "load": need(1), "grid": GRID}
+    words = written(units, heat_kw=np.tile([4] * 23 + [10], 44), price_eur_mwh=np.full(24 * 44, 100))
+    findings, _, _ = sized(*words)
+    assert 10 <= findings.advised["plant.boiler.power_kw"] <= 10.8
+    assert "Buying nothing is no choice" in " ".join(findings.sentences())
+
+
+def test_a_price_changes_the_total_and_solves_nothing():
+    words = ["plant=home", "step_minutes=60", "days=1", "reference_days=2", "N=4"]
+    axes = [f"axes.{SIZE}=[0,8]", "axes.plant.battery.yearly_eur.capacity_kwh=[30,50]"]
+    _, table, done = compute(*words, *axes, "plant.panels.yearly_eur.power_kw=100")
+    assert len(done) == 4
+    assert table["sizes_eur_year"].to_list() == [700, 700, 700 + 240 + 32, 700 + 400 + 32]
+    expected_eur = 365 * table["bill_corrected_eur"] + table["sizes_eur_year"]
+    assert table["total_eur_year"].to_numpy() == pytest.approx(expected_eur)
+
+
+def test_a_size_that_follows_another_gets_no_range_of_its_own():
+    words = ["+grid=size", "plant=home", "plant.battery.charge_kw=${plant.battery.capacity_kwh}"]
+    labels = plan(*words).runs[0].labels
+    assert SIZE in labels
+    assert "plant.battery.charge_kw" not in labels
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("", "no size has a price"),
+        (f"axes.{SIZE}=interval(1e3,1e5)", "Set plant.battery.yearly_eur.capacity_kwh"),
+        (f"plant=home {SIZE}=0", f"Set 'axes.{SIZE}=interval(0,MOST)'"),
+        ("plant=home size.runs=5", "too few for 2 size(s). Set it to 18"),
+        ("plant=home size.runs=1001", "above the limit of 1,000 points"),
+        ("plant=home week=2019-03-04", "set size.weeks"),
+    ],
+)
+def test_what_cannot_be_sized_is_refused(words, message):
+    assert message in cli_here("+grid=size", *words.split(), "dry_run=true", status=2)
