@@ -35,8 +35,9 @@ def test_the_shipped_files_and_the_schema_have_the_same_defaults():
 
 @pytest.mark.parametrize("grid", GRIDS)
 def test_every_shipped_grid_plans(grid):
-    sweep = plan(f"+grid={grid}")
-    assert len({run.run_id for run in sweep.runs}) == len(sweep.runs) > 1
+    sweep = plan(f"+grid={grid}", *["plant=home"] * (grid == "size"))
+    # Two points of a sample may draw the same whole number.
+    assert len({(run.run_id, run.labels.get("point")) for run in sweep.runs}) == len(sweep.runs) > 1
     assert sweep.request.out == Path("results", grid)
     assert len(sweep.runs) == {"full": 224, "quick": 12, "stress": 4}.get(grid, len(sweep.runs))
     table = (ROOT / "docs/config.md").read_text(encoding="utf-8")

@@ -11,10 +11,16 @@ from metrics.measure import MEASURES
 from metrics.measures import dispatch
 from own_classes import HOME
 from support import ROOT, cli_here, compute, mlflow_runs
-from sweep.storage.remeasure import remeasure
+from sweep.storage.remeasure import Measurer
 from sweep.storage.store import ResultStore
 
 GRID = [*HOME[:-1], "axes.N=[2,6]", "out=out"]
+
+
+def remeasure(store, run_ids):
+    measurer = Measurer(store, {})
+    measurer.bring_up_to_date(run_ids)
+    return measurer.warnings
 
 
 @pytest.fixture

@@ -10,14 +10,15 @@ from metrics.cautions import result_warnings
 from metrics.chapters.paper.claims import CLAIMS
 from metrics.report import FORMATS
 from support import SHORT, campus, closed_loop, compute, metrics_of, report_page, signals
-from sweep.storage.table import write_results
+from sweep.storage.exports import write_tables
+from sweep.storage.views import open_view
 
 ALWAYS = {"plant", "bill", "run"}
 
 
 def report(*arguments, formats=("png",)):
     store, table, _ = compute(*SHORT, "out=out", *arguments)
-    write_results(store, table)
+    write_tables(store, open_view(store))
     page = report_page(store, formats)
     figures = {path.stem for path in Path("out/figures").glob("*.png")}
     for extension in formats:
