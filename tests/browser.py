@@ -23,12 +23,16 @@ FLAGS = [
 ]
 
 
-def page_text(url, awaited):
-    """Of the page and its frames, once it holds `awaited` or a minute has passed. Nothing is clicked."""
+def chromium():
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     for flag in FLAGS + ["--no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(flag)
+    return webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
+
+
+def page_text(url, awaited):
+    """Of the page and its frames, once it holds `awaited` or a minute has passed. Nothing is clicked."""
 
     def text(browser):
         found = browser.find_element("tag name", "body").text
@@ -38,7 +42,7 @@ def page_text(url, awaited):
             browser.switch_to.default_content()
         return found
 
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+    with chromium() as browser:
         browser.get(url)
         with suppress(TimeoutException):
             WebDriverWait(browser, 60).until(lambda browser: awaited in text(browser))

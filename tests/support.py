@@ -125,11 +125,16 @@ def compute(*arguments, most_tasks=None):
 
 
 def report_page(store, formats=("png",)):
-    """Writes the report of a store's latest sweep, and gives its text. Each format draws all figures."""
+    """Writes the report of a store's latest sweep, and gives its text without plotly's.
+
+    Each format draws all figures.
+    """
+    from metrics.figures.zoomable import plotly_script
     from sweep.commands.report import write_report
 
     with patch("metrics.report.FORMATS", formats), patch("metrics.figures.style.DOTS_PER_INCH", 50):
-        return write_report(store, open_view(store), ReportConfig()).read_text()
+        page = write_report(store, open_view(store), ReportConfig()).read_text()
+    return page.replace(f"<script>{plotly_script()}</script>", "")
 
 
 def setup_for(plant, forecast, settings, series, steps, errors=None):

@@ -10,7 +10,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
     messages = []
     if (breaching := ok.filter(pl.col("band_breach_steps") > 0)).height:
         messages.append(
-            f"{breaching.height} run(s) leave the network's temperature band, by up to "
+            f"{_counted(breaching)} leave the network's temperature band, by up to "
             f"{max(breaching['band_breach_max_k']):.3g} K. AAC includes the penalty; money does not."
         )
     if count := (ok["ref_total_penalty_eur"] > 0).sum():
@@ -21,14 +21,14 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
             messages[-1] += (
                 f" Its shadow prices reflect the penalty, so {count} have no corrected gap in money."
             )
-    if count := (ok["unserved_kwh"] > 0).sum():
+    if (short := ok.filter(pl.col("unserved_kwh") > 0)).height:
         messages.append(
-            f"{count} run(s) leave demand unserved, by up to {max(ok['unserved_kwh']):,.1f} kWh. "
+            f"{_counted(short)} leave demand unserved, by up to {max(ok['unserved_kwh']):,.1f} kWh. "
             "Their bills look too low. AAC includes a penalty for it; money does not."
         )
-    if count := (ok["limit_violation_steps"] > 0).sum():
+    if (violating := ok.filter(pl.col("limit_violation_steps") > 0)).height:
         messages.append(
-            f"{count} run(s) violate a limit of a store, a line, the grid connection or a balance."
+            f"{_counted(violating)} violate a limit of a store, a line, the grid connection or a balance."
         )
     if count := ok["pct_is_misleading"].sum():
         messages.append(
@@ -60,3 +60,8 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
             f"{count} run(s) applied unproved plans, as after solver.time_limit_s. See mip_gap_max."
         )
     return messages
+
+
+def _counted(runs: pl.DataFrame) -> str:
+    names = dict.fromkeys(runs["controller"].drop_nulls() if "controller" in runs else [])
+    return f"{runs.height} run(s)" + (f" of {', '.join(names)}" if names else "")

@@ -16,7 +16,10 @@ class Chapter:
     tolerance_pct: float
     """The corrected gap that a recommendation accepts."""
     template: ClassVar[str] = ""
-    """A file below `chapters/` with the macros `opening` and `closing`, for before and after all figures."""
+    """A file below `chapters/` with any of the macros `first_screen`, `details`, `opening` and `closing`.
+
+    The first two are for the owner of a plant. The others stand before and after the figures.
+    """
 
     @property
     def rank(self) -> int:

@@ -20,6 +20,11 @@ class StateLayout(BaseModel):
     """Its limits change over time, and are columns."""
 
     @property
+    def percent(self) -> float:
+        """The factor that turns a store's level into % of its capacity."""
+        return 100 if self.column.endswith("_soc") else 100 / self.upper
+
+    @property
     def limits(self) -> tuple[pl.Expr, pl.Expr]:
         """At the end of each step."""
         if self.has_limits:

@@ -32,7 +32,7 @@ def miss_warnings(sweep: SweepView) -> list[str]:
 
 def _misses(sweep: SweepView, run: dict[str, Any]) -> Iterator[str]:
     layout = sweep.layout(run["run_id"])
-    zone = sweep.config(run["run_id"])["timezone"]
+    zone = sweep.zone(run["run_id"])
     keys = [key for key in sweep.axes if key != "role"]
     where = f"With {labels_text(run, keys)}, " if keys else ""
     for state in layout.states:

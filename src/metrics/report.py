@@ -54,12 +54,13 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
                     "caption": chart.caption,
                     "table": chart.table,
                     "png": png,
+                    "is_for_owner": chart.is_for_owner,
                 }
             )
 
     templates = _templates()
     origins = _distinct_origins(sweep)
-    doubts = (f"{doubt[0].upper()}{doubt[1:]}." for doubt in sweep.doubts)
+    doubts = [f"{doubt[0].upper()}{doubt[1:]}." for doubt in sweep.doubts]
     page = templates.get_template("report.html.j2").render(
         sweep=sweep,
         comparison=comparison,
@@ -70,8 +71,9 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         ],
         charts=shown,
         keys=[*CORE_AXES, *sweep.other_axes],
+        zone=sweep.zone(sweep.ok["run_id"][0]) if sweep.ok.height else None,
+        doubts=doubts,
         warnings=[
-            *doubts,
             *comparison.omissions,
             *result_warnings(comparison.judged.ok),
             *miss_warnings(comparison.judged),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from metrics.advice.comparison import Comparison
-from metrics.advice.standings import STANDING_TITLES
+from metrics.advice.standings import standing_rows
 from metrics.cautions import result_warnings
 from metrics.exploration.findings import Findings
 from metrics.exploration.kinds import findings_of
@@ -101,9 +101,8 @@ def _verdict(comparison: Comparison) -> Iterator[Block]:
     if comparison.is_advice or verdict.headline:
         named = comparison.sweep.named
         yield named("\n".join(filter(None, [verdict.headline, *verdict.caveats])))
-        yield TextTable(
-            list(map(named, STANDING_TITLES)), [standing.cells() for standing in comparison.standings]
-        )
+        titles, *rows = standing_rows(comparison.standings)
+        yield TextTable(list(map(named, titles)), rows)
     if comparison.is_advice and not verdict.is_for_mpc:
         yield f"MPC ran with {comparison.advised}."
     for name, words in comparison.tuned_rivals.items():

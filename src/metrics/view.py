@@ -45,6 +45,8 @@ class SweepView:
     has_default_plant: Callable[[str], bool] = lambda _: True
     prose_names: Mapping[str, str] = field(default_factory=dict)
     """What a sentence calls each shipped controller, in the order in which they are listed."""
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    """What each of those does, in a sentence."""
     origins: list[dict[str, dict[str, Any]]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """Warnings about the plant."""
@@ -69,6 +71,9 @@ class SweepView:
     def named(self, text: str) -> str:
         """A text of ours, with the sweep's money in place of the euro."""
         return in_currency(text, self.currency)
+
+    def zone(self, run_id: str) -> str:
+        return str(self.config(run_id)["timezone"])
 
     def preferred_value(self, key: str, values: list[Any]) -> Any:
         """The one of an axis's values at which a figure holds it."""

@@ -65,6 +65,8 @@ class Handler(BaseHTTPRequestHandler):
             return
         if callable(fault):
             fault(body)
+        elif isinstance(fault, tuple):
+            status, body = fault
         elif isinstance(fault, int):
             status, body = fault, "Busy"
         content = (body if isinstance(body, str) else json.dumps(body)).encode()
@@ -132,9 +134,9 @@ def test_a_passing_fault_is_waited_out(server, faults, waits_s):
 @pytest.mark.parametrize(
     ("faults", "message"),
     [
-        ([None, 500, 500], "Open-Meteo answered 500"),
+        ([500, 500], "Energy-Charts answered 500.*Nothing was written"),
         (["silence"] * 2, "no answer within timeout_s=0.5"),
-        ([200], "not as documented"),
+        ([200, 200], "broke off its reply with: Busy"),
         ([lambda body: body.update(unit="ct/kWh")], "its unit is ct/kWh"),
         ([lambda body: body["price"].pop()], "not as documented"),
     ],
@@ -144,6 +146,22 @@ def test_a_lasting_fault_leaves_no_file(server, faults, message):
     with pytest.raises(SweepError, match=message):
         fetch([*server.words, "tries=2", "timeout_s=0.5"])
     assert not list(Path().iterdir())
+
+
+def test_a_daily_limit_is_said_at_once_and_the_prices_are_kept(server):
+    server.faults = [None, (429, {"reason": "Daily API request limit exceeded. Please try again tomorrow."})]
+    with pytest.raises(SweepError, match=r"try again tomorrow\. The prices are kept in"):
+        fetch(server.words)
+    assert server.paths == ["/price", "/v1/archive"]
+    assert len(list(Path("my data").glob("*_price.csv"))) == 1
+
+
+def test_a_unit_in_words_is_read_and_a_stream_that_ends_in_an_error_is_tried_again(server):
+    broken = 200, '{"hourly": {"time": [1,2Unexpected error while streaming data: timeoutReached'
+    server.faults = [lambda body: body.update(unit="EUR / megawatt_hour"), broken]
+    fetch(server.words)
+    assert server.paths == ["/price", "/v1/archive", "/v1/archive"]
+    assert len(list(Path("my data").glob("*.csv"))) == 3
 
 
 def test_a_gap_is_reported_and_a_short_one_filled(server, capsys):

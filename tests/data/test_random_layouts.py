@@ -27,6 +27,7 @@ ZONES = {
 }
 UNITS = {"kW": 1, "MW": 1e-3, "W": 1e3, "kWh": 1, "MWh": 1e-3}
 DATE_FORMS = {"%Y-%m-%d": None, "%d.%m.%Y": None, "%d/%m/%Y": "dmy", "%m/%d/%Y": "mdy", "%d-%b-%Y": None}
+UNKNOWN_FORM = "%d_%m_%y %Hh%M"
 
 
 def layout(seed):
@@ -70,9 +71,20 @@ def layout(seed):
     for decoy in random.choice(list(decoys), pick(0, 1, 2), replace=False):
         series[decoy] = [str(decoys[decoy])] * len(times)
     columns |= {key: series[key] for key in random.permutation(list(series))}
-    rows = [separator.join(row) for row in zip(*columns.values(), strict=True)][:: pick(1, 1, -1)]
-    notes = [f"Time zone: {zone_name}"] if clock == "named in a note" else []
-    Path("file.csv").write_text("\n".join([*notes, separator.join(columns), *rows]))
+    direction = pick(1, 1, -1)
+    oddity = pick(None, None, None, "format", "block", "html", "marked", "split")
+    more = odd_columns(oddity, columns, name, header, stamps) if clock not in ("offset", "beside UTC") else {}
+    notes = [[f"Time zone: {zone_name}"]] if clock == "named in a note" else []
+    rows = [*notes, list(columns), *list(zip(*columns.values(), strict=True))[::direction]]
+    if oddity == "block":
+        other = columns | {header: ["1"] * len(times)}
+        rows = [*notes, list(other), *zip(*other.values(), strict=True), *rows]
+        more["block"] = 2
+    if oddity == "html":
+        cells = ("".join(f"<td>{cell}</td>" for cell in row) for row in rows)
+        Path("file.csv").write_text("<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>")
+    else:
+        Path("file.csv").write_text("\n".join(map(separator.join, rows)))
 
     midnight = datetime.combine(day, datetime.min.time(), ZoneInfo(study_zone)).astimezone(UTC)
     truth = values_kw[[(midnight + timedelta(minutes=5 * n) - first) // step for n in range(432)]]
@@ -83,7 +95,24 @@ def layout(seed):
         "column": list(columns).index(header) + 1,
         "date_order": DATE_FORMS[date_form],
     }
-    return day, study_zone, truth, options
+    return day, study_zone, truth, options | more
+
+
+def odd_columns(oddity, columns, time_name, header, stamps):
+    """Changes the columns. Gives the options that this calls for."""
+    if oddity == "format":
+        columns[time_name] = [f"{time:{UNKNOWN_FORM}}" for time in stamps]
+        return {"time_format": UNKNOWN_FORM, "date_order": None}
+    if oddity == "marked":
+        columns[time_name] = [
+            text + " DST" * time.fold for text, time in zip(columns[time_name], stamps, strict=True)
+        ]
+    if oddity == "split":
+        values = list(zip(columns[header], stamps, strict=True))
+        columns[header] = [text * (6 <= time.hour < 22) for text, time in values]
+        columns[f"Night {header}"] = [text * (not 6 <= time.hour < 22) for text, time in values]
+        return {"column": [list(columns).index(header) + 1, len(columns)]}
+    return {}
 
 
 def outcome(seed):

@@ -17,7 +17,7 @@ ALWAYS = {"plant", "bill", "run"}
 
 
 def report(*arguments, formats=("png",)):
-    store, table, _ = compute(*SHORT, "out=out", *arguments)
+    store, _, _ = compute(*SHORT, "out=out", *arguments)
     write_tables(store, open_view(store))
     page = report_page(store, formats)
     figures = {path.stem for path in Path("out/figures").glob("*.png")}
@@ -109,7 +109,8 @@ def test_users_names_stay_text():
     )
     page, figures = report("+grid=<b>.yaml")
     assert "axis_variant" in figures
-    assert "<script" not in page
+    assert "<script>alert" not in page
+    assert page.count("<script") == 1
     assert "&lt;script&gt;alert(1)" in page
     assert "Sweep: &lt;b&gt;" in page
     with Path("out/results.csv").open(newline="") as file:

@@ -132,7 +132,8 @@ def test_each_point_is_crossed_with_the_lists_and_each_setting_ranked_by_itself(
     store, table, _ = compute(*site(), *lists, *ranges, "sample.runs=6")
     assert table.group_by("point").len()["len"].to_list() == [4] * 6
     settings = findings_of(open_view(store)).settings
-    assert [each.rankings[0].weights[LOAD] for each in settings] == pytest.approx([-1, 1])
+    assert [each.rankings[0].weights[LOAD] for each in settings] == pytest.approx([1, 1], abs=0.1)
+    assert [each.points["bill_eur"].sign().unique().item() for each in settings] == [-1, 1]
     assert f"What matters, with {FEE}=-200" in report_page(store)
 
 
@@ -178,3 +179,14 @@ def test_bad_config_gets_status_2_and_the_fix(words, message):
 def test_an_empty_grid_file_is_refused():
     Path("nothing.yaml").write_text("# axes: {N: [4]}\n")
     assert "nothing.yaml is empty" in cli_here("+grid=nothing.yaml", status=2)
+
+
+def test_a_plain_sample_sees_an_optimum_within_a_range_and_ranks_no_rounding():
+    Path("mine.py").write_text(
+        "def bowl(steps):\n    return (steps['grid_import_kw'][0] - 20) ** 2 + steps['bill_eur'][0]\n"
+    )
+    ranges = [f"axes.{LOAD}=interval(10,30)", f"axes.{FEE}=interval(0,100)", "sample.runs=16"]
+    store, _, _ = compute(*site(), *ranges, "metrics.bowl._target_=mine.bowl")
+    sentences = findings_of(open_view(store)).sentences()
+    assert f"For bowl, {LOAD} matters most." in sentences
+    assert "For the gap, switches and violations, all points give the same." in sentences

@@ -89,3 +89,34 @@ def test_a_size_that_follows_another_gets_no_range_of_its_own():
 )
 def test_what_cannot_be_sized_is_refused(words, message):
     assert message in cli_here("+grid=size", *words.split(), "dry_run=true", status=2)
+
+
+@pytest.mark.slow
+def test_buying_nothing_leaves_no_part_of_a_unit_to_pay_for():
+    words = [
+        "plant.battery.yearly_eur.charge_kw=5",
+        "axes.plant.battery.charge_kw=interval(0,5)",
+        "size.runs=12",
+    ]
+    findings, _, _ = sized(*night_and_day(80), *words)
+    assert findings.sentences()[0].startswith("Buying nothing is best. The total is then 876 € a year")
+
+
+@pytest.mark.slow
+def test_sizes_that_fail_on_the_weeks_for_judging_are_not_advised_and_a_small_start_is_no_obstacle():
+    """Only one hour, which the search does not see, needs more than 6 kW."""
+    units = {"rooms": need("heat_kw", "heat"), "boiler": source(3, "heat", yearly_eur={"power_kw": 20})}
+    units["boiler"]["price_eur_mwh"] = 100
+    words = [
+        *written(units, heat_kw=np.tile([4] * 23 + [6], 44)),
+        "axes.plant.boiler.power_kw=interval(0,12)",
+    ]
+    findings, table, _ = sized(*words)
+    assert 6 <= findings.advised["plant.boiler.power_kw"] <= 6.5
+    judged_day = table.filter(stage="judge")["week"].max()
+    is_hard = pl.col("time").str.starts_with(f"{judged_day}T12")
+    data = pl.read_csv("data.csv")
+    data.with_columns(heat_kw=pl.when(is_hard).then(7.0).otherwise("heat_kw")).write_csv("data.csv")
+    findings, _, _ = sized(*words)
+    assert findings.advised["plant.boiler.power_kw"] >= 7
+    assert "won on the weeks of the search, but on the others it fails" in " ".join(findings.sentences())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import polars as pl
 
@@ -48,13 +49,23 @@ class Standing:
     def cells(self) -> list[str]:
         """Its row of the table, in the order of `STANDING_TITLES`."""
         return [
-            self.controller,
+            self.controller
+            if self.prose_name == self.controller
+            else f"{self.prose_name} ({self.controller})",
             self.bill_eur.text,
             f"{self.loss_pct:z.1f}",
             self.saving_eur.text if self.saving_eur else "",
             "" if self.captured_pct is None else f"{self.captured_pct:z.0f}",
             *(f"{value:,.1f}" for value in (self.breach_k_h, self.violation_h, self.unserved_kwh)),
         ]
+
+
+def standing_rows(table: list[Standing]) -> list[list[str]]:
+    """The first holds the titles. A kind of miss that no controller has gets no column."""
+    misses = [(each.breach_k_h, each.violation_h, each.unserved_kwh) for each in table]
+    has_misses = [any(column) for column in zip(*misses, strict=True)]
+    is_shown = [True] * (len(STANDING_TITLES) - len(has_misses)) + has_misses
+    return [list(compress(row, is_shown)) for row in (STANDING_TITLES, *(each.cells() for each in table))]
 
 
 def standings(

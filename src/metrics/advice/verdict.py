@@ -24,8 +24,10 @@ class Verdict:
     @cached_property
     def best_rival(self) -> Standing | None:
         """The cheapest rival that keeps the limits as well as MPC, or the cheapest of all if none does."""
-        rivals = self.standings[1:]
-        return min(list(filter(self.keeps_limits, rivals)) or rivals, key=_saving_eur, default=None)
+        # Of equals, the simplest, which is listed last.
+        rivals = self.standings[:0:-1]
+        keeping = list(filter(self.keeps_limits, rivals))
+        return min(keeping or rivals, key=lambda rival: round(_saving_eur(rival), 6), default=None)
 
     @cached_property
     def advised(self) -> Standing:
@@ -74,7 +76,7 @@ class Verdict:
         elif not self.own.misses.is_no_worse_than(best.misses):
             found.append(f"MPC keeps the limits less well than {best.prose_name}.")
         for rival in self.standings[1:]:
-            if (less_eur := _saving_eur(best) - _saving_eur(rival)) > 0:
+            if (less_eur := _saving_eur(best) - _saving_eur(rival)) > 1e-6:
                 found.append(
                     f"The bill of {rival.prose_name} is {euros(less_eur)} € below that rival's, "
                     "but it does not keep the limits as well as MPC."

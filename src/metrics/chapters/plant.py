@@ -2,12 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import polars as pl
 
 from metrics.chapter import Chapter
 from metrics.exploration.kinds import findings_of
 from metrics.figures import plant
 from metrics.figures.run import run_figure
 from metrics.figures.style import Chart
+from metrics.figures.zoomable import plotly_script, zoomable_run
+from metrics.layout import Layout
 from metrics.tables import CORE_AXES, groups, label_text, labels_text
 from metrics.view import SweepView
 
@@ -16,6 +22,8 @@ MOST_DRAWN_DAYS = 14
 
 
 class PlantChapter(Chapter):
+    template = "plant.html.j2"
+
     @property
     def rank(self) -> int:
         """A plant that is not the default is shown first, before the figures that compare runs."""
@@ -23,10 +31,38 @@ class PlantChapter(Chapter):
             return 90
         return 90 if self.sweep.has_default_plant(self.sweep.baseline["run_id"]) else 20
 
-    def charts(self) -> Iterator[Chart]:
+    @cached_property
+    def _shown(self) -> SweepView:
+        """The runs whose baseline is drawn."""
         sweep = self.comparison.judged
         if findings := findings_of(sweep):
-            sweep = replace(sweep, results=findings.featured_runs().head(1))
+            return replace(sweep, results=findings.featured_runs().head(1))
+        if self.comparison.is_advice and self.comparison.standings:
+            # The first week may well be a holiday.
+            runs = sweep.ok.filter(controller=self.comparison.verdict.advised.controller).sort("ref_bill_eur")
+            week = sweep.results.filter(week=runs["week"][runs.height // 2])
+            return replace(
+                sweep, results=week, defaults={**sweep.defaults, "controller": runs["controller"][0]}
+            )
+        return sweep
+
+    def zoomable(self) -> dict[str, Any] | None:
+        sweep = self._shown
+        if sweep.ok.is_empty() or not sweep.main_layout.flows:
+            return None
+        run = sweep.baseline
+        run_id = run["run_id"]
+        controller = sweep.prose_names.get(sweep.config(run_id).get("controller", ""), "one run")
+        return {
+            "title": f"{controller}, from {run['week']}",
+            "script": plotly_script(),
+            "run": zoomable_run(
+                sweep.trajectory(run_id), sweep.main_layout, sweep.zone(run_id), sweep.currency
+            ),
+        }
+
+    def charts(self) -> Iterator[Chart]:
+        sweep = self._shown
         if sweep.ok.is_empty():
             return
         for number, part in enumerate(_plants(sweep), 1):
@@ -42,12 +78,24 @@ def run_chart(sweep: SweepView, run_id: str, name: str) -> Chart:
     run = sweep.ok.filter(run_id=run_id).row(0, named=True)
     title = labels_text(run, [*CORE_AXES, *sweep.other_axes])
     layout = sweep.layout(run_id)
-    trajectory = sweep.trajectory(run_id)[: round(MOST_DRAWN_DAYS * 24 / layout.step_h)]
-    chart = run_figure(trajectory, layout, name, f"One run: {title}")
-    if run.get("run_days") and run["run_days"] > MOST_DRAWN_DAYS:
-        chart.caption += f" These are its first {MOST_DRAWN_DAYS} days."
+    whole = sweep.trajectory(run_id)
+    drawn = _typical_days(whole, layout)
+    chart = run_figure(drawn, layout, sweep.zone(run_id), name, f"One run: {title}")
+    if drawn.height < whole.height:
+        chart.caption += f" These are {MOST_DRAWN_DAYS} of its days, with a middling use of energy."
     chart.figure.suptitle(title, wrap=True)
     return chart
+
+
+def _typical_days(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    steps = round(MOST_DRAWN_DAYS * 24 / layout.step_h)
+    parts = [part for part in trajectory.iter_slices(steps) if part.height == steps]
+    used_kw = pl.sum_horizontal(0, *(flow.column for flow in layout.flows if not flow.feeds))
+    return (
+        sorted(parts, key=lambda part: part.select(used_kw.sum()).item())[len(parts) // 2]
+        if parts
+        else trajectory
+    )
 
 
 def _plants(sweep: SweepView) -> list[SweepView]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from metrics.advice.standings import STANDING_TITLES
+from metrics.advice.standings import standing_rows
 from metrics.chapter import Chapter
 from metrics.figures import operation
 from metrics.figures.style import Chart
@@ -12,7 +12,10 @@ from metrics.figures.style import Chart
 
 class SavingsChapter(Chapter):
     template = "savings.html.j2"
-    titles = STANDING_TITLES
+
+    @property
+    def rows(self) -> list[list[str]]:
+        return standing_rows(self.comparison.standings)
 
     @property
     def rank(self) -> int:

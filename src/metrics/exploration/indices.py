@@ -16,6 +16,7 @@ RESAMPLES = 2000
 MOST_VALUES = 5_000_000
 # Values that differ by less than this share of their size are the solver's rounding.
 FLAT_SHARE = 1e-9
+CURVE_DEGREE = 3
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,20 @@ class Indices:
     total: Array
 
 
-def varies(values: Array) -> bool:
-    return bool(np.ptp(values) > FLAT_SHARE * np.abs(values).max())
+def varies(values: Array, least: float = 0) -> bool:
+    return bool(np.ptp(values) > max(FLAT_SHARE * np.abs(values).max(), least))
+
+
+def explained_share(places: Array, values: Array) -> float:
+    """The share of the values' variance that a cubic through them explains, less what chance would give.
+
+    A correlation would miss an optimum within the range.
+    """
+    count = len(values)
+    degree = min(CURVE_DEGREE, count // 4, len(np.unique(places)) - 1)
+    basis = np.vander(places / np.abs(places).max(initial=1), degree + 1)
+    left = values - basis @ np.linalg.lstsq(basis, values)[0]
+    return max(1 - float(left.var(ddof=degree + 1) / values.var(ddof=1)), 0)
 
 
 def sobol_indices(blocks: Array) -> Indices | None:

@@ -9,7 +9,7 @@ import polars as pl
 
 from metrics.exploration.design import POINT, SampleDesign
 from metrics.exploration.findings import Findings
-from metrics.exploration.indices import Indices, sobol_indices, varies
+from metrics.exploration.indices import Indices, explained_share, sobol_indices, varies
 from metrics.exploration.points import HAS_FAILED, point_means, where_they_lie
 from metrics.tables import CORRECTED_GAP, groups, labels_text
 from metrics.view import SweepView
@@ -21,6 +21,8 @@ LEAST_POINTS = 4
 MOST_NAMED = 3
 MOST_SETTINGS = 4
 TELLING_SHARE = 0.05
+# One of our metrics that varies by less, such as a gap around 0, shows only rounding.
+ROUNDING = 1e-6
 TITLES = {
     "total_cyclic_eur_year": "the yearly total",
     "bill_corrected_eur": "the bill",
@@ -40,7 +42,7 @@ class Ranking:
 
     metric: str
     weights: dict[str, float]
-    """The total index, or without a Saltelli design the rank correlation. The largest in size comes first."""
+    """The total index, or without a Saltelli design the share that it explains alone. The largest first."""
     indices: Indices | None
 
     @property
@@ -98,11 +100,16 @@ class SampleFindings(Findings):
 
     def _indices(self, points: pl.DataFrame, metric: str) -> Indices | None:
         blocks = self._blocks(points, metric)
-        return sobol_indices(blocks) if blocks.size >= LEAST_WHOLE_SHARE * points.height else None
+        is_enough = blocks.size >= LEAST_WHOLE_SHARE * points.height
+        return sobol_indices(blocks) if is_enough and self._varies(points, metric) else None
+
+    def _varies(self, points: pl.DataFrame, metric: str) -> bool:
+        values = points[metric].drop_nulls().to_numpy()
+        return len(values) > 0 and varies(values, 0 if metric in self.sweep.own_metrics else ROUNDING)
 
     def _ranking(self, points: pl.DataFrame, metric: str) -> Ranking | None:
         known = points.drop_nulls(metric)
-        if known.height < LEAST_POINTS or not varies(known[metric].to_numpy()):
+        if known.height < LEAST_POINTS or not self._varies(known, metric):
             return None
         indices = self._indices(points, metric) if self.design.is_saltelli else None
         if indices:
@@ -110,9 +117,9 @@ class SampleFindings(Findings):
         elif self.design.is_saltelli:
             return None
         else:
-            correlations = (pl.corr(key, metric, method="spearman").alias(key) for key in self.keys)
-            weights = known.select(correlations).fill_nan(0).row(0, named=True)
-        return Ranking(metric, dict(sorted(weights.items(), key=lambda item: -abs(item[1]))), indices)
+            values = known[metric].to_numpy()
+            weights = {key: explained_share(known[key].rank().to_numpy(), values) for key in self.keys}
+        return Ranking(metric, dict(sorted(weights.items(), key=lambda item: -item[1])), indices)
 
     def sentences(self) -> list[str]:
         found = []
@@ -124,14 +131,16 @@ class SampleFindings(Findings):
                 rest = f", then {' and '.join(telling)}" if telling else ""
                 doubt = "" if self._lead_is_clear(ranking, setting) else " More runs could change the first."
                 found.append(f"{opening} {ranking.title}, {first} matters most{rest}.{doubt}")
-            flat = (name for name in self.ranked_metrics if setting.points[name].drop_nulls().n_unique() == 1)
+            points = setting.points
+            flat = (x for x in self.ranked_metrics if points[x].count() > 1 and not self._varies(points, x))
             if titles := [TITLES.get(name, name) for name in flat]:
-                found.append(f"{opening} {' and '.join(titles)}, all points give the same.")
+                listed = " and ".join(filter(None, [", ".join(titles[:-1]), titles[-1]]))
+                found.append(f"{opening} {listed}, all points give the same.")
         return found
 
     def _is_telling(self, ranking: Ranking, key: str) -> bool:
         if ranking.indices is None:
-            return ranking.weights[key] ** 2 >= TELLING_SHARE
+            return ranking.weights[key] >= TELLING_SHARE
         total, low, _ = ranking.indices.total[self.keys.index(key)]
         # Noise, as in a time, raises all totals alike. Of many ranges, the least one shows how far.
         noise = min(ranking.weights.values()) if len(self.keys) > MOST_NAMED else 0
@@ -143,7 +152,7 @@ class SampleFindings(Findings):
         first, second, *_ = ranking.weights
         if ranking.indices:
             return bool(ranking.indices.total[self.keys.index(first), 1] > ranking.weights[second])
-        lead = abs(ranking.weights[first]) - abs(ranking.weights[second])
+        lead = ranking.weights[first] - ranking.weights[second]
         return bool(lead > 2 / np.sqrt(setting.points.height))
 
     def cautions(self) -> list[str]:
@@ -174,16 +183,16 @@ class SampleFindings(Findings):
         return found
 
     def shown_rows(self) -> list[list[str]]:
-        """For each metric of the first setting: the total indices in %, or the rank correlations."""
+        """For each metric of the first setting: the share of its variance, in %."""
         if not (rankings := self.settings[0].rankings):
             return []
-        corner = "% of the variance in" if self.design.is_saltelli else "rank correlation with"
+        corner = "% of the variance in" if self.design.is_saltelli else "% explained alone, of"
         rows = [[key, *(self._cell(each, key) for each in rankings)] for key in rankings[0].weights]
         return [[corner, *(each.title for each in rankings)], *rows]
 
     def _cell(self, ranking: Ranking, key: str) -> str:
         if ranking.indices is None:
-            return f"{ranking.weights[key]:+z.2f}"
+            return f"{100 * ranking.weights[key]:.0f}"
         total, low, high = 100 * ranking.indices.total[self.keys.index(key)]
         return f"{total:.0f} ({low:.0f} to {high:.0f})"
 

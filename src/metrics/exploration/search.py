@@ -98,7 +98,7 @@ class SearchFindings(Findings):
         sentences = [f"On {weeks} week(s) that the search did not see, it gives {number_text(value)}."]
         if name not in self.keys and (difference := paired_difference(own, given, name)):
             gain = difference.times(-self.design.signs[name])
-            spread = "" if gain.half_width is None else f" ± {number_text(gain.half_width)}"
+            spread = "" if gain.half_width is None else f" ± {number_text(round(gain.half_width, 6))}"
             verdict = "better" if gain.mean > 0 else "worse" if gain.mean < 0 else "apart"
             sentences.append(
                 f"The config's own values give {number_text(self.judged[AS_GIVEN][name])} there"

@@ -55,9 +55,15 @@ class SizeFindings(Findings):
         return bool(searched[IS_FIT].any() and judged and judged[IS_FIT])
 
     @cached_property
+    def _proved(self) -> Point | None:
+        """The best of the search among those that keep the limits on the weeks for judging too."""
+        passed = self.judged.filter(IS_FIT, pl.col(UNDER) == ADVISED)[POINT]
+        return least(self.points.filter(pl.col(POINT).is_in(passed.implode())), ADVISED)
+
+    @cached_property
     def advised(self) -> Point | None:
-        """The best of the search, unless buying nothing beats that on the weeks for judging."""
-        best = self.optima.get(ADVISED)
+        """That, unless buying nothing beats it on the weeks for judging."""
+        best = self._proved
         if best and self.design.nothing is not None and self._can_do_without():
             saving = self._dearer_eur(self.design.nothing, best[POINT])
             if saving and saving.mean <= 0:
@@ -65,27 +71,35 @@ class SizeFindings(Findings):
         return best
 
     def sentences(self) -> list[str]:
-        if (advised := self.advised) is None:
-            return ["No set of sizes has a result."]
-        own = self._point(advised[POINT]) or advised
+        advised = self.advised
+        if advised is None or (own := self._point(advised[POINT])) is None:
+            return ["None of the sizes that were tried gets through all weeks. Raise the ranges."]
         total = f"{euros(own[TOTAL])} € a year under {self.design.controller}"
         if advised[POINT] == self.design.nothing:
-            found = [f"Buying nothing is best. The total is then {total}.", *self._best_purchase()]
+            found = [f"Buying nothing is best. The total is then {total}."]
         else:
             sizes = f"{euros(own['sizes_eur_year'])} € are for what has a price"
             found = [f"Build {words(advised, self.keys)}. The total is then {total}, of which {sizes}."]
             found += self._saving(advised)
+        found += self._passed_over(advised)
         return [*found, *self._trusting_foresight(advised), *self._under_the_rule(advised)]
 
-    def _best_purchase(self) -> list[str]:
+    def _passed_over(self, advised: Point) -> list[str]:
         best = self.optima[ADVISED]
-        if self.design.nothing in (None, best[POINT]):
+        if best[POINT] == advised[POINT]:
             return []
-        loss = self._dearer_eur(best[POINT], self.design.nothing or 0)
+        fate = self._fate(best, advised)
         return [
-            f"{words(best, self.keys)} won on the weeks of the search, but costs "
-            f"{loss.text if loss else 'no'} € a year more on the others."
+            f"The choice {self._choice(best)} won on the weeks of the search, but on the others it {fate}."
         ]
+
+    def _fate(self, point: Point, advised: Point) -> str:
+        """How a point fares against the advised one, on real forecasts and on the weeks for judging."""
+        real = self._point(point[POINT])
+        more = self._dearer_eur(point[POINT], advised[POINT])
+        if real is None or more is None:
+            return "fails"
+        return f"costs {_more(more)} than ours" + ("" if real[IS_FIT] else ", and keeps the limits less well")
 
     def _saving(self, advised: Point) -> list[str]:
         found = []
@@ -96,6 +110,10 @@ class SizeFindings(Findings):
                 "" if saving.half_width is None or saving.is_clearly_above(0) else " That is no clear gain."
             )
             found.append(f"That saves {saving.text} € a year over buying nothing.{doubt}")
+            if (nothing := self._point(self.design.nothing)) and nothing["sizes_eur_year"]:
+                found.append(
+                    f"Both include {euros(nothing['sizes_eur_year'])} € for units that were not sized."
+                )
         given = self._point(AS_GIVEN)
         if given and advised[POINT] != AS_GIVEN and (more := self._dearer_eur(AS_GIVEN, advised[POINT])):
             found.append(f"The starting sizes, {words(given, self.keys)}, cost {_more(more)}.")
@@ -104,26 +122,29 @@ class SizeFindings(Findings):
     def _trusting_foresight(self, advised: Point) -> list[str]:
         if (foreseen := self.optima.get(FORESIGHT)) is None:
             return []
-        promised = self._point(foreseen[POINT], FORESIGHT) or foreseen
-        promise = f"and promises a total of {euros(promised[TOTAL])} €"
+        promised = self._point(foreseen[POINT], FORESIGHT)
+        promise = f", and promises a total of {euros(promised[TOTAL])} €" if promised else ""
         if foreseen[POINT] == advised[POINT]:
-            return [f"Perfect foresight chooses the same, {promise}."]
-        found = [f"Perfect foresight chooses {self._choice(foreseen)}, {promise}."]
-        real = self._point(foreseen[POINT])
-        if real and (more := self._dearer_eur(foreseen[POINT], advised[POINT])):
-            limits = "" if real[IS_FIT] else ", and keeps the limits less well"
-            found.append(f"On real forecasts that choice costs {_more(more)} than ours{limits}.")
-        return found
+            return [f"Perfect foresight chooses the same{promise}."]
+        return [
+            f"Perfect foresight chooses {self._choice(foreseen)}{promise}. "
+            f"On real forecasts and the weeks for judging, that {self._fate(foreseen, advised)}."
+        ]
 
     def _under_the_rule(self, advised: Point) -> list[str]:
         if self.design.is_rule or (ruled := self.optima.get(RULE)) is None:
             return []
-        total_eur = (self._point(ruled[POINT], RULE) or ruled)[TOTAL]
+        judged = self._point(ruled[POINT], RULE)
+        total = (
+            f"with a total of {euros(judged[TOTAL])} €"
+            if judged
+            else "but that fails on the weeks for judging"
+        )
         choice = "the same" if ruled[POINT] == advised[POINT] else self._choice(ruled)
-        return [f"Under the tuned rule, the best is {choice}, with a total of {euros(total_eur)} €."]
+        return [f"Under the tuned rule, the best is {choice}, {total}."]
 
     def _choice(self, point: Point) -> str:
-        return "to buy nothing" if point[POINT] == self.design.nothing else words(point, self.keys)
+        return "buying nothing" if point[POINT] == self.design.nothing else words(point, self.keys)
 
     def cautions(self) -> list[str]:
         found = []
@@ -148,10 +169,9 @@ class SizeFindings(Findings):
             return found
         if cheaper := own.filter(~pl.col(IS_FIT), pl.col(TOTAL) < advised[TOTAL]).height:
             found.append(f"{cheaper} cheaper point(s) keep the limits less well than the starting sizes.")
-        judged = self._point(advised[POINT])
-        if judged is None or not judged[IS_FIT]:
+        if self._is_judged and self.optima[ADVISED][POINT] != (self._proved or advised)[POINT]:
             found.append(
-                "On the weeks for judging, these sizes fail or keep the limits less well. Build larger."
+                "The size is set by a few hard days, and the weeks that were run may miss harder ones."
             )
         for key, span in design.ranges.items():
             if advised[key] >= span.high or (span.low and advised[key] == span.low):
@@ -161,9 +181,10 @@ class SizeFindings(Findings):
         return found
 
     def shown_rows(self) -> list[list[str]]:
-        named = {f"best under {self.titles[under]}": point[POINT] for under, point in self.optima.items()}
-        if self.design.is_rule:
-            named.pop(f"best under {self.titles[RULE]}", None)
+        named = {"advised": self.advised[POINT]} if self.advised else {}
+        named |= {f"best under {self.titles[under]}": point[POINT] for under, point in self.optima.items()}
+        if self.advised and self.advised[POINT] == self.optima[ADVISED][POINT]:
+            del named["advised"]
         views = [under for under in VIEWS if under in self.points[UNDER]]
         rows = []
         for name, number in (named | {"starting sizes": AS_GIVEN, "nothing": self.design.nothing}).items():

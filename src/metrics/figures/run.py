@@ -9,12 +9,13 @@ import polars as pl
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from metrics.clock import local_time
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.layout import FlowLayout, Layout, StateLayout
 
 CAPTION = (
-    "Solid lines and areas are the closed loop, dashed lines the periodic reference. Often they coincide. "
+    "Solid lines and areas are the closed loop, and dashed lines {reference}. Often they coincide. "
     "In a carrier's panel, what feeds it is stacked above zero and what draws from it below."
 )
 
@@ -142,10 +143,7 @@ class _Panels:
 
     def stores(self, axes: Axes) -> str:
         states = [self.layout.main_states[unit] for unit in self.layout.stores]
-        levels = {
-            s.unit: _column(f"end_{s.column}", 100 if s.column.endswith("_soc") else 100 / s.upper)
-            for s in states
-        }
+        levels = {state.unit: _column(f"end_{state.column}", state.percent) for state in states}
         self._compare(axes, "level (% of capacity)", levels)
         for index, state in enumerate(states):
             if state.has_limits:
@@ -161,7 +159,7 @@ class _Panels:
         return "Cumulative cost, without penalties"
 
 
-def run_figure(trajectory: pl.DataFrame, layout: Layout, name: str, title: str) -> Chart:
+def run_figure(trajectory: pl.DataFrame, layout: Layout, zone: str, name: str, title: str) -> Chart:
     panels = _Panels(trajectory, layout).all()
     figure, grid = style.panels(-(-len(panels) // 2), 2, (6.4, 2.75), sharex=True)
     for letter, (axes, draw) in enumerate(zip(grid.ravel(), panels, strict=False)):
@@ -170,9 +168,12 @@ def run_figure(trajectory: pl.DataFrame, layout: Layout, name: str, title: str) 
     for axes in grid.ravel()[len(panels) :]:
         axes.remove()
     for axes in grid.ravel()[max(len(panels) - 2, 0) : len(panels)]:
-        axes.set_xlabel(f"hours from {trajectory['time'][0]:%Y-%m-%d %H:%M} UTC")
+        axes.set_xlabel(
+            f"hours from {trajectory[:1].select(local_time(zone)).item():%a %Y-%m-%d %H:%M}, {zone}"
+        )
         axes.tick_params(labelbottom=True)
-    return Chart(name, title, CAPTION, figure)
+    reference = "perfect foresight" if "ref_bound_eur" in trajectory else "the periodic reference"
+    return Chart(name, title, CAPTION.format(reference=reference), figure)
 
 
 def _head(axes: Axes, heading: str) -> None:

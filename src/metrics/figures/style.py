@@ -70,6 +70,8 @@ class Chart:
     figure: Figure
     table: list[list[str]] | None = None
     """Rows of numbers to show below it, the first with their titles."""
+    is_for_owner: bool = False
+    """It stands near the top of the report."""
 
     def in_currency(self, currency: str) -> Self:
         """The same chart, with the money in its labels named. Users' names stand in ticks and legends."""

@@ -96,3 +96,27 @@ def bill(run: RunTables) -> Measured:
     if layout.grid:
         metrics["peak_import_kw"] = pl.col(f"{layout.grid.unit}_import_kw").max().clip(lower_bound=0)
     return metrics
+
+
+@measure
+def parts(run: RunTables) -> Measured:
+    """The bill by what it is for. The parts add up to it, and earnings are below zero."""
+    layout = run.layout
+
+    def total(columns: list[str]) -> pl.Expr:
+        return sum((pl.col(name).sum() for name in columns), pl.lit(0.0))
+
+    grids = [layout.grid.unit] if layout.grid else []
+    grid_eur = total([f"{unit}_bill_eur" for unit in grids if unit in layout.billed])
+    peak_eur = total([f"{unit}_peaks_eur" for unit in grids])
+    export_eur = -total([f"{unit}_sold_eur" for unit in grids])
+    starts_eur = total(run.unit_columns("start_eur"))
+    wear_eur = total([f"{unit}_bill_eur" for unit in layout.stores if unit in layout.billed])
+    return {
+        "part_eur_energy": grid_eur - peak_eur - export_eur,
+        "part_eur_peak": peak_eur,
+        "part_eur_export": export_eur,
+        "part_eur_starts": starts_eur,
+        "part_eur_wear": wear_eur,
+        "part_eur_fuel": total(["bill_eur"]) - grid_eur - starts_eur - wear_eur,
+    }

@@ -3,6 +3,7 @@
 import polars as pl
 
 from metrics.layout import Layout
+from metrics.limits import limits_of
 from metrics.measure import Measured, RunTables, measure
 
 
@@ -10,19 +11,11 @@ from metrics.measure import Measured, RunTables, measure
 def violations(run: RunTables) -> Measured:
     """Breaches of soft bands and of hard limits, and what is left of an imbalance."""
     layout = run.layout
-    tolerance_kw = layout.flow_tolerance_kw
-    hard = [pl.lit(False), *(pl.col(name) > 0 for name in run.unit_columns("rows_broken"))]
-    hard += [state.missed_by() > 0 for state in layout.states if not state.is_soft]
-    hard += [pl.col(name).abs() > limit_kw + tolerance_kw for name, limit_kw in layout.line_limits_kw.items()]
-    if grid := layout.grid:
-        least_kw, most_kw = grid.limits_kw
-        hard.append(
-            ~pl.col(f"{grid.unit}_import_kw").is_between(least_kw - tolerance_kw, most_kw + tolerance_kw)
-        )
+    limits = limits_of(layout, run.trajectory.columns)
+    hard = [pl.lit(False), *(limit.missed_by > 0 for limit in limits if not limit.is_band)]
     unbalanced = {
         kind: [f"{kind}_{carrier}_kw" for carrier in layout.unbacked] for kind in ("unserved", "dumped")
     }
-    hard += [pl.col(name) > 0 for names in unbalanced.values() for name in names]
     worst_k = _outside_band_k(layout, "")
     return {
         "band_breach_steps": (worst_k > 0).sum(),

@@ -15,6 +15,7 @@ from model.control.kind import ControllerKind, Decider, Setup
 from model.control.merit.dispatch import Dispatch
 from model.errors import RunError
 from model.forecasts.errors import PastErrors
+from model.optimisation.warm.linear.highs import release_threads
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.signals import Series
@@ -78,6 +79,8 @@ class OwnDecider(Decider):
 
     def decide(self, step: int, measured: Mapping[str, float], anchor: Anchor | None) -> Decision:
         plant = self._plant
+        # The user's controller may call HiGHS itself, with more threads than ours.
+        release_threads()
         given = self._checked(self._own.decide(self._situation(step, measured, anchor)))
         values = self._dispatch.measured_values(step, measured) | given
         commanded = tuple(sorted({self._units[name] for name in given}))

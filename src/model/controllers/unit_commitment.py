@@ -16,7 +16,11 @@ from model.units.base import ELECTRICITY, View, clip
 
 class UnitCommitmentKind(DayAheadKind):
     config_name = "unit_commitment"
-    prose_name = "a daily schedule over a thermostat"
+    prose_name = "a corrected daily schedule"
+    description = (
+        "A corrected daily schedule is planned once a day. Simple controls then make up for what turns out "
+        "differently."
+    )
     list_rank = 2
 
     def make_decider(self, setup: Setup) -> Decider:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, Field, NonNegativeFloat
+from pydantic import AfterValidator, Field
 
 from model.conventions import BASE_STEP_H
 from model.parameters import Settings
@@ -28,6 +28,19 @@ def _checked_carrier(name: str) -> str:
     if not re.fullmatch(r"\w([\w -]*\w)?", name):
         raise ValueError(f"{name!r} cannot name a carrier: use letters, digits, spaces, - and _")
     return name
+
+
+def _checked_prices(prices_eur: dict[str, Any]) -> dict[str, Any]:
+    """A price may stand one level down, as that of `power_kw.scale` does."""
+    checked: dict[str, Any] = {}
+    for key, price in prices_eur.items():
+        if isinstance(price, dict):
+            checked[key] = _checked_prices(price)
+        elif type(price) in (int, float) and 0 <= price < math.inf:
+            checked[key] = float(price)
+        elif price is not None:
+            raise ValueError(f"{key} must be a number greater than or equal to 0, not {price!r}")
+    return checked
 
 
 Carrier = Annotated[str, AfterValidator(_checked_carrier)]
@@ -188,7 +201,7 @@ class Unit(Plugin):
     """A part of a plant: parameters beside equations, which are affine but may have a series as a factor."""
 
     type: str
-    yearly_eur: dict[str, NonNegativeFloat | dict[str, NonNegativeFloat]] = Field(default_factory=dict)
+    yearly_eur: Annotated[dict[str, Any], AfterValidator(_checked_prices)] = Field(default_factory=dict)
     """€ a year for each unit of a size, such as `{capacity_kwh: 30, charge_kw: 8}`. It changes no run."""
     sized_defaults: ClassVar[tuple[str, ...]] = ()
     """Parameters whose defaults suit only a plant of the default one's size."""

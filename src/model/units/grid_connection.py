@@ -158,7 +158,11 @@ class GridConnection(ElectricalUnit):
 
     def readings(self, v: View) -> Series:
         named = (meter for meter in self.meters if not meter.fixed_period_h)
-        return {f"{meter.stem}_share_eur": meter.rate_eur(v) for meter in named}
+        return {
+            "peaks_eur": sum(meter.cost_eur(v) for meter in self.meters),
+            "sold_eur": self.step_h / 1000 * self.selling_eur_mwh(v) * np.maximum(-v.import_kw, 0),
+            **{f"{meter.stem}_share_eur": meter.rate_eur(v) for meter in named},
+        }
 
     def co2_kg(self, v: View) -> Expr:
         if self.co2_kg_mwh == 0:

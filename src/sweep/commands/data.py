@@ -66,5 +66,5 @@ def _print(inputs: Inputs) -> None:
                 say(f"  {name:11}{fact}")
         for assumption in origin.assumptions:
             say(f"  {'assumed':11}{assumption}")
-        for note in origin.notes:
+        for note in filter(None, [*origin.notes, origin.zone_doubt]):
             say(f"  {'note':11}{note}")

@@ -15,20 +15,25 @@ from sweep.data.reading.intervals import LONGEST_GAP_S, edges_s
 from sweep.data.resample import utc_text
 from sweep.data.spec import InputConfig
 from sweep.data.steps import utc_times
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 from sweep.fetch.services import Download, prices, weather
 from sweep.fetch.settings import FetchConfig
 from sweep.storage.store import write_atomically
 
 
 def fetch(words: list[str]) -> None:
-    """Downloads series into a file. Nothing is written until every reply is in and understood."""
+    """Downloads series into files. What one service has given is kept, also if the next one fails."""
     if odd := [word for word in words if "=" not in word]:
         raise InputError(f"{odd[0]!r} is not of the form key=value. See python -m sweep --help.")
     config = validate(FetchConfig, dict(word.lstrip("+").split("=", 1) for word in words))
     services = [*([prices] if config.zone else []), *([weather] if config.latitude is not None else [])]
-    downloads = [service(config, warn) for service in services]
-    files = {signal: path for download in downloads for signal, path in _write(download, config).items()}
+    files: dict[str, Path] = {}
+    for service in services:
+        try:
+            files |= _write(service(config, warn), config)
+        except (InputError, SweepError) as error:
+            kept = f"The prices are kept in {files['price']}." if files else "Nothing was written."
+            raise type(error)(f"{error} {kept}") from None
 
     defaults = InputConfig()
     given = [f"data.{signal}.file={path}" for signal, path in files.items()]

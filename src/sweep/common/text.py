@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -10,6 +11,9 @@ MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+SAMPLE_BYTES = 10_000
+KANA = re.compile("[\u3041-\u30ff]")
+NOT_ASCII_LINE = re.compile(rb"[\x80-\xff][^\r\n]*")
 
 
 def decode(content: bytes) -> str:
@@ -21,10 +25,7 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        # Files that were joined or edited elsewhere can change their encoding from line to line.
-        text = (
-            content.decode(encoding, "replace") if encoding else "".join(map(_line, content.splitlines(True)))
-        )
+        text = content.decode(encoding, "replace") if encoding else _legacy_text(content)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 
@@ -40,6 +41,15 @@ def one_of_each_kind(notes: Iterable[str]) -> list[str]:
     return [
         first + (f" (and {len(rest)} more of this kind)" if rest else "") for first, *rest in kinds.values()
     ]
+
+
+def _legacy_text(content: bytes) -> str:
+    """Text that is not UTF-8 throughout. Kana show Shift-JIS, as their bytes are rare signs in the West."""
+    with suppress(UnicodeDecodeError):
+        if len(KANA.findall(content[:SAMPLE_BYTES].decode("cp932", "ignore"))) > 1:
+            return content.decode("cp932")
+    # Files that were joined or edited elsewhere can change their encoding from line to line.
+    return NOT_ASCII_LINE.sub(lambda line: _line(line[0]).encode(), content).decode()
 
 
 def _line(content: bytes) -> str:

@@ -62,7 +62,7 @@ class Grid:
                 f"the sweep has {self.size:,} runs; it may have 1 to {MOST_RUNS:,}. Change its axes."
             )
         for block in self.blocks:
-            _refuse_conflicts([*block.axes, *self.ranges], block.variants, request)
+            _refuse_conflicts(block, list(self.ranges), request)
         _refuse_removing_nothing(self.blocks, request)
 
         self.axes = list(dict.fromkeys(_column(key) for block in self.blocks for key in block.axes))
@@ -127,15 +127,17 @@ def _variants(node: Any, where: str) -> dict[str, Tree]:
     }
 
 
-def _refuse_conflicts(axes: list[str], variants: dict[str, Tree], request: Request) -> None:
+def _refuse_conflicts(block: Block, ranges: list[str], request: Request) -> None:
+    axes = [*block.axes, *ranges]
     for key in axes:
         # An axis from the command line may replace a scalar of the grid file.
         is_typed_axis = any(f".{typed}".endswith(f".axes.{key}") for typed in request.typed_keys)
         if key in request.typed_keys or (key in request.grid_keys and not is_typed_axis):
-            raise InputError(
-                f"{key} is set both as a scalar and as an axis. For one value, write 'axes.{key}=[value]'."
-            )
-    for name, values in variants.items():
+            fix = f"For one value, write 'axes.{key}=[value]'."
+            if key in ranges:
+                fix = "Remove the scalar. A size to start from goes into the plant's file."
+            raise InputError(f"{key} is set both as a scalar and as an axis. {fix}")
+    for name, values in block.variants.items():
         for key in values:
             if key in axes or key in request.typed_keys:
                 other = "as an axis" if key in axes else "on the command line"

@@ -19,7 +19,8 @@ GROUPS = ("grid", "plant", "data")
 MOST_RUNS = 100_000
 # Values of these keys are taken as typed, whatever Hydra's grammar would make of their commas or brackets.
 TEXT_KEYS = re.compile(
-    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|where\..+)|mlflow\.(uri|link|experiment)|ray\.address"
+    r"out|(?!axes\.).+\.(file|column|sheet|unit|timezone|time_format|where\..+)"
+    r"|mlflow\.(uri|link|experiment)|ray\.address"
 )
 WORD = re.compile(r"(?P<sign>\+{0,2}|~)(?P<key>[\w.-]+)(?:=(?P<value>.*))?", re.DOTALL)
 

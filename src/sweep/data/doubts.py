@@ -9,6 +9,7 @@ from model.conventions import DAY_S
 from model.signals import Array
 from model.zones import parse_zone
 from sweep.data.signal import Signal
+from sweep.data.spec import InputConfig
 
 # The lowest value, the least that the highest should be, and the highest. Powers are in typical ratings.
 PLAUSIBLE = {
@@ -35,6 +36,24 @@ def doubts_on_size(signal: Signal, values: Array, day_steps: int, size_kw: float
         span = f"{values.min():,.4g} to {values.max():,.4g}"
         return [f"implausible: {signal.column} runs from {span}. Check {signal.key}.unit"]
     return []
+
+
+def doubt_on_zone(file_zone: str, own_clock: tuple[int, int], config: InputConfig) -> str:
+    """A clause, if a file keeps another clock than the site, whose zone was left at its default."""
+    instant_s, ahead_s = own_clock
+    site = datetime.fromtimestamp(instant_s, parse_zone(config.timezone))
+    summer_s = (site.utcoffset() or timedelta()).total_seconds()
+    winter_s = summer_s - (site.dst() or timedelta()).total_seconds()
+    is_named = "/" in file_zone
+    # Files in UTC, or in the site's winter time, are common anywhere.
+    is_usual = ahead_s == summer_s or (not is_named and ahead_s in (0, winter_s))
+    if is_usual or "timezone" in config.model_fields_set:
+        return ""
+    clock = file_zone if is_named else f"UTC{ahead_s / 3600:+g}"
+    return (
+        f"the data's times are those of {clock}, but the site is taken to be in {config.timezone}. That sets "
+        f"its days, schedules and billing months. Set timezone={file_zone if is_named else 'ZONE'}"
+    )
 
 
 def doubts_on_noon(signal: Signal, values: Array, steps_s: NDArray[np.int64], zone: str) -> list[str]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -16,13 +15,14 @@ from model.forecasts.run_data import Issue
 from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
 from model.zones import parse_zone
-from sweep.data.doubts import doubts_on_noon, doubts_on_size
-from sweep.data.files.table import Table, read_table
+from sweep.data.doubts import doubt_on_zone, doubts_on_noon, doubts_on_size
+from sweep.data.files.table import Table, TableOptions, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.issues import IssueTable, issued_key
-from sweep.data.reading.columns import named_unit, selected, standard_column
+from sweep.data.reading.columns import named_unit, standard_column
 from sweep.data.reading.source import FileSeries, in_year, read_source
 from sweep.data.reading.stamps import Stamps, read_stamps
+from sweep.data.reading.values import selections
 from sweep.data.resample import resample, utc_text
 from sweep.data.signal import Signal, signals_of
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec
@@ -34,7 +34,7 @@ Specs = dict[Signal, SignalSpec]
 GROUND_C = 10.0
 # These follow the sun, and so UTC. All others follow the clock.
 WEATHER_SIGNALS = ("ambient", "irradiance", "pv", "ground", "pv_yield", "heating_cop", "cooling_cop")
-SUNLIT_SIGNALS = ("irradiance", "pv", "pv_yield")
+MOST_RESOLUTIONS = 4
 
 
 @dataclass
@@ -51,6 +51,8 @@ class Origin:
     """Repairs and warnings."""
     assumptions: list[str] = field(default_factory=list)
     """What the file left open, and how it was taken."""
+    zone_doubt: str = ""
+    """Set if the file suggests that the site is not in the default zone."""
 
 
 @dataclass
@@ -85,8 +87,8 @@ class Reader:
     """Reads each file once, however many runs use it."""
 
     def __init__(self) -> None:
-        self._stamps: dict[Any, Stamps] = {}
-        self._cached_table = cache(read_table)
+        self._stamps: dict[Any, list[Stamps]] = {}
+        self._tables: dict[Any, Table] = {}
         self._sources: dict[Any, FileSeries] = {}
 
     def read(
@@ -104,7 +106,7 @@ class Reader:
             inputs.origins[signal.name] = origin
             if spec.constant is None and spec.scale and signal.is_standard and not signal.is_scaled:
                 origin.notes += doubts_on_size(signal, spec.scale * values, config.day_steps, plant.size_kw)
-            if signal.name in SUNLIT_SIGNALS and origin.column:
+            if signal.is_sunlit and origin.column:
                 origin.notes += doubts_on_noon(signal, values, steps_s, config.timezone)
         return inputs
 
@@ -202,7 +204,7 @@ class Reader:
         spec = SignalSpec(file=file)
         issues = {}
         origins = {}
-        table = self._cached_table(Path(file).expanduser(), None, "forecast")
+        table = self._table(spec, "forecast")
         try:
             issued = IssueTable(table, key, config) if (key := issued_key(table)) else None
             for signal in (signal for signal in truth.signals if standard_column(table, signal)):
@@ -231,7 +233,11 @@ class Reader:
         return {signal.column: own for signal, own in issues.items()}, origins
 
     def _table(self, spec: SignalSpec, option: str) -> Table:
-        return self._cached_table(Path(str(spec.file)).expanduser(), spec.sheet, option)
+        reading = TableOptions(spec.sheet, spec.block, spec.time_format)
+        key = Path(str(spec.file)).expanduser(), reading
+        if key not in self._tables:
+            self._tables[key] = read_table(*key, option)
+        return self._tables[key]
 
     def _is_in_file(self, signal: Signal, spec: SignalSpec) -> bool:
         is_named = spec.column is not None or bool(spec.where)
@@ -239,7 +245,7 @@ class Reader:
 
     def _source(self, signal: Signal, spec: SignalSpec, config: InputConfig, option: str) -> FileSeries:
         table = self._table(spec, option)
-        year = (spec.year or config.week.year) if table.time_form == "yearless" else 0
+        year = (spec.year or config.week.year) if table.lacks_year else 0
         key = (
             signal,
             spec.model_copy(update={"scale": 1, "year": None}),
@@ -248,13 +254,20 @@ class Reader:
             year,
         )
         if key not in self._sources:
-            table = selected(table, spec, signal.key)
-            rows = (spec.file, spec.sheet, spec.date_order, str(spec.where), year)
-            if rows not in self._stamps:
-                self._stamps[rows] = read_stamps(table, spec.date_order, option, year)
-            self._sources[key] = read_source(
-                table, self._stamps[rows], signal, spec, config.timezone, option, config.currency
+            tables = selections(table, spec, signal.key)
+            rows = (
+                spec.file,
+                spec.sheet,
+                spec.block,
+                spec.time_format,
+                spec.date_order,
+                str(spec.where),
+                year,
             )
+            if rows not in self._stamps:
+                self._stamps[rows] = [read_stamps(each, spec.date_order, option, year) for each in tables]
+            parts = list(zip(tables, self._stamps[rows], strict=True))
+            self._sources[key] = read_source(parts, signal, spec, config.timezone, option, config.currency)
         return self._sources[key]
 
     def _from_file(
@@ -271,8 +284,12 @@ class Reader:
         values, used, repairs = resample(
             source, _spliced(signal, spec, config, steps_s, origin), config.step_s, option
         )
-        minutes = ((used["end_s"] - used["start_s"]) // 60).unique().sort()
-        origin.resolution = f"{', '.join(map(str, minutes))} min"
+        minutes = [f"{round(x / 60, 2):.10g}" for x in (used["end_s"] - used["start_s"]).unique().sort()]
+        is_irregular = len(minutes) > MOST_RESOLUTIONS
+        origin.resolution = (
+            f"{minutes[0]} to {minutes[-1]} min" if is_irregular else f"{', '.join(minutes)} min"
+        )
+        origin.zone_doubt = doubt_on_zone(source.zone, source.own_clock, config)
         origin.notes += repairs
         origin.assumptions += source.assumptions
         return values, origin

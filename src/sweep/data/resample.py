@@ -7,9 +7,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model.signals import Array
-from sweep.data.reading.intervals import LONGEST_GAP_S
+from sweep.data.reading.intervals import LONGEST_GAP_S, LONGEST_INTERVAL_S
 from sweep.data.reading.source import FileSeries
 from sweep.errors import InputError
+
+# Rows on either side of a window that show whether its own are thinned out.
+NEAR_ROWS = 20_000
+# More gaps than this in a window are no accident.
+LOG_GAPS = 20
 
 
 def utc_text(seconds: int) -> str:
@@ -46,6 +51,7 @@ def resample(
             f"{source.path}: column {source.column!r} covers {utc_text(intervals['start_s'][0])} to "
             f"{utc_text(intervals['end_s'][-1])}, but {utc_text(first_s)} to {utc_text(last_s)} is needed. "
             f"Change week or reference_days, or set {option}.year to read the same days from another year."
+            + "".join(f" It has {note}." for note in _unplaced_note(source, None, option))
         )
     used = intervals[first : last + 1]
     # A row with a wrong stamp leaves a hole beside the clash, so a fault also counts just outside the window.
@@ -60,30 +66,54 @@ def resample(
         utc_s, message = faults.row(0)
         raise InputError(f"{source.path}, at {utc_text(utc_s)}: {message}.")
 
-    repairs = []
-    fills = []
-    for hole in holes.iter_rows(named=True):
-        gap_s = hole["next_start_s"] - hole["end_s"]
-        lines = (hole["line"], hole["next_line"])
-        where = f"{gap_s // 60} min from {utc_text(hole['end_s'])}, between lines {lines[0]} and {lines[1]}"
-        if (cells := source.unreadable.filter(pl.col("line").is_between(min(lines), max(lines)))).height:
-            where += f" (line {cells['line'][0]} holds {cells['text'][0][:30]!r})"
-        if gap_s > LONGEST_GAP_S:
-            raise InputError(
-                f"{source.path}: column {source.column!r} has no values for {where}. Gaps of up to "
-                f"{LONGEST_GAP_S // 3600} hours are filled. Mend the file, or change week or {option}.year."
-            )
-        repairs.append(f"interpolated {where}")
-        fills.append(_interpolated(hole))
-    if len(repairs) > 1:
-        hours = (holes["next_start_s"] - holes["end_s"]).sum() / 3600
-        earliest = repairs[0].removeprefix("interpolated ")
-        repairs = [f"interpolated {len(repairs)} gaps of {hours:.3g} h in all, the first {earliest}"]
+    repairs = [*_unplaced_note(source, used, option), *_gap_note(source, holes, option)]
     if source.is_amount:
-        repairs += _thinned_out(intervals, first_s, last_s)
-    whole = pl.concat([used.drop("line"), *fills]).sort("start_s")
+        repairs += _thinned_out(intervals[max(first - NEAR_ROWS, 0) : last + NEAR_ROWS], first_s, last_s)
+    whole = pl.concat([used.drop("line"), _interpolated(holes)]).sort("start_s")
     start_s, end_s, values = (whole[name].to_numpy() for name in ("start_s", "end_s", "value"))
     return step_means(start_s, end_s, values, steps_s, step_s), used, repairs
+
+
+def _unplaced_note(source: FileSeries, used: pl.DataFrame | None, option: str) -> list[str]:
+    """A note on the rows that are left out for their stamps: those among the `used`, or else all."""
+    rows = source.unplaced
+    if used is not None and rows.height:
+        rows = rows.filter(pl.col("line").is_between(used["line"].min(), used["line"].max()))
+    if rows.is_empty():
+        return []
+    line, text = rows.row(0)
+    return [
+        f"left out {rows.height} row(s) whose stamp is not understood or does not exist, the first "
+        f"{text[:40]!r} in line {line}. Mend that, or set {option}.time_format or {option}.timezone"
+    ]
+
+
+def _gap_note(source: FileSeries, holes: pl.DataFrame, option: str) -> list[str]:
+    """A note on the gaps that are interpolated. One that is too long is refused."""
+    if holes.is_empty():
+        return []
+    gaps_s = holes["next_start_s"] - holes["end_s"]
+    is_too_long = gaps_s > LONGEST_GAP_S
+    hole = holes.row(is_too_long.arg_max() or 0, named=True)
+    lines = hole["line"], hole["next_line"]
+    minutes = (hole["next_start_s"] - hole["end_s"]) / 60
+    where = f"{minutes:.10g} min from {utc_text(hole['end_s'])}, between lines {lines[0]} and {lines[1]}"
+    cells = pl.concat([source.unreadable, source.unplaced]).filter(pl.col("line").is_between(*sorted(lines)))
+    if cells.height:
+        where += f" (line {cells['line'][0]} holds {cells['text'][0][:30]!r})"
+    if is_too_long.any():
+        raise InputError(
+            f"{source.path}: column {source.column!r} has no values for {where}. Gaps of up to "
+            f"{LONGEST_GAP_S // 3600} hours are filled. Mend the file, or change week or {option}.year. "
+            f"If nothing flows in a gap, set {option}.gaps=zero. If the last value holds, set "
+            f"{option}.gaps=hold. If "
+            f"the rest is in another column, add them up, as with {option}.column=[2,3]."
+        )
+    if holes.height == 1:
+        return [f"interpolated {where}"]
+    note = f"interpolated {holes.height} gaps of {gaps_s.sum() / 3600:.3g} h in all, the first {where}"
+    is_like_a_log = holes.height > LOG_GAPS
+    return [note + f". If rows are written only on change, set {option}.gaps=hold" * is_like_a_log]
 
 
 def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str]:
@@ -106,7 +136,9 @@ def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str
         return (factor > 1.5) & (pl.col(own) * factor.sqrt() < pl.col(other).shift(shift))
 
     in_window = (pl.col("start_s") < last_s) & (pl.col("end_s") > first_s)
-    found = stretches.filter(in_window, drops(1, "head", "tail") | drops(-1, "tail", "head"))
+    # A longer one is a gap that was filled as the user asked.
+    is_read = pl.col("length_s") <= LONGEST_INTERVAL_S
+    found = stretches.filter(in_window, is_read, drops(1, "head", "tail") | drops(-1, "tail", "head"))
     return [
         f"from line {line} the rows are {seconds // 60} min apart and the power drops to match. "
         "If rows are missing there, this is too low"
@@ -114,9 +146,14 @@ def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str
     ]
 
 
-def _interpolated(hole: dict[str, float]) -> pl.DataFrame:
-    start_s = np.arange(hole["end_s"], hole["next_start_s"], hole["end_s"] - hole["start_s"], dtype=np.int64)
-    end_s = np.append(start_s[1:], int(hole["next_start_s"]))
-    middles = [hole["start_s"] + hole["end_s"], hole["next_start_s"] + hole["next_end_s"]]
-    values = np.interp(start_s + end_s, middles, [hole["value"], hole["next_value"]])
-    return pl.DataFrame({"start_s": start_s, "end_s": end_s, "value": values})
+def _interpolated(holes: pl.DataFrame) -> pl.DataFrame:
+    """Intervals that fill the holes, each as long as the one before its hole, but at least a minute."""
+    length_s = (pl.col("end_s") - pl.col("start_s")).clip(lower_bound=60)
+    pieces = holes.with_columns(from_s=pl.int_ranges("end_s", "next_start_s", length_s)).explode("from_s")
+    pieces = pieces.with_columns(to_s=pl.min_horizontal(pl.col("from_s") + length_s, "next_start_s"))
+    # Each is twice a middle.
+    before = pl.col("start_s") + pl.col("end_s")
+    after = pl.col("next_start_s") + pl.col("next_end_s")
+    slope = (pl.col("next_value") - pl.col("value")) / (after - before)
+    value = slope * (pl.col("from_s") + pl.col("to_s") - before) + pl.col("value")
+    return pieces.select(start_s="from_s", end_s="to_s", value=value)

@@ -32,6 +32,10 @@ class Signal:
         return SIGNAL_COLUMNS.get(self.name, self.name)
 
     @property
+    def is_sunlit(self) -> bool:
+        return self.name in ("irradiance", "pv", "pv_yield")
+
+    @property
     def is_standard(self) -> bool:
         return self.name in SIGNAL_COLUMNS
 

@@ -1,10 +1,19 @@
 """The `data` part of the config."""
 
+import csv
 import re
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
 from model.currency import EURO, checked_currency
@@ -35,6 +44,27 @@ def _checked_zone(name: str) -> str:
 Zone = Annotated[str, AfterValidator(_checked_zone)]
 
 
+def _checked_format(time_format: str) -> str:
+    try:
+        datetime.strptime(datetime(2024, 9, 22, tzinfo=UTC).strftime(time_format), time_format)
+    except (ValueError, re.error) as error:
+        raise ValueError(f"{time_format!r} is no format of strptime: {error}") from None
+    if "%" not in time_format:
+        raise ValueError("write it with the codes of strptime, such as %d.%m.%Y %H:%M")
+    return time_format
+
+
+def _listed(value: Any) -> Any:
+    """A list as a tuple. The command line leaves it as text, since a column's name may hold anything."""
+    if isinstance(value, str) and (inner := re.fullmatch(r"\[(.*,.*)\]", value.strip())):
+        value = [part.strip().strip("'\"") for part in next(csv.reader([inner[1]], skipinitialspace=True))]
+    if not isinstance(value, list | tuple):
+        return value
+    if not value or len(set(map(str, value))) < len(value):
+        raise ValueError("a list needs at least one entry, and none twice")
+    return tuple(map(str, value))
+
+
 class FileOptions(Settings):
     file: str | None = None
     """A table or a weather file, also in gz or zip. A wildcard joins several."""
@@ -48,17 +78,23 @@ class FileOptions(Settings):
     """For dates such as 01/02/2024."""
     decimal: Literal["point", "comma"] | None = None
     """For numbers such as 1.234."""
+    time_format: Annotated[str, AfterValidator(_checked_format)] | None = None
+    """For stamps that are not understood: as for `strptime`, such as `%d %b %Y %Hh%M`."""
+    block: PositiveInt | None = None
+    """Which of several tables in a file, from 1."""
+    gaps: Literal["interpolate", "hold", "zero"] | None = None
+    """By default up to 2 hours are interpolated, and the sun's nights are 0. The others fill any length."""
     year: int | None = Field(None, ge=1900, le=2200)
     """Read the week's calendar days from this year."""
 
 
 class SignalSpec(FileOptions):
-    column: str | int | None = None
-    """A name, a part of one, or a number from 1."""
+    column: Annotated[str | int | tuple[str, ...] | None, BeforeValidator(_listed)] = None
+    """A name, a part of one, or a number from 1. A list adds those columns up."""
     unit: str | None = None
     """Replaces the unit in the header."""
-    where: dict[str, str] = Field(default_factory=dict)
-    """`where.<column>=TEXT` takes the rows of a long table whose cell is that text, or holds it."""
+    where: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
+    """`where.<column>=TEXT` takes the rows whose cell is that text, or holds it. A list adds up."""
     metered: Literal["cumulative", "per_interval"] | None = None
     """Whether energies are `cumulative` meter readings, or `per_interval`."""
     scale: float = 1
@@ -75,9 +111,10 @@ class SignalSpec(FileOptions):
     @field_validator("where", mode="before")
     @classmethod
     def _as_text(cls, where: Any) -> Any:
-        return (
-            {str(k): str(x) for k, x in where.items() if x is not None} if isinstance(where, dict) else where
-        )
+        if not isinstance(where, dict):
+            return where
+        given = {str(column): _listed(text) for column, text in where.items() if text is not None}
+        return {column: text if isinstance(text, tuple) else str(text) for column, text in given.items()}
 
     def __hash__(self) -> int:
         return hash((self.file, str(self.column), self.scale, self.constant, self.year))

@@ -1,5 +1,6 @@
 """One request, tried again with back-off while the service is busy or silent."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -12,6 +13,7 @@ from sweep.errors import SweepError
 from sweep.fetch.settings import FetchConfig
 
 LONGEST_WAIT_S = 600
+LONG_LIMIT = re.compile(r"tomorrow|next (hour|month)|(hourly|daily|monthly) .*limit", re.IGNORECASE)
 
 
 def get(
@@ -27,15 +29,28 @@ def get(
         except requests.RequestException as error:
             cause = f"could not be reached, or broke off ({type(error).__name__})"
         else:
-            if reply.status_code != 429 and reply.status_code < 500:
-                return reply
             cause = f"answered {reply.status_code}: {reason(reply)}"
+            if reply.ok and not _is_json(reply):
+                # A reply that is streamed has its status before the service runs into trouble.
+                cause = f"broke off its reply with: {' '.join(reply.text.split())[-200:].rstrip('.')}"
+            elif reply.status_code != 429 and reply.status_code < 500:
+                return reply
+            elif LONG_LIMIT.search(cause):
+                raise SweepError(f"{service} {cause}.")
             wait_s = max(wait_s, _asked_wait_s(reply))
         if attempt + 1 == config.tries or wait_s > LONGEST_WAIT_S:
             break
         warn(f"{service} {cause}. Trying again in {wait_s:.0f} s.")
         sleep(wait_s)
-    raise SweepError(f"{service} {cause}. Nothing was written. Try again later.")
+    raise SweepError(f"{service} {cause}. Try again later.")
+
+
+def _is_json(reply: requests.Response) -> bool:
+    try:
+        reply.json()
+    except ValueError:
+        return False
+    return True
 
 
 def reason(reply: requests.Response) -> str:

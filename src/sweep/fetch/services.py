@@ -15,7 +15,7 @@ from sweep.fetch.settings import FetchConfig
 Warn = Callable[[str], None]
 
 # For a while, Energy-Charts called its €/MWh "No Unit".
-PRICE_UNITS = ("EUR/MWh", "NoUnit")
+PRICE_UNITS = ("EUR/MWh", "EUR/megawatt_hour", "NoUnit")
 # For each signal: Open-Meteo's name and unit, and how long before its stamp the interval starts.
 # A temperature is that of an instant, and radiation the mean of the hour before.
 WEATHER = {"ambient": ("temperature_2m", "°C", 1800), "irradiance": ("shortwave_radiation", "W/m²", 3600)}
@@ -37,9 +37,7 @@ def _understood(service: str) -> Iterator[None]:
         yield
     except (ValueError, KeyError, TypeError, AttributeError, pl.exceptions.PolarsError) as error:
         cause = f"{type(error).__name__}: {str(error).splitlines()[0][:200]}"
-        raise SweepError(
-            f"the reply of {service} is not as documented ({cause}). Nothing was written."
-        ) from None
+        raise SweepError(f"the reply of {service} is not as documented ({cause}).") from None
 
 
 def _series(stamps_s: list[int], values: list[float | None], lead_s: int = 0) -> pl.DataFrame:
@@ -99,6 +97,6 @@ def weather(config: FetchConfig, warn: Warn) -> Download:
             if body["hourly_units"][name] != unit:
                 raise ValueError(f"{name} is in {body['hourly_units'][name]}")
     place = f"{config.latitude:g}_{config.longitude:g}"
-    source = f"Weather at {config.latitude:g} N, {config.longitude:g} E, from Open-Meteo.com's reanalyses"
+    source = f"Weather at {config.latitude:g} N, {config.longitude:g} E, from Open-Meteo.com's archive"
     licence = "CC BY 4.0. The free service is for non-commercial use."
     return Download(f"open-meteo_{place}", source, licence, reply, signals)

@@ -13,6 +13,7 @@ from typing import Any
 from sweep.config.words import words_of
 from sweep.errors import InputError, SweepError
 from sweep.interface.results import Results
+from sweep.interface.tables import tables_as_files
 
 POLL_S = 0.2
 
@@ -23,12 +24,15 @@ def run(
     """Runs a sweep and gives its results.
 
     Each setting is a word of the command line, or a mapping of keys to values. Later ones win.
+    A polars or pandas table can stand for any file of data.
 
     Bad config or data raise InputError. A run that fails is a row of the table, with its error.
     A dry run gives None.
     """
-    words = [word for each in settings for word in (words_of(each) if isinstance(each, Mapping) else [each])]
     with tempfile.TemporaryDirectory() as folder:
+        words: list[str] = []
+        for each in settings:
+            words += words_of(tables_as_files(each, Path(folder))) if isinstance(each, Mapping) else [each]
         order, answer, log = (Path(folder, name) for name in ("order.json", "answer.json", "log"))
         order.write_text(json.dumps({"words": words, "config_dir": config_dir}, default=os.fspath))
         _follow([sys.executable, "-P", "-u", "-m", "sweep.interface.driver", str(order), str(answer)], log)

@@ -48,6 +48,8 @@ class Notes:
         """Notes where a run's series come from, and gives the place of that in `origins`."""
         if origins not in self.origins:
             self.origins.append(origins)
+        for clause in filter(None, (origin["zone_doubt"] for origin in origins.values())):
+            self.doubt(clause)
         return self.origins.index(origins)
 
     def add_run(self, config: RunConfig, signals: Series) -> None:

@@ -19,6 +19,7 @@ def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
         *(getattr(config, key) for key in InputConfig.model_fields),
         *(_what_it_reads(reader, config, plant) for plant in plants.values()),
         config.true_plant is None,
+        "timezone" in config.model_fields_set,
         config.forecast,
         config.regime,
         (config.window_steps, config.judged_steps, config.anchor_steps),

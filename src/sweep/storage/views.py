@@ -40,6 +40,7 @@ def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
         forecast_errors=lambda run_id: record(run_id).get("forecast_errors"),
         has_default_plant=cache(lambda run_id: _has_default_plant(record(run_id)["config"])),
         prose_names=prose_names(),
+        descriptions={name: kind.description for name, kind in ControllerKind.shipped_kinds().items()},
         origins=manifest["origins"],
         doubts=manifest.get("doubts", []),
         remarks=manifest.get("remarks", []),

@@ -38,8 +38,8 @@ def _ranking(findings: SampleFindings, setting: SampledSetting, name: str, title
     for axes, ranking in zip(grid.flat, rankings, strict=False):
         axes.set_title(ranking.title)
         if ranking.indices is None:
-            axes.barh(places, [ranking.weights[key] for key in keys], 0.6)
-            axes.set(xlim=(-1, 1), xlabel="rank correlation")
+            axes.barh(places, [100 * ranking.weights[key] for key in keys], 0.6)
+            axes.set(xlim=(0, 100), xlabel="share of the variance (%)")
             continue
         order = [findings.keys.index(key) for key in keys]
         bars = {"total": (ranking.indices.total, -0.2), "alone": (ranking.indices.first_order, 0.2)}
@@ -56,7 +56,7 @@ def _ranking(findings: SampleFindings, setting: SampledSetting, name: str, title
         "Sobol' indices, with 95 % intervals. A range's total counts what it does together with others. "
         "An estimate can lie below 0 or above 100. Solve times are noisy, which raises each of their totals."
         if findings.design.is_saltelli
-        else "A rank correlation misses an effect that turns back. For indices, take sample.kind=saltelli."
+        else "What a curve against one range explains. sample.kind=saltelli adds joint effects and intervals."
     )
     return Chart(name, title, caption, figure)
 

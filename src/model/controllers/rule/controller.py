@@ -28,6 +28,10 @@ from model.simulation.balancing import Values
 class RuleKind(ControllerKind):
     config_name = "rule"
     prose_name = "the rule"
+    description = (
+        "The rule solves no plan: it uses the cheapest supply first, fills the stores when energy is cheap, "
+        "and empties them when it is dear or a peak threatens."
+    )
     list_rank = 4
     follows_horizon = False
     looks_from_midnight = True

@@ -97,8 +97,10 @@ class Converter(CommittedUnit):
         return super().next_states(v) | ({"waiting": v.standby} if self.has_standby else {})
 
     def cost_eur(self, v: View) -> Expr:
-        start_eur = self.start_cost_eur * v.cold_start if self.has_standby else super().cost_eur(v)
-        return start_eur + self.step_h / 1000 * value_of(self.price_eur_mwh, v) * self._drawn_kw(v)
+        return super().cost_eur(v) + self.step_h / 1000 * value_of(self.price_eur_mwh, v) * self._drawn_kw(v)
+
+    def start_eur(self, v: View) -> Expr:
+        return self.start_cost_eur * v.cold_start if self.has_standby else super().start_eur(v)
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         yield from super().rows(v, after, tight)

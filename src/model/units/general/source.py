@@ -31,4 +31,4 @@ class Source(CommittedUnit):
 
     def readings(self, v: View) -> Series:
         is_weather = isinstance(self.power_kw, Named) and self.price_eur_mwh == 0
-        return {"curtail_kw": v.available_kw - v.output_kw} if is_weather else {}
+        return super().readings(v) | ({"curtail_kw": v.available_kw - v.output_kw} if is_weather else {})

@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from model.conventions import BASE_STEP_H
 from model.parameters import Efficiency
-from model.signals import Array, Expr
+from model.signals import Array, Expr, Series
 from model.units.base import Commitment, ElectricalUnit, Input, Row, State, View, clip, require_order
 from model.units.paper.gas import GasFired
 from model.units.switching import start_rows, starts
@@ -130,6 +130,9 @@ class Chp(GasFired, ElectricalUnit):
 
     def cost_eur(self, v: View) -> Expr:
         return super().cost_eur(v) + self.start_cost_eur * v.start
+
+    def readings(self, v: View) -> Series:
+        return {"start_eur": self.start_cost_eur * v.start}
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         r = self.ramps

@@ -2,37 +2,25 @@
 
 import csv
 import io
-import json
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import fastexcel
 import polars as pl
 
 from model.parameters import near_miss
 from sweep.common.text import decode
-from sweep.data.files.patterns import NUMBER, STAMP_CELL
+from sweep.data.files.delimited import SAMPLE_LINES, delimited_cells
+from sweep.data.files.frames import Cells, frame_of, tidy
+from sweep.data.files.json_tables import json_rows
+from sweep.data.files.markup import TableParser, is_markup
+from sweep.data.files.nem12 import is_nem12, nem12_rows
+from sweep.data.files.patterns import STAMP_CELL
 from sweep.data.files.unpack import WORKBOOK_MEMBERS, check_size, unpacked
 from sweep.data.files.weather import weather_rows
 from sweep.errors import InputError
-
-MOST_COLUMNS = 2000
-SEPARATORS = ("\t", ";", "|", ",", " ")
-SAMPLE_LINES = 400
-LEAST_STAMPED_ROWS = 20
-
-
-@dataclass
-class Cells:
-    frame: pl.DataFrame
-    """`line`, then a column of trimmed text for each field. An empty cell is null."""
-    point_is_decimal: bool
-    """Whether 1.234 can only be a fraction, as the format says."""
-    size_bytes: int = 0
 
 
 def read_cells(path: Path, sheet: str | None, option: str) -> Cells:
@@ -52,63 +40,12 @@ def _parsed(path: Path, content: bytes, sheet: str | None, option: str) -> Cells
         return _workbook(path, content, None if path.suffix.lower() == ".zip" else sheet, option)
     text = decode(content)
     if re.match(r'\s*(\{\s*"|\[\s*[\[{\]])', text):
-        return Cells(_frame(_json_rows(text)), point_is_decimal=True)
-    if weather := weather_rows(text):
-        return Cells(_frame(*weather), point_is_decimal=True)
-    return _delimited(text)
-
-
-def _frame(rows: Sequence[Sequence[str | None]], lines: Sequence[int] | None = None) -> pl.DataFrame:
-    width = max(map(len, rows), default=0)
-    if not 0 < width <= MOST_COLUMNS:
-        raise ValueError(f"it has more than {MOST_COLUMNS} columns" if width else "it is empty")
-    columns = {str(i): [row[i] if i < len(row) else None for row in rows] for i in range(width)}
-    return _tidy(pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), lines)
-
-
-def _tidy(frame: pl.DataFrame, lines: Sequence[int] | None = None) -> pl.DataFrame:
-    # Spreadsheets guard text as ="…" or '…, and pad with all kinds of space.
-    text = pl.all().str.replace_all("[\u00a0\u202f\u2009\u200b]", " ").str.strip_chars()
-    text = text.str.replace(r'^="(.*)"$', "$1").str.strip_prefix("'").str.strip_chars().replace("", None)
-    frame = frame.select(text)
-    frame.columns = [str(index) for index in range(frame.width)]
-    return frame.insert_column(0, pl.Series("line", lines or range(1, frame.height + 1), dtype=pl.Int64))
-
-
-def _reader(text: str, separator: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-
-
-def _delimited(text: str) -> Cells:
-    sample = "\n".join(text.split("\n", SAMPLE_LINES)[:SAMPLE_LINES])
-
-    def stamped_rows(separator: str) -> int:
-        rows = (row for row in _reader(sample, separator) if len(row) > 1)
-        return sum(any(STAMP_CELL.fullmatch(cell.strip(" '=\"\u00a0")) for cell in row) for row in rows)
-
-    def numeric_rows(separator: str) -> int:
-        rows = (row for row in _reader(sample, separator) if len(row) > 1)
-        return sum(any(re.match(NUMBER, cell.strip()) for cell in row) for row in rows)
-
-    counts = {separator: stamped_rows(separator) for separator in SEPARATORS}
-    # A date in a title says nothing of a table whose time is in several columns.
-    if max(counts.values()) < min(LEAST_STAMPED_ROWS, sample.count("\n") / 2):
-        counts = {separator: numeric_rows(separator) for separator in SEPARATORS}
-    # Commas and spaces also occur within cells, so they come last.
-    enough = max(counts.values()) / 2
-    common = [separator for separator in SEPARATORS[:3] if sample.count(separator) > sample.count("\n") / 2]
-    separator = [*(separator for separator in SEPARATORS if counts[separator] > enough), *common, ","][0]
-    header, *others = sample.strip().split("\n")
-    if "," not in header and all(re.fullmatch(r"-?[\d.]+(,\d+)?", line.strip()) for line in others):
-        # One column, whose commas are decimal.
-        separator = ";"
-    reader = _reader(text, separator)
-    rows = []
-    lines = []
-    for row in reader:
-        rows.append(row)
-        lines.append(reader.line_num)
-    return Cells(_frame(rows, lines), point_is_decimal=separator == ",")
+        return Cells(frame_of(json_rows(text)), point_is_decimal=True)
+    if is_markup(text):
+        return Cells(frame_of(TableParser(text).rows), point_is_decimal=False)
+    if rewritten := nem12_rows(text) if is_nem12(text) else weather_rows(text):
+        return Cells(frame_of(*rewritten), point_is_decimal=True)
+    return delimited_cells(text)
 
 
 def _parquet(path: Path, content: bytes) -> Cells:
@@ -120,7 +57,7 @@ def _parquet(path: Path, content: bytes) -> Cells:
     )
     body = frame.collect()
     header = pl.DataFrame([body.columns], schema=body.schema, orient="row")
-    return Cells(_tidy(header.vstack(body), range(body.height + 1)), point_is_decimal=True)
+    return Cells(tidy(header.vstack(body), pl.int_range(body.height + 1, eager=True)), point_is_decimal=True)
 
 
 def _workbook(path: Path, content: bytes, sheet: str | None, option: str) -> Cells:
@@ -138,49 +75,12 @@ def _workbook(path: Path, content: bytes, sheet: str | None, option: str) -> Cel
         cells = (cell for row in frame.head(SAMPLE_LINES).rows() for cell in row if cell)
         if sum(bool(STAMP_CELL.fullmatch(cell.strip())) for cell in cells) > 3:
             stamped[name] = frame
+    if not stamped and (sheet or len(book.sheet_names) == 1):
+        # Its time may be in a form that needs time_format, or in several columns.
+        return Cells(tidy(frame), point_is_decimal=True)
     if len(stamped) != 1:
         sheets = ", ".join(stamped or book.sheet_names)
         raise InputError(
             f"{path}: {len(stamped)} of the sheets {sheets} hold a time series. Set {option}.sheet."
         )
-    return Cells(_tidy(stamped.popitem()[1]), point_is_decimal=True)
-
-
-def _json_rows(text: str) -> list[list[str | None]]:
-    """The longest table in the document, below its other values as title rows."""
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        if error.msg != "Extra data":
-            raise
-        document = [json.loads(line) for line in text.splitlines() if line.strip()]
-    table = max(_json_tables(document), key=len, default=None)
-    if table is None:
-        raise ValueError("it holds no list of records, and no lists of equal length")
-    titles = [[f"{key}: {value}"] for key, value in _json_scalars(document)]
-    return [[None if cell is None else str(cell) for cell in row] for row in [*titles, *table]]
-
-
-def _json_scalars(node: Any) -> Iterator[tuple[str, Any]]:
-    for key, value in node.items() if isinstance(node, dict) else ():
-        if isinstance(value, dict):
-            yield from _json_scalars(value)
-        elif not isinstance(value, list):
-            yield key, value
-
-
-def _json_tables(node: Any) -> Iterator[list[list[Any]]]:
-    if isinstance(node, list) and node:
-        if all(isinstance(item, dict) for item in node):
-            names = list(dict.fromkeys(name for item in node for name in item))
-            yield [names, *([item.get(name) for name in names] for item in node)]
-            yield from _json_tables(node[0])
-        elif all(isinstance(item, list) for item in node):
-            yield node
-    elif isinstance(node, dict):
-        lists = {name: value for name, value in node.items() if isinstance(value, list)}
-        length = max(map(len, lists.values()), default=0)
-        if len(lists := {name: value for name, value in lists.items() if len(value) == length}) > 1:
-            yield [list(lists), *map(list, zip(*lists.values(), strict=True))]
-        for value in node.values():
-            yield from _json_tables(value)
+    return Cells(tidy(stamped.popitem()[1]), point_is_decimal=True)

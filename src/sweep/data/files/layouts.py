@@ -8,6 +8,7 @@ import polars as pl
 from sweep.data.files import patterns
 
 LEAST_TIMES_OF_DAY = 23
+MOST_TITLED_ROWS = 200_000
 NUMBERED = re.compile(r"(?:h|he|hour|hr|stunde|period|q|p)?[ _]?(\d{1,3})(?: ?[ab*])?", re.IGNORECASE)
 # Rows in a year, for intervals of 60, 30, 15, 10 and 5 minutes: the length of the year, and the minutes.
 YEAR_ROWS = {
@@ -20,6 +21,7 @@ def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, di
     bare = {
         key: re.sub(r"^18\d\d-\d\d-\d\d | \[.*|(?<=\d\d) ?[AB*]$", "", name) for key, name in names.items()
     }
+    bare = {key: re.sub(patterns.HOUR_SPAN, r"\1:00 - \2:00", name) for key, name in bare.items()}
     clocks = {key: name for key, name in bare.items() if re.match(patterns.CLOCK_CELL, name)}
     numbers = {key: match[1] for key, name in bare.items() if (match := NUMBERED.fullmatch(name))}
     title, times = max(("clock", clocks), ("period", numbers), key=lambda each: len(each[1]))
@@ -36,6 +38,48 @@ def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, di
         .with_columns(pl.col(time_key).replace(times))
     )
     return long, kept | {time_key: title, value_key: "value" + (units.pop() if len(units) == 1 else "")}
+
+
+def dated_by_titles(frame: pl.DataFrame) -> pl.DataFrame | None:
+    """A table of one day, or several such, with a column for the date that stands in its title."""
+    if frame.height > MOST_TITLED_ROWS:
+        return None
+    dates: list[str | None] = []
+    date = None
+    has_header = False
+    for row in frame.drop("line").iter_rows():
+        cells = [cell for cell in row if cell]
+        if title_date := _title_date(cells):
+            date = title_date
+            has_header = False
+            dates.append(None)
+        elif len(cells) > 1 and not has_header and _is_header(cells):
+            has_header = True
+            dates.append("date")
+        else:
+            dates.append(
+                date if len(cells) > 1 and any(re.match(patterns.NUMBER, x) for x in cells) else None
+            )
+    if all(each in (None, "date") for each in dates):
+        return None
+    return frame.with_columns(pl.Series(str(frame.width - 1), dates, pl.String))
+
+
+def _title_date(cells: list[str]) -> str | None:
+    """A cell that is a date outranks dates within text, such as that of the export."""
+    whole = {cell for cell in cells if re.fullmatch(patterns.DATE, cell, re.IGNORECASE)}
+    within = {
+        match[0] for cell in cells for match in re.finditer(rf"(?<!\d){patterns.DATE}(?!\d)", cell, re.I)
+    }
+    found = whole or within
+    is_data = any(re.match(patterns.NUMBER, cell) and cell not in found for cell in cells)
+    return found.pop() if len(found) == 1 and not is_data else None
+
+
+def _is_header(cells: list[str]) -> bool:
+    numbers = [cell for cell in cells if re.match(patterns.NUMBER, cell)]
+    counts_up = any(numbers == [str(first + n) for n in range(len(numbers))] for first in (0, 1))
+    return not numbers or (counts_up and len(numbers) >= LEAST_TIMES_OF_DAY)
 
 
 def dated_year(frame: pl.DataFrame) -> pl.DataFrame | None:

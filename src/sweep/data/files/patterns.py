@@ -13,9 +13,12 @@ CLOCK = (
     r"(?P<hour>\d{1,2}):(?P<minute>\d{2})(?::(?P<second_of_minute>\d{2}(?:[.,]\d+)?))?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?(?: uhr)?"
 )
-ZONE_NAME = r"(?:utc|gmt|z|cest|cet|mesz|mez|bst|eest|eet|west|wet)"
+ZONE_NAME = r"(?:utc|gmt|z|cest|cet|mesz|mez|bst|eest|eet|west|wet|[ecmp][sd]t|a[ecw][sd]t|nz[sd]t|[ij]st)"
 OFFSET = r"[+-]\d{2}(?::?\d{2})?"
-ZONE = rf"\(?(?P<zone>(?:utc|gmt) ?[+-]\d{{1,2}}(?::?\d{{2}})?|{ZONE_NAME}|{OFFSET})\)?(?:\[[a-z/_]+\])?"
+_NAMED_OFFSET = r"(?:utc|gmt) ?[+-]\d{1,2}(?::?\d{2})?|[a-z]{3,5} ?(?:\+\d{2}:?\d{2}|-\d{4})"
+ZONE = rf"\(?(?P<zone>{_NAMED_OFFSET}|{ZONE_NAME}|{OFFSET})\)?(?:\[[a-z/_]+\])?"
+# Some mark the hour that the clocks repeat. The order of the rows tells the two apart without that.
+_REPEATED = r"(?: ?(?:dst|\*))?"
 
 
 def _unnamed(pattern: str) -> str:
@@ -24,8 +27,11 @@ def _unnamed(pattern: str) -> str:
 
 _UNTIL = rf" ?(?:-|–|—|/|bis|to) ?(?:{_unnamed(DATE)}[t ,]+)?{_unnamed(CLOCK)}(?: ?{_unnamed(ZONE)})?"
 # In 00:00-00:15 the second time is the end of an interval. In 00:00:00-05:00 or T00:00-05:00 it is an offset.
-STAMP = rf"(?i)^{WEEKDAY}{DATE}(?:(?P<joint>[t ,_]+){CLOCK}(?: ?{ZONE})?(?P<until>{_UNTIL})?)?$"
-CLOCK_CELL = rf"(?i)^{_unnamed(CLOCK)}(?: ?{_unnamed(ZONE)})?(?:{_UNTIL})?$"
+STAMP = rf"(?i)^{WEEKDAY}{DATE}(?:(?P<joint>[t ,_]+){CLOCK}{_REPEATED}(?: ?{ZONE})?(?P<until>{_UNTIL})?)?$"
+CLOCK_CELL = rf"(?i)^{_unnamed(CLOCK)}{_REPEATED}(?: ?{_unnamed(ZONE)})?(?:{_UNTIL})?$"
+HOUR_SPAN = r"^([01]?\d|2[0-3]) ?[-–] ?([01]?\d|2[0-4])$"
+# As EnergyPlus writes them: 06/09 01:00:00.
+WITHOUT_YEAR = rf"(?i)^(\d{{1,2}}([./-])\d{{1,2}})\.? +({_unnamed(CLOCK)})$"
 ZONE_CELL = rf"(?i)^{_unnamed(ZONE)}$"
 COMPACT = (
     r"(?i)^((?:19|20)\d{2})(0[1-9]|1[0-2])([0-2]\d|3[01])"
@@ -37,5 +43,5 @@ MONTH = r"(?i)^(?:(?P<y1>\d{4})[-/.m](?P<m1>\d\d?)|(?P<m2>\d\d?|[a-zä]{3,9}\.?)
 NUMBER = r"^[-+−(]?[\d.,' ’]*\d[\d.,]*(?:[eE][-+]?\d+)?[-)]?$"
 
 STAMP_CELL = re.compile(
-    "|".join(_unnamed(p).removeprefix("(?i)") for p in (STAMP, COMPACT, EPOCH)), re.IGNORECASE
+    "|".join(_unnamed(p).removeprefix("(?i)") for p in (STAMP, COMPACT, EPOCH, WITHOUT_YEAR)), re.IGNORECASE
 )

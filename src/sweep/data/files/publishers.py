@@ -27,6 +27,7 @@ DWD_UNITS = {
     ),
     **dict.fromkeys(("gs_10", "ds_10", "fg_lberg", "fd_lberg"), "J/cm²"),
 }
+PVGIS_UNITS = {"t2m": "°C", "g(h)": "W/m²", "g(i)": "W/m²"}
 RADIATION = r"irradiance|^(ghi|dni|dhi|etrn?|b|d)$"
 
 
@@ -38,9 +39,12 @@ def _fixed_zone(seconds: int) -> str:
 def conventions(table: Table) -> Conventions:
     header = ";".join(table.names.values()).lower()
     notes = "\n".join(table.notes).lower()
+    lag = re.search(r"time[ _]offset(?: \(h\))?:;? *(-?[\d.]+)", notes)
+    lag_s = 60 * round(60 * float(lag[1])) if lag else 0
     if notes.startswith((weather.HOUR_ENDING, weather.SAMPLED)):
         stamps = {RADIATION: "end"} if notes.startswith(weather.HOUR_ENDING) else {}
-        return Conventions(stamps=stamps | {"": "middle"}, is_typical_year=weather.TYPICAL in notes)
+        is_typical = weather.TYPICAL in notes
+        return Conventions(stamps=stamps | {"": "middle"}, is_typical_year=is_typical, radiation_lag_s=lag_s)
     if "mess_datum" in header:
         return Conventions("UTC", DWD_UNITS, {r"^([gd]s_10|.*_lberg)$": "end", r"^(tt_|tm5_|v_te)": "middle"})
     if "smard" in notes or re.search(
@@ -54,11 +58,8 @@ def conventions(table: Table) -> Conventions:
     if offset := re.search(r"utc_offset_seconds(?:: |.*\n(?:[^;]*; ){3})(-?\d+)", notes):
         sums = r"^(?!.*instant).*(radiation|irradiance|precipitation|rain|snowfall|sunshine)"
         return Conventions(_fixed_zone(int(offset[1])), stamps={sums: "end", "": "middle"})
-    if "pvgis" in notes and "latitude (decimal degrees)" in notes:
-        lag = re.search(r"time offset \(h\):;? *(-?[\d.]+)", notes)
-        return Conventions(
-            "UTC", stamps={"": "middle"}, radiation_lag_s=60 * round(60 * float(lag[1])) if lag else 0
-        )
+    if "pvgis" in notes and re.search(r"latitude \(decimal degrees\)|radiation_db", notes):
+        return Conventions("UTC", PVGIS_UNITS, stamps={"": "middle"}, radiation_lag_s=lag_s)
     # NASA POWER. Its local solar time is that of the nearest whole hour of longitude.
     if "-begin header-" in notes:
         longitude = re.search(r"longitude +(-?[\d.]+)", notes)

@@ -4,27 +4,44 @@ import re
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from sweep.data.files import patterns
-from sweep.data.files.cells import Cells, read_cells
-from sweep.data.files.layouts import dated_year, stacked
+from sweep.data.files.cells import read_cells
+from sweep.data.files.frames import Cells
+from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
+from sweep.data.files.time_column import (
+    MOST_NOTES,
+    PART_NAMES,
+    SAMPLE_ROWS,
+    TIME_WORDS,
+    TimeColumn,
+    by_format,
+    find_time_column,
+    matching_share,
+)
 from sweep.data.files.units import find_unit
 from sweep.data.files.unpack import check_size, matching_files
 from sweep.errors import InputError
 
-SAMPLE_ROWS = 2000
-MOST_NOTES = 60
-TIME_WORDS = re.compile(r"time|date|zeit|datum|stamp|epoch|unix|start|begin|month|monat", re.IGNORECASE)
 ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
-PART_NAMES = {
-    "year": ("year", "jahr", "yyyy"),
-    "month": ("month", "monat", "mm", "mo"),
-    "day": ("day", "tag", "dd", "dy"),
-    "hour": ("hour", "stunde", "hh", "hr"),
-    "minute": ("minute", "min", "mi"),
-}
+# A shorter block is a title or a footer that happens to hold a date.
+LEAST_RIVAL_ROWS = 10
+
+
+class TableOptions(NamedTuple):
+    sheet: str | None = None
+    block: int | None = None
+    time_format: str | None = None
+
+
+class TableBlock(NamedTuple):
+    header: tuple[str, ...]
+    start: int
+    stop: int
+    rows: int
 
 
 @dataclass
@@ -39,23 +56,26 @@ class Table:
     point_is_decimal: bool
     time_key: str
     time_form: str
-    """`text`, `compact`, `epoch`, `serial`, `month`, `parts`, or `yearless` for parts without a year."""
+    """One of `FORMS`, `title`, `parts`, or `yearless` for parts without a year."""
+    unstamped: pl.DataFrame
+    """`line` and `text` of the rows among the data whose stamp is not understood."""
+    block_lines: list[int]
+    """Where each of the file's tables begins, if several were joined."""
+    assumptions: list[str]
+
+    @property
+    def lacks_year(self) -> bool:
+        return self.time_form in ("yearless", "without year")
 
     def share(self, key: str, pattern: str) -> float:
         """The part of a column's filled cells that match."""
-        return _share(self.body[key], pattern)
+        return matching_share(self.body[key], pattern)
 
     def part_key(self, part: str) -> str | None:
         return next((key for key, name in self.names.items() if name.lower() in PART_NAMES[part]), None)
 
 
-def _share(column: pl.Series, pattern: str) -> float:
-    filled = column.drop_nulls()
-    sample = filled.gather_every(max(len(filled) // SAMPLE_ROWS, 1))
-    return int(sample.str.contains(pattern).sum()) / len(sample) if len(sample) else 0.0
-
-
-def read_table(path: Path, sheet: str | None, option: str) -> Table:
+def read_table(path: Path, reading: TableOptions, option: str) -> Table:
     """The table in a file.
 
     Files that a wildcard matches are joined by name, and their lines are counted through.
@@ -64,86 +84,121 @@ def read_table(path: Path, sheet: str | None, option: str) -> Table:
     size_bytes = 0
     lines = 0
     for file in matching_files(path, option):
-        cells = read_cells(file, sheet, option)
+        cells = read_cells(file, reading.sheet, option)
         check_size(path, size_bytes := size_bytes + cells.size_bytes)
-        table = _table(file, cells)
-        tables.append(replace(table, body=table.body.with_columns(pl.col("line") + lines)))
+        table = _table(file, cells, reading, option)
+        body, unstamped = (
+            rows.with_columns(pl.col("line") + lines) for rows in (table.body, table.unstamped)
+        )
+        tables.append(replace(table, body=body, unstamped=unstamped))
         lines += cells.frame["line"][-1]
         if (table.names, table.time_form) != (tables[0].names, tables[0].time_form):
             raise InputError(f"{tables[0].path} and {file} have different columns. Narrow {option}.file.")
     notes = list(dict.fromkeys(note for table in tables for note in table.notes))
-    return replace(tables[0], path=path, body=pl.concat(table.body for table in tables), notes=notes)
+    body = pl.concat(table.body for table in tables)
+    unstamped = pl.concat(table.unstamped for table in tables)
+    return replace(tables[0], path=path, body=body, notes=notes, unstamped=unstamped)
 
 
-def _table(path: Path, cells: Cells) -> Table:
-    frame = cells.frame.filter(pl.any_horizontal(pl.exclude("line").is_not_null()))
-    if (found := _find_time_column(frame)) is None and (dated := dated_year(cells.frame)) is not None:
-        frame = dated
-        found = _find_time_column(dated)
-    if found is None:
-        raise InputError(
-            f"{path}: no column holds dates. Write them like 2024-09-22T00:15Z or 22.09.2024 00:15. "
-            "A table without them has to have one row for each interval of a year, such as 8,760."
-        )
-    time_key, time_form, pattern = found
+def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Table:
+    frame, (time_key, time_form, pattern) = _with_time(path, cells, reading.time_format, option)
     is_data = frame[time_key].str.contains(pattern).fill_null(False)
     others = {
         index: row[1:]
         for index, row in zip((~is_data).arg_true(), frame.filter(~is_data).rows(), strict=True)
     }
-
-    # Blocks with the same header are one table, as when exports are joined. The longest table is taken.
-    starts = (is_data & ~is_data.shift(1, fill_value=False)).arg_true().to_list()
-    blocks: dict[tuple[str, ...], list[tuple[int, int]]] = {}
-    header: tuple[str, ...] = ()
-    for start, stop in zip(starts, [*starts[1:], frame.height], strict=True):
-        header = _header_above(others, start, int(time_key)) or header
-        blocks.setdefault(header, []).append((start, stop))
-    header, spans = max(blocks.items(), key=lambda item: sum(is_data[a:b].sum() for a, b in item[1]))
-    body = pl.concat(frame[start:stop].filter(is_data[start:stop]) for start, stop in spans)
+    blocks = _blocks(is_data, others, int(time_key))
+    chosen, assumptions = _chosen(path, blocks, reading.block, option)
+    header = chosen[0].header
+    body = pl.concat(frame[each.start : each.stop].filter(is_data[each.start : each.stop]) for each in chosen)
 
     names = {
         key: (header[int(key)] if header else "") or f"column {int(key) + 1}" for key in frame.columns[1:]
     }
-    above = frame[: spans[0][0]].tail(MOST_NOTES).rows()
-    below = [row for index, row in others.items() if index > spans[-1][0]][-MOST_NOTES:]
-    notes = ["; ".join(filter(None, row)) for row in [*(row[1:] for row in above), *below]]
+    above = [row for index, row in others.items() if index < chosen[0].start]
+    below = [row for index, row in others.items() if index > chosen[-1].start][-MOST_NOTES:]
+    above = above if len(above) <= 2 * MOST_NOTES else [*above[:MOST_NOTES], *above[-MOST_NOTES:]]
+    notes = ["; ".join(filter(None, row)) for row in [*above, *below]]
+    # A row with a number, and something like a time that is none of ours.
+    has_number = pl.any_horizontal(False, pl.exclude("line", time_key).str.contains(patterns.NUMBER))
+    within = pl.concat(
+        frame[each.start : each.stop].filter(~is_data[each.start : each.stop]) for each in chosen
+    )
+    unstamped = within.filter(pl.col(time_key).str.contains(r"\d"), has_number).select("line", text=time_key)
     if long := stacked(body, names):
         body, names = long
-    return Table(path, body, names, notes, cells.point_is_decimal, time_key, time_form)
+    block_lines = [frame["line"][each.start] for each in blocks] if len(chosen) > 1 else []
+    details = cells.point_is_decimal, time_key, time_form, unstamped, block_lines, assumptions
+    return Table(path, body, names, notes, *details)
 
 
-def _find_time_column(frame: pl.DataFrame) -> tuple[str, str, str] | None:
-    keys = frame.columns[1:]
-    tops = {key: frame[key].head(MOST_NOTES).drop_nulls().to_list() for key in keys}
-    forms = {
-        "text": patterns.STAMP,
-        "compact": patterns.COMPACT,
-        "epoch": patterns.EPOCH,
-        "serial": patterns.SERIAL,
-        "month": patterns.MONTH,
-    }
-    for form, pattern in forms.items():
-        for key in keys:
-            column = frame[key]
-            if _share(column, pattern) * column.count() < max(2, frame.height / 4 - MOST_NOTES):
-                continue
-            # Meter numbers and large readings look like numeric stamps, so those need a fitting header.
-            is_named = any(TIME_WORDS.search(cell) for cell in tops[key])
-            is_leading = (
-                form in ("compact", "epoch") and key == keys[0] and column.n_unique() > frame.height / 2
+def _with_time(
+    path: Path, cells: Cells, time_format: str | None, option: str
+) -> tuple[pl.DataFrame, TimeColumn]:
+    """The rows that are not empty, with a column for the time, which may have to be added."""
+    is_filled = cells.frame.select(pl.any_horizontal(pl.exclude("line").is_not_null())).to_series()
+    frame = cells.frame if is_filled.all() else cells.frame.filter(is_filled)
+    if time_format:
+        if formatted := by_format(frame, time_format):
+            return formatted
+        raise InputError(
+            f"{path}: no column fits {option}.time_format={time_format}. "
+            f"Its middle row is {'; '.join(filter(None, frame.row(frame.height // 2)[1:]))[:100]}."
+        )
+    if (found := find_time_column(frame)) and not _stands_in_titles(frame, found):
+        return frame, found
+    if (dated := dated_year(cells.frame)) is not None and (found := find_time_column(dated)):
+        return dated, found
+    if (dated := dated_by_titles(frame)) is not None:
+        return dated, TimeColumn(dated.columns[-1], "title", patterns.STAMP)
+    raise InputError(
+        f"{path}: no column holds dates. Set {option}.time_format as for strptime, such as '%d %b %Y %Hh%M', "
+        "or write them like 2024-09-22T00:15Z. A table without them has to have its day in the title, or one "
+        "row for each interval of a year, such as 8,760."
+    )
+
+
+def _stands_in_titles(frame: pl.DataFrame, time: TimeColumn) -> bool:
+    """Whether the file's numbers are in other rows than those with dates."""
+    rows = frame.head(SAMPLE_ROWS)
+    has_number = pl.any_horizontal(False, pl.exclude("line", time.key).str.contains(patterns.NUMBER))
+    is_stamped = pl.col(time.key).str.contains(time.pattern).fill_null(False)
+    stamped, others = (rows.filter(each, has_number).height for each in (is_stamped, ~is_stamped))
+    return stamped == 0 < rows.filter(is_stamped).height < others
+
+
+def _blocks(
+    is_data: pl.Series, others: dict[int, tuple[str | None, ...]], time_index: int
+) -> list[TableBlock]:
+    """A new one begins below each header."""
+    starts = (is_data & ~is_data.shift(1, fill_value=False)).arg_true().to_list()
+    headers = {start: _header_above(others, start, time_index) for start in starts}
+    firsts = [start for start in starts if headers[start] or start == starts[0]]
+    return [
+        TableBlock(headers[start], start, stop, int(is_data[start:stop].sum()))
+        for start, stop in zip(firsts, [*firsts[1:], len(is_data)], strict=True)
+    ]
+
+
+def _chosen(
+    path: Path, blocks: list[TableBlock], number: int | None, option: str
+) -> tuple[list[TableBlock], list[str]]:
+    """The blocks to read, and what that assumes."""
+    if number:
+        if number > len(blocks):
+            raise InputError(
+                f"{path} has {len(blocks)} table(s), so {option}.block={number} is none of them."
             )
-            is_clock = column.drop_nulls().tail(frame.height // 2).str.starts_with("1899-12-3").all()
-            if (form == "text" or is_named or is_leading) and not is_clock:
-                return key, form, pattern
-    for part, form, pattern in (("year", "parts", r"^\d{4}$"), ("month", "yearless", r"^\d\d?$")):
-        for key in keys:
-            if (
-                any(cell.lower() in PART_NAMES[part] for cell in tops[key])
-                and _share(frame[key], pattern) > 0.25
-            ):
-                return key, form, pattern
-    return None
+        return [blocks[number - 1]], []
+    # Blocks with the same header are one table, as when exports are joined. The longest table is taken.
+    alike: dict[tuple[str, ...], list[TableBlock]] = {}
+    for block in blocks:
+        alike.setdefault(block.header, []).append(block)
+    longest, *shorter = sorted(alike.values(), key=lambda own: -sum(block.rows for block in own))
+    if not any(block.rows >= LEAST_RIVAL_ROWS for own in shorter for block in own):
+        return longest, []
+    place = blocks.index(longest[0]) + 1
+    return longest, [f"of its {len(blocks)} tables, number {place} is meant. If not, set {option}.block"]
 
 
 def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_index: int) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The weather formats of building and solar simulation, rewritten as a plain table."""
 
+import csv
 import io
 import re
 from datetime import timedelta
@@ -15,6 +16,10 @@ NAMES = {"temp_air": "ambient_c", "ghi": "irradiance_w_m2"}
 PLAIN_YEAR = 2001
 EPW_MISSING = {"temp_air": 99.9, "ghi": 9999, "dni": 9999, "dhi": 9999, "wind_speed": 999}
 TMY3_MISSING = -9900
+SAMPLE_CHARACTERS = 10_000
+PVGIS_OFFSET = re.compile(r"Irradiance Time Offset \(h\): *(-?[\d.]+)")
+SAM_NAMES = {"Tdry": "temp_air", "Wspd": "wind_speed"}
+SAM_PARTS = ["Year", "Month", "Day", "Hour", "Minute"]
 TRY_HEADER = re.compile(r"^(.* MM +DD +HH .* B +D .*)\n\*\*\*.*\n", re.MULTILINE)
 
 Rows = tuple[list[list[str | None]], list[int]]
@@ -22,15 +27,15 @@ Rows = tuple[list[list[str | None]], list[int]]
 
 def weather_rows(text: str) -> Rows | None:
     """The rows of a weather file, and the lines that they come from. None for any other file."""
-    head = [line.lstrip('"') for line in text.split("\n", 3)[:3]]
+    head = [line.lstrip('"') for line in text[:SAMPLE_CHARACTERS].split("\n", 3)[:3]]
     try:
         if head[0].startswith("LOCATION,"):
             return _epw(text)
         if head[1:2] and head[1].startswith("Date (MM/DD/YYYY),Time (HH:MM)"):
             return _tmy3(text)
-        if head[0].startswith("Source,Location ID"):
-            return _nsrdb(text)
-        header = TRY_HEADER.search(text[:10_000])
+        if head[0].startswith("Source,") and "Time Zone" in head[0]:
+            return _sam(text)
+        header = TRY_HEADER.search(text[:SAMPLE_CHARACTERS])
         return _reference_year(text, header) if header else None
     except (KeyError, IndexError, TypeError, AttributeError) as error:
         raise ValueError(f"it begins like a weather file, but lacks a part of one ({error})") from None
@@ -61,7 +66,15 @@ def _epw(text: str) -> Rows:
     frame, offset = _from_pvlib("read_epw", text)
     frame, is_typical = _in_one_year(frame.drop("year", "month", "day", "hour", "minute"))
     present = (pl.when(pl.col(name) < missing).then(name) for name, missing in EPW_MISSING.items())
-    frame = frame.with_columns(*present, pl.col("time") + timedelta(hours=1))
+    frame = frame.with_columns(*present)
+    if lag := PVGIS_OFFSET.search(text[:SAMPLE_CHARACTERS]):
+        # PVGIS writes samples in UTC, whatever zone its header gives, and counts the lag from the hour's end.
+        kind = f"{SAMPLED}, irradiance time offset (h): {1 + float(lag[1]):.4f}"
+        return _rows(frame, timedelta(), kind, is_typical, 9)
+    # With several records in an hour, the field for minutes cannot be relied on, but their order can.
+    records = int(text[:SAMPLE_CHARACTERS].partition("DATA PERIODS,")[2].split(",")[1])
+    place = pl.int_range(1, pl.len() + 1).over("time") if records > 1 else 1
+    frame = frame.with_columns(pl.col("time") + pl.duration(minutes=place * 60 // max(records, 1)))
     return _rows(frame, offset, HOUR_ENDING, is_typical, 9)
 
 
@@ -76,10 +89,22 @@ def _tmy3(text: str) -> Rows:
     return _rows(frame, offset, HOUR_ENDING, True, 3)
 
 
-def _nsrdb(text: str) -> Rows:
-    frame, offset = _from_pvlib("read_nsrdb_psm4", text)
-    frame, is_typical = _in_one_year(frame.drop("Year", "Month", "Day", "Hour", "Minute"))
-    return _rows(frame, offset, SAMPLED, is_typical, 4)
+def _sam(text: str) -> Rows:
+    """Reads the CSV of NREL's SAM, which the NSRDB writes too. pvlib takes only the latter."""
+    from pvlib.iotools.psm4 import VARIABLE_MAP
+
+    names, values, body = text.split("\n", 2)
+    site = dict(zip(*csv.reader([names, values]), strict=False))
+    frame = pl.read_csv(body.encode(), infer_schema=False, truncate_ragged_lines=True)
+    frame = frame.select(pl.all().str.strip_chars().cast(pl.Float64, strict=False)).drop_nulls("Year")
+    frame = frame.select(name for name in frame.columns if frame[name].count())
+    # Without minutes, a row stands for the hour that begins then.
+    frame = frame if "Minute" in frame else frame.with_columns(Minute=30)
+    year, month, day, hour, minute = (pl.col(name).cast(pl.Int32) for name in SAM_PARTS)
+    time = pl.datetime(year, month, day) + pl.duration(hours=hour, minutes=minute)
+    frame = frame.with_columns(time=time).drop(SAM_PARTS).rename(VARIABLE_MAP | SAM_NAMES, strict=False)
+    frame, is_typical = _in_one_year(frame)
+    return _rows(frame, timedelta(hours=float(site["Time Zone"])), SAMPLED, is_typical, 4)
 
 
 def _reference_year(text: str, header: re.Match[str]) -> Rows:

@@ -3,8 +3,6 @@
 import re
 from dataclasses import replace
 
-import polars as pl
-
 from model.currency import EURO, in_currency
 from model.parameters import near_miss
 from sweep.data.files import patterns
@@ -84,8 +82,8 @@ def choose_column(
     table: Table, time_keys: list[str], signal: Signal, spec: SignalSpec, known: Conventions
 ) -> str:
     option = f"{signal.key}.column"
-    if spec.column is not None:
-        return _named_column(table, spec.column, option)
+    if isinstance(spec.column, str | int):
+        return named_column(table, spec.column, option)
     if key := standard_column(table, signal):
         return key
     numeric = [key for key in table.names if key not in time_keys and _is_numeric(table, key)]
@@ -124,24 +122,7 @@ def column_assumption(
     return [f"{signal} is the column {table.names[key]!r}. If not, set {signal.key}.column"]
 
 
-def selected(table: Table, spec: SignalSpec, option: str) -> Table:
-    """The rows of a long table that `where` asks for."""
-    for column, wanted in spec.where.items():
-        key = _named_column(table, column, f"{option}.where")
-        cells = table.body[key].drop_nulls().unique(maintain_order=True).to_list()
-        text = wanted.casefold().strip()
-        found = [cell for cell in cells if cell.casefold() == text] or [
-            c for c in cells if text in c.casefold()
-        ]
-        if len({cell.casefold() for cell in found}) != 1:
-            listed = ", ".join(map(repr, (found or cells)[:MOST_LISTED]))
-            fix = f"fits {listed}. Give more of one" if found else f"fits no row. That column holds {listed}"
-            raise InputError(f"{table.path}: {option}.where.{column}={wanted} {fix}.")
-        table = replace(table, body=table.body.filter(pl.col(key).is_in(found)))
-    return table
-
-
-def _named_column(table: Table, wanted: str | int, option: str) -> str:
+def named_column(table: Table, wanted: str | int, option: str) -> str:
     is_position = str(wanted).isdecimal() and str(wanted) not in table.names.values()
     if is_position and str(int(wanted) - 1) in table.names:
         return str(int(wanted) - 1)
@@ -204,12 +185,17 @@ def choose_unit(
     if unit is None:
         # A title row or a column of its own may give the unit for the whole table.
         texts = [
-            note for note in table.notes if re.search(r"einheit|unit|werte in|values in", note, re.IGNORECASE)
+            note
+            for note in table.notes
+            if re.search(r"einheit|unit|werte in|(values|prices?|preise) in", note, re.IGNORECASE)
         ]
         # Where each value has a column of units, it is the next one.
         columns = [other for other, name in table.names.items() if re.search(r"einheit|unit", name.lower())]
         for other in [str(int(key) + 1)] if str(int(key) + 1) in columns else columns:
             texts += table.body[other].drop_nulls().unique().to_list()
+        # So may the cell by which `where` has chosen the rows.
+        for column in spec.where:
+            texts += table.body[named_column(table, column, f"{signal.key}.where")].unique().to_list()
         units = (find_unit(text, currency) for text in texts)
         found = {unit for unit in units if unit and unit.quantity == quantity}
         unit = found.pop() if len(found) == 1 else None

@@ -39,8 +39,28 @@ def is_evenly_thinned(rows: pl.DataFrame) -> bool:
     )
 
 
+def is_irregular(rows: pl.DataFrame) -> bool:
+    """Whether rows come at no steady pace, as in a log that is written on change, or hours apart."""
+    distances_s = rows["utc_s"].diff().drop_nulls()
+    usual_s = distances_s.mode()[0]
+    return bool(
+        (distances_s == usual_s).sum() < 0.9 * len(distances_s) or LONGEST_INTERVAL_S < usual_s < DAY_S
+    )
+
+
+def changes(rows: pl.DataFrame) -> pl.DataFrame:
+    """`start_s`, `end_s`, `value` and `line` for values that each hold until the next row."""
+    time_s = pl.col("utc_s")
+    last_end_s = time_s + time_s.diff().min()
+    return rows.select(
+        time_s.alias("start_s"), time_s.shift(-1).fill_null(last_end_s).alias("end_s"), "value", "line"
+    )
+
+
 def lengths_s(distances_s: Seconds) -> Seconds:
     """The length of each row's interval: the resolution that holds there, but never past the next row."""
+    if not np.ptp(distances_s):
+        return np.append(distances_s, distances_s[0])
     distance = pl.col("distance")
     steady = (pl.len().over(distance.rle_id()) >= STEADY_ROWS) & (distance <= LONGEST_INTERVAL_S)
     resolution = pl.when(steady).then(distance).forward_fill().backward_fill().fill_null(distance.min())

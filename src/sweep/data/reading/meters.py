@@ -1,6 +1,7 @@
 """Cumulative readings: told from consumption, and turned into it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -13,10 +14,10 @@ from sweep.errors import InputError
 
 METER_WORDS = re.compile(r"z(ä|ae)hlerst(a|ä)nd|meter reading|cumulative|kumuliert", re.IGNORECASE)
 LEAST_CHANGES = 24
+SAMPLE_ROWS = 20_000
 # A reading that falls to below this part of the last was reset.
 RESET_SHARE = 0.25
 LONGEST_DROPOUT_ROWS = 8
-# Readings that are further apart than usual, and than this, leave a gap.
 
 
 def looks_cumulative(values: pl.Series) -> bool:
@@ -47,8 +48,11 @@ def is_cumulative(table: Table, key: str, values: pl.Series, option: str) -> boo
     return False
 
 
-def consumption(rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
-    """`start_s`, `end_s`, `value` and `line` between readings, and how many resets were left out."""
+def consumption(rows: pl.DataFrame, *, keeps_long: bool) -> tuple[pl.DataFrame, int]:
+    """`start_s`, `end_s`, `value` and `line` between readings, and how many resets were left out.
+
+    Readings that are far further apart than usual leave a gap, unless it `keeps_long` intervals.
+    """
     rows = rows.drop_nulls("value")
     values = rows["value"].to_numpy()
     is_kept = np.ones(rows.height, bool)
@@ -62,15 +66,19 @@ def consumption(rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     )[1:]
     length_s = pl.col("end_s") - pl.col("start_s")
     is_near = length_s <= pl.max_horizontal(LONGEST_GAP_S, 1.5 * length_s.median())
-    return amounts.filter(pl.col("value") >= 0, is_near), int((amounts["value"] < 0).sum())
+    return amounts.filter(pl.col("value") >= 0, is_near | keeps_long), int((amounts["value"] < 0).sum())
 
 
 def stamp_from_readings(table: Table, key: str, time_keys: list[str], rows: pl.DataFrame) -> str | None:
     """What the stamps mark, by whether consumption is the meter's rise up to its row or to the next."""
+    # Few columns are readings, and the start of a long file shows that.
+    first_rows = replace(table, body=table.body[rows["row"].head(SAMPLE_ROWS)])
     for other in table.names:
         if other in (key, *time_keys) or table.share(other, patterns.NUMBER) < 0.9:
             continue
         try:
+            if not looks_cumulative(read_numbers(first_rows, other, None, "").drop_nulls()):
+                continue
             readings = read_numbers(table, other, None, "").gather(rows["row"])
         except InputError:
             continue

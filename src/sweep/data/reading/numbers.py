@@ -6,12 +6,15 @@ from sweep.data.files import patterns
 from sweep.data.files.table import Table
 from sweep.errors import InputError
 
+SAMPLE_ROWS = 20_000
 GERMAN_DATE = r"\d\.\d\d?\.\d"
 MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 
 
 def plain_numbers(column: pl.Series) -> pl.Series:
     """The cells without currency signs and spaced thousands, and with any minus in front."""
+    if not column.str.contains(r"[^\d.,-]|\d-").any():
+        return column
     text = column.str.replace_all(r"[€' ’]|EUR|^\+", "").str.replace_all("[−–]", "-")
     return text.str.replace(r"^\((.+)\)$", "-$1").str.replace(r"^(.*\d)-$", "-$1")
 
@@ -33,8 +36,14 @@ def _evidence(column: pl.Series) -> str | None:
 
 def read_numbers(table: Table, key: str, decimal: str | None, option: str) -> pl.Series:
     """The cells as numbers, null where one holds none."""
-    column = plain_numbers(table.body[key])
-    mark = decimal or _evidence(column)
+    column = table.body[key]
+    # Most long files hold plain numbers, which need none of the searches below.
+    plain = column.cast(pl.Float64, strict=False)
+    is_all_plain = plain.null_count() == column.null_count()
+    if is_all_plain and (decimal or _evidence(column.head(SAMPLE_ROWS))) == "point":
+        return pl.select(pl.when(plain.is_finite()).then(plain)).to_series()
+    column = plain_numbers(column)
+    mark = decimal or _evidence(column.gather_every(max(len(column) // SAMPLE_ROWS, 1))) or _evidence(column)
     if mark is None and (doubtful := column.str.contains(r"\d[.,]\d")).any():
         numeric = [other for other in table.names if table.share(other, patterns.NUMBER) > 0.5]
         marks = {_evidence(plain_numbers(table.body[other])) for other in numeric} - {None}

@@ -20,16 +20,31 @@ def period_keys(table: Table) -> list[str]:
     ]
 
 
+def _counting_keys(table: Table, days: pl.Series) -> list[str]:
+    """The columns, by whatever name, whose whole numbers run up by one through each day."""
+    keys = []
+    for key in table.names:
+        if table.share(key, r"^\d{1,3}$") == 1:
+            steps = pl.DataFrame({"day": days, "n": table.body[key].cast(pl.Int64, strict=False)})
+            steps = (
+                steps.unique(maintain_order=True).select(pl.col("n").diff().over("day").abs()).drop_nulls()
+            )
+            keys += [key] if (steps["n"] == 1).sum() > 0.9 * max(steps.height, 1) else []
+    return keys
+
+
 def periods(table: Table, days: pl.Series) -> tuple[str, pl.Series] | None:
     """The column that counts through each day, and for each row the seconds since midnight at its start."""
     found = []
-    for key in period_keys(table):
+    named = period_keys(table)
+    for key in named or _counting_keys(table, days):
         rows = pl.DataFrame({"day": days, "n": table.body[key].str.extract(r"^(\d+)").cast(pl.Int64)})
         lowest = rows["n"].min()
         highest = rows.group_by("day").agg(pl.col("n").max())["n"].mode().to_list()
         for usual in PERIODS_A_DAY:
             # An hour from 0 to 23 is a reading of the clock.
-            if lowest in (0, 1) and usual - 1 + (lowest == 1) in highest and (lowest, usual) != (0, 24):
+            is_clock = (lowest, usual) == (0, 24) and key == table.part_key("hour")
+            if lowest in (0, 1) and usual - 1 + (lowest == 1) in highest and not is_clock:
                 found.append(
                     (usual, key, _since_midnight_s(rows.with_columns(pl.col("n") + (lowest == 0)), usual))
                 )

@@ -2,34 +2,39 @@
 
 import calendar
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from model.conventions import DAY_S
 from model.currency import EURO
+from sweep.data.files.layouts import LEAST_TIMES_OF_DAY
 from sweep.data.files.publishers import conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
-from sweep.data.reading.columns import choose_column, choose_unit, column_assumption
+from sweep.data.reading.columns import column_assumption
+from sweep.data.reading.gaps import filled, gaps_of, nights
 from sweep.data.reading.intervals import (
     LONGEST_INTERVAL_S,
+    changes,
     edges_s,
     held_edges_s,
     is_evenly_thinned,
+    is_irregular,
     stamp_from_span,
 )
 from sweep.data.reading.meters import consumption, is_cumulative, looks_cumulative, stamp_from_readings
-from sweep.data.reading.numbers import read_numbers
 from sweep.data.reading.stamps import Stamps
+from sweep.data.reading.values import RowValues, row_values
 from sweep.data.reading.zones import to_utc
 from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
 
-MISSING_CODES = [-999, -9999, -99999]
+LONGEST_HELD_S = 367 * DAY_S
 
 
 @dataclass
@@ -44,71 +49,109 @@ class FileSeries:
     zone: str
     stamp: str
     is_amount: bool
-    """The file gives an energy for each interval, and not a rate."""
+    """The file gives an energy for each interval, and not a rate or a reading."""
     is_typical_year: bool
     """The months come from different years, and stand for any."""
-    unreadable: pl.DataFrame = field(default_factory=pl.DataFrame)
+    unreadable: pl.DataFrame
     """`line` and `text` of the cells that hold something other than a number."""
-    assumptions: tuple[str, ...] = ()
+    unplaced: pl.DataFrame
+    """The same for the rows that are left out, since their stamp is not understood or does not exist."""
+    own_clock: tuple[int, int]
+    """An instant, and the seconds by which the file's clock is ahead of UTC then."""
+    assumptions: tuple[str, ...]
 
 
 def read_source(
-    table: Table,
-    stamps: Stamps,
+    parts: list[tuple[Table, Stamps]],
     signal: Signal,
     spec: SignalSpec,
     study_zone: str,
     option: str,
     currency: str = EURO,
 ) -> FileSeries:
-    known = conventions(table)
-    key = choose_column(table, stamps.keys, signal, spec, known)
-    unit = choose_unit(table, key, signal, spec, known, currency)
-    name = table.names[key]
-    values = read_numbers(table, key, spec.decimal, option)
-    unreadable = table.body.filter(values.is_null()).select("line", text=key).drop_nulls()
-    if signal.quantity != "price":
-        values = values.replace(MISSING_CODES, None)
+    """`parts` are the rows that the signal's options select, each with their stamps."""
+    known = conventions(parts[0][0])
+    read = row_values(parts, signal, spec, known, currency, option)
+    table = read.table
+    stamps = read.stamps
+    name = read.name
+    unit = read.unit
     instants = to_utc(
-        table, stamps, values.is_not_null(), spec.timezone or known.timezone, study_zone, option
+        table, stamps, read.values.is_not_null(), spec.timezone or known.timezone, study_zone, option
     )
-    rows = instants.frame.with_columns(table.body["line"], stamps.frame["clock_s"], value=values)
-    rows = rows.with_row_index("row").drop_nulls("utc_s").sort("utc_s", maintain_order=True)
-    _refuse_several_series(table, key, stamps, rows, signal)
-    faults = _faults(rows, option)
-    rows = rows.sort("utc_s", pl.col("value").is_null(), maintain_order=True).unique(
-        "utc_s", keep="first", maintain_order=True
+    rows = instants.frame.with_columns(table.body["line"], stamps.frame["clock_s"], value=read.values)
+    is_unplaced = rows["utc_s"].is_null() & rows["value"].is_not_null()
+    unplaced = pl.concat(
+        [table.unstamped, table.body.select("line", text=table.time_key).filter(is_unplaced)]
     )
+    rows, faults = _one_row_a_time(rows.with_row_index("row").drop_nulls("utc_s"), read, signal, option)
     if rows["value"].count() < 2:
         raise InputError(f"{table.path}: column {name!r} holds fewer than two numbers with a valid time")
 
-    assumed = [*column_assumption(table, stamps.keys, key, signal, spec), *instants.assumptions]
+    assumed = [*table.assumptions, *stamps.assumptions]
+    assumed += [*column_assumption(table, stamps.keys, read.key, signal, spec), *instants.assumptions]
     if unit.is_assumed:
         assumed.append(
             f"{name!r} is in {unit.name}, as its header gives no unit. If not, set {signal.key}.unit"
         )
-    if _is_cumulative(table, key, rows, unit, signal, spec):
-        intervals, resets = consumption(rows)
+    if is_meter := _is_cumulative(table, read.key, rows, unit, signal, spec):
+        intervals, resets = consumption(rows, keeps_long=spec.gaps in ("hold", "zero"))
         stamp = "end"
         lost = f", with {resets} reset(s)" if resets else ""
         assumed += (
             [] if spec.metered else [f"{name!r} holds meter readings{lost}. If not, set {signal.key}.metered"]
         )
+    elif spec.gaps == "hold" and not unit.per_interval and spec.stamp is None and is_irregular(rows):
+        intervals = changes(rows)
+        stamp = "start"
     else:
         stamp = "start" if stamps.counts_periods else spec.stamp or known.stamp(name) or stamps.marks or ""
-        stamp = stamp or stamp_from_readings(table, key, stamps.keys, rows) or ""
+        stamp = stamp or stamp_from_readings(table, read.key, stamps.keys, rows) or ""
         intervals, stamp = _intervals(table, rows, stamp, option, assumed)
-    if intervals.is_empty():
+    span_s = intervals["start_s"].first(), intervals["end_s"].last()
+    if (intervals := intervals.drop_nulls()).is_empty():
         raise InputError(f"{table.path}: column {name!r} gives no interval. Check {signal.key}.metered.")
     value = pl.col("value") * unit.factor + unit.offset
-    lag_s = known.radiation_lag_s if signal.quantity == "irradiance" else 0
     intervals = intervals.with_columns(
-        pl.col("start_s", "end_s") + lag_s,
-        value=value * 3600 / (pl.col("end_s") - pl.col("start_s")) if unit.per_interval else value,
+        value=value * 3600 / (pl.col("end_s") - pl.col("start_s")) if unit.per_interval else value
     )
-    is_typical = known.is_typical_year or table.time_form == "yearless" or _is_typical_year(rows)
-    details = name, unit.name, instants.zone, stamp, unit.per_interval, is_typical
-    return FileSeries(table.path, intervals, faults, *details, unreadable, tuple(assumed))
+    intervals = _with_long_gaps_filled(intervals, span_s, signal, spec, option, assumed)
+    if known.radiation_lag_s and signal.quantity == "irradiance":
+        intervals = intervals.with_columns(pl.col("start_s", "end_s") + known.radiation_lag_s)
+    is_typical = known.is_typical_year or table.lacks_year or _is_typical_year(rows)
+    details = name, unit.name, instants.zone, stamp, unit.per_interval and not is_meter, is_typical
+    own_clock = rows["utc_s"][0], rows["clock_s"][0] - rows["utc_s"][0]
+    return FileSeries(
+        table.path, intervals, faults, *details, read.unreadable, unplaced, own_clock, tuple(assumed)
+    )
+
+
+def _one_row_a_time(
+    rows: pl.DataFrame, read: RowValues, signal: Signal, option: str
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows in the order of time, each time once, and the faults among them."""
+    if (rows["utc_s"].diff() > 0).all():
+        return rows, _faults(rows.filter("doubtful"), read.table, option)
+    rows = rows.sort("utc_s", maintain_order=True)
+    _refuse_several_series(read.table, read.key, read.stamps, rows, signal)
+    filled_first = rows.sort("utc_s", pl.col("value").is_null(), maintain_order=True)
+    return filled_first.filter(pl.col("utc_s").diff().fill_null(1) > 0), _faults(rows, read.table, option)
+
+
+def _with_long_gaps_filled(
+    intervals: pl.DataFrame, span_s: Any, signal: Signal, spec: SignalSpec, option: str, assumed: list[str]
+) -> pl.DataFrame:
+    if spec.gaps in ("hold", "zero"):
+        value = pl.col("before") if spec.gaps == "hold" else pl.lit(0.0)
+        return filled(intervals, gaps_of(intervals, span_s), value)
+    if (
+        spec.gaps is None
+        and signal.is_sunlit
+        and (dark := nights(intervals, gaps_of(intervals, span_s))).height
+    ):
+        assumed.append(f"the nights, which have no values, are 0. If not, set {option}.gaps")
+        return filled(intervals, dark, pl.lit(0.0))
+    return intervals
 
 
 def _is_cumulative(
@@ -139,10 +182,16 @@ def _intervals(
         rows = rows.drop_nulls("value")
         stamp = "start"
         start_s, end_s = held_edges_s(rows)
+        if (longest_s := (end_s - start_s).max()) > LONGEST_HELD_S:
+            raise InputError(
+                f"{table.path}: by the column {table.names[table.time_key]!r}, rows are "
+                f"{longest_s // DAY_S:,} days apart. If the time is elsewhere, set {option}.time_format."
+            )
         assumed.append("each value holds for its whole day, week or month")
     elif nearest_s > LONGEST_INTERVAL_S:
         raise InputError(
-            f"{table.path}: rows are {nearest_s / 3600:g} hours apart. At most 1 hour is read, or whole days."
+            f"{table.path}: rows are {nearest_s / 3600:g} hours apart. At most 1 hour is read, or whole "
+            f"days. If each value holds until the next, set {option}.gaps=hold."
         )
     else:
         if not stamp:
@@ -152,9 +201,7 @@ def _intervals(
                 f"each stamp marks the {stamp} of its interval. If not, set {option}.stamp={other}"
             )
         start_s, end_s = edges_s(rows["utc_s"].to_numpy(), stamp)
-    return pl.DataFrame({"start_s": start_s, "end_s": end_s}).hstack(
-        rows["value", "line"]
-    ).drop_nulls(), stamp
+    return pl.DataFrame({"start_s": start_s, "end_s": end_s}).hstack(rows["value", "line"]), stamp
 
 
 def _refuse_several_series(
@@ -166,18 +213,28 @@ def _refuse_several_series(
         or rows.n_unique(["utc_s", "value"]) == rows["utc_s"].n_unique()
     ):
         return
+    times = rows["utc_s"].n_unique()
+    has_no_clock = (rows["clock_s"] % DAY_S == 0).all()
     for other, name in table.names.items():
         cells = table.body[other].gather(rows["row"])
-        is_label = other not in (key, *stamps.keys) and 1 < cells.n_unique() <= rows.height / 4
         if (
-            is_label
-            and rows.with_columns(label=cells).n_unique(["utc_s", "label"]) > 1.4 * rows["utc_s"].n_unique()
+            other in (key, *stamps.keys)
+            or rows.with_columns(cell=cells).n_unique(["utc_s", "cell"]) <= 1.4 * times
         ):
-            listed = ", ".join(cells.drop_nulls().unique(maintain_order=True).head(10))
+            continue
+        count = cells.n_unique()
+        listed = ", ".join(cells.drop_nulls().unique(maintain_order=True).head(10))
+        comes_daily = LEAST_TIMES_OF_DAY <= count <= 1.1 * rows.height / times
+        if has_no_clock and comes_daily and cells.str.contains(r"^\D?\d").all():
+            raise InputError(
+                f"{table.path}: the column {name!r} seems to give the time of day, as {listed}. Set "
+                f"{signal.key}.time_format for the date and that together, such as '%d.%m.%Y %Hh%M'."
+            )
+        if count <= rows.height / 4:
             column = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") or int(other) + 1
             raise InputError(
                 f"{table.path} holds several series: {listed}. "
-                f"Choose one, as {signal.key}.where.{column}=TEXT."
+                f"Choose one, as {signal.key}.where.{column}=TEXT, or add some up with [A,B]."
             )
 
 
@@ -208,8 +265,16 @@ def in_year(source: FileSeries, year: int) -> FileSeries:
     )
 
 
-def _faults(rows: pl.DataFrame, option: str) -> pl.DataFrame:
-    filled = rows.drop_nulls("value").with_columns(pl.all().shift(1).name.prefix("other_"))
+def _faults(rows: pl.DataFrame, table: Table, option: str) -> pl.DataFrame:
+    is_clash = (pl.col("utc_s") == pl.col("other_utc_s")) & (pl.col("value") != pl.col("other_value"))
+    pairs = rows.drop_nulls("value").with_columns(pl.all().shift(1).name.prefix("other_"))
+    faulty = pairs.filter(is_clash | pl.col("doubtful"))
+    block_lines = pl.lit(pl.Series(table.block_lines, dtype=pl.Int64))
+    block, other_block = (block_lines.search_sorted(pl.col(x), "right") for x in ("line", "other_line"))
+    between_blocks = pl.format(
+        "its tables {} and {} give different values for the same time. Choose one, as with {}.block={}",
+        other_block, block, pl.lit(option), block,
+    )  # fmt: skip
     clash = pl.format(
         "lines {} and {} give different values for the same time, {} and {}. "
         "Check {}.timezone, correct a stamp or its offset, or remove a row",
@@ -220,13 +285,13 @@ def _faults(rows: pl.DataFrame, option: str) -> pl.DataFrame:
         "which pass it is. Sort the file by time, or give the stamps offsets",
         "line",
     )
-    is_clash = (pl.col("utc_s") == pl.col("other_utc_s")) & (pl.col("value") != pl.col("other_value"))
-    message = pl.when(is_clash).then(clash).when("doubtful").then(order)
-    return filled.select("utc_s", message=message).drop_nulls()
+    message = pl.when(~is_clash.fill_null(False)).then(order).when(block != other_block).then(between_blocks)
+    return faulty.select("utc_s", message=message.otherwise(clash))
 
 
 def _is_typical_year(rows: pl.DataFrame) -> bool:
     time = pl.from_epoch("clock_s", "s").dt
-    months = rows.select(year=time.year(), month=time.month()).unique().sort("year", "month")
+    days = rows.select((pl.col("clock_s") // DAY_S * DAY_S).unique())
+    months = days.select(year=time.year(), month=time.month()).unique().sort("year", "month")
     running = (12 * months["year"] + months["month"]).diff().drop_nulls()
     return months.height == 12 and months["month"].n_unique() == 12 and bool((running != 1).any())

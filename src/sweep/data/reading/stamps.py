@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from sweep.data.files import patterns
-from sweep.data.files.table import PART_NAMES, Table
-from sweep.data.reading.dates import MONTHS, offsets_s, read_days
+from sweep.data.files.table import Table
+from sweep.data.files.time_column import PART_NAMES
+from sweep.data.reading.dates import MONTHS, WINTER_LABELS, Distinct, offsets_s, read_days
 from sweep.data.reading.periods import period_keys, periods
 from sweep.errors import InputError
 
@@ -15,6 +16,8 @@ END_WORDS = re.compile(r"(?<![a-z])(bis|to|until|end|ende|ending)(?![a-z])|ende\
 START_WORDS = re.compile(r"(?<![a-z])(von|ab|from)(?![a-z])|start|begin|anfang", re.IGNORECASE)
 ISSUE_WORDS = re.compile(r"publish|issued|created|updated|modified|erstellt", re.IGNORECASE)
 EXCEL_EPOCH_DAYS = 25569
+SAMPLE_ROWS = 100_000
+ANY_DATE = "2000-01-01"
 
 
 @dataclass
@@ -31,6 +34,7 @@ class Stamps:
     """`clock_s` then runs on evenly from `midnight_s`, whatever the clocks do."""
     has_other_clock: bool = False
     """Another column gives the same times in another zone."""
+    assumptions: tuple[str, ...] = ()
 
 
 def words_of(name: str) -> str:
@@ -57,7 +61,9 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     if table.time_form in ("epoch", "serial"):
         return _numeric_stamps(table)
     text, used, keys = _stamp_text(table, year)
-    fields = text.str.replace_all(r"\s+", " ").str.extract_groups(patterns.STAMP).struct.unnest()
+    date_text = text.str.replace(r"[Tt\s,_]+\d{1,2}:\d\d.*$", "")
+    clocks = Distinct(text.str.strip_prefix(date_text), prefix=ANY_DATE)
+    fields = clocks.fields
     zone = fields["zone"].str.to_lowercase()
     # Without a T or seconds before it, -00:15 ends an interval and is no offset.
     is_until = zone.str.contains(r"^-\d\d:") & (fields["joint"].str.to_lowercase() != "t")
@@ -67,9 +73,9 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     else:
         is_until = pl.Series([False])
     heading = " ".join(table.names[key] for key in used)
-    if zone.drop_nulls().unique().to_list() in (["cet"], ["mez"]) and not zone.has_nulls():
+    if zone.n_unique() == 1 and zone[0] in WINTER_LABELS:
         # A label that never changes may well stand for local time.
-        heading = f"{heading} CET"
+        heading = f"{heading} {zone[0].upper()}"
         zone = zone.clear(len(zone))
 
     half = pl.col("half").str.to_lowercase()
@@ -77,20 +83,22 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p")).fill_null(0)
     minute = pl.col("minute").cast(pl.Int64).fill_null(0)
     second = pl.col("second_of_minute").str.replace(",", ".").cast(pl.Float64).fill_null(0)
-    of_day_s = fields.select(
-        pl.when((hour <= 24) & (minute < 60)).then(3600 * hour + 60 * minute + second)
-    ).to_series()
-    days = read_days(table, fields, date_order, option)
+    is_valid = pl.col("y1").is_not_null() & (hour <= 24) & (minute < 60)
+    of_day_s = clocks.by_row(pl.when(is_valid).then(3600 * hour + 60 * minute + second))
+    offset_s = clocks.by_row(offsets_s(zone))
+    assumed: list[str] = []
+    days = read_days(table, Distinct(date_text), date_order, option, assumed)
     if (fields["hour"].is_null().all() or used[-1] == table.part_key("hour")) and (
         counted := periods(table, days)
     ):
         frame = pl.DataFrame(
-            {"clock_s": days * 86400 + counted[1], "offset_s": offsets_s(zone), "midnight_s": days * 86400}
+            {"clock_s": days * 86400 + counted[1], "offset_s": offset_s, "midnight_s": days * 86400}
         )
-        keys += period_keys(table)
-        return Stamps(frame, keys, f"{heading} {table.names[counted[0]]}", "start", counts_periods=True)
+        keys += [*period_keys(table), counted[0]]
+        heading = f"{heading} {table.names[counted[0]]}"
+        return Stamps(frame, keys, heading, "start", counts_periods=True, assumptions=tuple(assumed))
     of_day_s = _with_closing_midnights(days, of_day_s)
-    clock_s = _whole_minutes(days * 86400 + of_day_s)
+    clock_s = _rounded_s(days * 86400 + of_day_s)
 
     marks, has_other_clock = _compared(table, used, keys, of_day_s)
     if fields["until"].is_not_null().any() or is_until.any():
@@ -99,8 +107,8 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
         marks = "end"
     elif _is_start(heading):
         marks = "start"
-    frame = pl.DataFrame({"clock_s": clock_s, "offset_s": offsets_s(zone)})
-    return Stamps(frame, keys, heading, marks, has_other_clock=has_other_clock)
+    frame = pl.DataFrame({"clock_s": clock_s, "offset_s": offset_s})
+    return Stamps(frame, keys, heading, marks, has_other_clock=has_other_clock, assumptions=tuple(assumed))
 
 
 def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Series) -> tuple[str | None, bool]:
@@ -110,8 +118,11 @@ def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Serie
     step_s = of_day_s.diff().abs().median()
     names_zone = any(_names_its_zone(table, key) for key in used)
     for key in dict.fromkeys(key for key in keys if key not in used):
-        clock = table.body[key].str.extract_groups(r"(?:^|[ T])(\d\d?):(\d\d)").struct.unnest().cast(pl.Int64)
-        apart_s = ((3600 * clock["1"] + 60 * clock["2"] - of_day_s + 43200) % 86400 - 43200).median()
+        sample = table.body[key].head(SAMPLE_ROWS)
+        clock = sample.str.extract_groups(r"(?:^|[ T])(\d\d?):(\d\d)").struct.unnest().cast(pl.Int64)
+        apart_s = (
+            (3600 * clock["1"] + 60 * clock["2"] - of_day_s.head(SAMPLE_ROWS) + 43200) % 86400 - 43200
+        ).median()
         if not isinstance(apart_s, float) or clock.n_unique() < 2:
             continue
         is_end = _is_end(table.names[key])
@@ -140,9 +151,10 @@ def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
     return of_day_s
 
 
-def _whole_minutes(seconds: pl.Series) -> pl.Series:
-    """The stamps rounded to minutes. Spreadsheets turn midnight into 23:59:59.99."""
-    return (seconds / 60).round().cast(pl.Int64) * 60
+def _rounded_s(seconds: pl.Series) -> pl.Series:
+    """The stamps in whole minutes, unless that would merge some. Spreadsheets make midnight 23:59:59.99."""
+    whole_s, minutes_s = ((seconds / each).round().cast(pl.Int64) * each for each in (1, 60))
+    return whole_s if ((minutes_s.diff() == 0) & (whole_s.diff().abs() > 1)).any() else minutes_s
 
 
 def _numeric_stamps(table: Table) -> Stamps:
@@ -152,7 +164,7 @@ def _numeric_stamps(table: Table) -> Stamps:
     keys = [table.time_key, *(key for key in keys if table.share(key, pattern) > 0.9)]
     value = table.body[table.time_key].str.replace(",", ".").cast(pl.Float64)
     seconds = value / 1000 ** ((value.log10() - 9) // 3) if is_epoch else (value - EXCEL_EPOCH_DAYS) * 86400
-    frame = pl.DataFrame({"clock_s": _whole_minutes(seconds)})
+    frame = pl.DataFrame({"clock_s": _rounded_s(seconds)})
     heading = table.names[table.time_key]
     marks = "end" if _is_end(heading) else "start" if _is_start(heading) else None
     return Stamps(
@@ -176,7 +188,7 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
 
     # A spreadsheet stores a bare clock time on a day in 1899 or 1900.
     sheet_clocks = matching(r"^(1899-12-3\d|1900-01-01) ")
-    clocks = matching(patterns.CLOCK_CELL) + sheet_clocks
+    clocks = matching(patterns.CLOCK_CELL) + sheet_clocks + matching(patterns.HOUR_SPAN)
     dates = [key for key in matching(patterns.STAMP) if key not in sheet_clocks]
     zones = matching(patterns.ZONE_CELL)
     zones = [key for key in zones if table.share(key, r"^[+-]\d+$") < 0.5]
@@ -185,7 +197,9 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
     }
     keys = [table.time_key, *dates, *clocks, *zones, *parts.values()]
     used = [table.time_key]
-    if table.time_form == "text":
+    if table.time_form == "without year":
+        text = body[table.time_key].str.replace(patterns.WITHOUT_YEAR, f"${{1}}${{2}}{year} ${{3}}")
+    elif table.time_form in ("text", "title"):
         # A column that names its zone is better than one that does not, and a start than an end.
         timed = [
             key for key in dates if table.share(key, r"\d:\d\d") > 0.9 and not ISSUE_WORDS.search(names[key])
@@ -211,11 +225,12 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
     else:
         raise InputError(f"{table.path}: there is a column of years, but none of months")
 
-    day = text.str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
-    if day.str.contains(r"\d:\d\d").mean() == 0:
+    may_lack_clock = bool(clocks) or "hour" in parts
+    day = text.str.replace(r"[T ]00:00(:00(\.0+)?)?$", "") if may_lack_clock else text
+    if may_lack_clock and not day.str.contains(r"\d:\d\d").any():
         if clocks:
             times = body[clocks[0]].str.replace(r"^1899-12-3\d ", "").str.replace(r"^1900-01-01 00:", "24:")
-            text = day + " " + times
+            text = day + " " + times.str.replace(patterns.HOUR_SPAN, "${1}:00 - ${2}:00")
             used = [*used, clocks[0]]
         elif "hour" in parts:
             hours = body[parts["hour"]]
@@ -225,4 +240,5 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
             used += [parts["minute"]] if "minute" in parts else []
     if zones:
         text = text + " " + body[zones[0]].fill_null("")
-    return text.str.strip_chars(), used, keys
+        text = text.str.strip_chars()
+    return text, used, keys

@@ -82,7 +82,7 @@ class Search(Study):
         best = to_judge(front(scored(bench.results(), design), design))
         if best.height and self.judge_weeks:
             judged = {number: points[number] for number in best[POINT]}
-            yield self._judging(plan, judged, space.first(), repeats)
+            yield self._judging(plan, judged, space.given(), repeats)
 
     def _search(
         self, bench: Bench, design: SearchDesign, repeats: list[Tree], points: dict[int, Proposal]

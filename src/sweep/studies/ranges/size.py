@@ -7,8 +7,9 @@ from pydantic import Field, PositiveInt
 
 from metrics.advice.comparison import Comparison
 from metrics.exploration.design import POINT, STAGE, UNDER, Range, SizeDesign
+from metrics.exploration.points import words
 from sweep.config.run import RunConfig
-from sweep.config.tree import value_at
+from sweep.config.tree import flatten, value_at
 from sweep.errors import InputError
 from sweep.planning.labels import labels_of
 from sweep.planning.plan import Proposal
@@ -39,22 +40,37 @@ class Sizing(Advice):
 
     def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
         plan = bench.plan
+        for key, values in flatten(plan.request.sweep["axes"] or {}).items():
+            if isinstance(values, list) and len(values) > 1:
+                raise InputError(
+                    f"axes.{key} is a list, and size takes only ranges. Run it once for each value."
+                )
         run = next(bench.points())
         ranges = bench.grid.ranges or _usual_ranges(bench, plan.inputs.config(run.overrides))
-        checked_middle(plan, run, ranges)
+        config = checked_middle(plan, run, ranges)
         budget = self._budget(ranges)
         start = _starting_sizes(bench, run, ranges)
         surface = Surface(ranges, _prices_eur(bench, run.changed(start), ranges), self.seed)
         plan.label_also(list(ranges))
 
-        tournament = self.tournament(bench, points(bench, start))
-        yield from tournament.rounds()
-        comparison = Comparison(bench.view())
-        if not comparison.standings:
+        # A plant that is too small to run gives no advice.
+        largest = {key: span.rounded(span.high) for key, span in ranges.items()}
+        for sizes in (start, largest):
+            plan.withdraw(lambda _: True)
+            tournament = self.tournament(bench, points(bench, sizes))
+            yield from tournament.rounds()
+            if (comparison := Comparison(bench.view())).standings:
+                break
+        else:
+            plan.notes.conclude("There are no sizes, since the plant fails even at the top of all ranges.")
             return
+        if sizes != start:
+            plan.notes.conclude(
+                f"With {words(start, list(ranges))} the plant fails, so sizing starts from more."
+            )
         advised = comparison.verdict.advised
         plan.notes.remark(
-            f"At the starting sizes, the advice is {advised.prose_name}: {comparison.advised_words}."
+            f"The advice at the starting sizes is {advised.prose_name}: {comparison.advised_words}."
         )
         plan.withdraw(lambda _: True)
         plan.axes = [STAGE, POINT, *ranges, UNDER, "week"]
@@ -68,7 +84,9 @@ class Sizing(Advice):
         )
         own = tournament.winners[advised.controller]
         rule = None if design.is_rule else tournament.winners.get(USUAL_RULE)
-        yield from Sizer(bench, design, surface, spells, own, rule).rounds(start, budget)
+        yield from Sizer(bench, design, surface, spells, own, rule).rounds(
+            sizes, _nothing(config, ranges), budget
+        )
 
     def _budget(self, ranges: dict[str, Range]) -> int:
         budget = self.runs or USUAL_POINTS * (1 + len(ranges))
@@ -108,7 +126,18 @@ def _starting_sizes(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> Si
         key: type(size) in (int, float) and size > 0 and ranges[key].low <= size <= ranges[key].high
         for key, size in given.items()
     }
+    for key in (key for key in ranges if given[key] and not is_usable[key]):
+        bench.notes.doubt(
+            f"the plant's {key}={given[key]} is outside its range, so sizing starts from {middle[key]}"
+        )
     return {key: given[key] if is_usable[key] else middle[key] for key in ranges}
+
+
+def _nothing(config: RunConfig, ranges: dict[str, Range]) -> Sizes:
+    """All sizes with a price at 0, in each unit that is sized. Half a battery would still have to be paid."""
+    sized = (name for name in config.plant if any(key.startswith(f"plant.{name}.") for key in ranges))
+    priced = (key for name in sized for key in priced_sizes(name, config.plant[name]))
+    return dict.fromkeys([*ranges, *priced], 0)
 
 
 def _prices_eur(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> Sizes:

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from metrics.exploration.design import ADVISED, AS_GIVEN, JUDGE, POINT, RULE, SEARCH, UNDER, SizeDesign
-from metrics.exploration.totals import VIEWS, least, point_totals
+from metrics.exploration.totals import IS_FIT, VIEWS, least, point_totals
 from sweep.config.tree import Tree
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
@@ -22,6 +22,7 @@ LAST_POINTS = 3
 # How far a new point keeps from the others, as a share of the ranges, before those last steps.
 FIRST_CLEARANCE = 0.12
 LAST_CLEARANCE = 0.04
+MOST_REPLACEMENTS = 6
 
 
 def least_points(sizes: int) -> int:
@@ -49,8 +50,7 @@ class Sizer:
         """The place of each is its number."""
         self._refused: list[Sizes] = []
 
-    def rounds(self, start: Sizes, budget: int) -> Iterator[list[Proposal]]:
-        nothing: Sizes = dict.fromkeys(self._keys, 0)
+    def rounds(self, start: Sizes, nothing: Sizes, budget: int) -> Iterator[list[Proposal]]:
         yield self._searching([start, nothing, *self._surface.first_points()], budget)
         if nothing in self._tried:
             self._design.nothing = self._tried.index(nothing)
@@ -73,17 +73,27 @@ class Sizer:
             yield runs
 
         if self._spells.judging != self._spells.choosing:
-            yield self._judging()
+            yield from self._judging()
 
-    def _judging(self) -> list[Proposal]:
-        optima = (least(self._totals(), under) for under in VIEWS)
+    def _judging(self) -> Iterator[list[Proposal]]:
+        """The optima meet on the other weeks. While the best fails there, a larger one follows."""
+        totals = self._totals()
+        optima = (least(totals, under) for under in VIEWS)
         numbers = [AS_GIVEN, self._design.nothing, *(point[POINT] for point in optima if point)]
-        return [
-            run
-            for number in dict.fromkeys(numbers)
-            if number is not None
-            for run in self._runs(self._tried[number], self._spells.judging, stage=JUDGE, point=number)
-        ]
+        yield self._judged([number for number in numbers if number is not None])
+        for _ in range(MOST_REPLACEMENTS):
+            judged = point_totals(self._bench.results(stage=JUDGE), self._keys).filter(
+                pl.col(UNDER) == ADVISED
+            )
+            for failed in judged.filter(~pl.col(IS_FIT)).iter_rows(named=True):
+                totals = totals.filter(pl.any_horizontal(pl.col(key) > failed[key] for key in self._keys))
+            if (best := least(totals, ADVISED)) is None or best[POINT] in judged[POINT]:
+                return
+            yield self._judged([best[POINT]])
+
+    def _judged(self, numbers: list[int]) -> list[Proposal]:
+        spells = self._spells.judging
+        return [run for n in numbers for run in self._runs(self._tried[n], spells, stage=JUDGE, point=n)]
 
     @property
     def _spent(self) -> int:
@@ -116,7 +126,7 @@ class Sizer:
                 break
             own = self._runs(sizes, self._spells.choosing, stage=SEARCH, point=len(self._tried))
             if refusal := obstacle(self._bench.plan, own, sizes):
-                self._refused.append(sizes)
+                self._refused.append({key: sizes[key] for key in self._keys})
                 self._design.refused += [refusal] if any(sizes.values()) else []
             else:
                 self._tried.append(sizes)

@@ -38,6 +38,13 @@ class Space:
         own = {key: value for key, value in overrides.items() if key not in REPEATS}
         return Proposal(own, {VARIANT: variant} if VARIANT in self.grid.axes else {})
 
+    def given(self) -> Proposal:
+        """The config's own values. A list of one value holds for it too."""
+        first, *others = self.grid.blocks
+        held = {key: x for key, x in first.axes.items() if len(x) == 1 and key not in REPEATS}
+        common = {key: x[0] for key, x in held.items() if all(each.axes.get(key) == x for each in others)}
+        return Proposal(common, {VARIANT: None} if VARIANT in self.grid.axes else {})
+
     def suggested(self, trial: "Trial") -> Proposal:
         number = _chosen(trial, "block", list(range(len(self.grid.blocks))))
         block = self.grid.blocks[number]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from model.errors import SolverError
-from model.optimisation.warm.linear.highs import INFEASIBLE, Options, Status, check, load
+from model.optimisation.warm.linear.highs import INFEASIBLE, Options, Status, check, load, run
 from model.optimisation.warm.linear.lp import Lp
 from model.signals import Array
 
@@ -93,7 +93,7 @@ def solve_milp(
                     watch(event.data_out.mip_primal_bound / scale, event.data_out.mip_dual_bound / scale)
                 )
             )
-        highs.run()
+        run(highs)
         return highs
 
     lean = LEAN | {"mip_max_nodes": 1 + len(lp.cost) // COLUMNS_A_LEAN_NODE}
@@ -110,7 +110,9 @@ def solve_milp(
             incumbent = _plan_of(highs, lp)
         timed_out = status in (Status.kTimeLimit, Status.kInterrupt)
         if timed_out or (has_plan and status == Status.kOptimal):
-            bound = info.mip_dual_bound if len(programme.integers) else info.objective_function_value
+            # An LP's objective is a bound only at its optimum.
+            lp_bound = -math.inf if timed_out else info.objective_function_value
+            bound = info.mip_dual_bound if len(programme.integers) else lp_bound
             x = incumbent if has_plan else None
             return IntegerSolution(x, bound / scale, timed_out, retries)
         if status in INFEASIBLE and incumbent is None and retries:

@@ -20,6 +20,19 @@ def check(status: highspy.HighsStatus, action: str) -> None:
         raise SolverError(f"HiGHS refused to {action}")
 
 
+def release_threads() -> None:
+    """Lets the next solve choose its number of threads. HiGHS has one scheduler for the whole process."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def run(highs: highspy.Highs) -> None:
+    """Solves. How that ended is in the model's status, unless HiGHS would not even begin."""
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+        # A user's own code may have started the scheduler with other threads.
+        release_threads()
+        highs.run()
+
+
 def set_options(highs: highspy.Highs, options: Options) -> None:
     for name, value in options.items():
         check(highs.setOptionValue(name, value), f"set {name}={value}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from model.errors import SolverError
 from model.optimisation.warm.linear.basis import AT_LOWER, AT_UPPER, BASIC, Basis, WarmStart
-from model.optimisation.warm.linear.highs import INFEASIBLE, Options, Status, check, load, set_options
+from model.optimisation.warm.linear.highs import INFEASIBLE, Options, Status, check, load, run, set_options
 from model.optimisation.warm.linear.horizon import Horizon
 from model.optimisation.warm.linear.lp import Lp
 from model.signals import Array
@@ -110,7 +110,7 @@ class Relaxation:
     def _overflows(self, highs: highspy.Highs) -> bool:
         """Whether its basis runs a lag backwards for so long that a pivot would overflow and crash HiGHS."""
         set_options(highs, {"simplex_iteration_limit": 0})
-        highs.run()
+        run(highs)
         info = highs.getInfo()
         self._configure_warm(highs)
         sizes = info.objective_function_value, info.max_primal_infeasibility, info.max_dual_infeasibility
@@ -118,7 +118,7 @@ class Relaxation:
 
     def _run(self, highs: highspy.Highs) -> Solution | None:
         """The optimum, if HiGHS finds one that keeps the limits."""
-        highs.run()
+        run(highs)
         if highs.getModelStatus() != Status.kOptimal:
             return None
         solution = highs.getSolution()

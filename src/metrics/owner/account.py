@@ -1,0 +1,184 @@
+"""What to run, what that saves, how sure that is, and what could go wrong."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import polars as pl
+
+from metrics.advice.comparison import Comparison
+from metrics.advice.intervals import euros
+from metrics.advice.standings import Standing
+from metrics.advice.terms import MPC
+from metrics.advice.weeks import as_weeks
+from metrics.layout import FlowLayout
+from metrics.owner.breaches import Breach, breaches
+from metrics.owner.day import average_day, differing_flows, shift_text, shifts
+
+PARTS = {
+    "part_eur_energy": "energy bought",
+    "part_eur_peak": "peak charge",
+    "part_eur_export": "export",
+    "part_eur_fuel": "fuel and other running costs",
+    "part_eur_starts": "starts",
+    "part_eur_wear": "wear of stores",
+}
+MOST_NAMED_LIMITS = 2
+
+
+class Account:
+    """Its sentences say € for any money. It needs a comparison with standings."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+        self._sweep = comparison.sweep
+        self.verdict = comparison.verdict
+        self.advised = self.verdict.advised
+        # Against MPC, the alternative is its best rival. Against that rival, it is MPC.
+        self.alternative = self.verdict.best_rival if self.verdict.is_for_mpc else self.verdict.own
+        run_id = self._runs(self.advised)["run_id"][0]
+        self.layout = self._sweep.layout(run_id)
+        self._config = self._sweep.config(run_id)
+        self.zone = self._sweep.zone(run_id)
+
+    def _runs(self, standing: Standing) -> pl.DataFrame:
+        runs = self._comparison.runs.drop_nulls("bill_corrected_eur")
+        weeks = runs.filter(controller=MPC)["week"]
+        return runs.filter(pl.col("week").is_in(weeks.implode()), controller=standing.controller).sort("week")
+
+    def _steps(self, standing: Standing) -> pl.DataFrame:
+        return pl.concat(map(self._sweep.trajectory, self._runs(standing)["run_id"]), how="diagonal_relaxed")
+
+    @property
+    def what_to_run(self) -> str:
+        return (
+            f"Run {'model predictive control (MPC)' if self.verdict.is_for_mpc else self.advised.prose_name}."
+        )
+
+    @property
+    def how_it_works(self) -> str:
+        if not self.verdict.is_for_mpc:
+            return self.description(self.advised)
+        config = self._config
+        minutes = config.get("replan_minutes") or round(60 * self.layout.step_h)
+        horizon_h = config["N"] * self.layout.step_h
+        text = (
+            f"Every {minutes} minutes, a computer works out from forecasts the cheapest way to run the "
+            f"plant for the next {horizon_h:.3g} hours, and sets the units to that."
+        )
+        if config.get("anchor.refresh_h") and config.get("terminal") == "price":
+            text += " A rougher plan for the next days tells it what stored energy will be worth after that."
+        return text
+
+    def description(self, standing: Standing) -> str:
+        return self._sweep.descriptions.get(standing.controller, "")
+
+    @property
+    def saving(self) -> str:
+        verdict = self.verdict
+        rival = verdict.best_rival
+        if rival is None or rival.saving_eur is None:
+            return f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
+        saving_eur = rival.saving_eur.mean
+        bill = f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
+        if not verdict.is_for_mpc:
+            gain = f"save {euros(saving_eur)} €, which is no clear gain"
+            loss = f"cost {euros(-saving_eur)} € more"
+            return f"{bill} Model predictive control (MPC) would {gain if saving_eur >= 0 else loss}."
+        if saving_eur < 0:
+            return (
+                f"{bill} That is {euros(-saving_eur)} € more than under {rival.prose_name}, "
+                "which does not keep the plant's limits as well."
+            )
+        share = (
+            f", or {100 * saving_eur / rival.bill_eur.mean:.1f} %"
+            if 0 < saving_eur < rival.bill_eur.mean
+            else ""
+        )
+        return (
+            f"It saves {euros(saving_eur)} € {verdict.period}{share}, over the best alternative, "
+            f"which is {rival.prose_name}. {bill}"
+        )
+
+    @property
+    def certainty(self) -> str:
+        rival = self.verdict.best_rival
+        if rival is None or (saving := rival.saving_eur) is None:
+            return ""
+        if saving.half_width is None:
+            return "It rests on one short run, so nothing says how far other days would differ."
+        rival_runs = self._runs(rival)
+        own_runs = self._runs(self.verdict.own).filter(pl.col("week").is_in(rival_runs["week"].implode()))
+        own, other = (as_weeks(runs, self._comparison.split)["loss_eur"] for runs in (own_runs, rival_runs))
+        return (
+            f"With 95 % confidence, MPC's saving lies between {euros(saving.mean - saving.half_width)} and "
+            f"{euros(saving.mean + saving.half_width)} €. It was the cheaper one in {(own < other).sum()} "
+            f"of the {len(own)} weeks that were simulated."
+        )
+
+    @cached_property
+    def days(self) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+        """The average day under the advised controller, and under the alternative."""
+        if self.alternative is None:
+            return None
+        own, other = (
+            average_day(self._steps(x), self.layout, self.zone) for x in (self.advised, self.alternative)
+        )
+        return (own, other) if own["hour"].equals(other["hour"]) else None
+
+    @cached_property
+    def differing(self) -> list[FlowLayout]:
+        return differing_flows(*self.days, self.layout) if self.days else []
+
+    def differences(self) -> Iterator[str]:
+        """What the advised controller does that the alternative does not."""
+        if self.alternative is None or self.days is None:
+            return
+        for flow in self.differing:
+            if clauses := [shift_text(shift, self.layout) for shift in shifts(*self.days, flow)]:
+                yield f"{flow.unit}: {', and '.join(clauses)}."
+        if (grid := self.layout.grid) and (grid.peak_periods or grid.peak_eur_kw_h):
+            import_kw = pl.col(f"{grid.unit}_import_kw").max()
+            own_kw, other_kw = (
+                self._steps(each).group_by("month").agg(import_kw).drop("month").mean().item()
+                for each in (self.advised, self.alternative)
+            )
+            yield f"A month's highest import averages {own_kw:,.1f} kW, against {other_kw:,.1f} kW."
+
+    @cached_property
+    def breaches(self) -> dict[str, list[Breach]]:
+        """By controller."""
+        standings = self.verdict.standings
+        return {each.controller: breaches(self._steps(each), self.layout, self.zone) for each in standings}
+
+    def risks(self) -> Iterator[str]:
+        run_days = self._runs(self.advised)["run_days"].sum()
+        opening = f"In the {run_days:,.0f} days simulated, it"
+        own = self.breaches[self.advised.controller]
+        for breach in own[:MOST_NAMED_LIMITS]:
+            worst = f", at worst by {breach.worst}" if breach.worst else ""
+            yield f"{opening} misses {breach.limit} for {breach.hours:,.1f} hours{worst}."
+        if not own:
+            yield f"{opening} kept every limit of the plant."
+        yield from self.verdict.caveats
+        if self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]:
+            yield "These runs knew the future exactly. On real forecasts the saving will be smaller."
+        yield "The plant is taken to behave as its file says, and prices and demand to stay as in your data."
+        if self.verdict.is_for_mpc:
+            yield "What MPC costs to buy, install and look after is not counted. Set that against the saving."
+
+    def bill_rows(self) -> list[list[str]]:
+        """Each controller's bill by part, the first row with the titles. Empty if it is not stored so."""
+        runs = self._comparison.runs
+        if any(name not in runs or runs[name].has_nulls() for name in PARTS):
+            return []
+        parts = {title: pl.col(name) for name, title in PARTS.items() if runs[name].abs().sum() > 0.005}
+        parts["change in stored energy"] = pl.col("bill_corrected_eur") - pl.col("bill_eur")
+        if not runs.select(parts["change in stored energy"].abs().sum()).item():
+            del parts["change in stored energy"]
+        parts["bill"] = pl.col("bill_corrected_eur")
+        rows = [["controller", *parts]]
+        for standing in self.verdict.standings:
+            sums = (standing.days * part.sum() / pl.col("run_days").sum() for part in parts.values())
+            sums_eur = self._runs(standing).select(each.alias(str(n)) for n, each in enumerate(sums)).row(0)
+            rows.append([standing.prose_name, *map(euros, sums_eur)])
+        return rows

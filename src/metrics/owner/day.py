@@ -1,0 +1,92 @@
+"""What two controllers do differently, hour by hour of an average day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from metrics.clock import local_time
+from metrics.layout import FlowLayout, Layout
+
+HOURS = 24
+WINDOW_H = 4
+MOST_UNITS = 3
+# A difference is worth a sentence from this share of the unit's own highest flow.
+TELLING_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Shift:
+    """The hours in which a unit's flow differs most between the two."""
+
+    flow: FlowLayout
+    first_h: int
+    own_kw: float
+    other_kw: float
+
+    @property
+    def hours_text(self) -> str:
+        return f"from {self.first_h:02}:00 to {(self.first_h + WINDOW_H) % HOURS:02}:00"
+
+
+def average_day(steps: pl.DataFrame, layout: Layout, zone: str) -> pl.DataFrame:
+    """The mean of each flow and of the price, for each `hour` on the site's clocks."""
+    columns = dict.fromkeys([*(flow.column for flow in layout.flows), *filter(None, [layout.price_column])])
+    return steps.group_by(hour=local_time(zone).dt.hour()).agg(pl.col(*columns).mean()).sort("hour")
+
+
+def differing_flows(own: pl.DataFrame, other: pl.DataFrame, layout: Layout) -> list[FlowLayout]:
+    """One flow of each of the units whose average days differ most."""
+    found: dict[str, FlowLayout] = {}
+    for flow in sorted(layout.flows, key=lambda each: -np.abs(own[each.column] - other[each.column]).sum()):
+        flows_kw = np.array([own[flow.column], other[flow.column]])
+        if np.ptp(flows_kw, axis=0).max() > max(
+            TELLING_SHARE * np.abs(flows_kw).max(), layout.flow_tolerance_kw
+        ):
+            found.setdefault(flow.unit, flow)
+    return list(found.values())[:MOST_UNITS]
+
+
+def shifts(own: pl.DataFrame, other: pl.DataFrame, flow: FlowLayout) -> list[Shift]:
+    """The window in which the first feeds most more than the second, and that in which most less."""
+    if own.height < HOURS:
+        return []
+    own_kw, other_kw = (
+        np.mean([np.roll(day[flow.column], -n) for n in range(WINDOW_H)], axis=0) for day in (own, other)
+    )
+    more_kw = own_kw - other_kw
+    hours = [
+        int(hour)
+        for hour, sign in ((more_kw.argmax(), 1), (more_kw.argmin(), -1))
+        if sign * more_kw[hour] > 0
+    ]
+    telling = (hour for hour in sorted(hours) if abs(more_kw[hour]) >= np.abs(more_kw).max() / 4)
+    return [Shift(flow, hour, float(own_kw[hour]), float(other_kw[hour])) for hour in telling]
+
+
+def shift_text(shift: Shift, layout: Layout) -> str:
+    """Such as "charges with 3 kW instead of 1 kW from 02:00 to 06:00"."""
+    if layout.grid and shift.flow.unit == layout.grid.unit:
+        verbs = "imports", "exports"
+    elif shift.flow.unit in layout.stores:
+        verbs = "discharges", "charges"
+    else:
+        verbs = "supplies", "draws"
+    own, other = (verbs[flow_kw < 0] for flow_kw in (shift.own_kw, shift.other_kw))
+    instead = (
+        f"instead of {_kw(shift.other_kw)}"
+        if own == other
+        else f"where it otherwise {other} {_kw(shift.other_kw)}"
+    )
+    return f"{shift.hours_text} it {own} {_kw(shift.own_kw)} {instead}"
+
+
+def _kw(flow_kw: float) -> str:
+    size_kw = abs(flow_kw)
+    return (
+        f"{size_kw:,.0f} kW"
+        if size_kw >= 10
+        else f"{size_kw:.1f} kW"
+        if size_kw >= 1
+        else f"{size_kw:.2f} kW"
+    )

@@ -1,0 +1,91 @@
+"""Text with separators. It is split piece by piece, so that memory stays in proportion to the file."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import polars as pl
+
+from sweep.data.files.frames import Cells, check_width, tidy
+from sweep.data.files.patterns import NUMBER, STAMP_CELL
+
+SEPARATORS = ("\t", ";", "|", ",", " ")
+SAMPLE_LINES = 400
+SAMPLE_CHARACTERS = 2_000_000
+LEAST_STAMPED_ROWS = 20
+PIECE_CHARACTERS = 8_000_000
+PIECE_ROWS = 100_000
+# Stands between the cells of a row once its quotes are resolved.
+UNIT_SEPARATOR = "\x1f"
+
+
+def delimited_cells(text: str) -> Cells:
+    separator = _separator(text)
+    has_quoting = '"' in text or separator == " "
+    pieces = list(_quoted_pieces(text, separator) if has_quoting else _plain_pieces(text, separator))
+    if not pieces:
+        raise ValueError("it is empty")
+    return Cells(pl.concat(pieces, how="diagonal"), point_is_decimal=separator == ",")
+
+
+def _texts(text: str) -> Iterator[str]:
+    """The text in pieces of whole lines, each without its last line break."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + PIECE_CHARACTERS)
+        end = len(text) - text.endswith("\n") if end < 0 else end
+        yield text[start:end]
+        start = end + 1
+
+
+def _plain_pieces(text: str, separator: str) -> Iterator[pl.DataFrame]:
+    first_line = 1
+    for piece in _texts(text):
+        rows = pl.Series(piece.split("\n"))
+        yield _split(rows, separator, pl.int_range(first_line, first_line + len(rows), eager=True))
+        first_line += len(rows)
+
+
+def _quoted_pieces(text: str, separator: str) -> Iterator[pl.DataFrame]:
+    reader = _reader((f"{line}\n" for piece in _texts(text) for line in piece.split("\n")), separator)
+    while piece := [(UNIT_SEPARATOR.join(row), reader.line_num) for row in islice(reader, PIECE_ROWS)]:
+        rows, lines = map(pl.Series, zip(*piece, strict=True))
+        yield _split(rows, UNIT_SEPARATOR, lines)
+
+
+def _split(rows: pl.Series, separator: str, lines: pl.Series) -> pl.DataFrame:
+    check_width(width := 1 + max(rows.str.count_matches(separator, literal=True).unique()))
+    return tidy(rows.str.splitn(separator, width).struct.unnest(), lines)
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _separator(text: str) -> str:
+    sample = "\n".join(text[:SAMPLE_CHARACTERS].split("\n", SAMPLE_LINES)[:SAMPLE_LINES])
+
+    def stamped_rows(separator: str) -> int:
+        rows = (row for row in _reader(io.StringIO(sample), separator) if len(row) > 1)
+        return sum(any(STAMP_CELL.fullmatch(cell.strip(" '=\"\u00a0")) for cell in row) for row in rows)
+
+    def numeric_rows(separator: str) -> int:
+        rows = (row for row in _reader(io.StringIO(sample), separator) if len(row) > 1)
+        return sum(any(re.match(NUMBER, cell.strip()) for cell in row) for row in rows)
+
+    counts = {separator: stamped_rows(separator) for separator in SEPARATORS}
+    # A date in a title says nothing of a table whose time is in several columns.
+    if max(counts.values()) < min(LEAST_STAMPED_ROWS, sample.count("\n") / 2):
+        counts = {separator: numeric_rows(separator) for separator in SEPARATORS}
+    # Commas and spaces also occur within cells, so they come last.
+    enough = max(counts.values()) / 2
+    common = [separator for separator in SEPARATORS[:3] if sample.count(separator) > sample.count("\n") / 2]
+    separator = [*(separator for separator in SEPARATORS if counts[separator] > enough), *common, ","][0]
+    header, *others = sample.strip().split("\n")
+    if "," not in header and all(re.fullmatch(r"-?[\d.]+(,\d+)?", line.strip()) for line in others):
+        # One column, whose commas are decimal.
+        return ";"
+    return separator

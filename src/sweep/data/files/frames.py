@@ -1,0 +1,44 @@
+"""Cells of text, in the one form that every format is brought into."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+MOST_COLUMNS = 2000
+ODD_SPACES = "[\u00a0\u202f\u2009\u200b]"
+TextRows = Sequence[Sequence[str | None]]
+
+
+@dataclass
+class Cells:
+    frame: pl.DataFrame
+    """`line`, then a column of trimmed text for each field. An empty cell is null."""
+    point_is_decimal: bool
+    """Whether 1.234 can only be a fraction, as the format says."""
+    size_bytes: int = 0
+
+
+def check_width(width: int) -> None:
+    if not 0 < width <= MOST_COLUMNS:
+        raise ValueError(f"it has more than {MOST_COLUMNS} columns" if width else "it is empty")
+
+
+def frame_of(rows: TextRows, lines: Sequence[int] | None = None) -> pl.DataFrame:
+    check_width(width := max(map(len, rows), default=0))
+    columns = {str(i): [row[i] if i < len(row) else None for row in rows] for i in range(width)}
+    return tidy(pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), lines)
+
+
+def tidy(frame: pl.DataFrame, lines: Sequence[int] | pl.Series | None = None) -> pl.DataFrame:
+    columns = [_trimmed(column).alias(str(index)) for index, column in enumerate(frame)]
+    numbers = pl.int_range(1, frame.height + 1, eager=True) if lines is None else pl.Series(lines)
+    return pl.DataFrame([numbers.cast(pl.Int64).alias("line"), *columns])
+
+
+def _trimmed(column: pl.Series) -> pl.Series:
+    # Spreadsheets guard text as ="…" or '…, and pad with all kinds of space.
+    if column.str.contains(rf"^[\s=']|\s$|{ODD_SPACES}").any():
+        column = column.str.replace_all(ODD_SPACES, " ").str.strip_chars()
+        column = column.str.replace(r'^="(.*)"$', "$1").str.strip_prefix("'").str.strip_chars()
+    return pl.select(pl.when(column != "").then(column)).to_series()

@@ -1,0 +1,53 @@
+"""NEM12, the format of Australian meter data, rewritten as a long table."""
+
+import csv
+import re
+from datetime import datetime, timedelta
+
+from model.conventions import DAY_MINUTES
+from sweep.data.files.weather import Rows
+
+# The market's time, which has no summer time.
+OFFSET = "+10:00"
+HEADER: list[str | None] = ["start", "meter", "channel", "value", "unit"]
+NULL_QUALITY = "N"
+
+
+def is_nem12(text: str) -> bool:
+    return bool(re.match(r'\s*"?100"?,"?NEM12|\s*200,\w{10},', text))
+
+
+def nem12_rows(text: str) -> Rows:
+    rows = [HEADER]
+    lines = [0]
+    channel: list[str] = []
+    for line, record in enumerate(csv.reader(text.splitlines()), 1):
+        try:
+            if record[:1] == ["200"]:
+                channel = record
+            elif record[:1] == ["300"]:
+                day = _day_rows(channel, record)
+                rows += day
+                lines += [line] * len(day)
+        except (IndexError, ValueError, ZeroDivisionError):
+            raise ValueError(f"line {line} is no whole day of NEM12, or its record 200 is faulty") from None
+    return rows, lines
+
+
+def _day_rows(channel: list[str], record: list[str]) -> list[list[str | None]]:
+    minutes = int(channel[8])
+    count = DAY_MINUTES // minutes
+    midnight = datetime.strptime(record[1], "%Y%m%d")
+    quality = record[2 + count]
+    if not quality[:1].isalpha():
+        raise ValueError(quality)
+    return [
+        [
+            f"{midnight + timedelta(minutes=minutes * number):%Y-%m-%dT%H:%M}{OFFSET}",
+            f"NMI {channel[1]}",
+            channel[4],
+            None if quality.startswith(NULL_QUALITY) else value,
+            channel[7],
+        ]
+        for number, value in enumerate(record[2 : 2 + count])
+    ]

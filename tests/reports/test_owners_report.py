@@ -1,0 +1,118 @@
+"""The first screen of a comparison, on a plant for which each of its figures is known."""
+
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.ui import WebDriverWait
+
+from browser import chromium, needs_browser
+from metrics.advice.comparison import Comparison
+from metrics.owner.account import Account
+from small_plants import PLAN, converter, need, source, store, sun, written
+from support import compute, report_page
+from sweep.storage.views import open_view
+
+DAYS = 24
+
+
+def compared():
+    """Power is free from 02:00 to 06:00 in Kolkata, and else costs 400 INR/MWh. 2 kW are always needed."""
+    local_h = (np.arange(24 * DAYS) + 5.5) % 24
+    grid = {"type": "grid_connection", "power_kw": 20, "export_kw": 0}
+    units = {"shop": need(2), "battery": store(8, 2), "grid": grid}
+    plant = written(
+        units, zone="Asia/Kolkata", price_eur_mwh=np.where((local_h > 1.9) & (local_h < 5.9), 0, 400)
+    )
+    run = ["week=2023-03-03", "days=14", "currency=INR", "horizon_h=24", "axes.controller=[empc,idle]"]
+    return compute(*plant, *PLAN, *run)[0]
+
+
+def test_it_says_what_to_run_what_that_saves_and_when_the_plant_runs_differently():
+    page = html.unescape(report_page(compared()))
+    first_screen = re.sub("<[^>]+>", "", page.split('id="owner">')[1].split("</div>")[0])
+    assert "Run model predictive control (MPC). Every 60 minutes" in first_screen
+    assert "next 24 hours" in first_screen
+    saving = float(re.search(r"It saves (\d+) INR in these 14 days", first_screen)[1])
+    assert saving == pytest.approx(14 * 7 * 0.4, rel=0.15)
+    assert re.search(r"battery: .*from 0[23]:00 to 0[67]:00 it charges (1\.\d|2\.0) kW", first_screen)
+    assert "These runs knew the future exactly" in first_screen
+    for word in ("empc", "=", "€", "band", "anchor"):
+        assert word not in first_screen
+    assert "times are those of Asia/Kolkata" in page
+    assert "dashed lines perfect foresight" in page
+    assert "outside band" not in page
+    assert page.index('id="owner"') < page.index('id="parts"') < page.index('id="advice"')
+
+
+def test_the_parts_of_a_bill_are_those_worked_out_by_hand():
+    grid = {"type": "grid_connection", "power_kw": 20, "export_price_eur_mwh": 50, "peak_eur_kw": 7.3}
+    boiler = converter("gas", 9, heat=0.5) | {"min_kw": 1, "start_cost_eur": 3}
+    units = {
+        "shop": need(2),
+        "pv": source("sun_kw"),
+        "grid": grid,
+        "rooms": need(1, "heat"),
+        "boiler": boiler,
+    }
+    units |= {"main": source(50, "gas", price_eur_mwh=30), "battery": store(1, 1, wear_eur_mwh=1e4)}
+    plant = written(units, sun_kw=5 * sun(12), price_eur_mwh=np.full(24 * 12, 100))
+    run = compute(*plant, *PLAN, "week=2023-03-02", "days=1", "controller=idle")[1].row(0, named=True)
+    net_kw = 2 - 5 * sun(1)
+    parts = {name.removeprefix("part_eur_"): value for name, value in run.items() if name.startswith("part_")}
+    expected = {"energy": 0.1 * net_kw.clip(0).sum(), "export": 0.05 * net_kw.clip(None, 0).sum()}
+    expected |= {"peak": 7.3 * 2 * 24 / 720, "starts": 3, "fuel": 24 * 2 * 0.03, "wear": 0}
+    assert parts == pytest.approx(expected, abs=1e-6)
+    assert sum(parts.values()) == pytest.approx(run["bill_eur"])
+
+
+def test_a_violation_is_named_with_its_controller_its_limit_and_its_local_time():
+    """One hour needs more than the grid gives, which only a controller that uses the battery can serve."""
+    load_kw = np.full(24 * 12, 2.0)
+    load_kw[24 * 2 + 10] = 4.5
+    units = {
+        "shop": need("load_kw"),
+        "battery": store(8, 2),
+        "grid": {"type": "grid_connection", "power_kw": 3},
+    }
+    plant = written(units, zone="Asia/Tokyo", load_kw=load_kw, price_eur_mwh=np.full(24 * 12, 100))
+    stored = compute(*plant, *PLAN, "week=2023-03-03", "days=2", "axes.controller=[empc,idle]")[0]
+    breaches = Account(Comparison(open_view(stored))).breaches
+    assert breaches["empc"] == []
+    (breach,) = breaches["idle"]
+    assert (breach.limit, breach.hours, breach.worst) == ("the import limit of grid", 1, "1.5 kW")
+    assert f"{breach.worst_time:%Y-%m-%d %H:%M}" == "2023-03-03 19:00"
+    assert "1 run(s) of idle violate a limit" in report_page(stored)
+
+
+@pytest.mark.slow
+@needs_browser
+def test_the_whole_run_can_be_hovered_and_zoomed_with_no_network():
+    stored = compared()
+    report_page(stored)
+    with chromium() as browser:
+        browser.get(Path(stored.out, "report.html").resolve().as_uri())
+        wait = WebDriverWait(browser, 60)
+        panel = wait.until(lambda _: browser.find_elements("css selector", "#dispatch .nsewdrag"))[1]
+        browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", panel)
+
+        def shown_days():
+            ends = browser.execute_script("return document.getElementById('dispatch').layout.xaxis.range")
+            first, last = pl.Series(ends).str.slice(0, 10).str.to_date()
+            return (last - first).days
+
+        assert shown_days() == 13
+        ActionChains(browser).move_to_element(panel).perform()
+        label = wait.until(lambda _: browser.find_element("css selector", "#dispatch .hoverlayer").text)
+        assert re.search(r"shop : [−-]2\b", label)
+        assert "2023-03-" in label
+        ActionChains(browser).click_and_hold(panel).move_by_offset(60, 0).move_by_offset(
+            60, 0
+        ).release().perform()
+        wait.until(lambda _: shown_days() <= 2)
+        assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+        assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
