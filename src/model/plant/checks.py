@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from model.plant.connected import ConnectedParts
-from model.plant.probe import SignalProbe, load_points
+from model.plant.probe import load_points
 from model.signals import Series, length
 from model.units.base import ELECTRICITY, View
 from model.units.general.converter import Converter
@@ -29,19 +29,20 @@ def check_plant(plant: ConnectedParts) -> None:
     _check_buses(plant)
     if not plant.inputs:
         raise ValueError("no unit has an input, so there is nothing to control")
-    # With every series at zero, only the factors that are numbers count.
-    zeros = {name: np.zeros(1) for name in (*plant.signals_read(lambda _: False), *plant.timetables)}
-    with np.errstate(all="ignore"):
-        check_conversions(plant, zeros)
+    if possible_loop(plant):
+        # With every series at zero, only the factors that are numbers count.
+        zeros = {name: np.zeros(1) for name in (*plant.required_signals, *plant.timetables)}
+        with np.errstate(all="ignore"):
+            check_conversions(plant, zeros)
 
 
 def _check_columns(plant: ConnectedParts) -> None:
     own = [f"{name}_{x.name}" for name, unit in plant.units.items() for x in unit.variables()]
-    own += [f"{name}_{key}" for name in plant.units for key in plant.own_series(name, SignalProbe())]
+    own += plant.own_series_names
     flows = [flow_column(unit, carrier) for carrier, units in plant.carriers.items() for unit in units]
     # A unit may well call the input that is its flow by that flow's name.
     flows = [name for name in flows if name not in plant.inputs or flows.count(name) > 1]
-    signals = plant.signals_read(lambda _: False)
+    signals = plant.required_signals
     for name, count in Counter([*own, *flows, *signals, *plant.line_limits_kw]).items():
         if count > 1:
             raise ValueError(f"two columns would be named {name}: rename a unit, a carrier or a series")

@@ -32,6 +32,7 @@ class ConnectedParts(Parts):
         """For each carrier, the units on it."""
         self._shared_series = probe.shared_series
         self.series_names = [*probe.shared_series, *probe.own_series]
+        self.own_series_names = probe.own_series
         self.unit_flows = probe.unit_flows
         """For each unit and each of its carriers: whether it `feeds`, `draws` or both."""
         self.sinks = probe.sinks
@@ -63,6 +64,11 @@ class ConnectedParts(Parts):
             self.own_series(name, probe)
         sources = (source for timetable in self.timetables.values() for source in timetable.sources)
         return in_standard_order({*probe, *self._shared_series, *sources} - self.timetables.keys())
+
+    @cached_property
+    def required_signals(self) -> list[str]:
+        """Those that it cannot do without."""
+        return self.signals_read(lambda _: False)
 
     @cached_property
     def timetables(self) -> dict[str, Timetable]:

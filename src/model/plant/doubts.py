@@ -69,6 +69,8 @@ def _stated_ratios(unit: Unit) -> list[float]:
 
 
 def _unsuited_defaults(units: Mapping[str, Unit], signals: Series) -> Iterator[str]:
+    if not any(unit.sized_defaults for unit in units.values()):
+        return
     ratios = {name: _stated_ratios(unit) for name, unit in units.items()}
     everywhere = [ratio for own in ratios.values() for ratio in own]
     everywhere += [
@@ -87,7 +89,7 @@ def _unsuited_defaults(units: Mapping[str, Unit], signals: Series) -> Iterator[s
 
 
 def _input_terms(plant: Plant, regularisation: Regularisation) -> Iterator[str]:
-    for name, unit in plant.units.items():
+    for name, unit in plant.units.items() if plant.smoothed else ():
         moves = 2 * sum(
             bool(spec.nominal and spec.smoothed) * (1 + (spec.lower < 0)) for spec in unit.inputs()
         )

@@ -255,8 +255,13 @@ def _load(path: Path) -> dict[Any, Any]:
 @lru_cache(maxsize=16)
 def _parsed_yaml(text: str) -> object:
     """The mapping that a text holds, or None. OmegaConf would take a lone word for a key."""
-    is_mapping = isinstance(yaml.safe_load(text) or {}, dict)
-    return OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
+    first = next((event for event in yaml.parse(text) if isinstance(event, yaml.NodeEvent)), None)
+    is_empty = first is None or (isinstance(first, yaml.ScalarEvent) and not yaml.safe_load(text))
+    if is_empty:
+        return {}
+    return (
+        OmegaConf.to_container(OmegaConf.create(text)) if isinstance(first, yaml.MappingStartEvent) else None
+    )
 
 
 def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:

@@ -214,6 +214,8 @@ class RunConfig(PlantConfig, ControlSettings):
         return self._assembled(self.true_plant, "true_plant") if self.true_plant else self.model_plant()
 
     def simulated_plant(self) -> Plant:
+        if not self.mismatch:
+            return self.judged_plant()
         units = dict(self.true_plant or self.plant)
         for name, factors in self.mismatch.items():
             if name not in units:

@@ -53,13 +53,13 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def _write_record(path: Path, record: Record) -> None:
-    record = {"format": FORMAT_VERSION} | {
-        key: x for key, x in record.items() if key not in ("checksum", "format")
-    }
-    sealed = {"checksum": _checksum(json.dumps(record).encode()), **record}
-    # A line for each key. With an indent, json would take five times as long.
-    lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in sealed.items())
-    write_atomically(path, f"{{\n{lines}\n}}".encode())
+    """A line for each key. With an indent, json would take five times as long."""
+    content = {key: value for key, value in record.items() if key not in ("checksum", "format")}
+    lines = [json.dumps({key: value})[1:-1] for key, value in {"format": FORMAT_VERSION, **content}.items()]
+    # That of the record as `json.dumps` writes it whole.
+    checksum = _checksum(f"{{{', '.join(lines)}}}".encode())
+    sealed = ",\n ".join([f'"checksum": "{checksum}"', *lines])
+    write_atomically(path, f"{{\n {sealed}\n}}".encode())
 
 
 def _read_record(path: Path) -> Record | None:

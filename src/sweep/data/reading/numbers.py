@@ -58,6 +58,8 @@ def read_numbers(table: Table, key: str, decimal: str | None, option: str) -> pl
                 f"Set {option}.decimal=point or {option}.decimal=comma."
             )
     mark = mark or "point"
-    digits = column.str.replace_all(MARKS[mark][1], "").str.replace(",", ".", literal=True)
+    thousands = MARKS[mark][1]
+    digits = column.str.replace_all(thousands, "") if column.str.contains(thousands).any() else column
+    digits = digits.str.replace(",", ".", literal=True)
     values = digits.cast(pl.Float64, strict=False)
     return pl.select(pl.when(_fits(column, mark) & values.is_finite()).then(values)).to_series()

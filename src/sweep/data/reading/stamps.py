@@ -1,7 +1,7 @@
 """A table's time columns, read as the clock showed them."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -35,6 +35,8 @@ class Stamps:
     has_other_clock: bool = False
     """Another column gives the same times in another zone."""
     assumptions: tuple[str, ...] = ()
+    placements: dict[str, pl.DataFrame] = field(default_factory=dict, init=False)
+    """The rows in UTC, for each zone that has been tried. All signals of a file share them."""
 
 
 def words_of(name: str) -> str:

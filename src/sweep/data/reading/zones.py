@@ -66,12 +66,19 @@ def to_utc(
             f"its times are those of {zone}, though they do not skip and repeat hours as its clocks do. "
             f"If they keep one offset all year, set {option}.timezone to that, such as UTC+1"
         )
-    frame = _placed(stamps, clock_s, zone)
+    frame = _placed(stamps, zone)
     frame = frame.select(pl.coalesce(exact, "utc_s").alias("utc_s"), pl.col("doubtful") & exact.is_null())
     return Instants(frame, zone, tuple(assumptions))
 
 
-def _placed(stamps: Stamps, clock_s: pl.Series, zone: str) -> pl.DataFrame:
+def _placed(stamps: Stamps, zone: str) -> pl.DataFrame:
+    if zone not in stamps.placements:
+        stamps.placements[zone] = _placement(stamps, zone)
+    return stamps.placements[zone]
+
+
+def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
+    clock_s = stamps.frame["clock_s"]
     if not stamps.counts_periods:
         return _localise(clock_s, parse_zone(zone))
     # The 25th hour of a day reads like the first of the next, so the day is kept apart.
@@ -84,9 +91,15 @@ def _placed(stamps: Stamps, clock_s: pl.Series, zone: str) -> pl.DataFrame:
 
 def _readings(clock_s: pl.Series, zone: ZoneInfo) -> tuple[pl.Series, pl.Series]:
     """The earlier and the later instant that each reading can mean."""
-    naive = pl.from_epoch(clock_s, "s").dt
+    # Clocks change on a quarter hour, so one look at the zone does for each.
+    quarters_s = clock_s // 900 * 900
+    stretch = quarters_s.rle_id()
+    firsts_s = quarters_s.filter(stretch.diff().fill_null(1) != 0)
+    naive = pl.from_epoch(firsts_s, "s").dt
     earlier = naive.replace_time_zone(zone.key, ambiguous="earliest", non_existent="null").dt.epoch("s")
-    return earlier, naive.replace_time_zone(zone.key, ambiguous="latest", non_existent="null").dt.epoch("s")
+    later = naive.replace_time_zone(zone.key, ambiguous="latest", non_existent="null").dt.epoch("s")
+    within_s = clock_s - quarters_s
+    return earlier.gather(stretch) + within_s, later.gather(stretch) + within_s
 
 
 def _localise(clock_s: pl.Series, zone: tzinfo) -> pl.DataFrame:
@@ -119,12 +132,14 @@ class _Evidence:
         self._clock_s = stamps.frame["clock_s"].filter(self._is_used)
 
     def localised(self, zone: str) -> pl.Series:
-        return _placed(self._stamps, self._stamps.frame["clock_s"], zone)["utc_s"].filter(self._is_used)
+        return _placed(self._stamps, zone)["utc_s"].filter(self._is_used)
 
     def follows(self, zone: str) -> bool | None:
         """Whether the readings skip and repeat the hours that `zone` does. None if they cannot show it."""
         rows = pl.DataFrame({"clock_s": self._clock_s, "utc_s": self.localised(zone)})
-        known = rows.drop_nulls().unique().sort("utc_s", "clock_s")
+        known = rows.drop_nulls()
+        if not (known["utc_s"].diff() > 0).all():
+            known = known.unique().sort("utc_s", "clock_s")
         step_s = known["utc_s"].diff().median()
         changes = known.filter(
             (pl.col("clock_s") - pl.col("utc_s")).diff() != 0, pl.col("utc_s").diff() <= SEAM_S
