@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
+from model.plant.shared_units import placed
 from model.plant.unit_checks import check_units
 from model.signals import AT_END, Expr, Series
 from model.units import make_unit
@@ -49,7 +50,7 @@ class Parts:
         self.units = {name: unit for name, unit in built.items() if unit is not None}
         self.is_coarse = is_coarse
         site = self._site()
-        self.units = {name: unit.at(site) for name, unit in self.units.items()}
+        self.units = {name: placed(unit, site) for name, unit in self.units.items()}
         check_units(self.units, self.step_minutes, self.co2_eur_t)
         self.grid_name = next(iter(self.of_type(GridConnection)), "")
         self.grid = self.of_type(GridConnection).get(self.grid_name)

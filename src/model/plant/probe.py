@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from model.plant.parts import Parts
+from model.plant.shared_units import MOST_SHARED, SameUnit
 from model.signals import Array, Expr, in_standard_order
 from model.units.base import Spec, Unit, View, clip
 
@@ -40,42 +41,58 @@ def load_points(name: str, unit: Unit, values: Mapping[str, Expr]) -> list[dict[
     return [{**values, **prefixed(name, point)} for point in points if point]
 
 
+class UnitProbe:
+    def __init__(self, plant: Parts, name: str) -> None:
+        """Of the plant, only this unit and its site count."""
+        unit = plant.units[name]
+        self.own_series = [f"{name}_{key}" for key in plant.own_series(name, SignalProbe())]
+        own = [f"{name}_{spec.name}" for spec in unit.variables()]
+        own += [*(key for key, (source, _) in plant.past.items() if source in own), *self.own_series]
+        values = defaultdict(lambda: 1.0, zip(own, _unrelated_values(len(own)), strict=True))
+        view = View(name, values)
+        self.carriers = list(unit.flows_kw(view))
+        self.is_billed = bool(plant.bill_eur(name, values))
+        self.has_notional_cost = bool(unit.notional_cost_eur(view))
+        self.emits = bool(unit.co2_kg(view))
+        _check_equations(name, unit, view)
+        list(unit.rows(view, view, False)), unit.saturate(view)
+        self.foreign_values = set(values).difference(own)
+        points = load_points(name, unit, values)
+        flows_kw = [unit.flows_kw(View(name, point)) for point in points or _extremes(name, unit, values)]
+        self.ways = {carrier: _ways([flows[carrier] for flows in flows_kw]) for carrier in flows_kw[0]}
+        self.is_sink = (
+            bool(points) and list(self.ways.values()) == [{"draws"}] and not any(flows_kw[0].values())
+        )
+
+
+_probes: dict[tuple[str, SameUnit], UnitProbe] = {}
+
+
+def _shared_probe(plant: Parts, name: str) -> UnitProbe:
+    key = name, SameUnit(plant.units[name])
+    if key not in _probes:
+        if len(_probes) >= MOST_SHARED:
+            _probes.clear()
+        _probes[key] = UnitProbe(plant, name)
+    return _probes[key]
+
+
 class Probe:
     def __init__(self, plant: Parts) -> None:
-        self.own_series = [
-            f"{name}_{key}" for name in plant.units for key in plant.own_series(name, SignalProbe())
-        ]
-        own = [*plant.carried, *plant.inputs, *self.own_series]
-        values = defaultdict(lambda: 1.0, zip(own, _unrelated_values(len(own)), strict=True))
-        self.carriers: dict[str, list[str]] = {}
-        self.billed: list[str] = []
-        self.notional: list[str] = []
-        self.emitting: list[str] = []
-        for name, unit in plant.units.items():
-            view = View(name, values)
-            for carrier in unit.flows_kw(view):
-                self.carriers.setdefault(carrier, []).append(name)
-            for names, value in (
-                (self.billed, plant.bill_eur(name, values)),
-                (self.notional, unit.notional_cost_eur(view)),
-                (self.emitting, unit.co2_kg(view)),
-            ):
-                if value:
-                    names.append(name)
-            _check_equations(name, unit, view)
-            list(unit.rows(view, view, False)), unit.saturate(view)
-        self.carriers = dict(sorted(self.carriers.items()))
-        self.shared_series = in_standard_order(set(values).difference(own))
-        self.unit_flows: dict[str, dict[str, set[str]]] = {}
-        self.sinks = []
+        probes = {name: _shared_probe(plant, name) for name in plant.units}
+        self.own_series = [key for probe in probes.values() for key in probe.own_series]
+        carriers = sorted({carrier for probe in probes.values() for carrier in probe.carriers})
+        self.carriers = {x: [name for name, probe in probes.items() if x in probe.carriers] for x in carriers}
+        self.billed = [name for name, probe in probes.items() if probe.is_billed]
+        self.notional = [name for name, probe in probes.items() if probe.has_notional_cost]
+        self.emitting = [name for name, probe in probes.items() if probe.emits]
+        foreign = {key for probe in probes.values() for key in probe.foreign_values}
+        self.shared_series = in_standard_order(
+            foreign.difference(plant.carried, plant.inputs, self.own_series)
+        )
+        self.unit_flows = {name: probe.ways for name, probe in probes.items()}
+        self.sinks = [name for name, probe in probes.items() if probe.is_sink]
         """The units that only draw one carrier, and need not."""
-        for name, unit in plant.units.items():
-            points = load_points(name, unit, values)
-            flows_kw = [unit.flows_kw(View(name, point)) for point in points or _extremes(name, unit, values)]
-            ways = {carrier: _ways([flows[carrier] for flows in flows_kw]) for carrier in flows_kw[0]}
-            self.unit_flows[name] = ways
-            if points and list(ways.values()) == [{"draws"}] and not any(flows_kw[0].values()):
-                self.sinks.append(name)
 
 
 @cache

@@ -133,8 +133,8 @@ class RunConfig(PlantConfig, ControlSettings):
         self.anchor.check_step(self.step_minutes)
         self.forecast.check_needs()
         plant = self.model_plant()
-        judged = self.judged_plant()
-        simulated = self.simulated_plant()
+        judged = self.judged_plant() if self.true_plant else plant
+        simulated = self.simulated_plant() if self.mismatch else judged
         if changed := judged.states.keys() ^ simulated.states.keys():
             raise ValueError(
                 f"mismatch would add or remove the state {min(changed)}. Use a factor nearer to 1."

@@ -12,13 +12,12 @@ from sweep.data.spec import InputConfig
 def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
     """All that `load` takes from a config, be it to read the series or to check the plant against them."""
     needs = config.controller_needs
-    plants = {
-        id(each): each for each in (config.model_plant(), config.judged_plant(), config.simulated_plant())
-    }
+    plants = [config.model_plant()]
+    if config.true_plant or config.mismatch:
+        plants += [config.judged_plant(), config.simulated_plant()]
     return (
         *(getattr(config, key) for key in InputConfig.model_fields),
-        *(_what_it_reads(reader, config, plant) for plant in plants.values()),
-        config.true_plant is None,
+        *(_what_it_reads(reader, config, plant) for plant in plants),
         "timezone" in config.model_fields_set,
         config.forecast,
         config.regime,
