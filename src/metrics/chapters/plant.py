@@ -37,14 +37,15 @@ class PlantChapter(Chapter):
         sweep = self.comparison.judged
         if findings := findings_of(sweep):
             return replace(sweep, results=findings.featured_runs().head(1))
-        if self.comparison.is_advice and self.comparison.standings:
-            # The first week may well be a holiday.
-            runs = sweep.ok.filter(controller=self.comparison.verdict.advised.controller).sort("ref_bill_eur")
-            week = sweep.results.filter(week=runs["week"][runs.height // 2])
-            return replace(
-                sweep, results=week, defaults={**sweep.defaults, "controller": runs["controller"][0]}
-            )
-        return sweep
+        if len(self.comparison.standings) < 2:
+            return sweep
+        controller = self.comparison.verdict.advised.controller
+        sweep = replace(sweep, defaults={**sweep.defaults, "controller": controller})
+        if not self.comparison.is_advice:
+            return sweep
+        # The first week may well be a holiday.
+        weeks = sweep.ok.filter(controller=controller).sort("ref_bill_eur")["week"]
+        return replace(sweep, results=sweep.results.filter(week=weeks[len(weeks) // 2]))
 
     def zoomable(self) -> dict[str, Any] | None:
         sweep = self._shown

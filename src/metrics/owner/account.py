@@ -83,6 +83,10 @@ class Account:
         if not verdict.is_for_mpc:
             gain = f"save {euros(saving_eur)} €, which is no clear gain"
             loss = f"cost {euros(-saving_eur)} € more"
+            dearer = (x for x in verdict.standings[1:] if x is not rival and verdict.keeps_limits(x))
+            if following := min(dearer, key=lambda each: each.bill_eur.mean, default=None):
+                less_eur = following.bill_eur.mean - rival.bill_eur.mean
+                bill += f" That is {euros(less_eur)} € less than under {following.prose_name}."
             return f"{bill} Model predictive control (MPC) would {gain if saving_eur >= 0 else loss}."
         if saving_eur < 0:
             return (
