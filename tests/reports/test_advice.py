@@ -89,7 +89,7 @@ def test_the_headline_is_against_the_best_rival_that_keeps_the_limits():
     verdict = Verdict(standings(weekly(bills).with_columns(unserved_kwh=5.0 * is_open_loop), 1, NAMES))
     assert (verdict.best_rival.controller, verdict.is_for_mpc) == ("rule", True)
     assert verdict.headline.startswith("MPC saves 42 ±")
-    assert "open-loop daily schedule is 82 € below" in verdict.caveats[-1]
+    assert "fixed daily schedule is 82 € below" in verdict.caveats[-1]
 
 
 @pytest.mark.parametrize("rule", [[104, 97, 103, 98], [100] * 4, [95] * 4])
