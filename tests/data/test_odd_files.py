@@ -318,3 +318,108 @@ def test_data_in_another_zone_than_the_default_site_get_a_warning():
         ["data.price.timezone=UTC+1"],
     ):
         assert plan(*words, *quiet).notes.warnings == []
+
+
+def test_a_missing_period_on_an_ordinary_day_is_a_gap_and_no_clock_change():
+    rows = (f"{local(t, '%d.%m.%Y')};{n % 24 + 1};{x}" for n, (t, x) in enumerate(HOURS) if n != 2)
+    values, _ = read(saved(["Date;Hour;load_kw", *rows]), gaps="zero", **BERLIN)
+    assert values[::12][:5].tolist() == [100, 107, 0, 121, 128]
+
+
+def test_registers_that_take_turns_through_numbered_hours():
+    rows = (
+        f"{local(t, '%d.%m.%Y')};{n % 24 + 1};{'AB'[5 < n % 24 < 22]};{x}" for n, (t, x) in enumerate(HOURS)
+    )
+    assert read(saved(["Date;Hour;Reg;load_kw", *rows]), where={"Reg": ["A", "B"]}, **BERLIN)[0] == HOURLY
+
+
+def test_series_of_other_resolutions_are_added_only_if_their_values_hold():
+    rows = [iso(t, f"A,{x}") for t, x in HOURS] + [iso(t, "B,5") for t, _ in quarters(PLAIN_DAY)]
+    name = saved(["start,sensor,load_kw", *rows])
+    with pytest.raises(InputError, match="rows 15 and 60 minutes apart"):
+        read(name, where={"sensor": ["A", "B"]})
+    assert read(name, where={"sensor": ["A", "B"]}, gaps="hold")[0] - 5 == HOURLY
+
+
+def test_a_fault_in_one_term_of_a_sum_is_a_gap_and_an_idle_register_is_none():
+    def summed(second):
+        rows = (iso(t, f"{1000 + 9 * n},{second(n)}") for n, (t, _) in enumerate(HOURS))
+        return read(saved(["time,A [kWh],B [kWh]", *rows]), column=[2, 3])[0]
+
+    assert summed(lambda n: "" if 5 < n < 20 else 500) == pytest.approx(9)
+    with pytest.raises(InputError, match="has no values"):
+        summed(lambda n: "" if 5 < n < 20 else 500 + 4 * n)
+    name = saved(["start,A [kW],B [kW]", *(iso(t, f"{x},{'ERR' if x == 121 else 50}") for t, x in HOURS)])
+    values, origin = read(name, column=[2, 3])
+    assert values - 50 == HOURLY
+    assert "holds 'ERR'" in origin.notes[0]
+
+
+def test_held_values_keep_their_stamps_at_the_end():
+    name = write(
+        "Interval end,load_kw",
+        lambda t, x: iso(t + QUARTER, x),
+        edit=lambda rows: [row for n, row in enumerate(rows) if n % 8 != 6],
+    )
+    assert read(name, gaps="hold")[0][:9].tolist() == expected().expected[:9].tolist()
+
+
+def test_json_with_several_series_or_a_list_for_each_day():
+    def records(hours, more=0):
+        return [{"time": t.isoformat(), "load_kw": x + more} for t, x in hours]
+
+    series = [{"name": "made", "values": records(HOURS, 9)}, {"name": "used", "values": records(HOURS)}]
+    name = saved([json.dumps({"series": series})])
+    with pytest.raises(InputError, match="several series: made, used"):
+        read(name)
+    assert read(name, where={"name": "used"})[0] == HOURLY
+    assert read(saved([json.dumps([{"values": records(HOURS[n : n + 24])} for n in (0, 24)])]))[0] == HOURLY
+
+
+def test_a_cell_of_html_that_spans_rows():
+    rows = [f"<td>{t.isoformat()}</td><td>{x}</td><td>7</td>" for t, x in HOURS]
+    rows[0] = '<td rowspan="48">Site</td>' + rows[0]
+    header = "<table><tr><th>site<th>start<th>load_kw<th>pv_kw"
+    assert read(saved([header, *(f"<tr>{row}</tr>" for row in rows)]))[0] == HOURLY
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_title_with_two_dates_and_a_day_that_goes_on_after_midnight(direction):
+    rows = [f"{local(t, '%H:%M')};{x}" for t, x in HOURS[:24]][::direction]
+    name = saved(["Delivery day 14.09.2024", "Published 13.09.2024 13:00", "From;load_kw", *rows])
+    assert read(name, days=1, **BERLIN)[0] == pytest.approx(HOURLY.expected[:288])
+    hours = [(MIDNIGHT + timedelta(hours=n), 100.0 + 7 * n) for n in range(-18, 54)]
+    rows = [f"{local(t - timedelta(hours=6), '%d.%m.%Y')};{local(t, '%H:%M')};{x}" for t, x in hours]
+    assert read(saved(["Gas day;From;load_kw", *rows[::direction]]), **BERLIN)[0] == HOURLY
+
+
+def test_an_outage_beside_a_night_is_no_night():
+    hours = [n for n in range(-72, 96) if 6 <= n % 24 < 18 and not 11 <= n < 18]
+    rows = (iso(MIDNIGHT + timedelta(hours=n), 900 if n % 24 == 12 else 50) for n in hours)
+    with pytest.raises(InputError, match="has no values"):
+        read(saved(["start,power_kw", *rows]), signal="pv")
+
+
+def test_stamps_at_odd_seconds_through_the_hour_that_the_clocks_repeat():
+    first = quarters(AUTUMN)[0][0]
+    rows = (
+        f"{local(first + timedelta(seconds=s), '%Y-%m-%d %H:%M:%S')},{s // 3600}"
+        for s in range(0, 140_000, 47)
+    )
+    values, _ = read(saved(["start,load_kw", *rows]), AUTUMN, **BERLIN)
+    assert values[6::12].tolist() == pytest.approx(range(36))
+
+
+def test_utc_in_a_format_and_null_intervals_in_nem12():
+    form = "%a %b %d %H:%M:%S %Z %Y"
+    assert read(write("start;load_kw", lambda t, x: f"{t:{form}};{x}"), time_format=form)[0] == expected()
+    day = ",".join("0" if n in (20, 21) else "5" for n in range(48))
+    name = saved(
+        [
+            "100,NEM12,1,A,B",
+            "200,6001234567,E1,1,E1,N1,7,kWh,30,",
+            f"300,20240914,{day},V,,,",
+            "400,21,22,N,,",
+        ]
+    )
+    assert read(name, days=1, study_zone="Australia/Brisbane")[0] == pytest.approx(10)

@@ -39,7 +39,9 @@ def test_it_says_what_to_run_what_that_saves_and_when_the_plant_runs_differently
     assert "next 24 hours" in first_screen
     saving = float(re.search(r"It saves (\d+) INR in these 14 days", first_screen)[1])
     assert saving == pytest.approx(14 * 7 * 0.4, rel=0.15)
-    assert re.search(r"battery: .*from 0[23]:00 to 0[67]:00 it charges (1\.\d|2\.0) kW", first_screen)
+    assert re.search(
+        r"battery: .*charging (1\.\d|2\.0) kW instead of \S+ ?\S* kW from 0[23]:00", first_screen
+    )
     assert "These runs knew the future exactly" in first_screen
     for word in ("empc", "=", "€", "band", "anchor"):
         assert word not in first_screen

@@ -10,6 +10,7 @@ from metrics.advice.intervals import euros
 from metrics.advice.standings import Standing
 from metrics.advice.terms import MPC
 from metrics.advice.weeks import as_weeks
+from metrics.clock import local_time
 from metrics.layout import FlowLayout
 from metrics.owner.breaches import Breach, breaches
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
@@ -81,13 +82,16 @@ class Account:
         saving_eur = rival.saving_eur.mean
         bill = f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
         if not verdict.is_for_mpc:
-            gain = f"save {euros(saving_eur)} €, which is no clear gain"
+            gain = f"save {euros(saving_eur)} € more, but that is too unsure to advise it"
             loss = f"cost {euros(-saving_eur)} € more"
-            dearer = (x for x in verdict.standings[1:] if x is not rival and verdict.keeps_limits(x))
-            if following := min(dearer, key=lambda each: each.bill_eur.mean, default=None):
-                less_eur = following.bill_eur.mean - rival.bill_eur.mean
-                bill += f" That is {euros(less_eur)} € less than under {following.prose_name}."
-            return f"{bill} Model predictive control (MPC) would {gain if saving_eur >= 0 else loss}."
+            plainest = verdict.standings[-1]
+            if plainest.saving_eur and plainest is not rival:
+                less_eur = plainest.saving_eur.mean - saving_eur
+                bill += f" That is {euros(less_eur)} € less than under {plainest.prose_name}." * (
+                    less_eur > 0
+                )
+            mpc = "Model predictive control (MPC), in which a computer keeps planning ahead on forecasts,"
+            return f"{bill} {mpc} would {gain if saving_eur >= 0 else loss}."
         if saving_eur < 0:
             return (
                 f"{bill} That is {euros(-saving_eur)} € more than under {rival.prose_name}, "
@@ -113,10 +117,12 @@ class Account:
         rival_runs = self._runs(rival)
         own_runs = self._runs(self.verdict.own).filter(pl.col("week").is_in(rival_runs["week"].implode()))
         own, other = (as_weeks(runs, self._comparison.split)["loss_eur"] for runs in (own_runs, rival_runs))
+        low_eur = saving.mean - saving.half_width
+        high_eur = saving.mean + saving.half_width
         return (
-            f"With 95 % confidence, MPC's saving lies between {euros(saving.mean - saving.half_width)} and "
-            f"{euros(saving.mean + saving.half_width)} €. It was the cheaper one in {(own < other).sum()} "
-            f"of the {len(own)} weeks that were simulated."
+            f"With 95 % confidence, what MPC saves over {rival.prose_name} lies between {euros(low_eur)} "
+            f"and {euros(high_eur)} €{', so MPC may also cost more' * (low_eur < 0)}. MPC was cheaper in "
+            f"{(own < other).sum()} of the {len(own)} weeks that were simulated."
         )
 
     @cached_property
@@ -146,7 +152,7 @@ class Account:
                 self._steps(each).group_by("month").agg(import_kw).drop("month").mean().item()
                 for each in (self.advised, self.alternative)
             )
-            yield f"A month's highest import averages {own_kw:,.1f} kW, against {other_kw:,.1f} kW."
+            yield f"A month's highest import averages {own_kw:,.1f} kW instead of {other_kw:,.1f} kW."
 
     @cached_property
     def breaches(self) -> dict[str, list[Breach]]:
@@ -164,9 +170,12 @@ class Account:
         if not own:
             yield f"{opening} kept every limit of the plant."
         yield from self.verdict.caveats
+        if not self.verdict.is_a_year:
+            months = self._steps(self.advised).select(local_time(self.zone).dt.strftime("%B")).to_series()
+            yield f"Only days in {', '.join(months.unique(maintain_order=True))} were tested."
         if self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]:
             yield "These runs knew the future exactly. On real forecasts the saving will be smaller."
-        yield "The plant is taken to behave as its file says, and prices and demand to stay as in your data."
+        yield "The plant is taken to be just as you described it, and prices and demand as in your data."
         if self.verdict.is_for_mpc:
             yield "What MPC costs to buy, install and look after is not counted. Set that against the saving."
 

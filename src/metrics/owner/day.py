@@ -65,20 +65,16 @@ def shifts(own: pl.DataFrame, other: pl.DataFrame, flow: FlowLayout) -> list[Shi
 
 
 def shift_text(shift: Shift, layout: Layout) -> str:
-    """Such as "charges with 3 kW instead of 1 kW from 02:00 to 06:00"."""
+    """Such as "charging 3 kW instead of 1 kW from 02:00 to 06:00"."""
     if layout.grid and shift.flow.unit == layout.grid.unit:
-        verbs = "imports", "exports"
+        verbs = "importing", "exporting"
     elif shift.flow.unit in layout.stores:
-        verbs = "discharges", "charges"
+        verbs = "discharging", "charging"
     else:
-        verbs = "supplies", "draws"
+        verbs = "supplying", "drawing"
     own, other = (verbs[flow_kw < 0] for flow_kw in (shift.own_kw, shift.other_kw))
-    instead = (
-        f"instead of {_kw(shift.other_kw)}"
-        if own == other
-        else f"where it otherwise {other} {_kw(shift.other_kw)}"
-    )
-    return f"{shift.hours_text} it {own} {_kw(shift.own_kw)} {instead}"
+    instead = _kw(shift.other_kw) if own == other else f"{other} {_kw(shift.other_kw)}"
+    return f"{own} {_kw(shift.own_kw)} instead of {instead} {shift.hours_text}"
 
 
 def _kw(flow_kw: float) -> str:

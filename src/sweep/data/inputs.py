@@ -21,8 +21,8 @@ from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.issues import IssueTable, issued_key
 from sweep.data.reading.columns import named_unit, standard_column
 from sweep.data.reading.source import FileSeries, in_year, read_source
-from sweep.data.reading.stamps import Stamps, read_stamps
-from sweep.data.reading.values import selections
+from sweep.data.reading.stamps import Stamps
+from sweep.data.reading.values import stamped_parts
 from sweep.data.resample import resample, utc_text
 from sweep.data.signal import Signal, signals_of
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec
@@ -87,7 +87,7 @@ class Reader:
     """Reads each file once, however many runs use it."""
 
     def __init__(self) -> None:
-        self._stamps: dict[Any, list[Stamps]] = {}
+        self._parts: dict[Any, list[tuple[Table, Stamps]]] = {}
         self._tables: dict[Any, Table] = {}
         self._sources: dict[Any, FileSeries] = {}
 
@@ -254,19 +254,10 @@ class Reader:
             year,
         )
         if key not in self._sources:
-            tables = selections(table, spec, signal.key)
-            rows = (
-                spec.file,
-                spec.sheet,
-                spec.block,
-                spec.time_format,
-                spec.date_order,
-                str(spec.where),
-                year,
-            )
-            if rows not in self._stamps:
-                self._stamps[rows] = [read_stamps(each, spec.date_order, option, year) for each in tables]
-            parts = list(zip(tables, self._stamps[rows], strict=True))
+            rows = id(table), spec.date_order, str(spec.where), year
+            if rows not in self._parts:
+                self._parts[rows] = stamped_parts(table, spec, signal.key, option, year)
+            parts = self._parts[rows]
             self._sources[key] = read_source(parts, signal, spec, config.timezone, option, config.currency)
         return self._sources[key]
 

@@ -29,8 +29,8 @@ class RuleKind(ControllerKind):
     config_name = "rule"
     prose_name = "the rule"
     description = (
-        "The rule solves no plan: it uses the cheapest supply first, fills the stores when energy is cheap, "
-        "and empties them when it is dear or a peak threatens."
+        "The rule is a simple control. It uses the cheapest supply first, fills the stores when energy is "
+        "cheap, and empties them when it is dear or a peak threatens."
     )
     list_rank = 4
     follows_horizon = False

@@ -34,6 +34,9 @@ def _tables(node: Any) -> Iterator[list[list[Any]]]:
             records = [dict(_flattened(item)) for item in node]
             names = list(dict.fromkeys(name for record in records for name in record))
             yield [names, *([record.get(name) for name in names] for record in records)]
+            for name in names:
+                if inner := _inner_records(records, name):
+                    yield from _tables(inner)
             yield from _tables(node[0])
         elif all(isinstance(item, list) for item in node):
             yield node
@@ -52,3 +55,20 @@ def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
+
+
+def _inner_records(records: list[dict[str, Any]], name: str) -> list[dict[str, Any]]:
+    """The lists that several records hold under a name, as one. An entry gains its record's labels."""
+    lists = [record.get(name) for record in records]
+    if len(lists) < 2 or not all(isinstance(own, list) for own in lists):
+        return []
+    joined = []
+    for record in records:
+        labels = {key: value for key, value in record.items() if not isinstance(value, list)}
+        for entry in record[name]:
+            if isinstance(entry, list):
+                entry = {f"column {number}": cell for number, cell in enumerate(entry, 1)}
+            if not isinstance(entry, dict):
+                return []
+            joined.append(entry | {key: value for key, value in labels.items() if key not in entry})
+    return joined

@@ -8,6 +8,7 @@ import polars as pl
 from sweep.data.files import patterns
 
 LEAST_TIMES_OF_DAY = 23
+ISSUE_WORDS = re.compile(r"publish|issued|created|updated|modified|exported|erstellt", re.IGNORECASE)
 MOST_TITLED_ROWS = 200_000
 NUMBERED = re.compile(r"(?:h|he|hour|hr|stunde|period|q|p)?[ _]?(\d{1,3})(?: ?[ab*])?", re.IGNORECASE)
 # Rows in a year, for intervals of 60, 30, 15, 10 and 5 minutes: the length of the year, and the minutes.
@@ -67,6 +68,12 @@ def dated_by_titles(frame: pl.DataFrame) -> pl.DataFrame | None:
 
 def _title_date(cells: list[str]) -> str | None:
     """A cell that is a date outranks dates within text, such as that of the export."""
+    issued = [bool(ISSUE_WORDS.search(cell)) for cell in cells]
+    # The date follows such a word, in its cell or in the next.
+    is_label = [is_issue and not re.search(r"\d", cell) for is_issue, cell in zip(issued, cells, strict=True)]
+    cells = [
+        x for x, own, before in zip(cells, issued, [False, *is_label], strict=False) if not (own or before)
+    ]
     whole = {cell for cell in cells if re.fullmatch(patterns.DATE, cell, re.IGNORECASE)}
     within = {
         match[0] for cell in cells for match in re.finditer(rf"(?<!\d){patterns.DATE}(?!\d)", cell, re.I)

@@ -19,12 +19,16 @@ class TableParser(HTMLParser):
         self.rows: list[list[str]] = []
         self._column: int | None = None
         """Of the cell that is open."""
+        self._spans: dict[int, tuple[int, int]] = {}
+        """For each column, the first row of its latest cell, and the row after its last."""
         self.feed(text)
         self.close()
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         counts = {
-            name.rpartition(":")[2]: min(int(value), MOST_COLUMNS)
+            name.rpartition(":")[2]: int(value)
+            if name in ("rowspan", "ss:mergedown")
+            else min(int(value), MOST_COLUMNS)
             for name, value in attrs
             if value and value.isdecimal()
         }
@@ -34,8 +38,12 @@ class TableParser(HTMLParser):
             self._column = None
         elif tag in CELL_TAGS and self.rows:
             row = self.rows[-1]
+            while (above := self._spans.get(len(row))) and above[1] >= len(self.rows):
+                row.append(self.rows[above[0]][len(row)])
             row += [""] * (counts.get("index", 0) - 1 - len(row))
             self._column = len(row)
+            height = max(counts.get("rowspan", 1), 1 + counts.get("mergedown", 0))
+            self._spans[len(row)] = len(self.rows) - 1, len(self.rows) - 1 + height
             row += [""] * max(counts.get("colspan", 1), 1 + counts.get("mergeacross", 0))
         elif tag == "br":
             self.handle_data(" ")

@@ -21,6 +21,7 @@ def nem12_rows(text: str) -> Rows:
     rows = [HEADER]
     lines = [0]
     channel: list[str] = []
+    day: list[list[str | None]] = []
     for line, record in enumerate(csv.reader(text.splitlines()), 1):
         try:
             if record[:1] == ["200"]:
@@ -29,6 +30,9 @@ def nem12_rows(text: str) -> Rows:
                 day = _day_rows(channel, record)
                 rows += day
                 lines += [line] * len(day)
+            elif record[:1] == ["400"] and record[3].startswith(NULL_QUALITY):
+                for row in day[int(record[1]) - 1 : int(record[2])]:
+                    row[HEADER.index("value")] = None
         except (IndexError, ValueError, ZeroDivisionError):
             raise ValueError(f"line {line} is no whole day of NEM12, or its record 200 is faulty") from None
     return rows, lines

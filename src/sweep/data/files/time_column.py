@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -125,6 +125,9 @@ def _parsed(text: str, time_format: str) -> str | None:
         time_format = f"%Y {time_format}"
     with suppress(ValueError):
         time = datetime.strptime(text, time_format)
+        # strptime takes the name of a zone, and then forgets it.
+        if "%Z" in time_format and time.tzinfo is None and re.search("UTC|GMT", text):
+            time = time.replace(tzinfo=UTC)
         return time.isoformat() if has_year else f"{time:%d.%m. %H:%M:%S}"
     # strptime knows no hour 24.
     for place in (match.start() for match in re.finditer("24", text)):

@@ -6,6 +6,7 @@ from model.conventions import DAY_S
 from sweep.data.reading.intervals import LONGEST_GAP_S
 
 LONGEST_NIGHT_S = 20 * 3600
+NIGHTS_AROUND = 7
 # Dusk and dawn give less than this share of the highest value.
 TWILIGHT_SHARE = 0.3
 
@@ -39,5 +40,8 @@ def nights(intervals: pl.DataFrame, gaps: pl.DataFrame) -> pl.DataFrame:
         pl.col("before").abs().fill_null(0) <= twilight,
         pl.col("after").abs().fill_null(0) <= twilight,
     )
+    # One that is far longer than those around it is an outage.
+    usual_s = length_s.rolling_median(NIGHTS_AROUND, min_samples=1, center=True)
+    found = found.filter(length_s <= usual_s + LONGEST_GAP_S)
     days = (intervals["end_s"][-1] - intervals["start_s"][0]) / DAY_S
     return found if found.height >= max(days / 2, 2) else found.clear()

@@ -33,8 +33,8 @@ def _counting_keys(table: Table, days: pl.Series) -> list[str]:
     return keys
 
 
-def periods(table: Table, days: pl.Series) -> tuple[str, pl.Series] | None:
-    """The column that counts through each day, and for each row the seconds since midnight at its start."""
+def periods(table: Table, days: pl.Series) -> tuple[str, pl.DataFrame] | None:
+    """The column that counts through each day, and where in its day each row begins."""
     found = []
     named = period_keys(table)
     for key in named or _counting_keys(table, days):
@@ -51,8 +51,8 @@ def periods(table: Table, days: pl.Series) -> tuple[str, pl.Series] | None:
     return max(found, key=lambda each: each[0])[1:] if found else None
 
 
-def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.Series:
-    """The seconds from midnight to the start of each numbered period.
+def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.DataFrame:
+    """`of_day_s` from midnight to the start of each period, and `skipped_s` to take off on a short day.
 
     Where the clocks change, some publishers count on, and others skip or repeat a number.
     """
@@ -64,5 +64,7 @@ def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.Series:
     # The skipped hour lies in the night. Any other that is missing is a gap.
     in_the_night = (number <= usual // 6).sum().over("day") == usual // 6 - usual // 24
     is_skipping = (count == usual - usual // 24) & in_the_night
-    counted = pl.when(is_repeating | is_skipping).then(place).otherwise(number)
-    return rows.select((counted.cast(pl.Int64) - 1) * (86400 // usual)).to_series()
+    period_s = 86400 // usual
+    counted = pl.when(is_repeating).then(place).otherwise(number).cast(pl.Int64)
+    skipped = pl.when(is_skipping).then(number - place).otherwise(0).cast(pl.Int64)
+    return rows.select(of_day_s=(counted - 1) * period_s, skipped_s=skipped * period_s)

@@ -94,6 +94,7 @@ def read_source(
         assumed.append(
             f"{name!r} is in {unit.name}, as its header gives no unit. If not, set {signal.key}.unit"
         )
+    marks = "start" if stamps.counts_periods else spec.stamp or known.stamp(name) or stamps.marks or ""
     if is_meter := _is_cumulative(table, read.key, rows, unit, signal, spec):
         intervals, resets = consumption(rows, keeps_long=spec.gaps in ("hold", "zero"))
         stamp = "end"
@@ -101,12 +102,11 @@ def read_source(
         assumed += (
             [] if spec.metered else [f"{name!r} holds meter readings{lost}. If not, set {signal.key}.metered"]
         )
-    elif spec.gaps == "hold" and not unit.per_interval and spec.stamp is None and is_irregular(rows):
+    elif spec.gaps == "hold" and not unit.per_interval and marks in ("", "start") and is_irregular(rows):
         intervals = changes(rows)
         stamp = "start"
     else:
-        stamp = "start" if stamps.counts_periods else spec.stamp or known.stamp(name) or stamps.marks or ""
-        stamp = stamp or stamp_from_readings(table, read.key, stamps.keys, rows) or ""
+        stamp = marks or stamp_from_readings(table, read.key, stamps.keys, rows) or ""
         intervals, stamp = _intervals(table, rows, stamp, option, assumed)
     span_s = intervals["start_s"].first(), intervals["end_s"].last()
     if (intervals := intervals.drop_nulls()).is_empty():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from sweep.data.files import patterns
+from sweep.data.files.layouts import ISSUE_WORDS
 from sweep.data.files.table import Table
 from sweep.data.files.time_column import PART_NAMES
 from sweep.data.reading.dates import MONTHS, WINTER_LABELS, Distinct, offsets_s, read_days
@@ -14,7 +15,6 @@ from sweep.errors import InputError
 
 END_WORDS = re.compile(r"(?<![a-z])(bis|to|until|end|ende|ending)(?![a-z])|ende\b", re.IGNORECASE)
 START_WORDS = re.compile(r"(?<![a-z])(von|ab|from)(?![a-z])|start|begin|anfang", re.IGNORECASE)
-ISSUE_WORDS = re.compile(r"publish|issued|created|updated|modified|erstellt", re.IGNORECASE)
 EXCEL_EPOCH_DAYS = 25569
 SAMPLE_ROWS = 100_000
 ANY_DATE = "2000-01-01"
@@ -93,8 +93,8 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     if (fields["hour"].is_null().all() or used[-1] == table.part_key("hour")) and (
         counted := periods(table, days)
     ):
-        frame = pl.DataFrame(
-            {"clock_s": days * 86400 + counted[1], "offset_s": offset_s, "midnight_s": days * 86400}
+        frame = counted[1].select(
+            "skipped_s", clock_s=days * 86400 + pl.col("of_day_s"), offset_s=offset_s, midnight_s=days * 86400
         )
         keys += [*period_keys(table), counted[0]]
         heading = f"{heading} {table.names[counted[0]]}"
@@ -105,7 +105,7 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     marks, has_other_clock = _compared(table, used, keys, of_day_s)
     if fields["until"].is_not_null().any() or is_until.any():
         marks = "start"
-    elif _is_end(heading) or (of_day_s == 86400).any():
+    elif _is_end(heading) or of_day_s.max() == 86400:
         marks = "end"
     elif _is_start(heading):
         marks = "start"
@@ -145,11 +145,17 @@ def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
 
     Some exports, and any spreadsheet that saves them again, write 24:00 as 00:00 of the same date.
     """
+    if (of_day_s.diff() < 0).sum() > (of_day_s.diff() > 0).sum():
+        return _with_closing_midnights(days.reverse(), of_day_s.reverse()).reverse()
     is_midnight = (of_day_s == 0).fill_null(False)
     closes_day = ((days == days.shift(1)) & (of_day_s.shift(1) >= 23 * 3600)).fill_null(False)
-    is_ordered = (days.diff() >= 0).all()
+    is_ordered = (days.diff() >= 0).all() or (days.diff() <= 0).all()
     if is_ordered and closes_day.filter(is_midnight).all():
-        return of_day_s + 86400 * is_midnight.cast(pl.Int64)
+        # A gas day goes on after midnight, under the same date.
+        rows = pl.DataFrame({"day": days, "of_day_s": of_day_s, "is_midnight": is_midnight})
+        time_s = pl.col("of_day_s")
+        is_next_day = pl.col("is_midnight").cum_max() & (time_s < time_s.first())
+        return rows.select(time_s + 86400 * (pl.col("is_midnight") | is_next_day.over("day"))).to_series()
     return of_day_s
 
 

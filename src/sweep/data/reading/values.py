@@ -1,6 +1,7 @@
 """A signal's number in each row, added up where the options name several columns or series."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -8,10 +9,10 @@ import polars as pl
 from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
+from sweep.data.reading import sums
 from sweep.data.reading.columns import MOST_LISTED, choose_column, choose_unit, named_column
-from sweep.data.reading.meters import looks_cumulative
 from sweep.data.reading.numbers import read_numbers
-from sweep.data.reading.stamps import Stamps
+from sweep.data.reading.stamps import Stamps, read_stamps
 from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
@@ -28,11 +29,28 @@ class RowValues:
     name: str
     unit: UnitOfMeasure
     values: pl.Series
+    """Null in an empty cell. Until all is added up, NaN in one that holds no value for another reason."""
     unreadable: pl.DataFrame
     """`line` and `text` of the cells that hold something other than a number."""
 
 
-def selections(table: Table, spec: SignalSpec, option: str) -> list[Table]:
+def stamped_parts(
+    table: Table, spec: SignalSpec, key: str, option: str, year: int
+) -> list[tuple[Table, Stamps]]:
+    """The series that the options below `key` select, each with its stamps."""
+    tables = _selections(table, spec, key)
+    if len(tables) > 1:
+        # Registers that take turns through a day's numbered periods show those only together.
+        together = replace(
+            table, body=pl.concat(each.body for each in tables).sort("line", maintain_order=True)
+        )
+        stamps = read_stamps(together, spec.date_order, option, year)
+        if stamps.counts_periods and not stamps.frame.is_duplicated().any():
+            return [(together, stamps)]
+    return [(each, read_stamps(each, spec.date_order, option, year)) for each in tables]
+
+
+def _selections(table: Table, spec: SignalSpec, option: str) -> list[Table]:
     """The rows of a long table that `where` asks for: a table for each series that is to be added up."""
     conditions = []
     for column, wanted in spec.where.items():
@@ -70,7 +88,7 @@ def row_values(
     currency: str,
     option: str,
 ) -> RowValues:
-    """`parts` are the `selections`, each with its stamps."""
+    """`parts` are those of `stamped_parts`."""
     columns = spec.column if isinstance(spec.column, tuple) else [spec.column]
     found = []
     for table, stamps in parts:
@@ -78,8 +96,13 @@ def row_values(
         own = [_of_one_column(table, stamps, signal, each, known, currency, option) for each in own_specs]
         if len({each.key for each in own}) < len(own):
             raise InputError(f"{table.path}: {signal.key}.column names the same column twice.")
-        found.append(_added(own, signal))
-    return _added(_aligned(found), signal) if len(found) > 1 else found[0]
+        found.append(_added(own, signal, spec))
+    if len({each.stamps.counts_periods for each in found}) > 1:
+        raise InputError(
+            f"{parts[0][0].path}: the series of {signal.key}.where do not count the same periods."
+        )
+    whole = _added(_aligned(found), signal, spec) if len(found) > 1 else found[0]
+    return replace(whole, values=whole.values.fill_nan(None))
 
 
 def _of_one_column(
@@ -96,7 +119,11 @@ def _of_one_column(
     values = read_numbers(table, key, spec.decimal, option)
     unreadable = table.body.select("line", text=key).filter(values.is_null()).drop_nulls()
     if signal.quantity != "price":
-        values = values.replace(MISSING_CODES, None)
+        values = values.replace(MISSING_CODES, math.nan)
+    if unreadable.height:
+        # A dash stands for an empty cell, but a word for a fault.
+        is_faulty = values.is_null() & table.body[key].str.contains(r"\w").fill_null(False)
+        values = pl.select(pl.when(is_faulty).then(math.nan).otherwise(values)).to_series()
     return RowValues(table, stamps, key, table.names[key], unit, values, unreadable)
 
 
@@ -126,24 +153,30 @@ def _aligned(parts: list[RowValues]) -> list[RowValues]:
     return [replace(part, table=table, stamps=stamps, values=common[str(n)]) for n, part in enumerate(parts)]
 
 
-def _added(parts: list[RowValues], signal: Signal) -> RowValues:
-    """Their sum, in the unit of the first. An empty cell is 0 where another has a value."""
+def _added(parts: list[RowValues], signal: Signal, spec: SignalSpec) -> RowValues:
+    """Their sum, in the unit of the first."""
     first = parts[0]
     if len(parts) == 1:
         return first
-    terms = []
     for part in parts:
         if (part.unit.per_interval, part.unit.offset) != (first.unit.per_interval, first.unit.offset):
             raise InputError(
                 f"{first.table.path}: {first.unit.name} and {part.unit.name} cannot be added. "
                 f"Check {signal.key}.column, or set {signal.key}.unit."
             )
-        values = part.values * part.unit.factor / first.unit.factor
-        # A meter's register that is not written has kept its reading.
-        terms.append(
-            values.forward_fill().backward_fill() if looks_cumulative(values.drop_nulls()) else values
+    terms = [part.values * part.unit.factor / first.unit.factor for part in parts]
+    clock_s = first.stamps.frame["clock_s"]
+    is_meter = first.unit.per_interval and sums.are_readings(terms, spec)
+    holds = spec.gaps == "hold" and not first.unit.per_interval
+    if not (is_meter or holds) and len(distances_s := sums.usual_distances_s(terms, clock_s)) > 1:
+        minutes = " and ".join(f"{each / 60:g}" for each in sorted(distances_s))
+        raise InputError(
+            f"{first.table.path}: the series to add have rows {minutes} minutes apart. If they are powers "
+            f"that hold until their next row, set {signal.key}.gaps=hold. Otherwise read each by itself."
         )
-    has_value = pl.any_horizontal(part.values.is_not_null() for part in parts)
-    total = pl.select(pl.when(has_value).then(pl.sum_horizontal(terms))).to_series()
+    total = sums.total(terms, clock_s, is_meter=is_meter, holds=holds)
+    # Still marked, since this sum may be a term of another.
+    is_written = pl.any_horizontal(term.is_not_null() for term in terms)
+    values = pl.select(pl.when(is_written).then(total.fill_null(math.nan))).to_series()
     name = " + ".join(dict.fromkeys(part.name for part in parts))
-    return replace(first, name=name, values=total, unreadable=pl.concat(part.unreadable for part in parts))
+    return replace(first, name=name, values=values, unreadable=pl.concat(part.unreadable for part in parts))

@@ -84,8 +84,14 @@ def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
     # The 25th hour of a day reads like the first of the next, so the day is kept apart.
     midnight_s = stamps.frame["midnight_s"]
     # An hour before midnight exists even where the clocks skip midnight itself.
-    before = _localise((midnight_s - 5400).unique().sort(), parse_zone(zone))["utc_s"] + 5400
-    utc_s = midnight_s.replace_strict(midnight_s.unique().sort(), before) + clock_s - midnight_s
+    midnights_s = midnight_s.unique().sort()
+    begins_s, ends_s = (
+        _localise(midnights_s + later_s - 5400, parse_zone(zone))["utc_s"] + 5400 for later_s in (0, 86400)
+    )
+    # On any other day than the short one, a number that is skipped is a gap.
+    is_short = midnight_s.replace_strict(midnights_s, ends_s - begins_s < 86400)
+    of_day_s = clock_s - midnight_s - stamps.frame["skipped_s"] * is_short
+    utc_s = midnight_s.replace_strict(midnights_s, begins_s) + of_day_s
     return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False)
 
 
@@ -115,7 +121,14 @@ def _localise(clock_s: pl.Series, zone: tzinfo) -> pl.DataFrame:
 
     def read(lead_s: int) -> pl.DataFrame:
         earlier, later = _readings(clock_s - lead_s, zone)
-        utc_s = earlier.zip_with(is_first, later) + lead_s
+        # Stamps at odd times do not repeat, but they do fall back.
+        twice = pl.DataFrame({"clock_s": clock_s}).with_row_index().filter(earlier != later)
+        twice = twice.reverse() if falling > rising else twice
+        has_fallen = (
+            (pl.col("clock_s").diff() < 0).fill_null(False).cum_max().over(pl.col("clock_s") // 86400)
+        )
+        is_early = is_first.clone().scatter(twice.filter(has_fallen)["index"], False)
+        utc_s = earlier.zip_with(is_early, later) + lead_s
         return pl.DataFrame({"utc_s": utc_s, "doubtful": ((earlier != later) & is_shuffled).fill_null(False)})
 
     # Some meters stamp the end of an interval in the offset that held during it.
