@@ -63,7 +63,7 @@ class ControllerKind(NamedKind):
 
     prose_name: ClassVar[str] = ""
     """What a sentence of the advice calls it. By default its name in the config."""
-    description: ClassVar[str] = ""
+    prose_summary: ClassVar[str] = ""
     """A sentence that tells the owner of a plant what it does."""
     follows_horizon: ClassVar[bool] = True
     """It looks at least N steps ahead."""

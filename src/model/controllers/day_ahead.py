@@ -19,7 +19,7 @@ TERMINAL_KEYS = "terminal", "w_term", "w_share", "anchor"
 class DayAheadKind(PlanningKind):
     config_name = "day_ahead"
     prose_name = "a fixed daily schedule"
-    description = "A fixed daily schedule is planned once a day, and followed whatever happens."
+    prose_summary = "A fixed daily schedule is planned once a day, and followed whatever happens."
     list_rank = 3
     looks_from_midnight = True
 

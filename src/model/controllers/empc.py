@@ -46,7 +46,7 @@ class PlanningKind(ControllerKind):
 class EconomicMpcKind(PlanningKind):
     config_name = "empc"
     prose_name = "MPC"
-    description = "MPC plans the cheapest way through the next hours on forecasts, and keeps planning anew."
+    prose_summary = "MPC plans the cheapest way through the next hours on forecasts, and keeps planning anew."
     list_rank = 0
 
     def make_decider(self, setup: Setup) -> Decider:

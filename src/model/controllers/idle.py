@@ -9,7 +9,7 @@ from model.settings import LoopSettings
 class IdleKind(ControllerKind):
     config_name = "idle"
     prose_name = "the rule with idle stores"
-    description = "The rule with idle stores uses the cheapest supply first, and no store."
+    prose_summary = "The rule with idle stores uses the cheapest supply first, and no store."
     list_rank = 5
     follows_horizon = False
     looks_from_midnight = True

@@ -25,7 +25,7 @@ def _reacting(plant: Plant) -> frozenset[str]:
 class StochasticMpcKind(PlanningKind):
     config_name = "stochastic"
     prose_name = "stochastic MPC"
-    description = "Stochastic MPC plans for several possible futures at once."
+    prose_summary = "Stochastic MPC plans for several possible futures at once."
     list_rank = 1
 
     def declare_needs(self, settings: LoopSettings) -> Needs:

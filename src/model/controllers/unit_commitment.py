@@ -17,7 +17,7 @@ from model.units.base import ELECTRICITY, View, clip
 class UnitCommitmentKind(DayAheadKind):
     config_name = "unit_commitment"
     prose_name = "a corrected daily schedule"
-    description = (
+    prose_summary = (
         "A corrected daily schedule is planned once a day. Simple controls then make up for what turns out "
         "differently."
     )

@@ -241,7 +241,7 @@ class Unit(Plugin):
         return dict(_named_in(self))
 
     @cached_property
-    def physics(self) -> str:
+    def physics_json(self) -> str:
         """Its parameters as JSON, without those that no run reads."""
         return json.dumps(self.model_dump(mode="json", exclude={"yearly_eur"}), sort_keys=True)
 

@@ -242,7 +242,7 @@ class RunConfig(PlantConfig, ControlSettings):
 
 class _Units(dict[str, Unit]):
     def __hash__(self) -> int:  # type: ignore[override]
-        return hash(tuple(unit.physics for unit in self.values()))
+        return hash(tuple(unit.physics_json for unit in self.values()))
 
 
 _cached_plant = lru_cache(maxsize=8)(Plant)

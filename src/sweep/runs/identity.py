@@ -75,7 +75,7 @@ def _content(data: Any) -> Any:
 
 
 def _plant(units: dict[str, Unit]) -> str:
-    return digest({name: [unit.physics, _class_code(type(unit))] for name, unit in units.items()})
+    return digest({name: [unit.physics_json, _class_code(type(unit))] for name, unit in units.items()})
 
 
 @cache

@@ -42,5 +42,5 @@ def _what_it_reads(reader: Reader, config: RunConfig, plant: Plant) -> Hashable:
         # What is checked at each step of the data.
         tuple(tuple(state.limits.values()) for state in plant.limited.values()),
         tuple(x for unit in plant.units.values() for x in unit.named_series().values() if x.is_share),
-        tuple(plant.units[name].physics for name in possible_loop(plant)),
+        tuple(plant.units[name].physics_json for name in possible_loop(plant)),
     )

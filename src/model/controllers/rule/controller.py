@@ -28,7 +28,7 @@ from model.simulation.balancing import Values
 class RuleKind(ControllerKind):
     config_name = "rule"
     prose_name = "the rule"
-    description = (
+    prose_summary = (
         "The rule is a simple control. It uses the cheapest supply first, fills the stores when energy is "
         "cheap, and empties them when it is dear or a peak threatens."
     )

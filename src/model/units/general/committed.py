@@ -129,13 +129,13 @@ class CommittedUnit(RatedUnit):
         return states | {"on": v.command} if self.is_switched else states
 
     def cost_eur(self, v: View) -> Expr:
-        return self.start_eur(v)
+        return self.cost_of_starts_eur(v)
 
-    def start_eur(self, v: View) -> Expr:
+    def cost_of_starts_eur(self, v: View) -> Expr:
         return self.start_cost_eur * v.start if self.start_cost_eur else 0.0
 
     def readings(self, v: View) -> Series:
-        return {"start_eur": self.start_eur(v)} if self.start_cost_eur else {}
+        return {"start_eur": self.cost_of_starts_eur(v)} if self.start_cost_eur else {}
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         yield from super().rows(v, after, tight)

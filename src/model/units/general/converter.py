@@ -99,8 +99,8 @@ class Converter(CommittedUnit):
     def cost_eur(self, v: View) -> Expr:
         return super().cost_eur(v) + self.step_h / 1000 * value_of(self.price_eur_mwh, v) * self._drawn_kw(v)
 
-    def start_eur(self, v: View) -> Expr:
-        return self.start_cost_eur * v.cold_start if self.has_standby else super().start_eur(v)
+    def cost_of_starts_eur(self, v: View) -> Expr:
+        return self.start_cost_eur * v.cold_start if self.has_standby else super().cost_of_starts_eur(v)
 
     def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
         yield from super().rows(v, after, tight)

@@ -55,7 +55,7 @@ class Sizing(Advice):
 
         # A plant that is too small to run gives no advice.
         largest = {key: span.rounded(span.high) for key, span in ranges.items()}
-        for sizes in (start, largest):
+        for sizes in [start] if start == largest else [start, largest]:
             plan.withdraw(lambda _: True)
             tournament = self.tournament(bench, points(bench, sizes))
             yield from tournament.rounds()
