@@ -1,4 +1,4 @@
-"""A trajectory's times as the site's clocks show them."""
+"""The times of steps as the site's clocks show them."""
 
 import polars as pl
 

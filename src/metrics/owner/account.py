@@ -40,6 +40,7 @@ class Account:
         self.layout = self._sweep.layout(run_id)
         self._config = self._sweep.config(run_id)
         self.zone = self._sweep.zone(run_id)
+        self._kept_steps: dict[str, pl.DataFrame] = {}
 
     def _runs(self, standing: Standing) -> pl.DataFrame:
         runs = self._comparison.runs.drop_nulls("bill_corrected_eur")
@@ -47,7 +48,13 @@ class Account:
         return runs.filter(pl.col("week").is_in(weeks.implode()), controller=standing.controller).sort("week")
 
     def _steps(self, standing: Standing) -> pl.DataFrame:
-        return pl.concat(map(self._sweep.trajectory, self._runs(standing)["run_id"]), how="diagonal_relaxed")
+        """All its trajectories. Those of the two that are compared are needed several times, and are kept."""
+        if standing.controller in self._kept_steps:
+            return self._kept_steps[standing.controller]
+        steps = pl.concat(map(self._sweep.trajectory, self._runs(standing)["run_id"]), how="diagonal_relaxed")
+        if standing in (self.advised, self.alternative):
+            self._kept_steps[standing.controller] = steps
+        return steps
 
     @property
     def what_to_run(self) -> str:
@@ -77,19 +84,16 @@ class Account:
     def saving(self) -> str:
         verdict = self.verdict
         rival = verdict.best_rival
-        if rival is None or rival.saving_eur is None:
-            return f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
-        saving_eur = rival.saving_eur.mean
         bill = f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
+        if rival is None or rival.saving_eur is None:
+            return bill
+        saving_eur = rival.saving_eur.mean
         if not verdict.is_for_mpc:
             gain = f"save {euros(saving_eur)} € more, but that is too unsure to advise it"
             loss = f"cost {euros(-saving_eur)} € more"
             plainest = verdict.standings[-1]
-            if plainest.saving_eur and plainest is not rival:
-                less_eur = plainest.saving_eur.mean - saving_eur
-                bill += f" That is {euros(less_eur)} € less than under {plainest.prose_name}." * (
-                    less_eur > 0
-                )
+            if plainest.saving_eur and (less_eur := plainest.saving_eur.mean - saving_eur) > 0:
+                bill += f" That is {euros(less_eur)} € less than under {plainest.prose_name}."
             mpc = "Model predictive control (MPC), in which a computer keeps planning ahead on forecasts,"
             return f"{bill} {mpc} would {gain if saving_eur >= 0 else loss}."
         if saving_eur < 0:

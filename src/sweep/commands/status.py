@@ -6,7 +6,7 @@ from pathlib import Path
 from metrics.tables import CORE_AXES, labels_text
 from sweep.common.terminal import say
 from sweep.storage.store import ResultStore
-from sweep.storage.table import FAILED, OK, UNFINISHED, missing_record, read_manifest
+from sweep.storage.table import FAILED, OK, UNFINISHED, read_manifest, record_or_stand_in
 
 MOST_FAILURES = 5
 
@@ -18,8 +18,7 @@ def print_status(out: Path) -> None:
     counts: Counter[str] = Counter()
     failures: list[str] = []
     for run in manifest["runs"]:
-        missing = missing_record(store, run["run_id"])
-        record = store.unchecked_run(run["run_id"]) or missing
+        record = record_or_stand_in(store, run["run_id"], store.unchecked_run)
         counts[record["status"]] += 1
         if record["status"] == FAILED and len(failures) < MOST_FAILURES:
             keys = [key for key in manifest["axes"] or CORE_AXES if key in run["labels"]]

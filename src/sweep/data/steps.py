@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from metrics.clock import local_time
 from model import Plant
 from model.plant.timetabling import timetabled
 from model.signals import CLOCK, MONTH, Series
@@ -26,10 +27,7 @@ def utc_times(steps_s: NDArray[np.int64]) -> pl.Series:
 
 def local_clock(steps_s: NDArray[np.int64], zone: str) -> pl.Series:
     """What the clocks of a zone show at these times."""
-    place = parse_zone(zone)
-    if offset := place.utcoffset(None):
-        return utc_times(steps_s + int(offset.total_seconds())).dt.replace_time_zone(None)
-    return utc_times(steps_s).dt.convert_time_zone(getattr(place, "key", "UTC")).dt.replace_time_zone(None)
+    return utc_times(steps_s).to_frame().select(local_time(zone)).to_series()
 
 
 def calendar(steps_s: NDArray[np.int64], zone: str) -> Series:

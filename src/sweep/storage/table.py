@@ -1,5 +1,6 @@
 """The results table: one row for each run of the latest sweep."""
 
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
@@ -43,9 +44,13 @@ def read_manifest(store: ResultStore) -> Record:
     return manifest
 
 
-def missing_record(store: ResultStore, run_id: str) -> Record:
-    """What stands in for the record of a run that cannot be read."""
-    if store.has_record(run_id):
+def record_or_stand_in(store: ResultStore, run_id: str, read: Callable[[str], Record | None]) -> Record:
+    """What `read` gives of a run, or else a record that says why there is nothing."""
+    # Asked first, or a run that finishes at this moment would pass for a damaged one.
+    was_written = store.has_record(run_id)
+    if record := read(run_id):
+        return record
+    if was_written:
         return {"status": FAILED, "error": "its files are damaged; run the sweep again", "metrics": {}}
     return {"status": UNFINISHED, "error": None, "metrics": {}}
 
@@ -87,7 +92,7 @@ def collect(store: ResultStore, manifest: Record) -> pl.DataFrame:
     for first in range(0, len(runs), CHUNK_ROWS):
         rows = []
         for run in runs[first : first + CHUNK_ROWS]:
-            record = _record(store, run["run_id"])
+            record = record_or_stand_in(store, run["run_id"], store.run)
             synthetic = " ".join(synthetic_signals(manifest["origins"][run["origins"]]))
             head = {"run_id": run["run_id"], "status": record["status"], "error": record["error"]}
             numbers = row_metrics(store, manifest, run, record)
@@ -98,12 +103,6 @@ def collect(store: ResultStore, manifest: Record) -> pl.DataFrame:
     table = pl.concat(chunks, how="diagonal_relaxed").cast(types)
     table = table.with_columns(pl.col(pl.Null).cast(pl.Float64))
     return table[:, :3].hstack(labels).hstack(table[:, 3:])
-
-
-def _record(store: ResultStore, run_id: str) -> Record:
-    # Asked first, or a run that finishes at this moment would pass for a damaged one.
-    missing = missing_record(store, run_id)
-    return store.run(run_id) or missing
 
 
 def stored_run(store: ResultStore, run_id: str) -> Record:
