@@ -10,7 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from series_files import AUTUMN, PLAIN_DAY, QUARTER, expected, iso, local, quarters, read, write
+from series_files import AUTUMN, PLAIN_DAY, QUARTER, SPRING, expected, iso, local, quarters, read, write
 from support import cli_here, plan
 from sweep.config.words import words_of
 from sweep.errors import InputError
@@ -376,6 +376,41 @@ def test_json_with_several_series_or_a_list_for_each_day():
     assert read(saved([json.dumps([{"values": records(HOURS[n : n + 24])} for n in (0, 24)])]))[0] == HOURLY
 
 
+@pytest.mark.parametrize("wrap", [lambda document: document, lambda document: [{"site": document}]])
+def test_json_with_separate_tables(wrap):
+    used = [{"time": t.isoformat(), "load_kw": x} for t, x in HOURS]
+    made = [{"load_kw": 9, "time": (MIDNIGHT + n * QUARTER).isoformat()} for n in range(192)]
+    for other in (made, made[::4], [{"time": row["time"], "load_kw": 9} for row in made]):
+        name = saved([json.dumps(wrap({"made": other, "used": used}))])
+        assert read(name, block=2)[0] == HOURLY
+        if other is made:
+            assert "made is meant. If not, set data.load.block" in read(name)[1].assumptions[0]
+        else:
+            with pytest.raises(InputError, match=r"1 is made, 2 is used.*data.load.block=2"):
+                read(name)
+    with pytest.raises(InputError, match="block=3 is none of its tables"):
+        read(name, block=3)
+
+
+def test_json_that_is_keyed_by_time_or_whose_series_share_one_list_of_times():
+    times = [t.isoformat() for t, _ in HOURS]
+    values = [x for _, x in HOURS]
+    series = [{"name": "Solar", "data": [9] * 48}, {"name": "Load", "data": values}]
+    by_day = {
+        local(HOURS[n][0], "%Y-%m-%d"): [
+            {"hour": hour + 1, "load": x} for hour, x in enumerate(values[n : n + 24])
+        ]
+        for n in (0, 24)
+    }
+    for document in (
+        {"result": {"load": dict(zip(times, values, strict=True))}},
+        {time: {"load": x, "solar": 9} for time, x in zip(times, values, strict=True)},
+        {"times": times, "series": series},
+        by_day,
+    ):
+        assert read(saved([json.dumps(document)]), unit="kW", **BERLIN)[0] == HOURLY
+
+
 def test_a_cell_of_html_that_spans_rows():
     rows = [f"<td>{t.isoformat()}</td><td>{x}</td><td>7</td>" for t, x in HOURS]
     rows[0] = '<td rowspan="48">Site</td>' + rows[0]
@@ -408,6 +443,19 @@ def test_stamps_at_odd_seconds_through_the_hour_that_the_clocks_repeat():
     )
     values, _ = read(saved(["start,load_kw", *rows]), AUTUMN, **BERLIN)
     assert values[6::12].tolist() == pytest.approx(range(36))
+
+
+@pytest.mark.parametrize("header", ["from", "time"])
+def test_hours_in_helsinki_are_not_taken_for_the_ends_of_hours_in_berlin(header):
+    hours = (
+        time.astimezone(ZoneInfo("Europe/Helsinki")) for time, _ in quarters(SPRING - timedelta(1), 4)[::4]
+    )
+    name = saved([f"{header},load_kw", *(f"{time:%Y-%m-%d %H:%M},5" for time in hours)])
+    if header == "from":
+        with pytest.raises(InputError, match="nothing settles the time zone"):
+            read(name, SPRING)
+    else:
+        assert "set data.load.timezone" in read(name, SPRING, stamp="start")[1].assumptions[0]
 
 
 def test_utc_in_a_format_and_null_intervals_in_nem12():

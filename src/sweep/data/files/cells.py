@@ -14,7 +14,7 @@ from model.parameters import near_miss
 from sweep.common.text import decode
 from sweep.data.files.delimited import SAMPLE_LINES, delimited_cells
 from sweep.data.files.frames import Cells, frame_of, tidy
-from sweep.data.files.json_tables import json_rows
+from sweep.data.files.json_tables import json_cells
 from sweep.data.files.markup import TableParser, is_markup
 from sweep.data.files.nem12 import is_nem12, nem12_rows
 from sweep.data.files.patterns import STAMP_CELL
@@ -23,24 +23,24 @@ from sweep.data.files.weather import weather_rows
 from sweep.errors import InputError
 
 
-def read_cells(path: Path, sheet: str | None, option: str) -> Cells:
+def read_cells(path: Path, sheet: str | None, block: int | None, option: str) -> Cells:
     try:
         content = unpacked(path, sheet, option)
-        return replace(_parsed(path, content, sheet, option), size_bytes=len(content))
+        return replace(_parsed(path, content, sheet, block, option), size_bytes=len(content))
     except (OSError, ValueError, RecursionError, csv.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
     except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{path} cannot be read as a table: {str(error).splitlines()[0]}") from None
 
 
-def _parsed(path: Path, content: bytes, sheet: str | None, option: str) -> Cells:
+def _parsed(path: Path, content: bytes, sheet: str | None, block: int | None, option: str) -> Cells:
     if content.startswith(b"PAR1"):
         return _parquet(path, content)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(path, content, None if path.suffix.lower() == ".zip" else sheet, option)
     text = decode(content)
     if re.match(r'\s*(\{\s*"|\[\s*[\[{\]])', text):
-        return Cells(frame_of(json_rows(text)), point_is_decimal=True)
+        return json_cells(text, block, option)
     if is_markup(text):
         return Cells(frame_of(TableParser(text).rows), point_is_decimal=False)
     if rewritten := nem12_rows(text) if is_nem12(text) else weather_rows(text):

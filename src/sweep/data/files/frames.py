@@ -1,11 +1,13 @@
 """Cells of text, in the one form that every format is brought into."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 MOST_COLUMNS = 2000
+# A shorter block is a title or a footer that happens to hold a date.
+LEAST_RIVAL_ROWS = 10
 ODD_SPACES = "[\u00a0\u202f\u2009\u200b]"
 TextRows = Sequence[Sequence[str | None]]
 
@@ -17,6 +19,9 @@ class Cells:
     point_is_decimal: bool
     """Whether 1.234 can only be a fraction, as the format says."""
     size_bytes: int = 0
+    is_one_block: bool = False
+    """Whether the option `block` has been applied, as in a format whose tables do not share their columns."""
+    assumptions: list[str] = field(default_factory=list)
 
 
 def check_width(width: int) -> None:

@@ -10,7 +10,7 @@ import polars as pl
 
 from sweep.data.files import patterns
 from sweep.data.files.cells import read_cells
-from sweep.data.files.frames import Cells
+from sweep.data.files.frames import LEAST_RIVAL_ROWS, Cells
 from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
 from sweep.data.files.time_column import (
     MOST_NOTES,
@@ -27,8 +27,6 @@ from sweep.data.files.unpack import check_size, matching_files
 from sweep.errors import InputError
 
 ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
-# A shorter block is a title or a footer that happens to hold a date.
-LEAST_RIVAL_ROWS = 10
 
 
 class TableOptions(NamedTuple):
@@ -84,7 +82,7 @@ def read_table(path: Path, reading: TableOptions, option: str) -> Table:
     size_bytes = 0
     lines = 0
     for file in matching_files(path, option):
-        cells = read_cells(file, reading.sheet, option)
+        cells = read_cells(file, reading.sheet, reading.block, option)
         check_size(path, size_bytes := size_bytes + cells.size_bytes)
         table = _table(file, cells, reading, option)
         body, unstamped = (
@@ -108,7 +106,8 @@ def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Tabl
         for index, row in zip((~is_data).arg_true(), frame.filter(~is_data).rows(), strict=True)
     }
     blocks = _blocks(is_data, others, int(time_key))
-    chosen, assumptions = _chosen(path, blocks, reading.block, option)
+    chosen, assumptions = _chosen(path, blocks, None if cells.is_one_block else reading.block, option)
+    assumptions += cells.assumptions
     header = chosen[0].header
     body = pl.concat(frame[each.start : each.stop].filter(is_data[each.start : each.stop]) for each in chosen)
 
