@@ -96,7 +96,7 @@ def _gap_note(source: FileSeries, holes: pl.DataFrame, option: str) -> list[str]
     is_too_long = gaps_s > LONGEST_GAP_S
     hole = holes.row(is_too_long.arg_max() or 0, named=True)
     lines = hole["line"], hole["next_line"]
-    minutes = (hole["next_start_s"] - hole["end_s"]) / 60
+    minutes = round((hole["next_start_s"] - hole["end_s"]) / 60, 2)
     where = f"{minutes:.10g} min from {utc_text(hole['end_s'])}, between lines {lines[0]} and {lines[1]}"
     cells = pl.concat([source.unreadable, source.unplaced]).filter(pl.col("line").is_between(*sorted(lines)))
     if cells.height:

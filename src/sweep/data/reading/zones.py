@@ -80,7 +80,7 @@ def _placed(stamps: Stamps, zone: str) -> pl.DataFrame:
 def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
     clock_s = stamps.frame["clock_s"]
     if not stamps.counts_periods:
-        return _localise(clock_s, parse_zone(zone))
+        return _localise(clock_s, parse_zone(zone), may_mark_ends=stamps.marks != "start")
     # The 25th hour of a day reads like the first of the next, so the day is kept apart.
     midnight_s = stamps.frame["midnight_s"]
     # An hour before midnight exists even where the clocks skip midnight itself.
@@ -108,7 +108,7 @@ def _readings(clock_s: pl.Series, zone: ZoneInfo) -> tuple[pl.Series, pl.Series]
     return earlier.gather(stretch) + within_s, later.gather(stretch) + within_s
 
 
-def _localise(clock_s: pl.Series, zone: tzinfo) -> pl.DataFrame:
+def _localise(clock_s: pl.Series, zone: tzinfo, *, may_mark_ends: bool = False) -> pl.DataFrame:
     if not isinstance(zone, ZoneInfo):
         offset = zone.utcoffset(None)
         assert offset is not None
@@ -131,6 +131,8 @@ def _localise(clock_s: pl.Series, zone: tzinfo) -> pl.DataFrame:
         utc_s = earlier.zip_with(is_early, later) + lead_s
         return pl.DataFrame({"utc_s": utc_s, "doubtful": ((earlier != later) & is_shuffled).fill_null(False)})
 
+    if not may_mark_ends:
+        return read(0)
     # Some meters stamp the end of an interval in the offset that held during it.
     return max(read(0), read(1), key=lambda frame: frame["utc_s"].drop_nulls().n_unique())
 
@@ -214,7 +216,9 @@ class _Evidence:
         is_daily = (self._clock_s.unique().sort().diff().drop_nulls() >= 86400).all()
         if follows or is_daily or (is_local and follows is None):
             # Europe changes its clocks at one instant, so there the hour tells the zone.
-            return zone, bool(follows) and zone.startswith("Europe/")
+            # But a zone's ends of hours can change just like the starts of hours one zone further east.
+            shows_hour = self._stamps.marks == "start" or bool((self._clock_s % 3600 != 0).any())
+            return zone, bool(follows) and zone.startswith("Europe/") and shows_hour
         raise InputError(
             f"{table.path}: nothing settles the time zone of stamps such as {table.body[table.time_key][0]} "
             f"(line {table.body['line'][0]}). Set {option}.timezone to the zone of its clocks, "
