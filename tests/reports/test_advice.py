@@ -116,6 +116,15 @@ def competing(bills, role="choose", controller="empc"):
     return weekly(bills, role=role).with_columns(setting="controller", controller=pl.lit(controller))
 
 
+def test_a_rival_enters_with_its_cheapest_safe_setting_even_if_that_is_not_clearly_cheaper():
+    rival = {"rule": [210] * 4, "rule uneven": [150, 240, 195, 215], "rule unsafe": [150] * 4}
+    table = pl.concat([competing({"first": [200] * 4}), competing(rival, "tune", "rule")])
+    table = table.with_columns(band_breach_k_h=50.0 * (pl.col("setting") == "rule unsafe"))
+    assert Referee(1).chosen(table)["rule"] == "rule uneven"
+    same = competing({"rule": [210] * 4, "rule other": [209.999] * 4}, "tune", "rule")
+    assert Referee(1).chosen(pl.concat([competing({"first": [200] * 4}), same]))["rule"] == "rule"
+
+
 def test_the_quickest_of_the_settings_that_lose_the_same_wins():
     table = competing({"first": [200] * 4, "quick": [204] * 4, "quicker": [204.9] * 4, "quickest": [206] * 4})
     times_s = {"first": 9, "quick": 3, "quicker": 2, "quickest": 1}

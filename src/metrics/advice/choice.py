@@ -95,30 +95,39 @@ class Referee:
         standard = self._misses(own[winners[MPC]])
         for controller in _contestants(results)[1:]:
             if settings := finished(_competing(results, controller)):
-                winners[controller] = self.winner(settings, standard)
+                winners[controller] = self._cheapest(settings, standard)
         return winners
 
-    def winner(self, settings: Entries, standard: Misses | None = None) -> str:
-        """The first setting, unless others clearly beat it, and then the cheapest of those.
+    def winner(self, settings: Entries) -> str:
+        """MPC's first setting, unless others clearly beat it, and then the cheapest of those.
 
         It yields to the quickest that loses the same. Only settings that keep the limits as well as the
-        `standard` compete, if there are any. By default that is the first setting's.
+        first compete.
         """
-        standard = standard or self._misses(next(iter(settings.values())))
-        keeping = {
-            name: runs for name, runs in settings.items() if self._misses(runs).is_no_worse_than(standard)
-        }
-        costs = Costs(keeping or settings, self.split)
+        costs = self._costs_of_safe(settings, self._misses(next(iter(settings.values()))))
         better = (name for name in costs.total_eur if self._beats_first(name, settings, costs))
         best = min(better, key=costs.total_eur.__getitem__, default=costs.first)
         quicker = (name for name in costs.total_eur if self._is_quicker(name, best))
         alike = (name for name in quicker if costs.is_within(name, best, SAME_LOSS_SHARE))
         return min(alike, key=self.times_s.__getitem__, default=best)
 
+    def _cheapest(self, settings: Entries, standard: Misses) -> str:
+        """A rival's setting. It need not win clearly: a doubt must not go to the saving's credit."""
+        costs = self._costs_of_safe(settings, standard)
+        best = min(costs.total_eur, key=costs.total_eur.__getitem__)
+        return costs.first if costs.is_within(costs.first, best, 0) else best
+
+    def _costs_of_safe(self, settings: Entries, standard: Misses) -> Costs:
+        """Of the settings that keep the limits as well as the standard, or of all if none does."""
+        keeping = {
+            name: runs for name, runs in settings.items() if self._misses(runs).is_no_worse_than(standard)
+        }
+        return Costs(keeping or settings, self.split)
+
     def losers(self, results: pl.DataFrame) -> set[str]:
         """The settings that have no real chance, after some of the weeks. Each first one has run them all.
 
-        One that is no cheaper than the first so far will hardly beat it clearly in the end. If the first
+        One that is no cheaper than the first so far will hardly beat it in the end. If the first
         keeps the limits less well than MPC, one that has kept them so far still has a chance. If the first
         has failed a week, all do.
         """
