@@ -1,6 +1,7 @@
 """Files that portals, loggers and simulators write, each against the series that was put into it."""
 
 import json
+import warnings
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -409,6 +410,89 @@ def test_json_that_is_keyed_by_time_or_whose_series_share_one_list_of_times():
         by_day,
     ):
         assert read(saved([json.dumps(document)]), unit="kW", **BERLIN)[0] == HOURLY
+
+
+TIMES = [time.isoformat() for time, _ in HOURS]
+LOADS = [value for _, value in HOURS]
+PAIRS = list(zip(TIMES, LOADS, strict=True))
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "records", "split", "table", "values"])
+@pytest.mark.parametrize("date_format", ["iso", "epoch"])
+def test_json_as_pandas_writes_it(orient, date_format):
+    frame = pd.DataFrame({"time": pd.to_datetime(TIMES).as_unit("ns"), "load_kw": LOADS})
+    tables = [frame] if orient in ("records", "values") else [frame, frame.set_index("time")]
+    for table in tables:
+        with warnings.catch_warnings(action="ignore"):
+            text = table.to_json(orient=orient, date_format="iso" if orient == "table" else date_format)
+        assert read(saved([text]), unit="kW")[0] == HOURLY
+
+
+@pytest.mark.parametrize(
+    "series",
+    [
+        lambda pairs: {"time": [time for time, _ in pairs], "values": [value for _, value in pairs]},
+        lambda pairs: {"values": dict(pairs)},
+        lambda pairs: {"datapoints": [[value, time] for time, value in pairs]},
+        lambda pairs: {"hourly": {"rows": [{"time": time, "value": value} for time, value in pairs]}},
+    ],
+)
+def test_a_list_of_series_with_times_of_their_own_is_a_long_table(series):
+    made, used = series([(time, 9) for time in TIMES]), series(PAIRS)
+    for document, where in (
+        ([{"name": "made"} | made, {"name": "used"} | used], {"name": "used"}),
+        ([made, used], {"item": "item2"}),
+    ):
+        name = saved([json.dumps(document)])
+        with pytest.raises(InputError, match=f"where.{next(iter(where))}=TEXT"):
+            read(name, unit="kW")
+        assert read(name, unit="kW", where=where)[0] == HOURLY
+
+
+def test_json_with_nested_lists_a_list_of_values_a_day_or_a_unit_for_each_table():
+    states = [[{"state": str(value), "last_changed": time} for time, value in PAIRS]]
+    days = {local(HOURS[n][0], "%Y-%m-%d"): LOADS[n : n + 24] for n in (0, 24)}
+    chart = {"xAxis": {"categories": TIMES}, "series": [{"name": "Load", "data": LOADS}]}
+    for document in (states, days, chart):
+        assert read(saved([json.dumps(document)]), unit="kW", **BERLIN)[0] == HOURLY
+    tables = {name: {"unit": unit, "time": TIMES, "value": LOADS} for name, unit in (("a", "W"), ("b", "kW"))}
+    assert read(saved([json.dumps(tables)]), block=2)[0] == HOURLY
+
+
+def test_tables_side_by_side_keep_their_own_times():
+    rows = (f"{iso(MIDNIGHT + n * QUARTER, 9)},{iso(t, x)}" for n, (t, x) in enumerate(HOURS))
+    name = saved(["Time PV,PV kW,Time Load,Load kW", *rows])
+    for column in (None, 4):
+        with pytest.raises(InputError, match=r"time column of its own.*data.load.block=2"):
+            read(name, column=column)
+        assert read(name, column=column, block=2)[0] == HOURLY
+    assert read(name, signal="pv", days=0.5)[0] == pytest.approx(9)
+    same = saved(["Time,PV kW,Time,Load kW", *(f"{iso(t, 9)},{iso(t, x)}" for t, x in HOURS)])
+    assert read(same)[0] == HOURLY
+
+
+def test_a_date_in_a_merged_cell_and_a_spreadsheets_24_00_in_the_header():
+    rows = (
+        f"{local(t, '%d.%m.%Y') * (n % 24 == 0)};{local(t, '%H:%M')};{x}" for n, (t, x) in enumerate(HOURS)
+    )
+    assert read(saved(["Date;Time;load_kw", *rows]), **BERLIN)[0] == HOURLY
+    ends = [*(f"1899-12-31 {hour:02}:00:00" for hour in range(1, 24)), "1900-01-01 00:00:00"]
+    days = ([local(HOURS[n][0], "%d.%m.%Y"), *map(str, LOADS[n : n + 24])] for n in (0, 24))
+    assert read(saved(map(";".join, [["Date", *ends], *days])), unit="kW", **BERLIN)[0] == HOURLY
+
+
+@pytest.mark.parametrize("separator", [";", ","])
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H.%M", "%d.%m.%Y %H Uhr", "%Y-%m-%d %I%p"])
+def test_a_stamp_of_unknown_form_is_not_split_at_its_space(form, separator):
+    name = saved([f"when{separator}load_kw", *(f"{local(t, form)}{separator}{x}" for t, x in HOURS)])
+    with pytest.raises(InputError, match="time_format"):
+        read(name, **BERLIN)
+    assert read(name, time_format=form, **BERLIN)[0] == HOURLY
+
+
+def test_an_outage_that_is_bridged_on_request_is_reported():
+    name = saved(["start,load_kw", *(iso(t, "unavailable" if 120 < x < 200 else x) for t, x in HOURS)])
+    assert "filled 12 cell(s) as data.load.gaps says" in read(name, gaps="hold")[1].notes[0]
 
 
 def test_a_cell_of_html_that_spans_rows():

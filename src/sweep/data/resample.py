@@ -67,6 +67,8 @@ def resample(
         raise InputError(f"{source.path}, at {utc_text(utc_s)}: {message}.")
 
     repairs = [*_unplaced_note(source, used, option), *_gap_note(source, holes, option)]
+    if source.fills_any_gap:
+        repairs += _filled_note(source, used, option)
     if source.is_amount:
         repairs += _thinned_out(intervals[max(first - NEAR_ROWS, 0) : last + NEAR_ROWS], first_s, last_s)
     whole = pl.concat([used.drop("line"), _interpolated(holes)]).sort("start_s")
@@ -86,6 +88,16 @@ def _unplaced_note(source: FileSeries, used: pl.DataFrame | None, option: str) -
         f"left out {rows.height} row(s) whose stamp is not understood or does not exist, the first "
         f"{text[:40]!r} in line {line}. Mend that, or set {option}.time_format or {option}.timezone"
     ]
+
+
+def _filled_note(source: FileSeries, used: pl.DataFrame, option: str) -> list[str]:
+    """A note on cells such as "unavailable". They show an outage, which a missing row does not."""
+    is_used = pl.col("line").is_between(used["line"].min(), used["line"].max())
+    cells = source.unreadable.filter(is_used, pl.col("text").str.contains(r"\w"))
+    if cells.is_empty():
+        return []
+    line, text = cells.row(0)
+    return [f"filled {cells.height} cell(s) as {option}.gaps says, the first {text[:30]!r} in line {line}"]
 
 
 def _gap_note(source: FileSeries, holes: pl.DataFrame, option: str) -> list[str]:

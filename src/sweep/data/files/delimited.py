@@ -84,6 +84,10 @@ def _separator(text: str) -> str:
     enough = max(counts.values()) / 2
     common = [separator for separator in SEPARATORS[:3] if sample.count(separator) > sample.count("\n") / 2]
     separator = [*(separator for separator in SEPARATORS if counts[separator] > enough), *common, ","][0]
+    if separator == " ":
+        # A date may only be the first word of a stamp whose form is not known.
+        is_in_every_line = all("," in line for line in sample.strip().split("\n"))
+        separator = [*common, "," if is_in_every_line else " "][0]
     header, *others = sample.strip().split("\n")
     if "," not in header and all(re.fullmatch(r"-?[\d.]+(,\d+)?", line.strip()) for line in others):
         # One column, whose commas are decimal.

@@ -11,7 +11,8 @@ import polars as pl
 from sweep.data.files import patterns
 from sweep.data.files.cells import read_cells
 from sweep.data.files.frames import LEAST_RIVAL_ROWS, Cells
-from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
+from sweep.data.files.layouts import dated_by_titles, dated_year, stacked, with_dates_carried_down
+from sweep.data.files.side_by_side import one_of_side_by_side
 from sweep.data.files.time_column import (
     MOST_NOTES,
     PART_NAMES,
@@ -60,6 +61,8 @@ class Table:
     block_lines: list[int]
     """Where each of the file's tables begins, if several were joined."""
     assumptions: list[str]
+    foreign_keys: dict[str, int]
+    """The columns that go by the times of a table beside this one, each with the number of that."""
 
     @property
     def lacks_year(self) -> bool:
@@ -99,6 +102,7 @@ def read_table(path: Path, reading: TableOptions, option: str) -> Table:
 
 
 def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Table:
+    cells, foreign_keys = one_of_side_by_side(path, cells, reading.block, option)
     frame, (time_key, time_form, pattern) = _with_time(path, cells, reading.time_format, option)
     is_data = frame[time_key].str.contains(pattern).fill_null(False)
     others = {
@@ -128,7 +132,7 @@ def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Tabl
         body, names = long
     block_lines = [frame["line"][each.start] for each in blocks] if len(chosen) > 1 else []
     details = cells.point_is_decimal, time_key, time_form, unstamped, block_lines, assumptions
-    return Table(path, body, names, notes, *details)
+    return Table(path, body, names, notes, *details, foreign_keys)
 
 
 def _with_time(
@@ -136,7 +140,7 @@ def _with_time(
 ) -> tuple[pl.DataFrame, TimeColumn]:
     """The rows that are not empty, with a column for the time, which may have to be added."""
     is_filled = cells.frame.select(pl.any_horizontal(pl.exclude("line").is_not_null())).to_series()
-    frame = cells.frame if is_filled.all() else cells.frame.filter(is_filled)
+    frame = with_dates_carried_down(cells.frame if is_filled.all() else cells.frame.filter(is_filled))
     if time_format:
         if formatted := by_format(frame, time_format):
             return formatted

@@ -59,6 +59,7 @@ class FileSeries:
     own_clock: tuple[int, int]
     """An instant, and the seconds by which the file's clock is ahead of UTC then."""
     assumptions: tuple[str, ...]
+    fills_any_gap: bool
 
 
 def read_source(
@@ -121,8 +122,10 @@ def read_source(
     is_typical = known.is_typical_year or table.lacks_year or _is_typical_year(rows)
     details = name, unit.name, instants.zone, stamp, unit.per_interval and not is_meter, is_typical
     own_clock = rows["utc_s"][0], rows["clock_s"][0] - rows["utc_s"][0]
+    left_out = read.unreadable, unplaced
+    fills_any_gap = spec.gaps in ("hold", "zero")
     return FileSeries(
-        table.path, intervals, faults, *details, read.unreadable, unplaced, own_clock, tuple(assumed)
+        table.path, intervals, faults, *details, *left_out, own_clock, tuple(assumed), fills_any_gap
     )
 
 
@@ -277,8 +280,9 @@ def _faults(rows: pl.DataFrame, table: Table, option: str) -> pl.DataFrame:
     )  # fmt: skip
     clash = pl.format(
         "lines {} and {} give different values for the same time, {} and {}. "
-        "Check {}.timezone, correct a stamp or its offset, or remove a row",
-        "other_line", "line", "other_value", "value", pl.lit(option),
+        "Check {}.timezone, correct a stamp or its offset, or remove a row. If the time is in another "
+        "column, set {}.time_format",
+        "other_line", "line", "other_value", "value", pl.lit(option), pl.lit(option),
     )  # fmt: skip
     order = pl.format(
         "line {} is in the hour that the clocks repeat, and the rows are in no order that tells "

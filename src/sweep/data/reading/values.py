@@ -115,6 +115,11 @@ def _of_one_column(
     option: str,
 ) -> RowValues:
     key = choose_column(table, stamps.keys, signal, spec, known)
+    if block := table.foreign_keys.get(key):
+        raise InputError(
+            f"{table.path}: column {table.names[key]!r} has a time column of its own, in a table beside the "
+            f"first. Set {option}.block={block}."
+        )
     unit = choose_unit(table, key, signal, spec, known, currency)
     values = read_numbers(table, key, spec.decimal, option)
     unreadable = table.body.select("line", text=key).filter(values.is_null()).drop_nulls()
