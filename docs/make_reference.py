@@ -1,9 +1,6 @@
 """Prints docs/keys.md from the schema. `make docs` writes it, and a test checks that it is current."""
 
-import ast
 import inspect
-from functools import cache
-from itertools import pairwise
 from typing import Literal, get_args, get_origin
 
 from metrics.tables import label_text
@@ -14,6 +11,7 @@ from model.units import UNIT_TYPES, Unit
 from model.units.peaks.tariff import Peak
 from model.units.varying import Named
 from sweep.config.execution import ExecutionConfig
+from sweep.config.meanings import field_meaning
 from sweep.config.run import RunConfig
 from sweep.data.spec import DataConfig, DayAheadSpec, SignalSpec
 from sweep.fetch.settings import FetchConfig
@@ -26,17 +24,6 @@ INTRODUCTION = """\
 
 Generated from the schema by `make docs`. [Configuration](config.md) says how to set and sweep them.
 """
-
-
-@cache
-def docstrings(schema):
-    """The text below each field that the class itself declares. pydantic would read it at every import."""
-    body = ast.parse(inspect.getsource(schema)).body[0].body
-    return {
-        field.target.id: inspect.cleandoc(below.value.value)
-        for field, below in pairwise(body)
-        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
-    }
 
 
 def listed(choices):
@@ -56,8 +43,7 @@ def rows(schema, prefix="", skip=()):
         if isinstance(default, Settings):
             yield from rows(type(default), f"{prefix}{name}.")
             continue
-        bases = (base for base in schema.__mro__ if issubclass(base, Settings))
-        meaning = next((docstrings(base)[name] for base in bases if name in docstrings(base)), None)
+        meaning = field_meaning(schema, name)
         if meaning is None:
             raise ValueError(
                 f"{schema.__name__}.{name} needs a docstring below it, which becomes its meaning"

@@ -11,7 +11,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
     if (breaching := ok.filter(pl.col("band_breach_steps") > 0)).height:
         messages.append(
             f"{_counted(breaching)} leave the network's temperature band, by up to "
-            f"{max(breaching['band_breach_max_k']):.3g} K. AAC includes the penalty; money does not."
+            f"{max(breaching['band_breach_max_k']):.3g} K. The penalty for that is on no bill."
         )
     if count := (ok["ref_total_penalty_eur"] > 0).sum():
         messages.append(
@@ -24,7 +24,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
     if (short := ok.filter(pl.col("unserved_kwh") > 0)).height:
         messages.append(
             f"{_counted(short)} leave demand unserved, by up to {max(ok['unserved_kwh']):,.1f} kWh. "
-            "Their bills look too low. AAC includes a penalty for it; money does not."
+            "Their bills look too low, as the penalty for that is not on them."
         )
     if (violating := ok.filter(pl.col("limit_violation_steps") > 0)).height:
         messages.append(

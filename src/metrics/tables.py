@@ -42,3 +42,8 @@ def nearest(runs: pl.DataFrame, key: str, value: float) -> pl.DataFrame:
     """The runs whose `key` is closest to `value`, by ratio."""
     distance = ((pl.col(key) + 1) / (value + 1)).log().abs()
     return runs.filter(distance == distance.min())
+
+
+def listed(names: list[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -47,6 +47,7 @@ class SweepView:
     """What a sentence calls each shipped controller, in the order in which they are listed."""
     descriptions: Mapping[str, str] = field(default_factory=dict)
     """What each of those does, in a sentence."""
+    key_meaning: Callable[[str], str | None] = lambda _: None
     origins: list[dict[str, dict[str, Any]]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """Warnings about the plant."""

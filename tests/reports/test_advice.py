@@ -98,6 +98,13 @@ def test_without_a_clear_gain_the_advice_is_the_rival(rule):
     assert verdict.advised.controller == "rule"
 
 
+def test_of_rivals_that_differ_by_rounding_alone_the_simplest_is_advised():
+    verdict = Verdict(
+        standings(weekly({"empc": [100] * 4, "rule": [99.9999] * 4, "idle": [100] * 4}), 1, NAMES)
+    )
+    assert (verdict.advised.controller, verdict.makes_no_difference) == ("idle", True)
+
+
 def test_the_first_setting_stays_unless_another_clearly_beats_it():
     def choice(bills, **more):
         table = weekly(bills, role="choose").with_columns(

@@ -12,7 +12,9 @@ from selenium.webdriver.support.ui import WebDriverWait
 
 from browser import chromium, needs_browser
 from metrics.advice.comparison import Comparison
+from metrics.layout import FlowLayout
 from metrics.owner.account import Account
+from metrics.owner.day import shifts
 from small_plants import PLAN, converter, need, source, store, sun, written
 from support import compute, report_page
 from sweep.storage.views import open_view
@@ -43,12 +45,36 @@ def test_it_says_what_to_run_what_that_saves_and_when_the_plant_runs_differently
         r"battery: .*charging (1\.\d|2\.0) kW instead of \S+ ?\S* kW from 0[23]:00", first_screen
     )
     assert "These runs knew the future exactly" in first_screen
+    assert "It reads the power at grid, the level of battery and the demands" in first_screen
     for word in ("empc", "=", "€", "band", "anchor"):
         assert word not in first_screen
     assert "times are those of Asia/Kolkata" in page
     assert "dashed lines perfect foresight" in page
     assert "outside band" not in page
     assert page.index('id="owner"') < page.index('id="parts"') < page.index('id="advice"')
+
+
+def test_a_shift_covers_just_the_hours_in_which_the_days_differ():
+    flow = FlowLayout(unit="battery", carrier="electricity", column="kw", feeds=True, draws=True)
+    own_kw = np.zeros(24)
+    own_kw[[23, 0, 1]] = -4
+    own_kw[15] = 12
+    found = shifts(pl.DataFrame({"kw": own_kw}), pl.DataFrame({"kw": np.zeros(24)}), flow)
+    assert [(shift.hours_text, shift.own_kw) for shift in found] == [
+        ("from 15:00 to 16:00", 12),
+        ("from 23:00 to 02:00", -4),
+    ]
+
+
+def test_advice_explains_each_word_of_its_setting():
+    few = ["days=1", "advice.choose_weeks=2", "advice.judge_weeks=2", "blocks.rivals.axes.controller=[idle]"]
+    blocks = ["blocks.periodic=null", "blocks.tube=null", "blocks.settings.axes.horizon_h=[4]"]
+    stored = compute("+grid=advise", "plant=home", "step_minutes=60", *few, *blocks)[0]
+    comparison = Comparison(open_view(stored))
+    meanings = {word: meaning for _, word, meaning in Account(comparison).setting_rows()}
+    assert list(meanings) == comparison.advised.split()
+    assert all(meanings.values())
+    assert not comparison.is_judged_where_chosen
 
 
 def test_the_parts_of_a_bill_are_those_worked_out_by_hand():

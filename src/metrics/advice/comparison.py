@@ -63,6 +63,14 @@ class Comparison:
         return f"controller={controller} {self.setting_of(controller)}".strip()
 
     @property
+    def is_judged_where_chosen(self) -> bool:
+        """Whether the settings of advice competed on days that the savings rest on, too."""
+        if not self.is_advice:
+            return False
+        choosing = self.sweep.results.filter(pl.col(ROLE) != JUDGE)
+        return not set(choosing["week"]).isdisjoint(self.runs["week"])
+
+    @property
     def tuned_rivals(self) -> dict[str, str]:
         """The rivals whose tuning changed something, with its words."""
         rivals = (standing.controller for standing in self.standings[1:] if self.is_advice)

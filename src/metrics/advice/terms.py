@@ -9,6 +9,8 @@ PACE = "pace"
 JUDGE = "judge"
 # The controller whose savings are stated. Every other is a rival.
 MPC = "empc"
+# The rival that uses neither stores nor forecasts.
+IDLE = "idle"
 
 
 def setting_label(controller: str, words: str) -> str:

@@ -24,10 +24,22 @@ class Verdict:
     @cached_property
     def best_rival(self) -> Standing | None:
         """The cheapest rival that keeps the limits as well as MPC, or the cheapest of all if none does."""
-        # Of equals, the simplest, which is listed last.
         rivals = self.standings[:0:-1]
-        keeping = list(filter(self.keeps_limits, rivals))
-        return min(keeping or rivals, key=lambda rival: round(_saving_eur(rival), 6), default=None)
+        if not (rivals := list(filter(self.keeps_limits, rivals)) or rivals):
+            return None
+        # Of equals, the simplest, which is listed last.
+        least_eur = min(map(_saving_eur, rivals))
+        return next(rival for rival in rivals if _saving_eur(rival) <= least_eur + self.negligible_eur)
+
+    @property
+    def negligible_eur(self) -> float:
+        """Two bills that differ by less are equal."""
+        return NEGLIGIBLE_SHARE * abs(self.own.bill_eur.mean)
+
+    @property
+    def makes_no_difference(self) -> bool:
+        """Whether the simplest rival is advised, and even MPC has the same bill."""
+        return self.advised is self.standings[-1] and abs(_saving_eur(self.advised)) <= self.negligible_eur
 
     @cached_property
     def advised(self) -> Standing:
@@ -35,7 +47,7 @@ class Verdict:
         rival = self.best_rival
         if rival is None or rival.saving_eur is None or not self.keeps_limits(rival):
             return self.own
-        least_eur = NEGLIGIBLE_SHARE * abs(self.own.bill_eur.mean) - min(rival.unserved_saving_eur, 0)
+        least_eur = self.negligible_eur - min(rival.unserved_saving_eur, 0)
         return self.own if rival.saving_eur.is_clearly_above(least_eur) else rival
 
     @property
@@ -76,10 +88,10 @@ class Verdict:
         elif not self.own.misses.is_no_worse_than(best.misses):
             found.append(f"MPC keeps the limits less well than {best.prose_name}.")
         for rival in self.standings[1:]:
-            if (less_eur := _saving_eur(best) - _saving_eur(rival)) > 1e-6:
+            if (less_eur := _saving_eur(best) - _saving_eur(rival)) > self.negligible_eur:
                 found.append(
-                    f"The bill of {rival.prose_name} is {euros(less_eur)} € below that rival's, "
-                    "but it does not keep the limits as well as MPC."
+                    f"The bill of {rival.prose_name} is {euros(less_eur)} € below that of {best.prose_name}, "
+                    "but it misses the plant's limits too often."
                 )
         return found
 

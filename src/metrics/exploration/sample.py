@@ -11,7 +11,7 @@ from metrics.exploration.design import POINT, SampleDesign
 from metrics.exploration.findings import Findings
 from metrics.exploration.indices import Indices, explained_share, sobol_indices, varies
 from metrics.exploration.points import HAS_FAILED, point_means, where_they_lie
-from metrics.tables import CORRECTED_GAP, groups, labels_text
+from metrics.tables import CORRECTED_GAP, groups, labels_text, listed
 from metrics.view import SweepView
 
 LEAST_BLOCKS = 16
@@ -134,8 +134,7 @@ class SampleFindings(Findings):
             points = setting.points
             flat = (x for x in self.ranked_metrics if points[x].count() > 1 and not self._varies(points, x))
             if titles := [TITLES.get(name, name) for name in flat]:
-                listed = " and ".join(filter(None, [", ".join(titles[:-1]), titles[-1]]))
-                found.append(f"{opening} {listed}, all points give the same.")
+                found.append(f"{opening} {listed(titles)}, all points give the same.")
         return found
 
     def _is_telling(self, ranking: Ranking, key: str) -> bool:

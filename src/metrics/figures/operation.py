@@ -67,8 +67,8 @@ def settings(comparison: Comparison) -> Iterator[Chart]:
     axes.set_xlabel("dearer than the best (€ a year)")
     caption = (
         "On the days that all settings ran, at their rate for a year, with 95 % intervals of the paired "
-        "differences. "
-        "A setting whose bar crosses zero may be as good as the cheapest."
+        "differences. A setting whose bar crosses zero may be as good as the cheapest. Of those that lose "
+        "about the same, the quickest to compute is chosen."
     )
     yield Chart("settings", "The settings that were tried", caption, figure)
 
@@ -102,7 +102,9 @@ def monthly_bills(sweep: SweepView, runs: pl.DataFrame) -> pl.DataFrame | None:
     keys = [key for key in ("N", "w_term", *sweep.other_axes) if runs[key].n_unique() > 1]
     table = None
     for run in runs.filter(week=runs["week"][0]).head(style.MOST_SERIES).iter_rows(named=True):
-        label = run["controller"] if keys == ["controller"] else labels_text(run, keys) or "this run"
+        label = labels_text(run, keys) or "this run"
+        if "controller" in keys and runs["controller"].is_unique().all():
+            label = sweep.prose_names.get(run["controller"], run["controller"])
         months = sweep.trajectory(run["run_id"]).group_by("month", maintain_order=True)
         sums = months.agg(
             (pl.len() * sweep.layout(run["run_id"]).step_h / 24).alias("days"),

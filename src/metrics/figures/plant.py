@@ -79,7 +79,7 @@ def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
     axes.set_xlabel("bill over the run (€)")
     style.add_legend(figure)
     caption = (
-        f"Week {sweep.baseline['week']}. What the operator pays, with earnings below zero. "
+        f"The whole run from {sweep.baseline['week']}. What the operator pays, with earnings below zero. "
         "Energy that is left in the stores is not valued here."
     )
     yield Chart(name, title, caption, figure)

@@ -8,12 +8,13 @@ import polars as pl
 from metrics.advice.comparison import Comparison
 from metrics.advice.intervals import euros
 from metrics.advice.standings import Standing
-from metrics.advice.terms import MPC
+from metrics.advice.terms import IDLE, MPC
 from metrics.advice.weeks import as_weeks
 from metrics.clock import local_time
 from metrics.layout import FlowLayout
 from metrics.owner.breaches import Breach, breaches
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
+from metrics.tables import listed
 
 PARTS = {
     "part_eur_energy": "energy bought",
@@ -77,6 +78,30 @@ class Account:
             text += " A rougher plan for the next days tells it what stored energy will be worth after that."
         return text
 
+    @property
+    def needs(self) -> str:
+        """What an installer has to connect. Nothing is known of that for a user's controller."""
+        if not self.description(self.advised):
+            return ""
+        layout = self.layout
+        readings = [f"the power at {layout.grid.unit}"] if layout.grid else []
+        for quantity, is_soft in (("level", False), ("temperature", True)):
+            states = (state for state in layout.states if state.stores_energy and state.is_soft == is_soft)
+            if units := list(dict.fromkeys(state.unit for state in states)):
+                readings.append(f"the {quantity} of {listed(units)}")
+        text = f"It reads {listed([*readings, 'the demands'])}, and must be able to set each unit's power."
+        if self.advised.controller == IDLE or not self._sweep.origins:
+            return text
+        return f"{text} It also needs forecasts of {listed(list(self._sweep.origins[0]))}."
+
+    def setting_rows(self) -> Iterator[tuple[str, str, str]]:
+        """The name, a word of the setting and its meaning, for the two that advice compares."""
+        compared = filter(None, (self.advised, self.alternative)) if self._comparison.is_advice else ()
+        for standing in compared:
+            for word in self._comparison.setting_of(standing.controller).split():
+                meaning = self._sweep.key_meaning(word.partition("=")[0]) or ""
+                yield standing.prose_name, word, meaning.replace("`", "")
+
     def description(self, standing: Standing) -> str:
         return self._sweep.descriptions.get(standing.controller, "")
 
@@ -88,11 +113,16 @@ class Account:
         if rival is None or rival.saving_eur is None:
             return bill
         saving_eur = rival.saving_eur.mean
+        if verdict.makes_no_difference:
+            return f"{bill} No controller that was tried lowers it, so the simplest will do."
         if not verdict.is_for_mpc:
             gain = f"save {euros(saving_eur)} € more, but that is too unsure to advise it"
             loss = f"cost {euros(-saving_eur)} € more"
             plainest = verdict.standings[-1]
-            if plainest.saving_eur and (less_eur := plainest.saving_eur.mean - saving_eur) > 0:
+            if (
+                plainest.saving_eur
+                and (less_eur := plainest.saving_eur.mean - saving_eur) > verdict.negligible_eur
+            ):
                 bill += f" That is {euros(less_eur)} € less than under {plainest.prose_name}."
             mpc = "Model predictive control (MPC), in which a computer keeps planning ahead on forecasts,"
             return f"{bill} {mpc} would {gain if saving_eur >= 0 else loss}."
@@ -114,7 +144,7 @@ class Account:
     @property
     def certainty(self) -> str:
         rival = self.verdict.best_rival
-        if rival is None or (saving := rival.saving_eur) is None:
+        if rival is None or (saving := rival.saving_eur) is None or self.verdict.makes_no_difference:
             return ""
         if saving.half_width is None:
             return "It rests on one short run, so nothing says how far other days would differ."
@@ -132,7 +162,7 @@ class Account:
     @cached_property
     def days(self) -> tuple[pl.DataFrame, pl.DataFrame] | None:
         """The average day under the advised controller, and under the alternative."""
-        if self.alternative is None:
+        if self.alternative is None or self.verdict.makes_no_difference:
             return None
         own, other = (
             average_day(self._steps(x), self.layout, self.zone) for x in (self.advised, self.alternative)
@@ -165,6 +195,23 @@ class Account:
         return {each.controller: breaches(self._steps(each), self.layout, self.zone) for each in standings}
 
     def risks(self) -> Iterator[str]:
+        if self.verdict.is_for_mpc:
+            yield "What MPC costs to buy, install and look after is not counted. Set that against the saving."
+        yield "Your present control was not simulated, so the saving over today may be larger or smaller."
+        yield from self.verdict.caveats
+        if not self.verdict.is_a_year:
+            months = self._steps(self.advised).select(local_time(self.zone).dt.strftime("%B")).to_series()
+            yield f"Only days in {', '.join(months.unique(maintain_order=True))} were tested."
+        if self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]:
+            yield "These runs knew the future exactly. On real forecasts the saving will be smaller."
+        if self._comparison.is_judged_where_chosen:
+            yield "Each controller was tuned on these same days, and may do less well on others."
+        yield (
+            "The plant is taken to be as its file says, and prices and demand as in the data. No meter, link "
+            "or computer ever fails here, so keep a control to fall back on."
+        )
+
+    def limit_sentences(self) -> Iterator[str]:
         run_days = self._runs(self.advised)["run_days"].sum()
         opening = f"In the {run_days:,.0f} days simulated, it"
         own = self.breaches[self.advised.controller]
@@ -173,15 +220,6 @@ class Account:
             yield f"{opening} misses {breach.limit} for {breach.hours:,.1f} hours{worst}."
         if not own:
             yield f"{opening} kept every limit of the plant."
-        yield from self.verdict.caveats
-        if not self.verdict.is_a_year:
-            months = self._steps(self.advised).select(local_time(self.zone).dt.strftime("%B")).to_series()
-            yield f"Only days in {', '.join(months.unique(maintain_order=True))} were tested."
-        if self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]:
-            yield "These runs knew the future exactly. On real forecasts the saving will be smaller."
-        yield "The plant is taken to be just as you described it, and prices and demand as in your data."
-        if self.verdict.is_for_mpc:
-            yield "What MPC costs to buy, install and look after is not counted. Set that against the saving."
 
     def bill_rows(self) -> list[list[str]]:
         """Each controller's bill by part, the first row with the titles. Empty if it is not stored so."""
@@ -197,5 +235,6 @@ class Account:
         for standing in self.verdict.standings:
             sums = (standing.days * part.sum() / pl.col("run_days").sum() for part in parts.values())
             sums_eur = self._runs(standing).select(each.alias(str(n)) for n, each in enumerate(sums)).row(0)
-            rows.append([standing.prose_name, *map(euros, sums_eur)])
+            mark = ", which leaves demand unserved" if round(standing.unserved_kwh, 1) else ""
+            rows.append([standing.prose_name + mark, *map(euros, sums_eur)])
         return rows

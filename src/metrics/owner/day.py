@@ -1,18 +1,21 @@
 """What two controllers do differently, hour by hour of an average day."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from metrics.clock import local_time
 from metrics.layout import FlowLayout, Layout
 
 HOURS = 24
-WINDOW_H = 4
 MOST_UNITS = 3
 # A difference is worth a sentence from this share of the unit's own highest flow.
 TELLING_SHARE = 0.05
+# An hour belongs to a shift from this share of the largest difference.
+SHIFT_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -21,12 +24,15 @@ class Shift:
 
     flow: FlowLayout
     first_h: int
+    hours: int
     own_kw: float
     other_kw: float
 
     @property
     def hours_text(self) -> str:
-        return f"from {self.first_h:02}:00 to {(self.first_h + WINDOW_H) % HOURS:02}:00"
+        if self.hours == HOURS:
+            return "all day"
+        return f"from {self.first_h:02}:00 to {(self.first_h + self.hours) % HOURS:02}:00"
 
 
 def average_day(steps: pl.DataFrame, layout: Layout, zone: str) -> pl.DataFrame:
@@ -48,20 +54,30 @@ def differing_flows(own: pl.DataFrame, other: pl.DataFrame, layout: Layout) -> l
 
 
 def shifts(own: pl.DataFrame, other: pl.DataFrame, flow: FlowLayout) -> list[Shift]:
-    """The window in which the first feeds most more than the second, and that in which most less."""
+    """The unbroken hours in which the first feeds most more than the second, and those with most less."""
     if own.height < HOURS:
         return []
-    own_kw, other_kw = (
-        np.mean([np.roll(day[flow.column], -n) for n in range(WINDOW_H)], axis=0) for day in (own, other)
-    )
+    own_kw, other_kw = (day[flow.column].to_numpy() for day in (own, other))
     more_kw = own_kw - other_kw
-    hours = [
-        int(hour)
-        for hour, sign in ((more_kw.argmax(), 1), (more_kw.argmin(), -1))
-        if sign * more_kw[hour] > 0
-    ]
-    telling = (hour for hour in sorted(hours) if abs(more_kw[hour]) >= np.abs(more_kw).max() / 4)
-    return [Shift(flow, hour, float(own_kw[hour]), float(other_kw[hour])) for hour in telling]
+    least_kw = SHIFT_SHARE * np.abs(more_kw).max()
+    found = []
+    for sign in (1, -1):
+        if spells := _spells(sign * more_kw > least_kw):
+            hours = spells[int(np.argmax([abs(more_kw[spell].sum()) for spell in spells]))]
+            means_kw = (float(day_kw[hours].mean()) for day_kw in (own_kw, other_kw))
+            found.append(Shift(flow, hours[0], len(hours), *means_kw))
+    return sorted(filter(_shows_when_rounded, found), key=lambda shift: shift.first_h)
+
+
+def _shows_when_rounded(shift: Shift) -> bool:
+    return _kw(shift.own_kw) != _kw(shift.other_kw) or shift.own_kw * shift.other_kw < 0
+
+
+def _spells(is_marked: NDArray[np.bool_]) -> list[list[int]]:
+    """The marked hours that follow each other, through midnight too."""
+    unmarked_h = int(is_marked.argmin())
+    hours = ((unmarked_h + later) % HOURS for later in range(HOURS))
+    return [list(spell) for marked, spell in groupby(hours, is_marked.__getitem__) if marked]
 
 
 def shift_text(shift: Shift, layout: Layout) -> str:

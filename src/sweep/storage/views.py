@@ -18,6 +18,8 @@ from model.plugins import TARGET
 from sweep.common.shipped import builtin_conf
 from sweep.config.compose import default_plant_name
 from sweep.config.grid import VARIANT
+from sweep.config.meanings import key_meaning
+from sweep.config.run import RunConfig
 from sweep.config.tree import Tree, flatten
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
@@ -41,6 +43,7 @@ def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
         has_default_plant=cache(lambda run_id: _has_default_plant(record(run_id)["config"])),
         prose_names=prose_names(),
         descriptions={name: kind.prose_summary for name, kind in ControllerKind.shipped_kinds().items()},
+        key_meaning=partial(key_meaning, RunConfig),
         origins=manifest["origins"],
         doubts=manifest.get("doubts", []),
         remarks=manifest.get("remarks", []),
