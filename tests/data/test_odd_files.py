@@ -490,6 +490,11 @@ def test_a_stamp_of_unknown_form_is_not_split_at_its_space(form, separator):
     assert read(name, time_format=form, **BERLIN)[0] == HOURLY
 
 
+def test_a_day_of_settlement_before_the_whole_stamp():
+    rows = (f"{local(t, '%Y-%m-%d')},{iso(t, x)}" for t, x in HOURS)
+    assert read(saved(["settlementDate,startTime,load_kw", *rows]))[0] == HOURLY
+
+
 def test_an_outage_that_is_bridged_on_request_is_reported():
     name = saved(["start,load_kw", *(iso(t, "unavailable" if 120 < x < 200 else x) for t, x in HOURS)])
     assert "filled 12 cell(s) as data.load.gaps says" in read(name, gaps="hold")[1].notes[0]

@@ -45,7 +45,7 @@ def test_it_says_what_to_run_what_that_saves_and_when_the_plant_runs_differently
         r"battery: .*charging (1\.\d|2\.0) kW instead of \S+ ?\S* kW from 0[23]:00", first_screen
     )
     assert "These runs knew the future exactly" in first_screen
-    assert "It reads the power at grid, the level of battery and the demands" in first_screen
+    assert "It reads the demands, the power at grid and the level of battery." in first_screen
     for word in ("empc", "=", "€", "band", "anchor"):
         assert word not in first_screen
     assert "times are those of Asia/Kolkata" in page

@@ -89,7 +89,7 @@ class Account:
             states = (state for state in layout.states if state.stores_energy and state.is_soft == is_soft)
             if units := list(dict.fromkeys(state.unit for state in states)):
                 readings.append(f"the {quantity} of {listed(units)}")
-        text = f"It reads {listed([*readings, 'the demands'])}, and must be able to set each unit's power."
+        text = f"It reads {listed(['the demands', *readings])}. It must be able to set each unit's power."
         if self.advised.controller == IDLE or not self._sweep.origins:
             return text
         return f"{text} It also needs forecasts of {listed(list(self._sweep.origins[0]))}."

@@ -212,7 +212,14 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
         timed = [
             key for key in dates if table.share(key, r"\d:\d\d") > 0.9 and not ISSUE_WORDS.search(names[key])
         ]
-        if table.time_key in timed or (dates and _is_end(names[table.time_key])):
+        # A day of settlement may stand before the column that has the whole stamp.
+        lacks_time_of_day = not (clocks or "hour" in parts or period_keys(table))
+        is_outdone = (
+            lacks_time_of_day
+            and table.time_key not in timed
+            and any(body[key].n_unique() > 2 * body[table.time_key].n_unique() for key in timed[:1])
+        )
+        if table.time_key in timed or is_outdone or (dates and _is_end(names[table.time_key])):
             used = (timed or dates)[:1]
         text = body[used[0]]
     elif table.time_form == "compact":
