@@ -495,6 +495,25 @@ def test_a_day_of_settlement_before_the_whole_stamp():
     assert read(saved(["settlementDate,startTime,load_kw", *rows]))[0] == HOURLY
 
 
+@pytest.mark.parametrize("separator", [";", "\t", ", "])
+def test_nem12_and_sam_as_a_spreadsheet_saves_them_again(separator):
+    def resaved(lines):
+        text = "\n".join(lines).replace(",", separator)
+        return saved([text if "," in separator else text.replace(".", ",")])
+
+    meter = ["100,NEM12,1,A,B", "200,6001234567,E1,1,E1,N1,7,kWh,30,", f"300,20240914,{'2.5,' * 48}A,,,"]
+    assert read(resaved(meter), days=1, study_zone="Australia/Brisbane")[0] == pytest.approx(5)
+    head = ["Source,Location ID,Time Zone", "Own,1,5.5", "Year,Month,Day,Hour,GHI"]
+    rows = (f"2024,9,{day},{n},{n}" for day in range(13, 17) for n in range(24))
+    assert noon_utc(resaved([*head, *rows])) == [17] * 6 + [18] * 6
+
+
+def test_digits_of_full_width():
+    wide = str.maketrans("0123456789", "".join(map(chr, range(0xFF10, 0xFF1A))))
+    rows = (f"{local(t, '%d.%m.%Y')};{n % 24 + 1};{x}".translate(wide) for n, (t, x) in enumerate(HOURS))
+    assert read(saved(["Date;Hour;load_kw", *rows]), **BERLIN)[0] == HOURLY
+
+
 def test_an_outage_that_is_bridged_on_request_is_reported():
     name = saved(["start,load_kw", *(iso(t, "unavailable" if 120 < x < 200 else x) for t, x in HOURS)])
     assert "filled 12 cell(s) as data.load.gaps says" in read(name, gaps="hold")[1].notes[0]

@@ -52,6 +52,7 @@ def resample(
             f"{utc_text(intervals['end_s'][-1])}, but {utc_text(first_s)} to {utc_text(last_s)} is needed. "
             f"Change week or reference_days, or set {option}.year to read the same days from another year."
             + "".join(f" It has {note}." for note in _unplaced_note(source, None, option))
+            + "".join(f" Line {line} holds {text[:30]!r}." for line, text in source.unreadable[:1].rows())
         )
     used = intervals[first : last + 1]
     # A row with a wrong stamp leaves a hole beside the clash, so a fault also counts just outside the window.

@@ -12,7 +12,7 @@ import polars as pl
 
 from model.parameters import near_miss
 from sweep.common.text import decode
-from sweep.data.files.delimited import SAMPLE_LINES, delimited_cells
+from sweep.data.files.delimited import SAMPLE_LINES, delimited_cells, with_plain_commas
 from sweep.data.files.frames import Cells, frame_of, tidy
 from sweep.data.files.json_tables import json_cells
 from sweep.data.files.markup import TableParser, is_markup
@@ -43,7 +43,8 @@ def _parsed(path: Path, content: bytes, sheet: str | None, block: int | None, op
         return json_cells(text, block, option)
     if is_markup(text):
         return Cells(frame_of(TableParser(text).rows), point_is_decimal=False)
-    if rewritten := nem12_rows(text) if is_nem12(text) else weather_rows(text):
+    commas = with_plain_commas(text)
+    if rewritten := nem12_rows(commas) if is_nem12(commas) else weather_rows(commas):
         return Cells(frame_of(*rewritten), point_is_decimal=True)
     return delimited_cells(text)
 

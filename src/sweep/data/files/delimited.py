@@ -20,6 +20,9 @@ PIECE_CHARACTERS = 8_000_000
 PIECE_ROWS = 100_000
 # Stands between the cells of a row once its quotes are resolved.
 UNIT_SEPARATOR = "\x1f"
+# The first cell of NEM12, SAM's CSV or an EPW, and then anything but a plain comma.
+RESAVED = re.compile(r'(?:sep=.\n)?(?P<first>"?(?:100|200|Source|LOCATION)"?)(?P<separator>[;\t]|, |(?<="),)')
+DECIMAL_COMMA = re.compile(r"^(-?\d+),(\d+)$")
 
 
 def delimited_cells(text: str) -> Cells:
@@ -29,6 +32,19 @@ def delimited_cells(text: str) -> Cells:
     if not pieces:
         raise ValueError("it is empty")
     return Cells(pl.concat(pieces, how="diagonal"), point_is_decimal=separator == ",")
+
+
+def with_plain_commas(text: str) -> str:
+    """A file of a format that prescribes commas, as it was before a spreadsheet saved it again."""
+    if not (start := RESAVED.match(text)):
+        return text
+    separator = start["separator"][0]
+    rows = _reader(io.StringIO(text[start.start("first") :]), separator)
+    written = io.StringIO()
+    csv.writer(written, lineterminator="\n").writerows(
+        [cell if separator == "," else DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in row] for row in rows
+    )
+    return written.getvalue()
 
 
 def _texts(text: str) -> Iterator[str]:

@@ -9,6 +9,7 @@ MOST_COLUMNS = 2000
 # A shorter block is a title or a footer that happens to hold a date.
 LEAST_RIVAL_ROWS = 10
 ODD_SPACES = "[\u00a0\u202f\u2009\u200b]"
+WIDE_DIGITS = "[\uff10-\uff19]"
 TextRows = Sequence[Sequence[str | None]]
 
 
@@ -42,6 +43,10 @@ def tidy(frame: pl.DataFrame, lines: Sequence[int] | pl.Series | None = None) ->
 
 
 def _trimmed(column: pl.Series) -> pl.Series:
+    if column.str.contains(WIDE_DIGITS).any():
+        column = column.zip_with(
+            ~column.str.contains(WIDE_DIGITS).fill_null(False), column.str.normalize("NFKC")
+        )
     # Spreadsheets guard text as ="…" or '…, and pad with all kinds of space.
     if column.str.contains(rf"^[\s=']|\s$|{ODD_SPACES}").any():
         column = column.str.replace_all(ODD_SPACES, " ").str.strip_chars()

@@ -33,7 +33,7 @@ def weather_rows(text: str) -> Rows | None:
             return _epw(text)
         if head[1:2] and head[1].startswith("Date (MM/DD/YYYY),Time (HH:MM)"):
             return _tmy3(text)
-        if head[0].startswith("Source,") and "Time Zone" in head[0]:
+        if head[0].startswith("Source,") and "Time Zone" in head[0] and head[-1].startswith("Year,Month,"):
             return _sam(text)
         header = TRY_HEADER.search(text[:SAMPLE_CHARACTERS])
         return _reference_year(text, header) if header else None
