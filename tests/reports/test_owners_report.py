@@ -14,6 +14,7 @@ from browser import chromium, needs_browser
 from metrics.advice.comparison import Comparison
 from metrics.layout import FlowLayout
 from metrics.owner.account import Account
+from metrics.owner.bill import sources_text
 from metrics.owner.day import shifts
 from small_plants import PLAN, converter, need, source, store, sun, written
 from support import compute, report_page
@@ -64,6 +65,14 @@ def test_a_shift_covers_just_the_hours_in_which_the_days_differ():
         ("from 15:00 to 16:00", 12),
         ("from 23:00 to 02:00", -4),
     ]
+
+
+def test_the_parts_that_a_saving_comes_from():
+    own_eur = {"energy bought": 520, "peak charge": 100, "starts": 9}
+    other_eur = {"energy bought": 500, "peak charge": 190, "starts": 10}
+    assert (
+        sources_text(own_eur, other_eur) == "By part: peak charge 90 € better and energy bought 20 € worse."
+    )
 
 
 def test_advice_explains_each_word_of_its_setting():

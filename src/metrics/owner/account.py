@@ -12,18 +12,11 @@ from metrics.advice.terms import IDLE, MPC
 from metrics.advice.weeks import as_weeks
 from metrics.clock import local_time
 from metrics.layout import FlowLayout
+from metrics.owner.bill import bill_parts, sources_text, summed_eur
 from metrics.owner.breaches import Breach, breaches
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
 from metrics.tables import listed
 
-PARTS = {
-    "part_eur_energy": "energy bought",
-    "part_eur_peak": "peak charge",
-    "part_eur_export": "export",
-    "part_eur_fuel": "fuel and other running costs",
-    "part_eur_starts": "starts",
-    "part_eur_wear": "wear of stores",
-}
 MOST_NAMED_LIMITS = 2
 
 
@@ -137,7 +130,7 @@ class Account:
             else ""
         )
         return (
-            f"It saves {euros(saving_eur)} € {verdict.period}{share}, over the best alternative, "
+            f"It saves {euros(saving_eur)} € {verdict.period}{share}, over the best alternative tried, "
             f"which is {rival.prose_name}. {bill}"
         )
 
@@ -221,20 +214,28 @@ class Account:
         if not own:
             yield f"{opening} kept every limit of the plant."
 
+    @cached_property
+    def _parts_eur(self) -> dict[str, dict[str, float]]:
+        """By controller."""
+        parts = bill_parts(self._comparison.runs)
+        return {
+            each.controller: summed_eur(parts, self._runs(each), each.days) for each in self.verdict.standings
+        }
+
+    @property
+    def sources(self) -> str:
+        """The parts of the bill that MPC's saving comes from."""
+        if not (self.verdict.is_for_mpc and self.alternative):
+            return ""
+        return sources_text(self._parts_eur[MPC], self._parts_eur[self.alternative.controller])
+
     def bill_rows(self) -> list[list[str]]:
         """Each controller's bill by part, the first row with the titles. Empty if it is not stored so."""
-        runs = self._comparison.runs
-        if any(name not in runs or runs[name].has_nulls() for name in PARTS):
+        if not self._parts_eur[MPC]:
             return []
-        parts = {title: pl.col(name) for name, title in PARTS.items() if runs[name].abs().sum() > 0.005}
-        parts["change in stored energy"] = pl.col("bill_corrected_eur") - pl.col("bill_eur")
-        if not runs.select(parts["change in stored energy"].abs().sum()).item():
-            del parts["change in stored energy"]
-        parts["bill"] = pl.col("bill_corrected_eur")
-        rows = [["controller", *parts]]
+        rows = [["controller", *self._parts_eur[MPC], "bill"]]
         for standing in self.verdict.standings:
-            sums = (standing.days * part.sum() / pl.col("run_days").sum() for part in parts.values())
-            sums_eur = self._runs(standing).select(each.alias(str(n)) for n, each in enumerate(sums)).row(0)
+            sums_eur = *self._parts_eur[standing.controller].values(), standing.bill_eur.mean
             mark = ", which leaves demand unserved" if round(standing.unserved_kwh, 1) else ""
             rows.append([standing.prose_name + mark, *map(euros, sums_eur)])
         return rows

@@ -62,7 +62,9 @@ def shifts(own: pl.DataFrame, other: pl.DataFrame, flow: FlowLayout) -> list[Shi
     least_kw = SHIFT_SHARE * np.abs(more_kw).max()
     found = []
     for sign in (1, -1):
-        if spells := _spells(sign * more_kw > least_kw):
+        # A mean over hours of charging and of discharging would hide both.
+        ways = (_spells((sign * more_kw > least_kw) & way) for way in (own_kw >= 0, own_kw < 0))
+        if spells := [spell for way in ways for spell in way]:
             hours = spells[int(np.argmax([abs(more_kw[spell].sum()) for spell in spells]))]
             means_kw = (float(day_kw[hours].mean()) for day_kw in (own_kw, other_kw))
             found.append(Shift(flow, hours[0], len(hours), *means_kw))
