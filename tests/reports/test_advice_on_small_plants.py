@@ -1,14 +1,18 @@
 """Advice against the unbroken run that it stands for."""
 
 import numpy as np
+import polars as pl
 import pytest
 
 import sweep
+from metrics.advice.choice import Referee
 from metrics.advice.comparison import Comparison
 from metrics.advice.weeks import LOSS_EUR
 from small_plants import GRID, PLAN, hours, need, results, source, store, sun, written
 from support import compute, plan, report_page
+from sweep.planning.plan import Proposal
 from sweep.storage.views import open_view
+from sweep.studies.advice.entrants import Entrant, combinations
 
 ONE_SETTING = [f"blocks.{name}=null" for name in ("settings", "periodic", "tube")]
 FEW = ["+grid=advise", *ONE_SETTING, "blocks.rivals.axes.controller=[rule,idle]"]
@@ -64,6 +68,30 @@ def test_a_rival_is_tuned_in_the_keys_that_the_user_leaves_open():
     assert "rule.peak_share=0.7" in tuned()
     assert "swing" not in tuned()
     assert "peak_share" not in tuned("rule.peak_share=0.6")
+
+
+def test_the_best_change_of_a_rival_is_tried_with_the_best_of_each_other_kind_that_helped():
+    planned = plan(*FEW, *shop())
+    point = Proposal({"controller": "rule"}, {})
+    rule = Entrant(point, planned.inputs.config(point.overrides), "rule", "")
+    bills_eur = {
+        ("rule.peak_reserve_share", 0.0): 110,
+        ("rule.peak_reserve_share", 0.1): 112,
+        ("rule.peak_share", 0.7): 118,
+        ("rule.peak_share", 0.5): 115,
+        ("rule.thresholds", "quantiles"): 130,
+    }
+    tuned = [rule, *(rule.changed(planned, dict([change])) for change in bills_eur)]
+    entrants = {entrant.label: entrant for entrant in tuned}
+    common = {"role": "tune", "controller": "rule", "status": "ok", "week": 0, "run_days": 7.0}
+    table = pl.DataFrame({"setting": list(entrants), "bill_corrected_eur": [120.0, *bills_eur.values()]})
+    table = table.with_columns(
+        **{name: pl.lit(x) for name, x in common.items()}, ref_bill_eur=100, unserved_kwh=0
+    )
+    winner, *others = (entrants[label] for label in Referee(1).improvements(table, "rule"))
+    (combined,) = combinations(planned, winner, others)
+    assert combined.words == "rule.peak_reserve_share=0 rule.peak_share=0.5"
+    assert combinations(planned, combined, [winner, *others]) == []
 
 
 def test_the_weeks_of_a_long_run_add_up_and_share_the_peak():

@@ -111,6 +111,14 @@ class Referee:
         alike = (name for name in quicker if costs.is_within(name, best, SAME_LOSS_SHARE))
         return min(alike, key=self.times_s.__getitem__, default=best)
 
+    def improvements(self, results: pl.DataFrame, controller: str) -> list[str]:
+        """The settings of a rival that are cheaper than its first, the cheapest first."""
+        if not (settings := finished(_competing(results, controller))):
+            return []
+        costs = Costs(settings, self.split)
+        cheaper = (name for name in settings if not costs.is_within(costs.first, name, 0))
+        return sorted(cheaper, key=costs.total_eur.__getitem__)
+
     def _cheapest(self, settings: Entries, standard: Misses) -> str:
         """A rival's setting. It need not win clearly: a doubt must not go to the saving's credit."""
         costs = self._costs_of_safe(settings, standard)

@@ -1,6 +1,6 @@
 """The settings that take part in a sweep of advice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from metrics.advice.terms import MPC, ROLE, SETTING, setting_label
 from metrics.tables import labels_text
@@ -22,6 +22,8 @@ class Entrant:
     """Its name in the results."""
     words: str
     """The keys that make this setting. For a rival, only those that its tuning has changed."""
+    changes: Tree = field(default_factory=dict)
+    """The keys that it has beyond its point of the grid."""
 
     @property
     def label(self) -> str:
@@ -39,7 +41,7 @@ class Entrant:
         """The same with some more keys set. Its words gain those, or the `shown` ones that mean the same."""
         run = self.run.changed(keys)
         words = f"{self.words} {_words(shown or keys)}".strip()
-        return Entrant(run, plan.inputs.config(run.overrides), self.controller, words)
+        return Entrant(run, plan.inputs.config(run.overrides), self.controller, words, self.changes | keys)
 
 
 def points(bench: Bench, common: Tree | None = None) -> list[Entrant]:
@@ -85,6 +87,15 @@ def tunings(plan: SweepPlan, rival: Entrant, own: list[Entrant]) -> list[Entrant
         if all(tuned.config != other.config for other in found):
             found.append(tuned)
     return found
+
+
+def combinations(plan: SweepPlan, winner: Entrant, helping: list[Entrant]) -> list[Entrant]:
+    """The winner with each other kind of change that has helped by itself. `helping` has the best first."""
+    best_changes: dict[frozenset[str], Tree] = {}
+    for entrant in helping:
+        best_changes.setdefault(frozenset(entrant.changes), entrant.changes)
+    others = (changes for keys, changes in best_changes.items() if keys.isdisjoint(winner.changes))
+    return [winner.changed(plan, changes) for changes in others]
 
 
 def _words(overrides: Tree) -> str:

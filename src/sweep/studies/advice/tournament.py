@@ -12,7 +12,7 @@ from sweep.config.tree import Tree
 from sweep.planning.estimates import run_estimate_s
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
-from sweep.studies.advice.entrants import Entrant, tunings
+from sweep.studies.advice.entrants import Entrant, combinations, tunings
 from sweep.studies.advice.margins import with_error_days, with_margins
 from sweep.studies.advice.shortcuts import paces, relaxations
 
@@ -76,6 +76,10 @@ class Tournament:
             each for settings in self._contests.values() for each in settings if each.label not in losers
         )
         yield [run for each in remaining for run in self._competing(each, spells.choosing)]
+        while combined := self._combined_tunings():
+            for entrant in combined:
+                self._settings[entrant.controller].append(entrant)
+            yield [run for each in combined for run in self._competing(each, spells.choosing)]
 
         labels = self._referee(self._settings[MPC], self._choose_minutes).chosen(self._bench.results())
         if not labels:
@@ -92,6 +96,20 @@ class Tournament:
         own = yield from self._paced(own, paces(plan, own), self._step_minutes, self._judged(*rivals))
         self.winners = {entrant.controller: entrant for entrant in (own, *rivals)}
         yield self._judged(own, *rivals)
+
+    def _combined_tunings(self) -> list[Entrant]:
+        """Each rival's winner with the other changes that have helped it, as far as those are untried."""
+        results = self._bench.results()
+        referee = self._referee([], self._choose_minutes)
+        found = []
+        for name, label in referee.chosen(results).items():
+            if name != MPC:
+                tried = {entrant.label: entrant for entrant in self._settings[name]}
+                helping = [tried[each] for each in referee.improvements(results, name)]
+                configs = [entrant.config for entrant in tried.values()]
+                combined = combinations(self._bench.plan, tried[label], helping)
+                found += [entrant for entrant in combined if entrant.config not in configs]
+        return found
 
     def _choosing_runs(self, *own: Entrant) -> pl.DataFrame:
         labels = [entrant.label for entrant in own]
