@@ -461,7 +461,7 @@ def test_json_with_nested_lists_a_list_of_values_a_day_or_a_unit_for_each_table(
 
 def test_tables_side_by_side_keep_their_own_times():
     rows = (f"{iso(MIDNIGHT + n * QUARTER, 9)},{iso(t, x)}" for n, (t, x) in enumerate(HOURS))
-    name = saved(["Time PV,PV kW,Time Load,Load kW", *rows])
+    name = saved(["Export up to today", "Time PV,PV kW,Time Load,Load kW", *rows])
     for column in (None, 4):
         with pytest.raises(InputError, match=r"time column of its own.*data.load.block=2"):
             read(name, column=column)

@@ -78,9 +78,9 @@ class Account:
             return ""
         layout = self.layout
         readings = [f"the power at {layout.grid.unit}"] if layout.grid else []
-        for quantity, is_soft in (("level", False), ("temperature", True)):
-            states = (state for state in layout.states if state.stores_energy and state.is_soft == is_soft)
-            if units := list(dict.fromkeys(state.unit for state in states)):
+        masses = [state.unit for state in layout.states if state.column.endswith("_c")]
+        for quantity, units in (("level", list(layout.stores)), ("temperature", list(dict.fromkeys(masses)))):
+            if units:
                 readings.append(f"the {quantity} of {listed(units)}")
         text = f"It reads {listed(['the demands', *readings])}. It must be able to set each unit's power."
         if self.advised.controller == IDLE or not self._sweep.origins:
@@ -112,10 +112,8 @@ class Account:
             gain = f"save {euros(saving_eur)} € more, but that is too unsure to advise it"
             loss = f"cost {euros(-saving_eur)} € more"
             plainest = verdict.standings[-1]
-            if (
-                plainest.saving_eur
-                and (less_eur := plainest.saving_eur.mean - saving_eur) > verdict.negligible_eur
-            ):
+            less_eur = plainest.saving_eur.mean - saving_eur if plainest.saving_eur else 0
+            if less_eur > verdict.negligible_eur:
                 bill += f" That is {euros(less_eur)} € less than under {plainest.prose_name}."
             mpc = "Model predictive control (MPC), in which a computer keeps planning ahead on forecasts,"
             return f"{bill} {mpc} would {gain if saving_eur >= 0 else loss}."

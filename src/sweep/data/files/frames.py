@@ -43,12 +43,10 @@ def tidy(frame: pl.DataFrame, lines: Sequence[int] | pl.Series | None = None) ->
 
 
 def _trimmed(column: pl.Series) -> pl.Series:
-    if column.str.contains(WIDE_DIGITS).any():
-        column = column.zip_with(
-            ~column.str.contains(WIDE_DIGITS).fill_null(False), column.str.normalize("NFKC")
-        )
     # Spreadsheets guard text as ="…" or '…, and pad with all kinds of space.
-    if column.str.contains(rf"^[\s=']|\s$|{ODD_SPACES}").any():
+    if column.str.contains(rf"^[\s=']|\s$|{ODD_SPACES}|{WIDE_DIGITS}").any():
+        is_wide = column.str.contains(WIDE_DIGITS)
+        column = pl.select(pl.when(is_wide).then(column.str.normalize("NFKC")).otherwise(column)).to_series()
         column = column.str.replace_all(ODD_SPACES, " ").str.strip_chars()
         column = column.str.replace(r'^="(.*)"$', "$1").str.strip_prefix("'").str.strip_chars()
     return pl.select(pl.when(column != "").then(column)).to_series()

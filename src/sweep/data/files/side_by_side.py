@@ -21,6 +21,11 @@ class ColumnBlock(NamedTuple):
     time_keys: list[str]
     other_keys: list[str]
 
+    def has_values_in(self, numeric_keys: set[str]) -> bool:
+        """Whether one of these columns stands to the right of its times."""
+        places = [int(key) for key in self.other_keys if key in numeric_keys]
+        return bool(self.time_keys and places) and places[-1] > int(self.time_keys[-1])
+
 
 def _column_blocks(frame: pl.DataFrame) -> list[ColumnBlock]:
     """From left to right. Empty unless values follow a time column that differs from the first."""
@@ -30,16 +35,14 @@ def _column_blocks(frame: pl.DataFrame) -> list[ColumnBlock]:
     for key in frame.columns[1:]:
         is_dated = matching_share(sample[key], patterns.STAMP) > 0.5
         last = blocks[-1]
-        has_values = last.time_keys and any(
-            int(x) > int(last.time_keys[-1]) for x in numeric & {*last.other_keys}
-        )
+        has_values = last.has_values_in(numeric)
         if is_dated and has_values and not _is_another_view(sample, key, blocks[0].time_keys[0]):
             blocks.append(ColumnBlock([key], []))
         elif (is_dated or matching_share(sample[key], patterns.CLOCK_CELL) > 0.5) and not has_values:
             last.time_keys.append(key)
         else:
             last.other_keys.append(key)
-    blocks = [block for block in blocks if block is blocks[0] or numeric & {*block.other_keys}]
+    blocks = [block for block in blocks if block.has_values_in(numeric)]
     if len(blocks) < 2:
         return []
     first, *others = (_times(frame, block) for block in blocks)
@@ -49,7 +52,7 @@ def _column_blocks(frame: pl.DataFrame) -> list[ColumnBlock]:
 def _is_another_view(sample: pl.DataFrame, key: str, first_key: str) -> bool:
     own, first = (" ".join(sample[x].head(MOST_NOTES).drop_nulls()) for x in (key, first_key))
     own_words, first_words = (set(SAME_TIME_WORDS.findall(text.lower())) for text in (own, first))
-    return bool(ISSUE_WORDS.search(own)) or own_words != first_words
+    return bool(ISSUE_WORDS.search(own) or own_words - first_words)
 
 
 def _times(frame: pl.DataFrame, block: ColumnBlock) -> pl.Series:
