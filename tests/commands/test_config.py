@@ -30,7 +30,7 @@ def test_the_shipped_files_and_the_schema_have_the_same_defaults():
     bare = {name: {"type": unit.type} for name, unit in campus().units.items()}
     bare["lines"]["branches"] = campus().units["lines"].branches
     assert Plant(bare) == campus()
-    assert plan().inputs.config({}) == RunConfig(plant=bare)
+    assert plan().inputs.config({}) == RunConfig.model_validate({"plant": bare})
 
 
 @pytest.mark.parametrize("grid", GRIDS)

@@ -20,6 +20,7 @@ from model.currency import EURO, checked_currency
 from model.parameters import Settings
 from model.signals import SIGNAL_COLUMNS, signal_name
 from model.zones import parse_zone
+from sweep.data.files.patterns import YEAR_CODE
 
 BUILTIN = "builtin"
 
@@ -45,8 +46,10 @@ Zone = Annotated[str, AfterValidator(_checked_zone)]
 
 
 def _checked_format(time_format: str) -> str:
+    # Python warns of a day without a year.
+    whole_format = time_format if re.search(YEAR_CODE, time_format) else f"%Y {time_format}"
     try:
-        datetime.strptime(datetime(2024, 9, 22, tzinfo=UTC).strftime(time_format), time_format)
+        datetime.strptime(datetime(2024, 9, 22, tzinfo=UTC).strftime(whole_format), whole_format)
     except (ValueError, re.error) as error:
         raise ValueError(f"{time_format!r} is no format of strptime: {error}") from None
     if "%" not in time_format:

@@ -115,7 +115,7 @@ def by_format(frame: pl.DataFrame, time_format: str) -> tuple[pl.DataFrame, Time
 
 
 def _has_year(time_format: str) -> bool:
-    return bool(re.search("%[YyGcx]", time_format))
+    return bool(re.search(patterns.YEAR_CODE, time_format))
 
 
 def _parsed(text: str, time_format: str) -> str | None:
