@@ -20,9 +20,10 @@ from model.currency import EURO, checked_currency
 from model.parameters import Settings
 from model.signals import SIGNAL_COLUMNS, signal_name
 from model.zones import parse_zone
-from sweep.data.files.patterns import YEAR_CODE
 
 BUILTIN = "builtin"
+# In a format of strptime.
+YEAR_CODE = "%[YyGcx]"
 
 
 def _written_day(day: Any) -> date | str:

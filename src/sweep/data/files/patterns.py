@@ -45,5 +45,3 @@ NUMBER = r"^[-+−(]?[\d.,' ’]*\d[\d.,]*(?:[eE][-+]?\d+)?[-)]?$"
 STAMP_CELL = re.compile(
     "|".join(_unnamed(p).removeprefix("(?i)") for p in (STAMP, COMPACT, EPOCH, WITHOUT_YEAR)), re.IGNORECASE
 )
-# In a format of strptime.
-YEAR_CODE = "%[YyGcx]"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from sweep.data.files import patterns
+from sweep.data.spec import YEAR_CODE
 
 SAMPLE_ROWS = 2000
 MOST_NOTES = 60
@@ -115,7 +116,7 @@ def by_format(frame: pl.DataFrame, time_format: str) -> tuple[pl.DataFrame, Time
 
 
 def _has_year(time_format: str) -> bool:
-    return bool(re.search(patterns.YEAR_CODE, time_format))
+    return bool(re.search(YEAR_CODE, time_format))
 
 
 def _parsed(text: str, time_format: str) -> str | None:
