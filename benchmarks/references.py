@@ -71,7 +71,9 @@ def main(options):
         cost_eur = columns["stage_cost_eur"].sum()
         limit_s = max(PATIENCE * seconds, LEAST_PATIENCE_S)
         cold, cold_agrees = other_cell(*common.timed(cold_milp_eur, config, data, limit_s), cost_eur, config)
-        solph, solph_agrees = solph_cell(config, data, cost_eur, limit_s)
+        # solph's components cannot state schedules, jobs or curves.
+        is_general = name in cases.general_plants()
+        solph, solph_agrees = solph_cell(config, data, cost_eur, limit_s) if is_general else ("", True)
         ratio = "" if usual_words is None else f"{seconds / own(*usual_words)[3]:.1f}"
         gap = f"{columns['mip_gap'][0]:.0e}"
         common.print_row(name, f"{cost_eur:,.2f}", gap, f"{seconds:.2f}", ratio, cold, solph)

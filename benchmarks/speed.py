@@ -19,7 +19,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--seeds", type=int, default=16, help="how many cases `search` tries")
-    parser.add_argument("--only", default="", help="a pattern for the rows of `references`")
+    parser.add_argument("--only", default="", help="a pattern for the rows of `steps` and `references`")
     parser.add_argument("--pypsa", action="store_true", help="also time PyPSA's rolling horizon")
     options = parser.parse_args()
     common.print_machine()

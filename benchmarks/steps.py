@@ -1,5 +1,6 @@
 """`warm` runs a whole closed loop. `plain` solves the same problems at evenly spaced steps of it."""
 
+import re
 from dataclasses import dataclass
 
 import cases
@@ -30,28 +31,32 @@ class Timing:
     trajectory: object
     solved: list
     """For each step, its problem and its objective."""
+    formulation: Formulation
+    """The controller's own. On a real forecast it has terms that the paper's lacks."""
 
 
 def warm_loop(config, data):
-    plant, solved = config.model_plant(), []
+    plant, solved, formulations = config.model_plant(), [], []
 
     class RecordingKind(EconomicMpcKind):
         def make_decider(self, setup):
             controller = RecordingMpc(setup)
             controller.solved = solved
+            formulations.append(controller.formulation())
             return controller
 
     settings = config.model_copy(update={"controller": RecordingKind()})
     forecast = config.forecast.forecast(data)
     loop = ClosedLoop(plant, data.signals, settings, config.steps, None, forecast, config.anchor_steps)
     reference = solve_reference(plant, data.signals, config) if config.regime.starts_on_anchor else None
-    return Timing(loop.advance(loop.start(reference))[0], solved)
+    return Timing(loop.advance(loop.start(reference))[0], solved, formulations[-1])
 
 
-def plain_samples(config, solved):
+def plain_samples(config, timing):
     """The mean ms of `plain`, without building its model, the number of samples, and the worst mismatch."""
     solver = config.solver.model_copy(update={"method": "plain"})
-    plain = Planner(Formulation(config.model_plant(), config.regularisation), config.N, solver)
+    plain = Planner(timing.formulation, config.N, solver)
+    solved = timing.solved
     count = min(max(SAMPLED_STEPS // config.N, LEAST_SAMPLES), MOST_SAMPLES, len(solved))
     plain.plan(solved[0][0])
     total_s, mismatch = 0, 0
@@ -80,10 +85,12 @@ def main(options):
     common.print_header("plant", "forecast", "N", "w_term", *names)
     agree = True
     for name, forecast, words in loops():
+        if not re.search(options.only, f"{name} {forecast}"):
+            continue
         config, data = common.one_run(*words)
         timing = warm_loop(config, data)
         warm_ms = timing.trajectory["solve_ms"]
-        plain_ms, count, mismatch = plain_samples(config, timing.solved)
+        plain_ms, count, mismatch = plain_samples(config, timing)
         times = f"{warm_ms.mean():.2f}", f"{warm_ms.max():.0f}", f"{plain_ms:,.1f}"
         ratio = f"{plain_ms / warm_ms.mean():,.0f}"
         common.print_row(
