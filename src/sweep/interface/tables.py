@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Mapping
+from datetime import timezone
 from pathlib import Path
 from typing import Any
 
@@ -36,9 +37,27 @@ def tables_as_files(value: Any, folder: Path, key: str = "") -> Any:
 
 
 def _from_pandas(table: Any) -> pl.DataFrame:
-    """Its index becomes the first column, unless that only counts the rows."""
+    """Its index becomes the first column, unless that only counts the rows or is a column already."""
     frame = table.to_frame() if table.ndim == 1 else table
-    if frame.index.dtype.kind not in "iu" or frame.index.name:
-        is_unnamed = frame.index.nlevels == 1 and frame.index.name is None
+    index = frame.index
+    is_a_column = index.name is not None and index.name in frame
+    if (index.dtype.kind not in "iu" or index.name) and not is_a_column:
+        is_unnamed = index.nlevels == 1 and index.name is None
         frame = frame.reset_index(names="time" if is_unnamed and "time" not in frame else None)
-    return pl.DataFrame(frame.rename(columns=str))
+    if frame.columns.has_duplicates:
+        raise InputError(f"a table has the column {frame.columns[frame.columns.duplicated()][0]!r} twice.")
+    return pl.DataFrame({str(name): _plain_column(column) for name, column in frame.items()})
+
+
+def _plain_column(column: Any) -> pl.Series:
+    """A column of pandas, without the types that polars lacks. A span of time stands as its start."""
+    pandas = sys.modules["pandas"]
+    if isinstance(column.dtype, pandas.PeriodDtype):
+        column = column.dt.start_time
+    elif isinstance(column.dtype, pandas.IntervalDtype):
+        column = pandas.Series(column.array.left)
+    has_fixed_offset = isinstance(getattr(column.dtype, "tz", None), timezone)
+    if has_fixed_offset or column.dtype == object:
+        cells = zip(column, column.isna(), strict=True)
+        return pl.Series([None if is_missing else str(cell) for cell, is_missing in cells], dtype=pl.String)
+    return pl.Series(column)

@@ -16,7 +16,7 @@ from sweep.data.files.delimited import SAMPLE_LINES, delimited_cells, with_plain
 from sweep.data.files.frames import Cells, frame_of, tidy
 from sweep.data.files.json_tables import json_cells
 from sweep.data.files.markup import TableParser, is_markup
-from sweep.data.files.nem12 import is_nem12, nem12_rows
+from sweep.data.files.nem12 import is_nem12, nem12_cells
 from sweep.data.files.patterns import STAMP_CELL
 from sweep.data.files.unpack import WORKBOOK_MEMBERS, check_size, unpacked
 from sweep.data.files.weather import weather_rows
@@ -44,7 +44,9 @@ def _parsed(path: Path, content: bytes, sheet: str | None, block: int | None, op
     if is_markup(text):
         return Cells(frame_of(TableParser(text).rows), point_is_decimal=False)
     commas = with_plain_commas(text)
-    if rewritten := nem12_rows(commas) if is_nem12(commas) else weather_rows(commas):
+    if is_nem12(commas):
+        return nem12_cells(commas)
+    if rewritten := weather_rows(commas):
         return Cells(frame_of(*rewritten), point_is_decimal=True)
     return delimited_cells(text)
 
@@ -54,11 +56,19 @@ def _parquet(path: Path, content: bytes) -> Cells:
     schema = scan.collect_schema()
     check_size(path, 8 * len(schema) * scan.select(pl.len()).collect().item())
     frame = scan.select(
-        pl.nth(i).cast(pl.String) for i, kind in enumerate(schema.values()) if not kind.is_nested()
+        _as_text(pl.nth(place), kind) for place, kind in enumerate(schema.values()) if not kind.is_nested()
     )
     body = frame.collect()
     header = pl.DataFrame([body.columns], schema=body.schema, orient="row")
     return Cells(tidy(header.vstack(body), pl.int_range(body.height + 1, eager=True)), point_is_decimal=True)
+
+
+def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+    """A duration is written as the time of day that it reaches from midnight."""
+    if kind != pl.Duration:
+        return column.cast(pl.String)
+    parts = column.dt.total_hours(), column.dt.total_minutes() % 60, column.dt.total_seconds() % 60
+    return pl.concat_str([part.cast(pl.String).str.zfill(2) for part in parts], separator=":")
 
 
 def _workbook(path: Path, content: bytes, sheet: str | None, option: str) -> Cells:
@@ -73,6 +83,8 @@ def _workbook(path: Path, content: bytes, sheet: str | None, option: str) -> Cel
     stamped = {}
     for name in [sheet] if sheet else book.sheet_names:
         frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+        if frame.height and is_nem12(frame.head(1).write_csv(include_header=False)):
+            return nem12_cells(frame.write_csv(include_header=False))
         cells = (cell for row in frame.head(SAMPLE_LINES).rows() for cell in row if cell)
         if sum(bool(STAMP_CELL.fullmatch(cell.strip())) for cell in cells) > 3:
             stamped[name] = frame

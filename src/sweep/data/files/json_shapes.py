@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sweep.data.files.frames import LEAST_RIVAL_ROWS
-from sweep.data.files.layouts import LEAST_TIMES_OF_DAY
+from sweep.data.files.json_days import Record, is_a_day, is_stamp, records_of_days, without_sums
 from sweep.data.files.patterns import STAMP_CELL
 
-Record = dict[str, Any]
 # So many records of a list show whether they hold tables of their own.
 SAMPLE_RECORDS = 20
-MOST_TIMES_OF_DAY = 300
 
 
 @dataclass
@@ -36,10 +34,10 @@ def _as_list(node: Any, name: str) -> Any:
     if not isinstance(node, dict) or len(node) < 2:
         return node
     if all(STAMP_CELL.fullmatch(key) for key in node):
-        return [
-            {"time": time} | (own if isinstance(own, dict) else {name: own}) for time, own in node.items()
-        ]
-    return list(node.values()) if all(key.isdecimal() for key in node) else node
+        # A day's own records may have a `time` too.
+        key = "date" if all(isinstance(own, list) for own in node.values()) else "time"
+        return [{key: time} | (own if isinstance(own, dict) else {name: own}) for time, own in node.items()]
+    return [node[key] for key in sorted(node, key=int)] if all(key.isdecimal() for key in node) else node
 
 
 def _of_dict(node: Record, name: str) -> list[JsonTable]:
@@ -79,6 +77,8 @@ def _of_list(items: list[Any], name: str, beside: list[tuple[str, list[Any]]]) -
         return [JsonTable(name, _records_of_rows(items, beside))]
     if not all(isinstance(item, dict | list) for item in items):
         return []
+    if any(map(is_a_day, items[:SAMPLE_RECORDS])):
+        return [JsonTable(name, records_of_days(items))]
     joined = _joined_tables(items, name) if any(map(_may_hold_tables, items[:SAMPLE_RECORDS])) else []
     if any(len(table.records) > len(items) for table in joined):
         return joined
@@ -87,19 +87,19 @@ def _of_list(items: list[Any], name: str, beside: list[tuple[str, list[Any]]]) -
 
 def _records_of_rows(rows: list[list[Any]], beside: list[tuple[str, list[Any]]]) -> list[Record]:
     width = max(map(len, rows))
-    is_header = [all(isinstance(x, str) and not _is_stamp(x) for x in own) for _, own in beside]
+    is_header = [all(isinstance(x, str) and not is_stamp(x) for x in own) for _, own in beside]
     headers = [own for (_, own), fits in zip(beside, is_header, strict=True) if fits and len(own) == width]
-    if not headers and all(isinstance(cell, str) and not _is_stamp(cell) for cell in rows[0]):
+    if not headers and all(isinstance(cell, str) and not is_stamp(cell) for cell in rows[0]):
         headers = [rows[0]]
         rows = rows[1:]
     names = [f"column {number + 1}" for number in range(width)]
     if headers:
         names[: len(headers[0])] = headers[0]
-    elif stamped := [place for place, cell in enumerate(rows[0]) if _is_stamp(cell)]:
+    elif stamped := [place for place, cell in enumerate(rows[0]) if is_stamp(cell)]:
         names[stamped[0]] = "time"
     records = [dict(zip(names, row, strict=False)) for row in rows]
     for _, own in beside:
-        if own and len(own) == len(rows) and _is_stamp(own[0]):
+        if own and len(own) == len(rows) and is_stamp(own[0]):
             return [{"time": time} | record for time, record in zip(own, records, strict=True)]
     return records
 
@@ -108,7 +108,7 @@ def _joined_tables(items: list[Any], name: str) -> list[JsonTable]:
     """The tables that the items of a list hold under one key, as one. A record gains its item's labels."""
     if len(items) == 1:
         return separate_tables(items[0], name)
-    labels = [dict(_flattened(item, with_days=False)) if isinstance(item, dict) else {} for item in items]
+    labels = [without_sums(dict(_flattened(item))) if isinstance(item, dict) else {} for item in items]
     if any(labels[0] == other for other in labels[1:]):
         labels = [own | {"item": f"item{number}"} for number, own in enumerate(labels, 1)]
     joined: dict[str, JsonTable] = {}
@@ -127,20 +127,18 @@ def _joined_tables(items: list[Any], name: str) -> list[JsonTable]:
     return list(joined.values())
 
 
-def _flattened(record: Record, prefix: str = "", *, with_days: bool = True) -> Iterator[tuple[str, Any]]:
-    """Its single values. A list with the values of a day gives a column for each period."""
+def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Its single values."""
     for key, value in record.items():
-        value = _as_list(value, key) if isinstance(value, dict) else value
+        value = _as_list(value, key)
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.", with_days=with_days)
+            yield from _flattened(value, f"{prefix}{key}.")
         elif not isinstance(value, list):
             yield prefix + key, value
-        elif with_days and _is_plain_list(value) and LEAST_TIMES_OF_DAY <= len(value) <= MOST_TIMES_OF_DAY:
-            yield from ((str(number), each) for number, each in enumerate(value, 1))
 
 
 def _single_values(node: Record) -> list[tuple[str, Any]]:
-    return [(key.rpartition(".")[2], value) for key, value in _flattened(node, with_days=False)]
+    return [(key.rpartition(".")[2], value) for key, value in _flattened(node)]
 
 
 def _named_lists(items: list[Any]) -> dict[str, list[Any]]:
@@ -161,7 +159,7 @@ def _has_times(node: Record) -> bool:
     return any(
         _has_times(value)
         if isinstance(value, dict)
-        else _is_plain_list(value) and any(map(_is_stamp, value[:1]))
+        else _is_plain_list(value) and any(map(is_stamp, value[:1]))
         for value in node.values()
     )
 
@@ -173,7 +171,3 @@ def _may_hold_tables(node: Any) -> bool:
 
 def _is_plain_list(node: Any) -> bool:
     return isinstance(node, list) and not any(isinstance(item, dict | list) for item in node)
-
-
-def _is_stamp(value: Any) -> bool:
-    return bool(STAMP_CELL.fullmatch(str(value)))

@@ -2,7 +2,6 @@
 
 import re
 from datetime import datetime, timedelta
-from itertools import pairwise
 
 import polars as pl
 
@@ -42,22 +41,6 @@ def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, di
         .with_columns(pl.col(time_key).replace(times))
     )
     return long, kept | {time_key: title, value_key: "value" + (units.pop() if len(units) == 1 else "")}
-
-
-def with_dates_carried_down(frame: pl.DataFrame) -> pl.DataFrame:
-    """The date in each row, where it stood only beside a day's first time, as merged cells leave it."""
-    for date_key, clock_key in pairwise(frame.columns[1:]):
-        if not 0 < frame[date_key].count() < frame[clock_key].count() / 4:
-            continue
-        is_timed = (
-            pl.col(clock_key).str.replace(r"^(1899-12-3\d|1900-01-01) ", "").str.contains(patterns.CLOCK_CELL)
-        )
-        dates = frame.filter(is_timed)[date_key]
-        if dates.count() and dates.drop_nulls().str.contains(patterns.STAMP).all():
-            return frame.with_columns(
-                pl.when(is_timed).then(pl.col(date_key).forward_fill()).otherwise(date_key)
-            )
-    return frame
 
 
 def dated_by_titles(frame: pl.DataFrame) -> pl.DataFrame | None:

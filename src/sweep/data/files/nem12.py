@@ -5,19 +5,20 @@ import re
 from datetime import datetime, timedelta
 
 from model.conventions import DAY_MINUTES
-from sweep.data.files.weather import Rows
+from sweep.data.files.frames import Cells, frame_of
 
 # The market's time, which has no summer time.
 OFFSET = "+10:00"
 HEADER: list[str | None] = ["start", "meter", "channel", "value", "unit"]
 NULL_QUALITY = "N"
+EXPORT_CHANNEL = "B"
 
 
 def is_nem12(text: str) -> bool:
     return bool(re.match(r'\s*"?100"?,"?NEM12|\s*200,\w{10},', text))
 
 
-def nem12_rows(text: str) -> Rows:
+def nem12_cells(text: str) -> Cells:
     rows = [HEADER]
     lines = [0]
     channel: list[str] = []
@@ -35,7 +36,10 @@ def nem12_rows(text: str) -> Rows:
                     row[HEADER.index("value")] = None
         except (IndexError, ValueError, ZeroDivisionError):
             raise ValueError(f"line {line} is no whole day of NEM12, or its record 200 is faulty") from None
-    return rows, lines
+    cells = Cells(frame_of(rows, lines), point_is_decimal=True)
+    if {str(row[HEADER.index("channel")])[:1] for row in rows[1:]} == {EXPORT_CHANNEL}:
+        cells.assumptions.append("the export to the grid is meant, since it has no other channel")
+    return cells
 
 
 def _day_rows(channel: list[str], record: list[str]) -> list[list[str | None]]:

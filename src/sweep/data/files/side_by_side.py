@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,11 +11,15 @@ import polars as pl
 from sweep.data.files import patterns
 from sweep.data.files.frames import Cells
 from sweep.data.files.layouts import ISSUE_WORDS
-from sweep.data.files.time_column import MOST_NOTES, SAMPLE_ROWS, matching_share
+from sweep.data.files.patterns import STAMP_CELL
+from sweep.data.files.time_column import MOST_NOTES, SAMPLE_ROWS, TIME_WORDS, matching_share
 from sweep.errors import InputError
 
-# A column with such a name is another view of the first table's times.
+# A column with such a name may be another view of the first table's times.
 SAME_TIME_WORDS = re.compile(r"(?<![a-z])(utc|gmt|local|end|until|bis|to)(?![a-z])")
+DATE_AND_CLOCK = r"^(?P<date>.*?)[T ,_]+(?P<hour>\d\d?):(?P<minute>\d\d)"
+# Two clocks are one distance apart in winter, another in summer, and a third while they change.
+MOST_DISTANCES = 3
 
 
 class ColumnBlock(NamedTuple):
@@ -30,15 +35,16 @@ class ColumnBlock(NamedTuple):
 def _column_blocks(frame: pl.DataFrame) -> list[ColumnBlock]:
     """From left to right. Empty unless values follow a time column that differs from the first."""
     sample = frame.head(SAMPLE_ROWS)
+    keys = frame.columns[1:]
+    forms = {key: form for key in keys if (form := _stamp_form(sample[key]))}
+    numeric = {key for key in keys if key not in forms and matching_share(sample[key], patterns.NUMBER) > 0.5}
     blocks = [ColumnBlock([], [])]
-    numeric = {key for key in frame.columns[1:] if matching_share(sample[key], patterns.NUMBER) > 0.5}
-    for key in frame.columns[1:]:
-        is_dated = matching_share(sample[key], patterns.STAMP) > 0.5
+    for key in keys:
         last = blocks[-1]
         has_values = last.has_values_in(numeric)
-        if is_dated and has_values and not _is_another_view(sample, key, blocks[0].time_keys[0]):
+        if key in forms and has_values and not _is_another_view(frame, key, blocks[0].time_keys[0]):
             blocks.append(ColumnBlock([key], []))
-        elif (is_dated or matching_share(sample[key], patterns.CLOCK_CELL) > 0.5) and not has_values:
+        elif (key in forms or matching_share(sample[key], patterns.CLOCK_CELL) > 0.5) and not has_values:
             last.time_keys.append(key)
         else:
             last.other_keys.append(key)
@@ -46,17 +52,63 @@ def _column_blocks(frame: pl.DataFrame) -> list[ColumnBlock]:
     if len(blocks) < 2:
         return []
     first, *others = (_times(frame, block) for block in blocks)
-    return [] if all(other.equals(first) for other in others) else blocks
+    clocks = {_clock_words(frame[block.time_keys[0]]) for block in blocks}
+    return [] if len(clocks) == 1 and all(other.equals(first) for other in others) else blocks
 
 
-def _is_another_view(sample: pl.DataFrame, key: str, first_key: str) -> bool:
-    own, first = (" ".join(sample[x].head(MOST_NOTES).drop_nulls()) for x in (key, first_key))
-    own_words, first_words = (set(SAME_TIME_WORDS.findall(text.lower())) for text in (own, first))
-    return bool(ISSUE_WORDS.search(own) or own_words - first_words)
+def _stamp_form(column: pl.Series) -> str | None:
+    """The pattern of its stamps, if it has any. Bare numbers count only under a fitting header."""
+    is_named = any(TIME_WORDS.search(cell) for cell in column.head(MOST_NOTES).drop_nulls())
+    candidates = [patterns.STAMP, *((patterns.EPOCH, patterns.COMPACT) if is_named else ())]
+    sample = column.head(SAMPLE_ROWS)
+    return next((pattern for pattern in candidates if matching_share(sample, pattern) > 0.5), None)
+
+
+def _stamps(column: pl.Series) -> pl.Series:
+    return column.filter(column.str.contains(_stamp_form(column) or patterns.CLOCK_CELL))
+
+
+def _header(column: pl.Series) -> str:
+    """The last text above its first stamp."""
+    cells: list[str] = column.head(MOST_NOTES).drop_nulls().to_list()
+    above = list(takewhile(lambda cell: not STAMP_CELL.fullmatch(cell), cells))
+    return above[-1] if above else ""
+
+
+def _clock_words(column: pl.Series) -> frozenset[str]:
+    return frozenset(SAME_TIME_WORDS.findall(_header(column).lower()))
+
+
+def _is_another_view(frame: pl.DataFrame, key: str, first_key: str) -> bool:
+    """Whether a column of stamps belongs to the first table: as a time of issue, or as its times again."""
+    own = frame[key]
+    first = frame[first_key]
+    if ISSUE_WORDS.search(_header(own)):
+        return True
+    is_set_apart = frame[str(int(key) - 1)].count() == 0
+    is_named = bool(_clock_words(own) - _clock_words(first)) or _stamp_form(own) != _stamp_form(first)
+    return is_named and not is_set_apart and _keep_pace(_stamps(own), _stamps(first))
+
+
+def _keep_pace(own: pl.Series, first: pl.Series) -> bool:
+    """Whether two columns of stamps can be less than a day apart, by the same time in each row."""
+    if len(own) != len(first):
+        return False
+    own_parts, first_parts = (
+        each.head(SAMPLE_ROWS).str.extract_groups(DATE_AND_CLOCK).struct.unnest() for each in (own, first)
+    )
+    minute = 60 * pl.col("hour").cast(pl.Int64) % 720 + pl.col("minute").cast(pl.Int64)
+    apart = (own_parts.select(minute).to_series() - first_parts.select(minute).to_series()) % 720
+    if apart.count() == 0:
+        return True
+    numbers = pl.col("date").str.extract_all(r"\d+").list.eval(pl.element().cast(pl.Int64) % 100).list.sort()
+    shares_date = own_parts.select(numbers).to_series() == first_parts.select(numbers).to_series()
+    return apart.drop_nulls().n_unique() <= MOST_DISTANCES and shares_date.any()
 
 
 def _times(frame: pl.DataFrame, block: ColumnBlock) -> pl.Series:
-    stamped = frame.filter(pl.col(block.time_keys[0]).str.contains(patterns.STAMP))
+    first = frame[block.time_keys[0]]
+    stamped = frame.filter(first.str.contains(_stamp_form(first) or patterns.CLOCK_CELL))
     return stamped.select(pl.concat_str(block.time_keys, separator=" ")).to_series()
 
 

@@ -11,7 +11,8 @@ import polars as pl
 from sweep.data.files import patterns
 from sweep.data.files.cells import read_cells
 from sweep.data.files.frames import LEAST_RIVAL_ROWS, Cells
-from sweep.data.files.layouts import dated_by_titles, dated_year, stacked, with_dates_carried_down
+from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
+from sweep.data.files.merged import with_dates_carried_down
 from sweep.data.files.side_by_side import one_of_side_by_side
 from sweep.data.files.time_column import (
     MOST_NOTES,
@@ -122,17 +123,32 @@ def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Tabl
     below = [row for index, row in others.items() if index > chosen[-1].start][-MOST_NOTES:]
     above = above if len(above) <= 2 * MOST_NOTES else [*above[:MOST_NOTES], *above[-MOST_NOTES:]]
     notes = ["; ".join(filter(None, row)) for row in [*above, *below]]
-    # A row with a number, and something like a time that is none of ours.
-    has_number = pl.any_horizontal(False, pl.exclude("line", time_key).str.contains(patterns.NUMBER))
+    own_keys = [key for key in names if key != time_key and key not in foreign_keys]
     within = pl.concat(
         frame[each.start : each.stop].filter(~is_data[each.start : each.stop]) for each in chosen
     )
-    unstamped = within.filter(pl.col(time_key).str.contains(r"\d"), has_number).select("line", text=time_key)
+    unstamped = _unstamped(path, within, body["line"], time_key, own_keys)
     if long := stacked(body, names):
         body, names = long
     block_lines = [frame["line"][each.start] for each in blocks] if len(chosen) > 1 else []
     details = cells.point_is_decimal, time_key, time_form, unstamped, block_lines, assumptions
     return Table(path, body, names, notes, *details, foreign_keys)
+
+
+def _unstamped(
+    path: Path, rows: pl.DataFrame, stamped_lines: pl.Series, time_key: str, value_keys: list[str]
+) -> pl.DataFrame:
+    """`line` and `text` of those rows that have a number, and an empty time or one that is none of ours."""
+    rows = rows.filter(pl.any_horizontal(False, pl.col(value_keys).str.contains(patterns.NUMBER)))
+    time = pl.col(time_key)
+    # Below the last stamp, such a row is a sum.
+    is_blank = time.is_null() & (pl.col("line") < stamped_lines[-1])
+    if (blank := rows.filter(is_blank)).height >= len(stamped_lines) / 2:
+        raise InputError(
+            f"{path}: {blank.height:,} rows hold numbers but no time, the first in line {blank['line'][0]}. "
+            "Write the date into each row, or into the first row of each day."
+        )
+    return rows.filter(is_blank | time.str.contains(r"\d")).select("line", text=time.fill_null(""))
 
 
 def _with_time(

@@ -33,7 +33,7 @@ _UNITS = [
     (rf"(?:euro ?)?(?:cents?|ct\.?|c€|c){_PER}kwh", UnitOfMeasure("ct/kWh", "price", 10)),
     (rf"{_EUR}{_PER}mwh", UnitOfMeasure("€/MWh", "price")),
     (rf"{_EUR}{_PER}kwh", UnitOfMeasure("€/kWh", "price", 1000)),
-    (r"(?:[a-zö]{1,5}\.?|[$£¢])\s*/\s*[mk]wh", UnitOfMeasure("another currency", "foreign price")),
+    (r"(?:[a-zö]{1,5}\.?|[a-z]{0,3}[$£¢])\s*/\s*[mk]wh", UnitOfMeasure("another currency", "foreign price")),
     (r"k?wh?\s*/\s*k?wp", UnitOfMeasure("shares of a rating", "share")),
     (r"j\s*/\s*cm(?:2|²|\^2)", UnitOfMeasure("J/cm²", "irradiance", 1e4 / 3600, per_interval=True)),
     (rf"mj{_M2}", UnitOfMeasure("MJ/m²", "irradiance", 1e6 / 3600, per_interval=True)),
@@ -55,9 +55,9 @@ _UNITS = [
     (r"watts?", UnitOfMeasure("W", "power", 1e-3)),
 ]
 # How headers write a currency beside its code, and its hundredth part.
-_HAVE_CENTS = "USD", "CAD", "AUD", "NZD"
+_DOLLARS = {"USD": "usd?", "CAD": "c|cad?", "AUD": "a|aud?", "NZD": "nzd?"}
 _SIGNS = {
-    **dict.fromkeys(_HAVE_CENTS, (r"(?:us|ca?|au?|nz)?\$", "¢")),
+    **{code: (rf"(?:{country})?\$", "¢") for code, country in _DOLLARS.items()},
     **dict.fromkeys(("NOK", "DKK", "SEK"), (r"kr\.?", "[øöo]re")),
     "GBP": ("£", "pence|p"),
     "CHF": (r"fr\.?", r"rp\.?"),
@@ -73,8 +73,9 @@ def _as_euros(text: str, currency: str) -> str:
     """A header with that currency written as the euro, and the euro as another. `_eur_` means any money."""
     whole, hundredth = _SIGNS.get(currency, ("", ""))
     text = re.sub(rf"(?<![a-z_]){_EUR}\s*(?:/|per |pro |je )", "xxx/", text)
-    if currency not in _HAVE_CENTS:
-        text = re.sub(r"(?<![a-z_])(?:euro ?)?(?:cents?|ct\.?|c€)\s*/", "xxx/", text)
+    text = re.sub(r"(?<![a-z_])(?:euro ?(?:cents?|ct\.?)|c€)\s*/", "xxx/", text)
+    if currency not in _DOLLARS:
+        text = re.sub(r"(?<![a-z_])(?:cents?|ct\.?)\s*/", "xxx/", text)
     for signs, name in ((hundredth, "ct"), ("|".join(filter(None, [currency.lower(), whole])), "eur")):
         if signs:
             text = re.sub(rf"(?<![a-zäöü])(?:{signs})(?={_PER}[mk]wh)", name, text)
@@ -83,6 +84,9 @@ def _as_euros(text: str, currency: str) -> str:
 
 def find_unit(text: str, currency: str = EURO) -> UnitOfMeasure | None:
     text = text.lower().strip()
+    for code in _DOLLARS:
+        cents = rf"(?<![a-z]){code[:2].lower()}d?[ _-]?(?:cents?|ct\.?|c|¢){_PER}(?=kwh)"
+        text = re.sub(cents, "ct/" if code == currency else "xxx/", text)
     if currency != EURO:
         text = _as_euros(text, currency)
     for pattern, unit in _UNITS:

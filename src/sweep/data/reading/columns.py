@@ -171,6 +171,17 @@ def named_unit(signal: Signal, name: str, currency: str) -> UnitOfMeasure:
     return unit
 
 
+def _refuse_mixed_units(table: Table, key: str, cells: list[str], signal: Signal, currency: str) -> None:
+    """No one `unit` is right for such rows, so the usual advice would mislead."""
+    units = (find_unit(cell, currency) for cell in cells)
+    names = sorted({unit.name for unit in units if unit and unit.quantity == signal.quantity})
+    if len(names) > 1:
+        raise InputError(
+            f"{table.path}: its rows are in {' and '.join(names)}. Choose the rows of one, as with "
+            f"{signal.key}.where.{int(key) + 1}={names[0]}, or add them up with a list like [A,B]."
+        )
+
+
 def choose_unit(
     table: Table, key: str, signal: Signal, spec: SignalSpec, known: Conventions, currency: str
 ) -> UnitOfMeasure:
@@ -192,7 +203,9 @@ def choose_unit(
         # Where each value has a column of units, it is the next one.
         columns = [other for other, name in table.names.items() if re.search(r"einheit|unit", name.lower())]
         for other in [str(int(key) + 1)] if str(int(key) + 1) in columns else columns:
-            texts += table.body[other].drop_nulls().unique().to_list()
+            own_texts = table.body[other].drop_nulls().unique().to_list()
+            _refuse_mixed_units(table, other, own_texts, signal, currency)
+            texts += own_texts
         # So may the cell by which `where` has chosen the rows.
         for column in spec.where:
             texts += table.body[named_column(table, column, f"{signal.key}.where")].unique().to_list()

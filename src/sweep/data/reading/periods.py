@@ -4,7 +4,9 @@ import re
 
 import polars as pl
 
+from model.conventions import DAY_S
 from sweep.data.files.table import Table
+from sweep.errors import InputError
 
 PERIOD_WORDS = re.compile(
     r"hour|stunde|period|interval|quarter|^(he|hr|hh|h|isp|ptu|hora|ora|heure)$", re.IGNORECASE
@@ -49,6 +51,16 @@ def periods(table: Table, days: pl.Series) -> tuple[str, pl.DataFrame] | None:
                     (usual, key, _since_midnight_s(rows.with_columns(pl.col("n") + (lowest == 0)), usual))
                 )
     return max(found, key=lambda each: each[0])[1:] if found else None
+
+
+def check_days_follow(table: Table, key: str, opening_s: pl.Series, *, may_be_one: bool) -> None:
+    """Only starts that are a day apart show how long a period is: 48 may also be the hours of two days."""
+    distances_s = opening_s.unique().sort().diff().drop_nulls()
+    if not (may_be_one if distances_s.is_empty() else (distances_s < 1.5 * DAY_S).any()):
+        raise InputError(
+            f"{table.path}: the column {table.names[key]!r} counts from starts that are not a day apart, so "
+            "nothing shows how long its periods are. Give each value its time, as in a table from Python."
+        )
 
 
 def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.DataFrame:

@@ -217,7 +217,7 @@ def _refuse_several_series(
     ):
         return
     times = rows["utc_s"].n_unique()
-    has_no_clock = (rows["clock_s"] % DAY_S == 0).all()
+    has_no_clock = (rows["clock_s"].unique().sort().diff() >= DAY_S - 3600).all()
     for other, name in table.names.items():
         cells = table.body[other].gather(rows["row"])
         if (

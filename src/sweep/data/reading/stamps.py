@@ -10,11 +10,12 @@ from sweep.data.files.layouts import ISSUE_WORDS
 from sweep.data.files.table import Table
 from sweep.data.files.time_column import PART_NAMES
 from sweep.data.reading.dates import MONTHS, WINTER_LABELS, Distinct, offsets_s, read_days
-from sweep.data.reading.periods import period_keys, periods
+from sweep.data.reading.periods import check_days_follow, period_keys, periods
 from sweep.errors import InputError
 
 END_WORDS = re.compile(r"(?<![a-z])(bis|to|until|end|ende|ending)(?![a-z])|ende\b", re.IGNORECASE)
 START_WORDS = re.compile(r"(?<![a-z])(von|ab|from)(?![a-z])|start|begin|anfang", re.IGNORECASE)
+ENDING_OFFSET = r"\d:\d\d(?::[\d.]+)? ?(Z|[+-]\d\d:?\d\d)$"
 EXCEL_EPOCH_DAYS = 25569
 SAMPLE_ROWS = 100_000
 ANY_DATE = "2000-01-01"
@@ -90,11 +91,14 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     offset_s = clocks.by_row(offsets_s(zone))
     assumed: list[str] = []
     days = read_days(table, Distinct(date_text), date_order, option, assumed)
-    if (fields["hour"].is_null().all() or used[-1] == table.part_key("hour")) and (
-        counted := periods(table, days)
-    ):
+    opening_s = days * 86400
+    has_no_clock = fields["hour"].is_null().all() or used[-1] == table.part_key("hour")
+    if opens_days := not has_no_clock and not _is_end(heading) and _comes_once_a_day(days, of_day_s):
+        opening_s += of_day_s.round().cast(pl.Int64)
+    if (has_no_clock or opens_days) and (counted := periods(table, opening_s)):
+        check_days_follow(table, counted[0], opening_s, may_be_one=has_no_clock)
         frame = counted[1].select(
-            "skipped_s", clock_s=days * 86400 + pl.col("of_day_s"), offset_s=offset_s, midnight_s=days * 86400
+            "skipped_s", clock_s=opening_s + pl.col("of_day_s"), offset_s=offset_s, midnight_s=opening_s
         )
         keys += [*period_keys(table), counted[0]]
         heading = f"{heading} {table.names[counted[0]]}"
@@ -102,7 +106,7 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     of_day_s = _with_closing_midnights(days, of_day_s)
     clock_s = _rounded_s(days * 86400 + of_day_s)
 
-    marks, has_other_clock = _compared(table, used, keys, of_day_s)
+    marks, has_other_clock = _compared(table, used, keys, of_day_s, offset_s)
     if fields["until"].is_not_null().any() or is_until.any():
         marks = "start"
     elif _is_end(heading) or of_day_s.max() == 86400:
@@ -113,7 +117,15 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
     return Stamps(frame, keys, heading, marks, has_other_clock=has_other_clock, assumptions=tuple(assumed))
 
 
-def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Series) -> tuple[str | None, bool]:
+def _comes_once_a_day(days: pl.Series, of_day_s: pl.Series) -> bool:
+    """Whether a day's rows share one stamp. In UTC, a clock change can put two on one date."""
+    starts = pl.DataFrame({"day": days, "of_day_s": of_day_s}).head(SAMPLE_ROWS)
+    return starts.n_unique() <= starts["day"].n_unique() + 1
+
+
+def _compared(
+    table: Table, used: list[str], keys: list[str], of_day_s: pl.Series, offset_s: pl.Series
+) -> tuple[str | None, bool]:
     """What the stamps mark, by the columns `from` and `to`, and whether another column has another clock."""
     marks = None
     has_other_clock = False
@@ -122,9 +134,10 @@ def _compared(table: Table, used: list[str], keys: list[str], of_day_s: pl.Serie
     for key in dict.fromkeys(key for key in keys if key not in used):
         sample = table.body[key].head(SAMPLE_ROWS)
         clock = sample.str.extract_groups(r"(?:^|[ T])(\d\d?):(\d\d)").struct.unnest().cast(pl.Int64)
-        apart_s = (
-            (3600 * clock["1"] + 60 * clock["2"] - of_day_s.head(SAMPLE_ROWS) + 43200) % 86400 - 43200
-        ).median()
+        other_s = 3600 * clock["1"] + 60 * clock["2"]
+        other_offset_s = offsets_s(sample.str.extract(ENDING_OFFSET).str.to_lowercase())
+        other_s -= (other_offset_s - offset_s.head(SAMPLE_ROWS)).fill_null(0)
+        apart_s = ((other_s - of_day_s.head(SAMPLE_ROWS) + 43200) % 86400 - 43200).median()
         if not isinstance(apart_s, float) or clock.n_unique() < 2:
             continue
         is_end = _is_end(table.names[key])
@@ -147,7 +160,8 @@ def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
     """
     if (of_day_s.diff() < 0).sum() > (of_day_s.diff() > 0).sum():
         return _with_closing_midnights(days.reverse(), of_day_s.reverse()).reverse()
-    is_midnight = (of_day_s == 0).fill_null(False)
+    # The first row follows nothing, and so shows nothing.
+    is_midnight = (of_day_s == 0).fill_null(False).scatter(0, False)
     closes_day = ((days == days.shift(1)) & (of_day_s.shift(1) >= 23 * 3600)).fill_null(False)
     is_ordered = (days.diff() >= 0).all() or (days.diff() <= 0).all()
     if is_ordered and closes_day.filter(is_midnight).all():
@@ -181,7 +195,7 @@ def _numeric_stamps(table: Table) -> Stamps:
 
 
 def _names_its_zone(table: Table, key: str) -> bool:
-    has_offsets = table.share(key, r"\d:\d\d(:[\d.]+)? ?(Z|[+-]\d\d:?\d\d)$") > 0.9
+    has_offsets = table.share(key, ENDING_OFFSET) > 0.9
     return has_offsets or bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z])", words_of(table.names[key]).lower()))
 
 

@@ -7,12 +7,19 @@ from sweep.data.spec import SignalSpec
 
 # Across empty cells, a register that rises by more than so many of its usual steps has been running.
 IDLE_STEPS = 3
+MOST_FALLING_SHARE = 0.15
 
 
 def are_readings(terms: list[pl.Series], spec: SignalSpec) -> bool:
     if spec.metered:
         return spec.metered == "cumulative"
     return any(looks_cumulative(term.drop_nans().drop_nulls()) for term in terms)
+
+
+def falls_often(term: pl.Series) -> bool:
+    """Whether it cannot be a register's readings, however seldom that runs."""
+    steps = term.drop_nans().drop_nulls().diff()
+    return bool(min((steps < 0).sum(), (steps > 0).sum()) > MOST_FALLING_SHARE * len(steps))
 
 
 def usual_distances_s(terms: list[pl.Series], clock_s: pl.Series) -> set[int]:

@@ -172,6 +172,11 @@ def _added(parts: list[RowValues], signal: Signal, spec: SignalSpec) -> RowValue
     terms = [part.values * part.unit.factor / first.unit.factor for part in parts]
     clock_s = first.stamps.frame["clock_s"]
     is_meter = first.unit.per_interval and sums.are_readings(terms, spec)
+    if is_meter and any(map(sums.falls_often, terms)):
+        raise InputError(
+            f"{first.table.path}: the series to add mix a meter's readings with amounts for each interval. "
+            "Make each the series of a unit of its own."
+        )
     holds = spec.gaps == "hold" and not first.unit.per_interval
     if not (is_meter or holds) and len(distances_s := sums.usual_distances_s(terms, clock_s)) > 1:
         minutes = " and ".join(f"{each / 60:g}" for each in sorted(distances_s))

@@ -10,6 +10,7 @@ import polars as pl
 from model.zones import parse_zone
 from sweep.data.files.table import ZONE_NOTE, Table
 from sweep.data.reading.stamps import Stamps, words_of
+from sweep.data.reading.zone_labels import offset_in, windows_zone_in
 from sweep.errors import InputError
 
 # The labels for winter and for summer, the zone that changes between them, and its winter hours from UTC.
@@ -24,7 +25,6 @@ FAMILIES = [
     ({"nzst"}, {"nzdt"}, "Pacific/Auckland", 12),
 ]
 NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[A-Za-z_]+)+")
-FIXED_ZONE = re.compile(r"(?:UTC|GMT) ?[+-]\d{1,2}(?::\d\d)?", re.IGNORECASE)
 LOCAL_WORDS = {"ortszeit", "lokalzeit", "local", "lokal"}
 # Around a clock change, this much of the file has to run evenly.
 SEAM_S = 4 * 3600
@@ -83,16 +83,20 @@ def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
         return _localise(clock_s, parse_zone(zone), may_mark_ends=stamps.marks != "start")
     # The 25th hour of a day reads like the first of the next, so the day is kept apart.
     midnight_s = stamps.frame["midnight_s"]
-    # An hour before midnight exists even where the clocks skip midnight itself.
     midnights_s = midnight_s.unique().sort()
-    begins_s, ends_s = (
-        _localise(midnights_s + later_s - 5400, parse_zone(zone))["utc_s"] + 5400 for later_s in (0, 86400)
-    )
+    begins_s = _day_starts_s(midnights_s, parse_zone(zone))
+    ends_s = _day_starts_s(midnights_s + 86400, parse_zone(zone))
     # On any other day than the short one, a number that is skipped is a gap.
     is_short = midnight_s.replace_strict(midnights_s, ends_s - begins_s < 86400)
     of_day_s = clock_s - midnight_s - stamps.frame["skipped_s"] * is_short
     utc_s = midnight_s.replace_strict(midnights_s, begins_s) + of_day_s
     return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False)
+
+
+def _day_starts_s(midnights_s: pl.Series, zone: tzinfo) -> pl.Series:
+    # The evening before exists even where the clocks skip midnight itself.
+    by_evening_s = _localise(midnights_s - 5400, zone)["utc_s"] + 5400
+    return _localise(midnights_s, zone)["utc_s"].fill_null(by_evening_s)
 
 
 def _readings(clock_s: pl.Series, zone: ZoneInfo) -> tuple[pl.Series, pl.Series]:
@@ -173,16 +177,17 @@ class _Evidence:
         """The one zone that a text names."""
         if named := set(NAMED_ZONE.findall(text)):
             return named.pop() if len(named) == 1 and named <= available_timezones() else None
-        fixed = FIXED_ZONE.search(text)
+        if (listed := windows_zone_in(text)) and self.follows(listed) is not False:
+            return listed
         words = set(re.findall(r"[a-z]+", words_of(text).lower()))
         for winter, summer, zone, _ in FAMILIES:
             if words & winter and words & summer:
                 return zone
-        if fixed:
-            offset = parse_zone(fixed[0]).utcoffset(None)
+        if fixed := offset_in(text):
+            offset = parse_zone(fixed).utcoffset(None)
             # An export may be labelled with the offset of the day on which it was made.
             zones = [z for *_, z, h in FAMILIES[:3] if offset in (timedelta(hours=h), timedelta(hours=h + 1))]
-            return next((zone for zone in zones if self.follows(zone)), fixed[0])
+            return next((zone for zone in zones if self.follows(zone)), fixed)
         if words & {"utc", "gmt"}:
             return None if words & LOCAL_WORDS else "UTC"
         for winter, summer, zone, hours in FAMILIES[:2]:

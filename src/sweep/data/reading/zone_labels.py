@@ -1,0 +1,45 @@
+"""Zones as headers and titles write them: by an offset from UTC, or as Windows lists them."""
+
+import re
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo, available_timezones
+
+from model.zones import parse_zone
+
+OFFSET_LABEL = re.compile(
+    r"(?:UTC|GMT) *(?P<sign>[-+−–]) *(?P<hours>\d\d?)"
+    r"(?:(?P<fraction>[.,](?:50?|[27]5))|[:.]?(?P<minutes>[0-5]\d))?(?!\d)",
+    re.IGNORECASE,
+)
+NORTH_AMERICA = {
+    "atlantic": "America/Halifax",
+    "eastern": "America/New_York",
+    "central": "America/Chicago",
+    "mountain": "America/Denver",
+    "pacific": "America/Los_Angeles",
+}
+
+
+def offset_in(text: str) -> str | None:
+    """The offset that a text names, in the form of the option `timezone`."""
+    if not (label := OFFSET_LABEL.search(text)):
+        return None
+    minutes = int(label["minutes"] or 60 * float((label["fraction"] or "0").replace(",", ".")))
+    sign = "+" if label["sign"] == "+" else "-"
+    return f"UTC{sign}{int(label['hours'])}" + (f":{minutes:02}" if minutes else "")
+
+
+def windows_zone_in(text: str) -> str | None:
+    """The zone of a label such as "(UTC+01:00) Amsterdam, Berlin", whose offset is only that of winter."""
+    label = re.search(r"\(((?:UTC|GMT)[-+−]\d\d:\d\d)\) +(.+)", text)
+    if not (label and (offset := offset_in(label[1]))):
+        return None
+    places = label[2].lower()
+    zones = [zone for name, zone in NORTH_AMERICA.items() if places.startswith(f"{name} time")]
+    cities = {zone.rpartition("/")[2].lower(): zone for zone in sorted(available_timezones()) if "/" in zone}
+    zones += [cities[word] for word in re.findall(r"[a-z]+", places) if word in cities and word != "central"]
+    return next((zone for zone in zones if _winter_offset(zone) == parse_zone(offset).utcoffset(None)), None)
+
+
+def _winter_offset(zone: str) -> timedelta:
+    return min(datetime(2024, month, 1, tzinfo=ZoneInfo(zone)).utcoffset() or timedelta() for month in (1, 7))
