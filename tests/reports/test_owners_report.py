@@ -45,6 +45,8 @@ def test_it_says_what_to_run_what_that_saves_and_when_the_plant_runs_differently
     assert re.search(
         r"battery: .*charging (1\.\d|2\.0) kW instead of \S+ ?\S* kW from 0[23]:00", first_screen
     )
+    assert f"It pays only if that is less than {saving:.0f} INR in these 14 days" in first_screen
+    assert "Peaks shorter" not in first_screen
     assert "These runs knew the future exactly" in first_screen
     assert "It reads the demands, the power at grid and the level of battery." in first_screen
     for word in ("empc", "=", "€", "band", "anchor"):
@@ -70,9 +72,30 @@ def test_a_shift_covers_just_the_hours_in_which_the_days_differ():
 def test_the_parts_that_a_saving_comes_from():
     own_eur = {"energy bought": 520, "peak charge": 100, "starts": 9}
     other_eur = {"energy bought": 500, "peak charge": 190, "starts": 10}
-    assert (
-        sources_text(own_eur, other_eur) == "By part: peak charge 90 € better and energy bought 20 € worse."
+    assert sources_text(own_eur, other_eur) == (
+        "By part: peak charge 90 € better, energy bought 20 € worse and the rest 1.00 € better."
     )
+    worn = sources_text(own_eur | {"wear of stores": 10}, other_eur | {"wear of stores": 40})
+    assert worn.endswith("The invoices alone come out 71 € better.")
+
+
+@pytest.mark.parametrize(
+    ("setting", "gains_most"), [("peak_share=1", True), ("peak_reserve_share=0.3", False)]
+)
+def test_it_says_how_much_is_gained_without_mpc_and_that_short_peaks_are_not_seen(setting, gains_most):
+    hour = np.arange(24 * DAYS) % 24
+    grid = {"type": "grid_connection", "power_kw": 20, "export_kw": 0, "peak_eur_kw": 3}
+    units = {"shop": need("load_kw"), "battery": store(8, 2), "grid": grid}
+    plant = written(units, load_kw=2.0 + 2 * (hour == 18), price_eur_mwh=np.where(hour < 6, 50, 400))
+    run = ["week=2023-03-03", "days=14", "horizon_h=24", "axes.controller=[empc,rule,idle]"]
+    stored, table, _ = compute(*plant, *PLAN, *run, f"rule.{setting}")
+    mpc_eur, rule_eur, idle_eur = table["bill_corrected_eur"]
+    account = Account(Comparison(open_view(stored)))
+    most_eur, *gained_eur = map(float, re.findall(r"([\d.]+) €", account.worth))
+    assert most_eur == pytest.approx(rule_eur - mpc_eur, abs=0.5)
+    assert gained_eur == pytest.approx([idle_eur - rule_eur] * gains_most, abs=0.5)
+    assert account.needs.endswith("All that holds for the rule too.")
+    assert any("Peaks shorter than 60 minutes" in risk for risk in account.risks())
 
 
 def test_advice_explains_each_word_of_its_setting():

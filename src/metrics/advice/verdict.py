@@ -51,6 +51,11 @@ class Verdict:
         return self.own if rival.saving_eur.is_clearly_above(least_eur) else rival
 
     @property
+    def alternative(self) -> Standing | None:
+        """To MPC, that is its best rival. To that rival, it is MPC."""
+        return self.best_rival if self.is_for_mpc else self.own
+
+    @property
     def is_for_mpc(self) -> bool:
         return self.advised.controller == MPC
 

@@ -32,7 +32,8 @@ def average_day_chart(account: Account) -> Iterator[Chart]:
         axes.set(xlim=(0, 24), xticks=range(0, 25, 6), xlabel="hour of the day")
     style.add_legend(figure)
     caption = (
-        f"Means over all simulated days, on the clocks of {account.zone}. Below zero a unit draws or charges."
+        f"Means over all simulated days, weekends too, on the clocks of {account.zone}. "
+        "Below zero a unit draws or charges."
     )
     yield Chart("average_day", "An average day", caption, figure, is_for_owner=True)
 

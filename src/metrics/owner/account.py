@@ -18,6 +18,7 @@ from metrics.owner.day import average_day, differing_flows, shift_text, shifts
 from metrics.tables import listed
 
 MOST_NAMED_LIMITS = 2
+USUAL_METER_MINUTES = 15
 
 
 class Account:
@@ -28,8 +29,7 @@ class Account:
         self._sweep = comparison.sweep
         self.verdict = comparison.verdict
         self.advised = self.verdict.advised
-        # Against MPC, the alternative is its best rival. Against that rival, it is MPC.
-        self.alternative = self.verdict.best_rival if self.verdict.is_for_mpc else self.verdict.own
+        self.alternative = self.verdict.alternative
         run_id = self._runs(self.advised)["run_id"][0]
         self.layout = self._sweep.layout(run_id)
         self._config = self._sweep.config(run_id)
@@ -85,7 +85,10 @@ class Account:
         text = f"It reads {listed(['the demands', *readings])}. It must be able to set each unit's power."
         if self.advised.controller == IDLE or not self._sweep.origins:
             return text
-        return f"{text} It also needs forecasts of {listed(list(self._sweep.origins[0]))}."
+        text += f" It also needs forecasts of {listed(list(self._sweep.origins[0]))}."
+        if (other := self.alternative) and other.controller != IDLE and self.description(other):
+            text += f" All that holds for {other.prose_name} too."
+        return text
 
     def setting_rows(self) -> Iterator[tuple[str, str, str]]:
         """The name, a word of the setting and its meaning, for the two that advice compares."""
@@ -133,6 +136,26 @@ class Account:
         )
 
     @property
+    def worth(self) -> str:
+        """What MPC may cost to be worth having, if it is advised."""
+        verdict = self.verdict
+        rival = verdict.best_rival
+        if not verdict.is_for_mpc:
+            return ""
+        text = "What MPC costs to buy, install and look after is not counted."
+        if rival is None or rival.saving_eur is None or (saving_eur := rival.saving_eur.mean) <= 0:
+            return text
+        text += (
+            f" It pays only if that is less than {euros(saving_eur)} € {verdict.period} above what "
+            f"{rival.prose_name} would cost."
+        )
+        idle = next((each for each in verdict.standings if each.controller == IDLE), None)
+        if idle and idle.saving_eur and (gain_eur := idle.saving_eur.mean - saving_eur) > saving_eur:
+            text += f" Most is gained without MPC: {rival.prose_name} saves {euros(gain_eur)} € over "
+            text += f"{idle.prose_name}."
+        return text
+
+    @property
     def certainty(self) -> str:
         rival = self.verdict.best_rival
         if rival is None or (saving := rival.saving_eur) is None or self.verdict.makes_no_difference:
@@ -171,13 +194,18 @@ class Account:
         for flow in self.differing:
             if clauses := [shift_text(shift, self.layout) for shift in shifts(*self.days, flow)]:
                 yield f"{flow.unit}: {', and '.join(clauses)}."
-        if (grid := self.layout.grid) and (grid.peak_periods or grid.peak_eur_kw_h):
+        if (grid := self.layout.grid) and self._pays_for_peaks:
             import_kw = pl.col(f"{grid.unit}_import_kw").max()
             own_kw, other_kw = (
                 self._steps(each).group_by("month").agg(import_kw).drop("month").mean().item()
                 for each in (self.advised, self.alternative)
             )
             yield f"A month's highest import averages {own_kw:,.1f} kW instead of {other_kw:,.1f} kW."
+
+    @property
+    def _pays_for_peaks(self) -> bool:
+        grid = self.layout.grid
+        return bool(grid and (grid.peak_periods or grid.peak_eur_kw_h))
 
     @cached_property
     def breaches(self) -> dict[str, list[Breach]]:
@@ -186,8 +214,6 @@ class Account:
         return {each.controller: breaches(self._steps(each), self.layout, self.zone) for each in standings}
 
     def risks(self) -> Iterator[str]:
-        if self.verdict.is_for_mpc:
-            yield "What MPC costs to buy, install and look after is not counted. Set that against the saving."
         yield "Your present control was not simulated, so the saving over today may be larger or smaller."
         yield from self.verdict.caveats
         if not self.verdict.is_a_year:
@@ -195,6 +221,11 @@ class Account:
             yield f"Only days in {', '.join(months.unique(maintain_order=True))} were tested."
         if self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]:
             yield "These runs knew the future exactly. On real forecasts the saving will be smaller."
+        if self._pays_for_peaks and (minutes := round(60 * self.layout.step_h)) > USUAL_METER_MINUTES:
+            yield (
+                f"Peaks shorter than {minutes} minutes were not simulated. If your meter bills those, the "
+                "peak charge will be higher, and the saving on it may differ."
+            )
         if self._comparison.is_judged_where_chosen:
             yield "Each controller was tuned on these same days, and may do less well on others."
         yield (

@@ -5,17 +5,21 @@ import polars as pl
 from metrics.advice.intervals import euros
 from metrics.tables import listed
 
+# These two count as costs, but are on no invoice.
+WEAR = "wear of stores"
+STORED = "change in stored energy"
 PARTS = {
     "part_eur_energy": "energy bought",
     "part_eur_peak": "peak charge",
     "part_eur_export": "export",
     "part_eur_fuel": "fuel and other running costs",
     "part_eur_starts": "starts",
-    "part_eur_wear": "wear of stores",
+    "part_eur_wear": WEAR,
 }
 LEAST_EUR = 0.005
 # A part is named from this share of the largest difference.
 TELLING_SHARE = 0.1
+ROUNDING_SHARE = 0.005
 
 
 def bill_parts(runs: pl.DataFrame) -> dict[str, pl.Expr]:
@@ -23,7 +27,7 @@ def bill_parts(runs: pl.DataFrame) -> dict[str, pl.Expr]:
     if any(name not in runs or runs[name].has_nulls() for name in PARTS):
         return {}
     parts = {title: pl.col(name) for name, title in PARTS.items()}
-    parts["change in stored energy"] = pl.col("bill_corrected_eur") - pl.col("bill_eur")
+    parts[STORED] = pl.col("bill_corrected_eur") - pl.col("bill_eur")
     return {title: part for title, part in parts.items() if runs.select(part.abs().sum()).item() > LEAST_EUR}
 
 
@@ -35,14 +39,23 @@ def summed_eur(parts: dict[str, pl.Expr], runs: pl.DataFrame, days: float) -> di
 
 
 def sources_text(own_eur: dict[str, float], other_eur: dict[str, float]) -> str:
-    """Such as "By part: peak charge 90 € better and starts 15 € worse"."""
+    """Such as "By part: peak charge 90 € better and starts 15 € worse". The parts add up to the saving."""
     less_eur = {title: other_eur[title] - own_eur[title] for title in own_eur}
     least_eur = max(TELLING_SHARE * max(map(abs, less_eur.values()), default=0), LEAST_EUR)
-    telling = sorted(
-        (title for title in less_eur if abs(less_eur[title]) > least_eur), key=less_eur.__getitem__
-    )
-    clauses = [
-        f"{title} {euros(abs(less_eur[title]))} € {'better' if less_eur[title] > 0 else 'worse'}"
-        for title in reversed(telling)
-    ]
-    return f"By part: {listed(clauses)}." if len(own_eur) > 1 and clauses else ""
+    by_gain = sorted(less_eur.items(), key=lambda part: -part[1])
+    named_eur = {title: eur for title, eur in by_gain if abs(eur) > least_eur}
+    if len(own_eur) < 2 or not named_eur:
+        return ""
+    saving_eur = sum(less_eur.values())
+    if abs(rest_eur := saving_eur - sum(named_eur.values())) > ROUNDING_SHARE * abs(saving_eur):
+        named_eur["the rest"] = rest_eur
+    clauses = [f"{title} {_change_text(eur)}" for title, eur in named_eur.items()]
+    text = f"By part: {listed(clauses)}."
+    uninvoiced_eur = sum(less_eur.get(title, 0) for title in (WEAR, STORED))
+    if abs(uninvoiced_eur) > TELLING_SHARE * abs(saving_eur):
+        text += f" The invoices alone come out {_change_text(saving_eur - uninvoiced_eur)}."
+    return text
+
+
+def _change_text(less_eur: float) -> str:
+    return f"{euros(abs(less_eur))} € {'better' if less_eur > 0 else 'worse'}"
