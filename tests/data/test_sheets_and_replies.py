@@ -110,6 +110,28 @@ def test_a_finer_table_beside_the_first_keeps_its_own_times(title, header, form,
     assert read(name, block=2, **BERLIN)[0] == truth(rows, minutes=15)
 
 
+def test_tables_side_by_side_with_excels_numbers_for_dates():
+    def lines(rows):
+        return [
+            f"{(t.replace(tzinfo=None) - datetime(1899, 12, 30)) / timedelta(1):.6f},{x}" for t, x in rows
+        ]
+
+    rows = intervals(minutes=15)
+    name = beside(["time,price EUR/MWh,,time,load kW"], lines(intervals()), lines(rows))
+    with pytest.raises(InputError, match=r"Set data.load.block=2"):
+        read(name, **BERLIN)
+    assert read(name, block=2, **BERLIN)[0] == truth(rows, minutes=15)
+
+
+def test_tables_side_by_side_with_their_values_first():
+    rows = intervals(minutes=15)
+    left, right = ([f"{x},{t:%F %R}" for t, x in each] for each in (intervals(), rows))
+    name = beside(["price EUR/MWh,time,,load kW,time"], left, right)
+    with pytest.raises(InputError, match=r"Set data.load.block=2"):
+        read(name, **BERLIN)
+    assert read(name, block=2, **BERLIN)[0] == truth(rows, minutes=15)
+
+
 @pytest.mark.parametrize(("lead_h", "is_own"), [(-2, False), (0, True), (-50, True)])
 def test_a_local_column_is_the_same_time_only_if_it_keeps_pace(lead_h, is_own):
     rows = intervals()
@@ -241,6 +263,13 @@ def test_rows_in_two_units_are_added_up_as_the_refusal_says():
 def test_money_of_another_country_is_not_taken_for_ours(header, own, other):
     assert find_unit(header, own).quantity == "price"
     assert find_unit(header, other).quantity == "foreign price"
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"), [("Load K Wh", "kWh"), ("Load M W", "MW"), ("At 2 m W/m2", "W/m²")]
+)
+def test_a_prefix_that_stands_apart_from_its_unit(header, unit):
+    assert find_unit(header).name == unit
 
 
 def test_nem12_in_a_workbook_with_only_its_export():

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile
+from itertools import groupby, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +11,14 @@ import polars as pl
 from sweep.data.files import patterns
 from sweep.data.files.frames import Cells
 from sweep.data.files.layouts import ISSUE_WORDS
-from sweep.data.files.patterns import STAMP_CELL
-from sweep.data.files.time_column import MOST_NOTES, SAMPLE_ROWS, TIME_WORDS, matching_share
+from sweep.data.files.time_column import (
+    FORMS,
+    MOST_NOTES,
+    SAMPLE_ROWS,
+    TIME_WORDS,
+    behaves_like_time,
+    matching_share,
+)
 from sweep.errors import InputError
 
 # A column with such a name may be another view of the first table's times.
@@ -33,22 +39,15 @@ class ColumnBlock(NamedTuple):
 
 
 def _column_blocks(frame: pl.DataFrame) -> list[ColumnBlock]:
-    """From left to right. Empty unless values follow a time column that differs from the first."""
+    """From left to right. Empty unless some values have a time column that differs from the first."""
     sample = frame.head(SAMPLE_ROWS)
     keys = frame.columns[1:]
-    forms = {key: form for key in keys if (form := _stamp_form(sample[key]))}
-    numeric = {key for key in keys if key not in forms and matching_share(sample[key], patterns.NUMBER) > 0.5}
-    blocks = [ColumnBlock([], [])]
-    for key in keys:
-        last = blocks[-1]
-        has_values = last.has_values_in(numeric)
-        if key in forms and has_values and not _is_another_view(frame, key, blocks[0].time_keys[0]):
-            blocks.append(ColumnBlock([key], []))
-        elif (key in forms or matching_share(sample[key], patterns.CLOCK_CELL) > 0.5) and not has_values:
-            last.time_keys.append(key)
-        else:
-            last.other_keys.append(key)
-    blocks = [block for block in blocks if block.has_values_in(numeric)]
+    dated = {key for key in keys if _stamp_form(sample[key])}
+    timed = dated | {key for key in keys if matching_share(sample[key], patterns.CLOCK_CELL) > 0.5}
+    numeric = {key for key in keys if key not in dated and matching_share(sample[key], patterns.NUMBER) > 0.5}
+    blocks = _after_each_time(frame, dated, timed, numeric)
+    if len(blocks) < 2:
+        blocks = _between_empty_columns(frame, dated, timed, numeric)
     if len(blocks) < 2:
         return []
     first, *others = (_times(frame, block) for block in blocks)
@@ -56,12 +55,42 @@ def _column_blocks(frame: pl.DataFrame) -> list[ColumnBlock]:
     return [] if len(clocks) == 1 and all(other.equals(first) for other in others) else blocks
 
 
+def _after_each_time(
+    frame: pl.DataFrame, dated: set[str], timed: set[str], numeric: set[str]
+) -> list[ColumnBlock]:
+    blocks = [ColumnBlock([], [])]
+    for key in frame.columns[1:]:
+        last = blocks[-1]
+        has_values = last.has_values_in(numeric)
+        if key in dated and has_values and not _is_another_view(frame, key, blocks[0].time_keys[0]):
+            blocks.append(ColumnBlock([key], []))
+        elif key in timed and not has_values:
+            last.time_keys.append(key)
+        else:
+            last.other_keys.append(key)
+    return [block for block in blocks if block.has_values_in(numeric)]
+
+
+def _between_empty_columns(
+    frame: pl.DataFrame, dated: set[str], timed: set[str], numeric: set[str]
+) -> list[ColumnBlock]:
+    """Those that are set apart, and so may also have their values to the left of their times."""
+    groups = (list(keys) for _, keys in groupby(frame.columns[1:], lambda key: frame[key].count() > 0))
+    return [
+        ColumnBlock([key for key in keys if key in timed], [key for key in keys if key not in timed])
+        for keys in groups
+        if dated.intersection(keys) and numeric.intersection(keys)
+    ]
+
+
 def _stamp_form(column: pl.Series) -> str | None:
     """The pattern of its stamps, if it has any. Bare numbers count only under a fitting header."""
     is_named = any(TIME_WORDS.search(cell) for cell in column.head(MOST_NOTES).drop_nulls())
-    candidates = [patterns.STAMP, *((patterns.EPOCH, patterns.COMPACT) if is_named else ())]
     sample = column.head(SAMPLE_ROWS)
-    return next((pattern for pattern in candidates if matching_share(sample, pattern) > 0.5), None)
+    for form in ("text", "epoch", "compact", "serial") if is_named else ("text",):
+        if matching_share(sample, FORMS[form]) > 0.5 and behaves_like_time(sample, form, FORMS[form]):
+            return FORMS[form]
+    return None
 
 
 def _stamps(column: pl.Series) -> pl.Series:
@@ -71,7 +100,8 @@ def _stamps(column: pl.Series) -> pl.Series:
 def _header(column: pl.Series) -> str:
     """The last text above its first stamp."""
     cells: list[str] = column.head(MOST_NOTES).drop_nulls().to_list()
-    above = list(takewhile(lambda cell: not STAMP_CELL.fullmatch(cell), cells))
+    form = _stamp_form(column) or patterns.CLOCK_CELL
+    above = list(takewhile(lambda cell: not re.match(form, cell), cells))
     return above[-1] if above else ""
 
 

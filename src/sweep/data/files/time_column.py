@@ -62,7 +62,7 @@ def find_time_column(frame: pl.DataFrame) -> TimeColumn | None:
             is_leading = (
                 form in ("compact", "epoch") and key == keys[0] and column.n_unique() > frame.height / 2
             )
-            if (is_named or is_leading) and _behaves_like_time(column, form, pattern):
+            if (is_named or is_leading) and behaves_like_time(column, form, pattern):
                 return TimeColumn(key, form, pattern)
     for part, form, pattern in (("year", "parts", r"^\d{4}$"), ("month", "yearless", r"^\d\d?$")):
         for key in keys:
@@ -72,7 +72,7 @@ def find_time_column(frame: pl.DataFrame) -> TimeColumn | None:
     return None
 
 
-def _behaves_like_time(column: pl.Series, form: str, pattern: str) -> bool:
+def behaves_like_time(column: pl.Series, form: str, pattern: str) -> bool:
     """Whether numbers that look like stamps run one way, or lie evenly. A day's serial has to do both."""
     if form not in ("epoch", "serial"):
         return True

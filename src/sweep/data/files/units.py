@@ -83,7 +83,8 @@ def _as_euros(text: str, currency: str) -> str:
 
 
 def find_unit(text: str, currency: str = EURO) -> UnitOfMeasure | None:
-    text = text.lower().strip()
+    # A prefix that stands apart, as where kWh was split into words like any other name.
+    text = re.sub(r"(?<![a-zäöü])(?<!\d )([km]) (wh?)\b", r"\1\2", text.lower().strip())
     for code in _DOLLARS:
         cents = rf"(?<![a-z]){code[:2].lower()}d?[ _-]?(?:cents?|ct\.?|c|¢){_PER}(?=kwh)"
         text = re.sub(cents, "ct/" if code == currency else "xxx/", text)
