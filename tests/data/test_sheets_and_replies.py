@@ -74,6 +74,32 @@ def test_a_merged_date_holds_for_its_rows(header, first, other):
     assert origin.notes == []
 
 
+def test_merged_dates_below_a_meters_id():
+    rows = intervals()
+    lines = [f"{t:%d.%m.%Y}" * (t.hour == 0) + f",{t:%R},{x}" for t, x in rows]
+    assert read(saved(["Date,Time,load kW", ",,1-1:1.29.0", *lines]), **BERLIN)[0] == truth(rows)
+
+
+def test_a_lone_date_does_not_replace_those_of_the_rows():
+    rows = intervals()
+    lines = ["01.10.2024" * (n == 0) + f",{t:%d.%m.%Y,%R},{x}" for n, (t, x) in enumerate(rows)]
+    assert read(saved(["printed,Date,Time,load kW", *lines]), **BERLIN)[0] == truth(rows)
+
+
+def test_hours_beside_a_date_with_a_dummy_time_are_read_as_the_assumption_says():
+    rows = intervals()
+    name = saved(["date,hour,load kW", *(f"{t:%F} 12:00,{t.hour + 1},{x}" for t, x in rows)])
+    assert "such as '%Y-%m-%d 12:00'" in read(name, **BERLIN)[1].assumptions[0]
+    assert read(name, time_format="%Y-%m-%d 12:00", **BERLIN)[0] == truth(rows)
+
+
+@pytest.mark.parametrize("stamp", [datetime.isoformat, lambda t: int(t.timestamp())])
+def test_a_long_list_does_not_make_an_hours_record_a_day(stamp):
+    rows = intervals()
+    records = [{"time": stamp(t), "load_kwh": x, "cell_kw": [3.3] * 24} for t, x in rows]
+    assert read(reply(records))[0] == truth(rows)
+
+
 def test_a_date_at_the_end_of_its_rows_is_refused():
     lines = [f"{t:%d.%m.%Y}" * (t.hour == 23) + f",{t:%H:%M},{x}" for t, x in intervals()]
     with pytest.raises(InputError, match="hold numbers but no time, the first in line"):
@@ -182,6 +208,10 @@ def test_a_days_sum_is_not_taken_for_its_hours():
     assert read(reply(days), unit="kW", **BERLIN)[0] == truth(rows)
     summed = [{"date": day, "total_kwh": 9999.5, "hours": own} for day, own in days.items()]
     assert read(reply(summed), unit="kW", **BERLIN)[0] == truth(rows)
+    flagged = [{"date": day, "flags": [0] * 24, "hours": own} for day, own in days.items()]
+    assert read(reply(flagged), unit="kW", **BERLIN)[0] == truth(rows)
+    peaked = [{"date": day, "peak_kw": 999, "values": [x["value"] for x in own]} for day, own in days.items()]
+    assert read(reply(peaked), unit="kW", **BERLIN)[0] == truth(rows)
 
 
 @pytest.mark.parametrize("starts", [["2024-09-13T22:00Z"], ["2024-09-14", "2024-09-16"]])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sweep.data.files.frames import LEAST_RIVAL_ROWS
-from sweep.data.files.json_days import Record, is_a_day, is_stamp, records_of_days, without_sums
+from sweep.data.files.json_days import Record, are_days, is_stamp, records_of_days, without_summaries
 from sweep.data.files.patterns import STAMP_CELL
 
 # So many records of a list show whether they hold tables of their own.
@@ -77,7 +77,7 @@ def _of_list(items: list[Any], name: str, beside: list[tuple[str, list[Any]]]) -
         return [JsonTable(name, _records_of_rows(items, beside))]
     if not all(isinstance(item, dict | list) for item in items):
         return []
-    if any(map(is_a_day, items[:SAMPLE_RECORDS])):
+    if are_days(items[:SAMPLE_RECORDS]):
         return [JsonTable(name, records_of_days(items))]
     joined = _joined_tables(items, name) if any(map(_may_hold_tables, items[:SAMPLE_RECORDS])) else []
     if any(len(table.records) > len(items) for table in joined):
@@ -108,7 +108,7 @@ def _joined_tables(items: list[Any], name: str) -> list[JsonTable]:
     """The tables that the items of a list hold under one key, as one. A record gains its item's labels."""
     if len(items) == 1:
         return separate_tables(items[0], name)
-    labels = [without_sums(dict(_flattened(item))) if isinstance(item, dict) else {} for item in items]
+    labels = [without_summaries(dict(_flattened(item))) if isinstance(item, dict) else {} for item in items]
     if any(labels[0] == other for other in labels[1:]):
         labels = [own | {"item": f"item{number}"} for number, own in enumerate(labels, 1)]
     joined: dict[str, JsonTable] = {}

@@ -12,10 +12,17 @@ MOST_FILLED_SHARE = 0.6
 
 
 def with_dates_carried_down(frame: pl.DataFrame) -> pl.DataFrame:
-    for key in frame.columns[1:]:
-        if frame[key].count() <= MOST_FILLED_SHARE * frame.height and (pattern := _date_pattern(frame[key])):
+    sparse = [key for key in frame.columns[1:] if frame[key].count() <= MOST_FILLED_SHARE * frame.height]
+    if not sparse or any(_holds_dates(frame[key]) for key in frame.columns[1:] if key not in sparse):
+        return frame
+    for key in sparse:
+        if pattern := _date_pattern(frame[key]):
             frame = _carried_down(frame, key, pattern)
     return frame
+
+
+def _holds_dates(column: pl.Series) -> bool:
+    return matching_share(column, patterns.STAMP) - matching_share(column, patterns.SHEET_CLOCK) > 0.5
 
 
 def _date_pattern(column: pl.Series) -> str | None:
@@ -32,16 +39,16 @@ def _date_pattern(column: pl.Series) -> str | None:
 def _carried_down(frame: pl.DataFrame, key: str, pattern: str) -> pl.DataFrame:
     cell = pl.col(key)
     others = pl.exclude("line", key)
-    rows = frame.select(
-        key, is_data=pl.any_horizontal(False, others.str.contains(BEGINS_LIKE_A_NUMBER).fill_null(False))
-    )
+    rows = frame.select(key, numbers=pl.sum_horizontal(0, others.str.contains(BEGINS_LIKE_A_NUMBER)))
+    numbers = pl.col("numbers")
     rows = rows.with_columns(
-        is_dated=pl.col("is_data") & cell.str.contains(pattern).fill_null(False),
-        lacks_date=pl.col("is_data") & cell.is_null(),
+        is_dated=(numbers > 0) & cell.str.contains(pattern).fill_null(False),
+        lacks_date=(numbers > 0) & cell.is_null(),
     )
     dated = rows.with_columns(
         opens_run=pl.col("lacks_date").shift(-1, fill_value=False),
-        follows_run=pl.col("lacks_date").shift(1, fill_value=False),
+        # A row with fewer numbers, such as that of a meter's id, belongs to the header.
+        follows_run=pl.col("lacks_date").shift(1, fill_value=False) & (numbers.shift(1) >= numbers),
     ).filter("is_dated")
     # Where rows come before the first date, it may as well stand in the middle or at the end of its day.
     if 2 * dated["opens_run"].sum() <= dated.height or dated["follows_run"][0]:

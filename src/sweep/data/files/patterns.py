@@ -29,6 +29,8 @@ _UNTIL = rf" ?(?:-|–|—|/|bis|to) ?(?:{_unnamed(DATE)}[t ,]+)?{_unnamed(CLOCK
 # In 00:00-00:15 the second time is the end of an interval. In 00:00:00-05:00 or T00:00-05:00 it is an offset.
 STAMP = rf"(?i)^{WEEKDAY}{DATE}(?:(?P<joint>[t ,_]+){CLOCK}{_REPEATED}(?: ?{ZONE})?(?P<until>{_UNTIL})?)?$"
 CLOCK_CELL = rf"(?i)^{_unnamed(CLOCK)}{_REPEATED}(?: ?{_unnamed(ZONE)})?(?:{_UNTIL})?$"
+# A spreadsheet stores a bare clock time on a day in 1899 or 1900.
+SHEET_CLOCK = r"^(1899-12-3\d|1900-01-01) "
 HOUR_SPAN = r"^([01]?\d|2[0-3]) ?[-–] ?([01]?\d|2[0-4])$"
 # As EnergyPlus writes them: 06/09 01:00:00.
 WITHOUT_YEAR = rf"(?i)^(\d{{1,2}}([./-])\d{{1,2}})\.? +({_unnamed(CLOCK)})$"

@@ -97,6 +97,11 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
         opening_s += of_day_s.round().cast(pl.Int64)
     if (has_no_clock or opens_days) and (counted := periods(table, opening_s)):
         check_days_follow(table, counted[0], opening_s, may_be_one=has_no_clock)
+        if (opening_s % 86400).max():
+            assumed.append(
+                f"its periods count from the time in {table.names[used[0]]!r}. If they count from midnight, "
+                f"set {option}.time_format with that time as plain text, such as '%Y-%m-%d 12:00'"
+            )
         frame = counted[1].select(
             "skipped_s", clock_s=opening_s + pl.col("of_day_s"), offset_s=offset_s, midnight_s=opening_s
         )
@@ -208,8 +213,7 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
         keys = [key for key in names if table.share(key, pattern) > 0.9]
         return sorted(keys, key=lambda key: (not _names_its_zone(table, key), _is_end(names[key])))
 
-    # A spreadsheet stores a bare clock time on a day in 1899 or 1900.
-    sheet_clocks = matching(r"^(1899-12-3\d|1900-01-01) ")
+    sheet_clocks = matching(patterns.SHEET_CLOCK)
     clocks = matching(patterns.CLOCK_CELL) + sheet_clocks + matching(patterns.HOUR_SPAN)
     dates = [key for key in matching(patterns.STAMP) if key not in sheet_clocks]
     zones = matching(patterns.ZONE_CELL)
