@@ -73,10 +73,10 @@ def test_the_parts_that_a_saving_comes_from():
     own_eur = {"energy bought": 520, "peak charge": 100, "starts": 9}
     other_eur = {"energy bought": 500, "peak charge": 190, "starts": 10}
     assert sources_text(own_eur, other_eur) == (
-        "By part: peak charge 90 € better, energy bought 20 € worse and the rest 1.00 € better."
+        "For MPC, by part: peak charge 90 € better, energy bought 20 € worse and starts 1.00 € better."
     )
     worn = sources_text(own_eur | {"wear of stores": 10}, other_eur | {"wear of stores": 40})
-    assert worn.endswith("The invoices alone come out 71 € better.")
+    assert worn.endswith("On invoices alone it comes out 71 € better.")
 
 
 @pytest.mark.parametrize(
@@ -96,6 +96,44 @@ def test_it_says_how_much_is_gained_without_mpc_and_that_short_peaks_are_not_see
     assert gained_eur == pytest.approx([idle_eur - rule_eur] * gains_most, abs=0.5)
     assert account.needs.endswith("All that holds for the rule too.")
     assert any("Peaks shorter than 60 minutes" in risk for risk in account.risks())
+
+
+def account_of(units, *words, **series):
+    plant = written(units | {"grid": {"type": "grid_connection", "power_kw": 20, "export_kw": 0}}, **series)
+    stored, table, _ = compute(*plant, *PLAN, "week=2023-03-03", "horizon_h=24", *words)
+    return Account(Comparison(open_view(stored))), table
+
+
+def test_demand_that_goes_short_at_its_price_is_named_and_is_no_fuel():
+    price = np.where(np.arange(24 * DAYS) % 24 == 18, 500, 100)
+    village = need(2) | {"unserved_eur_mwh": 300}
+    account, _ = account_of(
+        {"village": village}, "days=14", "axes.controller=[empc,idle]", price_eur_mwh=price
+    )
+    assert "misses the demand of village (at the price set for that) for 14.0 hours" in next(
+        account.limit_sentences()
+    )
+    assert account.bill_rows()[:2] == [
+        ["controller", "energy bought", "demand not served", "bill"],
+        ["MPC", "64", "8.40", "73"],
+    ]
+    assert "The invoices alone come to 64 €." in account.saving
+
+
+def test_one_week_is_too_short_to_advise_against_mpc():
+    price = np.where(np.arange(24 * DAYS) % 24 < 6, 50, 400)
+    units = {"shop": need(2), "battery": store(8, 2)}
+    account, _ = account_of(units, "days=7", "axes.controller=[empc,idle]", price_eur_mwh=price)
+    assert account.what_to_run == "These runs are too short to decide on."
+
+
+def test_a_tie_is_called_one():
+    price = np.where(np.arange(24 * DAYS) % 24 < 6, 50, 400)
+    units = {"shop": need(2), "battery": store(8, 2)}
+    account, table = account_of(units, "days=14", "axes.controller=[empc,rule,idle]", price_eur_mwh=price)
+    assert table["bill_corrected_eur"][0] == pytest.approx(table["bill_corrected_eur"][1], rel=1e-4)
+    assert account.saving.endswith("would give the same bill.")
+    assert account.certainty == account.sources == ""
 
 
 def test_advice_explains_each_word_of_its_setting():

@@ -41,6 +41,19 @@ class Verdict:
         """Whether the simplest rival is advised, and even MPC has the same bill."""
         return self.advised is self.standings[-1] and abs(_saving_eur(self.advised)) <= self.negligible_eur
 
+    @property
+    def is_a_tie(self) -> bool:
+        """Whether MPC and its best rival have the same bill."""
+        return self.best_rival is not None and abs(_saving_eur(self.best_rival)) <= self.negligible_eur
+
+    @property
+    def is_too_short(self) -> bool:
+        """Whether MPC is cheaper, and is not advised only because one short run gives no interval."""
+        saving = self.best_rival.saving_eur if self.best_rival else None
+        if saving is None or self.is_for_mpc:
+            return False
+        return saving.half_width is None and saving.mean > self.negligible_eur
+
     @cached_property
     def advised(self) -> Standing:
         """The controller to run. MPC has to beat the best rival clearly, and not by serving less demand."""

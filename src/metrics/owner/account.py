@@ -12,7 +12,7 @@ from metrics.advice.terms import IDLE, MPC
 from metrics.advice.weeks import as_weeks
 from metrics.clock import local_time
 from metrics.layout import FlowLayout
-from metrics.owner.bill import bill_parts, sources_text, summed_eur
+from metrics.owner.bill import UNINVOICED, bill_parts, invoice_text, sources_text, summed_eur
 from metrics.owner.breaches import Breach, breaches
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
 from metrics.tables import listed
@@ -52,12 +52,16 @@ class Account:
 
     @property
     def what_to_run(self) -> str:
+        if self.verdict.is_too_short:
+            return "These runs are too short to decide on."
         return (
             f"Run {'model predictive control (MPC)' if self.verdict.is_for_mpc else self.advised.prose_name}."
         )
 
     @property
     def how_it_works(self) -> str:
+        if self.verdict.is_too_short:
+            return f"Simulate two weeks or more. What follows is for {self.advised.prose_name}."
         if not self.verdict.is_for_mpc:
             return self.description(self.advised)
         config = self._config
@@ -106,6 +110,7 @@ class Account:
         verdict = self.verdict
         rival = verdict.best_rival
         bill = f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
+        bill += invoice_text(self._parts_eur[self.advised.controller])
         if rival is None or rival.saving_eur is None:
             return bill
         saving_eur = rival.saving_eur.mean
@@ -119,7 +124,8 @@ class Account:
             if less_eur > verdict.negligible_eur:
                 bill += f" That is {euros(less_eur)} € less than under {plainest.prose_name}."
             mpc = "Model predictive control (MPC), in which a computer keeps planning ahead on forecasts,"
-            return f"{bill} {mpc} would {gain if saving_eur >= 0 else loss}."
+            outcome = "give the same bill" if verdict.is_a_tie else gain if saving_eur > 0 else loss
+            return f"{bill} {mpc} would {outcome}."
         if saving_eur < 0:
             return (
                 f"{bill} That is {euros(-saving_eur)} € more than under {rival.prose_name}, "
@@ -158,7 +164,7 @@ class Account:
     @property
     def certainty(self) -> str:
         rival = self.verdict.best_rival
-        if rival is None or (saving := rival.saving_eur) is None or self.verdict.makes_no_difference:
+        if rival is None or (saving := rival.saving_eur) is None or self.verdict.is_a_tie:
             return ""
         if saving.half_width is None:
             return "It rests on one short run, so nothing says how far other days would differ."
@@ -219,7 +225,8 @@ class Account:
         if not self.verdict.is_a_year:
             months = self._steps(self.advised).select(local_time(self.zone).dt.strftime("%B")).to_series()
             yield f"Only days in {', '.join(months.unique(maintain_order=True))} were tested."
-        if self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]:
+        knew_the_future = self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]
+        if knew_the_future and not self.verdict.makes_no_difference:
             yield "These runs knew the future exactly. On real forecasts the saving will be smaller."
         if self._pays_for_peaks and (minutes := round(60 * self.layout.step_h)) > USUAL_METER_MINUTES:
             yield (
@@ -240,13 +247,16 @@ class Account:
         for breach in own[:MOST_NAMED_LIMITS]:
             worst = f", at worst by {breach.worst}" if breach.worst else ""
             yield f"{opening} misses {breach.limit} for {breach.hours:,.1f} hours{worst}."
+            if other := self.alternative:
+                hours = sum(x.hours for x in self.breaches[other.controller] if x.limit == breach.limit)
+                yield f"Under {other.prose_name} that is {hours:,.1f} hours."
         if not own:
             yield f"{opening} kept every limit of the plant."
 
     @cached_property
     def _parts_eur(self) -> dict[str, dict[str, float]]:
         """By controller."""
-        parts = bill_parts(self._comparison.runs)
+        parts = bill_parts(self._comparison.runs, self.layout)
         return {
             each.controller: summed_eur(parts, self._runs(each), each.days) for each in self.verdict.standings
         }
@@ -254,9 +264,14 @@ class Account:
     @property
     def sources(self) -> str:
         """The parts of the bill that MPC's saving comes from."""
-        if not (self.verdict.is_for_mpc and self.alternative):
+        if (rival := self.verdict.best_rival) is None or self.verdict.is_a_tie:
             return ""
-        return sources_text(self._parts_eur[MPC], self._parts_eur[self.alternative.controller])
+        return sources_text(self._parts_eur[MPC], self._parts_eur[rival.controller])
+
+    @property
+    def uninvoiced(self) -> list[str]:
+        """The parts of the bill that count as costs, but are on no invoice."""
+        return [title for title in UNINVOICED if title in self._parts_eur[MPC]]
 
     def bill_rows(self) -> list[list[str]]:
         """Each controller's bill by part, the first row with the titles. Empty if it is not stored so."""

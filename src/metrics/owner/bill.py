@@ -3,16 +3,19 @@
 import polars as pl
 
 from metrics.advice.intervals import euros
+from metrics.layout import Layout
 from metrics.tables import listed
 
-# These two count as costs, but are on no invoice.
+FUEL = "fuel and other running costs"
 WEAR = "wear of stores"
+UNSERVED = "demand not served"
 STORED = "change in stored energy"
+UNINVOICED = WEAR, UNSERVED, STORED
 PARTS = {
     "part_eur_energy": "energy bought",
     "part_eur_peak": "peak charge",
     "part_eur_export": "export",
-    "part_eur_fuel": "fuel and other running costs",
+    "part_eur_fuel": FUEL,
     "part_eur_starts": "starts",
     "part_eur_wear": WEAR,
 }
@@ -22,11 +25,14 @@ TELLING_SHARE = 0.1
 ROUNDING_SHARE = 0.005
 
 
-def bill_parts(runs: pl.DataFrame) -> dict[str, pl.Expr]:
+def bill_parts(runs: pl.DataFrame, layout: Layout) -> dict[str, pl.Expr]:
     """Those that any of the runs has, by title. Empty if they are not stored."""
     if any(name not in runs or runs[name].has_nulls() for name in PARTS):
         return {}
     parts = {title: pl.col(name) for name, title in PARTS.items()}
+    if shed := [f"bill_eur_{unit}" for unit in layout.units_of("demand") if unit in layout.billed]:
+        parts[UNSERVED] = pl.sum_horizontal(shed)
+        parts[FUEL] -= parts[UNSERVED]
     parts[STORED] = pl.col("bill_corrected_eur") - pl.col("bill_eur")
     return {title: part for title, part in parts.items() if runs.select(part.abs().sum()).item() > LEAST_EUR}
 
@@ -38,8 +44,21 @@ def summed_eur(parts: dict[str, pl.Expr], runs: pl.DataFrame, days: float) -> di
     }
 
 
+def invoice_text(parts_eur: dict[str, float]) -> str:
+    """What the invoices come to, if that is not nearly all of the bill."""
+    bill_eur = sum(parts_eur.values())
+    if abs(rest_eur := _uninvoiced_eur(parts_eur)) <= max(TELLING_SHARE * abs(bill_eur), LEAST_EUR):
+        return ""
+    counted = listed([title for title in UNINVOICED if title in parts_eur])
+    return f" That counts the {counted}. The invoices alone come to {euros(bill_eur - rest_eur)} €."
+
+
+def _uninvoiced_eur(parts_eur: dict[str, float]) -> float:
+    return sum(parts_eur.get(title, 0) for title in UNINVOICED)
+
+
 def sources_text(own_eur: dict[str, float], other_eur: dict[str, float]) -> str:
-    """Such as "By part: peak charge 90 € better and starts 15 € worse". The parts add up to the saving."""
+    """Where MPC saves, such as "peak charge 90 € better and starts 15 € worse". The parts add up."""
     less_eur = {title: other_eur[title] - own_eur[title] for title in own_eur}
     least_eur = max(TELLING_SHARE * max(map(abs, less_eur.values()), default=0), LEAST_EUR)
     by_gain = sorted(less_eur.items(), key=lambda part: -part[1])
@@ -48,12 +67,13 @@ def sources_text(own_eur: dict[str, float], other_eur: dict[str, float]) -> str:
         return ""
     saving_eur = sum(less_eur.values())
     if abs(rest_eur := saving_eur - sum(named_eur.values())) > ROUNDING_SHARE * abs(saving_eur):
-        named_eur["the rest"] = rest_eur
+        others = [title for title in less_eur if title not in named_eur and abs(less_eur[title]) > LEAST_EUR]
+        named_eur[others[0] if len(others) == 1 else "the rest"] = rest_eur
     clauses = [f"{title} {_change_text(eur)}" for title, eur in named_eur.items()]
-    text = f"By part: {listed(clauses)}."
-    uninvoiced_eur = sum(less_eur.get(title, 0) for title in (WEAR, STORED))
+    text = f"For MPC, by part: {listed(clauses)}."
+    uninvoiced_eur = _uninvoiced_eur(less_eur)
     if abs(uninvoiced_eur) > TELLING_SHARE * abs(saving_eur):
-        text += f" The invoices alone come out {_change_text(saving_eur - uninvoiced_eur)}."
+        text += f" On invoices alone it comes out {_change_text(saving_eur - uninvoiced_eur)}."
     return text
 
 

@@ -91,7 +91,10 @@ def shift_text(shift: Shift, layout: Layout) -> str:
     else:
         verbs = "supplying", "drawing"
     own, other = (verbs[flow_kw < 0] for flow_kw in (shift.own_kw, shift.other_kw))
-    instead = _kw(shift.other_kw) if own == other else f"{other} {_kw(shift.other_kw)}"
+    if _kw(shift.own_kw) == _kw(0):
+        return f"at rest instead of {other} {_kw(shift.other_kw)} {shift.hours_text}"
+    is_alike = own == other or _kw(shift.other_kw) == _kw(0)
+    instead = _kw(shift.other_kw) if is_alike else f"{other} {_kw(shift.other_kw)}"
     return f"{own} {_kw(shift.own_kw)} instead of {instead} {shift.hours_text}"
 
 

@@ -8,8 +8,8 @@ from model.settings import LoopSettings
 
 class IdleKind(ControllerKind):
     config_name = "idle"
-    prose_name = "the rule with idle stores"
-    prose_summary = "The rule with idle stores uses the cheapest supply first, and no store."
+    prose_name = "a control that stores nothing"
+    prose_summary = "A control that stores nothing just uses the cheapest supply first."
     list_rank = 5
     follows_horizon = False
     looks_from_midnight = True
