@@ -11,6 +11,7 @@ IMPLIED_KEYS = {
     "rule.dear_quantile": "rule.thresholds",
     "rule.thresholds": "rule.cheap_quantile",
 }
+SWING_SHARES = (0.0, 0.35, 0.9, 0.95, 1.0)
 PEAK_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 1.0)
 PEAK_RESERVE_SHARES = (0.0, 0.1, 0.5, 0.75)
 
@@ -26,7 +27,7 @@ def rule_tunings(plant: Plant, fixed_keys: set[str]) -> list[Keys]:
     if any(keeps_reserve(plant, carrier) for carrier in carriers):
         found += [{"rule.reserve_share": share} for share in (0.0, 0.1, 0.5)]
     if plant.holders:
-        found += [{"rule.swing_share": share} for share in (0.0, 0.35, 0.9)]
+        found += [{"rule.swing_share": share} for share in SWING_SHARES]
         found.append({"rule.response_h": 0.5})
     if plant.shaving:
         found += [{"rule.peak_reserve_share": share} for share in PEAK_RESERVE_SHARES]
