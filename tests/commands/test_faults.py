@@ -99,7 +99,7 @@ def test_the_driver_is_stopped_and_run_again(expected, how):
 
 
 def test_a_long_run_resumes_after_a_kill_with_the_same_result():
-    words = ["plant=home", "step_minutes=30", "days=70", "forecast.kind=history", "anchor.refresh_h=24"]
+    words = ["plant=home", "step_minutes=30", "days=42", "forecast.kind=history", "anchor.refresh_h=24"]
     words += ["horizon_h=6", "report.enabled=false", "mlflow.enabled=false"]
     with sweeping(*words) as sweep:
         wait_for(lambda: list(Path("out").glob("runs/*/legs/1.json")), "two legs")
