@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from model.conventions import DAY_S
 from model.signals import Array
 from model.zones import parse_zone
+from sweep.data.reading.zone_labels import seasonal_offsets
 from sweep.data.signal import Signal
 from sweep.data.spec import InputConfig
 
@@ -48,7 +49,7 @@ def doubt_on_zone(file_zone: str, own_clock: tuple[int, int], config: InputConfi
     # Files in UTC, or in the site's winter time, are common anywhere.
     is_usual = ahead_s in (0, winter_s, summer_s)
     if is_named:
-        is_usual = _offsets(file_zone, site.year) == _offsets(config.timezone, site.year)
+        is_usual = seasonal_offsets(file_zone, site.year) == seasonal_offsets(config.timezone, site.year)
     if is_usual or "timezone" in config.model_fields_set:
         return ""
     clock = file_zone if is_named else f"UTC{ahead_s / 3600:+g}"
@@ -56,11 +57,6 @@ def doubt_on_zone(file_zone: str, own_clock: tuple[int, int], config: InputConfi
         f"the data's times are those of {clock}, but the site is taken to be in {config.timezone}. That sets "
         f"its days, schedules and billing months. Set timezone={file_zone if is_named else 'ZONE'}"
     )
-
-
-def _offsets(zone: str, year: int) -> list[timedelta | None]:
-    """Those from UTC in January and in July."""
-    return [datetime(year, month, 1, tzinfo=parse_zone(zone)).utcoffset() for month in (1, 7)]
 
 
 def doubts_on_noon(signal: Signal, values: Array, steps_s: NDArray[np.int64], zone: str) -> list[str]:

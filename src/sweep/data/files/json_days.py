@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from model.conventions import DAY_S
@@ -64,12 +65,13 @@ def records_of_days(days: list[Any]) -> list[Record]:
 
 def without_summaries(labels: Record) -> Record:
     """The values of a whole that also hold for each of its parts. A day's energy or peak does not."""
+    return {key: value for key, value in labels.items() if isinstance(value, str) or not _is_summary(key)}
 
-    def is_summary(key: str) -> bool:
-        unit = find_unit(key)
-        return bool(unit and (unit.per_interval or SUMMARY_WORDS.search(key)))
 
-    return {key: value for key, value in labels.items() if isinstance(value, str) or not is_summary(key)}
+@lru_cache(maxsize=1000)
+def _is_summary(key: str) -> bool:
+    unit = find_unit(key)
+    return bool(unit and (unit.per_interval or SUMMARY_WORDS.search(key)))
 
 
 def is_stamp(value: Any) -> bool:

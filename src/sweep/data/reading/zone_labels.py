@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 from model.zones import parse_zone
 
@@ -11,6 +11,8 @@ OFFSET_LABEL = re.compile(
     r"(?:(?P<fraction>[.,](?:50?|[27]5))|[:.]?(?P<minutes>[0-5]\d))?(?!\d)",
     re.IGNORECASE,
 )
+# The year whose offsets a label is checked against.
+LABELS_YEAR = 2024
 NORTH_AMERICA = {
     "atlantic": "America/Halifax",
     "eastern": "America/New_York",
@@ -38,8 +40,10 @@ def windows_zone_in(text: str) -> str | None:
     zones = [zone for name, zone in NORTH_AMERICA.items() if places.startswith(f"{name} time")]
     cities = {zone.rpartition("/")[2].lower(): zone for zone in sorted(available_timezones()) if "/" in zone}
     zones += [cities[word] for word in re.findall(r"[a-z]+", places) if word in cities and word != "central"]
-    return next((zone for zone in zones if _winter_offset(zone) == parse_zone(offset).utcoffset(None)), None)
+    winter = parse_zone(offset).utcoffset(None)
+    return next((zone for zone in zones if min(seasonal_offsets(zone, LABELS_YEAR)) == winter), None)
 
 
-def _winter_offset(zone: str) -> timedelta:
-    return min(datetime(2024, month, 1, tzinfo=ZoneInfo(zone)).utcoffset() or timedelta() for month in (1, 7))
+def seasonal_offsets(zone: str, year: int) -> list[timedelta]:
+    """Those from UTC in January and in July."""
+    return [datetime(year, month, 1, tzinfo=parse_zone(zone)).utcoffset() or timedelta() for month in (1, 7)]
