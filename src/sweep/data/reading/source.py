@@ -12,6 +12,7 @@ import polars as pl
 from model.conventions import DAY_S
 from model.currency import EURO
 from sweep.data.files.layouts import LEAST_TIMES_OF_DAY
+from sweep.data.files.markets import is_day_ahead
 from sweep.data.files.publishers import conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
@@ -27,6 +28,7 @@ from sweep.data.reading.intervals import (
     stamp_from_span,
 )
 from sweep.data.reading.meters import consumption, is_cumulative, looks_cumulative, stamp_from_readings
+from sweep.data.reading.site_zone import site_zone
 from sweep.data.reading.stamps import Stamps
 from sweep.data.reading.values import RowValues, row_values
 from sweep.data.reading.zones import to_utc
@@ -60,6 +62,10 @@ class FileSeries:
     """An instant, and the seconds by which the file's clock is ahead of UTC then."""
     assumptions: tuple[str, ...]
     fills_any_gap: bool
+    is_day_ahead: bool
+    """The publisher, a title or the column's header says that it is a day-ahead price."""
+    site_zone: str | None
+    """The zone of the site, if the file or its option `timezone` shows one. Stamps in UTC show none."""
 
 
 def read_source(
@@ -124,8 +130,12 @@ def read_source(
     own_clock = rows["utc_s"][0], rows["clock_s"][0] - rows["utc_s"][0]
     left_out = read.unreadable, unplaced
     fills_any_gap = spec.gaps in ("hold", "zero")
+    shown = (
+        signal.quantity == "price" and is_day_ahead(table, name),
+        site_zone(table, stamps, instants, spec.timezone, study_zone),
+    )
     return FileSeries(
-        table.path, intervals, faults, *details, *left_out, own_clock, tuple(assumed), fills_any_gap
+        table.path, intervals, faults, *details, *left_out, own_clock, tuple(assumed), fills_any_gap, *shown
     )
 
 

@@ -24,6 +24,12 @@ FAMILIES = [
     ({"aest"}, {"aedt"}, "Australia/Sydney", 10),
     ({"nzst"}, {"nzdt"}, "Pacific/Auckland", 12),
 ]
+# One zone for each clock that changes. Others that agree with it, as Paris does with Berlin, read the same.
+CHANGING_ZONES = [
+    *("Europe/Berlin", "Europe/Helsinki", "Europe/London"),
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax"),
+    *("America/Anchorage", "America/Santiago", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+]
 NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[A-Za-z_]+)+")
 LOCAL_WORDS = {"ortszeit", "lokalzeit", "local", "lokal"}
 # Around a clock change, this much of the file has to run evenly.
@@ -37,6 +43,8 @@ class Instants:
     zone: str
     """How the zone was settled, for the user."""
     assumptions: tuple[str, ...] = ()
+    is_assumed: bool = False
+    """The zone is the study's, and the file does not show it."""
 
 
 def to_utc(
@@ -53,6 +61,7 @@ def to_utc(
         return Instants(pl.DataFrame({"utc_s": exact}).with_columns(doubtful=False), "as stamped")
     evidence = _Evidence(table, stamps, filled)
     assumptions = []
+    is_sure = True
     own = evidence.zone_in(stamps.heading)
     # Beside a column in UTC, the option can only be about the other clock.
     zone = own if own == "UTC" and stamps.has_other_clock else stated or own or evidence.zone_in_notes()
@@ -68,7 +77,7 @@ def to_utc(
         )
     frame = _placed(stamps, zone)
     frame = frame.select(pl.coalesce(exact, "utc_s").alias("utc_s"), pl.col("doubtful") & exact.is_null())
-    return Instants(frame, zone, tuple(assumptions))
+    return Instants(frame, zone, tuple(assumptions), not is_sure)
 
 
 def _placed(stamps: Stamps, zone: str) -> pl.DataFrame:
