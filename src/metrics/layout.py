@@ -87,6 +87,15 @@ class Layout(BaseModel):
     unbacked: list[str]
     """The carriers that can be left unserved or dumped."""
     flow_tolerance_kw: float
+    usual_eur_kwh: float = 0.1
+    """The plant's own usual price. This default and the next are for stored runs that give none."""
+    unserved_eur_kwh: float = 10
+    """The penalty for a demand that is not served and has no price for that."""
+
+    @property
+    def tolerance_eur_day(self) -> float:
+        """What a flow that is too small to count costs in a day."""
+        return 24 * self.flow_tolerance_kw * self.usual_eur_kwh
 
     def units_of(self, unit_type: str) -> list[str]:
         return [name for name, kind in self.unit_types.items() if kind == unit_type]
