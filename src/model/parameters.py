@@ -1,6 +1,7 @@
 """The base of everything that is configured."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import Annotated, Any
 
@@ -19,6 +20,12 @@ def near_miss(word: str, choices: Iterable[str]) -> str:
     return f"Did you mean {by_lower[close[0]]}?" if close else f"Choose from: {', '.join(by_lower.values())}."
 
 
+def written_hours(value: Any) -> Any:
+    """The hours in a text such as 09 or 16:30. Any other value stays as it is."""
+    clock = isinstance(value, str) and re.fullmatch(r"(\d+)(?::([0-5]\d)(?::00)?)?", value.strip())
+    return int(clock[1]) + int(clock[2] or 0) / 60 if clock else value
+
+
 class Settings(BaseModel):
     """The base of all settings: frozen, finite, and closed to unknown keys."""
 
@@ -28,7 +35,9 @@ class Settings(BaseModel):
     @classmethod
     def _check_keys(cls, values: Any) -> Any:
         fields = cls.__pydantic_fields__
-        for key, value in values.items() if isinstance(values, dict) else ():
+        if not isinstance(values, dict):
+            return values
+        for key, value in values.items():
             if key not in fields:
                 if not cls.is_open_to(str(key), value):
                     raise ValueError(f"unknown key {key}. {near_miss(str(key), fields)}")
@@ -37,6 +46,8 @@ class Settings(BaseModel):
                 cause = {"error": ValueError("true or false is not a value for this key")}
                 fault = InitErrorDetails(type="value_error", loc=(key,), input=value, ctx=cause)
                 raise ValidationError.from_exception_data(cls.__name__, [fault])
+            elif isinstance(value, str) and key.endswith("_h") and not key.endswith("_per_h"):
+                values = values | {key: written_hours(value)}
         return values
 
     @classmethod

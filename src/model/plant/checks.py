@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from model.plant.connected import ConnectedParts
+from model.plant.export_price import check_stated_price
 from model.plant.probe import load_points
 from model.signals import Series, length
 from model.units.base import ELECTRICITY, View
@@ -29,6 +30,7 @@ def check_plant(plant: ConnectedParts) -> None:
     _check_buses(plant)
     if not plant.inputs:
         raise ValueError("no unit has an input, so there is nothing to control")
+    check_stated_price(plant)
     if possible_loop(plant):
         # With every series at zero, only the factors that are numbers count.
         zeros = {name: np.zeros(1) for name in (*plant.required_signals, *plant.timetables)}

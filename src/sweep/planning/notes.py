@@ -7,8 +7,10 @@ from model.forecasts.kind import ForecastKind
 from model.parameters import near_miss
 from model.plant.coarse import Coarse
 from model.plant.doubts import doubts
+from model.plant.export_price import check_read_price
 from model.plugins import TARGET
-from model.signals import SIGNAL_COLUMNS, Series
+from model.signals import SIGNAL_COLUMNS, Series, signal_name
+from model.units.varying import Named
 from sweep.common.text import one_of_each_kind
 from sweep.config.run import CLASS_KEYS, RunConfig
 from sweep.errors import InputError
@@ -52,7 +54,14 @@ class Notes:
             self.doubt(clause)
         return self.origins.index(origins)
 
-    def add_run(self, config: RunConfig, signals: Series) -> None:
+    def add_run(self, config: RunConfig, signals: Series, origins_id: int) -> None:
+        for plant in dict.fromkeys([config.model_plant(), config.judged_plant()]):
+            price = plant.grid and plant.grid.price_eur_mwh
+            origin = isinstance(price, Named) and self.origins[origins_id].get(signal_name(price.series))
+            try:
+                check_read_price(plant, signals, origin["column"] if origin else "")
+            except ValueError as error:
+                raise InputError(f"{error}.") from None
         for clause in doubts(config.model_plant(), config.plant, config.regularisation, signals):
             self.doubt(in_currency(clause, config.currency))
         if self.currency not in (None, config.currency):

@@ -116,7 +116,7 @@ class SweepPlan:
 
     def _planned(self, proposal: Proposal) -> PlannedRun:
         config, loaded = self.inputs.checked(proposal.overrides)
-        self.notes.add_run(config, loaded.data.signals)
+        self.notes.add_run(config, loaded.data.signals, loaded.origins_id)
         if self.own_metrics and not self.runs:
             refuse_taken_names(
                 self.own_metrics, [*self._labelled_keys, *proposal.labels, *result_columns(config)]
