@@ -102,7 +102,8 @@ def hard_cases():
     prices = [50] * 12 + [-100] * 2 + [50] * 10
     found["negative prices"] = [*_written("trader", trader, price_eur_mwh=prices), *free], [*CAMPUS, *ONE_DAY]
     cabin = (
-        "pv: {type: pv, power_kw: 4}\nload: {type: load}\npcc: {type: grid_connection, power_kw: 0.001}\n"
+        "pv: {type: pv, power_kw: 4}\nload: {type: load}\n"
+        "pcc: {type: grid_connection, power_kw: 0.001, export_price_eur_mwh: price_eur_mwh}\n"
         f"{battery}capacity_kwh: 20, power_kw: 5, round_trip_efficiency: 0.9}}"
     )
     series = {"price_eur_mwh": [100] * 24, "load_kw": [1] * 24, "pv_kw": [0] * 6 + [4] * 12 + [0] * 6}
