@@ -166,7 +166,7 @@ def test_a_cycle_limit_is_spent_on_the_widest_spread():
     price = scheduled(100, {"hours": [6, 8], "value": 130}, {"hours": [18, 20], "value": 400})
     units = {
         "cells": store(10, 5, cycles_per_day=1),
-        "grid": GRID | {"price_eur_mwh": price, "export_kw": 50},
+        "grid": GRID | {"price_eur_mwh": price, "export_price_eur_mwh": price, "export_kw": 50},
     }
     runs = by_controller(*site(units), *TWO_DAYS)
     for name in ("empc", "rule"):

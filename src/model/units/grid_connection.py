@@ -27,7 +27,7 @@ class GridConnection(ElectricalUnit):
     price_eur_mwh: Price = Named("price_eur_mwh", quantity="price")
     """Paid for imports."""
     export_price_eur_mwh: Price | None = None
-    """Earned for exports. By default `price_eur_mwh`."""
+    """Earned for exports. By default `price_eur_mwh` if that is a market's series. A tariff must give it."""
     import_fee_eur_mwh: Price = 0
     """Paid for imports, on top of the price."""
     export_fee_eur_mwh: Price = 0
@@ -43,9 +43,7 @@ class GridConnection(ElectricalUnit):
     @field_validator("peaks", mode="before")
     @classmethod
     def _drop_removed_peaks(cls, peaks: Any) -> Any:
-        if not isinstance(peaks, dict) or not all(
-            re.fullmatch(r"\w+", str(name), re.ASCII) for name in peaks
-        ):
+        if not isinstance(peaks, dict) or not all(re.fullmatch(r"\w+", str(name)) for name in peaks):
             raise ValueError("write it like {demand: {eur_kw: 12}}, with names of letters, digits and _")
         return {name: peaks[name] for name in sorted(peaks, key=str) if peaks[name] is not None}
 

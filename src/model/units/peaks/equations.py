@@ -92,7 +92,7 @@ class MeterEquations(MeterParts):
         steps_eur = self._tier_steps_eur.items()
         eur_h = sum(eur * self._get(v, f"barred{n}") * self._get(v, f"over{n}") for n, eur in steps_eur)
         if self._can_squeeze:
-            eur_h += self.cheapest_step_eur_kw / SQUEEZE_SHARE * self._get(v, "squeeze_kw")
+            eur_h += self._get(v, "next_tier_eur_kw") / SQUEEZE_SHARE * self._get(v, "squeeze_kw")
         return self.step_h * eur_h
 
     def covering_rows(self, v: View, after: View, margin_kw: Expr = 0.0) -> Iterator[Row]:

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from model.signals import Expr, Series
-from model.units.base import UNLIMITED_KW, Input, State, View
+from model.units.base import Input, State, View, clip
 from model.units.peaks.tariff import Peak
 from model.units.timetables.base import Timetable
 from model.units.timetables.marks import DayBegins, IntervalBegins, PeriodHours
@@ -18,8 +17,8 @@ USUAL_PERIOD_H = {"month": 30 * 24, "year": 365 * 24}
 LONGEST_PERIOD_H = {"month": 31 * 24, "year": 366 * 24}
 # A plan may overload the connection by as much again as its rating.
 OVERLOAD_FACTOR = 2
-# Where only data limit the import, a plan stays below so many times the last threshold.
-OPEN_TIER_FACTOR = 10
+# A plan stays below so many times the last threshold. A wider tier would drown in the solver's tolerance.
+OPEN_TIER_FACTOR = 1000
 
 
 def billing_name(period: str, key: str) -> str:
@@ -74,8 +73,9 @@ class MeterParts:
 
     @property
     def dearest_eur_kw(self) -> float:
-        """What one more kW of its peak costs in the longest period. For tiers, on average."""
-        return self.usual_eur_kw_h * LONGEST_PERIOD_H[self.tariff.period]
+        """What one more kW of its peak costs in the longest period. For tiers, at the dearest threshold."""
+        eur_kw = max(map(self.tariff.eur_kw_above, [0, *self._thresholds_kw]))
+        return eur_kw * LONGEST_PERIOD_H[self.tariff.period] / USUAL_PERIOD_H[self.tariff.period]
 
     @cached_property
     def _has_window(self) -> bool:
@@ -95,15 +95,15 @@ class MeterParts:
         """The top of each tier. That of the last is what a plan can reach."""
         if (tiers := self.tariff.tiers) is None:
             return []
-        *lower_kw, last_kw = tiers.up_to_kw
-        reach_kw = self.rating_kw if self.rating_kw < UNLIMITED_KW else OPEN_TIER_FACTOR * last_kw
-        return [*lower_kw, max(last_kw, reach_kw)]
+        if not (lower_kw := tiers.thresholds_kw):
+            return [self.rating_kw]
+        last_kw = lower_kw[-1]
+        return [*lower_kw, clip(self.rating_kw, OVERLOAD_FACTOR * last_kw, OPEN_TIER_FACTOR * last_kw)]
 
     @cached_property
     def _tier_steps_eur(self) -> dict[int, float]:
         """What it adds to be above each threshold, by its number from 1."""
-        fees_eur = self.tariff.tiers.eur if self.tariff.tiers else ()
-        return {number: later - earlier for number, (earlier, later) in enumerate(pairwise(fees_eur), 1)}
+        return dict(enumerate(self.tariff.tiers.steps_eur, 1)) if self.tariff.tiers else {}
 
     @cached_property
     def _can_squeeze(self) -> bool:
@@ -162,9 +162,9 @@ class MeterParts:
             "share": price * self.step_h / period_h,
             "billed": price * billed_h / period_h,
         }
-        own |= {
-            f"expected{rank}_kw": signals.get(self.expected, 0.0) * (rank <= days) for rank in self._ranks
-        }
+        # The top of a tier can lie beyond all that the connection carries.
+        expected_kw = np.minimum(signals.get(self.expected, 0.0), OVERLOAD_FACTOR * self.rating_kw)
+        own |= {f"expected{rank}_kw": expected_kw * (rank <= days) for rank in self._ranks}
         if tariff.days > 1:
             day_begins = signals[DayBegins().name] > 0
             own |= {"fill": fill, "same_day": goes_on * ~day_begins, "next_day": goes_on * day_begins}
@@ -182,6 +182,11 @@ class MeterParts:
             own["may_rise"] = may_rise
             held_kw = signals.get(self.held, math.inf)
             own |= {f"barred{n}": 1.0 * (held_kw <= self._thresholds_kw[n - 1]) for n in self._tier_steps_eur}
+            if self._can_squeeze:
+                eur_kw = np.array(
+                    [tariff.eur_kw_above(kw) or tariff.usual_eur_kw for kw in self._thresholds_kw]
+                )
+                own["next_tier_eur_kw"] = eur_kw[np.searchsorted(self._thresholds_kw[:-1], held_kw)]
             own["reserved_kw"] = signals.get(self.reserved, 0.0)
             own["billed_before"] = own["billed"] * goes_on
         else:

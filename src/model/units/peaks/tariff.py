@@ -1,20 +1,24 @@
 """A peak charge as a tariff states it."""
 
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
 
 from model.conventions import DAY_MINUTES
 from model.parameters import Settings
 from model.units.varying import Switch
 
 MOST_DAYS = 10
+# On the command line, YAML's `.inf` arrives as text.
+TierTop = Annotated[
+    float, Field(gt=0, allow_inf_nan=True), BeforeValidator(lambda top: "inf" if top == ".inf" else top)
+]
 
 
 class Tiers(Settings):
-    up_to_kw: tuple[PositiveFloat, ...] = Field(min_length=1)
-    """The highest peak of each tier. A peak above the last pays for the last."""
+    up_to_kw: tuple[TierTop, ...] = Field(min_length=1)
+    """The highest peak of each tier. The last tier has no top, whatever is written, so it may be `.inf`."""
     eur: tuple[NonNegativeFloat, ...]
     """The charge of each tier, for a whole period."""
 
@@ -29,6 +33,16 @@ class Tiers(Settings):
         if any(later < earlier for earlier, later in pairwise(self.eur)):
             raise ValueError(f"eur must not fall, and {list(self.eur)} does. Put the tiers in order")
         return self
+
+    @property
+    def thresholds_kw(self) -> tuple[float, ...]:
+        """The peaks above which the next tier is paid."""
+        return self.up_to_kw[:-1]
+
+    @property
+    def steps_eur(self) -> list[float]:
+        """What it adds to be above each of those."""
+        return [later - earlier for earlier, later in pairwise(self.eur)]
 
 
 class Peak(Settings):
@@ -60,7 +74,12 @@ class Peak(Settings):
 
     @property
     def usual_eur_kw(self) -> float:
-        """What one more kW costs for a period, on average over the tiers."""
+        """What one more kW costs for a period. Under tiers, at the first threshold: others may be far off."""
+        return self.eur_kw_above(0)
+
+    def eur_kw_above(self, peak_kw: float) -> float:
+        """The same from this peak on: what the next dearer tier adds, for each kW of its threshold."""
         if (tiers := self.tiers) is None:
             return self.eur_kw or 0.0
-        return (tiers.eur[-1] - tiers.eur[0]) / (tiers.up_to_kw[-1] - tiers.up_to_kw[0] or 1)
+        steps = zip(tiers.steps_eur, tiers.thresholds_kw, strict=True)
+        return next((eur / kw for eur, kw in steps if eur and kw >= peak_kw), 0.0)
