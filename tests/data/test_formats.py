@@ -83,8 +83,7 @@ def test_the_option_does_not_move_a_utc_column_that_has_a_local_one_beside_it():
 
 def test_a_clock_change_at_another_hour_is_not_the_studys():
     name = write("time,kW", lambda t, v: f"{in_helsinki(t)},{v}", AUTUMN)
-    with pytest.raises(InputError, match=r"data\.load\.timezone"):
-        read(name, AUTUMN)
+    assert read(name, AUTUMN)[0] == expected(AUTUMN)
     origin = read(name, AUTUMN + timedelta(1), days=0.5, timezone="Europe/Lisbon")[1]
     assert "do not skip and repeat" in origin.assumptions[0]
 

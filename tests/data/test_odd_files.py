@@ -559,11 +559,7 @@ def test_hours_in_helsinki_are_not_taken_for_the_ends_of_hours_in_berlin(header)
         time.astimezone(ZoneInfo("Europe/Helsinki")) for time, _ in quarters(SPRING - timedelta(1), 4)[::4]
     )
     name = saved([f"{header},load_kw", *(f"{time:%Y-%m-%d %H:%M},5" for time in hours)])
-    if header == "from":
-        with pytest.raises(InputError, match="nothing settles the time zone"):
-            read(name, SPRING)
-    else:
-        assert "set data.load.timezone" in read(name, SPRING, stamp="start")[1].assumptions[0]
+    assert read(name, SPRING, stamp=None if header == "from" else "start")[1].zone == "Europe/Helsinki"
 
 
 def test_utc_in_a_format_and_null_intervals_in_nem12():

@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from model.conventions import DAY_MINUTES
 from sweep.data.files.frames import Cells, frame_of
 
-# The market's time, which has no summer time.
-OFFSET = "+10:00"
+# The market's time, which has no summer time. It says nothing of the site's, so stamps are written in UTC.
+OFFSET = timedelta(hours=10)
 HEADER: list[str | None] = ["start", "meter", "channel", "value", "unit"]
 NULL_QUALITY = "N"
 EXPORT_CHANNEL = "B"
@@ -45,13 +45,13 @@ def nem12_cells(text: str) -> Cells:
 def _day_rows(channel: list[str], record: list[str]) -> list[list[str | None]]:
     minutes = int(channel[8])
     count = DAY_MINUTES // minutes
-    midnight = datetime.strptime(record[1], "%Y%m%d")
+    midnight = datetime.strptime(record[1], "%Y%m%d") - OFFSET
     quality = record[2 + count]
     if not quality[:1].isalpha():
         raise ValueError(quality)
     return [
         [
-            f"{midnight + timedelta(minutes=minutes * number):%Y-%m-%dT%H:%M}{OFFSET}",
+            f"{midnight + timedelta(minutes=minutes * number):%Y-%m-%dT%H:%M}Z",
             f"NMI {channel[1]}",
             channel[4],
             None if quality.startswith(NULL_QUALITY) else value,

@@ -18,15 +18,19 @@ LONGEST_HOLD_S = 5 * DAY_S + 3600
 LONGEST_GAP_S = 2 * 3600
 
 
-def stamp_from_span(rows: pl.DataFrame) -> str:
+def stamp_from_span(clock_s: pl.Series) -> str:
     """What the stamps mark, as far as their span shows it.
 
     Whole days that run from one interval after midnight up to midnight are stamped at the end.
     """
-    first_s = rows["clock_s"][0]
-    second_s = rows["clock_s"][1]
-    last_s = rows["clock_s"][-1]
+    first_s = clock_s[0]
+    second_s = clock_s[1]
+    last_s = clock_s[-1]
     return "end" if last_s % DAY_S == 0 and first_s % DAY_S == second_s - first_s else "start"
+
+
+def is_daily(clock_s: pl.Series) -> bool:
+    return (clock_s.unique().sort().diff().drop_nulls() >= DAY_S).all()
 
 
 def is_evenly_thinned(rows: pl.DataFrame) -> bool:

@@ -9,7 +9,16 @@ from sweep.data.files.publishers import fixed_zone
 from sweep.data.files.table import Table
 from sweep.data.reading.stamps import Stamps
 from sweep.data.reading.zone_labels import LABELS_YEAR, seasonal_offsets
-from sweep.data.reading.zones import CHANGING_ZONES, NAMED_ZONE, Instants
+from sweep.data.reading.zones import EUROPEAN_ZONES, NAMED_ZONE, Instants
+
+# One zone for each clock that changes. It stands for those that agree with it, as Berlin does for Paris.
+CHANGING_ZONES = [
+    *EUROPEAN_ZONES,
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax"),
+    *("America/Anchorage", "America/Santiago", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+]
+# Real exports have a few rows with a wrong offset.
+LEAST_FITTING_SHARE = 0.995
 
 
 def site_zone(
@@ -53,4 +62,4 @@ def _keeps(zone: str, hours: pl.DataFrame) -> bool:
         return local.dt.replace_time_zone(None).dt.epoch("s") - utc_s
 
     fits = (pl.col("offset_s") == offset_s(pl.col("utc_s") + lead_s) for lead_s in (-1, 0, 1800))
-    return bool(hours.select(pl.any_horizontal(fits).all()).item())
+    return bool(hours.select(pl.any_horizontal(fits).mean()).item() >= LEAST_FITTING_SHARE)

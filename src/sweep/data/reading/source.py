@@ -23,13 +23,14 @@ from sweep.data.reading.intervals import (
     changes,
     edges_s,
     held_edges_s,
+    is_daily,
     is_evenly_thinned,
     is_irregular,
     stamp_from_span,
 )
 from sweep.data.reading.meters import consumption, is_cumulative, looks_cumulative, stamp_from_readings
 from sweep.data.reading.site_zone import site_zone
-from sweep.data.reading.stamps import Stamps
+from sweep.data.reading.stamps import Stamps, marked
 from sweep.data.reading.values import RowValues, row_values
 from sweep.data.reading.zones import to_utc
 from sweep.data.signal import Signal
@@ -66,6 +67,8 @@ class FileSeries:
     """The publisher, a title or the column's header says that it is a day-ahead price."""
     site_zone: str | None
     """The zone of the site, if the file or its option `timezone` shows one. Stamps in UTC show none."""
+    needs_site_zone: bool
+    """Its times of day are read on the site's clock, so they are wrong unless that is known."""
 
 
 def read_source(
@@ -80,8 +83,8 @@ def read_source(
     known = conventions(parts[0][0])
     read = row_values(parts, signal, spec, known, currency, option)
     table = read.table
-    stamps = read.stamps
     name = read.name
+    stamps = marked(read.stamps, spec.stamp or known.stamp(name))
     unit = read.unit
     instants = to_utc(
         table, stamps, read.values.is_not_null(), spec.timezone or known.timezone, study_zone, option
@@ -101,7 +104,7 @@ def read_source(
         assumed.append(
             f"{name!r} is in {unit.name}, as its header gives no unit. If not, set {signal.key}.unit"
         )
-    marks = "start" if stamps.counts_periods else spec.stamp or known.stamp(name) or stamps.marks or ""
+    marks = stamps.marks or instants.marks or ""
     if is_meter := _is_cumulative(table, read.key, rows, unit, signal, spec):
         intervals, resets = consumption(rows, keeps_long=spec.gaps in ("hold", "zero"))
         stamp = "end"
@@ -133,6 +136,7 @@ def read_source(
     shown = (
         signal.quantity == "price" and is_day_ahead(table, name),
         site_zone(table, stamps, instants, spec.timezone, study_zone),
+        instants.is_assumed and not is_daily(rows["clock_s"]),
     )
     return FileSeries(
         table.path, intervals, faults, *details, *left_out, own_clock, tuple(assumed), fills_any_gap, *shown
@@ -208,7 +212,7 @@ def _intervals(
         )
     else:
         if not stamp:
-            stamp = stamp_from_span(rows)
+            stamp = stamp_from_span(rows["clock_s"])
             other = "end" if stamp == "start" else "start"
             assumed.append(
                 f"each stamp marks the {stamp} of its interval. If not, set {option}.stamp={other}"

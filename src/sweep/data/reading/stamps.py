@@ -1,6 +1,7 @@
 """A table's time columns, read as the clock showed them."""
 
 import re
+from copy import copy
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -13,8 +14,8 @@ from sweep.data.reading.dates import MONTHS, WINTER_LABELS, Distinct, offsets_s,
 from sweep.data.reading.periods import check_days_follow, period_keys, periods
 from sweep.errors import InputError
 
-END_WORDS = re.compile(r"(?<![a-z])(bis|to|until|end|ende|ending)(?![a-z])|ende\b", re.IGNORECASE)
-START_WORDS = re.compile(r"(?<![a-z])(von|ab|from)(?![a-z])|start|begin|anfang", re.IGNORECASE)
+END_WORDS = re.compile(r"(?<![a-z])(bis|to|till?|until|end|ende|ending)(?![a-z])|ende\b", re.IGNORECASE)
+START_WORDS = re.compile(r"(?<![a-z])(von|ab|from|fra|från)(?![a-z])|start|begin|anfang", re.IGNORECASE)
 ENDING_OFFSET = r"\d:\d\d(?::[\d.]+)? ?(Z|[+-]\d\d:?\d\d)$"
 EXCEL_EPOCH_DAYS = 25569
 SAMPLE_ROWS = 100_000
@@ -36,8 +37,17 @@ class Stamps:
     has_other_clock: bool = False
     """Another column gives the same times in another zone."""
     assumptions: tuple[str, ...] = ()
-    placements: dict[str, pl.DataFrame] = field(default_factory=dict, init=False)
-    """The rows in UTC, for each zone that has been tried. All signals of a file share them."""
+    placements: dict[tuple[str, str | None], pl.DataFrame] = field(default_factory=dict, init=False)
+    """The rows in UTC, for each zone and mark that has been tried. All signals of a file share them."""
+
+
+def marked(stamps: Stamps, marks: str | None) -> Stamps:
+    """The same stamps, with what the user or the publisher says that they mark."""
+    if marks is None or stamps.counts_periods:
+        return stamps
+    own = copy(stamps)
+    own.marks = marks
+    return own
 
 
 def words_of(name: str) -> str:

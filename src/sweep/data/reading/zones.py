@@ -9,8 +9,9 @@ import polars as pl
 
 from model.zones import parse_zone
 from sweep.data.files.table import ZONE_NOTE, Table
+from sweep.data.reading.intervals import is_daily, stamp_from_span
 from sweep.data.reading.stamps import Stamps, words_of
-from sweep.data.reading.zone_labels import offset_in, windows_zone_in
+from sweep.data.reading.zone_labels import LABELS_YEAR, offset_in, seasonal_offsets, windows_zone_in
 from sweep.errors import InputError
 
 # The labels for winter and for summer, the zone that changes between them, and its winter hours from UTC.
@@ -24,12 +25,8 @@ FAMILIES = [
     ({"aest"}, {"aedt"}, "Australia/Sydney", 10),
     ({"nzst"}, {"nzdt"}, "Pacific/Auckland", 12),
 ]
-# One zone for each clock that changes. Others that agree with it, as Paris does with Berlin, read the same.
-CHANGING_ZONES = [
-    *("Europe/Berlin", "Europe/Helsinki", "Europe/London"),
-    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax"),
-    *("America/Anchorage", "America/Santiago", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
-]
+# These change their clocks at one instant, so the hour tells the zone. In America, all change at 02:00.
+EUROPEAN_ZONES = ["Europe/Berlin", "Europe/Helsinki", "Europe/London"]
 NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[A-Za-z_]+)+")
 LOCAL_WORDS = {"ortszeit", "lokalzeit", "local", "lokal"}
 # Around a clock change, this much of the file has to run evenly.
@@ -45,6 +42,8 @@ class Instants:
     assumptions: tuple[str, ...] = ()
     is_assumed: bool = False
     """The zone is the study's, and the file does not show it."""
+    marks: str | None = None
+    """`end`, if a clock change shows that."""
 
 
 def to_utc(
@@ -66,8 +65,9 @@ def to_utc(
     # Beside a column in UTC, the option can only be about the other clock.
     zone = own if own == "UTC" and stamps.has_other_clock else stated or own or evidence.zone_in_notes()
     if zone is None:
-        zone, is_sure = evidence.study_zone(study_zone, option)
-        assumptions += [] if is_sure else [f"its times are those of {zone}. If not, set {option}.timezone"]
+        zone, is_sure = evidence.unnamed_zone(study_zone, option)
+        if not is_sure:
+            assumptions.append(f"its times are those of the site, {zone}. If not, set {option}.timezone")
     elif own and not evidence.localised(own).equals(evidence.localised(zone)):
         assumptions.append(f"its times are those of {zone}, as {option}.timezone says, though it names {own}")
     if evidence.follows(zone) is False:
@@ -77,19 +77,22 @@ def to_utc(
         )
     frame = _placed(stamps, zone)
     frame = frame.select(pl.coalesce(exact, "utc_s").alias("utc_s"), pl.col("doubtful") & exact.is_null())
-    return Instants(frame, zone, tuple(assumptions), not is_sure)
+    return Instants(
+        frame, zone, tuple(assumptions), not is_sure, "end" if evidence.shows_ends(zone) else None
+    )
 
 
 def _placed(stamps: Stamps, zone: str) -> pl.DataFrame:
-    if zone not in stamps.placements:
-        stamps.placements[zone] = _placement(stamps, zone)
-    return stamps.placements[zone]
+    """`utc_s`, `doubtful` and `marks_end` of each row."""
+    if (zone, stamps.marks) not in stamps.placements:
+        stamps.placements[zone, stamps.marks] = _placement(stamps, zone)
+    return stamps.placements[zone, stamps.marks]
 
 
 def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
     clock_s = stamps.frame["clock_s"]
     if not stamps.counts_periods:
-        return _localise(clock_s, parse_zone(zone), may_mark_ends=stamps.marks != "start")
+        return _localise(clock_s, parse_zone(zone), may_mark_ends=stamps.marks in (None, "end"))
     # The 25th hour of a day reads like the first of the next, so the day is kept apart.
     midnight_s = stamps.frame["midnight_s"]
     midnights_s = midnight_s.unique().sort()
@@ -99,7 +102,7 @@ def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
     is_short = midnight_s.replace_strict(midnights_s, ends_s - begins_s < 86400)
     of_day_s = clock_s - midnight_s - stamps.frame["skipped_s"] * is_short
     utc_s = midnight_s.replace_strict(midnights_s, begins_s) + of_day_s
-    return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False)
+    return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False, marks_end=False)
 
 
 def _day_starts_s(midnights_s: pl.Series, zone: tzinfo) -> pl.Series:
@@ -125,7 +128,8 @@ def _localise(clock_s: pl.Series, zone: tzinfo, *, may_mark_ends: bool = False) 
     if not isinstance(zone, ZoneInfo):
         offset = zone.utcoffset(None)
         assert offset is not None
-        return pl.DataFrame({"utc_s": clock_s - int(offset.total_seconds())}).with_columns(doubtful=False)
+        utc_s = clock_s - int(offset.total_seconds())
+        return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False, marks_end=False)
     steps = clock_s.diff()
     falling = int((steps < 0).sum())
     rising = int((steps > 0).sum())
@@ -142,7 +146,8 @@ def _localise(clock_s: pl.Series, zone: tzinfo, *, may_mark_ends: bool = False) 
         )
         is_early = is_first.clone().scatter(twice.filter(has_fallen)["index"], False)
         utc_s = earlier.zip_with(is_early, later) + lead_s
-        return pl.DataFrame({"utc_s": utc_s, "doubtful": ((earlier != later) & is_shuffled).fill_null(False)})
+        doubtful = ((earlier != later) & is_shuffled).fill_null(False)
+        return pl.DataFrame({"utc_s": utc_s, "doubtful": doubtful}).with_columns(marks_end=lead_s > 0)
 
     if not may_mark_ends:
         return read(0)
@@ -221,20 +226,36 @@ class _Evidence:
             return self.zone_in(" ".join(about_it))
         return self.zone_in(" ".join(note for note in notes if ZONE_NOTE.search(note)))
 
-    def study_zone(self, zone: str, option: str) -> tuple[str, bool]:
-        """The study's own zone if the file points to it, and whether that is more than an assumption."""
+    def unnamed_zone(self, study_zone: str, option: str) -> tuple[str, bool]:
+        """The zone of stamps that name none, and whether the file shows it. If not, it is the site's."""
         table = self._table
-        follows = None if self._stamps.counts_periods else self.follows(zone)
+        fitting = [] if self._stamps.counts_periods else self._fitting_zones(study_zone)
+        if len(fitting) == 1 and fitting[0].startswith("Europe/"):
+            return fitting[0], True
         texts = [self._stamps.heading, *(note for note in table.notes if ZONE_NOTE.search(note))]
         is_local = LOCAL_WORDS & set(re.findall(r"[a-z]+", words_of(" ".join(texts)).lower()))
-        is_daily = (self._clock_s.unique().sort().diff().drop_nulls() >= 86400).all()
-        if follows or is_daily or (is_local and follows is None):
-            # Europe changes its clocks at one instant, so there the hour tells the zone.
-            # But a zone's ends of hours can change just like the starts of hours one zone further east.
-            shows_hour = self._stamps.marks == "start" or bool((self._clock_s % 3600 != 0).any())
-            return zone, bool(follows) and zone.startswith("Europe/") and shows_hour
+        may_be_local = is_local and (self._stamps.counts_periods or self.follows(study_zone) is None)
+        if study_zone in fitting or is_daily(self._clock_s) or (may_be_local and not fitting):
+            return study_zone, False
         raise InputError(
             f"{table.path}: nothing settles the time zone of stamps such as {table.body[table.time_key][0]} "
             f"(line {table.body['line'][0]}). Set {option}.timezone to the zone of its clocks, "
-            f"such as {zone}, or to UTC or UTC+1."
+            f"such as {' or '.join(fitting) or f'{study_zone}, or to UTC or UTC+1'}."
         )
+
+    def shows_ends(self, zone: str) -> bool:
+        """Whether the zone's clock change fits only if each stamp ends an interval, in the offset of that."""
+        return _placed(self._stamps, zone)["marks_end"].any() and bool(self.follows(zone))
+
+    def _fitting_zones(self, study_zone: str) -> list[str]:
+        """Those whose clock changes the readings show. The study's stands for all that keep its time."""
+        is_hourly = (self._clock_s % 3600 == 0).all()
+        if not is_hourly and self.follows(study_zone):
+            return [study_zone]
+        own = seasonal_offsets(study_zone, LABELS_YEAR)
+        others = (zone for zone in EUROPEAN_ZONES if seasonal_offsets(zone, LABELS_YEAR) != own)
+        fitting = [zone for zone in (study_zone, *others) if self.follows(zone)]
+        # Ends of hours can change just like the hours one zone further east. As starts, both read the same.
+        if len(fitting) > 1 and (self._stamps.marks or stamp_from_span(self._clock_s.sort())) != "end":
+            return [zone for zone in fitting if not self.shows_ends(zone)]
+        return fitting
