@@ -47,7 +47,7 @@ def warm_loop(config, data):
 
     settings = config.model_copy(update={"controller": RecordingKind()})
     forecast = config.forecast.forecast(data)
-    loop = ClosedLoop(plant, data.signals, settings, config.steps, None, forecast, config.anchor_steps)
+    loop = ClosedLoop(plant, data.signals, settings, config.steps, plant, forecast, config.anchor_steps)
     reference = solve_reference(plant, data.signals, config) if config.regime.starts_on_anchor else None
     return Timing(loop.advance(loop.start(reference))[0], solved, formulations[-1])
 

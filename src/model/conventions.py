@@ -6,6 +6,8 @@ DIVISORS_OF_AN_HOUR = tuple(minutes for minutes in range(1, 61) if 60 % minutes 
 # The default step. Ramps, penalties and weights on moves are stated for it, and scaled to any other.
 BASE_STEP_MINUTES = 5
 BASE_STEP_H = BASE_STEP_MINUTES / 60
+# A plant's usual price where it has none, or its data are not known.
+USUAL_EUR_KWH = 0.1
 # The penalty for a demand that is not served and has no price for that: a usual value of lost load.
 UNSERVED_EUR_KWH = 10
 

@@ -26,6 +26,7 @@ from model.forecasts.forecast import Forecast, PerfectForecast
 from model.forecasts.options import USUAL_HISTORY_DAYS
 from model.forecasts.past import Past
 from model.plant.assembly import Plant
+from model.plant.magnitudes import in_context, is_like_the_papers
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
 from model.signals import CLOCK, Series, length, window
@@ -56,6 +57,8 @@ def run_closed_loop(
     `true_plant` on `signals`. Left out, each is the truth. If `settings.anchor` asks for a plan or a
     refresh, the run starts at rest and solves its anchors itself.
     """
+    if not is_like_the_papers(plant):
+        settings = settings.without_the_papers_weight()
     regime = settings.regime
     needed = settings.steps_needed(steps, plant.day_steps)
     anchor_steps = settings.anchor.steps(plant.day_steps, length(signals))
@@ -66,7 +69,8 @@ def run_closed_loop(
             f"{steps} steps with N={settings.N} need {needed} steps of data and reference, "
             f"not {min(len(reference), length(signals))}"
         )
-    loop = ClosedLoop(plant, signals, settings, steps, true_plant, forecast, anchor_steps)
+    simulated = in_context(true_plant or plant, window(signals, 0, len(reference)))
+    loop = ClosedLoop(plant, signals, settings, steps, simulated, forecast, anchor_steps)
     checkpoint = loop.start((anchor or reference) if regime.starts_on_anchor else None)
     legs = []
     while checkpoint.step < steps:
@@ -111,7 +115,8 @@ class ClosedLoop:
     signals: Series
     settings: ControlSettings
     steps: int
-    true_plant: Plant | None
+    true_plant: Plant
+    """In the context of its reference's signals, so that the two have the same penalties."""
     forecast: Forecast | None
     anchor_steps: int
     hindcast: Hindcast | None = None
@@ -121,19 +126,18 @@ class ClosedLoop:
 
     def __post_init__(self) -> None:
         self.settings.anchor.check_step(check_step(self.plant.step_minutes))
-
-    @cached_property
-    def _simulated(self) -> Plant:
-        return self.true_plant or self.plant
+        forecast = self.forecast or PerfectForecast(self.signals)
+        with _at_step(0):
+            self.plant = in_context(self.plant, forecast.issue(0, self.anchor_steps))
 
     @cached_property
     def _wiring(self) -> Wiring:
-        return Wiring(self.plant, self._simulated, self.settings, self.signals)
+        return Wiring(self.plant, self.true_plant, self.settings, self.signals)
 
     def start(self, anchor: Reference | None) -> Checkpoint:
         """The checkpoint before the first step: on the anchor, or with none at rest."""
         plant = self.plant
-        true = self._simulated
+        true = self.true_plant
         values = (
             self._wiring.start(anchor.start(plant))
             if anchor
@@ -150,7 +154,7 @@ class ClosedLoop:
         decider = self.settings.controller_kind.make_decider(setup)
         signals = window(self.signals | setup.billing.signals, first, count)
         simulator = Simulator(
-            self._simulated, self.settings.regularisation, signals, is_blind=decider.is_blind
+            self.true_plant, self.settings.regularisation, signals, is_blind=decider.is_blind
         )
         anchors = Anchors(setup, checkpoint.anchor, self._renewal_steps(decider, setup), self.anchor_steps)
         is_checked = decider.is_exact and self._is_model_exact(setup.forecast)
@@ -193,7 +197,7 @@ class ClosedLoop:
 
     def _is_model_exact(self, forecast: Forecast) -> bool:
         """Whether the controller knows the true plant, its states and the step at hand."""
-        return self._simulated == self.plant and forecast.measured_now and not self.settings.measure
+        return self.true_plant.works_like(self.plant) and forecast.measured_now and not self.settings.measure
 
     def _renewal_steps(self, decider: Decider, setup: Setup) -> set[int]:
         if not solves_anchors(self.plant, self.settings):
@@ -205,18 +209,18 @@ class ClosedLoop:
         )
 
     def _table(self, simulator: Simulator, steps: list[StepLog], end: Checkpoint) -> pl.DataFrame:
-        hidden = {CLOCK, *self.plant.timetables, *self._simulated.timetables}
+        hidden = {CLOCK, *self.plant.timetables, *self.true_plant.timetables}
         given = {name: values for name, values in self.signals.items() if name not in hidden}
         columns = window(given, end.step - len(steps), len(steps))
         columns |= simulator.columns([step.record for step in steps])
-        for name in self._simulated.states:
+        for name in self.true_plant.states:
             columns[f"end_{name}"] = np.append(columns[name][1:], end.measured[name])
         table = pl.DataFrame(columns).with_columns(
             solve_ms=np.array([step.solve_ms for step in steps]),
             solve_ms_anchor=np.array([step.anchor_ms for step in steps]),
             anchor=pl.Series([step.anchor_event for step in steps]),
         )
-        return table.hstack(decision_columns(self.plant, self._simulated, [step.decision for step in steps]))
+        return table.hstack(decision_columns(self.plant, self.true_plant, [step.decision for step in steps]))
 
 
 def solves_anchors(plant: Plant, settings: ControlSettings) -> bool:

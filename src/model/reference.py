@@ -10,6 +10,7 @@ from model.carryover.replacement import Replacement
 from model.errors import InfeasibleError
 from model.optimisation.window import Window, WindowPlan
 from model.plant.assembly import Plant
+from model.plant.magnitudes import in_context
 from model.plant.timetabling import for_an_orbit
 from model.settings import LoopSettings, Regularisation
 from model.signals import CALENDAR, Array, Series, length
@@ -58,6 +59,7 @@ def solve_expected_reference(plant: Plant, expected: Series, settings: LoopSetti
 
 
 def _orbit(plant: Plant, signals: Series, settings: LoopSettings, *, may_overload: bool) -> Reference:
+    plant = in_context(plant, signals)
     window = Window(plant, settings, length(signals), periodic=True)
     schedule = window.solve_or_explain(window.problem(0, signals), may_overload=may_overload)
     if schedule.is_fallback or plant.limited:

@@ -19,6 +19,8 @@ from model.regimes import FROM_REST, ON_ORBIT, Regime
 
 RENEWED_ANCHOR_DAYS = 4
 MOST_SCENARIOS = 12
+# The tube of a plant that the paper's terminal weight is not made for. Any share well above 1 holds it.
+TIGHT_W_SHARE = 100
 
 
 class SolverSettings(Settings):
@@ -41,11 +43,15 @@ class SolverSettings(Settings):
 
 class Regularisation(Settings):
     magnitude_weight: NonNegativeFloat = 1e-4
-    """€ an hour on each normalised input's magnitude."""
+    """€ an hour on each normalised input's magnitude. It scales with the plant."""
     move_weight: NonNegativeFloat = 1
-    """€ for a change of 12 in a normalised input. At 12 a change of 1 costs 1 €."""
+    """€ for a change of 12 in a normalised input. At 12 a change of 1 costs 1 €. It scales with the plant."""
     storage_weight: NonNegativeFloat = 0
     """€ an hour for a heat store that is its whole capacity off the reference. Steers, but is not paid."""
+
+    def scaled(self, plant_scale: float) -> Self:
+        names = "magnitude_weight", "move_weight"
+        return self.model_copy(update={name: plant_scale * getattr(self, name) for name in names})
 
 
 class RuleSettings(Settings):
@@ -151,9 +157,12 @@ class LoopSettings(Settings):
     N: int = Field(288, ge=1)
     """Horizon, in steps. With another step than 5 minutes, the default is a day."""
     w_term: NonNegativeFloat = 1e3
-    """Terminal weight: € for each σ that the horizon ends off the reference."""
+    """Terminal weight: € for each σ that the horizon ends off the reference. The default is the campus's."""
     w_share: NonNegativeFloat = 0
-    """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor."""
+    """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor.
+
+    Any other plant than the campus has a tight tube by default, with `w_term=0` and `w_share=100`.
+    """
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
     replan_minutes: PositiveFloat | None = None
@@ -170,6 +179,13 @@ class LoopSettings(Settings):
     solver: SolverSettings = SolverSettings()
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
+
+    def without_the_papers_weight(self) -> Self:
+        """The same settings for a plant of another kind, size or currency. What was given stays."""
+        if "w_term" in self.model_fields_set:
+            return self
+        w_share = self.w_share if "w_share" in self.model_fields_set else TIGHT_W_SHARE
+        return self.model_copy(update={"w_term": 0.0, "w_share": float(w_share)})
 
     def replan_steps(self, step_minutes: int) -> int:
         """The most steps of one plan that MPC applies."""

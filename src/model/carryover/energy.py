@@ -25,7 +25,6 @@ DAY_QUANTILES = 0.1, 0.9
 # Energy is used now if it would gain no more later, and it is kept if it is free.
 IMPATIENCE = 0.01
 LEAST_WORTH_SHARE = 1e-3
-USUAL_EUR_KWH = 0.05
 # The probe releases at most this share of a store, and this share of what its time would allow.
 RELEASED_SHARE = 0.05
 
@@ -97,7 +96,7 @@ class EnergyWorth:
         plant = self._plant
         worth = np.zeros(len(plant.states))
         seen = probed.daily_worth if past is None else np.vstack([past, probed.daily_worth])
-        usual = {f"{n}_{s.state}": USUAL_EUR_KWH * s.usable_kwh for n, s in plant.storages.items()}
+        usual = {f"{n}_{s.state}": plant.usual_eur_kwh * s.usable_kwh for n, s in plant.storages.items()}
         for place, (name, state) in enumerate(plant.states.items()):
             if name in self._names:
                 span = state.upper - state.lower

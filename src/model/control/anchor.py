@@ -12,6 +12,10 @@ from model.reference import Reference
 from model.settings import LoopSettings
 from model.signals import Array
 
+# What a σ counts as if no stored energy is worth anything: so many hours of the usual power and price.
+STAND_IN_SIGMA_H = 0.05
+WORTHLESS_SHARE = 1e-3
+
 
 @dataclass
 class Anchor:
@@ -53,7 +57,9 @@ class Anchor:
     def sigma_worth_eur(self, plant: Plant) -> float:
         """The most that one σ of any state is typically worth. A median, since a price spike soon passes."""
         sigmas = [state.tube_sigma if state.stores_energy else 0 for state in plant.states.values()]
-        return float(np.max(np.median(np.abs(self.worth), axis=0) * sigmas, initial=0))
+        worth_eur = float(np.max(np.median(np.abs(self.worth), axis=0) * sigmas, initial=0))
+        stand_in_eur = STAND_IN_SIGMA_H * plant.size_kw * plant.usual_eur_kwh
+        return worth_eur if worth_eur > WORTHLESS_SHARE * stand_in_eur else stand_in_eur
 
 
 def is_insured(plant: Plant, forecast: Forecast, settings: LoopSettings) -> bool:

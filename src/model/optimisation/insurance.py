@@ -10,7 +10,8 @@ from model.units.cell import CellUnit
 # An empty store counts as this share of the peak charge on what it can give for an hour.
 PEAK_SHARE = 0.02
 # Only enough to break a tie: free energy is stored now, since what is forecast for later may not come.
-LEAST_EUR_KWH_H = 2e-7
+# For each kWh and hour, in usual prices.
+LEAST_SHARE_PER_H = 2e-6
 # A reserve that lacks an hour at a tier's threshold, for this many hours, counts as much as that tier.
 RESERVE_H = 48
 
@@ -19,7 +20,7 @@ def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
     """What the room in the stores risks in one step. With it, a plan charges early and discharges late."""
     risk_eur = 0.0
     for name, storage in plant.storages.items():
-        eur_kwh_h = LEAST_EUR_KWH_H
+        eur_kwh_h = LEAST_SHARE_PER_H * plant.usual_eur_kwh
         if plant.grid and name in plant.shaving:
             share_in_an_hour = min(storage.discharge_kw / storage.usable_kwh, 1)
             eur_kwh_h += PEAK_SHARE * plant.grid.peak_eur_kw_h * share_in_an_hour

@@ -14,17 +14,17 @@ from model.signals import Expr
 from model.simulation.response import limits, limits_in_step
 from model.units.base import ELECTRICITY, Input, Row, State, View
 
-# Price of a state that is its whole range out of bounds for one step, while recovering.
+# Price of a state that is its whole range out of bounds for one step. It scales with the plant.
 RECOVERY_EUR = 1e6
-# Price of a step that overloads a line or the grid connection, or is out of balance, where no plan avoids it.
-OVERLOAD_EUR_PER_KW = 1e3
+# Price of each kW by which a step overloads a line or the grid connection, or is out of balance, where no
+# plan avoids that. In usual prices of a kWh.
+OVERLOAD_FACTOR = 1e4
 # Under a schedule that nothing corrects, a network can end up far beyond the breach that a plan may have.
 RUNAWAY_FACTOR = 20
 # A store that is far too small for its draw can owe this many times its content.
 OVERDRAWN_FACTOR = 1000
-# Prices of using a margin: far above what any energy is worth, and below those of the limits themselves.
+# Price of using a state's margin: far above what any energy is worth, and below that of the limit itself.
 MARGIN_EUR_PER_SIGMA_H = 1e5
-MARGIN_EUR_KWH = 10
 # In typical ratings of the plant. It is finite, since bounds on the cost need a box around every variable.
 LARGEST_SHORTFALL = 1e5
 
@@ -160,7 +160,8 @@ class Stage:
                 is_lazy = not state.breach_eur
             else:
                 if flow_used_kw is None:
-                    flow_used_kw = self._add_excess(self.largest_shortfall, 0, MARGIN_EUR_KWH * plant.step_h)
+                    price_eur = plant.unserved_eur_kwh * plant.step_h
+                    flow_used_kw = self._add_excess(self.largest_shortfall, 0, price_eur)
                 used = flow_used_kw
             self._add_row(
                 Row(value - below + used - lower, lower=0, lazy=is_lazy, name=f"lower margin on {name}"),
@@ -226,6 +227,7 @@ class Stage:
         return above - below
 
     def _add_input(self, name: str, spec: Input, before: Mapping[str, Expr]) -> Expr:
+        plant = self._formulation.plant
         if spec.nominal and spec.lower < 0 < spec.upper:
             forward = self._add_variable(0, spec.upper)
             backward = self._add_variable(0, -spec.lower)
@@ -235,16 +237,13 @@ class Stage:
             value = self._add_variable(spec.lower, spec.upper, binary=spec.binary)
             magnitude = value if spec.lower >= 0 else -value
         if spec.nominal:
-            weights = self._formulation.regularisation
-            self.cost_eur += (
-                self._formulation.plant.step_h * weights.magnitude_weight / spec.nominal * magnitude
-            )
+            weights = self._formulation.regularisation.scaled(plant.scale)
+            self.cost_eur += plant.step_h * weights.magnitude_weight / spec.nominal * magnitude
             if spec.smoothed and weights.move_weight:
                 move = self._add_distance(
                     f"move of {name}", value - before[name], 2 * (spec.upper - spec.lower)
                 )
                 self.cost_eur += BASE_STEP_H * weights.move_weight / spec.nominal * move
-        plant = self._formulation.plant
         if plant.grid is None or name != plant.import_name:
             return value
         if plant.grid.has_varying_limits:
@@ -257,7 +256,8 @@ class Stage:
         if self._diagnosing:
             return self._add_shortfall(name)
         if self._formulation.overloading:
-            return self._add_excess(limit_kw, limit_kw, OVERLOAD_EUR_PER_KW)
+            price_eur = OVERLOAD_FACTOR * self._formulation.plant.usual_eur_kwh
+            return self._add_excess(limit_kw, limit_kw, price_eur)
         return 0.0
 
     def _add_excess(self, most_above: float, most_below: float, price_eur: float) -> Expr:

@@ -8,7 +8,7 @@ from model.conventions import BASE_STEP_MINUTES
 from model.plant.checks import check_plant
 from model.plant.connected import ConnectedParts
 from model.plant.dynamics import Dynamics
-from model.plant.parts import Expressions
+from model.plant.parts import Expressions, Magnitudes
 from model.signals import Expr
 from model.units.base import Unit, View
 from model.units.varying import Varying
@@ -24,12 +24,24 @@ class Plant(ConnectedParts):
         step_minutes: int = BASE_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
         is_coarse: bool = False,
+        magnitudes: Magnitudes | None = None,
     ) -> None:
-        super().__init__(units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse)
+        super().__init__(
+            units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse, magnitudes=magnitudes
+        )
         check_plant(self)
 
+    def changed(self, **options: Any) -> "Plant":
+        """The same units, with some other options."""
+        names = "step_minutes", "co2_eur_t", "is_coarse", "magnitudes"
+        return Plant(self.units | self.sizeless, **{name: getattr(self, name) for name in names} | options)
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Plant) and self._identity == other._identity
+        return isinstance(other, Plant) and self.magnitudes == other.magnitudes and self.works_like(other)
+
+    def works_like(self, other: "Plant") -> bool:
+        """Whether the two have the same equations and bills, whatever their penalties."""
+        return self._identity == other._identity
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:

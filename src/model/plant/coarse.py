@@ -122,6 +122,6 @@ def _matched(by_state: Array, source: Plant, target: Plant) -> Array:
 @lru_cache(maxsize=4)
 def _at_step(plant: Plant, step_minutes: int) -> Plant:
     try:
-        return Plant(plant.units, step_minutes=step_minutes, co2_eur_t=plant.co2_eur_t, is_coarse=True)
+        return plant.changed(step_minutes=step_minutes, is_coarse=True)
     except ValueError:
         return plant

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from model.conventions import BASE_STEP_MINUTES
-from model.plant.parts import Expressions, Parts
+from model.plant.parts import Expressions, Magnitudes, Parts
 from model.plant.probe import Probe, SignalProbe
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, Series, in_standard_order, length
 from model.units.base import ELECTRICITY, Unit, View
@@ -25,8 +25,11 @@ class ConnectedParts(Parts):
         step_minutes: int = BASE_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
         is_coarse: bool = False,
+        magnitudes: Magnitudes | None = None,
     ) -> None:
-        super().__init__(units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse)
+        super().__init__(
+            units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse, magnitudes=magnitudes
+        )
         probe = Probe(self)
         self.carriers = probe.carriers
         """For each carrier, the units on it."""

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from statistics import median_low
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
+from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, USUAL_EUR_KWH, check_step
 from model.plant.shared_units import placed
 from model.plant.unit_checks import check_units
 from model.signals import AT_END, Expr, Series
@@ -23,8 +23,18 @@ UnitT = TypeVar("UnitT", bound=Unit)
 Expressions = Mapping[str, Expr]
 """A step's states, inputs and series by name, as numbers, arrays or Pyomo expressions."""
 
-# Tolerances and weights are stated for plants whose typical unit has a rating in this range.
-USUAL_SIZES_KW = 500, 5_000
+
+class Magnitudes(NamedTuple):
+    """A plant's usual power and price."""
+
+    kw: float
+    eur_kwh: float
+
+
+# Tolerances, weights and penalties are stated for these, and scaled to any others.
+PAPER_MAGNITUDES = Magnitudes(2_000, USUAL_EUR_KWH)
+# The penalty for a demand that is not served and has no price for that, in usual prices.
+UNSERVED_FACTOR = 100
 
 
 class Parts:
@@ -35,7 +45,9 @@ class Parts:
         step_minutes: int = BASE_STEP_MINUTES,
         co2_eur_t: Varying | str = 0,
         is_coarse: bool = False,
+        magnitudes: Magnitudes | None = None,
     ) -> None:
+        """`magnitudes` come from the data. Without them, the ratings and the paper's price stand in."""
         # Only an anchor's plant has steps that do not divide an hour.
         divides_a_day = step_minutes > 0 and DAY_MINUTES % step_minutes == 0
         self.step_minutes = step_minutes if divides_a_day else check_step(step_minutes)
@@ -49,9 +61,12 @@ class Parts:
         built = stated | {name: unit.stand_in() for name, unit in self.sizeless.items()}
         self.units = {name: unit for name, unit in built.items() if unit is not None}
         self.is_coarse = is_coarse
+        self.usual_eur_kwh = (magnitudes or PAPER_MAGNITUDES).eur_kwh
         site = self._site()
+        self.has_input_terms = site.has_input_terms
         self.units = {name: placed(unit, site) for name, unit in self.units.items()}
         check_units(self.units, self.step_minutes, self.co2_eur_t)
+        self.size_kw = magnitudes.kw if magnitudes else self._typical_rating_kw()
         self.grid_name = next(iter(self.of_type(GridConnection)), "")
         self.grid = self.of_type(GridConnection).get(self.grid_name)
         self.import_name = f"{self.grid_name}_import_kw" if self.grid else None
@@ -96,14 +111,14 @@ class Parts:
         grids = self.of_type(GridConnection)
         others = (spec for name, unit in self.units.items() if name not in grids for spec in unit.inputs())
         price = next((grid.price_eur_mwh for grid in grids.values()), 0.0)
-        return Site(self.step_h, self.co2_eur_t, price, any(spec.nominal for spec in others), self.is_coarse)
+        has_input_terms = any(spec.nominal for spec in others)
+        return Site(self.step_h, self.co2_eur_t, price, has_input_terms, self.is_coarse, self.usual_eur_kwh)
 
     def of_type(self, kind: type[UnitT]) -> dict[str, UnitT]:
         return {name: unit for name, unit in self.units.items() if isinstance(unit, kind)}
 
-    @cached_property
-    def size_kw(self) -> float:
-        """The rating of its typical unit. A median, since a huge rating often just means "enough"."""
+    def _typical_rating_kw(self) -> float:
+        """A median, since a huge rating often just means "enough"."""
         ratings_kw = [
             max(
                 (i.upper for i in unit.inputs() if i.name.endswith("_kw") and i.upper < UNLIMITED_KW),
@@ -111,13 +126,20 @@ class Parts:
             )
             for unit in self.units.values()
         ]
-        return median_low([rating for rating in ratings_kw if rating] or [USUAL_SIZES_KW[0]])
+        return median_low([rating for rating in ratings_kw if rating] or [PAPER_MAGNITUDES.kw])
+
+    @property
+    def magnitudes(self) -> Magnitudes:
+        return Magnitudes(self.size_kw, self.usual_eur_kwh)
 
     @cached_property
     def scale(self) -> float:
-        """How much smaller or larger than usual its sums of money are."""
-        smallest_kw, largest_kw = USUAL_SIZES_KW
-        return min(self.size_kw / smallest_kw, 1) * max(self.size_kw / largest_kw, 1)
+        """Its sums of money, as multiples of those of the paper's plant."""
+        return self.size_kw / PAPER_MAGNITUDES.kw * (self.usual_eur_kwh / PAPER_MAGNITUDES.eur_kwh)
+
+    @property
+    def unserved_eur_kwh(self) -> float:
+        return UNSERVED_FACTOR * self.usual_eur_kwh
 
     @cached_property
     def _limits_of(self) -> dict[str, dict[str, Varying]]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from model.conventions import BASE_STEP_H, UNSERVED_EUR_KWH
+from model.conventions import BASE_STEP_H
 from model.plant.assembly import Plant
 from model.plant.checks import flow_column
 from model.plant.probe import prefixed
@@ -22,7 +22,7 @@ class Simulator:
     ) -> None:
         """`is_blind` is for commands that were planned without knowing their step."""
         self._plant = plant
-        self._regularisation = regularisation
+        self._regularisation = regularisation.scaled(plant.scale)
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
         self._kept = [*plant.states, *plant.past]
         self._control = LocalControl(plant, is_blind=is_blind)
@@ -52,7 +52,7 @@ class Simulator:
         zeros = np.zeros(len(records))
         unserved_kw = sum((columns[f"unserved_{carrier}_kw"] for carrier in plant.unbacked), zeros)
         columns["penalty_eur"] = (
-            self._breach_eur(columns, after) + UNSERVED_EUR_KWH * plant.step_h * unserved_kw
+            self._breach_eur(columns, after) + plant.unserved_eur_kwh * plant.step_h * unserved_kw
         )
         running_eur = plant.money_eur(columns) + self._regularisation_eur(columns)
         columns["stage_cost_eur"] = running_eur + columns["penalty_eur"]

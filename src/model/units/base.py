@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, Field
 
-from model.conventions import BASE_STEP_H
+from model.conventions import BASE_STEP_H, USUAL_EUR_KWH
 from model.parameters import Settings
 from model.plugins import Plugin
 from model.signals import Array, Expr, Series
@@ -57,6 +57,8 @@ class Site:
     has_input_terms: bool = True
     is_coarse: bool = False
     """Its step stands for several of the run's, in a plan that looks far ahead."""
+    usual_eur_kwh: float = USUAL_EUR_KWH
+    """What the plant usually pays for energy. A penalty that is a multiple of it suits any currency."""
 
 
 @dataclass(frozen=True)

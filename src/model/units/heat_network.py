@@ -13,6 +13,8 @@ from model.units.varying import Named, Power, Temperature, extremes, value_of
 KWH_PER_GJ = 1e9 / 3.6e6
 # The bounds of a temperature whose limits only the data give.
 ANY_C = -100.0, 400.0
+# The default penalty, in usual prices of the heat in one kelvin. The campus's is about as high.
+BREACH_FACTOR = 5_000
 
 
 class HeatNetwork(Unit):
@@ -33,8 +35,8 @@ class HeatNetwork(Unit):
     """Bottom of the soft band."""
     max_c: Temperature = 95
     """Top of the soft band."""
-    breach_eur_per_k: PositiveFloat = 1e6
-    """Penalty for each 5 minutes outside the band, checked at the end of a step."""
+    breach_eur_per_k: PositiveFloat | None = None
+    """Penalty for each 5 minutes outside the band. By default far above the price of a kelvin's heat."""
     max_breach_k: PositiveFloat = 40
     """Further outside the band than this, the demand counts as not served and the run fails."""
     tube_sigma_k: PositiveFloat = 3
@@ -58,6 +60,7 @@ class HeatNetwork(Unit):
 
     def states(self) -> list[State]:
         changes = isinstance(self.min_c, Named) or isinstance(self.max_c, Named)
+        usual_eur_per_k = BREACH_FACTOR * self.site.usual_eur_kwh * self.capacity_kwh_per_k
         return [
             State(
                 "temp_c",
@@ -66,7 +69,7 @@ class HeatNetwork(Unit):
                 self.tube_sigma_k,
                 self.turnpike_sigma_k,
                 stores_energy=True,
-                breach_eur=self.breach_eur_per_k * self.step_h / BASE_STEP_H,
+                breach_eur=(self.breach_eur_per_k or usual_eur_per_k) * self.step_h / BASE_STEP_H,
                 max_breach=self.max_breach_k,
                 floor=self.min_c if changes else None,
                 ceiling=self.max_c if changes else None,

@@ -8,6 +8,7 @@ import numpy as np
 
 from model.optimisation.window import Window, WindowPlan
 from model.plant.assembly import Plant
+from model.plant.magnitudes import in_context
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference, priced
 from model.settings import LoopSettings
@@ -29,6 +30,7 @@ def solve_yardstick(
     none can beat, with the end valued at the last shadow prices.
     """
     signals = window(signals, 0, steps + kept)
+    plant = in_context(plant, signals)
     given = starting_values(plant, at_rest(plant, signals), settings.start)
     start = np.array([given[name] for name in plant.carried], float)
     guide = solve_guide(plant, signals, settings, start, steps)

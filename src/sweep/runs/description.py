@@ -8,7 +8,8 @@ from model.plant.checks import flow_column
 from model.units.peaks.parts import USUAL_PERIOD_H
 from model.units.varying import Named
 
-FLOW_TOLERANCE_KW = 1e-2
+# In the plant's usual power.
+FLOW_TOLERANCE = 5e-6
 
 
 def describe(plant: Plant) -> Layout:
@@ -61,7 +62,7 @@ def describe(plant: Plant) -> Layout:
         grid=_grid(plant),
         line_limits_kw=plant.line_limits_kw,
         unbacked=plant.unbacked,
-        flow_tolerance_kw=FLOW_TOLERANCE_KW * plant.scale,
+        flow_tolerance_kw=FLOW_TOLERANCE * plant.size_kw,
     )
 
 

@@ -16,6 +16,7 @@ from model.control.anchor import Anchor
 from model.forecasts.run_data import RunData
 from model.forecasts.skill import Skill, errors_by_lead
 from model.loop import Checkpoint, ClosedLoop, beside
+from model.plant.magnitudes import in_context
 from model.reference import Reference, solve_expected_reference
 from model.signals import Series, window
 from model.yardstick import solve_yardstick
@@ -87,7 +88,7 @@ class RunJob:
         signals = self.data.signals
         forecast = config.forecast.forecast(self.data)
         plant = config.model_plant()
-        true_plant = config.simulated_plant()
+        true_plant = in_context(config.simulated_plant(), window(signals, 0, config.judged_steps))
         loop = ClosedLoop(
             plant,
             signals,

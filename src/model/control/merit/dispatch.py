@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 
-from model.control.merit.ladder import DUTY_EUR_KWH, Slice
+from model.control.merit.ladder import DUTY_FACTOR, Slice
 from model.control.merit.levers import Leads
 from model.control.merit.market import Market, Quote
 from model.control.merit.timer import Timer
@@ -30,6 +30,7 @@ class Dispatch:
         self.jobs = plant.of_type(DailyJob)
         self.leads = Leads(plant)
         self.response_h = max(settings.response_h, plant.step_h)
+        self.duty_eur_kwh = DUTY_FACTOR * plant.usual_eur_kwh
 
     def measured_values(self, step: int, measured: Mapping[str, float], more: Series | None = None) -> Values:
         """The step at hand, with every input at zero. `more` holds signals beyond the forecast's."""
@@ -85,7 +86,7 @@ class Dispatch:
             if name in names and f"{name}_{storage.state}" in plant.limited:
                 least_kw, most_kw, duties = self.trading_range_kw(name, values)
                 rest_kw = least_kw if storage.is_drawn else clip(0, least_kw, most_kw)
-                filling = Slice(name, clip(0, rest_kw, most_kw) - rest_kw, DUTY_EUR_KWH / 2)
+                filling = Slice(name, clip(0, rest_kw, most_kw) - rest_kw, self.duty_eur_kwh / 2)
                 market.add_quote(name, Quote(storage.carrier, rest_kw, [filling, *duties]))
         market.clear()
 
@@ -109,7 +110,7 @@ class Dispatch:
         needed_kw, excess_kw = self.duties_kw(name, values)
         duty_kw = clip(needed_kw + most_kw, 0, most_kw - least_kw) if needed_kw else 0.0
         least_kw = clip(excess_kw, least_kw, most_kw - duty_kw) if excess_kw else least_kw
-        return least_kw, most_kw - duty_kw, [Slice(name, duty_kw, DUTY_EUR_KWH)]
+        return least_kw, most_kw - duty_kw, [Slice(name, duty_kw, self.duty_eur_kwh)]
 
     def duties_kw(self, name: str, values: Values) -> tuple[float, float]:
         """What a store has to take, and to give, to end this step within limits that change."""

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-# The prices beyond a ladder's ends. They only have to lie beyond any real price, in any currency.
-SHORTAGE_EUR_KWH = 1e5
-SURPLUS_EUR_KWH = -1e3
+# The prices beyond a ladder's ends, in the plant's usual prices. They only have to lie beyond any real one.
+SHORTAGE_FACTOR = 1e6
+SURPLUS_FACTOR = -1e4
 # What a store pays for energy that it must have by now. Only a shortage is dearer.
-DUTY_EUR_KWH = 1e3
+DUTY_FACTOR = 1e4
 
 
 @dataclass(slots=True)
@@ -41,6 +41,19 @@ class Ladder:
     need_kw: float
     """How much has to be taken, from the cheapest slice up."""
     tolerance_kw: float
+    usual_eur_kwh: float
+
+    @property
+    def shortage_eur_kwh(self) -> float:
+        return SHORTAGE_FACTOR * self.usual_eur_kwh
+
+    def _surplus(self, kw: float) -> Slice:
+        return Slice("", kw, SURPLUS_FACTOR * self.usual_eur_kwh, True)
+
+    def mirrored(self) -> "Ladder":
+        """The ladder of the opposite flow, such as cold on the carrier of heat."""
+        slices = [Slice(x.unit, x.kw, -x.eur_kwh, x.is_last_resort) for x in reversed(self.slices)]
+        return Ladder(slices, self.total_kw - self.need_kw, self.tolerance_kw, self.usual_eur_kwh)
 
     @property
     def total_kw(self) -> float:
@@ -58,7 +71,7 @@ class Ladder:
 
     def above(self) -> list[Slice]:
         """What a further draw would take, cheapest first."""
-        found = [Slice("", -self.need_kw, SURPLUS_EUR_KWH, True)] if self.need_kw < -self.tolerance_kw else []
+        found = [self._surplus(-self.need_kw)] if self.need_kw < -self.tolerance_kw else []
         top_kw = 0.0
         for each in self.slices:
             top_kw += each.kw
@@ -73,12 +86,12 @@ class Ladder:
 
     def below(self) -> list[Slice]:
         """What a further feed would displace, dearest first. The last has no end, and is thrown away."""
-        found = [Slice("", math.inf, SURPLUS_EUR_KWH, True)]
+        found = [self._surplus(math.inf)]
         left_kw = self.need_kw
         for each in self.slices:
             if (used_kw := min(left_kw, each.kw)) > self.tolerance_kw:
                 found.append(Slice(each.unit, used_kw, each.eur_kwh, each.is_last_resort))
             left_kw -= each.kw
         if left_kw > self.tolerance_kw:
-            found.append(Slice("", left_kw, SHORTAGE_EUR_KWH, True))
+            found.append(Slice("", left_kw, self.shortage_eur_kwh, True))
         return found[::-1]

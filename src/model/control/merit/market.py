@@ -239,7 +239,8 @@ class Market:
             *self._converter_slices(carrier, converters, flows_kw, asking | {carrier}),
             *slices,
         ]
-        return Ladder(sorted(slices, key=attrgetter("eur_kwh")), need_kw, self._tolerance_kw)
+        slices.sort(key=attrgetter("eur_kwh"))
+        return Ladder(slices, need_kw, self._tolerance_kw, self._plant.usual_eur_kwh)
 
     def _converter_slices(
         self, carrier: str, converters: list[Lever], flows_kw: Flows, asking: frozenset[str]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from model.control.merit.ladder import SHORTAGE_EUR_KWH, Ladder, cost_eur_h
+from model.control.merit.ladder import Ladder, cost_eur_h
 from model.control.merit.market import Market
 from model.plant.assembly import Plant
 from model.signals import Array, Series
@@ -17,7 +17,7 @@ def _cost_eur_h(ladder: Ladder, power_kw: float, hour: int) -> float:
     rungs = ladder.above()
     lacking_kw = max(power_kw - sum(each.kw for each in rungs), 0)
     # What only a store can give is surer the later it is needed.
-    return cost_eur_h(rungs, power_kw) + SHORTAGE_EUR_KWH * lacking_kw * (1 + 1 / (1 + hour))
+    return cost_eur_h(rungs, power_kw) + ladder.shortage_eur_kwh * lacking_kw * (1 + 1 / (1 + hour))
 
 
 def _cheapest_steps(job: DailyJob, view: View, costs: Array, series: Series) -> np.ndarray:

@@ -124,7 +124,7 @@ class Stores:
         capacity_kwh = (highest - lowest) * self._plant.held_kwh(carrier, values)
         # Its rate falls from all of its swing in a response time to nothing.
         mean_kw = capacity_kwh / self._dispatch.response_h / 2
-        return Trader(Reservoir(capacity_kwh, mean_kw, mean_kw), 0)
+        return Trader(Reservoir(capacity_kwh, mean_kw, mean_kw, self._dispatch.duty_eur_kwh), 0)
 
     def _store_trader(self, name: str) -> Trader:
         plant = self._plant
@@ -134,6 +134,7 @@ class Stores:
             storage.usable_kwh,
             storage.charge_kw,
             storage.discharge_kw,
+            self._dispatch.duty_eur_kwh,
             charge_efficiency,
             storage.round_trip_efficiency / charge_efficiency,
             storage.wear_eur_mwh / 1000,

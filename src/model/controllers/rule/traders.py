@@ -8,11 +8,10 @@ import numpy as np
 from model.carryover.energy import (
     IMPATIENCE,
     LEAST_WORTH_SHARE,
-    USUAL_EUR_KWH,
     remembered_days,
     worth_at_level,
 )
-from model.control.merit.ladder import SHORTAGE_EUR_KWH, Ladder, Slice
+from model.control.merit.ladder import Ladder, Slice
 from model.controllers.rule.worth import Reservoir, StoreHour, WorthCurve
 from model.signals import Array
 from model.units.base import clip
@@ -24,8 +23,8 @@ SPREAD_SHARES = 0.05, 0.1, 0.2, 0.3, 0.45, 0.6
 TIGHT_SHARE = 0.9
 # A reserve is given up at this many times the dearest ordinary price, or else just before a last resort.
 RESERVE_FACTOR = 1.5
-# A price that equals a threshold is within it.
-NUDGE_EUR_KWH = 1e-9
+# A price that equals a threshold is within it. In usual prices.
+NUDGE_SHARE = 1e-8
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,9 +45,10 @@ class Prices:
         self.is_tight = any(ladder.need_kw > TIGHT_SHARE * ladder.total_kw for ladder in ladders)
         slices = [each for ladder in ladders for each in ladder.slices]
         self.dearest_eur_kwh = max([0.0, *(x.eur_kwh for x in slices if not x.is_last_resort)])
-        self.least_eur_kwh = LEAST_WORTH_SHARE * (self.dearest_eur_kwh or USUAL_EUR_KWH)
+        self.least_eur_kwh = LEAST_WORTH_SHARE * (self.dearest_eur_kwh or ladders[0].usual_eur_kwh)
+        self.nudge_eur_kwh = NUDGE_SHARE * ladders[0].usual_eur_kwh
         resorts = (x.eur_kwh for x in slices if x.is_last_resort and x.eur_kwh > self.dearest_eur_kwh)
-        halfway = (self.dearest_eur_kwh + min(resorts, default=SHORTAGE_EUR_KWH)) / 2
+        halfway = (self.dearest_eur_kwh + min(resorts, default=ladders[0].shortage_eur_kwh)) / 2
         self.reserve_eur_kwh = min(RESERVE_FACTOR * self.dearest_eur_kwh + self.least_eur_kwh, halfway)
 
     @property
@@ -132,10 +132,10 @@ class Trader:
         self, store: Reservoir, last: WorthCurve, prices: Prices, hours: list[StoreHour]
     ) -> list[WorthCurve]:
         """The worth of its energy at the end of each hour."""
-        curves = [last.holding(hours[-1].floor_kwh - self._reserve_kwh)]
+        curves = [last.holding(hours[-1].floor_kwh - self._reserve_kwh, store.duty_eur_kwh)]
         for hour in range(len(hours) - 1, 0, -1):
             earlier = curves[-1].before(store, hours[hour], prices.buys[hour], prices.sells[hour], hour)
-            curves.append(earlier.holding(hours[hour - 1].floor_kwh - self._reserve_kwh))
+            curves.append(earlier.holding(hours[hour - 1].floor_kwh - self._reserve_kwh, store.duty_eur_kwh))
         return curves[::-1]
 
     def _bands(self, store: Reservoir, curve: WorthCurve, prices: Prices) -> list[Band]:
@@ -147,13 +147,13 @@ class Trader:
         ]
 
     def price_by_thresholds(self, prices: Prices, bid_eur_kwh: float, ask_eur_kwh: float) -> None:
-        bid_eur_kwh = bid_eur_kwh + NUDGE_EUR_KWH
-        ask_eur_kwh = ask_eur_kwh - NUDGE_EUR_KWH
+        bid_eur_kwh = bid_eur_kwh + prices.nudge_eur_kwh
+        ask_eur_kwh = ask_eur_kwh - prices.nudge_eur_kwh
         self._hourly_bands = [[Band(self.store.capacity_kwh, bid_eur_kwh, max(ask_eur_kwh, bid_eur_kwh))]]
         self._price_reserve(prices)
 
     def _price_reserve(self, prices: Prices) -> None:
-        refill_eur_kwh = max(*prices.offered_eur_kwh, prices.least_eur_kwh) + NUDGE_EUR_KWH
+        refill_eur_kwh = max(*prices.offered_eur_kwh, prices.least_eur_kwh) + prices.nudge_eur_kwh
         self._reserve = Band(self._reserve_kwh, refill_eur_kwh, max(prices.reserve_eur_kwh, refill_eur_kwh))
 
     def slices(

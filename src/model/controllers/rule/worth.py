@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from model.control.merit.ladder import DUTY_EUR_KWH, Slice, within
+from model.control.merit.ladder import Slice, within
 from model.signals import Array
 
 # A chance an hour further ahead counts as worse by this share, so of two equal ones the first is taken.
@@ -19,6 +19,8 @@ class Reservoir:
     capacity_kwh: float
     charge_kw: float
     discharge_kw: float
+    duty_eur_kwh: float
+    """The worth of energy that it has to have."""
     charge_efficiency: float = 1
     discharge_efficiency: float = 1
     wear_eur_kwh: float = 0
@@ -64,13 +66,13 @@ class WorthCurve:
         is_inside = np.diff(tops_kwh, prepend=0) > 0
         return cls(tops_kwh[is_inside], eur_kwh[order][is_inside])
 
-    def holding(self, floor_kwh: float) -> Self:
+    def holding(self, floor_kwh: float, duty_eur_kwh: float) -> Self:
         """The same curve, for a store that has to hold at least so much."""
         if floor_kwh <= 0 or not len(self.tops_kwh):
             return self
         is_above = self.tops_kwh > floor_kwh
         tops_kwh = np.append(min(floor_kwh, self.tops_kwh[-1]), self.tops_kwh[is_above])
-        return type(self)(tops_kwh, np.append(DUTY_EUR_KWH, self.eur_kwh[is_above]))
+        return type(self)(tops_kwh, np.append(duty_eur_kwh, self.eur_kwh[is_above]))
 
     def kwh_worth_more(self, eur_kwh: float) -> float:
         return float(self.tops_kwh[self.eur_kwh > eur_kwh].max(initial=0))
@@ -92,7 +94,7 @@ class WorthCurve:
             (kw / store.discharge_efficiency, store.gain_of_releasing(price - doubt * abs(price)))
             for kw, price in within(sells, hour.discharge_kw)
         ]
-        drawn = [(hour.draw_kw, DUTY_EUR_KWH)] if hour.draw_kw else []
+        drawn = [(hour.draw_kw, store.duty_eur_kwh)] if hour.draw_kw else []
         widths_kwh, eur_kwh = np.array([*bought, *sold, *drawn]).reshape(-1, 2).T
         kept = np.exp(-store.loss_per_h)
         return self.of(
