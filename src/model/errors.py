@@ -19,3 +19,7 @@ class SolverError(RunError):
 
 class NoPlanError(SolverError):
     """The search ended, as at its time limit, before it had any plan."""
+
+
+class TimeLimitError(NoPlanError):
+    """The time limit ended a search before it had a plan."""

@@ -20,7 +20,7 @@ from model.control.own import stored
 from model.control.renewal import Anchors, renewal_steps
 from model.control.wiring import Wiring
 from model.conventions import check_step
-from model.errors import InfeasibleError, NoPlanError, RunError, SolverError
+from model.errors import InfeasibleError, NoPlanError, RunError, SolverError, TimeLimitError
 from model.forecasts.errors import Hindcast, PastErrors
 from model.forecasts.forecast import Forecast, PerfectForecast
 from model.forecasts.options import USUAL_HISTORY_DAYS
@@ -249,15 +249,16 @@ def _decide(
     decider: Decider, setup: Setup, step: int, measured: dict[str, float], anchor: Anchor | None
 ) -> Decision:
     """The controller's decision, or the merit order's if no plan fits a wild forecast, or none is found."""
+    timed_out = False
     try:
         return decider.decide(step, measured, anchor)
     except InfeasibleError:
         if isinstance(setup.forecast, PerfectForecast):
             raise
-    except NoPlanError:
-        pass
+    except NoPlanError as error:
+        timed_out = isinstance(error, TimeLimitError)
     command = IdleStores(setup).decide(step, measured, anchor).command
-    return Decision(command, "fallback", is_fallback=True)
+    return Decision(command, "fallback", timed_out=timed_out, is_fallback=True)
 
 
 def _check_applied(

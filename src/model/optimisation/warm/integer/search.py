@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.errors import InfeasibleError, NoPlanError, SolverError
+from model.errors import InfeasibleError, SolverError, TimeLimitError
 from model.optimisation.warm.integer.best import Best
 from model.optimisation.warm.integer.milp import Programme, solve_milp
 from model.optimisation.warm.integer.rounding import (
@@ -41,7 +41,7 @@ def make_integer(relaxation: Relaxation, root: Solution, last_x: Array | None, b
         if not best.plan:
             raise
     if not best.plan:
-        raise NoPlanError("no plan with whole on/off decisions was found", best.problem.step)
+        raise TimeLimitError("no plan with whole on/off decisions was found", best.problem.step)
     # Rounding in the solver can leave a last sliver of the gap open. The plan is still the best at hand.
     best.plan.timed_out = not best.is_proved
 
@@ -142,4 +142,4 @@ def _call_milp_solver(relaxation: Relaxation, trouble: Trouble, best: Best) -> N
     if solution.x is not None and (x := with_commitment(relaxation, best.lp, solution.x)) is not None:
         best.offer(x, "milp")
     if solution.timed_out and not best.plan:
-        raise NoPlanError(f"no plan was found within the time limit of {best.settings.time_limit_s:g} s")
+        raise TimeLimitError(f"no plan was found within the time limit of {best.settings.time_limit_s:g} s")
