@@ -66,6 +66,12 @@ class Simulator:
         broken = breaks_rows(plant, columns, after, zeros + 1)
         derived |= {f"{name}_rows_broken": is_broken for name, is_broken in broken.items()}
         derived |= {f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()}
+        co2_eur = {
+            f"{name}_co2_eur": bill_eur - plant.units[name].cost_eur(View(name, columns))
+            for name, bill_eur in bills_eur.items()
+            if plant.co2_eur_t
+        }
+        derived |= co2_eur | {"co2_eur": sum(co2_eur.values())}
         derived |= {"bill_eur": sum(bills_eur.values()), "co2_kg": plant.co2_kg(columns)}
         columns |= {name: values + zeros for name, values in derived.items()}
         hidden = {name for name, spec in plant.inputs.items() if not (spec.recorded or spec.memory)}

@@ -27,7 +27,7 @@ def describe(plant: Plant) -> Layout:
             is_regularised=state.regularised,
             tolerance=plant.dynamics.tolerances[f"{name}_{state.name}"],
         )
-        for name, unit in plant.units.items()
+        for name, unit in sorted(plant.units.items())
         for state in unit.states()
         if name != plant.grid_name
     ]
@@ -40,7 +40,7 @@ def describe(plant: Plant) -> Layout:
             draws="draws" in ways,
         )
         for carrier, names in plant.carriers.items()
-        for name in names
+        for name in sorted(names)
         for ways in [plant.unit_flows[name][carrier]]
     ]
     stores = {
@@ -49,20 +49,22 @@ def describe(plant: Plant) -> Layout:
             sign=-1 if storage.reports_charging else 1,
             shares_steps=storage.shares_steps,
         )
-        for name, storage in plant.storages.items()
+        for name, storage in sorted(plant.storages.items())
     }
     return Layout(
         step_h=plant.step_h,
-        unit_types={name: unit.type for name, unit in plant.units.items()},
+        unit_types={name: unit.type for name, unit in sorted(plant.units.items())},
         states=states,
         flows=flows,
         stores=stores,
-        committed=list(plant.commitments),
-        billed=plant.billed,
+        committed=sorted(plant.commitments),
+        billed=sorted(plant.billed),
         grid=_grid(plant),
         line_limits_kw=plant.line_limits_kw,
         unbacked=plant.unbacked,
         flow_tolerance_kw=FLOW_TOLERANCE * plant.size_kw,
+        usual_eur_kwh=plant.usual_eur_kwh,
+        unserved_eur_kwh=plant.unserved_eur_kwh,
     )
 
 

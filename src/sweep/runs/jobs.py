@@ -1,4 +1,4 @@
-"""The work that an actor does. A job carries all that it needs, so a worker reads no file.
+"""The work that an actor does. A job carries all that it needs, but for the files that a user's class reads.
 
 All that this module imports counts in the id of a run, so it must not import the metrics.
 """
@@ -36,6 +36,8 @@ class Outcome:
     forecast_errors: Skill | None = None
     checkpoint: dict[str, Any] | None = None
     """Set if the run goes on. The table then holds only this leg."""
+    read_files: dict[str, str] = field(default_factory=dict)
+    """The hashes of the files that the user's classes have read."""
     host: str = ""
     duration_s: float = 0
 
