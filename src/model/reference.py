@@ -98,4 +98,4 @@ def priced(
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     worth = dict(zip(plant.states, schedule.worth[:steps].T, strict=True))
     proof = {"mip_gap": np.full(steps, schedule.gap), "timed_out": np.full(steps, float(schedule.timed_out))}
-    return columns | proof | {f"shadow_{name}": worth[name] for name in plant.continuous}
+    return columns | proof | {f"shadow_{name}": worth[name] for name in plant.valued}

@@ -51,6 +51,8 @@ class Probed:
     dearest_eur: Array
     remembered_days: dict[str, int]
     """By the states that store energy."""
+    cooled: Collection[str] = ()
+    """The temperatures that are worth more the lower they are."""
 
 
 class EnergyWorth:
@@ -86,7 +88,9 @@ class EnergyWorth:
         steps = min(max(days.values()) * plant.day_steps, length(signals))
         dearest = replacement.dearest_eur()
         last_signals = window(signals, length(signals) - steps, steps)
-        return Probed(self._daily_worth(last_signals, dearest, turnover_h), dearest, days)
+        last = Replacement(plant, last_signals) if plant.holders else replacement
+        cooled = [plant.held_state(carrier) for carrier in plant.holders if last.is_cooled(carrier)]
+        return Probed(self._daily_worth(last_signals, dearest, turnover_h, cooled), dearest, days, cooled)
 
     def at_end(self, probed: Probed, start: Array, past: Array | None = None) -> Array:
         """The € for each unit of each state at the end of the probed days.
@@ -105,13 +109,19 @@ class EnergyWorth:
                 if name in self._round_trips:
                     cheapest = probed.daily_worth[:, place].min()
                     least = max(least, (1 + IMPATIENCE) * cheapest / self._round_trips[name])
-                worth[place] = worth_at_level(seen[-probed.remembered_days[name] :, place], level, least)
+                daily_worth = seen[-probed.remembered_days[name] :, place]
+                if name in probed.cooled:
+                    worth[place] = -worth_at_level(-daily_worth, 1 - level, least)
+                else:
+                    worth[place] = worth_at_level(daily_worth, level, least)
         return worth
 
-    def _daily_worth(self, signals: Series, dearest: Array, turnover_h: dict[str, float]) -> Array:
+    def _daily_worth(
+        self, signals: Series, dearest: Array, turnover_h: dict[str, float], cooled: Collection[str]
+    ) -> Array:
         """For each day, what a little more of each state would be worth.
 
-        From half full, each store ends a little below where it would be if it were left alone.
+        From half full, each store ends a little emptier than it would if it were left alone.
         """
         coarse = self._coarse
         plant = self._coarse.plant
@@ -130,6 +140,7 @@ class EnergyWorth:
         for place, name in enumerate(plant.states):
             if name in self._names:
                 released = RELEASED_SHARE * hours / max(turnover_h.get(name, 0), hours)
+                released *= -1 if name in cooled else 1
                 left = target[place] * np.exp(-leaks_per_h.get(name, 0) * hours)
                 lowest, highest = (float(np.ravel(limit)[-1]) for limit in plant.band(name, series))
                 target[place] = clip(left - released * (highest - lowest), lowest, highest)

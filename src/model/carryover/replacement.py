@@ -20,6 +20,10 @@ class Move:
     cost_eur_h: Expr
     rates_per_h: dict[str, Expr]
 
+    @property
+    def only_draws(self) -> bool:
+        return all(np.all(flow_kw <= 0) for flow_kw in self.flows_kw.values())
+
 
 class Replacement:
     def __init__(self, plant: Plant, signals: Series) -> None:
@@ -83,12 +87,23 @@ class Replacement:
                 continue
             own_kw = move.flows_kw[carrier]
             eur_h = abs(move.cost_eur_h)
+            # A chiller is paid for by what else it draws, as a heater is.
+            gained_kw = abs(own_kw) if move.only_draws else own_kw
             for other, flow_kw in move.flows_kw.items():
-                if np.any(is_traded := flow_kw * own_kw < 0):
+                if other != carrier and np.any(is_traded := flow_kw * gained_kw < 0):
                     eur_kwh = self._dearest_eur_kwh(other, with_peak, asking | {carrier})
                     eur_h = eur_h + is_traded * abs(flow_kw) * eur_kwh
             dearest = max(dearest, _largest_ratio(eur_h, abs(own_kw)))
         return dearest
+
+    def is_cooled(self, carrier: str) -> bool:
+        """Whether a thermal mass stores cold: it can only be cooled, or it warms up if left alone."""
+        plant = self._plant
+        moves = [x for x in self._moves if carrier in x.flows_kw and x.unit not in plant.storages]
+        can_cool = any(move.only_draws and np.any(move.flows_kw[carrier]) for move in moves)
+        can_heat = any(np.any(move.flows_kw[carrier] > 0) for move in moves)
+        warms_up = np.mean(sum(plant.carrier_flows_kw(carrier, self._rest).values())) > 0
+        return can_cool and bool(warms_up or not can_heat)
 
     def turnover_h(self) -> dict[str, float]:
         """For each store and thermal mass, the least time to fill and empty it, given the other units."""

@@ -36,7 +36,7 @@ class Anchor:
         rows = len(reference) + 1
         states = as_table(map(reference.through_end, plant.states), rows)
         worth = (
-            reference.through_end(f"shadow_{n}") if n in plant.continuous else np.zeros(rows)
+            reference.through_end(f"shadow_{n}") if n in plant.valued else np.zeros(rows)
             for n in plant.states
         )
         peak_kw = as_table(map(reference.through_end, plant.peaks), rows)

@@ -126,7 +126,7 @@ class Window:
         carried = solver.carried_values()
         worth = -solver.marginal_costs(problem)[:, :states]
         worth = np.vstack([worth, worth[0] if self._periodic else -problem.end_prices])
-        worth[:, [state.discrete for state in self.plant.states.values()]] = 0
+        worth[:, [name not in self.plant.valued for name in self.plant.states]] = 0
         is_fallback = formulation is not self.formulation
         return WindowPlan(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)
 

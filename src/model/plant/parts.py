@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, USUAL_EUR_KWH, check_step
+from model.plant.order import by_physics
 from model.plant.shared_units import placed
 from model.plant.unit_checks import check_units
 from model.signals import AT_END, Expr, Series
@@ -54,7 +55,6 @@ class Parts:
         self.co2_eur_t = parsed_factor(co2_eur_t)
         self.step_h = step_minutes / 60
         self.day_steps = DAY_MINUTES // step_minutes
-        # Sorted, so that the order in a config file cannot choose among tied optima.
         stated = {name: make_unit(unit) for name, unit in sorted(units.items()) if unit is not None}
         self.sizeless = {name: unit for name, unit in stated.items() if unit.has_no_size}
         """The units that a size of 0 has removed."""
@@ -64,7 +64,9 @@ class Parts:
         self.usual_eur_kwh = (magnitudes or PAPER_MAGNITUDES).eur_kwh
         site = self._site()
         self.has_input_terms = site.has_input_terms
-        self.units = {name: placed(unit, site) for name, unit in self.units.items()}
+        # The order chooses among tied optima, unless input terms leave no tie. So names must not set it.
+        names = self.units if site.has_input_terms else by_physics(self.units)
+        self.units = {name: placed(self.units[name], site) for name in names}
         check_units(self.units, self.step_minutes, self.co2_eur_t)
         self.size_kw = magnitudes.kw if magnitudes else self._typical_rating_kw()
         self.grid_name = next(iter(self.of_type(GridConnection)), "")
@@ -79,6 +81,8 @@ class Parts:
         self.inputs = {f"{name}_{i.name}": i for name, unit in self.units.items() for i in unit.inputs()}
         self.limited = {name: state for name, state in self.states.items() if state.has_limits}
         self.continuous = [name for name, state in self.states.items() if not state.discrete]
+        self.valued = [name for name, state in self.states.items() if state.is_budget or not state.discrete]
+        """The states that have a shadow price."""
         self.smoothed = [name for name, spec in self.inputs.items() if spec.nominal and spec.smoothed]
         self.past = {
             past_name(name, age): (name, age)

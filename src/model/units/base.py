@@ -73,6 +73,8 @@ class State:
     discrete: bool = False
     """Advanced by `Unit.next_states`, and held within a step."""
     stores_energy: bool = False
+    is_budget: bool = False
+    """It counts what is spent of an allowance, so that a plan pays for the part that it ends with."""
     regularised: bool = False
     """The storage-level regulariser applies."""
     breach_eur: float | None = None

@@ -92,7 +92,7 @@ class CellUnit(Unit):
         level = State("soc", *c.bounds, *sigmas, stores_energy=True, floor=c.floor, ceiling=c.ceiling)
         if c.cycles_per_day is None:
             return [level]
-        return [level, State("cycles", 0, c.cycles_per_day, math.inf, discrete=True)]
+        return [level, State("cycles", 0, c.cycles_per_day, math.inf, discrete=True, is_budget=True)]
 
     def inputs(self) -> list[Input]:
         c = self.cell

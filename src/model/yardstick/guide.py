@@ -80,7 +80,7 @@ def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Ar
     worth = np.clip(at_each_step(worth), -dearest_with_peak, dearest_with_peak)
     # What energy can replace in the days after the run, or is worth beyond them.
     after = window(signals, steps, length(signals) - steps)
-    dearest_at_end = np.maximum(Replacement(plant, after).dearest_eur(), np.minimum(end_worth, dearest))
+    dearest_at_end = np.maximum(Replacement(plant, after).dearest_eur(), np.minimum(abs(end_worth), dearest))
     worth[steps:] = (1 - TIE_SHARE) * np.clip(worth[steps:], -dearest_at_end, dearest_at_end)
     charge = PeakCharge(plant, Billing(signals, steps, plant.step_h, ends_with_run=True))
     peaks = ForeseenPeaks.of_highest(charge, peak_kw[np.arange(planned + 1) // coarse.factor])

@@ -21,6 +21,11 @@ class Slice:
     """It sheds a demand, raises the peak, or leaves a carrier out of balance."""
 
 
+def mirrored(slices: list[Slice]) -> list[Slice]:
+    """The same offers, as those of the opposite flow."""
+    return [Slice(each.unit, each.kw, -each.eur_kwh, each.is_last_resort) for each in reversed(slices)]
+
+
 def within(slices: list[Slice], most_kw: float) -> list[tuple[float, float]]:
     """The size and the price of the first slices, up to a power."""
     found = []
@@ -47,13 +52,18 @@ class Ladder:
     def shortage_eur_kwh(self) -> float:
         return SHORTAGE_FACTOR * self.usual_eur_kwh
 
+    @property
+    def duty_eur_kwh(self) -> float:
+        return DUTY_FACTOR * self.usual_eur_kwh
+
     def _surplus(self, kw: float) -> Slice:
         return Slice("", kw, SURPLUS_FACTOR * self.usual_eur_kwh, True)
 
     def mirrored(self) -> "Ladder":
         """The ladder of the opposite flow, such as cold on the carrier of heat."""
-        slices = [Slice(x.unit, x.kw, -x.eur_kwh, x.is_last_resort) for x in reversed(self.slices)]
-        return Ladder(slices, self.total_kw - self.need_kw, self.tolerance_kw, self.usual_eur_kwh)
+        return Ladder(
+            mirrored(self.slices), self.total_kw - self.need_kw, self.tolerance_kw, self.usual_eur_kwh
+        )
 
     @property
     def total_kw(self) -> float:

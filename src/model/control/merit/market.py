@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from operator import attrgetter
 
-from model.control.merit.ladder import Ladder, Slice, cost_eur_h
+from model.control.merit.ladder import Ladder, Slice, cost_eur_h, mirrored
 from model.control.merit.levers import Leads, Lever, lever_of
 from model.plant.assembly import Plant
 from model.simulation.balancing import Offer, Values, apply, merit_order
@@ -152,12 +152,19 @@ class Market:
         The unit runs at its minimum load if that costs less than what it displaces.
         """
         least_share = self._least_share(lever)
-        least_kw = least_share * lever.spans_kw[carrier]
+        least_kw = least_share * abs(lever.spans_kw[carrier])
         own = [each for each in ladder.slices if each.unit == lever.name]
         self._steer(lever, 0)
         ladder = self._ladder(carrier, others, self._flows_kw)
+        displaced = ladder.below()
+        if lever.spans_kw[carrier] < 0:
+            own = mirrored(own)
+            displaced = ladder.mirrored().below()
         can_run = sum(each.kw for each in own) >= least_kw - self._tolerance_kw
-        if can_run and cost_eur_h(own, least_kw) < cost_eur_h(ladder.below(), least_kw) + lever.stop_eur_h:
+        if carrier in self._plant.unbacked and displaced[0].eur_kwh < ladder.duty_eur_kwh:
+            # Only a need is worth throwing energy away for.
+            can_run &= sum(each.kw for each in displaced[:-1]) >= least_kw - self._tolerance_kw
+        if can_run and cost_eur_h(own, least_kw) < cost_eur_h(displaced, least_kw) + lever.stop_eur_h:
             self._steer(lever, least_share)
             ladder = self._ladder(carrier, others, self._flows_kw)
         return ladder

@@ -7,6 +7,7 @@ import numpy as np
 from model.carryover.energy import MOST_DAYS
 from model.carryover.replacement import Replacement
 from model.control.merit.dispatch import Dispatch
+from model.control.merit.ladder import mirrored
 from model.control.merit.market import Market, Quote
 from model.controllers.rule.standby import slow_units
 from model.controllers.rule.traders import Prices, Trader
@@ -34,6 +35,8 @@ class Stores:
         self._settings = settings
         self._dispatch = dispatch
         self._daily_worth: dict[str, list[float]] = memory.setdefault("daily_worth", {})
+        self._cooled: set[str] = set()
+        """The thermal masses that trade cold, which is the mirror image of heat."""
         steady = (carrier for carrier in plant.holders if plant.held_state(carrier) not in plant.limited)
         swings = {carrier: self._swing(carrier, is_tight=False) for carrier in steady}
         self._swings = {carrier: swing for carrier, swing in swings.items() if swing[0] < swing[1]}
@@ -57,30 +60,39 @@ class Stores:
             else:
                 lowest, highest = self._swings[carrier]
                 capacity_kwh = self._traders[name].store.capacity_kwh
-                level_kwh = (self.set_points(values)[carrier] - lowest) / (highest - lowest) * capacity_kwh
+                empty = highest if name in self._cooled else lowest
+                level_kwh = abs(self.set_points(values)[carrier] - empty) / (highest - lowest) * capacity_kwh
                 # Like the thermostat, it closes in on either end in the response time, and so stays inside.
                 least_kw = (level_kwh - capacity_kwh) / self._dispatch.response_h
                 most_kw = level_kwh / self._dispatch.response_h
                 duties = []
             slices = self._traders[name].slices(name, hour, level_kwh, plant.step_h, least_kw, most_kw)
-            market.add_quote(name, Quote(carrier, least_kw, [*slices, *duties]))
+            if name in self._cooled:
+                market.add_quote(name, Quote(carrier, -most_kw, mirrored(slices)))
+            else:
+                market.add_quote(name, Quote(carrier, least_kw, [*slices, *duties]))
 
     def price(self, outlook: list[Market], signals: Series, values: Values, *, is_new_day: bool) -> None:
         """Sets each store's prices. `outlook` has a market for each hour of the forecast `signals`."""
         plant = self._plant
-        turnover_h = Replacement(plant, signals).turnover_h()
-        prices = {
-            carrier: Prices([market.ladder_for_a_store(carrier) for market in outlook])
+        replacement = Replacement(plant, signals)
+        turnover_h = replacement.turnover_h()
+        self._cooled = {plant.holders[carrier] for carrier in self._swings if replacement.is_cooled(carrier)}
+        ladders = {
+            carrier: [market.ladder_for_a_store(carrier) for market in outlook]
             for carrier in set(self.carriers.values())
         }
+        prices = {
+            name: Prices([x.mirrored() if name in self._cooled else x for x in ladders[carrier]])
+            for name, carrier in self.carriers.items()
+        }
         for carrier in self._swings:
-            self._swings[carrier] = self._swing(carrier, is_tight=prices[carrier].is_tight)
+            self._swings[carrier] = self._swing(carrier, is_tight=prices[plant.holders[carrier]].is_tight)
             self._traders[plant.holders[carrier]] = self._mass_trader(carrier, values)
-        for name, carrier in self.carriers.items():
+        for name, own_prices in prices.items():
             trader = self._traders[name]
-            own_prices = prices[carrier]
-            daily_worth = self._daily_worth.setdefault(name, [])
-            if is_new_day:
+            daily_worth = self._daily_worth.setdefault(name + " cold" * (name in self._cooled), [])
+            if is_new_day or not daily_worth:
                 typical_eur_kwh = float(np.median(own_prices.displaced_eur_kwh))
                 daily_worth[:] = [*daily_worth[-MOST_DAYS:], trader.store.gain_of_releasing(typical_eur_kwh)]
             if self._settings.thresholds == "level" or name not in plant.storages:
@@ -111,11 +123,14 @@ class Stores:
         return [StoreHour(*row[:-1]) for row in np.column_stack(np.broadcast_arrays(*columns)).tolist()]
 
     def _swing(self, carrier: str, *, is_tight: bool) -> tuple[float, float]:
-        """The temperatures between which a network serves as a store. If supply is tight, it is kept warm."""
+        """The temperatures between which a network serves as a store. If supply is tight, it is kept full."""
         state = self._plant.states[self._plant.held_state(carrier)]
         middle = self._dispatch.set_point(carrier)
         reach = self._settings.swing_share * min(middle - state.lower, state.upper - middle)
-        if is_tight and middle + reach < state.upper:
+        is_cooled = self._plant.holders[carrier] in self._cooled
+        if is_tight and is_cooled and middle - reach > state.lower:
+            return state.lower, middle - reach
+        if is_tight and not is_cooled and middle + reach < state.upper:
             return middle + reach, state.upper
         return middle - reach, middle + reach
 
