@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.errors import InfeasibleError, SolverError, TimeLimitError
+from model.errors import InfeasibleError, NoPlanError, SolverError, TimeLimitError
 from model.optimisation.warm.integer.best import Best
 from model.optimisation.warm.integer.milp import Programme, solve_milp
 from model.optimisation.warm.integer.rounding import (
@@ -41,7 +41,7 @@ def make_integer(relaxation: Relaxation, root: Solution, last_x: Array | None, b
         if not best.plan:
             raise
     if not best.plan:
-        raise TimeLimitError("no plan with whole on/off decisions was found", best.problem.step)
+        raise NoPlanError("no plan with whole on/off decisions was found", best.problem.step)
     # Rounding in the solver can leave a last sliver of the gap open. The plan is still the best at hand.
     best.plan.timed_out = not best.is_proved
 
