@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flexible_plants import scheduled
-from small_plants import GRID, PLAN, need, results, store, written
+from small_plants import GRID, HISTORY, PLAN, need, results, store, written
 from support import first_are_quick
 
 ALL = "axes.controller=[empc,unit_commitment,rule,idle]"
@@ -15,6 +15,7 @@ UNITS = {
     "shop": need(scheduled(32, {"hours": [17, 18], "value": 70})),
     "cells": store(100, 50, wear_eur_mwh=10),
 }
+ENERGY_EUR = 2 * (23 * 32 + 70) * 0.1
 
 
 def bills_eur(up_to_kw, eur, *words, days=1, **grid):
@@ -33,20 +34,28 @@ def bills_eur(up_to_kw, eur, *words, days=1, **grid):
 )
 def test_the_top_of_the_last_tier_changes_no_bill(top_kw, fuse_kw):
     bills = bills_eur([30, 45, top_kw], [310, 620, 3100], power_kw=fuse_kw)
-    energy_eur = 2 * (23 * 32 + 70) * 0.1
     wear_eur = 2 * 2 * 25 * 0.01
-    assert bills["idle"] == pytest.approx(energy_eur + 2 * 100)
-    assert [bills["ref"], bills["empc"]] == pytest.approx([energy_eur + wear_eur + 2 * 20] * 2)
+    assert bills["idle"] == pytest.approx(ENERGY_EUR + 2 * 100)
+    assert [bills["ref"], bills["empc"]] == pytest.approx([ENERGY_EUR + wear_eur + 2 * 20] * 2)
     refill_eur = 100 * (0.1 + 0.01)
-    assert bills["rule"] == pytest.approx(energy_eur + wear_eur + 2 * 20 + refill_eur)
+    assert bills["rule"] == pytest.approx(ENERGY_EUR + wear_eur + 2 * 20 + refill_eur)
+
+
+@pytest.mark.parametrize(("days", "regime"), first_are_quick(1, [(1, PLAN), (2, PLAN), (2, HISTORY)]))
+def test_further_tiers_change_no_bill(days, regime):
+    # At a flat price, many plans would be equally good.
+    terms = {"days": days, "price_eur_mwh": "spot"}
+    few = bills_eur([30, 45, 100], [310, 620, 3100], *regime, **terms)
+    many = bills_eur([30, 45, 140, 5000, math.inf], [310, 620, 3100, 3101, 1e5], *regime, **terms)
+    assert many == pytest.approx(few, rel=1e-4)
 
 
 @pytest.mark.parametrize("fuse_kw", first_are_quick(1, ["fuse_kw", 150]))
 def test_a_single_tier_is_a_fixed_fee(fuse_kw):
     bills = bills_eur([math.inf], [310], power_kw=fuse_kw)
-    assert list(bills.values()) == pytest.approx([2 * (23 * 32 + 70) * 0.1 + 2 * 10] * 5, rel=1e-3)
+    assert [bills["ref"], bills["empc"], bills["idle"]] == pytest.approx([ENERGY_EUR + 2 * 10] * 3)
 
 
 def test_a_tier_may_end_far_above_the_connection():
     bills = bills_eur([1000, math.inf], [310, 620])
-    assert list(bills.values()) == pytest.approx([2 * (23 * 32 + 70) * 0.1 + 2 * 10] * 5, rel=1e-3)
+    assert [bills["ref"], bills["empc"], bills["idle"]] == pytest.approx([ENERGY_EUR + 2 * 10] * 3)

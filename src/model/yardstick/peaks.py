@@ -52,6 +52,20 @@ class ForeseenPeaks:
             signals[meter.reserved] = self._reserved_kw(meter, column, first, first + steps)
         return signals
 
+    def reached(self, steps: int) -> Series:
+        """The signals that keep a plan of so many steps out of the tiers that the run does not reach.
+
+        A relaxed plan would take a sliver of a wide tier, and so find its peaks nearly free.
+        """
+        signals = {}
+        for column, meter in enumerate(self.charge.plant.peaks.values()):
+            signals[meter.reached] = peaks_kw = np.full(steps, np.inf)
+            for first, end in pairwise(self.charge.billing.periods[meter.tariff.period].edges):
+                peaks_kw[first:end] = (
+                    self.levels_kw[first, column] + self.excesses_kw[first:end, column].sum()
+                )
+        return signals
+
     def _reserved_kw(self, meter: Meter, column: int, first: int, end: int) -> Array:
         """What the days after a window will add to the mean of its last period."""
         edges = self.charge.billing.periods[meter.tariff.period].edges

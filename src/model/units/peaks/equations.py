@@ -18,10 +18,8 @@ import numpy as np
 
 from model.signals import Array, Expr
 from model.units.base import Row, View
-from model.units.peaks.parts import MeterParts
+from model.units.peaks.parts import TIER_TOLERANCE, MeterParts
 
-# A peak is in a tier if it passes the threshold by at most this share, which is the solver's tolerance.
-TIER_TOLERANCE = 1e-5
 # To make later days stay this share lower counts as much as a tier.
 SQUEEZE_SHARE = 0.1
 
@@ -136,9 +134,8 @@ class MeterEquations(MeterParts):
         for number, over in enumerate(overs, 1):
             rise = over - self._kept(v, f"above{number}")
             yield Row(rise, lower=0, name=f"{self.stem} stays in its tier")
-            yield Row(
-                rise - self._get(v, "may_rise"), upper=0, name=f"a plan chooses the tier of {self.stem} once"
-            )
+            body = rise - self._get(v, f"may_rise{number}")
+            yield Row(body, upper=0, name=f"a plan chooses the tier of {self.stem} once")
 
     def round_binaries(self, v: View, threshold: float) -> dict[str, Array]:
         return self._named({f"over{n}": self._get(v, f"over{n}") > threshold for n in self._tier_steps_eur})

@@ -19,6 +19,8 @@ LONGEST_PERIOD_H = {"month": 31 * 24, "year": 366 * 24}
 OVERLOAD_FACTOR = 2
 # A plan stays below so many times the last threshold. A wider tier would drown in the solver's tolerance.
 OPEN_TIER_FACTOR = 1000
+# A peak is in a tier if it passes the threshold by at most this share, which is the solver's tolerance.
+TIER_TOLERANCE = 1e-5
 
 
 def billing_name(period: str, key: str) -> str:
@@ -50,6 +52,11 @@ class MeterParts:
     def held(self) -> str:
         """The name of the signal for the top of the tier that a plan is to stay in."""
         return f"held {self.stem}"
+
+    @property
+    def reached(self) -> str:
+        """The name of the signal for a peak whose tier is the highest that a plan may choose."""
+        return f"reached {self.stem}"
 
     @property
     def reserved(self) -> str:
@@ -179,7 +186,11 @@ class MeterParts:
         if tariff.days > 1:
             own["most_rise_kw"] = OVERLOAD_FACTOR * self.rating_kw * np.maximum(may_rise, day_begins)
         if tariff.tiers:
-            own["may_rise"] = may_rise
+            top_kw = signals.get(self.reached, math.inf)
+            own |= {
+                f"may_rise{n}": may_rise * (top_kw > (1 + TIER_TOLERANCE) * self._thresholds_kw[n - 1])
+                for n in self._tier_steps_eur
+            }
             held_kw = signals.get(self.held, math.inf)
             own |= {f"barred{n}": 1.0 * (held_kw <= self._thresholds_kw[n - 1]) for n in self._tier_steps_eur}
             if self._can_squeeze:
