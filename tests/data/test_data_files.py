@@ -215,8 +215,10 @@ def test_a_short_gap_is_filled_and_reported_and_keeps_the_power_beside_it():
     ]
 
 
-def test_energy_in_rows_that_thin_out_is_warned_about():
-    _, origin = read(write("time,kWh", iso, edit=lambda rows: [*rows[:20], *rows[20:60:2], *rows[60:]]))
+def test_energy_in_rows_that_thin_out_is_refused_unless_the_resolution_may_have_changed():
+    with pytest.raises(InputError, match="from line 22, rows seem to be missing"):
+        read(write("time,kWh", iso, edit=lambda rows: [*rows[:20], *rows[20:60:2], *rows[60:]]))
+    _, origin = read(write("time,kWh", iso, edit=lambda rows: [*rows[:20], *rows[20::2]]))
     assert "If rows are missing there, this is too low" in origin.notes[0]
 
 

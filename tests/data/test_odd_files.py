@@ -205,7 +205,9 @@ def test_two_tables_in_a_file():
     with pytest.raises(InputError, match="has 2 table"):
         read(name, block=3)
     name = saved([*table("", "start,other_kw", 9), *table("", "start,load_kw", 0)])
-    assert "number 1 is meant. If not, set data.load.block" in read(name)[1].assumptions[0]
+    with pytest.raises(InputError, match=r"1 is 'start other_kw', 2 is 'start load_kw'.*data.load.block"):
+        read(name)
+    assert read(name, column="other")[0][0] == HOURS[0][1] + 9
 
 
 def test_nem12():
@@ -384,11 +386,8 @@ def test_json_with_separate_tables(wrap):
     for other in (made, made[::4], [{"time": row["time"], "load_kw": 9} for row in made]):
         name = saved([json.dumps(wrap({"made": other, "used": used}))])
         assert read(name, block=2)[0] == HOURLY
-        if other is made:
-            assert "made is meant. If not, set data.load.block" in read(name)[1].assumptions[0]
-        else:
-            with pytest.raises(InputError, match=r"1 is made, 2 is used.*data.load.block=2"):
-                read(name)
+        with pytest.raises(InputError, match=r"1 is made, 2 is used.*data.load.block="):
+            read(name)
     with pytest.raises(InputError, match="block=3 is none of its tables"):
         read(name, block=3)
 
@@ -482,7 +481,7 @@ def test_a_date_in_a_merged_cell_and_a_spreadsheets_24_00_in_the_header():
 
 
 @pytest.mark.parametrize("separator", [";", ","])
-@pytest.mark.parametrize("form", ["%d.%m.%Y %H.%M", "%d.%m.%Y %H Uhr", "%Y-%m-%d %I%p"])
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H_%M", "%d.%m.%Y %H Uhr", "%Y-%m-%d %I%p"])
 def test_a_stamp_of_unknown_form_is_not_split_at_its_space(form, separator):
     name = saved([f"when{separator}load_kw", *(f"{local(t, form)}{separator}{x}" for t, x in HOURS)])
     with pytest.raises(InputError, match="time_format"):

@@ -86,10 +86,10 @@ def test_a_lone_date_does_not_replace_those_of_the_rows():
     assert read(saved(["printed,Date,Time,load kW", *lines]), **BERLIN)[0] == truth(rows)
 
 
-def test_hours_beside_a_date_with_a_dummy_time_are_read_as_the_assumption_says():
+def test_hours_beside_a_date_with_a_dummy_time_count_from_midnight():
     rows = intervals()
     name = saved(["date,hour,load kW", *(f"{t:%F} 12:00,{t.hour + 1},{x}" for t, x in rows)])
-    assert "such as '%Y-%m-%d 12:00'" in read(name, **BERLIN)[1].assumptions[0]
+    assert read(name, **BERLIN)[0] == truth(rows)
     assert read(name, time_format="%Y-%m-%d 12:00", **BERLIN)[0] == truth(rows)
 
 
@@ -313,9 +313,9 @@ def test_nem12_in_a_workbook_with_only_its_export():
         sheet = book.add_worksheet()
         for number, record in enumerate(records):
             sheet.write_row(number, 0, record)
-    values, origin = read("file.xlsx", study_zone=zone)
-    assert values == truth(rows, minutes=30)
-    assert "export to the grid" in origin.assumptions[0]
+    with pytest.raises(InputError, match=r"fed into the grid.*data.load.column=4"):
+        read("file.xlsx", study_zone=zone)
+    assert read("file.xlsx", study_zone=zone, column=4)[0] == truth(rows, minutes=30)
 
 
 @pytest.mark.parametrize(

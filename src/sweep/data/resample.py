@@ -13,8 +13,9 @@ from sweep.errors import InputError
 
 # Rows on either side of a window that show whether its own are thinned out.
 NEAR_ROWS = 20_000
-# More gaps than this in a window are no accident.
+# More gaps than this, which take up more than this share of a window, are no accident.
 LOG_GAPS = 20
+LOG_SHARE = 0.1
 
 
 def utc_text(seconds: int) -> str:
@@ -67,11 +68,12 @@ def resample(
         utc_s, message = faults.row(0)
         raise InputError(f"{source.path}, at {utc_text(utc_s)}: {message}.")
 
-    repairs = [*_unplaced_note(source, used, option), *_gap_note(source, holes, option)]
-    if source.fills_any_gap:
+    repairs = [*_unplaced_note(source, used, option), *_gap_note(source, holes, last_s - first_s, option)]
+    if source.gaps in ("hold", "zero"):
         repairs += _filled_note(source, used, option)
     if source.is_amount:
-        repairs += _thinned_out(intervals[max(first - NEAR_ROWS, 0) : last + NEAR_ROWS], first_s, last_s)
+        near = intervals[max(first - NEAR_ROWS, 0) : last + NEAR_ROWS]
+        repairs += _thinned_out(source, near, first_s, last_s)
     whole = pl.concat([used.drop("line"), _interpolated(holes)]).sort("start_s")
     start_s, end_s, values = (whole[name].to_numpy() for name in ("start_s", "end_s", "value"))
     return step_means(start_s, end_s, values, steps_s, step_s), used, repairs
@@ -101,7 +103,7 @@ def _filled_note(source: FileSeries, used: pl.DataFrame, option: str) -> list[st
     return [f"filled {cells.height} cell(s) as {option}.gaps says, the first {text[:30]!r} in line {line}"]
 
 
-def _gap_note(source: FileSeries, holes: pl.DataFrame, option: str) -> list[str]:
+def _gap_note(source: FileSeries, holes: pl.DataFrame, window_s: int, option: str) -> list[str]:
     """A note on the gaps that are interpolated. One that is too long is refused."""
     if holes.is_empty():
         return []
@@ -124,15 +126,21 @@ def _gap_note(source: FileSeries, holes: pl.DataFrame, option: str) -> list[str]
         )
     if holes.height == 1:
         return [f"interpolated {where}"]
-    note = f"interpolated {holes.height} gaps of {gaps_s.sum() / 3600:.3g} h in all, the first {where}"
-    is_like_a_log = holes.height > LOG_GAPS
-    return [note + f". If rows are written only on change, set {option}.gaps=hold" * is_like_a_log]
+    gaps = f"{holes.height} gaps of {gaps_s.sum() / 3600:.3g} h in all, the first {where}"
+    if source.gaps is None and holes.height > LOG_GAPS and gaps_s.sum() > LOG_SHARE * window_s:
+        raise InputError(
+            f"{source.path}: column {source.column!r} has {gaps}. If rows are written only on change, set "
+            f"{option}.gaps=hold. If nothing flows in a gap, set {option}.gaps=zero. If rows were lost, set "
+            f"{option}.gaps=interpolate."
+        )
+    return [f"interpolated {gaps}"]
 
 
-def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str]:
+def _thinned_out(source: FileSeries, intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str]:
     """Notes on rows that are missing at even distances.
 
-    They look like longer intervals, but with too little energy.
+    They look like longer intervals, but with too little energy. A meter may change its resolution, but
+    does not change it back, so such rows between finer ones are refused.
     """
     length_s = pl.col("end_s") - pl.col("start_s")
     power = pl.col("value").abs()
@@ -151,7 +159,14 @@ def _thinned_out(intervals: pl.DataFrame, first_s: int, last_s: int) -> list[str
     in_window = (pl.col("start_s") < last_s) & (pl.col("end_s") > first_s)
     # A longer one is a gap that was filled as the user asked.
     is_read = pl.col("length_s") <= LONGEST_INTERVAL_S
-    found = stretches.filter(in_window, is_read, drops(1, "head", "tail") | drops(-1, "tail", "head"))
+    after_finer, before_finer = drops(1, "head", "tail"), drops(-1, "tail", "head")
+    if (lost := stretches.filter(in_window, is_read, after_finer, before_finer)).height:
+        raise InputError(
+            f"{source.path}: from line {lost['line'][0]}, rows seem to be missing: they are "
+            f"{lost['length_s'][0] // 60} min apart for a while, and hold no more energy. Add the missing "
+            "rows, if need be with empty values, or change week."
+        )
+    found = stretches.filter(in_window, is_read, after_finer | before_finer)
     return [
         f"from line {line} the rows are {seconds // 60} min apart and the power drops to match. "
         "If rows are missing there, this is too low"

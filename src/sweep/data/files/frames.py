@@ -1,7 +1,8 @@
 """Cells of text, in the one form that every format is brought into."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -13,6 +14,20 @@ WIDE_DIGITS = "[\uff10-\uff19]"
 TextRows = Sequence[Sequence[str | None]]
 
 
+class Rivals(NamedTuple):
+    """The other tables of a file, where the longest was taken unasked."""
+
+    names: set[str]
+    """Of their columns."""
+    listed: str
+    """All tables with their numbers, for the user."""
+
+
+def is_rival(rows: int, most_rows: int) -> bool:
+    """Whether a table could be meant as well as the longest. Daily sums beside hours could not."""
+    return rows >= max(LEAST_RIVAL_ROWS, most_rows / 20)
+
+
 @dataclass
 class Cells:
     frame: pl.DataFrame
@@ -22,7 +37,7 @@ class Cells:
     size_bytes: int = 0
     is_one_block: bool = False
     """Whether the option `block` has been applied, as in a format whose tables do not share their columns."""
-    assumptions: list[str] = field(default_factory=list)
+    rivals: Rivals | None = None
 
 
 def check_width(width: int) -> None:

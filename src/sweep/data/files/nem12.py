@@ -36,10 +36,10 @@ def nem12_cells(text: str) -> Cells:
                     row[HEADER.index("value")] = None
         except (IndexError, ValueError, ZeroDivisionError):
             raise ValueError(f"line {line} is no whole day of NEM12, or its record 200 is faulty") from None
-    cells = Cells(frame_of(rows, lines), point_is_decimal=True)
-    if {str(row[HEADER.index("channel")])[:1] for row in rows[1:]} == {EXPORT_CHANNEL}:
-        cells.assumptions.append("the export to the grid is meant, since it has no other channel")
-    return cells
+    channels = {str(row[HEADER.index("channel")])[:1] for row in rows[1:]}
+    if channels == {EXPORT_CHANNEL}:
+        rows[0] = ["export" if name == "value" else name for name in HEADER]
+    return Cells(frame_of(rows, lines), point_is_decimal=True)
 
 
 def _day_rows(channel: list[str], record: list[str]) -> list[list[str | None]]:

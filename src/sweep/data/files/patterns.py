@@ -1,4 +1,4 @@
-"""How dates, clock times and numbers are written. Both `re` and polars read these."""
+"""How dates, clock times, numbers and estimates are written. Both `re` and polars read these."""
 
 import re
 
@@ -32,6 +32,10 @@ CLOCK_CELL = rf"(?i)^{_unnamed(CLOCK)}{_REPEATED}(?: ?{_unnamed(ZONE)})?(?:{_UNT
 # A spreadsheet stores a bare clock time on a day in 1899 or 1900.
 SHEET_CLOCK = r"^(1899-12-3\d|1900-01-01) "
 HOUR_SPAN = r"^([01]?\d|2[0-3]) ?[-–] ?([01]?\d|2[0-4])$"
+# As Nordic exports write them: 2024-06-10 08.15, and 2024-06-10 Kl. 08-09.
+_BEFORE_CLOCK = rf"(?i)^(?P<date>{_unnamed(DATE)})[t ,]+(?:klo?\.? ?)?"
+DOTTED_STAMP = rf"{_BEFORE_CLOCK}(?P<hour>\d\d?)\.(?P<minute>[0-5]\d)(?:\.(?P<second>[0-5]\d))?$"
+DATED_SPAN = rf"{_BEFORE_CLOCK}(?P<first>\d\d?) ?[-–] ?(?P<last>\d\d?)$"
 # As EnergyPlus writes them: 06/09 01:00:00.
 WITHOUT_YEAR = rf"(?i)^(\d{{1,2}}([./-])\d{{1,2}})\.? +({_unnamed(CLOCK)})$"
 ZONE_CELL = rf"(?i)^{_unnamed(ZONE)}$"
@@ -43,6 +47,7 @@ EPOCH = r"^[1-4]\d{9}(?:\d{3}){0,3}(?:\.\d+)?$"
 SERIAL = r"^[3-6]\d{4}(?:[.,]\d+)?$"
 MONTH = r"(?i)^(?:(?P<y1>\d{4})[-/.m](?P<m1>\d\d?)|(?P<m2>\d\d?|[a-zä]{3,9}\.?)[-/. ](?P<y2>\d{4}))$"
 NUMBER = r"^[-+−(]?[\d.,' ’]*\d[\d.,]*(?:[eE][-+]?\d+)?[-)]?$"
+ESTIMATE = r"forecast|prognos|predict"
 
 STAMP_CELL = re.compile(
     "|".join(_unnamed(p).removeprefix("(?i)") for p in (STAMP, COMPACT, EPOCH, WITHOUT_YEAR)), re.IGNORECASE

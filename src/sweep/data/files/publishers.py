@@ -64,6 +64,9 @@ def conventions(table: Table) -> Conventions:
         return Conventions(
             "Europe/Berlin", day_ahead_columns=feed_prices or r"^(?!.*(preis|price)).*(€|euro?)/mwh"
         )
+    # Eloverblik, the portal of Danish meters.
+    if re.match(r"målepunkt.*;fra.dato;", header):
+        return Conventions("Europe/Copenhagen")
     # ENTSO-E writes CET for the local time of central Europe.
     if header.startswith("mtu (cet"):
         return Conventions("Europe/Berlin")

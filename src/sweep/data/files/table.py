@@ -1,8 +1,9 @@
 """Finds the table among title rows, unit rows, footers and other blocks, and its time columns."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ import polars as pl
 
 from sweep.data.files import patterns
 from sweep.data.files.cells import read_cells
-from sweep.data.files.frames import LEAST_RIVAL_ROWS, Cells
+from sweep.data.files.clocks import with_colons
+from sweep.data.files.frames import Cells, Rivals, is_rival
 from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
 from sweep.data.files.merged import with_dates_carried_down
 from sweep.data.files.side_by_side import one_of_side_by_side
@@ -29,6 +31,7 @@ from sweep.data.files.unpack import check_size, matching_files
 from sweep.errors import InputError
 
 ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
+MOST_LISTED_BLOCKS = 6
 
 
 class TableOptions(NamedTuple):
@@ -61,7 +64,7 @@ class Table:
     """`line` and `text` of the rows among the data whose stamp is not understood."""
     block_lines: list[int]
     """Where each of the file's tables begins, if several were joined."""
-    assumptions: list[str]
+    rivals: Rivals | None
     foreign_keys: dict[str, int]
     """The columns that go by the times of a table beside this one, each with the number of that."""
 
@@ -103,6 +106,8 @@ def read_table(path: Path, reading: TableOptions, option: str) -> Table:
 
 
 def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Table:
+    if not reading.time_format:
+        cells = replace(cells, frame=with_colons(cells.frame))
     cells, foreign_keys = one_of_side_by_side(path, cells, reading.block, option)
     frame, (time_key, time_form, pattern) = _with_time(path, cells, reading.time_format, option)
     is_data = frame[time_key].str.contains(pattern).fill_null(False)
@@ -111,8 +116,8 @@ def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Tabl
         for index, row in zip((~is_data).arg_true(), frame.filter(~is_data).rows(), strict=True)
     }
     blocks = _blocks(is_data, others, int(time_key))
-    chosen, assumptions = _chosen(path, blocks, None if cells.is_one_block else reading.block, option)
-    assumptions += cells.assumptions
+    chosen, rivals = _chosen(path, blocks, None if cells.is_one_block else reading.block, option)
+    _check_header(path, frame, chosen[0], int(time_key))
     header = chosen[0].header
     body = pl.concat(frame[each.start : each.stop].filter(is_data[each.start : each.stop]) for each in chosen)
 
@@ -131,7 +136,7 @@ def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Tabl
     if long := stacked(body, names):
         body, names = long
     block_lines = [frame["line"][each.start] for each in blocks] if len(chosen) > 1 else []
-    details = cells.point_is_decimal, time_key, time_form, unstamped, block_lines, assumptions
+    details = cells.point_is_decimal, time_key, time_form, unstamped, block_lines, rivals or cells.rivals
     return Table(path, body, names, notes, *details, foreign_keys)
 
 
@@ -201,23 +206,53 @@ def _blocks(
 
 def _chosen(
     path: Path, blocks: list[TableBlock], number: int | None, option: str
-) -> tuple[list[TableBlock], list[str]]:
-    """The blocks to read, and what that assumes."""
+) -> tuple[list[TableBlock], Rivals | None]:
+    """The blocks to read, and those that might be meant instead."""
     if number:
         if number > len(blocks):
             raise InputError(
                 f"{path} has {len(blocks)} table(s), so {option}.block={number} is none of them."
             )
-        return [blocks[number - 1]], []
+        return [blocks[number - 1]], None
     # Blocks with the same header are one table, as when exports are joined. The longest table is taken.
     alike: dict[tuple[str, ...], list[TableBlock]] = {}
     for block in blocks:
         alike.setdefault(block.header, []).append(block)
     longest, *shorter = sorted(alike.values(), key=lambda own: -sum(block.rows for block in own))
-    if not any(block.rows >= LEAST_RIVAL_ROWS for own in shorter for block in own):
-        return longest, []
-    place = blocks.index(longest[0]) + 1
-    return longest, [f"of its {len(blocks)} tables, number {place} is meant. If not, set {option}.block"]
+    most_rows = max(block.rows for block in longest)
+    rivals = [block for own in shorter for block in own if is_rival(block.rows, most_rows)]
+    if not rivals:
+        return longest, None
+    headers = (" ".join(block.header)[:60] for block in blocks[:MOST_LISTED_BLOCKS])
+    listed = ", ".join(f"{number} is {header!r}" for number, header in enumerate(headers, 1))
+    return longest, Rivals({name for block in rivals for name in block.header}, listed)
+
+
+def _check_header(path: Path, frame: pl.DataFrame, block: TableBlock, time_index: int) -> None:
+    """Refuses a header that lacks its first cells, since each name then stands over another's numbers."""
+    first_line, *first_row = frame.row(block.start)
+    numbers = [place for place, cell in enumerate(first_row) if cell and re.match(patterns.NUMBER, cell)]
+    width = _width(block.header)
+    if not numbers or not 0 < width <= numbers[-1]:
+        return
+    time_name = block.header[time_index]
+    # A line break in a cell leaves two rows that are together one cell wider than the table.
+    above = [row[1:] for row in frame[max(block.start - 3, 0) : block.start].rows()]
+    is_broken = any(
+        _width(upper) + _width(lower) - 1 == _width(first_row)
+        and TIME_WORDS.search(upper[time_index] or "time")
+        for upper, lower in pairwise(above)
+    )
+    if is_broken or (time_name and not TIME_WORDS.search(time_name)):
+        raise InputError(
+            f"{path}: the header above line {first_line} has {width} cells for {_width(first_row)} columns, "
+            "so its names may stand over the wrong ones. If a line break cuts it, remove that. Otherwise "
+            "name each column, or give a table from Python."
+        )
+
+
+def _width(row: Sequence[str | None]) -> int:
+    return max((place for place, cell in enumerate(row, 1) if cell), default=0)
 
 
 def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_index: int) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from sweep.errors import InputError
 # Tells apart the columns that share a quantity.
 KEYWORDS = {
     "day_ahead": r"ahead",
-    "price": r"ahead|spot|intraday|strom|electric|power",
+    "price": r"ahead|spot|intraday|strom|electric|power.?price",
     "ambient": r"ambient|air|außen|aussen|luft|^t2m$|^temperature_2m|^tt_",
     "irradiance": r"global|ghi|shortwave|irradiance|^g\(h\)$|^gs_10$|^fg_lberg$|^allsky_sfc_sw_dwn",
     "heat": r"heat|wärme|waerme",
@@ -27,12 +27,17 @@ KEYWORDS = {
 # Words that make a column another series than the signal, or only an estimate of it.
 FOREIGN = {
     "price": r"gas|co2|co₂|carbon|oil|coal|heat|wärme|export|feed|einspeis|imbalance",
-    "load": r"heat|wärme|waerme|cool|kälte|gas|pv|solar|residual",
+    "load": r"heat|wärme|waerme|cool|kälte|gas|pv|solar|residual|erzeug|generat|produ[ck]t|reactive|blind",
+    "pv": r"self|eigen|(?<![a-z])(voltage|current)|spannung",
     "heat": r"pump|index|cool",
-    "ambient": r"dew|taupunkt|soil|boden|ground|apparent|room|raum|indoor",
+    "ambient": r"dew|taupunkt|soil|boden|ground|apparent|room|raum|indoor|[za][ub]luft|supply|humid|feucht",
     "irradiance": r"diffus|direct|direkt|clear",
 }
-ESTIMATE = r"forecast|prognos|predict"
+# Beside a column with such a word, a price may be only a part of what is paid.
+PRICE_WORDS = r"pri[cs]|preis|total|gesamt|brutto|gross|(?<![a-z])(tax|vat|fee)|tarif|entgelt"
+UNIT_WORDS = r"einheit|unit|enhe[dt]|eenheid|(?<![a-z])uom"
+# What a meter sends to the grid is neither the site's demand nor all that it makes.
+FED_IN = r"export|feed.?in|einspeis|injection"
 MOST_LISTED = 20
 
 
@@ -44,10 +49,25 @@ def _is_numeric(table: Table, key: str) -> bool:
     return table.share(key, patterns.NUMBER.replace("$", " ?€?$")) > 0.2
 
 
+def _is_identifier(table: Table, key: str) -> bool:
+    """Whether it repeats one long number, such as that of the meter."""
+    return table.share(key, r"^\d{8,}$") == 1 and table.body[key].drop_nulls().n_unique() == 1
+
+
+def _value_keys(table: Table, time_keys: list[str]) -> list[str]:
+    numeric = [key for key in table.names if key not in time_keys and _is_numeric(table, key)]
+    return [key for key in numeric if not _is_identifier(table, key)] or numeric
+
+
+def _is_fed_in(name: str, signal: Signal) -> bool:
+    return signal.name in ("load", "pv") and bool(re.search(FED_IN, name.lower()))
+
+
 def _is_foreign(name: str, signal: Signal) -> bool:
     words = FOREIGN.get("price" if signal.name == "day_ahead" else signal.name)
-    return bool(
-        words and re.search(f"{words}|{ESTIMATE}", re.sub(r"\(eur/mwh, eur/tco2\)", "", name.lower()))
+    return _is_fed_in(name, signal) or bool(
+        words
+        and re.search(f"{words}|{patterns.ESTIMATE}", re.sub(r"\(eur/mwh, eur/tco2\)", "", name.lower()))
     )
 
 
@@ -86,7 +106,12 @@ def choose_column(
         return named_column(table, spec.column, option)
     if key := standard_column(table, signal):
         return key
-    numeric = [key for key in table.names if key not in time_keys and _is_numeric(table, key)]
+    numeric = _value_keys(table, time_keys)
+    if len(numeric) == 1 and _is_fed_in(name := table.names[numeric[0]], signal):
+        raise InputError(
+            f"{table.path}: its only values, {name!r}, seem to be what is fed into the grid. If they are "
+            f"{signal}, set {option}={int(numeric[0]) + 1}."
+        )
     if len(numeric) == 1:
         return numeric[0]
     units = {key: _own_unit(table, key, known) for key in numeric}
@@ -97,7 +122,8 @@ def choose_column(
     if signal.quantity == "price" and not fitting:
         named = named or [key for key in likely if re.search("price|preis", table.names[key].lower())]
     # Of two prices for electricity, a word in one name does not say which is paid.
-    if signal.name == "price" and len(likely) > 1 and fitting:
+    prices = fitting or [*named, *(key for key in likely if re.search(PRICE_WORDS, table.names[key].lower()))]
+    if signal.name == "price" and len(set(prices) & set(likely)) > 1:
         named = []
     if len(named) == 1 or len(fitting) == len(likely) == 1:
         return (named or likely)[0]
@@ -108,6 +134,18 @@ def choose_column(
     )
 
 
+def check_no_rival(table: Table, key: str, signal: Signal, spec: SignalSpec, option: str) -> None:
+    """Of several tables in a file, the longest is meant only if it alone has the column of that name."""
+    if table.rivals is None:
+        return
+    is_numbered = isinstance(spec.column, int) or str(spec.column).isdecimal()
+    is_named = standard_column(table, signal) == key if spec.column is None else not is_numbered
+    if not is_named or table.names[key] in table.rivals.names:
+        raise InputError(
+            f"{table.path} holds several tables: {table.rivals.listed}. Choose one, as with {option}.block=1."
+        )
+
+
 def column_assumption(
     table: Table, time_keys: list[str], key: str, signal: Signal, spec: SignalSpec
 ) -> list[str]:
@@ -116,7 +154,7 @@ def column_assumption(
     is_plain = re.fullmatch(
         rf"({own})(_\w{{1,3}}(_\w{{2,3}})?)? ?([\[(].*)?", table.names[key], re.IGNORECASE
     )
-    others = [other for other in table.names if other not in (key, *time_keys) and _is_numeric(table, other)]
+    others = set(_value_keys(table, time_keys)) - {key}
     if spec.column is not None or is_plain or not others:
         return []
     return [f"{signal} is the column {table.names[key]!r}. If not, set {signal.key}.column"]
@@ -201,7 +239,7 @@ def choose_unit(
             if re.search(r"einheit|unit|werte in|(values|prices?|preise) in", note, re.IGNORECASE)
         ]
         # Where each value has a column of units, it is the next one.
-        columns = [other for other, name in table.names.items() if re.search(r"einheit|unit", name.lower())]
+        columns = [other for other, name in table.names.items() if re.search(UNIT_WORDS, name.lower())]
         for other in [str(int(key) + 1)] if str(int(key) + 1) in columns else columns:
             own_texts = table.body[other].drop_nulls().unique().to_list()
             _refuse_mixed_units(table, other, own_texts, signal, currency)
@@ -214,7 +252,12 @@ def choose_unit(
         unit = found.pop() if len(found) == 1 else None
     if not signal.is_standard and signal.is_scaled and (unit is None or unit.quantity == "share"):
         return MODEL_UNITS["number"]
-    if not signal.is_standard and unit is None:
+    # A column that was named for the plant follows its units. Any other may as well be in kWh or in cents.
+    if (
+        not signal.is_standard
+        and unit is None
+        and _simplified(table.names[key]) == _simplified(signal.column)
+    ):
         return replace(
             MODEL_UNITS[quantity], name=in_currency(MODEL_UNITS[quantity].name, currency), is_assumed=True
         )

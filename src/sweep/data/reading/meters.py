@@ -30,20 +30,23 @@ def looks_cumulative(values: pl.Series) -> bool:
     rises = int((now > before).sum())
     falls = int((now < before).sum())
     slight_falls = falls - int(((now < before) & (now <= RESET_SHARE * before)).sum())
-    return (
-        rises >= max(LEAST_CHANGES, len(now) / 10)
-        and falls <= 1 + rises / 7
-        and slight_falls <= 1 + rises / 200
-    )
+    return rises >= LEAST_CHANGES and falls <= 1 + rises / 7 and slight_falls <= 1 + rises / 200
 
 
 def is_cumulative(table: Table, key: str, values: pl.Series, option: str) -> bool:
     if looks_cumulative(values):
         return True
-    if METER_WORDS.search(table.names[key]):
+    never_falls = (values.diff() >= 0).all()
+    is_named = METER_WORDS.search(table.names[key])
+    if is_named and never_falls:
+        return True
+    # A short or coarse register rises too seldom to tell, and by little beside what it has counted.
+    creeps = never_falls and values.n_unique() > 2 and values[-1] < 1.1 * values[0]
+    if is_named or creeps:
+        doubt = "is named like meter readings, but falls" if is_named else "only rises, as meter readings do"
         raise InputError(
-            f"{table.path}: column {table.names[key]!r} is named like meter readings, but does not rise like "
-            f"them. Set {option}.metered=cumulative or {option}.metered=per_interval."
+            f"{table.path}: column {table.names[key]!r} {doubt}. "
+            f"Set {option}.metered=cumulative or {option}.metered=per_interval."
         )
     return False
 
@@ -67,6 +70,30 @@ def consumption(rows: pl.DataFrame, *, keeps_long: bool) -> tuple[pl.DataFrame, 
     length_s = pl.col("end_s") - pl.col("start_s")
     is_near = length_s <= pl.max_horizontal(LONGEST_GAP_S, 1.5 * length_s.median())
     return amounts.filter(pl.col("value") >= 0, is_near | keeps_long), int((amounts["value"] < 0).sum())
+
+
+def with_ticks_spread(amounts: pl.DataFrame, longest_s: int) -> pl.DataFrame:
+    """The amounts of a coarse register, with each single tick spread over the time in which it built up.
+
+    Otherwise 10 kW on a register of 10 kWh, read every 5 minutes, would be a peak of 120 kW each hour.
+    """
+    value = pl.col("value")
+    rises = amounts.select("value", follows_none=value.shift(1, fill_value=0) == 0).filter(value > 0)
+    if rises.is_empty():
+        return amounts
+    # The last digit of the register. A load that switches on and off repeats an amount of any size.
+    tick = 10.0 ** np.round(np.log10(rises["value"].to_numpy().min()))
+    is_tick = (value / tick - 1).abs() < 1e-3
+    if rises.filter(is_tick, "follows_none").height <= rises.height / 2:
+        return amounts
+    opens = (value.shift(1) > 0) | (pl.col("start_s") != pl.col("end_s").shift(1))
+    stretch = opens.fill_null(True).cum_sum().alias("stretch")
+    is_spread = is_tick.last() & (pl.col("end_s").last() - pl.col("end_s") < longest_s)
+    spread_s = (pl.col("end_s") - pl.col("start_s")) * is_spread.over("stretch")
+    share = pl.col("spread_s") / pl.col("spread_s").sum().over("stretch")
+    rows = amounts.with_columns(stretch).with_columns(spread_s=spread_s)
+    spread = pl.when(pl.col("spread_s") > 0).then(share * value.last().over("stretch")).otherwise(value)
+    return rows.with_columns(value=spread).select(amounts.columns)
 
 
 def stamp_from_readings(table: Table, key: str, time_keys: list[str], rows: pl.DataFrame) -> str | None:

@@ -19,6 +19,7 @@ from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading.columns import column_assumption
 from sweep.data.reading.gaps import filled, gaps_of, nights
 from sweep.data.reading.intervals import (
+    LONGEST_GAP_S,
     LONGEST_INTERVAL_S,
     changes,
     edges_s,
@@ -28,7 +29,13 @@ from sweep.data.reading.intervals import (
     is_irregular,
     stamp_from_span,
 )
-from sweep.data.reading.meters import consumption, is_cumulative, looks_cumulative, stamp_from_readings
+from sweep.data.reading.meters import (
+    consumption,
+    is_cumulative,
+    looks_cumulative,
+    stamp_from_readings,
+    with_ticks_spread,
+)
 from sweep.data.reading.site_zone import site_zone
 from sweep.data.reading.stamps import Stamps, marked
 from sweep.data.reading.values import RowValues, row_values
@@ -62,7 +69,8 @@ class FileSeries:
     own_clock: tuple[int, int]
     """An instant, and the seconds by which the file's clock is ahead of UTC then."""
     assumptions: tuple[str, ...]
-    fills_any_gap: bool
+    gaps: str | None
+    """As the option says."""
     is_day_ahead: bool
     """The publisher, a title or the column's header says that it is a day-ahead price."""
     site_zone: str | None
@@ -98,8 +106,11 @@ def read_source(
     if rows["value"].count() < 2:
         raise InputError(f"{table.path}: column {name!r} holds fewer than two numbers with a valid time")
 
-    assumed = [*table.assumptions, *stamps.assumptions]
-    assumed += [*column_assumption(table, stamps.keys, read.key, signal, spec), *instants.assumptions]
+    assumed = [
+        *stamps.assumptions,
+        *column_assumption(table, stamps.keys, read.key, signal, spec),
+        *instants.assumptions,
+    ]
     if unit.is_assumed:
         assumed.append(
             f"{name!r} is in {unit.name}, as its header gives no unit. If not, set {signal.key}.unit"
@@ -107,6 +118,8 @@ def read_source(
     marks = stamps.marks or instants.marks or ""
     if is_meter := _is_cumulative(table, read.key, rows, unit, signal, spec):
         intervals, resets = consumption(rows, keeps_long=spec.gaps in ("hold", "zero"))
+        # The sun's first tick of a day has not built up through the night.
+        intervals = with_ticks_spread(intervals, LONGEST_GAP_S if signal.is_sunlit else DAY_S)
         stamp = "end"
         lost = f", with {resets} reset(s)" if resets else ""
         assumed += (
@@ -121,6 +134,11 @@ def read_source(
     span_s = intervals["start_s"].first(), intervals["end_s"].last()
     if (intervals := intervals.drop_nulls()).is_empty():
         raise InputError(f"{table.path}: column {name!r} gives no interval. Check {signal.key}.metered.")
+    if signal.is_sunlit and is_daily(rows.drop_nulls("value")["clock_s"]):
+        raise InputError(
+            f"{table.path}: column {name!r} has one value for a day or more, which would shine all night. "
+            f"Set {option}.file to one with a value for each hour or less."
+        )
     value = pl.col("value") * unit.factor + unit.offset
     intervals = intervals.with_columns(
         value=value * 3600 / (pl.col("end_s") - pl.col("start_s")) if unit.per_interval else value
@@ -132,14 +150,13 @@ def read_source(
     details = name, unit.name, instants.zone, stamp, unit.per_interval and not is_meter, is_typical
     own_clock = rows["utc_s"][0], rows["clock_s"][0] - rows["utc_s"][0]
     left_out = read.unreadable, unplaced
-    fills_any_gap = spec.gaps in ("hold", "zero")
     shown = (
         signal.quantity == "price" and is_day_ahead(table, name),
         site_zone(table, stamps, instants, spec.timezone, study_zone),
         instants.is_assumed and not is_daily(rows["clock_s"]),
     )
     return FileSeries(
-        table.path, intervals, faults, *details, *left_out, own_clock, tuple(assumed), fills_any_gap, *shown
+        table.path, intervals, faults, *details, *left_out, own_clock, tuple(assumed), spec.gaps, *shown
     )
 
 

@@ -107,10 +107,13 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
         opening_s += of_day_s.round().cast(pl.Int64)
     if (has_no_clock or opens_days) and (counted := periods(table, opening_s)):
         check_days_follow(table, counted[0], opening_s, may_be_one=has_no_clock)
+        # Days of gas or of a market begin at other hours, but noon only stands in for a date.
+        if (opening_s % 86400 == 43200).all() and offset_s.is_null().all():
+            opening_s -= 43200
         if (opening_s % 86400).max():
             assumed.append(
                 f"its periods count from the time in {table.names[used[0]]!r}. If they count from midnight, "
-                f"set {option}.time_format with that time as plain text, such as '%Y-%m-%d 12:00'"
+                f"set {option}.time_format with that time as plain text, such as '%Y-%m-%d 06:00'"
             )
         frame = counted[1].select(
             "skipped_s", clock_s=opening_s + pl.col("of_day_s"), offset_s=offset_s, midnight_s=opening_s

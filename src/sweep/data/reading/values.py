@@ -10,7 +10,7 @@ from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading import sums
-from sweep.data.reading.columns import MOST_LISTED, choose_column, choose_unit, named_column
+from sweep.data.reading.columns import MOST_LISTED, check_no_rival, choose_column, choose_unit, named_column
 from sweep.data.reading.numbers import read_numbers
 from sweep.data.reading.stamps import Stamps, read_stamps
 from sweep.data.signal import Signal
@@ -115,6 +115,7 @@ def _of_one_column(
     option: str,
 ) -> RowValues:
     key = choose_column(table, stamps.keys, signal, spec, known)
+    check_no_rival(table, key, signal, spec, option)
     if block := table.foreign_keys.get(key):
         raise InputError(
             f"{table.path}: column {table.names[key]!r} has a time column of its own, in a table beside the "
