@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from model.conventions import BASE_STEP_MINUTES
+from model.plant.impossible import check_numbers
 from model.signals import CALENDAR
 from model.units.base import Unit
 from model.units.grid_connection import GridConnection
@@ -24,12 +25,13 @@ RESERVED_COLUMNS = (
     "anchor",
     "weight",
 )
-NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+NAME_PATTERN = re.compile(r"[^\W\d_]\w*")
 
 
 def check_units(units: Mapping[str, Unit], step_minutes: int, co2_eur_t: Varying) -> None:
     _check_names(units)
     _check_counts(units)
+    check_numbers(units)
     _check_parameters(units, step_minutes, co2_eur_t)
 
 

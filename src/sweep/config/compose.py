@@ -18,11 +18,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from model.parameters import near_miss
+from sweep.common.input_files import InputFiles
 from sweep.common.shipped import builtin_conf
 from sweep.common.text import decode
 from sweep.config.execution import ExecutionConfig
 from sweep.config.own_code import OwnCode
 from sweep.config.run import RunConfig
+from sweep.config.spelling import as_meant, check_braces, from_ascii, in_ascii
 from sweep.config.tree import Tree, flatten, with_values
 from sweep.config.validation import validate
 from sweep.config.words import GROUPS, read_word
@@ -32,6 +34,8 @@ GRID_KEYS = ("axes", "variants", "blocks")
 MLFLOW_VARIABLES = {"uri": "MLFLOW_TRACKING_URI", "experiment": "MLFLOW_EXPERIMENT_NAME"}
 # How OmegaConf fails when it takes a key for the index of a list.
 LIST_CLASH = re.compile("ListConfig|invalid literal for int|is not an int")
+# YAML is read at about 100 kB a second.
+MOST_YAML_BYTES = 2_000_000
 GLOBAL_HEADER = "# @package _global_\n"
 
 
@@ -60,6 +64,8 @@ class Request:
     """What else a `${...}` may refer to."""
     code_folders: list[Path]
     """Where a `_target_` is looked for, before the installed packages."""
+    inputs: InputFiles
+    """The files that the config names. No command may write over them."""
     code: OwnCode = field(default_factory=OwnCode)
     _plants: dict[str, Tree] = field(default_factory=dict)
 
@@ -79,6 +85,7 @@ class Request:
             tree["true_plant"] = with_values(tree["plant"], true)
         tree = filled_in(tree, self.context)
         self.code.read(tree, self.code_folders)
+        self.inputs.add_named_in(tree)
         return tree
 
     def plant(self, name: str) -> Tree:
@@ -87,6 +94,7 @@ class Request:
     def _plant_file(self, name: str) -> Tree:
         if name not in self._plants:
             path = _choose("plant", name, self.plant_files)
+            self.inputs.add(path)
             self._plants[name] = with_values({}, _load(path))
             self.code_folders.append(path.parent)
         return self._plants[name]
@@ -144,7 +152,7 @@ def compose_request(
         for group, files in sources.items():
             (conf / group).mkdir()
             for name, path in files.items():
-                (conf / group / f"{name}.yaml").write_text(_yaml_text(path, group), encoding="utf-8")
+                (conf / group / f"{in_ascii(name)}.yaml").write_text(in_ascii(_yaml_text(path, group)))
         defaults = {"plant": sources["plant"][default_plant_name()]}
         loaded = {group: _load(path) for group, path in (defaults | chosen).items()}
         if "grid" in chosen and not loaded["grid"]:
@@ -179,6 +187,8 @@ def compose_request(
     }
     files = {name: path for name, path in sources["plant"].items() if name != "_chosen"}
     folders = [Path.cwd(), *filter(None, [config_dir]), *(path.parent for path in chosen.values())]
+    inputs = InputFiles(chosen.values())
+    inputs.add_named_in(context)
     return Request(
         name,
         tree,
@@ -192,6 +202,7 @@ def compose_request(
         plant_overrides,
         context,
         folders,
+        inputs,
     )
 
 
@@ -233,8 +244,10 @@ def _choose(group: str, value: str, files: dict[str, Path]) -> Path:
 
 def _yaml_text(path: Path, group: str) -> str:
     try:
+        if path.stat().st_size > MOST_YAML_BYTES:
+            raise InputError(f"{path} is too large for a config. For a table, set data.file={path}.")
         # Text that is copied from a web page has no-break spaces, which YAML takes for letters.
-        text = decode(path.read_bytes()).replace("\xa0", " ")
+        text = as_meant(decode(path.read_bytes()).replace("\xa0", " "))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     return GLOBAL_HEADER + text if group == "grid" else text
@@ -259,17 +272,19 @@ def _parsed_yaml(text: str) -> object:
     is_empty = first is None or (isinstance(first, yaml.ScalarEvent) and not yaml.safe_load(text))
     if is_empty:
         return {}
-    return (
-        OmegaConf.to_container(OmegaConf.create(text)) if isinstance(first, yaml.MappingStartEvent) else None
-    )
+    if not isinstance(first, yaml.MappingStartEvent):
+        return None
+    tree = OmegaConf.to_container(OmegaConf.create(text))
+    check_braces(text)
+    return tree
 
 
 def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:
     """Hydra's composition as plain mappings. Dotted keys are nested, except below `sweep_keys`."""
     try:
         with initialize_config_dir(str(conf), version_base="1.3"):
-            config: DictConfig = compose("config", overrides)
-        tree: Any = OmegaConf.to_container(config, throw_on_missing=True)
+            config: DictConfig = compose("config", list(map(in_ascii, overrides)))
+        tree = from_ascii(OmegaConf.to_container(config, throw_on_missing=True))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, TypeError, ValueError) as error:
         if LIST_CLASH.search(f"{error} {error.__cause__}"):
             raise InputError(
@@ -277,7 +292,7 @@ def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:
                 "dots, as in `plant.battery.power_kw: [1, 2]`. A class of yours goes into the list itself, "
                 "as in 'axes.controller=[empc,{_target_:my_file.MyClass,gain:2}]'."
             ) from None
-        lines = f"{error}\n{error.__cause__ or ''}".strip().splitlines()
+        lines = from_ascii(f"{error}\n{error.__cause__ or ''}").strip().splitlines()
         if "Ambiguous value" in lines[0] or "Sweep parameters" in lines[0]:
             raise InputError(
                 f"{lines[0].replace('++', '')}. To sweep a key, write it like 'axes.N=[4,24]', or add -m."

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override, RangeSweep, Transformer
 from hydra.errors import HydraException
 
 from model.plugins import TARGET, Plugin
+from sweep.config.spelling import in_ascii
 from sweep.errors import InputError
 
 GROUPS = ("grid", "plant", "data")
@@ -43,13 +43,7 @@ class Word:
             # A path that exists as it was typed holds no reference.
             may_refer = (self.key == "out" or self.key.endswith(".file")) and not os.path.exists(self.value)  # noqa: PTH110
             return _quoted(self.value, may_refer)
-        if self.value.isascii() or parsed_value(self.value):
-            return self.value
-        # The grammar knows no other letters outside quotes.
-        try:
-            return _emitted(yaml.safe_load(self.value))
-        except yaml.YAMLError:
-            return self.value
+        return self.value
 
 
 def read_word(argument: str, *, multirun: bool) -> Word:
@@ -110,7 +104,7 @@ def words_of(settings: Mapping[str, Any], prefix: str = "") -> list[str]:
 
 def parsed_value(value: str) -> Override | None:
     try:
-        return OverridesParser.create().parse_override(f"key={value}")
+        return OverridesParser.create().parse_override(f"key={in_ascii(value)}")
     except HydraException:
         return None
 

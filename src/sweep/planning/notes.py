@@ -7,13 +7,12 @@ from model.forecasts.kind import ForecastKind
 from model.parameters import near_miss
 from model.plant.coarse import Coarse
 from model.plant.doubts import doubts
-from model.plant.export_price import check_read_price
 from model.plugins import TARGET
-from model.signals import SIGNAL_COLUMNS, Series, signal_name
-from model.units.varying import Named
+from model.signals import SIGNAL_COLUMNS
 from sweep.common.text import one_of_each_kind
 from sweep.config.run import CLASS_KEYS, RunConfig
 from sweep.errors import InputError
+from sweep.planning.review.review import Data, Review
 
 Origins = dict[str, dict[str, Any]]
 """For each signal, the fields of its `Origin`."""
@@ -24,7 +23,8 @@ class Notes:
         self.origins: list[Origins] = []
         """Each distinct account of where the signals came from."""
         self.remarks: list[str] = []
-        self.doubts: list[str] = []
+        self.review = Review()
+        self._doubts: list[str] = []
         self.conclusions: list[str] = []
         self.currency: str | None = None
         self._set_forecast_keys: set[str] = set()
@@ -39,8 +39,12 @@ class Notes:
 
     def doubt(self, clause: str) -> None:
         """Warns of something that may make the results mislead. It has no capital and no full stop."""
-        if clause not in self.doubts:
-            self.doubts.append(clause)
+        if clause not in self._doubts:
+            self._doubts.append(clause)
+
+    @property
+    def doubts(self) -> list[str]:
+        return [*self.review.clauses, *self._doubts]
 
     def conclude(self, sentence: str) -> None:
         """Says what a study has found. It ends the terminal's output, and heads the report."""
@@ -54,15 +58,12 @@ class Notes:
             self.doubt(clause)
         return self.origins.index(origins)
 
-    def add_run(self, config: RunConfig, signals: Series, origins_id: int) -> None:
-        for plant in dict.fromkeys([config.model_plant(), config.judged_plant()]):
-            price = plant.grid and plant.grid.price_eur_mwh
-            origin = isinstance(price, Named) and self.origins[origins_id].get(signal_name(price.series))
-            try:
-                check_read_price(plant, signals, origin["column"] if origin else "")
-            except ValueError as error:
-                raise InputError(f"{error}.") from None
-        for clause in doubts(config.model_plant(), config.plant, config.regularisation, signals):
+    def add_run(self, config: RunConfig, data: Data, *, is_picked: bool) -> None:
+        """Takes note of a run. It `is_picked` if a study chose its values from ranges."""
+        self.review.add(config.model_plant(), data, is_picked=is_picked)
+        if config.true_plant:
+            self.review.add(config.judged_plant(), data, is_picked=is_picked)
+        for clause in doubts(config.model_plant(), config.plant, config.regularisation, data.signals):
             self.doubt(in_currency(clause, config.currency))
         if self.currency not in (None, config.currency):
             raise InputError(f"a sweep has one currency, and not both {self.currency} and {config.currency}.")

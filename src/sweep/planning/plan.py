@@ -16,6 +16,7 @@ from sweep.planning.estimates import reference_estimate_s, run_estimate_s
 from sweep.planning.inputs import RunInputs
 from sweep.planning.labels import labels_of
 from sweep.planning.notes import Notes
+from sweep.planning.review.review import Data
 from sweep.runs.identity import Identity
 from sweep.runs.own_metrics import own_metrics
 from sweep.runs.yearly import sizes_eur_year
@@ -116,7 +117,11 @@ class SweepPlan:
 
     def _planned(self, proposal: Proposal) -> PlannedRun:
         config, loaded = self.inputs.checked(proposal.overrides)
-        self.notes.add_run(config, loaded.data.signals, loaded.origins_id)
+        headers = {
+            signal: origin["column"] for signal, origin in self.notes.origins[loaded.origins_id].items()
+        }
+        data = Data(loaded.data.signals, loaded.data.start_s, headers, config.currency, loaded.digest)
+        self.notes.add_run(config, data, is_picked=self.design is not None)
         if self.own_metrics and not self.runs:
             refuse_taken_names(
                 self.own_metrics, [*self._labelled_keys, *proposal.labels, *result_columns(config)]

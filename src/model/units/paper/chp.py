@@ -11,12 +11,10 @@ from model.conventions import BASE_STEP_H
 from model.parameters import Efficiency
 from model.signals import Array, Expr, Series
 from model.units.base import Commitment, ElectricalUnit, Input, Row, State, View, clip, require_order
-from model.units.paper.gas import GasFired
+from model.units.paper.gas import CONDENSING_EFFICIENCY, GasFired
 from model.units.switching import start_rows, starts
 
 OFF_TOLERANCE_KW = 1e-3
-# Natural gas holds this much more than its lower heating value.
-CONDENSING_EFFICIENCY = 1.11
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,9 @@ from model.signals import Expr
 from model.units.base import Unit, View
 from model.units.varying import Factor, value_of
 
+# Natural gas holds this much more than its lower heating value.
+CONDENSING_EFFICIENCY = 1.11
+
 
 class GasFired(Unit):
     gas_eur_kg: Factor = 0.625

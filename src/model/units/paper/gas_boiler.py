@@ -2,20 +2,19 @@
 
 from typing import ClassVar
 
-from pydantic import NonNegativeFloat
+from pydantic import Field, NonNegativeFloat
 
-from model.parameters import Efficiency
 from model.signals import Expr
 from model.units.base import Input, View
-from model.units.paper.gas import GasFired
+from model.units.paper.gas import CONDENSING_EFFICIENCY, GasFired
 
 
 class GasBoiler(GasFired):
     type: str = "gas_boiler"
     power_kw: NonNegativeFloat = 2_000
     """Thermal rating."""
-    efficiency: Efficiency = 0.9
-    """Heat for each unit of fuel."""
+    efficiency: float = Field(0.9, gt=0, le=CONDENSING_EFFICIENCY)
+    """Heat for each unit of fuel. A condensing boiler may exceed 1."""
     sizes: ClassVar[tuple[str, ...]] = ("power_kw",)
     sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
