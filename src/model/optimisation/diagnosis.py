@@ -10,12 +10,44 @@ from model.optimisation.problem import Problem
 from model.optimisation.warm.solver import WarmSolver
 from model.optimisation.warm.step.template import Template
 from model.settings import SolverSettings
+from model.units.base import View
 
 NEGLIGIBLE_SHORTFALL = 1e-6
 
 
 def explain(formulation: Formulation, problem: Problem) -> InfeasibleError:
     """Softens every limit, misses them by as little as possible, and names the worst miss."""
+    draws = _draws(formulation, problem)
+    for name, (drawn_kwh, storable_kwh) in draws.items():
+        # No other limit matters then, and an orbit has no way to miss this one.
+        if problem.start is None and drawn_kwh > storable_kwh:
+            return InfeasibleError(
+                f"{name} cannot be served: {drawn_kwh:,.0f} kWh are drawn from it, and it can take in at "
+                f"most {storable_kwh:,.0f} kWh. Raise its charge_kw, or lower its draw_kw",
+                problem.step,
+            )
+    error = _worst_miss(formulation, problem)
+    if not draws:
+        return error
+    needs = " and ".join(f"{name} needs {drawn_kwh:,.0f} kWh" for name, (drawn_kwh, _) in draws.items())
+    return InfeasibleError(f"{error}, while {needs} for draw_kw", error.step)
+
+
+def _draws(formulation: Formulation, problem: Problem) -> dict[str, tuple[float, float]]:
+    """For each store such as a car, the kWh that are drawn from it, and the most that it can take in."""
+    plant = formulation.plant
+    columns = dict(zip(formulation.series_names, problem.series.T, strict=True))
+    series = {name: columns[formulation.copies.prefixes[0] + name] for name in plant.series_names}
+    hours = plant.step_h * len(problem.series)
+    draws = {}
+    for name, storage in plant.storages.items():
+        if storage.is_drawn:
+            charge_kw, _, draw_kw = plant.units[name].reach_kw(View(name, series))
+            draws[name] = hours * np.mean(draw_kw), hours * storage.stored_share * np.mean(charge_kw)
+    return {name: kwh for name, kwh in draws.items() if kwh[0] > 0}
+
+
+def _worst_miss(formulation: Formulation, problem: Problem) -> InfeasibleError:
     template = Template(replace(formulation, diagnosing=True))
     settings = SolverSettings(mip_gap=0.05, time_limit_s=60).scaled(formulation.plant.scale)
     solver = WarmSolver(template, len(problem.series), settings, periodic=problem.start is None)

@@ -175,9 +175,9 @@ def compose_request(
     grid_keys = set(flatten(loaded.get("grid", {})))
     plant_keys = set(flatten(loaded["plant"], "plant."))
     name = chosen["grid"].stem if "grid" in chosen else "baseline"
-    if "N" not in typed_keys | grid_keys:
-        # The default is a day, whatever the step.
-        tree.pop("N", None)
+    for key in {"N", "w_term"} - typed_keys - grid_keys:
+        # Their defaults follow the step and the plant.
+        tree.pop(key, None)
     plant_overrides = {
         key.removeprefix("plant."): value
         for key, value in flatten(tree).items()
