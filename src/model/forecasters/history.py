@@ -18,6 +18,4 @@ class HistoryKind(ForecastKind):
         return Needs(history_days=LEAST_HISTORY_DAYS)
 
     def make_forecast(self, data: RunData, options: ForecastOptions) -> Forecast:
-        return HistoryForecast(
-            data.signals, data.past, options, data.day_steps, data.day_ahead, data.on_the_clock
-        )
+        return HistoryForecast.of(data, options)

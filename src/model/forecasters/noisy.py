@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from model.conventions import BASE_STEP_H
-from model.forecasts.forecast import Forecast
+from model.forecasts.forecast import Forecast, KnownUntil, Sight
 from model.forecasts.kind import COMMON_KEYS, ForecastKind
 from model.forecasts.options import ForecastOptions
 from model.forecasts.run_data import RunData
@@ -24,23 +24,29 @@ class NoisyKind(ForecastKind):
     )
 
     def make_forecast(self, data: RunData, options: ForecastOptions) -> Forecast:
-        return data.with_day_ahead(NoisyForecast(data.signals, options, data.step_s / 3600, data.start_s))
+        forecast = NoisyForecast(data.signals, options, data.step_s / 3600, data.start_s, data.known_until)
+        return data.with_day_ahead(forecast)
 
 
-class NoisyForecast:
+class NoisyForecast(Forecast):
     """The truth with errors.
 
     Each time has one error, correlated with its neighbours', which shrinks to zero as the time nears.
     """
 
     def __init__(
-        self, signals: Series, settings: ForecastOptions, step_h: float = BASE_STEP_H, week: int = 0
+        self,
+        signals: Series,
+        settings: ForecastOptions,
+        step_h: float = BASE_STEP_H,
+        week: int = 0,
+        known_until: KnownUntil | None = None,
     ) -> None:
         """`week` is any number that tells this week from others."""
         self._signals = signals
-        self.measured_now = settings.measured_now
+        self.sight = Sight(settings.measured_now, known_until or {})
         steps = length(signals)
-        lead_h = step_h * (np.arange(steps) + (not settings.measured_now))
+        lead_h = step_h * np.arange(steps + 1)
         later_days = np.maximum(lead_h / 24 - 1, 0)
         variance = -np.expm1(-lead_h / settings.growth_h) + settings.growth_per_day * later_days
         self._growth = settings.level * np.sqrt(variance)
@@ -69,8 +75,9 @@ class NoisyForecast:
     def issue(self, step: int, steps: int) -> Series:
         forecast = window(self._signals, step, steps)
         times = slice(step, step + steps)
-        growth = self._growth[:steps]
         for name, values in forecast.items():
+            unseen_steps = max(step + 1 - self.sight.until(name, step), 0)
+            growth = self._growth[unseen_steps : unseen_steps + len(values)]
             if name in self._absolute:
                 forecast[name] = values + growth * self._absolute[name][times]
             elif name in self._relative:

@@ -65,9 +65,9 @@ class ForecastSettings(ForecastOptions):
         return range(least_days, least_days + 1) if least_days else range(0)
 
     def forecast(self, data: RunData) -> Forecast:
-        unknown = data.unknown
-        if self.forecaster.is_the_truth or len(unknown) == len(data.signals):
+        if self.forecaster.is_the_truth:
             return self.forecaster.make_forecast(data, self)
+        unknown = data.unknown
         issues = {name: own for name, own in data.issues.items() if name in unknown}
         forecast = self.forecaster.make_forecast(replace(data, signals=unknown, issues=issues), self)
         return WithKnown(forecast, data.signals, data.known)

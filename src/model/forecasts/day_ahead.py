@@ -3,9 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from model.forecasts.forecast import Forecast
 from model.signals import Array, Series
+
+
+def published_until(clock_h: Array, published_h: float) -> NDArray[np.int64]:
+    """For each step, the first whose price is not yet published. `clock_h` counts from any midnight."""
+    reached_h = np.maximum.accumulate(clock_h)
+    return np.searchsorted(reached_h, 24 * ((reached_h - published_h) // 24 + 2))
 
 
 @dataclass
@@ -14,29 +21,19 @@ class DayAheadPrices:
     """The series that they forecast."""
     past: Array
     values: Array
-    clock_h: Array
-    """For each step, the hours on the local clock since the first midnight."""
-    published_h: float
-
-    def published_until(self, step: int) -> int:
-        """The first step whose price is not yet known at `step`."""
-        midnight_h = 24 * ((self.clock_h[step] - self.published_h) // 24 + 2)
-        return int(np.searchsorted(self.clock_h, midnight_h))
+    published_until: NDArray[np.int64]
 
 
-class WithDayAhead:
+class WithDayAhead(Forecast):
     """Another forecast, with the price replaced as far as it is published."""
 
     def __init__(self, forecast: Forecast, prices: DayAheadPrices) -> None:
         self._forecast = forecast
         self._prices = prices
-        self.measured_now = forecast.measured_now
+        self.sight = forecast.sight
 
     def issue(self, step: int, steps: int) -> Series:
         forecast = self._forecast.issue(step, steps)
         prices = self._prices
-        first = int(self.measured_now)
-        last = min(prices.published_until(step) - step, steps)
-        values = forecast[prices.name].copy()
-        values[first:last] = prices.values[step + first : step + last]
-        return forecast | {prices.name: values}
+        published = prices.values[step : min(prices.published_until[step], step + steps)]
+        return forecast | {prices.name: np.append(published, forecast[prices.name][len(published) :])}

@@ -66,7 +66,7 @@ class PastErrors:
 
     def at_this_time(self, step: int, leads: int, most: int) -> list[Array]:
         """The errors of the issues at this time of day on earlier days that are known, latest first."""
-        latest = (step - leads) // self._day_steps
-        latest -= latest * self._day_steps + step % self._day_steps + leads > step
+        known = self._forecast.sight.all_until(step)
+        latest = (known - leads - step % self._day_steps) // self._day_steps
         days = range(latest, self._first_day(step) - 1, -1)[:most]
         return [self._of_day(day, leads, 1)[1][step % self._day_steps] for day in days]

@@ -10,7 +10,7 @@ from model.needs import Needs
 from model.plugins import NamedKind
 
 # The keys below `forecast` that every forecast reads, unless it is the truth.
-COMMON_KEYS = "measured_now", "day_ahead", "known", "error_days"
+COMMON_KEYS = "measured_now", "price_known", "day_ahead", "known", "error_days"
 
 
 class ForecastKind(NamedKind):

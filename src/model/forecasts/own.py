@@ -16,7 +16,7 @@ from model.forecasts.options import ForecastOptions
 from model.forecasts.past import Past
 from model.forecasts.run_data import RunData
 from model.parameters import near_miss
-from model.signals import CLOCK, Array, Series
+from model.signals import CALENDAR, CLOCK, Array, Series
 
 
 @dataclass(frozen=True)
@@ -48,39 +48,48 @@ class Forecaster(ForecastKind):
         return OwnForecast(self, data, options)
 
 
-class OwnForecast(HistoryForecast):
+class OwnForecast(Forecast):
     """Shows a `Forecaster` what it may know, and checks its answer."""
 
     def __init__(self, own: Forecaster, data: RunData, options: ForecastOptions) -> None:
-        super().__init__(data.signals, data.past, options, data.day_steps, data.day_ahead, data.on_the_clock)
+        self._history = HistoryForecast.of(data, options)
+        self.sight = self._history.sight
         self._own = own
+        self._data = data
         self._name = f"{type(own).__name__}.predict"
+        self._series_names = [name for name in data.signals if name not in CALENDAR]
         kept_days = max(options.history_days, own.declare_needs(options).history_days)
-        self._past = Past(data.past, data.signals, kept_days * data.day_steps)
-        self._step_h = 24 / data.day_steps
+        self._past = Past(data.past, data.signals, kept_days * data.day_steps, self.sight)
 
     def issue(self, step: int, steps: int) -> Series:
-        forecast = super().issue(step, steps)
-        first = step + self.measured_now
+        """A price that is known later than the rest is asked for apart, from where its own past ends."""
+        forecast = self._history.issue(step, steps)
         end = step + steps
-        if first == end:
-            return forecast
-        published = np.empty(0)
-        if prices := self._day_ahead:
-            published = prices.values[first : min(prices.published_until(step), end)].copy()
-        hour = self._signals[CLOCK][first:end] % 24
-        known = Known(self._past.before(first), end - first, self._step_h, hour, published)
-        for name, values in self._checked(self._own.predict(known), known.steps, step).items():
-            forecast[name] = np.concatenate([forecast[name][: first - step], values])
+        measured_until = step + self.measured_now
+        firsts = {name: min(self.sight.until(name, step), measured_until) for name in self._series_names}
+        for first in sorted(set(firsts.values()) - {end}):
+            answer = self._own.predict(self._known(step, first, end))
+            for name, values in self._checked(answer, end - first, step).items():
+                if firsts[name] == first:
+                    forecast[name] = np.append(forecast[name][: max(first - step, 0)], values)[-steps:]
         return forecast
+
+    def _known(self, step: int, first: int, end: int) -> Known:
+        """What is known at `step`, for a forecast of the steps from `first` to `end`."""
+        data = self._data
+        published = np.empty(0)
+        if prices := data.day_ahead:
+            published = prices.values[first : min(prices.published_until[step], end)].copy()
+        hour = data.signals[CLOCK][first:end] % 24
+        return Known(self._past.before(step, first), end - first, 24 / data.day_steps, hour, published)
 
     def _checked(self, answer: Any, steps: int, step: int) -> dict[str, Array]:
         if not isinstance(answer, Mapping):
             raise RunError(f"{self._name} must return a dict of series, not {type(answer).__name__}", step)
         checked = {}
         for name, values in answer.items():
-            if name not in self._learners:
-                hint = near_miss(str(name), self._learners)
+            if name not in self._series_names:
+                hint = near_miss(str(name), self._series_names)
                 raise RunError(f"{self._name} gave {name}, which the plant does not read. {hint}", step)
             checked[name] = np.asarray(values)
             is_numeric = checked[name].dtype.kind in "iuf"

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from model.conventions import DAY_S
 from model.forecasts.day_ahead import DayAheadPrices, WithDayAhead
-from model.forecasts.forecast import Forecast
+from model.forecasts.forecast import Forecast, KnownUntil, Sight
+from model.forecasts.options import ForecastOptions
 from model.signals import AT_END, Array, Series
 
 
@@ -34,6 +35,11 @@ class RunData:
     """The days before the first step, for a controller that needs a history."""
     known: frozenset[str] = frozenset()
     """The signals that are known in advance."""
+    known_until: KnownUntil = field(default_factory=dict)
+    """How far the other prices are known."""
+
+    def sight(self, options: ForecastOptions) -> Sight:
+        return Sight(options.measured_now, self.known_until)
 
     @property
     def unknown(self) -> Series:

@@ -37,13 +37,10 @@ def fetch(words: list[str]) -> None:
 
     defaults = InputConfig()
     given = [f"data.{signal}.file={path}" for signal, path in files.items()]
-    given += [f"timezone={config.timezone}"] if config.timezone != defaults.timezone else []
+    given.append(f"timezone={config.timezone}")
     if config.days <= defaults.reference_days:
         warn(f"a sweep reads reference_days={defaults.reference_days:g}. Fetch more days, or lower that.")
     say(f"\nTo sweep on them:\n  python -m sweep +grid=quick {shlex.join(given)} week={config.start}")
-    if "price" in files:
-        word = shlex.quote(f"forecast.day_ahead.file={files['price']}")
-        say(f"For forecast.kind=history, add:\n  {word}")
 
 
 def _write(download: Download, config: FetchConfig) -> dict[str, Path]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from functools import lru_cache
 from operator import attrgetter
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -33,6 +33,8 @@ from sweep.data.spec import DayAheadSpec, InputConfig
 
 # The keys that take a shipped name or a user's class.
 CLASS_KEYS = "controller", "forecast.kind"
+# Thirty years. Longer is a slip, and its series would not fit into memory.
+MOST_DAYS = 11_000
 MOST_REMEMBERED_UNITS = 200
 _made_units: dict[tuple[type | None, str], Unit] = {}
 
@@ -50,10 +52,16 @@ def _shared_unit(parameters: Any) -> Unit:
 
 
 AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(_shared_unit)]
+PriceKnown = Literal["day_before", "at_delivery", "after_delivery"]
 
 
 class ForecastConfig(ForecastSettings):
+    price_known: PriceKnown | dict[str, PriceKnown] | None = None
+    """When prices are known: `day_before`, `at_delivery` or `after_delivery`. It may be set by series."""
     day_ahead: DayAheadSpec = DayAheadSpec()
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.day_ahead, self.level, self.seed, str(self.price_known)))
 
 
 class PlantConfig(InputConfig):
@@ -97,11 +105,11 @@ class PlantConfig(InputConfig):
 class RunConfig(PlantConfig, ControlSettings):
     """All that decides the result of one run."""
 
-    horizon_h: PositiveFloat | None = None
+    horizon_h: float | None = Field(None, gt=0, le=24 * 370)
     """The horizon in hours, in place of `N`. It is rounded up to steps."""
     horizon_lags: NonNegativeFloat = 0
     """Raises `horizon_h` to this many of the plant's longest delay, minimum time or ramp, up to a day."""
-    days: PositiveFloat = 3
+    days: float = Field(3, gt=0, le=MOST_DAYS)
     """Length of the closed loop, rounded to whole steps. `all` goes as far as the data allow."""
     forecast: ForecastConfig = ForecastConfig()
     mismatch: dict[str, dict[str, PositiveFloat | dict[str, PositiveFloat]]] = Field(default_factory=dict)

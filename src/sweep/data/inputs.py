@@ -63,6 +63,8 @@ class Inputs:
     origins: dict[str, Origin]
     signals: list[Signal]
     currency: str
+    waits: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    """For each step of each series, in how many steps the data's last interval within it has ended."""
 
     def frame(self) -> pl.DataFrame:
         return pl.DataFrame(
@@ -100,6 +102,8 @@ class Reader:
         inputs = Inputs(steps_s, {}, {}, list(specs), config.currency)
         for signal, spec in specs.items():
             values, origin = self._read_signal(signal, spec, config, steps_s)
+            if source := self.source(signal, spec, config):
+                inputs.waits[signal.column] = _waits(source, signal, spec, config, steps_s)
             if spec.scale != 1:
                 origin.source += f" × {spec.scale:g}"
             inputs.series[signal.column] = spec.scale * values
@@ -116,12 +120,16 @@ class Reader:
     def signals(self, config: InputConfig, plant: Plant) -> list[Signal]:
         return signals_of(plant, lambda signal: self._is_given(signal, config))
 
+    def source(self, signal: Signal, spec: SignalSpec, config: InputConfig) -> FileSeries | None:
+        """A signal as its file has it. None if it is not read from one."""
+        option = self._file_option(signal, spec, config)
+        return self._source(signal, spec, config, option) if option else None
+
     def coverage(self, config: InputConfig, plant: Plant, extra: Specs) -> tuple[int, int] | None:
         """The first and the last second that all files cover. None if no file limits that."""
         spans = []
         for signal, spec in (self.specs(config, plant) | extra).items():
-            option = self._file_option(signal, spec, config)
-            if option and not (source := self._source(signal, spec, config, option)).is_typical_year:
+            if (source := self.source(signal, spec, config)) and not source.is_typical_year:
                 spans.append(
                     (spec.year, pl.Series([source.intervals["start_s"][0], source.intervals["end_s"][-1]]))
                 )
@@ -197,8 +205,13 @@ class Reader:
         times_s = _spliced(signal, spec, config, steps_s, origin)
         return builtin_series(signal.name, times_s, config.step_s, config.data.seed), origin
 
+    def is_whole_forecast(self, file: str, signals: list[Signal]) -> bool:
+        """Whether a table of forecasts has all these signals, and has them for all times at once."""
+        table = self._table(SignalSpec(file=file), "forecast")
+        return not issued_key(table) and all(standard_column(table, signal) for signal in signals)
+
     def read_forecast(
-        self, file: str, config: InputConfig, truth: Inputs, run_steps: int
+        self, file: str, config: InputConfig, truth: Inputs
     ) -> tuple[dict[str, list[Issue]], dict[str, Origin]]:
         """The signals that a table of forecasts has under their names, scaled as the true ones are."""
         spec = SignalSpec(file=file)
@@ -229,7 +242,7 @@ class Reader:
         if not issues:
             raise InputError(f"{file} (forecast.file) has none of the columns {', '.join(truth.series)}")
         for signal, own in issues.items() if issued else ():
-            cast(IssueTable, issued).check_cover(signal, own, truth.steps_s, run_steps)
+            cast(IssueTable, issued).check_start(signal, own, truth.steps_s)
         return {signal.column: own for signal, own in issues.items()}, origins
 
     def _table(self, spec: SignalSpec, option: str) -> Table:
@@ -284,6 +297,20 @@ class Reader:
         origin.notes += repairs
         origin.assumptions += source.assumptions
         return values, origin
+
+
+def is_constant(signal: Signal, spec: SignalSpec) -> bool:
+    return spec.constant is not None or (signal.name == "ground" and spec.file in (None, BUILTIN))
+
+
+def _waits(
+    source: FileSeries, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    if source.is_typical_year:
+        source = in_year(source, spec.year or config.week.year)
+    times_s = _spliced(signal, spec, config, steps_s, Origin(""))
+    ends_s = source.intervals["end_s"].to_numpy()
+    return -((times_s - ends_s[np.searchsorted(ends_s, times_s + config.step_s)]) // config.step_s)
 
 
 def _constant(signal: Signal, value: float, unit_name: str | None, currency: str) -> float:

@@ -81,17 +81,13 @@ class IssueTable:
                 )
         return issues
 
-    def check_cover(
-        self, signal: Signal, issues: list[Issue], steps_s: NDArray[np.int64], run_steps: int
-    ) -> None:
-        covered = np.zeros(len(steps_s), bool)
-        for issue in issues:
-            covered[max(issue.known_step, issue.first_step) : issue.first_step + len(issue.values)] = True
-        if not covered[:run_steps].all():
+    def check_start(self, signal: Signal, issues: list[Issue], steps_s: NDArray[np.int64]) -> None:
+        """Refuses a run that starts before the first issue, or after the end of the last."""
+        if not any(issue.known_step == 0 for issue in issues):
             first_s = self._times.select(pl.max_horizontal("issued_s", "time_s").min()).item()
             raise InputError(
                 f"{self.table.path} has no forecast of {signal.column} for "
-                f"{utc_text(steps_s[covered.argmin()])} that was issued by then. Its issues reach from "
+                f"{utc_text(steps_s[0])} that was issued by then. Its issues reach from "
                 f"{utc_text(first_s)} to {utc_text(self._times.select(pl.col('time_s').max()).item())}. "
-                "Choose week and days within that, or add the issue that is missing."
+                "Choose a week within that, or add the issue that is missing."
             )

@@ -22,6 +22,8 @@ from model.signals import SIGNAL_COLUMNS, signal_name
 from model.zones import parse_zone
 
 BUILTIN = "builtin"
+# The name of a file of day-ahead prices from `fetch` begins so.
+FETCHED_PRICES = "energy-charts"
 # In a format of strptime.
 YEAR_CODE = "%[YyGcx]"
 
@@ -129,7 +131,7 @@ NO_OPTIONS = SignalSpec()
 
 class DayAheadSpec(SignalSpec):
     published_h: float = Field(13, ge=0, le=24)
-    """The local hour from which tomorrow's prices are known."""
+    """The local hour from which tomorrow's prices are known. By default it is on the clock of their file."""
     __hash__ = SignalSpec.__hash__
 
     @property

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from metrics.clock import local_time
 from model import Plant
+from model.conventions import DAY_S
 from model.plant.timetabling import timetabled
 from model.signals import CLOCK, MONTH, Series
 from model.units.timetables.base import LocalTimes
@@ -31,11 +32,12 @@ def local_clock(steps_s: NDArray[np.int64], zone: str) -> pl.Series:
 
 
 def calendar(steps_s: NDArray[np.int64], zone: str) -> Series:
-    """Each step's month, like 201909, and the hours on the clock since the first step."""
+    """Each step's month, like 201909, and the hours on the clock since the midnight nearest to the first."""
     clock = local_clock(steps_s, zone).dt
     months = 100 * clock.year() + clock.month().cast(pl.Int32)
     clock_s = clock.epoch("s").to_numpy()
-    return {MONTH: months.cast(pl.Float64).to_numpy(), CLOCK: (clock_s - clock_s[0]) / 3600}
+    midnight_s = DAY_S * round(clock_s[0] / DAY_S)
+    return {MONTH: months.cast(pl.Float64).to_numpy(), CLOCK: (clock_s - midnight_s) / 3600}
 
 
 def with_timetables(plant: Plant, series: Series, steps_s: NDArray[np.int64], config: InputConfig) -> Series:

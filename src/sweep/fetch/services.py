@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import polars as pl
 import requests
 
+from sweep.data.spec import FETCHED_PRICES
 from sweep.errors import InputError, SweepError
 from sweep.fetch.client import get, reason
 from sweep.fetch.settings import FetchConfig
@@ -69,7 +70,7 @@ def prices(config: FetchConfig, warn: Warn) -> Download:
         if body.get("deprecated"):
             warn("Energy-Charts says that this request is deprecated.")
     source = f"Day-ahead prices for {config.zone}, from Energy-Charts.info (Fraunhofer ISE)"
-    return Download(f"energy-charts_{config.zone}", source, licence, reply, {"price": series})
+    return Download(f"{FETCHED_PRICES}_{config.zone}", source, licence, reply, {"price": series})
 
 
 def weather(config: FetchConfig, warn: Warn) -> Download:

@@ -8,26 +8,28 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from model.conventions import DAY_S
-from model.forecasts.day_ahead import DayAheadPrices
 from model.forecasts.learning.learner import block_steps
 from model.forecasts.run_data import RunData
 from model.parameters import near_miss
 from model.plant.checks import check_conversions
-from model.plant.timetabling import known_series
-from model.signals import SIGNAL_COLUMNS, Series, signal_name
+from model.signals import signal_name
 from model.units.varying import Named
 from model.zones import parse_zone
 from sweep.config.compose import Request
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.config.validation import validate
-from sweep.data.inputs import Inputs, Origin, Reader, Specs
-from sweep.data.signal import Signal
-from sweep.data.spec import BUILTIN, SignalSpec
+from sweep.data.inputs import Inputs, Origin, Reader, Specs, is_constant
 from sweep.data.steps import calendar, with_timetables
 from sweep.errors import InputError
+from sweep.runs.price_knowledge import (
+    DAY_AHEAD,
+    PriceKnowledge,
+    day_ahead_spec,
+    declared_known,
+    known_in_advance,
+)
 
-DAY_AHEAD = Signal("day_ahead", "price", option="forecast.day_ahead")
 FIRST = "first"
 ALL = "all"
 
@@ -52,32 +54,16 @@ class Span:
         )
 
 
-def _declared_known(config: RunConfig) -> set[str]:
-    return {SIGNAL_COLUMNS.get(name, name) for name in config.forecast.known}
-
-
-def _price_name(config: RunConfig) -> str | None:
-    """The series of the grid's price, if that has to be forecast."""
-    plant = config.model_plant()
-    if plant.grid is None or not isinstance(price := plant.grid.price_eur_mwh, Named):
-        return None
-    return None if price.series in known_series(plant, _declared_known(config)) else price.series
-
-
-def day_ahead_spec(config: RunConfig) -> SignalSpec | None:
-    """Where the day-ahead prices come from, if the run uses any."""
-    own = config.forecast.day_ahead
-    name = _price_name(config)
-    if config.forecast.forecaster.is_the_truth or name is None:
-        return None
-    paid = config.data.signal(signal_name(name))
-    is_builtin = name == "price_eur_mwh" and paid.file in (None, BUILTIN) and paid.constant is None
-    if not own.is_given and not (is_builtin and config.forecast.forecaster.learns_from_history):
-        return None
-    if not own.is_given:
-        return SignalSpec(file=BUILTIN, scale=paid.scale, year=paid.year)
-    spec = config.data.inheriting(SignalSpec(**own.model_dump(exclude={"published_h"})))
-    return spec if "scale" in own.model_fields_set else spec.model_copy(update={"scale": paid.scale})
+def _history_choices_days(reader: Reader, config: RunConfig) -> range:
+    """The lengths of history that the forecaster could use, the best first. Empty if it needs none."""
+    forecast = config.forecast
+    if forecast.forecaster.reads_forecast_file:
+        specs = reader.specs(config, config.model_plant()) | reader.specs(config, config.judged_plant())
+        known = known_in_advance(config)
+        wanted = [s for s, spec in specs.items() if s.column not in known and not is_constant(s, spec)]
+        if reader.is_whole_forecast(str(forecast.file), wanted):
+            return range(0)
+    return forecast.history_choices_days
 
 
 def _extra(reader: Reader, config: RunConfig) -> Specs:
@@ -93,7 +79,7 @@ def usable_span(reader: Reader, config: RunConfig) -> Span | None:
         return None
     zone = parse_zone(config.timezone)
     first, end = (datetime.fromtimestamp(seconds, zone) for seconds in covered)
-    forecast_days = config.forecast.least_history_days + config.error_days
+    forecast_days = min(_history_choices_days(reader, config), default=0) + config.error_days
     history_days = max(forecast_days, config.controller_needs.history_days)
     lookahead_days = math.ceil((config.window_steps - config.steps) / config.day_steps)
     first_day = first.date() + timedelta(history_days + bool(first.hour or first.minute))
@@ -154,46 +140,45 @@ def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, s
 
 def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]:
     _check_span(reader, config)
-    data, origins = _load(reader, config, 0, config.steps, config.window_steps)
+    extra = _extra(reader, config)
+    inputs = reader.read(config, config.model_plant(), config.window_steps, 0, extra)
+    _check_known(config, inputs)
+    prices = PriceKnowledge(reader, config, inputs)
+    data, origins = _run_data(reader, config, inputs, 0, prices)
     if config.controller_needs.past_errors and (steps := config.error_days * config.day_steps):
         lookahead = max(config.plan_steps(config.day_steps), config.day_steps)
         try:
-            data.earlier = _load(reader, config, -steps, steps, steps + lookahead)[0]
+            earlier = reader.read(config, config.model_plant(), steps + lookahead, -steps, extra)
+            data.earlier = _run_data(reader, config, earlier, -steps, prices)[0]
         except InputError as error:
             raise InputError(
                 f"{error}\nA controller that learns from errors also needs those of forecast.error_days="
                 f"{config.error_days} before the week."
             ) from None
     if days := config.controller_needs.history_days:
-        data.controller_past = _controller_past(reader, config, days)
+        data.controller_past = prices.as_known(_controller_past(reader, config, days))
     return data, origins
 
 
-def _controller_past(reader: Reader, config: RunConfig, days: int) -> Series:
+def _controller_past(reader: Reader, config: RunConfig, days: int) -> Inputs:
     steps = days * config.day_steps
     extra = {signal: spec for signal, spec in _extra(reader, config).items() if signal != DAY_AHEAD}
     try:
-        return reader.read(config, config.model_plant(), steps, -steps, extra).series
+        return reader.read(config, config.model_plant(), steps, -steps, extra)
     except InputError as error:
         raise InputError(f"{error}\nThe controller also needs {days} day(s) before the week.") from None
 
 
-def _load(
-    reader: Reader, config: RunConfig, first_step: int, run_steps: int, steps: int
+def _run_data(
+    reader: Reader, config: RunConfig, inputs: Inputs, first_step: int, prices: PriceKnowledge
 ) -> tuple[RunData, dict[str, Origin]]:
     plant = config.model_plant()
     forecast = config.forecast
-    extra = _extra(reader, config)
-    inputs = reader.read(config, plant, steps, first_step, extra)
-    past = _past(reader, config, first_step, extra)
+    past = _past(reader, config, first_step, _extra(reader, config))
     origins = inputs.origins
-    auction = inputs.series.pop(DAY_AHEAD.column, None)
-    _check_known(config, inputs)
-    signals = inputs.series
-    known = set()
+    signals = {name: values for name, values in inputs.series.items() if name != DAY_AHEAD.column}
     for each in dict.fromkeys([plant, config.judged_plant(), config.simulated_plant()]):
         signals = with_timetables(each, signals, inputs.steps_s, config)
-        known |= known_series(each, _declared_known(config))
     try:
         for each in dict.fromkeys([plant, config.judged_plant()]):
             check_conversions(each, signals)
@@ -201,30 +186,19 @@ def _load(
         raise InputError(f"plant: at some of the times, {error}") from None
     clocks = calendar(inputs.steps_s, config.timezone)
     data = RunData(int(inputs.steps_s[0]), config.step_s, signals | clocks, on_the_clock=plant.on_the_clock)
-    data.known = frozenset(known & signals.keys())
-    past_auction = past.series.pop(DAY_AHEAD.column, np.empty(0)) if past else np.empty(0)
+    data.known = frozenset((known_in_advance(config) | prices.constant) & signals.keys())
+    data.known_until = prices.known_until(inputs)
+    data.day_ahead = prices.day_ahead(inputs, past)
     if past:
-        data.past = past.series | calendar(past.steps_s, config.timezone)
+        data.past = prices.as_known(past) | calendar(past.steps_s, config.timezone)
         for name, origin in past.origins.items():
             origins[name].notes += [note for note in origin.notes if note.startswith("interpolated")]
-    if auction is not None:
-        published_h = forecast.day_ahead.published_h
-        data.day_ahead = DayAheadPrices(
-            str(_price_name(config)), past_auction, auction, clocks["clock_h"], published_h
-        )
-    elif forecast.forecaster.learns_from_history and (price := _price_name(config)):
-        origins[signal_name(price)].notes.append(
-            "forecast from its own past alone. If it is known a day ahead, set forecast.day_ahead.file"
-        )
     _note_averaged_limits(config, origins)
     if not forecast.measured_now and forecast.forecaster.learns_from_history:
         _note_held_values(inputs, origins, config.step_minutes)
     if forecast.forecaster.reads_forecast_file:
         truth = replace(inputs, signals=[signal for signal in inputs.signals if signal != DAY_AHEAD])
-        data.issues, given = reader.read_forecast(str(forecast.file), config, truth, run_steps)
-        for signal in truth.signals:
-            if signal.column not in data.issues and not origins[signal.name].source.startswith("constant"):
-                origins[signal.name].notes.append("not in forecast.file, so it is foreseen perfectly")
+        data.issues, given = reader.read_forecast(str(forecast.file), config, truth)
         origins = origins | given
     return data, origins
 
@@ -232,7 +206,7 @@ def _load(
 def _check_known(config: RunConfig, inputs: Inputs) -> None:
     sizeless = config.model_plant().sizeless.values()
     names = [*inputs.series, *(named.series for unit in sizeless for named in unit.named_series().values())]
-    for name in sorted(_declared_known(config).difference(names)):
+    for name in sorted(declared_known(config).difference(names)):
         raise InputError(f"forecast.known: the plant reads no series {name}. {near_miss(name, names)}")
 
 
@@ -251,8 +225,12 @@ def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: 
     A step that repeats the value before it cannot surprise, which flatters a test of robustness.
     """
     for signal in inputs.signals:
-        values = inputs.series.get(signal.column)
-        if values is not None and np.ptp(values) and (held := block_steps(values, 60 // step_minutes)) > 1:
+        values = inputs.series[signal.column]
+        if (
+            signal.quantity != "price"
+            and np.ptp(values)
+            and (held := block_steps(values, 60 // step_minutes)) > 1
+        ):
             origins[signal.name].notes.append(
                 f"holds each value for {held * step_minutes} minutes, so with forecast.measured_now=false "
                 f"only one step in {held} can surprise"
@@ -261,7 +239,8 @@ def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: 
 
 def _check_span(reader: Reader, config: RunConfig) -> None:
     """Refuses a run that reads before or after its data, and names the days that would do."""
-    if not (config.forecast.forecaster.learns_from_history or config.regime.is_judged_by_yardstick):
+    learns = config.forecast.forecaster.learns_from_history and _history_choices_days(reader, config)
+    if not (learns or config.regime.is_judged_by_yardstick):
         return
     if (span := usable_span(reader, config)) is None:
         return
@@ -287,7 +266,7 @@ def _past(reader: Reader, config: RunConfig, first_step: int, extra: Specs) -> I
     forecast = config.forecast
     if not forecast.forecaster.learns_from_history:
         extra = {signal: spec for signal, spec in extra.items() if signal != DAY_AHEAD}
-    for days in forecast.history_choices_days:
+    for days in _history_choices_days(reader, config):
         try:
             steps = days * config.day_steps
             return reader.read(config, config.model_plant(), steps, first_step - steps, extra)

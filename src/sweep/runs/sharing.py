@@ -7,6 +7,7 @@ from model.plant.checks import possible_loop
 from sweep.config.run import RunConfig
 from sweep.data.inputs import Reader
 from sweep.data.spec import InputConfig
+from sweep.runs.price_knowledge import price_series
 
 
 def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
@@ -20,6 +21,7 @@ def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
         *(_what_it_reads(reader, config, plant) for plant in plants),
         "timezone" in config.model_fields_set,
         config.forecast,
+        "published_h" in config.forecast.day_ahead.model_fields_set,
         config.regime,
         (config.window_steps, config.judged_steps, config.anchor_steps),
         needs.history_days,
@@ -35,6 +37,7 @@ def _what_it_reads(reader: Reader, config: RunConfig, plant: Plant) -> Hashable:
         signals,
         plant.on_the_clock,
         plant.grid and plant.grid.price_eur_mwh,
+        tuple(price_series(plant)),
         judges_sizes and plant.size_kw,
         tuple(plant.timetables.values()),
         tuple(meter.tariff.window for meter in plant.peaks.values()),

@@ -1,17 +1,20 @@
 """The forecast that could have been made: each series from its own past, and the price from the day-ahead."""
 
 from collections.abc import Collection
+from typing import Self
 
 import numpy as np
 
 from model.forecasts.day_ahead import DayAheadPrices
+from model.forecasts.forecast import Forecast, KnownUntil, Sight
 from model.forecasts.learning.clock import LocalLearner
 from model.forecasts.learning.learner import Learner
 from model.forecasts.options import ForecastOptions
-from model.signals import CALENDAR, CLOCK, Array, Series, length, window
+from model.forecasts.run_data import RunData
+from model.signals import CALENDAR, CLOCK, Array, Series, length
 
 
-class HistoryForecast:
+class HistoryForecast(Forecast):
     def __init__(
         self,
         signals: Series,
@@ -20,6 +23,7 @@ class HistoryForecast:
         day_steps: int,
         day_ahead: DayAheadPrices | None = None,
         on_the_clock: Collection[str] = (),
+        known_until: KnownUntil | None = None,
     ) -> None:
         """`past` holds at least the seven days before the first step.
 
@@ -27,7 +31,7 @@ class HistoryForecast:
         """
         self._signals = signals
         self._day_ahead = day_ahead
-        self.measured_now = settings.measured_now
+        self.sight = Sight(settings.measured_now, known_until or {})
         options = length(past), day_steps, settings.history_days // 7
         whole = {name: np.concatenate([past[name], x]) for name, x in signals.items() if name not in CALENDAR}
         clock_h = np.zeros(1)
@@ -49,17 +53,31 @@ class HistoryForecast:
             self._auction = learner(name, auction)
             self._learners[name] = learner(name, whole[name] - auction, is_spread=True)
 
+    @classmethod
+    def of(cls, data: RunData, options: ForecastOptions) -> Self:
+        return cls(
+            data.signals,
+            data.past,
+            options,
+            data.day_steps,
+            data.day_ahead,
+            data.on_the_clock,
+            data.known_until,
+        )
+
     def issue(self, step: int, steps: int) -> Series:
-        if self.measured_now and steps == 1:
-            return window(self._signals, step, 1)
-        known = step + self.measured_now
         forecast = {
             name: values[step : step + steps] for name, values in self._signals.items() if name in CALENDAR
         }
         for name, learner in self._learners.items():
-            forecast[name] = learner.expect(known, step, steps)
-        if prices := self._day_ahead:
-            forecast[prices.name] += self._auction.expect(prices.published_until(step), step, steps)
-            if self.measured_now:
-                forecast[prices.name][0] = self._signals[prices.name][step]
+            known = self.sight.until(name, step)
+            seen = self._signals[name][step : min(known, step + steps)]
+            if len(seen) == steps:
+                forecast[name] = seen
+                continue
+            first = min(known, step)
+            forecast[name] = learner.expect(known, first, step + steps - first)[step - first :]
+            if (prices := self._day_ahead) and name == prices.name:
+                forecast[name] += self._auction.expect(int(prices.published_until[step]), step, steps)
+                forecast[name][: len(seen)] = seen
         return forecast
