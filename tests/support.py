@@ -21,6 +21,8 @@ from metrics.measure import RunTables
 from metrics.run import run_metrics
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
 from model.control.kind import Setup
+from model.forecasters.file import IssuedForecast
+from model.forecasts.forecast import PerfectForecast, Sight
 from model.simulation.billing import Billing
 from sweep.cli import main
 from sweep.config.execution import ReportConfig
@@ -135,6 +137,11 @@ def report_page(store, formats=("png",)):
     with patch("metrics.report.FORMATS", formats), patch("metrics.figures.style.DOTS_PER_INCH", 50):
         page = write_report(store, open_view(store), ReportConfig()).read_text()
     return page.replace(f"<script>{plotly_script()}</script>", "")
+
+
+def issued_forecast(truth, issues, *, measured_now=True):
+    """A forecast that is the truth, but where these issues say otherwise."""
+    return IssuedForecast(truth, issues, PerfectForecast(truth), Sight(measured_now))
 
 
 def setup_for(plant, forecast, settings, series, steps, errors=None):

@@ -1,6 +1,5 @@
 """Forecasts that could have been made."""
 
-import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 from model.forecasters.noisy import NoisyForecast
 from model.forecasters.persistence import PersistenceForecast
 from model.forecasts.choice import ForecastSettings
-from model.forecasts.day_ahead import DayAheadPrices
+from model.forecasts.day_ahead import DayAheadPrices, published_until
 from model.forecasts.learning.history import HistoryForecast
 from model.forecasts.skill import errors_by_lead
 from support import plan
@@ -24,7 +23,7 @@ def history(values, days=28, day_ahead=None, **settings):
     origin, prices = days * DAY, None
     if day_ahead is not None:
         clock_h = np.arange(len(values) - origin) / 4
-        prices = DayAheadPrices("x", day_ahead[:origin], day_ahead[origin:], clock_h, 13)
+        prices = DayAheadPrices("x", day_ahead[:origin], day_ahead[origin:], published_until(clock_h, 13))
     return HistoryForecast(
         {"x": values[origin:]}, {"x": values[:origin]}, ForecastSettings(**settings), DAY, prices
     )
@@ -111,7 +110,7 @@ def test_built_in_data_have_a_day_ahead_price_that_tells_something():
 
 def test_publication_follows_the_local_clock_across_its_change():
     data, _ = forecast_of("forecast.kind=history", "week=2019-03-30", "step_minutes=60")
-    assert [data.day_ahead.published_until(step) for step in (12, 13, 35, 36)] == [24, 47, 47, 71]
+    assert data.day_ahead.published_until[[12, 13, 35, 36]].tolist() == [24, 47, 47, 71]
 
 
 def write_issues(hours):
@@ -127,18 +126,24 @@ def write_issues(hours):
 
 
 def test_a_file_shows_the_latest_issue_before_now():
-    data, forecast = forecast_of(*write_issues([-6, 12, 36]))
+    data, forecast = forecast_of(*write_issues([-6, 12, 36]), "forecast.price_known=at_delivery")
     for step, value in ((23, -6), (24, 12), (80, 36), (0, -6)):
         issued = forecast.issue(step, 96)["price_eur_mwh"]
         assert (issued[0], set(issued[1:20])) == (data.signals["price_eur_mwh"][step], {value})
-        assert issued[1:].max() == value
+        assert set(issued[1 : 2 * (value + 30) - step]) == {value}
 
 
-@pytest.mark.parametrize(
-    ("hours", "time"), [([2, 12, 36], "2019-09-21 22:00"), ([-6, 36], "2019-09-22 22:00")]
-)
-def test_a_step_without_an_issue_is_refused_with_the_dates(hours, time):
-    with pytest.raises(
-        InputError, match=re.escape(f"for {time} UTC that was issued by then. Its issues reach")
-    ):
+@pytest.mark.parametrize("hours", [[2, 12, 36], [-60, -36]])
+def test_a_run_that_starts_without_an_issue_is_refused_with_the_dates(hours):
+    with pytest.raises(InputError, match="for 2019-09-21 22:00 UTC that was issued by then"):
         plan(*write_issues(hours))
+
+
+def test_what_a_file_lacks_and_times_beyond_its_issues_come_from_history():
+    words = write_issues([-6, 36])
+    _, from_file = forecast_of(*words)
+    _, from_history = forecast_of(*words[:2], "forecast.kind=history")
+    for step, issued_steps in ((10, 38), (50, 0), (72, 60)):
+        found, expected = from_file.issue(step, 96), from_history.issue(step, 96)
+        expected["price_eur_mwh"][:issued_steps] = -6 if step < 72 else 36
+        assert {name: x.tolist() for name, x in found.items()} == {n: x.tolist() for n, x in expected.items()}

@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
-from model.forecasters.file import IssuedForecast
 from model.forecasts.run_data import Issue
 from model.optimisation.window import Window
 from model.plant.start import at_rest
@@ -19,7 +18,17 @@ from model.simulation.billing import Billing
 from model.simulation.simulator import Simulator
 from model.yardstick import solve_yardstick
 from random_plants import random_case
-from support import REAL_DATA, campus, compute, first_are_quick, needs_real_data, plan, signals, untimed
+from support import (
+    REAL_DATA,
+    campus,
+    compute,
+    first_are_quick,
+    issued_forecast,
+    needs_real_data,
+    plan,
+    signals,
+    untimed,
+)
 from sweep.errors import InputError
 
 KNOWN = ["forecast.kind=history", "anchor.refresh_h=24", "anchor.days=2", "reference_days=2", "horizon_h=6"]
@@ -123,7 +132,7 @@ def test_an_anchor_that_cannot_be_found_leaves_the_last_one_or_none(kind):
     wrong[40:] *= 9
     issues = {"load_kw": [Issue(0, 0, wrong), Issue(13, 0, truth["load_kw"]), Issue(30, 75, wrong[75:])]}
     settings = ControlSettings(N=3, anchor={"kind": kind, "refresh_h": 24, "days": 2})
-    forecast = IssuedForecast(truth, issues, 24)
+    forecast = issued_forecast(truth, issues)
     run = run_closed_loop(plant, truth, solve_reference(plant, truth), settings, 70, forecast=forecast)
     assert run.filter(pl.col("anchor") != "")["anchor"].to_list() == ["kept", "renewed", "kept", "kept"]
     assert run["weight"].to_list() == [0] * 13 + [1000] * 57

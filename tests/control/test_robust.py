@@ -8,7 +8,6 @@ from model import ControlSettings, Plant, RunError, run_closed_loop, solve_refer
 from model.control.anchor import Anchor
 from model.control.robust import uncorrected, worst_cvar
 from model.controllers.stochastic import StochasticMpc
-from model.forecasters.file import IssuedForecast
 from model.forecasters.noisy import NoisyForecast
 from model.forecasts.choice import ForecastSettings
 from model.forecasts.errors import PastErrors
@@ -18,7 +17,17 @@ from model.settings import SolverSettings
 from model.simulation.response import pulls, responses
 from model.simulation.simulator import Simulator
 from random_plants import random_case
-from support import any_reference, campus, closed_loop, compute, first_are_quick, plan, setup_for, signals
+from support import (
+    any_reference,
+    campus,
+    closed_loop,
+    compute,
+    first_are_quick,
+    issued_forecast,
+    plan,
+    setup_for,
+    signals,
+)
 from sweep.errors import InputError
 
 
@@ -86,7 +95,7 @@ def guarded(units, name, **robust):
         "ground_c": np.full(120, 10.0),
         name: expected + random.choice([-100, 100], 120),
     }
-    forecast = IssuedForecast(truth, {name: [Issue(0, 0, expected)]}, 24, measured_now=False)
+    forecast = issued_forecast(truth, {name: [Issue(0, 0, expected)]}, measured_now=False)
     settings = ControlSettings(N=20, w_term=0, robust=robust)
     return run_closed_loop(plant, truth, solve_reference(plant, truth), settings, 96, forecast=forecast)[24:]
 
@@ -171,7 +180,7 @@ def test_room_is_kept_for_hours_in_which_the_loop_cannot_correct(usual_kw, spell
         "ground_c": np.full(len(hour), 10.0),
         "use_kw": expected + np.repeat([100, -100] * 4, 24)[: len(hour)],
     }
-    forecast = IssuedForecast(truth, {"use_kw": [Issue(0, 0, expected)]}, 24, measured_now=False)
+    forecast = issued_forecast(truth, {"use_kw": [Issue(0, 0, expected)]}, measured_now=False)
     reference, beyond_k = solve_reference(plant, truth), []
     for robust in ({"margin_k": 0.1}, {"risk": 0.05}):
         settings = ControlSettings(N=12, w_term=0, robust=robust)
@@ -235,7 +244,7 @@ def test_scenarios_share_their_first_step_and_warm_equals_plain(seed):
 
 def test_only_errors_that_have_come_about_are_drawn():
     truth = {"x": np.arange(240.0)}
-    forecast = IssuedForecast(truth, {"x": [Issue(0, 0, np.zeros(240))]}, 24, measured_now=False)
+    forecast = issued_forecast(truth, {"x": [Issue(0, 0, np.zeros(240))]}, measured_now=False)
     errors = PastErrors(forecast, truth, 24, 28, None)
     for step in range(24, 150, 7):
         for leads in (1, 5, 24, 30):

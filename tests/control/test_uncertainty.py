@@ -4,12 +4,21 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model.forecasters.file import IssuedForecast
 from model.forecasters.noisy import NoisyForecast
 from model.forecasters.persistence import PersistenceForecast
 from model.forecasts.choice import ForecastSettings
 from model.forecasts.run_data import Issue
-from support import SHORT, campus, closed_loop, compute, first_are_quick, plan, signals, untimed
+from support import (
+    SHORT,
+    campus,
+    closed_loop,
+    compute,
+    first_are_quick,
+    issued_forecast,
+    plan,
+    signals,
+    untimed,
+)
 
 INPUTS = [
     "tes_flow_kw",
@@ -22,7 +31,7 @@ INPUTS = [
 
 
 def given(truth, expected):
-    return IssuedForecast(truth, {name: [Issue(0, 0, values)] for name, values in expected.items()}, 288)
+    return issued_forecast(truth, {name: [Issue(0, 0, values)] for name, values in expected.items()})
 
 
 def trajectories(*arguments):
@@ -59,7 +68,9 @@ def test_under_persistence_the_future_does_not_leak(controller):
     write_table("true.csv")
     write_table("changed.csv", change_from=30)
     common = ["days=0.2", "reference_days=1", "N=36", "axes.data.file=[true.csv,changed.csv]", *controller]
-    (true, changed), _ = trajectories(*common, "forecast.kind=persistence")
+    (true, changed), _ = trajectories(
+        *common, "forecast.kind=persistence", "forecast.price_known=at_delivery"
+    )
     assert true[:30].select(INPUTS).equals(changed[:30].select(INPUTS))
     assert not true[30:].select("stage_cost_eur").equals(changed[30:].select("stage_cost_eur"))
     # With foresight the same change does reach back, so this test can see a leak.
@@ -90,7 +101,10 @@ def test_a_forecast_file_that_holds_the_truth_gives_the_nominal_run():
     arguments = [*SHORT, "N=12", "data.file=true.csv", "data.heat.scale=1.2"]
     (nominal,), _ = trajectories(*arguments)
     (right, wrong), _ = trajectories(
-        *arguments, "forecast.kind=file", "axes.forecast.file=[true.csv,wrong.csv]"
+        *arguments,
+        "forecast.kind=file",
+        "forecast.price_known=at_delivery",
+        "axes.forecast.file=[true.csv,wrong.csv]",
     )
     assert untimed(right).equals(untimed(nominal))
     assert not wrong.select(INPUTS).equals(nominal.select(INPUTS))

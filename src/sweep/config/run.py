@@ -19,10 +19,12 @@ from pydantic import (
 
 from model import ControlSettings, Plant
 from model.control.wiring import check_wiring
+from model.currency import EURO
 from model.forecasts.choice import ForecastSettings
 from model.forecasts.options import USUAL_ERROR_DAYS
 from model.parameters import near_miss
 from model.plant.lags import lag_steps
+from model.plant.magnitudes import is_like_the_papers
 from model.plant.start import check_start
 from model.plugins import TARGET, Plugin
 from model.units import KIND_KEYS, UNIT_TYPES, Unit, make_unit
@@ -121,7 +123,8 @@ class RunConfig(PlantConfig, ControlSettings):
     def _with_derived_defaults(self) -> Self:
         """Fills in the defaults that follow from other keys.
 
-        N follows the step and `horizon_h`, and the anchor is renewed when prices are published.
+        N follows the step and `horizon_h`, the terminal weight follows the plant, and the anchor is renewed
+        when prices are published.
         """
         horizon = math.ceil((self.horizon_h or 24) * 60 / self.step_minutes - 1e-9)
         derived: dict[str, Any] = {}
@@ -131,7 +134,9 @@ class RunConfig(PlantConfig, ControlSettings):
             raise ValueError(f"N={self.N} and horizon_h={self.horizon_h:g} both set the horizon. Remove one.")
         if "at_h" not in self.anchor.model_fields_set:
             derived["anchor"] = self.anchor.model_copy(update={"at_h": self.forecast.day_ahead.published_h})
-        return self.model_copy(update=derived)
+        config = self.model_copy(update=derived)
+        has_papers_weight = self.currency == EURO and is_like_the_papers(self.model_plant())
+        return config if has_papers_weight else config.without_the_papers_weight()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
