@@ -171,7 +171,8 @@ def _recurring(repeats: Array) -> Array:
 
 def block_steps(values: Array, hour_steps: int) -> int:
     """For how many steps the data hold each value, up to an hour."""
-    changes = np.flatnonzero(np.diff(values)) + 1
+    # Means of equal values differ in their last digits.
+    changes = np.flatnonzero(np.abs(np.diff(values)) > 1e-9 * np.abs(values[1:])) + 1
     return int(np.gcd.reduce(changes, initial=hour_steps))
 
 
