@@ -30,7 +30,7 @@ def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
 
 def reserve_stores(plant: Plant) -> list[str]:
     """The batteries that can keep the import within a tier."""
-    if not any(meter.cheapest_step_eur_kw for meter in plant.peaks.values()):
+    if not _tier_eur_kw(plant):
         return []
     stores = {name: plant.storages[name] for name in plant.of_type(CellUnit)}
     return [
@@ -40,4 +40,8 @@ def reserve_stores(plant: Plant) -> list[str]:
 
 def reserve_eur_kwh(plant: Plant) -> float:
     """What a kWh that the reserve lacks risks in one step. It is more than trading would gain."""
-    return max(meter.cheapest_step_eur_kw for meter in plant.peaks.values()) * plant.step_h / RESERVE_H
+    return _tier_eur_kw(plant) * plant.step_h / RESERVE_H
+
+
+def _tier_eur_kw(plant: Plant) -> float:
+    return max((meter.tariff.usual_eur_kw for meter in plant.peaks.values() if meter.tariff.tiers), default=0)

@@ -61,9 +61,18 @@ class Guide:
 
 def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Array, steps: int) -> Guide:
     """The guide. It goes on to the end of `signals`, and so finds what the run's end is worth."""
-    coarse = Coarse.hourly(plant) if length(signals) > MOST_STEPS else Coarse(plant, plant)
     energy = EnergyWorth(plant, settings)
     end_worth = energy.at_end(energy.probe(signals), start)
+    guide = _guide(plant, signals, settings, start, steps, end_worth)
+    if guide.peak.tier_steps:
+        return _guide(plant, signals | guide.peaks.reached(length(signals)), settings, start, steps, end_worth)
+    return guide
+
+
+def _guide(
+    plant: Plant, signals: Series, settings: LoopSettings, start: Array, steps: int, end_worth: Array
+) -> Guide:
+    coarse = Coarse.hourly(plant) if length(signals) > MOST_STEPS else Coarse(plant, plant)
     carried, worth, peak_kw = _relaxed(coarse, signals, settings, start, steps, end_worth)
 
     planned = min(steps + delay_steps(plant), length(signals))

@@ -82,7 +82,7 @@ class Market:
         selling = grid.selling_eur_kwh(self._values)
         import_kw, export_kw = grid.limits_kw(View(name, self._values))
         below_kw = min(max(import_limit_kw, 0), import_kw)
-        peak_eur_kw = sum(meter.tariff.usual_eur_kw for meter in grid.meters)
+        peak_eur_kw = sum(meter.tariff.eur_kw_above(below_kw) for meter in grid.meters)
         slices = [
             Slice(name, export_kw, min(selling, buying)),
             Slice(name, below_kw, buying),
