@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -130,16 +129,15 @@ class ClosedLoop:
         with _at_step(0):
             self.plant = in_context(self.plant, forecast.issue(0, self.anchor_steps))
 
-    @cached_property
-    def _wiring(self) -> Wiring:
-        return Wiring(self.plant, self.true_plant, self.settings, self.signals)
+    def _wiring(self, signals: Series) -> Wiring:
+        return Wiring(self.plant, self.true_plant, self.settings, signals)
 
     def start(self, anchor: Reference | None) -> Checkpoint:
         """The checkpoint before the first step: on the anchor, or with none at rest."""
         plant = self.plant
         true = self.true_plant
         values = (
-            self._wiring.start(anchor.start(plant))
+            self._wiring(self.signals).start(anchor.start(plant))
             if anchor
             else at_rest(plant, self.signals) | at_rest(true, self.signals)
         )
@@ -153,8 +151,14 @@ class ClosedLoop:
         setup = self._setup(stored(checkpoint.memory))
         decider = self.settings.controller_kind.make_decider(setup)
         signals = window(self.signals | setup.billing.signals, first, count)
+        sensed = setup.forecast.as_sensed(self.signals, first, count)
+        wiring = self._wiring(sensed)
         simulator = Simulator(
-            self.true_plant, self.settings.regularisation, signals, is_blind=decider.is_blind
+            self.true_plant,
+            self.settings.regularisation,
+            signals,
+            is_blind=decider.is_blind,
+            sensed=window(sensed, first, count),
         )
         anchors = Anchors(setup, checkpoint.anchor, self._renewal_steps(decider, setup), self.anchor_steps)
         is_checked = decider.is_exact and self._is_model_exact(setup.forecast)
@@ -162,15 +166,15 @@ class ClosedLoop:
         carried = checkpoint.measured
         steps: list[StepLog] = []
         for step in range(first, first + count):
-            measured = self._wiring.measured(carried)
+            measured = wiring.measured(carried)
             event, anchor_ms = anchors.update(step, measured)
             started_s = time.perf_counter()
             with _at_step(step):
                 decision = _decide(decider, setup, step, measured, anchors.current)
             solve_ms = 1000 * (time.perf_counter() - started_s)
-            command = self._wiring.command(step, carried, decision.command)
+            command = wiring.command(step, carried, decision.command)
             record, after = simulator.step(step - first, carried, command)
-            carried = after | self._wiring.remembered(carried, decision.command)
+            carried = after | wiring.remembered(carried, decision.command)
             if is_checked and not decision.is_fallback:
                 _check_applied(self.plant, decision.command, record, step)
             steps.append(StepLog(record, decision, solve_ms, anchor_ms, event))
@@ -191,7 +195,7 @@ class ClosedLoop:
         if needs.past_errors:
             errors = PastErrors(forecast, self.signals, plant.day_steps, self.kept_error_days, self.hindcast)
         if needs.history_days:
-            past = Past(self.past, self.signals, needs.history_days * plant.day_steps)
+            past = Past(self.past, self.signals, needs.history_days * plant.day_steps, forecast.sight)
         lookahead_steps = settings.plan_steps(plant.day_steps)
         return Setup(plant, settings, forecast, lookahead_steps, billing, memory, errors, past)
 

@@ -18,12 +18,26 @@ from model.units.base import ELECTRICITY, View
 
 class Simulator:
     def __init__(
-        self, plant: Plant, regularisation: Regularisation, signals: Series, *, is_blind: bool = False
+        self,
+        plant: Plant,
+        regularisation: Regularisation,
+        signals: Series,
+        *,
+        is_blind: bool = False,
+        sensed: Series | None = None,
     ) -> None:
-        """`is_blind` is for commands that were planned without knowing their step."""
+        """`is_blind` is for commands that were planned without knowing their step.
+
+        The plant's own controls go by the `sensed` signals, which lack the prices that are not yet known.
+        """
         self._plant = plant
         self._regularisation = regularisation.scaled(plant.scale)
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
+        self._sensed = {
+            name: as_sensed
+            for name, values in plant.series(signals | (sensed or {})).items()
+            if (as_sensed := values.tolist()) != self._series[name]
+        }
         self._kept = [*plant.states, *plant.past]
         self._control = LocalControl(plant, is_blind=is_blind)
         self._last_inputs = {name: f"last {name}" for name in plant.smoothed}
@@ -39,7 +53,9 @@ class Simulator:
             values[name] = command.get(name, 0.0)
         for name, series in self._series.items():
             values[name] = series[step]
+        values |= {name: series[step] for name, series in self._sensed.items()}
         self._control.apply(values)
+        values |= {name: self._series[name][step] for name in self._sensed}
         for name, key in self._last_inputs.items():
             values[key] = before[name]
         return values, plant.next_states(values) | plant.remembered(values)

@@ -65,7 +65,9 @@ def solve_guide(plant: Plant, signals: Series, settings: LoopSettings, start: Ar
     end_worth = energy.at_end(energy.probe(signals), start)
     guide = _guide(plant, signals, settings, start, steps, end_worth)
     if guide.peak.tier_steps:
-        return _guide(plant, signals | guide.peaks.reached(length(signals)), settings, start, steps, end_worth)
+        return _guide(
+            plant, signals | guide.peaks.reached(length(signals)), settings, start, steps, end_worth
+        )
     return guide
 
 
