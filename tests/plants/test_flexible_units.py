@@ -370,15 +370,14 @@ def test_a_level_in_percent_is_refused_with_its_time():
         plan(*words, *TWO_DAYS)
 
 
-def test_a_step_that_is_half_in_a_window_does_not_count_and_that_is_said():
+def test_a_series_may_weigh_a_window():
     grid = GRID | {"price_eur_mwh": 0, "peaks": {"power": {"eur_kw": 31, "window": "open"}}}
     is_early = hours(16) % 24 == 8
     words = [
         *site({"shop": need("use_kw"), "grid": grid}, use_kw=5 + 15 * is_early, open=1 - 0.5 * is_early),
         *TWO_DAYS,
     ]
-    assert results(*words)[0]["bill_eur"] == pytest.approx(2 * 5)
-    assert "count as 0" in " ".join(plan(*words).notes.warnings)
+    assert results(*words)[0]["bill_eur"] == pytest.approx(2 * 0.5 * 20)
 
 
 def test_a_store_that_is_far_too_small_for_its_draw_never_fails_the_run():

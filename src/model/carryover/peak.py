@@ -91,7 +91,8 @@ class PeakCharge:
         """For each row of a plan's carried values, the highest peaks that the plan has in that period."""
         expected_kw = np.zeros((len(carried), len(self.plant.peaks)))
         for column, (name, meter) in enumerate(self.plant.peaks.items()):
-            days = np.minimum(self._periods(meter).days[first : first + len(carried) - 1], meter.tariff.days)
+            open_days = self.billing.signals[meter.open_days][first : first + len(carried) - 1]
+            days = np.minimum(open_days, meter.tariff.days)
             levels_kw = carried[1:, self._places[name]] * meter.tariff.days / days
             peaks_kw = self.billing.highest(meter.tariff.period, first, levels_kw)
             expected_kw[:, column] = np.append(peaks_kw, peaks_kw[-1])

@@ -1,6 +1,5 @@
 """Warnings for a plant that is valid, but that has kept a default that does not suit it."""
 
-import math
 from collections.abc import Iterator, Mapping
 from statistics import median
 
@@ -28,7 +27,6 @@ def doubts(plant: Plant, stated: Mapping[str, Unit], weights: Regularisation, si
         *_unsuited_defaults(stated, signals),
         *_input_terms(plant, weights),
         *_unseen_peaks(plant),
-        *_unseen_changes(plant, signals),
     ]
 
 
@@ -39,22 +37,6 @@ def _unseen_peaks(plant: Plant) -> Iterator[str]:
                 f"plant.{plant.grid_name}.peaks.{name} meters over {minutes} minutes, which a longer "
                 f"step hides. So its charge may be too low. Set step_minutes={minutes}"
             )
-
-
-def _unseen_changes(plant: Plant, signals: Series) -> Iterator[str]:
-    for name, unit in plant.units.items():
-        for key, named in unit.named_series().items():
-            edges_h = (
-                [hour for entry in named.schedule.entries for hour in entry.hours] if named.schedule else []
-            )
-            if odd_h := [hour for hour in edges_h if abs(math.remainder(hour, plant.step_h)) > 1e-6]:
-                yield f"plant.{name}.{key} changes at hour {odd_h[0]:g}, so only from the next step on"
-            elif (
-                key.endswith(("allowed", ".window"))
-                and named.series in signals
-                and (signals[named.series] % 1).any()
-            ):
-                yield f"plant.{name}.{key} lies between 0 and 1 in some steps, which count as 0"
 
 
 def _stated_ratios(unit: Unit) -> list[float]:

@@ -2,17 +2,26 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 
 from model.plant.assembly import Plant
-from model.signals import CLOCK, Series
+from model.signals import AT_END, CLOCK, Series
 from model.units.timetables.base import LocalTimes
 from model.units.timetables.marks import AtEnd
 from model.units.varying import Named, value_of
 
 
-def timetabled(plant: Plant, series: Series, times: LocalTimes) -> Series:
+def timetabled(plant: Plant, series: Series, on_the_clock: LocalTimes) -> Series:
+    """`add_timetables`, for steps that are given by their times on the zone's clock."""
+    first = datetime.fromtimestamp(on_the_clock.steps_s[0], UTC).replace(tzinfo=on_the_clock.zone)
+    steps_s = int(first.timestamp()) + on_the_clock.step_s * np.arange(len(on_the_clock.steps_s))
+    return add_timetables(plant, series, replace(on_the_clock, steps_s=steps_s))
+
+
+def add_timetables(plant: Plant, series: Series, times: LocalTimes) -> Series:
     """The series, and the plant's timetables. Raises ValueError for one that cannot be kept."""
     _check_shares(plant, series, times)
     series = dict(series)
@@ -23,7 +32,21 @@ def timetabled(plant: Plant, series: Series, times: LocalTimes) -> Series:
         except ValueError as error:
             raise ValueError(f"plant.{owners[name]}: {error}") from None
     _check_limits(plant, series, times)
+    for state in plant.limited.values():
+        for limit, strictest in ((state.floor, max), (state.ceiling, min)):
+            if isinstance(limit, Named) and limit.schedule:
+                series[limit.series + AT_END] = limit.schedule.due_at_ends(times, strictest)
     return series
+
+
+def clock_readers(plant: Plant) -> list[str]:
+    """The keys that depend on the site's time of day, and so on its zone."""
+    named = {"co2_eur_t": plant.co2_eur_t}
+    for name, unit in plant.units.items():
+        named |= {f"plant.{name}.{key}": each for key, each in unit.named_series().items()}
+    keys = [key for key, x in named.items() if isinstance(x, Named) and x.schedule and x.schedule.reads_clock]
+    units = (name for name, unit in plant.units.items() if any(x.reads_clock for x in unit.timetables()))
+    return [*keys, *(f"plant.{name}" for name in units)]
 
 
 def _check_shares(plant: Plant, series: Series, times: LocalTimes) -> None:
@@ -55,9 +78,7 @@ def _check_limits(plant: Plant, series: Series, times: LocalTimes) -> None:
 def known_series(plant: Plant, declared: Iterable[str]) -> set[str]:
     """The signals that are known in advance: those `declared`, timetables, and when jobs and meters run."""
     timetables = [each for each in plant.timetables.values() if not isinstance(each, AtEnd)]
-    windows = (meter.tariff.window for meter in plant.peaks.values())
-    known = {*declared, *(window.series for window in windows if isinstance(window, Named))}
-    known |= {name for each in timetables for name in (each.name, *each.sources)}
+    known = {*declared, *(name for each in timetables for name in (each.name, *each.sources))}
     return known | {name for name, each in plant.timetables.items() if known.issuperset(each.sources)}
 
 

@@ -1,9 +1,12 @@
 """The calendar of the peak charges: each period pays for its own peak, for the hours that the run covers."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from model.signals import CLOCK, MONTH, Array, Series, length
 from model.units.peaks.parts import billing_name
+from model.units.peaks.window import WindowWeight
 
 # What a month's number, such as 201909, is divided by to tell the periods apart.
 PERIOD_DIVISORS = {"month": 1, "year": 100}
@@ -20,8 +23,8 @@ def unbilled(steps: int, step_h: float) -> Series:
 class Periods:
     """The months or the years of a run."""
 
-    def __init__(self, labels: Array, days: Array, run_steps: int, step_h: float) -> None:
-        """`labels` and `days` change their value when a period or a day begins."""
+    def __init__(self, labels: Array, run_steps: int, step_h: float) -> None:
+        """`labels` change their value when a period begins."""
         goes_on = np.diff(labels, prepend=labels[0]) == 0
         steps = np.arange(len(labels))
         edges = np.concatenate([[0], np.flatnonzero(~goes_on), [len(labels)]])
@@ -34,10 +37,16 @@ class Periods:
         """For each step, the hours of its period that lie before it."""
         self.hours_left = step_h * np.maximum(end - steps - 1, 0)
         """For each step, the hours of its period that the run covers after it."""
-        self.days = np.maximum(days[end - 1] - days[first] + 1, 1)
-        """For each step, on how many days of its period the run is."""
         self.edges: list[int] = [*edges[edges < run_steps].tolist(), run_steps]
         """The first step of each period of the run, and the run's end."""
+
+    def count_days(self, days: Array, is_open: np.ndarray) -> Array:
+        """For each step, on how many days of its period the run has an open step, and at least 1."""
+        counts = np.ones(len(days))
+        for first, end in pairwise(self.edges):
+            last = first + np.append(self.goes_on[first + 1 :], 0).argmin()
+            counts[first : last + 1] = max(len(np.unique(days[first:end][is_open[first:end]])), 1)
+        return counts
 
 
 class Billing:
@@ -57,17 +66,25 @@ class Billing:
         months = signals.get(MONTH, np.zeros(steps))
         days = signals.get(CLOCK, step_h * np.arange(steps, dtype=float)) // 24
         self.periods = {
-            period: Periods(months // divisor, days, run_steps, step_h)
+            period: Periods(months // divisor, run_steps, step_h)
             for period, divisor in PERIOD_DIVISORS.items()
         }
         self.signals: Series = {
             billing_name(period, key): np.array(getattr(periods, key), float)
             for period, periods in self.periods.items()
-            for key in ("billed_h", "goes_on", "days")
+            for key in ("billed_h", "goes_on")
         }
+        are_open = {f"days of {name}": signals[name] > 0 for name in self._windows}
+        for key, is_open in (are_open | {"days": np.ones(steps, bool)}).items():
+            for period, periods in self.periods.items():
+                self.signals[billing_name(period, key)] = periods.count_days(days, is_open)
         if ends_with_run:
             for name, values in unbilled(max(steps - run_steps, 0), step_h).items():
                 self.signals[name][run_steps:] = values
+
+    @property
+    def _windows(self) -> list[str]:
+        return [name for name in self.calendar if name.startswith(f"{WindowWeight.kind}_")]
 
     def highest(self, period: str, first: int, values: Array) -> Array:
         """For values from the step `first` on, the highest of those in the same period."""
@@ -78,5 +95,7 @@ class Billing:
     def coarser(self, factor: int) -> "Billing":
         """The same calendar in steps that are `factor` times as long."""
         signals = {name: values[::factor] for name, values in self.calendar.items()}
+        firsts = np.arange(0, length(self.calendar), factor)
+        signals |= {name: np.maximum.reduceat(self.calendar[name], firsts) for name in self._windows}
         run_steps = -(-self.run_steps // factor)
         return Billing(signals, run_steps, factor * self._step_h, ends_with_run=self._ends_with_run)

@@ -11,6 +11,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, signal_name
 from model.units.timetables.schedule import ClockSchedule, Entry
+from model.zones import parse_zone
 
 FORMS = "a number, the name of a series, {series: NAME, scale: FACTOR} or {value: NUMBER, schedule: [...]}"
 
@@ -70,8 +71,14 @@ def _unquoted(value: Any) -> Any:
 
 def _schedule(written: Mapping[str, Any], lowest: float, highest: float) -> ClockSchedule:
     entries = written["schedule"]
-    if written.keys() - {"scale"} != {"value", "schedule"} or not isinstance(entries, list | tuple):
-        raise ValueError("write a schedule like {value: 120, schedule: [{hours: [22, 6], value: 40}]}")
+    keys = written.keys() - {"scale", "timezone"}
+    if keys != {"value", "schedule"} or not isinstance(entries, list | tuple):
+        raise ValueError(
+            "write a schedule like {value: 120, schedule: [{hours: [22, 6], value: 40}]}, "
+            "with a timezone if it does not follow the site's clock"
+        )
+    if (zone := written.get("timezone")) is not None:
+        parse_zone(zone := str(zone))
 
     def level(part: Any) -> float:
         value = _unquoted(part.get("value")) if isinstance(part, Mapping) else None
@@ -85,7 +92,7 @@ def _schedule(written: Mapping[str, Any], lowest: float, highest: float) -> Cloc
             parsed.append(Entry.parsed(entry, value=level(entry)))
         except ValueError as error:
             raise ValueError(f"entry {number} of the schedule: {error}") from None
-    return ClockSchedule(level(written), tuple(parsed))
+    return ClockSchedule(level(written), tuple(parsed), zone)
 
 
 def _parse(value: Any, quantity: str, lowest: float, highest: float = math.inf) -> Varying:
@@ -132,7 +139,9 @@ def _dump(parameter: Varying) -> Any:
         return parameter
     if schedule := parameter.schedule:
         scale = {} if parameter.scale == 1 else {"scale": parameter.scale}
-        return {"value": schedule.value, "schedule": [entry.written() for entry in schedule.entries], **scale}
+        zone = {"timezone": schedule.timezone} if schedule.timezone else {}
+        entries = [entry.written() for entry in schedule.entries]
+        return {"value": schedule.value, "schedule": entries, **scale, **zone}
     return (
         parameter.series if parameter.scale == 1 else {"series": parameter.series, "scale": parameter.scale}
     )

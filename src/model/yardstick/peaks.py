@@ -37,10 +37,11 @@ class ForeseenPeaks:
             for first, end in pairwise(billing.periods[meter.tariff.period].edges):
                 firsts = np.unique(days[first:end], return_index=True)[1]
                 daily_kw = np.maximum.reduceat(counted_kw[first:end, column], firsts)
-                counting_kw = np.sort(daily_kw)[-meter.tariff.days :]
+                counted_days = min(int(billing.signals[meter.open_days][first]), meter.tariff.days)
+                counting_kw = np.sort(daily_kw)[-counted_days:]
                 peaks.levels_kw[first:end, column] = counting_kw[0]
-                peaks.excesses_kw[first + firsts, column] = np.maximum(daily_kw - counting_kw[0], 0) / len(
-                    counting_kw
+                peaks.excesses_kw[first + firsts, column] = (
+                    np.maximum(daily_kw - counting_kw[0], 0) / counted_days
                 )
         return peaks
 

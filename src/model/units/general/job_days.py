@@ -8,13 +8,19 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from model.conventions import DAY_S
 from model.signals import AT_END, Array, Series
 from model.units.timetables.base import LocalTimes, Timetable
-from model.units.varying import Named, Varying, is_on
+from model.units.varying import Named, Varying, is_on, value_of
+
+ROUNDING_H = 1e-3
 
 
-def whole_steps(duration_h: float, step_h: float) -> int:
-    return math.ceil(duration_h / step_h - 1e-9)
+def real_steps(duration_h: float, step_h: float) -> float:
+    """A duration in steps. One that is meant to be whole, as 0.333 hours are at 5 minutes, becomes so."""
+    steps = duration_h / step_h
+    whole = max(round(steps), 1)
+    return whole if abs(steps - whole) * step_h < ROUNDING_H else steps
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,12 @@ class JobDay:
     """For each step, whether a piece of the job may begin in it."""
     steps_left: np.ndarray
     """For each step, how many of the job's steps can still be done after it."""
-    due_steps: int
+    due_steps: float
     """0 for a day that has begun before the data."""
+    is_stunted: np.ndarray
+    """For each step, whether it belongs to a piece that a short day leaves no room to finish."""
+    missed_h: Array
+    """The work that does not fit, in the last step that is allowed."""
 
 
 @dataclass(frozen=True)
@@ -42,14 +52,40 @@ class JobTimetable(Timetable):
     def _days(self, times: LocalTimes, series: Series) -> Iterator[JobDay]:
         count = len(times.clock_s)
         is_allowed = np.broadcast_to(is_on(self.allowed, series), count)
+        is_partly_allowed = np.broadcast_to(value_of(self.allowed, series) > 0, count)
+        schedule = self.allowed.schedule if isinstance(self.allowed, Named) else None
+        loses_time = schedule.highest_skipped(times) > 0 if schedule else np.zeros(count, bool)
+        job_steps = real_steps(self.duration_h, times.step_h)
         begins = times.day_begins(self.due_h)
         # The data may end within a day, whose other steps then count as allowed.
-        unseen_steps = int((self.due_h - times.hour[-1] - times.step_h + 1e-9) % 24 / times.step_h)
+        unseen_steps = (round(3600 * self.due_h) - times.clock_s[-1] - times.step_s) % DAY_S // times.step_s
         for first, end in pairwise(sorted({0, *np.flatnonzero(begins).tolist(), count})):
             own = np.append(is_allowed[first:end], np.ones(unseen_steps * (end == count), bool))
-            may_begin, steps_left, most_steps = self._room(own, whole_steps(self.duration_h, times.step_h))
-            due_steps = self._due_steps(times, first, own, most_steps) if begins[first] else 0
-            yield JobDay(slice(first, end), may_begin[: end - first], steps_left[: end - first], due_steps)
+            may_begin, steps_left, most_steps = self._room(own, math.ceil(job_steps))
+            is_stunted = np.zeros(len(own), bool)
+            missed_h = np.zeros(len(own))
+            is_short = len(own) * times.step_s < DAY_S
+            is_workday = is_partly_allowed[first:end].any() or own.any()
+            # A skipped hour counts for the day that it shortens, which may end with it.
+            is_workday |= is_short and loses_time[first : end + 1].any()
+            if begins[first] and is_workday and most_steps < job_steps:
+                if not is_short and not loses_time[first:end].any():
+                    raise ValueError(self._misfit(times, first, is_partly_allowed[first:end]))
+                if not self.interruptible:
+                    is_stunted = _longest_stretch(own)
+                    may_begin, most_steps = np.zeros(len(own), bool), int(is_stunted.sum())
+                    steps_left = most_steps - is_stunted.cumsum()
+                missed_h[np.flatnonzero(own).max(initial=0)] = times.step_h * (job_steps - most_steps)
+            due_steps = min(job_steps, most_steps) if begins[first] else 0
+            seen = slice(end - first)
+            yield JobDay(
+                slice(first, end),
+                may_begin[seen],
+                steps_left[seen],
+                due_steps,
+                is_stunted[seen],
+                missed_h[seen],
+            )
 
     def _room(self, is_allowed: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray, int]:
         """For one day: `may_begin`, `steps_left`, and how many of the job's steps fit."""
@@ -60,16 +96,20 @@ class JobTimetable(Timetable):
         last_step = np.flatnonzero(fits).max(initial=-steps) + steps - 1
         return fits, np.maximum(last_step - np.arange(len(fits)), 0), steps * bool(fits.any())
 
-    def _due_steps(self, times: LocalTimes, first: int, is_allowed: np.ndarray, most_steps: int) -> int:
-        """A day with no allowed step is a day off. On one that the clocks cut short, it does what fits."""
-        is_cut_short = len(is_allowed) * times.step_h < 24 - 1e-9
-        if most_steps < whole_steps(self.duration_h, times.step_h) and is_allowed.any() and not is_cut_short:
-            piece = "" if self.interruptible else " in one piece"
-            raise ValueError(
-                f"duration_h={self.duration_h:g} does not fit{piece} into the steps that are allowed in the "
-                f"day from {times.text(first)}. Shorten it, widen allowed, or move due_h"
-            )
-        return most_steps
+    def _misfit(self, times: LocalTimes, first: int, is_partly_allowed: np.ndarray) -> str:
+        piece = "" if self.interruptible else " in one piece"
+        may_fit_finer = int(is_partly_allowed.sum()) * times.step_h >= self.duration_h
+        return (
+            f"duration_h={self.duration_h:g} does not fit{piece} into the steps that are allowed in the "
+            f"day from {times.text(first)}. Shorten it, widen allowed, or move due_h"
+            + ". A step has to be allowed throughout, so a shorter step_minutes may help too"
+            * may_fit_finer
+        )
+
+
+def _longest_stretch(is_allowed: np.ndarray) -> np.ndarray:
+    stretches = np.cumsum(~is_allowed)
+    return np.asarray(is_allowed & (stretches == np.bincount(stretches, is_allowed).argmax()))
 
 
 @dataclass(frozen=True)
@@ -96,6 +136,22 @@ class JobMayBegin(JobTimetable):
 
     def on(self, times: LocalTimes, series: Series) -> Array:
         return np.concatenate([day.may_begin for day in self._days(times, series)]).astype(float)
+
+
+@dataclass(frozen=True)
+class JobStunted(JobTimetable):
+    kind = "job_stunted"
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        return np.concatenate([day.is_stunted for day in self._days(times, series)]).astype(float)
+
+
+@dataclass(frozen=True)
+class JobMissed(JobTimetable):
+    kind = "job_missed_h"
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        return np.concatenate([day.missed_h for day in self._days(times, series)])
 
 
 @dataclass(frozen=True)

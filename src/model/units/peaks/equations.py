@@ -26,8 +26,8 @@ SQUEEZE_SHARE = 0.1
 
 class MeterEquations(MeterParts):
     def counts(self, v: View) -> Expr:
-        """1 in the steps of its window, and otherwise 0."""
-        return self._get(v, "counts") if self._has_window else 1
+        """The share of the import that it counts: 0 outside its window."""
+        return self._get(v, "counts") if self._window else 1
 
     def top_of_tier_kw(self, peak_kw: Expr) -> Expr:
         """The highest peak that costs what this one does."""
@@ -47,7 +47,8 @@ class MeterEquations(MeterParts):
         return same_day + self._get(v, "next_day") * self._get(v, self._mean(rank))
 
     def _so_far_kw(self, v: View, taken_kw: Expr) -> Expr:
-        return self._get(v, "same_interval") * self._get(v, "so_far_kw") + self._interval_share * taken_kw
+        before_kw = self._get(v, "same_interval") * self._get(v, "so_far_kw")
+        return before_kw + self._get(v, "interval_share") * taken_kw
 
     def _in_window_kw(self, v: View) -> Expr:
         return self.counts(v) * v.import_kw
@@ -58,7 +59,7 @@ class MeterEquations(MeterParts):
         }
         after |= {f"before{rank}_kw": self._before_today(v, rank) for rank in self._ranks[:-1]}
         after |= {f"above{number}": self._get(v, f"over{number}") for number in self._tier_steps_eur}
-        if self._interval_share < 1:
+        if self._has_intervals:
             after["so_far_kw"] = self._so_far_kw(v, self._get(v, "taken_kw"))
         return self._named(after)
 
@@ -94,7 +95,7 @@ class MeterEquations(MeterParts):
         return self.step_h * eur_h
 
     def covering_rows(self, v: View, after: View, margin_kw: Expr = 0.0) -> Iterator[Row]:
-        counted_kw = self._get(after, "so_far_kw") if self._interval_share < 1 else self._in_window_kw(v)
+        counted_kw = self._get(after, "so_far_kw") if self._has_intervals else self._in_window_kw(v)
         for rank in self._ranks:
             others_kw = (rank - 1) * self._get(after, f"before{rank - 1}_kw") if rank > 1 else 0.0
             body = counted_kw + margin_kw + others_kw - rank * self._get(after, self._mean(rank))
@@ -113,7 +114,7 @@ class MeterEquations(MeterParts):
                 yield Row(
                     rise_kw - self._get(v, "most_rise_kw"), upper=0, name=f"{self.stem} rises once a day"
                 )
-        if self._interval_share < 1:
+        if self._has_intervals:
             body = self._in_window_kw(v) - self._get(v, "taken_kw")
             yield Row(body, upper=0, give=self.rating_kw, name=f"{self.stem} counts the import")
         if self._tier_steps_eur:
@@ -144,7 +145,7 @@ class MeterEquations(MeterParts):
         """Its inputs, as they follow from the import."""
         counted_kw = max(self._in_window_kw(v), 0.0)
         own = {"squeeze_kw": 0.0} if self._can_squeeze else {}
-        if self._interval_share < 1:
+        if self._has_intervals:
             own["taken_kw"] = counted_kw
             counted_kw = self._so_far_kw(v, counted_kw)
         for rank in self._ranks:

@@ -11,10 +11,10 @@ class Meter(MeterEquations):
     def interval_means_kw(self, v: View) -> Array:
         """For arrays that hold a plan: in each step, the mean of its interval."""
         taken_kw = np.maximum(self._in_window_kw(v), 0)
-        if self._interval_share == 1:
+        if not self._has_intervals:
             return np.asarray(taken_kw)
         intervals = np.cumsum(self._get(v, "same_interval") == 0)
-        return np.asarray(self._interval_share * np.bincount(intervals, taken_kw)[intervals])
+        return np.asarray(self._get(v, "interval_share") * np.bincount(intervals, taken_kw)[intervals])
 
     def paid_kw(self, v: View, expected_kw: float) -> float:
         """The highest peak that costs no more than is paid or expected."""

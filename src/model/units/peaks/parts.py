@@ -9,9 +9,9 @@ import numpy as np
 from model.signals import Expr, Series
 from model.units.base import Input, State, View, clip
 from model.units.peaks.tariff import Peak
+from model.units.peaks.window import WindowWeight
 from model.units.timetables.base import Timetable
-from model.units.timetables.marks import DayBegins, IntervalBegins, PeriodHours
-from model.units.varying import is_on
+from model.units.timetables.marks import DayBegins, IntervalBegins, IntervalHours, PeriodHours
 
 USUAL_PERIOD_H = {"month": 30 * 24, "year": 365 * 24}
 LONGEST_PERIOD_H = {"month": 31 * 24, "year": 366 * 24}
@@ -85,17 +85,27 @@ class MeterParts:
         return eur_kw * LONGEST_PERIOD_H[self.tariff.period] / USUAL_PERIOD_H[self.tariff.period]
 
     @cached_property
-    def _has_window(self) -> bool:
-        return self.tariff.window != 1
+    def open_days(self) -> str:
+        """The name of the signal for the number of days in a period of the run on which it counts."""
+        return billing_name(self.tariff.period, f"days of {self._window.name}" if self._window else "days")
+
+    @cached_property
+    def _window(self) -> WindowWeight | None:
+        return None if self.tariff.window == 1 else WindowWeight(self.tariff.window)
+
+    @cached_property
+    def _intervals(self) -> tuple[IntervalBegins, IntervalHours]:
+        minutes = self.tariff.interval_minutes or 0
+        return IntervalBegins(minutes), IntervalHours(minutes)
 
     @cached_property
     def _ranks(self) -> range:
         return range(1, self.tariff.days + 1)
 
     @cached_property
-    def _interval_share(self) -> float:
-        """The part of an interval that a step is."""
-        return min(60 * self.step_h / (self.tariff.interval_minutes or 1), 1)
+    def _has_intervals(self) -> bool:
+        """Whether it takes the mean of several steps."""
+        return (self.tariff.interval_minutes or 0) > round(60 * self.step_h)
 
     @cached_property
     def _thresholds_kw(self) -> list[float]:
@@ -130,7 +140,7 @@ class MeterParts:
 
     def states(self) -> list[State]:
         keys = [*map(self._mean, self._ranks), *(f"before{rank}_kw" for rank in self._ranks[:-1])]
-        keys += ["so_far_kw"] * (self._interval_share < 1)
+        keys += ["so_far_kw"] * self._has_intervals
         highest = dict.fromkeys(keys, OVERLOAD_FACTOR * self.rating_kw)
         highest |= {f"above{number}": 1 for number in self._tier_steps_eur}
         return [
@@ -138,7 +148,7 @@ class MeterParts:
         ]
 
     def inputs(self) -> list[Input]:
-        keys = [*map(self._rise, self._ranks), *["taken_kw"] * (self._interval_share < 1)]
+        keys = [*map(self._rise, self._ranks), *["taken_kw"] * self._has_intervals]
         keys += ["squeeze_kw"] * self._can_squeeze
         flows = (Input(f"{self.stem}_{k}", 0, OVERLOAD_FACTOR * self.rating_kw, recorded=False) for k in keys)
         tiers = (
@@ -150,8 +160,10 @@ class MeterParts:
         found: list[Timetable] = [] if self.fixed_period_h else [PeriodHours(self.tariff.period)]
         if self.tariff.days > 1:
             found.append(DayBegins())
-        if self._interval_share < 1:
-            found.append(IntervalBegins(int(self.tariff.interval_minutes or 0)))
+        if self._has_intervals:
+            found += self._intervals
+        if self._window:
+            found.append(self._window)
         return found
 
     def series(self, signals: Series) -> Series:
@@ -175,12 +187,11 @@ class MeterParts:
         if tariff.days > 1:
             day_begins = signals[DayBegins().name] > 0
             own |= {"fill": fill, "same_day": goes_on * ~day_begins, "next_day": goes_on * day_begins}
-        if self._interval_share < 1:
-            own["same_interval"] = 1.0 * (
-                signals[IntervalBegins(int(tariff.interval_minutes or 0)).name] == 0
-            )
-        if self._has_window:
-            own["counts"] = 1.0 * is_on(tariff.window, signals)
+        if self._has_intervals:
+            begins, interval_h = (signals[timetable.name] for timetable in self._intervals)
+            own |= {"same_interval": 1.0 * (begins == 0), "interval_share": self.step_h / interval_h}
+        if self._window:
+            own["counts"] = signals[self._window.name]
         if self.is_chained:
             may_rise = np.maximum(1 - goes_on, np.arange(len(period_h)) == 0)
         if tariff.days > 1:
@@ -209,6 +220,4 @@ class MeterParts:
 
     def _counted_days(self, signals: Series) -> Expr:
         days = self.tariff.days
-        return (
-            np.minimum(signals.get(billing_name(self.tariff.period, "days"), days), days) if days > 1 else 1
-        )
+        return np.minimum(signals.get(self.open_days, days), days) if days > 1 else 1

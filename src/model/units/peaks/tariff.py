@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, 
 
 from model.conventions import DAY_MINUTES
 from model.parameters import Settings
-from model.units.varying import Switch
+from model.units.varying import Level
 
 MOST_DAYS = 10
 # On the command line, YAML's `.inf` arrives as text.
@@ -54,10 +54,10 @@ class Peak(Settings):
     """By the calendar. A run pays the share of each that it covers."""
     interval_minutes: int | None = Field(None, ge=1)
     """The meter takes the mean import over this long, from midnight on. By default, and at least, a step."""
-    window: Switch = 1
-    """Only steps where this is 1 count. Known in advance."""
+    window: Level = 1
+    """The share of the import that counts, from 0 outside the window to 1. Known in advance."""
     days: int = Field(1, ge=1, le=MOST_DAYS)
-    """The peak is the mean of so many highest daily peaks, or of all if the run covers fewer days."""
+    """The peak is the mean of so many highest daily peaks, or of all if the window opens on fewer days."""
 
     @field_validator("interval_minutes")
     @classmethod

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from model.signals import AT_END, Array, Series
-from model.units.timetables.base import LocalTimes, Timetable
+from model.units.timetables.base import LocalTimes, Timetable, months_since_1970
 
 PERIOD_MONTHS = {"month": 1, "year": 12}
 
@@ -24,6 +24,10 @@ class AtEnd(Timetable):
     @property
     def sources(self) -> tuple[str, ...]:
         return (self.source,)
+
+    @property
+    def reads_clock(self) -> bool:
+        return False
 
     def on(self, times: LocalTimes, series: Series) -> Array:
         return one_step_later(series[self.source])
@@ -50,8 +54,33 @@ class IntervalBegins(Timetable):
     kind = "interval_begins"
     minutes: int
 
+    @property
+    def reads_clock(self) -> bool:
+        return self.minutes > 60
+
     def on(self, times: LocalTimes, series: Series) -> Array:
-        return (times.clock_s % (60 * self.minutes) < times.step_s).astype(float)
+        return self._begins(times).astype(float)
+
+    def _begins(self, times: LocalTimes) -> np.ndarray:
+        interval_s = 60 * self.minutes
+        if self.minutes <= 60:
+            return np.asarray(times.clock_s % interval_s < times.step_s)
+        # An hour that the clocks skip or repeat changes the length of a longer interval.
+        intervals = np.append(times.clock_before_s[0], times.clock_s) // interval_s
+        return np.diff(np.maximum.accumulate(intervals)) > 0
+
+
+@dataclass(frozen=True)
+class IntervalHours(IntervalBegins):
+    """The length of each step's interval."""
+
+    kind = "interval_h"
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        intervals = np.cumsum(self._begins(times))
+        hours = times.step_h * np.bincount(intervals)[intervals]
+        may_be_cut_off = (intervals == 0) | (intervals == intervals[-1])
+        return np.where(may_be_cut_off, np.maximum(hours, self.minutes / 60), hours)
 
 
 @dataclass(frozen=True)
@@ -61,8 +90,12 @@ class PeriodHours(Timetable):
     kind = "period_h"
     period: str
 
+    @property
+    def reads_clock(self) -> bool:
+        return False
+
     def on(self, times: LocalTimes, series: Series) -> Array:
         months = PERIOD_MONTHS[self.period]
-        firsts, places = np.unique(times.months_since_1970 // months * months, return_inverse=True)
+        firsts, places = np.unique(months_since_1970(times.clock_s) // months * months, return_inverse=True)
         seconds = [times.first_second_of(n + months) - times.first_second_of(n) for n in firsts.tolist()]
         return np.array(seconds)[places] / 3600
