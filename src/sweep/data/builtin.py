@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from model.signals import Array
+from sweep.data.site_time import by_the_clock, by_the_sundial, by_the_weather
 
 SOURCES = {
     "price": "synthetic prices, from a seeded generator",
@@ -25,6 +26,11 @@ SOURCES = {
     "heating_cop": "an air-source heat pump in the test reference year",
     "cooling_cop": "an air-cooled chiller in the test reference year",
     "cooling_kw": "a synthetic cooling load that follows the test reference year",
+}
+# All other series follow the clock.
+TIME_OF = {
+    **dict.fromkeys(("irradiance", "pv_yield"), by_the_sundial),
+    **dict.fromkeys(("ambient", "heating_cop", "cooling_cop", "cooling_kw"), by_the_weather),
 }
 QUARTER_S = 900
 # A university has laboratories that run all year. Pure office profiles would overload the plant in winter.
@@ -54,15 +60,19 @@ COOLING_C = 6
 APPROACH_K = 15
 
 
-def builtin_series(signal: str, steps_s: NDArray[np.int64], step_s: int, seed: int) -> Array:
-    """The built-in series, as their means over each step."""
+def builtin_series(signal: str, steps_s: NDArray[np.int64], step_s: int, seed: int, zone: str) -> Array:
+    """The built-in series at a site in `zone`, as their means over each step."""
     part_s = math.gcd(step_s, QUARTER_S)
     times_s = steps_s[:, None] + np.arange(0, step_s, part_s)
-    return np.asarray(_at(signal, times_s.ravel(), seed).reshape(times_s.shape).mean(axis=1))
+    moved = TIME_OF.get(signal, by_the_clock)(times_s.ravel() // QUARTER_S * QUARTER_S, zone)
+    # A quarter hour at the site takes its shares of the two that it overlaps.
+    quarters, later_share = np.divmod(moved / QUARTER_S, 1)
+    earlier, later = (_at(signal, QUARTER_S * (quarters.astype(np.int64) + x), seed) for x in (0, 1))
+    return np.asarray((earlier + later_share * (later - earlier)).reshape(times_s.shape).mean(axis=1))
 
 
 def _at(signal: str, steps_s: NDArray[np.int64], seed: int) -> Array:
-    """The series at given times. They keep central European winter time, as the test reference year does."""
+    """The series at given times in Germany. They keep its winter time, as the test reference year does."""
     clock = (steps_s + 3600).astype("datetime64[s]")
     years = clock.astype("datetime64[Y]")
     quarters = (clock - years).astype(np.int64) // QUARTER_S

@@ -1,4 +1,4 @@
-"""Warnings for a series that was read without a fault, but cannot well be right."""
+"""Series that were read without a fault, but cannot be right, or cannot well be."""
 
 from datetime import datetime, timedelta
 
@@ -6,70 +6,76 @@ import numpy as np
 from numpy.typing import NDArray
 
 from model.conventions import DAY_S
+from model.currency import EURO
 from model.signals import Array
 from model.zones import parse_zone
-from sweep.data.reading.zone_labels import seasonal_offsets
 from sweep.data.signal import Signal
 from sweep.data.spec import InputConfig
+from sweep.errors import InputError
 
-# The lowest value, the least that the highest should be, and the highest. Powers are in typical ratings.
+# The lowest value, the least that the highest should be, and the highest. The price is in euros.
 PLAUSIBLE = {
     "price": (-10_000, 3, 10_000),
     "ambient": (-50, -50, 55),
     "ground": (-20, -20, 40),
     "irradiance": (-20, 20, 1_500),
-    "heat": (0, 0.01, 250),
-    "load": (0, 0.01, 250),
-    "pv": (-0.05, 0, 250),
 }
+# No weather lies beyond these.
+POSSIBLE = {"ambient": (-90, 60), "ground": (-90, 90), "irradiance": (-100, 2_500)}
 # Within nearly every zone, the sun is highest between these hours of standard time.
 NOON_H = 11, 14
+# Even a wall that faces east or west has its sun between these.
+POSSIBLE_NOON_H = 7.5, 17.5
 LEAST_DAYS = 3
 
 
-def doubts_on_size(signal: Signal, values: Array, day_steps: int, size_kw: float) -> list[str]:
-    scale = size_kw if signal.quantity == "power" else 1
-    lowest, least_peak, highest = (scale * limit for limit in PLAUSIBLE[signal.name])
-    is_whole_day = len(values) >= day_steps
-    too_small = is_whole_day and np.abs(values).max() < least_peak
+def doubts_on_size(signal: Signal, values: Array, config: InputConfig) -> list[str]:
+    if signal.name not in PLAUSIBLE or (signal.name == "price" and config.currency != EURO):
+        return []
+    lowest, least_peak, highest = PLAUSIBLE[signal.name]
+    too_small = len(values) >= config.day_steps and np.abs(values).max() < least_peak
     too_dear = signal.name == "price" and np.median(values) > 2_000
     if values.min() < lowest or values.max() > highest or too_small or too_dear:
-        span = f"{values.min():,.4g} to {values.max():,.4g}"
-        return [f"implausible: {signal.column} runs from {span}. Check {signal.key}.unit"]
+        return [f"implausible: {_range_text(signal, values)}"]
     return []
 
 
-def doubt_on_zone(file_zone: str, own_clock: tuple[int, int], config: InputConfig) -> str:
-    """A clause, if a file keeps another clock than the site, whose zone was left at its default."""
-    instant_s, ahead_s = own_clock
-    site = datetime.fromtimestamp(instant_s, parse_zone(config.timezone))
-    summer_s = (site.utcoffset() or timedelta()).total_seconds()
-    winter_s = summer_s - (site.dst() or timedelta()).total_seconds()
-    is_named = "/" in file_zone
-    # Files in UTC, or in the site's winter time, are common anywhere.
-    is_usual = ahead_s in (0, winter_s, summer_s)
-    if is_named:
-        is_usual = seasonal_offsets(file_zone, site.year) == seasonal_offsets(config.timezone, site.year)
-    if is_usual or "timezone" in config.model_fields_set:
-        return ""
-    clock = file_zone if is_named else f"UTC{ahead_s / 3600:+g}"
-    return (
-        f"the data's times are those of {clock}, but the site is taken to be in {config.timezone}. That sets "
-        f"its days, schedules and billing months. Set timezone={file_zone if is_named else 'ZONE'}"
-    )
-
-
 def doubts_on_noon(signal: Signal, values: Array, steps_s: NDArray[np.int64], zone: str) -> list[str]:
+    noon_h = _noon_h(values, steps_s, zone)
+    return [] if noon_h is None or NOON_H[0] <= noon_h <= NOON_H[1] else [_noon_text(signal, noon_h, zone)]
+
+
+def check_weather(signal: Signal, values: Array) -> None:
+    """Refuses weather that there has never been, such as a temperature in kelvin or a code for a gap."""
+    lowest, highest = POSSIBLE.get(signal.name, (-np.inf, np.inf))
+    if values.min() < lowest or values.max() > highest:
+        raise InputError(f"no weather is like this: {_range_text(signal, values)}, or mend the file.")
+
+
+def check_noon(signal: Signal, values: Array, steps_s: NDArray[np.int64], zone: str) -> None:
+    """Refuses a sun that shines in the site's night."""
+    noon_h = _noon_h(values, steps_s, zone)
+    if noon_h is not None and not POSSIBLE_NOON_H[0] <= noon_h <= POSSIBLE_NOON_H[1]:
+        raise InputError(f"{signal.column}: {_noon_text(signal, noon_h, zone)}.")
+
+
+def _range_text(signal: Signal, values: Array) -> str:
+    return f"{signal.column} runs from {values.min():,.4g} to {values.max():,.4g}. Check {signal.key}.unit"
+
+
+def _noon_h(values: Array, steps_s: NDArray[np.int64], zone: str) -> float | None:
+    """The hour of standard time on which a series centres. None if it is too short or too even to tell."""
     if steps_s[-1] - steps_s[0] < LEAST_DAYS * DAY_S or (total := np.abs(values).sum()) == 0:
-        return []
+        return None
     first = datetime.fromtimestamp(steps_s[0], parse_zone(zone))
     standard_s = ((first.utcoffset() or timedelta()) - (first.dst() or timedelta())).total_seconds()
     middles_s = steps_s + (steps_s[1] - steps_s[0]) / 2 + standard_s
     centre = np.abs(values) @ np.exp(2j * np.pi * middles_s / DAY_S) / total
-    noon_h = np.angle(centre) / (2 * np.pi) % 1 * 24
-    if abs(centre) < 0.5 or NOON_H[0] <= noon_h <= NOON_H[1]:
-        return []
-    return [
+    return float(np.angle(centre) / (2 * np.pi) % 1 * 24) if abs(centre) >= 0.5 else None
+
+
+def _noon_text(signal: Signal, noon_h: float, zone: str) -> str:
+    return (
         f"the sun is highest at {int(noon_h):02}:{int(noon_h % 1 * 60):02}, by the standard time of {zone}. "
         f"Check {signal.key}.timezone, and that timezone is the plant's"
-    ]
+    )

@@ -15,7 +15,7 @@ from model.forecasts.run_data import Issue
 from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
 from model.zones import parse_zone
-from sweep.data.doubts import doubt_on_zone, doubts_on_noon, doubts_on_size
+from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, TableOptions, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.issues import IssueTable, issued_key
@@ -52,7 +52,6 @@ class Origin:
     assumptions: list[str] = field(default_factory=list)
     """What the file left open, and how it was taken."""
     zone_doubt: str = ""
-    """Set if the file suggests that the site is not in the default zone."""
 
 
 @dataclass
@@ -108,8 +107,8 @@ class Reader:
                 origin.source += f" × {spec.scale:g}"
             inputs.series[signal.column] = spec.scale * values
             inputs.origins[signal.name] = origin
-            if spec.constant is None and spec.scale and signal.is_standard and not signal.is_scaled:
-                origin.notes += doubts_on_size(signal, spec.scale * values, config.day_steps, plant.size_kw)
+            if spec.constant is None and spec.scale and not signal.is_scaled:
+                origin.notes += doubts_on_size(signal, spec.scale * values, config)
             if signal.is_sunlit and origin.column:
                 origin.notes += doubts_on_noon(signal, values, steps_s, config.timezone)
         return inputs
@@ -203,7 +202,7 @@ class Reader:
             )
         origin = Origin(f"built in: {SOURCES[signal.name]}", synthetic=True)
         times_s = _spliced(signal, spec, config, steps_s, origin)
-        return builtin_series(signal.name, times_s, config.step_s, config.data.seed), origin
+        return builtin_series(signal.name, times_s, config.step_s, config.data.seed, config.timezone), origin
 
     def is_whole_forecast(self, file: str, signals: list[Signal]) -> bool:
         """Whether a table of forecasts has all these signals, and has them for all times at once."""
@@ -293,7 +292,6 @@ class Reader:
         origin.resolution = (
             f"{minutes[0]} to {minutes[-1]} min" if is_irregular else f"{', '.join(minutes)} min"
         )
-        origin.zone_doubt = doubt_on_zone(source.zone, source.own_clock, config)
         origin.notes += repairs
         origin.assumptions += source.assumptions
         return values, origin

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from model.parameters import Settings
 from model.zones import parse_zone
-from sweep.data.spec import Day, Zone
+from sweep.data.spec import DEFAULT_ZONE, Day, Zone
 
 # One request then stays within what either service allows in a minute.
 MOST_DAYS = 3660
@@ -24,7 +24,7 @@ class FetchConfig(Settings):
     """Of the place for weather, in degrees north."""
     longitude: float | None = Field(None, ge=-180, le=180)
     """In degrees east."""
-    timezone: Zone = "Europe/Berlin"
+    timezone: Zone = DEFAULT_ZONE
     """The zone of the days."""
     out: str = Field("data", min_length=1)
     """Folder for the files."""

@@ -8,13 +8,14 @@ from model.forecasts.run_data import RunData
 from sweep.config.compose import Request
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
-from sweep.config.validation import validate
 from sweep.data.inputs import Reader
+from sweep.data.spec import DEFAULT_ZONE
 from sweep.errors import InputError
 from sweep.planning.notes import Notes
 from sweep.runs import identity
 from sweep.runs.jobs import ReferenceJob
-from sweep.runs.loading import Span, load, resolved, span_or_year
+from sweep.runs.loading import Span, load, located, resolved, span_or_year
+from sweep.runs.price_knowledge import with_anchor_at_publication
 from sweep.runs.sharing import what_decides_the_data
 
 MOST_LOADED = 256
@@ -44,7 +45,12 @@ class RunInputs:
             tree, remark = resolved(self._reader, self._request, overrides)
             if remark:
                 self._notes.remark(remark)
-            return validate(RunConfig, tree)
+            config = located(self._reader, RunConfig, tree)
+            if config.timezone != tree.get("timezone", DEFAULT_ZONE):
+                self._notes.remark(f"The site keeps the time of {config.timezone}, as its files show.")
+            if "at_h" in (tree.get("anchor") or {}):
+                return config
+            return with_anchor_at_publication(self._reader, config)
 
     def checked(self, overrides: Tree) -> tuple[RunConfig, Loaded]:
         """A run's config and data. An error says which run it is about."""

@@ -4,22 +4,27 @@ import math
 import re
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from typing import TypeVar
 
 import numpy as np
 
+from model import Plant
 from model.conventions import DAY_S
 from model.forecasts.learning.learner import block_steps
 from model.forecasts.run_data import RunData
 from model.parameters import near_miss
 from model.plant.checks import check_conversions
+from model.plant.timetabling import clock_readers
 from model.signals import signal_name
 from model.units.varying import Named
 from model.zones import parse_zone
 from sweep.config.compose import Request
-from sweep.config.run import RunConfig
+from sweep.config.run import PlantConfig, RunConfig
 from sweep.config.tree import Tree
 from sweep.config.validation import validate
+from sweep.data.doubts import check_noon, check_weather
 from sweep.data.inputs import Inputs, Origin, Reader, Specs, is_constant
+from sweep.data.site import shown_zone
 from sweep.data.steps import calendar, with_timetables
 from sweep.errors import InputError
 from sweep.runs.price_knowledge import (
@@ -32,6 +37,7 @@ from sweep.runs.price_knowledge import (
 
 FIRST = "first"
 ALL = "all"
+Config = TypeVar("Config", bound=PlantConfig)
 
 
 @dataclass(frozen=True)
@@ -106,6 +112,25 @@ def common_span(spans: list[Span]) -> Span:
     )
 
 
+def located(reader: Reader, kind: type[Config], tree: Tree) -> Config:
+    """The checked config of some keys. Without `timezone`, the site has the zone that its files show."""
+    config = validate(kind, tree)
+    if "timezone" in config.model_fields_set or not (config.data.file or config.data.configured):
+        return config
+    plants = [config.model_plant(), *([config.judged_plant()] if isinstance(config, RunConfig) else [])]
+    shown = shown_zone(reader, config, plants[-1])
+    if shown.doubt and kind is RunConfig and (keys := [key for x in plants for key in _clock_keys(x)]):
+        raise InputError(
+            f"{keys[0]} goes by the site's clock, but {shown.doubt}. Set timezone to the site's zone, such "
+            f"as {config.timezone}."
+        )
+    return config.model_copy(update={"timezone": shown.zone}) if shown.zone else config
+
+
+def _clock_keys(plant: Plant) -> list[str]:
+    return [*clock_readers(plant), *([f"the peak charge of plant.{plant.grid_name}"] if plant.peaks else [])]
+
+
 def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, str | None]:
     """A run's keys with `week=first` and `days=all` filled in from the data, and a sentence that says so.
 
@@ -119,7 +144,7 @@ def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, s
     controllers = axis if isinstance(axis, list) else []
     rivals = (request.run_tree(overrides | {"controller": each}) for each in controllers)
     config, *others = (
-        validate(RunConfig, {key: value for key, value in each.items() if key not in words})
+        located(reader, RunConfig, {key: value for key, value in each.items() if key not in words})
         for each in (tree, *rivals)
     )
     if "days" in words and not config.anchor.refresh_h:
@@ -143,6 +168,7 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
     extra = _extra(reader, config)
     inputs = reader.read(config, config.model_plant(), config.window_steps, 0, extra)
     _check_known(config, inputs)
+    _check_weather(config, inputs)
     prices = PriceKnowledge(reader, config, inputs)
     data, origins = _run_data(reader, config, inputs, 0, prices)
     if config.controller_needs.past_errors and (steps := config.error_days * config.day_steps):
@@ -208,6 +234,18 @@ def _check_known(config: RunConfig, inputs: Inputs) -> None:
     names = [*inputs.series, *(named.series for unit in sizeless for named in unit.named_series().values())]
     for name in sorted(declared_known(config).difference(names)):
         raise InputError(f"forecast.known: the plant reads no series {name}. {near_miss(name, names)}")
+
+
+def _check_weather(config: RunConfig, inputs: Inputs) -> None:
+    """`sweep data` only notes these faults, so that the series can be looked at."""
+    is_mixed = any(origin.synthetic for origin in inputs.origins.values())
+    for signal in (signal for signal in inputs.signals if inputs.origins[signal.name].column):
+        values = inputs.series[signal.column]
+        if config.data.signal(signal.name).scale == 1:
+            check_weather(signal, values)
+        # Files that are all in UTC fit each other, wherever the site is.
+        if signal.is_sunlit and (is_mixed or "timezone" in config.model_fields_set):
+            check_noon(signal, values, inputs.steps_s, config.timezone)
 
 
 def _note_averaged_limits(config: RunConfig, origins: dict[str, Origin]) -> None:

@@ -16,6 +16,7 @@ from model.units.varying import Named
 from sweep.config.run import PriceKnown, RunConfig
 from sweep.data.inputs import Inputs, Reader
 from sweep.data.reading.source import FileSeries
+from sweep.data.reading.zone_labels import seasonal_offsets
 from sweep.data.signal import Signal
 from sweep.data.spec import BUILTIN, FETCHED_PRICES, SignalSpec
 from sweep.data.steps import calendar
@@ -97,6 +98,20 @@ def market_zone(reader: Reader, config: RunConfig) -> str:
         if source := reader.source(signal, spec, config):
             return FETCHED_ZONE if _is_fetched(source) else source.site_zone or config.timezone
     return config.timezone
+
+
+def with_anchor_at_publication(reader: Reader, config: RunConfig) -> RunConfig:
+    """The config with its anchor renewed at the site's hour by which a market elsewhere has published."""
+    if config.forecast.forecaster.is_the_truth or not config.anchor.refresh_h:
+        return config
+    site, market = (
+        seasonal_offsets(x, config.week.year) for x in (config.timezone, market_zone(reader, config))
+    )
+    ahead_h = max(own - other for own, other in zip(site, market, strict=True)).total_seconds() / 3600
+    if not ahead_h:
+        return config
+    anchor = config.anchor.model_copy(update={"at_h": (config.anchor.at_h + ahead_h) % 24})
+    return config.model_copy(update={"anchor": anchor})
 
 
 class PriceKnowledge:

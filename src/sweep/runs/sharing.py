@@ -32,13 +32,11 @@ def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
 
 def _what_it_reads(reader: Reader, config: RunConfig, plant: Plant) -> Hashable:
     signals = tuple(reader.signals(config, plant))
-    judges_sizes = any(signal.is_standard and signal.quantity == "power" for signal in signals)
     return (
         signals,
         plant.on_the_clock,
         plant.grid and plant.grid.price_eur_mwh,
         tuple(price_series(plant)),
-        judges_sizes and plant.size_kw,
         tuple(plant.timetables.values()),
         tuple(meter.tariff.window for meter in plant.peaks.values()),
         tuple(named.series for unit in plant.sizeless.values() for named in unit.named_series().values()),
