@@ -191,7 +191,7 @@ class InputConfig(Settings):
     week: Day = Field(date(2019, 9, 22), ge=date(1900, 1, 1), lt=date(2200, 1, 1))
     """The day on which the run starts, at midnight. `first` is the first that the data allow."""
     timezone: Zone = DEFAULT_ZONE
-    """The site's zone, for that midnight, its schedules and the built-in data. By default as its files show."""
+    """The zone of that midnight, of schedules and of the built-in data. By default what the files show."""
     currency: Annotated[str, AfterValidator(checked_currency)] = EURO
     """The money of all prices, such as NOK. Nothing is converted, and names keep their `eur`."""
     step_minutes: Annotated[int, AfterValidator(check_step)] = BASE_STEP_MINUTES
