@@ -11,7 +11,7 @@ from support import compute
 
 FIRST_DAY = datetime(2023, 3, 1, tzinfo=UTC)
 PLAN = ["terminal=price", "w_term=0", "w_share=0.15", "anchor.kind=plan", "anchor.refresh_h=24"]
-HISTORY = [*PLAN, "forecast.kind=history"]
+HISTORY = [*PLAN, "forecast.kind=history", "forecast.price_known=at_delivery"]
 GRID = {"type": "grid_connection", "power_kw": 50, "export_kw": 0}
 
 

@@ -68,7 +68,8 @@ def test_a_forecaster_that_repeats_yesterday_is_persistence(now):
     prices = np.random.default_rng(0).uniform(0, 300, len(hours))
     pl.DataFrame({"time": hours.dt.strftime("%FT%TZ"), "price_eur_mwh": prices}).write_csv("prices.csv")
     kinds = "axes.forecast.kind=[persistence,{_target_:mine.Yesterday},{_target_:mine.Yesterday,factor:2}]"
-    _, table, _ = compute(*HOME, kinds, "data.price.file=prices.csv", f"forecast.measured_now={now}")
+    words = "data.price.file=prices.csv", "forecast.price_known=after_delivery"
+    _, table, _ = compute(*HOME, kinds, *words, f"forecast.measured_now={now}")
     assert list(table["forecast.kind"]) == ["persistence", "mine.Yesterday", "mine.Yesterday(factor=2)"]
     assert table["bill_eur"][0] == pytest.approx(table["bill_eur"][1])
     assert table["bill_eur"][0] != pytest.approx(table["bill_eur"][2])

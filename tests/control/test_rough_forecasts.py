@@ -71,7 +71,13 @@ def test_a_forecast_that_no_plan_fits_ends_no_run(anchor):
     )
     controllers = "axes.controller=[empc,unit_commitment,day_ahead]"
     for run in results(
-        *words, "week=2023-03-21", "days=2", *anchor, "forecast.kind=persistence", controllers
+        *words,
+        "week=2023-03-21",
+        "days=2",
+        *anchor,
+        "forecast.kind=persistence",
+        "forecast.price_known=at_delivery",
+        controllers,
     ):
         assert 0 < run["steps_by_fallback"] <= 24
         assert run["limit_violation_steps"] == 0

@@ -267,7 +267,14 @@ def piped(delay_h):
 
 
 def test_the_short_horizon_of_a_year_grows_to_see_through_a_long_pipe():
-    (run,) = results("+grid=year", *piped(5), "days=2", "reference_days=2", "axes.controller=[empc]")
+    (run,) = results(
+        "+grid=year",
+        *piped(5),
+        "forecast.price_known=at_delivery",
+        "days=2",
+        "reference_days=2",
+        "axes.controller=[empc]",
+    )
     assert (run["N"], run["unserved_kwh"]) == (15, 0)
 
 
