@@ -174,12 +174,12 @@ def test_the_data_settle_it_where_they_can():
     assert seen_steps(52, "data.price.column=Day-ahead") == 140
 
 
-@pytest.mark.parametrize("kind", ["history", "persistence", "noisy"])
+@pytest.mark.parametrize("kind", ["history", "persistence"])
 def test_a_price_that_nothing_settles_is_refused(kind):
     write_site()
     with pytest.raises(InputError, match=r"Set forecast\.price_known to day_before"):
         forecast_of(f"forecast.kind={kind}")
-    assert plan(*RUN).runs
+    assert len(plan(*RUN, "axes.forecast.kind=[perfect,noisy]").runs) == 2
 
 
 def test_each_price_series_may_have_its_own_word():

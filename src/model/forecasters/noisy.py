@@ -16,6 +16,7 @@ from model.signals import CALENDAR, SIGNAL_COLUMNS, Array, Series, length, windo
 class NoisyKind(ForecastKind):
     config_name = "noisy"
     list_rank = 2
+    starts_from_the_truth = True
     config_keys = (
         *COMMON_KEYS,
         *("level", "seed", "correlation_h", "growth_h", "growth_per_day"),

@@ -20,6 +20,8 @@ class ForecastKind(NamedKind):
     """The keys below `forecast` that it reads. Setting any other draws a warning."""
     is_the_truth: ClassVar[bool] = False
     """It makes no errors, and so needs no day-ahead prices."""
+    starts_from_the_truth: ClassVar[bool] = False
+    """Its errors are made up, so it does not need to be told when a price is known."""
     learns_from_history: ClassVar[bool] = False
     """It takes as many whole weeks as `forecast.history_days` allows, also of the day-ahead prices."""
     reads_forecast_file: ClassVar[bool] = False

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from metrics.clock import local_time
 from model import Plant
 from model.conventions import DAY_S
-from model.plant.timetabling import timetabled
+from model.plant.timetabling import add_timetables
 from model.signals import CLOCK, MONTH, Series
 from model.units.timetables.base import LocalTimes
 from model.zones import parse_zone
@@ -44,8 +44,7 @@ def with_timetables(plant: Plant, series: Series, steps_s: NDArray[np.int64], co
     """The series, and the plant's schedules and other timetables at these steps."""
     if not plant.timetables:
         return series
-    clock_s = local_clock(steps_s, config.timezone).dt.epoch("s").to_numpy()
     try:
-        return timetabled(plant, series, LocalTimes(clock_s, config.step_s, parse_zone(config.timezone)))
+        return add_timetables(plant, series, LocalTimes(steps_s, config.step_s, parse_zone(config.timezone)))
     except ValueError as error:
         raise InputError(f"{error}.") from None

@@ -1,6 +1,7 @@
 """When each price of a run is known: as `forecast.price_known` says, or else as its data show."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from sweep.data.inputs import Inputs, Reader
 from sweep.data.reading.source import FileSeries
 from sweep.data.reading.zone_labels import seasonal_offsets
 from sweep.data.signal import Signal
-from sweep.data.spec import BUILTIN, FETCHED_PRICES, SignalSpec
+from sweep.data.spec import BUILTIN, DEFAULT_ZONE, FETCHED_PRICES, SignalSpec
 from sweep.data.steps import calendar
 from sweep.errors import InputError
 
@@ -95,8 +96,10 @@ def market_zone(reader: Reader, config: RunConfig) -> str:
     if auction := day_ahead_spec(config):
         specs = {DAY_AHEAD: auction}
     for signal, spec in specs.items():
-        if source := reader.source(signal, spec, config):
-            return FETCHED_ZONE if _is_fetched(source) else source.site_zone or config.timezone
+        # Read for the site, the market's summer time could pass for the winter time of a site further east.
+        with suppress(InputError):
+            if source := reader.source(signal, spec, config.model_copy(update={"timezone": DEFAULT_ZONE})):
+                return FETCHED_ZONE if _is_fetched(source) else source.site_zone or config.timezone
     return config.timezone
 
 
@@ -148,7 +151,7 @@ class PriceKnowledge:
                 )
             elif not np.ptp(inputs.series[name]):
                 self.constant.add(name)
-            else:
+            elif not config.forecast.forecaster.starts_from_the_truth:
                 raise InputError(_refusal(signal, inputs, is_the_only_price=len(prices) == 1))
 
     def _stated(self, names: list[str]) -> dict[str, PriceKnown]:

@@ -38,7 +38,6 @@ def _what_it_reads(reader: Reader, config: RunConfig, plant: Plant) -> Hashable:
         plant.grid and plant.grid.price_eur_mwh,
         tuple(price_series(plant)),
         tuple(plant.timetables.values()),
-        tuple(meter.tariff.window for meter in plant.peaks.values()),
         tuple(named.series for unit in plant.sizeless.values() for named in unit.named_series().values()),
         # What is checked at each step of the data.
         tuple(tuple(state.limits.values()) for state in plant.limited.values()),
