@@ -9,14 +9,16 @@ import pytest
 import yaml
 
 from flexible_plants import scheduled
+from metrics.misses import miss_warnings
 from model import Plant
 from model.plant.timetabling import clock_readers
 from model.units.timetables.base import LocalTimes
 from model.units.timetables.marks import IntervalBegins, IntervalHours
 from model.units.varying import parsed_factor
 from small_plants import GRID, PLAN, need, results, store
-from support import first_are_quick, plan
+from support import compute, first_are_quick, plan
 from sweep.errors import InputError
+from sweep.storage.views import open_view
 
 ALL = "axes.controller=[empc,unit_commitment,rule,idle]"
 FLAT = GRID | {"price_eur_mwh": 1000}
@@ -83,7 +85,7 @@ def test_a_job_does_what_a_short_day_has_room_for_and_the_rest_is_missed(zone, d
     for row in results(*words({"kiln": job, "grid": FLAT}, zone, day - timedelta(1), 71), ALL):
         running = np.flatnonzero(row["trajectory"]["kiln_running"]).tolist()
         assert running == [*range(5), *range(24, 28), *range(47, 52)]
-        assert row["trajectory"]["kiln_missed_h"].sum() == 1
+        assert row["missed_steps_kiln"] == 1
         assert [row["bill_eur"], row["ref_bill_eur"]] == pytest.approx([14, 14])
 
 
@@ -92,7 +94,7 @@ def test_a_job_whose_whole_window_is_skipped_is_missed(zone, day, hour):
     job = JOB | {"duration_h": 1, "allowed": within(hour, hour + 1)}
     (row,) = results(*words({"pump": job, "grid": FLAT}, zone, day - timedelta(1), 71))
     assert row["bill_eur"] == pytest.approx(2)
-    assert row["trajectory"]["pump_missed_h"].sum() == 1
+    assert row["missed_steps_pump"] == 1
 
 
 def test_a_piece_of_24_hours_ends_with_a_short_day():
@@ -113,7 +115,7 @@ def test_a_repeated_hour_is_lived_twice_and_brings_no_second_job(zone, day, hour
     units = {"pump": job, "lamp": need(within(hour, hour + 1, value=10)), "grid": FLAT}
     (row,) = results(*words(units, zone, day - timedelta(1), 73))
     assert row["bill_eur"] == pytest.approx(3 + 40)
-    assert row["trajectory"]["pump_missed_h"].sum() == 0
+    assert row["missed_steps_pump"] == 0
 
 
 @pytest.mark.parametrize(("zone", "day", "hour"), [*SHORT_DAYS, *LONG_DAYS])
@@ -159,6 +161,16 @@ def test_a_peak_may_count_half_at_night():
         assert [row["bill_eur"], row["ref_bill_eur"]] == pytest.approx([2 * 15] * 2)
 
 
+def test_a_battery_shaves_day_and_night_to_the_same_weighted_peak():
+    use_kw = scheduled(4, {"hours": [20, 21], "value": 40}, {"hours": [12, 13], "value": 20})
+    peaks = {"power": {"eur_kw": 310, "window": scheduled(1, {"hours": [19, 6], "value": 0.5})}}
+    grid = GRID | {"price_eur_mwh": 100, "peaks": peaks}
+    units = {"bakery": need(use_kw), "cells": store(100, 10), "grid": grid}
+    for row in results(*words(units, "UTC", "2023-03-01", 48), "axes.controller=[empc,rule]"):
+        assert row["trajectory"]["end_grid_peak_power_kw"].max() == pytest.approx(0.5 * (40 - 10))
+        assert row["trajectory"]["grid_import_kw"][20] == pytest.approx(30)
+
+
 def test_a_tariff_in_utc_moves_against_the_sites_clock():
     price = scheduled(300, {"hours": [0, 7], "value": 100}) | {"timezone": "UTC"}
     units = {"lamp": need(within(7, 8)), "grid": GRID | {"price_eur_mwh": price}}
@@ -197,3 +209,10 @@ def test_a_jobs_night_on_some_days_is_refused_with_both_ways_to_write_it():
     assert [entry["days"] for entry in night] == [["sun"], ["mon"]]
     assert results(*site(scheduled(0, *night)))[0]["bill_eur"] == pytest.approx(2)
     assert results(*site(scheduled(0, *both_ends)))[0]["bill_eur"] == pytest.approx(4)
+
+
+def test_a_missed_job_is_named_with_its_day():
+    job = JOB | {"duration_h": 2.5, "allowed": within(1, 4)}
+    store, *_ = compute(*words({"kiln": job, "grid": FLAT}, "Europe/Berlin", "2023-03-26", 23))
+    (warning,) = miss_warnings(open_view(store))
+    assert "kiln misses 0.5 h of its work on 2023-03-26" in warning

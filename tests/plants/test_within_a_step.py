@@ -1,15 +1,16 @@
 """Schedules and jobs whose times are no whole steps."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import polars as pl
 import pytest
 
 from flexible_plants import _value_at, scheduled
 from model.units.timetables.base import LocalTimes
 from model.units.varying import parsed_factor
-from small_plants import GRID, HISTORY, PLAN, hours, need, results, store, written
+from small_plants import FIRST_DAY, GRID, HISTORY, PLAN, hours, need, results, store, written
 from support import first_are_quick, plan
 from sweep.errors import InputError
 
@@ -101,3 +102,44 @@ def test_a_window_that_fills_no_step_is_no_day_off():
     job = JOB | {"duration_h": 0.5, "allowed": scheduled(0, {"hours": [6.25, 6.75], "value": 1})}
     with pytest.raises(InputError, match=r"plant\.pump: duration_h=0.5 does not fit.*shorter step_minutes"):
         plan(*site({"pump": job, "grid": FLAT}), *TWO_DAYS)
+
+
+def in_quarters(units, step_minutes, **series):
+    """The words for a plant whose data have a row for each quarter of an hour."""
+    words = site(units, step_minutes)
+    times = [FIRST_DAY + timedelta(minutes=15 * n) for n in range(96 * 16)]
+    columns = {name: np.resize(np.array(values, float), len(times)) for name, values in series.items()}
+    pl.DataFrame({"time": times} | columns).write_csv("data.csv")
+    return [*words, *TWO_DAYS, "controller=idle"]
+
+
+METERED = GRID | {"price_eur_mwh": 0, "peaks": {"power": {"eur_kw": 31, "interval_minutes": 15}}}
+
+
+@pytest.mark.parametrize(
+    "unit", [need("use_kw"), need(scheduled(0, {"hours": [9, 9.25], "value": 8})), JOB | {"duration_h": 0.25}]
+)
+def test_a_step_that_hides_a_metered_peak_is_refused_with_one_that_shows_it(unit):
+    units = {"press": unit, "grid": METERED}
+    with pytest.raises(InputError, match=r"plant\.grid\.peaks\.power meters over 15.*Set step_minutes=15"):
+        plan(*in_quarters(units, 60, use_kw=[8, 0, 0, 0]))
+    assert results(*in_quarters(units, 15, use_kw=[8, 0, 0, 0]))[0]["bill_eur"] == pytest.approx(2 * 8)
+
+
+def test_a_step_hides_no_peak_of_a_load_that_is_level_within_it():
+    words = in_quarters({"press": need("use_kw"), "grid": METERED}, 60, use_kw=[8] * 4 + [2] * 4)
+    assert results(*words)[0]["bill_eur"] == pytest.approx(2 * 8)
+
+
+@pytest.mark.parametrize(
+    ("units", "key"),
+    [
+        ({"tank": store(10, 5, min_level="share"), "grid": FLAT}, "tank.min_level"),
+        ({"grid": FLAT | {"peaks": {"day": {"eur_kw": 1, "window": "share"}}}}, "grid.peaks.day.window"),
+    ],
+)
+def test_a_limit_or_a_window_in_the_data_must_be_level_within_a_step(units, key):
+    units = {"lamp": need(1)} | units
+    with pytest.raises(InputError, match=rf"plant\.{key} changes within a step.*step_minutes=15"):
+        plan(*in_quarters(units, 60, share=[0, 1, 0, 0]))
+    assert plan(*in_quarters(units, 60, share=[0] * 4 + [1] * 4)).runs

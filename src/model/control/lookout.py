@@ -89,8 +89,8 @@ class Lookout:
         if name := plant.import_name:
             flows_kw[name] = values[name]
             for (peak, meter), expected_kw in zip(plant.peaks.items(), expected_peaks_kw, strict=True):
-                accepted_kw = max(meter.free_kw(View(plant.grid_name, values), expected_kw), planned[name])
-                flows_kw[peak] = (
-                    values[name] - accepted_kw if meter.counts(View(plant.grid_name, values)) else -math.inf
-                )
+                view = View(plant.grid_name, values)
+                weight = meter.counts(view)
+                free_kw = meter.free_kw(view, expected_kw) / weight if weight else math.inf
+                flows_kw[peak] = values[name] - max(free_kw, planned[name])
         return flows_kw

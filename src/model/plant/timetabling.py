@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -12,13 +10,6 @@ from model.signals import AT_END, CLOCK, Series
 from model.units.timetables.base import LocalTimes
 from model.units.timetables.marks import AtEnd
 from model.units.varying import Named, value_of
-
-
-def timetabled(plant: Plant, series: Series, on_the_clock: LocalTimes) -> Series:
-    """`add_timetables`, for steps that are given by their times on the zone's clock."""
-    first = datetime.fromtimestamp(on_the_clock.steps_s[0], UTC).replace(tzinfo=on_the_clock.zone)
-    steps_s = int(first.timestamp()) + on_the_clock.step_s * np.arange(len(on_the_clock.steps_s))
-    return add_timetables(plant, series, replace(on_the_clock, steps_s=steps_s))
 
 
 def add_timetables(plant: Plant, series: Series, times: LocalTimes) -> Series:

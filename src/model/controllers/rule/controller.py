@@ -107,10 +107,7 @@ class Rule(Decider):
         if not self._shavers:
             return math.inf
         now = self._cleared(values)
-        counting = [shaver for shaver in self._shavers if shaver.counts(values)]
-        limit_kw = min(
-            (shaver.limit_kw(now.import_kw, hour, values) for shaver in counting), default=math.inf
-        )
+        limit_kw = min(shaver.import_kw(now.import_kw, hour, values) for shaver in self._shavers)
         for shaver in self._shavers:
             shaver.measure(now.import_kw, values)
         return limit_kw
@@ -166,16 +163,12 @@ class Rule(Decider):
     def _expect_loads(self, hours: list[Values], values: Values) -> None:
         loads_kw = [self._cleared(hour).import_kw for hour in hours] if self._shavers else []
         for shaver in self._shavers:
-            shaver.expect(
-                [kw * shaver.counts(hour) for kw, hour in zip(loads_kw, hours, strict=True)], values
-            )
+            shaver.expect(loads_kw, hours, values)
 
     def _outlook(self, hours: list[Values], values: Values) -> list[Market]:
         """The market of each of those hours, within the imports that the rule holds."""
-        limits_kw = [(shaver, shaver.limit_kw(-math.inf, 0, values)) for shaver in self._shavers]
+        held_kw = [shaver.imports_ahead_kw(hours, values) for shaver in self._shavers]
         return [
-            self._cleared(
-                hour, min((kw for shaver, kw in limits_kw if shaver.counts(hour)), default=math.inf)
-            )
-            for hour in hours
+            self._cleared(hour, min(limits_kw, default=math.inf))
+            for hour, *limits_kw in zip(hours, *held_kw, strict=True)
         ]

@@ -18,7 +18,10 @@ REMEMBERED_DAYS = 7
 
 
 class Shaver:
-    """Finds the limit that would have suited each day, and holds the highest of last week's and today's."""
+    """Finds the limit that would have suited each day, and holds the highest of last week's and today's.
+
+    Its limits are on what the meter counts, which is the import times the weight of its window.
+    """
 
     def __init__(self, plant: Plant, meter: Meter, settings: RuleSettings, memory: dict[str, Any]) -> None:
         self._plant = plant
@@ -26,47 +29,68 @@ class Shaver:
         self._settings = settings
         self._daily_limits_kw: list[float] = memory.setdefault(f"daily_limits_kw {meter.stem}", [])
         self._loads_today_kw: list[float] = []
+        self._weights_today: list[float] = []
         self._expected_kw = np.empty(0)
+        self._expected_weights = np.empty(0)
         self._expected_limit_kw = 0.0
 
-    def counts(self, values: Values) -> bool:
-        return bool(self.meter.counts(View(self._plant.grid_name, values)))
+    def _weight(self, values: Values) -> float:
+        return float(self.meter.counts(View(self._plant.grid_name, values)))
 
-    def expect(self, hourly_loads_kw: Sequence[float], values: Values) -> None:
+    def expect(self, hourly_loads_kw: Sequence[float], hours: Sequence[Values], values: Values) -> None:
         self._expected_kw = np.array(hourly_loads_kw)
-        self._expected_limit_kw = self._suitable_limit_kw(hourly_loads_kw, 1, values)
+        self._expected_weights = np.array([self._weight(hour) for hour in hours])
+        self._expected_limit_kw = self._suitable_limit_kw(
+            self._expected_kw, self._expected_weights, 1, values
+        )
 
-    def limit_kw(self, load_kw: float, hour: int, values: Values) -> float:
-        """The import to hold. It is at least what is paid for already. `hour` counts from `expect`.
+    def _limit_kw(self, values: Values) -> float:
+        """It is at least what is paid for already."""
+        suitable_kw = max([self._expected_limit_kw, *self._daily_limits_kw])
+        return self.meter.free_kw(View(self._plant.grid_name, values), suitable_kw)
+
+    def imports_ahead_kw(self, hours: Sequence[Values], values: Values) -> list[float]:
+        """The import that it means to hold in each of these hours."""
+        limit_kw = self._limit_kw(values)
+        return [limit_kw / weight if weight else math.inf for weight in map(self._weight, hours)]
+
+    def import_kw(self, load_kw: float, hour: int, values: Values) -> float:
+        """The import to hold now. `hour` counts from `expect`.
 
         A spell above the limit that would outlast the stores is shaved less, so that they last.
         """
-        suitable_kw = max([self._expected_limit_kw, *self._daily_limits_kw])
-        limit_kw = self.meter.free_kw(View(self._plant.grid_name, values), suitable_kw)
-        if load_kw <= limit_kw:
-            return limit_kw
-        ahead_kw = self._expected_kw[hour:] + (load_kw - self._expected_kw[hour])
-        spell_kw = ahead_kw[np.cumsum(ahead_kw <= limit_kw) == 0]
-        return max(limit_kw, _level_kw(spell_kw, self._energy_kwh(values, is_full=False)))
+        if not (weight := self._weight(values)):
+            return math.inf
+        limit_kw = self._limit_kw(values)
+        if weight * load_kw > limit_kw:
+            ahead_kw = self._expected_kw[hour:] + (load_kw - self._expected_kw[hour])
+            weights = np.append(weight, self._expected_weights[hour + 1 :])
+            in_spell = np.cumsum(weights * ahead_kw <= limit_kw) == 0
+            energy_kwh = self._energy_kwh(values, is_full=False)
+            limit_kw = max(limit_kw, _level_kw(ahead_kw, weights * in_spell, energy_kwh))
+        return limit_kw / weight
 
     def measure(self, load_kw: float, values: Values) -> None:
         """Takes what a step would import with the stores idle."""
         plant = self._plant
-        self._loads_today_kw.append(load_kw * self.counts(values))
+        self._loads_today_kw.append(load_kw)
+        self._weights_today.append(self._weight(values))
         if len(self._loads_today_kw) == plant.day_steps:
-            self._daily_limits_kw.append(self._suitable_limit_kw(self._loads_today_kw, plant.step_h, values))
+            loads_kw, weights = np.array([self._loads_today_kw, self._weights_today])
+            self._daily_limits_kw.append(self._suitable_limit_kw(loads_kw, weights, plant.step_h, values))
             del self._daily_limits_kw[:-REMEMBERED_DAYS]
             self._loads_today_kw = []
+            self._weights_today = []
 
-    def _suitable_limit_kw(self, loads_kw: Sequence[float], step_h: float, values: Values) -> float:
-        """The least import that the stores can hold through these loads, and still keep their reserve."""
+    def _suitable_limit_kw(self, loads_kw: Array, weights: Array, step_h: float, values: Values) -> float:
+        """The least limit that the stores can hold through these loads, and still keep their reserve."""
         if (share := self._settings.peak_share) is not None:
-            return share * max(loads_kw)
+            return share * float(np.max(weights * loads_kw))
         storages = self._plant.storages
         power_kw = sum(self._import_per_kw(n, values) * storages[n].discharge_kw for n in self._plant.shaving)
         energy_kwh = (1 - self._settings.peak_reserve_share) * self._energy_kwh(values, is_full=True)
-        level_kw = _level_kw(loads_kw, energy_kwh / step_h)
-        return max(level_kw, max(loads_kw) - power_kw, float(np.mean(loads_kw)))
+        level_kw = _level_kw(loads_kw, weights, energy_kwh / step_h)
+        return float(max(level_kw, np.max(weights * (loads_kw - power_kw)), np.mean(weights * loads_kw)))
 
     def _energy_kwh(self, values: Values, *, is_full: bool) -> float:
         """The import that the stores can spare, when full or as they are."""
@@ -96,7 +120,8 @@ class Shaver:
         return float(min(ratios, default=0))
 
 
-def _level_kw(loads_kw: Sequence[float] | Array, spared_kw: float) -> float:
-    """The level above which the loads add up to `spared_kw`."""
-    highest_kw = np.sort(loads_kw)[::-1]
-    return float(np.max((np.cumsum(highest_kw) - spared_kw) / np.arange(1, len(highest_kw) + 1)))
+def _level_kw(loads_kw: Array, weights: Array, spared_kw: float) -> float:
+    """The level to which the weighted loads come down if `spared_kw` are taken off them in all."""
+    order = np.argsort(-weights * loads_kw)
+    order = order[weights[order] > 0]
+    return float(np.max((np.cumsum(loads_kw[order]) - spared_kw) / np.cumsum(1 / weights[order]), initial=0))

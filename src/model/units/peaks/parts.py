@@ -73,12 +73,6 @@ class MeterParts:
         return self.tariff.days > 1 or self.tariff.tiers is not None
 
     @property
-    def cheapest_step_eur_kw(self) -> float:
-        """The least that a higher tier adds, for each kW of the threshold below it."""
-        steps = zip(self._tier_steps_eur.values(), self._thresholds_kw, strict=False)
-        return min((eur / threshold_kw for eur, threshold_kw in steps if eur), default=0.0)
-
-    @property
     def dearest_eur_kw(self) -> float:
         """What one more kW of its peak costs in the longest period. For tiers, at the dearest threshold."""
         eur_kw = max(map(self.tariff.eur_kw_above, [0, *self._thresholds_kw]))
