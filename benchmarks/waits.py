@@ -15,12 +15,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import polars as pl
-
 import cases
 import sweep
-from metrics.advice.weeks import LOSS_EUR
-from model.conventions import UNSERVED_EUR_KWH
+from metrics.advice.weeks import LOSS_EUR, UNSERVED_EUR
 
 CAMPUS = [*cases.CAMPUS, *cases.DAY_AHEAD]
 COMMANDS = {
@@ -33,7 +30,7 @@ COMMANDS = {
 A_DAY = ["horizon_h=24", *cases.HISTORY]
 QUIET = ["report.enabled=false", "mlflow.enabled=false"]
 PLAIN_DAYS = 2
-COST_EUR = LOSS_EUR + UNSERVED_EUR_KWH * pl.col("unserved_kwh")
+COST_EUR = LOSS_EUR + UNSERVED_EUR
 
 
 def run(folder, words, source=None):

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from metrics.advice.standings import amount_text
+
 
 def result_warnings(ok: pl.DataFrame) -> list[str]:
     """What a reader of the costs has to know."""
@@ -23,7 +25,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
             )
     if (short := ok.filter(pl.col("unserved_kwh") > 0)).height:
         messages.append(
-            f"{_counted(short)} leave demand unserved, by up to {max(ok['unserved_kwh']):,.1f} kWh. "
+            f"{_counted(short)} leave demand unserved, by up to {amount_text(max(ok['unserved_kwh']))} kWh. "
             "Their bills look too low, as the penalty for that is not on them."
         )
     if (violating := ok.filter(pl.col("limit_violation_steps") > 0)).height:
@@ -33,7 +35,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
     if count := ok["pct_is_misleading"].sum():
         messages.append(
             f"In {count} run(s) the reference's mean cost is near zero, so gaps in % mislead. "
-            "Read gap_eur_step."
+            "Read gap_corrected_eur_step."
         )
     if "anchors_kept" in ok and (count := ok["anchors_kept"].sum()):
         messages.append(
@@ -51,7 +53,9 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         )
     if "anchors_timed_out" in ok and (count := ok["anchors_timed_out"].sum()):
         messages.append(f"{count} anchor(s) were used unproved, after solver.reference_time_limit_s.")
-    if "relaxed_h" in ok and (count := (ok["relaxed_h"] > 0).sum()):
+    # Other plants have binaries too, as for a store's direction, but no unit that is switched.
+    has_switches = pl.any_horizontal(False, pl.col("^starts_.*$").is_not_null())
+    if "relaxed_h" in ok and (count := ok.filter(has_switches, pl.col("relaxed_h") > 0).height):
         messages.append(
             f"In {count} run(s) on/off decisions are relaxed beyond integer_h, and so is the proof."
         )

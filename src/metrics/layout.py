@@ -3,6 +3,9 @@
 import polars as pl
 from pydantic import BaseModel
 
+# The penalty for unserved demand in stored runs that do not state theirs.
+UNSTATED_UNSERVED_EUR_KWH = 10
+
 
 class StateLayout(BaseModel):
     column: str
@@ -88,8 +91,8 @@ class Layout(BaseModel):
     """The carriers that can be left unserved or dumped."""
     flow_tolerance_kw: float
     usual_eur_kwh: float = 0.1
-    """The plant's own usual price. This default and the next are for stored runs that give none."""
-    unserved_eur_kwh: float = 10
+    """The plant's own usual price. The default is for stored runs that state none."""
+    unserved_eur_kwh: float = UNSTATED_UNSERVED_EUR_KWH
     """The penalty for a demand that is not served and has no price for that."""
 
     @property

@@ -8,12 +8,15 @@ from typing import Any
 import jinja2
 
 from metrics import chapters  # noqa: F401 - It makes the chapters known.
+from metrics.advice.cases import is_site_key
 from metrics.advice.comparison import Comparison
+from metrics.advice.standings import amount_text
 from metrics.cautions import result_warnings
 from metrics.chapter import Chapter
+from metrics.columns import run_columns
 from metrics.figures.style import MOST_WEEKS, Chart, house_style
 from metrics.misses import miss_warnings
-from metrics.tables import CORE_AXES, label_text
+from metrics.tables import CORE_AXES, groups, label_text
 from metrics.view import SweepView
 from model.discovery import subclasses
 
@@ -71,7 +74,8 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         ],
         charts=shown,
         keys=[*CORE_AXES, *sweep.other_axes],
-        zone=sweep.zone(sweep.ok["run_id"][0]) if sweep.ok.height else None,
+        has_owner=any(len(case.standings) > 1 for case in comparison.detailed.values()),
+        zones=_zones(sweep),
         doubts=doubts,
         warnings=[
             *comparison.omissions,
@@ -81,7 +85,7 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         origins=origins[:MOST_ROWS],
         synthetic=sorted({signal for signal, origin in origins if origin["synthetic"]}),
         failed=sweep.results.filter(status="failed"),
-        columns=COLUMNS | {name: (name, ",.4g") for name in sweep.own_metrics},
+        columns=run_columns(COLUMNS, sweep),
         most_rows=MOST_ROWS,
         most_weeks=MOST_WEEKS,
     )
@@ -108,8 +112,14 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
     )
     environment.filters["label"] = label_text
+    environment.filters["amount"] = amount_text
     environment.filters["number"] = lambda value, style: "" if value is None else format(value, style)
     return environment
+
+
+def _zones(sweep: SweepView) -> list[str]:
+    sites = groups(sweep.ok, list(filter(is_site_key, sweep.scenario_keys))) if sweep.ok.height else []
+    return list(dict.fromkeys(sweep.zone(runs["run_id"][0]) for runs in sites[:MOST_ROWS]))
 
 
 def _distinct_origins(sweep: SweepView) -> list[tuple[str, dict[str, Any]]]:

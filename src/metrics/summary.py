@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from metrics.advice.comparison import Comparison
-from metrics.advice.standings import standing_rows
 from metrics.cautions import result_warnings
+from metrics.columns import run_columns
 from metrics.exploration.findings import Findings
 from metrics.exploration.kinds import findings_of
 from metrics.misses import miss_warnings
@@ -28,8 +28,13 @@ MONEY_SUMMARY = {
     "money_gap_pct": ("money gap %", "+z.2f"),
     "money_gap_corrected_pct": ("money corrected %", "+z.2f"),
     "band_breach_k_h": ("breach K·h", ".3g"),
-    "unserved_kwh": ("unserved kWh", ",.1f"),
+    "unserved_kwh": ("unserved kWh", ",.4g"),
     "solve_ms_mean": ("ms/step", ".1f"),
+}
+# Beside a bill that is near zero, these stand in for the gaps in %.
+GAPS_IN_MONEY = {
+    "gap_eur_step": ("gap €/step", "+z.3f"),
+    "gap_corrected_eur_step": ("corrected €/step", "+z.3f"),
 }
 BREACHES = ("band_breach_k_h", "unserved_kwh")
 
@@ -74,9 +79,11 @@ def _runs(sweep: SweepView, keys: list[str]) -> Iterator[Block]:
     ok = sweep.ok
     columns = MONEY_SUMMARY if (ok["penalty_eur_step"] > 0).any() else SUMMARY
     columns = {name: look for name, look in columns.items() if name not in BREACHES or ok[name].sum()}
-    columns |= {name: (name, ",.4g") for name in sweep.own_metrics}
+    if ok["pct_is_misleading"].any():
+        columns = {name: look for name, look in columns.items() if not name.endswith("_pct")} | GAPS_IN_MONEY
     if ok["sizes_eur_year"].n_unique() > 1:
         columns["total_cyclic_eur_year"] = "total € a year", ",.0f"
+    columns = run_columns(columns, sweep)
     rows = []
     for run in ok.head(MOST_ROWS).iter_rows(named=True):
         numbers = (
@@ -88,22 +95,33 @@ def _runs(sweep: SweepView, keys: list[str]) -> Iterator[Block]:
         yield f"These are the first {len(rows)} of the {ok.height} finished runs."
 
 
+def _headlines(comparison: Comparison) -> Iterator[str]:
+    """That of each case, with its caveats. Those that all cases share come once, at the end."""
+    named = comparison.sweep.named
+    cases = comparison.listed
+    shared = [text for text in cases[0].verdict.caveats if all(text in x.verdict.caveats for x in cases)]
+    for case in cases:
+        own = [case.verdict.headline, *(text for text in case.verdict.caveats if text not in shared)]
+        if text := named(" ".join(filter(None, own))):
+            yield f"With {case.label}: {text}" if case.labels else text
+    yield from map(named, shared)
+
+
 def _verdict(comparison: Comparison) -> Iterator[Block]:
     yield from map(Caution, filter(None, [comparison.bound_warning, *comparison.omissions[:MOST_ROWS]]))
-    if not comparison.standings:
+    if not comparison.listed:
         if comparison.is_advice:
             yield Caution("There is no advice, since no setting finished every week.")
         return
-    verdict = comparison.verdict
     if comparison.is_advice:
+        verdict = comparison.verdict
         name = "" if verdict.is_for_mpc else f"{verdict.advised.prose_name}: "
         yield f"\nUse {name}{comparison.advised_words}."
-    if comparison.is_advice or verdict.headline:
-        named = comparison.sweep.named
-        yield named("\n".join(filter(None, [verdict.headline, *verdict.caveats])))
-        titles, *rows = standing_rows(comparison.standings)
-        yield TextTable(list(map(named, titles)), rows)
-    if comparison.is_advice and not verdict.is_for_mpc:
+    if comparison.is_advice or any(case.verdict.headline for case in comparison.listed):
+        yield "\n".join(_headlines(comparison))
+        titles, *rows = comparison.rows()
+        yield TextTable(titles, rows)
+    if comparison.is_advice and not comparison.verdict.is_for_mpc:
         yield f"MPC ran with {comparison.advised}."
     for name, words in comparison.tuned_rivals.items():
         yield f"Tuning gave {name} {words}."

@@ -1,6 +1,6 @@
 """A stored sweep as the report sees it: its table, its runs' files, and which runs stand for it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,9 +8,10 @@ from typing import Any
 import polars as pl
 
 from metrics.layout import Layout
-from metrics.tables import CORE_AXES, SEED, groups, holding, labels_text, nearest
+from metrics.tables import CORE_AXES, SEED, holding, labels_text, nearest
 from model.currency import EURO, in_currency
 
+FORESIGHT_KIND = "perfect"
 # Where a figure has to hold one of these keys at one value, it prefers the config's default.
 HELD_AT_DEFAULT = (
     "plant",
@@ -76,6 +77,9 @@ class SweepView:
     def zone(self, run_id: str) -> str:
         return str(self.config(run_id)["timezone"])
 
+    def knew_the_future(self, run_id: str) -> bool:
+        return self.config(run_id).get("forecast.kind") == FORESIGHT_KIND
+
     def preferred_value(self, key: str, values: list[Any]) -> Any:
         """The one of an axis's values at which a figure holds it."""
         if key.startswith("mismatch.") and 1.0 in values:
@@ -130,24 +134,17 @@ class SweepView:
     def main_text(self) -> str:
         return labels_text(self.baseline, [key for key in self.other_axes if key != SEED])
 
+    def held_text(self, free_keys: Collection[str]) -> str:
+        """A sentence on the axes that a figure holds at the baseline's values. It follows another."""
+        held = [key for key in self.axes if key not in free_keys and self.results[key].n_unique() > 1]
+        return f" Shown for {labels_text(self.baseline, held)}." if held else ""
+
     @cached_property
     def baseline(self) -> dict[str, Any]:
         """The main run that is nearest to the default horizon and weight, in the first sound week."""
         first_week = self.main.filter(week=(self.sound if self.sound.height else self.main)["week"][0])
         at_horizon = nearest(first_week, "N", self.defaults["N"])
         return nearest(at_horizon, "w_term", self.defaults["w_term"]).row(0, named=True)
-
-    @cached_property
-    def rival_runs(self) -> pl.DataFrame:
-        """For each controller and week, the run that is nearest to the baseline's setting."""
-        keys = ["controller"] if "controller" in self.scenario_keys else []
-        parts = []
-        for runs in groups(self.ok, keys):
-            for key in (*self.scenario_keys, "N", "w_term"):
-                same = holding(runs, key, self.baseline[key])
-                runs = same if same.height else holding(runs, key, runs[key][0])
-            parts.append(runs.unique("week", keep="first", maintain_order=True))
-        return pl.concat(parts)
 
     @cached_property
     def main_layout(self) -> Layout:

@@ -175,7 +175,7 @@ def test_a_violation_is_named_with_its_controller_its_limit_and_its_local_time()
     units = {
         "shop": need("load_kw"),
         "battery": store(8, 2),
-        "grid": {"type": "grid_connection", "power_kw": 3},
+        "grid": {"type": "grid_connection", "power_kw": 3, "export_price_eur_mwh": 100},
     }
     plant = written(units, zone="Asia/Tokyo", load_kw=load_kw, price_eur_mwh=np.full(24 * 12, 100))
     stored = compute(*plant, *PLAN, "week=2023-03-03", "days=2", "axes.controller=[empc,idle]")[0]

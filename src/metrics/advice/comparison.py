@@ -1,23 +1,86 @@
 """The controllers of a sweep side by side, and for a sweep of advice the settings that they entered with."""
 
+import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, cached_property
+from itertools import islice
+from typing import Any
 
 import polars as pl
 
-from metrics.advice.standings import Standing, standings
+from metrics.advice.cases import cases_of
+from metrics.advice.standings import Standing, standing_rows, standings, standings_table
 from metrics.advice.terms import JUDGE, MPC, ROLE, SETTING, setting_words
 from metrics.advice.verdict import Verdict
 from metrics.advice.weeks import Split, weekly_losses
-from metrics.tables import groups
+from metrics.tables import groups, label_text, labels_text
 from metrics.view import SweepView
 
 MOST_BOUND_GAP_PCT = 1
+# So many cases get pages and figures of their own, and so many a headline and rows in a table.
+MOST_DETAILED_CASES = 8
+MOST_LISTED_CASES = 40
 
 
 class Comparison:
-    def __init__(self, sweep: SweepView) -> None:
+    """With a second axis it has no standings of its own. Each of its `cases` has."""
+
+    def __init__(self, sweep: SweepView, labels: Mapping[str, Any] | None = None) -> None:
+        """`labels` are given for a case: its values on the axes that tell it from the others."""
         self.sweep = sweep
+        self.labels = labels or {}
+
+    @cached_property
+    def cases(self) -> list["Comparison"]:
+        """A comparison for each setting of the user's other axes. Without any, it is the only one."""
+        if self.labels or not (self.is_grid and self._has_yardsticks):
+            return [self]
+        if len(found := cases_of(self.sweep)) == 1:
+            return [self]
+        return [Comparison(replace(self.sweep, results=case.runs), case.labels) for case in found]
+
+    @property
+    def _has_yardsticks(self) -> bool:
+        return "controller" in self.sweep.results and "ref_bound_gap_pct" in self.sweep.results
+
+    @property
+    def label(self) -> str:
+        return labels_text(self.labels, self.labels)
+
+    @property
+    def where(self) -> str:
+        """What a title ends with, to name the case."""
+        return f", with {self.label}" if self.labels else ""
+
+    @cached_property
+    def listed(self) -> list["Comparison"]:
+        """The first of the cases in which MPC has a result."""
+        return list(islice((case for case in self.cases if case.standings), MOST_LISTED_CASES))
+
+    @property
+    def detailed(self) -> dict[str, "Comparison"]:
+        """The first of those, by what the names of their figures end with."""
+        return {f"_{n}" * (n > 1): case for n, case in enumerate(self.listed[:MOST_DETAILED_CASES], 1)}
+
+    def rows(self) -> list[list[str]]:
+        """The listed cases' standings as text, with a column for each axis. The first has the titles."""
+        titles, *rows = standing_rows([each for case in self.listed for each in case.standings])
+        labels = [dict(case.labels) for case in self.listed for _ in case.standings]
+        if len({case.verdict.own.days for case in self.listed}) > 1:
+            days = (each.days for case in self.listed for each in case.standings)
+            labels = [own | {"days": each} for own, each in zip(labels, days, strict=True)]
+        body = ([*map(label_text, own.values()), *row] for own, row in zip(labels, rows, strict=True))
+        return [[*labels[0], *map(self.sweep.named, titles)], *body]
+
+    def table(self) -> pl.DataFrame:
+        """The standings of all cases in numbers, with a column for each axis."""
+        parts = []
+        for case in self.cases:
+            own = standings_table(case.standings, case.verdict.advised.controller if case.standings else None)
+            labels = (pl.lit(x, self.sweep.results.schema[key]).alias(key) for key, x in case.labels.items())
+            parts.append(own.select(*labels, pl.all()))
+        return pl.concat(parts)
 
     @property
     def is_advice(self) -> bool:
@@ -79,7 +142,7 @@ class Comparison:
     @cached_property
     def runs(self) -> pl.DataFrame:
         """One finished run for each controller and week."""
-        return self.judged.ok if self.is_advice else self.sweep.rival_runs
+        return self.judged.ok.unique(["controller", "week"], keep="first", maintain_order=True)
 
     @cached_property
     def split(self) -> Split:
@@ -89,22 +152,19 @@ class Comparison:
     @cached_property
     def standings(self) -> list[Standing]:
         """How each controller fared. Only runs that start at rest, and so alike, are compared in money."""
-        if (
-            self.sweep.ok.is_empty()
-            or self.sweep.design
-            or "controller" not in self.sweep.results
-            or "ref_bound_gap_pct" not in self.sweep.results
-        ):
+        if self.sweep.design or not self._has_yardsticks or len(self.cases) > 1:
             return []
         runs = self.runs.drop_nulls("ref_bound_gap_pct")
         if runs.is_empty():
             return []
+        layout = self.sweep.layout(runs["run_id"][0])
         return standings(
             runs,
-            self.sweep.layout(runs["run_id"][0]).step_h,
+            layout.step_h,
             self.sweep.prose_names,
             self.sweep.covered_days,
             self.split,
+            layout.tolerance_eur_day,
         )
 
     @cached_property
@@ -114,7 +174,9 @@ class Comparison:
 
     @property
     def omissions(self) -> list[str]:
-        """A sentence for each setting or controller of advice that lacks some of its runs."""
+        """A sentence for each setting or controller of advice that lacks some of its runs, and for cases."""
+        if len(self.cases) > 1:
+            return self._omitted_cases()
         if not (self.is_advice and self.sweep.is_finished):
             return []
         has_result = pl.col("bill_corrected_eur").is_not_null()
@@ -130,6 +192,22 @@ class Comparison:
                 )
         return sentences
 
+    def _omitted_cases(self) -> list[str]:
+        if not self.listed:
+            return []
+        last = self.cases.index(self.listed[-1]) if len(self.listed) == MOST_LISTED_CASES else len(self.cases)
+        sentences = [
+            f"With {case.label} there is no comparison, since MPC has no result from rest."
+            for case in self.cases[:last]
+            if not case.standings and self.sweep.is_finished
+        ]
+        if last + 1 < len(self.cases):
+            sentences.append(
+                f"The first {last + 1} of {len(self.cases)} comparisons are shown. "
+                "sweep.Results(DIR).comparison has all."
+            )
+        return sentences
+
     @cached_property
     def bound_gap_pct(self) -> float | None:
         """How far the yardstick's bill may be above the least possible: at worst, or of advice in all."""
@@ -139,7 +217,7 @@ class Comparison:
         if runs.is_empty():
             return None
         gap_pct = pl.col("ref_bound_gap_pct")
-        bill_eur = pl.col("ref_bill_eur").abs() + 1e-9
+        bill_eur = pl.col("ref_bill_eur").abs() + sys.float_info.epsilon
         overall = (gap_pct * bill_eur).sum() / bill_eur.sum() if self.is_advice else gap_pct.max()
         return float(runs.select(overall).item())
 

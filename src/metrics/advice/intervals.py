@@ -1,5 +1,7 @@
 """A mean over weeks, with an interval that allows for their seasons and their likeness."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +12,8 @@ YEAR_DAYS = 365
 # Data of this many days hold every season, and so stand for a year.
 LEAST_YEAR_DAYS = 330
 LEAST_SEASONAL_WEEKS = 8
+# Below this, a number is what floating point leaves of 0.
+MOST_DECIMALS = 10
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,25 @@ class Estimate:
             factor * self.mean, None if self.half_width is None else abs(factor) * self.half_width
         )
 
+    def without_noise(self, least: float) -> "Estimate":
+        return Estimate(
+            without_noise(self.mean, least), self.half_width and without_noise(self.half_width, least)
+        )
+
+
+def without_noise(value: float, least: float) -> float:
+    return value if abs(value) > least else 0.0
+
+
+def decimals_for(values: Iterable[float | None], usual: int, digits: int = 2) -> int:
+    """The usual decimals, or as many more as the largest of the values needs to show so many digits."""
+    largest = max((abs(round(value, MOST_DECIMALS)) for value in values if value), default=0)
+    return max(usual, digits - 1 - math.floor(math.log10(largest))) if largest else usual
+
 
 def euros(value: float) -> str:
-    return f"{value:z,.0f}" if abs(value) >= 10 else f"{value:z.2f}"
+    """A sum with at least two digits, whatever the unit of money."""
+    return f"{value:z,.0f}" if abs(value) >= 10 else f"{value:z.{decimals_for([value], 2)}f}"
 
 
 def daily_mean(

@@ -1,25 +1,37 @@
 """Each controller's bill and violations, and what MPC saves over it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from itertools import compress
+from dataclasses import astuple, dataclass, fields
 
 import polars as pl
 
-from metrics.advice.intervals import LEAST_YEAR_DAYS, YEAR_DAYS, Estimate, daily_mean
+from metrics.advice.choice import NEGLIGIBLE_SHARE
+from metrics.advice.intervals import (
+    LEAST_YEAR_DAYS,
+    YEAR_DAYS,
+    Estimate,
+    daily_mean,
+    decimals_for,
+    euros,
+    without_noise,
+)
 from metrics.advice.terms import MPC
 from metrics.advice.weeks import LOSS_EUR, Misses, Split, as_weeks, with_violation_hours
 
-STANDING_TITLES = [
-    "controller",
-    "bill €",
-    "loss %",
-    "MPC saves €",
-    "of the possible %",
-    "outside band K·h",
-    "over a limit h",
-    "unserved kWh",
-]
+# A difference below this share of the bill is the solver's rounding.
+NOISE_SHARE = 1e-6
+CO2_TITLES = "cash €", "CO₂ €", "MPC saves in cash €"
+
+
+@dataclass(frozen=True)
+class Cash:
+    """What is on invoices, and beside it the CO₂ at `co2_eur_t`. Neither counts the stored energy."""
+
+    bill_eur: float
+    co2_eur: float
+    saving_eur: float
+    """What MPC saves on invoices."""
+    co2_saving_eur: float
 
 
 @dataclass(frozen=True)
@@ -32,7 +44,8 @@ class Standing:
     days: float
     bill_eur: Estimate
     """It has an interval if the runs are a sample of the days."""
-    loss_pct: float
+    loss_pct: float | None
+    """None if it loses something where perfect foresight pays nothing."""
     saving_eur: Estimate | None
     """What MPC saves over it."""
     unserved_saving_eur: float
@@ -45,27 +58,53 @@ class Standing:
     unavoidable_k_h: float
     """The breach of perfect foresight."""
     misses: Misses
+    negligible_eur: float
+    """A bill that differs from its own by less is equal."""
+    cash: Cash | None
+    """None for stored runs that do not tell it."""
 
-    def cells(self) -> list[str]:
-        """Its row of the table, in the order of `STANDING_TITLES`."""
-        return [
-            self.controller
-            if self.prose_name == self.controller
-            else f"{self.prose_name} ({self.controller})",
-            self.bill_eur.text,
-            f"{self.loss_pct:z.1f}",
-            self.saving_eur.text if self.saving_eur else "",
-            "" if self.captured_pct is None else f"{self.captured_pct:z.0f}",
-            *(f"{value:,.1f}" for value in (self.breach_k_h, self.violation_h, self.unserved_kwh)),
-        ]
+    @property
+    def has_co2(self) -> bool:
+        return bool(self.cash and (self.cash.co2_eur or self.cash.co2_saving_eur))
+
+    def cells(self) -> dict[str, str]:
+        """Its row of the table, by title."""
+        is_plain = self.prose_name == self.controller
+        cash = self.cash
+        return {
+            "controller": self.controller if is_plain else f"{self.prose_name} ({self.controller})",
+            "bill €": self.bill_eur.text,
+            "cash €": euros(cash.bill_eur) if cash else "",
+            "CO₂ €": euros(cash.co2_eur) if cash else "",
+            "loss %": "" if self.loss_pct is None else f"{self.loss_pct:z.1f}",
+            "MPC saves €": self.saving_eur.text if self.saving_eur else "",
+            "MPC saves in cash €": euros(cash.saving_eur) if cash and self.saving_eur else "",
+            "of the possible %": "" if self.captured_pct is None else f"{self.captured_pct:z.0f}",
+            **{title: amount_text(value) for title, value in self.misses_by_title.items()},
+        }
+
+    @property
+    def misses_by_title(self) -> dict[str, float]:
+        return {
+            "outside band K·h": self.breach_k_h,
+            "over a limit h": self.violation_h,
+            "unserved kWh": self.unserved_kwh,
+        }
+
+
+def amount_text(value: float) -> str:
+    """With one decimal, or as many as show that it is not 0."""
+    return f"{value:,.{decimals_for([value], 1, digits=1)}f}"
 
 
 def standing_rows(table: list[Standing]) -> list[list[str]]:
-    """The first holds the titles. A kind of miss that no controller has gets no column."""
-    misses = [(each.breach_k_h, each.violation_h, each.unserved_kwh) for each in table]
-    has_misses = [any(column) for column in zip(*misses, strict=True)]
-    is_shown = [True] * (len(STANDING_TITLES) - len(has_misses)) + has_misses
-    return [list(compress(row, is_shown)) for row in (STANDING_TITLES, *(each.cells() for each in table))]
+    """The first holds the titles. A kind of miss that no controller has gets no column, nor does free CO₂."""
+    hidden = {title for title in table[0].misses_by_title if not any(x.misses_by_title[title] for x in table)}
+    if not any(each.has_co2 for each in table):
+        hidden.update(CO2_TITLES)
+    rows = [each.cells() for each in table]
+    titles = [title for title in rows[0] if title not in hidden]
+    return [titles, *([row[title] for title in titles] for row in rows)]
 
 
 def standings(
@@ -74,6 +113,7 @@ def standings(
     prose_names: Mapping[str, str],
     covered_days: float | None = None,
     split: Split | None = None,
+    tolerance_eur_day: float = 0,
 ) -> list[Standing]:
     """How each controller fared, MPC first. Empty without MPC.
 
@@ -91,12 +131,19 @@ def standings(
         own = runs.filter(pl.col("week").is_in(mpc["week"].implode()), controller=name)
         if own.height:
             paired = mpc.filter(pl.col("week").is_in(own["week"].implode()))
-            table.append(_standing(prose_names.get(name, name), own, paired, covered_days, split))
+            table.append(
+                _standing(prose_names.get(name, name), own, paired, covered_days, split, tolerance_eur_day)
+            )
     return table
 
 
 def _standing(
-    prose_name: str, own: pl.DataFrame, mpc: pl.DataFrame, covered_days: float, split: Split | None
+    prose_name: str,
+    own: pl.DataFrame,
+    mpc: pl.DataFrame,
+    covered_days: float,
+    split: Split | None,
+    tolerance_eur_day: float,
 ) -> Standing:
     is_year = covered_days >= LEAST_YEAR_DAYS
     run_days = own["run_days"].sum()
@@ -110,31 +157,43 @@ def _standing(
             sums_eur.to_numpy(), weeks["days"].to_numpy(), first_days, is_widened=is_widened
         ).times(days)
 
-    def total(column: pl.Expr | str) -> float:
-        return float(own.select(column).sum().item() * days / run_days)
+    def total(column: pl.Expr | str, runs: pl.DataFrame = own) -> float:
+        return float(runs.select(column).sum().item() * days / run_days)
 
     bill_eur = Estimate(total("bill_corrected_eur"), None)
     if run_days < covered_days - 1 and weeks.height == own.height:
         bill_eur = estimate(own["bill_corrected_eur"], is_widened=False)
     is_rival = own["controller"][0] != MPC
+    least_bill_eur = tolerance_eur_day * days
+    size_eur = max(abs(bill_eur.mean), least_bill_eur)
+    noise_eur = NOISE_SHARE * size_eur
     loss_eur = total(LOSS_EUR)
-    saving_eur = estimate(weeks["loss_eur"] - mpc_weeks["loss_eur"])
-    is_worth_a_share = is_rival and loss_eur > 1e-6 * abs(bill_eur.mean)
+    loss_pct = None if abs(loss_eur) > least_bill_eur else 0.0
+    if (ref_bill_eur := abs(total("ref_bill_eur"))) > least_bill_eur:
+        loss_pct = 100 * loss_eur / ref_bill_eur
+    saving_eur = estimate(weeks["loss_eur"] - mpc_weeks["loss_eur"]).without_noise(noise_eur)
+    cash = None
+    if "cash_eur" in own and not (own["cash_eur"].has_nulls() or mpc["cash_eur"].has_nulls()):
+        own_eur = [total(name) for name in ("cash_eur", "part_eur_co2")]
+        saved_eur = [total(name) - total(name, mpc) for name in ("cash_eur", "part_eur_co2")]
+        cash = Cash(*(without_noise(eur, noise_eur) for eur in (*own_eur, *saved_eur)))
     return Standing(
         own["controller"][0],
         prose_name,
         own.height,
         days,
         bill_eur,
-        100 * loss_eur / max(abs(total("ref_bill_eur")), 0.01),
+        loss_pct,
         saving_eur if is_rival else None,
         estimate(weeks["unserved_eur"] - mpc_weeks["unserved_eur"]).mean,
-        100 * saving_eur.mean / loss_eur if is_worth_a_share else None,
+        100 * saving_eur.mean / loss_eur if is_rival and loss_eur > noise_eur else None,
         total("band_breach_k_h"),
         total("violation_h"),
         total("unserved_kwh"),
         total("ref_band_breach_k_h"),
         Misses.of(own),
+        NEGLIGIBLE_SHARE * size_eur,
+        cash,
     )
 
 
@@ -145,10 +204,11 @@ def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:
         factor = YEAR_DAYS / row.days
         saving = (row.saving_eur or Estimate(0, None)).times(factor)
         bill = row.bill_eur.times(factor)
-        misses = (factor * each for each in (row.breach_k_h, row.violation_h, row.unserved_kwh))
+        misses = (factor * each for each in row.misses_by_title.values())
         money = bill.mean, row.loss_pct, saving.mean, saving.half_width
+        cash = [factor * eur for eur in astuple(row.cash)] if row.cash else [None] * len(fields(Cash))
         records.append(
-            (row.controller, *money, *misses, bill.half_width, row.days, row.controller == advised)
+            (row.controller, *money, *misses, bill.half_width, row.days, row.controller == advised, *cash)
         )
     money_names = "bill_eur", "loss_pct", "mpc_saves_eur", "interval_eur"
     numbers = (
@@ -160,4 +220,5 @@ def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:
         "covered_days",
     )
     schema = {"controller": pl.String, **dict.fromkeys(numbers, pl.Float64), "is_advised": pl.Boolean}
+    schema |= dict.fromkeys(("cash_eur", "co2_eur", "mpc_saves_cash_eur", "mpc_saves_co2_eur"), pl.Float64)
     return pl.DataFrame(records, pl.Schema(schema), orient="row")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from metrics.advice.choice import NEGLIGIBLE_SHARE
 from metrics.advice.intervals import YEAR_DAYS, euros
 from metrics.advice.standings import Standing
 from metrics.advice.terms import MPC
@@ -34,7 +33,7 @@ class Verdict:
     @property
     def negligible_eur(self) -> float:
         """Two bills that differ by less are equal."""
-        return NEGLIGIBLE_SHARE * abs(self.own.bill_eur.mean)
+        return self.own.negligible_eur
 
     @property
     def makes_no_difference(self) -> bool:
@@ -87,10 +86,22 @@ class Verdict:
             return ""
         best = "the best rival" if self.keeps_limits(rival) else "the cheapest rival"
         whom = f"{best}, which is {rival.prose_name}"
-        if round(saving.mean, 2) < 0:
-            return f"MPC pays {saving.times(-1).text} € more {self.period} than {whom}."
+        if saving.mean < 0:
+            return f"MPC pays {saving.times(-1).text} € more {self.period} than {whom}.{self.in_cash}"
         doubt = "" if self.is_for_mpc or saving.half_width is None else " That is no clear gain."
-        return f"MPC saves {saving.text} € {self.period} over {whom}.{doubt}"
+        return f"MPC saves {saving.text} € {self.period} over {whom}.{doubt}{self.in_cash}"
+
+    @property
+    def in_cash(self) -> str:
+        """Where CO₂ has a price: what MPC saves on that and on invoices. It follows another sentence."""
+        rival = self.best_rival
+        if rival is None or rival.cash is None or not rival.has_co2:
+            return ""
+        cash, co2 = (
+            f"saves {euros(eur)} €" if eur >= 0 else f"pays {euros(-eur)} € more"
+            for eur in (rival.cash.saving_eur, rival.cash.co2_saving_eur)
+        )
+        return f" That counts CO₂ at co2_eur_t, on which MPC {co2}. In cash it {cash}."
 
     @property
     def caveats(self) -> list[str]:

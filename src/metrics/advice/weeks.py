@@ -1,17 +1,19 @@
 """Runs as weeks, which are the samples of every comparison. A long run is cut into them."""
 
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Self
 
 import polars as pl
 
-from metrics.layout import Layout
-from model.conventions import UNSERVED_EUR_KWH
+from metrics.layout import UNSTATED_UNSERVED_EUR_KWH, Layout
 
 WEEK_DAYS = 7
 # What a run pays more than perfect foresight, with the energy left in the stores valued.
 LOSS_EUR = pl.col("bill_corrected_eur") - pl.col("ref_bill_eur")
+# The penalty for the demand that a run leaves unserved. A stored run may lack the column.
+UNSERVED_EUR = pl.coalesce(pl.col("^unserved_eur$"), UNSTATED_UNSERVED_EUR_KWH * pl.col("unserved_kwh"))
 # A controller keeps the limits as well as another if it is worse by at most this factor and these amounts.
 LIMIT_FACTOR = 1.25
 BREACH_K = 0.01
@@ -50,7 +52,9 @@ def as_weeks(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
     parts = []
     week = pl.col("week").str.to_date() if runs["week"].dtype == pl.String else pl.col("week")
     first_day = week.cast(pl.Int64)
-    for run in runs.with_columns(day=first_day, loss_eur=LOSS_EUR).iter_rows(named=True):
+    for run in runs.with_columns(day=first_day, loss_eur=LOSS_EUR, unserved_eur=UNSERVED_EUR).iter_rows(
+        named=True
+    ):
         weeks = pl.DataFrame({"loss_eur": [run["loss_eur"]], "days": [float(run["run_days"])]})
         if split and run["run_days"] >= 2 * WEEK_DAYS:
             weeks = split(run["run_id"])
@@ -61,7 +65,7 @@ def as_weeks(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
                 day=run["day"] + WEEK_DAYS * pl.int_range(pl.len()),
                 # A run that starts off the yardstick's state is charged for that too.
                 loss_eur=pl.col("loss_eur") + share * (run["loss_eur"] - pl.col("loss_eur").sum()),
-                unserved_eur=share * UNSERVED_EUR_KWH * run["unserved_kwh"],
+                unserved_eur=share * run["unserved_eur"],
             )
         )
     return pl.concat(parts).sort("day")
@@ -80,19 +84,25 @@ class Misses:
     def of(cls, runs: pl.DataFrame) -> Self:
         hours = 24 * pl.col("run_days").sum()
         breach_k_h = (pl.col("band_breach_k_h") - pl.col("ref_band_breach_k_h")).sum().clip(lower_bound=0)
-        bill_eur = pl.col("ref_bill_eur").abs().sum().clip(lower_bound=1e-9)
         means = runs.select(
             breach_k=breach_k_h / hours,
             violation_share=pl.col("violation_h").sum() / hours,
-            unserved_bill_share=UNSERVED_EUR_KWH * pl.col("unserved_kwh").sum() / bill_eur,
+            unserved_eur=UNSERVED_EUR.sum(),
+            bill_eur=pl.col("ref_bill_eur").abs().sum(),
         )
-        return cls(**means.row(0, named=True))
+        breach_k, violation_share, unserved_eur, bill_eur = means.row(0)
+        return cls(breach_k, violation_share, share_of_bill(unserved_eur, bill_eur))
 
     def is_no_worse_than(self, other: "Misses") -> bool:
-        return (
-            self.breach_k <= LIMIT_FACTOR * other.breach_k + BREACH_K
-            and self.violation_share <= LIMIT_FACTOR * other.violation_share + VIOLATION_SHARE
-            and not self.serves_less_than(other)
+        return not self.excess(other)
+
+    def excess(self, other: "Misses") -> float:
+        """By how many tolerances it is worse than the other's allows, summed over the kinds of miss."""
+        kinds = zip(
+            astuple(self), astuple(other), (BREACH_K, VIOLATION_SHARE, UNSERVED_BILL_SHARE), strict=True
+        )
+        return float(
+            sum(max((own - LIMIT_FACTOR * others) / allowed - 1, 0) for own, others, allowed in kinds)
         )
 
     def serves_less_than(self, other: "Misses") -> bool:
@@ -100,6 +110,11 @@ class Misses:
 
 
 NO_MISSES = Misses(0, 0, 0)
+
+
+def share_of_bill(unserved_eur: float, bill_eur: float) -> float:
+    """Without any bill, as on an island, shortages still rank by their size."""
+    return unserved_eur / (abs(bill_eur) or sys.float_info.epsilon)
 
 
 def with_violation_hours(runs: pl.DataFrame, step_h: float) -> pl.DataFrame:

@@ -17,10 +17,13 @@ class OwnerChapter(Chapter):
         return 0
 
     @cached_property
-    def account(self) -> Account | None:
-        """None unless MPC has met a rival."""
-        return Account(self.comparison) if len(self.comparison.standings) > 1 else None
+    def accounts(self) -> dict[str, Account]:
+        """For each case in which MPC has met a rival, by what the names of its parts end with."""
+        cases = self.comparison.detailed
+        return {suffix: Account(case) for suffix, case in cases.items() if len(case.standings) > 1}
 
     def charts(self) -> Iterator[Chart]:
-        if self.account:
-            yield from average_day_chart(self.account)
+        for suffix, account in self.accounts.items():
+            yield from (
+                chart.of_case(suffix, account.comparison.where) for chart in average_day_chart(account)
+            )

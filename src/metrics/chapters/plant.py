@@ -55,7 +55,9 @@ class PlantChapter(Chapter):
         run_id = run["run_id"]
         controller = sweep.prose_names.get(sweep.config(run_id).get("controller", ""), "one run")
         return {
-            "title": f"{controller}, from {run['week']}",
+            "title": f"{controller}, from {run['week']}.{sweep.held_text(['controller', 'week'])}".rstrip(
+                "."
+            ),
             "script": plotly_script(),
             "run": zoomable_run(
                 sweep.trajectory(run_id), sweep.main_layout, sweep.zone(run_id), sweep.currency

@@ -19,10 +19,12 @@ from metrics.view import SweepView
 MOST_SETTINGS = 30
 MOST_SAMPLED_RUNS = 24
 LEAST_MONTHLY_DAYS = 45
+FORECAST_SOURCES = "forecast.", "data."
 
 
 def forecast_errors(sweep: SweepView) -> Iterator[Chart]:
-    keys = [key for key in sweep.scenario_keys if key.startswith("forecast.") and key != SEED]
+    keys = [key for key in sweep.scenario_keys if key.startswith(FORECAST_SOURCES) and key != SEED]
+    keys += [key for key in sweep.scenario_keys if key == "plant"]
     lines: dict[str, dict[str, np.ndarray]] = {}
     for runs in groups(sweep.ok, keys)[: style.MOST_SERIES]:
         sampled = runs.unique(["week", *sweep.seed_keys], keep="first", maintain_order=True)[
@@ -91,7 +93,7 @@ def losses_by_week(runs: pl.DataFrame) -> Iterator[Chart]:
     yield Chart("weekly_losses", "The loss, week by week", caption, figure)
 
 
-def monthly_bills(sweep: SweepView, runs: pl.DataFrame) -> pl.DataFrame | None:
+def _monthly_bills(sweep: SweepView, runs: pl.DataFrame) -> pl.DataFrame | None:
     """`month`, `days`, the bill with `perfect foresight`, and that of each run under its label."""
     if (
         "run_days" not in runs
@@ -116,7 +118,10 @@ def monthly_bills(sweep: SweepView, runs: pl.DataFrame) -> pl.DataFrame | None:
     return table.with_columns(month=pl.Series([f"{int(m) // 100}-{int(m) % 100:02}" for m in table["month"]]))
 
 
-def months(bills: pl.DataFrame) -> Chart:
+def months(sweep: SweepView, site_runs: pl.DataFrame) -> Iterator[Chart]:
+    """The bills of long runs of one plant on the same data."""
+    if (bills := _monthly_bills(sweep, site_runs)) is None:
+        return
     figure, ((total,), (above,)) = style.panels(2, 1, (10, 2.9), sharex=True)
     places = np.arange(bills.height)
     best = bills["perfect foresight"]
@@ -134,4 +139,4 @@ def months(bills: pl.DataFrame) -> Chart:
     caption = "Energy that the stores carry from one month into the next is not valued."
     titles = [*bills.columns[:2], *(f"{name} (€)" for name in bills.columns[2:])]
     rows = [[month, f"{days:.0f}", *map(euros, bills_eur)] for month, days, *bills_eur in bills.rows()]
-    return Chart("months", "The bill by month", caption, figure, [titles, *rows])
+    yield Chart("months", "The bill by month", caption, figure, [titles, *rows])

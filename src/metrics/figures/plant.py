@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from metrics.advice.cases import cases_of
+from metrics.advice.intervals import decimals_for
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.layout import Layout
@@ -62,7 +64,10 @@ def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
     if not (units := sweep.main_layout.billed):
         return
     keys = [key for key in sweep.scenario_keys if key == "controller"]
-    shown = sweep.rival_runs.filter(week=sweep.baseline["week"])[:MOST_BILLS].rows(named=True)
+    baseline = sweep.baseline
+    runs = next(case.runs for case in cases_of(sweep) if baseline["run_id"] in case.runs["run_id"])
+    runs = runs.filter(status="ok", week=baseline["week"]) if keys else runs.filter(run_id=baseline["run_id"])
+    shown = runs.unique(keys or "run_id", keep="first", maintain_order=True)[:MOST_BILLS].rows(named=True)
     names = [*units, "total"]
     height = 0.8 / len(shown)
     figure, ((axes,),) = style.panels(1, 1, (8, 0.4 + len(names) * (0.15 + 0.2 * len(shown))))
@@ -70,7 +75,7 @@ def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
         bills_eur = [*(run[f"bill_eur_{unit}"] for unit in units), run["bill_eur"]]
         places = np.arange(len(names)) + (index - (len(shown) - 1) / 2) * height
         bars = axes.barh(places, bills_eur, height, label=labels_text(run, [*keys, "N", "w_term"]))
-        axes.bar_label(bars, fmt="{:z,.0f}" if max(map(abs, bills_eur)) >= 1000 else "{:z,.2f}", padding=3)
+        axes.bar_label(bars, fmt=f"{{:z,.{decimals_for(bills_eur, 0, digits=4)}f}}", padding=3)
     axes.set_yticks(range(len(names)), [style.shortened(name) for name in names])
     axes.invert_yaxis()
     axes.use_sticky_edges = False
@@ -82,4 +87,7 @@ def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
         f"The whole run from {sweep.baseline['week']}. What the operator pays, with earnings below zero. "
         "Energy that is left in the stores is not valued here."
     )
+    if baseline.get("part_eur_co2"):
+        caption += " Each unit's bill counts its CO₂ at co2_eur_t."
+    caption += sweep.held_text([*keys, "week"])
     yield Chart(name, title, caption, figure)

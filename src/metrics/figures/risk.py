@@ -9,7 +9,7 @@ from metrics.advice.terms import MPC
 from metrics.advice.weeks import LOSS_EUR
 from metrics.figures import style
 from metrics.figures.style import Chart
-from metrics.tables import groups, holding, label_text, labels_text
+from metrics.tables import SEED, groups, holding, label_text, labels_text
 from metrics.view import SweepView
 
 RISK = "robust.risk"
@@ -90,6 +90,7 @@ def margins(sweep: SweepView) -> Iterator[Chart]:
     caption = (
         "Summed over the weeks, and scaled to a year. Each margin comes only from errors before its day."
     )
+    caption += sweep.held_text([*keys, "week", SEED])
     yield Chart("margins", "Cost against violations", caption, figure)
 
 
@@ -121,4 +122,5 @@ def scenarios(sweep: SweepView) -> Iterator[Chart]:
     axes.margins(x=0.35)
     axes.set_xlabel("above perfect foresight (€ a year)")
     caption = "The share is of the loss of MPC on one forecast. Below zero, the scenarios lose money."
+    caption += sweep.held_text([*keys, *free, "week", SEED])
     yield Chart("scenarios", "Stochastic against deterministic MPC", caption, figure)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from metrics.advice.intervals import decimals_for
 from metrics.figures import style
 from metrics.figures.style import Chart
 from metrics.tables import CORRECTED_GAP, SEED, groups, holding, labels_text
@@ -104,7 +105,7 @@ def _axis_figure(sweep: SweepView, key: str) -> Chart:
         else ""
     )
     caption += f" Shown for {held}." if held else ""
-    return Chart(f"axis_{re.sub(r'[^A-Za-z0-9]+', '_', key)}", f"The effect of {key}", caption, figure)
+    return Chart("axis_" + re.sub(r"[\W_]+", "_", key), f"The effect of {key}", caption, figure)
 
 
 def references(sweep: SweepView) -> Iterator[Chart]:
@@ -114,7 +115,7 @@ def references(sweep: SweepView) -> Iterator[Chart]:
     if runs.height < 2 or not keys:
         return
     runs = runs.with_columns(money_eur=pl.col("ref_total_eur") - pl.col("ref_total_penalty_eur"))
-    metrics = {"money_eur": ("cost without penalties (€)", "{:,.1f}")}
+    metrics = {"money_eur": ("cost without penalties (€)", f"{{:,.{decimals_for(runs['money_eur'], 1)}f}}")}
     if store := sweep.watched_store:
         metrics[f"ref_total_throughput_kwh_{store}"] = f"throughput of {store} (kWh)", "{:,.0f}"
         metrics[f"ref_total_level_range_{store}"] = f"share of {store}'s range used", "{:.2f}"

@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import matplotlib as mpl
@@ -72,6 +72,10 @@ class Chart:
     """Rows of numbers to show below it, the first with their titles."""
     is_for_owner: bool = False
     """It stands near the top of the report."""
+
+    def of_case(self, suffix: str, where: str) -> Self:
+        """One of several of its kind. Its name ends with `suffix`, and its title with `where`."""
+        return replace(self, name=self.name + suffix, title=self.title + where)
 
     def in_currency(self, currency: str) -> Self:
         """The same chart, with the money in its labels named. Users' names stand in ticks and legends."""

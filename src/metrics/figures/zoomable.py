@@ -3,7 +3,6 @@
 import base64
 import html
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,9 @@ GAP_SHARE = 0.12
 
 @cache
 def plotly_script() -> str:
-    return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]
+
+    return str(get_plotlyjs())
 
 
 def zoomable_run(trajectory: pl.DataFrame, layout: Layout, zone: str, currency: str) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """What a run costs."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from metrics.measure import Measured, RunTables, measure
 
 # A percentage misleads once the reference's mean cost is less than this part of its typical size.
 NEAR_ZERO_SHARE = 0.25
-# A bill that is nearer to zero counts as this in a percentage.
-LEAST_BILL_EUR = 0.01
 
 
 @measure
@@ -67,12 +67,13 @@ def _correction_eur(run: RunTables) -> pl.Expr:
 def drawdown(run: RunTables) -> Measured:
     """The worth of the stored energy that the reference uses up. A larger store begins with more of it."""
     if not run.has_yardstick and run.reference["penalty_eur"].sum():
-        return {"ref_drawdown_eur": None}
+        return {"ref_drawdown_eur": None, "bill_cyclic_eur": None}
     worth_eur = pl.lit(0.0)
     for name in (state.column for state in run.layout.states if state.stores_energy):
         used = pl.col(f"ref_{name}").first() - pl.col(f"ref_end_{name}").last()
         worth_eur += pl.col(f"shadow_{name}").first() * used
-    return {"ref_drawdown_eur": worth_eur}
+    cyclic_eur = pl.col("bill_eur").sum() + _correction_eur(run) + worth_eur
+    return {"ref_drawdown_eur": worth_eur, "bill_cyclic_eur": cyclic_eur}
 
 
 @measure
@@ -82,7 +83,8 @@ def bound(run: RunTables) -> Measured:
         return {}
     bill_eur = pl.col("ref_bill_eur").sum()
     bound_eur = pl.col("ref_bound_eur").sum()
-    gap_pct = 100 * (bill_eur - bound_eur) / pl.max_horizontal(bill_eur.abs(), LEAST_BILL_EUR)
+    least_eur = run.layout.tolerance_eur_day * pl.len() * run.layout.step_h / 24
+    gap_pct = 100 * (bill_eur - bound_eur) / pl.max_horizontal(bill_eur.abs(), least_eur)
     return {"ref_bound_eur": bound_eur, "ref_bound_gap_pct": gap_pct}
 
 
@@ -100,23 +102,38 @@ def bill(run: RunTables) -> Measured:
 
 @measure
 def parts(run: RunTables) -> Measured:
-    """The bill by what it is for. The parts add up to it, and earnings are below zero."""
+    """The bill by what it is for. The parts add up to it, and earnings are below zero.
+
+    Cash is the bill without what is on no invoice: CO₂, wear, and demand that goes short at its price.
+    """
     layout = run.layout
 
     def total(columns: list[str]) -> pl.Expr:
         return sum((pl.col(name).sum() for name in columns), pl.lit(0.0))
 
+    def without_co2(units: Iterable[str]) -> pl.Expr:
+        billed = [unit for unit in units if unit in layout.billed]
+        emitting = [unit for unit in billed if f"{unit}_co2_eur" in run.trajectory]
+        return total([f"{unit}_bill_eur" for unit in billed]) - total(
+            [f"{unit}_co2_eur" for unit in emitting]
+        )
+
     grids = [layout.grid.unit] if layout.grid else []
-    grid_eur = total([f"{unit}_bill_eur" for unit in grids if unit in layout.billed])
     peak_eur = total([f"{unit}_peaks_eur" for unit in grids])
     export_eur = -total([f"{unit}_sold_eur" for unit in grids])
     starts_eur = total(run.unit_columns("start_eur"))
-    wear_eur = total([f"{unit}_bill_eur" for unit in layout.stores if unit in layout.billed])
+    wear_eur = without_co2(layout.stores)
+    # A stored run may lack the column. Nothing then says how much of its bill is for CO₂.
+    is_co2_known = "co2_eur" in run.trajectory
+    co2_eur = total(["co2_eur"] * is_co2_known)
+    rest_eur = total(["bill_eur"]) - co2_eur - wear_eur
     return {
-        "part_eur_energy": grid_eur - peak_eur - export_eur,
+        "part_eur_energy": without_co2(grids) - peak_eur - export_eur,
         "part_eur_peak": peak_eur,
         "part_eur_export": export_eur,
         "part_eur_starts": starts_eur,
         "part_eur_wear": wear_eur,
-        "part_eur_fuel": total(["bill_eur"]) - grid_eur - starts_eur - wear_eur,
+        "part_eur_fuel": rest_eur - without_co2(grids) - starts_eur,
+        "part_eur_co2": co2_eur if is_co2_known else None,
+        "cash_eur": rest_eur - without_co2(layout.units_of("demand")) if is_co2_known else None,
     }

@@ -23,8 +23,10 @@ def violations(run: RunTables) -> Measured:
         "band_breach_k_h": worst_k.sum() * layout.step_h,
         "ref_band_breach_k_h": _outside_band_k(layout, "ref_").sum() * layout.step_h,
         "limit_violation_steps": pl.any_horizontal(hard).sum(),
+        "limit_violation_share": pl.any_horizontal(hard).mean(),
         "violation_share": (pl.any_horizontal(hard) | (worst_k > 0)).mean(),
         **{f"{kind}_kwh": run.energy_kwh(names) for kind, names in unbalanced.items()},
+        "unserved_eur": layout.unserved_eur_kwh * run.energy_kwh(unbalanced["unserved"]),
     }
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from metrics.advice.comparison import Comparison
-from metrics.advice.intervals import euros
+from metrics.advice.intervals import decimals_for, euros
 from metrics.advice.standings import Standing
 from metrics.advice.terms import IDLE, MPC
 from metrics.advice.weeks import as_weeks
@@ -16,6 +16,8 @@ from metrics.owner.bill import UNINVOICED, bill_parts, invoice_text, sources_tex
 from metrics.owner.breaches import Breach, breaches
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
 from metrics.tables import listed
+from model.settings import LoopSettings
+from model.signals import SIGNAL_COLUMNS
 
 MOST_NAMED_LIMITS = 2
 USUAL_METER_MINUTES = 15
@@ -25,7 +27,7 @@ class Account:
     """Its sentences say € for any money. It needs a comparison with standings."""
 
     def __init__(self, comparison: Comparison) -> None:
-        self._comparison = comparison
+        self.comparison = comparison
         self._sweep = comparison.sweep
         self.verdict = comparison.verdict
         self.advised = self.verdict.advised
@@ -33,11 +35,12 @@ class Account:
         run_id = self._runs(self.advised)["run_id"][0]
         self.layout = self._sweep.layout(run_id)
         self._config = self._sweep.config(run_id)
+        self._knew_the_future = self._sweep.knew_the_future(run_id)
         self.zone = self._sweep.zone(run_id)
         self._kept_steps: dict[str, pl.DataFrame] = {}
 
     def _runs(self, standing: Standing) -> pl.DataFrame:
-        runs = self._comparison.runs.drop_nulls("bill_corrected_eur")
+        runs = self.comparison.runs.drop_nulls("bill_corrected_eur")
         weeks = runs.filter(controller=MPC)["week"]
         return runs.filter(pl.col("week").is_in(weeks.implode()), controller=standing.controller).sort("week")
 
@@ -65,7 +68,9 @@ class Account:
         if not self.verdict.is_for_mpc:
             return self.description(self.advised)
         config = self._config
-        minutes = config.get("replan_minutes") or round(60 * self.layout.step_h)
+        step_minutes = round(60 * self.layout.step_h)
+        pace = LoopSettings(N=config["N"], replan_minutes=config.get("replan_minutes"))
+        minutes = step_minutes * pace.replan_steps(step_minutes)
         horizon_h = config["N"] * self.layout.step_h
         text = (
             f"Every {minutes} minutes, a computer works out from forecasts the cheapest way to run the "
@@ -87,18 +92,25 @@ class Account:
             if units:
                 readings.append(f"the {quantity} of {listed(units)}")
         text = f"It reads {listed(['the demands', *readings])}. It must be able to set each unit's power."
-        if self.advised.controller == IDLE or not self._sweep.origins:
+        if self.advised.controller == IDLE or not self._signals:
             return text
-        text += f" It also needs forecasts of {listed(list(self._sweep.origins[0]))}."
+        text += f" It also needs forecasts of {listed(self._signals)}."
         if (other := self.alternative) and other.controller != IDLE and self.description(other):
             text += f" All that holds for {other.prose_name} too."
         return text
 
+    @cached_property
+    def _signals(self) -> list[str]:
+        """The series that this plant reads. Another plant of the sweep may read others."""
+        columns = self._steps(self.advised).columns
+        names = dict.fromkeys(name for origins in self._sweep.origins for name in origins)
+        return [name for name in names if SIGNAL_COLUMNS.get(name, name) in columns]
+
     def setting_rows(self) -> Iterator[tuple[str, str, str]]:
         """The name, a word of the setting and its meaning, for the two that advice compares."""
-        compared = filter(None, (self.advised, self.alternative)) if self._comparison.is_advice else ()
+        compared = filter(None, (self.advised, self.alternative)) if self.comparison.is_advice else ()
         for standing in compared:
-            for word in self._comparison.setting_of(standing.controller).split():
+            for word in self.comparison.setting_of(standing.controller).split():
                 meaning = self._sweep.key_meaning(word.partition("=")[0]) or ""
                 yield standing.prose_name, word, meaning.replace("`", "")
 
@@ -149,14 +161,18 @@ class Account:
         if not verdict.is_for_mpc:
             return ""
         text = "What MPC costs to buy, install and look after is not counted."
-        if rival is None or rival.saving_eur is None or (saving_eur := rival.saving_eur.mean) <= 0:
+        if rival is None or rival.saving_eur is None or rival.saving_eur.mean <= 0:
             return text
+        if (saving_eur := _saving_without_co2_eur(rival)) <= verdict.negligible_eur:
+            return f"{text} Without the price put on CO₂ it saves nothing, so it cannot earn that back."
+        if rival.has_co2:
+            text += " The price put on CO₂ is left out here."
         text += (
             f" It pays only if that is less than {euros(saving_eur)} € {verdict.period} above what "
             f"{rival.prose_name} would cost."
         )
         idle = next((each for each in verdict.standings if each.controller == IDLE), None)
-        if idle and idle.saving_eur and (gain_eur := idle.saving_eur.mean - saving_eur) > saving_eur:
+        if idle and (gain_eur := _saving_without_co2_eur(idle) - saving_eur) > saving_eur:
             text += f" Most is gained without MPC: {rival.prose_name} saves {euros(gain_eur)} € over "
             text += f"{idle.prose_name}."
         return text
@@ -170,7 +186,7 @@ class Account:
             return "It rests on one short run, so nothing says how far other days would differ."
         rival_runs = self._runs(rival)
         own_runs = self._runs(self.verdict.own).filter(pl.col("week").is_in(rival_runs["week"].implode()))
-        own, other = (as_weeks(runs, self._comparison.split)["loss_eur"] for runs in (own_runs, rival_runs))
+        own, other = (as_weeks(runs, self.comparison.split)["loss_eur"] for runs in (own_runs, rival_runs))
         low_eur = saving.mean - saving.half_width
         high_eur = saving.mean + saving.half_width
         return (
@@ -206,7 +222,8 @@ class Account:
                 self._steps(each).group_by("month").agg(import_kw).drop("month").mean().item()
                 for each in (self.advised, self.alternative)
             )
-            yield f"A month's highest import averages {own_kw:,.1f} kW instead of {other_kw:,.1f} kW."
+            style = f",.{decimals_for([own_kw, other_kw], 1)}f"
+            yield f"A month's highest import averages {own_kw:{style}} kW instead of {other_kw:{style}} kW."
 
     @property
     def _pays_for_peaks(self) -> bool:
@@ -225,15 +242,14 @@ class Account:
         if not self.verdict.is_a_year:
             months = self._steps(self.advised).select(local_time(self.zone).dt.strftime("%B")).to_series()
             yield f"Only days in {', '.join(months.unique(maintain_order=True))} were tested."
-        knew_the_future = self._config.get("forecast.kind") == self._sweep.defaults["forecast.kind"]
-        if knew_the_future and not self.verdict.makes_no_difference:
+        if self._knew_the_future and not self.verdict.makes_no_difference:
             yield "These runs knew the future exactly. On real forecasts the saving will be smaller."
         if self._pays_for_peaks and (minutes := round(60 * self.layout.step_h)) > USUAL_METER_MINUTES:
             yield (
                 f"Peaks shorter than {minutes} minutes were not simulated. If your meter bills those, the "
                 "peak charge will be higher, and the saving on it may differ."
             )
-        if self._comparison.is_judged_where_chosen:
+        if self.comparison.is_judged_where_chosen:
             yield "Each controller was tuned on these same days, and may do less well on others."
         yield (
             "The plant is taken to be as its file says, and prices and demand as in the data. No meter, link "
@@ -256,7 +272,9 @@ class Account:
     @cached_property
     def _parts_eur(self) -> dict[str, dict[str, float]]:
         """By controller."""
-        parts = bill_parts(self._comparison.runs, self.layout)
+        # In a stored run that does not tell the CO₂ apart, it would pass for money on invoices.
+        hides_co2 = self._config.get("co2_eur_t") and self.verdict.own.cash is None
+        parts = {} if hides_co2 else bill_parts(self.comparison.runs, self.layout)
         return {
             each.controller: summed_eur(parts, self._runs(each), each.days) for each in self.verdict.standings
         }
@@ -280,6 +298,11 @@ class Account:
         rows = [["controller", *self._parts_eur[MPC], "bill"]]
         for standing in self.verdict.standings:
             sums_eur = *self._parts_eur[standing.controller].values(), standing.bill_eur.mean
-            mark = ", which leaves demand unserved" if round(standing.unserved_kwh, 1) else ""
+            mark = ", which leaves demand unserved" if standing.unserved_kwh else ""
             rows.append([standing.prose_name + mark, *map(euros, sums_eur)])
         return rows
+
+
+def _saving_without_co2_eur(rival: Standing) -> float:
+    saving_eur = rival.saving_eur.mean if rival.saving_eur else 0
+    return saving_eur - (rival.cash.co2_saving_eur if rival.cash else 0)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from metrics.advice.intervals import decimals_for
 from metrics.clock import local_time
 from metrics.layout import FlowLayout, Layout
 
@@ -16,6 +17,8 @@ MOST_UNITS = 3
 TELLING_SHARE = 0.05
 # An hour belongs to a shift from this share of the largest difference.
 SHIFT_SHARE = 0.2
+# A flow below this share of the other one is at rest.
+REST_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Shift:
     hours: int
     own_kw: float
     other_kw: float
+
+    @property
+    def larger_kw(self) -> float:
+        return max(abs(self.own_kw), abs(self.other_kw))
 
     @property
     def hours_text(self) -> str:
@@ -68,11 +75,8 @@ def shifts(own: pl.DataFrame, other: pl.DataFrame, flow: FlowLayout) -> list[Shi
             hours = spells[int(np.argmax([abs(more_kw[spell].sum()) for spell in spells]))]
             means_kw = (float(day_kw[hours].mean()) for day_kw in (own_kw, other_kw))
             found.append(Shift(flow, hours[0], len(hours), *means_kw))
-    return sorted(filter(_shows_when_rounded, found), key=lambda shift: shift.first_h)
-
-
-def _shows_when_rounded(shift: Shift) -> bool:
-    return _kw(shift.own_kw) != _kw(shift.other_kw) or shift.own_kw * shift.other_kw < 0
+    telling = (x for x in found if abs(x.own_kw - x.other_kw) > TELLING_SHARE * x.larger_kw)
+    return sorted(telling, key=lambda shift: shift.first_h)
 
 
 def _spells(is_marked: NDArray[np.bool_]) -> list[list[int]]:
@@ -91,19 +95,11 @@ def shift_text(shift: Shift, layout: Layout) -> str:
     else:
         verbs = "supplying", "drawing"
     own, other = (verbs[flow_kw < 0] for flow_kw in (shift.own_kw, shift.other_kw))
-    if _kw(shift.own_kw) == _kw(0):
-        return f"at rest instead of {other} {_kw(shift.other_kw)} {shift.hours_text}"
-    is_alike = own == other or _kw(shift.other_kw) == _kw(0)
-    instead = _kw(shift.other_kw) if is_alike else f"{other} {_kw(shift.other_kw)}"
-    return f"{own} {_kw(shift.own_kw)} instead of {instead} {shift.hours_text}"
-
-
-def _kw(flow_kw: float) -> str:
-    size_kw = abs(flow_kw)
-    return (
-        f"{size_kw:,.0f} kW"
-        if size_kw >= 10
-        else f"{size_kw:.1f} kW"
-        if size_kw >= 1
-        else f"{size_kw:.2f} kW"
-    )
+    own_rests, other_rests = (abs(x) < REST_SHARE * shift.larger_kw for x in (shift.own_kw, shift.other_kw))
+    # With these decimals, a difference that is telling shows.
+    decimals = decimals_for([TELLING_SHARE * shift.larger_kw], 0, digits=1)
+    own_size, other_size = (f"{abs(x):,.{decimals}f} kW" for x in (shift.own_kw, shift.other_kw))
+    if own_rests:
+        return f"at rest instead of {other} {other_size} {shift.hours_text}"
+    instead = other_size if own == other or other_rests else f"{other} {other_size}"
+    return f"{own} {own_size} instead of {instead} {shift.hours_text}"

@@ -7,7 +7,6 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from metrics.advice.comparison import Comparison
-from metrics.advice.standings import standings_table
 from metrics.figures.style import house_style
 from metrics.report import charts
 from sweep.commands.report import finished_run
@@ -35,9 +34,11 @@ class Results:
 
     @property
     def comparison(self) -> pl.DataFrame:
-        """A row for each controller, with sums for a year. Empty unless MPC has run from rest."""
-        rows = self._comparison.standings
-        return standings_table(rows, self._comparison.verdict.advised.controller if rows else None)
+        """A row for each controller and each value of any other axis, with sums for a year.
+
+        Empty unless MPC has run from rest.
+        """
+        return self._comparison.table()
 
     def trajectory(self, run_id: str | None = None) -> pl.DataFrame:
         """A run's steps. The start of its id is enough. By default, the run that the report draws."""

@@ -29,7 +29,7 @@ class PaperChapter(Chapter):
     @property
     def recommendation(self) -> Recommendation | None:
         """The horizon and weight to choose, unless the sweep compares controllers in money."""
-        if self.comparison.standings or not self.comparison.is_grid:
+        if self.comparison.listed or not self.comparison.is_grid:
             return None
         return recommend(self.sweep, self.tolerance_pct)
 

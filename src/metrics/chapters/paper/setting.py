@@ -20,7 +20,7 @@ def has_paper_setting(sweep: SweepView) -> bool:
     config = sweep.config(sweep.baseline["run_id"])
     has_mismatch = any(factor != 1 for key, factor in config.items() if key.startswith("mismatch."))
     has_true_plant = any(key.startswith("true_plant.") for key in config)
-    if has_mismatch or has_true_plant or config.get("robust.margin_k"):
+    if has_mismatch or has_true_plant or config.get("robust.margin_k") or config.get("w_share"):
         return False
     return all(config.get(key) == value for key, value in PAPER_SETTING.items())
 
