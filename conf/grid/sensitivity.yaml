@@ -2,7 +2,9 @@
 # Which of the campus's parameters matter. Most ranges are a third either side of the paper's value.
 days: 2
 reference_days: 3
-sample: {kind: saltelli, runs: 320}
+sample: {kind: saltelli, runs: 640}
+# As in the paper. Without this, a sample of N and w_term runs on what was known.
+forecast: {kind: perfect}
 axes:
   N: int(tag(log, interval(4, 288)))
   w_term: tag(log, interval(1, 1e4))

@@ -43,7 +43,7 @@ def test_status_and_a_report_while_a_sweep_runs_and_after_it_has_stopped():
 @pytest.mark.parametrize(
     "words",
     [
-        f"axes.{SIZE}=interval(1,9) sample.kind=saltelli sample.runs=48",
+        f"axes.{SIZE}=interval(1,9) sample.kind=saltelli sample.runs=192",
         f"axes.{SIZE}=interval(1,9) search.minimise=bill_eur",
         "+grid=advise days=1 advice.choose_weeks=2 advice.judge_weeks=2",
     ],

@@ -51,10 +51,10 @@ def test_a_range_reads_alike_on_the_command_line_in_a_file_and_from_python():
 
 @pytest.mark.parametrize("kind", ["sobol", "random", "saltelli"])
 def test_more_runs_begin_with_the_earlier_points(kind):
-    few, many = (Sample(kind=kind, runs=runs, seed=3).shares(3) for runs in (90, 200))
+    few, many = (Sample(kind=kind, runs=runs, seed=3).shares(3) for runs in (350, 700))
     assert np.array_equal(few, many[: len(few)])
-    assert len(few) <= 90 < len(many) <= 200
-    assert not np.array_equal(few, Sample(kind=kind, runs=90, seed=4).shares(3))
+    assert len(few) <= 350 < len(many) <= 700
+    assert not np.array_equal(few, Sample(kind=kind, runs=350, seed=4).shares(3))
 
 
 def test_a_latin_hypercube_has_a_point_in_each_slice():
@@ -86,8 +86,8 @@ def test_the_indices_are_those_of_scipy_and_their_intervals_hold_the_truth():
 def test_the_indices_of_a_plant_lie_within_their_intervals():
     """The bill is a product of two uniform values, and the third range has no part in it."""
     ranges = [f"axes.{LOAD}=interval(10,30)", f"axes.{FEE}=interval(0,100)", f"axes.{IDLE}=interval(0,5)"]
-    store, table, _ = compute(*site(), *ranges, "sample.kind=saltelli", "sample.runs=200")
-    assert table.height == 160
+    store, table, _ = compute(*site(), *ranges, "sample.kind=saltelli", "sample.runs=400")
+    assert table.height == 320
     assert table["bill_eur"].to_numpy() == pytest.approx(table[LOAD] * (100 + table[FEE]) / 1000)
     write_tables(store, open_view(store))
     indices = pl.read_csv(store.out / "sensitivity.csv").filter(metric="bill_eur")
@@ -114,15 +114,15 @@ def test_the_indices_of_a_plant_lie_within_their_intervals():
 
 def test_failed_runs_are_named_and_their_blocks_left_out():
     """The grid and the engine together give 50.5 kW."""
-    words = [*site(), f"axes.{LOAD}=interval(10,55)", "sample.kind=saltelli", "sample.runs=48"]
+    words = [*site(), f"axes.{LOAD}=interval(10,52)", "sample.kind=saltelli", "sample.runs=192"]
     store, table, _ = compute(*words)
     failed = table.filter(status="failed")
     findings = findings_of(open_view(store))
-    whole = 16 - ((failed["point"] - 1) // 3).n_unique()
-    assert 8 <= whole < 16
+    whole = 64 - ((failed["point"] - 1) // 3).n_unique()
+    assert 56 <= whole < 64
     assert set(findings.tables()["sensitivity.csv"]["blocks"]) == {whole}
     cautions = " ".join(findings.cautions())
-    assert f"{failed.height} of 48 points have a failed run" in cautions
+    assert f"{failed.height} of 192 points have a failed run" in cautions
     assert f"{LOAD} from {failed[LOAD].min():g} to {failed[LOAD].max():g}" in cautions
 
 
@@ -157,7 +157,7 @@ def test_each_point_is_crossed_with_the_lists_and_each_setting_ranked_by_itself(
         ("axes.plant.battery.capacity=interval(1,9) sample.runs=8", "Did you mean capacity_kwh"),
         ("sample.runs=8", "sample needs a range"),
         (f"axes.{SIZE}=interval(1,9) advice={{}}", "Give advice a list of values"),
-        (f"axes.{SIZE}=interval(1,9) sample.kind=saltelli sample.runs=47", "Set sample.runs=48 or more"),
+        (f"axes.{SIZE}=interval(1,9) sample.kind=saltelli sample.runs=191", "Set sample.runs=192 or more"),
         (f"axes.{SIZE}=interval(1,9) axes.N=[2,3] sample.runs=50001", "above the limit of 50,000 points"),
         (f"{SEARCH}=bill_eur search.runs=5001", "above the limit of 5,000 points"),
         (f"{SEARCH}=bil_eur", "no column bil_eur that holds numbers. Did you mean bill_eur?"),

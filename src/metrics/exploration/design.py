@@ -65,6 +65,10 @@ class SearchDesign(BaseModel):
     signs: dict[str, int]
     """For each objective: 1 to minimise it, and -1 to maximise it."""
     at_most: dict[str, float]
+    replaced: list[str] = []
+    """The objectives that were asked for, and gave way to ones that value the stored energy."""
+    guarded: list[str] = []
+    """The kinds of miss in which a point may hardly exceed the one that misses least."""
     refused: list[str] = []
     """The points that could not be run, each with the cause."""
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import polars as pl
 
+from metrics.tables import groups
 from metrics.view import SweepView
 
 
@@ -26,6 +27,16 @@ class Findings(ABC):
     @abstractmethod
     def tables(self) -> dict[str, pl.DataFrame]:
         """By the names of their files."""
+
+    def knowledge(self, runs: pl.DataFrame) -> str:
+        """A sentence on what the controller knew in these finished runs."""
+        kinds = groups(runs, [key for key in self.sweep.varied if key == "forecast.kind"])
+        knew = {self.sweep.knew_the_future(each["run_id"][0]) for each in kinds}
+        if knew == {False}:
+            return "That is on what was known at the time."
+        if knew == {True}:
+            return "That is with perfect foresight. For what was known, set forecast.kind=history."
+        return "That is with perfect foresight where forecast.kind=perfect, and else on what was known."
 
     def featured_runs(self) -> pl.DataFrame:
         """The runs of which the report draws one."""

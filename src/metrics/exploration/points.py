@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from metrics.advice.intervals import Estimate, daily_mean
+from metrics.advice.standings import NOISE_SHARE
 from metrics.exploration.design import POINT, REPEATS, Range
 from metrics.tables import label_text
 
@@ -41,7 +42,8 @@ def paired_difference(runs: pl.DataFrame, others: pl.DataFrame, column: str) -> 
     differences = own[column] - other[column] if own["week"].equals(other["week"]) else None
     if differences is None or differences.is_empty() or differences.has_nulls():
         return None
-    return daily_mean(differences.to_numpy(), np.ones(len(differences)), is_widened=False)
+    mean = daily_mean(differences.to_numpy(), np.ones(len(differences)), is_widened=False)
+    return mean.without_noise(NOISE_SHARE * np.abs(own[column].to_numpy()).mean())
 
 
 def words(point: Mapping[str, Any], keys: list[str]) -> str:

@@ -7,24 +7,30 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from metrics.advice.cases import is_site_key
 from metrics.exploration.design import POINT, SampleDesign
 from metrics.exploration.findings import Findings
 from metrics.exploration.indices import Indices, explained_share, sobol_indices, varies
 from metrics.exploration.points import HAS_FAILED, point_means, where_they_lie
-from metrics.tables import CORRECTED_GAP, groups, labels_text, listed
+from metrics.tables import CORRECTED_GAP, groups, label_text, labels_text, listed
 from metrics.view import SweepView
 
-LEAST_BLOCKS = 16
+# On Ishigami's function, the 95 % intervals hold in 86 % of cases with 16 blocks, 89 % with 32, 96 % with 64.
+LEAST_BLOCKS = 64
+# A design of that size may lose so many to failed runs.
+MOST_LOST_BLOCKS = 8
 # With fewer of its blocks than this share, an index would describe another range than the one given.
 LEAST_WHOLE_SHARE = 0.5
 LEAST_POINTS = 4
 MOST_NAMED = 3
 MOST_SETTINGS = 4
 TELLING_SHARE = 0.05
-# One of our metrics that varies by less, such as a gap around 0, shows only rounding.
+# One of our metrics that varies by less, such as a gap around 0, shows only rounding. For a sum of money,
+# it is a share of a step's cost.
 ROUNDING = 1e-6
 TITLES = {
     "total_cyclic_eur_year": "the yearly total",
+    "bill_cyclic_eur": "the bill",
     "bill_corrected_eur": "the bill",
     "bill_eur": "the uncorrected bill",
     CORRECTED_GAP: "the gap",
@@ -59,6 +65,10 @@ class SampledSetting:
     rankings: list[Ranking]
 
 
+def _are_enough(whole_blocks: int, planned_blocks: int) -> bool:
+    return whole_blocks >= max(LEAST_WHOLE_SHARE * planned_blocks, LEAST_BLOCKS - MOST_LOST_BLOCKS)
+
+
 class SampleFindings(Findings):
     def __init__(self, sweep: SweepView, design: SampleDesign) -> None:
         super().__init__(sweep)
@@ -78,7 +88,10 @@ class SampleFindings(Findings):
     @cached_property
     def ranked_metrics(self) -> list[str]:
         ok = self.sweep.ok
-        left_out = {"bill_corrected_eur" if ok["bill_corrected_eur"].has_nulls() else "bill_eur"}
+        # A larger store begins with more energy, which only the cyclic bill charges for.
+        bills = ["bill_cyclic_eur"] * any(map(is_site_key, self.keys)) + ["bill_corrected_eur"]
+        bill = next((name for name in bills if name in ok and not ok[name].has_nulls()), "bill_eur")
+        left_out = {"bill_cyclic_eur", "bill_corrected_eur", "bill_eur"} - {bill}
         left_out.add(CORRECTED_GAP if ok["pct_is_misleading"].any() else "gap_corrected_eur_step")
         if not ok["sizes_eur_year"].sum():
             left_out.add("total_cyclic_eur_year")
@@ -100,12 +113,15 @@ class SampleFindings(Findings):
 
     def _indices(self, points: pl.DataFrame, metric: str) -> Indices | None:
         blocks = self._blocks(points, metric)
-        is_enough = blocks.size >= LEAST_WHOLE_SHARE * points.height
+        is_enough = _are_enough(len(blocks), points.height // (len(self.keys) + 2))
         return sobol_indices(blocks) if is_enough and self._varies(points, metric) else None
 
     def _varies(self, points: pl.DataFrame, metric: str) -> bool:
         values = points[metric].drop_nulls().to_numpy()
-        return len(values) > 0 and varies(values, 0 if metric in self.sweep.own_metrics else ROUNDING)
+        if metric in self.sweep.own_metrics:
+            return len(values) > 0 and varies(values)
+        unit = points.select(pl.col("ref_aac_eur_step").abs().max()).item() if "_eur" in metric else 1
+        return len(values) > 0 and varies(values, ROUNDING * (unit or 0))
 
     def _ranking(self, points: pl.DataFrame, metric: str) -> Ranking | None:
         known = points.drop_nulls(metric)
@@ -135,7 +151,7 @@ class SampleFindings(Findings):
             flat = (x for x in self.ranked_metrics if points[x].count() > 1 and not self._varies(points, x))
             if titles := [TITLES.get(name, name) for name in flat]:
                 found.append(f"{opening} {listed(titles)}, all points give the same.")
-        return found
+        return [*found, self.knowledge(self.sweep.ok)]
 
     def _is_telling(self, ranking: Ranking, key: str) -> bool:
         if ranking.indices is None:
@@ -169,12 +185,8 @@ class SampleFindings(Findings):
         for setting in self.settings if self.design.is_saltelli else []:
             whole = len(self._blocks(setting.points, "run_days"))
             planned = setting.points.height // (len(self.keys) + 2)
-            if whole < planned:
-                fate = (
-                    "so there are no indices"
-                    if whole < LEAST_WHOLE_SHARE * planned
-                    else "and give the indices"
-                )
+            if whole < max(planned, LEAST_BLOCKS):
+                fate = "and give the indices" if _are_enough(whole, planned) else "so there are no indices"
                 where = f"With {setting.text}, only" if setting.text else "Only"
                 found.append(f"{where} {whole} of {planned} blocks of points are whole, {fate}.")
         if len(groups(points, self.design.list_keys)) > MOST_SETTINGS:
@@ -182,12 +194,18 @@ class SampleFindings(Findings):
         return found
 
     def shown_rows(self) -> list[list[str]]:
-        """For each metric of the first setting: the share of its variance, in %."""
-        if not (rankings := self.settings[0].rankings):
-            return []
+        """For each setting, range and metric: the share of the metric's variance, in %."""
+        titles = {each.metric: each.title for setting in self.settings for each in setting.rankings}
+        list_keys = self.design.list_keys
+        rows = []
+        for setting in filter(lambda each: each.rankings, self.settings):
+            labels = [label_text(setting.points[key][0]) for key in list_keys]
+            rankings = {each.metric: each for each in setting.rankings}
+            for key in setting.rankings[0].weights:
+                cells = (self._cell(rankings[name], key) if name in rankings else "" for name in titles)
+                rows.append([*labels, key, *cells])
         corner = "% of the variance in" if self.design.is_saltelli else "% explained alone, of"
-        rows = [[key, *(self._cell(each, key) for each in rankings)] for key in rankings[0].weights]
-        return [[corner, *(each.title for each in rankings)], *rows]
+        return [[*list_keys, corner, *titles.values()], *rows] if rows else []
 
     def _cell(self, ranking: Ranking, key: str) -> str:
         if ranking.indices is None:

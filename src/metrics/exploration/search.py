@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from metrics.advice.intervals import euros
 from metrics.exploration.design import AS_GIVEN, JUDGE, POINT, SEARCH, STAGE, SearchDesign
 from metrics.exploration.findings import Findings
+from metrics.exploration.guard import GUARD_COLUMNS, Guard
 from metrics.exploration.points import (
     HAS_FAILED,
     IS_OK,
@@ -17,24 +19,33 @@ from metrics.exploration.points import (
     where_they_lie,
     words,
 )
+from metrics.tables import listed
 from metrics.view import SweepView
 
 MOST_JUDGED = 10
 # A value within this share of its range from an end lies at that end.
 EDGE_SHARE = 0.02
-TELLING_SHARE = 0.005
-UNBILLED = ["unserved_kwh", "band_breach_k_h"]
 KEEPS_LIMITS = "keeps_limits"
+MISSES_MORE = "misses_more"
 IS_BEST = "is_best"
 
 
 def scored(runs: pl.DataFrame, design: SearchDesign) -> pl.DataFrame:
     """A row for each point of some runs, with its objectives and limited columns."""
     columns = [*design.signs, *design.at_most]
-    points = point_means(runs, columns, [*design.ranges, *design.list_keys], [])
+    guarded = [*design.guarded, *GUARD_COLUMNS] if design.guarded else []
+    points = point_means(
+        runs, [*columns, *design.replaced, *guarded], [*design.ranges, *design.list_keys], []
+    )
     conditions = [pl.col(IS_OK), *(pl.col(name).is_not_null() for name in columns)]
     conditions += [pl.col(name) <= limit for name, limit in design.at_most.items()]
-    return points.with_columns(pl.all_horizontal(conditions).fill_null(False).alias(KEEPS_LIMITS))
+    points = points.with_columns(pl.all_horizontal(conditions).fill_null(False).alias(KEEPS_LIMITS))
+    guard = Guard(design.guarded)
+    for point in points.filter(KEEPS_LIMITS).iter_rows(named=True):
+        guard.meet(point)
+    excesses = [point[KEEPS_LIMITS] and guard.excess(point) > 0 for point in points.iter_rows(named=True)]
+    points = points.with_columns(pl.Series(MISSES_MORE, excesses, pl.Boolean))
+    return points.with_columns(pl.col(KEEPS_LIMITS) & ~pl.col(MISSES_MORE))
 
 
 def front(points: pl.DataFrame, design: SearchDesign) -> pl.DataFrame:
@@ -82,13 +93,38 @@ class SearchFindings(Findings):
             return [f"None of the {count} points has a result that keeps the limits."]
         if len(self.design.signs) > 1:
             objectives = " and ".join(self.design.signs)
-            return [f"Of {count} points, {self.best.height} are on the Pareto front of {objectives}."]
+            return [
+                f"Of {count} points, {self.best.height} are on the Pareto front of {objectives}.",
+                *self._basis(),
+            ]
         (name,) = self.design.signs
         best = self.best.row(0, named=True)
         return [
             f"The best of {count} points is {words(best, self.keys)}, with {name} {number_text(best[name])}.",
             *self._verdict(name, best[POINT]),
+            *self._basis(),
         ]
+
+    def _basis(self) -> list[str]:
+        """What the best points' figures count, and what their controller knew."""
+        runs = self._searched_runs.filter(pl.col(POINT).is_in(self.best[POINT].implode()))
+        found = []
+        if replaced := self.design.replaced:
+            found.append(
+                f"The search values the energy that the stores use up, which in {listed(replaced)} is free."
+            )
+        means = point_means(self.featured_runs(), ["part_eur_co2", "cash_eur"], [], []).row(0, named=True)
+        if means["part_eur_co2"] and self.best.height == 1:
+            found.append(
+                f"A run at that point pays {euros(means['cash_eur'])} € in cash. Its bill also counts "
+                f"{euros(means['part_eur_co2'])} € for CO₂ at co2_eur_t."
+            )
+        if count := self.points[MISSES_MORE].sum():
+            found.append(
+                f"{count} point(s) do not count, as they keep the plant's limits less well than another. "
+                f"To allow that, set a limit in search.at_most on {' or '.join(self.design.guarded)}."
+            )
+        return [*found, self.knowledge(runs)]
 
     def _verdict(self, name: str, number: int) -> list[str]:
         if (value := self.judged.get(number, {}).get(name)) is None:
@@ -98,7 +134,7 @@ class SearchFindings(Findings):
         sentences = [f"On {weeks} week(s) that the search did not see, it gives {number_text(value)}."]
         if name not in self.keys and (difference := paired_difference(own, given, name)):
             gain = difference.times(-self.design.signs[name])
-            spread = "" if gain.half_width is None else f" ± {number_text(round(gain.half_width, 6))}"
+            spread = "" if gain.half_width is None else f" ± {number_text(gain.half_width)}"
             verdict = "better" if gain.mean > 0 else "worse" if gain.mean < 0 else "apart"
             sentences.append(
                 f"The config's own values give {number_text(self.judged[AS_GIVEN][name])} there"
@@ -124,13 +160,15 @@ class SearchFindings(Findings):
                 found.append(f"{empty} point(s) have no {name}, and count as the worst.")
         for best in self.best.iter_rows(named=True):
             found += self._doubts_on(best)
-        return [*dict.fromkeys(found), *self._gift_of_stores()]
+        return list(dict.fromkeys(found))
 
     def _doubts_on(self, best: dict[str, Any]) -> list[str]:
         found = []
         if judged := self.judged.get(best[POINT]):
             if judged[HAS_FAILED]:
                 found.append(f"On the unseen weeks, a run of point {best[POINT]} fails.")
+            if judged[MISSES_MORE]:
+                found.append(f"On the unseen weeks, point {best[POINT]} misses limits that another keeps.")
             found += [
                 f"On the unseen weeks, point {best[POINT]} has {name} {number_text(judged[name])}, "
                 f"above the limit of {limit:g}."
@@ -141,31 +179,7 @@ class SearchFindings(Findings):
             share = span.share_of(best[key])
             if share > 1 - EDGE_SHARE or (share < EDGE_SHARE and span.low):
                 found.append(f"The best {key} lies at an end of its range. A wider one may hold a better.")
-        means = point_means(self.featured_runs(), UNBILLED, [], []).row(0, named=True)
-        for name in UNBILLED if len(self.design.signs) == 1 else ():
-            if means[name] and name not in (*self.design.at_most, *self.design.signs):
-                found.append(
-                    f"The best point has {name} {number_text(means[name])}, which no bill counts. "
-                    f"To limit that, set search.at_most.{name}."
-                )
         return found
-
-    def _gift_of_stores(self) -> list[str]:
-        """Warns if the points are given different stored energy, and the objective profits from that."""
-        if not self.design.signs.keys() & {"total_eur_year", "bill_corrected_eur", "bill_eur"}:
-            return []
-        means = point_means(
-            self._searched_runs, ["ref_drawdown_eur", "bill_corrected_eur"], [], []
-        ).drop_nulls()
-        if means.is_empty():
-            return []
-        spread_eur = np.ptp(means["ref_drawdown_eur"].to_numpy())
-        if spread_eur <= TELLING_SHARE * np.abs(means["bill_corrected_eur"].to_numpy()).mean():
-            return []
-        return [
-            f"The points differ by {number_text(spread_eur)} € a run in the stored energy that they begin "
-            "with and use up, for which no bill charges. total_cyclic_eur_year does."
-        ]
 
     def shown_rows(self) -> list[list[str]]:
         if self.best.is_empty():

@@ -9,7 +9,7 @@ from metrics.advice.intervals import LEAST_YEAR_DAYS, Estimate, euros
 from metrics.exploration.design import ADVISED, AS_GIVEN, JUDGE, POINT, RULE, SEARCH, STAGE, UNDER, SizeDesign
 from metrics.exploration.findings import Findings
 from metrics.exploration.points import HAS_FAILED, paired_difference, where_they_lie, words
-from metrics.exploration.totals import FORESIGHT, IS_FIT, TOTAL, VIEWS, least, point_totals, with_totals
+from metrics.exploration.totals import CO2, FORESIGHT, IS_FIT, TOTAL, VIEWS, least, point_totals, with_totals
 from metrics.view import SweepView
 
 Point = dict[str, Any]
@@ -42,12 +42,12 @@ class SizeFindings(Findings):
         found = self.judged.filter(pl.col(POINT).eq_missing(number), pl.col(UNDER) == under).drop_nulls(TOTAL)
         return found.row(0, named=True) if found.height else None
 
-    def _dearer_eur(self, number: int, other: int, under: str = ADVISED) -> Estimate | None:
-        """By how much one point's yearly total lies above another's."""
+    def _dearer_eur(self, number: int, other: int, column: str = TOTAL) -> Estimate | None:
+        """By how much one point's yearly total, or a part of it, lies above another's."""
         stage = JUDGE if self._is_judged else SEARCH
-        runs = with_totals(self.sweep.results).filter(pl.col(STAGE) == stage, pl.col(UNDER) == under)
+        runs = with_totals(self.sweep.results).filter(pl.col(STAGE) == stage, pl.col(UNDER) == ADVISED)
         own, others = (runs.filter(pl.col(POINT) == each) for each in (number, other))
-        return paired_difference(own, others, TOTAL)
+        return paired_difference(own, others, column)
 
     def _can_do_without(self) -> bool:
         searched = self.points.filter(pl.col(POINT).eq_missing(self.design.nothing), pl.col(UNDER) == ADVISED)
@@ -75,14 +75,32 @@ class SizeFindings(Findings):
         if advised is None or (own := self._point(advised[POINT])) is None:
             return ["None of the sizes that were tried gets through all weeks. Raise the ranges."]
         total = f"{euros(own[TOTAL])} € a year under {self.design.controller}"
+        if self.design.covered_days < LEAST_YEAR_DAYS:
+            total += f", at the rate of these {self.design.covered_days:g} days"
         if advised[POINT] == self.design.nothing:
             found = [f"Buying nothing is best. The total is then {total}."]
         else:
             sizes = f"{euros(own['sizes_eur_year'])} € are for what has a price"
             found = [f"Build {words(advised, self.keys)}. The total is then {total}, of which {sizes}."]
             found += self._saving(advised)
-        found += self._passed_over(advised)
-        return [*found, *self._trusting_foresight(advised), *self._under_the_rule(advised)]
+        found += self._co2(advised) + self._passed_over(advised)
+        found += self._trusting_foresight(advised) + self._under_the_rule(advised)
+        if self.sweep.knew_the_future(self.featured_runs()["run_id"][0]):
+            found.append("All these runs knew the future exactly, as forecast.kind=perfect.")
+        return found
+
+    def _co2(self, advised: Point) -> list[str]:
+        """How much of the total, and of the saving, is on no invoice because it is for CO₂."""
+        own = self._point(advised[POINT])
+        if own is None or not own[CO2]:
+            return []
+        text = f"The total counts {euros(own[CO2])} € for CO₂ at co2_eur_t."
+        nothing = self.design.nothing
+        if nothing is not None and nothing != advised[POINT] and self._can_do_without():
+            saving, co2 = (self._dearer_eur(nothing, advised[POINT], name) for name in (TOTAL, CO2))
+            if saving and co2:
+                text += f" Without CO₂, building saves {euros(saving.mean - co2.mean)} € a year."
+        return [text]
 
     def _passed_over(self, advised: Point) -> list[str]:
         best = self.optima[ADVISED]
@@ -210,6 +228,6 @@ class SizeFindings(Findings):
 
 
 def _more(difference_eur: Estimate) -> str:
-    if round(difference_eur.mean, 2) < 0:
+    if difference_eur.mean < 0:
         return f"{difference_eur.times(-1).text} € a year less"
     return f"{difference_eur.text} € a year more"

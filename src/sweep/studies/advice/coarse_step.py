@@ -23,8 +23,6 @@ def usual_choose_minutes(entrants: list[Entrant]) -> int:
 
 def obstacle_to_step(plan: SweepPlan, entrants: list[Entrant], minutes: int) -> str | None:
     """Why the settings would not be the same ones at this step, if there is a reason."""
-    if len({entrant.config.step_minutes for entrant in entrants}) > 1:
-        return "the settings have steps of their own"
     for entrant in entrants:
         if "N" in plan.request.run_tree(entrant.run.overrides) and not entrant.config.horizon_h:
             return "N counts steps. Give the horizon as horizon_h"

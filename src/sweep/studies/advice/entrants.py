@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from metrics.advice.cases import is_control_key
 from metrics.advice.terms import MPC, ROLE, SETTING, setting_label
 from metrics.tables import labels_text
 from sweep.config.run import RunConfig
@@ -10,6 +11,9 @@ from sweep.errors import InputError
 from sweep.planning.labels import labels_of
 from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench
+
+# How a controller forecasts is part of its setting. What there is to know is not.
+OWN_FORECAST_KEYS = "forecast.kind", "forecast.history_days", "forecast.error_days"
 
 
 @dataclass(frozen=True)
@@ -62,13 +66,32 @@ def points(bench: Bench, common: Tree | None = None) -> list[Entrant]:
         )
         if entrant not in found:
             found.append(entrant)
+    _refuse_unequal_terms(bench, found)
     rivals = [entrant for entrant in found if entrant.controller != MPC]
     if len(rivals) == len(found) or len({rival.config.controller for rival in rivals}) < len(rivals):
         raise InputError(
             "advice needs settings with controller=empc, and each other controller once. "
-            "Put an axis of your own into blocks.settings.axes."
+            "Put an axis over MPC's settings into blocks.settings.axes."
         )
     return found
+
+
+def _refuse_unequal_terms(bench: Bench, entrants: list[Entrant]) -> None:
+    """A setting must not win because it has a larger battery, other prices or more knowledge."""
+    keys = [
+        key for key in bench.grid.keys if not is_control_key(key) and not key.startswith(OWN_FORECAST_KEYS)
+    ]
+    terms = [
+        labels_of(each.config, each.run.overrides, keys)
+        | {"forecast.kind": each.config.forecast.forecaster.is_the_truth}
+        for each in entrants
+    ]
+    for key in (key for key in terms[0] if any(each[key] != terms[0][key] for each in terms)):
+        raise InputError(
+            f"{key} differs between the runs, but advice compares settings of MPC, and each other controller "
+            f"once, on the same plant, data and knowledge. Run it once for each value of {key}, with its "
+            "own out. +grid=year compares all values in one sweep."
+        )
 
 
 def tunings(plan: SweepPlan, rival: Entrant, own: list[Entrant]) -> list[Entrant]:

@@ -11,6 +11,7 @@ from pydantic import Field, PositiveInt
 
 from metrics.advice.terms import ROLE, SETTING
 from sweep.config.grid import Grid
+from sweep.config.tree import Tree
 from sweep.errors import InputError
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench, Study
@@ -45,13 +46,15 @@ class Advice(Study):
         return [ROLE, SETTING, "week"]
 
     def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
-        yield from self.tournament(bench, points(bench)).rounds()
+        yield from self.tournament(bench).rounds()
 
-    def tournament(self, bench: Bench, entrants: list[Entrant]) -> Tournament:
+    def tournament(self, bench: Bench, common: Tree | None = None) -> Tournament:
+        """Of the grid's points, with the `common` keys set in all."""
         if "week" in bench.grid.keys or "week" in bench.plan.request.typed_keys:
             raise InputError(
                 f"{self.key} picks its own weeks. To name them, set {self.key}.weeks and not week."
             )
+        entrants = points(bench, common)
         spells = self._spells(bench, entrants)
         bench.notes.remark(spells.remark)
         bench.plan.covered_days = spells.covered_days

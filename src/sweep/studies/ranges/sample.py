@@ -15,6 +15,9 @@ from sweep.errors import InputError
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench, Study
 from sweep.studies.ranges.checks import checked_middle, refuse_too_many, require_ranges
+from sweep.studies.ranges.knowledge import on_what_was_known
+
+USUAL_POINTS = 256
 
 
 class Sample(Study):
@@ -25,8 +28,8 @@ class Sample(Study):
 
     kind: Literal["sobol", "lhs", "random", "saltelli"] = "sobol"
     """How the points are spread. The last also gives Sobol' indices."""
-    runs: PositiveInt = 256
-    """The most points. Each is crossed with the axes that are lists."""
+    runs: PositiveInt | None = None
+    """The most points, each crossed with the lists. By default 256, or as many as `saltelli` needs."""
     seed: int = Field(0, ge=0)
     """Another seed gives other points."""
 
@@ -36,11 +39,12 @@ class Sample(Study):
     def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
         ranges = bench.grid.ranges
         require_ranges(self.key, ranges)
-        refuse_too_many("sample.runs", self.runs, bench.grid.size)
-        crossed = list(bench.points())
+        most_points = self._most_points(len(ranges))
+        refuse_too_many("sample.runs", most_points, bench.grid.size)
+        crossed = [on_what_was_known(bench, run) for run in bench.points()]
         checked_middle(bench.plan, crossed[0], ranges)
         shares = self.shares(len(ranges))
-        if len(shares) < self.runs:
+        if len(shares) < (self.runs or 0):
             more = 2 * len(shares)
             bench.notes.remark(f"The design has {len(shares):,} points. The next larger one has {more:,}.")
         list_keys = [key for key in bench.grid.axes if key not in REPEATS]
@@ -52,6 +56,15 @@ class Sample(Study):
             run.changed(values, point=number) for number, values in enumerate(points, 1) for run in crossed
         )
 
+    def _most_points(self, dimensions: int) -> int:
+        least = LEAST_BLOCKS * (dimensions + 2) if self.kind == "saltelli" else 1
+        if self.runs and self.runs < least:
+            raise InputError(
+                f"sample.runs={self.runs} is too few for the indices of {dimensions} range(s), as their "
+                f"intervals would not hold. Set sample.runs={least} or more, or take sample.kind=sobol."
+            )
+        return self.runs or max(USUAL_POINTS, least)
+
     def shares(self, dimensions: int) -> Array:
         """A row for each point, with its share of the way through each range.
 
@@ -59,19 +72,15 @@ class Sample(Study):
         """
         from scipy.stats import qmc  # It takes half a second, and every command imports the studies.
 
+        runs = self._most_points(dimensions)
         if self.kind == "random":
-            return np.random.default_rng(self.seed).random((self.runs, dimensions))
+            return np.random.default_rng(self.seed).random((runs, dimensions))
         if self.kind == "lhs":
-            return np.asarray(qmc.LatinHypercube(dimensions, rng=self.seed).random(self.runs))
+            return np.asarray(qmc.LatinHypercube(dimensions, rng=self.seed).random(runs))
         if self.kind == "sobol":
-            points = qmc.Sobol(dimensions, rng=self.seed).random_base2(math.ceil(math.log2(self.runs)))
-            return np.asarray(points[: self.runs])
-        if self.runs < (least := LEAST_BLOCKS * (dimensions + 2)):
-            raise InputError(
-                f"sample.runs={self.runs} is too few for the indices of {dimensions} range(s). "
-                f"Set sample.runs={least} or more, or take sample.kind=sobol."
-            )
-        exponent = math.floor(math.log2(self.runs / (dimensions + 2)))
+            points = qmc.Sobol(dimensions, rng=self.seed).random_base2(math.ceil(math.log2(runs)))
+            return np.asarray(points[:runs])
+        exponent = math.floor(math.log2(runs / (dimensions + 2)))
         first, second = np.hsplit(qmc.Sobol(2 * dimensions, rng=self.seed).random_base2(exponent), 2)
         mixed = (np.where(is_swapped, second, first) for is_swapped in np.eye(dimensions, dtype=bool))
         return np.stack([first, second, *mixed], axis=1).reshape(-1, dimensions)

@@ -1,12 +1,15 @@
 """A search for the best point or for a Pareto front. Optuna picks the points, and our actors run them."""
 
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
+from metrics.advice.cases import is_site_key
 from metrics.exploration.design import AS_GIVEN, JUDGE, POINT, SEARCH, STAGE, SearchDesign
+from metrics.exploration.guard import guarded_misses
 from metrics.exploration.search import front, scored, to_judge
 from model.parameters import near_miss
 from sweep.config.grid import Grid
@@ -20,12 +23,26 @@ from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Overlapping, Study
 from sweep.runs.loading import common_span
 from sweep.studies.ranges.checks import checked_middle, obstacle, refuse_too_many, require_ranges
-from sweep.studies.ranges.seeker import Seeker
+from sweep.studies.ranges.knowledge import on_what_was_known
+from sweep.studies.ranges.seeker import Seeker, most_parallel
 from sweep.studies.ranges.space import Space
 from sweep.studies.ranges.unseen import unseen_repeats
 
 # The sampler's time for a point grows with the points before it.
 MOST_POINTS = 5000
+# These reward a point that begins with more stored energy, or ends with less. Their fair forms do not.
+FAIR_BETWEEN_SETTINGS = {
+    "bill_eur": "bill_corrected_eur",
+    "gap_pct": "gap_corrected_pct",
+    "gap_eur_step": "gap_corrected_eur_step",
+    "money_gap_pct": "money_gap_corrected_pct",
+}
+FAIR_BETWEEN_PLANTS = FAIR_BETWEEN_SETTINGS | {
+    "bill_eur": "bill_cyclic_eur",
+    "bill_corrected_eur": "bill_cyclic_eur",
+    "total_eur_year": "total_cyclic_eur_year",
+}
+MAY_ADD_A_STORE = re.compile(r"(true_)?plant(\.[^.]+(\.type|\.capacity_kwh)?)?")
 Columns = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x or [])]
 
 
@@ -46,7 +63,7 @@ class Search(Study):
     seed: int = Field(0, ge=0, lt=2**32)
     """Another seed gives other points."""
     parallel: PositiveInt = 8
-    """The points that run at a time. It changes the points, so it does not follow the machine."""
+    """The points that run at a time, at most an eighth of `runs` or its root. It changes the points."""
     judge_weeks: NonNegativeInt | list[Day] = 6
     """The most unseen weeks on which the best points are judged, or their first days."""
 
@@ -69,20 +86,28 @@ class Search(Study):
             require_ranges(self.key, bench.grid.ranges)
         repeats = space.repeats()
         refuse_too_many("search.runs", self.runs, len(repeats), MOST_POINTS)
-        seen = [checked_middle(plan, space.first().changed(each), bench.grid.ranges) for each in repeats]
+        first = on_what_was_known(bench, space.first())
+        seen = [checked_middle(plan, first.changed(each), bench.grid.ranges) for each in repeats]
         self._refuse_unknown_columns(bench, seen[0])
         # Only to refuse named weeks before the search, and not after it.
         unseen_repeats(seen, plan.inputs.span(seen[0]), self.judge_weeks)
-        signs = dict.fromkeys(self.minimise, 1) | dict.fromkeys(self.maximise, -1)
+        fair = _fair_forms(space, seen[0])
+        minimised = [fair.get(name, name) for name in self.minimise]
+        signs = dict.fromkeys(minimised, 1) | dict.fromkeys(self.maximise, -1)
         design = plan.design = SearchDesign(
-            ranges=bench.grid.ranges, list_keys=space.list_keys, signs=signs, at_most=self.at_most
+            ranges=bench.grid.ranges,
+            list_keys=space.list_keys,
+            signs=signs,
+            at_most=self.at_most,
+            replaced=[name for name in self.minimise if name in fair],
+            guarded=guarded_misses(minimised, [*signs, *self.at_most]),
         )
         points: dict[int, Proposal] = {}
         yield from self._search(bench, design, repeats, points)
         best = to_judge(front(scored(bench.results(), design), design))
         if best.height and self.judge_weeks:
             judged = {number: points[number] for number in best[POINT]}
-            yield self._judging(plan, judged, space.given(), repeats)
+            yield self._judging(plan, judged, on_what_was_known(bench, space.given()), repeats)
 
     def _search(
         self, bench: Bench, design: SearchDesign, repeats: list[Tree], points: dict[int, Proposal]
@@ -91,10 +116,16 @@ class Search(Study):
 
         So the points depend neither on the machines nor on their speed.
         """
-        seeker = Seeker(Space(bench.grid), design, self.seed)
+        parallel = min(self.parallel, most_parallel(self.runs))
+        if parallel < self.parallel and "parallel" in self.model_fields_set:
+            bench.notes.remark(
+                f"Of {self.runs} points, {parallel} run at a time, so that most can learn from earlier ones. "
+                "For more at a time, raise search.runs."
+            )
+        seeker = Seeker(Space(bench.grid), design, self.seed, parallel)
         running: deque[int] = deque()
         for number in range(1, self.runs + 1):
-            point = points[number] = seeker.ask(number)
+            point = points[number] = on_what_was_known(bench, seeker.ask(number))
             runs = [point.changed(each, stage=SEARCH, point=number) for each in repeats]
             if refusal := obstacle(bench.plan, runs, point.overrides):
                 design.refused.append(refusal)
@@ -102,11 +133,11 @@ class Search(Study):
                 continue
             running.append(number)
             bench.plan.unplanned_runs = (self.runs - number) * len(repeats)
-            yield Overlapping(runs, self.parallel - 1)
-            if len(running) == self.parallel:
+            yield Overlapping(runs, parallel - 1)
+            if len(running) == parallel:
                 oldest = running.popleft()
                 seeker.tell(oldest, scored(bench.results(point=oldest), design).row(0, named=True))
-                if seeker.has_no_value_after(self.parallel):
+                if seeker.has_no_value_after(parallel):
                     self._refuse_empty_columns(bench, design)
         bench.plan.unplanned_runs = 0
         if len(design.refused) == self.runs:
@@ -150,12 +181,27 @@ class Search(Study):
         """Ends a search whose first runs have finished, but give nothing to go by."""
         ok = bench.results().filter(status="ok")
         known = [name for name, kind in ok.schema.items() if kind.is_numeric() and ok[name].count()]
+        if ok.height and design.replaced and not ok["bill_corrected_eur"].count():
+            raise InputError(
+                f"search.minimise={design.replaced[0]}: the stored energy cannot be valued, since even the "
+                "reference misses the plant's limits. Set anchor.kind=plan, or minimise aac_eur_step."
+            )
         for option in ("minimise", "maximise", "at_most") if ok.height else ():
             for name in getattr(self, option):
                 if name in ok and name not in known:
                     raise InputError(f"search.{option}: {name} is no number in any of the first runs.")
                 if name not in known:
                     raise _no_such_column(option, name, known)
+
+
+def _fair_forms(space: Space, config: RunConfig) -> dict[str, str]:
+    """The objectives that the stored energy would mislead in this search, each with the one to use."""
+    varies_the_site = any(map(is_site_key, space.varying_keys))
+    may_gain_a_store = any(MAY_ADD_A_STORE.fullmatch(key) for key in space.grid.keys)
+    has_stores = any(state.stores_energy for state in config.simulated_plant().states.values())
+    if not (has_stores or may_gain_a_store):
+        return {}
+    return FAIR_BETWEEN_PLANTS if varies_the_site else FAIR_BETWEEN_SETTINGS
 
 
 def _no_such_column(option: str, name: str, known: list[Any]) -> InputError:

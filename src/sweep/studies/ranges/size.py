@@ -15,7 +15,6 @@ from sweep.planning.labels import labels_of
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
 from sweep.runs.yearly import priced_sizes, sizes_eur_year
-from sweep.studies.advice.entrants import points
 from sweep.studies.advice.study import Advice
 from sweep.studies.ranges.checks import checked_middle, refuse_too_many
 from sweep.studies.ranges.sizer import Sizer, least_points
@@ -57,7 +56,7 @@ class Sizing(Advice):
         largest = {key: span.rounded(span.high) for key, span in ranges.items()}
         for sizes in [start] if start == largest else [start, largest]:
             plan.withdraw(lambda _: True)
-            tournament = self.tournament(bench, points(bench, sizes))
+            tournament = self.tournament(bench, sizes)
             yield from tournament.rounds()
             if (comparison := Comparison(bench.view())).standings:
                 break

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from metrics.exploration.design import REPEATS
@@ -40,10 +41,18 @@ class Space:
 
     def given(self) -> Proposal:
         """The config's own values. A list of one value holds for it too."""
+        return Proposal(self._held, {VARIANT: None} if VARIANT in self.grid.axes else {})
+
+    @cached_property
+    def _held(self) -> Tree:
         first, *others = self.grid.blocks
         held = {key: x for key, x in first.axes.items() if len(x) == 1 and key not in REPEATS}
-        common = {key: x[0] for key, x in held.items() if all(each.axes.get(key) == x for each in others)}
-        return Proposal(common, {VARIANT: None} if VARIANT in self.grid.axes else {})
+        return {key: x[0] for key, x in held.items() if all(each.axes.get(key) == x for each in others)}
+
+    @property
+    def varying_keys(self) -> list[str]:
+        """The config keys that are not the same in all points."""
+        return [*self.grid.ranges, *(key for key in self.grid.keys if key not in (*self._held, *REPEATS))]
 
     def suggested(self, trial: "Trial") -> Proposal:
         number = _chosen(trial, "block", list(range(len(self.grid.blocks))))
