@@ -43,7 +43,8 @@ def _draws(formulation: Formulation, problem: Problem) -> dict[str, tuple[float,
     for name, storage in plant.storages.items():
         if storage.is_drawn:
             charge_kw, _, draw_kw = plant.units[name].reach_kw(View(name, series))
-            draws[name] = hours * np.mean(draw_kw), hours * storage.stored_share * np.mean(charge_kw)
+            stored_kw = storage.stored_share * charge_kw
+            draws[name] = hours * float(np.mean(draw_kw)), hours * float(np.mean(stored_kw))
     return {name: kwh for name, kwh in draws.items() if kwh[0] > 0}
 
 

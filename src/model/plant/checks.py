@@ -10,7 +10,7 @@ from model.plant.connected import ConnectedParts
 from model.plant.export_price import check_stated_price
 from model.plant.probe import load_points
 from model.signals import Series, length
-from model.units.base import ELECTRICITY, View
+from model.units.base import ELECTRICITY, Unit, View
 from model.units.general.converter import Converter
 from model.units.lines import Lines
 
@@ -24,9 +24,7 @@ def flow_column(unit: str, carrier: str) -> str:
 def check_plant(plant: ConnectedParts) -> None:
     _check_columns(plant)
     _check_cooling(plant)
-    # Where a size of 0 has removed a unit, its fuel may well be left without a use.
-    if not plant.sizeless:
-        _check_carriers(plant)
+    _check_carriers(plant)
     _check_buses(plant)
     if not plant.inputs:
         raise ValueError("no unit has an input, so there is nothing to control")
@@ -62,7 +60,11 @@ def _check_cooling(plant: ConnectedParts) -> None:
 def _check_carriers(plant: ConnectedParts) -> None:
     faults = []
     cooled = {carrier for unit in plant.of_type(Converter).values() for carrier in unit.cooled_carriers}
+    # Where a size of 0 has removed a unit, its fuel may well be left without a use.
+    excused = {carrier for unit in plant.sizeless.values() for carrier in _named_carriers(unit, plant)}
     for carrier, names in plant.carriers.items():
+        if carrier in excused:
+            continue
         # A store gives back only what it was given.
         ends = {
             way for name in names if name not in plant.storages for way in plant.unit_flows[name][carrier]
@@ -86,6 +88,12 @@ def _check_carriers(plant: ConnectedParts) -> None:
     if faults:
         # The misspelt one of two names is likely the one that fewer units use.
         raise ValueError(min(faults)[1])
+
+
+def _named_carriers(unit: Unit, plant: ConnectedParts) -> list[str]:
+    """Those of a unit that has no equations, since it has no size. If it names none, it may be on any."""
+    named = [getattr(unit, key) for key in ("carrier", "input", "output") if hasattr(unit, key)]
+    return [*named, *getattr(unit, "outputs", ())] or list(plant.carriers)
 
 
 def _check_buses(plant: ConnectedParts) -> None:

@@ -103,8 +103,8 @@ def _size(profile: Profile, carriers: Carriers, open_carriers: set[str]) -> str 
     if profile.role == "demand":
         for carrier, need_kw in profile.takes_kw.items():
             if need_kw.most <= 0:
-                given_kw = number(-need_kw.least)
-                return f"{profile.key} never draws {carrier}, and gives up to {given_kw} kW. Check its sign"
+                given = number(-need_kw.least)
+                return f"{profile.key} never draws {carrier}, and gives up to {given} kW. Check its sign"
             supply_kw = carriers.supply_kw(profile, carrier)
             allowance = SURPLUS if getattr(profile.unit, "unserved_eur_mwh", None) is not None else 1.001
             if carrier not in open_carriers and need_kw.most > allowance * supply_kw:

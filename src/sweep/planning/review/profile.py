@@ -79,7 +79,7 @@ def profile_of(plant: Plant, name: str, signals: Series) -> Profile:
     profile = Profile(name, unit)
     if not type(unit).__module__.startswith("model.units.") or not plant.unit_flows[name]:
         return profile
-    values = defaultdict(float, signals | prefixed(name, plant.own_series(name, signals)))
+    values: dict[str, Expr] = defaultdict(float, signals | prefixed(name, plant.own_series(name, signals)))
     values |= dict.fromkeys([*plant.carried, *plant.inputs], 0.0)
     profile.role, flows_kw = _role_and_flows_kw(plant, name, values)
     for carrier, flow_kw in flows_kw:
