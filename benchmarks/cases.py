@@ -33,6 +33,7 @@ AUCTION = [
 ]
 DAY_AHEAD = [f"forecast.day_ahead.{word}" for word in AUCTION if CAMPUS]
 PRICED = ["terminal=price", "w_term=0", "w_share=0.15"]
+ZONE = "timezone=Europe/Berlin"
 HISTORY = ["forecast.kind=history", "anchor.kind=plan", "anchor.refresh_h=24", *PRICED]
 ONE_DAY = ["reference_days=1", "days=0.5", "N=48"]
 MORE_CHPS = [f"+plant.chp{n}={{type:chp}}" for n in range(2, 6)]
@@ -47,7 +48,7 @@ def general_plants():
             name: [f"plant={name}", "step_minutes=30"] for name in ("home", "district_heating", "cooled_site")
         }
     return {
-        name: [f"plant={PLANTS / name}.yaml", f"data.file={PLANTS / name}.csv", *words.split()]
+        name: [f"plant={PLANTS / name}.yaml", f"data.file={PLANTS / name}.csv", ZONE, *words.split()]
         for name, words in PUBLISHED.items()
     }
 
@@ -55,7 +56,7 @@ def general_plants():
 def flexible_plants():
     folder = PLANTS.parent / "flexibility"
     return {
-        name: [f"plant={folder / name}.yaml", *CAMPUS, *words.split()]
+        name: [f"plant={folder / name}.yaml", *CAMPUS, ZONE, *words.split()]
         for name, words in FLEXIBLE.items()
         if CAMPUS
     }
@@ -65,7 +66,11 @@ def with_history(name, words):
     if name == "home":
         # Its eight days of data leave none to run after seven of history.
         return ["plant=home", "step_minutes=30", *HISTORY]
-    return [*words, *HISTORY, *(["week=first"] if PLANTS.is_dir() else [])]
+    return [
+        *words,
+        *HISTORY,
+        *(["week=first", "forecast.price_known=at_delivery"] if PLANTS.is_dir() else []),
+    ]
 
 
 def _written(name, plant, **hourly):

@@ -8,7 +8,7 @@ import pytest
 
 from model import Plant
 from small_plants import GRID, converter, hours, need, source, store, sun, written
-from support import ROOT, compute, plan
+from support import ROOT, cli_here, compute, plan
 from sweep.config.tree import with_values
 from sweep.errors import InputError
 from sweep.planning.review import review
@@ -279,3 +279,25 @@ def test_a_car_that_cannot_be_served_is_named(change, message):
     units = with_values({"van": store(60, 11, draw_kw=1), "grid": GRID}, change)
     words = written(units, price_eur_mwh=SERIES["price_eur_mwh"])
     assert message in compute(*words, "week=2023-03-01", "days=1", "reference_days=2")[1]["error"][0]
+
+
+def test_a_size_of_zero_does_not_hide_a_misspelt_carrier():
+    units = with_values(LAUNDRY, {"cells.capacity_kwh": 0, "drum.carrier": "Steam"})
+    with pytest.raises(ValueError, match=r"carrier Steam of drum\. Did you mean steam"):
+        Plant(units)
+
+
+def test_a_load_is_not_passed_over_for_a_built_in_one():
+    written(LAUNDRY, load_kw=SERIES["use_kw"])
+    words = "plant=home", "step_minutes=60", *DAYS
+    with pytest.raises(InputError, match=r"data\.load: .* data\.household_kw"):
+        plan(*words, "data.load.file=data.csv")
+    assert len(plan(*words, "data.household_kw.file=data.csv").runs) == 1
+
+
+@pytest.mark.parametrize("command", ["data", "dry_run=true"])
+def test_the_commands_print_the_plant_and_its_marks(command):
+    words = written(with_values(LAUNDRY, {"roof.power_kw": 150}), **SERIES)
+    printed = cli_here(command, *words, *DAYS)
+    assert "washers needs 400 kW of steam day and night." in printed
+    assert "Warning: out of scale: plant.roof gives 150 kW of electricity day and night" in printed

@@ -81,6 +81,6 @@ def test_a_header_can_show_a_customers_price(header):
     assert len(plan(*priced_under(header), "plant.meter.export_price_eur_mwh=60").runs) == 1
 
 
-@pytest.mark.parametrize("header", ["price", "Day-ahead Price", "Grosshandelspreis", "spot"])
+@pytest.mark.parametrize("header", ["price", "Day-ahead Price", "Grosshandelspreis", "total_lmp_da"])
 def test_exports_earn_a_markets_price(header):
     assert len(plan(*priced_under(header)).runs) == 1

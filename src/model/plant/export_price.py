@@ -17,6 +17,8 @@ RETAIL_WORDS = re.compile(
     r"(?<![a-z])(total|retail|gross(?!handel)|brutto|tarif|[ie](nc|xc)l?\W*(vat|tax)|inkl|mwst|ttc|all\W?in\b"
     r"|arbeitspreis|endkunde|gesamtpreis|bezug|import|buy|purchase|unit\W?rate)"
 )
+# The total of a locational marginal price is still a market's.
+MARKET_WORDS = re.compile(r"\b(lb?mp|wholesale)\b")
 
 
 def check_stated_price(plant: ConnectedParts) -> None:
@@ -35,7 +37,8 @@ def check_read_price(plant: ConnectedParts, signals: Series, header: str) -> Non
     is_long = signals and length(signals) * plant.step_h >= LEAST_CONSTANT_H
     if not kind and is_long and not np.ptp(value_of(plant.grid.price_eur_mwh, signals)):
         kind = "a series that never changes"
-    if not kind and RETAIL_WORDS.search(header.lower().replace("_", " ")):
+    words = header.lower().replace("_", " ")
+    if not kind and RETAIL_WORDS.search(words) and not MARKET_WORDS.search(words):
         kind = f"a customer's, by its header {header!r}"
     if kind:
         raise ValueError(_refusal(plant, feeders, kind))

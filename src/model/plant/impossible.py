@@ -15,8 +15,6 @@ ABSOLUTE_ZERO_C = -273.15
 MOST_FOR_ELECTRICITY = 50
 # A heat pump that runs on fuel or heat stays below 3. This leaves room for electricity under another name.
 MOST_FOR_OTHER_INPUTS = 15
-# Beyond all that has been measured on Earth, with room for a study that scales the weather.
-WEATHER_LIMITS = {"ambient_c": (-100, 100), "ground_c": (-100, 100), "irradiance_w_m2": (-100, 4_000)}
 NUMBER_AS_TEXT = re.compile(r"[-+]?\d[\d.,' ]*(%|[kM]?Wh?p?|°C|(€|EUR|ct)(/[kM]Wh)?)?", re.IGNORECASE)
 
 
@@ -67,16 +65,6 @@ def _check_factor(key: str, drawn: str, fed: str, factor: float, series: str = "
         f"{key} would give {factor:g} kW of {fed} for each kW of {drawn}, which nothing can. "
         f"If that is in per cent, {fix}"
     )
-
-
-def check_weather(signals: Series) -> None:
-    for column, (lowest, highest) in WEATHER_LIMITS.items():
-        if column in signals and not lowest <= signals[column].min() <= signals[column].max() <= highest:
-            key = f"data.{signal_name(column)}"
-            raise ValueError(
-                f"{column} runs from {signals[column].min():,.4g} to {signals[column].max():,.4g}, which no "
-                f"weather does. Check {key}.unit and {key}.scale, or empty the cells of false readings"
-            )
 
 
 def check_series(name: str, unit: Unit, signals: Series) -> None:

@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from model.currency import in_currency
 from model.forecasts.kind import ForecastKind
 from model.parameters import near_miss
 from model.plant.coarse import Coarse
-from model.plant.doubts import doubts
+from model.plant.default_sizes import check_default_sizes
 from model.plugins import TARGET
 from model.signals import SIGNAL_COLUMNS
 from sweep.common.text import one_of_each_kind
 from sweep.config.run import CLASS_KEYS, RunConfig
+from sweep.data.spec import BUILTIN
 from sweep.errors import InputError
 from sweep.planning.review.review import Data, Review
 
 Origins = dict[str, dict[str, Any]]
 """For each signal, the fields of its `Origin`."""
+# For each signal, the built-in series that a plant may read where the user means that one.
+STAND_INS = {"load": "household_kw", "pv": "pv_yield", "irradiance": "pv_yield"}
 
 
 class Notes:
@@ -30,6 +32,7 @@ class Notes:
         self._set_forecast_keys: set[str] = set()
         self._read_forecast_keys: set[str] = set()
         self._configured_signals: set[str] = set()
+        self._supplied_signals: set[str] = set()
         self._keys_with_own_class: set[str] = set()
 
     def remark(self, sentence: str) -> None:
@@ -54,8 +57,6 @@ class Notes:
         """Notes where a run's series come from, and gives the place of that in `origins`."""
         if origins not in self.origins:
             self.origins.append(origins)
-        for clause in filter(None, (origin["zone_doubt"] for origin in origins.values())):
-            self.doubt(clause)
         return self.origins.index(origins)
 
     def add_run(self, config: RunConfig, data: Data, *, is_picked: bool) -> None:
@@ -63,15 +64,20 @@ class Notes:
         self.review.add(config.model_plant(), data, is_picked=is_picked)
         if config.true_plant:
             self.review.add(config.judged_plant(), data, is_picked=is_picked)
-        for clause in doubts(config.model_plant(), config.plant, config.regularisation, data.signals):
-            self.doubt(in_currency(clause, config.currency))
+        try:
+            check_default_sizes(config.model_plant(), config.plant, data.signals)
+        except ValueError as error:
+            raise InputError(f"{error}.") from None
         if self.currency not in (None, config.currency):
             raise InputError(f"a sweep has one currency, and not both {self.currency} and {config.currency}.")
         self.currency = config.currency
         minutes = config.anchor.step_minutes
         if minutes and Coarse.at(config.model_plant(), minutes).plant.step_minutes != minutes:
             self.doubt(f"anchor.step_minutes={minutes} has no effect, since a unit does not allow that step")
-        self._configured_signals.update(config.data.configured)
+        for name in config.data.configured:
+            self._configured_signals.add(name)
+            if config.data.own(name).file not in (None, BUILTIN) or config.data.own(name).column:
+                self._supplied_signals.add(name)
         self._keys_with_own_class.update(config.own_classes)
         self._set_forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
         self._read_forecast_keys.update(config.forecast.forecaster.config_keys)
@@ -89,6 +95,13 @@ class Notes:
             if name not in SIGNAL_COLUMNS:
                 hint = near_miss(name, sorted(self._read_signals))
                 raise InputError(f"data.{name}: the plant reads no such series. {hint}")
+            stand_in = STAND_INS.get(name, "")
+            is_built_in = any(origins.get(stand_in, {}).get("synthetic") for origins in self.origins)
+            if name in self._supplied_signals and is_built_in:
+                raise InputError(
+                    f"data.{name}: the plant would not read your series, but the built-in {stand_in}. Name "
+                    f"{SIGNAL_COLUMNS[name]} in the plant, or give yours as data.{stand_in}."
+                )
 
     @property
     def assumptions(self) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from model import Plant
 from model.currency import in_currency
 from model.plant.export_price import check_read_price
-from model.plant.impossible import check_series, check_weather
+from model.plant.impossible import check_series
 from model.plant.shared_units import SameUnit
 from model.signals import Series, signal_name
 from model.units.varying import Named, value_of
@@ -116,7 +116,6 @@ class Review:
 
     def _checked(self, plant: Plant, profiles: list[Profile], data: Data) -> list[Mark]:
         """Refuses what is impossible. A rating that is negative by very little is only marked."""
-        self._once(("weather", data.identity), lambda: check_weather(data.signals))
         found = []
         for profile in profiles:
             key = "series", profile.name, SameUnit(profile.unit), data.identity
