@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
-from model.errors import InfeasibleError, NoPlanError, SolverError
+from model.errors import InfeasibleError, SolverError, TimeLimitError
 from model.optimisation.formulation import Formulation
 from model.optimisation.problem import Plan, Problem
 from model.optimisation.stage import Stage
@@ -84,9 +84,9 @@ class PlainSolver:
 
     def reset(self) -> None:
         self._highs = Highs()
+        self._clock_s = 0.0
         config = self._highs.config
         config.threads = 1
-        config.time_limit = self._settings.time_limit_s
         config.load_solutions = False
         config.raise_exception_on_nonoptimal_result = False
         for name in NEEDLESS_UPDATES:
@@ -123,13 +123,15 @@ class PlainSolver:
                 self._model,
                 rel_gap=relative_gap,
                 abs_gap=gap_eur / self._scale,
+                time_limit=self._time_limit_s(),
                 solver_options=QUIET | options,
             )
+            self._clock_s = results.timing_info.highs_time
             ending = results.termination_condition
             timed_out = ending == TerminationCondition.maxTimeLimit
             if ending == TerminationCondition.convergenceCriteriaSatisfied or timed_out:
                 if results.incumbent_objective is None:
-                    raise NoPlanError(
+                    raise TimeLimitError(
                         f"no plan was found within solver.time_limit_s={self._settings.time_limit_s}"
                     )
                 plan = self._read_plan(problem, results)
@@ -139,6 +141,11 @@ class PlainSolver:
             if ending in INFEASIBLE and retries:
                 raise InfeasibleError("no plan keeps the plant within its limits", problem.step)
         raise SolverError(f"HiGHS ended with '{ending.name}' on each of {len(TRIES)} tries", problem.step)
+
+    def _time_limit_s(self) -> float | None:
+        """HiGHS times each MILP from its start, but an LP on a clock that runs on from solve to solve."""
+        limit_s = self._settings.time_limit_s
+        return limit_s if limit_s is None or self._has_binaries else self._clock_s + limit_s
 
     def _read_plan(self, problem: Problem, results: Any) -> Plan:
         results.solution_loader.load_vars()
