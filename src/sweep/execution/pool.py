@@ -1,6 +1,7 @@
 """Actors that follow the cluster's size, and that are replaced when they die or hang."""
 
 import pickle
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +22,8 @@ POLL_S = 0.5
 PATIENCE_S = 20
 LONG_SEARCH_S = 10
 MOST_FAILED_STARTS = 10
+LACK_OF_MEMORY = re.compile(r"Memory on the node[^;\n]*")
+NODE_ID = re.compile(r", ID: \w+")
 
 
 @dataclass(eq=False)
@@ -201,4 +204,8 @@ class Pool:
 
 
 def _cause(error: Exception) -> str:
-    return str(error).strip().splitlines()[-1].strip()[:200]
+    """The line of Ray's error that tells most. Of a lack of memory, it has the node and the gigabytes."""
+    text = str(error).strip()
+    if lack := LACK_OF_MEMORY.search(text):
+        return f"Ray ran out of memory, so lower workers. {NODE_ID.sub('', lack[0])[:200]}"
+    return text.splitlines()[-1].strip()[:200]
