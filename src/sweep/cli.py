@@ -133,5 +133,5 @@ def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> in
     else:
         from sweep.commands.report import plot_runs
 
-        plot_runs(request.out, run_ids)
+        plot_runs(request, run_ids)
     return 0

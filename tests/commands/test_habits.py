@@ -17,7 +17,7 @@ from sweep.execution.cores import usable_cores
 from sweep.storage.store import ResultStore
 from sweep.storage.table import read_manifest
 from sweep.studies import read_request
-from sweep.tracking.client import connect, cure
+from sweep.tracking.client import connect
 from sweep.tracking.mirror import Mirror
 
 TIE = "plant.battery.power_kw: ${plant.hp.power_kw}"
@@ -130,7 +130,7 @@ def test_an_odd_folder_that_is_moved_keeps_its_artifacts(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_deleted_parent_a_blocked_artifact_and_an_old_database():
+def test_a_deleted_parent_a_blocked_artifact_and_a_newer_database():
     Path("results").mkdir()
     half_made = Path(f"results/.mlflow.db.{'0' * 32}")
     half_made.write_text("as after a kill")
@@ -150,15 +150,16 @@ def test_a_deleted_parent_a_blocked_artifact_and_an_old_database():
     assert ([run.info.run_id for run in parents], len(children)) == ([parent.info.run_id], 2)
 
     with closing(sqlite3.connect("results/mlflow.db")) as database, database:
-        database.execute("UPDATE alembic_version SET version_num = 'old'")
+        database.execute("UPDATE alembic_version SET version_num = 'of_the_future'")
     output = cli(*SHORT, "out=out", "N=2", "report.enabled=false")
-    assert cure(MlflowConfig()) in output
-    assert "mlflow db upgrade" in cure(MlflowConfig())
+    assert "from a newer MLflow" in output
+    assert "pip install --upgrade mlflow" in output
+    assert "db upgrade" not in output
 
 
-def test_results_in_the_copy_of_a_ray_job_are_warned_about():
+def test_results_in_the_copy_of_a_ray_job_are_refused():
     assert f"{Path.cwd()}/working_dir_files/x, which Ray deletes" in cli_here(
-        "out=working_dir_files/x", "dry_run=true"
+        "out=working_dir_files/x", status=2
     )
 
 

@@ -9,7 +9,10 @@ from sweep.config.run import PlantConfig
 from sweep.config.validation import validate
 from sweep.data.inputs import Inputs, Reader
 from sweep.runs.loading import resolved
-from sweep.storage.store import write_atomically
+from sweep.storage.exports import replace_files
+from sweep.storage.store import ResultStore
+
+INPUT_LIST = ".input-tables"
 
 
 def describe_inputs(request: Request) -> None:
@@ -26,12 +29,16 @@ def describe_inputs(request: Request) -> None:
             config = validate(PlantConfig, part)
         inputs = reader.read(config, config.model_plant(), config.reference_steps)
         distinct[config.model_dump_json(exclude={"plant", "co2_eur_t"}), *inputs.series] = config, inputs
-    for number, (config, inputs) in enumerate(distinct.values(), 1):
+    store = ResultStore(request.out, request.inputs)
+    store.inputs.add(*request.code.files())
+    stems = ["inputs", *(f"inputs_{number}" for number in range(2, len(distinct) + 1))]
+    store.refuse_replacing_inputs(f"{stem}.{kind}" for stem in stems for kind in ("csv", "png"))
+    files = {}
+    for stem, (config, inputs) in zip(stems, distinct.values(), strict=True):
         say(f"{config.reference_days:g} days from {config.week}, midnight in {config.timezone}")
         _print(inputs)
-        path = request.out / ("inputs.csv" if number == 1 else f"inputs_{number}.csv")
         frame = inputs.frame()
-        write_atomically(path, frame.write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ").encode())
+        files[f"{stem}.csv"] = frame.write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ").encode()
         sources = dict(
             zip(frame.columns[1:], (origin.source for origin in inputs.origins.values()), strict=True)
         )
@@ -39,11 +46,9 @@ def describe_inputs(request: Request) -> None:
             say("The plant reads no series.")
             continue
         with house_style():
-            write_atomically(
-                path.with_suffix(".png"),
-                inputs_figure(frame, sources).in_currency(config.currency).render("png"),
-            )
-        say(f"\nTable: {path}\nPlot:  {path.with_suffix('.png')}\n")
+            files[f"{stem}.png"] = inputs_figure(frame, sources).in_currency(config.currency).render("png")
+        say(f"\nTable: {store.out / stem}.csv\nPlot:  {store.out / stem}.png\n")
+    replace_files(store, INPUT_LIST, files)
 
 
 def _print(inputs: Inputs) -> None:

@@ -15,27 +15,24 @@ from sweep.config.execution import ReportConfig
 from sweep.errors import InputError
 from sweep.planning.columns import refuse_taken_names
 from sweep.runs.own_metrics import OwnMetric, own_metrics
-from sweep.storage.exports import replace_files, write_tables
+from sweep.storage.exports import check_folder, store_report, write_tables
 from sweep.storage.remeasure import Measurer
 from sweep.storage.store import ResultStore, write_atomically
 from sweep.storage.table import UNFINISHED, collect, read_manifest
 from sweep.storage.views import open_view
 
-FIGURE_LIST = ".report-figures"
-
 
 def write_report(store: ResultStore, sweep: SweepView, config: ReportConfig) -> Path:
-    page, images = build_report(sweep, config.tolerance_pct)
-    replace_files(store.out / "figures", FIGURE_LIST, images)
-    write_atomically(store.out / "report.html", page.encode())
-    return store.out / "report.html"
+    return store_report(store, sweep, *build_report(sweep, config.tolerance_pct))
 
 
 def rebuild_report(request: Request) -> None:
     """Writes the tables and the report anew. Of a sweep that is running, they show what has finished."""
-    store = ResultStore(request.out)
+    store = ResultStore(request.out, request.inputs)
     read_manifest(store)
     metrics = own_metrics(request)
+    store.inputs.add(*request.code.files())
+    check_folder(store)
     if not store.is_locked():
         with store.locked():
             _measure(store, metrics)
@@ -82,13 +79,14 @@ def finished_run(sweep: SweepView, prefix: str | None) -> str:
     return str(run_id)
 
 
-def plot_runs(out: Path, prefixes: list[str]) -> None:
-    sweep = open_view(ResultStore(out))
+def plot_runs(request: Request, prefixes: list[str]) -> None:
+    store = ResultStore(request.out, request.inputs)
+    sweep = open_view(store)
     for run_id in [finished_run(sweep, prefix) for prefix in prefixes] or [finished_run(sweep, None)]:
         with house_style():
             chart = run_chart(sweep, run_id, f"run_{run_id}").in_currency(sweep.currency)
             for extension in FORMATS:
-                write_atomically(
-                    path := out / "figures" / f"{chart.name}.{extension}", chart.render(extension)
-                )
-                say(str(path))
+                name = f"figures/{chart.name}.{extension}"
+                store.refuse_replacing_inputs([name])
+                write_atomically(store.out / name, chart.render(extension))
+                say(str(store.out / name))

@@ -10,12 +10,13 @@ from sweep.commands.computing import Computing, local_workers
 from sweep.common.terminal import duration_text, print_table, say, warn
 from sweep.config.compose import Request
 from sweep.config.execution import ReportConfig
+from sweep.errors import InputError
 from sweep.execution.schedule import Schedule, Workload
 from sweep.planning.campaign import Campaign
 from sweep.planning.notes import Notes
 from sweep.planning.plan import SweepPlan
 from sweep.planning.study import Study
-from sweep.storage.exports import write_tables
+from sweep.storage.exports import REPORT, check_folder, write_tables
 from sweep.storage.store import ResultStore
 from sweep.storage.table import synthetic_signals
 from sweep.storage.views import open_view
@@ -35,11 +36,8 @@ def run_sweep(request: Request, study: Study) -> int:
     campaign = Campaign(request, study)
     store = campaign.store
     execution = request.execution
+    _check_out(request, store)
     describe_data(campaign.plan.notes)
-    if RAY_JOB_FOLDER in store.out.resolve().parts:
-        warn(
-            f"the results go to {store.out.resolve()}, which Ray deletes. Set out to a full path that lasts."
-        )
     if execution.dry_run:
         store.manifest()  # It refuses a store of a newer format.
         _print_plan(campaign.plan, Schedule(campaign.plan, store).add(campaign.plan.runs))
@@ -71,11 +69,22 @@ def run_sweep(request: Request, study: Study) -> int:
     return 0 if all_ok else 1
 
 
+def _check_out(request: Request, store: ResultStore) -> None:
+    if RAY_JOB_FOLDER in store.out.resolve().parts:
+        raise InputError(
+            f"the results would go to {store.out.resolve()}, which Ray deletes. "
+            "Set out to a full path that lasts."
+        )
+    store.inputs.add(*request.code.files())
+    check_folder(store)
+
+
 def _write_files(store: ResultStore, sweep: SweepView, config: ReportConfig) -> list[Path]:
     """Writes the results table and the report. Gives the files that the user is pointed to."""
     tables = write_tables(store, sweep)
     if not config.enabled:
-        return tables
+        # One that is left shows these very results.
+        return [*filter(Path.exists, [store.out / REPORT]), *tables]
     from sweep.commands.report import write_report  # matplotlib takes a second to import.
 
     return [write_report(store, sweep, config), *tables]
@@ -134,7 +143,7 @@ def _print_paths(request: Request, files: list[Path], mirror: Mirror) -> None:
         say(f"{path.stem.capitalize() + ':':8} {path}")
     config = request.execution.mlflow
     if config.enabled and not mirror.is_complete:
-        warn(f"MLflow lacks some of this sweep. {cure(config)}")
+        warn(f"MLflow lacks some of this sweep. {mirror.cure or cure(config)}")
     elif config.enabled and config.uri and is_server(config.uri):
         server = config.link or config.uri
         experiment_id = str(mirror.experiment_id)

@@ -5,9 +5,11 @@ import importlib.util
 import linecache
 import sys
 import traceback
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
@@ -15,7 +17,9 @@ from types import ModuleType
 from typing import Any
 
 from model.plugins import TARGET
-from sweep.common.source import PACKAGES, imported_names
+from sweep.common.file_digests import file_paths
+from sweep.common.source import PACKAGES, imported_names, syntax_digest
+from sweep.config.own_files import FileLog, holds_libraries, start_watching
 from sweep.errors import InputError
 
 
@@ -31,13 +35,24 @@ class ModuleSource:
     def is_package(self) -> bool:
         return Path(self.path).name == "__init__.py"
 
+    @property
+    def digest(self) -> str:
+        return syntax_digest(ast.parse(self.text))
+
 
 @dataclass
 class OwnCode(MetaPathFinder, Loader):
     """The text of a user's modules. While it is active, they are imported from it and not from a disk."""
 
     sources: dict[str, ModuleSource] = field(default_factory=dict)
+    _command: tuple[str, str] = field(default_factory=lambda: (uuid.uuid4().hex, str(Path.cwd())))
+    """An id of the command, and its working folder. Another command's modules may hold older files."""
     _looked_up: set[tuple[str | Path, ...]] = field(default_factory=set, compare=False)
+
+    @property
+    def log(self) -> FileLog:
+        """What the modules have read in this process."""
+        return _log_of(self._command)
 
     def read(self, config: Mapping[str, Any], folders: Sequence[Path]) -> None:
         """Takes in the modules that a config names, and those of the user's that they import."""
@@ -54,7 +69,8 @@ class OwnCode(MetaPathFinder, Loader):
 
     def activate(self) -> None:
         if (before := active()) != self:
-            for name in before.sources:
+            loaded = [] if before.log is self.log else before.log.loaded_modules()
+            for name in (*before.sources, *loaded):
                 sys.modules.pop(name, None)
             sys.meta_path[:] = [self, *(finder for finder in sys.meta_path if finder is not before)]
 
@@ -67,6 +83,13 @@ class OwnCode(MetaPathFinder, Loader):
                 found[name] = self.sources[name]
                 names += found[name].imports
         return found
+
+    def files(self) -> list[str]:
+        """The modules' files, and all that they have read in this process."""
+        return [
+            *(source.path for source in self.sources.values()),
+            *file_paths(self.log.read_by(self.sources)),
+        ]
 
     def modules_naming(self, kind: type) -> tuple[str, ...]:
         """The user's modules through which a `_target_` reaches a class. They need not define it."""
@@ -91,6 +114,8 @@ class OwnCode(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         source = self.sources[module.__name__]
+        self.log.modules[source.path] = module.__name__
+        start_watching(self.log)
         # With no time stamp, this entry is never checked against the disk.
         linecache.cache[source.path] = len(source.text), None, source.text.splitlines(True), source.path
         exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
@@ -151,7 +176,15 @@ class OwnCode(MetaPathFinder, Loader):
 
 
 def active() -> OwnCode:
-    return next((finder for finder in sys.meta_path if type(finder) is OwnCode), OwnCode())
+    return next((finder for finder in sys.meta_path if type(finder) is OwnCode), _NO_CODE)
+
+
+_NO_CODE = OwnCode(_command=("", ""))
+
+
+@cache
+def _log_of(command: tuple[str, str]) -> FileLog:
+    return FileLog(working_folder=command[1])
 
 
 def _targets(config: Mapping[str, Any]) -> Iterator[str]:
@@ -177,17 +210,12 @@ def _own_folder(top: str, folders: Sequence[Path]) -> Path | None:
     # A folder without an __init__.py comes last.
     found = [place for place in places if _file(place, top).is_file()]
     found += [place for place in places if _is_module(place, top)]
-    return found[0].resolve() if found and not _holds_libraries(found[0]) else None
+    return found[0].resolve() if found and not holds_libraries(found[0]) else None
 
 
 def _is_module(root: Path, module: str) -> bool:
     path = _file(root, module)
     return path.is_file() or any(path.parent.glob("*.py")) or any(path.parent.glob("*/*.py"))
-
-
-def _holds_libraries(folder: Path) -> bool:
-    """Whether a folder holds libraries. They do not travel, since every worker has to have them."""
-    return folder.name in ("site-packages", "dist-packages") or any(folder.glob("*.dist-info"))
 
 
 def _is_taken(top: str) -> bool:

@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 
+from sweep.common.file_digests import file_paths, merged
 from sweep.common.source import code_fingerprint
 from sweep.config.run import RunConfig
 from sweep.errors import SweepError
 from sweep.planning.plan import PlannedRun, SweepPlan
 from sweep.runs.jobs import Job, Outcome, ReferenceJob, RunJob
-from sweep.storage.store import ResultStore
+from sweep.runs.own_reads import OwnReads
+from sweep.storage.migration import Record
+from sweep.storage.store import READ_FILES, ResultStore
 
 
 @dataclass(slots=True)
@@ -83,7 +86,11 @@ class Schedule:
 
     def add(self, runs: list[PlannedRun]) -> Workload:
         """Takes in those of a round's runs that are not stored, and that it has not been given before."""
-        new = {run.run_id: run for run in runs if run.run_id not in self._rounds}
+        new: dict[str, PlannedRun] = {}
+        for run in runs:
+            # Of rows that come to the same run, the first describes it.
+            if run.run_id not in self._rounds:
+                new.setdefault(run.run_id, run)
         self._rounds |= dict.fromkeys(new, next(self._order))
         missing = [run for run in new.values() if (self._store.run(run.run_id) or {}).get("status") != "ok"]
         needed = {key: run for run in missing for key in (run.reference_id, run.anchor_id)}
@@ -142,15 +149,16 @@ class Schedule:
     def finish(self, task: Task, outcome: Outcome) -> None:
         if outcome.checkpoint:
             record = {"checkpoint": outcome.checkpoint, "duration_s": outcome.duration_s}
+            record |= self._read_files(task, outcome)
             self._store.write_leg(task.run.run_id, task.leg, record, outcome.table)
             self.unfinished += 1
             self._release(Task(task.run, leg=task.leg + 1))
         elif task.reference_id is None:
-            earlier = (self._store.leg(task.run.run_id, leg)[0] or {} for leg in range(task.leg))
-            self._store_run(task, outcome, sum(record.get("duration_s", 0) for record in earlier))
+            earlier = [self._store.leg(task.run.run_id, leg)[0] or {} for leg in range(task.leg)]
+            self._store_run(task, outcome, earlier)
             self._open_runs.discard(task.run.run_id)
         elif outcome.error is None:
-            self._store.write_reference(task.reference_id, outcome.table)
+            self._store.write_reference(task.reference_id, self._read_files(task, outcome), outcome.table)
             self._missing.remove(task.reference_id)
             for waiting in self._waiting.pop(task.reference_id, []):
                 self._release(waiting)
@@ -175,7 +183,17 @@ class Schedule:
                 return
         self.put(task)
 
-    def _store_run(self, task: Task, outcome: Outcome, earlier_legs_s: float) -> None:
+    def _read_files(self, task: Task, outcome: Outcome, earlier_legs: Iterable[Record] = ()) -> Record:
+        """The part of a record that lists what the user's classes read, on the actor and in the driver."""
+        if outcome.error or not self.code.sources:
+            return {}
+        config = task.config or self._plan.inputs.config(task.run.overrides)
+        here = OwnReads.of(config, is_reference=task.reference_id is not None).so_far()
+        digests = merged([here, outcome.read_files, *(leg.get(READ_FILES, {}) for leg in earlier_legs)])
+        self._store.inputs.add(*file_paths(digests))
+        return {READ_FILES: digests} if digests else {}
+
+    def _store_run(self, task: Task, outcome: Outcome, earlier_legs: list[Record]) -> None:
         run = task.run
         config = task.config or self._plan.inputs.config(run.overrides)
         record = {
@@ -183,7 +201,7 @@ class Schedule:
             "error": outcome.error,
             "finished": datetime.now(UTC).isoformat(),
             "host": outcome.host,
-            "duration_s": earlier_legs_s + outcome.duration_s,
+            "duration_s": outcome.duration_s + sum(leg.get("duration_s", 0) for leg in earlier_legs),
             "code": code_fingerprint(),
             "reference_id": run.reference_id,
             "anchor_id": run.anchor_id,
@@ -193,6 +211,7 @@ class Schedule:
             "metrics": {},
             **outcome.measurement,
             "forecast_errors": outcome.forecast_errors,
+            **self._read_files(task, outcome, earlier_legs),
         }
         self._store.write_run(run.run_id, record, outcome.table)
         if run.legs > 1 and not outcome.error:

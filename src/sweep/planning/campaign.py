@@ -10,6 +10,7 @@ from sweep.config.compose import Request
 from sweep.config.grid import Grid
 from sweep.errors import InputError
 from sweep.planning.plan import PlannedRun, SweepPlan
+from sweep.planning.reuse import Reuse
 from sweep.planning.study import Bench, Overlapping, Study
 from sweep.storage.remeasure import Measurer
 from sweep.storage.store import ResultStore
@@ -35,7 +36,8 @@ class Campaign:
         _refuse_conflicts(request, grid, study)
         keys = [*grid.keys, *grid.ranges, *study.labelled_keys()]
         self.plan = SweepPlan(request, study.axes(grid), keys)
-        self.store = ResultStore(request.out)
+        self.store = ResultStore(request.out, request.inputs)
+        self._reuse = Reuse(self.plan, self.store)
         self.measurer = Measurer(self.store, self.plan.own_metrics)
         self._proposed = iter(study.rounds(Bench(grid, self.plan, self.store)))
         self._open_rounds: deque[list[PlannedRun]] = deque()
@@ -52,6 +54,7 @@ class Campaign:
         current: Round | None = self._first
         while current:
             self._write_manifest(is_urgent=not current.overlaps)
+            self._reuse.describe_anew(current.runs)
             self.measurer.bring_up_to_date(run.run_id for run in current.runs)
             compute(current)
             # Again, for any run that its worker could not measure.
@@ -67,6 +70,8 @@ class Campaign:
             return None
         left_open = proposals.open_rounds if isinstance(proposals, Overlapping) else 0
         runs = self.plan.add(proposals or [])
+        for run in runs:
+            self._reuse.settle_ids(run)
         self._open_rounds.append(runs)
         closing = (self._open_rounds.popleft() for _ in range(len(self._open_rounds) - left_open))
         return Round(runs, [run for each in closing for run in each], overlaps=left_open > 0)

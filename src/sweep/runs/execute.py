@@ -9,14 +9,17 @@ from model.errors import RunError
 from model.zones import parse_zone
 from sweep.runs.jobs import Job, Outcome, RunJob
 from sweep.runs.measurement import measurement
+from sweep.runs.own_reads import OwnReads
 
 
 def execute(job: Job) -> Outcome:
     """The job's outcome. A run that cannot go on is an outcome like any other."""
     try:
-        outcome = job.compute()
+        with OwnReads.of(job.config, is_reference=not isinstance(job, RunJob)).noted() as read_files:
+            outcome = job.compute()
     except RunError as error:
         return Outcome(error=_with_time(error, job))
+    outcome.read_files = read_files
     if isinstance(job, RunJob) and outcome.layout:
         # A fault in a metric must not cost the run. The driver measures it again, and shows the fault.
         with suppress(Exception):

@@ -1,6 +1,5 @@
 """The user's functions of a trajectory, each of which becomes a column of the results."""
 
-import ast
 import importlib
 import inspect
 import math
@@ -14,10 +13,11 @@ import polars as pl
 
 from model.parameters import near_miss
 from model.plugins import TARGET, parameters_of
-from sweep.common.source import digest, syntax_digest
+from sweep.common.source import digest
 from sweep.config.compose import Request
 from sweep.config.own_code import OwnCode
 from sweep.errors import InputError
+from sweep.runs.own_reads import OwnReads
 
 
 class MetricFault(Exception):
@@ -29,8 +29,9 @@ class OwnMetric:
     function: Callable[..., Any]
     parameters: dict[str, Any]
     digest: str
-    """Of its code and its parameters. Stored values count while it stays the same."""
+    """Of its code and its parameters. Stored values count while it and the files in `reads` stay the same."""
     code: OwnCode
+    reads: OwnReads
 
     def value(self, trajectory: pl.DataFrame) -> float | None:
         try:
@@ -77,5 +78,6 @@ def _imported(name: str, keys: dict[str, Any], code: OwnCode) -> OwnMetric:
         inspect.signature(functions[function_name]).bind(None, **parameters)
     except TypeError as error:
         raise InputError(f"{where} cannot be called with a trajectory and its keys: {error}") from None
-    texts = {module: syntax_digest(ast.parse(source.text)) for module, source in sources.items()}
-    return OwnMetric(functions[function_name], parameters, digest([keys, texts]), code)
+    texts = {module: source.digest for module, source in sources.items()}
+    reads = OwnReads([module_name], parameters)
+    return OwnMetric(functions[function_name], parameters, digest([keys, texts]), code, reads)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import polars as pl
 
+from sweep.common.file_digests import file_paths
 from sweep.runs.measurement import measurement, metrics_code
 from sweep.runs.own_metrics import MetricFault, OwnMetric
 from sweep.storage.migration import comparable_trajectory
@@ -47,7 +48,12 @@ class Measurer:
         record = self._store.run_as_written(run_id) if self._own_metrics else None
         if record is None or record["status"] != "ok":
             return
-        values = self._store.own_metrics(run_id, record)
+        values, read_files = self._store.own_metrics(run_id, record)
+        for metric in self._own_metrics.values():
+            digests = read_files.get(metric.digest, {})
+            self._store.inputs.add(*file_paths(digests))
+            if metric.reads.changed(digests):
+                del values[metric.digest], read_files[metric.digest]
         missing = {
             name: metric
             for name, metric in self._own_metrics.items()
@@ -58,10 +64,14 @@ class Measurer:
         trajectory = pl.read_parquet(self._store.trajectory_path(run_id), glob=False)
         for name, metric in missing.items():
             try:
-                values[metric.digest] = metric.value(trajectory)
+                with metric.reads.noted() as digests:
+                    values[metric.digest] = metric.value(trajectory)
             except MetricFault as fault:
                 self._faults[name][run_id] = str(fault)
-        self._store.write_own_metrics(run_id, record, values)
+            else:
+                read_files[metric.digest] = digests
+                self._store.inputs.add(*file_paths(digests))
+        self._store.write_own_metrics(run_id, record, values, read_files)
 
 
 def _remeasure_run(store: ResultStore, run_id: str, reference: bytes | None) -> dict[str, str]:

@@ -6,18 +6,22 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import polars as pl
 from filelock import FileLock, Timeout
 
+from sweep.common.file_digests import Digests, merged
+from sweep.common.input_files import InputFiles
 from sweep.errors import InputError, SweepError
 from sweep.storage.migration import Record, upgraded_run
 
 FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".partial"
+# In a record: the hashes of the files that the user's code read for it.
+READ_FILES = "read_files"
 # A look at whether a sweep is running holds its lock for less than this.
 LOOK_S = 0.5
 
@@ -78,8 +82,16 @@ def _read_record(path: Path) -> Record | None:
 
 
 class ResultStore:
-    def __init__(self, out: Path) -> None:
+    def __init__(self, out: Path, inputs: InputFiles | None = None) -> None:
         self.out = out
+        self.inputs = inputs or InputFiles()
+
+    def refuse_replacing_inputs(self, names: Iterable[str]) -> None:
+        """Refuses if to write or remove one of these files of the folder would touch an input."""
+        self.inputs.refuse_writing(self.out / (name + end) for name in names for end in ("", PARTIAL_SUFFIX))
+
+    def has_held_a_sweep(self) -> bool:
+        return (self.out / "runs").is_dir() or bool(self.manifest() or _read_record(self.out / "store.json"))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -190,13 +202,20 @@ class ResultStore:
     def _later_metrics_path(self, run_id: str) -> Path:
         return self.trajectory_path(run_id).with_name("metrics.json")
 
-    def own_metrics(self, run_id: str, record: Record) -> dict[str, float | None]:
-        """The values that the user's functions have given for a run, by the digests of those."""
-        stored = _read_record(self._own_metrics_path(run_id))
-        return stored["values"] if stored and stored["table_checksum"] == record["table_checksum"] else {}
+    def own_metrics(self, run_id: str, record: Record) -> tuple[dict[str, float | None], dict[str, Digests]]:
+        """The values that the user's functions have given for a run, and the files that they read.
 
-    def write_own_metrics(self, run_id: str, record: Record, values: dict[str, float | None]) -> None:
-        stored = {"table_checksum": record["table_checksum"], "values": values}
+        Both are by the digests of the functions.
+        """
+        stored = _read_record(self._own_metrics_path(run_id))
+        if stored is None or stored["table_checksum"] != record["table_checksum"]:
+            return {}, {}
+        return stored["values"], stored.get(READ_FILES, {})
+
+    def write_own_metrics(
+        self, run_id: str, record: Record, values: dict[str, float | None], read_files: dict[str, Digests]
+    ) -> None:
+        stored = {"table_checksum": record["table_checksum"], "values": values, READ_FILES: read_files}
         _write_record(self._own_metrics_path(run_id), stored)
 
     def _own_metrics_path(self, run_id: str) -> Path:
@@ -204,6 +223,12 @@ class ResultStore:
 
     def write_run(self, run_id: str, record: Record, trajectory: bytes) -> None:
         self._write(self.trajectory_path(run_id), "run.json", {"run_id": run_id, **record}, trajectory)
+
+    def amend_run(self, run_id: str, values: Record) -> None:
+        """Sets some keys of a run's record. It is written only if that changes it."""
+        path = self.trajectory_path(run_id).with_name("run.json")
+        if (record := _read_record(path)) and json.dumps(record | values) != json.dumps(record):
+            _write_record(path, record | values)
 
     def leg(self, run_id: str, number: int) -> tuple[Record | None, bytes]:
         """A finished part of a run that is not finished, and its checkpoint."""
@@ -221,8 +246,17 @@ class ResultStore:
     def reference(self, reference_id: str) -> bytes | None:
         return self._read(self._reference_path(reference_id), "reference.json")[1] or None
 
-    def write_reference(self, reference_id: str, table: bytes) -> None:
-        self._write(self._reference_path(reference_id), "reference.json", {}, table)
+    def write_reference(self, reference_id: str, record: Record, table: bytes) -> None:
+        self._write(self._reference_path(reference_id), "reference.json", record, table)
+
+    def read_files(self, result_id: str) -> Digests:
+        """What the user's classes read for a run, for its legs so far, or for a reference."""
+        paths = [
+            self.trajectory_path(result_id).with_name("run.json"),
+            *self._leg_path(result_id, 0).parent.glob("*.json"),
+            self._reference_path(result_id).with_name("reference.json"),
+        ]
+        return merged((_read_record(path) or {}).get(READ_FILES, {}) for path in paths)
 
     def _reference_path(self, reference_id: str) -> Path:
         return self.out / "references" / reference_id / "reference.parquet"

@@ -68,7 +68,7 @@ def row_metrics(store: ResultStore, manifest: Record, run: Record, record: Recor
     totals = total_eur_year("bill_corrected_eur"), total_eur_year("bill_corrected_eur", "ref_drawdown_eur")
     yearly = dict(zip(YEARLY_COLUMNS, (sizes_eur, *totals), strict=True))
     digests = manifest.get("own_metrics", {})
-    stored = store.own_metrics(run["run_id"], record) if digests and record["status"] == OK else {}
+    stored = store.own_metrics(run["run_id"], record)[0] if digests and record["status"] == OK else {}
     return metrics | yearly | {name: stored.get(digest) for name, digest in digests.items()}
 
 

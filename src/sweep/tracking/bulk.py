@@ -11,10 +11,9 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from sweep.tracking.client import TIMEOUT_S
+from sweep.tracking.database import PARENT_TAG, TIMEOUT_S
 from sweep.tracking.entries import ChildEntry
 
-PARENT_TAG = "mlflow.parentRunId"
 METRIC_COLUMNS = ("key", "value", "timestamp", "step", "is_nan", "run_uuid")
 RUN_CONSTANTS = {
     "source_type": "UNKNOWN",

@@ -3,16 +3,23 @@
 import glob
 import logging
 import os
-import sqlite3
 import uuid
-from contextlib import closing
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from filelock import FileLock
 
 from sweep.config.execution import MlflowConfig
+from sweep.tracking.database import (
+    ARTIFACTS,
+    TIMEOUT_S,
+    Unusable,
+    check_version,
+    is_a_sweeps,
+    repoint_artifacts,
+)
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -28,9 +35,8 @@ QUIET = {
     # The mirror retries by itself, after a look at what arrived. A blind retry could create a run twice.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
 }
-TIMEOUT_S = 15
-ARTIFACTS = "mlflow-artifacts"
 VIEW_KEY = "sweep"
+PAGE_RUNS = 200
 
 
 def tracking_uri(config: MlflowConfig) -> str:
@@ -54,10 +60,7 @@ def local_database(uri: str) -> Path | None:
 def cure(config: MlflowConfig) -> str:
     if not (database := local_database(tracking_uri(config))):
         return "The same command fills it in once MLflow is back."
-    return (
-        f"If {database} is damaged or from an older MLflow, move it away or run `mlflow db upgrade` "
-        "on it. The same command then fills it in."
-    )
+    return f"If {database} is damaged, move it away. The same command then fills it in."
 
 
 def is_server(uri: str) -> bool:
@@ -88,10 +91,10 @@ def connect(config: MlflowConfig) -> tuple["MlflowClient", str]:
     logging.getLogger("alembic").setLevel(logging.ERROR)
     uri = tracking_uri(config)
     if not (database := local_database(uri)):
+        check_version(uri, is_ours=False)
         client = MlflowClient(uri)
         return client, _experiment_id(client, config.experiment, None)
     database.parent.mkdir(parents=True, exist_ok=True)
-    artifacts = (database.parent / ARTIFACTS).as_uri()
     # Two sweeps must not create the tables at once.
     with FileLock(database.with_name(f".{database.name}.lock")):
         if not database.exists():
@@ -101,25 +104,27 @@ def connect(config: MlflowConfig) -> tuple["MlflowClient", str]:
                 left.unlink()
             MlflowClient(_sqlite_uri(partial)).search_experiments()
             partial.replace(database)
+        check_version(uri, is_ours=config.uri is None)
         client = MlflowClient(uri)
-        _repoint_artifacts(database, artifacts)
-        return client, _experiment_id(client, config.experiment, artifacts)
+        repoint_artifacts(database)
+        return client, _experiment_id(client, config.experiment, (database.parent / ARTIFACTS).as_uri())
 
 
-def _repoint_artifacts(database: Path, artifacts: str) -> None:
-    """Points the artifacts to a folder that has moved.
+def searched_runs(client: "MlflowClient", experiment_id: str, condition: str = "") -> Iterator[Any]:
+    """The runs that meet a condition, deleted ones too, from the oldest on."""
+    from mlflow.entities import ViewType
 
-    MLflow keeps full paths, and has no call that changes them.
-    """
-    with closing(sqlite3.connect(database, timeout=TIMEOUT_S)) as connection, connection:
-        for (old,) in connection.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall():
-            if old != artifacts and old.startswith("file:") and old.endswith(f"/{ARTIFACTS}"):
-                for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-                    connection.execute(
-                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-                        f"WHERE substr({column}, 1, length(:old)) = :old",
-                        {"old": old, "new": artifacts},
-                    )
+    token = None
+    while True:
+        order = ["attributes.start_time ASC"]
+        page = client.search_runs([experiment_id], condition, ViewType.ALL, PAGE_RUNS, order, token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
+def _holds_only_sweeps(client: "MlflowClient", experiment_id: str) -> bool:
+    return all(is_a_sweeps(run.data.tags) for run in searched_runs(client, experiment_id))
 
 
 def _experiment_id(client: "MlflowClient", name: str, artifact_location: str | None) -> str:
@@ -127,5 +132,10 @@ def _experiment_id(client: "MlflowClient", name: str, artifact_location: str | N
     if experiment is None:
         return client.create_experiment(name, artifact_location)
     if experiment.lifecycle_stage == "deleted":
+        if not _holds_only_sweeps(client, experiment.experiment_id):
+            raise Unusable(
+                f"the experiment {name} is deleted, and holds runs that are no sweep's",
+                "Restore the experiment, or set another mlflow.experiment.",
+            )
         client.restore_experiment(experiment.experiment_id)
     return str(experiment.experiment_id)

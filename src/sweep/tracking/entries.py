@@ -49,8 +49,10 @@ def entry_of(store: ResultStore, manifest: Record, row: Record) -> ChildEntry | 
     metrics = {key: float(value) for key, value in numbers.items() if value is not None}
     # A plant file or a user's class is a group of keys in the config, and has its name only as a label.
     values = labels | flatten(record["config"])
+    params = _with_valid_keys({key: str(x)[:LONGEST_VALUE] for key, x in values.items() if x is not None})
+    name = row.get("name") or run_id
     tags = {
-        "checksum": digest([record["checksum"], metrics]),
+        "checksum": digest([record["checksum"], metrics, params, name]),
         "error": record["error"] or "",
         "synthetic": " ".join(synthetic_signals(record["origins"])) or "none",
         **{f"source.{signal}": origin["source"] for signal, origin in record["origins"].items()},
@@ -59,8 +61,8 @@ def entry_of(store: ResultStore, manifest: Record, row: Record) -> ChildEntry | 
     is_ok = record["status"] == "ok"
     return ChildEntry(
         run_id,
-        row.get("name") or run_id,
-        _with_valid_keys({key: str(x)[:LONGEST_VALUE] for key, x in values.items() if x is not None}),
+        name,
+        params,
         _with_valid_keys(metrics),
         _with_valid_keys({key: text[:LONGEST_VALUE] for key, text in tags.items()}),
         "FINISHED" if is_ok else "FAILED",

@@ -13,6 +13,7 @@ from sweep.config.execution import MlflowConfig
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
 from sweep.tracking.client import tracking_uri, without_password
+from sweep.tracking.database import Unusable
 from sweep.tracking.mirror import ABORT_WAIT_S
 from sweep.tracking.session import Session
 
@@ -64,6 +65,8 @@ class Feeder:
                 self._feed(Session(self._config, self._store, self._manifest))
                 break
             except Exception as error:  # The store is the truth, so nothing in MLflow may end the sweep.
+                if isinstance(error, Unusable):
+                    self._answer(cure=f"{error.cure} The same command then fills it in.")
                 if not has_warned:
                     uri = tracking_uri(self._config)
                     self._warn(f"MLflow at {uri} is not available, and the sweep goes on without it: {error}")

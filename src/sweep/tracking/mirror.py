@@ -37,6 +37,8 @@ class Mirror:
         self.experiment_id: str | None = None
         self.parent_id: str | None = None
         self.is_complete = False
+        self.cure: str | None = None
+        """What the user can do, if MLflow has failed for a cause that is known."""
         self._send(config=config.model_dump(), out=str(store.out), manifest=manifest | {"runs": []})
         self.extend(manifest["runs"], manifest["axes"])
 
@@ -94,6 +96,8 @@ class Mirror:
                 match json.loads(line):
                     case {"warning": text}:
                         self._warn(text)
+                    case {"cure": text}:
+                        self.cure = text
                     case {"experiment_id": experiment_id, "parent_id": parent_id, "is_complete": is_complete}:
                         self.experiment_id = experiment_id
                         self.parent_id = parent_id

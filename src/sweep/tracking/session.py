@@ -1,23 +1,25 @@
-"""One connection to MLflow: a parent run for the store, and exactly one child for each of its runs."""
+"""One connection to MLflow: a parent run for the store, and a child for each run of its latest sweep."""
 
 import json
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from sweep.config.execution import MlflowConfig
+from sweep.storage.exports import REPORT
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
 from sweep.storage.table import synthetic_signals
 from sweep.tracking import bulk
-from sweep.tracking.bulk import PARENT_TAG
-from sweep.tracking.client import VIEW_KEY, connect, local_database, tracking_uri
+from sweep.tracking.client import VIEW_KEY, connect, local_database, searched_runs, tracking_uri
+from sweep.tracking.database import PARENT_TAG, is_a_sweeps
 from sweep.tracking.entries import ChildEntry, entry_of, valid_key
 
 SHOWN_METRICS = ("bill_eur", "gap_corrected_pct", "switches", "solve_ms_mean", "solve_ms_max")
-PAGE_RUNS = 200
+NOTE_TAG = "mlflow.note.content"
+SYNTHETIC_NOTE = "The prices are synthetic."
+# The names of the files that a sweep has attached to the parent.
+FILES_TAG = "attached"
 
 
 @dataclass(slots=True)
@@ -39,41 +41,32 @@ class Session:
         self._database = database if database and bulk.can_write(database, self._artifact_location) else None
         self.artifact_error: Exception | None = None
         self._children: dict[str, Child] = {}
-        for run in self._search(f"tags.`{PARENT_TAG}` = '{self.parent_id}'"):
-            run_id = run.data.tags.get("run_id")
-            is_open = run.info.status == "RUNNING"
-            if run_id in self._children:
+        self._retired: dict[tuple[str, str], str] = {}
+        """MLflow's ids of the deleted children, by their run's id and checksum."""
+        for run in searched_runs(
+            self._client, self.experiment_id, f"tags.`{PARENT_TAG}` = '{self.parent_id}'"
+        ):
+            if not is_a_sweeps(run.data.tags) or (run_id := run.data.tags.get("run_id")) is None:
+                continue
+            checksum = None if run.info.status in ("RUNNING", "KILLED") else run.data.tags["checksum"]
+            if run.info.lifecycle_stage == "deleted":
+                self._retired[run_id, checksum or ""] = run.info.run_id
+            elif run_id in self._children:
                 # A request that timed out can still have arrived.
                 self._client.set_terminated(run.info.run_id, "KILLED")
                 self._client.delete_run(run.info.run_id)
-            elif run_id:
-                self._children[run_id] = Child(
-                    run.info.run_id, None if is_open else run.data.tags.get("checksum")
-                )
+            else:
+                self._children[run_id] = Child(run.info.run_id, checksum)
 
     def unfinished(self) -> list[str]:
         return [run_id for run_id, child in self._children.items() if child.checksum is None]
-
-    def _search(self, condition: str, *, with_deleted: bool = False) -> Iterator[Any]:
-        from mlflow.entities import ViewType
-
-        token = None
-        view = ViewType.ALL if with_deleted else ViewType.ACTIVE_ONLY
-        while True:
-            order = ["attributes.start_time ASC"]
-            page = self._client.search_runs(
-                [self.experiment_id], condition, view, max_results=PAGE_RUNS, order_by=order, page_token=token
-            )
-            yield from page
-            if not (token := page.token):
-                return
 
     def _find_parent(self, manifest: Record) -> str:
         tags = {"store_id": manifest["store_id"], "out": str(self._store.out.resolve())}
         synthetic = {signal for origins in manifest["origins"] for signal in synthetic_signals(origins)}
         tags["synthetic"] = " ".join(sorted(synthetic)) or "none"
-        tags["mlflow.note.content"] = "The prices are synthetic." if "price" in synthetic else ""
-        found = self._search(f"tags.store_id = '{tags['store_id']}'", with_deleted=True)
+        tags[NOTE_TAG] = SYNTHETIC_NOTE if "price" in synthetic else ""
+        found = searched_runs(self._client, self.experiment_id, f"tags.store_id = '{tags['store_id']}'")
         runs = sorted(found, key=lambda run: run.info.lifecycle_stage == "deleted")
         parents = [run.info.run_id for run in runs]
         if runs and runs[0].info.lifecycle_stage == "deleted":
@@ -83,6 +76,8 @@ class Session:
                 self._client.create_run(self.experiment_id, tags=tags, run_name=manifest["name"]).info.run_id
             )
         self._client.update_run(parents[0], status="RUNNING", name=manifest["name"])
+        if runs[0].data.tags.get(NOTE_TAG, "") not in ("", SYNTHETIC_NOTE):
+            del tags[NOTE_TAG]  # The user has written a description.
         self._log(parents[0], tags=tags)
         return str(parents[0])
 
@@ -93,7 +88,9 @@ class Session:
             entry = entry_of(self._store, self._manifest, row)
             child = self._children.get(row["run_id"])
             if entry and (child is None or child.checksum != entry.checksum):
-                entries.append(entry)
+                if not self._restore(entry):
+                    self._retire_if_outdated(entry)
+                    entries.append(entry)
             elif entry is None and child and child.checksum is None:
                 self._client.set_terminated(child.mlflow_id, "KILLED")
         new = [entry for entry in entries if entry.run_id not in self._children]
@@ -105,20 +102,40 @@ class Session:
             mlflow_id = mlflow_ids.get(entry.run_id) or self._send(entry)
             self._children[entry.run_id] = Child(mlflow_id, entry.checksum)
 
+    def _restore(self, entry: ChildEntry) -> bool:
+        """Brings back a deleted child that shows just this, with whatever the user has noted on it."""
+        if (mlflow_id := self._retired.pop((entry.run_id, entry.checksum), None)) is None:
+            return False
+        if entry.run_id in self._children:
+            self._retire(entry.run_id)
+        self._client.restore_run(mlflow_id)
+        self._children[entry.run_id] = Child(mlflow_id, entry.checksum)
+        return True
+
+    def _retire_if_outdated(self, entry: ChildEntry) -> None:
+        """MLflow can neither change a param nor remove a metric, so that takes a new child."""
+        if child := self._children.get(entry.run_id):
+            shown = self._client.get_run(child.mlflow_id).data
+            if not (
+                shown.params.items() <= entry.params.items() and shown.metrics.keys() <= entry.metrics.keys()
+            ):
+                self._retire(entry.run_id)
+
+    def _retire(self, run_id: str) -> None:
+        """Takes a child out of the lists. MLflow keeps it among the deleted runs."""
+        self._client.delete_run(self._children[run_id].mlflow_id)
+        del self._children[run_id]
+
     def _send(self, entry: ChildEntry) -> str:
         """Creates or updates a run through MLflow's client. Gives its id there."""
-        params = entry.params
         if child := self._children.get(entry.run_id):
             mlflow_id = child.mlflow_id
-            self._client.update_run(mlflow_id, status="RUNNING")
-            # Params cannot change, and the same data may have come under another file name.
-            known = self._client.get_run(mlflow_id).data.params
-            params = {key: value for key, value in params.items() if key not in known}
+            self._client.update_run(mlflow_id, status="RUNNING", name=entry.name)
         else:
-            identity = {"run_id": entry.run_id, PARENT_TAG: self.parent_id}
+            identity = {"run_id": entry.run_id, PARENT_TAG: self.parent_id, "checksum": ""}
             run = self._client.create_run(self.experiment_id, entry.start_ms, identity, entry.name)
             mlflow_id = run.info.run_id
-        self._log(mlflow_id, entry.metrics, params, entry.tags)
+        self._log(mlflow_id, entry.metrics, entry.params, entry.tags)
         if entry.trajectory and not self._attach(mlflow_id, entry.trajectory):
             # Without its checksum, the next invocation mirrors it again.
             self._log(mlflow_id, tags={"checksum": ""})
@@ -128,9 +145,31 @@ class Session:
     def close(self, status: str, files: list[Path], axes: list[str]) -> None:
         if axes != self._manifest["axes"]:
             self._save_view(axes)
+        if files:
+            self._replace_files(files)
+        self._client.set_terminated(self.parent_id, status)
+        if latest := self._store.manifest():
+            for run_id in self._children.keys() - {run["run_id"] for run in latest["runs"]}:
+                self._retire(run_id)
+
+    def _replace_files(self, files: list[Path]) -> None:
+        """Attaches files to the parent, and removes those of an earlier sweep. The user's own stay."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        parent = self._client.get_run(self.parent_id)
+        names = [path.name for path in files]
+        outdated = set(parent.data.tags.get(FILES_TAG, REPORT).split()) - set(names)
         for path in files:
             self._attach(self.parent_id, path)
-        self._client.set_terminated(self.parent_id, status)
+        try:
+            for name in outdated & {file.path for file in self._client.list_artifacts(self.parent_id)}:
+                get_artifact_repository(parent.info.artifact_uri, self._client.tracking_uri).delete_artifacts(
+                    name
+                )
+        except Exception as error:  # Each kind of artifact store raises errors of its own.
+            self.artifact_error = error
+        else:
+            self._log(self.parent_id, tags={FILES_TAG: " ".join(names)})
 
     def _attach(self, mlflow_id: str, path: Path) -> bool:
         """Attaches files to a run. One that cannot be stored does not hold up the others."""

@@ -19,6 +19,7 @@ from sweep.tracking.client import (
     tracking_uri,
     without_password,
 )
+from sweep.tracking.database import Unusable
 
 HOST = "127.0.0.1"
 
@@ -32,6 +33,8 @@ def serve(config: MlflowConfig) -> None:
         )
     try:
         _, experiment_id = connect(config)
+    except Unusable as error:
+        raise InputError(without_password(f"mlflow.uri={uri}: {error}. {error.cure}", uri)) from None
     except Exception as error:  # Each kind of store raises errors of its own.
         raise InputError(without_password(f"mlflow.uri={uri} cannot be opened: {error}", uri)[:400]) from None
     if is_server(uri):
