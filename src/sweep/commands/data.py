@@ -2,12 +2,13 @@
 
 from metrics.figures.inputs import inputs_figure
 from metrics.figures.style import house_style
-from sweep.common.terminal import say
+from sweep.common.terminal import say, warn
 from sweep.config.compose import Request
 from sweep.config.grid import Grid
 from sweep.config.run import PlantConfig
 from sweep.config.validation import validate
 from sweep.data.inputs import Inputs, Reader
+from sweep.planning.review.review import Review
 from sweep.runs.loading import resolved
 from sweep.storage.exports import replace_files
 from sweep.storage.store import ResultStore
@@ -21,6 +22,7 @@ def describe_inputs(request: Request) -> None:
     A sweep over several weeks or data gives inputs.csv, inputs_2.csv and so on.
     """
     reader = Reader()
+    review = Review()
     distinct = {}
     trees = (resolved(reader, request, overrides)[0] for _, overrides in Grid(request))
     parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
@@ -28,11 +30,16 @@ def describe_inputs(request: Request) -> None:
         with request.code.blamed():
             config = validate(PlantConfig, part)
         inputs = reader.read(config, config.model_plant(), config.reference_steps)
+        review.add_inputs(config, inputs)
         distinct[config.model_dump_json(exclude={"plant", "co2_eur_t"}), *inputs.series] = config, inputs
     store = ResultStore(request.out, request.inputs)
     store.inputs.add(*request.code.files())
     stems = ["inputs", *(f"inputs_{number}" for number in range(2, len(distinct) + 1))]
     store.refuse_replacing_inputs(f"{stem}.{kind}" for stem in stems for kind in ("csv", "png"))
+    for line in review.lines:
+        say(line)
+    for clause in review.clauses:
+        warn(clause)
     files = {}
     for stem, (config, inputs) in zip(stems, distinct.values(), strict=True):
         say(f"{config.reference_days:g} days from {config.week}, midnight in {config.timezone}")

@@ -109,7 +109,7 @@ def describe_data(notes: Notes) -> None:
         say("The prices are synthetic. For real ones, set data.file or data.price.file.")
     if stand_ins := [signal for signal in synthetic if signal != "price"]:
         say(f"Built-in stand-ins are used for: {', '.join(stand_ins)}.")
-    for line in notes.remarks:
+    for line in (*notes.review.lines, *notes.remarks):
         say(line)
     for assumption in notes.assumptions:
         say(f"Assumed for {assumption}.")
