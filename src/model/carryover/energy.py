@@ -10,7 +10,7 @@ from model.errors import RunError
 from model.optimisation.window import warm_window
 from model.plant.assembly import Plant
 from model.plant.coarse import Coarse
-from model.plant.start import at_rest
+from model.plant.start import at_rest, cooled_states
 from model.settings import LoopSettings
 from model.signals import Array, Expr, Series, length, window
 from model.simulation.billing import unbilled
@@ -88,8 +88,7 @@ class EnergyWorth:
         steps = min(max(days.values()) * plant.day_steps, length(signals))
         dearest = replacement.dearest_eur()
         last_signals = window(signals, length(signals) - steps, steps)
-        last = Replacement(plant, last_signals) if plant.holders else replacement
-        cooled = [plant.held_state(carrier) for carrier in plant.holders if last.is_cooled(carrier)]
+        cooled = cooled_states(plant, last_signals)
         return Probed(self._daily_worth(last_signals, dearest, turnover_h, cooled), dearest, days, cooled)
 
     def at_end(self, probed: Probed, start: Array, past: Array | None = None) -> Array:

@@ -96,15 +96,6 @@ class Replacement:
             dearest = max(dearest, _largest_ratio(eur_h, abs(own_kw)))
         return dearest
 
-    def is_cooled(self, carrier: str) -> bool:
-        """Whether a thermal mass stores cold: it can only be cooled, or it warms up if left alone."""
-        plant = self._plant
-        moves = [x for x in self._moves if carrier in x.flows_kw and x.unit not in plant.storages]
-        can_cool = any(move.only_draws and np.any(move.flows_kw[carrier]) for move in moves)
-        can_heat = any(np.any(move.flows_kw[carrier] > 0) for move in moves)
-        warms_up = np.mean(sum(plant.carrier_flows_kw(carrier, self._rest).values())) > 0
-        return can_cool and bool(warms_up or not can_heat)
-
     def turnover_h(self) -> dict[str, float]:
         """For each store and thermal mass, the least time to fill and empty it, given the other units."""
         plant = self._plant

@@ -29,6 +29,10 @@ MARGIN_EUR_PER_SIGMA_H = 1e5
 LARGEST_SHORTFALL = 1e5
 
 
+def dynamics_row(state: str) -> str:
+    return f"dynamics of {state}"
+
+
 class Stage:
     """Adds a step's variables and constraints to `block`, for every scenario. Costs are their mean."""
 
@@ -305,7 +309,7 @@ class Stage:
                 after[name] = successors[name]
             else:
                 after[name] = self._add_state(name, state)
-                self._add_row(Row(after[name] - successors[name], 0, 0, name=f"dynamics of {name}"))
+                self._add_row(Row(after[name] - successors[name], 0, 0, name=dynamics_row(name)))
         return after
 
     def _add_balances(self, values: Mapping[str, Expr]) -> dict[str, Expr]:

@@ -116,8 +116,16 @@ class Window:
         """The cheapest plan without whole binaries, and if need be without the limits."""
         for formulation in dict.fromkeys([self.formulation, self._leaking]):
             with suppress(InfeasibleError):
-                return self._solver(formulation).relaxed(problem)
-        return self._solver(self._overloading).relaxed(problem)
+                return self._relaxed(formulation, problem)
+        return self._relaxed(self._overloading, problem)
+
+    def _relaxed(self, formulation: Formulation, problem: Problem) -> Relaxed:
+        self._last_relaxing = self._solver(formulation)
+        return self._last_relaxing.relaxed(problem)
+
+    def worth_with_gifts(self, problem: Problem, step: int, gifts: dict[str, float]) -> Array | None:
+        """That of `WarmSolver`, for the problem that was last relaxed."""
+        return self._last_relaxing.worth_with_gifts(problem, step, gifts)
 
     def _schedule(self, formulation: Formulation, problem: Problem) -> WindowPlan:
         solver = self._solver(formulation)

@@ -131,6 +131,26 @@ class ConnectedParts(Parts):
         ways = (self.unit_flows[name] for name in self.carriers[carrier])
         return bool(self.grid) and any("feeds" in each[carrier] and ELECTRICITY in each for each in ways)
 
+    def is_cooled(self, carrier: str, values: Expressions) -> bool:
+        """Whether a thermal mass stores cold: it can only be cooled, or it warms up if left alone."""
+        if carrier not in self._cooled_carriers:
+            return False
+        steered = (n for n in self.carriers[carrier] if self.units[n].inputs() and n not in self.storages)
+        can_heat = any("feeds" in self.unit_flows[name][carrier] for name in steered)
+        passive = (name for name in self.carriers[carrier] if not self.units[name].inputs())
+        gain_kw = sum(self.units[name].flows_kw(View(name, values))[carrier] for name in passive)
+        return not can_heat or bool(np.mean(gain_kw) > 0)
+
+    @cached_property
+    def _cooled_carriers(self) -> set[str]:
+        """The held carriers on which a sink draws, or a chiller, which feeds nothing either."""
+        return {
+            carrier
+            for name, ways in self.unit_flows.items()
+            if name in self.sinks or (len(ways) > 1 and all(way == {"draws"} for way in ways.values()))
+            for carrier in ways.keys() & self.holders
+        }
+
     def line_flows_kw(self, injections_kw: Expressions) -> dict[str, Expr]:
         return {
             line: sum([factor * injections_kw[unit] for unit, factor in factors.items()])

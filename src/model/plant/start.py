@@ -63,6 +63,12 @@ def resting(plant: Plant, signals: Series | None = None) -> dict[str, float]:
     return at_rest(plant, signals) | dict.fromkeys(plant.inputs, 0.0)
 
 
+def cooled_states(plant: Plant, signals: Series) -> list[str]:
+    """The temperatures that are worth more the lower they are, on these signals."""
+    rest = resting(plant, signals) | plant.series(signals) if plant.holders else {}
+    return [plant.held_state(carrier) for carrier in plant.holders if plant.is_cooled(carrier, rest)]
+
+
 def starting_values(
     plant: Plant, anchored: Mapping[str, float], given: Mapping[str, float]
 ) -> dict[str, float]:

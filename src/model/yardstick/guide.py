@@ -15,7 +15,7 @@ from model.optimisation.window import Window
 from model.plant.assembly import Plant
 from model.plant.coarse import Coarse
 from model.plant.lags import delay_steps
-from model.plant.start import at_rest
+from model.plant.start import at_rest, cooled_states
 from model.settings import LoopSettings
 from model.signals import Array, Series, length, window
 from model.simulation.billing import Billing
@@ -27,6 +27,8 @@ MOST_STEPS = 3500
 PULL_SHARE = 0.05
 # The run's end is valued this much lower, so that the yardstick buys nothing for later that gains nothing.
 TIE_SHARE = 1e-4
+# The worth of a run's end is that of this share of a store more. It is well above the solver's tolerance.
+GIFT_SHARE = 1e-4
 
 
 @dataclass
@@ -112,13 +114,33 @@ def _relaxed(
     start = np.array([given.get(name, rest) for name, rest in at_rest(plant).items()])
     solver = Window(plant, settings, length(signals), periodic=False)
     problem = solver.problem(0, signals | peak.signals(0, solver.steps), start)
+    problem = replace(problem, end_prices=-coarse.to_coarse(end_worth))
     try:
-        relaxed = solver.relax(replace(problem, end_prices=-coarse.to_coarse(end_worth)))
+        relaxed = solver.relax(problem)
     except InfeasibleError:
         error = explain(solver.formulation, problem)
         error.step = (error.step or 0) * coarse.factor
         raise error from None
-    return relaxed.carried, relaxed.worth, peak.expected_kw(0, relaxed.carried)
+    worth = None
+    if (end := billing.run_steps) < solver.steps:
+        gifts = _gifts(plant, signals, end, relaxed.carried[end])
+        worth = solver.worth_with_gifts(problem, end, gifts)
+    return relaxed.carried, relaxed.worth if worth is None else worth, peak.expected_kw(0, relaxed.carried)
+
+
+def _gifts(plant: Plant, signals: Series, step: int, carried: Array) -> dict[str, float]:
+    """A little more energy for each store at the start of a step, and a little less for one that is full."""
+    limits = plant.series(window(signals, step - 1, 1))
+    cooled = cooled_states(plant, signals)
+    gifts = {}
+    for name, level in zip(plant.states, carried, strict=False):
+        if plant.states[name].stores_energy:
+            empty, full = (
+                float(np.ravel(x)[0]) for x in plant.band(name, limits)[:: -1 if name in cooled else 1]
+            )
+            gift = GIFT_SHARE * (full - empty)
+            gifts[name] = gift if abs(level - empty) < abs(full - gift - empty) else -gift
+    return gifts
 
 
 def _refined_peaks(

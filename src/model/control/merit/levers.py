@@ -1,6 +1,6 @@
 """The units that the rule steers, each reduced to a share of its full load."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 from model.plant.assembly import Plant
@@ -28,8 +28,13 @@ class Lever:
     def flows_kw(self, share: float) -> dict[str, float]:
         return {carrier: self.idle_kw[carrier] + share * kw for carrier, kw in self.spans_kw.items()}
 
-    def share_that_feeds_least(self, carrier: str) -> float:
-        return self.lowest if self.spans_kw[carrier] > 0 else self.highest
+    def mirrored(self, carrier: str) -> "Lever":
+        """The same unit, with its flow into a carrier counted the other way round."""
+        idle_kw, spans_kw = (kw | {carrier: -kw[carrier]} for kw in (self.idle_kw, self.spans_kw))
+        return replace(self, idle_kw=idle_kw, spans_kw=spans_kw)
+
+    def share_that_feeds_least(self, carrier: str, sign: int = 1) -> float:
+        return self.lowest if sign * self.spans_kw[carrier] > 0 else self.highest
 
 
 def lever_of(plant: Plant, name: str, span: LoadSpan, values: Values, *, is_settled: bool) -> Lever:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import takewhile
-from operator import attrgetter
 
 from model.control.merit.ladder import Ladder, Slice, cost_eur_h, mirrored
 from model.control.merit.levers import Leads, Lever, lever_of
@@ -22,6 +21,10 @@ PEAK_SERVES_H = 4
 # A converter's slice is at least this share of it. Two of them could otherwise pass a sliver back and forth.
 LEAST_SLICE_SHARE = 0.02
 TURNS = 10
+# In usual prices: the grid is so much dearer than a unit at the same price, which so runs.
+GRID_SURCHARGE = 1e-9
+# Prices that agree in so many decimals of the usual price are equal, so that rounding decides no tie.
+PRICE_DECIMALS = 11
 
 
 @dataclass(slots=True)
@@ -66,6 +69,7 @@ class Market:
         self.needs_kw: dict[str, float] = {}
         """What the thermostats ask for, by carrier."""
         self._quotes: dict[str, Quote] = {}
+        self._cooled = [carrier for carrier in plant.holders if plant.is_cooled(carrier, values)]
         if plant.grid:
             self.add_quote(plant.grid_name, self._grid_quote(import_limit_kw))
 
@@ -89,8 +93,7 @@ class Market:
             Slice(name, import_kw - below_kw, buying + peak_eur_kw / PEAK_SERVES_H, True),
         ]
         for each in slices:
-            # Just dearer than a unit at the same price, which so runs.
-            each.eur_kwh = math.nextafter(each.eur_kwh, math.inf)
+            each.eur_kwh += GRID_SURCHARGE * self._plant.usual_eur_kwh
         return Quote(ELECTRICITY, -export_kw, slices)
 
     def keep_at_least(self, name: str, share: float) -> None:
@@ -115,18 +118,18 @@ class Market:
         for carrier in self._leads.order:
             movers = self._movers(carrier, self._leads.units[carrier])
             ladder = self._ladder(carrier, movers, self._flows_kw)
-            shares = _shares(carrier, movers, ladder)
+            shares = self._shares(carrier, movers, ladder)
             while lever := self._below_minimum_load(movers, shares):
                 movers = [other for other in movers if other is not lever]
                 ladder = self._without(lever, carrier, movers, ladder)
-                shares = _shares(carrier, movers, ladder)
+                shares = self._shares(carrier, movers, ladder)
             for lever in movers:
                 self._steer(lever, shares[lever.name], carrier)
             prompt = [lever for lever in movers if self._has_followed(lever, carrier, shares[lever.name])]
             if carrier in self._plant.unbacked and len(prompt) < len(movers):
                 # A lag or a delay leaves a difference, which the others make up for.
                 ladder = self._ladder(carrier, prompt, self._flows_kw)
-                for lever, share in zip(prompt, _shares(carrier, prompt, ladder).values(), strict=True):
+                for lever, share in zip(prompt, self._shares(carrier, prompt, ladder).values(), strict=True):
                     self._steer(lever, share, carrier)
             self._exchange(carrier, ladder)
 
@@ -219,7 +222,8 @@ class Market:
             own_kw = sum(each.kw for each in own)
             idle_kw = lever.idle_kw[carrier]
             eur_kwh = sum(each.kw * each.eur_kwh for each in own) / own_kw if own_kw else math.inf
-            most_share = lever.lowest + own_kw / span_kw if span_kw > 0 else 1
+            is_supply = (span_kw < 0) == (carrier in self._cooled)
+            most_share = lever.lowest + own_kw / abs(span_kw) if is_supply else 1
             converts = len(lever.spans_kw) > 1
             found.append(Offer(lever.name, idle_kw, idle_kw + span_kw, eur_kwh, converts, min(most_share, 1)))
         return merit_order(found)
@@ -228,7 +232,10 @@ class Market:
         self, carrier: str, movers: list[Lever], flows_kw: Flows, asking: frozenset[str] = frozenset()
     ) -> Ladder:
         """A carrier's ladder. `asking` holds the carriers whose converters are being priced on this one."""
-        flows_kw = flows_kw | {x.name: x.flows_kw(x.share_that_feeds_least(carrier)) for x in movers}
+        # Cold is ranked as heat would be, so that its ties and shortages fall the same way.
+        is_cooled = carrier in self._cooled
+        sign = -1 if is_cooled else 1
+        flows_kw = flows_kw | {x.name: x.flows_kw(x.share_that_feeds_least(carrier, sign)) for x in movers}
         need_kw = self.needs_kw.get(carrier, 0.0)
         slices = []
         for name in self._plant.carriers[carrier]:
@@ -238,6 +245,10 @@ class Market:
             if quote:
                 need_kw -= quote.least_kw
                 slices += [each for each in quote.slices if each.kw > 0]
+        if is_cooled:
+            need_kw = sum(each.kw for each in slices) - need_kw
+            slices = mirrored(slices)
+            movers = [lever.mirrored(carrier) for lever in movers]
         # At one price, taking less goes before making more, and a source before a converter.
         own = sorted((x for x in movers if len(x.spans_kw) == 1), key=lambda x: x.spans_kw[carrier] > 0)
         converters = [lever for lever in movers if len(lever.spans_kw) > 1]
@@ -246,8 +257,20 @@ class Market:
             *self._converter_slices(carrier, converters, flows_kw, asking | {carrier}),
             *slices,
         ]
-        slices.sort(key=attrgetter("eur_kwh"))
-        return Ladder(slices, need_kw, self._tolerance_kw, self._plant.usual_eur_kwh)
+        usual_eur_kwh = self._plant.usual_eur_kwh
+        slices.sort(key=lambda each: round(each.eur_kwh / usual_eur_kwh, PRICE_DECIMALS))
+        ladder = Ladder(slices, need_kw, self._tolerance_kw, usual_eur_kwh)
+        return ladder.mirrored() if is_cooled else ladder
+
+    def _shares(self, carrier: str, movers: list[Lever], ladder: Ladder) -> dict[str, float]:
+        if carrier in self._cooled:
+            movers = [lever.mirrored(carrier) for lever in movers]
+            ladder = ladder.mirrored()
+        taken_kw = ladder.taken_kw()
+        return {
+            x.name: x.share_that_feeds_least(carrier) + taken_kw.get(x.name, 0) / x.spans_kw[carrier]
+            for x in movers
+        }
 
     def _converter_slices(
         self, carrier: str, converters: list[Lever], flows_kw: Flows, asking: frozenset[str]
@@ -317,11 +340,3 @@ def _merged(rungs: list[Slice], least_kw: float) -> Slice:
     alike = [first, *takewhile(lambda each: each.is_last_resort == first.is_last_resort, others)]
     size_kw = min(sum(each.kw for each in alike), least_kw)
     return Slice(first.unit, size_kw, cost_eur_h(alike, size_kw) / size_kw, first.is_last_resort)
-
-
-def _shares(carrier: str, movers: list[Lever], ladder: Ladder) -> dict[str, float]:
-    taken_kw = ladder.taken_kw()
-    return {
-        x.name: x.share_that_feeds_least(carrier) + taken_kw.get(x.name, 0) / x.spans_kw[carrier]
-        for x in movers
-    }

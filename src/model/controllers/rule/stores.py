@@ -14,6 +14,7 @@ from model.controllers.rule.traders import Prices, Trader
 from model.controllers.rule.worth import Reservoir, StoreHour
 from model.plant.assembly import Plant
 from model.plant.coarse import means
+from model.plant.start import cooled_states
 from model.settings import RuleSettings
 from model.signals import Series, length
 from model.simulation.balancing import Values
@@ -75,9 +76,11 @@ class Stores:
     def price(self, outlook: list[Market], signals: Series, values: Values, *, is_new_day: bool) -> None:
         """Sets each store's prices. `outlook` has a market for each hour of the forecast `signals`."""
         plant = self._plant
-        replacement = Replacement(plant, signals)
-        turnover_h = replacement.turnover_h()
-        self._cooled = {plant.holders[carrier] for carrier in self._swings if replacement.is_cooled(carrier)}
+        turnover_h = Replacement(plant, signals).turnover_h()
+        cooled = cooled_states(plant, signals)
+        self._cooled = {
+            name for carrier, name in plant.holders.items() if plant.held_state(carrier) in cooled
+        }
         ladders = {
             carrier: [market.ladder_for_a_store(carrier) for market in outlook]
             for carrier in set(self.carriers.values())

@@ -210,13 +210,28 @@ class WarmSolver:
             if not (broken := self._broken_when_rounded(problem, solution.x)):
                 break
             start = self._take_in(broken, WarmStart(solution.y, self._whole.basis(solution)))
-        costs = horizon.marginal_costs(problem.series, lp, solution.y) / scale
         return Relaxed(
             lp.lower_bound_eur(solution.y),
             horizon.carried_values(solution.x) * scale,
             horizon.by_step(solution.x) @ self._template.inputs.T,
-            -np.vstack([costs[:, : horizon.state_count], problem.end_prices]),
+            self._worth(problem, lp, solution),
         )
+
+    def worth_with_gifts(self, problem: Problem, step: int, gifts: dict[str, float]) -> Array | None:
+        """The `worth` of the last relaxed plan, had some states been raised a little within a step.
+
+        At a kink or a bound, a whole range of shadow prices is optimal. This picks one end of it.
+        """
+        horizon = self._whole.horizon
+        lp = horizon.lp(problem)
+        horizon.add_to_states(lp, step, gifts)
+        solution = self._whole.solve(lp)
+        return solution and self._worth(problem, lp, solution)
+
+    def _worth(self, problem: Problem, lp: Lp, solution: Solution) -> Array:
+        horizon = self._whole.horizon
+        costs = horizon.marginal_costs(problem.series, lp, solution.y) / self._template.carried_scale
+        return -np.vstack([costs[:, : horizon.state_count], problem.end_prices])
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
         """Starts afresh, with an LP that has these groups of lazy rows."""

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from model.optimisation.problem import Plan, Problem
+from model.optimisation.stage import dynamics_row
 from model.optimisation.warm.linear.lp import Lp, StepCosts
 from model.optimisation.warm.linear.matrix import HorizonMatrix
 from model.optimisation.warm.linear.places import consecutive
@@ -150,6 +151,17 @@ class Horizon(HorizonMatrix):
         pulls = problem.pulls * self.state_scale
         above_and_below = np.concatenate([pulls + prices, pulls - prices])
         lp.cost[self.columns.slacks] = above_and_below + problem.weight * self.slack_sigmas
+
+    def add_to_states(self, lp: Lp, step: int, gifts: dict[str, float]) -> None:
+        """Raises some states within a step, from nowhere."""
+        template = self.template
+        names = template.row_names[self.rows_in_use].tolist()
+        for name, gift in gifts.items():
+            row = names.index(dynamics_row(name))
+            for limits in (lp.lower, lp.upper):
+                self.rows_by_step(lp.of_rows(limits))[step, row] += (
+                    gift * template.row_scale[self.rows_in_use][row]
+                )
 
     def free_the_start(self, lp: Lp) -> None:
         """Lets the start lie anywhere that carried values can."""

@@ -80,6 +80,7 @@ class Template:
         magnitudes = step.rows.largest_on_values
         row_scale = scaling.row_scale(magnitudes * self._value_scale)
         rows = step.rows.scaled(self._value_scale, row_scale)
+        self.row_scale = row_scale
         self.row_names = np.array(step.stage.row_names)
         self.matrix = np.where(np.abs(rows.on_values) > SMALLEST_ENTRY, rows.on_values, 0)
         factors = rows.factor_on_values.transpose(1, 0, 2)
