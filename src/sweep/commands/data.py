@@ -6,10 +6,9 @@ from sweep.common.terminal import say, warn
 from sweep.config.compose import Request
 from sweep.config.grid import Grid
 from sweep.config.run import PlantConfig
-from sweep.config.validation import validate
 from sweep.data.inputs import Inputs, Reader
 from sweep.planning.review.review import Review
-from sweep.runs.loading import resolved
+from sweep.runs.loading import located, resolved
 from sweep.storage.exports import replace_files
 from sweep.storage.store import ResultStore
 
@@ -28,7 +27,7 @@ def describe_inputs(request: Request) -> None:
     parts = ({key: value for key, value in tree.items() if key in PlantConfig.model_fields} for tree in trees)
     for part in {repr(part): part for part in parts}.values():
         with request.code.blamed():
-            config = validate(PlantConfig, part)
+            config = located(reader, PlantConfig, part)
         inputs = reader.read(config, config.model_plant(), config.reference_steps)
         review.add_inputs(config, inputs)
         distinct[config.model_dump_json(exclude={"plant", "co2_eur_t"}), *inputs.series] = config, inputs
@@ -78,5 +77,5 @@ def _print(inputs: Inputs) -> None:
                 say(f"  {name:11}{fact}")
         for assumption in origin.assumptions:
             say(f"  {'assumed':11}{assumption}")
-        for note in filter(None, [*origin.notes, origin.zone_doubt]):
+        for note in origin.notes:
             say(f"  {'note':11}{note}")
