@@ -8,8 +8,6 @@ BASE_STEP_MINUTES = 5
 BASE_STEP_H = BASE_STEP_MINUTES / 60
 # A plant's usual price where it has none, or its data are not known.
 USUAL_EUR_KWH = 0.1
-# The penalty for a demand that is not served and has no price for that: a usual value of lost load.
-UNSERVED_EUR_KWH = 10
 
 
 def check_step(minutes: int) -> int:

@@ -106,6 +106,7 @@ class EconomicMpc(Decider):
         self._planner.reset()
         self._copies = self._planner.formulation.copies
         self._sigmas = np.array([state.tube_sigma for state in plant.states.values()])
+        self._is_budget = np.array([state.is_budget for state in plant.states.values()], bool)
         self._tracked = [list(plant.states).index(name) for name in self._planner.formulation.tracked]
         self._weighted: tuple[Anchor | None, float] = None, 0.0
 
@@ -147,7 +148,9 @@ class EconomicMpc(Decider):
                 step, np.array([middle, middle]), np.zeros((2, states)), np.zeros((2, len(plant.peaks)))
             )
         end = anchor.row(step + steps)
-        end_prices = -anchor.worth[end] * (self._settings.terminal == "price")
+        # The tube leaves a budget free, so its price holds under the tube too.
+        is_priced = (self._settings.terminal == "price") | (self._is_budget & (weight > 0))
+        end_prices = -anchor.worth[end] * is_priced
         if self._peak:
             expected_kw = anchor.peak_kw[anchor.rows(step, steps)]
             signals = signals | self._peak.expecting(step, expected_kw, measured)
