@@ -6,8 +6,10 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import sweep
 from own_classes import HOME, MINE
 from support import cli_here, compute, report_page
+from sweep.common.input_files import CALL_FOLDER_PREFIX
 
 QUIET = [*HOME, "mlflow.enabled=false", "report.enabled=false"]
 
@@ -108,3 +110,23 @@ def test_a_report_stays_only_beside_the_table_that_it_shows():
     assert pl.read_csv("out/results.csv")["sizes_eur_year"][0] > table["sizes_eur_year"][0]
     assert not Path("out/report.html").exists()
     assert [path.name for path in Path("out/figures").iterdir()] == ["mine.png"]
+
+
+def test_a_stored_run_names_its_file_as_it_is_called_today_but_not_each_calls_folder():
+    named = []
+    for folder in ("old", f"{CALL_FOLDER_PREFIX}a", f"{CALL_FOLDER_PREFIX}b"):
+        write_prices(f"{folder}/prices.csv")
+        store, table, _ = compute(*HOME, f"data.price.file={folder}/prices.csv")
+        record = store.run(table["run_id"][0])
+        assert record["origins"]["price"]["source"] == record["config"]["data"]["price"]["file"]
+        named.append(Path(record["origins"]["price"]["source"]).parent.name)
+    assert named == ["old", f"{CALL_FOLDER_PREFIX}a", f"{CALL_FOLDER_PREFIX}a"]
+    assert len(list(store.out.glob("runs/*"))) == 1
+
+
+@pytest.mark.slow
+def test_a_call_from_python_keeps_its_input():
+    Path("site/runs").mkdir(parents=True)
+    write_prices("site/results.csv")
+    with pytest.raises(sweep.InputError, match="is an input"):
+        sweep.run(*QUIET, {"data.price.file": Path("site/results.csv"), "out": "site"})

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from fnmatch import fnmatch
@@ -9,6 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
+
+# Of the folder that holds the tables of one call from Python.
+CALL_FOLDER_PREFIX = "sweep-call-"
+
+
+def without_call_folders(text: str) -> str:
+    """The text without the part of such a folder's name that differs from call to call."""
+    return re.sub(rf"{CALL_FOLDER_PREFIX}\w+", "", text)
 
 
 class InputFiles:

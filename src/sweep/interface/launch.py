@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from sweep.common.input_files import CALL_FOLDER_PREFIX
 from sweep.config.words import words_of
 from sweep.errors import InputError, SweepError
 from sweep.interface.results import Results
@@ -29,7 +30,7 @@ def run(
     Bad config or data raise InputError. A run that fails is a row of the table, with its error.
     A dry run gives None.
     """
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(prefix=CALL_FOLDER_PREFIX) as folder:
         words: list[str] = []
         for each in settings:
             words += words_of(tables_as_files(each, Path(folder))) if isinstance(each, Mapping) else [each]

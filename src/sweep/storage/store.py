@@ -14,7 +14,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from sweep.common.file_digests import Digests, merged
-from sweep.common.input_files import InputFiles
+from sweep.common.input_files import InputFiles, without_call_folders
 from sweep.errors import InputError, SweepError
 from sweep.storage.migration import Record, upgraded_run
 
@@ -227,7 +227,9 @@ class ResultStore:
     def amend_run(self, run_id: str, values: Record) -> None:
         """Sets some keys of a run's record. It is written only if that changes it."""
         path = self.trajectory_path(run_id).with_name("run.json")
-        if (record := _read_record(path)) and json.dumps(record | values) != json.dumps(record):
+        if (record := _read_record(path)) is None:
+            return
+        if without_call_folders(json.dumps(record | values)) != without_call_folders(json.dumps(record)):
             _write_record(path, record | values)
 
     def leg(self, run_id: str, number: int) -> tuple[Record | None, bytes]:
