@@ -17,7 +17,7 @@ IDLE = "plant.grid.export_kw"
 
 def site():
     """Its bill for an hour is load × (100 + fee) / 1000. A dear engine only stands by."""
-    grid = GRID | {"price_eur_mwh": 100}
+    grid = GRID | {"price_eur_mwh": 100, "export_price_eur_mwh": 100}
     engine = source(0.5, price_eur_mwh=5000)
     Path("plant.yaml").write_text(yaml.safe_dump({"load": need(10), "grid": grid, "engine": engine}))
     return ["plant=plant.yaml", *HOUR]

@@ -32,11 +32,15 @@ def violations(run: RunTables) -> Measured:
 
 @measure
 def missed_limits(run: RunTables) -> Measured:
-    """For each unit whose limits change over time: how often it misses them, and by how much."""
+    """For each job and each unit whose limits change over time: how often it misses, and by how much."""
     metrics: Measured = {}
     for state in (state for state in run.layout.states if state.has_limits):
         metrics[f"missed_steps_{state.unit}"] = (state.missed_by() > 0).sum()
         metrics[f"worst_miss_{state.unit}"] = state.missed_by().max()
+    for job in (unit for unit in run.layout.unit_types if f"{unit}_missed_h" in run.trajectory.columns):
+        missed_h = pl.col(f"{job}_missed_h")
+        metrics[f"missed_steps_{job}"] = (missed_h / run.layout.step_h).round(6).ceil().sum().cast(pl.Int64)
+        metrics[f"worst_miss_{job}"] = missed_h.max()
     return metrics
 
 
