@@ -147,7 +147,7 @@ def test_forecast_keys_that_no_run_reads_are_warned_about():
 def test_data_count_by_their_content():
     def write(name, price):
         rows = (
-            f"2019-09-{day}T{hour:02}:00Z,{price if (day, hour) == (23, 5) else 50}"
+            f"2019-09-{day}T{hour:02}:00Z,{price if (day, hour) == (23, 5) else 40 + hour}"
             for day in range(21, 31)
             for hour in range(24)
         )

@@ -289,7 +289,7 @@ def test_a_size_of_zero_does_not_hide_a_misspelt_carrier():
 
 def test_a_load_is_not_passed_over_for_a_built_in_one():
     written(LAUNDRY, load_kw=SERIES["use_kw"])
-    words = "plant=home", "step_minutes=60", *DAYS
+    words = "plant=home", "step_minutes=60", "timezone=UTC", *DAYS
     with pytest.raises(InputError, match=r"data\.load: .* data\.household_kw"):
         plan(*words, "data.load.file=data.csv")
     assert len(plan(*words, "data.household_kw.file=data.csv").runs) == 1
@@ -301,3 +301,10 @@ def test_the_commands_print_the_plant_and_its_marks(command):
     printed = cli_here(command, *words, *DAYS)
     assert "washers needs 400 kW of steam day and night." in printed
     assert "Warning: out of scale: plant.roof gives 150 kW of electricity day and night" in printed
+
+
+def test_a_file_that_would_never_be_read_to_its_end_is_refused():
+    doubled = "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
+    for text, cause in ((f"a0: &a0 1\n{doubled}", "aliases"), ("# a\n" * 600_000, "too large")):
+        with pytest.raises(InputError, match=cause):
+            typed(text)

@@ -84,3 +84,9 @@ def test_a_header_can_show_a_customers_price(header):
 @pytest.mark.parametrize("header", ["price", "Day-ahead Price", "Grosshandelspreis", "total_lmp_da"])
 def test_exports_earn_a_markets_price(header):
     assert len(plan(*priced_under(header)).runs) == 1
+
+
+def test_a_series_of_few_levels_is_marked():
+    words = written(HOME | {"meter": METER}, sun_kw=SUN_KW, price_eur_mwh=np.where(MARKET > 80, 300, 200))
+    (clause,) = plan(*words, *DAY).notes.review.clauses
+    assert "plant.meter.export_price_eur_mwh" in clause

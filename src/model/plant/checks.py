@@ -137,8 +137,8 @@ def check_conversions(plant: ConnectedParts, signals: Series) -> None:
             names = [name for name, load in zip(converting, loads, strict=True) if load]
             made = carriers[int((factors @ loads).argmax())]
             raise ValueError(
-                f"{' and '.join(names)} form a loop that makes {made} from nothing. Lower a factor in their "
-                "outputs, or give heat at different temperatures different carriers"
+                f"{' and '.join(sorted(names))} form a loop that makes {made} from nothing. Lower a "
+                "factor in their outputs, or give heat at different temperatures different carriers"
             )
 
 

@@ -12,6 +12,9 @@ from model.units.varying import Named, value_of
 
 # No market keeps one price for so long.
 LEAST_CONSTANT_H = 12
+# A time-of-use tariff has no more levels in a week.
+MOST_TARIFF_LEVELS = 6
+WEEK_H = 168
 # Words in a header that make it a customer's price. `gross` is also how Großhandel, wholesale, begins.
 RETAIL_WORDS = re.compile(
     r"(?<![a-z])(total|retail|gross(?!handel)|brutto|tarif|[ie](nc|xc)l?\W*(vat|tax)|inkl|mwst|ttc|all\W?in\b"
@@ -42,6 +45,19 @@ def check_read_price(plant: ConnectedParts, signals: Series, header: str) -> Non
         kind = f"a customer's, by its header {header!r}"
     if kind:
         raise ValueError(_refusal(plant, feeders, kind))
+
+
+def sells_at_few_prices(plant: ConnectedParts, signals: Series) -> bool:
+    """Whether exports earn an import price that looks like a time-of-use tariff, or like a made-up market."""
+    if (
+        plant.grid is None
+        or not signals
+        or not _feeders(plant, signals)
+        or length(signals) < 2 * plant.day_steps
+    ):
+        return False
+    hourly = value_of(plant.grid.price_eur_mwh, signals)[:: max(round(1 / plant.step_h), 1)]
+    return len(np.unique(hourly[:WEEK_H])) <= MOST_TARIFF_LEVELS
 
 
 def _stated_kind(plant: ConnectedParts) -> str:

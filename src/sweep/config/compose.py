@@ -34,8 +34,9 @@ GRID_KEYS = ("axes", "variants", "blocks")
 MLFLOW_VARIABLES = {"uri": "MLFLOW_TRACKING_URI", "experiment": "MLFLOW_EXPERIMENT_NAME"}
 # How OmegaConf fails when it takes a key for the index of a list.
 LIST_CLASH = re.compile("ListConfig|invalid literal for int|is not an int")
-# YAML is read at about 100 kB a second.
+# Enough for an axis with as many values as a sweep may have runs.
 MOST_YAML_BYTES = 2_000_000
+MOST_YAML_NODES = 200_000
 GLOBAL_HEADER = "# @package _global_\n"
 
 
@@ -257,6 +258,8 @@ def _load(path: Path) -> dict[Any, Any]:
     """Reads a user's file before Hydra does, so that an error names that file and not its copy."""
     try:
         tree = copy.deepcopy(_parsed_yaml(_yaml_text(path, "")))
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply, or holds itself") from None
     except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
         cause = str(error).replace('in "<unicode string>", ', "")
         raise InputError(f"{path} is not valid YAML: {cause}") from None
@@ -274,9 +277,23 @@ def _parsed_yaml(text: str) -> object:
         return {}
     if not isinstance(first, yaml.MappingStartEvent):
         return None
+    if "*" in text:
+        _check_aliases(text)
     tree = OmegaConf.to_container(OmegaConf.create(text))
     check_braces(text)
     return tree
+
+
+def _check_aliases(text: str) -> None:
+    """Refuses aliases of aliases that multiply, since OmegaConf writes each one out."""
+    nodes = [yaml.compose(text)]
+    for node in nodes:
+        if len(nodes) > MOST_YAML_NODES:
+            raise ValueError(f"with its aliases written out, it has more than {MOST_YAML_NODES:,} values")
+        if isinstance(node, yaml.MappingNode):
+            nodes += [value for _, value in node.value]
+        elif isinstance(node, yaml.SequenceNode):
+            nodes += node.value
 
 
 def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:

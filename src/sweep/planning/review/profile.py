@@ -129,6 +129,4 @@ def _role_and_flows_kw(
 
 def number(value: float) -> str:
     """With three digits, or as a whole number."""
-    return (
-        f"{value:,.0f}" if abs(value) >= 100 else np.format_float_positional(value + 0.0, 3, True, False, "-")
-    )
+    return f"{value:z,.0f}" if 100 <= abs(value) < 1e15 else f"{value:z.3g}"

@@ -2,7 +2,7 @@
 
 import math
 
-from model.units.base import UNLIMITED_KW
+from model.units.base import ELECTRICITY, UNLIMITED_KW
 from model.units.grid_connection import GridConnection
 from model.units.heat_network import HeatNetwork
 from sweep.planning.review.profile import Profile, Spread, number
@@ -38,7 +38,7 @@ def _account(profile: Profile, profiles: list[Profile]) -> str:
         case "sink":
             price = profile.prices_eur_mwh.get("price_eur_mwh")
             return f"takes up to {_flows(profile.takes_kw)}, and earns {_price(price)}"
-    return _grid(profile)
+    return _grid(profile, profiles)
 
 
 def _flows(flows_kw: dict[str, Spread]) -> str:
@@ -132,14 +132,20 @@ def _store(profile: Profile) -> str:
     return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
-def _grid(profile: Profile) -> str:
+def _may_feed_electricity(profile: Profile) -> bool:
+    is_net = ELECTRICITY in profile.takes_kw and profile.takes_kw[ELECTRICITY].least < 0
+    return is_net or profile.role == "other" or ELECTRICITY in profile.gives_kw
+
+
+def _grid(profile: Profile, profiles: list[Profile]) -> str:
     unit = profile.unit
     assert isinstance(unit, GridConnection)
     sold = "price_eur_mwh" if unit.export_price_eur_mwh is None else "export_price_eur_mwh"
+    can_sell = any(_may_feed_electricity(each) for each in profiles if each is not profile)
     parts = []
     for verb, flows_kw, price in (
         ("buys", profile.gives_kw, _sum(profile, profile.paid_keys)),
-        ("sells", profile.takes_kw, _sum(profile, [sold, "export_fee_eur_mwh"], -1)),
+        ("sells", profile.takes_kw if can_sell else {}, _sum(profile, [sold, "export_fee_eur_mwh"], -1)),
     ):
         most_kw = min(max((flow_kw.most for flow_kw in flows_kw.values()), default=0), UNLIMITED_KW)
         parts.append(

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from model import Plant
 from model.currency import in_currency
-from model.plant.export_price import check_read_price
+from model.plant.export_price import check_read_price, sells_at_few_prices
 from model.plant.impossible import check_series
 from model.plant.shared_units import SameUnit
 from model.signals import Series, signal_name
@@ -128,6 +128,10 @@ class Review:
         price = plant.grid and plant.grid.price_eur_mwh
         header = data.headers.get(signal_name(price.series), "") if isinstance(price, Named) else ""
         check_read_price(plant, data.signals, header)
+        if sells_at_few_prices(plant, data.signals):
+            key = f"plant.{plant.grid_name}.export_price_eur_mwh"
+            clause = f"exports earn the import price, which looks like a tariff. If they do not, set {key}"
+            found.append(Mark(key, clause))
         return found
 
     def _once(self, key: Hashable, work: Callable[[], T]) -> T:
