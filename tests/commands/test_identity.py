@@ -97,4 +97,4 @@ def test_all_of_the_model_that_runs_counts():
     counted = source.with_their_imports([jobs.__name__, *(kind.__module__ for kind in classes)])
     ran = {name for name in called if str(name).startswith("model.")}
     assert len(ran) > 40
-    assert ran - counted == {"model.plant.doubts"}
+    assert ran - counted == {"model.plant.default_sizes"}

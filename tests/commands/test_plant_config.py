@@ -156,22 +156,19 @@ SMALL = ["data.load.scale=2e-4", "data.heat.scale=1e-3"]
 
 
 @pytest.mark.parametrize(
-    ("unit", "warning"),
+    ("unit", "message"),
     [
-        ("{type: battery, capacity_kwh: 5, power_kw: 3}", "input terms can outweigh what plant.x gains"),
-        (
-            "{type: heat_store, capacity_kwh: 20}",
-            "plant.x takes power_kw=500, loss_kw_per_k=0.5",
-        ),
-        ("null", "plant.dhn takes capacity_gj_per_k=6.2, loss_kw_per_k=0.183"),
+        ("{type: heat_store, capacity_kwh: 20}", "plant.x would take power_kw=500, loss_kw_per_k=0.5"),
+        ("{type: gas_boiler}", "plant.x would take power_kw="),
     ],
 )
-def test_what_a_house_inherits_from_the_campus_is_warned_about(unit, warning):
-    heating = "dhn: {type: heat_network}\nhp: {type: heat_pump, power_kw: 3}\n"
-    notes = " ".join(plan(write_plant(f"{HOUSE}{heating}x: {unit}"), *SMALL).notes.warnings)
-    assert warning in notes
-    assert "implausible" not in notes
+def test_a_house_inherits_no_size_from_the_campus(unit, message):
+    heating = "dhn: {type: heat_network, capacity_gj_per_k: 0.01, loss_kw_per_k: 0.01}\n"
+    heating += "hp: {type: heat_pump, power_kw: 3}\n"
+    assert "implausible" not in " ".join(plan(write_plant(f"{HOUSE}{heating}"), *SMALL).notes.warnings)
+    with pytest.raises(InputError, match=message):
+        plan(write_plant(f"{HOUSE}{heating}x: {unit}"), *SMALL)
 
 
-def test_the_campus_gets_no_such_warning():
+def test_the_campus_may_take_its_own_sizes():
     assert plan("+grid=stress", "+plant.boiler={type:gas_boiler}").notes.warnings == []

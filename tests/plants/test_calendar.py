@@ -153,6 +153,20 @@ def test_a_day_whose_window_never_opens_is_no_daily_peak(first_day, days, peak, 
         assert [row["bill_eur"], row["ref_bill_eur"]] == pytest.approx([bill_eur] * 2, abs=1e-6)
 
 
+@pytest.mark.parametrize(("zone", "day", "hour"), first_are_quick(1, [*SHORT_DAYS, *LONG_DAYS]))
+def test_daily_peaks_part_at_midnight_in_a_run_that_begins_with_a_clock_change(zone, day, hour):
+    monday_night = (
+        {"days": ["mon"], "hours": [23, 24], "value": 30},
+        {"days": ["tue"], "hours": [0, 1], "value": 20},
+    )
+    units = {
+        "press": need(scheduled(2, *monday_night)),
+        "grid": FREE | {"peaks": {"top": {"eur_kw": 1, "days": 2}}},
+    }
+    (row,) = results(*words(units, zone, day, 96), "controller=idle")
+    assert row["trajectory"]["end_grid_peak_top_kw"][-1] == pytest.approx((30 + 20) / 2)
+
+
 def test_a_peak_may_count_half_at_night():
     use_kw = scheduled(4, {"hours": [2, 3], "value": 30}, {"hours": [12, 13], "value": 12})
     peaks = {"power": {"eur_kw": 31, "window": scheduled(1, {"hours": [22, 6], "value": 0.5})}}

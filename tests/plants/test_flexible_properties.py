@@ -87,6 +87,7 @@ def check_jobs(case, run):
         for day in np.unique(days)[1:-1]:
             steps = np.flatnonzero(running[days == day])
             assert len(steps) == np.ceil(job["duration_h"] / case.step_h)
+            assert case.step_h * running[days == day].sum() == pytest.approx(job["duration_h"], abs=1e-3)
             assert job.get("interruptible", True) or np.ptp(steps) == len(steps) - 1
 
 

@@ -353,7 +353,8 @@ def test_advice_names_the_days_horizon_that_a_car_gets():
 
 
 def test_a_set_point_from_the_data_is_read_in_celsius():
-    rooms = {"type": "heat_network", "demand_kw": 1, "capacity_gj_per_k": 0.01, "min_c": "wish", "max_c": 24}
+    rooms = {"type": "heat_network", "demand_kw": 1, "capacity_gj_per_k": 0.01, "loss_kw_per_k": 0.1}
+    rooms |= {"min_c": "wish", "max_c": 24}
     units = {"rooms": rooms, "pump": converter("electricity", 6, heat=3), "grid": GRID}
     words = [*site(units, wish=np.where(hours(16) % 24 == 12, 21, 16)), *TWO_DAYS]
     assert "is in °C" in cli_here("data", *words)
