@@ -219,14 +219,13 @@ def test_a_thermostat_under_a_right_schedule_changes_nothing():
 
 def write_weeks(days):
     table_of("plant=home").head(96 * days).write_csv("weeks.csv")
-    return [*SMALL, "data.file=weeks.csv"]
+    return [*SMALL, "data.file=weeks.csv", "forecast.price_known=at_delivery"]
 
 
 def test_all_the_data_less_history_and_lookahead():
     sweep = plan(*write_weeks(20), "week=first", "days=all")
     assert (sweep.runs[0].labels["week"], sweep.runs[0].days) == ("2019-08-27", 11)
     assert "7 day(s) of history before it and 2 of lookahead" in next(iter(sweep.notes.remarks))
-    assert any("from its own past alone" in note for note in sweep.notes.warnings)
 
 
 @pytest.mark.parametrize(

@@ -69,9 +69,9 @@ class OwnForecast(Forecast):
         firsts = {name: min(self.sight.until(name, step), measured_until) for name in self._series_names}
         for first in sorted(set(firsts.values()) - {end}):
             answer = self._own.predict(self._known(step, first, end))
-            for name, values in self._checked(answer, end - first, step).items():
-                if firsts[name] == first:
-                    forecast[name] = np.append(forecast[name][: max(first - step, 0)], values)[-steps:]
+            asked = [name for name in firsts if firsts[name] == first]
+            for name, values in self._checked(answer, asked, end - first, step).items():
+                forecast[name] = np.append(forecast[name][: max(first - step, 0)], values)[-steps:]
         return forecast
 
     def _known(self, step: int, first: int, end: int) -> Known:
@@ -83,7 +83,7 @@ class OwnForecast(Forecast):
         hour = data.signals[CLOCK][first:end] % 24
         return Known(self._past.before(step, first), end - first, 24 / data.day_steps, hour, published)
 
-    def _checked(self, answer: Any, steps: int, step: int) -> dict[str, Array]:
+    def _checked(self, answer: Any, asked: list[str], steps: int, step: int) -> dict[str, Array]:
         if not isinstance(answer, Mapping):
             raise RunError(f"{self._name} must return a dict of series, not {type(answer).__name__}", step)
         checked = {}
@@ -91,6 +91,8 @@ class OwnForecast(Forecast):
             if name not in self._series_names:
                 hint = near_miss(str(name), self._series_names)
                 raise RunError(f"{self._name} gave {name}, which the plant does not read. {hint}", step)
+            if name not in asked:
+                continue
             checked[name] = np.asarray(values)
             is_numeric = checked[name].dtype.kind in "iuf"
             if not (is_numeric and checked[name].shape == (steps,) and np.isfinite(checked[name]).all()):

@@ -51,7 +51,6 @@ class Origin:
     """Repairs and warnings."""
     assumptions: list[str] = field(default_factory=list)
     """What the file left open, and how it was taken."""
-    zone_doubt: str = ""
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """A run's data, read from the files, and the days that those files leave for a run."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import TypeVar
@@ -15,8 +14,6 @@ from model.forecasts.run_data import RunData
 from model.parameters import near_miss
 from model.plant.checks import check_conversions
 from model.plant.timetabling import clock_readers
-from model.signals import signal_name
-from model.units.varying import Named
 from model.zones import parse_zone
 from sweep.config.compose import Request
 from sweep.config.run import PlantConfig, RunConfig
@@ -34,6 +31,7 @@ from sweep.runs.price_knowledge import (
     declared_known,
     known_in_advance,
 )
+from sweep.runs.step_length import check_step_length
 
 FIRST = "first"
 ALL = "all"
@@ -219,12 +217,18 @@ def _run_data(
         data.past = prices.as_known(past) | calendar(past.steps_s, config.timezone)
         for name, origin in past.origins.items():
             origins[name].notes += [note for note in origin.notes if note.startswith("interpolated")]
-    _note_averaged_limits(config, origins)
+    if first_step == 0:
+        check_step_length(reader, config, plant, inputs)
     if not forecast.measured_now and forecast.forecaster.learns_from_history:
         _note_held_values(inputs, origins, config.step_minutes)
     if forecast.forecaster.reads_forecast_file:
         truth = replace(inputs, signals=[signal for signal in inputs.signals if signal != DAY_AHEAD])
         data.issues, given = reader.read_forecast(str(forecast.file), config, truth)
+        for signal in truth.signals:
+            if signal.column not in {*data.issues, *data.known} and origins[signal.name].column:
+                origins[signal.name].assumptions.append(
+                    f"{signal.column} is forecast from its own past, since forecast.file has no such column"
+                )
         origins = origins | given
     return data, origins
 
@@ -246,15 +250,6 @@ def _check_weather(config: RunConfig, inputs: Inputs) -> None:
         # Files that are all in UTC fit each other, wherever the site is.
         if signal.is_sunlit and (is_mixed or "timezone" in config.model_fields_set):
             check_noon(signal, values, inputs.steps_s, config.timezone)
-
-
-def _note_averaged_limits(config: RunConfig, origins: dict[str, Origin]) -> None:
-    limits = (x for state in config.model_plant().limited.values() for x in state.limits.values())
-    for limit in (x for x in limits if isinstance(x, Named) and not x.schedule):
-        origin = origins[signal_name(limit.series)]
-        finest = re.match(r"\d+", origin.resolution)
-        if finest and int(finest[0]) < config.step_minutes:
-            origin.notes.append("is a limit, and its mean over a step can hide a short one. Shorten the step")
 
 
 def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: int) -> None:

@@ -40,6 +40,7 @@ def _what_it_reads(reader: Reader, config: RunConfig, plant: Plant) -> Hashable:
         tuple(plant.timetables.values()),
         tuple(named.series for unit in plant.sizeless.values() for named in unit.named_series().values()),
         # What is checked at each step of the data.
+        plant.grid and tuple((peak.interval_minutes, peak.eur_kw != 0) for peak in plant.grid.peaks.values()),
         tuple(tuple(state.limits.values()) for state in plant.limited.values()),
         tuple(x for unit in plant.units.values() for x in unit.named_series().values() if x.is_share),
         tuple(plant.units[name].physics_json for name in possible_loop(plant)),
