@@ -80,7 +80,7 @@ def test_where_the_price_paid_is_the_day_ahead_price_it_is_known_once_published(
 
 
 def test_noise_differs_between_weeks_and_grows_beyond_a_day():
-    series = {"price_eur_mwh": np.zeros(24 * 9)}
+    series = {"price_eur_mwh": np.full(24 * 9, 25 / 0.3)}
     errors = [
         NoisyForecast(series, ForecastSettings(), 1, week).issue(0, 216)["price_eur_mwh"]
         for week in range(400)

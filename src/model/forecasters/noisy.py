@@ -12,6 +12,8 @@ from model.forecasts.options import ForecastOptions
 from model.forecasts.run_data import RunData
 from model.signals import CALENDAR, SIGNAL_COLUMNS, Array, Series, length, window
 
+PRICE_ERROR_SHARE = 0.3
+
 
 class NoisyKind(ForecastKind):
     config_name = "noisy"
@@ -59,9 +61,12 @@ class NoisyForecast(Forecast):
             shocks[1:] *= np.sqrt(1 - memory**2)
             return np.asarray(lfilter([1], [1, -memory], shocks))
 
+        price_error_eur_mwh = settings.price_error_eur_mwh
+        if price_error_eur_mwh is None:
+            price_error_eur_mwh = PRICE_ERROR_SHARE * float(np.abs(signals.get("price_eur_mwh", 0)).mean())
         solar = settings.solar_error_share * noise("solar")
         self._absolute = {
-            "price_eur_mwh": settings.price_error_eur_mwh * noise("price"),
+            "price_eur_mwh": price_error_eur_mwh * noise("price"),
             "ambient_c": settings.ambient_error_k * noise("ambient"),
         }
         self._relative = {

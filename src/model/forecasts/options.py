@@ -22,8 +22,8 @@ class ForecastOptions(Settings):
     """`noisy`: a factor on the size of all errors."""
     seed: int = Field(0, ge=0)
     """`noisy`: runs with one seed and one week see the same errors."""
-    price_error_eur_mwh: NonNegativeFloat = 25
-    """`noisy`: standard deviation a day ahead."""
+    price_error_eur_mwh: NonNegativeFloat | None = None
+    """`noisy`: standard deviation a day ahead. By default 0.3 of the price's mean size."""
     ambient_error_k: NonNegativeFloat = 1.5
     """`noisy`: standard deviation a day ahead."""
     solar_error_share: NonNegativeFloat = 0.25

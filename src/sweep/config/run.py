@@ -37,6 +37,8 @@ from sweep.data.spec import DayAheadSpec, InputConfig
 CLASS_KEYS = "controller", "forecast.kind"
 # Thirty years. Longer is a slip, and its series would not fit into memory.
 MOST_DAYS = 11_000
+# Ten years at steps of 5 minutes, and a little.
+MOST_STEPS = 1_200_000
 MOST_REMEMBERED_UNITS = 200
 _made_units: dict[tuple[type | None, str], Unit] = {}
 
@@ -142,6 +144,11 @@ class RunConfig(PlantConfig, ControlSettings):
     def _check(self) -> Self:
         if self.steps < 1:
             raise ValueError(f"days={self.days:g} is less than one step of {self.step_minutes} minutes")
+        if self.steps > MOST_STEPS:
+            raise ValueError(
+                f"days={self.days:g} is {self.steps:,} steps, and a run may have {MOST_STEPS:,}. Lower it, or "
+                "raise step_minutes"
+            )
         self._check_lengths()
         self.anchor.check_step(self.step_minutes)
         self.forecast.check_needs()

@@ -49,7 +49,7 @@ def check_weather(signal: Signal, values: Array) -> None:
     """Refuses weather that there has never been, such as a temperature in kelvin or a code for a gap."""
     lowest, highest = POSSIBLE.get(signal.name, (-np.inf, np.inf))
     if values.min() < lowest or values.max() > highest:
-        raise InputError(f"no weather is like this: {_range_text(signal, values)}, or mend the file.")
+        raise InputError(f"no weather is like this: {_range_text(signal, values)}, and the values.")
 
 
 def check_noon(signal: Signal, values: Array, steps_s: NDArray[np.int64], zone: str) -> None:

@@ -307,7 +307,8 @@ def _waits(
         source = in_year(source, spec.year or config.week.year)
     times_s = _spliced(signal, spec, config, steps_s, Origin(""))
     ends_s = source.intervals["end_s"].to_numpy()
-    return -((times_s - ends_s[np.searchsorted(ends_s, times_s + config.step_s)]) // config.step_s)
+    left_s = ends_s[np.searchsorted(ends_s, times_s + config.step_s)] - times_s
+    return np.asarray(-(-left_s // config.step_s))
 
 
 def _constant(signal: Signal, value: float, unit_name: str | None, currency: str) -> float:

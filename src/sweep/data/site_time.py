@@ -30,7 +30,7 @@ def by_the_clock(times_s: NDArray[np.int64], zone: str) -> Array:
 
 def by_the_weather(times_s: NDArray[np.int64], zone: str) -> Array:
     """When the sun stands alike at the station, in the same season."""
-    return times_s + _season_s(zone) + DEGREE_S * (_place(zone)[0] - STATION_EAST_DEG)
+    return np.asarray(times_s + _season_s(zone) + DEGREE_S * (_place(zone)[0] - STATION_EAST_DEG), float)
 
 
 def by_the_sundial(times_s: NDArray[np.int64], zone: str) -> Array:

@@ -243,7 +243,7 @@ def _check_known(config: RunConfig, inputs: Inputs) -> None:
 def _check_weather(config: RunConfig, inputs: Inputs) -> None:
     """`sweep data` only notes these faults, so that the series can be looked at."""
     is_mixed = any(origin.synthetic for origin in inputs.origins.values())
-    for signal in (signal for signal in inputs.signals if inputs.origins[signal.name].column):
+    for signal in (signal for signal in inputs.signals if not inputs.origins[signal.name].synthetic):
         values = inputs.series[signal.column]
         if config.data.signal(signal.name).scale == 1:
             check_weather(signal, values)

@@ -205,7 +205,7 @@ class PriceKnowledge:
         series = {name: values for name, values in past.series.items() if name != DAY_AHEAD.column}
         places = np.arange(len(past.steps_s))
         for name in (name for name, when in self._when.items() if when == "after_delivery"):
-            known = np.searchsorted(self._ended_at(name, past), len(places), "right")
+            known = int(np.searchsorted(self._ended_at(name, past), len(places), "right"))
             series[name] = series[name][np.minimum(places, max(known - 1, 0))]
         return series
 
