@@ -146,17 +146,24 @@ def read_source(
     intervals = _with_long_gaps_filled(intervals, span_s, signal, spec, option, assumed)
     if known.radiation_lag_s and signal.quantity == "irradiance":
         intervals = intervals.with_columns(pl.col("start_s", "end_s") + known.radiation_lag_s)
-    is_typical = known.is_typical_year or table.lacks_year or _is_typical_year(rows)
-    details = name, unit.name, instants.zone, stamp, unit.per_interval and not is_meter, is_typical
-    own_clock = rows["utc_s"][0], rows["clock_s"][0] - rows["utc_s"][0]
-    left_out = read.unreadable, unplaced
-    shown = (
-        signal.quantity == "price" and is_day_ahead(table, name),
-        site_zone(table, stamps, instants, spec.timezone, study_zone),
-        instants.is_assumed and not is_daily(rows["clock_s"]),
-    )
     return FileSeries(
-        table.path, intervals, faults, *details, *left_out, own_clock, tuple(assumed), spec.gaps, *shown
+        path=table.path,
+        intervals=intervals,
+        faults=faults,
+        column=name,
+        unit=unit.name,
+        zone=instants.zone,
+        stamp=stamp,
+        is_amount=unit.per_interval and not is_meter,
+        is_typical_year=known.is_typical_year or table.lacks_year or _is_typical_year(rows),
+        unreadable=read.unreadable,
+        unplaced=unplaced,
+        own_clock=(rows["utc_s"][0], rows["clock_s"][0] - rows["utc_s"][0]),
+        assumptions=tuple(assumed),
+        gaps=spec.gaps,
+        is_day_ahead=signal.quantity == "price" and is_day_ahead(table, name),
+        site_zone=site_zone(table, stamps, instants, spec.timezone, study_zone),
+        needs_site_zone=instants.is_assumed and not is_daily(rows["clock_s"]),
     )
 
 
