@@ -309,12 +309,12 @@ def test_a_file_that_is_read_in_pieces_keeps_its_rows_and_its_line_numbers(separ
     assert "between lines 103 and 104" in read(name)[1].notes[0]
 
 
-def test_data_in_another_zone_than_the_default_site_get_a_warning():
+def test_the_site_takes_the_zone_of_its_data():
     start = datetime(2024, 9, 10, tzinfo=UTC)
     saved(["start,price_eur_mwh", *(f"{start + timedelta(hours=n):%Y-%m-%d %H:%M},50" for n in range(400))])
     words = ["plant=home", "step_minutes=60", "week=2024-09-14", "data.price.file=file.csv"]
     far = "data.price.timezone=Australia/Melbourne"
-    assert "Set timezone=Australia/Melbourne" in cli_here(*words, far, "dry_run=true")
+    assert "The site keeps the time of Australia/Melbourne" in cli_here(*words, far, "dry_run=true")
     for quiet in (
         [far, "timezone=Europe/Berlin"],
         ["data.price.timezone=UTC"],

@@ -11,12 +11,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from model.signals import SIGNAL_COLUMNS
 from series_files import AUTUMN, PLAIN_DAY, SPRING, read
-from support import campus
 from sweep.data.files.units import find_unit
-from sweep.data.inputs import Reader
-from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 from sweep.interface.tables import tables_as_files
 
@@ -256,14 +252,6 @@ def test_a_start_in_another_offset_shows_what_the_first_stamp_marks():
         for t, x in rows
     ]
     assert read(saved(["marketTime,startTime,kW", *lines]))[0] == truth(rows)
-
-
-@pytest.mark.parametrize(("zone", "is_doubted"), [("Africa/Johannesburg", True), ("Europe/Paris", False)])
-def test_a_zone_that_agrees_with_the_sites_only_in_summer(zone, is_doubted):
-    name = saved(["time,load kW", *(f"{t:%F %R},{x}" for t, x in intervals())])
-    data = {signal: {"constant": 1} for signal in SIGNAL_COLUMNS} | {"load": {"file": name, "timezone": zone}}
-    inputs = Reader().read(InputConfig(week=PLAIN_DAY, data=data), campus(), 12)
-    assert (f"timezone={zone}" in inputs.origins["load"].zone_doubt) == is_doubted
 
 
 def test_readings_are_not_added_to_amounts():

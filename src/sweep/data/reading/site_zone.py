@@ -28,7 +28,7 @@ def site_zone(
     for zone in (option_zone, None if instants.is_assumed else instants.zone):
         if zone and "/" in zone and not zone.startswith("Etc/"):
             return zone
-    named = set(NAMED_ZONE.findall(" ".join([stamps.heading, *table.notes])))
+    named: set[str] = set(NAMED_ZONE.findall(" ".join([stamps.heading, *table.notes])))
     if len(named) == 1 and named <= available_timezones():
         return named.pop()
     rows = instants.frame.select("utc_s", offset_s=stamps.frame["clock_s"] - pl.col("utc_s")).drop_nulls()
