@@ -129,9 +129,11 @@ class Review:
         header = data.headers.get(signal_name(price.series), "") if isinstance(price, Named) else ""
         check_read_price(plant, data.signals, header)
         if sells_at_few_prices(plant, data.signals):
-            key = f"plant.{plant.grid_name}.export_price_eur_mwh"
-            clause = f"exports earn the import price, which looks like a tariff. If they do not, set {key}"
-            found.append(Mark(key, clause))
+            price_key = f"plant.{plant.grid_name}.export_price_eur_mwh"
+            clause = (
+                f"exports earn the import price, which looks like a tariff. If they do not, set {price_key}"
+            )
+            found.append(Mark(price_key, clause))
         return found
 
     def _once(self, key: Hashable, work: Callable[[], T]) -> T:
