@@ -19,6 +19,7 @@ BRIEF += [
     "blocks.rivals.axes.controller=[rule]",
     "anchor.refresh_h=24",
 ]
+SEEN = "forecast.price_known=at_delivery"
 
 
 def sized(*words):
@@ -44,7 +45,7 @@ def test_it_builds_the_battery_that_just_covers_the_dear_hours():
 
 def test_it_says_when_buying_nothing_is_best():
     """At 80 € a kWh, the half charge that a run begins with would still make a battery seem to pay."""
-    findings, table, _ = sized(*night_and_day(80), f"axes.{SIZE}=interval(2,10)", "size.runs=12")
+    findings, table, _ = sized(*night_and_day(80), SEEN, f"axes.{SIZE}=interval(2,10)", "size.runs=12")
     assert findings.sentences()[0].startswith("Buying nothing is best. The total is then 876 € a year")
     assert table["total_cyclic_eur_year"].min() == pytest.approx(876)
 
@@ -98,7 +99,7 @@ def test_buying_nothing_leaves_no_part_of_a_unit_to_pay_for():
         "axes.plant.battery.charge_kw=interval(0,5)",
         "size.runs=12",
     ]
-    findings, _, _ = sized(*night_and_day(80), *words)
+    findings, _, _ = sized(*night_and_day(80), SEEN, *words)
     assert findings.sentences()[0].startswith("Buying nothing is best. The total is then 876 € a year")
 
 

@@ -101,7 +101,10 @@ class Verdict:
             f"saves {euros(eur)} €" if eur >= 0 else f"pays {euros(-eur)} € more"
             for eur in (rival.cash.saving_eur, rival.cash.co2_saving_eur)
         )
-        return f" That counts CO₂ at co2_eur_t, on which MPC {co2}. In cash it {cash}."
+        text = f" That counts CO₂ at co2_eur_t, on which MPC {co2}. In cash it {cash}."
+        if abs(_saving_eur(rival) - rival.cash.saving_eur - rival.cash.co2_saving_eur) > self.negligible_eur:
+            text += " The rest is on no invoice, such as wear and the energy left in the stores."
+        return text
 
     @property
     def caveats(self) -> list[str]:

@@ -96,8 +96,8 @@ def shift_text(shift: Shift, layout: Layout) -> str:
         verbs = "supplying", "drawing"
     own, other = (verbs[flow_kw < 0] for flow_kw in (shift.own_kw, shift.other_kw))
     own_rests, other_rests = (abs(x) < REST_SHARE * shift.larger_kw for x in (shift.own_kw, shift.other_kw))
-    # With these decimals, a difference that is telling shows.
-    decimals = decimals_for([TELLING_SHARE * shift.larger_kw], 0, digits=1)
+    decimals = decimals_for([shift.larger_kw], 0)
+    decimals += round(shift.own_kw, decimals) == round(shift.other_kw, decimals)
     own_size, other_size = (f"{abs(x):,.{decimals}f} kW" for x in (shift.own_kw, shift.other_kw))
     if own_rests:
         return f"at rest instead of {other} {other_size} {shift.hours_text}"
