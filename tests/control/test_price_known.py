@@ -104,7 +104,7 @@ CASES = [
     ("market", "after_delivery", "controller=idle true_plant.engine={type:source,carrier:electricity,"
      "power_kw:20,price_eur_mwh:spot}", {}),
     *(
-        (plant, when, f"controller={controller} forecast.kind={kind}", {})
+        (plant, when, f"controller={controller} forecast.kind={kind} days=1.75", {})
         for plant, kind in zip(PLANTS, ("persistence", "history", "history"), strict=True)
         for when in ("day_before", "at_delivery", "after_delivery")
         for controller in ("empc", "unit_commitment", "rule", "stochastic stochastic.scenarios=2")

@@ -115,7 +115,9 @@ def test_noise_is_seeded_correlated_consistent_and_grows_with_lead_time():
 
     def errors(step, level=1):
         forecasts = (
-            NoisyForecast(series, ForecastSettings(seed=seed, level=level)).issue(step, 300)
+            NoisyForecast(series, ForecastSettings(seed=seed, level=level, price_error_eur_mwh=25)).issue(
+                step, 300
+            )
             for seed in range(300)
         )
         return (

@@ -146,8 +146,8 @@ class RunConfig(PlantConfig, ControlSettings):
             raise ValueError(f"days={self.days:g} is less than one step of {self.step_minutes} minutes")
         if self.steps > MOST_STEPS:
             raise ValueError(
-                f"days={self.days:g} is {self.steps:,} steps, and a run may have {MOST_STEPS:,}. Lower it, or "
-                "raise step_minutes"
+                f"days={self.days:g} is {self.steps:,} steps, and a run may have {MOST_STEPS:,}. Lower it, "
+                "or raise step_minutes"
             )
         self._check_lengths()
         self.anchor.check_step(self.step_minutes)
