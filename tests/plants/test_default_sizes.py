@@ -10,9 +10,9 @@ from sweep.errors import InputError
 ANY_GRID = {"type": "grid_connection", "export_kw": 0}
 
 
-def planned(units):
+def planned(units, *words):
     series = {"price_eur_mwh": np.tile([80, 120], 12 * 16), "use_kw": np.tile([4000, 9000], 12 * 16)}
-    return plan(*written(units, **series), *PLAN, "week=2023-03-01", "days=1")
+    return plan(*written(units, **series), *PLAN, "week=2023-03-01", "days=1", *words)
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,15 @@ def planned(units):
 def test_a_size_that_is_left_out_is_asked_for(units, keys):
     with pytest.raises(InputError, match=rf"from the campus.*Set plant\.{keys}\."):
         planned({"grid": GRID | {"power_kw": 2000}} | units)
+
+
+def test_a_default_price_in_euros_is_not_taken_for_another_currency():
+    cells = {"type": "battery", "capacity_kwh": 10, "power_kw": 5}
+    units = {"shop": need(3), "cells": cells, "grid": GRID}
+    with pytest.raises(InputError, match=r"Set plant\.cells\.wear_eur_mwh in JPY"):
+        planned(units, "currency=JPY", "data.price.unit=JPY/MWh")
+    units["cells"] = cells | {"wear_eur_mwh": 1600}
+    assert planned(units, "currency=JPY", "data.price.unit=JPY/MWh").runs
 
 
 @pytest.mark.parametrize("power_kw", [3, 3000])

@@ -33,7 +33,9 @@ def test_warm_equals_plain(seed):
 
 def peak_bill_eur(case, run, peak):
     times = case.local(run)
-    counted_kw = np.maximum(run["grid_import_kw"].to_numpy(), 0) * case.over(run, peak.get("window", 1))
+    weights = case.over(run, peak.get("window", 1))
+    open_days = {time.date() for time, weight in zip(times, weights, strict=True) if weight}
+    counted_kw = np.maximum(run["grid_import_kw"].to_numpy(), 0) * weights
     steps = round(peak.get("interval_minutes", 60 * case.step_h) / 60 / case.step_h)
     means_kw = counted_kw.reshape(-1, steps).mean(axis=1).repeat(steps)
     periods = defaultdict(lambda: defaultdict(list))
@@ -46,7 +48,8 @@ def peak_bill_eur(case, run, peak):
     for first, days in periods.items():
         end = (first + timedelta(370 if is_year else 32)).replace(day=1)
         share = sum(map(len, days.values())) * case.step_h * 3600 / (end.timestamp() - first.timestamp())
-        peak_kw = np.mean(sorted(map(max, days.values()))[-peak.get("days", 1) :])
+        daily_kw = [max(day_kw) for day, day_kw in days.items() if day in open_days] or [0]
+        peak_kw = np.mean(sorted(daily_kw)[-peak.get("days", 1) :])
         if tiers := peak.get("tiers"):
             tier = sum(peak_kw > (1 + 1e-5) * top_kw for top_kw in tiers["up_to_kw"][:-1])
             bill_eur += share * tiers["eur"][tier]

@@ -1,15 +1,19 @@
-"""The units' default sizes are the campus's, so another plant has to give its own."""
+"""The units' default sizes and prices are the campus's, so another plant has to give its own."""
 
 from collections.abc import Mapping
 from statistics import median
 
 import numpy as np
 
+from model.currency import EURO
 from model.plant.assembly import Plant
 from model.signals import Series
 from model.units import Unit
 from model.units.base import ELECTRICITY, UNLIMITED_KW, GeneralUnit
 from model.units.grid_connection import GridConnection
+from model.units.paper.battery import Battery
+from model.units.paper.chp import Chp
+from model.units.paper.gas import GasFired
 from model.units.varying import extremes, value_of
 
 # The size of the plant that the units' defaults are made for.
@@ -18,6 +22,8 @@ DEFAULT_RATING_KW = 2_000
 # Beyond these factors, either way, a plant and a single unit are of another size than that.
 OTHER_PLANT = 4
 OTHER_UNIT = 20
+# The parameters whose defaults are prices in euros.
+EURO_DEFAULTS = {Battery: ("wear_eur_mwh",), GasFired: ("gas_eur_kg",), Chp: ("start_cost_eur",)}
 
 
 def check_default_sizes(plant: Plant, stated: Mapping[str, Unit], signals: Series) -> None:
@@ -33,11 +39,29 @@ def check_default_sizes(plant: Plant, stated: Mapping[str, Unit], signals: Serie
             continue
         if isinstance(unit, GridConnection) and _most_exchange_kw(plant, signals) <= unit.import_limit_kw:
             continue
-        defaults = ", ".join(f"{key}={getattr(unit, key):g}" for key in taken)
         raise ValueError(
-            f"plant.{name} would take {defaults} from the campus, which is another plant. "
-            f"Set {' and '.join(f'plant.{name}.{key}' for key in taken)}"
+            f"plant.{name} would take {_values_text(unit, taken)} from the campus, which is another plant. "
+            f"Set {_keys_text(name, taken)}"
         )
+
+
+def check_default_prices(stated: Mapping[str, Unit], currency: str) -> None:
+    """Raises ValueError for a price that is left to its default, which is in euros, in another currency."""
+    for name, unit in stated.items() if currency != EURO else ():
+        priced = (key for kind, keys in EURO_DEFAULTS.items() if isinstance(unit, kind) for key in keys)
+        if not unit.has_no_size and (taken := [key for key in priced if key not in unit.model_fields_set]):
+            raise ValueError(
+                f"plant.{name} would take {_values_text(unit, taken)} from the campus, which pays in euros. "
+                f"Set {_keys_text(name, taken)} in {currency}"
+            )
+
+
+def _values_text(unit: Unit, keys: list[str]) -> str:
+    return ", ".join(f"{key}={getattr(unit, key):g}" for key in keys)
+
+
+def _keys_text(name: str, keys: list[str]) -> str:
+    return " and ".join(f"plant.{name}.{key}" for key in keys)
 
 
 def _is_within(ratios: list[float], factor: float) -> bool:

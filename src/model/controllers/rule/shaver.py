@@ -90,7 +90,7 @@ class Shaver:
         power_kw = sum(self._import_per_kw(n, values) * storages[n].discharge_kw for n in self._plant.shaving)
         energy_kwh = (1 - self._settings.peak_reserve_share) * self._energy_kwh(values, is_full=True)
         level_kw = _level_kw(loads_kw, weights, energy_kwh / step_h)
-        return float(max(level_kw, np.max(weights * (loads_kw - power_kw)), np.mean(weights * loads_kw)))
+        return float(np.max([level_kw, *(weights * (loads_kw - power_kw)), np.mean(weights * loads_kw)]))
 
     def _energy_kwh(self, values: Values, *, is_full: bool) -> float:
         """The import that the stores can spare, when full or as they are."""

@@ -78,9 +78,9 @@ class DailyJob(GeneralUnit):
     @cached_property
     def _timetables(self) -> dict[str, Timetable]:
         job = self.allowed, self.duration_h, self.due_h, self.interruptible
-        kinds = {"due": JobDue, "left_h": JobHoursLeft, "may_begin": JobMayBegin, "missed_h": JobMissed}
-        kinds |= {} if self.interruptible else {"stunted": JobStunted}
-        return {key: kind(*job) for key, kind in kinds.items()}
+        found: dict[str, Timetable] = {"due": JobDue(*job), "left_h": JobHoursLeft(*job)}
+        found |= {"may_begin": JobMayBegin(*job), "missed_h": JobMissed(*job)}
+        return found if self.interruptible else found | {"stunted": JobStunted(*job)}
 
     def timetables(self) -> list[Timetable]:
         return list(self._timetables.values())

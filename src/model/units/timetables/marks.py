@@ -80,7 +80,7 @@ class IntervalHours(IntervalBegins):
         intervals = np.cumsum(self._begins(times))
         hours = times.step_h * np.bincount(intervals)[intervals]
         may_be_cut_off = (intervals == 0) | (intervals == intervals[-1])
-        return np.where(may_be_cut_off, np.maximum(hours, self.minutes / 60), hours)
+        return np.asarray(np.where(may_be_cut_off, np.maximum(hours, self.minutes / 60), hours))
 
 
 @dataclass(frozen=True)
