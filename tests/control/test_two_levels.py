@@ -118,15 +118,14 @@ def test_a_coarse_plant_takes_over_the_minimum_times_of_a_fine_one(seed):
 def test_a_coarse_plan_is_read_at_the_fine_step():
     units = {"cells": store(8, 4), "engine": source(8, ramp_kw_per_h=8), "shop": need(1)}
     coarse = Coarse.hourly(Plant(units, step_minutes=30))
-    assert (list(coarse.fine.states), list(coarse.plant.states)) == (
-        ["cells_soc", "engine_last_kw"],
-        ["cells_soc"],
-    )
+    assert set(coarse.fine.states) == {"cells_soc", "engine_last_kw"}
+    assert list(coarse.plant.states) == ["cells_soc"]
     inputs = np.zeros((2, len(coarse.plant.inputs)))
     inputs[:, list(coarse.plant.inputs).index("engine_output_kw")] = 6, 2
     states = coarse.fine_states(np.array([[0], [0.5], [0.3]]), inputs)
-    assert states[:, 0] == pytest.approx([0, 0.25, 0.5, 0.4, 0.3])
-    assert states[1:, 1].tolist() == [6, 6, 2, 2]
+    by_name = dict(zip(coarse.fine.states, states.T, strict=True))
+    assert by_name["cells_soc"] == pytest.approx([0, 0.25, 0.5, 0.4, 0.3])
+    assert by_name["engine_last_kw"][1:].tolist() == [6, 6, 2, 2]
 
 
 def trader(days=8, **grid):
