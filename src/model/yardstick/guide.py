@@ -27,7 +27,7 @@ MOST_STEPS = 3500
 PULL_SHARE = 0.05
 # The run's end is valued this much lower, so that the yardstick buys nothing for later that gains nothing.
 TIE_SHARE = 1e-4
-# The worth of a run's end is that of this share of a store more. It is well above the solver's tolerance.
+# The share of a store by which a run's end is moved to find its worth, well above the solver's tolerance.
 GIFT_SHARE = 1e-4
 
 
@@ -121,26 +121,30 @@ def _relaxed(
         error = explain(solver.formulation, problem)
         error.step = (error.step or 0) * coarse.factor
         raise error from None
-    worth = None
-    if (end := billing.run_steps) < solver.steps:
-        gifts = _gifts(plant, signals, end, relaxed.carried[end])
-        worth = solver.worth_with_gifts(problem, end, gifts)
+    worth = _settled_worth(solver, problem, signals, billing.run_steps)
     return relaxed.carried, relaxed.worth if worth is None else worth, peak.expected_kw(0, relaxed.carried)
 
 
-def _gifts(plant: Plant, signals: Series, step: int, carried: Array) -> dict[str, float]:
-    """A little more energy for each store at the start of a step, and a little less for one that is full."""
-    limits = plant.series(window(signals, step - 1, 1))
+def _settled_worth(solver: Window, problem: Problem, signals: Series, end: int) -> Array | None:
+    """The shadow prices at which the run's end is worth what it would cost to replace a little energy.
+
+    Where a store is empty or idle, a whole range of them is optimal, and the solver's path would choose.
+    If energy cannot be replaced then, the worth of a little more stands in.
+    """
+    plant = solver.plant
     cooled = cooled_states(plant, signals)
-    gifts = {}
-    for name, level in zip(plant.states, carried, strict=False):
-        if plant.states[name].stores_energy:
-            empty, full = (
-                float(np.ravel(x)[0]) for x in plant.band(name, limits)[:: -1 if name in cooled else 1]
-            )
-            gift = GIFT_SHARE * (full - empty)
-            gifts[name] = gift if abs(level - empty) < abs(full - gift - empty) else -gift
-    return gifts
+    limits = plant.series(window(signals, end - 1, 1))
+    gifts = {
+        name: GIFT_SHARE * float(np.ptp(np.hstack(plant.band(name, limits)))) * (-1 if name in cooled else 1)
+        for name, state in plant.states.items()
+        if state.stores_energy
+    }
+    dearest = Replacement(plant, signals).dearest_eur(with_peak=True)
+    for sign in (-1, 1) if gifts and end < solver.steps else ():
+        worth = solver.worth_with_gifts(problem, end, {name: sign * gift for name, gift in gifts.items()})
+        if worth is not None and np.all((abs(worth[end]) <= (1 + TIE_SHARE) * dearest)[dearest > 0]):
+            return worth
+    return None
 
 
 def _refined_peaks(

@@ -226,7 +226,7 @@ class WarmSolver:
         lp = horizon.lp(problem)
         horizon.add_to_states(lp, step, gifts)
         solution = self._whole.solve(lp)
-        return solution and self._worth(problem, lp, solution)
+        return None if solution is None else self._worth(problem, lp, solution)
 
     def _worth(self, problem: Problem, lp: Lp, solution: Solution) -> Array:
         horizon = self._whole.horizon
