@@ -5,7 +5,7 @@ from typing import Any
 from model.forecasts.kind import ForecastKind
 from model.parameters import near_miss
 from model.plant.coarse import Coarse
-from model.plant.default_sizes import check_default_sizes
+from model.plant.default_sizes import check_default_prices, check_default_sizes
 from model.plugins import TARGET
 from model.signals import SIGNAL_COLUMNS
 from sweep.common.text import one_of_each_kind
@@ -66,6 +66,7 @@ class Notes:
             self.review.add(config.judged_plant(), data, is_picked=is_picked)
         try:
             check_default_sizes(config.model_plant(), config.plant, data.signals)
+            check_default_prices(config.plant, config.currency)
         except ValueError as error:
             raise InputError(f"{error}.") from None
         if self.currency not in (None, config.currency):
