@@ -25,7 +25,7 @@ from model.forecasts.forecast import Forecast, PerfectForecast
 from model.forecasts.options import USUAL_HISTORY_DAYS
 from model.forecasts.past import Past
 from model.plant.assembly import Plant
-from model.plant.magnitudes import in_context, is_like_the_papers
+from model.plant.magnitudes import in_context, is_like_the_default
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
 from model.signals import CLOCK, Series, length, window
@@ -56,8 +56,8 @@ def run_closed_loop(
     `true_plant` on `signals`. Left out, each is the truth. If `settings.anchor` asks for a plan or a
     refresh, the run starts at rest and solves its anchors itself.
     """
-    if not is_like_the_papers(plant):
-        settings = settings.without_the_papers_weight()
+    if not is_like_the_default(plant):
+        settings = settings.with_relative_weight()
     regime = settings.regime
     needed = settings.steps_needed(steps, plant.day_steps)
     anchor_steps = settings.anchor.steps(plant.day_steps, length(signals))

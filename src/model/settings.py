@@ -19,7 +19,7 @@ from model.regimes import FROM_REST, ON_ORBIT, Regime
 
 RENEWED_ANCHOR_DAYS = 4
 MOST_SCENARIOS = 12
-# The tube of a plant that the paper's terminal weight is not made for. Any share well above 1 holds it.
+# The tube of a plant that the default terminal weight is not made for. Any share well above 1 holds it.
 TIGHT_W_SHARE = 100
 
 
@@ -157,11 +157,12 @@ class LoopSettings(Settings):
     N: int = Field(288, ge=1)
     """Horizon, in steps. With another step than 5 minutes, the default is a day."""
     w_term: NonNegativeFloat = 1e3
-    """Terminal weight: € for each σ that the horizon ends off the reference. The default is the campus's."""
+    """Terminal weight: € for each σ that the horizon ends off the reference."""
     w_share: NonNegativeFloat = 0
     """Added to `w_term`: this share of the most that one σ of any state is worth on the anchor.
 
-    Any other plant than the campus has a tight tube by default, with `w_term=0` and `w_share=100`.
+    A plant of another kind, size or currency than the default one has a tight tube instead,
+    with `w_term=0` and `w_share=100`.
     """
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
@@ -180,7 +181,7 @@ class LoopSettings(Settings):
     regularisation: Regularisation = Regularisation()
     rule: RuleSettings = RuleSettings()
 
-    def without_the_papers_weight(self) -> Self:
+    def with_relative_weight(self) -> Self:
         """The same settings for a plant of another kind, size or currency. What was given stays."""
         if "w_term" in self.model_fields_set:
             return self

@@ -25,7 +25,7 @@ def planned(units, *words):
     ],
 )
 def test_a_size_that_is_left_out_is_asked_for(units, keys):
-    with pytest.raises(InputError, match=rf"from the campus.*Set plant\.{keys}\."):
+    with pytest.raises(InputError, match=rf"for another plant.*Set plant\.{keys}\."):
         planned({"grid": GRID | {"power_kw": 2000}} | units)
 
 

@@ -1,4 +1,4 @@
-"""The units' default sizes and prices are the campus's, so another plant has to give its own."""
+"""The units' default sizes and prices are those of one plant, so another plant has to give its own."""
 
 from collections.abc import Mapping
 from statistics import median
@@ -11,9 +11,6 @@ from model.signals import Series
 from model.units import Unit
 from model.units.base import ELECTRICITY, UNLIMITED_KW, GeneralUnit
 from model.units.grid_connection import GridConnection
-from model.units.paper.battery import Battery
-from model.units.paper.chp import Chp
-from model.units.paper.gas import GasFired
 from model.units.varying import extremes, value_of
 
 # The size of the plant that the units' defaults are made for.
@@ -22,8 +19,6 @@ DEFAULT_RATING_KW = 2_000
 # Beyond these factors, either way, a plant and a single unit are of another size than that.
 OTHER_PLANT = 4
 OTHER_UNIT = 20
-# The parameters whose defaults are prices in euros.
-EURO_DEFAULTS = {Battery: ("wear_eur_mwh",), GasFired: ("gas_eur_kg",), Chp: ("start_cost_eur",)}
 
 
 def check_default_sizes(plant: Plant, stated: Mapping[str, Unit], signals: Series) -> None:
@@ -35,12 +30,12 @@ def check_default_sizes(plant: Plant, stated: Mapping[str, Unit], signals: Serie
         taken = [key for key in unit.sized_defaults if key not in unit.model_fields_set]
         if not taken or unit.has_no_size:
             continue
-        if _is_like_the_campus(stated, signals) and _is_within(_stated_ratios(unit), OTHER_UNIT):
+        if _has_default_size(stated, signals) and _is_within(_stated_ratios(unit), OTHER_UNIT):
             continue
         if isinstance(unit, GridConnection) and _most_exchange_kw(plant, signals) <= unit.import_limit_kw:
             continue
         raise ValueError(
-            f"plant.{name} would take {_values_text(unit, taken)} from the campus, which is another plant. "
+            f"plant.{name} would take {_values_text(unit, taken)} by default, which is for another plant. "
             f"Set {_keys_text(name, taken)}"
         )
 
@@ -48,10 +43,10 @@ def check_default_sizes(plant: Plant, stated: Mapping[str, Unit], signals: Serie
 def check_default_prices(stated: Mapping[str, Unit], currency: str) -> None:
     """Raises ValueError for a price that is left to its default, which is in euros, in another currency."""
     for name, unit in stated.items() if currency != EURO else ():
-        priced = (key for kind, keys in EURO_DEFAULTS.items() if isinstance(unit, kind) for key in keys)
-        if not unit.has_no_size and (taken := [key for key in priced if key not in unit.model_fields_set]):
+        taken = [key for key in unit.euro_defaults if key not in unit.model_fields_set]
+        if taken and not unit.has_no_size:
             raise ValueError(
-                f"plant.{name} would take {_values_text(unit, taken)} from the campus, which pays in euros. "
+                f"plant.{name} would take {_values_text(unit, taken)} by default, which is in euros. "
                 f"Set {_keys_text(name, taken)} in {currency}"
             )
 
@@ -68,7 +63,7 @@ def _is_within(ratios: list[float], factor: float) -> bool:
     return not ratios or 1 / factor < median(ratios) < factor
 
 
-def _is_like_the_campus(units: Mapping[str, Unit], signals: Series) -> bool:
+def _has_default_size(units: Mapping[str, Unit], signals: Series) -> bool:
     demands = [
         abs(signals[n]).mean() / kw for n, kw in DEFAULT_MEANS_KW.items() if n in signals and signals[n].any()
     ]

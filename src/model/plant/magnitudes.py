@@ -6,7 +6,7 @@ from statistics import median_low
 import numpy as np
 
 from model.plant.assembly import Plant
-from model.plant.parts import PAPER_MAGNITUDES, Magnitudes
+from model.plant.parts import DEFAULT_MAGNITUDES, Magnitudes
 from model.plant.probe import load_points
 from model.plant.start import resting
 from model.signals import Expr, Series, window
@@ -14,8 +14,8 @@ from model.units.base import UNLIMITED_KW, View
 
 # The first days of the signals stand for all of them.
 TELLING_DAYS = 8
-# Input terms are the paper's sums in euros. They stay as they are within this factor of its magnitudes.
-LIKE_THE_PAPER = 5
+# Input terms are sums in euros. They stay as they are within this factor of the default magnitudes.
+LIKE_THE_DEFAULT = 5
 
 
 def in_context(plant: Plant, signals: Series) -> Plant:
@@ -24,17 +24,17 @@ def in_context(plant: Plant, signals: Series) -> Plant:
     rest = resting(plant, signals) | plant.series(signals)
     found = Magnitudes(_usual_kw(plant, rest), _usual_eur_kwh(plant, rest))
     if plant.has_input_terms:
-        found = Magnitudes(*map(_snapped, found, PAPER_MAGNITUDES))
+        found = Magnitudes(*map(_snapped, found, DEFAULT_MAGNITUDES))
     return plant if found == plant.magnitudes else _with_magnitudes(plant, found)
 
 
-def is_like_the_papers(plant: Plant) -> bool:
-    """Whether it has the paper's kinds of unit, at about their size."""
-    return plant.has_input_terms and _snapped(plant.size_kw, PAPER_MAGNITUDES.kw) == PAPER_MAGNITUDES.kw
+def is_like_the_default(plant: Plant) -> bool:
+    """Whether it has input terms, and about the size that they are stated for."""
+    return plant.has_input_terms and _snapped(plant.size_kw, DEFAULT_MAGNITUDES.kw) == DEFAULT_MAGNITUDES.kw
 
 
 def _snapped(value: float, usual: float) -> float:
-    return usual if 1 / LIKE_THE_PAPER <= value / usual <= LIKE_THE_PAPER else value
+    return usual if 1 / LIKE_THE_DEFAULT <= value / usual <= LIKE_THE_DEFAULT else value
 
 
 @lru_cache(maxsize=8)
@@ -80,4 +80,4 @@ def _usual_eur_kwh(plant: Plant, rest: dict[str, Expr]) -> float:
         ):
             is_trade = len(idle_kw) == 1 and not any(map(_mean_size, idle_kw.values()))
             (traded if is_trade else others).append(_mean_size(full_eur - idle_eur) / plant.step_h / span_kw)
-    return median_low([x for x in traded if x] or [x for x in others if x] or [PAPER_MAGNITUDES.eur_kwh])
+    return median_low([x for x in traded if x] or [x for x in others if x] or [DEFAULT_MAGNITUDES.eur_kwh])

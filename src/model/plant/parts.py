@@ -33,7 +33,7 @@ class Magnitudes(NamedTuple):
 
 
 # Tolerances, weights and penalties are stated for these, and scaled to any others.
-PAPER_MAGNITUDES = Magnitudes(2_000, USUAL_EUR_KWH)
+DEFAULT_MAGNITUDES = Magnitudes(2_000, USUAL_EUR_KWH)
 # The penalty for a demand that is not served and has no price for that, in usual prices.
 UNSERVED_FACTOR = 100
 
@@ -48,7 +48,7 @@ class Parts:
         is_coarse: bool = False,
         magnitudes: Magnitudes | None = None,
     ) -> None:
-        """`magnitudes` come from the data. Without them, the ratings and the paper's price stand in."""
+        """`magnitudes` come from the data. Without them, the ratings and a default price stand in."""
         # Only an anchor's plant has steps that do not divide an hour.
         divides_a_day = step_minutes > 0 and DAY_MINUTES % step_minutes == 0
         self.step_minutes = step_minutes if divides_a_day else check_step(step_minutes)
@@ -61,7 +61,7 @@ class Parts:
         built = stated | {name: unit.stand_in() for name, unit in self.sizeless.items()}
         self.units = {name: unit for name, unit in built.items() if unit is not None}
         self.is_coarse = is_coarse
-        self.usual_eur_kwh = (magnitudes or PAPER_MAGNITUDES).eur_kwh
+        self.usual_eur_kwh = (magnitudes or DEFAULT_MAGNITUDES).eur_kwh
         site = self._site()
         self.has_input_terms = site.has_input_terms
         # The order chooses among tied optima, unless input terms leave no tie. So names must not set it.
@@ -130,7 +130,7 @@ class Parts:
             )
             for unit in self.units.values()
         ]
-        return median_low([rating for rating in ratings_kw if rating] or [PAPER_MAGNITUDES.kw])
+        return median_low([rating for rating in ratings_kw if rating] or [DEFAULT_MAGNITUDES.kw])
 
     @property
     def magnitudes(self) -> Magnitudes:
@@ -138,8 +138,8 @@ class Parts:
 
     @cached_property
     def scale(self) -> float:
-        """Its sums of money, as multiples of those of the paper's plant."""
-        return self.size_kw / PAPER_MAGNITUDES.kw * (self.usual_eur_kwh / PAPER_MAGNITUDES.eur_kwh)
+        """Its sums of money, as multiples of those of a plant of the default magnitudes."""
+        return self.size_kw / DEFAULT_MAGNITUDES.kw * (self.usual_eur_kwh / DEFAULT_MAGNITUDES.eur_kwh)
 
     @property
     def unserved_eur_kwh(self) -> float:

@@ -209,6 +209,8 @@ class Unit(Plugin):
     """€ a year for each unit of a size, such as `{capacity_kwh: 30, charge_kw: 8}`. It changes no run."""
     sized_defaults: ClassVar[tuple[str, ...]] = ()
     """Parameters whose defaults suit only a plant of the default one's size."""
+    euro_defaults: ClassVar[tuple[str, ...]] = ()
+    """Parameters whose defaults are prices in euros."""
     sizes: ClassVar[tuple[str, ...]] = ()
     """Parameters of which one at 0 means that the plant does not have the unit."""
 

@@ -13,7 +13,7 @@ from model.units.varying import Named, Power, Temperature, extremes, value_of
 KWH_PER_GJ = 1e9 / 3.6e6
 # The bounds of a temperature whose limits only the data give.
 ANY_C = -100.0, 400.0
-# The default penalty, in usual prices of the heat in one kelvin. The campus's is about as high.
+# The default penalty, in usual prices of the heat in one kelvin.
 BREACH_FACTOR = 5_000
 
 

@@ -24,7 +24,7 @@ from model.forecasts.choice import ForecastSettings
 from model.forecasts.options import USUAL_ERROR_DAYS
 from model.parameters import near_miss
 from model.plant.lags import lag_steps
-from model.plant.magnitudes import is_like_the_papers
+from model.plant.magnitudes import is_like_the_default
 from model.plant.start import check_start
 from model.plugins import TARGET, Plugin
 from model.units import KIND_KEYS, UNIT_TYPES, Unit, make_unit
@@ -137,8 +137,8 @@ class RunConfig(PlantConfig, ControlSettings):
         if "at_h" not in self.anchor.model_fields_set:
             derived["anchor"] = self.anchor.model_copy(update={"at_h": self.forecast.day_ahead.published_h})
         config = self.model_copy(update=derived)
-        has_papers_weight = self.currency == EURO and is_like_the_papers(self.model_plant())
-        return config if has_papers_weight else config.without_the_papers_weight()
+        has_default_weight = self.currency == EURO and is_like_the_default(self.model_plant())
+        return config if has_default_weight else config.with_relative_weight()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

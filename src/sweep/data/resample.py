@@ -159,7 +159,8 @@ def _thinned_out(source: FileSeries, intervals: pl.DataFrame, first_s: int, last
     in_window = (pl.col("start_s") < last_s) & (pl.col("end_s") > first_s)
     # A longer one is a gap that was filled as the user asked.
     is_read = pl.col("length_s") <= LONGEST_INTERVAL_S
-    after_finer, before_finer = drops(1, "head", "tail"), drops(-1, "tail", "head")
+    after_finer = drops(1, "head", "tail")
+    before_finer = drops(-1, "tail", "head")
     if (lost := stretches.filter(in_window, is_read, after_finer, before_finer)).height:
         raise InputError(
             f"{source.path}: from line {lost['line'][0]}, rows seem to be missing: they are "

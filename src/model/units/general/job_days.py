@@ -73,7 +73,8 @@ class JobTimetable(Timetable):
                     raise ValueError(self._misfit(times, first, is_partly_allowed[first:end]))
                 if not self.interruptible:
                     is_stunted = _longest_stretch(own)
-                    may_begin, most_steps = np.zeros(len(own), bool), int(is_stunted.sum())
+                    may_begin = np.zeros(len(own), bool)
+                    most_steps = int(is_stunted.sum())
                     steps_left = most_steps - is_stunted.cumsum()
                 missed_h[np.flatnonzero(own).max(initial=0)] = times.step_h * (job_steps - most_steps)
             due_steps = min(job_steps, most_steps) if begins[first] else 0

@@ -25,6 +25,7 @@ class Battery(CellUnit, ElectricalUnit):
     round_trip_efficiency: Efficiency = 0.95
     """Its square root applies each way."""
     wear_eur_mwh: NonNegativeFloat = 10
+    euro_defaults: ClassVar[tuple[str, ...]] = ("wear_eur_mwh",)
     sizes: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
     sized_defaults: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
 

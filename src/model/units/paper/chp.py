@@ -57,6 +57,7 @@ class Chp(GasFired, ElectricalUnit):
     """σ of on/off in the terminal cost."""
     turnpike_sigma_kw: PositiveFloat = 50
     """σ in the metrics."""
+    euro_defaults: ClassVar[tuple[str, ...]] = ("gas_eur_kg", "start_cost_eur")
     sizes: ClassVar[tuple[str, ...]] = ("max_kw",)
     sized_defaults: ClassVar[tuple[str, ...]] = (
         "max_kw",

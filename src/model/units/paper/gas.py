@@ -1,5 +1,7 @@
 """The fuel of the paper's CHP and boiler."""
 
+from typing import ClassVar
+
 from pydantic import PositiveFloat
 
 from model.signals import Expr
@@ -17,6 +19,7 @@ class GasFired(Unit):
     """Lower heating value."""
     co2_kg_mwh: Factor = 0
     """Emitted for the fuel."""
+    euro_defaults: ClassVar[tuple[str, ...]] = ("gas_eur_kg",)
 
     def fuel_kw(self, v: View) -> Expr:
         raise NotImplementedError

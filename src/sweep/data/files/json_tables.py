@@ -64,7 +64,8 @@ def _continues(first: JsonTable, second: JsonTable) -> bool:
         return False
     # Another unit or meter makes another series.
     labels = [[label for label in table.labels if not is_stamp(label[1])] for table in (first, second)]
-    earlier, later = _stamps(first), _stamps(second)
+    earlier = _stamps(first)
+    later = _stamps(second)
     return labels[0] == labels[1] and bool(earlier and later) and max(earlier) < min(later)
 
 

@@ -233,7 +233,8 @@ def _prices(profiles: list[Profile]) -> Iterator[Mark]:
     for low, high in pairwise(paid):
         if high[0] > ENERGY_PRICES * low[0]:
             yield _apart(low, high)
-    cheapest, dearest = paid[0], paid[-1]
+    cheapest = paid[0]
+    dearest = paid[-1]
     for profile in profiles:
         own = {key: (x.size, f"{profile.key}.{key}") for key, x in profile.prices_eur_mwh.items()}
         sale = own.get("price_eur_mwh" if profile.role == "sink" else "export_price_eur_mwh")
