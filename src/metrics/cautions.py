@@ -2,8 +2,6 @@
 
 import polars as pl
 
-from metrics.advice.standings import amount_text
-
 
 def result_warnings(ok: pl.DataFrame) -> list[str]:
     """What a reader of the costs has to know."""
@@ -24,8 +22,10 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
                 f" Its shadow prices reflect the penalty, so {count} have no corrected gap in money."
             )
     if (short := ok.filter(pl.col("unserved_kwh") > 0)).height:
+        most_kwh = max(short["unserved_kwh"])
+        style = ",.1f" if most_kwh >= 1 else ".2g"
         messages.append(
-            f"{_counted(short)} leave demand unserved, by up to {amount_text(max(ok['unserved_kwh']))} kWh. "
+            f"{_counted(short)} leave demand unserved, by up to {most_kwh:{style}} kWh. "
             "Their bills look too low, as the penalty for that is not on them."
         )
     if (violating := ok.filter(pl.col("limit_violation_steps") > 0)).height:

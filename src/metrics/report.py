@@ -13,7 +13,7 @@ from metrics.advice.comparison import Comparison
 from metrics.advice.standings import amount_text
 from metrics.cautions import result_warnings
 from metrics.chapter import Chapter
-from metrics.columns import run_columns
+from metrics.figures.columns import run_columns
 from metrics.figures.style import MOST_WEEKS, Chart, house_style
 from metrics.misses import miss_warnings
 from metrics.tables import CORE_AXES, groups, label_text
