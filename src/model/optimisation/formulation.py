@@ -30,6 +30,8 @@ class Formulation:
     """Units that take up an error within the step, and so share no input between scenarios."""
     is_insured: bool = False
     """Stores are preferred full, since the forecast may miss a peak or promise too much sun."""
+    breaks_ties: bool = False
+    """Stores are preferred full only where that costs nothing."""
     keeps_reserve: bool = False
     """The batteries are to hold what the series `RESERVE` says."""
     bills_only: bool = False

@@ -18,14 +18,23 @@ RESERVE_H = 48
 
 def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
     """What the room in the stores risks in one step. With it, a plan charges early and discharges late."""
-    risk_eur = 0.0
-    for name, storage in plant.storages.items():
-        eur_kwh_h = LEAST_SHARE_PER_H * plant.usual_eur_kwh
-        if plant.grid and name in plant.shaving:
-            share_in_an_hour = min(storage.discharge_kw / storage.usable_kwh, 1)
-            eur_kwh_h += PEAK_SHARE * plant.grid.peak_eur_kw_h * share_in_an_hour
-        risk_eur += eur_kwh_h * plant.step_h * (storage.usable_kwh - plant.stored_kwh(name, after))
+    risk_eur = tie_break_eur(plant, after)
+    for name in plant.shaving:
+        assert plant.grid
+        storage = plant.storages[name]
+        share_in_an_hour = min(storage.discharge_kw / storage.usable_kwh, 1)
+        risk_eur += PEAK_SHARE * plant.grid.peak_eur_kw_h * share_in_an_hour * _room_kwh_h(plant, name, after)
     return risk_eur
+
+
+def tie_break_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
+    """Of plans that cost the same, it prefers the one with the fullest stores, the first store before all."""
+    rooms_kwh_h = (_room_kwh_h(plant, name, after) / (1 + n / 10) for n, name in enumerate(plant.storages))
+    return LEAST_SHARE_PER_H * plant.usual_eur_kwh * sum(rooms_kwh_h)
+
+
+def _room_kwh_h(plant: Plant, name: str, after: Mapping[str, Expr]) -> Expr:
+    return plant.step_h * (plant.storages[name].usable_kwh - plant.stored_kwh(name, after))
 
 
 def reserve_stores(plant: Plant) -> list[str]:

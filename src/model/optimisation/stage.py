@@ -8,7 +8,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 
 from model.conventions import BASE_STEP_H
 from model.optimisation.formulation import RESERVE, SHARING, Formulation
-from model.optimisation.insurance import insurance_eur, reserve_eur_kwh, reserve_stores
+from model.optimisation.insurance import insurance_eur, reserve_eur_kwh, reserve_stores, tie_break_eur
 from model.optimisation.trading import trading_rows
 from model.signals import Expr
 from model.simulation.response import limits, limits_in_step
@@ -102,6 +102,8 @@ class Stage:
                 self._add_row(replace(row, name=f"{plant.grid_name}: {row.name}"), plant.grid_name)
         if formulation.is_insured:
             self.cost_eur += insurance_eur(plant, after)
+        elif formulation.breaks_ties:
+            self.cost_eur += tie_break_eur(plant, after)
         if formulation.keeps_reserve and not self._diagnosing:
             self._add_reserve(after, series[RESERVE])
         for name in plant.limited:

@@ -46,9 +46,10 @@ class Window:
         self.plant = plant
         self.steps = steps
         self._periodic = periodic
-        self.formulation = Formulation(
-            plant, settings.regularisation.model_copy(update={"storage_weight": 0}), is_insured=is_insured
-        )
+        weights = settings.regularisation.model_copy(update={"storage_weight": 0})
+        # An orbit can often lie at any level of a store, and runs start on it.
+        breaks_ties = periodic and not plant.has_input_terms
+        self.formulation = Formulation(plant, weights, is_insured=is_insured, breaks_ties=breaks_ties)
         self._leaking = replace(self.formulation, below=frozenset([*plant.leaking, *plant.drawn]))
         self._overloading = replace(self._leaking, overloading=True)
         limit = {"time_limit_s": settings.solver.reference_time_limit_s}

@@ -18,7 +18,8 @@ Flows = dict[str, dict[str, float]]
 TOLERANCE = 1e-9
 # A kW more of peak is taken to serve for this many hours.
 PEAK_SERVES_H = 4
-# A converter's slice is at least this share of it. Two of them could otherwise pass a sliver back and forth.
+# A converter's slice is at least this share of it, or of the plant's usual power if that is less. Two of them
+# could otherwise pass a sliver back and forth.
 LEAST_SLICE_SHARE = 0.02
 TURNS = 10
 # In usual prices: the grid is so much dearer than a unit at the same price, which so runs.
@@ -156,8 +157,8 @@ class Market:
         """
         least_share = self._least_share(lever)
         least_kw = least_share * abs(lever.spans_kw[carrier])
-        own = [each for each in ladder.slices if each.unit == lever.name]
         self._steer(lever, 0)
+        own = self._own_slices(lever, carrier, ladder, least_kw, self._flows_kw)
         ladder = self._ladder(carrier, others, self._flows_kw)
         displaced = ladder.below()
         if lever.spans_kw[carrier] < 0:
@@ -171,6 +172,17 @@ class Market:
             self._steer(lever, least_share)
             ladder = self._ladder(carrier, others, self._flows_kw)
         return ladder
+
+    def _own_slices(
+        self, lever: Lever, carrier: str, ladder: Ladder, wanted_kw: float, others_kw: Flows
+    ) -> list[Slice]:
+        """A unit's slices. If they are fewer than wanted, it gets what the others leave at these flows.
+
+        On a ladder, a cheaper converter with a huge rating has used up inputs that it will never draw.
+        """
+        if sum(each.kw for each in ladder.slices if each.unit == lever.name) < wanted_kw - self._tolerance_kw:
+            ladder = self._ladder(carrier, [lever], others_kw)
+        return [each for each in ladder.slices if each.unit == lever.name]
 
     def _has_followed(self, lever: Lever, carrier: str, share: float) -> bool:
         return abs(self.flow_kw(lever.name, carrier) - lever.flows_kw(share)[carrier]) <= self._tolerance_kw
@@ -214,10 +226,12 @@ class Market:
     def offers(self, carrier: str) -> list[Offer]:
         """The carrier's own units, each at its mean price and with the most that its inputs allow."""
         movers = self._movers(carrier, self._leads.units[carrier])
-        slices = self._ladder(carrier, movers, self._flows_kw).slices
+        ladder = self._ladder(carrier, movers, self._flows_kw)
+        set_kw = {x.name: self._plant.units[x.name].flows_kw(View(x.name, self._values)) for x in movers}
         found = []
         for lever in movers:
-            own = [each for each in slices if each.unit == lever.name]
+            wanted_kw = abs(set_kw[lever.name][carrier] - self._flows_kw[lever.name][carrier])
+            own = self._own_slices(lever, carrier, ladder, wanted_kw, self._flows_kw | set_kw)
             span_kw = lever.spans_kw[carrier]
             own_kw = sum(each.kw for each in own)
             idle_kw = lever.idle_kw[carrier]
@@ -285,7 +299,7 @@ class Market:
         left_kw = {x.name: abs(x.spans_kw[carrier]) * (x.highest - x.lowest) for x in converters}
         slices: list[Slice] = []
         while True:
-            found = ((x, _next_slice(x, carrier, left_kw[x.name], ladders)) for x in converters)
+            found = ((x, self._next_slice(x, carrier, left_kw[x.name], ladders)) for x in converters)
             if not (candidates := [(x, each) for x, each in found if each and each.kw > self._tolerance_kw]):
                 return slices
             lever, cheapest = min(candidates, key=lambda pair: pair[1].eur_kwh)
@@ -294,6 +308,21 @@ class Market:
                 if other != carrier:
                     ladders[other].need_kw -= cheapest.kw * span_kw / lever.spans_kw[carrier]
             _append(slices, cheapest)
+
+    def _next_slice(
+        self, lever: Lever, carrier: str, left_kw: float, ladders: dict[str, Ladder]
+    ) -> Slice | None:
+        """What a converter can add at one price. None if it would have to draw what is not there."""
+        own = Slice(lever.name, left_kw, lever.cost_eur_h / lever.spans_kw[carrier])
+        for other, span_kw in lever.spans_kw.items():
+            if other != carrier and (fed := span_kw / lever.spans_kw[carrier]):
+                if not (rungs := ladders[other].below() if fed > 0 else ladders[other].above()):
+                    return None
+                rung = _merged(rungs, LEAST_SLICE_SHARE * min(abs(span_kw), self._plant.size_kw))
+                own.kw = min(own.kw, rung.kw / abs(fed))
+                own.eur_kwh -= fed * rung.eur_kwh
+                own.is_last_resort |= rung.is_last_resort
+        return own
 
 
 def _append(slices: list[Slice], new: Slice) -> None:
@@ -316,20 +345,6 @@ def _slice_of(lever: Lever, carrier: str) -> Slice:
     span_kw = lever.spans_kw[carrier]
     reach_kw = abs(span_kw) * (lever.highest - lever.lowest)
     return Slice(lever.name, reach_kw, lever.cost_eur_h / span_kw, lever.idle_kw[carrier] < 0)
-
-
-def _next_slice(lever: Lever, carrier: str, left_kw: float, ladders: dict[str, Ladder]) -> Slice | None:
-    """What a converter can add at one price. None if it would have to draw what is not there."""
-    own = Slice(lever.name, left_kw, lever.cost_eur_h / lever.spans_kw[carrier])
-    for other, span_kw in lever.spans_kw.items():
-        if other != carrier and (fed := span_kw / lever.spans_kw[carrier]):
-            if not (rungs := ladders[other].below() if fed > 0 else ladders[other].above()):
-                return None
-            rung = _merged(rungs, LEAST_SLICE_SHARE * abs(span_kw))
-            own.kw = min(own.kw, rung.kw / abs(fed))
-            own.eur_kwh -= fed * rung.eur_kwh
-            own.is_last_resort |= rung.is_last_resort
-    return own
 
 
 def _merged(rungs: list[Slice], least_kw: float) -> Slice:
