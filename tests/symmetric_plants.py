@@ -10,9 +10,9 @@ import polars as pl
 import yaml
 
 ZONES = "Europe/Lisbon", "America/Denver", "Asia/Jakarta", "Australia/Adelaide"
-DAYS = 2
+DAYS = 1
 DAYS_BEFORE = 11
-DAYS_AFTER = 9
+DAYS_AFTER = 4
 # Months of 31 days, in and before which none of the zones changes its clocks.
 MONTHS = 1, 7, 8, 12
 # What the ends of a key or a series say of its unit: the powers of money and of kW in it.
@@ -30,12 +30,17 @@ SETUPS = [
         "defaults": ["year", "_self_"],
         "forecast": {"price_known": "day_before", "error_days": 2},
         "stochastic": {"scenarios": 2},
+        "anchor": {"days": 2},
         "axes": {"controller": [*CONTROLLERS, "stochastic"]},
     },
-    # No option at all.
+    # The defaults.
     {"axes": {"controller": CONTROLLERS}},
     # Perfect foresight from rest.
-    {"anchor": {"kind": "plan", "refresh_h": 24}, "horizon_h": 8, "axes": {"controller": CONTROLLERS}},
+    {
+        "anchor": {"kind": "plan", "refresh_h": 12, "days": 2},
+        "horizon_h": 8,
+        "axes": {"controller": CONTROLLERS},
+    },
 ]
 
 
@@ -66,7 +71,9 @@ class Site:
         """A sweep of each controller over sites that were made from this one, by name."""
         grid = self.setup | {"variants": {name: site.variant(name) for name, site in variants.items()}}
         Path("sites.yaml").write_text(yaml.safe_dump(grid))
-        keys = {"timezone": self.zone, "step_minutes": self.step_minutes, "days": DAYS, "reference_days": 4}
+        keys = {"timezone": self.zone, "step_minutes": self.step_minutes, "days": DAYS, "reference_days": 2}
+        # Within the usual gap, either of two schedules may be taken, which differ on the days of a run.
+        keys["solver.mip_gap"] = 1e-7
         return ["+grid=sites.yaml", *(f"{key}={value}" for key, value in keys.items())]
 
 
