@@ -86,7 +86,10 @@ def test_exports_earn_a_markets_price(header):
     assert len(plan(*priced_under(header)).runs) == 1
 
 
-def test_a_series_of_few_levels_is_marked():
-    words = written(HOME | {"meter": METER}, sun_kw=SUN_KW, price_eur_mwh=np.where(MARKET > 80, 300, 200))
+def test_a_series_of_few_levels_is_a_tariff_unless_only_a_store_trades_on_it():
+    two_levels = np.where(MARKET > 80, 300, 200)
+    with pytest.raises(InputError, match=ASKS):
+        plan(*written(HOME | {"meter": METER}, sun_kw=SUN_KW, price_eur_mwh=two_levels), *DAY)
+    words = written({"house": need(1), "cells": store(8, 4), "meter": METER}, price_eur_mwh=two_levels)
     (clause,) = plan(*words, *DAY).notes.review.clauses
     assert "plant.meter.export_price_eur_mwh" in clause

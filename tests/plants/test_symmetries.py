@@ -4,13 +4,14 @@
 """
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pytest
 
 from support import compute, first_are_quick
-from symmetric_plants import DAYS, SYMMETRIES, random_site
+from symmetric_plants import DAYS, SETUPS, SYMMETRIES, cooled, random_site
 
 SEEDS = int(os.environ.get("SWEEP_SYMMETRY_SEEDS", 6))
 # Of what the site's own demand costs at the mean price.
@@ -24,10 +25,9 @@ def answers(table, site):
     return {name: bill_eur / site.money_factor for name, bill_eur in bills_eur.items()}
 
 
-@pytest.mark.parametrize("seed", first_are_quick(2, range(SEEDS)))
-def test_no_symmetry_changes_the_answer(seed):
-    site = random_site(seed)
-    changed = {change.__name__: change(site, np.random.default_rng(seed)) for change in SYMMETRIES}
+def asymmetries(site, changes, seed):
+    """The bills that a change moves, by the change and the controller."""
+    changed = {change.__name__: change(site, np.random.default_rng(seed)) for change in changes}
     _, table, _ = compute(*site.words({"first": site} | changed))
     assert table["error"].drop_nulls().to_list() == []
 
@@ -38,5 +38,28 @@ def test_no_symmetry_changes_the_answer(seed):
         for name, other in changed.items()
         for controller, bill_eur in answers(table.filter(variant=name), other).items()
     }
-    assert len(differences) == len(SYMMETRIES) * len(expected) >= 36
-    assert {key: share for key, share in differences.items() if abs(share) > TOLERANCE} == {}
+    assert len(differences) == len(changes) * len(expected) >= 30
+    return {key: share for key, share in differences.items() if not abs(share) <= TOLERANCE}
+
+
+@pytest.mark.parametrize("seed", first_are_quick(2, range(SEEDS)))
+def test_no_symmetry_changes_the_answer(seed):
+    assert asymmetries(random_site(seed), SYMMETRIES, seed) == {}
+
+
+@pytest.mark.parametrize("setup", first_are_quick(1, range(len(SETUPS))))
+def test_nor_do_they_under_a_flat_tariff_where_many_plans_cost_the_same(setup):
+    site = random_site(setup)
+    kw = float(site.series["use_kw"].mean())
+    cells = {"capacity_kwh": 2.5 * kw, "charge_kw": kw, "discharge_kw": kw, "charge_efficiency": 0.95}
+    units = {
+        "site": site.units["site"],
+        "sun": {"type": "source", "carrier": "electricity", "power_kw": "sun_kw"},
+        "cells": {"type": "store", "carrier": "electricity", **cells},
+        "washer": {"type": "task", "carrier": "electricity", "power_kw": 0.5 * kw, "duration_h": 2.5},
+        "grid": site.units["grid"] | {"price_eur_mwh": 100, "peaks": {}},
+    }
+    series = site.series | {"sun_kw": 2 * site.series["sun_kw"]}
+    known_prices = site.setup | {"forecast": {"error_days": 2}}
+    flat = replace(site, units=units, series=series, setup=known_prices, never_reached=[("grid", "power_kw")])
+    assert asymmetries(flat, [change for change in SYMMETRIES if change is not cooled], setup) == {}

@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 from support import SHORT, compute, plan
+from sweep.errors import InputError
 
 MONDAY = "week=2025-02-03"
 EVERY_CONTROLLER = "axes.controller=[empc,unit_commitment,day_ahead,rule,idle]"
@@ -118,3 +119,24 @@ def test_only_the_campus_has_the_papers_terminal_weight():
     assert weights("plant=home") == weights("currency=NOK") == (0, 100)
     assert weights("plant=home", "w_term=5") == (5, 0)
     assert weights("plant=home", "w_share=0.1") == (0, 0.1)
+
+
+@pytest.mark.parametrize("rating_kw", [3000, 1e9, 1e12])
+def test_a_rating_that_means_enough_changes_no_bill(rating_kw):
+    units = {
+        "process": {"type": "demand", "carrier": "steam", "power_kw": 900},
+        "gas": {"type": "source", "carrier": "gas", "power_kw": rating_kw, "price_eur_mwh": 50},
+        "boiler": {"type": "converter", "input": "gas", "outputs": {"steam": 0.9}, "power_kw": 2000},
+        "rod": {"type": "converter", "input": "electricity", "outputs": {"steam": 1}, "power_kw": 1000},
+        "meter": meter(scheduled(120, (0, 4, 20))),
+    }
+    table = results(units, "days=1", "anchor.kind=plan", EVERY_CONTROLLER)
+    assert table["bill_eur"].to_list() == pytest.approx([4 * 0.9 * 20 + 20 * 50] * 5)
+
+
+def test_a_price_and_a_flow_that_change_within_one_step_need_a_shorter_one():
+    oven = {"type": "demand", "carrier": "electricity", "power_kw": scheduled(0, (6.5, 7, 100))}
+    units = {"oven": oven, "meter": meter(scheduled(100, (6.5, 22, 400)))}
+    with pytest.raises(InputError, match="Set step_minutes=30"):
+        results(units, "days=1")
+    assert results(units, "days=1", "step_minutes=30")["bill_eur"][0] == pytest.approx(50 * 0.4)

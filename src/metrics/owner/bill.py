@@ -10,7 +10,7 @@ from metrics.tables import listed
 FUEL = "fuel and other running costs"
 WEAR = "wear of stores"
 UNSERVED = "demand not served"
-STORED = "change in stored energy"
+STORED = "stored energy against perfect foresight"
 CO2 = "price put on CO₂"
 UNINVOICED = CO2, WEAR, UNSERVED, STORED
 PARTS = {

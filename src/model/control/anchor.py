@@ -11,6 +11,7 @@ from model.plant.assembly import Plant
 from model.reference import Reference
 from model.settings import LoopSettings
 from model.signals import Array
+from model.units.general.task import DailyJob
 
 # What a σ counts as if no stored energy is worth anything: so many hours of the usual power and price.
 STAND_IN_SIGMA_H = 0.05
@@ -63,6 +64,6 @@ class Anchor:
 
 
 def is_insured(plant: Plant, forecast: Forecast, settings: LoopSettings) -> bool:
-    """Whether the controller and its anchor keep the stores ready for what was not forecast."""
+    """Whether the controller and its anchor keep stores and jobs ready for what was not forecast."""
     can_be_surprised = settings.regime.solves_own_anchors and not isinstance(forecast, PerfectForecast)
-    return can_be_surprised and bool(plant.storages)
+    return can_be_surprised and bool(plant.storages or plant.of_type(DailyJob))

@@ -31,7 +31,7 @@ class Formulation:
     is_insured: bool = False
     """Stores are preferred full, since the forecast may miss a peak or promise too much sun."""
     breaks_ties: bool = False
-    """Stores are preferred full only where that costs nothing."""
+    """Stores are preferred full, and jobs early, only where that costs nothing."""
     keeps_reserve: bool = False
     """The batteries are to hold what the series `RESERVE` says."""
     bills_only: bool = False

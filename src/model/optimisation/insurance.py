@@ -6,6 +6,7 @@ from model.plant.assembly import Plant
 from model.signals import Expr
 from model.units.base import ELECTRICITY
 from model.units.cell import CellUnit
+from model.units.general.task import DailyJob
 
 # An empty store counts as this share of the peak charge on what it can give for an hour.
 PEAK_SHARE = 0.02
@@ -28,9 +29,12 @@ def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
 
 
 def tie_break_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
-    """Of plans that cost the same, it prefers the one with the fullest stores, the first store before all."""
-    rooms_kwh_h = (_room_kwh_h(plant, name, after) / (1 + n / 10) for n, name in enumerate(plant.storages))
-    return LEAST_SHARE_PER_H * plant.usual_eur_kwh * sum(rooms_kwh_h)
+    """Of plans that cost the same, it prefers full stores and early jobs, each before the next."""
+    owed_kwh_h = [_room_kwh_h(plant, name, after) for name in plant.storages]
+    for name, job in plant.of_type(DailyJob).items():
+        owed_kwh_h.append(-plant.step_h * job.power_kw * after[f"{name}_ahead_h"])
+    weighted_kwh_h = sum(kwh_h / (1 + place / 10) for place, kwh_h in enumerate(owed_kwh_h))
+    return LEAST_SHARE_PER_H * plant.usual_eur_kwh * weighted_kwh_h
 
 
 def _room_kwh_h(plant: Plant, name: str, after: Mapping[str, Expr]) -> Expr:

@@ -43,6 +43,9 @@ def check_read_price(plant: ConnectedParts, signals: Series, header: str) -> Non
     words = header.lower().replace("_", " ")
     if not kind and RETAIL_WORDS.search(words) and not MARKET_WORDS.search(words):
         kind = f"a customer's, by its header {header!r}"
+    # A store alone may be trading on a made-up market.
+    if not kind and set(feeders) - plant.storages.keys() and sells_at_few_prices(plant, signals):
+        kind = "a series with a few levels, as a tariff has"
     if kind:
         raise ValueError(_refusal(plant, feeders, kind))
 

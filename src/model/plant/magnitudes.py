@@ -10,7 +10,7 @@ from model.plant.parts import DEFAULT_MAGNITUDES, Magnitudes
 from model.plant.probe import load_points
 from model.plant.start import resting
 from model.signals import Expr, Series, window
-from model.units.base import UNLIMITED_KW, View
+from model.units.base import View
 
 # The first days of the signals stand for all of them.
 TELLING_DAYS = 8
@@ -54,7 +54,7 @@ def _usual_kw(plant: Plant, rest: dict[str, Expr]) -> float:
     sizes_kw += [min(max(s.charge_kw, s.discharge_kw), s.usable_kwh) for s in plant.storages.values()]
     for name, unit in plant.units.items():
         sizes_kw += map(_mean_size, unit.flows_kw(View(name, rest)).values())
-        is_rated_by_data = any(spec.upper >= UNLIMITED_KW for spec in unit.inputs())
+        is_rated_by_data = any(x.quantity == "power" and not x.schedule for x in unit.named_series().values())
         is_all_or_nothing = all(spec.binary for spec in unit.inputs())
         if is_rated_by_data or is_all_or_nothing:
             for point in load_points(name, unit, rest):

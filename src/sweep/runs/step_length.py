@@ -1,8 +1,9 @@
-"""Refuses a step whose means would hide a peak that is paid for, or a limit or a window in the data."""
+"""Refuses a step whose means would hide a peak that is paid for, a limit, a window, or what a flow costs."""
 
 import math
 import re
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -29,6 +30,15 @@ def check_step_length(reader: Reader, config: InputConfig, plant: Plant, inputs:
                     f"plant.{plant.grid_name}.peaks.{name} meters over {peak.interval_minutes} minutes, and "
                     f"{key} changes within a step, whose mean hides the peak. Set step_minutes={minutes}."
                 )
+    for (price, price_edges_s), (flow, flow_edges_s) in product(
+        *(_edges_within_steps(plant, quantity).items() for quantity in ("price", "power"))
+    ):
+        if {x // config.step_s for x in price_edges_s} & {x // config.step_s for x in flow_edges_s}:
+            minutes = max(math.gcd(config.step_s, *price_edges_s) // 60, 1)
+            raise InputError(
+                f"{price} and {flow} change within the same step, whose means give a wrong bill. "
+                f"Set step_minutes={minutes}."
+            )
     for key, column in _sharp_series(plant):
         finest = re.match(r"\d+", inputs.origins[signal_name(column)].resolution)
         if finest and int(finest[0]) < plant.step_minutes:
@@ -54,14 +64,21 @@ def _named(plant: Plant) -> Iterator[tuple[str, Named]]:
         yield from ((f"plant.{name}.{key}", named) for key, named in unit.named_series().items())
 
 
+def _edges_within_steps(plant: Plant, quantity: str) -> dict[str, list[int]]:
+    """For the schedules of a quantity, by key, the seconds of the day at which they change within a step."""
+    edges_s = {
+        key: [x for entry in named.schedule.entries for x in entry.edges_s if x % (60 * plant.step_minutes)]
+        for key, named in _named(plant)
+        if named.schedule and named.quantity == quantity
+    }
+    return {key: own_s for key, own_s in edges_s.items() if own_s}
+
+
 def _finer_flows(
     reader: Reader, config: InputConfig, plant: Plant, inputs: Inputs, minutes: int
 ) -> Iterator[str]:
     """What makes a flow change within a step."""
-    for key, named in _named(plant):
-        entries = named.schedule.entries if named.schedule and named.quantity == "power" else ()
-        if any(edge_s % config.step_s for entry in entries for edge_s in entry.edges_s):
-            yield key
+    yield from _edges_within_steps(plant, "power")
     for name, job in plant.of_type(DailyJob).items():
         if real_steps(job.duration_h, plant.step_h) % 1:
             yield f"the draw of plant.{name}"
