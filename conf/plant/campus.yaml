@@ -44,7 +44,6 @@ dhn:
   loss_kw_per_k: 0.183
   min_c: 90
   max_c: 95
-  breach_eur_per_k: 1e6
 pv:
   type: pv
   power_kw: 10000

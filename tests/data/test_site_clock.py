@@ -80,7 +80,7 @@ def test_meters_that_disagree_are_refused():
 def test_local_times_of_nowhere_are_refused():
     write_plant()
     write_hours("meter.csv", "use_kw", evening_kw, PACIFIC, "%F %R", time="local time")
-    with pytest.raises(InputError, match=r"nothing shows where\. Set timezone"):
+    with pytest.raises(InputError, match=r"meter.csv does not show where the site is\. Set timezone"):
         config_of("data.use_kw.file=meter.csv")
     assert config_of("data.use_kw.file=meter.csv", f"timezone={PACIFIC}").timezone == PACIFIC
 

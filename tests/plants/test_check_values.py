@@ -93,7 +93,7 @@ def test_general_plants(name, words, total_eur):
 )
 def test_flexible_plants(name, words, total_eur):
     plant = f"plant={REAL_DATA.parent / 'flexibility' / name}.yaml"
-    _, table, _ = compute(plant, DATA, *words.split(), "days=0.25", "horizon_h=12")
+    _, table, _ = compute(plant, DATA, "timezone=Europe/Berlin", *words.split(), "days=0.25", "horizon_h=12")
     assert table["ref_total_eur"][0] == pytest.approx(total_eur, rel=2e-4)
     assert table["violation_share"][0] == 0
 

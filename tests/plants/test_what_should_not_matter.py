@@ -44,13 +44,19 @@ def car(carrier, **more):
     } | more
 
 
+@pytest.mark.parametrize("recovered", [{}, {"hot water": 0.5}], ids=["alone", "with a by-product"])
 @pytest.mark.parametrize(("cop", "load"), [(3, "demand_kw"), (-3, "gain_kw")], ids=["heat", "cold"])
-def test_stored_cold_is_worth_what_stored_heat_is(cop, load):
+def test_stored_cold_is_worth_what_stored_heat_is(cop, load, recovered):
     hall = {"type": "heat_network", "capacity_gj_per_k": 0.036, "loss_kw_per_k": 0, "surroundings_c": 0}
     hall |= {"min_c": 4, "max_c": 8, "tube_sigma_k": 0.5, "demand_kw": 0, load: 6}
     machine = {"type": "converter", "input": "electricity", "outputs": {"heat": cop}, "power_kw": 10}
     units = {"hall": hall, "machine": machine, "meter": meter(scheduled(300, (21, 24, 100)))}
-    mpc = results(units, "+grid=year", "days=1").filter(controller="empc")
+    if recovered:
+        machine["outputs"] |= recovered
+        units["drain"] = {"type": "sink", "carrier": "hot water", "power_kw": 10}
+    table = results(units, "+grid=year", "days=1")
+    assert table["band_breach_steps"].sum() == 0
+    mpc = table.filter(controller="empc")
     # Half of the band's 40 kWh lasts into the dear hours, and all of it is made up in the cheap ones.
     least_eur = ((21 * 6 - 20) * 0.3 + (3 * 6 + 40) * 0.1) / 3
     assert mpc.select("ref_bill_eur", "bill_corrected_eur").row(0) == pytest.approx([least_eur] * 2, rel=1e-4)

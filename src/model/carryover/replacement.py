@@ -20,10 +20,6 @@ class Move:
     cost_eur_h: Expr
     rates_per_h: dict[str, Expr]
 
-    @property
-    def only_draws(self) -> bool:
-        return all(np.all(flow_kw <= 0) for flow_kw in self.flows_kw.values())
-
 
 class Replacement:
     def __init__(self, plant: Plant, signals: Series) -> None:
@@ -85,12 +81,13 @@ class Replacement:
         for move in self._moves:
             if carrier not in move.flows_kw or move.unit in plant.storages or asking & move.flows_kw.keys():
                 continue
-            own_kw = move.flows_kw[carrier]
+            # What a chiller takes from a thermal mass is its product, as a heater's heat is.
+            cooled = plant.cools.get(move.unit, ())
+            flows_kw = {name: -kw if name in cooled else kw for name, kw in move.flows_kw.items()}
+            own_kw = flows_kw[carrier]
             eur_h = abs(move.cost_eur_h)
-            # A chiller is paid for by what else it draws, as a heater is.
-            gained_kw = abs(own_kw) if move.only_draws else own_kw
-            for other, flow_kw in move.flows_kw.items():
-                if other != carrier and np.any(is_traded := flow_kw * gained_kw < 0):
+            for other, flow_kw in flows_kw.items():
+                if np.any(is_traded := flow_kw * own_kw < 0):
                     eur_kwh = self._dearest_eur_kwh(other, with_peak, asking | {carrier})
                     eur_h = eur_h + is_traded * abs(flow_kw) * eur_kwh
             dearest = max(dearest, _largest_ratio(eur_h, abs(own_kw)))

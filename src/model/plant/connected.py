@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from model.plant.parts import Expressions, Magnitudes, Parts
 from model.plant.probe import Probe, SignalProbe
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, Series, in_standard_order, length
 from model.units.base import ELECTRICITY, Unit, View
+from model.units.general.converter import Converter
 from model.units.lines import Lines
 from model.units.timetables.base import Timetable
 from model.units.timetables.marks import AtEnd
@@ -142,14 +144,14 @@ class ConnectedParts(Parts):
         return not can_heat or bool(np.mean(gain_kw) > 0)
 
     @cached_property
+    def cools(self) -> dict[str, list[str]]:
+        """For each chiller, the held carriers that it is there to draw from."""
+        return {name: x.cooled_carriers for name, x in self.of_type(Converter).items() if x.cooled_carriers}
+
+    @cached_property
     def _cooled_carriers(self) -> set[str]:
-        """The held carriers on which a sink draws, or a chiller, which feeds nothing either."""
-        return {
-            carrier
-            for name, ways in self.unit_flows.items()
-            if name in self.sinks or (len(ways) > 1 and all(way == {"draws"} for way in ways.values()))
-            for carrier in ways.keys() & self.holders
-        }
+        by_sinks = (carrier for name in self.sinks for carrier in self.unit_flows[name])
+        return self.holders.keys() & {*by_sinks, *chain.from_iterable(self.cools.values())}
 
     def line_flows_kw(self, injections_kw: Expressions) -> dict[str, Expr]:
         return {

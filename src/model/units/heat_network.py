@@ -4,7 +4,7 @@ from typing import ClassVar, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from model.conventions import BASE_STEP_H
+from model.conventions import BASE_STEP_H, USUAL_EUR_KWH
 from model.signals import Expr
 from model.units.base import HEAT, Carrier, State, Unit, View, require_order
 from model.units.general.demand import Demand
@@ -13,8 +13,9 @@ from model.units.varying import Named, Power, Temperature, extremes, value_of
 KWH_PER_GJ = 1e9 / 3.6e6
 # The bounds of a temperature whose limits only the data give.
 ANY_C = -100.0, 400.0
-# The default penalty, in usual prices of the heat in one kelvin.
-BREACH_FACTOR = 5_000
+DEFAULT_GJ_PER_K = 6.2
+# The penalty at that capacity and the default price. It is some 6,000 times what a kelvin's heat costs.
+DEFAULT_BREACH_EUR_PER_K = 1e6
 
 
 class HeatNetwork(Unit):
@@ -23,7 +24,7 @@ class HeatNetwork(Unit):
     """Its temperature takes the difference between all flows of this carrier."""
     demand_kw: Power = Named("heat_kw", quantity="power")
     """The heat that it serves."""
-    capacity_gj_per_k: NonNegativeFloat = 6.2
+    capacity_gj_per_k: NonNegativeFloat = DEFAULT_GJ_PER_K
     """Heat capacity of the water."""
     loss_kw_per_k: NonNegativeFloat = 0.183
     """Conductance to its surroundings."""
@@ -36,7 +37,7 @@ class HeatNetwork(Unit):
     max_c: Temperature = 95
     """Top of the soft band."""
     breach_eur_per_k: PositiveFloat | None = None
-    """Penalty for each 5 minutes outside the band. By default far above the price of a kelvin's heat."""
+    """Penalty for each 5 minutes outside the band. By default 1e6, scaled with capacity and prices."""
     max_breach_k: PositiveFloat = 40
     """Further outside the band than this, the demand counts as not served and the run fails."""
     tube_sigma_k: PositiveFloat = 3
@@ -60,7 +61,8 @@ class HeatNetwork(Unit):
 
     def states(self) -> list[State]:
         changes = isinstance(self.min_c, Named) or isinstance(self.max_c, Named)
-        usual_eur_per_k = BREACH_FACTOR * self.site.usual_eur_kwh * self.capacity_kwh_per_k
+        scale = self.capacity_gj_per_k / DEFAULT_GJ_PER_K * (self.site.usual_eur_kwh / USUAL_EUR_KWH)
+        breach_eur_per_k = self.breach_eur_per_k or scale * DEFAULT_BREACH_EUR_PER_K
         return [
             State(
                 "temp_c",
@@ -69,7 +71,7 @@ class HeatNetwork(Unit):
                 self.tube_sigma_k,
                 self.turnpike_sigma_k,
                 stores_energy=True,
-                breach_eur=(self.breach_eur_per_k or usual_eur_per_k) * self.step_h / BASE_STEP_H,
+                breach_eur=breach_eur_per_k * self.step_h / BASE_STEP_H,
                 max_breach=self.max_breach_k,
                 floor=self.min_c if changes else None,
                 ceiling=self.max_c if changes else None,

@@ -38,8 +38,10 @@ def shown_zone(reader: Reader, config: InputConfig, plant: Plant) -> SiteZone:
         return SiteZone(best[0].site_zone, _disagreement(best, config.week.year))
     if not sources or not is_all_read:
         return SiteZone()
+    # Local times alone agree with each other in any zone.
+    is_mixed = not all(source.needs_site_zone for source in sources.values())
     for signal, source in sources.items():
-        if source.needs_site_zone:
+        if source.needs_site_zone and is_mixed:
             raise InputError(
                 f"{source.path}: its times are local, and nothing shows where. Set timezone to the site's "
                 f"zone, such as {config.timezone}. If the file keeps another, set {signal.key}.timezone too."

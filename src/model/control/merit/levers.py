@@ -82,7 +82,7 @@ class Leads:
             for other in plant.carriers[carrier]
         )
         return (
-            "feeds" not in plant.unit_flows[name][carrier],
+            "feeds" not in plant.unit_flows[name][carrier] and carrier not in plant.cools.get(name, ()),
             carrier == self._grid_carrier,
             not is_needed,
             carrier,

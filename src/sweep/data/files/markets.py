@@ -9,6 +9,8 @@ DAY_AHEAD = re.compile(r"day\W?ahead|elspot|\b(da ?lmp|lmp da|dam|da prices?|pri
 LATER_MARKETS = re.compile(
     r"intra\W?day|elbas|balanc|ausgleich|regel|regulat|reserve|real\W?time|continuous|kontinuierlich"
     r"|\b(id ?(a?[123]|full)?|ida|aep|rebap|rt[md]?|[am]frr|fcr)\b"
+    # Beside something else, it does not tell which of the two a column is.
+    r"|day\W?ahead\W+(and|und|vs)\b|\b(and|und|vs)\W+day\W?ahead"
 )
 
 
