@@ -77,9 +77,13 @@ def test_meters_that_disagree_are_refused():
         config_of("data.use_kw.file=west.csv", "data.shop_kw.file=east.csv")
 
 
-def test_local_times_of_nowhere_are_refused():
-    write_plant()
+def test_local_times_of_nowhere_are_refused_where_their_zone_matters():
+    write_plant(shop=need("shop_kw"))
+    write_hours("shop.csv", "shop_kw", evening_kw)
     write_hours("meter.csv", "use_kw", evening_kw, PACIFIC, "%F %R", time="local time")
+    with pytest.raises(InputError, match=r"nothing shows where\. Set timezone"):
+        config_of("data.use_kw.file=meter.csv", "data.shop_kw.file=shop.csv")
+    write_plant(grid=GRID | {"price_eur_mwh": EVENING_PRICE})
     with pytest.raises(InputError, match=r"meter.csv does not show where the site is\. Set timezone"):
         config_of("data.use_kw.file=meter.csv")
     assert config_of("data.use_kw.file=meter.csv", f"timezone={PACIFIC}").timezone == PACIFIC

@@ -133,6 +133,7 @@ def test_a_named_zone_is_the_sites_also_beside_stamps_in_utc():
         ("time;total_lmp_da;total_lmp_rt", 3, False),
         ("Elspot prices\ntime;SE3;SE4", 2, True),
         ("Day-ahead report\ntime;Price;Imbalance price", 3, False),
+        ("Day-ahead and settlement prices\ntime;Settlement price;Volume", 2, False),
         ("Start;Belgien [€/MWh] Originalauflösungen;Polen [€/MWh] Originalauflösungen", 2, True),
         ("Start;Preis [€/MWh] Originalauflösungen;Volumen [MWh] Originalauflösungen", 2, False),
         ("HourUTC;SpotPriceEUR;PriceArea", 2, True),
