@@ -16,11 +16,11 @@ from metrics.advice.intervals import (
     without_noise,
 )
 from metrics.advice.terms import MPC
-from metrics.advice.weeks import LOSS_EUR, Misses, Split, as_weeks, with_violation_hours
+from metrics.advice.weeks import BILL_EUR, LOSS_EUR, Misses, Split, as_weeks, with_violation_hours
 
 # A difference below this share of the bill is the solver's rounding.
 NOISE_SHARE = 1e-6
-CO2_TITLES = "cash €", "CO₂ €", "MPC saves in cash €"
+CO2_TITLES = "cash €", "CO₂ €", "wear and stored energy €", "MPC saves in cash €"
 
 
 @dataclass(frozen=True)
@@ -76,12 +76,17 @@ class Standing:
             "bill €": self.bill_eur.text,
             "cash €": euros(cash.bill_eur) if cash else "",
             "CO₂ €": euros(cash.co2_eur) if cash else "",
+            "wear and stored energy €": euros(self._uninvoiced_eur(cash)) if cash else "",
             "loss %": "" if self.loss_pct is None else f"{self.loss_pct:z.1f}",
             "MPC saves €": self.saving_eur.text if self.saving_eur else "",
             "MPC saves in cash €": euros(cash.saving_eur) if cash and self.saving_eur else "",
             "of the possible %": "" if self.captured_pct is None else f"{self.captured_pct:z.0f}",
             **{title: amount_text(value) for title, value in self.misses_by_title.items()},
         }
+
+    def _uninvoiced_eur(self, cash: Cash) -> float:
+        rest_eur = self.bill_eur.mean - cash.bill_eur - cash.co2_eur
+        return without_noise(rest_eur, NOISE_SHARE * abs(self.bill_eur.mean))
 
     @property
     def misses_by_title(self) -> dict[str, float]:
@@ -160,9 +165,9 @@ def _standing(
     def total(column: pl.Expr | str, runs: pl.DataFrame = own) -> float:
         return float(runs.select(column).sum().item() * days / run_days)
 
-    bill_eur = Estimate(total("bill_corrected_eur"), None)
+    bill_eur = Estimate(total(BILL_EUR), None)
     if run_days < covered_days - 1 and weeks.height == own.height:
-        bill_eur = estimate(own["bill_corrected_eur"], is_widened=False)
+        bill_eur = estimate(own.select(BILL_EUR).to_series(), is_widened=False)
     is_rival = own["controller"][0] != MPC
     least_bill_eur = tolerance_eur_day * days
     size_eur = max(abs(bill_eur.mean), least_bill_eur)

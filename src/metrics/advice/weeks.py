@@ -12,6 +12,8 @@ from metrics.layout import UNSTATED_UNSERVED_EUR_KWH, Layout
 WEEK_DAYS = 7
 # What a run pays more than perfect foresight, with the energy left in the stores valued.
 LOSS_EUR = pl.col("bill_corrected_eur") - pl.col("ref_bill_eur")
+# The bill with the change in stored energy since the run's own start. A stored run may lack the column.
+BILL_EUR = pl.coalesce(pl.col("^bill_cyclic_eur$"), pl.col("bill_corrected_eur"))
 # The penalty for the demand that a run leaves unserved. A stored run may lack the column.
 UNSERVED_EUR = pl.coalesce(pl.col("^unserved_eur$"), UNSTATED_UNSERVED_EUR_KWH * pl.col("unserved_kwh"))
 # A controller keeps the limits as well as another if it is worse by at most this factor and these amounts.

@@ -71,7 +71,7 @@ def drawdown(run: RunTables) -> Measured:
     worth_eur = pl.lit(0.0)
     for name in (state.column for state in run.layout.states if state.stores_energy):
         used = pl.col(f"ref_{name}").first() - pl.col(f"ref_end_{name}").last()
-        worth_eur += pl.col(f"shadow_{name}").first() * used
+        worth_eur += pl.col(f"shadow_end_{name}").last() * used
     cyclic_eur = pl.col("bill_eur").sum() + _correction_eur(run) + worth_eur
     return {"ref_drawdown_eur": worth_eur, "bill_cyclic_eur": cyclic_eur}
 

@@ -119,10 +119,13 @@ class Account:
 
     @property
     def saving(self) -> str:
+        return self._saving + invoice_text(self._parts_eur[self.advised.controller])
+
+    @property
+    def _saving(self) -> str:
         verdict = self.verdict
         rival = verdict.best_rival
         bill = f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
-        bill += invoice_text(self._parts_eur[self.advised.controller])
         if rival is None or rival.saving_eur is None:
             return bill
         saving_eur = rival.saving_eur.mean
@@ -223,7 +226,10 @@ class Account:
                 for each in (self.advised, self.alternative)
             )
             style = f",.{decimals_for([own_kw, other_kw], 1)}f"
-            yield f"A month's highest import averages {own_kw:{style}} kW instead of {other_kw:{style}} kW."
+            own, other = (f"{kw:{style}} kW" for kw in (own_kw, other_kw))
+            yield f"A month's highest import averages {own}" + (
+                " under both." if own == other else f" instead of {other}."
+            )
 
     @property
     def _pays_for_peaks(self) -> bool:

@@ -4,13 +4,14 @@ import polars as pl
 
 from metrics.advice.intervals import euros, without_noise
 from metrics.advice.standings import NOISE_SHARE
+from metrics.advice.weeks import BILL_EUR
 from metrics.layout import Layout
 from metrics.tables import listed
 
 FUEL = "fuel and other running costs"
 WEAR = "wear of stores"
 UNSERVED = "demand not served"
-STORED = "stored energy against perfect foresight"
+STORED = "change in stored energy"
 CO2 = "price put on CO₂"
 UNINVOICED = CO2, WEAR, UNSERVED, STORED
 PARTS = {
@@ -36,7 +37,7 @@ def bill_parts(runs: pl.DataFrame, layout: Layout) -> dict[str, pl.Expr]:
     if shed := [f"bill_eur_{unit}" for unit in layout.units_of("demand") if unit in layout.billed]:
         parts[UNSERVED] = pl.sum_horizontal(shed)
         parts[FUEL] -= parts[UNSERVED]
-    parts[STORED] = pl.col("bill_corrected_eur") - pl.col("bill_eur")
+    parts[STORED] = BILL_EUR - pl.col("bill_eur")
     sizes_eur = {title: runs.select(part.abs().sum()).item() for title, part in parts.items()}
     least_eur = _least_eur(sizes_eur)
     return {title: part for title, part in parts.items() if sizes_eur[title] > least_eur}
@@ -62,7 +63,7 @@ def invoice_text(parts_eur: dict[str, float]) -> str:
     if CO2 not in parts_eur and abs(rest_eur) <= max(TELLING_SHARE * abs(bill_eur), _least_eur(parts_eur)):
         return ""
     counted = listed([title for title in UNINVOICED if title in parts_eur])
-    return f" That counts the {counted}. The invoices alone come to {euros(bill_eur - rest_eur)} €."
+    return f" The bill counts the {counted}. The invoices alone come to {euros(bill_eur - rest_eur)} €."
 
 
 def _uninvoiced_eur(parts_eur: dict[str, float]) -> float:

@@ -60,7 +60,10 @@ class Review:
             title = (
                 "Another plant" if place else "The first of the plants" if self._is_varied else "The plant"
             )
-            lines += [f"{title}, as it was read:", *(f"  {line}" for line in account)]
+            lines += [
+                f"{title}, as it was read, over the run and its lookahead:",
+                *(f"  {line}" for line in account),
+            ]
         return lines
 
     @property
