@@ -72,8 +72,6 @@ class Site:
         grid = self.setup | {"variants": {name: site.variant(name) for name, site in variants.items()}}
         Path("sites.yaml").write_text(yaml.safe_dump(grid))
         keys = {"timezone": self.zone, "step_minutes": self.step_minutes, "days": DAYS, "reference_days": 2}
-        # Within the usual gap, either of two schedules may be taken, which differ on the days of a run.
-        keys["solver.mip_gap"] = 1e-7
         return ["+grid=sites.yaml", *(f"{key}={value}" for key, value in keys.items())]
 
 

@@ -26,9 +26,19 @@ def answers(table, site):
 
 
 def asymmetries(site, changes, seed):
-    """The bills that a change moves, by the change and the controller."""
+    """The bills that a change moves, by the change and the controller.
+
+    Within the usual gap the solver may take either of two schedules. So one that moves is solved closer.
+    """
     changed = {change.__name__: change(site, np.random.default_rng(seed)) for change in changes}
-    _, table, _ = compute(*site.words({"first": site} | changed))
+    if not (moved := moved_bills(site, changed)):
+        return {}
+    print(f"Within the usual gap: {moved}")
+    return moved_bills(site, {name: changed[name] for name, _ in moved}, "solver.mip_gap=1e-7")
+
+
+def moved_bills(site, changed, *words):
+    _, table, _ = compute(*site.words({"first": site} | changed), *words)
     assert table["error"].drop_nulls().to_list() == []
 
     demand_eur = 24 * DAYS * site.series["use_kw"].mean() * site.series["price_eur_mwh"].mean() / 1000
@@ -38,7 +48,7 @@ def asymmetries(site, changes, seed):
         for name, other in changed.items()
         for controller, bill_eur in answers(table.filter(variant=name), other).items()
     }
-    assert len(differences) == len(changes) * len(expected) >= 30
+    assert len(differences) == len(changed) * len(expected) >= 6
     return {key: share for key, share in differences.items() if not abs(share) <= TOLERANCE}
 
 
