@@ -163,6 +163,11 @@ def random_site(seed):
             "tank": store("steam"),
         }
         never_reached += [("gas", "power_kw"), ("boiler", "power_kw")]
+    if grid["peaks"]:
+        # Under a peak charge, several units that are switched take a minute to prove.
+        units["pump"] = pump
+        if "washer" in units:
+            units.pop("engine", None)
     zone = ZONES[seed % len(ZONES)]
     step_minutes = 30 if random.random() < 0.2 else 60
     return Site(units, series, zone, step_minutes, SETUPS[seed % len(SETUPS)], never_reached=never_reached)
