@@ -130,7 +130,7 @@ def random_site(seed):
     rooms |= {"capacity_gj_per_k": between(0.005, 0.04) * kw, "loss_kw_per_k": 0.1 * kw, "max_c": 24}
     rooms["min_c"] = 20 if random.random() < 0.6 else scheduled(18, hours=[7, 19], value=20)
     pump = {"type": "converter", "input": "electricity", "outputs": {"heat": between(2.5, 4)}, "power_kw": kw}
-    units |= {"rooms": rooms, "pump": pump | some(0.3, min_kw=0.3 * kw)}
+    units |= {"rooms": rooms, "pump": pump | some(0.15, min_kw=0.3 * kw)}
     units |= some(0.2, chiller=pump | {"outputs": {"heat": -between(2.5, 4)}})
 
     away = {"days": "weekdays", "hours": [8, 17]}
@@ -147,7 +147,7 @@ def random_site(seed):
         car=car,
         washer={"type": "task", "carrier": "electricity", "power_kw": kw, "duration_h": 3},
     )
-    if random.random() < 0.35:
+    if random.random() < 0.25:
         engine = {"type": "converter", "input": "gas", "outputs": {"electricity": 0.38, "steam": 0.45}}
         engine |= {"power_kw": 2 * kw} | some(min_kw=kw, start_cost_eur=0.02 * kw, min_up_h=2)
         units |= {
@@ -169,7 +169,7 @@ def random_site(seed):
         if "washer" in units:
             units.pop("engine", None)
     zone = ZONES[seed % len(ZONES)]
-    step_minutes = 30 if random.random() < 0.2 else 60
+    step_minutes = 30 if random.random() < 0.1 else 60
     return Site(units, series, zone, step_minutes, SETUPS[seed % len(SETUPS)], never_reached=never_reached)
 
 

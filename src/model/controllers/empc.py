@@ -23,6 +23,9 @@ from model.plant.lags import lag_steps
 from model.settings import LoopSettings, SolverSettings
 from model.signals import Array, Series
 
+# At exactly its worth, a plan could as well spend a budget as keep it. It keeps it.
+BUDGET_TIE_SHARE = 1e-3
+
 
 @lru_cache(maxsize=2)
 def warm_planner(
@@ -150,7 +153,7 @@ class EconomicMpc(Decider):
         end = anchor.row(step + steps)
         # The tube leaves a budget free, so its price holds under the tube too.
         is_priced = (self._settings.terminal == "price") | (self._is_budget & (weight > 0))
-        end_prices = -anchor.worth[end] * is_priced
+        end_prices = -anchor.worth[end] * is_priced * (1 + BUDGET_TIE_SHARE * self._is_budget)
         if self._peak:
             expected_kw = anchor.peak_kw[anchor.rows(step, steps)]
             signals = signals | self._peak.expecting(step, expected_kw, measured)
