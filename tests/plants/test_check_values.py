@@ -71,7 +71,9 @@ def test_the_stress_references():
 )
 def test_general_plants(name, words, total_eur):
     files = REAL_DATA.parent / "plants" / name
-    _, table, _ = compute(f"plant={files}.yaml", f"data.file={files}.csv", *words.split())
+    _, table, _ = compute(
+        f"plant={files}.yaml", f"data.file={files}.csv", "timezone=Europe/Berlin", *words.split()
+    )
     assert table["ref_total_eur"][0] == pytest.approx(total_eur, rel=1e-4)
     assert table["limit_violation_steps"][0] == 0
     assert table["mip_gap_max"][0] <= 1e-4

@@ -80,7 +80,9 @@ class Coarse:
         for place, (key, state) in enumerate(self.fine.states.items()):
             if state.discrete and key not in self.plant.states:
                 name = key.removesuffix(f"_{state.name}")
-                jumping[1:, place] = self.fine.units[name].next_states(View(name, values))[state.name]
+                after = self.fine.units[name].next_states(View(name, values))[state.name]
+                # Inputs that only the fine plant has count as 0, which can lead out of bounds.
+                jumping[1:, place] = np.clip(after, state.lower, state.upper)
         stores_energy = [state.stores_energy for state in self.fine.states.values()]
         return np.where(stores_energy, self.interpolated(states), self.held(jumping))
 
