@@ -145,4 +145,6 @@ def test_each_controller_keeps_the_terms_pays_the_independent_sum_and_loses_to_t
             assert row["limit_violation_steps"] == 0 or row["controller"] in ("rule", "idle")
         if not (row["limit_violation_steps"] or row["band_breach_k_h"]):
             assert row["bill_corrected_eur"] >= row["ref_bound_eur"] - 1e-6 * abs(row["ref_bill_eur"])
-            assert row["bill_corrected_eur"] >= row["ref_bill_eur"] - 2e-3 * abs(row["ref_bill_eur"])
+            # A yardstick that the time limit ends is only as good as the gap that it has proved.
+            share = 2e-3 + row["ref_timed_out"] * row["ref_mip_gap"]
+            assert row["bill_corrected_eur"] >= row["ref_bill_eur"] - share * abs(row["ref_bill_eur"])
