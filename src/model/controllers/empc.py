@@ -23,8 +23,8 @@ from model.plant.lags import lag_steps
 from model.settings import LoopSettings, SolverSettings
 from model.signals import Array, Series
 
-# At exactly its worth, a plan could as well spend a budget as keep it. It keeps it.
-BUDGET_TIE_SHARE = 1e-3
+# At exactly its worth, a plan could as well spend something as keep it. This much more makes it keep it.
+KEEPING_SHARE = 1e-3
 
 
 @lru_cache(maxsize=2)
@@ -153,7 +153,9 @@ class EconomicMpc(Decider):
         end = anchor.row(step + steps)
         # The tube leaves a budget free, so its price holds under the tube too.
         is_priced = (self._settings.terminal == "price") | (self._is_budget & (weight > 0))
-        end_prices = -anchor.worth[end] * is_priced * (1 + BUDGET_TIE_SHARE * self._is_budget)
+        # Nor does the tube choose between the ends of several futures.
+        can_tie = self._is_budget | (len(self._copies.prefixes) > 1)
+        end_prices = -anchor.worth[end] * is_priced * (1 + KEEPING_SHARE * can_tie)
         if self._peak:
             expected_kw = anchor.peak_kw[anchor.rows(step, steps)]
             signals = signals | self._peak.expecting(step, expected_kw, measured)
