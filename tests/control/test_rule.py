@@ -104,8 +104,8 @@ def test_two_converters_do_not_pass_a_sliver_back_and_forth(monkeypatch):
         "pump": converter("electricity", 300, heat=3),
         "grid": GRID | {"power_kw": 1500, "price_eur_mwh": 300},
     }
-    priced, next_slice = [], market._next_slice
-    monkeypatch.setattr(market, "_next_slice", lambda *given: priced.append(1) or next_slice(*given))
+    priced, next_slice = [], market.Market._next_slice
+    monkeypatch.setattr(market.Market, "_next_slice", lambda *given: priced.append(1) or next_slice(*given))
     (run,) = results(*written(units, use_kw=100 + 0 * TARIFF), *WEEK, "controller=idle")
     assert (run["unserved_kwh"], run["peak_import_kw"]) == pytest.approx((0, 0), abs=1e-6)
     assert len(priced) < 250 * 7 * 24
