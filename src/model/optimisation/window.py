@@ -13,9 +13,13 @@ from model.optimisation.problem import Problem, as_table
 from model.optimisation.warm.solver import Relaxed, WarmSolver
 from model.optimisation.warm.step.template import Template
 from model.plant.assembly import Plant
+from model.plant.start import energy_spans
 from model.plant.timetabling import for_an_orbit
 from model.settings import LoopSettings, Regularisation, SolverSettings
 from model.signals import Array, Series
+
+# The share of a store that leaks in a step to find its worth, above the solver's tolerance.
+LEAK_SHARE = 1e-5
 
 
 @dataclass
@@ -133,11 +137,18 @@ class Window:
         states = len(self.plant.states)
         plan = solver.solve(problem)
         carried = solver.carried_values()
-        worth = -solver.marginal_costs(problem)[:, :states]
+        worth = -solver.marginal_costs(problem, self._leaks(problem))[:, :states]
         worth = np.vstack([worth, worth[0] if self._periodic else -problem.end_prices])
         worth[:, [name not in self.plant.valued for name in self.plant.states]] = 0
         is_fallback = formulation is not self.formulation
         return WindowPlan(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)
+
+    def _leaks(self, problem: Problem) -> dict[str, float]:
+        """What settles an orbit's shadow prices, of which an idle or empty store leaves a whole range."""
+        if not self.formulation.breaks_ties:
+            return {}
+        series = dict(zip(self.plant.series_names, problem.series.T, strict=True))
+        return {name: LEAK_SHARE * span for name, span in energy_spans(self.plant, series).items()}
 
     def _drains_below_floor(self, schedule: WindowPlan) -> bool:
         plant = self.plant

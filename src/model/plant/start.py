@@ -69,6 +69,17 @@ def cooled_states(plant: Plant, signals: Series) -> list[str]:
     return [plant.held_state(carrier) for carrier in plant.holders if plant.is_cooled(carrier, rest)]
 
 
+def energy_spans(plant: Plant, series: Series) -> dict[str, float]:
+    """For each state that stores energy, its way from empty to full under these of the plant's series."""
+    values = resting(plant) | series
+    cooled = [plant.held_state(carrier) for carrier in plant.holders if plant.is_cooled(carrier, values)]
+    return {
+        name: float(np.ptp(np.hstack(plant.band(name, series)))) * (-1 if name in cooled else 1)
+        for name, state in plant.states.items()
+        if state.stores_energy
+    }
+
+
 def starting_values(
     plant: Plant, anchored: Mapping[str, float], given: Mapping[str, float]
 ) -> dict[str, float]:

@@ -15,7 +15,7 @@ from model.optimisation.window import Window
 from model.plant.assembly import Plant
 from model.plant.coarse import Coarse
 from model.plant.lags import delay_steps
-from model.plant.start import at_rest, cooled_states
+from model.plant.start import at_rest, energy_spans
 from model.settings import LoopSettings
 from model.signals import Array, Series, length, window
 from model.simulation.billing import Billing
@@ -132,13 +132,7 @@ def _settled_worth(solver: Window, problem: Problem, signals: Series, end: int) 
     If energy cannot be replaced then, the worth of a little more stands in.
     """
     plant = solver.plant
-    cooled = cooled_states(plant, signals)
-    limits = plant.series(window(signals, end - 1, 1))
-    gifts = {
-        name: GIFT_SHARE * float(np.ptp(np.hstack(plant.band(name, limits)))) * (-1 if name in cooled else 1)
-        for name, state in plant.states.items()
-        if state.stores_energy
-    }
+    gifts = {name: GIFT_SHARE * span for name, span in energy_spans(plant, plant.series(signals)).items()}
     dearest = Replacement(plant, signals).dearest_eur(with_peak=True)
     for sign in (-1, 1) if gifts and end < solver.steps else ():
         worth = solver.worth_with_gifts(problem, end, {name: sign * gift for name, gift in gifts.items()})

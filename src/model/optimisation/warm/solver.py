@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -183,13 +184,19 @@ class WarmSolver:
         """What the last plan carries into each step, and out of the last."""
         return self._whole.horizon.carried_values(self._ledger.x()) * self._template.carried_scale
 
-    def marginal_costs(self, problem: Problem) -> Array:
-        """€ for one more of each value carried into each step, with the last plan's binaries fixed."""
+    def marginal_costs(self, problem: Problem, leaks: Mapping[str, float]) -> Array:
+        """€ for one more of each value carried into each step, with the last plan's binaries fixed.
+
+        Of a range of such costs it takes that which holds if some states leak a little in each step. Where
+        a leak cannot be made up, it takes that of a gain, and then any.
+        """
         horizon = self._whole.horizon
-        lp = horizon.lp(problem).fixing(horizon.binaries, self._ledger.x()[horizon.binaries])
-        if (solution := self._whole.solve(lp)) is None:
-            raise SolverError("the plan became infeasible with its binaries fixed")
-        return horizon.marginal_costs(problem.series, lp, solution.y) / self._template.carried_scale
+        for sign in (-1, 1, 0) if leaks else (0,):
+            lp = horizon.lp(problem).fixing(horizon.binaries, self._ledger.x()[horizon.binaries])
+            horizon.add_to_states(lp, slice(None), {name: sign * leak for name, leak in leaks.items()})
+            if solution := self._whole.solve(lp):
+                return horizon.marginal_costs(problem.series, lp, solution.y) / self._template.carried_scale
+        raise SolverError("the plan became infeasible with its binaries fixed")
 
     def relaxed(self, problem: Problem, start_prices: Array | None = None) -> Relaxed:
         """The optimum with binaries that need not be whole.

@@ -1,5 +1,6 @@
 """A problem written as the LP of a horizon, and that LP's solution read as a plan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -152,14 +153,14 @@ class Horizon(HorizonMatrix):
         above_and_below = np.concatenate([pulls + prices, pulls - prices])
         lp.cost[self.columns.slacks] = above_and_below + problem.weight * self.slack_sigmas
 
-    def add_to_states(self, lp: Lp, step: int, gifts: dict[str, float]) -> None:
-        """Raises some states within a step, from nowhere."""
+    def add_to_states(self, lp: Lp, steps: int | slice, gifts: Mapping[str, float]) -> None:
+        """Raises some states within each of these steps, from nowhere."""
         template = self.template
         names = template.row_names[self.rows_in_use].tolist()
         for name, gift in gifts.items():
             row = names.index(dynamics_row(name))
             for limits in (lp.lower, lp.upper):
-                self.rows_by_step(lp.of_rows(limits))[step, row] += (
+                self.rows_by_step(lp.of_rows(limits))[steps, row] += (
                     gift * template.row_scale[self.rows_in_use][row]
                 )
 
