@@ -26,6 +26,21 @@ def test_a_tariff_needs_an_export_price(price, feeder):
         Plant({"house": need(1), "mine": feeder, "meter": METER | {"price_eur_mwh": price}})
 
 
+def test_what_is_spilled_against_a_ban_on_export_earns_nothing():
+    units = {"house": need("net_kw"), "meter": METER | {"price_eur_mwh": 320, "export_kw": 0}}
+    units["cells"] = store(4, 2)
+    Path("spill.py").write_text(
+        "from model import Controller\n"
+        "class Spill(Controller):\n"
+        "    def decide(self, now):\n"
+        "        return {'cells_discharge_kw': 2}\n"
+    )
+    words = written(units, net_kw=np.ones(24 * 9))
+    (run,) = results(*words, *DAY, *PLAN, "controller._target_=spill.Spill", "start.cells_soc=1")
+    assert run["part_eur_export"] == 0
+    assert run["bill_eur"] == pytest.approx(22 * 0.32)
+
+
 def test_the_command_ends_with_status_2():
     words = written(HOME | {"meter": METER | {"price_eur_mwh": 320}}, sun_kw=SUN_KW)
     assert "plant.meter.export_price_eur_mwh" in cli_here(*words, *DAY, status=2)

@@ -93,12 +93,16 @@ class GridConnection(ElectricalUnit):
     @cached_property
     def has_two_prices(self) -> bool:
         extras = self.import_fee_eur_mwh, self.export_fee_eur_mwh, self.co2_kg_mwh
-        return self.export_price_eur_mwh not in (None, self.price_eur_mwh) or any(x != 0 for x in extras)
+        has_own_price = self.export_price_eur_mwh not in (None, self.price_eur_mwh)
+        return has_own_price or not self.export_limit_kw or any(x != 0 for x in extras)
 
     def buying_eur_mwh(self, values: Lookup) -> Expr:
         return value_of(self.price_eur_mwh, values) + value_of(self.import_fee_eur_mwh, values)
 
     def selling_eur_mwh(self, values: Lookup) -> Expr:
+        """A site that may not export earns nothing for what it spills."""
+        if not self.export_limit_kw:
+            return 0.0
         price = self.price_eur_mwh if self.export_price_eur_mwh is None else self.export_price_eur_mwh
         return value_of(price, values) - value_of(self.export_fee_eur_mwh, values)
 
@@ -108,7 +112,7 @@ class GridConnection(ElectricalUnit):
         return (self.buying_eur_mwh(values) + co2_eur_mwh) / 1000
 
     def selling_eur_kwh(self, values: Lookup) -> Expr:
-        return self.selling_eur_mwh(values) / 1000 if self.export_limit_kw else 0.0
+        return self.selling_eur_mwh(values) / 1000
 
     def states(self) -> list[State]:
         return [state for meter in self.meters for state in meter.states()]
