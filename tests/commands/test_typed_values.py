@@ -64,6 +64,11 @@ def test_a_plant_is_read_back_with_what_follows_from_it():
     assert found.clauses == []
 
 
+def test_a_stores_times_count_its_losses():
+    text = "\n".join(reviewed("cells.charge_efficiency=0.8", "cells.discharge_efficiency=0.9").lines)
+    assert "cells holds 200 kWh of electricity, fills in 2.5 h, empties in 1.8 h and gives back 72 %" in text
+
+
 @pytest.mark.parametrize("slip", SLIPS)
 def test_a_slip_is_marked(slip):
     assert SLIPS[slip] in " ".join(reviewed(slip).clauses)

@@ -123,9 +123,13 @@ def _store(profile: Profile) -> str:
     storage = profile.unit.storage()
     assert storage is not None
     parts = [f"holds {number(profile.capacity_kwh)} kWh of {storage.carrier}"]
-    for verb, flows_kw in (("fills", profile.takes_kw), ("empties", profile.gives_kw)):
-        parts += [f"{verb} in {hours_text(profile.capacity_kwh / x.most)}" for x in flows_kw.values()]
-    if storage.round_trip_efficiency < 1:
+    taken_kwh = profile.capacity_kwh / storage.stored_share
+    for verb, kwh, flows_kw in (
+        ("fills", taken_kwh, profile.takes_kw),
+        ("empties", taken_kwh * storage.round_trip_efficiency, profile.gives_kw),
+    ):
+        parts += [f"{verb} in {hours_text(kwh / flow_kw.most)}" for flow_kw in flows_kw.values()]
+    if storage.round_trip_efficiency < 1 and profile.gives_kw:
         parts.append(f"gives back {number(100 * storage.round_trip_efficiency)} %")
     if profile.loss_per_h:
         parts.append(leak_text(profile.loss_per_h))
