@@ -10,6 +10,7 @@ from metrics.advice.intervals import euros
 from metrics.cautions import result_warnings
 from metrics.figures.zoomable import plotly_script
 from metrics.owner.account import Account
+from metrics.owner.bill import STORED, invoice_text
 from metrics.summary import TextTable, summary
 from small_plants import GRID, PLAN, converter, need, source, store, written
 from support import compute
@@ -42,6 +43,20 @@ def test_a_saving_on_co2_is_not_called_cash():
     assert "The invoices alone come to 66 €." in account.saving
     assert "Without the price put on CO₂ it saves nothing" in account.worth
     assert "price put on CO₂" in account.bill_rows()[0]
+
+
+def test_the_loss_is_a_share_of_a_bill_that_counts_stored_energy_alike():
+    units = {"shop": need(1), "battery": store(20, 5), "grid": GRID | {"export_kw": 0}}
+    plant = written(units, price_eur_mwh=200 - 100 * IS_DAY)
+    stored, table, _ = compute(*plant, *RUN, "days=1", "start.battery_soc=1", "anchor.days=2")
+    assert abs(table["ref_drawdown_eur"][0]) > 0.1
+    own, idle = Results(stored.out).comparison.select("bill_eur", "loss_pct").rows()
+    assert own[0] / (100 + own[1]) == pytest.approx(idle[0] / (100 + idle[1]))
+
+
+def test_a_bill_that_is_not_the_invoice_says_so():
+    assert invoice_text({"energy bought": 48.4, STORED: -2.4}).endswith("The invoices alone come to 48 €.")
+    assert invoice_text({"energy bought": 48.4, STORED: -0.01}) == ""
 
 
 def told(money, power):

@@ -174,8 +174,8 @@ def _standing(
     noise_eur = NOISE_SHARE * size_eur
     loss_eur = total(LOSS_EUR)
     loss_pct = None if abs(loss_eur) > least_bill_eur else 0.0
-    if (ref_bill_eur := abs(total("ref_bill_eur"))) > least_bill_eur:
-        loss_pct = 100 * loss_eur / ref_bill_eur
+    if (foreseen_eur := abs(total(BILL_EUR) - loss_eur)) > least_bill_eur:
+        loss_pct = 100 * loss_eur / foreseen_eur
     saving_eur = estimate(weeks["loss_eur"] - mpc_weeks["loss_eur"]).without_noise(noise_eur)
     cash = None
     if "cash_eur" in own and not (own["cash_eur"].has_nulls() or mpc["cash_eur"].has_nulls()):

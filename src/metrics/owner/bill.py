@@ -11,7 +11,7 @@ from metrics.tables import listed
 FUEL = "fuel and other running costs"
 WEAR = "wear of stores"
 UNSERVED = "demand not served"
-STORED = "change in stored energy"
+STORED = "change in stored energy and work owed"
 CO2 = "price put on CO₂"
 UNINVOICED = CO2, WEAR, UNSERVED, STORED
 PARTS = {
@@ -57,10 +57,10 @@ def summed_eur(parts: dict[str, pl.Expr], runs: pl.DataFrame, days: float) -> di
 
 
 def invoice_text(parts_eur: dict[str, float]) -> str:
-    """What the invoices come to, if CO₂ has a price or they are not nearly all of the bill."""
+    """What the invoices come to, if CO₂ has a price or they are not all of the bill."""
     bill_eur = sum(parts_eur.values())
     rest_eur = _uninvoiced_eur(parts_eur)
-    if CO2 not in parts_eur and abs(rest_eur) <= max(TELLING_SHARE * abs(bill_eur), _least_eur(parts_eur)):
+    if CO2 not in parts_eur and abs(rest_eur) <= max(ROUNDING_SHARE * abs(bill_eur), _least_eur(parts_eur)):
         return ""
     counted = listed([title for title in UNINVOICED if title in parts_eur])
     return f" The bill counts the {counted}. The invoices alone come to {euros(bill_eur - rest_eur)} €."
