@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import cases
 import common
 from model import solve_reference
-from model.controllers.empc import EconomicMpc, EconomicMpcKind
+from model.control.kinds.mpc.economic import EconomicMpc, EconomicMpcKind
 from model.loop import ClosedLoop
-from model.optimisation.formulation import Formulation
-from model.optimisation.planner import Planner
+from model.solve.formulation import Formulation
+from model.solve.planner import Planner
 
 # `plain` solves about so many steps of horizon in all, within these numbers of samples.
 SAMPLED_STEPS, LEAST_SAMPLES, MOST_SAMPLES = 2500, 4, 96

@@ -4,10 +4,10 @@ import pytest
 
 from model import ControlSettings, solve_reference
 from model.control.anchor import Anchor
-from model.controllers.empc import EconomicMpc
+from model.control.kinds.mpc.economic import EconomicMpc
 from model.forecasts.forecast import PerfectForecast
-from model.optimisation.formulation import Formulation
-from model.optimisation.planner import Planner
+from model.solve.formulation import Formulation
+from model.solve.planner import Planner
 from model.plant.start import starting_values
 from model.settings import Regularisation, SolverSettings
 from model.simulation.simulator import Simulator

@@ -20,10 +20,12 @@ from omegaconf import OmegaConf
 from metrics.measure import RunTables
 from metrics.run import run_metrics
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
-from model.control.kind import Setup
-from model.forecasters.file import IssuedForecast
-from model.forecasts.forecast import PerfectForecast, Sight
-from model.simulation.billing import Billing
+from model.control.live import LiveController
+from model.forecast.forecast import Forecast
+from model.loop import undated
+from model.messages import Issue
+from model.world.news import News
+from model.world.world import World
 from sweep.cli import main
 from sweep.config.execution import ReportConfig
 from sweep.config.tree import with_values

@@ -1,17 +1,16 @@
 """A multi-energy plant under economic MPC. These names are the public interface; the modules are not."""
 
-from model.control.choice import ControlSettings
-from model.control.own import Controller
+from model.control.controller import Controller
 from model.errors import RunError
-from model.forecasts.own import Forecaster
-from model.loop import run_closed_loop
-from model.needs import Needs
+from model.forecast.forecaster import Forecaster
 from model.plant.assembly import Plant
+from model.plugins import Needs
 from model.reference import solve_reference
 
 # isort: split
-# They make the shipped kinds known. They come last, so that they can import the names above as a user does.
-from model import controllers, forecasters  # noqa: F401
+# These find the shipped controllers. They come last, so that one can import the names above as a user does.
+from model.control.settings import ControlSettings
+from model.loop import run_closed_loop
 
 __all__ = [
     "ControlSettings",

@@ -8,6 +8,8 @@ BASE_STEP_MINUTES = 5
 BASE_STEP_H = BASE_STEP_MINUTES / 60
 # A plant's usual price where it has none, or its data are not known.
 USUAL_EUR_KWH = 0.1
+# The local hour at which Europe's day-ahead auction has published tomorrow's prices.
+USUAL_PUBLISHED_H = 13
 
 
 def check_step(minutes: int) -> int:

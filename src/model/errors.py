@@ -1,5 +1,8 @@
 """The ways in which a run can fail."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class RunError(Exception):
     """A run cannot go on. `step` is where, counted from the start of the week, if known."""
@@ -23,3 +26,17 @@ class NoPlanError(SolverError):
 
 class TimeLimitError(NoPlanError):
     """The time limit ended a search before it had a plan."""
+
+
+@contextmanager
+def at_step(step: int) -> Iterator[None]:
+    """Tells any error at which step it happened."""
+    try:
+        yield
+    except RunError as error:
+        if error.step is None:
+            error.step = step
+        raise
+    except Exception as error:
+        error.add_note(f"This was at step {step} of the run.")
+        raise

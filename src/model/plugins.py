@@ -1,12 +1,12 @@
-"""Classes that config can choose: a shipped one by its name, and a user's by `_target_`."""
+"""Classes that config can choose, a shipped one by its name and a user's by `_target_`, and their needs."""
 
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, ClassVar, Self
 
-from pydantic import SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from model.discovery import subclasses
 from model.parameters import Settings, near_miss
@@ -75,18 +75,13 @@ class NamedKind(Plugin):
         return kinds
 
     @classmethod
-    def chosen_kind(cls, choice: "str | Self") -> Self:
-        """The object that a validated key stands for."""
-        return _with_defaults(cls.shipped_kinds()[choice]) if isinstance(choice, str) else choice
-
-    @classmethod
-    def checked_choice(cls, value: Any, users_base: type[Plugin]) -> Any:
+    def checked_choice(cls, value: Any) -> Any:
         """The value of a key that takes the name of a shipped kind, or a class of the user's."""
         names = cls.shipped_kinds()
-        if isinstance(value, users_base) or (isinstance(value, str) and value in names):
+        if isinstance(value, cls) or (isinstance(value, str) and value in names):
             return value
         if isinstance(value, Mapping) and TARGET in value:
-            return users_base.named(value[TARGET]).model_validate(parameters_of(value))
+            return cls.named(value[TARGET]).model_validate(parameters_of(value))
         if isinstance(value, Mapping) and value:
             raise ValueError(
                 f"{next(iter(value))} can be set only for a class that is chosen by its path, as in "
@@ -96,4 +91,32 @@ class NamedKind(Plugin):
         raise ValueError(f"must be {choices}, not {value!r}")
 
 
-_with_defaults: Callable[[type], Any] = cache(lambda kind: kind())
+class Needs(Settings):
+    """What a controller or a forecaster has to be given. A sweep reads and solves what that takes."""
+
+    lookahead_h: float = Field(0, ge=0, le=366 * 24)
+    """A controller's forecast reaches at least this far, also if N steps are fewer."""
+    history_days: int = Field(0, ge=0, le=364)
+    """The days of measurements before the run that it cannot do without."""
+    anchor: bool = False
+    """A controller is given the anchor's states and shadow prices."""
+    past_errors: bool = False
+    """A controller is given the errors of earlier forecasts."""
+
+
+def declared_needs(owner: Any, settings: Settings) -> Needs:
+    """What a controller or a forecaster declares. Raises ValueError, with its name, if that is faulty."""
+    method = f"{type(owner).__name__}.declare_needs"
+    try:
+        declared = owner.declare_needs(settings)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = ": ".join([*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")])
+        raise ValueError(f"{method} gives faulty Needs: {cause}") from None
+    except TypeError:
+        if len(inspect.signature(owner.declare_needs).parameters) != 1:
+            raise ValueError(f"{method} must take the arguments (self, settings)") from None
+        raise
+    if not isinstance(declared, Needs):
+        raise ValueError(f"{method} must return Needs, not {declared!r}")
+    return declared

@@ -5,16 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from model.carryover.replacement import Replacement
 from model.errors import InfeasibleError
-from model.optimisation.window import Window, WindowPlan
 from model.plant.assembly import Plant
 from model.plant.magnitudes import in_context
 from model.plant.timetabling import for_an_orbit
 from model.settings import LoopSettings, Regularisation
 from model.signals import CALENDAR, Array, Series, length
 from model.simulation.simulator import Simulator
+from model.solve.window import Window, WindowPlan
 
 # A record takes ten times the memory of a row of columns.
 BATCH_STEPS = 2000
@@ -40,12 +41,31 @@ class Reference:
             for key, (name, age) in (places | plant.past).items()
         }
 
+    def beside(self, trajectory: pl.DataFrame, plant: Plant) -> pl.DataFrame:
+        """The trajectory with this one's columns for the same steps."""
+        steps = trajectory.height
+        columns = {
+            name if name.startswith("shadow_") else f"ref_{name}": values[:steps]
+            for name, values in self.columns.items()
+            if name not in plant.series_names
+        }
+        columns |= {f"ref_end_{name}": self.through_end(name)[1 : steps + 1] for name in plant.states}
+        for name in plant.continuous:
+            columns[f"shadow_end_{name}"] = self.through_end(f"shadow_{name}")[1 : steps + 1]
+        return trajectory.hstack(pl.DataFrame(columns))
+
     def __len__(self) -> int:
         return len(self.columns["stage_cost_eur"])
 
 
 def solve_reference(plant: Plant, signals: Series, settings: LoopSettings | None = None) -> Reference:
-    """The orbit over the whole length of `signals`. It reads only the settings' gap and input weights."""
+    """The cheapest operation that ends where it starts, for `run_closed_loop` to follow.
+
+    Args:
+        plant: The units.
+        signals: An array for each series that the plant reads. Their length is the period.
+        settings: Only its `solver` and `regularisation` are read.
+    """
     return _orbit(plant, signals, settings or LoopSettings(), may_overload=False)
 
 

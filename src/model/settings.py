@@ -1,7 +1,7 @@
 """Settings of the controller and the solver."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import (
     Field,
@@ -12,13 +12,9 @@ from pydantic import (
 )
 
 from model.conventions import DAY_MINUTES
-
-# Users' units may import these from here.
-from model.parameters import Efficiency, Settings, Share  # noqa: F401
-from model.regimes import FROM_REST, ON_ORBIT, Regime
+from model.parameters import Settings, Share
 
 RENEWED_ANCHOR_DAYS = 4
-MOST_SCENARIOS = 12
 # The tube of a plant that the default terminal weight is not made for. Any share well above 1 holds it.
 TIGHT_W_SHARE = 100
 
@@ -54,42 +50,11 @@ class Regularisation(Settings):
         return self.model_copy(update={name: plant_scale * getattr(self, name) for name in names})
 
 
-class RuleSettings(Settings):
-    thresholds: Literal["level", "quantiles"] = "level"
-    """What a store's prices follow: its level, or two quantiles. Setting a quantile chooses the second."""
-    cheap_quantile: Share = 0.25
-    """The stores charge up to this quantile of the day's forecast prices."""
-    dear_quantile: Share = 0.75
-    """The stores discharge from this quantile of the day's forecast prices."""
+class Thermostat(Settings):
     band_position: Share = 0.5
-    """Where the thermostat holds the network: 0 is the bottom of the band, 1 the top."""
-    swing_share: Share = 0.7
-    """How far from there to the band's nearer edge it serves as a store. 0 if you set the position."""
-    reserve_share: Share = 0.25
-    """The part of a store that is kept for need, if its carrier has neither the grid nor a thermal mass."""
-    peak_share: Share | None = None
-    """Holds the import at this share of last week's highest load. By default as low as the stores can."""
-    peak_reserve_share: Share = 0.25
-    """Under a peak charge, the part of a store that is kept for shaving."""
+    """Where it holds a network: 0 is the bottom of the band, 1 the top."""
     response_h: PositiveFloat = 1
-    """The time in which the thermostat aims to close a temperature error."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _follow_given_keys(cls, values: Any) -> Any:
-        """Sets the keys that make a given quantile or position hold."""
-        if not isinstance(values, dict):
-            return values
-        implied: dict[str, Any] = {"swing_share": 0} if "band_position" in values else {}
-        if values.keys() & {"cheap_quantile", "dear_quantile"}:
-            implied["thresholds"] = "quantiles"
-        return implied | values
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.cheap_quantile > self.dear_quantile:
-            raise ValueError("cheap_quantile must not exceed dear_quantile")
-        return self
+    """The time in which its thermostat aims to close a temperature error."""
 
 
 class AnchorSettings(Settings):
@@ -99,10 +64,15 @@ class AnchorSettings(Settings):
     """How often it is renewed. By default it is solved once."""
     days: PositiveFloat | None = Field(None, le=370)
     """Its length. By default 4 with a refresh, and `reference_days` without."""
-    at_h: float = Field(13, ge=0, le=24)
-    """A local hour at which it is renewed. It follows `forecast.day_ahead.published_h` unless it is set."""
+    at_h: float | None = Field(None, ge=0, le=24)
+    """A local hour at which it is renewed. By default when tomorrow's prices are published."""
     step_minutes: PositiveInt | None = None
     """Its step: a multiple of `step_minutes` that divides a day. By default the run's own."""
+
+    @property
+    def is_fixed_orbit(self) -> bool:
+        """Whether it is one orbit for the whole run."""
+        return self.kind == "periodic" and self.refresh_h is None
 
     @property
     def is_upper_level(self) -> bool:
@@ -144,13 +114,6 @@ class RobustSettings(Settings):
         return min(max(round(self.reaction_h * day_steps / 24), 1), day_steps // 2)
 
 
-class StochasticSettings(Settings):
-    scenarios: int = Field(5, ge=1, le=MOST_SCENARIOS)
-    """How many futures are planned for. Each has the errors of one earlier day."""
-    shared_h: NonNegativeFloat = 6
-    """For how long the scenarios start and stop units alike. They always share the steps applied."""
-
-
 class LoopSettings(Settings):
     """The keys that a controller may read, whichever it is."""
 
@@ -176,10 +139,9 @@ class LoopSettings(Settings):
     """`measure.<state>.<true state>` is the weight of a state of `true_plant` in a measurement."""
     anchor: AnchorSettings = AnchorSettings()
     robust: RobustSettings = RobustSettings()
-    stochastic: StochasticSettings = StochasticSettings()
     solver: SolverSettings = SolverSettings()
     regularisation: Regularisation = Regularisation()
-    rule: RuleSettings = RuleSettings()
+    idle: Thermostat = Thermostat()
 
     def with_relative_weight(self) -> Self:
         """The same settings for a plant of another kind, size or currency. What was given stays."""
@@ -199,7 +161,9 @@ class LoopSettings(Settings):
         return max(math.ceil(self.integer_h * 60 / step_minutes - 1e-9), applied_steps)
 
     @property
-    def regime(self) -> Regime:
-        """How the run is set up. An anchor that is renewed, or is a plan, takes it off the orbit."""
-        is_fixed_orbit = self.anchor.kind == "periodic" and self.anchor.refresh_h is None
-        return ON_ORBIT if is_fixed_orbit else FROM_REST
+    def starts_at_rest(self) -> bool:
+        """Whether a run starts at rest and is judged against perfect foresight, as a question of money needs.
+
+        Otherwise it starts on its orbit, and is judged against the orbit of the true data.
+        """
+        return not self.anchor.is_fixed_orbit

@@ -5,15 +5,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from model.conventions import BASE_STEP_H
-
 Array: TypeAlias = NDArray[np.float64]
 
 # Equations are written once. The optimiser passes Pyomo expressions, the simulator numbers.
 Expr: TypeAlias = Any
-
-# Users' units may import this. A plant with another step refuses them, since they need `self.step_h`.
-STEP_H = BASE_STEP_H
 
 # The standard signals: name to column name. Any other series has one name for both.
 SIGNAL_COLUMNS = {
@@ -52,6 +47,11 @@ def window(series: Series, first: int, steps: int) -> Series:
 
 def length(series: Series) -> int:
     return len(next(iter(series.values())))
+
+
+def held(values: Array) -> Array:
+    """The values with each NaN replaced by the last number before it."""
+    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
 def in_standard_order(columns: set[str]) -> list[str]:

@@ -64,7 +64,7 @@ SOLVED = {"mpc", "rule", "reference"}
             ("model/units/cell.py", "def cost_eur", "def unused", SOLVED),
             ("model/units/paper/chp.py", "KW = 1e-3", "KW = 500", SOLVED),
             ("model/units/base.py", "return 0.0", "return 1.0", SOLVED),
-            ("model/optimisation/warm/tail.py", "MISSES = 8", "MISSES = 9", SOLVED),
+            ("model/solve/warm/tail.py", "MISSES = 8", "MISSES = 9", SOLVED),
             ("sweep/config/run.py", "reference_steps // 2", "reference_steps // 3", SOLVED),
             ("model/forecasters/noisy.py", "memory**2", "memory**3", {"mpc", "rule"}),
             ("model/units/general/pipe.py", "DELAY_H = 6", "DELAY_H = 7", set()),

@@ -8,10 +8,10 @@ import pytest
 
 from model.forecasters.noisy import NoisyForecast
 from model.forecasters.persistence import PersistenceForecast
-from model.forecasts.choice import ForecastSettings
+from model.forecast.settings import ForecastSettings
 from model.forecasts.day_ahead import DayAheadPrices, published_until
-from model.forecasts.learning.history import HistoryForecast
-from model.forecasts.skill import errors_by_lead
+from model.forecast.learning.history import HistoryForecast
+from model.judge.skill import errors_by_lead
 from support import plan
 from sweep.errors import InputError
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from model.optimisation.warm.integer.milp import Programme, solve_milp
-from model.optimisation.warm.linear.lp import Lp
+from model.solve.warm.integer.milp import Programme, solve_milp
+from model.solve.warm.linear.lp import Lp
 from own_classes import HOME
 from support import compute
 

@@ -9,14 +9,14 @@ import polars as pl
 import pytest
 
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
-from model.forecasts.run_data import Issue
-from model.optimisation.window import Window
+from model.messages import Issue
+from model.solve.window import Window
 from model.plant.start import at_rest
 from model.settings import Regularisation
 from model.signals import window
-from model.simulation.billing import Billing
+from model.units.peaks.billing import Billing
 from model.simulation.simulator import Simulator
-from model.yardstick import solve_yardstick
+from model.judge.yardstick import solve_yardstick
 from random_plants import random_case
 from support import (
     REAL_DATA,

@@ -6,13 +6,13 @@ from scipy.optimize import linprog
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
 from model.control.anchor import Anchor
-from model.control.robust import uncorrected, worst_cvar
-from model.controllers.stochastic import StochasticMpc
+from model.control.kinds.mpc.robust import uncorrected, worst_cvar
+from model.control.kinds.mpc.stochastic import StochasticMpc
 from model.forecasters.noisy import NoisyForecast
-from model.forecasts.choice import ForecastSettings
-from model.forecasts.errors import PastErrors
-from model.forecasts.run_data import Issue
-from model.optimisation.planner import Planner
+from model.forecast.settings import ForecastSettings
+from model.forecast.errors import PastErrors
+from model.messages import Issue
+from model.solve.planner import Planner
 from model.settings import SolverSettings
 from model.simulation.response import pulls, responses
 from model.simulation.simulator import Simulator

@@ -9,8 +9,8 @@ import pytest
 from lasting_plants import DAYS, LOOKAHEAD_DAYS, lasting_case, least_bill_eur
 from model import ControlSettings, run_closed_loop
 from model.forecasters.noisy import NoisyForecast
-from model.forecasts.choice import ForecastSettings
-from model.yardstick import solve_yardstick
+from model.forecast.settings import ForecastSettings
+from model.judge.yardstick import solve_yardstick
 from oracle import compare_along_the_loop
 from support import first_are_quick, metrics_of
 

@@ -9,17 +9,17 @@ import pytest
 
 from metrics.cautions import result_warnings
 from model import ControlSettings, Plant, solve_reference
-from model.controllers.empc import warm_planner
-from model.forecasts.choice import ForecastSettings
-from model.forecasts.learning.history import HistoryForecast
-from model.optimisation.formulation import Formulation
-from model.optimisation.plain import PlainSolver
-from model.optimisation.problem import Problem, as_table
-from model.optimisation.warm import solver
-from model.optimisation.warm.integer import search
-from model.optimisation.warm.integer.windows import Trouble, WindowMilp
-from model.optimisation.warm.linear import crash
-from model.optimisation.warm.linear.relaxation import Relaxation
+from model.control.kinds.mpc.economic import warm_planner
+from model.forecast.settings import ForecastSettings
+from model.forecast.learning.history import HistoryForecast
+from model.solve.formulation import Formulation
+from model.solve.plain import PlainSolver
+from model.solve.problem import Problem, as_table
+from model.solve.warm import solver
+from model.solve.warm.integer import search
+from model.solve.warm.integer.windows import Trouble, WindowMilp
+from model.solve.warm.linear import crash
+from model.solve.warm.linear.relaxation import Relaxation
 from model.settings import Regularisation, SolverSettings
 from model.signals import window
 from oracle import compare_along_the_loop, first_problem, planner

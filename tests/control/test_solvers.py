@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
-from model.controllers.empc import warm_planner
-from model.optimisation.formulation import Formulation
-from model.optimisation.plain import PlainSolver
-from model.optimisation.problem import SLACK_TOLERANCE
-from model.optimisation.warm.integer import search
-from model.optimisation.warm.linear import highs, relaxation
-from model.optimisation.warm.linear.basis import AT_LOWER, AT_UPPER, BASIC, WarmStart
-from model.optimisation.warm.linear.horizon import Horizon
-from model.optimisation.warm.linear.relaxation import Relaxation
-from model.optimisation.warm.step.template import Template
-from model.optimisation.window import Window
+from model.control.kinds.mpc.economic import warm_planner
+from model.solve.formulation import Formulation
+from model.solve.plain import PlainSolver
+from model.solve.problem import SLACK_TOLERANCE
+from model.solve.warm.integer import search
+from model.solve.warm.linear import highs, relaxation
+from model.solve.warm.linear.basis import AT_LOWER, AT_UPPER, BASIC, WarmStart
+from model.solve.warm.linear.horizon import Horizon
+from model.solve.warm.linear.relaxation import Relaxation
+from model.solve.warm.step.template import Template
+from model.solve.window import Window
 from model.plant.start import at_rest
 from model.settings import Regularisation, SolverSettings
 from model.simulation.simulator import Simulator

@@ -5,9 +5,9 @@ import pytest
 
 from model import ControlSettings, Plant, solve_reference
 from model.errors import SolverError
-from model.optimisation.warm import solver
-from model.optimisation.warm.integer import search
-from model.optimisation.warm.ledger import Ledger
+from model.solve.warm import solver
+from model.solve.warm.integer import search
+from model.solve.warm.ledger import Ledger
 from oracle import compare_along_the_loop
 from random_plants import random_case
 from small_plants import need, source, store

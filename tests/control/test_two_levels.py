@@ -9,10 +9,10 @@ import pytest
 
 from metrics.cautions import result_warnings
 from model import ControlSettings, Plant
-from model.control.lookout import Lookout
+from model.control.kinds.mpc.lookout import Lookout
 from model.control.renewal import renewal_steps
 from model.forecasters.noisy import NoisyForecast
-from model.forecasts.choice import ForecastSettings
+from model.forecast.settings import ForecastSettings
 from model.forecasts.forecast import PerfectForecast
 from model.plant.coarse import Coarse
 from model.plant.start import at_rest

@@ -6,8 +6,8 @@ import pytest
 
 from model.forecasters.noisy import NoisyForecast
 from model.forecasters.persistence import PersistenceForecast
-from model.forecasts.choice import ForecastSettings
-from model.forecasts.run_data import Issue
+from model.forecast.settings import ForecastSettings
+from model.messages import Issue
 from support import (
     SHORT,
     campus,

@@ -8,7 +8,7 @@ import pytest
 
 from model import ControlSettings
 from model.forecasters.noisy import NoisyForecast
-from model.forecasts.choice import ForecastSettings
+from model.forecast.settings import ForecastSettings
 from oracle import compare_along_the_loop
 from random_plants import CO2_EUR_T, random_case
 from support import any_reference, closed_loop, first_are_quick

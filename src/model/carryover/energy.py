@@ -7,14 +7,14 @@ import numpy as np
 
 from model.carryover.replacement import Replacement
 from model.errors import RunError
-from model.optimisation.window import warm_window
 from model.plant.assembly import Plant
 from model.plant.coarse import Coarse
 from model.plant.start import at_rest, cooled_states
 from model.settings import LoopSettings
 from model.signals import Array, Expr, Series, length, window
-from model.simulation.billing import unbilled
+from model.solve.window import warm_window
 from model.units.base import clip
+from model.units.peaks.billing import unbilled
 
 # A store remembers what its energy has been worth for so many of its turnovers, within these days.
 REMEMBERED_TURNOVERS = 8
@@ -51,7 +51,7 @@ class Probed:
     dearest_eur: Array
     remembered_days: dict[str, int]
     """By the states that store energy."""
-    cooled: Collection[str] = ()
+    cooled: list[str]
     """The temperatures that are worth more the lower they are."""
 
 
@@ -77,7 +77,7 @@ class EnergyWorth:
         """What stored energy is worth on the last days of these signals."""
         plant = self._plant
         if not self._names:
-            return Probed(np.zeros((1, len(plant.states))), np.zeros(len(plant.states)), {})
+            return Probed(np.zeros((1, len(plant.states))), np.zeros(len(plant.states)), {}, [])
         replacement = Replacement(plant, signals)
         turnover_h = {
             f"{name}_{state.name}": hours

@@ -1,1 +1,1 @@
-"""What controllers are built from: their interface, anchors, margins and a merit order."""
+"""What all controllers are made of, and in `kinds` the shipped ones."""

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from model.forecasts.forecast import Forecast, PerfectForecast
-from model.optimisation.problem import as_table
+from model.forecast.forecast import Forecast
 from model.plant.assembly import Plant
 from model.reference import Reference
 from model.settings import LoopSettings
 from model.signals import Array
+from model.solve.problem import as_table
 from model.units.general.task import DailyJob
 
 # What a σ counts as if no stored energy is worth anything: so many hours of the usual power and price.
@@ -44,6 +44,14 @@ class Anchor:
         timed_out = bool(np.any(reference.columns.get("timed_out", False)))
         return cls(0, states, as_table(worth, rows), peak_kw, timed_out)
 
+    @classmethod
+    def worthless(cls, plant: Plant, step: int) -> Self:
+        """What stands in where a plan's end is free."""
+        middle = [(state.lower + state.upper) / 2 for state in plant.states.values()]
+        return cls(
+            step, np.array([middle, middle]), np.zeros((2, len(middle))), np.zeros((2, len(plant.peaks)))
+        )
+
     def rows(self, first: int, steps: int) -> Array:
         """The rows of some steps of the run. An anchor that could not be renewed in time is repeated."""
         rows = np.arange(steps) + (first - self.first_step)
@@ -65,5 +73,5 @@ class Anchor:
 
 def is_insured(plant: Plant, forecast: Forecast, settings: LoopSettings) -> bool:
     """Whether the controller and its anchor keep stores and jobs ready for what was not forecast."""
-    can_be_surprised = settings.regime.solves_own_anchors and not isinstance(forecast, PerfectForecast)
+    can_be_surprised = not (settings.anchor.is_fixed_orbit or forecast.is_the_truth)
     return can_be_surprised and bool(plant.storages or plant.of_type(DailyJob))

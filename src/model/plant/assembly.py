@@ -15,7 +15,13 @@ from model.units.varying import Varying
 
 
 class Plant(ConnectedParts):
-    """Units that work together, from a mapping of names to units or to their parameters with a `type`."""
+    """Units that work together.
+
+    Args:
+        units: By name, each a unit or its parameters with a `type`, as in a plant file.
+        step_minutes: The length of a step. It divides 60.
+        co2_eur_t: The price of the emissions that the units declare.
+    """
 
     def __init__(
         self,

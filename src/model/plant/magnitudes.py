@@ -25,7 +25,7 @@ def in_context(plant: Plant, signals: Series) -> Plant:
     found = Magnitudes(_usual_kw(plant, rest), _usual_eur_kwh(plant, rest))
     if plant.has_input_terms:
         found = Magnitudes(*map(_snapped, found, DEFAULT_MAGNITUDES))
-    return plant if found == plant.magnitudes else _with_magnitudes(plant, found)
+    return with_magnitudes(plant, found)
 
 
 def is_like_the_default(plant: Plant) -> bool:
@@ -38,8 +38,8 @@ def _snapped(value: float, usual: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _with_magnitudes(plant: Plant, magnitudes: Magnitudes) -> Plant:
-    return plant.changed(magnitudes=magnitudes)
+def with_magnitudes(plant: Plant, magnitudes: Magnitudes) -> Plant:
+    return plant if magnitudes == plant.magnitudes else plant.changed(magnitudes=magnitudes)
 
 
 def _mean_size(values: Expr) -> float:

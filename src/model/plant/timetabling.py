@@ -5,29 +5,61 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from model.conventions import DAY_S
 from model.plant.assembly import Plant
-from model.signals import AT_END, CLOCK, Series
-from model.units.timetables.base import LocalTimes
+from model.signals import AT_END, CLOCK, MONTH, Series, window
+from model.units.timetables.base import LocalTimes, months_since_1970
 from model.units.timetables.marks import AtEnd
 from model.units.varying import Named, value_of
 
 
-def add_timetables(plant: Plant, series: Series, times: LocalTimes) -> Series:
-    """The series, and the plant's timetables. Raises ValueError for one that cannot be kept."""
-    _check_shares(plant, series, times)
-    series = dict(series)
+def clock_signals(times: LocalTimes, origin: int = 0) -> Series:
+    """Each step's month, like 201909, and the hours on the clock since the midnight before the step `origin`."""
+    years, months = np.divmod(months_since_1970(times.clock_s), 12)
+    midnight_s = times.clock_s[origin] // DAY_S * DAY_S
+    return {MONTH: 100.0 * (1970 + years) + months + 1, CLOCK: (times.clock_s - midnight_s) / 3600}
+
+
+def timetable_signals(plant: Plant, series: Series, times: LocalTimes) -> Series:
+    """The timetables that `series` lack and have the sources of, as far as those go.
+
+    Raises ValueError for one that cannot be kept.
+    """
+    found: Series = {}
     owners = {each.name: name for name, unit in plant.units.items() for each in unit.timetables()}
     for name, timetable in plant.timetables.items():
-        try:
-            series[name] = timetable.on(times, series)
-        except ValueError as error:
-            raise ValueError(f"plant.{owners[name]}: {error}") from None
-    _check_limits(plant, series, times)
+        given = series | found
+        if name not in series and given.keys() >= set(timetable.sources):
+            steps = min((len(given[source]) for source in timetable.sources), default=len(times.steps_s))
+            try:
+                found[name] = timetable.on(times.part(slice(steps)), window(given, 0, steps))
+            except ValueError as error:
+                raise ValueError(f"plant.{owners[name]}: {error}") from None
     for state in plant.limited.values():
         for limit, strictest in ((state.floor, max), (state.ceiling, min)):
-            if isinstance(limit, Named) and limit.schedule:
-                series[limit.series + AT_END] = limit.schedule.due_at_ends(times, strictest)
+            if isinstance(limit, Named) and limit.schedule and limit.series + AT_END in found:
+                found[limit.series + AT_END] = limit.schedule.due_at_ends(times, strictest)
+    return found
+
+
+def add_timetables(plant: Plant, series: Series, times: LocalTimes) -> Series:
+    """The series, and the plant's timetables. Raises ValueError for any that the plant cannot follow."""
+    _check_shares(plant, series, times)
+    series = series | timetable_signals(plant, series, times)
+    _check_limits(plant, series, times)
     return series
+
+
+def timetable_sources(plant: Plant) -> set[str]:
+    """The series of the data that say when jobs may run and meters count."""
+    timetables = (each for each in plant.timetables.values() if not isinstance(each, AtEnd))
+    return {source for each in timetables for source in each.sources} - plant.timetables.keys()
+
+
+def foreseen_at_ends(plant: Plant) -> dict[str, str]:
+    """The limits at the ends of the steps that follow a series of the data, each with that series."""
+    at_ends = (each for each in plant.timetables.values() if isinstance(each, AtEnd))
+    return {each.name: each.source for each in at_ends if each.source not in plant.timetables}
 
 
 def clock_readers(plant: Plant) -> list[str]:
@@ -68,9 +100,9 @@ def _check_limits(plant: Plant, series: Series, times: LocalTimes) -> None:
 
 def known_series(plant: Plant, declared: Iterable[str]) -> set[str]:
     """The signals that are known in advance: those `declared`, timetables, and when jobs and meters run."""
-    timetables = [each for each in plant.timetables.values() if not isinstance(each, AtEnd)]
-    known = {*declared, *(name for each in timetables for name in (each.name, *each.sources))}
-    return known | {name for name, each in plant.timetables.items() if known.issuperset(each.sources)}
+    known = {*declared, *timetable_sources(plant)}
+    foreseen = {name for name, source in foreseen_at_ends(plant).items() if source not in known}
+    return known | plant.timetables.keys() - foreseen
 
 
 def for_an_orbit(plant: Plant, signals: Series) -> Series:

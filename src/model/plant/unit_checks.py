@@ -1,11 +1,9 @@
 """Units that cannot stand in one plant, refused before their equations are evaluated."""
 
 import re
-import sys
 from collections import Counter
 from collections.abc import Mapping
 
-from model.conventions import BASE_STEP_MINUTES
 from model.plant.impossible import check_numbers
 from model.signals import CALENDAR
 from model.units.base import Unit
@@ -59,11 +57,6 @@ def _check_counts(units: Mapping[str, Unit]) -> None:
 
 def _check_parameters(units: Mapping[str, Unit], step_minutes: int, co2_eur_t: Varying) -> None:
     for name, unit in units.items():
-        module = sys.modules.get(type(unit).__module__)
-        if step_minutes != BASE_STEP_MINUTES and hasattr(module, "STEP_H"):
-            raise ValueError(
-                f"{name} is written with STEP_H, which is 5 minutes. Replace that by self.step_h"
-            )
         for key, peak in unit.peaks.items() if isinstance(unit, GridConnection) else ():
             minutes = peak.interval_minutes or step_minutes
             if minutes > step_minutes and minutes % step_minutes:

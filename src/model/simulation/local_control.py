@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from model.plant.assembly import Plant
-from model.plant.probe import prefixed
 from model.simulation.balancing import Values, offers, rebalance
+from model.simulation.bill import metered
 from model.simulation.curtailment import release_into, release_to_grid
 from model.simulation.spans import LoadSpans
 from model.units.base import Unit, View
@@ -31,31 +31,28 @@ class Saturation:
 
 
 class LocalControl:
-    def __init__(self, plant: Plant, *, is_blind: bool) -> None:
-        """`is_blind` is for commands that were planned without knowing their step."""
+    def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._is_blind = is_blind
         self._spans = LoadSpans(plant)
         self._saturation = Saturation(plant, plant.units)
 
-    def apply(self, values: Values) -> None:
-        """Changes a step's inputs into those that the plant applies, and adds what is unserved or dumped."""
-        self._saturation.apply(values)
-        self._close_balances(values)
+    def apply(self, values: Values, *, is_blind: bool = False) -> None:
+        """Changes a step's inputs into those that the plant applies, and adds what is unserved or dumped.
 
-    def _close_balances(self, values: Values) -> None:
-        """Balances each carrier that has no state to take the difference."""
+        `is_blind` is for commands that were planned without knowing their step.
+        """
         plant = self._plant
+        self._saturation.apply(values)
         for carrier, names in plant.closing_units.items():
-            if self._is_blind:
+            if is_blind:
                 release_into(plant, self._spans, carrier, values)
             movable = partial(offers, self._spans, names, carrier, values)
             surplus_kw = rebalance(plant, carrier, values, movable)
             values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
             values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
-        if self._is_blind:
+        if is_blind:
             release_to_grid(plant, self._spans, values)
-        if plant.grid and plant.import_name:
+        if plant.import_name:
             # The grid takes whatever is left, within its limit or not.
             values[plant.import_name] = plant.net_import_kw(values)
-            values.update(prefixed(plant.grid_name, plant.grid.metered(View(plant.grid_name, values))))
+            values |= metered(plant, values)

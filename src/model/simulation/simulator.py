@@ -9,56 +9,65 @@ from model.plant.assembly import Plant
 from model.plant.checks import flow_column
 from model.plant.probe import prefixed
 from model.settings import Regularisation
-from model.signals import Expr, Series
+from model.signals import Expr, Series, window
 from model.simulation.balancing import Values
+from model.simulation.bill import bill_columns
 from model.simulation.local_control import LocalControl
 from model.simulation.rows import breaks_rows
 from model.units.base import ELECTRICITY, View
 
 
 class Simulator:
-    def __init__(
-        self,
-        plant: Plant,
-        regularisation: Regularisation,
-        signals: Series,
-        *,
-        is_blind: bool = False,
-        sensed: Series | None = None,
-    ) -> None:
-        """`is_blind` is for commands that were planned without knowing their step.
-
-        The plant's own controls go by the `sensed` signals, which lack the prices that are not yet known.
-        """
+    def __init__(self, plant: Plant, regularisation: Regularisation, signals: Series) -> None:
         self._plant = plant
         self._regularisation = regularisation.scaled(plant.scale)
+        self._signals = signals
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
-        self._sensed = {
-            name: as_sensed
-            for name, values in plant.series(signals | (sensed or {})).items()
-            if (as_sensed := values.tolist()) != self._series[name]
-        }
+        self._has_followers: dict[str, bool] = {}
         self._kept = [*plant.states, *plant.past]
-        self._control = LocalControl(plant, is_blind=is_blind)
+        self._control = LocalControl(plant)
         self._last_inputs = {name: f"last {name}" for name in plant.smoothed}
         self._soft_states = {name: state for name, state in plant.states.items() if state.breach_eur}
 
     def step(
-        self, step: int, before: Mapping[str, float], command: Mapping[str, float]
+        self,
+        step: int,
+        before: Mapping[str, float],
+        command: Mapping[str, float],
+        sensed: Values | None = None,
+        *,
+        is_blind: bool = False,
     ) -> tuple[Values, Values]:
-        """Applies a command. Returns the step's record, and what it carries to the next step."""
+        """Applies a command. Returns the step's record, and what it carries to the next step.
+
+        The plant's own controls go by the `sensed` values of the prices that are not yet known.
+        """
         plant = self._plant
         values = {name: before[name] for name in self._kept}
         for name in plant.inputs:
             values[name] = command.get(name, 0.0)
         for name, series in self._series.items():
             values[name] = series[step]
-        values |= {name: series[step] for name, series in self._sensed.items()}
-        self._control.apply(values)
-        values |= {name: self._series[name][step] for name in self._sensed}
+        sensed_series = self._sensed_series(step, sensed) if sensed else {}
+        values |= sensed_series
+        self._control.apply(values, is_blind=is_blind)
+        values |= {name: self._series[name][step] for name in sensed_series}
         for name, key in self._last_inputs.items():
             values[key] = before[name]
         return values, plant.next_states(values) | plant.remembered(values)
+
+    def _sensed_series(self, step: int, sensed: Values) -> Values:
+        """The plant's series under other values of some signals."""
+        plant = self._plant
+        for name in sensed.keys() - self._has_followers.keys():
+            moved = plant.series(self._signals | {name: 2 * self._signals[name] + 1})
+            self._has_followers[name] = any(
+                moved[x].tolist() != self._series[x] for x in plant.own_series_names
+            )
+        if not any(map(self._has_followers.get, sensed)):
+            return {name: value for name, value in sensed.items() if name in self._series}
+        signals = window(self._signals, step, 1) | {name: np.array([x]) for name, x in sensed.items()}
+        return {name: float(values[0]) for name, values in plant.series(signals).items()}
 
     def columns(self, records: list[Values]) -> Series:
         """The records of steps as columns, with their costs, and each unit's flows, readings and bill."""
@@ -73,7 +82,6 @@ class Simulator:
         running_eur = plant.money_eur(columns) + self._regularisation_eur(columns)
         columns["stage_cost_eur"] = running_eur + columns["penalty_eur"]
         flows_kw = plant.flows_kw(columns)
-        bills_eur = plant.bills_eur(columns)
         derived = plant.line_flows_kw(flows_kw[ELECTRICITY])
         for carrier, flows in flows_kw.items():
             derived |= {flow_column(name, carrier): flow_kw for name, flow_kw in flows.items()}
@@ -81,14 +89,7 @@ class Simulator:
             derived |= prefixed(name, unit.readings(View(name, columns)))
         broken = breaks_rows(plant, columns, after, zeros + 1)
         derived |= {f"{name}_rows_broken": is_broken for name, is_broken in broken.items()}
-        derived |= {f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()}
-        co2_eur = {
-            f"{name}_co2_eur": bill_eur - plant.units[name].cost_eur(View(name, columns))
-            for name, bill_eur in bills_eur.items()
-            if plant.co2_eur_t
-        }
-        derived |= co2_eur | {"co2_eur": sum(co2_eur.values())}
-        derived |= {"bill_eur": sum(bills_eur.values()), "co2_kg": plant.co2_kg(columns)}
+        derived |= bill_columns(plant, columns)
         columns |= {name: values + zeros for name, values in derived.items()}
         hidden = {name for name, spec in plant.inputs.items() if not (spec.recorded or spec.memory)}
         hidden |= {*plant.past, *self._last_inputs.values()}

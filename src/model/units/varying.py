@@ -134,7 +134,7 @@ def is_on(switch: Varying, values: Lookup) -> Expr:
     return value_of(switch, values) > 1 - 1e-9
 
 
-def _dump(parameter: Varying) -> Any:
+def dumped(parameter: Varying) -> Any:
     if not isinstance(parameter, Named):
         return parameter
     if schedule := parameter.schedule:
@@ -147,7 +147,7 @@ def _dump(parameter: Varying) -> Any:
     )
 
 
-_DUMP = PlainSerializer(_dump, return_type=Any)
+_DUMP = PlainSerializer(dumped, return_type=Any)
 Power = Annotated[Varying, PlainValidator(partial(_parse, quantity="power", lowest=0)), _DUMP]
 Price = Annotated[Varying, PlainValidator(partial(_parse, quantity="price", lowest=-math.inf)), _DUMP]
 Temperature = Annotated[Varying, PlainValidator(partial(_parse, quantity="temperature", lowest=-273)), _DUMP]

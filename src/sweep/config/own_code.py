@@ -56,7 +56,7 @@ class OwnCode(MetaPathFinder, Loader):
 
     def read(self, config: Mapping[str, Any], folders: Sequence[Path]) -> None:
         """Takes in the modules that a config names, and those of the user's that they import."""
-        for target in _targets(config):
+        for target in targets(config):
             if (target, *folders) in self._looked_up:
                 continue
             module = target.rpartition(".")[0]
@@ -187,12 +187,12 @@ def _log_of(command: tuple[str, str]) -> FileLog:
     return FileLog(working_folder=command[1])
 
 
-def _targets(config: Mapping[str, Any]) -> Iterator[str]:
+def targets(config: Mapping[str, Any]) -> Iterator[str]:
     for key, value in config.items():
         if key == TARGET:
             yield str(value)
         elif isinstance(value, dict):
-            yield from _targets(value)
+            yield from targets(value)
 
 
 def _file(root: Path, module: str) -> Path:

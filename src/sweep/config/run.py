@@ -18,10 +18,8 @@ from pydantic import (
 )
 
 from model import ControlSettings, Plant
-from model.control.wiring import check_wiring
 from model.currency import EURO
-from model.forecasts.choice import ForecastSettings
-from model.forecasts.options import USUAL_ERROR_DAYS
+from model.forecast.settings import ForecastSettings
 from model.parameters import near_miss
 from model.plant.lags import lag_steps
 from model.plant.magnitudes import is_like_the_default
@@ -29,6 +27,7 @@ from model.plant.start import check_start
 from model.plugins import TARGET, Plugin
 from model.units import KIND_KEYS, UNIT_TYPES, Unit, make_unit
 from model.units.varying import Factor
+from model.world.wiring import check_wiring
 from sweep.config.tree import flatten, with_values
 from sweep.config.validation import faults_text
 from sweep.data.spec import DayAheadSpec, InputConfig
@@ -125,8 +124,7 @@ class RunConfig(PlantConfig, ControlSettings):
     def _with_derived_defaults(self) -> Self:
         """Fills in the defaults that follow from other keys.
 
-        N follows the step and `horizon_h`, the terminal weight follows the plant, and the anchor is renewed
-        when prices are published.
+        N follows the step and `horizon_h`, and the terminal weight follows the plant.
         """
         horizon = math.ceil((self.horizon_h or 24) * 60 / self.step_minutes - 1e-9)
         derived: dict[str, Any] = {}
@@ -134,8 +132,6 @@ class RunConfig(PlantConfig, ControlSettings):
             derived["N"] = max(horizon, self._least_horizon_steps(), 1)
         elif self.horizon_h and horizon != self.N:
             raise ValueError(f"N={self.N} and horizon_h={self.horizon_h:g} both set the horizon. Remove one.")
-        if "at_h" not in self.anchor.model_fields_set:
-            derived["anchor"] = self.anchor.model_copy(update={"at_h": self.forecast.day_ahead.published_h})
         config = self.model_copy(update=derived)
         has_default_weight = self.currency == EURO and is_like_the_default(self.model_plant())
         return config if has_default_weight else config.with_relative_weight()
@@ -212,22 +208,13 @@ class RunConfig(PlantConfig, ControlSettings):
     @property
     def judged_steps(self) -> int:
         """How far into the data its reference or yardstick reads."""
-        return self.steps + self.kept_steps if self.regime.is_judged_by_yardstick else self.reference_steps
+        return self.steps + self.kept_steps if self.starts_at_rest else self.reference_steps
 
     @property
     def window_steps(self) -> int:
         """How far into the data the run reads."""
         anchor_end = self.anchor_steps + (self.steps if self.anchor.refresh_h else 0)
         return max(self.judged_steps, anchor_end, self.steps_needed(self.steps, self.day_steps))
-
-    @property
-    def error_days(self) -> int:
-        """The days before the run whose forecasts are issued too."""
-        if self.forecast.forecaster.is_the_truth:
-            return 0
-        if self.forecast.error_days is None:
-            return USUAL_ERROR_DAYS * self.controller_needs.past_errors
-        return self.forecast.error_days
 
     def judged_plant(self) -> Plant:
         """The plant whose reference the run is compared with."""

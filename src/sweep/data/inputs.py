@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from model import Plant
 from model.currency import in_currency
-from model.forecasts.run_data import Issue
+from model.messages import Issue
 from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
 from model.zones import parse_zone

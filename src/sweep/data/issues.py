@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from model.forecasts.run_data import Issue
+from model.messages import Issue
 from sweep.data.files import patterns
 from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table

@@ -43,6 +43,10 @@ class Task:
         return 0 if self.reference_id else self.run.days / self.run.legs
 
     @property
+    def needs_orbit(self) -> bool:
+        return self.leg == 0 and not self.run.starts_at_rest
+
+    @property
     def jobs_left(self) -> int:
         """This one, and the legs after it."""
         return 1 if self.reference_id else self.run.legs - self.leg
@@ -135,12 +139,12 @@ class Schedule:
             for leg in range(0 if is_last else max(task.leg - 1, 0), task.leg)
         ]
         reference = self._reference(run.reference_id) if is_last else b""
-        anchor = self._reference(run.anchor_id) if run.anchor_id != run.reference_id else b""
-        if reference is None or anchor is None or not all(record for record, _ in legs):
+        orbit = self._reference(run.anchor_id) if task.needs_orbit else b""
+        if reference is None or orbit is None or not all(record for record, _ in legs):
             raise SweepError(
                 f"a reference or a leg in {self._store.out} was removed or damaged during the sweep."
             )
-        job = RunJob(config, data, reference, anchor or None)
+        job = RunJob(config, data, reference, orbit)
         if legs:
             job.checkpoint = (legs[-1][0] or {})["checkpoint"]
             job.legs = [table for _, table in legs if is_last]
@@ -172,13 +176,13 @@ class Schedule:
             callback(task, outcome)
 
     def _release(self, task: Task) -> None:
-        """Queues a leg of a run, or fails it with its reference. Only the last leg waits for that."""
+        """Queues a leg of a run, or fails it with its reference. The last leg waits for that."""
         run = task.run
         for key, name in ((run.reference_id, "reference"), (run.anchor_id, "reference from the forecasts")):
             if key in self._errors:
                 self.finish(task, Outcome(error=f"{name}: {self._errors[key]}"))
                 return
-            if key in self._missing and task.leg == run.legs - 1:
+            if key in self._missing and (task.leg == run.legs - 1 or task.needs_orbit):
                 self._waiting[key].append(task)
                 return
         self.put(task)

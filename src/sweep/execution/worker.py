@@ -7,7 +7,7 @@ from typing import Any
 
 import ray
 
-from model.optimisation import progress
+from model.solve import progress
 from sweep.common.source import code_fingerprint
 from sweep.config.own_code import OwnCode
 from sweep.runs.execute import execute

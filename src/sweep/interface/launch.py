@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,16 +24,19 @@ def run(
 ) -> Results | None:
     """Runs a sweep and gives its results.
 
-    Each setting is a word of the command line, or a mapping of keys to values. Later ones win.
-    A polars or pandas table can stand for any file of data.
+    A run that fails is a row of the table, with its error. A dry run gives None.
 
-    Bad config or data raise InputError. A run that fails is a row of the table, with its error.
-    A dry run gives None.
+    Args:
+        settings: Words of the command line, or mappings of keys to values. Later ones win. A polars or
+            pandas table can stand for any file of data.
+        config_dir: A folder of your own grids, plants and data, as for `--config-dir`.
+
+    Raises:
+        InputError: The config or the data are faulty.
+        SweepError: Something else has ended the sweep, such as a full disk.
     """
     with tempfile.TemporaryDirectory(prefix=CALL_FOLDER_PREFIX) as folder:
-        words: list[str] = []
-        for each in settings:
-            words += words_of(tables_as_files(each, Path(folder))) if isinstance(each, Mapping) else [each]
+        words = as_words(settings, Path(folder))
         order, answer, log = (Path(folder, name) for name in ("order.json", "answer.json", "log"))
         order.write_text(json.dumps({"words": words, "config_dir": config_dir}, default=os.fspath))
         _follow([sys.executable, "-P", "-u", "-m", "sweep.interface.driver", str(order), str(answer)], log)
@@ -44,6 +47,14 @@ def run(
                 raise (InputError if is_input else SweepError)(message)
             case outcome:
                 return Results(outcome["out"]) if outcome["out"] else None
+
+
+def as_words(settings: Iterable[str | Mapping[str, Any]], folder: Path) -> list[str]:
+    """The settings as words of the command line. Tables are written into the folder."""
+    words: list[str] = []
+    for each in settings:
+        words += words_of(tables_as_files(each, folder)) if isinstance(each, Mapping) else [each]
+    return words
 
 
 def _follow(command: list[str], log: Path) -> None:

@@ -15,7 +15,11 @@ from sweep.storage.views import open_view
 
 
 class Results:
-    """The latest sweep in a folder. Opening it writes nothing, and runs none of the user's code."""
+    """The latest sweep in a folder. Opening it writes nothing, and runs none of the user's code.
+
+    Args:
+        folder: The `out` of a sweep.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().resolve()
@@ -41,7 +45,11 @@ class Results:
         return self._comparison.table()
 
     def trajectory(self, run_id: str | None = None) -> pl.DataFrame:
-        """A run's steps. The start of its id is enough. By default, the run that the report draws."""
+        """A row for each step of one run.
+
+        Args:
+            run_id: Its id, of which the start is enough. By default, the run that the report draws.
+        """
         return self._sweep.trajectory(finished_run(self._sweep, run_id))
 
     def figures(self) -> dict[str, Figure]:

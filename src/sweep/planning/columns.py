@@ -12,7 +12,7 @@ from sweep.storage.table import TEXT_COLUMNS, YEARLY_COLUMNS
 def result_columns(config: RunConfig) -> list[str]:
     """Those that hold numbers, apart from the axes and the user's metrics."""
     layout = describe(config.simulated_plant())
-    return [*metric_names(layout, has_yardstick=config.regime.is_judged_by_yardstick), *YEARLY_COLUMNS]
+    return [*metric_names(layout, has_yardstick=config.starts_at_rest), *YEARLY_COLUMNS]
 
 
 def refuse_taken_names(own_metrics: Iterable[str], columns: Iterable[str]) -> None:

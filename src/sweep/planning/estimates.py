@@ -1,6 +1,5 @@
 """Rough times on one core. They order the runs, and the progress bar corrects them as it goes."""
 
-from model.loop import solves_anchors
 from sweep.config.run import RunConfig
 
 REFERENCE_S_PER_STEP = 7e-4
@@ -10,7 +9,7 @@ RUN_OVERHEAD_S = 0.05
 
 
 def reference_estimate_s(config: RunConfig) -> float:
-    factor = YARDSTICK_FACTOR if config.regime.is_judged_by_yardstick else 1
+    factor = YARDSTICK_FACTOR if config.starts_at_rest else 1
     return factor * REFERENCE_S_PER_STEP * config.judged_steps
 
 
@@ -21,7 +20,7 @@ def run_estimate_s(config: RunConfig) -> float:
         config, lookahead_steps, config.step_minutes, is_foreseen=is_foreseen
     )
     anchors = 0.0
-    if solves_anchors(config.model_plant(), config):
+    if config.solves_anchors(config.model_plant()):
         anchors = 24 * config.days / (config.anchor.refresh_h or 24 * config.days)
     own_steps = (
         config.anchor_steps * config.step_minutes / (config.anchor.step_minutes or config.step_minutes)

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import asdict, dataclass
 
 from model.errors import RunError
-from model.forecasts.run_data import RunData
+from model.world.data import RunData
 from sweep.config.compose import Request
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
@@ -15,7 +15,6 @@ from sweep.planning.notes import Notes
 from sweep.runs import identity
 from sweep.runs.jobs import ReferenceJob
 from sweep.runs.loading import Span, load, located, resolved, span_or_year
-from sweep.runs.price_knowledge import with_anchor_at_publication
 from sweep.runs.sharing import what_decides_the_data
 
 MOST_LOADED = 256
@@ -48,9 +47,7 @@ class RunInputs:
             config = located(self._reader, RunConfig, tree)
             if config.timezone != tree.get("timezone", DEFAULT_ZONE):
                 self._notes.remark(f"The site keeps the time of {config.timezone}, as its files show.")
-            if "at_h" in (tree.get("anchor") or {}):
-                return config
-            return with_anchor_at_publication(self._reader, config)
+            return config
 
     def checked(self, overrides: Tree) -> tuple[RunConfig, Loaded]:
         """A run's config and data. An error says which run it is about."""
@@ -80,6 +77,6 @@ class RunInputs:
         origins_id = self._notes.add_origins({signal: asdict(origin) for signal, origin in origins.items()})
         judged_digest = identity.data_digest(ReferenceJob.of(config, data, is_anchor=False).signals)
         anchor_digest = None
-        if config.regime.starts_on_anchor:
+        if not config.starts_at_rest:
             anchor_digest = identity.data_digest(ReferenceJob.of(config, data, is_anchor=True).signals)
         return Loaded(data, origins_id, identity.data_digest(data), judged_digest, anchor_digest)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from model.forecasts.kind import ForecastKind
+from model.forecast.forecaster import Forecaster
 from model.parameters import near_miss
 from model.plant.coarse import Coarse
 from model.plant.default_sizes import check_default_prices, check_default_sizes
@@ -81,7 +81,7 @@ class Notes:
                 self._supplied_signals.add(name)
         self._keys_with_own_class.update(config.own_classes)
         self._set_forecast_keys.update(config.forecast.model_dump(exclude={"kind"}, exclude_defaults=True))
-        self._read_forecast_keys.update(config.forecast.forecaster.config_keys)
+        self._read_forecast_keys.update(config.forecast.forecaster.config_keys())
 
     def refuse_unused(self, given_keys: set[str]) -> None:
         """Refuses a class of the user's, or a series of theirs, that no run uses."""
@@ -141,5 +141,5 @@ class Notes:
 
 
 def _readers(forecast_key: str) -> str:
-    kinds = ForecastKind.shipped_kinds()
-    return " or ".join(name for name, kind in kinds.items() if forecast_key in kind.config_keys)
+    kinds = Forecaster.shipped_kinds()
+    return " or ".join(name for name, kind in kinds.items() if forecast_key in kind.config_keys())

@@ -7,7 +7,6 @@ from typing import Any
 
 from metrics.exploration.design import Design
 from metrics.tables import CORE_AXES
-from model.loop import leg_steps
 from sweep.common.terminal import counted
 from sweep.config.compose import Request
 from sweep.config.tree import Tree
@@ -18,6 +17,7 @@ from sweep.planning.labels import labels_of
 from sweep.planning.notes import Notes
 from sweep.planning.review.review import Data
 from sweep.runs.identity import Identity
+from sweep.runs.jobs import leg_steps
 from sweep.runs.own_metrics import own_metrics
 from sweep.runs.yearly import sizes_eur_year
 
@@ -52,6 +52,7 @@ class PlannedRun:
     reference_estimate_s: float
     days: float
     legs: int
+    starts_at_rest: bool
     controller: str
     """The name of its class. Estimates of one controller's runs are wrong alike."""
     sizes_eur_year: float
@@ -141,7 +142,8 @@ class SweepPlan:
             estimate_s=run_estimate_s(config),
             reference_estimate_s=reference_estimate_s(config),
             days=config.days,
-            legs=math.ceil(config.steps / leg_steps(config, config.steps, config.day_steps)),
+            legs=math.ceil(config.steps / leg_steps(config)),
+            starts_at_rest=config.starts_at_rest,
             controller=type(config.controller_kind).__name__,
             sizes_eur_year=sizes_eur_year(config),
         )

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from model.forecasts.run_data import RunData
+from model.control.settings import KIND_GROUPS
+from model.forecast.settings import KIND_FIELDS
 from model.plugins import Plugin
 from model.signals import Series
 from model.units.base import Unit
+from model.world.data import RunData
 from sweep.common.source import PACKAGES, code_digest, digest, syntax_digest
 from sweep.config import own_code
 from sweep.config.run import RunConfig
@@ -21,10 +23,7 @@ from sweep.data.spec import SignalSpec
 from sweep.runs import jobs
 
 # They count by their content, in another key, or not at all.
-NOT_AMONG_SETTINGS: Any = {
-    **dict.fromkeys(("plant", "true_plant", "data", "horizon_h", "horizon_lags", "currency"), True),
-    "forecast": {"file": True, "day_ahead": set(SignalSpec.model_fields)},
-}
+NOT_AMONG_SETTINGS = "plant", "true_plant", "data", "horizon_h", "horizon_lags", "currency"
 
 
 class Identity:
@@ -38,7 +37,7 @@ class Identity:
     def run_id(self, data_digest: str) -> str:
         """A hash of a run's config, data and code. Data count by content, whichever file they came from."""
         config = self._config
-        settings = config.model_dump(mode="json", exclude=NOT_AMONG_SETTINGS)
+        settings = config.model_dump(mode="json", exclude=_unread_keys(config))
         kinds = [_class_code(type(kind)) for kind in (config.controller_kind, config.forecast.forecaster)]
         plants = [self._plant, self._true_plant]
         return digest([_core_code(), kinds, plants, settings, data_digest])
@@ -50,10 +49,18 @@ class Identity:
         solver = config.solver.model_dump_json(exclude={"method", "time_limit_s"})
         weights = config.regularisation.model_dump_json(exclude={"storage_weight"})
         yardstick = None
-        if config.regime.is_judged_by_yardstick:
+        if config.starts_at_rest:
             yardstick = config.steps, config.kept_steps, config.start
         site = config.step_minutes, repr(config.co2_eur_t)
         return digest([_core_code(), plant, site, yardstick, solver, weights, signals_digest])
+
+
+def _unread_keys(config: RunConfig) -> Any:
+    """Those, and the keys of the controllers and the forecasters that are not chosen."""
+    of_others = KIND_FIELDS.keys() - config.forecast.forecaster.config_keys()
+    forecast = dict.fromkeys(["file", *of_others], True) | {"day_ahead": set(SignalSpec.model_fields)}
+    others = (name for name in KIND_GROUPS if name != config.controller)
+    return dict.fromkeys([*NOT_AMONG_SETTINGS, *others], True) | {"forecast": forecast}
 
 
 def data_digest(data: RunData | Series) -> str:

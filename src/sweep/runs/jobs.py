@@ -3,26 +3,27 @@
 All that this module imports counts in the id of a run, so it must not import the metrics.
 """
 
-import base64
 import io
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
 import polars as pl
 
-from model import solve_reference
-from model.control.anchor import Anchor
-from model.forecasts.run_data import RunData
-from model.forecasts.skill import Skill, errors_by_lead
-from model.loop import Checkpoint, ClosedLoop, beside
+from model.control.live import LiveController
+from model.judge.skill import Skill, errors_by_lead
+from model.judge.yardstick import solve_yardstick
+from model.loop import close_the_loop
 from model.plant.magnitudes import in_context
-from model.reference import Reference, solve_expected_reference
+from model.reference import Reference, solve_expected_reference, solve_reference
 from model.signals import Series, window
-from model.yardstick import solve_yardstick
+from model.world.data import RunData
+from model.world.news import expected_at_start
+from model.world.world import World
 from sweep.config.run import RunConfig
-from sweep.data.steps import utc_times
 from sweep.runs.description import describe
+
+# A longer run is saved this often, and can be resumed from there.
+LEG_DAYS = 7
 
 
 @dataclass
@@ -53,21 +54,23 @@ class ReferenceJob:
     def of(cls, config: RunConfig, data: RunData, *, is_anchor: bool) -> Self:
         """The job for what a run is judged against, on the truth, or for its anchor, on the forecast."""
         if is_anchor:
-            signals = config.forecast.expected_at_start(data, config.anchor_steps)
+            signals = expected_at_start(config.model_plant(), data, config, config.anchor_steps)
         else:
             signals = window(data.signals, 0, config.judged_steps)
         return cls(config, data.start_s, signals, is_anchor)
 
-    def compute(self) -> Outcome:
+    def solve(self) -> Reference:
         config = self.config
-        plant = config.model_plant() if self.is_anchor else config.judged_plant()
-        if config.regime.is_judged_by_yardstick:
-            reference = solve_yardstick(plant, self.signals, config, config.steps, config.kept_steps)
-        elif self.is_anchor:
-            reference = solve_expected_reference(plant, self.signals, config)
-        else:
-            reference = solve_reference(plant, self.signals, config)
-        return Outcome(_parquet(pl.DataFrame(reference.columns)))
+        if self.is_anchor:
+            return solve_expected_reference(config.model_plant(), self.signals, config)
+        if config.starts_at_rest:
+            return solve_yardstick(
+                config.judged_plant(), self.signals, config, config.steps, config.kept_steps
+            )
+        return solve_reference(config.judged_plant(), self.signals, config)
+
+    def compute(self) -> Outcome:
+        return Outcome(_parquet(pl.DataFrame(self.solve().columns)))
 
 
 @dataclass
@@ -77,7 +80,8 @@ class RunJob:
     config: RunConfig
     data: RunData
     reference: bytes
-    anchor: bytes | None
+    orbit: bytes
+    """The one that it starts on, if any."""
     checkpoint: dict[str, Any] | None = None
     legs: list[bytes] = field(default_factory=list)
 
@@ -87,66 +91,38 @@ class RunJob:
 
     def compute(self) -> Outcome:
         config = self.config
-        signals = self.data.signals
-        forecast = config.forecast.forecast(self.data)
-        plant = config.model_plant()
-        true_plant = in_context(config.simulated_plant(), window(signals, 0, config.judged_steps))
-        loop = ClosedLoop(
-            plant,
-            signals,
-            config,
-            config.steps,
-            true_plant,
-            forecast,
-            config.anchor_steps,
-            config.forecast.hindcast(self.data),
-            max(config.forecast.history_days, config.error_days),
-            self.data.controller_past,
-        )
+        orbit = _reference(self.orbit) if self.orbit else None
+        world = world_of(config, self.data, orbit)
+        controller = LiveController(config.model_plant(), config, config.reference_steps, orbit=orbit)
         if self.checkpoint:
-            checkpoint = _checkpoint(self.checkpoint)
-        elif config.regime.starts_on_anchor:
-            checkpoint = loop.start(_reference(self.anchor or self.reference))
-        else:
-            checkpoint = loop.start(None)
-        leg, checkpoint = loop.advance(checkpoint)
-        if checkpoint.step < config.steps:
-            return Outcome(_parquet(leg), checkpoint=_plain(checkpoint))
+            world.restore(self.checkpoint["world"])
+            controller.restore(self.checkpoint["controller"])
+        close_the_loop(world, controller, leg_steps(config))
+        if not world.is_done:
+            checkpoint = {"world": world.state(), "controller": controller.state()}
+            return Outcome(_parquet(world.trajectory()), checkpoint=checkpoint)
 
-        legs = pl.concat([*map(pl.read_parquet, self.legs), leg])
-        trajectory = beside(legs, config.judged_plant(), _reference(self.reference))
-        trajectory.insert_column(0, utc_times(self.start_s + config.step_s * np.arange(config.steps)))
+        legs = pl.concat([*map(pl.read_parquet, self.legs), world.trajectory()], how="diagonal_relaxed")
+        trajectory = _reference(self.reference).beside(legs, config.judged_plant())
         errors = None
         if not config.forecast.forecaster.is_the_truth:
-            errors = errors_by_lead(forecast, self.data.unknown, config.steps, plant.step_h)
-        return Outcome(_parquet(trajectory), layout=describe(true_plant).model_dump(), forecast_errors=errors)
+            errors = errors_by_lead(config.model_plant(), self.data, config, config.steps)
+        return Outcome(
+            _parquet(trajectory), layout=describe(world.plant).model_dump(), forecast_errors=errors
+        )
 
 
 Job = ReferenceJob | RunJob
 
 
-def _plain(checkpoint: Checkpoint) -> dict[str, Any]:
-    """A checkpoint's values in a form for JSON, which keeps every digit."""
-    anchor = checkpoint.anchor and _packed(checkpoint.anchor)
-    measured = {name: float(value) for name, value in checkpoint.measured.items()}
-    return {"step": checkpoint.step, "measured": measured, "anchor": anchor, "memory": checkpoint.memory}
+def leg_steps(config: RunConfig) -> int:
+    return LEG_DAYS * config.day_steps
 
 
-def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
-    anchor = plain["anchor"] and _unpacked(plain["anchor"])
-    return Checkpoint(plain["step"], plain["measured"], anchor, plain["memory"])
-
-
-def _packed(anchor: Anchor) -> str:
-    """An anchor as one text. As JSON's numbers, it would keep the driver busy while the actors wait."""
-    buffer = io.BytesIO()
-    np.savez(buffer, **{key: value for key, value in vars(anchor).items() if value is not None})
-    return base64.b64encode(buffer.getvalue()).decode()
-
-
-def _unpacked(text: str) -> Anchor:
-    with np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False) as arrays:
-        return Anchor(**{key: array if array.ndim else array.item() for key, array in arrays.items()})
+def world_of(config: RunConfig, data: RunData, orbit: Reference | None) -> World:
+    # In the context of its reference's signals, the two have the same penalties.
+    plant = in_context(config.simulated_plant(), window(data.signals, 0, config.judged_steps))
+    return World(config.model_plant(), plant, data, config, config.steps, config.anchor_steps, orbit)
 
 
 def _reference(parquet: bytes) -> Reference:

@@ -9,11 +9,13 @@ import numpy as np
 
 from model import Plant
 from model.conventions import DAY_S
-from model.forecasts.learning.learner import block_steps
-from model.forecasts.run_data import RunData
+from model.forecast.learning.learner import block_steps
+from model.messages import Issue
 from model.parameters import near_miss
 from model.plant.checks import check_conversions
 from model.plant.timetabling import clock_readers
+from model.signals import Series
+from model.world.data import RunData
 from model.zones import parse_zone
 from sweep.config.compose import Request
 from sweep.config.run import PlantConfig, RunConfig
@@ -30,6 +32,7 @@ from sweep.runs.price_knowledge import (
     day_ahead_spec,
     declared_known,
     known_in_advance,
+    site_published_h,
 )
 from sweep.runs.step_length import check_step_length
 
@@ -59,14 +62,14 @@ class Span:
 
 
 def _history_choices_days(reader: Reader, config: RunConfig) -> range:
-    """The lengths of history that the forecaster could use, the best first. Empty if it needs none."""
+    """The lengths of history that the forecaster could use, the best first."""
     forecast = config.forecast
-    if forecast.forecaster.reads_forecast_file:
+    if file := forecast.forecast_file:
         specs = reader.specs(config, config.model_plant()) | reader.specs(config, config.judged_plant())
         known = known_in_advance(config)
         wanted = [s for s, spec in specs.items() if s.column not in known and not is_constant(s, spec)]
-        if reader.is_whole_forecast(str(forecast.file), wanted):
-            return range(0)
+        if reader.is_whole_forecast(file, wanted):
+            return range(1)
     return forecast.history_choices_days
 
 
@@ -83,7 +86,7 @@ def usable_span(reader: Reader, config: RunConfig) -> Span | None:
         return None
     zone = parse_zone(config.timezone)
     first, end = (datetime.fromtimestamp(seconds, zone) for seconds in covered)
-    forecast_days = min(_history_choices_days(reader, config), default=0) + config.error_days
+    forecast_days = min(_history_choices_days(reader, config)) + config.error_days
     history_days = max(forecast_days, config.controller_needs.history_days)
     lookahead_days = math.ceil((config.window_steps - config.steps) / config.day_steps)
     first_day = first.date() + timedelta(history_days + bool(first.hour or first.minute))
@@ -162,75 +165,120 @@ def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, s
 
 
 def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]:
+    """A run's data, with the days before it that its controller and forecaster need."""
+    forecast = config.forecast
+    if "file" in forecast.forecaster.config_keys() and not forecast.forecast_file:
+        raise InputError(f"forecast.kind={forecast.kind} needs forecast.file.")
     _check_span(reader, config)
-    extra = _extra(reader, config)
-    inputs = reader.read(config, config.model_plant(), config.window_steps, 0, extra)
+    plant = config.model_plant()
+    inputs = reader.read(config, plant, config.window_steps, 0, _extra(reader, config))
     _check_known(config, inputs)
     _check_weather(config, inputs)
+    check_step_length(reader, config, plant, inputs)
+    if not forecast.measured_now and forecast.forecaster.learns_from_history:
+        _note_held_values(inputs, config.step_minutes)
     prices = PriceKnowledge(reader, config, inputs)
-    data, origins = _run_data(reader, config, inputs, 0, prices)
-    if config.controller_needs.past_errors and (steps := config.error_days * config.day_steps):
-        lookahead = max(config.plan_steps(config.day_steps), config.day_steps)
-        try:
-            earlier = reader.read(config, config.model_plant(), steps + lookahead, -steps, extra)
-            data.earlier = _run_data(reader, config, earlier, -steps, prices)[0]
-        except InputError as error:
-            raise InputError(
-                f"{error}\nA controller that learns from errors also needs those of forecast.error_days="
-                f"{config.error_days} before the week."
-            ) from None
-    if days := config.controller_needs.history_days:
-        data.controller_past = prices.as_known(_controller_past(reader, config, days))
-    return data, origins
+    whole = _after(_past(reader, config), inputs)
+    origin = len(whole.steps_s) - len(inputs.steps_s)
+    series = dict(whole.series)
+    auction = series.pop(DAY_AHEAD.column, None)
+    if prices.auction_name and auction is not None:
+        series[prices.auction_name] = auction
+    data = RunData(
+        int(inputs.steps_s[0]),
+        config.step_s,
+        config.timezone,
+        series,
+        origin,
+        _calendar(config, inputs),
+        frozenset((known_in_advance(config) | prices.constant) & series.keys()),
+        {name: until - origin for name, until in prices.known_until(whole).items()},
+        published_h=site_published_h(reader, config),
+    )
+    if forecast.forecast_file:
+        _add_issues(reader, config, whole, data)
+    return data, inputs.origins
 
 
-def _controller_past(reader: Reader, config: RunConfig, days: int) -> Inputs:
-    steps = days * config.day_steps
-    extra = {signal: spec for signal, spec in _extra(reader, config).items() if signal != DAY_AHEAD}
+def _calendar(config: RunConfig, inputs: Inputs) -> Series:
+    """The month, the clock and the timetables of all the run's plants, which are checked against the data."""
+    signals = inputs.series
+    for plant in dict.fromkeys([config.model_plant(), config.judged_plant(), config.simulated_plant()]):
+        signals = with_timetables(plant, signals, inputs.steps_s, config)
     try:
-        return reader.read(config, config.model_plant(), steps, -steps, extra)
-    except InputError as error:
-        raise InputError(f"{error}\nThe controller also needs {days} day(s) before the week.") from None
-
-
-def _run_data(
-    reader: Reader, config: RunConfig, inputs: Inputs, first_step: int, prices: PriceKnowledge
-) -> tuple[RunData, dict[str, Origin]]:
-    plant = config.model_plant()
-    forecast = config.forecast
-    past = _past(reader, config, first_step, _extra(reader, config))
-    origins = inputs.origins
-    signals = {name: values for name, values in inputs.series.items() if name != DAY_AHEAD.column}
-    for each in dict.fromkeys([plant, config.judged_plant(), config.simulated_plant()]):
-        signals = with_timetables(each, signals, inputs.steps_s, config)
-    try:
-        for each in dict.fromkeys([plant, config.judged_plant()]):
-            check_conversions(each, signals)
+        for plant in dict.fromkeys([config.model_plant(), config.judged_plant()]):
+            check_conversions(plant, signals)
     except ValueError as error:
         raise InputError(f"plant: at some of the times, {error}") from None
-    clocks = calendar(inputs.steps_s, config.timezone)
-    data = RunData(int(inputs.steps_s[0]), config.step_s, signals | clocks, on_the_clock=plant.on_the_clock)
-    data.known = frozenset((known_in_advance(config) | prices.constant) & signals.keys())
-    data.known_until = prices.known_until(inputs)
-    data.day_ahead = prices.day_ahead(inputs, past)
-    if past:
-        data.past = prices.as_known(past) | calendar(past.steps_s, config.timezone)
-        for name, origin in past.origins.items():
-            origins[name].notes += [note for note in origin.notes if note.startswith("interpolated")]
-    if first_step == 0:
-        check_step_length(reader, config, plant, inputs)
-    if not forecast.measured_now and forecast.forecaster.learns_from_history:
-        _note_held_values(inputs, origins, config.step_minutes)
-    if forecast.forecaster.reads_forecast_file:
-        truth = replace(inputs, signals=[signal for signal in inputs.signals if signal != DAY_AHEAD])
-        data.issues, given = reader.read_forecast(str(forecast.file), config, truth)
-        for signal in truth.signals:
-            if signal.column not in {*data.issues, *data.known} and origins[signal.name].column:
-                origins[signal.name].assumptions.append(
-                    f"{signal.column} is forecast from its own past, since forecast.file has no such column"
-                )
-        origins = origins | given
-    return data, origins
+    timetables = {name: values for name, values in signals.items() if name not in inputs.series}
+    return timetables | calendar(inputs.steps_s, config.step_s, config.timezone)
+
+
+def _error_days(config: RunConfig) -> int:
+    return config.error_days * config.controller_needs.past_errors
+
+
+def _past(reader: Reader, config: RunConfig) -> Inputs | None:
+    """The longest history that can be used and that the data have. None if none is."""
+    forecaster = config.forecast.forecaster
+    error_days = _error_days(config)
+    own_days = config.controller_needs.history_days
+    extra = _extra(reader, config)
+    if not (forecaster.learns_from_history or error_days):
+        extra.pop(DAY_AHEAD, None)
+    choices_days = _history_choices_days(reader, config)
+    for days in choices_days:
+        if not (steps := max(days + error_days, own_days) * config.day_steps):
+            break
+        try:
+            return reader.read(config, config.model_plant(), steps, -steps, extra)
+        except InputError as error:
+            if days > choices_days[-1]:
+                continue
+            name = forecaster.config_name or type(forecaster).__name__
+            before = "the day" if days == 1 else f"the {days} days"
+            reasons = {
+                f"forecast.kind={name} also reads {before} before the week.": days,
+                "A controller that learns from errors also needs those of "
+                f"forecast.error_days={error_days} before the week.": error_days,
+                f"The controller also needs {own_days} day(s) before the week.": own_days,
+            }
+            raise InputError(f"{error}\n{' '.join(filter(reasons.get, reasons))}") from None
+    return None
+
+
+def _after(past: Inputs | None, inputs: Inputs) -> Inputs:
+    """The two as one. The origins stay those of the run's own days, and gain the past's repairs."""
+    if past is None:
+        return inputs
+    for name, origin in past.origins.items():
+        inputs.origins[name].notes += [note for note in origin.notes if note.startswith("interpolated")]
+    unread = np.full(len(past.steps_s), np.nan)
+    return replace(
+        inputs,
+        steps_s=np.append(past.steps_s, inputs.steps_s),
+        series={name: np.append(past.series.get(name, unread), x) for name, x in inputs.series.items()},
+        waits={name: np.append(waits, inputs.waits[name]) for name, waits in past.waits.items()},
+    )
+
+
+def _add_issues(reader: Reader, config: RunConfig, whole: Inputs, data: RunData) -> None:
+    """Gives the data the forecasts of `forecast.file`, from the first day whose errors are learned from."""
+    early_steps = _error_days(config) * config.day_steps
+    signals = [signal for signal in whole.signals if signal != DAY_AHEAD]
+    truth = replace(whole, steps_s=whole.steps_s[data.origin - early_steps :], signals=signals)
+    issues, given = reader.read_forecast(str(config.forecast.forecast_file), config, truth)
+    for name in (name for name in issues if name not in data.known):
+        data.issues[name] = [
+            Issue(each.known_step - early_steps, each.first_step - early_steps, each.values)
+            for each in issues[name]
+        ]
+    for signal in signals:
+        if signal.column not in {*issues, *data.known} and whole.origins[signal.name].column:
+            whole.origins[signal.name].assumptions.append(
+                f"{signal.column} is forecast from its own past, since forecast.file has no such column"
+            )
+    whole.origins.update(given)
 
 
 def _check_known(config: RunConfig, inputs: Inputs) -> None:
@@ -252,7 +300,7 @@ def _check_weather(config: RunConfig, inputs: Inputs) -> None:
             check_noon(signal, values, inputs.steps_s, config.timezone)
 
 
-def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: int) -> None:
+def _note_held_values(inputs: Inputs, step_minutes: int) -> None:
     """Warns of data that are coarser than the step.
 
     A step that repeats the value before it cannot surprise, which flatters a test of robustness.
@@ -264,7 +312,7 @@ def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: 
             and np.ptp(values)
             and (held := block_steps(values, 60 // step_minutes)) > 1
         ):
-            origins[signal.name].notes.append(
+            inputs.origins[signal.name].notes.append(
                 f"holds each value for {held * step_minutes} minutes, so with forecast.measured_now=false "
                 f"only one step in {held} can surprise"
             )
@@ -272,8 +320,8 @@ def _note_held_values(inputs: Inputs, origins: dict[str, Origin], step_minutes: 
 
 def _check_span(reader: Reader, config: RunConfig) -> None:
     """Refuses a run that reads before or after its data, and names the days that would do."""
-    learns = config.forecast.forecaster.learns_from_history and _history_choices_days(reader, config)
-    if not (learns or config.regime.is_judged_by_yardstick):
+    learns = config.forecast.forecaster.learns_from_history and max(_history_choices_days(reader, config))
+    if not (learns or config.starts_at_rest):
         return
     if (span := usable_span(reader, config)) is None:
         return
@@ -292,22 +340,3 @@ def _check_span(reader: Reader, config: RunConfig) -> None:
         raise InputError(
             f"the data do not cover {config.days:g} days from {config.week} with {span.left_out_text}. {fix}"
         )
-
-
-def _past(reader: Reader, config: RunConfig, first_step: int, extra: Specs) -> Inputs | None:
-    """The longest history that the forecaster can use and the data have. None if it uses none."""
-    forecast = config.forecast
-    if not forecast.forecaster.learns_from_history:
-        extra = {signal: spec for signal, spec in extra.items() if signal != DAY_AHEAD}
-    for days in _history_choices_days(reader, config):
-        try:
-            steps = days * config.day_steps
-            return reader.read(config, config.model_plant(), steps, first_step - steps, extra)
-        except InputError as error:
-            if days == forecast.least_history_days:
-                name = forecast.forecaster.config_name or type(forecast.forecaster).__name__
-                before = "the day" if days == 1 else f"the {days} days"
-                raise InputError(
-                    f"{error}\nforecast.kind={name} also reads {before} before the week."
-                ) from None
-    return None

@@ -6,13 +6,11 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from model import Plant
-from model.forecasts.day_ahead import DayAheadPrices, published_until
-from model.forecasts.forecast import KnownUntil
-from model.forecasts.learning.learner import block_steps
+from model import Plant, messages
+from model.forecast.learning.learner import block_steps
 from model.parameters import near_miss
 from model.plant.timetabling import known_series
-from model.signals import CLOCK, SIGNAL_COLUMNS, Array, Series, signal_name
+from model.signals import CLOCK, SIGNAL_COLUMNS, Array, signal_name
 from model.units.varying import Named
 from sweep.config.run import PriceKnown, RunConfig
 from sweep.data.inputs import Inputs, Reader
@@ -103,18 +101,22 @@ def market_zone(reader: Reader, config: RunConfig) -> str:
     return config.timezone
 
 
-def with_anchor_at_publication(reader: Reader, config: RunConfig) -> RunConfig:
-    """The config with its anchor renewed at the site's hour by which a market elsewhere has published."""
-    if config.forecast.forecaster.is_the_truth or not config.anchor.refresh_h:
-        return config
+def site_published_h(reader: Reader, config: RunConfig) -> float:
+    """The site's hour by which a market, which may be elsewhere, has published tomorrow's prices."""
+    published_h = config.forecast.day_ahead.published_h
+    if config.forecast.forecaster.is_the_truth:
+        return published_h
     site, market = (
         seasonal_offsets(x, config.week.year) for x in (config.timezone, market_zone(reader, config))
     )
     ahead_h = max(own - other for own, other in zip(site, market, strict=True)).total_seconds() / 3600
-    if not ahead_h:
-        return config
-    anchor = config.anchor.model_copy(update={"at_h": (config.anchor.at_h + ahead_h) % 24})
-    return config.model_copy(update={"anchor": anchor})
+    return (published_h + ahead_h) % 24 if ahead_h else published_h
+
+
+def published_until(clock_h: Array, published_h: float) -> NDArray[np.int64]:
+    """For each step, the first whose price is not yet published. `clock_h` counts from any midnight."""
+    reached_h = np.maximum.accumulate(clock_h)
+    return np.searchsorted(reached_h, 24 * ((reached_h - published_h) // 24 + 2))
 
 
 class PriceKnowledge:
@@ -177,10 +179,20 @@ class PriceKnowledge:
             return "after_delivery"
         return None
 
-    def known_until(self, inputs: Inputs) -> KnownUntil:
+    @property
+    def auction_name(self) -> str | None:
+        """The name under which the day-ahead prices are published beside the grid's price, if they are."""
+        name = self._grid_price
+        # A price that is said to be known later must not be given away as its own forecast.
+        is_told = name in self._when and self._when[name] != "day_before" and not self._is_auction_paid
+        return messages.DAY_AHEAD.format(name) if is_told and day_ahead_spec(self._config) else None
+
+    def known_until(self, inputs: Inputs) -> dict[str, NDArray[np.int64]]:
+        """For each price and each of these steps, the first of them whose price is not known then."""
         steps = np.arange(len(inputs.steps_s))
         found = {}
-        for name, when in self._when.items():
+        auction: dict[str, PriceKnown] = {self.auction_name: "day_before"} if self.auction_name else {}
+        for name, when in (self._when | auction).items():
             if when == "day_before":
                 found[name] = self._published_until(inputs)
             elif when == "at_delivery":
@@ -189,28 +201,8 @@ class PriceKnowledge:
                 found[name] = np.searchsorted(self._ended_at(name, inputs), steps, "right")
         return found
 
-    def day_ahead(self, inputs: Inputs, past: Inputs | None) -> DayAheadPrices | None:
-        """The day-ahead prices for the grid's price. If that is known the day before, it is its own."""
-        if (name := self._grid_price) is None or name not in self._when:
-            return None
-        column = name if self._when[name] == "day_before" else DAY_AHEAD.column
-        # A price that is said to be known later must not be given away as its own forecast.
-        if column not in inputs.series or (column != name and self._is_auction_paid):
-            return None
-        before = past.series.get(column, np.empty(0)) if past else np.empty(0)
-        return DayAheadPrices(name, before, inputs.series[column], self._published_until(inputs))
-
-    def as_known(self, past: Inputs) -> Series:
-        """The days before a run. Of an interval that lasts into the run, the price before it stands in."""
-        series = {name: values for name, values in past.series.items() if name != DAY_AHEAD.column}
-        places = np.arange(len(past.steps_s))
-        for name in (name for name, when in self._when.items() if when == "after_delivery"):
-            known = int(np.searchsorted(self._ended_at(name, past), len(places), "right"))
-            series[name] = series[name][np.minimum(places, max(known - 1, 0))]
-        return series
-
     def _published_until(self, inputs: Inputs) -> NDArray[np.int64]:
-        clock_h = calendar(inputs.steps_s, self._zone)[CLOCK]
+        clock_h = calendar(inputs.steps_s, self._config.step_s, self._zone)[CLOCK]
         return published_until(clock_h, self._config.forecast.day_ahead.published_h)
 
     def _ended_at(self, name: str, inputs: Inputs) -> NDArray[np.int64]:

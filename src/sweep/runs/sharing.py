@@ -22,11 +22,11 @@ def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
         "timezone" in config.model_fields_set,
         config.forecast,
         "published_h" in config.forecast.day_ahead.model_fields_set,
-        config.regime,
+        config.starts_at_rest,
         (config.window_steps, config.judged_steps, config.anchor_steps),
         needs.history_days,
         needs.past_errors and config.error_days and config.plan_steps(config.day_steps),
-        config.forecast.forecaster.reads_forecast_file and config.steps,
+        config.forecast.forecast_file and config.steps,
     )
 
 

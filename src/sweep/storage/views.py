@@ -8,11 +8,10 @@ from omegaconf import OmegaConf
 
 from metrics.layout import Layout
 from metrics.view import SweepView
-from model.control.choice import ControlSettings
-from model.control.kind import ControllerKind
+from model.control.controller import Controller
+from model.control.settings import ControlSettings
 from model.conventions import BASE_STEP_MINUTES
 from model.currency import EURO
-from model.forecasts.choice import ForecastSettings
 from model.plant.assembly import Plant
 from model.plugins import TARGET
 from sweep.common.shipped import builtin_conf
@@ -42,7 +41,7 @@ def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
         forecast_errors=lambda run_id: record(run_id).get("forecast_errors"),
         has_default_plant=cache(lambda run_id: _has_default_plant(record(run_id)["config"])),
         prose_names=prose_names(),
-        descriptions={name: kind.prose_summary for name, kind in ControllerKind.shipped_kinds().items()},
+        descriptions={name: kind.prose_summary for name, kind in Controller.shipped_kinds().items()},
         key_meaning=partial(key_meaning, RunConfig),
         origins=manifest["origins"],
         doubts=manifest.get("doubts", []),
@@ -58,12 +57,12 @@ def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
 
 def prose_names() -> dict[str, str]:
     """What a sentence calls each shipped controller."""
-    return {name: kind.prose_name or name for name, kind in ControllerKind.shipped_kinds().items()}
+    return {name: kind.prose_name or name for name, kind in Controller.shipped_kinds().items()}
 
 
 def config_defaults() -> Tree:
     """The defaults of a run's keys, by their dotted names."""
-    defaults = ControlSettings().model_dump() | {"forecast": ForecastSettings().model_dump()}
+    defaults = ControlSettings().model_dump()
     return flatten(defaults) | {"plant": default_plant_name(), "step_minutes": BASE_STEP_MINUTES}
 
 

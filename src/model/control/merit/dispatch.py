@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from model.control.merit.ladder import DUTY_FACTOR, Slice
 from model.control.merit.levers import Leads
 from model.control.merit.market import Market, Quote
-from model.control.merit.timer import Timer
-from model.forecasts.forecast import Forecast
+from model.control.merit.timer import Issuing, Timer
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
-from model.settings import RuleSettings
+from model.settings import Thermostat
 from model.signals import Series
 from model.simulation.balancing import Offer, Values, apply
 from model.units.base import View, clip
@@ -21,12 +21,11 @@ from model.units.general.task import DailyJob
 class Dispatch:
     """Sets units by the merit order and the thermostats. It ignores line limits."""
 
-    def __init__(self, plant: Plant, forecast: Forecast, settings: RuleSettings, data_steps: int) -> None:
-        """The forecast reaches to the end of `data_steps`."""
+    def __init__(self, plant: Plant, issue: Issuing, settings: Thermostat, memory: dict[str, Any]) -> None:
         self._plant = plant
-        self._forecast = forecast
+        self._issue = issue
         self._settings = settings
-        self.timer = Timer(plant, forecast, data_steps)
+        self.timer = Timer(plant, issue, memory)
         self.jobs = plant.of_type(DailyJob)
         self.leads = Leads(plant)
         self.response_h = max(settings.response_h, plant.step_h)
@@ -35,9 +34,18 @@ class Dispatch:
     def measured_values(self, step: int, measured: Mapping[str, float], more: Series | None = None) -> Values:
         """The step at hand, with every input at zero. `more` holds signals beyond the forecast's."""
         plant = self._plant
-        signals = self._forecast.issue(step, 1) | (more or {})
+        signals = self._issue(step, 1) | (more or {})
         now = {name: float(series[0]) for name, series in plant.series(signals).items()}
         return now | {name: measured[name] for name in plant.carried} | dict.fromkeys(plant.inputs, 0.0)
+
+    def idle(self, step: int, measured: Mapping[str, float]) -> Values:
+        """The inputs of a step in which no store trades."""
+        plant = self._plant
+        values = self.measured_values(step, measured)
+        for name, storage in plant.storages.items():
+            apply(plant, name, storage.carrier, plant.units[name].exchange(View(name, values), 0.0), values)
+        self.complete(step, values, plant.units, {})
+        return {name: values[name] for name in plant.inputs}
 
     def market(
         self,
@@ -47,7 +55,7 @@ class Dispatch:
         steered: Collection[str] | None = None,
         import_limit_kw: float = math.inf,
     ) -> Market:
-        """The market of a step. A network without one of the `set_points` is held at `rule.band_position`."""
+        """The market of a step. A network without one of the `set_points` is held at `band_position`."""
         market = Market(self._plant, self.leads, values, steered=steered, import_limit_kw=import_limit_kw)
         for carrier, name in self._plant.holders.items():
             if carrier in set_points or self._plant.held_state(carrier) not in self._plant.limited:

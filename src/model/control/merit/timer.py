@@ -1,12 +1,14 @@
 """Limits that change over time, brought forward so that each is reached in time, as a timer would."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from model.carryover.replacement import Replacement
-from model.forecasts.forecast import Forecast
 from model.plant.assembly import Plant
 from model.plant.start import resting
-from model.signals import Array, Expr, Series
+from model.signals import Array, Expr, Series, window
 from model.simulation.balancing import Values
 from model.units.base import View
 
@@ -14,6 +16,9 @@ from model.units.base import View
 TRUSTED_SHARE = 0.8
 # A thermostat keeps this share of its narrowest band away from each limit.
 THERMOSTAT_MARGIN_SHARE = 0.05
+
+Issuing = Callable[[int, int], Series]
+"""The signals that are expected from a step on, for so many steps."""
 
 
 def _brought_forward(lowest: Array, rises: Expr) -> Array:
@@ -27,26 +32,23 @@ def _trusted(most_kw: Expr) -> Expr:
 
 
 class Timer:
-    def __init__(self, plant: Plant, forecast: Forecast, data_steps: int) -> None:
-        """It looks a day ahead, as far as the `data_steps` go, and does so anew each hour."""
+    def __init__(self, plant: Plant, issue: Issuing, memory: dict[str, Any]) -> None:
+        """It looks a day ahead, and does so anew each hour."""
         self._plant = plant
-        self._forecast = forecast
-        self._data_steps = data_steps
-        self._first_step: int | None = None
-        self._limits: Series = {}
+        self._issue = issue
+        self._memory = memory
 
     def bring_forward(self, step: int, values: Values) -> None:
         """Narrows the limits in a step's values to those from which all later ones can be kept."""
         plant = self._plant
         if not plant.limited:
             return
-        first = step - step % (plant.day_steps // 24)
-        if first != self._first_step:
-            self._first_step = first
-            self._limits = self._narrowed(
-                self._forecast.issue(first, min(plant.day_steps, self._data_steps - first))
-            )
-        values.update({name: float(limits[step - first]) for name, limits in self._limits.items()})
+        hour_steps = plant.day_steps // 24
+        timer = self._memory.get("timer")
+        if timer is None or timer["step"] // hour_steps != step // hour_steps:
+            limits = window(self._narrowed(self._issue(step, plant.day_steps)), 0, hour_steps)
+            timer = self._memory["timer"] = {"step": step, "limits": limits}
+        values.update({name: float(x[step - timer["step"]]) for name, x in timer["limits"].items()})
 
     def _narrowed(self, signals: Series) -> Series:
         plant = self._plant

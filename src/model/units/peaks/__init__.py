@@ -1,1 +1,1 @@
-"""The peak charges of the grid connection: how a tariff states them, and their equations."""
+"""The peak charge: its `tariff`, its `meter`, its `billing` calendar, and the `charge` that a plan sees."""

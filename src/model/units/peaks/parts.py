@@ -8,8 +8,7 @@ import numpy as np
 
 from model.signals import Expr, Series
 from model.units.base import Input, State, View, clip
-from model.units.peaks.tariff import Peak
-from model.units.peaks.window import WindowWeight
+from model.units.peaks.tariff import Peak, WindowWeight
 from model.units.timetables.base import Timetable
 from model.units.timetables.marks import DayBegins, IntervalBegins, IntervalHours, PeriodHours
 

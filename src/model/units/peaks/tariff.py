@@ -1,13 +1,17 @@
 """A peak charge as a tariff states it."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
 
 from model.conventions import DAY_MINUTES
 from model.parameters import Settings
-from model.units.varying import Level
+from model.signals import Array, Series
+from model.units.timetables.base import LocalTimes, Timetable
+from model.units.varying import Level, Named, Varying, value_of
 
 MOST_DAYS = 10
 # On the command line, YAML's `.inf` arrives as text.
@@ -83,3 +87,25 @@ class Peak(Settings):
             return self.eur_kw or 0.0
         steps = zip(tiers.steps_eur, tiers.thresholds_kw, strict=True)
         return next((eur / kw for eur, kw in steps if eur and kw >= peak_kw), 0.0)
+
+
+@dataclass(frozen=True)
+class WindowWeight(Timetable):
+    """The share of each step's import that a meter counts."""
+
+    kind = "peak_window"
+    window: Varying
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.window.series,) if isinstance(self.window, Named) else ()
+
+    @property
+    def reads_clock(self) -> bool:
+        return False
+
+    def on(self, times: LocalTimes, series: Series) -> Array:
+        if isinstance(self.window, Named) and self.window.schedule:
+            # The import is level within a step, so a window that is open for a part of it sees all of it.
+            return self.window.scale * self.window.schedule.highest(times)
+        return np.full(len(times.steps_s), value_of(self.window, series), float)

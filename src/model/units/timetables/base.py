@@ -28,6 +28,13 @@ class LocalTimes:
     def in_zone(self, zone: tzinfo) -> Self:
         return replace(self, zone=zone)
 
+    def part(self, steps: slice) -> Self:
+        return (
+            self
+            if len(self.steps_s[steps]) == len(self.steps_s)
+            else replace(self, steps_s=self.steps_s[steps])
+        )
+
     @property
     def clock_s(self) -> Seconds:
         """The same on the zone's clocks. They jump when the clocks change."""

@@ -27,7 +27,7 @@ def unseen_repeats(seen: list[RunConfig], span: Span, wanted: int | list[date]) 
     else:
         pool = list(filter(is_new, (span.first + timedelta(n) for n in range(0, span.days - days + 1, days))))
         weeks = spread(pool, min(wanted, len(pool)))
-    if "seed" not in seen[0].forecast.forecaster.config_keys:
+    if "seed" not in seen[0].forecast.forecaster.config_keys():
         return [{"week": str(week)} for week in weeks]
     first_seed = max(config.forecast.seed for config in seen) + 1
     return [{"week": str(week), SEED: first_seed + number} for number, week in enumerate(weeks)]

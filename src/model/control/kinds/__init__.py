@@ -1,0 +1,1 @@
+"""The shipped controllers. A module here or below is found without being listed."""

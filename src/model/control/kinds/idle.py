@@ -1,0 +1,23 @@
+"""Thermostats and a merit order, with the stores left idle."""
+
+from model.control.controller import Controller, Situation
+from model.plugins import Needs
+from model.settings import LoopSettings
+
+
+class Idle(Controller):
+    config_name = "idle"
+    prose_name = "a control that stores nothing"
+    prose_summary = "A control that stores nothing just uses the cheapest supply first."
+    list_rank = 5
+    sets_every_input = True
+    follows_horizon = False
+    looks_from_midnight = True
+
+    def declare_needs(self, settings: LoopSettings) -> Needs:
+        """A day of lookahead, so that it runs on the same days as the rule."""
+        return Needs(lookahead_h=24)
+
+    def decide(self, now: Situation) -> dict[str, float]:
+        now.log["solved_by"] = "rule"
+        return now.context.merit_order.idle(now.step, now.measured)

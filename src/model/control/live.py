@@ -1,0 +1,208 @@
+"""A controller at work: it takes observations, gives commands, and can be saved between any two."""
+
+import json
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from model.control.anchor import Anchor
+from model.control.completion import Completion
+from model.control.controller import Context, Situation
+from model.control.merit.dispatch import Dispatch
+from model.control.renewal import Anchors
+from model.control.settings import ControlSettings
+from model.conventions import BASE_STEP_MINUTES, check_step
+from model.errors import InfeasibleError, NoPlanError, RunError, TimeLimitError, at_step
+from model.forecast.errors import PastErrors
+from model.forecast.forecast import Forecast
+from model.forecast.knowledge import check_numbers
+from model.forecast.settings import ForecastSettings
+from model.messages import Command, Observation
+from model.packing import packed, unpacked
+from model.plant.assembly import Plant
+from model.plant.magnitudes import in_context, with_magnitudes
+from model.plant.parts import Magnitudes
+from model.reference import Reference
+from model.solve.warm.linear.highs import release_threads
+from model.units.peaks.billing import Billing
+from model.units.peaks.charge import PeakCharge
+from model.units.varying import dumped
+
+SAVED_FORMAT = 1
+
+
+class LiveController:
+    """It owns the forecaster, the anchors and the fallback of the controller that its settings choose."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        settings: ControlSettings,
+        reference_steps: int,
+        *,
+        timezone: str | None = None,
+        orbit: Reference | None = None,
+    ) -> None:
+        """`timezone` holds unless the first observation names one.
+
+        An `orbit` spares it solving its own, which is `reference_steps` long unless the settings say otherwise.
+        """
+        settings.anchor.check_step(check_step(plant.step_minutes))
+        self._plant = plant
+        self._settings = settings
+        self._reference_steps = reference_steps
+        self._anchor_steps = settings.anchor.steps(plant.day_steps, reference_steps)
+        self._controller = settings.controller_kind
+        self._forecast = Forecast(
+            plant,
+            settings.forecast,
+            settings.reach_steps(plant.day_steps, self._anchor_steps),
+            history_days=settings.controller_needs.history_days,
+            error_leads=settings.error_leads(plant.day_steps),
+        )
+        self._forecast.knowledge.terms = {"timezone": timezone} if timezone else {}
+        self._memory: dict[str, Any] = {
+            "controller": {},
+            "merit_order": {},
+            "anchors": {"current": vars(Anchor.of(plant, orbit))} if orbit else {},
+            "inputs": dict.fromkeys(plant.carried[len(plant.states) :], 0.0),
+        }
+        """All that it has to save beside its knowledge."""
+        self._context: Context | None = None
+        self._calendar: object = None
+
+    def step(self, observation: Observation) -> Command:
+        """The command for the step that begins at the observation's time.
+
+        Args:
+            observation: What a world gives, later than any before it. It may have passed through JSON.
+
+        Raises:
+            RunError: The observation lacks something, or the controller has failed.
+        """
+        measured = self._memory["inputs"] | self._checked_states(observation)
+        self._forecast.observe(observation)
+        step = self._forecast.knowledge.step
+        with at_step(step):
+            context = self._current_context(step)
+            log: dict[str, Any] = {}
+            now = Situation(step, measured, context, None, log)
+            now.whole_anchor = now.tool(self._anchors).at(step, measured, log)
+            started_s = time.perf_counter()
+            answer = self._answer(now)
+            inputs = {name: float(answer[name]) for name in self._plant.inputs}
+            log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
+            self._memory["inputs"] = self._plant.remembered(measured | inputs)
+            is_exact = self._controller.is_exact and self._forecast.measured_now
+            return {
+                "inputs": inputs,
+                "expected": self._forecast.unseen_prices(step),
+                "frees_curtailed": self._controller.is_blind(self._forecast),
+                "is_exact": is_exact and not log.pop("is_fallback", False),
+                "log": {name: value for name, value in log.items() if name != "is_fallback"},
+            }
+
+    def _checked_states(self, observation: Any) -> dict[str, float]:
+        if not (isinstance(observation, Mapping) and observation.keys() >= {"time", "states", "readings"}):
+            raise RunError("an observation is a dict with time, states and readings")
+        states: dict[str, float] = observation["states"]
+        if not states.keys() >= self._plant.states.keys():
+            raise RunError(
+                f"the observation lacks the state {min(self._plant.states.keys() - states.keys())}"
+            )
+        check_numbers(states.values(), "the states")
+        return states
+
+    def _answer(self, now: Situation) -> Mapping[str, float]:
+        """The controller's inputs, or the merit order's if no plan fits a wild forecast, or none is found."""
+        controller = self._controller
+        try:
+            if controller.sets_every_input:
+                return controller.decide(now)
+            # It may call HiGHS itself, with more threads than ours.
+            release_threads()
+            method = f"{type(controller).__name__}.decide"
+            return now.tool(Completion).completed(controller.decide(now), now, method)
+        except (InfeasibleError, NoPlanError) as error:
+            if isinstance(error, InfeasibleError) and self._forecast.is_the_truth:
+                raise
+            now.log |= {"solved_by": "fallback", "is_fallback": True}
+            now.log["timed_out"] = isinstance(error, TimeLimitError)
+            return now.context.merit_order.idle(now.step, now.measured)
+
+    def _current_context(self, step: int) -> Context:
+        """It is made anew after loading, and with each new calendar."""
+        forecast = self._forecast
+        calendar = forecast.knowledge.calendar
+        if self._context is None or calendar is not self._calendar:
+            settings = self._settings
+            if "magnitudes" not in self._memory:
+                found = in_context(self._plant, forecast.issue(step, self._anchor_steps)).magnitudes
+                self._memory["magnitudes"] = list(found)
+            plant = with_magnitudes(self._plant, Magnitudes(*self._memory["magnitudes"]))
+            end = max(track.end_step for track in calendar.values())
+            signals = {name: track.between(0, end) for name, track in calendar.items()}
+            billed_steps = forecast.knowledge.billed_steps
+            billing = Billing(signals, billed_steps, plant.step_h, ends_with_run=settings.starts_at_rest)
+            needs = settings.controller_needs
+            self._calendar = calendar
+            self._context = Context(
+                plant,
+                settings,
+                needs,
+                settings.plan_steps(plant.day_steps),
+                forecast,
+                PastErrors(forecast, settings.error_days) if needs.past_errors else None,
+                PeakCharge(plant, billing),
+                Dispatch(plant, forecast.issue, settings.idle, self._memory["merit_order"]),
+                self._memory["controller"],
+            )
+        return self._context
+
+    def _anchors(self, context: Context) -> Anchors:
+        settings = self._settings
+        return Anchors(
+            context,
+            self._memory["anchors"],
+            self._anchor_steps,
+            self._controller.anchor_read_steps(context.plant),
+            is_read=self._controller.reads_anchor(context.plant, settings),
+            is_renewed=settings.solves_anchors(context.plant),
+        )
+
+    def state(self) -> dict[str, Any]:
+        """All that it has learned and decided, as plain data."""
+        return {"knowledge": packed(self._forecast.knowledge.state()), "memory": packed(self._memory)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Takes over the state of one with the same settings, before its own first step."""
+        self._forecast.knowledge.restore(unpacked(state["knowledge"]))
+        self._memory = unpacked(state["memory"])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes its plant, its settings and its state, for `sweep.load_controller`.
+
+        Args:
+            path: A JSON file. It is replaced in one go, so a crash leaves the old one or the new.
+        """
+        plant = self._plant
+        units = {name: unit.model_dump(mode="json") for name, unit in (plant.units | plant.sizeless).items()}
+        config = self._settings.model_dump(mode="json", include=set(ControlSettings.model_fields))
+        config |= {"plant": units, "step_minutes": plant.step_minutes, "co2_eur_t": dumped(plant.co2_eur_t)}
+        config["reference_days"] = self._reference_steps / plant.day_steps
+        text = json.dumps({"format": SAVED_FORMAT, "config": config, "state": self.state()})
+        unfinished = Path(f"{os.fspath(path)}.unfinished")
+        unfinished.write_text(text, encoding="utf-8")
+        unfinished.replace(path)
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> Self:
+        """The controller of a run's keys, as a stored run or a saved controller has them."""
+        step_minutes = config.get("step_minutes", BASE_STEP_MINUTES)
+        plant = Plant(config["plant"], step_minutes=step_minutes, co2_eur_t=config.get("co2_eur_t", 0))
+        keys = {key: config[key] for key in ControlSettings.model_fields.keys() & config.keys()}
+        keys["forecast"] = {k: x for k, x in config["forecast"].items() if k in ForecastSettings.model_fields}
+        reference_steps = round(config["reference_days"] * plant.day_steps)
+        return cls(plant, ControlSettings(**keys), reference_steps, timezone=config.get("timezone"))

@@ -1,0 +1,60 @@
+"""The forecast that could have been made: each series from its own past, and the price from the day-ahead."""
+
+import numpy as np
+
+from model.errors import RunError
+from model.forecast.forecaster import Forecaster, Known
+from model.forecast.learning.clock import LocalLearner
+from model.forecast.learning.learner import Learner, Reading
+from model.forecast.options import LEAST_HISTORY_DAYS
+from model.messages import DAY_AHEAD
+from model.signals import CLOCK, Array, Series
+
+
+class History(Forecaster):
+    """Prices and demands move with a change of the clock. All other series follow the sun."""
+
+    config_name = "history"
+    list_rank = 1
+
+    def predict(self, known: Known) -> Series:
+        return {name: self.expected(known, name) for name in known.names}
+
+    def expected(self, known: Known, name: str) -> Array:
+        # A new calendar reaches further than the learners on the old one's clock.
+        if (key := (History, name, known.knowledge.billed_steps)) not in known.cache:
+            known.cache[key] = _learners(known, name)
+        expected = np.zeros(known.steps)
+        for awaited, learner in known.cache[key]:
+            until = known.until(awaited)
+            first = min(until, known.first)
+            expected += learner.expect(until, first, known.first + known.steps - first)[-known.steps :]
+        return expected
+
+
+def _learners(known: Known, name: str) -> list[tuple[str, Learner | LocalLearner]]:
+    """Those whose forecasts add up to the series', each with the series that it waits for."""
+    knowledge = known.knowledge
+    day_steps = knowledge.plant.day_steps
+    auction = knowledge.tracks.get(DAY_AHEAD.format(name))
+    track = knowledge.tracks[name]
+    oldest = max(track.first_step, auction.first_step if auction else track.first_step)
+    if max(knowledge.step // day_steps * day_steps, 0) - oldest < LEAST_HISTORY_DAYS * day_steps:
+        raise RunError(f"to forecast {name} takes its last {LEAST_HISTORY_DAYS} days, which are not known")
+    clock = knowledge.calendar[CLOCK]
+    clock_changes = np.abs(np.diff(clock.values) - 24 / day_steps).max() > 1e-6
+
+    def learner(reading: Reading, *, is_spread: bool = False) -> Learner | LocalLearner:
+        weeks = known.settings.history_days // 7
+        if clock_changes and name in knowledge.plant.on_the_clock:
+            first = max(oldest, clock.first_step)
+            return LocalLearner(reading, clock, first, day_steps, weeks, is_spread=is_spread)
+        return Learner(reading, oldest, day_steps, weeks, is_spread=is_spread)
+
+    if auction is None:
+        return [(name, learner(track.between))]
+
+    def spread(first: int, end: int) -> Array:
+        return track.between(first, end) - auction.between(first, end)
+
+    return [(name, learner(spread, is_spread=True)), (DAY_AHEAD.format(name), learner(auction.between))]

@@ -1,0 +1,44 @@
+"""Yesterday as a forecast of today, and the truth as one."""
+
+import numpy as np
+
+from model.forecast.forecaster import Forecaster, Known
+from model.forecast.options import ForecastOptions
+from model.messages import DAY_AHEAD
+from model.plugins import Needs
+from model.signals import Array, Series
+
+
+class Persistence(Forecaster):
+    """The last 24 hours that are known, repeated. Day-ahead prices come first, as far as they go."""
+
+    config_name = "persistence"
+    list_rank = 3
+    learns_from_history = False
+
+    def declare_needs(self, settings: ForecastOptions) -> Needs:
+        return Needs(history_days=1)
+
+    def predict(self, known: Known) -> Series:
+        predicted = {}
+        for name in known.names:
+            day_ahead = known.certain(DAY_AHEAD.format(name))
+            predicted[name] = np.append(day_ahead, self.expected(known, name)[len(day_ahead) :])
+        return predicted
+
+    def expected(self, known: Known, name: str) -> Array:
+        until = known.until(name)
+        last_day = known.between(name, until - round(24 / known.step_h), until)
+        return last_day.take(np.arange(known.steps) + known.first - until, mode="wrap")
+
+
+class Perfect(Persistence):
+    """The world publishes the truth. Only beyond the end of its data is there anything to predict."""
+
+    config_name = "perfect"
+    list_rank = 0
+    common_keys = ()
+    is_the_truth = True
+
+    def declare_needs(self, settings: ForecastOptions) -> Needs:
+        return Needs()

@@ -1,0 +1,250 @@
+"""All that a controller has been told of the series, and all that follows from the time."""
+
+import math
+from bisect import bisect_right
+from dataclasses import astuple
+from functools import lru_cache
+from operator import attrgetter, itemgetter
+from typing import Any
+
+import numpy as np
+
+from model.errors import RunError
+from model.forecast.track import Track
+from model.messages import DAY_AHEAD, Issue, Observation, Stretch, Terms, time_s, time_text
+from model.plant.assembly import Plant
+from model.plant.timetabling import clock_signals, timetable_signals, timetable_sources
+from model.signals import CALENDAR, Array
+from model.units.timetables.base import LocalTimes
+from model.zones import parse_zone
+
+# A site that names no end has its calendar worked out for the next two such spans.
+CALENDAR_DAYS = 400
+
+
+class Knowledge:
+    """It counts steps from the first observation, and can tell what was known at an earlier one."""
+
+    def __init__(
+        self, plant: Plant, *, measured_now: bool, kept_steps: int, reach_steps: int, error_leads: int
+    ) -> None:
+        """It keeps `kept_steps` of the past, and `error_leads` steps of each forecast that is replaced."""
+        self.plant = plant
+        self.measured_now = measured_now
+        self._step_s = 60 * plant.step_minutes
+        self._kept_steps = kept_steps
+        self._reach_steps = reach_steps
+        self._error_leads = error_leads
+        self._sources = timetable_sources(plant)
+        self.start_s = 0
+        self.step = -1
+        """That of the latest observation."""
+        self.history_steps = 0
+        """How far back the first observation went in all series."""
+        self.terms: Terms = {}
+        self.tracks: dict[str, Track] = {}
+        self.publications: dict[str, list[list[int]]] = {}
+        """For each series that is published: the steps at which it was, each with the end that it reached."""
+        self._issues: dict[str, list[Issue]] = {}
+        self._calendar: dict[str, Track] | None = None
+
+    def observe(self, observation: Observation) -> None:
+        """Takes in an observation. One that it cannot use raises RunError, and changes nothing."""
+        is_first = self.step < 0
+        if is_first:
+            self.start_s = time_s(observation["time"])
+        if (step := self._step_at(observation["time"])) <= self.step:
+            last = time_text(self.start_s + self.step * self._step_s)
+            raise RunError(f"the observation of {observation['time']} does not come after that of {last}")
+        published = observation.get("published", ())
+        forecasts = observation.get("forecasts", ())
+        certain = [*observation["readings"], *published]
+        firsts = self._first_steps(certain)
+        issues = [self._issue(each, step) for each in forecasts]
+        if is_first:
+            self._begin(observation.get("terms", {}), {each["series"] for each in (*certain, *forecasts)})
+        if step // self.plant.day_steps != self.step // self.plant.day_steps:
+            self._begin_day(step)
+        self.step = step
+        for first, stretch in zip(firsts, certain, strict=True):
+            if (name := stretch["series"]) not in self.tracks:
+                self.tracks[name] = Track(first)
+            self.tracks[name].write(first, stretch["values"])
+            if name in self._sources:
+                self._calendar = None
+        for stretch, first in zip(published, firsts[len(observation["readings"]) :], strict=True):
+            issued = self._issued_step(stretch, step)
+            self.publications.setdefault(stretch["series"], []).append(
+                [issued, first + len(stretch["values"])]
+            )
+        for stretch, issue in zip(forecasts, issues, strict=True):
+            self._add_issue(stretch["series"], issue)
+        if is_first:
+            read = (self.tracks[each["series"]].first_step for each in observation["readings"] or published)
+            self.history_steps = -min(max(read, default=0), 0)
+
+    def _step_at(self, time: str) -> int:
+        step, rest_s = divmod(time_s(time) - self.start_s, self._step_s)
+        if rest_s:
+            raise RunError(
+                f"{time} is not the start of a step, which lasts {self.plant.step_minutes} minutes"
+            )
+        return step
+
+    def _issued_step(self, stretch: Stretch, step: int) -> int:
+        if "issued" not in stretch:
+            return step
+        return min(math.ceil((time_s(stretch["issued"]) - self.start_s) / self._step_s), step)
+
+    def _first_steps(self, stretches: list[Stretch]) -> list[int]:
+        """The step at which each begins. A gap is refused, since nothing may be made up in silence."""
+        firsts = []
+        ends: dict[str, int] = {}
+        for stretch in stretches:
+            name = stretch["series"]
+            first = self._step_at(stretch["start"])
+            end = ends.get(name, self.tracks[name].end_step if name in self.tracks else first)
+            if first > end:
+                since = time_text(self.start_s + end * self._step_s)
+                raise RunError(f"the values of {name} from {since} to {stretch['start']} are missing")
+            check_numbers(stretch["values"], f"the values of {name}")
+            ends[name] = max(end, first + len(stretch["values"]))
+            firsts.append(first)
+        return firsts
+
+    def _issue(self, stretch: Stretch, step: int) -> Issue:
+        check_numbers(stretch["values"], f"the forecasts of {stretch['series']}")
+        values = np.array(stretch["values"], float)
+        return Issue(self._issued_step(stretch, step), self._step_at(stretch["start"]), values)
+
+    def _begin(self, terms: Terms, names: set[str]) -> None:
+        if missing := [name for name in self.plant.required_signals if name not in names]:
+            raise RunError(f"the first observation has no values of {', '.join(missing)}")
+        if "timezone" not in self.terms | terms:
+            raise RunError(
+                "nothing names the site's zone. Set timezone, or give it in the observation's terms"
+            )
+        self.terms = self.terms | terms
+
+    def _begin_day(self, step: int) -> None:
+        """Forgets what is too old to be read again."""
+        oldest = step - self._kept_steps
+        for name in self.tracks.keys() - self._sources - set(CALENDAR):
+            self.tracks[name].forget_before(oldest)
+        for publications in self.publications.values():
+            del publications[: max(bisect_right(publications, oldest, key=itemgetter(0)) - 1, 0)]
+        for issues in self._issues.values():
+            issues[:] = [x for x in issues if x.end_step > (oldest if self._error_leads else step)]
+        if self._billed_steps(step) != self.billed_steps:
+            self._calendar = None
+
+    def _add_issue(self, name: str, issue: Issue) -> None:
+        self.tracks.setdefault(name, Track(self.step))
+        issues = self._issues.setdefault(name, [])
+        if issues and issue.first_step <= issue.known_step and issue.end_step >= issues[-1].end_step:
+            replaced = issues.pop()
+            if self._error_leads:
+                count = max(issue.known_step + self._error_leads - replaced.first_step, 0)
+                issues.append(Issue(replaced.known_step, replaced.first_step, replaced.values[:count].copy()))
+        issues.insert(bisect_right(issues, issue.known_step, key=attrgetter("known_step")), issue)
+
+    def until(self, name: str, step: int) -> int:
+        """The first step of a series that was not known at `step`."""
+        end = self.tracks[name].end_step
+        if step >= self.step:
+            return end
+        publications = self.publications.get(name, [])
+        count = bisect_right(publications, step, key=itemgetter(0))
+        return publications[count - 1][1] if count else min(step + self.measured_now, end)
+
+    def forecast_by_others(self, name: str, step: int, first: int, end: int) -> Array:
+        """For each of these steps, the latest forecast that was published by `step`, or else NaN."""
+        values = np.full(end - first, np.nan)
+        issues = self._issues.get(name, [])
+        for place in reversed(range(bisect_right(issues, step, key=attrgetter("known_step")))):
+            issue = issues[place]
+            if (begin := max(issue.first_step, first)) < (stop := min(issue.end_step, end)):
+                part = values[begin - first : stop - first]
+                np.copyto(part, issue.values[begin - issue.first_step :][: len(part)], where=np.isnan(part))
+                if not np.isnan(values).any():
+                    break
+        return values
+
+    @property
+    def series_names(self) -> list[str]:
+        """Those that it is told of, and that may have to be forecast."""
+        others = {*map(DAY_AHEAD.format, self.tracks), *self.plant.timetables, *CALENDAR}
+        return [name for name in self.tracks if name not in others]
+
+    @property
+    def billed_steps(self) -> int:
+        """The steps from the first on that are paid for."""
+        return self._billed_steps(self.step)
+
+    def _billed_steps(self, step: int) -> int:
+        if end := self.terms.get("billed_until"):
+            return self._step_at(end)
+        span = CALENDAR_DAYS * self.plant.day_steps
+        return (max(step, 0) // span + 2) * span
+
+    @property
+    def calendar(self) -> dict[str, Track]:
+        """The month, the clock and the timetables, to beyond the last step that is billed."""
+        if self._calendar is None:
+            given = (
+                name for name in self.tracks if name in (*self._sources, *self.plant.timetables, *CALENDAR)
+            )
+            self._calendar = _calendar(
+                self.plant,
+                self.start_s,
+                self.terms["timezone"],
+                range(-self.history_steps, self.billed_steps + self._reach_steps + self.plant.day_steps),
+                -self.history_steps if self._error_leads else 0,
+                tuple(
+                    (name, self.tracks[name].first_step, self.tracks[name].values.tobytes()) for name in given
+                ),
+            )
+        return self._calendar
+
+    def state(self) -> dict[str, Any]:
+        return {
+            **{
+                key: getattr(self, key)
+                for key in ("start_s", "step", "history_steps", "terms", "publications")
+            },
+            "tracks": {name: [track.first_step, track.values] for name, track in self.tracks.items()},
+            "issues": {name: [list(astuple(x)) for x in issues] for name, issues in self._issues.items()},
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for key in ("start_s", "step", "history_steps", "terms", "publications"):
+            setattr(self, key, state[key])
+        self.tracks = {name: Track(*track) for name, track in state["tracks"].items()}
+        self._issues = {name: [Issue(*x) for x in issues] for name, issues in state["issues"].items()}
+
+
+def check_numbers(values: Any, what: str) -> None:
+    try:
+        is_finite = math.isfinite(sum(values))
+    except TypeError:
+        is_finite = False
+    if not is_finite:
+        raise RunError(f"{what} must all be finite numbers")
+
+
+@lru_cache(maxsize=4)
+def _calendar(
+    plant: Plant, start_s: int, zone: str, steps: range, first: int, given: tuple[tuple[str, int, bytes], ...]
+) -> dict[str, Track]:
+    """The clock in all these steps, and the timetables from `first` on. What is `given` is not worked out."""
+    step_s = 60 * plant.step_minutes
+    times = LocalTimes(start_s + step_s * np.arange(steps.start, steps.stop), step_s, parse_zone(zone))
+    tracks = {name: Track(start, np.frombuffer(values)) for name, start, values in given}
+    sources = {name: track.between(first, min(track.end_step, steps.stop)) for name, track in tracks.items()}
+    try:
+        timetables = timetable_signals(plant, sources, times.part(slice(first - steps.start, None)))
+    except ValueError as error:
+        raise RunError(str(error)) from None
+    calendar = {name: Track(steps.start, x) for name, x in clock_signals(times, -steps.start).items()}
+    calendar |= {name: Track(first, values) for name, values in timetables.items()}
+    return calendar | {name: tracks[name] for name in tracks.keys() & {*plant.timetables, *CALENDAR}}

@@ -1,1 +1,0 @@
-"""What forecasts are built from: their interface, their data and their past errors."""

@@ -1,0 +1,43 @@
+"""How wrong a forecast is, against its lead time."""
+
+import math
+
+import numpy as np
+
+from model.control.settings import ControlSettings
+from model.forecast.forecast import Forecast
+from model.plant.assembly import Plant
+from model.signals import length
+from model.world.data import RunData
+from model.world.news import News
+
+LEADS_H = (0.25, 0.5, 1, 2, 4, 8, 12, 24, 48, 72)
+MOST_DAYS = 60
+ISSUES_A_DAY = 8
+
+Skill = dict[str, list[float]]
+
+
+def errors_by_lead(plant: Plant, data: RunData, settings: ControlSettings, steps: int) -> Skill:
+    """`lead_h`, and each series' mean absolute error at those leads, over issues across the run."""
+    signals = data.signals
+    names = data.unknown
+    day_steps = plant.day_steps
+    reach = length(signals) - steps
+    leads = sorted({lead for lead_h in LEADS_H if (lead := max(round(lead_h / plant.step_h), 1)) <= reach})
+    issue_steps = max(leads, default=0) + 1
+    # Its news reach as far as the horizon does.
+    watcher = ControlSettings(N=issue_steps, forecast=settings.forecast)
+    news = News(plant, data, watcher, steps, 0)
+    forecast = Forecast(plant, settings.forecast, issue_steps)
+    forecast.observe(news.observation(0, {}, None))
+    random = np.random.default_rng(0)
+    errors = []
+    for first in range(0, steps, day_steps * math.ceil(steps / day_steps / MOST_DAYS)):
+        for step in np.sort(random.integers(first, min(first + day_steps, steps), ISSUES_A_DAY)).tolist():
+            if step > (last_step := forecast.knowledge.step):
+                forecast.observe(news.observation(step, {}, last_step))
+            issued = forecast.issue(step, issue_steps)
+            errors.append([issued[name][leads] - signals[name][step:][leads] for name in names])
+    means = np.abs(errors).mean(axis=0).tolist()
+    return {"lead_h": [lead * plant.step_h for lead in leads], **dict(zip(names, means, strict=True))}

@@ -1,0 +1,53 @@
+"""The bill, from meter readings and the tariff alone. It needs none of the plant's dynamics."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from model.errors import RunError
+from model.plant.assembly import Plant
+from model.plant.probe import prefixed
+from model.signals import Expr, Series, length, window
+from model.units.base import View
+
+
+def metered(plant: Plant, values: Mapping[str, float]) -> dict[str, float]:
+    """What follows at the grid connection from a step's net import: the export, and the rise of each peak."""
+    name = plant.grid_name
+    return prefixed(name, plant.grid.metered(View(name, values))) if plant.grid else {}
+
+
+def bill_columns(plant: Plant, columns: Series) -> dict[str, Expr]:
+    """Each unit's bill in each step, the part of that which is for CO₂, and their sums."""
+    bills_eur = plant.bills_eur(columns)
+    co2_eur = {
+        f"{name}_co2_eur": bill_eur - plant.units[name].cost_eur(View(name, columns))
+        for name, bill_eur in bills_eur.items()
+        if plant.co2_eur_t
+    }
+    return {
+        **{f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()},
+        **co2_eur,
+        "co2_eur": sum(co2_eur.values()),
+        "bill_eur": sum(bills_eur.values()),
+        "co2_kg": plant.co2_kg(columns),
+    }
+
+
+def bill_of_readings(plant: Plant, signals: Series, readings: Series) -> Series:
+    """The same from the grid's net import, and the flows and starts of each other unit that has a cost."""
+    steps = length(readings)
+    columns = readings | window(plant.series(signals), 0, steps)
+    try:
+        if grid := plant.grid:
+            name = plant.grid_name
+            peaks = {f"{name}_{state.name}": 0.0 for state in grid.states()}
+            rows = []
+            for step in range(steps):
+                values = {key: float(column[step]) for key, column in columns.items()} | peaks
+                rows.append(peaks | metered(plant, values))
+                peaks = prefixed(name, grid.next_states(View(name, values | rows[-1])))
+            columns |= {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        return {name: values + np.zeros(steps) for name, values in bill_columns(plant, columns).items()}
+    except KeyError as error:
+        raise RunError(f"the bill needs readings of {error.args[0]}") from None

@@ -1,0 +1,70 @@
+"""All that is compiled into a solver's model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from model.plant.assembly import Plant
+from model.settings import Regularisation
+from model.solve.scenarios import Copies
+
+# Series that are 1 in the steps where the scenarios share their inputs, and their commitments.
+SHARING = "shares inputs", "shares commitments"
+RESERVE = "kWh in reserve"
+
+
+@dataclass(frozen=True)
+class Formulation:
+    plant: Plant
+    regularisation: Regularisation
+    above: frozenset[str] = frozenset()
+    """States that start above their bounds, and may take time to return."""
+    below: frozenset[str] = frozenset()
+    overloading: bool = False
+    """The lines and the grid connection may be overloaded, and carriers out of balance, at a price."""
+    diagnosing: bool = False
+    """All limits are soft, and nothing else has a price."""
+    guarded: tuple[str, ...] = ()
+    """The limits that have margins, which are series."""
+    scenarios: int = 1
+    reacting: frozenset[str] = frozenset()
+    """Units that take up an error within the step, and so share no input between scenarios."""
+    is_insured: bool = False
+    """Stores are preferred full, since the forecast may miss a peak or promise too much sun."""
+    breaks_ties: bool = False
+    """Stores are preferred full, and jobs early, only where that costs nothing."""
+    keeps_reserve: bool = False
+    """The batteries are to hold what the series `RESERVE` says."""
+    bills_only: bool = False
+    """Only what is paid has a price, and a band is a hard limit."""
+    excused: tuple[str, ...] = ()
+    """States whose limits are series, which may lie beyond their bounds."""
+
+    @cached_property
+    def copies(self) -> Copies:
+        return Copies(self.plant, self.scenarios)
+
+    @property
+    def tracked(self) -> list[str]:
+        """States that the storage regulariser draws to the series `ref_<state>`."""
+        if not self.regularisation.storage_weight:
+            return []
+        return [name for name, state in self.plant.states.items() if state.regularised]
+
+    @property
+    def common_names(self) -> list[str]:
+        """The series that are alike in all scenarios."""
+        margins = (f"{side} margin {name}" for name in self.guarded for side in ("lower", "upper"))
+        limits = (f"{side} {name}" for name in self.excused for side in ("lowest", "highest"))
+        reserve = [RESERVE] if self.keeps_reserve else []
+        sharing = SHARING if self.scenarios > 1 else ()
+        return [*(f"ref_{name}" for name in self.tracked), *margins, *reserve, *limits, *sharing]
+
+    @property
+    def keeps_bounds(self) -> bool:
+        """Whether every state with hard bounds stays within them."""
+        is_excused = any(not self.plant.states[name].breach_eur for name in self.excused)
+        return not (self.diagnosing or self.above or self.below or is_excused)
+
+    @property
+    def series_names(self) -> list[str]:
+        return [*self.copies.each(self.plant.series_names), *self.common_names]

@@ -1,0 +1,1 @@
+"""A simulated plant with the truth: it gives observations, and takes commands."""
