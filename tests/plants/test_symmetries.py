@@ -14,8 +14,8 @@ from support import compute, first_are_quick
 from symmetric_plants import DAYS, SETUPS, SYMMETRIES, cooled, random_site
 
 SEEDS = int(os.environ.get("SWEEP_SYMMETRY_SEEDS", 6))
-# A seed whose orbit leaves a whole range of shadow prices open.
-IDLE_STORE_ON_AN_ORBIT = 145
+# Seeds whose orbit, and whose estimate of stored energy's worth, leave a whole range of shadow prices open.
+DEGENERATE_SEEDS = 145, 161
 # Of what the site's own demand costs at the mean price.
 TOLERANCE = 1e-3
 
@@ -54,7 +54,7 @@ def moved_bills(site, changed, *words):
     return {key: share for key, share in differences.items() if not abs(share) <= TOLERANCE}
 
 
-@pytest.mark.parametrize("seed", first_are_quick(2, sorted({*range(SEEDS), IDLE_STORE_ON_AN_ORBIT})))
+@pytest.mark.parametrize("seed", first_are_quick(2, sorted({*range(SEEDS), *DEGENERATE_SEEDS})))
 def test_no_symmetry_changes_the_answer(seed):
     assert asymmetries(random_site(seed), SYMMETRIES, seed) == {}
 

@@ -144,7 +144,7 @@ class EnergyWorth:
                 lowest, highest = (float(np.ravel(limit)[-1]) for limit in plant.band(name, series))
                 target[place] = clip(left - released * (highest - lowest), lowest, highest)
         try:
-            worth = solver.relax(replace(problem, target=target, pulls=coarse.to_coarse(dearest))).worth
+            worth = solver.worth_of_more(replace(problem, target=target, pulls=coarse.to_coarse(dearest)))
         except RunError:
             # Even an overloaded plant cannot follow these signals, so all energy is dear.
             return dearest[None]

@@ -18,8 +18,8 @@ from model.plant.timetabling import for_an_orbit
 from model.settings import LoopSettings, Regularisation, SolverSettings
 from model.signals import Array, Series
 
-# The share of a store that leaks in a step to find its worth, above the solver's tolerance.
-LEAK_SHARE = 1e-5
+# The share of a store by which it is moved in each step to find its worth, above the solver's tolerance.
+TRACE_SHARE = 1e-5
 
 
 @dataclass
@@ -132,23 +132,30 @@ class Window:
         """That of `WarmSolver`, for the problem that was last relaxed."""
         return self._last_relaxing.worth_with_gifts(problem, step, gifts)
 
+    def worth_of_more(self, problem: Problem) -> Array:
+        """What a little more of each state would be worth in each step of the relaxed plan."""
+        worth = self.relax(problem).worth
+        if self.plant.has_input_terms:
+            return worth
+        settled = self._last_relaxing.worth_with_gifts(problem, slice(None), self._traces(problem))
+        return worth if settled is None else settled
+
     def _schedule(self, formulation: Formulation, problem: Problem) -> WindowPlan:
         solver = self._solver(formulation)
         states = len(self.plant.states)
         plan = solver.solve(problem)
         carried = solver.carried_values()
-        worth = -solver.marginal_costs(problem, self._leaks(problem))[:, :states]
+        leaks = self._traces(problem) if self.formulation.breaks_ties else {}
+        worth = -solver.marginal_costs(problem, leaks)[:, :states]
         worth = np.vstack([worth, worth[0] if self._periodic else -problem.end_prices])
         worth[:, [name not in self.plant.valued for name in self.plant.states]] = 0
         is_fallback = formulation is not self.formulation
         return WindowPlan(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)
 
-    def _leaks(self, problem: Problem) -> dict[str, float]:
-        """What settles an orbit's shadow prices, of which an idle or empty store leaves a whole range."""
-        if not self.formulation.breaks_ties:
-            return {}
+    def _traces(self, problem: Problem) -> dict[str, float]:
+        """A little of each stored energy, to settle the shadow prices that an empty store leaves open."""
         series = dict(zip(self.plant.series_names, problem.series.T, strict=True))
-        return {name: LEAK_SHARE * span for name, span in energy_spans(self.plant, series).items()}
+        return {name: TRACE_SHARE * span for name, span in energy_spans(self.plant, series).items()}
 
     def _drains_below_floor(self, schedule: WindowPlan) -> bool:
         plant = self.plant

@@ -224,14 +224,14 @@ class WarmSolver:
             self._worth(problem, lp, solution),
         )
 
-    def worth_with_gifts(self, problem: Problem, step: int, gifts: dict[str, float]) -> Array | None:
-        """The `worth` of the last relaxed plan, had some states been raised a little within a step.
+    def worth_with_gifts(self, problem: Problem, steps: int | slice, gifts: dict[str, float]) -> Array | None:
+        """The `worth` of the last relaxed plan, had some states been raised a little within these steps.
 
         At a kink or a bound, a whole range of shadow prices is optimal. This picks one end of it.
         """
         horizon = self._whole.horizon
         lp = horizon.lp(problem)
-        horizon.add_to_states(lp, step, gifts)
+        horizon.add_to_states(lp, steps, gifts)
         solution = self._whole.solve(lp)
         return None if solution is None else self._worth(problem, lp, solution)
 
