@@ -275,6 +275,10 @@ class PeriodsInShiftJis(DateBesideTime):
         periods = [str((time - midnight(stamp.date(), self.zone)) // self.step + 1) for time, stamp in starts]
         return {"受渡日": self.dates(), "時刻コード": periods}
 
+    def rows(self):
+        self.options["encoding"] = self.encoding
+        return super().rows()
+
 
 class DatesInTitles(DateBesideTime):
     def time_columns(self):

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from support import REAL_DATA, campus, compute, needs_real_data, plan
-from sweep.data.files.table import TableOptions, read_table
+from sweep.data.files.table import read_table
 from sweep.data.inputs import Reader
 from sweep.data.reading.source import read_source
 from sweep.data.reading.stamps import read_stamps
@@ -82,7 +82,7 @@ def export(pattern):
     ],
 )
 def test_each_export(pattern, signal, column, count, mean, known):
-    table = read_table(export(pattern), TableOptions(), "data")
+    table = read_table(export(pattern), SignalSpec(), "data")
     spec = SignalSpec(column=column)
     intervals = read_source(
         [(table, read_stamps(table, None, "data"))], signal_for(signal), spec, "Europe/Berlin", "data"

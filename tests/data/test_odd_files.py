@@ -88,9 +88,22 @@ def test_hours_as_a_span_also_in_html_that_is_named_xls():
 
 def test_periods_under_a_foreign_name_in_shift_jis():
     rows = (f"{local(t, '%Y/%m/%d')},{n % 96 + 1},{x}" for n, (t, x) in enumerate(quarters(PLAIN_DAY)))
-    values, origin = read(saved(["日付,時刻コード,デマンド(kW)", *rows], encoding="cp932"), **BERLIN)
+    name = saved(["日付,時刻コード,デマンド(kW)", *rows], encoding="cp932")
+    values, origin = read(name, encoding="cp932", **BERLIN)
     assert values == expected()
     assert origin.column == "デマンド(kW)"
+    with pytest.raises(InputError, match=r"file.csv cannot be read as text in utf-8. Set data.load.encoding"):
+        read(name, encoding="utf-8", **BERLIN)
+    with pytest.raises(ValueError, match="'japanese' is no encoding"):
+        read(name, encoding="japanese", **BERLIN)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize(("signal", "unit"), [("ambient", "°C"), ("price", "€/MWh"), ("irradiance", "W/m²")])
+def test_one_sign_in_a_header_shows_the_encoding(signal, unit, encoding):
+    rows = (f"{time:%FT%TZ},20" for time, _ in quarters(PLAIN_DAY))
+    _, origin = read(saved([f"time,value [{unit}]", *rows], encoding=encoding), signal=signal)
+    assert origin.column == f"value [{unit}]"
 
 
 def test_a_time_of_day_in_an_unknown_form_is_not_called_a_series_and_its_hint_works():

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from sweep.data.files.table import TableOptions, read_table
+from sweep.data.files.table import read_table
 from sweep.data.reading.source import read_source
 from sweep.data.reading.values import stamped_parts
 from sweep.data.signal import signal_for
@@ -22,7 +22,7 @@ def source(lines, column="load_kw", site="Europe/Berlin", /, **options):
     Path("file.csv").write_text("\n".join(lines), encoding="utf-8")
     signal = signal_for(column)
     spec = SignalSpec(**options)
-    table = read_table(Path("file.csv"), TableOptions(), signal.key)
+    table = read_table(Path("file.csv"), SignalSpec(), signal.key)
     parts = stamped_parts(table, spec, signal.key, signal.key, 2024)
     return read_source(parts, signal, spec, site, signal.key)
 

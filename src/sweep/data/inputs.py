@@ -16,7 +16,7 @@ from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
 from model.zones import parse_zone
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
-from sweep.data.files.table import Table, TableOptions, read_table
+from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
 from sweep.data.issues import IssueTable, issued_key
 from sweep.data.reading.columns import named_unit, standard_column
@@ -244,10 +244,10 @@ class Reader:
         return {signal.column: own for signal, own in issues.items()}, origins
 
     def _table(self, spec: SignalSpec, option: str) -> Table:
-        reading = TableOptions(spec.sheet, spec.block, spec.time_format)
-        key = Path(str(spec.file)).expanduser(), reading
+        path = Path(str(spec.file)).expanduser()
+        key = path, spec.sheet, spec.encoding, spec.block, spec.time_format
         if key not in self._tables:
-            self._tables[key] = read_table(*key, option)
+            self._tables[key] = read_table(path, spec, option)
         return self._tables[key]
 
     def _is_in_file(self, signal: Signal, spec: SignalSpec) -> bool:

@@ -61,6 +61,14 @@ def _checked_format(time_format: str) -> str:
     return time_format
 
 
+def _checked_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is no encoding. Name one like utf-8, cp1250 or cp932") from None
+    return name
+
+
 def _listed(value: Any) -> Any:
     """A list as a tuple. The command line leaves it as text, since a column's name may hold anything."""
     if isinstance(value, str) and (inner := re.fullmatch(r"\[(.*,.*)\]", value.strip())):
@@ -77,6 +85,8 @@ class FileOptions(Settings):
     """A table or a weather file, also in gz or zip. A wildcard joins several."""
     sheet: str | None = None
     """The sheet of a workbook, or the file in a zip, if there are several."""
+    encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None
+    """For text that is not UTF-8, UTF-16 or Windows-1252, such as `cp932` for Shift-JIS."""
     timezone: Zone | None = None
     """For stamps that carry no offset: Europe/Berlin, UTC, UTC+1."""
     stamp: Literal["start", "end", "middle"] | None = None

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from time import sleep
 
 import requests
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
 from sweep.errors import SweepError
 from sweep.fetch.settings import FetchConfig
@@ -61,11 +61,6 @@ def reason(reply: requests.Response) -> str:
 
 
 def _asked_wait_s(reply: requests.Response) -> float:
-    asked = reply.headers.get("Retry-After", "0")
-    with suppress(ValueError, TypeError):
-        return (
-            int(asked)
-            if asked.isdecimal()
-            else (parsedate_to_datetime(asked) - datetime.now(UTC)).total_seconds()
-        )
+    with suppress(InvalidHeader):
+        return Retry().parse_retry_after(reply.headers.get("Retry-After", "0"))
     return 0

@@ -20,27 +20,35 @@ from sweep.data.files.nem12 import is_nem12, nem12_cells
 from sweep.data.files.patterns import STAMP_CELL
 from sweep.data.files.unpack import WORKBOOK_MEMBERS, check_size, unpacked
 from sweep.data.files.weather import weather_rows
+from sweep.data.spec import FileOptions
 from sweep.errors import InputError
 
 
-def read_cells(path: Path, sheet: str | None, block: int | None, option: str) -> Cells:
+def read_cells(path: Path, options: FileOptions, option: str) -> Cells:
     try:
-        content = unpacked(path, sheet, option)
-        return replace(_parsed(path, content, sheet, block, option), size_bytes=len(content))
+        content = unpacked(path, options.sheet, option)
+        return replace(_parsed(path, content, options, option), size_bytes=len(content))
     except (OSError, ValueError, RecursionError, csv.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
     except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{path} cannot be read as a table: {str(error).splitlines()[0]}") from None
 
 
-def _parsed(path: Path, content: bytes, sheet: str | None, block: int | None, option: str) -> Cells:
+def _parsed(path: Path, content: bytes, options: FileOptions, option: str) -> Cells:
     if content.startswith(b"PAR1"):
         return _parquet(path, content)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(path, content, None if path.suffix.lower() == ".zip" else sheet, option)
-    text = decode(content)
+        return _workbook(path, content, None if path.suffix.lower() == ".zip" else options.sheet, option)
+    try:
+        text = decode(content, options.encoding)
+    except (InputError, UnicodeError):
+        tried = options.encoding or "UTF-8, UTF-16 or Windows-1252"
+        raise InputError(
+            f"{path} cannot be read as text in {tried}. Set {option}.encoding to the one that it has, such "
+            "as cp1252 or cp932, or save it as UTF-8."
+        ) from None
     if re.match(r'\s*(\{\s*"|\[\s*[\[{\]])', text):
-        return json_cells(text, block, option)
+        return json_cells(text, options.block, option)
     if is_markup(text):
         return Cells(frame_of(TableParser(text).rows), point_is_decimal=False)
     commas = with_plain_commas(text)

@@ -28,16 +28,11 @@ from sweep.data.files.time_column import (
 )
 from sweep.data.files.units import find_unit
 from sweep.data.files.unpack import check_size, matching_files
+from sweep.data.spec import FileOptions
 from sweep.errors import InputError
 
 ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
 MOST_LISTED_BLOCKS = 6
-
-
-class TableOptions(NamedTuple):
-    sheet: str | None = None
-    block: int | None = None
-    time_format: str | None = None
 
 
 class TableBlock(NamedTuple):
@@ -80,7 +75,7 @@ class Table:
         return next((key for key, name in self.names.items() if name.lower() in PART_NAMES[part]), None)
 
 
-def read_table(path: Path, reading: TableOptions, option: str) -> Table:
+def read_table(path: Path, options: FileOptions, option: str) -> Table:
     """The table in a file.
 
     Files that a wildcard matches are joined by name, and their lines are counted through.
@@ -89,9 +84,9 @@ def read_table(path: Path, reading: TableOptions, option: str) -> Table:
     size_bytes = 0
     lines = 0
     for file in matching_files(path, option):
-        cells = read_cells(file, reading.sheet, reading.block, option)
+        cells = read_cells(file, options, option)
         check_size(path, size_bytes := size_bytes + cells.size_bytes)
-        table = _table(file, cells, reading, option)
+        table = _table(file, cells, options, option)
         body, unstamped = (
             rows.with_columns(pl.col("line") + lines) for rows in (table.body, table.unstamped)
         )
@@ -105,18 +100,18 @@ def read_table(path: Path, reading: TableOptions, option: str) -> Table:
     return replace(tables[0], path=path, body=body, notes=notes, unstamped=unstamped)
 
 
-def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Table:
-    if not reading.time_format:
+def _table(path: Path, cells: Cells, options: FileOptions, option: str) -> Table:
+    if not options.time_format:
         cells = replace(cells, frame=with_colons(cells.frame))
-    cells, foreign_keys = one_of_side_by_side(path, cells, reading.block, option)
-    frame, (time_key, time_form, pattern) = _with_time(path, cells, reading.time_format, option)
+    cells, foreign_keys = one_of_side_by_side(path, cells, options.block, option)
+    frame, (time_key, time_form, pattern) = _with_time(path, cells, options.time_format, option)
     is_data = frame[time_key].str.contains(pattern).fill_null(False)
     others = {
         index: row[1:]
         for index, row in zip((~is_data).arg_true(), frame.filter(~is_data).rows(), strict=True)
     }
     blocks = _blocks(is_data, others, int(time_key))
-    chosen, rivals = _chosen(path, blocks, None if cells.is_one_block else reading.block, option)
+    chosen, rivals = _chosen(path, blocks, None if cells.is_one_block else options.block, option)
     _check_header(path, frame, chosen[0], int(time_key))
     header = chosen[0].header
     body = pl.concat(frame[each.start : each.stop].filter(is_data[each.start : each.stop]) for each in chosen)
