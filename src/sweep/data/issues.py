@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from model.forecasts.run_data import Issue
 from sweep.data.files import patterns
-from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table
 from sweep.data.reading.columns import choose_column, choose_unit
 from sweep.data.reading.numbers import read_numbers
@@ -53,8 +52,8 @@ class IssueTable:
 
     def issues(self, signal: Signal, steps_s: NDArray[np.int64]) -> list[Issue]:
         """The forecasts in a table, in the order of issue. A row holds until the next one of its issue."""
-        key = choose_column(self.table, self._stamps.keys, signal, SignalSpec(), Conventions())
-        unit = choose_unit(self.table, key, signal, SignalSpec(), Conventions(), self._currency)
+        key = choose_column(self.table, self._stamps.keys, signal, SignalSpec())
+        unit = choose_unit(self.table, key, signal, SignalSpec(), self._currency)
         values = read_numbers(self.table, key, None, "forecast") * unit.factor + unit.offset
         rows = self._times.with_columns(value=values).drop_nulls().sort("issued_s", "time_s")
         if (twice := rows.filter(pl.struct("issued_s", "time_s").is_duplicated())).height:

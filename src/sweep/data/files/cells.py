@@ -13,13 +13,13 @@ import polars as pl
 from model.parameters import near_miss
 from sweep.common.text import decode
 from sweep.data.files.delimited import SAMPLE_LINES, delimited_cells, with_plain_commas
-from sweep.data.files.frames import Cells, frame_of, tidy
+from sweep.data.files.frames import Cells, frame_of, tidy, typed_cells
 from sweep.data.files.json_tables import json_cells
 from sweep.data.files.markup import TableParser, is_markup
 from sweep.data.files.nem12 import is_nem12, nem12_cells
 from sweep.data.files.patterns import STAMP_CELL
 from sweep.data.files.unpack import WORKBOOK_MEMBERS, check_size, unpacked
-from sweep.data.files.weather import weather_rows
+from sweep.data.files.weather import weather_cells
 from sweep.data.spec import FileOptions
 from sweep.errors import InputError
 
@@ -54,28 +54,21 @@ def _parsed(path: Path, content: bytes, options: FileOptions, option: str) -> Ce
     commas = with_plain_commas(text)
     if is_nem12(commas):
         return nem12_cells(commas)
-    if rewritten := weather_rows(commas):
-        return Cells(frame_of(*rewritten), point_is_decimal=True)
-    return delimited_cells(text)
+    return weather_cells(commas) or delimited_cells(text)
 
 
 def _parquet(path: Path, content: bytes) -> Cells:
     scan = pl.scan_parquet(io.BytesIO(content))
     schema = scan.collect_schema()
     check_size(path, 8 * len(schema) * scan.select(pl.len()).collect().item())
-    frame = scan.select(
-        _as_text(pl.nth(place), kind) for place, kind in enumerate(schema.values()) if not kind.is_nested()
-    )
-    body = frame.collect()
-    header = pl.DataFrame([body.columns], schema=body.schema, orient="row")
-    return Cells(tidy(header.vstack(body), pl.int_range(body.height + 1, eager=True)), point_is_decimal=True)
+    kinds = {place: kind for place, kind in enumerate(schema.values()) if not kind.is_nested()}
+    columns = (_time_of_day(pl.nth(n)) if kind == pl.Duration else pl.nth(n) for n, kind in kinds.items())
+    return typed_cells(scan.select(columns).collect())
 
 
-def _as_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
-    """A duration is written as the time of day that it reaches from midnight."""
-    if kind != pl.Duration:
-        return column.cast(pl.String)
-    parts = column.dt.total_hours(), column.dt.total_minutes() % 60, column.dt.total_seconds() % 60
+def _time_of_day(duration: pl.Expr) -> pl.Expr:
+    """What the clock shows so long after midnight. It may be 24:00."""
+    parts = duration.dt.total_hours(), duration.dt.total_minutes() % 60, duration.dt.total_seconds() % 60
     return pl.concat_str([part.cast(pl.String).str.zfill(2) for part in parts], separator=":")
 
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from sweep.data.files.publishers import Conventions
+
 MOST_COLUMNS = 2000
 # A shorter block is a title or a footer that happens to hold a date.
 LEAST_RIVAL_ROWS = 10
@@ -38,6 +40,8 @@ class Cells:
     is_one_block: bool = False
     """Whether the option `block` has been applied, as in a format whose tables do not share their columns."""
     rivals: Rivals | None = None
+    conventions: Conventions | None = None
+    """Those that the format prescribes."""
 
 
 def check_width(width: int) -> None:
@@ -49,6 +53,14 @@ def frame_of(rows: TextRows, lines: Sequence[int] | None = None) -> pl.DataFrame
     check_width(width := max(map(len, rows), default=0))
     columns = {str(i): [row[i] if i < len(row) else None for row in rows] for i in range(width)}
     return tidy(pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), lines)
+
+
+def typed_cells(frame: pl.DataFrame, first_line: int = 1) -> Cells:
+    """A table whose columns have names and types. Its numbers become text that keeps every digit."""
+    body = frame.cast(pl.String)
+    header = pl.DataFrame([body.columns], schema=body.schema, orient="row")
+    lines = pl.int_range(first_line - 1, first_line + body.height, eager=True)
+    return Cells(tidy(header.vstack(body), lines), point_is_decimal=True)
 
 
 def tidy(frame: pl.DataFrame, lines: Sequence[int] | pl.Series | None = None) -> pl.DataFrame:

@@ -2,7 +2,6 @@
 
 import re
 
-from sweep.data.files.publishers import conventions
 from sweep.data.files.table import Table
 
 DAY_AHEAD = re.compile(r"day\W?ahead|elspot|\b(da ?lmp|lmp da|dam|da prices?|prices? da)\b")
@@ -26,7 +25,7 @@ def is_day_ahead(table: Table, column: str) -> bool:
             return False
         if DAY_AHEAD.search(text):
             return True
-    prices = conventions(table).day_ahead_columns
+    prices = table.conventions.day_ahead_columns
     return bool(prices and re.search(prices, column.lower()))
 
 

@@ -3,9 +3,6 @@
 import re
 from dataclasses import dataclass, field
 
-from sweep.data.files import weather
-from sweep.data.files.table import Table
-
 
 @dataclass(frozen=True)
 class Conventions:
@@ -37,7 +34,6 @@ DAY_AHEAD_FEEDS = {
     "unix_seconds": "^price$",
     "startsat": "^(total|energy)$",
 }
-RADIATION = r"irradiance|^(ghi|dni|dhi|etrn?|b|d)$"
 
 
 def fixed_zone(seconds: int) -> str:
@@ -45,15 +41,8 @@ def fixed_zone(seconds: int) -> str:
     return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
 
 
-def conventions(table: Table) -> Conventions:
-    header = ";".join(table.names.values()).lower()
-    notes = "\n".join(table.notes).lower()
-    lag = re.search(r"time[ _]offset(?: \(h\))?:;? *(-?[\d.]+)", notes)
-    lag_s = 60 * round(60 * float(lag[1])) if lag else 0
-    if notes.startswith((weather.HOUR_ENDING, weather.SAMPLED)):
-        stamps = {RADIATION: "end"} if notes.startswith(weather.HOUR_ENDING) else {}
-        is_typical = weather.TYPICAL in notes
-        return Conventions(stamps=stamps | {"": "middle"}, is_typical_year=is_typical, radiation_lag_s=lag_s)
+def conventions_in(header: str, notes: str) -> Conventions:
+    """Those of the publisher whom a table's header or the lines around it show. Both are in lower case."""
     if "mess_datum" in header:
         return Conventions("UTC", DWD_UNITS, {r"^([gd]s_10|.*_lberg)$": "end", r"^(tt_|tm5_|v_te)": "middle"})
     feed_prices = next((prices for word, prices in DAY_AHEAD_FEEDS.items() if word in header), "")
@@ -75,6 +64,8 @@ def conventions(table: Table) -> Conventions:
         sums = r"^(?!.*instant).*(radiation|irradiance|precipitation|rain|snowfall|sunshine)"
         return Conventions(fixed_zone(int(offset[1])), stamps={sums: "end", "": "middle"})
     if "pvgis" in notes and re.search(r"latitude \(decimal degrees\)|radiation_db", notes):
+        lag = re.search(r"time[ _]offset(?: \(h\))?:;? *(-?[\d.]+)", notes)
+        lag_s = 60 * round(60 * float(lag[1])) if lag else 0
         return Conventions("UTC", PVGIS_UNITS, stamps={"": "middle"}, radiation_lag_s=lag_s)
     # NASA POWER. Its local solar time is that of the nearest whole hour of longitude.
     if "-begin header-" in notes:

@@ -15,6 +15,7 @@ from sweep.data.files.clocks import with_colons
 from sweep.data.files.frames import Cells, Rivals, is_rival
 from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
 from sweep.data.files.merged import with_dates_carried_down
+from sweep.data.files.publishers import Conventions, conventions_in
 from sweep.data.files.side_by_side import one_of_side_by_side
 from sweep.data.files.time_column import (
     MOST_NOTES,
@@ -62,6 +63,7 @@ class Table:
     rivals: Rivals | None
     foreign_keys: dict[str, int]
     """The columns that go by the times of a table beside this one, each with the number of that."""
+    conventions: Conventions
 
     @property
     def lacks_year(self) -> bool:
@@ -131,8 +133,9 @@ def _table(path: Path, cells: Cells, options: FileOptions, option: str) -> Table
     if long := stacked(body, names):
         body, names = long
     block_lines = [frame["line"][each.start] for each in blocks] if len(chosen) > 1 else []
+    known = cells.conventions or conventions_in(";".join(names.values()).lower(), "\n".join(notes).lower())
     details = cells.point_is_decimal, time_key, time_form, unstamped, block_lines, rivals or cells.rivals
-    return Table(path, body, names, notes, *details, foreign_keys)
+    return Table(path, body, names, notes, *details, foreign_keys, known)
 
 
 def _unstamped(

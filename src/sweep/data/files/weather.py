@@ -3,15 +3,18 @@
 import csv
 import io
 import re
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 import polars as pl
 
-# The first line of a rewritten table tells `publishers` how to read it.
-HOUR_ENDING = "weather: hour ending"
-SAMPLED = "weather: samples"
-TYPICAL = "a typical year"
+from sweep.data.files.frames import Cells, typed_cells
+from sweep.data.files.publishers import Conventions
+
+# Radiation is a sum up to its stamp, and all else a sample.
+HOUR_ENDING = Conventions(stamps={r"irradiance|^(ghi|dni|dhi|etrn?|b|d)$": "end", "": "middle"})
+SAMPLED = Conventions(stamps={"": "middle"})
 NAMES = {"temp_air": "ambient_c", "ghi": "irradiance_w_m2"}
 PLAIN_YEAR = 2001
 EPW_MISSING = {"temp_air": 99.9, "ghi": 9999, "dni": 9999, "dhi": 9999, "wind_speed": 999}
@@ -22,11 +25,9 @@ SAM_NAMES = {"Tdry": "temp_air", "Wspd": "wind_speed"}
 SAM_PARTS = ["Year", "Month", "Day", "Hour", "Minute"]
 TRY_HEADER = re.compile(r"^(.* MM +DD +HH .* B +D .*)\n\*\*\*.*\n", re.MULTILINE)
 
-Rows = tuple[list[list[str | None]], list[int]]
 
-
-def weather_rows(text: str) -> Rows | None:
-    """The rows of a weather file, and the lines that they come from. None for any other file."""
+def weather_cells(text: str) -> Cells | None:
+    """The cells of a weather file. None for any other file."""
     head = [line.lstrip('"') for line in text[:SAMPLE_CHARACTERS].split("\n", 3)[:3]]
     try:
         if head[0].startswith("LOCATION,"):
@@ -62,23 +63,23 @@ def _in_one_year(frame: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
     ), True
 
 
-def _epw(text: str) -> Rows:
+def _epw(text: str) -> Cells:
     frame, offset = _from_pvlib("read_epw", text)
     frame, is_typical = _in_one_year(frame.drop("year", "month", "day", "hour", "minute"))
     present = (pl.when(pl.col(name) < missing).then(name) for name, missing in EPW_MISSING.items())
     frame = frame.with_columns(*present)
     if lag := PVGIS_OFFSET.search(text[:SAMPLE_CHARACTERS]):
         # PVGIS writes samples in UTC, whatever zone its header gives, and counts the lag from the hour's end.
-        kind = f"{SAMPLED}, irradiance time offset (h): {1 + float(lag[1]):.4f}"
-        return _rows(frame, timedelta(), kind, is_typical, 9)
+        kind = replace(SAMPLED, radiation_lag_s=60 * round(60 * (1 + float(lag[1]))))
+        return _cells(frame, timedelta(), kind, is_typical, 9)
     # With several records in an hour, the field for minutes cannot be relied on, but their order can.
     records = int(text[:SAMPLE_CHARACTERS].partition("DATA PERIODS,")[2].split(",")[1])
     place = pl.int_range(1, pl.len() + 1).over("time") if records > 1 else 1
     frame = frame.with_columns(pl.col("time") + pl.duration(minutes=place * 60 // max(records, 1)))
-    return _rows(frame, offset, HOUR_ENDING, is_typical, 9)
+    return _cells(frame, offset, HOUR_ENDING, is_typical, 9)
 
 
-def _tmy3(text: str) -> Rows:
+def _tmy3(text: str) -> Cells:
     frame, offset = _from_pvlib("read_tmy3", text, coerce_year=PLAIN_YEAR)
     # pvlib moves the last row to the next year, which is right only if it closes December.
     frame = frame.with_columns(pl.exclude("time").replace(TMY3_MISSING, None))
@@ -86,10 +87,10 @@ def _tmy3(text: str) -> Rows:
     frame = frame.with_columns(
         pl.when(closes_year).then("time").otherwise(pl.col("time").dt.replace(year=PLAIN_YEAR))
     )
-    return _rows(frame, offset, HOUR_ENDING, True, 3)
+    return _cells(frame, offset, HOUR_ENDING, True, 3)
 
 
-def _sam(text: str) -> Rows:
+def _sam(text: str) -> Cells:
     """Reads the CSV of NREL's SAM, which the NSRDB writes too. pvlib takes only the latter."""
     from pvlib.iotools.psm4 import VARIABLE_MAP
 
@@ -104,10 +105,10 @@ def _sam(text: str) -> Rows:
     time = pl.datetime(year, month, day) + pl.duration(hours=hour, minutes=minute)
     frame = frame.with_columns(time=time).drop(SAM_PARTS).rename(VARIABLE_MAP | SAM_NAMES, strict=False)
     frame, is_typical = _in_one_year(frame)
-    return _rows(frame, timedelta(hours=float(site["Time Zone"])), SAMPLED, is_typical, 4)
+    return _cells(frame, timedelta(hours=float(site["Time Zone"])), SAMPLED, is_typical, 4)
 
 
-def _reference_year(text: str, header: re.Match[str]) -> Rows:
+def _reference_year(text: str, header: re.Match[str]) -> Cells:
     """Reads a test reference year of the DWD, in the edition of 2010 or 2015. Both are in UTC+1."""
     rows = [line.split() for line in text[header.end() :].splitlines() if line.strip()]
     frame = pl.DataFrame(rows, schema=header[1].split(), orient="row").cast(pl.Float64)
@@ -118,12 +119,12 @@ def _reference_year(text: str, header: re.Match[str]) -> Rows:
         ghi=pl.col("B") + pl.col("D"),
         time=pl.datetime(PLAIN_YEAR, month, day) + pl.duration(hours=hour),
     )
-    return _rows(frame, timedelta(hours=1), HOUR_ENDING, True, text.count("\n", 0, header.end()) + 1)
+    return _cells(frame, timedelta(hours=1), HOUR_ENDING, True, text.count("\n", 0, header.end()) + 1)
 
 
-def _rows(frame: pl.DataFrame, offset: timedelta, kind: str, is_typical: bool, first_line: int) -> Rows:
+def _cells(
+    frame: pl.DataFrame, offset: timedelta, kind: Conventions, is_typical: bool, first_line: int
+) -> Cells:
     stamps = (pl.col("time") - offset).dt.strftime("%Y-%m-%dT%H:%MZ")
-    frame = frame.select(stamps, pl.exclude("time").cast(pl.String)).rename(NAMES, strict=False)
-    title = f"{kind}, {TYPICAL}" if is_typical else kind
-    rows: list[list[Any]] = [[title], list(frame.columns), *map(list, frame.rows())]
-    return rows, list(range(first_line - 2, first_line + frame.height))
+    cells = typed_cells(frame.select(stamps, pl.exclude("time")).rename(NAMES, strict=False), first_line)
+    return replace(cells, conventions=replace(kind, is_typical_year=is_typical))

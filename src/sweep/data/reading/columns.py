@@ -6,7 +6,6 @@ from dataclasses import replace
 from model.currency import EURO, in_currency
 from model.parameters import near_miss
 from sweep.data.files import patterns
-from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import MODEL_UNITS, UnitOfMeasure, find_unit, unit_names
 from sweep.data.signal import Signal
@@ -98,9 +97,7 @@ def _listed(table: Table, keys: list[str]) -> str:
     return f"the columns {listed}" + (", and more" if len(keys) > MOST_LISTED else "")
 
 
-def choose_column(
-    table: Table, time_keys: list[str], signal: Signal, spec: SignalSpec, known: Conventions
-) -> str:
+def choose_column(table: Table, time_keys: list[str], signal: Signal, spec: SignalSpec) -> str:
     option = f"{signal.key}.column"
     if isinstance(spec.column, str | int):
         return named_column(table, spec.column, option)
@@ -114,7 +111,7 @@ def choose_column(
         )
     if len(numeric) == 1:
         return numeric[0]
-    units = {key: _own_unit(table, key, known) for key in numeric}
+    units = {key: _own_unit(table, key) for key in numeric}
     fitting = [key for key, unit in units.items() if unit and unit.quantity == signal.quantity]
     keywords = KEYWORDS.get(signal.name) or re.escape(signal.name.lower())
     likely = [key for key in fitting or numeric if not _is_foreign(table.names[key], signal)]
@@ -181,14 +178,14 @@ def named_column(table: Table, wanted: str | int, option: str) -> str:
     )
 
 
-def _own_unit(table: Table, key: str, known: Conventions, currency: str = EURO) -> UnitOfMeasure | None:
+def _own_unit(table: Table, key: str, currency: str = EURO) -> UnitOfMeasure | None:
     """A column's unit, from the header, the publisher, or a line that explains the column."""
     name = table.names[key]
     explained = re.compile(
         rf"(?:^{re.escape(name)}(?::|\s\s)|(?<!\w){re.escape(name)} in )([^;]*(?:;(?! \w+ in ).*)?)"
     )
     legends = [match[1] for note in table.notes if (match := explained.search(note))]
-    texts = known.units.get(name.lower(), ""), name, *legends
+    texts = table.conventions.units.get(name.lower(), ""), name, *legends
     return next(filter(None, (find_unit(text, currency) for text in texts)), None)
 
 
@@ -220,9 +217,7 @@ def _refuse_mixed_units(table: Table, key: str, cells: list[str], signal: Signal
         )
 
 
-def choose_unit(
-    table: Table, key: str, signal: Signal, spec: SignalSpec, known: Conventions, currency: str
-) -> UnitOfMeasure:
+def choose_unit(table: Table, key: str, signal: Signal, spec: SignalSpec, currency: str) -> UnitOfMeasure:
     if spec.unit is not None:
         return named_unit(signal, spec.unit, currency)
     quantity = signal.quantity
@@ -230,7 +225,7 @@ def choose_unit(
         return MODEL_UNITS[quantity]
     # A unit in brackets outranks one in the name, as in the inputs.csv of `sweep data`.
     stated = None if signal.is_standard else re.search(r"\[(.+)\]$", table.names[key])
-    unit = (find_unit(stated[1], currency) if stated else None) or _own_unit(table, key, known, currency)
+    unit = (find_unit(stated[1], currency) if stated else None) or _own_unit(table, key, currency)
     if unit is None:
         # A title row or a column of its own may give the unit for the whole table.
         texts = [

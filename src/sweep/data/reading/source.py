@@ -13,7 +13,6 @@ from model.conventions import DAY_S
 from model.currency import EURO
 from sweep.data.files.layouts import LEAST_TIMES_OF_DAY
 from sweep.data.files.markets import is_day_ahead
-from sweep.data.files.publishers import conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading.columns import column_assumption
@@ -88,9 +87,9 @@ def read_source(
     currency: str = EURO,
 ) -> FileSeries:
     """`parts` are the rows that the signal's options select, each with their stamps."""
-    known = conventions(parts[0][0])
-    read = row_values(parts, signal, spec, known, currency, option)
+    read = row_values(parts, signal, spec, currency, option)
     table = read.table
+    known = table.conventions
     name = read.name
     stamps = marked(read.stamps, spec.stamp or known.stamp(name))
     unit = read.unit

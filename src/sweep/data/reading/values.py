@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading import sums
@@ -81,19 +80,14 @@ def _fitting_cells(table: Table, key: str, wanted: str, option: str) -> list[str
 
 
 def row_values(
-    parts: list[tuple[Table, Stamps]],
-    signal: Signal,
-    spec: SignalSpec,
-    known: Conventions,
-    currency: str,
-    option: str,
+    parts: list[tuple[Table, Stamps]], signal: Signal, spec: SignalSpec, currency: str, option: str
 ) -> RowValues:
     """`parts` are those of `stamped_parts`."""
     columns = spec.column if isinstance(spec.column, tuple) else [spec.column]
     found = []
     for table, stamps in parts:
         own_specs = (spec.model_copy(update={"column": column}) for column in columns)
-        own = [_of_one_column(table, stamps, signal, each, known, currency, option) for each in own_specs]
+        own = [_of_one_column(table, stamps, signal, each, currency, option) for each in own_specs]
         if len({each.key for each in own}) < len(own):
             raise InputError(f"{table.path}: {signal.key}.column names the same column twice.")
         found.append(_added(own, signal, spec))
@@ -106,22 +100,16 @@ def row_values(
 
 
 def _of_one_column(
-    table: Table,
-    stamps: Stamps,
-    signal: Signal,
-    spec: SignalSpec,
-    known: Conventions,
-    currency: str,
-    option: str,
+    table: Table, stamps: Stamps, signal: Signal, spec: SignalSpec, currency: str, option: str
 ) -> RowValues:
-    key = choose_column(table, stamps.keys, signal, spec, known)
+    key = choose_column(table, stamps.keys, signal, spec)
     check_no_rival(table, key, signal, spec, option)
     if block := table.foreign_keys.get(key):
         raise InputError(
             f"{table.path}: column {table.names[key]!r} has a time column of its own, in a table beside the "
             f"first. Set {option}.block={block}."
         )
-    unit = choose_unit(table, key, signal, spec, known, currency)
+    unit = choose_unit(table, key, signal, spec, currency)
     values = read_numbers(table, key, spec.decimal, option)
     unreadable = table.body.select("line", text=key).filter(values.is_null()).drop_nulls()
     if signal.quantity != "price":
