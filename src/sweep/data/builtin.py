@@ -1,8 +1,9 @@
 """Stand-in series for any week: a test reference year, standard load profiles and synthetic prices."""
 
 import math
+import re
 import warnings
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 import numpy as np
@@ -11,8 +12,9 @@ from demandlib import bdew
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
+from model.conventions import DAY_S
 from model.signals import Array
-from sweep.data.site_time import by_the_clock, by_the_sundial, by_the_weather
+from sweep.data.reading.zone_labels import LABELS_YEAR, ahead_of_utc_s, seasonal_offsets
 
 SOURCES = {
     "price": "synthetic prices, from a seeded generator",
@@ -26,11 +28,6 @@ SOURCES = {
     "heating_cop": "an air-source heat pump in the test reference year",
     "cooling_cop": "an air-cooled chiller in the test reference year",
     "cooling_kw": "a synthetic cooling load that follows the test reference year",
-}
-# All other series follow the clock.
-TIME_OF = {
-    **dict.fromkeys(("irradiance", "pv_yield"), by_the_sundial),
-    **dict.fromkeys(("ambient", "heating_cop", "cooling_cop", "cooling_kw"), by_the_weather),
 }
 QUARTER_S = 900
 # A university has laboratories that run all year. Pure office profiles would overload the plant in winter.
@@ -58,13 +55,21 @@ CARNOT_SHARE = 0.45
 HEATING_C = 60
 COOLING_C = 6
 APPROACH_K = 15
+GERMANY = "Europe/Berlin"
+# Mannheim, where the test reference year was measured. It stands for a site in Germany.
+STATION_EAST_DEG = 8.55
+CET_EAST_DEG = 15
+DEGREE_S = DAY_S / 360
+# In whole weeks, so that the weekdays stay.
+HALF_YEAR_S = 26 * 7 * DAY_S
+YEAR_S = 365.2425 * DAY_S
 
 
 def builtin_series(signal: str, steps_s: NDArray[np.int64], step_s: int, seed: int, zone: str) -> Array:
     """The built-in series at a site in `zone`, as their means over each step."""
     part_s = math.gcd(step_s, QUARTER_S)
     times_s = steps_s[:, None] + np.arange(0, step_s, part_s)
-    moved = TIME_OF.get(signal, by_the_clock)(times_s.ravel() // QUARTER_S * QUARTER_S, zone)
+    moved = _in_germany(signal, times_s.ravel() // QUARTER_S * QUARTER_S, zone)
     # A quarter hour at the site takes its shares of the two that it overlaps.
     quarters, later_share = np.divmod(moved / QUARTER_S, 1)
     earlier, later = (_at(signal, QUARTER_S * (quarters.astype(np.int64) + x), seed) for x in (0, 1))
@@ -161,3 +166,30 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> dict[
 
     hourly = ranked(foreseen).reshape(-1, 4).mean(axis=1)
     return {"price": ranked(scarcity).round(2), "day_ahead": np.repeat(hourly, 4).round(2)}
+
+
+def _in_germany(signal: str, times_s: NDArray[np.int64], zone: str) -> Array:
+    """Times at a site, as those at which Germany has the same season, and the same sun or the same clock."""
+    east_deg, is_southern = _place(zone)
+    seasonal_s = times_s + HALF_YEAR_S * is_southern
+    if signal in ("ambient", "heating_cop", "cooling_cop", "cooling_kw"):
+        return np.asarray(seasonal_s + DEGREE_S * (east_deg - STATION_EAST_DEG), float)
+    if signal in ("irradiance", "pv_yield"):
+        # The reference year's header says central European time, but its radiation is in true solar time:
+        # it centres on 12:00 in each month.
+        angle = 2 * np.pi * (times_s % YEAR_S / DAY_S - 80) / 365
+        equation_of_time_s = 60 * (9.87 * np.sin(2 * angle) - 7.53 * np.cos(angle) - 1.5 * np.sin(angle))
+        return np.asarray(seasonal_s + (DEGREE_S * (east_deg - CET_EAST_DEG) + equation_of_time_s))
+    return np.asarray(seasonal_s + ahead_of_utc_s(times_s, zone) - ahead_of_utc_s(seasonal_s, GERMANY), float)
+
+
+@cache
+def _place(zone: str) -> tuple[float, bool]:
+    """The longitude of a zone's city, and whether it is south of the equator. Else that of its meridian."""
+    if zone == GERMANY:
+        return STATION_EAST_DEG, False
+    table = (files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8")
+    if city := re.search(rf"\t([-+])\d+([-+])(\d{{3}})(\d\d)\d*\t{re.escape(zone)}(?!\S)", table):
+        return int(f"{city[2]}1") * (int(city[3]) + int(city[4]) / 60), city[1] == "-"
+    january, july = seasonal_offsets(zone, LABELS_YEAR)
+    return min(january, july).total_seconds() / DEGREE_S, january > july

@@ -1,4 +1,4 @@
-"""Tables of other shapes, turned into one with a row for each interval."""
+"""Tables of other shapes, rewritten so that each interval has a row, and each row a usual stamp."""
 
 import re
 from datetime import datetime, timedelta
@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from sweep.data.files import patterns
+from sweep.data.files.time_column import MOST_NOTES, PART_NAMES, SAMPLE_ROWS, TIME_WORDS, matching_share
 
 LEAST_TIMES_OF_DAY = 23
 ISSUE_WORDS = re.compile(r"publish|issued|created|updated|modified|exported|erstellt", re.IGNORECASE)
@@ -15,6 +16,10 @@ NUMBERED = re.compile(r"(?:h|he|hour|hr|stunde|period|q|p)?[ _]?(\d{1,3})(?: ?[a
 YEAR_ROWS = {
     days * 1440 // minutes: (days, minutes) for days in (365, 366) for minutes in (60, 30, 15, 10, 5)
 }
+DATE_PART_NAMES = {name for part in ("year", "month", "day") for name in PART_NAMES[part]}
+BEGINS_LIKE_A_NUMBER = r"^[-+−]?\d"
+# A column with more of its cells filled is no merged one.
+MOST_FILLED_SHARE = 0.6
 
 
 def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, dict[str, str]] | None:
@@ -115,3 +120,73 @@ def dated_year(frame: pl.DataFrame) -> pl.DataFrame | None:
         for place, (name, values) in enumerate(parts.items())
     ]
     return pl.concat([above, frame[first : last + 1]]).hstack(columns)
+
+
+def with_colons(frame: pl.DataFrame) -> pl.DataFrame:
+    """The cells, with `2024-06-10 08.15` and `2024-06-10 Kl. 08-09` in the usual form."""
+    sample = frame.head(SAMPLE_ROWS)
+    for key in frame.columns[1:]:
+        if matching_share(sample[key], patterns.DOTTED_STAMP) > 0.5:
+            stamps = frame[key].str.replace(patterns.DOTTED_STAMP, "${date} ${hour}:${minute}:${second}")
+            frame = frame.with_columns(stamps.str.replace(r"(:\d\d):$", "$1"))
+        elif _are_spans_of_an_hour(sample[key]):
+            frame = frame.with_columns(
+                pl.col(key).str.replace(patterns.DATED_SPAN, "${date} ${first}:00 - ${last}:00")
+            )
+    return frame
+
+
+def _are_spans_of_an_hour(column: pl.Series) -> bool:
+    """08-15 may also be a quarter past eight. A span is of another length only where the clocks change."""
+    if matching_share(column, patterns.DATED_SPAN) <= 0.5:
+        return False
+    spans = column.str.extract_groups(patterns.DATED_SPAN).struct.unnest()
+    hours = (spans["last"].cast(pl.Int64) - spans["first"].cast(pl.Int64)) % 24
+    return (hours == 1).sum() > 0.9 * hours.count()
+
+
+def with_dates_carried_down(frame: pl.DataFrame) -> pl.DataFrame:
+    sparse = [key for key in frame.columns[1:] if frame[key].count() <= MOST_FILLED_SHARE * frame.height]
+    if not sparse or any(_holds_dates(frame[key]) for key in frame.columns[1:] if key not in sparse):
+        return frame
+    for key in sparse:
+        if pattern := _date_pattern(frame[key]):
+            frame = _carried_down(frame, key, pattern)
+    return frame
+
+
+def _holds_dates(column: pl.Series) -> bool:
+    return matching_share(column, patterns.STAMP) - matching_share(column, patterns.SHEET_CLOCK) > 0.5
+
+
+def _date_pattern(column: pl.Series) -> str | None:
+    """What the column's dates look like. Bare numbers count only under a fitting header."""
+    top = column.head(MOST_NOTES).drop_nulls()
+    candidates = [patterns.STAMP]
+    if any(cell.lower() in DATE_PART_NAMES for cell in top):
+        candidates.append(r"^\d{1,4}$")
+    if any(TIME_WORDS.search(cell) for cell in top):
+        candidates += [patterns.COMPACT, patterns.SERIAL]
+    return next((pattern for pattern in candidates if matching_share(column, pattern)), None)
+
+
+def _carried_down(frame: pl.DataFrame, key: str, pattern: str) -> pl.DataFrame:
+    cell = pl.col(key)
+    others = pl.exclude("line", key)
+    rows = frame.select(key, numbers=pl.sum_horizontal(0, others.str.contains(BEGINS_LIKE_A_NUMBER)))
+    numbers = pl.col("numbers")
+    rows = rows.with_columns(
+        is_dated=(numbers > 0) & cell.str.contains(pattern).fill_null(False),
+        lacks_date=(numbers > 0) & cell.is_null(),
+    )
+    dated = rows.with_columns(
+        opens_run=pl.col("lacks_date").shift(-1, fill_value=False),
+        # A row with fewer numbers, such as that of a meter's id, belongs to the header.
+        follows_run=pl.col("lacks_date").shift(1, fill_value=False) & (numbers.shift(1) >= numbers),
+    ).filter("is_dated")
+    # Where rows come before the first date, it may as well stand in the middle or at the end of its day.
+    if 2 * dated["opens_run"].sum() <= dated.height or dated["follows_run"][0]:
+        return frame
+    # Any other row, such as a header, ends a run.
+    carried = pl.when("is_dated").then(cell).when(~pl.col("lacks_date")).then(pl.lit("")).forward_fill()
+    return frame.with_columns(rows.select(pl.coalesce(cell, carried.replace("", None))))

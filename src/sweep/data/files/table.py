@@ -11,10 +11,14 @@ import polars as pl
 
 from sweep.data.files import patterns
 from sweep.data.files.cells import read_cells
-from sweep.data.files.clocks import with_colons
 from sweep.data.files.frames import Cells, Rivals, is_rival
-from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
-from sweep.data.files.merged import with_dates_carried_down
+from sweep.data.files.layouts import (
+    dated_by_titles,
+    dated_year,
+    stacked,
+    with_colons,
+    with_dates_carried_down,
+)
 from sweep.data.files.publishers import Conventions, conventions_in
 from sweep.data.files.side_by_side import one_of_side_by_side
 from sweep.data.files.time_column import (

@@ -12,20 +12,21 @@ import polars as pl
 from model.conventions import DAY_S
 from model.currency import EURO
 from sweep.data.files.layouts import LEAST_TIMES_OF_DAY
-from sweep.data.files.markets import is_day_ahead
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
-from sweep.data.reading.columns import column_assumption
-from sweep.data.reading.gaps import filled, gaps_of, nights
+from sweep.data.reading.columns import column_assumption, is_day_ahead
 from sweep.data.reading.intervals import (
     LONGEST_GAP_S,
     LONGEST_INTERVAL_S,
     changes,
     edges_s,
+    filled,
+    gaps_of,
     held_edges_s,
     is_daily,
     is_evenly_thinned,
     is_irregular,
+    nights,
     stamp_from_span,
 )
 from sweep.data.reading.meters import (
@@ -35,10 +36,9 @@ from sweep.data.reading.meters import (
     stamp_from_readings,
     with_ticks_spread,
 )
-from sweep.data.reading.site_zone import site_zone
 from sweep.data.reading.stamps import Stamps, marked
 from sweep.data.reading.values import RowValues, row_values
-from sweep.data.reading.zones import to_utc
+from sweep.data.reading.zones import site_zone, to_utc
 from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError

@@ -8,8 +8,8 @@ import polars as pl
 
 from sweep.data.files.table import Table
 from sweep.data.files.units import UnitOfMeasure
-from sweep.data.reading import sums
 from sweep.data.reading.columns import MOST_LISTED, check_no_rival, choose_column, choose_unit, named_column
+from sweep.data.reading.meters import looks_cumulative
 from sweep.data.reading.numbers import read_numbers
 from sweep.data.reading.stamps import Stamps, read_stamps
 from sweep.data.signal import Signal
@@ -17,6 +17,9 @@ from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
 
 MISSING_CODES = [-999, -9999, -99999]
+# Across empty cells, a register that rises by more than so many of its usual steps has been running.
+IDLE_STEPS = 3
+MOST_FALLING_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -160,22 +163,72 @@ def _added(parts: list[RowValues], signal: Signal, spec: SignalSpec) -> RowValue
             )
     terms = [part.values * part.unit.factor / first.unit.factor for part in parts]
     clock_s = first.stamps.frame["clock_s"]
-    is_meter = first.unit.per_interval and sums.are_readings(terms, spec)
-    if is_meter and any(map(sums.falls_often, terms)):
+    is_meter = first.unit.per_interval and _are_readings(terms, spec)
+    if is_meter and any(map(_falls_often, terms)):
         raise InputError(
             f"{first.table.path}: the series to add mix a meter's readings with amounts for each interval. "
             "Make each the series of a unit of its own."
         )
     holds = spec.gaps == "hold" and not first.unit.per_interval
-    if not (is_meter or holds) and len(distances_s := sums.usual_distances_s(terms, clock_s)) > 1:
+    if not (is_meter or holds) and len(distances_s := _usual_distances_s(terms, clock_s)) > 1:
         minutes = " and ".join(f"{each / 60:g}" for each in sorted(distances_s))
         raise InputError(
             f"{first.table.path}: the series to add have rows {minutes} minutes apart. If they are powers "
             f"that hold until their next row, set {signal.key}.gaps=hold. Otherwise read each by itself."
         )
-    total = sums.total(terms, clock_s, is_meter=is_meter, holds=holds)
+    total = _total(terms, clock_s, is_meter=is_meter, holds=holds)
     # Still marked, since this sum may be a term of another.
     is_written = pl.any_horizontal(term.is_not_null() for term in terms)
     values = pl.select(pl.when(is_written).then(total.fill_null(math.nan))).to_series()
     name = " + ".join(dict.fromkeys(part.name for part in parts))
     return replace(first, name=name, values=values, unreadable=pl.concat(part.unreadable for part in parts))
+
+
+def _are_readings(terms: list[pl.Series], spec: SignalSpec) -> bool:
+    if spec.metered:
+        return spec.metered == "cumulative"
+    return any(looks_cumulative(term.drop_nans().drop_nulls()) for term in terms)
+
+
+def _falls_often(term: pl.Series) -> bool:
+    """Whether it cannot be a register's readings, however seldom that runs."""
+    steps = term.drop_nans().drop_nulls().diff()
+    return bool(min((steps < 0).sum(), (steps > 0).sum()) > MOST_FALLING_SHARE * len(steps))
+
+
+def _usual_distances_s(terms: list[pl.Series], clock_s: pl.Series) -> set[int]:
+    """The resolutions that the series have."""
+    times = (clock_s.filter(term.is_not_null()).unique().sort() for term in terms)
+    return {min(each.diff().drop_nulls().mode()) for each in times if each.count() > 1}
+
+
+def _total(terms: list[pl.Series], clock_s: pl.Series, *, is_meter: bool, holds: bool) -> pl.Series:
+    """Their sum. An empty cell is 0 where another has a value, but for a reading or a held value.
+
+    A NaN marks a cell that cannot be read, and leaves the sum empty.
+    """
+    rows = pl.DataFrame({str(number): term for number, term in enumerate(terms)})
+    columns = [pl.col(name) for name in rows.columns]
+    is_descending = (clock_s.diff() < 0).sum() > (clock_s.diff() > 0).sum()
+    # The file's own order keeps the passes of a repeated hour apart, unless each series has its own block.
+    is_in_blocks = (clock_s.diff() * (-1 if is_descending else 1) < -3600).any()
+    order = clock_s if is_in_blocks else pl.int_range(len(clock_s), eager=True) * (-1 if is_descending else 1)
+    if is_meter:
+        filled = [_kept_reading(column) for column in columns]
+    elif holds:
+        filled = [column.forward_fill().fill_null(0) for column in columns]
+    else:
+        filled = [column.fill_null(0) for column in columns]
+    has_value = pl.any_horizontal(column.is_not_null() for column in columns)
+    summed = pl.when(has_value).then(pl.sum_horizontal(filled, ignore_nulls=False)).fill_nan(None)
+    in_order = rows.with_row_index().with_columns(order=order).sort("order", maintain_order=True)
+    return in_order.select("index", total=summed).sort("index")["total"]
+
+
+def _kept_reading(column: pl.Expr) -> pl.Expr:
+    """A register that is not written has kept its reading, if the next one shows that."""
+    reading = column.fill_nan(None)
+    last = reading.forward_fill().backward_fill()
+    rises = last.diff()
+    has_stood = (reading.backward_fill() - last).fill_null(0) <= IDLE_STEPS * rises.filter(rises > 0).median()
+    return pl.when(has_stood.fill_null(True)).then(last)

@@ -1,10 +1,14 @@
-"""Zones as headers and titles write them: by an offset from UTC, or as Windows lists them."""
+"""The offsets of zones from UTC, and how headers and titles write them."""
 
 import re
 from datetime import datetime, timedelta
 from zoneinfo import available_timezones
 
+import numpy as np
+from numpy.typing import NDArray
+
 from model.zones import parse_zone
+from sweep.data.steps import local_clock
 
 OFFSET_LABEL = re.compile(
     r"(?:UTC|GMT) *(?P<sign>[-+−–]) *(?P<hours>\d\d?)"
@@ -42,6 +46,10 @@ def windows_zone_in(text: str) -> str | None:
     zones += [cities[word] for word in re.findall(r"[a-z]+", places) if word in cities and word != "central"]
     winter = parse_zone(offset).utcoffset(None)
     return next((zone for zone in zones if min(seasonal_offsets(zone, LABELS_YEAR)) == winter), None)
+
+
+def ahead_of_utc_s(times_s: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
+    return np.asarray(local_clock(times_s, zone).dt.epoch("s").to_numpy() - times_s)
 
 
 def seasonal_offsets(zone: str, year: int) -> list[timedelta]:

@@ -1,17 +1,25 @@
-"""Clock readings to UTC."""
+"""Clock readings to UTC, and the zone of the site as far as a file shows it."""
 
 import re
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
 import polars as pl
 
 from model.zones import parse_zone
+from sweep.data.files.publishers import fixed_zone
 from sweep.data.files.table import ZONE_NOTE, Table
 from sweep.data.reading.intervals import is_daily, stamp_from_span
 from sweep.data.reading.stamps import Stamps, words_of
-from sweep.data.reading.zone_labels import LABELS_YEAR, offset_in, seasonal_offsets, windows_zone_in
+from sweep.data.reading.zone_labels import (
+    LABELS_YEAR,
+    ahead_of_utc_s,
+    offset_in,
+    seasonal_offsets,
+    windows_zone_in,
+)
 from sweep.errors import InputError
 
 # The labels for winter and for summer, the zone that changes between them, and its winter hours from UTC.
@@ -31,6 +39,14 @@ NAMED_ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pac
 LOCAL_WORDS = {"ortszeit", "lokalzeit", "local", "lokal"}
 # Around a clock change, this much of the file has to run evenly.
 SEAM_S = 4 * 3600
+# One zone for each clock that changes. It stands for those that agree with it, as Berlin does for Paris.
+CHANGING_ZONES = [
+    *EUROPEAN_ZONES,
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax"),
+    *("America/Anchorage", "America/Santiago", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+]
+# Real exports have a few rows with a wrong offset.
+LEAST_FITTING_SHARE = 0.995
 
 
 @dataclass
@@ -259,3 +275,41 @@ class _Evidence:
         if len(fitting) > 1 and (self._stamps.marks or stamp_from_span(self._clock_s.sort())) != "end":
             return [zone for zone in fitting if not self.shows_ends(zone)]
         return fitting
+
+
+def site_zone(
+    table: Table, stamps: Stamps, instants: Instants, option_zone: str | None, study_zone: str
+) -> str | None:
+    """Of zones whose clocks agree all through the file, `study_zone` is preferred."""
+    for zone in (option_zone, None if instants.is_assumed else instants.zone):
+        if zone and "/" in zone and not zone.startswith("Etc/"):
+            return zone
+    named: set[str] = set(NAMED_ZONE.findall(" ".join([stamps.heading, *table.notes])))
+    if len(named) == 1 and named <= available_timezones():
+        return named.pop()
+    rows = instants.frame.select("utc_s", offset_s=stamps.frame["clock_s"] - pl.col("utc_s")).drop_nulls()
+    if instants.is_assumed or (rows["offset_s"] == 0).all():
+        return None
+    # One row for each hour and offset is enough. That at a change may have the offset of either side.
+    hours = rows.select(pl.col("utc_s") // 3600 * 3600, "offset_s").unique()
+    if _keeps(study_zone, hours):
+        return study_zone
+    offsets_s = hours["offset_s"].unique()
+    # A logger may keep winter time all year, and a label may give the offset of the day of the export.
+    if stamps.frame["offset_s"].is_null().all() or offsets_s.to_list() == [_winter_s(study_zone)]:
+        return None
+    if found := next((zone for zone in CHANGING_ZONES if _keeps(zone, hours)), None):
+        return found
+    is_fixed = len(offsets_s) == 1 and offsets_s[0] not in map(_winter_s, CHANGING_ZONES)
+    return fixed_zone(offsets_s[0]) if is_fixed else None
+
+
+def _winter_s(zone: str) -> float:
+    return min(seasonal_offsets(zone, LABELS_YEAR)).total_seconds()
+
+
+def _keeps(zone: str, hours: pl.DataFrame) -> bool:
+    """Whether the zone's clocks have the `offset_s` of each row at its `utc_s`, or just before."""
+    times_s = hours["utc_s"].to_numpy()
+    offsets_s = np.array([ahead_of_utc_s(times_s + lead_s, zone) for lead_s in (-1, 0, 1800)])
+    return bool((offsets_s == hours["offset_s"].to_numpy()).any(axis=0).mean() >= LEAST_FITTING_SHARE)
