@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -99,9 +99,11 @@ class Reader:
         specs = self.specs(config, plant) | (extra or {})
         inputs = Inputs(steps_s, {}, {}, list(specs), config.currency)
         for signal, spec in specs.items():
-            values, origin = self._read_signal(signal, spec, config, steps_s)
-            if source := self.source(signal, spec, config):
-                inputs.waits[signal.column] = _waits(source, signal, spec, config, steps_s)
+            if option := self._file_option(signal, spec, config):
+                values, origin, waits = self._from_file(signal, spec, config, steps_s, option)
+                inputs.waits[signal.column] = waits
+            else:
+                values, origin = self._without_file(signal, spec, config, steps_s)
             if spec.scale != 1:
                 origin.source += f" × {spec.scale:g}"
             inputs.series[signal.column] = spec.scale * values
@@ -168,14 +170,12 @@ class Reader:
             raise InputError(f"{signal.key}.scale needs a series. Without one, change the unit's rating.")
         return False
 
-    def _read_signal(
+    def _without_file(
         self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64]
     ) -> tuple[Array, Origin]:
         if spec.constant is not None:
             value = _constant(signal, spec.constant, spec.unit, config.currency)
             return np.full(len(steps_s), value), Origin(f"constant {value:g}")
-        if option := self._file_option(signal, spec, config):
-            return self._from_file(signal, spec, config, steps_s, option)
         has_file = spec.file not in (None, BUILTIN)
         if not has_file and (spec.column is not None or spec.unit is not None or spec.where):
             raise InputError(f"{signal.key} names a column or a unit, but no file. Set {signal.key}.file.")
@@ -223,7 +223,7 @@ class Reader:
                     own = issued.issues(signal, truth.steps_s)
                     origin = Origin(file, column=signal.column)
                 else:
-                    values, origin = self._from_file(signal, spec, config, truth.steps_s, "forecast")
+                    values, origin, _ = self._from_file(signal, spec, config, truth.steps_s, "forecast")
                     own = [Issue(0, 0, values)]
                 scale = config.data.signal(signal.name).scale
                 issues[signal] = [replace(issue, values=scale * issue.values) for issue in own]
@@ -231,16 +231,14 @@ class Reader:
         except InputError as error:
             cause = str(error).split(". Set ")[0].split(", or set ")[0].rstrip(".")
             raise InputError(f"{cause}. Write forecast.file like the inputs.csv of `sweep data`.") from None
-        if (
-            "irradiance_w_m2" in truth.series
-            and "pv_kw" not in truth.series
-            and "pv_kw" in table.names.values()
-        ):
+        derives_pv = "irradiance_w_m2" in truth.series and "pv_kw" not in truth.series
+        if derives_pv and "pv_kw" in table.names.values():
             raise InputError(f"{file} forecasts pv_kw, but the data have no PV series")
         if not issues:
             raise InputError(f"{file} (forecast.file) has none of the columns {', '.join(truth.series)}")
-        for signal, own in issues.items() if issued else ():
-            cast(IssueTable, issued).check_start(signal, own, truth.steps_s)
+        if issued:
+            for signal, own in issues.items():
+                issued.check_start(signal, own, truth.steps_s)
         return {signal.column: own for signal, own in issues.items()}, origins
 
     def _table(self, spec: SignalSpec, option: str) -> Table:
@@ -257,13 +255,8 @@ class Reader:
     def _source(self, signal: Signal, spec: SignalSpec, config: InputConfig, option: str) -> FileSeries:
         table = self._table(spec, option)
         year = (spec.year or config.week.year) if table.lacks_year else 0
-        key = (
-            signal,
-            spec.model_copy(update={"scale": 1, "year": None}),
-            config.timezone,
-            config.currency,
-            year,
-        )
+        unscaled = spec.model_copy(update={"scale": 1, "year": None})
+        key = signal, unscaled, config.timezone, config.currency, year
         if key not in self._sources:
             rows = id(table), spec.date_order, str(spec.where), year
             if rows not in self._parts:
@@ -274,7 +267,8 @@ class Reader:
 
     def _from_file(
         self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64], option: str
-    ) -> tuple[Array, Origin]:
+    ) -> tuple[Array, Origin, NDArray[np.int64]]:
+        """The value of each step, their origin, and their `Inputs.waits`."""
         source = self._source(signal, spec, config, option)
         origin = Origin(str(source.path), False, source.column, source.unit, source.zone, source.stamp)
         origin.coverage = (
@@ -283,9 +277,8 @@ class Reader:
         if source.is_typical_year:
             source = in_year(source, spec.year or config.week.year)
             origin.coverage = "a typical year"
-        values, used, repairs = resample(
-            source, _spliced(signal, spec, config, steps_s, origin), config.step_s, option
-        )
+        times_s = _spliced(signal, spec, config, steps_s, origin)
+        values, used, repairs = resample(source, times_s, config.step_s, option)
         minutes = [f"{round(x / 60, 2):.10g}" for x in (used["end_s"] - used["start_s"]).unique().sort()]
         is_irregular = len(minutes) > MOST_RESOLUTIONS
         origin.resolution = (
@@ -293,22 +286,13 @@ class Reader:
         )
         origin.notes += repairs
         origin.assumptions += source.assumptions
-        return values, origin
+        ends_s = source.intervals["end_s"].to_numpy()
+        left_s = ends_s[np.searchsorted(ends_s, times_s + config.step_s)] - times_s
+        return values, origin, np.ceil(left_s / config.step_s).astype(np.int64)
 
 
 def is_constant(signal: Signal, spec: SignalSpec) -> bool:
     return spec.constant is not None or (signal.name == "ground" and spec.file in (None, BUILTIN))
-
-
-def _waits(
-    source: FileSeries, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64]
-) -> NDArray[np.int64]:
-    if source.is_typical_year:
-        source = in_year(source, spec.year or config.week.year)
-    times_s = _spliced(signal, spec, config, steps_s, Origin(""))
-    ends_s = source.intervals["end_s"].to_numpy()
-    left_s = ends_s[np.searchsorted(ends_s, times_s + config.step_s)] - times_s
-    return np.asarray(-(-left_s // config.step_s))
 
 
 def _constant(signal: Signal, value: float, unit_name: str | None, currency: str) -> float:

@@ -71,13 +71,8 @@ class IssueTable:
             last = np.searchsorted(steps_s, end_s[-1] - self._step_s, "right")
             if first < last:
                 known = int(np.searchsorted(steps_s, part["issued_s"][0]))
-                issues.append(
-                    Issue(
-                        known,
-                        int(first),
-                        step_means(start_s, end_s, means, steps_s[first:last], self._step_s),
-                    )
-                )
+                stepped = step_means(start_s, end_s, means, steps_s[first:last], self._step_s)
+                issues.append(Issue(known, int(first), stepped))
         return issues
 
     def check_start(self, signal: Signal, issues: list[Issue], steps_s: NDArray[np.int64]) -> None:

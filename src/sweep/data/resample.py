@@ -34,8 +34,8 @@ def step_means(
     integral = np.append(0, np.cumsum(values * (end_s - start_s)))
     means = (np.interp(steps_s + step_s, edges_s, integral) - np.interp(steps_s, edges_s, integral)) / step_s
     # A step within one interval takes its value to the last digit.
-    holder = np.searchsorted(start_s, steps_s, side="right") - 1
-    return np.where(steps_s + step_s <= end_s[holder], values[holder], means)
+    within = np.searchsorted(start_s, steps_s, side="right") - 1
+    return np.where(steps_s + step_s <= end_s[within], values[within], means)
 
 
 def resample(

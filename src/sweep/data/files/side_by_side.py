@@ -93,8 +93,8 @@ def _stamp_form(column: pl.Series) -> str | None:
     return None
 
 
-def _stamps(column: pl.Series) -> pl.Series:
-    return column.filter(column.str.contains(_stamp_form(column) or patterns.CLOCK_CELL))
+def _is_stamp(column: pl.Series) -> pl.Series:
+    return column.str.contains(_stamp_form(column) or patterns.CLOCK_CELL)
 
 
 def _header(column: pl.Series) -> str:
@@ -117,11 +117,12 @@ def _is_another_view(frame: pl.DataFrame, key: str, first_key: str) -> bool:
         return True
     is_set_apart = frame[str(int(key) - 1)].count() == 0
     is_named = bool(_clock_words(own) - _clock_words(first)) or _stamp_form(own) != _stamp_form(first)
-    return is_named and not is_set_apart and _keep_pace(_stamps(own), _stamps(first))
+    return is_named and not is_set_apart and _keep_pace(own, first)
 
 
 def _keep_pace(own: pl.Series, first: pl.Series) -> bool:
     """Whether two columns of stamps can be less than a day apart, by the same time in each row."""
+    own, first = (column.filter(_is_stamp(column)) for column in (own, first))
     if len(own) != len(first):
         return False
     own_parts, first_parts = (
@@ -137,8 +138,7 @@ def _keep_pace(own: pl.Series, first: pl.Series) -> bool:
 
 
 def _times(frame: pl.DataFrame, block: ColumnBlock) -> pl.Series:
-    first = frame[block.time_keys[0]]
-    stamped = frame.filter(first.str.contains(_stamp_form(first) or patterns.CLOCK_CELL))
+    stamped = frame.filter(_is_stamp(frame[block.time_keys[0]]))
     return stamped.select(pl.concat_str(block.time_keys, separator=" ")).to_series()
 
 

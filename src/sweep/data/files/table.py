@@ -120,7 +120,9 @@ def _table(path: Path, cells: Cells, options: FileOptions, option: str) -> Table
     chosen, rivals = _chosen(path, blocks, None if cells.is_one_block else options.block, option)
     _check_header(path, frame, chosen[0], int(time_key))
     header = chosen[0].header
-    body = pl.concat(frame[each.start : each.stop].filter(is_data[each.start : each.stop]) for each in chosen)
+    rows = pl.concat(frame[each.start : each.stop] for each in chosen)
+    is_stamped = pl.concat(is_data[each.start : each.stop] for each in chosen)
+    body = rows.filter(is_stamped)
 
     names = {
         key: (header[int(key)] if header else "") or f"column {int(key) + 1}" for key in frame.columns[1:]
@@ -130,10 +132,7 @@ def _table(path: Path, cells: Cells, options: FileOptions, option: str) -> Table
     above = above if len(above) <= 2 * MOST_NOTES else [*above[:MOST_NOTES], *above[-MOST_NOTES:]]
     notes = ["; ".join(filter(None, row)) for row in [*above, *below]]
     own_keys = [key for key in names if key != time_key and key not in foreign_keys]
-    within = pl.concat(
-        frame[each.start : each.stop].filter(~is_data[each.start : each.stop]) for each in chosen
-    )
-    unstamped = _unstamped(path, within, body["line"], time_key, own_keys)
+    unstamped = _unstamped(path, rows.filter(~is_stamped), body["line"], time_key, own_keys)
     if long := stacked(body, names):
         body, names = long
     block_lines = [frame["line"][each.start] for each in blocks] if len(chosen) > 1 else []
@@ -150,6 +149,7 @@ def _unstamped(
     time = pl.col(time_key)
     # Below the last stamp, such a row is a sum.
     is_blank = time.is_null() & (pl.col("line") < stamped_lines[-1])
+    # Where a third of the rows have no time, that is the layout and no slip.
     if (blank := rows.filter(is_blank)).height >= len(stamped_lines) / 2:
         raise InputError(
             f"{path}: {blank.height:,} rows hold numbers but no time, the first in line {blank['line'][0]}. "
@@ -266,13 +266,9 @@ def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_in
             return None
         time_cell = row[time_index]
         is_title = bool(time_cell) and sum(map(bool, row)) < 2
-        is_like_data = any(re.match(patterns.NUMBER, cell) for cell in row) or re.search(
-            r"\d{4}|\d:\d\d", time_cell
-        )
-        is_named = TIME_WORDS.search(time_cell) or time_cell.lower() in (
-            *PART_NAMES["day"],
-            *PART_NAMES["year"],
-        )
+        has_number = any(re.match(patterns.NUMBER, cell) for cell in row)
+        is_like_data = has_number or re.search(r"\d{4}|\d:\d\d", time_cell)
+        is_named = TIME_WORDS.search(time_cell) or time_cell.lower() in PART_NAMES["day"] + PART_NAMES["year"]
         return None if is_title or (is_like_data and not is_named) else row
 
     for index in takewhile(others.__contains__, range(start - 1, start - 4, -1)):

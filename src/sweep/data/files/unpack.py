@@ -11,6 +11,7 @@ from typing import IO
 from model.parameters import near_miss
 from sweep.errors import InputError
 
+# A file is held in memory several times over while it is read.
 SIZE_LIMIT_MB = 200
 WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 

@@ -8,27 +8,9 @@ from sweep.data.files import patterns
 from sweep.data.files.table import Table
 from sweep.errors import InputError
 
-MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan jän",
-            "feb",
-            "mar mär mrz",
-            "apr",
-            "may mai",
-            "jun",
-            "jul",
-            "aug",
-            "sep",
-            "oct okt",
-            "nov",
-            "dec dez",
-        ),
-        1,
-    )
-    for name in names.split()
-}
+ENGLISH_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+GERMAN_MONTHS = {"jän": 1, "mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
+MONTHS = {name: number for number, name in enumerate(ENGLISH_MONTHS, 1)} | GERMAN_MONTHS
 ZONE_HOURS: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
 ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "awst": 8, "aest": 10, "aedt": 11}
 ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -60,10 +42,7 @@ def offsets_s(zone: pl.Series) -> pl.Series:
         if name.isalpha():
             # CST is also China's time, and IST that of three countries.
             return -6 * 3600 if name == "cst" and "cdt" in names else None
-        match = re.search(
-            r"([+-])(\d{1,2}?):?(\d{2})?$" if len(name) > 3 and name[-3] not in "+-" else r"([+-])(\d+)()$",
-            name,
-        )
+        match = re.search(r"([+-])(\d{1,2}?):?(\d{2})?$", name)
         assert match
         return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
 

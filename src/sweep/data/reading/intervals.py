@@ -5,6 +5,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model.conventions import DAY_S
+from sweep.data.files.table import Table
+from sweep.errors import InputError
 
 Seconds = NDArray[np.int64]
 
@@ -13,13 +15,50 @@ STEADY_ROWS = 4
 LONGEST_INTERVAL_S = 3600
 # A price holds over a weekend and the holidays beside it.
 LONGEST_HOLD_S = 5 * DAY_S + 3600
+# Rows that are further apart than a year go by a column that is no time.
+LONGEST_HELD_S = 367 * DAY_S
 
-# A gap in the data up to this long is filled.
+# A gap up to this long is interpolated. A straight line through a longer one could miss a whole peak.
 LONGEST_GAP_S = 2 * 3600
 LONGEST_NIGHT_S = 20 * 3600
+# A night is compared with those of its week, since their length changes through the year.
 NIGHTS_AROUND = 7
 # Dusk and dawn give less than this share of the highest value.
 TWILIGHT_SHARE = 0.3
+
+
+def intervals_of(
+    table: Table, rows: pl.DataFrame, stamp: str, option: str, assumed: list[str]
+) -> tuple[pl.DataFrame, str]:
+    """The rows as intervals, and what the stamps mark, which is assumed if `stamp` is empty."""
+    if _is_evenly_thinned(rows):
+        rows = rows.drop_nulls("value")
+        assumed.append("each value holds until the next, since the rows between them are all empty")
+    nearest_s = int(np.diff(rows["utc_s"].to_numpy()).min())
+    if nearest_s >= DAY_S - 3600:
+        rows = rows.drop_nulls("value")
+        stamp = "start"
+        start_s, end_s = _held_edges_s(rows)
+        if (longest_s := (end_s - start_s).max()) > LONGEST_HELD_S:
+            raise InputError(
+                f"{table.path}: by the column {table.names[table.time_key]!r}, rows are "
+                f"{longest_s // DAY_S:,} days apart. If the time is elsewhere, set {option}.time_format."
+            )
+        assumed.append("each value holds for its whole day, week or month")
+    elif nearest_s > LONGEST_INTERVAL_S:
+        raise InputError(
+            f"{table.path}: rows are {nearest_s / 3600:g} hours apart. At most 1 hour is read, or whole "
+            f"days. If each value holds until the next, set {option}.gaps=hold."
+        )
+    else:
+        if not stamp:
+            stamp = stamp_from_span(rows["clock_s"])
+            other = "end" if stamp == "start" else "start"
+            assumed.append(
+                f"each stamp marks the {stamp} of its interval. If not, set {option}.stamp={other}"
+            )
+        start_s, end_s = edges_s(rows["utc_s"].to_numpy(), stamp)
+    return pl.DataFrame({"start_s": start_s, "end_s": end_s}).hstack(rows["value", "line"]), stamp
 
 
 def stamp_from_span(clock_s: pl.Series) -> str:
@@ -37,7 +76,7 @@ def is_daily(clock_s: pl.Series) -> bool:
     return (clock_s.unique().sort().diff().drop_nulls() >= DAY_S).all()
 
 
-def is_evenly_thinned(rows: pl.DataFrame) -> bool:
+def _is_evenly_thinned(rows: pl.DataFrame) -> bool:
     """Whether the filled rows lie evenly among empty ones, as where hours share a table with quarters."""
     distances = rows.drop_nulls("value")["utc_s"].diff().drop_nulls()
     usual_s = distances.mode().min()
@@ -65,7 +104,7 @@ def changes(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def lengths_s(distances_s: Seconds) -> Seconds:
+def _lengths_s(distances_s: Seconds) -> Seconds:
     """The length of each row's interval: the resolution that holds there, but never past the next row."""
     if not np.ptp(distances_s):
         return np.append(distances_s, distances_s[0])
@@ -78,14 +117,14 @@ def lengths_s(distances_s: Seconds) -> Seconds:
 
 def edges_s(utc_s: Seconds, stamp: str) -> tuple[Seconds, Seconds]:
     """The edges of the intervals of rows that are at most an hour apart."""
-    after_s = lengths_s(np.diff(utc_s))
-    before_s = lengths_s(np.diff(utc_s)[::-1])[::-1]
+    after_s = _lengths_s(np.diff(utc_s))
+    before_s = _lengths_s(np.diff(utc_s)[::-1])[::-1]
     if stamp == "middle":
         return utc_s - before_s // 2, utc_s + after_s - after_s // 2
     return (utc_s, utc_s + after_s) if stamp == "start" else (utc_s - before_s, utc_s)
 
 
-def held_edges_s(rows: pl.DataFrame) -> tuple[Seconds, Seconds]:
+def _held_edges_s(rows: pl.DataFrame) -> tuple[Seconds, Seconds]:
     """The edges of the intervals of rows of a day or more.
 
     Each holds from its date, but a month's last day stands for the month.
@@ -127,11 +166,11 @@ def filled(intervals: pl.DataFrame, gaps: pl.DataFrame, value: pl.Expr) -> pl.Da
     return pl.concat([intervals, fills]).sort("start_s")
 
 
-def nights(intervals: pl.DataFrame, gaps: pl.DataFrame) -> pl.DataFrame:
+def nights(intervals: pl.DataFrame, span_s: tuple[int, int]) -> pl.DataFrame:
     """Those of the long gaps that begin at dusk and end at dawn, if most days have one."""
     length_s = pl.col("end_s") - pl.col("start_s")
     twilight = TWILIGHT_SHARE * intervals.select(pl.col("value").abs().max()).item()
-    found = gaps.filter(
+    found = gaps_of(intervals, span_s).filter(
         length_s.is_between(LONGEST_GAP_S, LONGEST_NIGHT_S, closed="right"),
         pl.col("before").abs().fill_null(0) <= twilight,
         pl.col("after").abs().fill_null(0) <= twilight,

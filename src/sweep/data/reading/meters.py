@@ -8,8 +8,10 @@ import polars as pl
 
 from sweep.data.files import patterns
 from sweep.data.files.table import Table
+from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading.intervals import LONGEST_GAP_S
 from sweep.data.reading.numbers import read_numbers
+from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
 
 METER_WORDS = re.compile(r"z(ä|ae)hlerst(a|ä)nd|meter reading|cumulative|kumuliert", re.IGNORECASE)
@@ -33,7 +35,19 @@ def looks_cumulative(values: pl.Series) -> bool:
     return rises >= LEAST_CHANGES and falls <= 1 + rises / 7 and slight_falls <= 1 + rises / 200
 
 
-def is_cumulative(table: Table, key: str, values: pl.Series, option: str) -> bool:
+def is_cumulative(
+    table: Table, key: str, values: pl.Series, unit: UnitOfMeasure, spec: SignalSpec, option: str
+) -> bool:
+    column = f"{table.path}: column {table.names[key]!r}"
+    if not unit.per_interval:
+        may_be_energy = unit.is_assumed and unit.quantity == "power"
+        if spec.metered == "cumulative" or (may_be_energy and looks_cumulative(values)):
+            raise InputError(
+                f"{column} holds meter readings, which are energies. Set {option}.unit, such as kWh."
+            )
+        return False
+    if spec.metered:
+        return spec.metered == "cumulative"
     if looks_cumulative(values):
         return True
     never_falls = (values.diff() >= 0).all()
@@ -45,8 +59,7 @@ def is_cumulative(table: Table, key: str, values: pl.Series, option: str) -> boo
     if is_named or creeps:
         doubt = "is named like meter readings, but falls" if is_named else "only rises, as meter readings do"
         raise InputError(
-            f"{table.path}: column {table.names[key]!r} {doubt}. "
-            f"Set {option}.metered=cumulative or {option}.metered=per_interval."
+            f"{column} {doubt}. Set {option}.metered=cumulative or {option}.metered=per_interval."
         )
     return False
 

@@ -4,46 +4,32 @@ import calendar
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-import numpy as np
 import polars as pl
 
 from model.conventions import DAY_S
 from model.currency import EURO
 from sweep.data.files.layouts import LEAST_TIMES_OF_DAY
 from sweep.data.files.table import Table
-from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading.columns import column_assumption, is_day_ahead
 from sweep.data.reading.intervals import (
     LONGEST_GAP_S,
-    LONGEST_INTERVAL_S,
     changes,
-    edges_s,
     filled,
     gaps_of,
-    held_edges_s,
+    intervals_of,
     is_daily,
-    is_evenly_thinned,
     is_irregular,
     nights,
-    stamp_from_span,
 )
-from sweep.data.reading.meters import (
-    consumption,
-    is_cumulative,
-    looks_cumulative,
-    stamp_from_readings,
-    with_ticks_spread,
-)
-from sweep.data.reading.stamps import Stamps, marked
+from sweep.data.reading.meters import consumption, is_cumulative, stamp_from_readings, with_ticks_spread
+from sweep.data.reading.stamps import Stamps
 from sweep.data.reading.values import RowValues, row_values
 from sweep.data.reading.zones import site_zone, to_utc
 from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
-
-LONGEST_HELD_S = 367 * DAY_S
 
 
 @dataclass
@@ -91,7 +77,9 @@ def read_source(
     table = read.table
     known = table.conventions
     name = read.name
-    stamps = marked(read.stamps, spec.stamp or known.stamp(name))
+    stamps = read.stamps
+    if not stamps.counts_periods:
+        stamps = replace(stamps, marks=spec.stamp or known.stamp(name) or stamps.marks)
     unit = read.unit
     instants = to_utc(
         table, stamps, read.values.is_not_null(), spec.timezone or known.timezone, study_zone, option
@@ -115,7 +103,7 @@ def read_source(
             f"{name!r} is in {unit.name}, as its header gives no unit. If not, set {signal.key}.unit"
         )
     marks = stamps.marks or instants.marks or ""
-    if is_meter := _is_cumulative(table, read.key, rows, unit, signal, spec):
+    if is_meter := is_cumulative(table, read.key, rows["value"].drop_nulls(), unit, spec, signal.key):
         intervals, resets = consumption(rows, keeps_long=spec.gaps in ("hold", "zero"))
         # The sun's first tick of a day has not built up through the night.
         intervals = with_ticks_spread(intervals, LONGEST_GAP_S if signal.is_sunlit else DAY_S)
@@ -129,8 +117,8 @@ def read_source(
         stamp = "start"
     else:
         stamp = marks or stamp_from_readings(table, read.key, stamps.keys, rows) or ""
-        intervals, stamp = _intervals(table, rows, stamp, option, assumed)
-    span_s = intervals["start_s"].first(), intervals["end_s"].last()
+        intervals, stamp = intervals_of(table, rows, stamp, option, assumed)
+    span_s = cast(tuple[int, int], (intervals["start_s"].first(), intervals["end_s"].last()))
     if (intervals := intervals.drop_nulls()).is_empty():
         raise InputError(f"{table.path}: column {name!r} gives no interval. Check {signal.key}.metered.")
     if signal.is_sunlit and is_daily(rows.drop_nulls("value")["clock_s"]):
@@ -142,7 +130,12 @@ def read_source(
     intervals = intervals.with_columns(
         value=value * 3600 / (pl.col("end_s") - pl.col("start_s")) if unit.per_interval else value
     )
-    intervals = _with_long_gaps_filled(intervals, span_s, signal, spec, option, assumed)
+    if spec.gaps in ("hold", "zero"):
+        fill = pl.col("before") if spec.gaps == "hold" else pl.lit(0.0)
+        intervals = filled(intervals, gaps_of(intervals, span_s), fill)
+    elif spec.gaps is None and signal.is_sunlit and (dark := nights(intervals, span_s)).height:
+        assumed.append(f"the nights, which have no values, are 0. If not, set {option}.gaps")
+        intervals = filled(intervals, dark, pl.lit(0.0))
     if known.radiation_lag_s and signal.quantity == "irradiance":
         intervals = intervals.with_columns(pl.col("start_s", "end_s") + known.radiation_lag_s)
     return FileSeries(
@@ -176,72 +169,6 @@ def _one_row_a_time(
     _refuse_several_series(read.table, read.key, read.stamps, rows, signal)
     filled_first = rows.sort("utc_s", pl.col("value").is_null(), maintain_order=True)
     return filled_first.filter(pl.col("utc_s").diff().fill_null(1) > 0), _faults(rows, read.table, option)
-
-
-def _with_long_gaps_filled(
-    intervals: pl.DataFrame, span_s: Any, signal: Signal, spec: SignalSpec, option: str, assumed: list[str]
-) -> pl.DataFrame:
-    if spec.gaps in ("hold", "zero"):
-        value = pl.col("before") if spec.gaps == "hold" else pl.lit(0.0)
-        return filled(intervals, gaps_of(intervals, span_s), value)
-    if (
-        spec.gaps is None
-        and signal.is_sunlit
-        and (dark := nights(intervals, gaps_of(intervals, span_s))).height
-    ):
-        assumed.append(f"the nights, which have no values, are 0. If not, set {option}.gaps")
-        return filled(intervals, dark, pl.lit(0.0))
-    return intervals
-
-
-def _is_cumulative(
-    table: Table, key: str, rows: pl.DataFrame, unit: UnitOfMeasure, signal: Signal, spec: SignalSpec
-) -> bool:
-    values = rows["value"].drop_nulls()
-    column = f"{table.path}: column {table.names[key]!r}"
-    if unit.per_interval:
-        return spec.metered == "cumulative" if spec.metered else is_cumulative(table, key, values, signal.key)
-    if spec.metered == "cumulative" or (
-        unit.is_assumed and unit.quantity == "power" and looks_cumulative(values)
-    ):
-        raise InputError(
-            f"{column} holds meter readings, which are energies. Set {signal.key}.unit, such as kWh."
-        )
-    return False
-
-
-def _intervals(
-    table: Table, rows: pl.DataFrame, stamp: str, option: str, assumed: list[str]
-) -> tuple[pl.DataFrame, str]:
-    """The rows as intervals, and what the stamps mark, which is assumed if `stamp` is empty."""
-    if is_evenly_thinned(rows):
-        rows = rows.drop_nulls("value")
-        assumed.append("each value holds until the next, since the rows between them are all empty")
-    nearest_s = int(np.diff(rows["utc_s"].to_numpy()).min())
-    if nearest_s >= DAY_S - 3600:
-        rows = rows.drop_nulls("value")
-        stamp = "start"
-        start_s, end_s = held_edges_s(rows)
-        if (longest_s := (end_s - start_s).max()) > LONGEST_HELD_S:
-            raise InputError(
-                f"{table.path}: by the column {table.names[table.time_key]!r}, rows are "
-                f"{longest_s // DAY_S:,} days apart. If the time is elsewhere, set {option}.time_format."
-            )
-        assumed.append("each value holds for its whole day, week or month")
-    elif nearest_s > LONGEST_INTERVAL_S:
-        raise InputError(
-            f"{table.path}: rows are {nearest_s / 3600:g} hours apart. At most 1 hour is read, or whole "
-            f"days. If each value holds until the next, set {option}.gaps=hold."
-        )
-    else:
-        if not stamp:
-            stamp = stamp_from_span(rows["clock_s"])
-            other = "end" if stamp == "start" else "start"
-            assumed.append(
-                f"each stamp marks the {stamp} of its interval. If not, set {option}.stamp={other}"
-            )
-        start_s, end_s = edges_s(rows["utc_s"].to_numpy(), stamp)
-    return pl.DataFrame({"start_s": start_s, "end_s": end_s}).hstack(rows["value", "line"]), stamp
 
 
 def _refuse_several_series(

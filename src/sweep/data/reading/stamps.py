@@ -1,7 +1,6 @@
 """A table's time columns, read as the clock showed them."""
 
 import re
-from copy import copy
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -37,17 +36,8 @@ class Stamps:
     has_other_clock: bool = False
     """Another column gives the same times in another zone."""
     assumptions: tuple[str, ...] = ()
-    placements: dict[tuple[str, str | None], pl.DataFrame] = field(default_factory=dict, init=False)
+    placements: dict[tuple[str, str | None], pl.DataFrame] = field(default_factory=dict)
     """The rows in UTC, for each zone and mark that has been tried. All signals of a file share them."""
-
-
-def marked(stamps: Stamps, marks: str | None) -> Stamps:
-    """The same stamps, with what the user or the publisher says that they mark."""
-    if marks is None or stamps.counts_periods:
-        return stamps
-    own = copy(stamps)
-    own.marks = marks
-    return own
 
 
 def words_of(name: str) -> str:

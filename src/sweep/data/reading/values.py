@@ -16,6 +16,7 @@ from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
 
+# Loggers write these for a missing value. A price can really be so low.
 MISSING_CODES = [-999, -9999, -99999]
 # Across empty cells, a register that rises by more than so many of its usual steps has been running.
 IDLE_STEPS = 3
@@ -146,7 +147,7 @@ def _aligned(parts: list[RowValues]) -> list[RowValues]:
     common = common.sort("line", "index")
     first = parts[0]
     table = replace(first.table, body=pl.concat(part.table.body for part in parts)[common["index"]])
-    stamps = replace(first.stamps, frame=rows.select(first.stamps.frame.columns)[common["index"]])
+    stamps = replace(first.stamps, frame=rows[common["index"], first.stamps.frame.columns], placements={})
     return [replace(part, table=table, stamps=stamps, values=common[str(n)]) for n, part in enumerate(parts)]
 
 
