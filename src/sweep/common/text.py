@@ -9,14 +9,18 @@ from sweep.errors import InputError
 
 # Shift-JIS is not among them, since it would be preferred for a Western table whose only sign is °, € or ².
 ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# Only the start is judged, since rows of figures and signs look like noise in any encoding.
+JUDGED_CHARACTERS = 128
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
     """The text in a file's bytes, whose encoding is detected unless it is given. Line ends become \\n."""
-    found = content.decode(encoding) if encoding else from_bytes(content, cp_isolation=ENCODINGS).best()
-    if found is None:
+    if encoding:
+        text = content.decode(encoding)
+    elif best := from_bytes(content, steps=1, chunk_size=JUDGED_CHARACTERS, cp_isolation=ENCODINGS).best():
+        text = str(best)
+    else:
         raise InputError("a file's text is not clearly UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-    text = str(found)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 
