@@ -1,6 +1,7 @@
 """One known series, written in a seeded random layout that has one of the oddities of real files."""
 
 import json
+import re
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -82,6 +83,22 @@ class Layout:
             "date_order": DATE_FORMS[self.date_form],
         }
         """All that a user who knows the file could say."""
+
+    def left_open(self):
+        """The options that a plain table does not settle by itself. The reader may ask for no others."""
+        quantity = re.match("Load|Power|Meter 7", self.header)[0]
+        has_rival = any(name in self.columns for name, value in DECOYS.items() if isinstance(value, int))
+        shows_zone = self.zone_name.startswith("Europe/") and str(self.day) in ZONES[self.zone_name]
+        # Hourly ends fit two European zones, and of two time columns only that in UTC is read.
+        has_hourly_ends = self.stamp == "end" and self.step == HOUR
+        names_end = next(iter(self.columns)).startswith("until") and self.clock != "beside UTC"
+        is_open = {
+            "unit": self.header == quantity,
+            "column": quantity != "Load" and has_rival,
+            "timezone": self.clock in ("local", "bare") and (has_hourly_ends or not shows_zone),
+            "stamp": self.stamp == "end" and not names_end,
+        }
+        return {option for option in is_open if is_open[option]}
 
     def pick(self, *choices):
         return choices[self.random.integers(len(choices))]

@@ -1,6 +1,7 @@
 """A known series, and how the tests write and read it."""
 
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -15,6 +16,11 @@ from sweep.data.spec import InputConfig
 BERLIN = ZoneInfo("Europe/Berlin")
 QUARTER = timedelta(minutes=15)
 PLAIN_DAY, SPRING, AUTUMN = date(2024, 9, 14), date(2024, 3, 31), date(2024, 10, 27)
+
+
+@cache
+def _plant():
+    return campus()
 
 
 def quarters(day, days=2):
@@ -38,7 +44,7 @@ def read(name, day=PLAIN_DAY, signal="load", days=1.5, study_zone="Europe/Berlin
     config = InputConfig(
         week=day, timezone=study_zone, reference_days=days, data=others | {signal: {"file": name, **options}}
     )
-    inputs = Reader().read(config, campus(), config.reference_steps)
+    inputs = Reader().read(config, _plant(), config.reference_steps)
     return inputs.series[SIGNAL_COLUMNS[signal]], inputs.origins[signal]
 
 

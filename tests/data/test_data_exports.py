@@ -161,5 +161,6 @@ def test_a_sweep_on_spliced_prices_across_clock_changes():
         f"data.file={REAL_DATA / 'campus_2019.csv'}",
         f"data.price.file={export('netz*')}",
         *("data.price.year=2024", "axes.week=[2019-03-30,2019-10-26]", "N=8", "days=2", "reference_days=3"),
+        "step_minutes=15",
     )
     assert table.select("status", "synthetic").rows() == [("ok", "")] * 2
