@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from support import REAL_DATA, campus, compute, needs_real_data, plan
-from sweep.data.files.table import TableOptions, read_table
+from sweep.data.files.table import read_table
 from sweep.data.inputs import Reader
 from sweep.data.reading.source import read_source
 from sweep.data.reading.stamps import read_stamps
@@ -82,7 +82,7 @@ def export(pattern):
     ],
 )
 def test_each_export(pattern, signal, column, count, mean, known):
-    table = read_table(export(pattern), TableOptions(), "data")
+    table = read_table(export(pattern), SignalSpec(), "data")
     spec = SignalSpec(column=column)
     intervals = read_source(
         [(table, read_stamps(table, None, "data"))], signal_for(signal), spec, "Europe/Berlin", "data"
@@ -161,5 +161,6 @@ def test_a_sweep_on_spliced_prices_across_clock_changes():
         f"data.file={REAL_DATA / 'campus_2019.csv'}",
         f"data.price.file={export('netz*')}",
         *("data.price.year=2024", "axes.week=[2019-03-30,2019-10-26]", "N=8", "days=2", "reference_days=3"),
+        "step_minutes=15",
     )
     assert table.select("status", "synthetic").rows() == [("ok", "")] * 2

@@ -11,10 +11,15 @@ import polars as pl
 
 from sweep.data.files import patterns
 from sweep.data.files.cells import read_cells
-from sweep.data.files.clocks import with_colons
 from sweep.data.files.frames import Cells, Rivals, is_rival
-from sweep.data.files.layouts import dated_by_titles, dated_year, stacked
-from sweep.data.files.merged import with_dates_carried_down
+from sweep.data.files.layouts import (
+    dated_by_titles,
+    dated_year,
+    stacked,
+    with_colons,
+    with_dates_carried_down,
+)
+from sweep.data.files.publishers import Conventions, conventions_in
 from sweep.data.files.side_by_side import one_of_side_by_side
 from sweep.data.files.time_column import (
     MOST_NOTES,
@@ -28,16 +33,11 @@ from sweep.data.files.time_column import (
 )
 from sweep.data.files.units import find_unit
 from sweep.data.files.unpack import check_size, matching_files
+from sweep.data.spec import FileOptions
 from sweep.errors import InputError
 
 ZONE_NOTE = re.compile(r"zeitzone|time ?zone|zeitangaben|all times|times? (in|are)|zeiten in", re.IGNORECASE)
 MOST_LISTED_BLOCKS = 6
-
-
-class TableOptions(NamedTuple):
-    sheet: str | None = None
-    block: int | None = None
-    time_format: str | None = None
 
 
 class TableBlock(NamedTuple):
@@ -67,6 +67,7 @@ class Table:
     rivals: Rivals | None
     foreign_keys: dict[str, int]
     """The columns that go by the times of a table beside this one, each with the number of that."""
+    conventions: Conventions
 
     @property
     def lacks_year(self) -> bool:
@@ -80,7 +81,7 @@ class Table:
         return next((key for key, name in self.names.items() if name.lower() in PART_NAMES[part]), None)
 
 
-def read_table(path: Path, reading: TableOptions, option: str) -> Table:
+def read_table(path: Path, options: FileOptions, option: str) -> Table:
     """The table in a file.
 
     Files that a wildcard matches are joined by name, and their lines are counted through.
@@ -89,9 +90,9 @@ def read_table(path: Path, reading: TableOptions, option: str) -> Table:
     size_bytes = 0
     lines = 0
     for file in matching_files(path, option):
-        cells = read_cells(file, reading.sheet, reading.block, option)
+        cells = read_cells(file, options, option)
         check_size(path, size_bytes := size_bytes + cells.size_bytes)
-        table = _table(file, cells, reading, option)
+        table = _table(file, cells, options, option)
         body, unstamped = (
             rows.with_columns(pl.col("line") + lines) for rows in (table.body, table.unstamped)
         )
@@ -105,21 +106,23 @@ def read_table(path: Path, reading: TableOptions, option: str) -> Table:
     return replace(tables[0], path=path, body=body, notes=notes, unstamped=unstamped)
 
 
-def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Table:
-    if not reading.time_format:
+def _table(path: Path, cells: Cells, options: FileOptions, option: str) -> Table:
+    if not options.time_format:
         cells = replace(cells, frame=with_colons(cells.frame))
-    cells, foreign_keys = one_of_side_by_side(path, cells, reading.block, option)
-    frame, (time_key, time_form, pattern) = _with_time(path, cells, reading.time_format, option)
+    cells, foreign_keys = one_of_side_by_side(path, cells, options.block, option)
+    frame, (time_key, time_form, pattern) = _with_time(path, cells, options.time_format, option)
     is_data = frame[time_key].str.contains(pattern).fill_null(False)
     others = {
         index: row[1:]
         for index, row in zip((~is_data).arg_true(), frame.filter(~is_data).rows(), strict=True)
     }
     blocks = _blocks(is_data, others, int(time_key))
-    chosen, rivals = _chosen(path, blocks, None if cells.is_one_block else reading.block, option)
+    chosen, rivals = _chosen(path, blocks, None if cells.is_one_block else options.block, option)
     _check_header(path, frame, chosen[0], int(time_key))
     header = chosen[0].header
-    body = pl.concat(frame[each.start : each.stop].filter(is_data[each.start : each.stop]) for each in chosen)
+    rows = pl.concat(frame[each.start : each.stop] for each in chosen)
+    is_stamped = pl.concat(is_data[each.start : each.stop] for each in chosen)
+    body = rows.filter(is_stamped)
 
     names = {
         key: (header[int(key)] if header else "") or f"column {int(key) + 1}" for key in frame.columns[1:]
@@ -129,15 +132,13 @@ def _table(path: Path, cells: Cells, reading: TableOptions, option: str) -> Tabl
     above = above if len(above) <= 2 * MOST_NOTES else [*above[:MOST_NOTES], *above[-MOST_NOTES:]]
     notes = ["; ".join(filter(None, row)) for row in [*above, *below]]
     own_keys = [key for key in names if key != time_key and key not in foreign_keys]
-    within = pl.concat(
-        frame[each.start : each.stop].filter(~is_data[each.start : each.stop]) for each in chosen
-    )
-    unstamped = _unstamped(path, within, body["line"], time_key, own_keys)
+    unstamped = _unstamped(path, rows.filter(~is_stamped), body["line"], time_key, own_keys)
     if long := stacked(body, names):
         body, names = long
     block_lines = [frame["line"][each.start] for each in blocks] if len(chosen) > 1 else []
+    known = cells.conventions or conventions_in(";".join(names.values()).lower(), "\n".join(notes).lower())
     details = cells.point_is_decimal, time_key, time_form, unstamped, block_lines, rivals or cells.rivals
-    return Table(path, body, names, notes, *details, foreign_keys)
+    return Table(path, body, names, notes, *details, foreign_keys, known)
 
 
 def _unstamped(
@@ -148,6 +149,7 @@ def _unstamped(
     time = pl.col(time_key)
     # Below the last stamp, such a row is a sum.
     is_blank = time.is_null() & (pl.col("line") < stamped_lines[-1])
+    # Where a third of the rows have no time, that is the layout and no slip.
     if (blank := rows.filter(is_blank)).height >= len(stamped_lines) / 2:
         raise InputError(
             f"{path}: {blank.height:,} rows hold numbers but no time, the first in line {blank['line'][0]}. "
@@ -264,13 +266,9 @@ def _header_above(others: dict[int, tuple[str | None, ...]], start: int, time_in
             return None
         time_cell = row[time_index]
         is_title = bool(time_cell) and sum(map(bool, row)) < 2
-        is_like_data = any(re.match(patterns.NUMBER, cell) for cell in row) or re.search(
-            r"\d{4}|\d:\d\d", time_cell
-        )
-        is_named = TIME_WORDS.search(time_cell) or time_cell.lower() in (
-            *PART_NAMES["day"],
-            *PART_NAMES["year"],
-        )
+        has_number = any(re.match(patterns.NUMBER, cell) for cell in row)
+        is_like_data = has_number or re.search(r"\d{4}|\d:\d\d", time_cell)
+        is_named = TIME_WORDS.search(time_cell) or time_cell.lower() in PART_NAMES["day"] + PART_NAMES["year"]
         return None if is_title or (is_like_data and not is_named) else row
 
     for index in takewhile(others.__contains__, range(start - 1, start - 4, -1)):

@@ -1,4 +1,4 @@
-"""Which column of a table holds a signal, and in which unit."""
+"""Which column of a table holds a signal, in which unit, and for a price of which market."""
 
 import re
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 from model.currency import EURO, in_currency
 from model.parameters import near_miss
 from sweep.data.files import patterns
-from sweep.data.files.publishers import Conventions
 from sweep.data.files.table import Table
 from sweep.data.files.units import MODEL_UNITS, UnitOfMeasure, find_unit, unit_names
 from sweep.data.signal import Signal
@@ -39,6 +38,13 @@ UNIT_WORDS = r"einheit|unit|enhe[dt]|eenheid|(?<![a-z])uom"
 # What a meter sends to the grid is neither the site's demand nor all that it makes.
 FED_IN = r"export|feed.?in|einspeis|injection"
 MOST_LISTED = 20
+DAY_AHEAD = re.compile(r"day\W?ahead|elspot|\b(da ?lmp|lmp da|dam|da prices?|prices? da)\b")
+LATER_MARKETS = re.compile(
+    r"intra\W?day|elbas|balanc|ausgleich|regel|regulat|reserve|real\W?time|continuous|kontinuierlich"
+    r"|\b(id ?(a?[123]|full)?|ida|aep|rebap|rt[md]?|[am]frr|fcr)\b"
+    # Beside something else, it does not tell which of the two a column is.
+    r"|day\W?ahead\W+(and|und|vs)\b|\b(and|und|vs)\W+day\W?ahead"
+)
 
 
 def _simplified(name: str) -> str:
@@ -98,9 +104,7 @@ def _listed(table: Table, keys: list[str]) -> str:
     return f"the columns {listed}" + (", and more" if len(keys) > MOST_LISTED else "")
 
 
-def choose_column(
-    table: Table, time_keys: list[str], signal: Signal, spec: SignalSpec, known: Conventions
-) -> str:
+def choose_column(table: Table, time_keys: list[str], signal: Signal, spec: SignalSpec) -> str:
     option = f"{signal.key}.column"
     if isinstance(spec.column, str | int):
         return named_column(table, spec.column, option)
@@ -114,7 +118,7 @@ def choose_column(
         )
     if len(numeric) == 1:
         return numeric[0]
-    units = {key: _own_unit(table, key, known) for key in numeric}
+    units = {key: _own_unit(table, key) for key in numeric}
     fitting = [key for key, unit in units.items() if unit and unit.quantity == signal.quantity]
     keywords = KEYWORDS.get(signal.name) or re.escape(signal.name.lower())
     likely = [key for key in fitting or numeric if not _is_foreign(table.names[key], signal)]
@@ -181,14 +185,14 @@ def named_column(table: Table, wanted: str | int, option: str) -> str:
     )
 
 
-def _own_unit(table: Table, key: str, known: Conventions, currency: str = EURO) -> UnitOfMeasure | None:
+def _own_unit(table: Table, key: str, currency: str = EURO) -> UnitOfMeasure | None:
     """A column's unit, from the header, the publisher, or a line that explains the column."""
     name = table.names[key]
     explained = re.compile(
         rf"(?:^{re.escape(name)}(?::|\s\s)|(?<!\w){re.escape(name)} in )([^;]*(?:;(?! \w+ in ).*)?)"
     )
     legends = [match[1] for note in table.notes if (match := explained.search(note))]
-    texts = known.units.get(name.lower(), ""), name, *legends
+    texts = table.conventions.units.get(name.lower(), ""), name, *legends
     return next(filter(None, (find_unit(text, currency) for text in texts)), None)
 
 
@@ -220,9 +224,7 @@ def _refuse_mixed_units(table: Table, key: str, cells: list[str], signal: Signal
         )
 
 
-def choose_unit(
-    table: Table, key: str, signal: Signal, spec: SignalSpec, known: Conventions, currency: str
-) -> UnitOfMeasure:
+def choose_unit(table: Table, key: str, signal: Signal, spec: SignalSpec, currency: str) -> UnitOfMeasure:
     if spec.unit is not None:
         return named_unit(signal, spec.unit, currency)
     quantity = signal.quantity
@@ -230,7 +232,7 @@ def choose_unit(
         return MODEL_UNITS[quantity]
     # A unit in brackets outranks one in the name, as in the inputs.csv of `sweep data`.
     stated = None if signal.is_standard else re.search(r"\[(.+)\]$", table.names[key])
-    unit = (find_unit(stated[1], currency) if stated else None) or _own_unit(table, key, known, currency)
+    unit = (find_unit(stated[1], currency) if stated else None) or _own_unit(table, key, currency)
     if unit is None:
         # A title row or a column of its own may give the unit for the whole table.
         texts = [
@@ -268,3 +270,28 @@ def choose_unit(
             advice = f"If all money is in that one, set currency, which is {currency}. Otherwise: {advice}"
         raise InputError(f"{table.path}: column {table.names[key]!r} {says}. {advice}")
     return unit
+
+
+def is_day_ahead(table: Table, column: str) -> bool:
+    """The column's header decides, or else the label of its rows, or else the title or the publisher."""
+    headers = _words(" ".join(table.names.values()))
+    # The notes include the header, which may speak of another column.
+    title = "" if DAY_AHEAD.search(headers) else " ".join(_titles(table))
+    labels = (table.body[key] for key in table.names)
+    label = " ".join(cells[0] or "" for cells in labels if cells.head(2).n_unique() == 1 == cells.n_unique())
+    for text in map(_words, (column, label, title)):
+        if LATER_MARKETS.search(text):
+            return False
+        if DAY_AHEAD.search(text):
+            return True
+    prices = table.conventions.day_ahead_columns
+    return bool(prices and re.search(prices, column.lower()))
+
+
+def _titles(table: Table) -> list[str]:
+    names = {name.partition(" [")[0] for name in table.names.values()}
+    return [note for note in table.notes if not {c.partition(" [")[0] for c in note.split("; ")} <= names]
+
+
+def _words(text: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).lower()
