@@ -8,11 +8,11 @@ import cases
 import common
 import steps
 from model import solve_reference
+from model.signals import length
 from model.solve.warm.linear import highs
 from model.solve.warm.linear.horizon import Horizon
 from model.solve.warm.step.template import Template
 from model.solve.window import Window
-from model.signals import length
 
 # A rival is given up at this multiple of the reference's time, but not before the second number.
 PATIENCE, LEAST_PATIENCE_S = 1.5, 5

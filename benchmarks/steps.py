@@ -1,29 +1,33 @@
 """`warm` runs a whole closed loop. `plain` solves the same problems at evenly spaced steps of it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cases
 import common
-from model import solve_reference
-from model.control.kinds.mpc.economic import EconomicMpc, EconomicMpcKind
-from model.loop import ClosedLoop
+from model.control.kinds.mpc.economic import EconomicMpc
+from model.control.live import LiveController
+from model.loop import close_the_loop
 from model.solve.formulation import Formulation
 from model.solve.planner import Planner
+from sweep.runs.jobs import ReferenceJob, world_of
 
 # `plain` solves about so many steps of horizon in all, within these numbers of samples.
 SAMPLED_STEPS, LEAST_SAMPLES, MOST_SAMPLES = 2500, 4, 96
 
 
-class RecordingMpc(EconomicMpc):
-    def problem(self, *arguments):
-        self.last_problem = super().problem(*arguments)
-        return self.last_problem
+@dataclass
+class RecordingPlanner:
+    planner: Planner
+    solved: list
 
-    def decide(self, *arguments):
-        decision = super().decide(*arguments)
-        self.solved.append((self.last_problem, self.plan.objective_eur))
-        return decision
+    def __getattr__(self, name):
+        return getattr(self.planner, name)
+
+    def plan(self, problem):
+        plan = self.planner.plan(problem)
+        self.solved.append((problem, plan.objective_eur))
+        return plan
 
 
 @dataclass
@@ -36,20 +40,20 @@ class Timing:
 
 
 def warm_loop(config, data):
-    plant, solved, formulations = config.model_plant(), [], []
+    planners = []
 
-    class RecordingKind(EconomicMpcKind):
-        def make_decider(self, setup):
-            controller = RecordingMpc(setup)
-            controller.solved = solved
-            formulations.append(controller.formulation())
-            return controller
+    class RecordingMpc(EconomicMpc):
+        def planning(self, context):
+            planning = super().planning(context)
+            planners.append(RecordingPlanner(planning.planner, []))
+            return replace(planning, planner=planners[-1])
 
-    settings = config.model_copy(update={"controller": RecordingKind()})
-    forecast = config.forecast.forecast(data)
-    loop = ClosedLoop(plant, data.signals, settings, config.steps, plant, forecast, config.anchor_steps)
-    reference = solve_reference(plant, data.signals, config) if config.regime.starts_on_anchor else None
-    return Timing(loop.advance(loop.start(reference))[0], solved, formulations[-1])
+    settings = config.model_copy(update={"controller": RecordingMpc()})
+    orbit = None if config.starts_at_rest else ReferenceJob.of(config, data, is_anchor=False).solve()
+    world = world_of(config, data, orbit)
+    controller = LiveController(config.model_plant(), settings, config.reference_steps, orbit=orbit)
+    close_the_loop(world, controller, config.steps)
+    return Timing(world.trajectory(), planners[0].solved, planners[0].formulation)
 
 
 def plain_samples(config, timing):

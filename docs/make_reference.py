@@ -4,8 +4,7 @@ import inspect
 from typing import Literal, get_args, get_origin
 
 from metrics.tables import label_text
-from model.control.kind import ControllerKind
-from model.forecasts.kind import ForecastKind
+from model import Controller, Forecaster
 from model.parameters import Settings
 from model.units import UNIT_TYPES, Unit
 from model.units.peaks.tariff import Peak
@@ -18,7 +17,7 @@ from sweep.fetch.settings import FetchConfig
 from sweep.studies import study_kinds
 
 # The keys that choose a shipped class by its name.
-KINDS = {"controller": ControllerKind, "kind": ForecastKind}
+KINDS = {"controller": Controller, "kind": Forecaster}
 INTRODUCTION = """\
 # Config keys
 

@@ -48,6 +48,13 @@ def _each_yaml_text_is_parsed_once():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _no_waiting_for_the_disk():
+    """Commands in other processes still wait for it."""
+    with patch("os.fsync"):
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _work_in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,17 +1,47 @@
 """The fast method held against the plain one, and against the simulator."""
 
+from dataclasses import dataclass, replace
+
+import numpy as np
 import pytest
 
-from model import ControlSettings, solve_reference
-from model.control.anchor import Anchor
+from model import ControlSettings, run_closed_loop, solve_reference
 from model.control.kinds.mpc.economic import EconomicMpc
-from model.forecasts.forecast import PerfectForecast
-from model.solve.formulation import Formulation
-from model.solve.planner import Planner
-from model.plant.start import starting_values
 from model.settings import Regularisation, SolverSettings
 from model.simulation.simulator import Simulator
-from support import any_reference, setup_for
+from model.solve.formulation import Formulation
+from model.solve.planner import Planner
+from support import any_reference
+
+
+@dataclass
+class RecordingPlanner:
+    planner: Planner
+    solved: list
+
+    def __getattr__(self, name):
+        return getattr(self.planner, name)
+
+    def plan(self, problem):
+        self.solved.append((problem, self.planner.plan(problem), self.planner.formulation))
+        return self.solved[-1][1]
+
+
+def solved_in_a_loop(plant, series, reference, settings, steps, kind=EconomicMpc, **fields):
+    """For each step of a run, the problem that its controller had, the plan and the formulation."""
+    solved = []
+
+    class Recording(kind):
+        def planning(self, context):
+            planning = super().planning(context)
+            return replace(planning, planner=RecordingPlanner(planning.planner, solved))
+
+    # A given weight stays as it is.
+    settings = settings.model_copy(update={"controller": Recording(**fields), "w_term": settings.w_term})
+    run = run_closed_loop(plant, series, reference, settings, steps)
+    assert len(solved) == steps
+    assert run["mip_gap"].max() <= settings.solver.mip_gap
+    return solved
 
 
 def planner(plant, steps, regularisation=None, integer_steps=None, **solver):
@@ -20,11 +50,11 @@ def planner(plant, steps, regularisation=None, integer_steps=None, **solver):
 
 
 def first_problem(plant, series, horizon, **state):
+    settings = ControlSettings(N=horizon, w_term=0)
     reference = solve_reference(plant, series)
-    controller = EconomicMpc(
-        setup_for(plant, PerfectForecast(series), ControlSettings(N=horizon, w_term=0), series, 1)
-    )
-    return controller.problem(0, reference.start(plant) | state, Anchor.of(plant, reference))
+    problem = solved_in_a_loop(plant, series, reference, settings, 1)[0][0]
+    start = dict(zip(plant.carried, problem.start, strict=True)) | state
+    return replace(problem, start=np.array(list(start.values())))
 
 
 def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
@@ -45,31 +75,23 @@ def simulated_cost_eur(plant, series, step, measured, plan, regularisation):
 
 def compare_along_the_loop(plant, series, settings, steps, every, forecast=None, oracle_gap=1e-6):
     """Both methods solve the same problems. Each one's bound must hold for the other's plan."""
-    reference = any_reference(plant, series, settings)
-    setup = setup_for(plant, forecast or PerfectForecast(series), settings, series, steps)
-    controller = EconomicMpc(setup)
-    anchor = Anchor.of(plant, reference)
+    truth = getattr(series, "signals", series)
+    settings = ControlSettings(**settings.model_dump() | {"forecast": forecast or {}})
+    solved = solved_in_a_loop(plant, series, any_reference(plant, truth, settings), settings, steps)
+    formulation = solved[0][2]
+    plant = formulation.plant
     integer_steps = settings.integer_steps(plant.step_minutes)
-    oracle = planner(
-        plant, settings.N, settings.regularisation, integer_steps, method="plain", mip_gap=oracle_gap
+    oracle = Planner(
+        formulation, settings.N, SolverSettings(method="plain", mip_gap=oracle_gap), integer_steps
     )
-    simulator, measured, paths = (
-        Simulator(plant, settings.regularisation, series | setup.billing.signals),
-        starting_values(plant, reference.start(plant), {}),
-        set(),
-    )
-    for step in range(steps):
-        decision = controller.decide(step, measured, anchor)
-        assert decision.mip_gap <= settings.solver.mip_gap
-        if step % every == 0:
-            warm, plain = controller.plan, oracle.plan(controller.problem(step, measured, anchor))
-            noise_eur = 1e-3 * plant.scale + 1e-8 * abs(plain.objective_eur)
-            assert warm.bound_eur <= plain.objective_eur + noise_eur
-            assert plain.bound_eur <= warm.objective_eur + noise_eur
-            is_all_paid = settings.terminal == "tube" and not settings.regularisation.storage_weight
-            if is_all_paid and not (forecast or plant.peaks or warm.is_fallback or integer_steps):
-                cost_eur = simulated_cost_eur(plant, series, step, measured, warm, settings.regularisation)
-                assert cost_eur == pytest.approx(warm.cost_eur, abs=noise_eur)
-            paths.add(warm.solved_by)
-        _, measured = simulator.step(step, measured, decision.command)
-    return paths
+    for problem, warm, _ in solved[::every]:
+        plain = oracle.plan(problem)
+        noise_eur = 1e-3 * plant.scale + 1e-8 * abs(plain.objective_eur)
+        assert warm.bound_eur <= plain.objective_eur + noise_eur
+        assert plain.bound_eur <= warm.objective_eur + noise_eur
+        is_all_paid = settings.terminal == "tube" and not settings.regularisation.storage_weight
+        if is_all_paid and not (forecast or plant.peaks or warm.is_fallback or integer_steps):
+            measured = dict(zip(plant.carried, problem.start, strict=True))
+            cost_eur = simulated_cost_eur(plant, truth, problem.step, measured, warm, settings.regularisation)
+            assert cost_eur == pytest.approx(warm.cost_eur, abs=noise_eur)
+    return {plan.solved_by for _, plan, _ in solved[::every]}

@@ -20,12 +20,10 @@ from omegaconf import OmegaConf
 from metrics.measure import RunTables
 from metrics.run import run_metrics
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
-from model.control.live import LiveController
 from model.forecast.forecast import Forecast
 from model.loop import undated
 from model.messages import Issue
 from model.world.news import News
-from model.world.world import World
 from sweep.cli import main
 from sweep.config.execution import ReportConfig
 from sweep.config.tree import with_values
@@ -141,15 +139,47 @@ def report_page(store, formats=("png",)):
     return page.replace(f"<script>{plotly_script()}</script>", "")
 
 
-def issued_forecast(truth, issues, *, measured_now=True):
-    """A forecast that is the truth, but where these issues say otherwise."""
-    return IssuedForecast(truth, issues, PerfectForecast(truth), Sight(measured_now))
+NOISY = {"kind": "noisy"}
 
 
-def setup_for(plant, forecast, settings, series, steps, errors=None):
-    """What the loop would give a controller."""
-    billing = Billing(series, steps, plant.step_h)
-    return Setup(plant, settings, forecast, settings.plan_steps(plant.day_steps), billing, errors=errors)
+def with_issues(plant, truth, issues):
+    """Data whose published forecast is the truth, but where these issues say otherwise."""
+    data = undated(plant, truth)
+    data.issues = {name: [Issue(0, 0, values), *issues.get(name, [])] for name, values in truth.items()}
+    return data
+
+
+def reading(name, step_minutes):
+    """A plant that reads one series."""
+    grid = {"type": "grid_connection", "price_eur_mwh": name}
+    return Plant({"grid": grid}, step_minutes=step_minutes)
+
+
+class Told:
+    """A controller's forecast, which is told a world's news up to each step that it is asked about."""
+
+    def __init__(self, plant, data, settings, reach_steps=1200):
+        self.plant, self.data, self.settings, self.reach_steps = plant, data, settings, reach_steps
+        watcher = ControlSettings(N=reach_steps, forecast=settings.forecast)
+        self.news = News(plant, data, watcher, len(next(iter(data.signals.values()))), 0)
+        self.forecast = None
+
+    @classmethod
+    def of_run(cls, *words):
+        config, loaded = plan(*words).inputs.checked({})
+        return cls(config.model_plant(), loaded.data, config)
+
+    def at(self, step):
+        if self.forecast is None or step < self.forecast.knowledge.step:
+            leads = self.settings.error_leads(self.plant.day_steps)
+            self.forecast = Forecast(self.plant, self.settings.forecast, self.reach_steps, error_leads=leads)
+            self.forecast.observe(self.news.observation(0, {}, None))
+        if step > (last := self.forecast.knowledge.step):
+            self.forecast.observe(self.news.observation(step, {}, last))
+        return self.forecast
+
+    def issue(self, step, steps):
+        return self.at(step).issue(step, steps)
 
 
 def metrics_of(trajectory, reference, plant):

@@ -56,7 +56,7 @@ SOLVED = {"mpc", "rule", "reference"}
         5,
         [
             ("model/units/switching.py", "yield Row(v.start + v.on", "_ = Row(v.start + v.on", SOLVED),
-            ("model/controllers/rule/shaver.py", "DAYS = 7", "DAYS = 6", {"rule"}),
+            ("model/control/kinds/rule/shaver.py", "DAYS = 7", "DAYS = 6", {"rule"}),
             ("metrics/measures/dispatch.py", "SHARE = 1e-3", "SHARE = 1e-2", {"metrics"}),
             ("model/units/paper/chp.py", "Wear of one start", "Other words", set()),
             ("model/units/paper/chp.py", "# Otherwise", "\n        # Or else", set()),
@@ -66,7 +66,7 @@ SOLVED = {"mpc", "rule", "reference"}
             ("model/units/base.py", "return 0.0", "return 1.0", SOLVED),
             ("model/solve/warm/tail.py", "MISSES = 8", "MISSES = 9", SOLVED),
             ("sweep/config/run.py", "reference_steps // 2", "reference_steps // 3", SOLVED),
-            ("model/forecasters/noisy.py", "memory**2", "memory**3", {"mpc", "rule"}),
+            ("model/forecast/kinds/noisy.py", "memory**2", "memory**3", {"mpc", "rule"}),
             ("model/units/general/pipe.py", "DELAY_H = 6", "DELAY_H = 7", set()),
         ],
     ),
@@ -74,6 +74,13 @@ SOLVED = {"mpc", "rule", "reference"}
 def test_an_edit_changes_the_ids_of_what_it_can_change(unedited, edit, file, old, new, changed):
     edit(file, old, new)
     assert {name for name, each in ids().items() if each != unedited[name]} == changed
+
+
+def test_a_key_counts_only_for_the_class_that_owns_it(unedited):
+    mpc, rule = plan(*RUNS, "rule.swing_share=0.2", "stochastic.scenarios=2").runs
+    assert (mpc.run_id == unedited["mpc"], rule.run_id == unedited["rule"]) == (True, False)
+    runs = plan(*SHORT, "N=4", "axes.forecast.kind=[persistence,noisy]", "axes.forecast.level=[1,2]").runs
+    assert len({run.run_id for run in runs}) == 3
 
 
 def test_all_of_the_model_that_runs_counts():

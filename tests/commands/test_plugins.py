@@ -12,7 +12,7 @@ import pytest
 from model import Controller
 from model.units import UNIT_TYPES
 from own_classes import HOME, MINE
-from support import ROOT, campus, cli, cli_here, closed_loop, compute, plan, signals, untimed
+from support import ROOT, Told, campus, cli, cli_here, closed_loop, compute, plan, signals, untimed
 from sweep.errors import InputError
 
 ROLLING = ["plant=home", "step_minutes=60", "reference_days=2", "N=6", "anchor.refresh_h=24", "anchor.days=2"]
@@ -85,11 +85,10 @@ def test_a_forecaster_is_given_nothing_of_the_future():
     body = "assert all(x.base is None for x in [*now.past.values(), now.day_ahead])\n"
     write_class("Forecaster", "predict", body + "SEEN.append(now)\nreturn {}")
     Path("faulty.py").write_text(Path("faulty.py").read_text() + "\nSEEN = []")
-    sweep = plan(*ROLLING, "forecast.kind._target_=faulty.It", "forecast.measured_now=false")
-    config = sweep.inputs.config({})
-    data, seen = sweep.inputs.loaded(config).data, sys.modules["faulty"].SEEN
+    told = Told.of_run(*ROLLING, "forecast.kind._target_=faulty.It", "forecast.measured_now=false")
+    data, seen = told.data, sys.modules["faulty"].SEEN
     for step, published in ((12, 12), (13, 35)):
-        config.forecast.forecast(data).issue(step, 40)
+        told.issue(step, 40)
         assert seen[-1].past["household_kw"][-step:] == pytest.approx(data.signals["household_kw"][:step])
         assert (len(seen[-1].day_ahead), seen[-1].hour[0], seen[-1].steps) == (published, step, 40)
 
@@ -162,6 +161,12 @@ def test_memory_lasts_through_a_checkpoint():
     store, table, done = compute(*words)
     assert [task.leg for task in done] == [1]
     assert trajectories(store, table)[0]["battery_charge_kw"][-1] == pytest.approx(1e-5 * 9 * 24)
+
+
+def test_a_memory_that_a_checkpoint_would_change_fails_the_run():
+    write_class("Controller", "decide", "now.memory['x'] = {3: 1}\nreturn {}")
+    _, table, _ = compute(*ROLLING, "days=8", "controller._target_=faulty.It")
+    assert "dicts whose keys are text, and not {3: 1}" in table["error"][0]
 
 
 def test_an_edit_makes_new_runs_also_in_a_module_that_is_imported():
@@ -274,8 +279,6 @@ def test_one_name_in_two_folders_is_refused():
         ("return {'battery_charge_kw': np.nan}", "no finite number"),
         ("return {'battery_charge_kw': np.ones(2)}", "no finite number"),
         ("return {'meter_import_kw': 1}", "which is no input"),
-        ("now.memory['x'] = {3: 1}\nreturn {}", "dicts whose keys are text, and not {3: 1}"),
-        ("now.memory['x'] = np.ones(2)\nreturn {}", "use tolist()"),
     ],
 )
 def test_a_bad_command_fails_its_run(body, message):

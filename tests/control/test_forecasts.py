@@ -6,27 +6,24 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from model.forecasters.noisy import NoisyForecast
-from model.forecasters.persistence import PersistenceForecast
-from model.forecast.settings import ForecastSettings
-from model.forecasts.day_ahead import DayAheadPrices, published_until
-from model.forecast.learning.history import HistoryForecast
+from model import ControlSettings
+from model.forecast.kinds.noisy import Noisy
 from model.judge.skill import errors_by_lead
-from support import plan
+from model.world.data import RunData
+from support import Told, plan, reading
 from sweep.errors import InputError
+from sweep.runs.price_knowledge import published_until
 
 DAY = 96
 
 
 def history(values, days=28, day_ahead=None, **settings):
     """Of one series `x` at steps of 15 minutes, whose first days are the past."""
-    origin, prices = days * DAY, None
+    data = RunData(0, 900, "UTC", {"x": values}, days * DAY)
     if day_ahead is not None:
-        clock_h = np.arange(len(values) - origin) / 4
-        prices = DayAheadPrices("x", day_ahead[:origin], day_ahead[origin:], published_until(clock_h, 13))
-    return HistoryForecast(
-        {"x": values[origin:]}, {"x": values[:origin]}, ForecastSettings(**settings), DAY, prices
-    )
+        data.series["day_ahead_x"] = day_ahead
+        data.known_until["day_ahead_x"] = published_until(np.arange(len(values)) / 4, 13) - data.origin
+    return Told(reading("x", 15), data, ControlSettings(forecast={"kind": "history", **settings}))
 
 
 def random_series(seed, days=40):
@@ -62,9 +59,8 @@ def test_history_learns_the_day_and_the_week():
 
 def test_history_follows_a_departure_that_has_tended_to_last():
     values = random_series(0)
-    errors = errors_by_lead(history(values), {"x": values[28 * DAY :]}, 8 * DAY, 0.25)
-    yesterday = PersistenceForecast({"x": values[28 * DAY :]}, {"x": values[27 * DAY : 28 * DAY]})
-    plain = errors_by_lead(yesterday, {"x": values[28 * DAY :]}, 8 * DAY, 0.25)
+    runs = history(values), history(values, kind="persistence")
+    errors, plain = (errors_by_lead(told.plant, told.data, told.settings, 8 * DAY) for told in runs)
     hour = errors["lead_h"].index(1)
     assert errors["x"][hour] < 0.5 * plain["x"][hour]
     assert errors["x"][hour] < 0.5 * errors["x"][-1]
@@ -81,17 +77,13 @@ def test_where_the_price_paid_is_the_day_ahead_price_it_is_known_once_published(
 
 def test_noise_differs_between_weeks_and_grows_beyond_a_day():
     series = {"price_eur_mwh": np.full(24 * 9, 25 / 0.3)}
-    errors = [
-        NoisyForecast(series, ForecastSettings(), 1, week).issue(0, 216)["price_eur_mwh"]
-        for week in range(400)
-    ]
+    errors = [Noisy().simulated(series, 0, 1, week)("price_eur_mwh", 0, 216, 1) for week in range(400)]
     assert np.std(errors, axis=0)[[24, 120, 215]] == pytest.approx(25 * np.sqrt([1, 2, 3]), rel=0.1)
 
 
 def forecast_of(*arguments):
-    sweep = plan(*arguments)
-    config = sweep.inputs.config({})
-    return sweep.inputs.loaded(config).data, config.forecast.forecast(sweep.inputs.loaded(config).data)
+    told = Told.of_run(*arguments)
+    return told.data, told
 
 
 @pytest.mark.parametrize("kind", ["history", "noisy", "persistence"])
@@ -105,12 +97,19 @@ def test_the_step_at_hand_can_be_a_forecast_too(kind):
 
 def test_built_in_data_have_a_day_ahead_price_that_tells_something():
     data, _ = forecast_of("forecast.kind=history")
-    assert 0.6 < np.corrcoef(data.day_ahead.values, data.signals["price_eur_mwh"])[0, 1] < 0.95
+    assert (
+        0.6 < np.corrcoef(data.series["day_ahead_price_eur_mwh"], data.series["price_eur_mwh"])[0, 1] < 0.95
+    )
 
 
 def test_publication_follows_the_local_clock_across_its_change():
     data, _ = forecast_of("forecast.kind=history", "week=2019-03-30", "step_minutes=60")
-    assert data.day_ahead.published_until[[12, 13, 35, 36]].tolist() == [24, 47, 47, 71]
+    assert data.known_until["day_ahead_price_eur_mwh"][data.origin :][[12, 13, 35, 36]].tolist() == [
+        24,
+        47,
+        47,
+        71,
+    ]
 
 
 def write_issues(hours):

@@ -9,25 +9,25 @@ import polars as pl
 import pytest
 
 from model import ControlSettings, Plant, run_closed_loop, solve_reference
+from model.judge.yardstick import solve_yardstick
 from model.messages import Issue
-from model.solve.window import Window
 from model.plant.start import at_rest
 from model.settings import Regularisation
 from model.signals import window
-from model.units.peaks.billing import Billing
 from model.simulation.simulator import Simulator
-from model.judge.yardstick import solve_yardstick
+from model.solve.window import Window
+from model.units.peaks.billing import Billing
 from random_plants import random_case
 from support import (
     REAL_DATA,
     campus,
     compute,
     first_are_quick,
-    issued_forecast,
     needs_real_data,
     plan,
     signals,
     untimed,
+    with_issues,
 )
 from sweep.errors import InputError
 
@@ -131,9 +131,12 @@ def test_an_anchor_that_cannot_be_found_leaves_the_last_one_or_none(kind):
     wrong = truth["load_kw"].copy()
     wrong[40:] *= 9
     issues = {"load_kw": [Issue(0, 0, wrong), Issue(13, 0, truth["load_kw"]), Issue(30, 75, wrong[75:])]}
-    settings = ControlSettings(N=3, anchor={"kind": kind, "refresh_h": 24, "days": 2})
-    forecast = issued_forecast(truth, issues)
-    run = run_closed_loop(plant, truth, solve_reference(plant, truth), settings, 70, forecast=forecast)
+    settings = ControlSettings(
+        N=3, anchor={"kind": kind, "refresh_h": 24, "days": 2}, forecast={"kind": "file"}
+    )
+    run = run_closed_loop(
+        plant, with_issues(plant, truth, issues), solve_reference(plant, truth), settings, 70
+    )
     assert run.filter(pl.col("anchor") != "")["anchor"].to_list() == ["kept", "renewed", "kept", "kept"]
     assert run["weight"].to_list() == [0] * 13 + [1000] * 57
 

@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 from model import Controller, Forecaster, Needs
-from model.loop import ClosedLoop
-from model.plant.magnitudes import in_context
-from model.signals import window
-from support import REAL_DATA, first_are_quick, needs_real_data, plan
+from model.control.live import LiveController
+from model.loop import close_the_loop
+from support import REAL_DATA, Told, first_are_quick, needs_real_data, plan
 from sweep.errors import InputError
+from sweep.runs.jobs import world_of
 
 START_S = int(datetime(2024, 6, 3, tzinfo=UTC).timestamp())
 PAST_H, AHEAD_H = 15 * 24, 6 * 24
@@ -68,13 +68,10 @@ def applied_inputs(*words, **changes):
     """What the plant does in each step, without the yardstick that a sweep would solve too."""
     config, data = loaded(*RUN, *words)
     forecast = config.forecast.model_copy(update={"kind": changes.pop("kind", config.forecast.kind)})
-    true_plant = in_context(config.simulated_plant(), window(data.signals, 0, config.judged_steps))
-    loop = ClosedLoop(
-        *(config.model_plant(), data.signals, config.model_copy(update=changes), config.steps, true_plant),
-        *(forecast.forecast(data), config.anchor_steps, forecast.hindcast(data), 28, data.past),
-    )
-    trajectory, _ = loop.advance(loop.start(None))
-    return trajectory.select(name for name, spec in true_plant.inputs.items() if spec.recorded)
+    config = config.model_copy(update=changes | {"forecast": forecast})
+    world = world_of(config, data, None)
+    close_the_loop(world, LiveController(config.model_plant(), config, config.reference_steps), config.steps)
+    return world.trajectory().select(name for name, spec in world.plant.inputs.items() if spec.recorded)
 
 
 class LatestPrice(Forecaster):
@@ -133,8 +130,8 @@ def test_prices_that_are_not_yet_known_change_no_command(seed, plant, when, word
 
 
 def forecast_of(*words):
-    config, data = loaded(*RUN, "step_minutes=15", "forecast.kind=history", *words)
-    return config.forecast.forecast(data), data.signals
+    told = Told.of_run(*RUN, "step_minutes=15", "forecast.kind=history", *words)
+    return told, told.data.signals
 
 
 def seen_steps(step, *words, name="price_eur_mwh"):
@@ -157,7 +154,7 @@ def test_each_word_shows_what_it_says(kind, now):
 def test_an_index_is_seen_once_its_interval_has_ended():
     write_site(minutes=60)
     forecast, truth = forecast_of("forecast.price_known=after_delivery")
-    assert [forecast.sight.until("price_eur_mwh", step) for step in range(3, 9)] == [0, 4, 4, 4, 4, 8]
+    assert [forecast.news.until("price_eur_mwh", step) for step in range(3, 9)] == [0, 4, 4, 4, 4, 8]
     assert forecast.issue(5, 1)["load_kw"] == truth["load_kw"][5]
 
 

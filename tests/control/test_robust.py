@@ -5,30 +5,30 @@ import pytest
 from scipy.optimize import linprog
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
-from model.control.anchor import Anchor
 from model.control.kinds.mpc.robust import uncorrected, worst_cvar
 from model.control.kinds.mpc.stochastic import StochasticMpc
-from model.forecasters.noisy import NoisyForecast
-from model.forecast.settings import ForecastSettings
 from model.forecast.errors import PastErrors
 from model.messages import Issue
-from model.solve.planner import Planner
 from model.settings import SolverSettings
 from model.simulation.response import pulls, responses
-from model.simulation.simulator import Simulator
+from model.solve.planner import Planner
+from oracle import solved_in_a_loop
 from random_plants import random_case
 from support import (
+    Told,
     any_reference,
     campus,
     closed_loop,
     compute,
     first_are_quick,
-    issued_forecast,
     plan,
-    setup_for,
+    reading,
     signals,
+    with_issues,
 )
 from sweep.errors import InputError
+
+ISSUED = {"kind": "file", "measured_now": False}
 
 
 def wasserstein_lp(errors, coefficients, risk, radius):
@@ -95,9 +95,9 @@ def guarded(units, name, **robust):
         "ground_c": np.full(120, 10.0),
         name: expected + random.choice([-100, 100], 120),
     }
-    forecast = issued_forecast(truth, {name: [Issue(0, 0, expected)]}, measured_now=False)
-    settings = ControlSettings(N=20, w_term=0, robust=robust)
-    return run_closed_loop(plant, truth, solve_reference(plant, truth), settings, 96, forecast=forecast)[24:]
+    data = with_issues(plant, truth, {name: [Issue(0, 0, expected)]})
+    settings = ControlSettings(N=20, w_term=0, robust=robust, forecast=ISSUED)
+    return run_closed_loop(plant, data, solve_reference(plant, truth), settings, 96)[24:]
 
 
 GRID = {"type": "grid_connection", "power_kw": 5000}
@@ -180,11 +180,11 @@ def test_room_is_kept_for_hours_in_which_the_loop_cannot_correct(usual_kw, spell
         "ground_c": np.full(len(hour), 10.0),
         "use_kw": expected + np.repeat([100, -100] * 4, 24)[: len(hour)],
     }
-    forecast = issued_forecast(truth, {"use_kw": [Issue(0, 0, expected)]}, measured_now=False)
+    data = with_issues(plant, truth, {"use_kw": [Issue(0, 0, expected)]})
     reference, beyond_k = solve_reference(plant, truth), []
     for robust in ({"margin_k": 0.1}, {"risk": 0.05}):
-        settings = ControlSettings(N=12, w_term=0, robust=robust)
-        run = run_closed_loop(plant, truth, reference, settings, 144, forecast=forecast)[48:]
+        settings = ControlSettings(N=12, w_term=0, robust=robust, forecast=ISSUED)
+        run = run_closed_loop(plant, data, reference, settings, 144)[48:]
         beyond_k.append((side * (run["end_net_temp_c"] - 92.5)).max() - 2.5)
     assert beyond_k[0] > 0.3
     assert beyond_k[1] < 1e-4
@@ -211,26 +211,21 @@ def test_margins_that_close_a_band_name_the_key():
 def test_scenarios_share_their_first_step_and_warm_equals_plain(seed):
     case = random_case(seed, steps=110, minutes=[60])
     plant, now = case.plant, seed != 2
-    forecast = NoisyForecast(case.series, ForecastSettings(measured_now=now), 1)
     settings = ControlSettings(
         N=5,
         w_term=0.01 * case.size_kw,
-        controller="stochastic",
-        stochastic={"scenarios": 3, "shared_h": 3},
         robust={"risk": 0.5} if seed == 2 else {},
+        forecast={"kind": "noisy", "measured_now": now},
     )
     reference = any_reference(plant, case.series, settings)
-    errors = PastErrors(forecast, case.series, 24, 28, None)
-    setup = setup_for(plant, forecast, settings, case.series, 110, errors)
-    controller = StochasticMpc(setup)
-    oracle = Planner(controller.formulation(), 5, SolverSettings(method="plain", mip_gap=1e-6))
-    simulator = Simulator(plant, settings.regularisation, case.series | setup.billing.signals)
-    measured, anchor, spread = reference.start(plant), Anchor.of(plant, reference), 0
-    for step in range(96, 100):
-        decision = controller.decide(step, measured, anchor)
-        warm, plain = controller.plan, oracle.plan(controller.problem(step, measured, anchor))
-        noise_eur = 1e-3 * plant.scale + 1e-8 * abs(plain.objective_eur)
-        assert decision.mip_gap <= 1e-4
+    solved = solved_in_a_loop(
+        plant, case.series, reference, settings, 76, StochasticMpc, scenarios=3, shared_h=3
+    )
+    oracle = Planner(solved[0][2], 5, SolverSettings(method="plain", mip_gap=1e-6))
+    spread = 0
+    for problem, warm, formulation in solved[72:]:
+        plain = oracle.plan(problem)
+        noise_eur = 1e-3 * formulation.plant.scale + 1e-8 * abs(plain.objective_eur)
         assert warm.bound_eur - noise_eur <= plain.objective_eur
         assert plain.bound_eur - noise_eur <= warm.objective_eur
         apart = dict(zip(plant.inputs, np.ptp(warm.inputs.reshape(5, 3, -1), axis=1).T, strict=True))
@@ -238,15 +233,17 @@ def test_scenarios_share_their_first_step_and_warm_equals_plain(seed):
             assert apart[name][0] <= 1e-5 * case.size_kw
         assert all(apart[f"{name}_command"][:3].max() < 1e-6 for name in plant.commitments)
         spread = max(spread, apart["supply_output_kw"].max(), apart["wind_output_kw"].max())
-        _, measured = simulator.step(step, measured, decision.command)
     assert spread > 1e-3 * case.size_kw
 
 
 def test_only_errors_that_have_come_about_are_drawn():
     truth = {"x": np.arange(240.0)}
-    forecast = issued_forecast(truth, {"x": [Issue(0, 0, np.zeros(240))]}, measured_now=False)
-    errors = PastErrors(forecast, truth, 24, 28, None)
+    plant = reading("x", 60)
+    settings = ControlSettings(N=30, controller="stochastic", forecast=ISSUED)
+    told = Told(plant, with_issues(plant, truth, {"x": [Issue(0, 0, np.zeros(240))]}), settings)
+    errors = PastErrors(told.at(0), 0)
     for step in range(24, 150, 7):
+        told.at(step)
         for leads in (1, 5, 24, 30):
             drawn = errors.at_this_time(step, leads, 3)
             assert [path[0, 0] for path in drawn] == [s for s in range(step, -1, -24) if s + leads <= step][

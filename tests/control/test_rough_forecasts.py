@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from small_plants import FIRST_DAY, GRID, HISTORY, hours, need, results, source, store, sun, written
-from support import plan
+from support import Told, plan
 
 UNITS = {"house": need("use_kw"), "cells": store(6, 2), "grid": GRID | {"power_kw": 10}}
 EVENINGS_KW = 0.5 + 1.5 * (hours(40) % 24 >= 20)
@@ -15,11 +15,8 @@ PRICES = 100 * EVENINGS_KW
 
 
 def forecast_and_truth(*words):
-    sweep = plan(*words, *HISTORY)
-    config = sweep.inputs.config({})
-    return config.forecast.forecast(sweep.inputs.loaded(config).data), sweep.inputs.loaded(
-        config
-    ).data.signals
+    told = Told.of_run(*words, *HISTORY)
+    return told, told.data.signals
 
 
 @pytest.mark.parametrize(

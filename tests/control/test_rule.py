@@ -88,7 +88,7 @@ def test_it_resumes_from_a_checkpoint_as_if_there_were_none(monkeypatch):
     series = {"price_eur_mwh": random.uniform(20, 300, 24 * 22), "use_kw": random.uniform(5, 20, 24 * 22)}
     words = [*written(units, **series), "week=2023-03-08", "days=10", *HISTORY, "controller=rule"]
     (in_legs,) = results(*words, "out=legs")
-    monkeypatch.setattr("model.loop.LEG_DAYS", 10)
+    monkeypatch.setattr("sweep.runs.jobs.LEG_DAYS", 10)
     (whole,) = results(*words, "out=whole")
     assert untimed(in_legs["trajectory"]).equals(untimed(whole["trajectory"]))
 

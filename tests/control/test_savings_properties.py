@@ -8,11 +8,9 @@ import pytest
 
 from lasting_plants import DAYS, LOOKAHEAD_DAYS, lasting_case, least_bill_eur
 from model import ControlSettings, run_closed_loop
-from model.forecasters.noisy import NoisyForecast
-from model.forecast.settings import ForecastSettings
 from model.judge.yardstick import solve_yardstick
 from oracle import compare_along_the_loop
-from support import first_are_quick, metrics_of
+from support import NOISY, first_are_quick, metrics_of
 
 SEEDS = range(12)
 PLANNED = {"terminal": "price", "w_term": 0, "w_share": 0.15, "N": 8}
@@ -31,9 +29,10 @@ def case_and_yardstick(seed):
 def run_and_metrics(seed, controller, *, is_noisy=False, anchor_days=None):
     case, yardstick = case_and_yardstick(seed)
     anchor = {"kind": "plan", "days": anchor_days} if anchor_days else RENEWED
-    settings = ControlSettings(controller=controller, anchor=anchor, **PLANNED)
-    forecast = NoisyForecast(case.series, ForecastSettings(), case.step_h) if is_noisy else None
-    run = run_closed_loop(case.plant, case.series, yardstick, settings, case.steps, forecast=forecast)
+    settings = ControlSettings(
+        controller=controller, anchor=anchor, forecast=NOISY if is_noisy else {}, **PLANNED
+    )
+    run = run_closed_loop(case.plant, case.series, yardstick, settings, case.steps)
     return run, metrics_of(run, pl.DataFrame(yardstick.columns), case.plant)
 
 

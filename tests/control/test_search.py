@@ -10,8 +10,8 @@ import pytest
 from metrics.cautions import result_warnings
 from model import ControlSettings, Plant, solve_reference
 from model.control.kinds.mpc.economic import warm_planner
-from model.forecast.settings import ForecastSettings
-from model.forecast.learning.history import HistoryForecast
+from model.settings import Regularisation, SolverSettings
+from model.signals import window
 from model.solve.formulation import Formulation
 from model.solve.plain import PlainSolver
 from model.solve.problem import Problem, as_table
@@ -20,8 +20,7 @@ from model.solve.warm.integer import search
 from model.solve.warm.integer.windows import Trouble, WindowMilp
 from model.solve.warm.linear import crash
 from model.solve.warm.linear.relaxation import Relaxation
-from model.settings import Regularisation, SolverSettings
-from model.signals import window
+from model.world.data import RunData
 from oracle import compare_along_the_loop, first_problem, planner
 from support import REAL_DATA, campus, compute, first_are_quick, needs_real_data, signals
 
@@ -60,13 +59,12 @@ def test_a_tail_is_kept_only_while_the_forecast_is():
     hourly = {name: np.tile(values, 9) for name, values in signals(24).items()}
     hourly["price_eur_mwh"] += 20 * np.random.default_rng(0).standard_normal(9 * 24)
     whole = {name: np.repeat(values, 4) for name, values in hourly.items()}
-    series, past = window(whole, 7 * 96, 96), window(whole, 0, 7 * 96)
-    forecast = HistoryForecast(series, past, ForecastSettings(), 96)
+    data = RunData(0, 900, "UTC", window(whole, 0, 8 * 96), 7 * 96)
     plant, settings = (
         Plant(campus().units, step_minutes=15),
         ControlSettings(N=24, terminal="price", w_term=30),
     )
-    assert {"tail"} < compare_along_the_loop(plant, series, settings, 18, 1, forecast)
+    assert {"tail"} < compare_along_the_loop(plant, data, settings, 18, 1, {"kind": "history"})
 
 
 def trading(prices, capacity_kwh=500):

@@ -7,6 +7,9 @@ import pytest
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
 from model.control.kinds.mpc.economic import warm_planner
+from model.plant.start import at_rest
+from model.settings import Regularisation, SolverSettings
+from model.simulation.simulator import Simulator
 from model.solve.formulation import Formulation
 from model.solve.plain import PlainSolver
 from model.solve.problem import SLACK_TOLERANCE
@@ -17,9 +20,6 @@ from model.solve.warm.linear.horizon import Horizon
 from model.solve.warm.linear.relaxation import Relaxation
 from model.solve.warm.step.template import Template
 from model.solve.window import Window
-from model.plant.start import at_rest
-from model.settings import Regularisation, SolverSettings
-from model.simulation.simulator import Simulator
 from oracle import compare_along_the_loop, first_problem, planner
 from support import campus, closed_loop, first_are_quick, signals, untimed
 

@@ -8,19 +8,16 @@ import polars as pl
 import pytest
 
 from metrics.cautions import result_warnings
-from model import ControlSettings, Plant
+from model import Controller, ControlSettings, Plant
 from model.control.kinds.mpc.lookout import Lookout
 from model.control.renewal import renewal_steps
-from model.forecasters.noisy import NoisyForecast
-from model.forecast.settings import ForecastSettings
-from model.forecasts.forecast import PerfectForecast
 from model.plant.coarse import Coarse
 from model.plant.start import at_rest
 from model.settings import AnchorSettings
 from oracle import compare_along_the_loop
 from random_plants import random_case
 from small_plants import GRID, HISTORY, PLAN, converter, hours, need, results, source, store, written
-from support import any_reference, closed_loop, compute, first_are_quick, plan, setup_for, untimed
+from support import NOISY, any_reference, closed_loop, compute, first_are_quick, plan, untimed
 from sweep.errors import InputError
 
 TWO_LEVELS = [
@@ -38,7 +35,7 @@ def test_warm_equals_plain_where_binaries_are_relaxed(seed):
     settings = ControlSettings(
         N=[8, 24][seed % 2], w_term=0.003 * case.size_kw, integer_h=(1 + seed % 5) * case.step_h
     )
-    forecast = NoisyForecast(case.series, ForecastSettings(), case.step_h) if seed % 3 == 2 else None
+    forecast = NOISY if seed % 3 == 2 else None
     assert compare_along_the_loop(case.plant, case.series, settings, 16, every=3, forecast=forecast)
 
 
@@ -68,12 +65,12 @@ def test_two_levels_keep_every_rule_of_a_random_plant(seed):
         "refresh_h": 8 * case.step_h,
         "days": 2 * case.step_h,
     }
-    options = {"forecast": NoisyForecast(case.series, ForecastSettings(), case.step_h)} if seed % 3 else {}
+    options = {"forecast": NOISY} if seed % 3 else {}
     run = closed_loop(
         case.plant,
         case.series,
         60,
-        options=options,
+        **options,
         reference=any_reference,
         N=9,
         terminal="price",
@@ -220,8 +217,8 @@ def test_a_run_on_two_levels_resumes_with_the_same_result():
 
 def test_a_daily_schedule_has_only_the_anchors_solved_that_it_reads():
     clock_h = np.arange(60.0)
-    assert renewal_steps(clock_h, AnchorSettings(refresh_h=6, step_minutes=60), 24) == {0, 19, 43, 55}
-    assert len(renewal_steps(clock_h, AnchorSettings(refresh_h=6, step_minutes=60), 1)) == 11
+    assert renewal_steps(clock_h, AnchorSettings(refresh_h=6, step_minutes=60), 13, 24) == {0, 19, 43, 55}
+    assert len(renewal_steps(clock_h, AnchorSettings(refresh_h=6, step_minutes=60), 13, 1)) == 11
 
 
 @pytest.mark.parametrize(
@@ -240,11 +237,12 @@ def test_bad_keys_are_named(words, message):
 
 def test_a_unit_for_one_step_alone_keeps_its_anchor_and_its_advice_at_that_step():
     Path("fixed.py").write_text(
-        "from model.signals import STEP_H\n"
         "from model.units.general.source import Source\n"
         "class Fixed(Source):\n"
         "    def cost_eur(self, v):\n"
-        "        return STEP_H * v.output_kw\n"
+        "        if self.step_h != 1 / 12:\n"
+        "            raise ValueError('it is written for 5 minutes')\n"
+        "        return v.output_kw / 12\n"
     )
     unit = "+plant.spare={_target_:fixed.Fixed,carrier:electricity,power_kw:1}"
     advice = plan(
@@ -289,10 +287,17 @@ def test_behind_a_delay_the_lookout_sees_as_far_as_a_new_plan_could_first_help(l
     pipe = {"type": "pipe", "input": "supply", "output": "heat", "power_kw": 90, "delay_h": 1}
     units = {"boiler": source(90, "supply"), "pipe": pipe, "tank": store(100, 60, "heat")}
     plant = Plant(units | {"rooms": need("use_kw", "heat")}, step_minutes=60)
-    series = {"use_kw": np.full(4, 20.0)}
-    lookout = Lookout(setup_for(plant, PerfectForecast(series), ControlSettings(N=2), series, 2))
-    planned = lookout.steps * [dict.fromkeys(plant.inputs, 0.0) | {"tank_discharge_kw": 20.0}]
-    command = lookout.safe_command(0, at_rest(plant) | {"tank_soc": level}, planned, {}, 0)
+    answers = []
+
+    class Asking(Controller):
+        def decide(self, now):
+            lookout = Lookout(now.context)
+            planned = lookout.steps * [dict.fromkeys(plant.inputs, 0.0) | {"tank_discharge_kw": 20.0}]
+            answers.append(lookout.safe_command(0, at_rest(plant) | {"tank_soc": level}, planned, {}, 0))
+            return {}
+
+    closed_loop(plant, {"use_kw": np.full(4, 20.0)}, 1, N=2, controller=Asking())
+    (command,) = answers
     assert (command is not None) == is_safe
 
 

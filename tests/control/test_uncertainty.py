@@ -4,20 +4,22 @@ import numpy as np
 import polars as pl
 import pytest
 
-from model.forecasters.noisy import NoisyForecast
-from model.forecasters.persistence import PersistenceForecast
-from model.forecast.settings import ForecastSettings
+from model import ControlSettings, run_closed_loop, solve_reference
+from model.forecast.kinds.noisy import Noisy
 from model.messages import Issue
+from model.world.data import RunData
 from support import (
     SHORT,
+    Told,
     campus,
     closed_loop,
     compute,
     first_are_quick,
-    issued_forecast,
     plan,
+    reading,
     signals,
     untimed,
+    with_issues,
 )
 
 INPUTS = [
@@ -28,10 +30,6 @@ INPUTS = [
     "chp_delta_kw",
     "pv_curtail_kw",
 ]
-
-
-def given(truth, expected):
-    return issued_forecast(truth, {name: [Issue(0, 0, values)] for name, values in expected.items()})
 
 
 def trajectories(*arguments):
@@ -86,12 +84,17 @@ def test_the_gap_is_against_the_reference_with_perfect_foresight():
 
 
 def test_persistence_repeats_the_last_day():
-    forecast = PersistenceForecast({"x": np.arange(1000.0)}, {"x": np.arange(-288.0, 0)}).issue(10, 600)["x"]
+    data = RunData(0, 300, "UTC", {"x": np.arange(-288.0, 1000)}, 288)
+    forecast = Told(reading("x", 5), data, ControlSettings(forecast={"kind": "persistence"})).issue(10, 600)[
+        "x"
+    ]
     assert forecast[[0, 1, 287, 288, 289, 599]].tolist() == [10, -277, 9, 10, -277, -255]
 
 
 def test_a_given_forecast_applies_beyond_the_step_at_hand():
-    forecast = given({"x": np.zeros(9), "y": np.ones(9)}, {"x": np.arange(9.0)}).issue(4, 3)
+    plant = reading("x", 5)
+    data = with_issues(plant, {"x": np.zeros(9), "y": np.ones(9)}, {"x": [Issue(0, 0, np.arange(9.0))]})
+    forecast = Told(plant, data, ControlSettings(forecast={"kind": "file"})).issue(4, 3)
     assert (forecast["x"].tolist(), forecast["y"].tolist()) == ([0, 5, 6], [1, 1, 1])
 
 
@@ -114,16 +117,10 @@ def test_noise_is_seeded_correlated_consistent_and_grows_with_lead_time():
     series = signals(400)
 
     def errors(step, level=1):
-        forecasts = (
-            NoisyForecast(series, ForecastSettings(seed=seed, level=level, price_error_eur_mwh=25)).issue(
-                step, 300
-            )
-            for seed in range(300)
-        )
-        return (
-            np.array([forecast["price_eur_mwh"] for forecast in forecasts])
-            - series["price_eur_mwh"][step : step + 300]
-        )
+        prices = {"price_eur_mwh": series["price_eur_mwh"]}
+        kinds = (Noisy(seed=seed, level=level, price_error_eur_mwh=25) for seed in range(300))
+        forecasts = [x.simulated(prices, 0, 1 / 12, 0)("price_eur_mwh", step, 300, step + 1) for x in kinds]
+        return np.array(forecasts) - series["price_eur_mwh"][step : step + 300]
 
     now = errors(0)
     assert np.array_equal(now, errors(0))
@@ -166,8 +163,9 @@ def test_a_surprise_at_a_limit_is_an_overload_and_not_a_failure(method, tight):
     expected = signals(price_spread=0) | {"load_kw": np.full(96, 4000.0)}
     expected["price_eur_mwh"][:20] = -50
     truth = expected | {"load_kw": expected["load_kw"] + 300 * (np.arange(96) == 10)}
-    options = {"forecast": given(truth, expected)}
-    run = closed_loop(plant, truth, 24, options=options, solver={"method": method})
+    data = with_issues(plant, truth, {"load_kw": [Issue(0, 0, expected["load_kw"])]})
+    settings = ControlSettings(N=12, solver={"method": method}, forecast={"kind": "file"})
+    run = run_closed_loop(plant, data, solve_reference(plant, truth, settings), settings, 24)
     limits_kw = {"pcc_import_kw": plant.units["pcc"].power_kw} | plant.line_limits_kw
     excess_kw = np.max([run[name].abs() - limit_kw for name, limit_kw in limits_kw.items()], axis=0)
     assert np.flatnonzero(excess_kw > 0.01).tolist() == [10]

@@ -97,8 +97,9 @@ def test_a_meter_outranks_a_market_whose_prices_are_published_on_its_own_clock()
     for words, hour, day_end in (([], 14, 25), (["forecast.day_ahead.published_h=12"], 12, 24)):
         inputs = plan(*RUN, *files, "forecast.kind=history", "anchor.refresh_h=24", *words).inputs
         config = inputs.config({})
-        known_until = inputs.loaded(config).data.known_until["price_eur_mwh"]
-        assert (config.timezone, config.anchor.at_h) == ("Europe/Helsinki", hour)
+        data = inputs.loaded(config).data
+        known_until = data.known_until["price_eur_mwh"][data.origin :]
+        assert (config.timezone, data.published_h) == ("Europe/Helsinki", hour)
         assert known_until[[hour - 1, hour]].tolist() == [day_end, day_end + 24]
 
 

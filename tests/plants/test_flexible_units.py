@@ -14,7 +14,7 @@ import sweep
 from flexible_plants import scheduled
 from metrics.summary import summary
 from small_plants import GRID, HISTORY, PLAN, converter, hours, need, results, source, store, written
-from support import ROOT, cli_here, compute, plan, report_page
+from support import ROOT, Told, cli_here, compute, plan, report_page
 from sweep.data.files.units import find_unit
 from sweep.errors import InputError
 from sweep.storage.views import open_view
@@ -71,10 +71,9 @@ def test_a_forecast_is_right_about_schedules_and_known_series_alone(kind):
         "days=1",
         "forecast.known=[fee]",
     ]
-    config, loaded = plan(*words).inputs.checked({})
-    issued = config.forecast.forecast(loaded.data).issue(3, 20)
+    told = Told.of_run(*words)
     wrong = {
-        name for name, values in issued.items() if not np.allclose(values, loaded.data.signals[name][3:23])
+        name for name, x in told.issue(3, 20).items() if not np.allclose(x, told.data.signals[name][3:23])
     }
     assert wrong == {"use_kw", "top", "top@+1"}
 

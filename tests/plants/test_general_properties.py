@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 from model import ControlSettings
-from model.forecasters.noisy import NoisyForecast
-from model.forecast.settings import ForecastSettings
 from oracle import compare_along_the_loop
 from random_plants import CO2_EUR_T, random_case
-from support import any_reference, closed_loop, first_are_quick
+from support import NOISY, any_reference, closed_loop, first_are_quick
 
 STEPS = 30
 CONTROLLERS = [
@@ -22,10 +20,6 @@ CONTROLLERS = [
 ]
 
 
-def noisy(case):
-    return NoisyForecast(case.series, ForecastSettings(), case.step_h)
-
-
 @pytest.mark.parametrize("seed", first_are_quick(4, range(16)))
 def test_warm_equals_plain(seed):
     case = random_case(seed)
@@ -34,7 +28,7 @@ def test_warm_equals_plain(seed):
         w_term=[0, 0.003, 3][seed // 3 % 3] * case.size_kw,
         terminal="price" if seed % 5 == 4 else "tube",
     )
-    forecast = noisy(case) if seed % 4 == 3 else None
+    forecast = NOISY if seed % 4 == 3 else None
     assert compare_along_the_loop(case.plant, case.series, settings, 20, every=3, forecast=forecast)
 
 
@@ -52,8 +46,8 @@ def case_and_run(request):
     case = (
         random_case(request.param, minutes=[60]) if "controller" in settings else random_case(request.param)
     )
-    options = {"forecast": noisy(case)} if request.param % 3 else {}
-    run = closed_loop(case.plant, case.series, STEPS, options=options, reference=any_reference, **settings)
+    options = {"forecast": NOISY} if request.param % 3 else {}
+    run = closed_loop(case.plant, case.series, STEPS, reference=any_reference, **settings, **options)
     return case, {column.name: column.to_numpy() for column in run}
 
 

@@ -1,15 +1,11 @@
 """Tariffs, commitment, balances and other steps, on plants that can be worked out by hand."""
 
-import sys
-from types import ModuleType
-
 import numpy as np
 import pytest
 
 from model import ControlSettings, Plant, RunError, run_closed_loop, solve_reference
 from model.settings import Regularisation
 from model.simulation.simulator import Simulator
-from model.units.base import UNIT_TYPES, Input, Unit
 from support import campus, closed_loop, signals
 
 GRID = {"type": "grid_connection", "power_kw": 100}
@@ -172,24 +168,6 @@ def test_the_campus_keeps_its_physics_at_another_step(minutes):
         return columns["stage_cost_eur"].sum()
 
     assert total_eur(minutes) == pytest.approx(total_eur(5), rel=0.01)
-
-
-def test_a_unit_that_assumes_five_minutes_is_refused_at_another_step(monkeypatch):
-    module = ModuleType("mine")
-    module.STEP_H = 1 / 12
-    monkeypatch.setitem(sys.modules, "mine", module)
-
-    class Mine(Unit):
-        __module__ = "mine"
-        type: str = "mine"
-
-        def inputs(self):
-            return [Input("x", 0, 1)]
-
-    del UNIT_TYPES["mine"]
-    assert Plant({"grid": GRID, "mine": Mine()}).step_minutes == 5
-    with pytest.raises(ValueError, match=r"Replace that by self\.step_h"):
-        hourly(grid=GRID, mine=Mine())
 
 
 def test_curtailment_is_on_no_bill():

@@ -9,9 +9,9 @@ import polars as pl
 from metrics.advice.terms import MPC
 from metrics.tables import groups
 from metrics.view import SweepView
-from model.settings import LoopSettings
+from model import ControlSettings
 
-CONTROL_KEYS = {*LoopSettings.model_fields, "controller", "horizon_h", "horizon_lags"} - {"start"}
+CONTROL_KEYS = {*ControlSettings.model_fields, "horizon_h", "horizon_lags"} - {"start", "forecast"}
 # A comparison runs over these, so they tell no cases apart.
 WITHIN_A_CASE = ("controller", "week")
 ROWS = "rows of the setting"

@@ -20,6 +20,8 @@ from model.units.peaks.charge import PeakCharge
 
 # The most earlier days whose errors `now.past_errors` shows.
 MOST_ERROR_DAYS = 28
+# A rough time for a step in which nothing is solved.
+SIMPLE_STEP_MS = 0.4
 
 Keys = dict[str, Any]
 """Config values by their dotted keys."""
@@ -171,4 +173,4 @@ class Controller(NamedKind):
         self, settings: LoopSettings, lookahead_steps: int, step_minutes: int, *, is_foreseen: bool
     ) -> float:
         """A rough time for one step on one core. It orders runs and settings, and feeds the progress bar."""
-        return 0.4
+        return SIMPLE_STEP_MS

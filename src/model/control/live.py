@@ -47,7 +47,7 @@ class LiveController:
     ) -> None:
         """`timezone` holds unless the first observation names one.
 
-        An `orbit` spares it solving its own, which is `reference_steps` long unless the settings say otherwise.
+        An `orbit` spares it solving its own, which by default is `reference_steps` long.
         """
         settings.anchor.check_step(check_step(plant.step_minutes))
         self._plant = plant

@@ -127,7 +127,7 @@ class Forecaster(NamedKind):
         return Needs()
 
     def simulated(self, truth: Series, origin: int, step_h: float, start_s: int) -> Simulated | None:
-        """The forecasts that a simulated world is to publish, from a `truth` that begins `origin` steps early."""
+        """What a simulated world is to publish, from a `truth` that begins `origin` steps early."""
         return None
 
     @classmethod

@@ -27,7 +27,7 @@ def errors_by_lead(plant: Plant, data: RunData, settings: ControlSettings, steps
     leads = sorted({lead for lead_h in LEADS_H if (lead := max(round(lead_h / plant.step_h), 1)) <= reach})
     issue_steps = max(leads, default=0) + 1
     # Its news reach as far as the horizon does.
-    watcher = ControlSettings(N=issue_steps, forecast=settings.forecast)
+    watcher = ControlSettings.model_validate({"N": issue_steps, "forecast": settings.forecast})
     news = News(plant, data, watcher, steps, 0)
     forecast = Forecast(plant, settings.forecast, issue_steps)
     forecast.observe(news.observation(0, {}, None))

@@ -14,7 +14,7 @@ from model.units.varying import Named, value_of
 
 
 def clock_signals(times: LocalTimes, origin: int = 0) -> Series:
-    """Each step's month, like 201909, and the hours on the clock since the midnight before the step `origin`."""
+    """Each step's month, like 201909, and the clock's hours since the midnight before the step `origin`."""
     years, months = np.divmod(months_since_1970(times.clock_s), 12)
     midnight_s = times.clock_s[origin] // DAY_S * DAY_S
     return {MONTH: 100.0 * (1970 + years) + months + 1, CLOCK: (times.clock_s - midnight_s) / 3600}

@@ -9,7 +9,9 @@ from model.parameters import Settings
 
 
 def field_meaning(schema: type[Settings], name: str) -> str | None:
-    bases = (base for base in schema.__mro__ if issubclass(base, Settings))
+    if description := schema.model_fields[name].description:
+        return description
+    bases = (base for base in schema.__mro__ if name in inspect.get_annotations(base))
     return next((_docstrings(base)[name] for base in bases if name in _docstrings(base)), None)
 
 

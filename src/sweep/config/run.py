@@ -64,7 +64,7 @@ class ForecastConfig(ForecastSettings):
     day_ahead: DayAheadSpec = DayAheadSpec()
 
     def __hash__(self) -> int:
-        return hash((self.kind, self.day_ahead, self.level, self.seed, str(self.price_known)))
+        return hash((self.kind, self.day_ahead, str(self.price_known)))
 
 
 class PlantConfig(InputConfig):

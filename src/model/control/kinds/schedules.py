@@ -4,7 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from model.control.controller import Context, Controller, Keys, Situation
+from model.control.controller import SIMPLE_STEP_MS, Context, Keys, Situation
 from model.control.kinds.mpc.economic import EconomicMpc, Planning
 from model.errors import NoPlanError
 from model.forecast.forecast import Forecast
@@ -27,7 +27,6 @@ class DayAhead(EconomicMpc):
     list_rank = 3
     is_exact = False
     looks_from_midnight = True
-    estimate_step_ms = Controller.estimate_step_ms
 
     def declare_needs(self, settings: LoopSettings) -> Needs:
         return super().declare_needs(settings).model_copy(update={"lookahead_h": 24})
@@ -45,6 +44,11 @@ class DayAhead(EconomicMpc):
             for setting in mpc_settings
         ]
 
+    def estimate_step_ms(
+        self, settings: LoopSettings, lookahead_steps: int, step_minutes: int, *, is_foreseen: bool
+    ) -> float:
+        return SIMPLE_STEP_MS
+
     def _applied_steps(self, context: Context) -> int:
         return context.plant.day_steps
 
@@ -58,7 +62,7 @@ class DayAhead(EconomicMpc):
 
 
 class UnitCommitment(DayAhead):
-    """As operators run it: it keeps the schedule's starts and stops, and moves other units in order of price."""
+    """It keeps the schedule's starts and stops where it can, and moves other units in order of price."""
 
     config_name = "unit_commitment"
     prose_name = "a corrected daily schedule"

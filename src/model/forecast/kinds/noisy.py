@@ -77,7 +77,7 @@ class Noisy(Persistence):
         def forecast(name: str, step: int, steps: int, until: int) -> Array:
             times = slice(origin + step, origin + step + steps)
             values = truth[name][times]
-            error = growth[max(step + 1 - until, 0) :][: len(values)] * errors[name][times]
+            error: Array = growth[max(step + 1 - until, 0) :][: len(values)] * errors[name][times]
             return (
                 values + error
                 if name in ("price_eur_mwh", "ambient_c")

@@ -62,7 +62,7 @@ class PeakCharge:
             draft.end_prices = self.with_hours_left(draft.end_prices, draft.step + len(expected_kw))
 
     def _expecting(self, first: int, expected_kw: Array, start: Mapping[str, float]) -> Series:
-        """The signals, with the levels below which shaving is no use, since the expected peaks will be paid."""
+        """The signals, with the levels below which shaving is no use, as the expected peaks get paid."""
         signals = self.signals(first, len(expected_kw))
         for meter, own_kw in zip(self.plant.peaks.values(), expected_kw.T, strict=True):
             top_kw = meter.top_of_tier_kw(own_kw)

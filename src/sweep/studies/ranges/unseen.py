@@ -29,5 +29,5 @@ def unseen_repeats(seen: list[RunConfig], span: Span, wanted: int | list[date]) 
         weeks = spread(pool, min(wanted, len(pool)))
     if "seed" not in seen[0].forecast.forecaster.config_keys():
         return [{"week": str(week)} for week in weeks]
-    first_seed = max(config.forecast.seed for config in seen) + 1
+    first_seed = max(dict(config.forecast)["seed"] for config in seen) + 1
     return [{"week": str(week), SEED: first_seed + number} for number, week in enumerate(weeks)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from model.control.anchor import Anchor, is_insured
 from model.control.controller import Context, Controller, Situation
@@ -40,7 +41,7 @@ class Planning:
     reserve: Reserve | None
     lookout: Lookout
     sigmas: Array
-    is_budget: Array
+    is_budget: NDArray[np.bool_]
     weighted: tuple[Anchor | None, float] = None, 0.0
     """The last anchor, and the terminal weight that goes with it."""
 

@@ -64,7 +64,7 @@ class StochasticMpc(EconomicMpc):
         applied_steps = now.tool(self.planning).applied_steps
         shared_steps = max(round(self.shared_h / now.plant.step_h), applied_steps)
         steps = np.arange(now.context.lookahead_steps)
-        return [*own, *common, 1.0 * (steps < applied_steps), 1.0 * (steps < shared_steps)]
+        return [*own, *common, *((steps < count).astype(float) for count in (applied_steps, shared_steps))]
 
     def _futures(self, now: Situation, signals: Series) -> list[Series]:
         count = self.scenarios

@@ -70,7 +70,7 @@ class Rule(RuleSettings, Controller):
 
 
 class Outlook:
-    """What the rule makes of the day ahead. It remembers what it priced on, and prices again after loading."""
+    """What the rule makes of the day ahead. After loading, it prices again on what it remembers."""
 
     def __init__(self, context: Context, settings: RuleSettings) -> None:
         plant = context.plant
