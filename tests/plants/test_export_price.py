@@ -41,6 +41,12 @@ def test_what_is_spilled_against_a_ban_on_export_earns_nothing():
     assert run["bill_eur"] == pytest.approx(22 * 0.32)
 
 
+def test_a_ban_on_export_may_stand_beside_a_series_of_export_prices():
+    meter = METER | {"price_eur_mwh": 320, "export_price_eur_mwh": "price_eur_mwh", "export_kw": 0}
+    (run,) = results(*written(HOME | {"meter": meter}, sun_kw=SUN_KW, price_eur_mwh=MARKET), *DAY, *PLAN)
+    assert run["bill_eur"] == pytest.approx(12 * 0.32)
+
+
 def test_the_command_ends_with_status_2():
     words = written(HOME | {"meter": METER | {"price_eur_mwh": 320}}, sun_kw=SUN_KW)
     assert "plant.meter.export_price_eur_mwh" in cli_here(*words, *DAY, status=2)

@@ -101,10 +101,9 @@ class GridConnection(ElectricalUnit):
 
     def selling_eur_mwh(self, values: Lookup) -> Expr:
         """A site that may not export earns nothing for what it spills."""
-        if not self.export_limit_kw:
-            return 0.0
         price = self.price_eur_mwh if self.export_price_eur_mwh is None else self.export_price_eur_mwh
-        return value_of(price, values) - value_of(self.export_fee_eur_mwh, values)
+        earned_eur_mwh = value_of(price, values) - value_of(self.export_fee_eur_mwh, values)
+        return earned_eur_mwh if self.export_limit_kw else 0 * earned_eur_mwh
 
     def buying_eur_kwh(self, values: Lookup) -> Expr:
         """The price of an import, with that of its CO₂."""
