@@ -7,8 +7,15 @@ from contextlib import suppress
 from sweep.common.terminal import say
 from sweep.errors import InputError, SweepError
 from sweep.execution.cores import usable_cores
-from sweep.execution.node import host_and_port, own_address, ray_node
-from sweep.execution.quiet import ONE_THREAD, QUIET, absolute_python_path, private_home
+from sweep.execution.node import (
+    ONE_THREAD,
+    QUIET,
+    absolute_python_path,
+    host_and_port,
+    own_address,
+    private_home,
+    ray_node,
+)
 
 HEAD_WAIT_S = 120
 LOG_CHARACTERS = 2000

@@ -18,7 +18,7 @@ from typing import Any
 
 from model.plugins import TARGET
 from sweep.common.file_digests import file_paths
-from sweep.common.source import PACKAGES, imported_names, syntax_digest
+from sweep.common.source import PACKAGES, SOURCE_ROOT, imported_names, syntax_digest
 from sweep.config.own_files import FileLog, holds_libraries, start_watching
 from sweep.errors import InputError
 
@@ -146,7 +146,7 @@ class OwnCode(MetaPathFinder, Loader):
             raise InputError(f"{module} is both in {roots[0]} and in {roots[1]}. Rename one of them.")
         root = next(iter(roots), None)
         if _is_taken(top):
-            if root and root != Path(__file__).resolve().parents[2]:
+            if root and root != SOURCE_ROOT:
                 raise InputError(
                     f"{_file(root, module)} cannot be used, as {top} names a library. Rename it."
                 )

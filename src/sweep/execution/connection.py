@@ -9,8 +9,15 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 
 from sweep.config.execution import RayConfig
-from sweep.execution.guest import membership, refusal
-from sweep.execution.quiet import OBJECT_STORE_BYTES, ONE_THREAD, QUIET, absolute_python_path, private_home
+from sweep.execution.node import (
+    OBJECT_STORE_BYTES,
+    ONE_THREAD,
+    QUIET,
+    absolute_python_path,
+    membership,
+    private_home,
+    refusal,
+)
 
 LOCAL = {
     # Despite its name, this keeps Ray on loopback on Linux too.

@@ -12,8 +12,7 @@ import ray
 
 from sweep.config.execution import ExecutionConfig
 from sweep.errors import SweepError
-from sweep.execution.cpu_requests import CpuRequests
-from sweep.execution.nodes import Nodes, differences, never_started
+from sweep.execution.cluster import CpuRequests, Nodes, differences, is_ready, never_started
 from sweep.execution.schedule import Schedule, Task
 from sweep.execution.worker import actor_class
 from sweep.runs.jobs import Outcome
@@ -120,9 +119,8 @@ class Pool:
             if slot.call is None and (task := self._schedule.take()):
                 slot.task = task
                 slot.since_s = time.monotonic()
-                slot.call = slot.actor.execute.remote(
-                    self._schedule.code, pickle.dumps(self._schedule.job(task))
-                )
+                job = pickle.dumps(self._schedule.job(task))
+                slot.call = slot.actor.execute.remote(self._schedule.code, job)
                 self._idle_since_s = None
 
     def _collect(self, slot: Slot) -> None:
@@ -156,9 +154,8 @@ class Pool:
             return
         task.attempts += 1
         if task.attempts > self._config.retries:
-            self._schedule.finish(
-                task, Outcome(error=f"its actor died on each of {task.attempts} tries: {cause}")
-            )
+            error = f"its actor died on each of {task.attempts} tries: {cause}"
+            self._schedule.finish(task, Outcome(error=error))
         else:
             self._warn(f"An actor died, and its work is tried again: {cause}")
             self._schedule.put(task)
@@ -169,19 +166,14 @@ class Pool:
         if self._is_local and self._slots and all(stuck):
             raise SweepError(f"{never_started(self._config.ray)}.")
         limit_s = self._config.run_timeout_s
-        for slot in list(self._slots):
-            if (
-                slot.task
-                and time.monotonic() - slot.since_s > limit_s
-                and not ray.wait([slot.call], timeout=0)[0]
-            ):
+        overdue = [slot for slot in self._slots if time.monotonic() - slot.since_s > limit_s]
+        for slot in overdue:
+            if (task := slot.task) and not is_ready(slot.call):
                 self._remove(slot)
-                self._schedule.finish(
-                    slot.task, Outcome(error=f"ended after run_timeout_s={limit_s:g} seconds")
-                )
+                self._schedule.finish(task, Outcome(error=f"ended after run_timeout_s={limit_s:g} seconds"))
 
     def _waits_to_start(self, slot: Slot, least_s: float) -> bool:
-        is_starting = slot.task is None and slot.call is not None and not ray.wait([slot.call], timeout=0)[0]
+        is_starting = slot.task is None and slot.call is not None and not is_ready(slot.call)
         return is_starting and time.monotonic() - slot.since_s > least_s
 
     def _watch_searches(self) -> None:
@@ -190,7 +182,7 @@ class Pool:
                 slot.status = None
             elif slot.status is None:
                 slot.status = slot.actor.status.remote()
-            elif ray.wait([slot.status], timeout=0)[0]:
+            elif is_ready(slot.status):
                 # The job's own call reports a death.
                 with suppress(ray.exceptions.RayError):
                     seconds, gap = ray.get(slot.status)

@@ -30,11 +30,8 @@ class Worker:
             outcome = execute(pickle.loads(job))
         except (Exception, SystemExit) as error:  # A fault in one run's code must not end the others.
             place = traceback.extract_tb(error.__traceback__)[-1]
-            where = (
-                f"\n{own}"
-                if (own := code.traceback_of(error))
-                else f" ({place.filename}, line {place.lineno})"
-            )
+            own = code.traceback_of(error)
+            where = f"\n{own}" if own else f" ({place.filename}, line {place.lineno})"
             outcome = Outcome(error=f"{type(error).__name__}: {error}{where}")
         outcome.host = ray.util.get_node_ip_address()
         outcome.duration_s = time.perf_counter() - started
