@@ -5,10 +5,11 @@ import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+import joblib  # type: ignore[import-untyped]
+
 from sweep.common.terminal import ProgressLine, duration_text, say, warn
 from sweep.config.execution import ExecutionConfig
 from sweep.execution.connection import connected
-from sweep.execution.cores import usable_cores
 from sweep.execution.schedule import Schedule, Task, Workload
 from sweep.execution.time_left import TimeLeft
 from sweep.planning.campaign import Campaign, Round
@@ -23,7 +24,7 @@ STORE_EVERY_S = 3
 
 
 def local_workers(execution: ExecutionConfig, most_jobs: float = math.inf) -> int:
-    return int(max(min(execution.workers or usable_cores(), most_jobs), 1))
+    return int(max(min(execution.workers or joblib.cpu_count(), most_jobs), 1))
 
 
 class Computing:

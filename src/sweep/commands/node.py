@@ -4,9 +4,10 @@ import os
 import socket
 from contextlib import suppress
 
+import joblib  # type: ignore[import-untyped]
+
 from sweep.common.terminal import say
 from sweep.errors import InputError, SweepError
-from sweep.execution.cores import usable_cores
 from sweep.execution.node import (
     ONE_THREAD,
     QUIET,
@@ -41,7 +42,7 @@ def serve(role: str, words: list[str]) -> None:
         seen_ip = own_address(address, "SWEEP_HEAD", HEAD_WAIT_S)
         options = [f"--address={address}"]
         own_ip = own_ip or seen_ip
-        usual_cpus = usable_cores()
+        usual_cpus = joblib.cpu_count()
     with suppress(KeyboardInterrupt), private_home() as (_, private):
         settings = QUIET | ONE_THREAD | private | absolute_python_path() | {"RAY_AUTH_MODE": "token"}
         count = int(cpus or usual_cpus)
