@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,7 @@ from metrics.advice.cases import cases_of
 from metrics.advice.standings import Standing, standing_rows, standings, standings_table
 from metrics.advice.terms import JUDGE, MPC, ROLE, SETTING, setting_words
 from metrics.advice.verdict import Verdict
-from metrics.advice.weeks import Split, weekly_losses
+from metrics.advice.weeks import Split, week_split
 from metrics.tables import groups, label_text, labels_text
 from metrics.view import SweepView
 
@@ -147,7 +147,7 @@ class Comparison:
     @cached_property
     def split(self) -> Split:
         """Cuts a long run into weeks, by its id."""
-        return cache(lambda run_id: weekly_losses(self.sweep.trajectory(run_id), self.sweep.layout(run_id)))
+        return week_split(self.sweep.trajectory, self.sweep.layout)
 
     @cached_property
     def standings(self) -> list[Standing]:

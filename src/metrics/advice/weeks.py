@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
+from functools import cache
 from typing import Self
 
 import polars as pl
@@ -44,6 +45,11 @@ def weekly_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     steps = trajectory.select(week=week, loss_eur=loss_eur)
     weeks = steps.group_by("week", maintain_order=True)
     return weeks.agg(pl.col("loss_eur").sum(), days=pl.len() * layout.step_h / 24).drop("week")
+
+
+def week_split(trajectory: Callable[[str], pl.DataFrame], layout: Callable[[str], Layout]) -> Split:
+    """Both arguments read a stored run by its id. Each run is read once."""
+    return cache(lambda run_id: weekly_losses(trajectory(run_id), layout(run_id)))
 
 
 def as_weeks(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:

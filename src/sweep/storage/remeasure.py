@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 
-import polars as pl
-
 from sweep.common.file_digests import file_paths
 from sweep.runs.measurement import measurement, metrics_code
 from sweep.runs.own_metrics import MetricFault, OwnMetric
@@ -61,7 +59,7 @@ class Measurer:
         }
         if not missing:
             return
-        trajectory = pl.read_parquet(self._store.trajectory_path(run_id), glob=False)
+        trajectory = self._store.trajectory(run_id)
         for name, metric in missing.items():
             try:
                 with metric.reads.noted() as digests:
@@ -80,7 +78,7 @@ def _remeasure_run(store: ResultStore, run_id: str, reference: bytes | None) -> 
         return {}
     if reference is None:
         return {"metrics newer than the run": "their reference is missing or damaged"}
-    trajectory = comparable_trajectory(record, pl.read_parquet(store.trajectory_path(run_id), glob=False))
+    trajectory = comparable_trajectory(record, store.trajectory(run_id))
     new = measurement(trajectory, reference, record["layout"])
     if "model_version" in record:
         # Its release defined some metrics otherwise, so its values stay. It only gains what it can give.

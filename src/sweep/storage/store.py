@@ -20,6 +20,9 @@ from sweep.storage.migration import Record, upgraded_run
 
 FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".partial"
+RUN_RECORD = "run.json"
+LATER_METRICS = "metrics.json"
+OWN_METRICS = "own_metrics.json"
 # In a record: the hashes of the files that the user's code read for it.
 READ_FILES = "read_files"
 # A look at whether a sweep is running holds its lock for less than this.
@@ -102,16 +105,14 @@ class ResultStore:
         with writing(self.out):
             self.out.mkdir(parents=True, exist_ok=True)
             try:
-                lock.acquire(timeout=LOOK_S)
+                held = lock.acquire(timeout=LOOK_S)
             except Timeout:
                 raise InputError(
                     f"another sweep is writing to {self.out}. Wait for it, or choose another out. "
                     f"If none is, the file system has kept an old lock: delete {lock.lock_file}."
                 ) from None
-        try:
+        with held:
             yield
-        finally:
-            lock.release()
 
     def is_locked(self) -> bool:
         """Whether a sweep is running in the folder."""
@@ -130,11 +131,9 @@ class ResultStore:
         """Lets one process at a time write the tables and the report, so that the latest ones stay."""
         lock = FileLock(self.out / ".report-lock")
         with writing(self.out):
-            lock.acquire()
-        try:
+            held = lock.acquire()
+        with held:
             yield
-        finally:
-            lock.release()
 
     def progress(self) -> str | None:
         """What the running sweep last showed of its progress."""
@@ -164,11 +163,17 @@ class ResultStore:
     def write_manifest(self, manifest: Record) -> None:
         _write_record(self.out / "sweep.json", {"store_id": self.identifier(), **manifest})
 
+    def _run_file(self, run_id: str, name: str) -> Path:
+        return self.out / "runs" / run_id / name
+
     def trajectory_path(self, run_id: str) -> Path:
-        return self.out / "runs" / run_id / "trajectory.parquet"
+        return self._run_file(run_id, "trajectory.parquet")
+
+    def trajectory(self, run_id: str) -> pl.DataFrame:
+        return pl.read_parquet(self.trajectory_path(run_id), glob=False)
 
     def has_record(self, run_id: str) -> bool:
-        return self.trajectory_path(run_id).with_name("run.json").exists()
+        return self._run_file(run_id, RUN_RECORD).exists()
 
     def run(self, run_id: str) -> Record | None:
         """A run's record, with its latest metrics. None if the run is missing or damaged."""
@@ -177,37 +182,34 @@ class ResultStore:
 
     def run_as_written(self, run_id: str) -> Record | None:
         """A run's record, with the metrics that were taken when it finished."""
-        record, table = self._read(self.trajectory_path(run_id), "run.json")
+        record, table = self._read(self.trajectory_path(run_id), RUN_RECORD)
         if record and table and record["format"] < FORMAT_VERSION:
             record = upgraded_run(record, list(pl.read_parquet_schema(table)))
         return record
 
     def unchecked_run(self, run_id: str) -> Record | None:
         """A run's record for a quick look: it is not migrated, and its trajectory may be damaged."""
-        record = _read_record(self.trajectory_path(run_id).with_name("run.json"))
+        record = _read_record(self._run_file(run_id, RUN_RECORD))
         return record and self._with_later_metrics(run_id, record)
 
     def write_later_metrics(self, run_id: str, record: Record, measurement: Record) -> None:
         """Keeps metrics that were taken after the run beside its record, which stays as it was written."""
         later = {"table_checksum": record["table_checksum"], "measurement": measurement}
-        _write_record(self._later_metrics_path(run_id), later)
+        _write_record(self._run_file(run_id, LATER_METRICS), later)
 
     def _with_later_metrics(self, run_id: str, record: Record) -> Record:
-        later = _read_record(self._later_metrics_path(run_id))
+        later = _read_record(self._run_file(run_id, LATER_METRICS))
         if later is None or later["table_checksum"] != record["table_checksum"]:
             return record
         # MLflow mirrors a run again when this checksum changes.
         return {**record, **later["measurement"], "checksum": later["checksum"]}
-
-    def _later_metrics_path(self, run_id: str) -> Path:
-        return self.trajectory_path(run_id).with_name("metrics.json")
 
     def own_metrics(self, run_id: str, record: Record) -> tuple[dict[str, float | None], dict[str, Digests]]:
         """The values that the user's functions have given for a run, and the files that they read.
 
         Both are by the digests of the functions.
         """
-        stored = _read_record(self._own_metrics_path(run_id))
+        stored = _read_record(self._run_file(run_id, OWN_METRICS))
         if stored is None or stored["table_checksum"] != record["table_checksum"]:
             return {}, {}
         return stored["values"], stored.get(READ_FILES, {})
@@ -216,17 +218,14 @@ class ResultStore:
         self, run_id: str, record: Record, values: dict[str, float | None], read_files: dict[str, Digests]
     ) -> None:
         stored = {"table_checksum": record["table_checksum"], "values": values, READ_FILES: read_files}
-        _write_record(self._own_metrics_path(run_id), stored)
-
-    def _own_metrics_path(self, run_id: str) -> Path:
-        return self.trajectory_path(run_id).with_name("own_metrics.json")
+        _write_record(self._run_file(run_id, OWN_METRICS), stored)
 
     def write_run(self, run_id: str, record: Record, trajectory: bytes) -> None:
-        self._write(self.trajectory_path(run_id), "run.json", {"run_id": run_id, **record}, trajectory)
+        self._write(self.trajectory_path(run_id), RUN_RECORD, {"run_id": run_id, **record}, trajectory)
 
     def amend_run(self, run_id: str, values: Record) -> None:
         """Sets some keys of a run's record. It is written only if that changes it."""
-        path = self.trajectory_path(run_id).with_name("run.json")
+        path = self._run_file(run_id, RUN_RECORD)
         if (record := _read_record(path)) is None:
             return
         if without_call_folders(json.dumps(record | values)) != without_call_folders(json.dumps(record)):
@@ -243,7 +242,7 @@ class ResultStore:
         shutil.rmtree(self._leg_path(run_id, 0).parent, ignore_errors=True)
 
     def _leg_path(self, run_id: str, number: int) -> Path:
-        return self.out / "runs" / run_id / "legs" / f"{number}.parquet"
+        return self._run_file(run_id, f"legs/{number}.parquet")
 
     def reference(self, reference_id: str) -> bytes | None:
         return self._read(self._reference_path(reference_id), "reference.json")[1] or None
@@ -254,7 +253,7 @@ class ResultStore:
     def read_files(self, result_id: str) -> Digests:
         """What the user's classes read for a run, for its legs so far, or for a reference."""
         paths = [
-            self.trajectory_path(result_id).with_name("run.json"),
+            self._run_file(result_id, RUN_RECORD),
             *self._leg_path(result_id, 0).parent.glob("*.json"),
             self._reference_path(result_id).with_name("reference.json"),
         ]
@@ -279,7 +278,5 @@ class ResultStore:
         # The record goes last, and so vouches for the table.
         if table:
             write_atomically(table_path, table)
-        _write_record(
-            table_path.with_name(record_name),
-            record | {"table_checksum": _checksum(table) if table else None},
-        )
+        checksum = _checksum(table) if table else None
+        _write_record(table_path.with_name(record_name), record | {"table_checksum": checksum})

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from metrics.advice.intervals import YEAR_DAYS
+from metrics.layout import Layout
 from sweep.errors import InputError, SweepError
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
@@ -13,20 +14,9 @@ from sweep.storage.store import ResultStore
 CHUNK_ROWS = 500
 # These columns exist even when every run has failed.
 PROMISED_METRICS = {
-    **dict.fromkeys(
-        (
-            "aac_eur_step",
-            "ref_aac_eur_step",
-            "ref_total_eur",
-            "gap_pct",
-            "gap_corrected_pct",
-            "bill_eur",
-            "bill_corrected_eur",
-            "co2_t",
-            "peak_import_kw",
-        ),
-        pl.Float64,
-    ),
+    **dict.fromkeys(("aac_eur_step", "ref_aac_eur_step", "ref_total_eur"), pl.Float64),
+    **dict.fromkeys(("gap_pct", "gap_corrected_pct"), pl.Float64),
+    **dict.fromkeys(("bill_eur", "bill_corrected_eur", "co2_t", "peak_import_kw"), pl.Float64),
     **dict.fromkeys(("chp_starts", "chp_switches", "switches"), pl.Int64),
     **dict.fromkeys(("solve_ms_mean", "solve_ms_p95", "solve_ms_max", "mip_gap_max"), pl.Float64),
 }
@@ -109,6 +99,10 @@ def stored_run(store: ResultStore, run_id: str) -> Record:
     if (record := store.run(run_id)) is None:
         raise SweepError(f"run {run_id} was removed or damaged while it was needed.")
     return record
+
+
+def stored_layout(store: ResultStore, run_id: str) -> Layout:
+    return Layout.model_validate(stored_run(store, run_id)["layout"])
 
 
 def _label_column(key: str, values: list[Any]) -> pl.Series:

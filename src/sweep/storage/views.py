@@ -3,10 +3,8 @@
 from functools import cache, partial
 from typing import cast
 
-import polars as pl
 from omegaconf import OmegaConf
 
-from metrics.layout import Layout
 from metrics.view import SweepView
 from model.control.choice import ControlSettings
 from model.control.kind import ControllerKind
@@ -23,7 +21,7 @@ from sweep.config.run import RunConfig
 from sweep.config.tree import Tree, flatten
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
-from sweep.storage.table import collect, label_keys, read_manifest, stored_run
+from sweep.storage.table import collect, label_keys, read_manifest, stored_layout, stored_run
 
 
 def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
@@ -37,8 +35,8 @@ def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
         [key for key in label_keys(manifest) if key != VARIANT],
         config_defaults(),
         config=lambda run_id: flatten(record(run_id)["config"]),
-        layout=lambda run_id: Layout.model_validate(record(run_id)["layout"]),
-        trajectory=lambda run_id: pl.read_parquet(store.trajectory_path(run_id), glob=False),
+        layout=partial(stored_layout, store),
+        trajectory=store.trajectory,
         forecast_errors=lambda run_id: record(run_id).get("forecast_errors"),
         has_default_plant=cache(lambda run_id: _has_default_plant(record(run_id)["config"])),
         prose_names=prose_names(),

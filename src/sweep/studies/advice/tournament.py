@@ -2,16 +2,18 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import polars as pl
 
 from metrics.advice.choice import Referee, finished
-from metrics.advice.comparison import Comparison
 from metrics.advice.terms import CHOOSE, JUDGE, MPC, PACE, ROLE, SETTING, TUNE
+from metrics.advice.weeks import week_split
 from sweep.config.tree import Tree
 from sweep.planning.estimates import run_estimate_s
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
+from sweep.storage.table import stored_layout
 from sweep.studies.advice.entrants import Entrant, combinations, tunings
 from sweep.studies.advice.margins import with_error_days, with_margins
 from sweep.studies.advice.shortcuts import paces, relaxations
@@ -44,6 +46,7 @@ class Tournament:
         self.winners: dict[str, Entrant] = {}
         """The setting that each controller is judged with, once its rounds are over."""
         self._choose_minutes = choose_minutes
+        self._split = week_split(bench.store.trajectory, partial(stored_layout, bench.store))
         own = [entrant for entrant in entrants if entrant.controller == MPC]
         self._step_minutes = own[0].config.step_minutes
         self._settings = {MPC: own}
@@ -181,4 +184,4 @@ class Tournament:
 
     def _referee(self, timed: list[Entrant], step_minutes: int) -> Referee:
         times_s = {entrant.label: run_estimate_s(entrant.config) for entrant in timed}
-        return Referee(step_minutes / 60, Comparison(self._bench.view()).split, times_s)
+        return Referee(step_minutes / 60, self._split, times_s)
