@@ -12,8 +12,7 @@ from importlib.metadata import version
 import psutil
 
 from sweep.planning.campaign import Campaign
-from sweep.studies import read_request
-from sweep.studies.grid import GridStudy
+from sweep.studies import GridStudy, read_request
 
 MB = 1e6
 

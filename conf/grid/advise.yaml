@@ -7,7 +7,7 @@ anchor: {refresh_h: 6, step_minutes: 60}
 integer_h: 6
 horizon_lags: 3
 solver: {reference_patience_s: 10}
-advice: {unbroken: null}
+advice: {}
 blocks:
   # The first setting stays unless another clearly beats it, or a quicker one loses the same.
   settings:

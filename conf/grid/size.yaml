@@ -3,4 +3,4 @@
 defaults: [advise, _self_]
 step_minutes: 30
 advice: null
-size: {unbroken: null}
+size: {}

@@ -1,6 +1,6 @@
 """The kinds of study. A module here or below is found without being listed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from model.discovery import import_modules_below, subclasses
@@ -10,10 +10,17 @@ from sweep.config.run import RunConfig
 from sweep.config.validation import validate
 from sweep.config.words import GROUPS
 from sweep.errors import InputError
-from sweep.planning.study import Study
-from sweep.studies.grid import GridStudy
+from sweep.planning.plan import Proposal
+from sweep.planning.study import Bench, Study
 
 import_modules_below(__name__)
+
+
+class GridStudy(Study):
+    """The default study: every point of the axes, in one round."""
+
+    def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
+        yield bench.points()
 
 
 def study_kinds() -> dict[str, type[Study]]:

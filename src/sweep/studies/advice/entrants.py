@@ -1,4 +1,4 @@
-"""The settings that take part in a sweep of advice."""
+"""The settings that take part in a sweep of advice: the grid's, rivals' tunings and MPC's shortcuts."""
 
 from dataclasses import dataclass, field
 
@@ -14,6 +14,9 @@ from sweep.planning.study import Bench
 
 # How a controller forecasts is part of its setting. What there is to know is not.
 OWN_FORECAST_KEYS = "forecast.kind", "forecast.history_days", "forecast.error_days"
+SHORT_INTEGER_H = 2
+REPLAN_MINUTES = (15, 30, 60, 120, 180)
+MOST_REPLANS = 2
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,8 @@ def points(bench: Bench, common: Tree | None = None) -> list[Entrant]:
             config = bench.plan.inputs.config(overrides)
         controller = labels_of(config, point.overrides, ["controller"])["controller"]
         own = {key: value for key, value in overrides.items() if key not in (common or {})}
-        entrant = Entrant(
-            point.changed(overrides), config, controller, _words(own) if controller == MPC else ""
-        )
+        words = _words(own) if controller == MPC else ""
+        entrant = Entrant(point.changed(overrides), config, controller, words)
         if entrant not in found:
             found.append(entrant)
     _refuse_unequal_terms(bench, found)
@@ -123,3 +125,28 @@ def combinations(plan: SweepPlan, winner: Entrant, helping: list[Entrant]) -> li
 
 def _words(overrides: Tree) -> str:
     return " ".join(labels_text(overrides, [key]) for key in overrides if key != "controller")
+
+
+def relaxations(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
+    """The winner with whole on/off decisions throughout, as the grid has them, and for a short time."""
+    config = winner.config
+    has_binaries = any(spec.binary for spec in config.model_plant().inputs.values())
+    if not has_binaries or winner.is_given(plan, "integer_h"):
+        return []
+    hours = dict.fromkeys([None, config.integer_h, SHORT_INTEGER_H])
+    return [winner.changed(plan, {"integer_h": each}) for each in hours]
+
+
+def paces(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
+    """The winner with a plan at each step, and with the next few longer waits."""
+    config = winner.config
+    if config.replan_minutes is not None or winner.is_given(plan, "replan_minutes"):
+        return []
+    waits = [minutes for minutes in REPLAN_MINUTES if _can_wait(config, minutes)][:MOST_REPLANS]
+    always = winner.changed(plan, {}, shown={"replan_minutes": config.step_minutes})
+    return [always, *(winner.changed(plan, {"replan_minutes": minutes}) for minutes in waits)]
+
+
+def _can_wait(config: RunConfig, minutes: int) -> bool:
+    steps, rest = divmod(minutes, config.step_minutes)
+    return not rest and 1 < steps <= config.N / 2

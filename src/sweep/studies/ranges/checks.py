@@ -51,10 +51,9 @@ def require_ranges(study_key: str, ranges: Mapping[str, Range]) -> None:
 def refuse_too_many(key: str, points: int, runs_each: int, most_points: int = MOST_RUNS) -> None:
     most = min(most_points, MOST_RUNS // runs_each)
     if points > most:
-        crossed = f", since each takes {runs_each:,} runs and a sweep at most {MOST_RUNS:,}" * (
-            most < most_points
-        )
-        raise InputError(f"{key}={points:,} is above the limit of {most:,} points{crossed}. Lower it.")
+        reason = f", since each takes {runs_each:,} runs and a sweep at most {MOST_RUNS:,}"
+        limit = f"{most:,} points{reason if most < most_points else ''}"
+        raise InputError(f"{key}={points:,} is above the limit of {limit}. Lower it.")
 
 
 def obstacle(plan: SweepPlan, runs: list[Proposal], values: Tree) -> str | None:

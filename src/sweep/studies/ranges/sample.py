@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from metrics.exploration.design import POINT, REPEATS, SampleDesign
+from metrics.exploration.design import POINT, SampleDesign
 from metrics.exploration.sample import LEAST_BLOCKS
 from model.signals import Array
 from sweep.config.grid import Grid
@@ -15,7 +15,7 @@ from sweep.errors import InputError
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench, Study
 from sweep.studies.ranges.checks import checked_middle, refuse_too_many, require_ranges
-from sweep.studies.ranges.knowledge import on_what_was_known
+from sweep.studies.ranges.space import Space, on_what_was_known
 
 USUAL_POINTS = 256
 
@@ -47,7 +47,7 @@ class Sample(Study):
         if len(shares) < (self.runs or 0):
             more = 2 * len(shares)
             bench.notes.remark(f"The design has {len(shares):,} points. The next larger one has {more:,}.")
-        list_keys = [key for key in bench.grid.axes if key not in REPEATS]
+        list_keys = Space(bench.grid).list_keys
         bench.plan.design = SampleDesign(
             ranges=ranges, list_keys=list_keys, is_saltelli=self.kind == "saltelli"
         )

@@ -23,9 +23,8 @@ from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Overlapping, Study
 from sweep.runs.loading import common_span
 from sweep.studies.ranges.checks import checked_middle, obstacle, refuse_too_many, require_ranges
-from sweep.studies.ranges.knowledge import on_what_was_known
 from sweep.studies.ranges.seeker import Seeker, most_parallel
-from sweep.studies.ranges.space import Space
+from sweep.studies.ranges.space import Space, on_what_was_known
 from sweep.studies.ranges.unseen import unseen_repeats
 
 # The sampler's time for a point grows with the points before it.

@@ -83,9 +83,8 @@ class Sizing(Advice):
         )
         own = tournament.winners[advised.controller]
         rule = None if design.is_rule else tournament.winners.get(USUAL_RULE)
-        yield from Sizer(bench, design, surface, spells, own, rule).rounds(
-            sizes, _nothing(config, ranges), budget
-        )
+        sizer = Sizer(bench, design, surface, spells, own, rule)
+        yield from sizer.rounds(sizes, _nothing(config, ranges), budget)
 
     def _budget(self, ranges: dict[str, Range]) -> int:
         budget = self.runs or USUAL_POINTS * (1 + len(ranges))
@@ -147,15 +146,11 @@ def _prices_eur(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> Sizes:
     for key, span in ranges.items():
         size = run.overrides[key]
         step = 1 if span.is_integer else 1e-3 * size
-        prices_eur[key] = (
-            sizes_eur_year(inputs.config(run.overrides | {key: size + step})) - start_eur
-        ) / step
+        larger = inputs.config(run.overrides | {key: size + step})
+        prices_eur[key] = (sizes_eur_year(larger) - start_eur) / step
         if prices_eur[key] <= 0:
             unit, _, parameter = key.removeprefix("plant.").partition(".")
-            fix = (
-                f"Set plant.{unit}.yearly_eur.{parameter}"
-                if key.startswith("plant.")
-                else "Use search for it"
-            )
+            is_of_a_unit = key.startswith("plant.")
+            fix = f"Set plant.{unit}.yearly_eur.{parameter}" if is_of_a_unit else "Use search for it"
             raise InputError(f"axes.{key} is a range, but more of it costs nothing. {fix}.")
     return prices_eur

@@ -82,9 +82,7 @@ class Sizer:
         numbers = [AS_GIVEN, self._design.nothing, *(point[POINT] for point in optima if point)]
         yield self._judged([number for number in numbers if number is not None])
         for _ in range(MOST_REPLACEMENTS):
-            judged = point_totals(self._bench.results(stage=JUDGE), self._keys).filter(
-                pl.col(UNDER) == ADVISED
-            )
+            judged = point_totals(self._bench.results(stage=JUDGE), self._keys).filter(under=ADVISED)
             for failed in judged.filter(~pl.col(IS_FIT)).iter_rows(named=True):
                 totals = totals.filter(pl.any_horizontal(pl.col(key) > failed[key] for key in self._keys))
             if (best := least(totals, ADVISED)) is None or best[POINT] in judged[POINT]:

@@ -1,18 +1,22 @@
-"""What a search may choose, and the runs of a point."""
+"""What a study may choose, and the runs of a point."""
 
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from metrics.advice.cases import is_control_key
 from metrics.exploration.design import REPEATS
 from sweep.config.grid import VARIANT, Grid
-from sweep.config.tree import Tree
+from sweep.config.tree import Tree, flatten
 from sweep.errors import InputError
 from sweep.planning.plan import Proposal
+from sweep.planning.study import Bench
 
 if TYPE_CHECKING:
     from optuna import Trial
+
+KIND = "forecast.kind"
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,11 @@ class Space:
         """The first value of each list, with the config's own values in place of the ranges."""
         variant, overrides = next(iter(self.grid))
         own = {key: value for key, value in overrides.items() if key not in REPEATS}
-        return Proposal(own, {VARIANT: variant} if VARIANT in self.grid.axes else {})
+        return self._proposal(own, variant)
 
     def given(self) -> Proposal:
         """The config's own values. A list of one value holds for it too."""
-        return Proposal(self._held, {VARIANT: None} if VARIANT in self.grid.axes else {})
+        return self._proposal(self._held, None)
 
     @cached_property
     def _held(self) -> Tree:
@@ -67,9 +71,27 @@ class Space:
                 values[key] = trial.suggest_int(key, int(span.low), int(span.high), log=span.is_log)
             else:
                 values[key] = span.rounded(trial.suggest_float(key, span.low, span.high, log=span.is_log))
+        return self._proposal(values, variant)
+
+    def _proposal(self, values: Tree, variant: str | None) -> Proposal:
         return Proposal(values, {VARIANT: variant} if VARIANT in self.grid.axes else {})
 
 
 def _chosen(trial: "Trial", name: str, choices: list[Any]) -> Any:
     """By its place, since a choice may be a mapping."""
     return choices[trial.suggest_categorical(name, range(len(choices))) if len(choices) > 1 else 0]
+
+
+def on_what_was_known(bench: Bench, run: Proposal) -> Proposal:
+    """The run on forecasts from the past, if a controller's settings vary and nobody has chosen a forecast.
+
+    Perfect foresight favours short horizons and tight tubes, which do badly in operation.
+    """
+    given = [*flatten(bench.plan.request.base), *run.overrides]
+    is_chosen = any(f"{key}.".startswith(f"{KIND}.") for key in given)
+    if is_chosen or not any(map(is_control_key, Space(bench.grid).varying_keys)):
+        return run
+    bench.notes.remark(
+        f"A controller's settings vary, so the runs have {KIND}=history. For foresight, set {KIND}=perfect."
+    )
+    return run.changed({KIND: "history"})
