@@ -6,7 +6,7 @@ import sys
 import textwrap
 from pathlib import Path
 
-from sweep.common.shipped import builtin_conf
+from sweep.common.source import builtin_conf
 from sweep.errors import InputError, SweepError
 
 COMMANDS = ("status", "ui", "report", "plot", "data", "fetch", "head", "worker")

@@ -1,4 +1,4 @@
-"""Hashes of this project's source code."""
+"""This project's own files: where they lie, and the hashes of their code."""
 
 import ast
 import hashlib
@@ -18,6 +18,12 @@ class ParsedModule(NamedTuple):
     digest: str
     imports: list[str]
     """Of the project's own modules."""
+
+
+def builtin_conf() -> Path:
+    """The shipped config lies in the package once that is installed, and beside `src` in a clone."""
+    installed = SOURCE_ROOT / "sweep" / "conf"
+    return installed if installed.is_dir() else SOURCE_ROOT.parent / "conf"
 
 
 def digest(content: Any) -> str:

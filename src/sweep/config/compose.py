@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from model.parameters import near_miss
 from sweep.common.input_files import InputFiles
-from sweep.common.shipped import builtin_conf
+from sweep.common.source import builtin_conf
 from sweep.common.text import decode
 from sweep.config.execution import ExecutionConfig
 from sweep.config.own_code import OwnCode
@@ -37,6 +37,8 @@ LIST_CLASH = re.compile("ListConfig|invalid literal for int|is not an int")
 # Enough for an axis with as many values as a sweep may have runs.
 MOST_YAML_BYTES = 2_000_000
 MOST_YAML_NODES = 200_000
+# The name under which Hydra finds a file that the command line chooses, wherever that lies.
+CHOSEN = "_chosen"
 GLOBAL_HEADER = "# @package _global_\n"
 
 
@@ -128,40 +130,25 @@ def compose_request(
     """
     if config_dir and not config_dir.is_dir():
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
-    # Hydra would prefer a built-in file to the user's of the same name, so they are laid over each other.
+    files = {group: _group_files(group, config_dir) for group in GROUPS}
+    overrides = []
+    typed_keys = set()
+    chosen = {}
+    for word in (read_word(argument, multirun=multirun) for argument in arguments):
+        if word.removes:
+            overrides.append(word.override)
+        elif word.key in GROUPS and not word.value.startswith("{"):
+            if word.key in chosen:
+                raise InputError(f"{word.key} is chosen twice")
+            chosen[word.key] = _choose(word.key, word.value, files[word.key])
+            overrides.append(f"{'+' if word.key == 'grid' else ''}{word.key}={CHOSEN}")
+        else:
+            overrides.append(word.override)
+            typed_keys.add(word.key)
+    loaded = _load_groups({"plant": files["plant"][default_plant_name()]} | chosen)
     with tempfile.TemporaryDirectory() as folder:
-        conf = Path(folder)
-        shutil.copy(builtin_conf() / "config.yaml", conf)
-        sources = {group: _group_files(group, config_dir) for group in GROUPS}
-        overrides = []
-        typed_keys = set()
-        chosen = {}
-        for word in (read_word(argument, multirun=multirun) for argument in arguments):
-            key = word.key
-            value = word.value
-            if word.removes:
-                overrides.append(word.override)
-            elif key in GROUPS and not value.startswith("{"):
-                if key in chosen:
-                    raise InputError(f"{key} is chosen twice")
-                chosen[key] = _choose(key, value, sources[key])
-                sources[key]["_chosen"] = chosen[key]
-                overrides.append(f"{'+' if key == 'grid' else ''}{key}=_chosen")
-            else:
-                overrides.append(word.override)
-                typed_keys.add(key)
-        for group, files in sources.items():
-            (conf / group).mkdir()
-            for name, path in files.items():
-                (conf / group / f"{in_ascii(name)}.yaml").write_text(in_ascii(_yaml_text(path, group)))
-        defaults = {"plant": sources["plant"][default_plant_name()]}
-        loaded = {group: _load(path) for group, path in (defaults | chosen).items()}
-        if "grid" in chosen and not loaded["grid"]:
-            raise InputError(f"the grid {chosen['grid']} is empty. Give it keys, such as `axes:`.")
-        for group in ("plant", "data"):
-            if group in loaded.get(group, {}):
-                raise InputError(f"the {group} file has a key `{group}:`. Keep only what stands below it.")
-        tree = _compose(conf, overrides, [*GRID_KEYS, *study_keys])
+        _lay_out(Path(folder), files, chosen)
+        tree = _compose(Path(folder), overrides, [*GRID_KEYS, *study_keys])
 
     known = [*RunConfig.model_fields, *ExecutionConfig.model_fields, *GRID_KEYS, *study_keys]
     for key in tree:
@@ -174,8 +161,6 @@ def compose_request(
     given = {key: tree.pop(key, None) for key in study_keys}
     studies = filled_in({key: keys for key, keys in given.items() if keys is not None}, context)
     grid_keys = set(flatten(loaded.get("grid", {})))
-    plant_keys = set(flatten(loaded["plant"], "plant."))
-    name = chosen["grid"].stem if "grid" in chosen else "baseline"
     for key in {"N", "w_term"} - typed_keys - grid_keys:
         # Their defaults follow the step and the plant.
         tree.pop(key, None)
@@ -186,24 +171,22 @@ def compose_request(
         and any(f"{key}.".startswith(f"{set_key}.") for set_key in typed_keys | grid_keys)
         if "plant" not in typed_keys
     }
-    files = {name: path for name, path in sources["plant"].items() if name != "_chosen"}
-    folders = [Path.cwd(), *filter(None, [config_dir]), *(path.parent for path in chosen.values())]
     inputs = InputFiles(chosen.values())
     inputs.add_named_in(context)
     return Request(
-        name,
-        tree,
-        sweep,
-        studies,
-        execution,
-        typed_keys,
-        grid_keys,
-        plant_keys,
-        files,
-        plant_overrides,
-        context,
-        folders,
-        inputs,
+        name=chosen["grid"].stem if "grid" in chosen else "baseline",
+        base=tree,
+        sweep=sweep,
+        studies=studies,
+        execution=execution,
+        typed_keys=typed_keys,
+        grid_keys=grid_keys,
+        plant_keys=set(flatten(loaded["plant"], "plant.")),
+        plant_files=files["plant"],
+        plant_overrides=plant_overrides,
+        context=context,
+        code_folders=[Path.cwd(), *filter(None, [config_dir]), *(path.parent for path in chosen.values())],
+        inputs=inputs,
     )
 
 
@@ -243,21 +226,43 @@ def _choose(group: str, value: str, files: dict[str, Path]) -> Path:
     raise InputError(f"there is no {group} {value}, by name or as a YAML file. {hint}")
 
 
-def _yaml_text(path: Path, group: str) -> str:
+def _load_groups(paths: dict[str, Path]) -> dict[str, Tree]:
+    loaded = {group: _load(path) for group, path in paths.items()}
+    if "grid" in loaded and not loaded["grid"]:
+        raise InputError(f"the grid {paths['grid']} is empty. Give it keys, such as `axes:`.")
+    for group in ("plant", "data"):
+        if group in loaded.get(group, {}):
+            raise InputError(f"the {group} file has a key `{group}:`. Keep only what stands below it.")
+    return loaded
+
+
+def _lay_out(conf: Path, files: dict[str, dict[str, Path]], chosen: dict[str, Path]) -> None:
+    """Writes one folder for Hydra, which would prefer a shipped file to the user's of the same name.
+
+    Any file may be named in another's `defaults`. Hydra's ConfigStore would need all of them parsed first.
+    """
+    shutil.copy(builtin_conf() / "config.yaml", conf)
+    for group, named in files.items():
+        (conf / group).mkdir()
+        header = GLOBAL_HEADER if group == "grid" else ""
+        for name, path in (named | ({CHOSEN: chosen[group]} if group in chosen else {})).items():
+            (conf / group / f"{in_ascii(name)}.yaml").write_text(header + in_ascii(_yaml_text(path)))
+
+
+def _yaml_text(path: Path) -> str:
     try:
         if path.stat().st_size > MOST_YAML_BYTES:
             raise InputError(f"{path} is too large for a config. For a table, set data.file={path}.")
         # Text that is copied from a web page has no-break spaces, which YAML takes for letters.
-        text = as_meant(decode(path.read_bytes()).replace("\xa0", " "))
+        return as_meant(decode(path.read_bytes()).replace("\xa0", " "))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    return GLOBAL_HEADER + text if group == "grid" else text
 
 
 def _load(path: Path) -> dict[Any, Any]:
     """Reads a user's file before Hydra does, so that an error names that file and not its copy."""
     try:
-        tree = copy.deepcopy(_parsed_yaml(_yaml_text(path, "")))
+        tree = copy.deepcopy(_parsed_yaml(_yaml_text(path)))
     except RecursionError:
         raise InputError(f"{path} is nested too deeply, or holds itself") from None
     except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:

@@ -1,4 +1,4 @@
-"""Axes, variants and blocks, expanded into the overrides of each run."""
+"""Axes, ranges, variants and blocks, expanded into the overrides of each run."""
 
 import itertools
 import math
@@ -7,18 +7,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from hydra.core.override_parser.types import IntervalSweep
+
+from metrics.exploration.design import Range
 from model.parameters import near_miss
 from model.plugins import TARGET
 from sweep.config.compose import Request, filled_in
 from sweep.config.execution import ExecutionConfig
-from sweep.config.ranges import is_range, read_range
 from sweep.config.run import CLASS_KEYS
 from sweep.config.tree import Tree, flatten, key_text
-from sweep.config.words import MOST_RUNS
+from sweep.config.words import MOST_RUNS, parsed_value
 from sweep.errors import InputError
 
 VARIANT = "variant"
 REMOVABLE = re.compile(r"plant\.[^.]+(\.branches\.[^.]+)?")
+RANGE_FORMS = "interval(0,20), tag(log,interval(1,1e4)) or int(interval(4,48))"
 
 
 @dataclass
@@ -77,9 +80,8 @@ class Grid:
         """The variant's name and the dotted overrides of each run."""
         for block in self.blocks:
             variants: list[tuple[str | None, Tree]] = list(block.variants.items()) or [(None, {})]
-            for (variant, values), point in itertools.product(
-                variants, itertools.product(*block.axes.values())
-            ):
+            points = itertools.product(*block.axes.values())
+            for (variant, values), point in itertools.product(variants, points):
                 yield variant, values | dict(zip(block.axes, point, strict=True))
 
 
@@ -165,9 +167,34 @@ def _refuse_removing_nothing(blocks: list[Block], request: Request) -> None:
     for key, value in settings:
         if value is None and REMOVABLE.fullmatch(key) and key not in known:
             parent, _, name = key.rpartition(".")
-            siblings = sorted(
-                other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == parent
-            )
+            siblings = sorted(x.rpartition(".")[2] for x in known if x.rpartition(".")[0] == parent)
             raise InputError(
                 f"{key}=null removes nothing, since there is no {name}. {near_miss(name, siblings)}"
             )
+
+
+def is_range(values: object) -> bool:
+    return isinstance(values, str) and bool(re.search(r"\binterval\s*\(", values))
+
+
+def read_range(text: str, where: str) -> Range:
+    parsed = parsed_value(text.strip())
+    if not isinstance(sweep := parsed and parsed.value(), IntervalSweep):
+        raise InputError(
+            f"{where}: {text} is no range. Write it like {RANGE_FORMS}, and in quotes if it stands within {{}}."
+        )
+    if odd := sweep.tags - {"log"}:
+        raise InputError(f"{where}: the only tag is log, and not {min(odd)}")
+    low = sweep.start or 0
+    high = sweep.end or 0
+    if not math.isfinite(high - low):
+        raise InputError(f"{where}: both ends of a range have to be finite")
+    if low > high:
+        raise InputError(f"{where}: the lower end comes first. Write interval({high:g},{low:g}).")
+    if low == high:
+        raise InputError(
+            f"{where}: both ends are {low:g}. Widen the range, or write [{low:g}] for one value."
+        )
+    if sweep.tags and low <= 0:
+        raise InputError(f"{where}: a range tagged log has to begin above 0. Raise {low:g}, or drop the tag.")
+    return Range(low=low, high=high, is_log=bool(sweep.tags), is_integer=isinstance(sweep.start, int))

@@ -38,11 +38,8 @@ def check_braces(text: str) -> None:
         elif isinstance(before, yaml.FlowMappingEndToken | yaml.FlowSequenceEndToken):
             del opened[-1:]
         begins_entry = isinstance(before, yaml.FlowMappingStartToken | yaml.FlowEntryToken)
-        if (
-            begins_entry
-            and isinstance(token, yaml.ScalarToken)
-            and opened[-1:] == [yaml.FlowMappingStartToken]
-        ):
+        is_in_braces = opened[-1:] == [yaml.FlowMappingStartToken]
+        if begins_entry and is_in_braces and isinstance(token, yaml.ScalarToken):
             fix = "Write `key: value`, with a space after the colon"
             if token.value[:1].isdecimal():
                 fix = "Write numbers without commas, like 0.9 and 1500"

@@ -13,7 +13,7 @@ from model.currency import EURO
 from model.forecasts.choice import ForecastSettings
 from model.plant.assembly import Plant
 from model.plugins import TARGET
-from sweep.common.shipped import builtin_conf
+from sweep.common.source import builtin_conf
 from sweep.config.compose import default_plant_name
 from sweep.config.grid import VARIANT
 from sweep.config.meanings import key_meaning

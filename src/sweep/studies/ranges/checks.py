@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from metrics.exploration.design import Range
 from metrics.exploration.points import words
-from sweep.config.ranges import FORMS
+from sweep.config.grid import RANGE_FORMS
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.config.words import MOST_RUNS
@@ -44,7 +44,7 @@ def _blamed(message: str, ranges: Mapping[str, Range], middle: Tree) -> InputErr
 def require_ranges(study_key: str, ranges: Mapping[str, Range]) -> None:
     if not ranges:
         raise InputError(
-            f"{study_key} needs a range on an axis, as in 'axes.KEY=interval(0,20)'. See {FORMS}."
+            f"{study_key} needs a range on an axis, as in 'axes.KEY=interval(0,20)'. See {RANGE_FORMS}."
         )
 
 
