@@ -34,6 +34,7 @@ class Session:
         self._store = store
         self._client, self.experiment_id = connect(config)
         self.parent_id = self._find_parent(manifest)
+        self._children_filter = f"tags.`{PARENT_TAG}` = '{self.parent_id}'"
         self._manifest = manifest
         self._save_view(manifest["axes"])
         self._artifact_location = self._client.get_experiment(self.experiment_id).artifact_location
@@ -43,9 +44,7 @@ class Session:
         self._children: dict[str, Child] = {}
         self._retired: dict[tuple[str, str], str] = {}
         """MLflow's ids of the deleted children, by their run's id and checksum."""
-        for run in searched_runs(
-            self._client, self.experiment_id, f"tags.`{PARENT_TAG}` = '{self.parent_id}'"
-        ):
+        for run in searched_runs(self._client, self.experiment_id, self._children_filter):
             if not is_a_sweeps(run.data.tags) or (run_id := run.data.tags.get("run_id")) is None:
                 continue
             checksum = None if run.info.status in ("RUNNING", "KILLED") else run.data.tags["checksum"]
@@ -67,19 +66,18 @@ class Session:
         tags["synthetic"] = " ".join(sorted(synthetic)) or "none"
         tags[NOTE_TAG] = SYNTHETIC_NOTE if "price" in synthetic else ""
         found = searched_runs(self._client, self.experiment_id, f"tags.store_id = '{tags['store_id']}'")
-        runs = sorted(found, key=lambda run: run.info.lifecycle_stage == "deleted")
-        parents = [run.info.run_id for run in runs]
-        if runs and runs[0].info.lifecycle_stage == "deleted":
-            self._client.restore_run(parents[0])
-        if not parents:
-            return str(
-                self._client.create_run(self.experiment_id, tags=tags, run_name=manifest["name"]).info.run_id
-            )
-        self._client.update_run(parents[0], status="RUNNING", name=manifest["name"])
-        if runs[0].data.tags.get(NOTE_TAG, "") not in ("", SYNTHETIC_NOTE):
+        parent = min(found, key=lambda run: run.info.lifecycle_stage == "deleted", default=None)
+        if parent is None:
+            created = self._client.create_run(self.experiment_id, tags=tags, run_name=manifest["name"])
+            return str(created.info.run_id)
+        parent_id = str(parent.info.run_id)
+        if parent.info.lifecycle_stage == "deleted":
+            self._client.restore_run(parent_id)
+        self._client.update_run(parent_id, status="RUNNING", name=manifest["name"])
+        if parent.data.tags.get(NOTE_TAG, "") not in ("", SYNTHETIC_NOTE):
             del tags[NOTE_TAG]  # The user has written a description.
-        self._log(parents[0], tags=tags)
-        return str(parents[0])
+        self._log(parent_id, tags=tags)
+        return parent_id
 
     def mirror(self, rows: list[Record]) -> None:
         """Brings MLflow up to date with what the store has of these runs."""
@@ -116,9 +114,8 @@ class Session:
         """MLflow can neither change a param nor remove a metric, so that takes a new child."""
         if child := self._children.get(entry.run_id):
             shown = self._client.get_run(child.mlflow_id).data
-            if not (
-                shown.params.items() <= entry.params.items() and shown.metrics.keys() <= entry.metrics.keys()
-            ):
+            keeps_params = shown.params.items() <= entry.params.items()
+            if not (keeps_params and shown.metrics.keys() <= entry.metrics.keys()):
                 self._retire(entry.run_id)
 
     def _retire(self, run_id: str) -> None:
@@ -163,9 +160,8 @@ class Session:
             self._attach(self.parent_id, path)
         try:
             for name in outdated & {file.path for file in self._client.list_artifacts(self.parent_id)}:
-                get_artifact_repository(parent.info.artifact_uri, self._client.tracking_uri).delete_artifacts(
-                    name
-                )
+                artifacts = get_artifact_repository(parent.info.artifact_uri, self._client.tracking_uri)
+                artifacts.delete_artifacts(name)
         except Exception as error:  # Each kind of artifact store raises errors of its own.
             self.artifact_error = error
         else:
@@ -186,7 +182,7 @@ class Session:
         columns = [*(f"params.`{key}`" for key in keys), *(f"metrics.`{name}`" for name in SHOWN_METRICS)]
         view = {
             "selectedColumns": columns,
-            "searchFilter": f"tags.`{PARENT_TAG}` = '{self.parent_id}'",
+            "searchFilter": self._children_filter,
             # In the order of their dates, MLflow would fold the runs into one row.
             "orderByKey": "tags.`mlflow.runName`",
             "orderByAsc": True,

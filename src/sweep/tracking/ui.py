@@ -42,19 +42,8 @@ def serve(config: MlflowConfig) -> None:
         say(without_password(f"The runs are at {runs_link(link, experiment_id)}", link))
         return
     port = _free_port(config.port)
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "mlflow",
-        "server",
-        "--host",
-        HOST,
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
+    options = [f"--host={HOST}", f"--port={port}", "--workers=1"]
+    command = [sys.executable, "-P", "-m", "mlflow", "server", *options]
     environment = os.environ | {
         "MLFLOW_BACKEND_STORE_URI": uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
