@@ -34,6 +34,12 @@ class StateLayout(BaseModel):
             return pl.col(f"{self.column}_lowest"), pl.col(f"{self.column}_highest")
         return pl.lit(self.lower), pl.lit(self.upper)
 
+    @property
+    def owed_eur(self) -> pl.Expr:
+        """The worth of what it holds less than the reference, at the end of each step."""
+        name = self.column
+        return pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
+
     def missed_by(self, prefix: str = "") -> pl.Expr:
         """By how much each step ends beyond its limits. 0 within the solver's tolerance."""
         level = pl.col(f"{prefix}end_{self.column}")
@@ -67,6 +73,10 @@ class GridLayout(BaseModel):
     has_varying_limits: bool = False
     peak_periods: dict[str, str] = {}
     """The period of each of `peaks`, by what its columns are named after."""
+
+    @property
+    def import_column(self) -> str:
+        return f"{self.unit}_import_kw"
 
     @property
     def limits_kw(self) -> tuple[pl.Expr, pl.Expr]:
@@ -109,6 +119,10 @@ class Layout(BaseModel):
         return {state.unit: state for state in self.states if state.turnpike_sigma}
 
     @property
+    def energy_states(self) -> list[StateLayout]:
+        return [state for state in self.states if state.stores_energy]
+
+    @property
     def carriers(self) -> dict[str, list[FlowLayout]]:
         names = dict.fromkeys(flow.carrier for flow in self.flows)
         return {name: [flow for flow in self.flows if flow.carrier == name] for name in names}
@@ -117,19 +131,18 @@ class Layout(BaseModel):
     def price_column(self) -> str | None:
         return self.grid.price_column if self.grid else None
 
-    def peak_shares_eur(self, prefix: str = "") -> list[tuple[pl.Expr, pl.Expr]]:
-        """For each peak charge: a step's share of it at the level reached so far, and the step's period."""
+    def peak_shares_eur(self) -> list[tuple[pl.Expr, pl.Expr, pl.Expr]]:
+        """For each peak charge: a step's share at the level so far, that of the reference, and its period."""
         if (grid := self.grid) is None:
             return []
         periods = {"month": pl.col("month"), "year": pl.col("month") // 100}
-        shares = [
-            (pl.col(f"{prefix}{grid.unit}_{stem}_share_eur"), periods[period])
-            for stem, period in grid.peak_periods.items()
-        ]
+        charges = [(1.0, f"{grid.unit}_{stem}_share_eur", per) for stem, per in grid.peak_periods.items()]
         if grid.peak_eur_kw_h:
-            peak_kw = pl.col(f"{prefix}end_{grid.unit}_peak_kw")
-            shares.append((grid.peak_eur_kw_h * self.step_h * peak_kw, periods["month"]))
-        return shares
+            charges.append((grid.peak_eur_kw_h * self.step_h, f"end_{grid.unit}_peak_kw", "month"))
+        return [
+            (factor * pl.col(column), factor * pl.col(f"ref_{column}"), periods[period])
+            for factor, column, period in charges
+        ]
 
     @property
     def chps(self) -> list[str]:

@@ -1,10 +1,12 @@
-"""The limits of a plant, each with what a sentence calls it and by how much each step misses it."""
+"""The limits of a plant: what a sentence calls each, and when and by how much a run misses it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 
 import polars as pl
 
+from metrics.clock import local_time
 from metrics.layout import Layout, StateLayout
 
 
@@ -26,16 +28,13 @@ def limits_of(layout: Layout, columns: Collection[str]) -> list[NamedLimit]:
         limits.append(NamedLimit(name, _beyond_kw(pl.col(column).abs() - limit_kw, layout), "kW"))
     if grid := layout.grid:
         least_kw, most_kw = grid.limits_kw
-        import_kw = pl.col(f"{grid.unit}_import_kw")
+        import_kw = pl.col(grid.import_column)
         for way, excess_kw in (("import", import_kw - most_kw), ("export", least_kw - import_kw)):
             limits.append(NamedLimit(f"the {way} limit of {grid.unit}", _beyond_kw(excess_kw, layout), "kW"))
     for carrier in layout.unbacked:
         limits.append(NamedLimit(f"the demand for {carrier}", pl.col(f"unserved_{carrier}_kw"), "kW"))
-        limits.append(
-            NamedLimit(
-                f"the balance of {carrier} (a surplus is dumped)", pl.col(f"dumped_{carrier}_kw"), "kW"
-            )
-        )
+        name = f"the balance of {carrier} (a surplus is dumped)"
+        limits.append(NamedLimit(name, pl.col(f"dumped_{carrier}_kw"), "kW"))
     for unit in layout.unit_types:
         if f"{unit}_rows_broken" in columns:
             limits.append(NamedLimit(f"the operating rules of {unit}", pl.col(f"{unit}_rows_broken"), ""))
@@ -53,3 +52,33 @@ def _of_state(state: StateLayout, layout: Layout) -> NamedLimit:
 
 def _beyond_kw(excess_kw: pl.Expr, layout: Layout) -> pl.Expr:
     return pl.when(excess_kw > layout.flow_tolerance_kw).then(excess_kw).otherwise(0.0)
+
+
+@dataclass(frozen=True)
+class Breach:
+    limit: str
+    hours: float
+    first_time: datetime
+    worst_time: datetime
+    worst: str
+    """By how much, with its unit. Empty where that has none."""
+
+
+def _priced_demands(layout: Layout, columns: list[str]) -> Iterator[NamedLimit]:
+    """Those that may go short at a price. That is no violation, but an owner has to hear of it."""
+    for unit in layout.units_of("demand"):
+        if (name := f"{unit}_unserved_kw") in columns:
+            short_kw = _beyond_kw(pl.col(name), layout)
+            yield NamedLimit(f"the demand of {unit} (at the price set for that)", short_kw, "kW")
+
+
+def breaches(steps: pl.DataFrame, layout: Layout, zone: str) -> list[Breach]:
+    """Those of some steps, the longest first. Times are on the site's clocks."""
+    found = []
+    for limit in [*limits_of(layout, steps.columns), *_priced_demands(layout, steps.columns)]:
+        missed = steps.select(time=local_time(zone), by=limit.missed_by).filter(pl.col("by") > 0)
+        if missed.height:
+            time, by = missed.sort("by", descending=True, maintain_order=True).row(0)
+            worst = limit.unit and f"{by:{',.3g' if by < 100 else ',.0f'}} {limit.unit}"
+            found.append(Breach(limit.name, missed.height * layout.step_h, missed["time"][0], time, worst))
+    return sorted(found, key=lambda breach: -breach.hours)

@@ -22,6 +22,7 @@ LIMIT_FACTOR = 1.25
 BREACH_K = 0.01
 VIOLATION_SHARE = 0.005
 UNSERVED_BILL_SHARE = 0.001
+TOLERANCES = BREACH_K, VIOLATION_SHARE, UNSERVED_BILL_SHARE
 
 Split = Callable[[str], pl.DataFrame]
 """Gives `weekly_losses` for a run's id."""
@@ -30,18 +31,16 @@ Split = Callable[[str], pl.DataFrame]
 def weekly_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """`days` and `loss_eur` for each week of a run. The last week takes the odd days."""
     loss_eur = pl.col("bill_eur") - pl.col("ref_bill_eur")
-    for name in (state.column for state in layout.states if state.stores_energy):
-        owed_eur = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
-        loss_eur += owed_eur.diff().fill_null(owed_eur.first())
-    for (own, period), (ref, _) in zip(layout.peak_shares_eur(), layout.peak_shares_eur("ref_"), strict=True):
+    for state in layout.energy_states:
+        loss_eur += state.owed_eur.diff().fill_null(state.owed_eur.first())
+    for own, ref, period in layout.peak_shares_eur():
         # A period's peak is charged to all of its weeks alike, and not to the one that set it.
         above_eur = own - ref
         so_far = above_eur * above_eur.cum_count()
         loss_eur += (above_eur.last() - so_far.diff().fill_null(so_far.first())).over(period)
     week_steps = round(WEEK_DAYS * 24 / layout.step_h)
-    week = (pl.int_range(pl.len()) // week_steps).clip(
-        upper_bound=max(trajectory.height // week_steps - 1, 0)
-    )
+    last_week = max(trajectory.height // week_steps - 1, 0)
+    week = (pl.int_range(pl.len()) // week_steps).clip(upper_bound=last_week)
     steps = trajectory.select(week=week, loss_eur=loss_eur)
     weeks = steps.group_by("week", maintain_order=True)
     return weeks.agg(pl.col("loss_eur").sum(), days=pl.len() * layout.step_h / 24).drop("week")
@@ -59,10 +58,8 @@ def as_weeks(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
     """
     parts = []
     week = pl.col("week").str.to_date() if runs["week"].dtype == pl.String else pl.col("week")
-    first_day = week.cast(pl.Int64)
-    for run in runs.with_columns(day=first_day, loss_eur=LOSS_EUR, unserved_eur=UNSERVED_EUR).iter_rows(
-        named=True
-    ):
+    runs = runs.with_columns(day=week.cast(pl.Int64), loss_eur=LOSS_EUR, unserved_eur=UNSERVED_EUR)
+    for run in runs.iter_rows(named=True):
         weeks = pl.DataFrame({"loss_eur": [run["loss_eur"]], "days": [float(run["run_days"])]})
         if split and run["run_days"] >= 2 * WEEK_DAYS:
             weeks = split(run["run_id"])
@@ -106,12 +103,9 @@ class Misses:
 
     def excess(self, other: "Misses") -> float:
         """By how many tolerances it is worse than the other's allows, summed over the kinds of miss."""
-        kinds = zip(
-            astuple(self), astuple(other), (BREACH_K, VIOLATION_SHARE, UNSERVED_BILL_SHARE), strict=True
-        )
-        return float(
-            sum(max((own - LIMIT_FACTOR * others) / allowed - 1, 0) for own, others, allowed in kinds)
-        )
+        kinds = zip(astuple(self), astuple(other), TOLERANCES, strict=True)
+        excesses = ((own - LIMIT_FACTOR * others) / allowed - 1 for own, others, allowed in kinds)
+        return float(sum(max(excess, 0) for excess in excesses))
 
     def serves_less_than(self, other: "Misses") -> bool:
         return self.unserved_bill_share > LIMIT_FACTOR * other.unserved_bill_share + UNSERVED_BILL_SHARE

@@ -96,7 +96,7 @@ class _Panels:
 
     def exchange(self, axes: Axes) -> str:
         assert self.layout.grid
-        self._powers(axes, "import", {"": f"{self.layout.grid.unit}_import_kw"})
+        self._powers(axes, "import", {"": self.layout.grid.import_column})
         return "Grid exchange"
 
     def lines(self, axes: Axes) -> str:

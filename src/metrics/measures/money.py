@@ -38,11 +38,15 @@ def costs(run: RunTables) -> Measured:
         "money_gap_corrected_pct": percent(money, ref_money, correction_eur),
         "pct_is_misleading": ref_money.mean().abs() < NEAR_ZERO_SHARE * ref_money.abs().mean(),
     }
-    if not run.has_yardstick and run.reference["penalty_eur"].sum():
-        # An orbit's shadow prices then value stored energy at the penalty that it averts, which is not money.
+    if not _are_shadow_prices_money(run):
         metrics["money_gap_corrected_pct"] = None
         metrics["bill_corrected_eur"] = None
     return metrics
+
+
+def _are_shadow_prices_money(run: RunTables) -> bool:
+    """An orbit that pays a penalty values stored energy at the penalty that it averts."""
+    return run.has_yardstick or not run.reference["penalty_eur"].sum()
 
 
 def _correction_eur(run: RunTables) -> pl.Expr:
@@ -50,15 +54,13 @@ def _correction_eur(run: RunTables) -> pl.Expr:
     layout = run.layout
     # A run that starts off the reference, as under forecast error, is also charged for its head start.
     correction_eur = pl.lit(0.0)
-    for name in (state.column for state in layout.states if state.stores_energy):
-        end_value = pl.col(f"shadow_end_{name}") * (pl.col(f"ref_end_{name}") - pl.col(f"end_{name}"))
+    for state in layout.energy_states:
+        name = state.column
         start_value = pl.col(f"shadow_{name}") * (pl.col(name) - pl.col(f"ref_{name}"))
-        correction_eur += end_value.last() + start_value.first()
+        correction_eur += state.owed_eur.last() + start_value.first()
     if not run.has_yardstick:
         # A run that ends before the reference's peak would otherwise never pay for it.
-        for (own, period), (ref, _) in zip(
-            layout.peak_shares_eur(), layout.peak_shares_eur("ref_"), strict=True
-        ):
+        for own, ref, period in layout.peak_shares_eur():
             correction_eur += (ref - own.max().over(period)).clip(lower_bound=0).sum()
     return correction_eur
 
@@ -66,10 +68,10 @@ def _correction_eur(run: RunTables) -> pl.Expr:
 @measure
 def drawdown(run: RunTables) -> Measured:
     """The worth of the stored energy that the reference uses up. A larger store begins with more of it."""
-    if not run.has_yardstick and run.reference["penalty_eur"].sum():
+    if not _are_shadow_prices_money(run):
         return {"ref_drawdown_eur": None, "bill_cyclic_eur": None}
     worth_eur = pl.lit(0.0)
-    for name in (state.column for state in run.layout.states if state.stores_energy):
+    for name in (state.column for state in run.layout.energy_states):
         used = pl.col(f"ref_{name}").first() - pl.col(f"ref_end_{name}").last()
         worth_eur += pl.col(f"shadow_end_{name}").last() * used
     cyclic_eur = pl.col("bill_eur").sum() + _correction_eur(run) + worth_eur
@@ -96,7 +98,7 @@ def bill(run: RunTables) -> Measured:
     metrics |= {f"bill_eur_{unit}": pl.col(f"{unit}_bill_eur").sum() for unit in layout.billed}
     metrics["co2_t"] = pl.col("co2_kg").sum() / 1000
     if layout.grid:
-        metrics["peak_import_kw"] = pl.col(f"{layout.grid.unit}_import_kw").max().clip(lower_bound=0)
+        metrics["peak_import_kw"] = pl.col(layout.grid.import_column).max().clip(lower_bound=0)
     return metrics
 
 
@@ -113,10 +115,8 @@ def parts(run: RunTables) -> Measured:
 
     def without_co2(units: Iterable[str]) -> pl.Expr:
         billed = [unit for unit in units if unit in layout.billed]
-        emitting = [unit for unit in billed if f"{unit}_co2_eur" in run.trajectory]
-        return total([f"{unit}_bill_eur" for unit in billed]) - total(
-            [f"{unit}_co2_eur" for unit in emitting]
-        )
+        co2_columns = [name for unit in billed if (name := f"{unit}_co2_eur") in run.trajectory]
+        return total([f"{unit}_bill_eur" for unit in billed]) - total(co2_columns)
 
     grids = [layout.grid.unit] if layout.grid else []
     peak_eur = total([f"{unit}_peaks_eur" for unit in grids])

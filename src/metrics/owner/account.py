@@ -12,8 +12,8 @@ from metrics.advice.terms import IDLE, MPC
 from metrics.advice.weeks import as_weeks
 from metrics.clock import local_time
 from metrics.layout import FlowLayout
+from metrics.limits import Breach, breaches
 from metrics.owner.bill import UNINVOICED, bill_parts, invoice_text, sources_text, summed_eur
-from metrics.owner.breaches import Breach, breaches
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
 from metrics.tables import listed
 from model.settings import LoopSettings
@@ -220,7 +220,7 @@ class Account:
             if clauses := [shift_text(shift, self.layout) for shift in shifts(*self.days, flow)]:
                 yield f"{flow.unit}: {', and '.join(clauses)}."
         if (grid := self.layout.grid) and self._pays_for_peaks:
-            import_kw = pl.col(f"{grid.unit}_import_kw").max()
+            import_kw = pl.col(grid.import_column).max()
             own_kw, other_kw = (
                 self._steps(each).group_by("month").agg(import_kw).drop("month").mean().item()
                 for each in (self.advised, self.alternative)

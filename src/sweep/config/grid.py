@@ -181,7 +181,8 @@ def read_range(text: str, where: str) -> Range:
     parsed = parsed_value(text.strip())
     if not isinstance(sweep := parsed and parsed.value(), IntervalSweep):
         raise InputError(
-            f"{where}: {text} is no range. Write it like {RANGE_FORMS}, and in quotes if it stands within {{}}."
+            f"{where}: {text} is no range. Write it like {RANGE_FORMS}, "
+            "and in quotes if it stands within {}."
         )
     if odd := sweep.tags - {"log"}:
         raise InputError(f"{where}: the only tag is log, and not {min(odd)}")
