@@ -44,6 +44,11 @@ def nearest(runs: pl.DataFrame, key: str, value: float) -> pl.DataFrame:
     return runs.filter(distance == distance.min())
 
 
+def name_suffix(number: int) -> str:
+    """What the name of one of several figures of a kind ends with. They count from 1."""
+    return f"_{number}" if number > 1 else ""
+
+
 def listed(names: list[str]) -> str:
     """Such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -6,10 +6,7 @@ from functools import cached_property
 from metrics.chapter import Chapter
 from metrics.exploration.findings import Findings
 from metrics.exploration.kinds import findings_of
-from metrics.exploration.sample import SampleFindings
-from metrics.exploration.search import SearchFindings
-from metrics.exploration.sizes import SizeFindings
-from metrics.figures.ranges import sample, search, sizes
+from metrics.figures import ranges
 from metrics.figures.style import Chart
 
 
@@ -25,10 +22,4 @@ class ExplorationChapter(Chapter):
         return findings_of(self.sweep)
 
     def charts(self) -> Iterator[Chart]:
-        match self.findings:
-            case SampleFindings() as findings:
-                yield from sample.charts(findings)
-            case SearchFindings() as findings:
-                yield from search.charts(findings)
-            case SizeFindings() as findings:
-                yield from sizes.charts(findings)
+        return ranges.charts(self.findings)

@@ -14,7 +14,7 @@ from metrics.figures.run import run_figure
 from metrics.figures.style import Chart
 from metrics.figures.zoomable import plotly_script, zoomable_run
 from metrics.layout import Layout
-from metrics.tables import CORE_AXES, groups, label_text, labels_text
+from metrics.tables import CORE_AXES, groups, label_text, labels_text, name_suffix
 from metrics.view import SweepView
 
 MOST_PLANTS = 6
@@ -54,15 +54,9 @@ class PlantChapter(Chapter):
         run = sweep.baseline
         run_id = run["run_id"]
         controller = sweep.prose_names.get(sweep.config(run_id).get("controller", ""), "one run")
-        return {
-            "title": f"{controller}, from {run['week']}.{sweep.held_text(['controller', 'week'])}".rstrip(
-                "."
-            ),
-            "script": plotly_script(),
-            "run": zoomable_run(
-                sweep.trajectory(run_id), sweep.main_layout, sweep.zone(run_id), sweep.currency
-            ),
-        }
+        title = f"{controller}, from {run['week']}.{sweep.held_text(['controller', 'week'])}"
+        lines = zoomable_run(sweep.trajectory(run_id), sweep.main_layout, sweep.zone(run_id), sweep.currency)
+        return {"title": title.rstrip("."), "script": plotly_script(), "run": lines}
 
     def charts(self) -> Iterator[Chart]:
         sweep = self._shown
@@ -70,7 +64,7 @@ class PlantChapter(Chapter):
             return
         for number, part in enumerate(_plants(sweep), 1):
             run = part.baseline
-            suffix = f"_{number}" if number > 1 else ""
+            suffix = name_suffix(number)
             label = f": {label_text(run['plant'])}" if "plant" in sweep.scenario_keys else ""
             yield plant.diagram(part.main_layout, f"plant{suffix}", f"The plant{label}")
             yield from plant.bill(part, f"bill{suffix}", f"The bill by unit{label}")
@@ -94,11 +88,8 @@ def _typical_days(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     steps = round(MOST_DRAWN_DAYS * 24 / layout.step_h)
     parts = [part for part in trajectory.iter_slices(steps) if part.height == steps]
     used_kw = pl.sum_horizontal(0, *(flow.column for flow in layout.flows if not flow.feeds))
-    return (
-        sorted(parts, key=lambda part: part.select(used_kw.sum()).item())[len(parts) // 2]
-        if parts
-        else trajectory
-    )
+    parts.sort(key=lambda part: part.select(used_kw.sum()).item())
+    return parts[len(parts) // 2] if parts else trajectory
 
 
 def _plants(sweep: SweepView) -> list[SweepView]:

@@ -9,7 +9,7 @@ from metrics.advice.comparison import MOST_DETAILED_CASES, Comparison
 from metrics.chapter import Chapter
 from metrics.figures import operation
 from metrics.figures.style import Chart
-from metrics.tables import groups, labels_text
+from metrics.tables import groups, labels_text, name_suffix
 
 
 class SavingsChapter(Chapter):
@@ -35,7 +35,7 @@ class SavingsChapter(Chapter):
         keys = list(filter(is_site_key, self.sweep.scenario_keys))
         for number, runs in enumerate(groups(self.sweep.ok, keys)[:MOST_DETAILED_CASES], 1):
             where = f", with {labels_text(runs.row(0, named=True), keys)}" if keys else ""
-            suffix = f"_{number}" * (number > 1)
+            suffix = name_suffix(number)
             yield from (chart.of_case(suffix, where) for chart in operation.months(self.sweep, runs))
 
 

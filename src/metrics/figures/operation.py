@@ -27,21 +27,19 @@ def forecast_errors(sweep: SweepView) -> Iterator[Chart]:
     keys += [key for key in sweep.scenario_keys if key == "plant"]
     lines: dict[str, dict[str, np.ndarray]] = {}
     for runs in groups(sweep.ok, keys)[: style.MOST_SERIES]:
-        sampled = runs.unique(["week", *sweep.seed_keys], keep="first", maintain_order=True)[
-            :MOST_SAMPLED_RUNS
-        ]
+        distinct = runs.unique(["week", *sweep.seed_keys], keep="first", maintain_order=True)
+        sampled = distinct.head(MOST_SAMPLED_RUNS)
         found = [errors for run_id in sampled["run_id"] if (errors := sweep.forecast_errors(run_id))]
         alike = [e for e in found if e.keys() == found[0].keys() and e["lead_h"] == found[0]["lead_h"]]
         if alike and alike[0]["lead_h"]:
             label = labels_text(runs.row(0, named=True), keys)
             lines[label] = {name: np.mean([errors[name] for errors in alike], axis=0) for name in alike[0]}
-    names = list(
-        dict.fromkeys(n for line in lines.values() for n in line if n != "lead_h" and line[n].max() > 1e-9)
-    )
+    erring = (name for line in lines.values() for name in line if line[name].max() > 1e-9)
+    names = [name for name in dict.fromkeys(erring) if name != "lead_h"]
     if not names:
         return
-    figure, grid = style.panels(-(-len(names) // 3), min(len(names), 3), (4, 2.5))
-    for axes, name in zip(grid.ravel(), names, strict=False):
+    figure, panels = style.wrapped_panels(len(names), 3, (4, 2.5))
+    for axes, name in zip(panels, names, strict=True):
         for index, (label, line) in enumerate(lines.items()):
             if name in line:
                 axes.plot(line["lead_h"], line[name], label=label or None, **style.series_style(index))
@@ -49,8 +47,6 @@ def forecast_errors(sweep: SweepView) -> Iterator[Chart]:
         axes.set_title(LABELS.get(name, name).replace("\n", " "))
         axes.set_xticks([0.25, 1, 4, 24, 72], ["0.25", "1", "4", "24", "72"])
         axes.xaxis.set_minor_formatter(NullFormatter())
-    for axes in grid.ravel()[len(names) :]:
-        axes.remove()
     style.add_legend(figure)
     caption = "Over forecasts issued at eight random times a day, in the weeks of the sweep."
     yield Chart("forecast_errors", "The forecasts' errors against lead time", caption, figure)
@@ -83,9 +79,8 @@ def losses_by_week(runs: pl.DataFrame) -> Iterator[Chart]:
     runs = runs.with_columns(loss=LOSS_EUR / pl.col("run_days"))
     figure, ((axes,),) = style.panels(1, 1, (10, 3.6))
     for index, own in enumerate(groups(runs, ["controller"])):
-        style.draw_means(
-            axes, own, "week", weeks, "loss", label=own["controller"][0], **style.series_style(index)
-        )
+        look = style.series_style(index)
+        style.draw_means(axes, own, "week", weeks, "loss", label=own["controller"][0], **look)
     style.mark_values(axes, weeks, "week")
     axes.set_ylabel("loss (€ a day)")
     style.add_legend(figure)
@@ -95,11 +90,7 @@ def losses_by_week(runs: pl.DataFrame) -> Iterator[Chart]:
 
 def _monthly_bills(sweep: SweepView, runs: pl.DataFrame) -> pl.DataFrame | None:
     """`month`, `days`, the bill with `perfect foresight`, and that of each run under its label."""
-    if (
-        "run_days" not in runs
-        or not runs.height
-        or (runs["run_days"].fill_null(0) < LEAST_MONTHLY_DAYS).any()
-    ):
+    if runs.is_empty() or "run_days" not in runs or min(runs["run_days"].fill_null(0)) < LEAST_MONTHLY_DAYS:
         return None
     keys = [key for key in ("N", "w_term", *sweep.other_axes) if runs[key].n_unique() > 1]
     table = None

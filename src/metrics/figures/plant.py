@@ -26,9 +26,8 @@ def diagram(layout: Layout, name: str, title: str) -> Chart:
 
     units = sorted((unit for unit in flows if flows[unit]), key=place)
     carriers = list(layout.carriers)
-    figure = style.ShownFigure(
-        figsize=(max(1.35 * len(units) + 1.5, 6), 0.5 * len(carriers) + 1.3), layout="constrained"
-    )
+    size_in = max(1.35 * len(units) + 1.5, 6), 0.5 * len(carriers) + 1.3
+    figure = style.ShownFigure(figsize=size_in, layout="constrained")
     axes = figure.subplots()
     for row, carrier in enumerate(carriers, 1):
         colour = COLOURS[(row - 1) % len(COLOURS)]
@@ -45,12 +44,8 @@ def diagram(layout: Layout, name: str, title: str) -> Chart:
             row = carriers.index(flow.carrier) + 1
             x = column + 0.5 * ((index + 0.5) / len(flows[unit]) - 0.5)
             heads = "<|-|>" if flow.feeds and flow.draws else "-|>" if flow.feeds else "<|-"
-            arrow = {
-                "arrowstyle": heads,
-                "color": COLOURS[(row - 1) % len(COLOURS)],
-                "linewidth": 1.4,
-                "mutation_scale": 13,
-            }
+            colour = COLOURS[(row - 1) % len(COLOURS)]
+            arrow = {"arrowstyle": heads, "color": colour, "linewidth": 1.4, "mutation_scale": 13}
             axes.annotate("", (x, -row), (x, 0.15), arrowprops=arrow)
     axes.set(xlim=(-0.6, len(units) - 0.4), ylim=(-len(carriers) - 0.3, 1.3))
     axes.axis("off")

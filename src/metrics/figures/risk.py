@@ -109,11 +109,8 @@ def scenarios(sweep: SweepView) -> Iterator[Chart]:
             is_nominal = row["controller"] == MPC
             names.append(labels_text(row, [*free, *(keys[:1] if is_nominal else keys)]))
             losses_eur.append(row["loss_eur"])
-            share = (
-                ""
-                if is_nominal or nominal_eur <= 0
-                else f"recovers {1 - row['loss_eur'] / nominal_eur:z.0%}, "
-            )
+            has_a_share = not is_nominal and nominal_eur > 0
+            share = f"recovers {1 - row['loss_eur'] / nominal_eur:z.0%}, " if has_a_share else ""
             texts.append(f"{share}{row['ms']:,.0f} ms a step")
     figure, ((axes,),) = style.panels(1, 1, (10, 0.6 + 0.45 * len(names)))
     axes.bar_label(axes.barh(range(len(names)), losses_eur, 0.6), texts, padding=3)

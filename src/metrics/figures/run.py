@@ -41,9 +41,7 @@ class _Panels:
         self.layout = layout
         self.edges_h = layout.step_h * np.arange(trajectory.height + 1)
         self.bands = [state for state in layout.states if state.is_soft]
-        self.colours = {
-            unit: style.UNIT_COLOURS[i % len(style.UNIT_COLOURS)] for i, unit in enumerate(layout.unit_types)
-        }
+        self.colours = style.unit_colours(layout.unit_types)
 
     def all(self) -> list[Callable[[Axes], str]]:
         """The functions that each draw a panel and return its heading."""
@@ -77,9 +75,8 @@ class _Panels:
 
     def _powers(self, axes: Axes, label: str, columns: dict[str, str]) -> None:
         unit, factor = _power_unit(np.abs(self.trajectory.select(columns.values()).to_numpy()).max())
-        self._compare(
-            axes, f"{label} ({unit})", {k: _column(c, factor) for k, c in columns.items()}, held=True
-        )
+        pairs = {legend: _column(column, factor) for legend, column in columns.items()}
+        self._compare(axes, f"{label} ({unit})", pairs, held=True)
 
     def price(self, axes: Axes) -> str:
         prices = self.trajectory.get_column(str(self.layout.price_column))
@@ -100,9 +97,8 @@ class _Panels:
         return "Grid exchange"
 
     def lines(self, axes: Axes) -> str:
-        self._powers(
-            axes, "flow", {c.split("_", 1)[1].removesuffix("_kw"): c for c in self.layout.line_limits_kw}
-        )
+        columns = {name.split("_", 1)[1].removesuffix("_kw"): name for name in self.layout.line_limits_kw}
+        self._powers(axes, "flow", columns)
         return "Line flows"
 
     def dispatch(self, carrier: str, flows: list[FlowLayout], axes: Axes) -> str:
@@ -160,17 +156,14 @@ class _Panels:
 
 
 def run_figure(trajectory: pl.DataFrame, layout: Layout, zone: str, name: str, title: str) -> Chart:
-    panels = _Panels(trajectory, layout).all()
-    figure, grid = style.panels(-(-len(panels) // 2), 2, (6.4, 2.75), sharex=True)
-    for letter, (axes, draw) in enumerate(zip(grid.ravel(), panels, strict=False)):
-        _head(axes, f"({letter + 1}) {draw(axes)}")
+    drawers = _Panels(trajectory, layout).all()
+    figure, panels = style.wrapped_panels(len(drawers), 2, (6.4, 2.75), sharex=True)
+    for number, (axes, draw) in enumerate(zip(panels, drawers, strict=True), 1):
+        _head(axes, f"({number}) {draw(axes)}")
         axes.set_xlim(0, layout.step_h * trajectory.height)
-    for axes in grid.ravel()[len(panels) :]:
-        axes.remove()
-    for axes in grid.ravel()[max(len(panels) - 2, 0) : len(panels)]:
-        axes.set_xlabel(
-            f"hours from {trajectory[:1].select(local_time(zone)).item():%a %Y-%m-%d %H:%M}, {zone}"
-        )
+    start = trajectory[:1].select(local_time(zone)).item()
+    for axes in panels[-2:]:
+        axes.set_xlabel(f"hours from {start:%a %Y-%m-%d %H:%M}, {zone}")
         axes.tick_params(labelbottom=True)
     reference = "perfect foresight" if "ref_bound_eur" in trajectory else "the periodic reference"
     return Chart(name, title, CAPTION.format(reference=reference), figure)

@@ -38,13 +38,8 @@ def _select_series(sweep: SweepView, key: str) -> tuple[list[pl.DataFrame], list
             break
         # Horizon and weight have figures of their own, so they are held first.
         other = next((core for core in ("N", "w_term") if core in free), free[-1])
-        runs = holding(
-            runs,
-            other,
-            sweep.preferred_value(
-                other, sorted(runs[other].drop_nulls())[::-1] if other == "N" else runs[other].to_list()
-            ),
-        )
+        values = sorted(runs[other].drop_nulls(), reverse=True) if other == "N" else runs[other].to_list()
+        runs = holding(runs, other, sweep.preferred_value(other, values))
     for other in sweep.axes:
         if other not in (key, "week", SEED, *free) and sweep.results[other].n_unique() > 1:
             held[other] = runs[other][0]
@@ -55,16 +50,15 @@ def _axis_figure(sweep: SweepView, key: str) -> Chart:
     lines, line_keys, held = _select_series(sweep, key)
     shown = pl.concat(lines)
     is_number = shown[key].dtype.is_numeric()
-    values = (
-        sweep.results[key].unique().sort() if is_number else sweep.results[key].unique(maintain_order=True)
-    ).to_list()
-    weeks = (
-        [None] if key == "week" else shown["week"].unique(maintain_order=True).to_list()[: style.MOST_WEEKS]
-    )
-    money = (
-        {"money_eur_step": "money (€/step)"} if shown["bill_eur"].has_nulls() else {"bill_eur": "bill (€)"}
-    )
-    metrics = {CORRECTED_GAP: style.CORRECTED_GAP_LABEL, **money}
+    distinct = sweep.results[key].unique(maintain_order=True)
+    values = (distinct.sort() if is_number else distinct).to_list()
+    first_weeks = shown["week"].unique(maintain_order=True).head(style.MOST_WEEKS)
+    weeks = [None] if key == "week" else first_weeks.to_list()
+    metrics = {CORRECTED_GAP: style.CORRECTED_GAP_LABEL}
+    if shown["bill_eur"].has_nulls():
+        metrics["money_eur_step"] = "money (€/step)"
+    else:
+        metrics["bill_eur"] = "bill (€)"
     if (shown["band_breach_k_h"] > 0).any():
         metrics["band_breach_k_h"] = "outside the band (K·h)"
     if (shown["limit_violation_steps"] > 0).any():
@@ -79,14 +73,10 @@ def _axis_figure(sweep: SweepView, key: str) -> Chart:
         for axes, week in zip(row, weeks, strict=True):
             for index, line in enumerate(lines):
                 name = style.shortened(labels_text(line.row(0, named=True), line_keys), 70)
-                look = style.series_style(index) | {
-                    "linestyle": "-" if is_number else "none",
-                    "label": name or None,
-                }
+                look = style.series_style(index) | {"linestyle": "-" if is_number else "none"}
                 shift = (0.03 if is_number else 0.08) * (index - (len(lines) - 1) / 2)
-                style.draw_means(
-                    axes, line.filter(week=week) if week else line, key, values, metric, shift, **look
-                )
+                runs = line.filter(week=week) if week else line
+                style.draw_means(axes, runs, key, values, metric, shift, label=name or None, **look)
         row[0].set_ylabel(label)
         if metric == CORRECTED_GAP:
             style.gap_scale(row[0], shown[metric])
@@ -99,11 +89,8 @@ def _axis_figure(sweep: SweepView, key: str) -> Chart:
         style.mark_values(bottom, values, key)
     style.add_legend(figure)
     caption = "Costs leave out the penalties. The gap is against each run's own reference."
-    caption += (
-        " Points are means over the seeds, and bars their range."
-        if SEED in sweep.axes and key != SEED
-        else ""
-    )
+    if SEED in sweep.axes and key != SEED:
+        caption += " Points are means over the seeds, and bars their range."
     caption += f" Shown for {held}." if held else ""
     return Chart("axis_" + re.sub(r"[\W_]+", "_", key), f"The effect of {key}", caption, figure)
 
@@ -129,9 +116,5 @@ def references(sweep: SweepView) -> Iterator[Chart]:
         axes.locator_params(axis="x", nbins=4)
     row[0].set_yticks(range(runs.height), names)
     row[0].invert_yaxis()
-    yield Chart(
-        "references",
-        "The references compared",
-        f"Week {week['week'][0]}, over the whole period of each reference.",
-        figure,
-    )
+    caption = f"Week {week['week'][0]}, over the whole period of each reference."
+    yield Chart("references", "The references compared", caption, figure)

@@ -1,11 +1,13 @@
 """What all figures share: colours for the colour-blind, scales, and labels that stay text."""
 
 import io
+import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any, Self
 
 import matplotlib as mpl
@@ -22,18 +24,8 @@ from model.currency import in_currency
 # Okabe and Ito's palette, without its yellow.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"]
 # Tol's muted palette and one grey, for plants with many units.
-UNIT_COLOURS = [
-    "#332288",
-    "#CC6677",
-    "#DDCC77",
-    "#117733",
-    "#88CCEE",
-    "#882255",
-    "#44AA99",
-    "#999933",
-    "#AA4499",
-    "#BBBBBB",
-]
+UNIT_COLOURS = ["#332288", "#CC6677", "#DDCC77", "#117733", "#88CCEE"]
+UNIT_COLOURS += ["#882255", "#44AA99", "#999933", "#AA4499", "#BBBBBB"]
 MARKERS = "osD^vP*X"
 MOST_SERIES = len(COLOURS)
 MOST_WEEKS = 4
@@ -118,6 +110,21 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def wrapped_panels(
+    count: int, most_columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, row after row."""
+    columns = min(count, most_columns)
+    figure, grid = panels(math.ceil(count / columns), columns, size, **options)
+    for unused in grid.flat[count:]:
+        unused.remove()
+    return figure, list(grid.flat[:count])
+
+
+def unit_colours(units: Iterable[str]) -> dict[str, str]:
+    return dict(zip(units, cycle(UNIT_COLOURS)))
+
+
 def shortened(text: str, width: int = 24) -> str:
     return textwrap.fill(text, width, max_lines=3, placeholder="…")
 
@@ -159,9 +166,8 @@ def draw_means(
 ) -> None:
     """The mean of `metric` at each value of `key`, with a bar from the least to the most."""
     column = pl.col(metric)
-    points = (
-        runs.drop_nulls(metric).group_by(key).agg(mean=column.mean(), low=column.min(), high=column.max())
-    )
+    by_value = runs.drop_nulls(metric).group_by(key)
+    points = by_value.agg(mean=column.mean(), low=column.min(), high=column.max())
     if rows := sorted((values.index(value), *rest) for value, *rest in points.rows()):
         place, mean, low, high = np.array(rows, dtype=float).T
         axes.plot(place + shift, mean, **style)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from metrics.clock import local_time
-from metrics.figures.style import UNIT_COLOURS
+from metrics.figures.style import unit_colours
 from metrics.layout import Layout
 from model.currency import in_currency
 
@@ -27,7 +27,7 @@ def plotly_script() -> str:
 def zoomable_run(trajectory: pl.DataFrame, layout: Layout, zone: str, currency: str) -> dict[str, Any]:
     """plotly's `data` and `layout`, and the `times` that all lines share."""
     panels = _panels(layout, currency)
-    colours = {unit: UNIT_COLOURS[n % len(UNIT_COLOURS)] for n, unit in enumerate(layout.unit_types)}
+    colours = unit_colours(layout.unit_types)
     lines: list[dict[str, Any]] = []
     axes = {}
     for number, (title, series) in enumerate(panels.items()):
