@@ -3,9 +3,8 @@
 import polars as pl
 import pytest
 
-from metrics.chapters.paper.analysis import activation_edge, recommend, time_exponent
+from metrics.chapters.paper.analysis import PAPER_SETTING, activation_edge, recommend, time_exponent
 from metrics.chapters.paper.claims import CLAIMS, DIFFERS, HOLDS, NOT_COVERED, findings
-from metrics.chapters.paper.setting import PAPER_SETTING
 from metrics.view import SweepView
 from support import campus
 from sweep.runs.description import describe

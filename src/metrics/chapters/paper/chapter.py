@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from metrics.chapter import Chapter
 from metrics.chapters.paper import grid_figures, horizon_figures, weight_figures
-from metrics.chapters.paper.analysis import Recommendation, recommend
+from metrics.chapters.paper.analysis import Recommendation, has_paper_setting, recommend, sigma_worths_eur
 from metrics.chapters.paper.claims import Finding, findings
-from metrics.chapters.paper.setting import has_paper_setting, sigma_worths_eur
 from metrics.figures.style import Chart
 
 

@@ -10,15 +10,8 @@ from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from metrics.figures.style import (
-    HORIZON_LABEL,
-    LINEAR_GAP_PCT,
-    MOST_WEEKS,
-    WEIGHT_LABEL,
-    Chart,
-    ShownFigure,
-    number_format,
-)
+from metrics.figures import style
+from metrics.figures.style import Chart, ShownFigure
 from metrics.tables import CORRECTED_GAP, GAP, by_week, label_text
 from metrics.view import SweepView
 
@@ -33,7 +26,7 @@ CAPTION = (
 
 def grid_figures(sweep: SweepView) -> Iterator[Chart]:
     units = list(sweep.main_layout.main_states)
-    for week, runs in list(by_week(sweep.main).items())[:MOST_WEEKS]:
+    for week, runs in list(by_week(sweep.main).items())[: style.MOST_WEEKS]:
         tried = sweep.results.filter(week=week)
         horizons = sorted(set(tried["N"]))
         weights = sorted(set(tried["w_term"]))
@@ -54,7 +47,7 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
         for horizon, weight, value in runs.select("N", "w_term", metric).drop_nulls().rows():
             cells[weights.index(weight), horizons.index(horizon)] = value
         image = axes.imshow(cells, origin="lower", aspect="auto", interpolation="nearest", **colours)
-        axes.set(title=title, xlabel=HORIZON_LABEL)
+        axes.set(title=title, xlabel=style.HORIZON_LABEL)
         axes.patch.set(hatch="xx", edgecolor="#888888")
         axes.grid(visible=False)
         every_x = -(-len(horizons) // 16)
@@ -64,9 +57,8 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
             range(0, len(horizons), every_x), map(str, horizons[::every_x]), rotation=rotation, size=8
         )
         axes.set_yticks(range(0, len(weights), every_y), map(label_text, weights[::every_y]), size=8)
-        for (row, column), value in (
-            np.ndenumerate(cells) if annotate and cells.size <= MOST_ANNOTATED else ()
-        ):
+        is_annotated = annotate and cells.size <= MOST_ANNOTATED
+        for (row, column), value in np.ndenumerate(cells) if is_annotated else ():
             if not np.isnan(value):
                 shade = "white" if abs(colours["norm"](value) - 0.5) > 0.3 else "black"
                 digits = 2 if abs(value) < 1 else 1 if abs(value) < 100 else 0
@@ -77,19 +69,17 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
         return image
 
     def finish(part: Any, row: Any, image: Any, label: str) -> None:
-        row[0].set_ylabel(WEIGHT_LABEL if len(weights) > 5 else "w_term (€/σ)")
-        part.colorbar(
-            image, ax=row, label=label, format=number_format(), pad=0.01, aspect=12
-        ).minorticks_off()
+        row[0].set_ylabel(style.WEIGHT_LABEL if len(weights) > 5 else "w_term (€/σ)")
+        bar = part.colorbar(image, ax=row, label=label, format=style.number_format(), pad=0.01, aspect=12)
+        bar.minorticks_off()
 
     largest = max([1, *runs[GAP].abs().drop_nulls(), *runs[CORRECTED_GAP].abs().drop_nulls()])
-    norm = SymLogNorm(LINEAR_GAP_PCT, vmin=-largest, vmax=largest)
+    norm = SymLogNorm(style.LINEAR_GAP_PCT, vmin=-largest, vmax=largest)
     breaching = runs.filter(pl.col("band_breach_steps") > 0).select("N", "w_term").rows()
     cost_name = "AAC without penalties" if breaching else "AAC"
     row = top.subplots(1, 2, sharey=True)
-    for axes, metric, title in zip(
-        row, (GAP, CORRECTED_GAP), (f"{cost_name} against the reference", "Corrected gap"), strict=True
-    ):
+    titles = {GAP: f"{cost_name} against the reference", CORRECTED_GAP: "Corrected gap"}
+    for axes, (metric, title) in zip(row, titles.items(), strict=True):
         image = heat_map(axes, metric, title, annotate=True, cmap="RdBu_r", norm=norm)
         for horizon, weight in breaching:
             corner = horizons.index(horizon) - 0.46, weights.index(weight) - 0.46
@@ -99,20 +89,14 @@ def _draw(runs: pl.DataFrame, units: list[str], horizons: list[int], weights: li
         return figure
 
     middle, bottom = lower
-    farthest = max(
-        [1, *(value for unit in units for value in runs[f"terminal_deviation_{unit}"].drop_nulls())]
-    )
-    for part, metric, label, colours in (
-        (middle, "turnpike", "turnpike fraction", {"cmap": "cividis", "norm": Normalize(0, 1)}),
-        (
-            bottom,
-            "terminal_deviation",
-            "terminal deviation (σ)",
-            {"cmap": "cividis_r", "norm": SymLogNorm(0.1, vmin=0, vmax=farthest)},
-        ),
+    deviations = (value for unit in units for value in runs[f"terminal_deviation_{unit}"].drop_nulls())
+    deviation_norm = SymLogNorm(0.1, vmin=0, vmax=max([1, *deviations]))
+    for part, metric, label, colours, scale in (
+        (middle, "turnpike", "turnpike fraction", "cividis", Normalize(0, 1)),
+        (bottom, "terminal_deviation", "terminal deviation (σ)", "cividis_r", deviation_norm),
     ):
         row = part.subplots(1, len(units), sharey=True, squeeze=False)[0]
         for axes, unit in zip(row, units, strict=True):
-            image = heat_map(axes, f"{metric}_{unit}", unit, annotate=False, **colours)
+            image = heat_map(axes, f"{metric}_{unit}", unit, cmap=colours, norm=scale)
         finish(part, row, image, label)
     return figure

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import polars as pl
+from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from metrics.chapters.paper.analysis import FIT_FROM_N, time_exponent
-from metrics.chapters.paper.setting import BASELINE_WEIGHT
+from metrics.chapters.paper.analysis import BASELINE_WEIGHT, FIT_FROM_N, time_exponent
 from metrics.figures import style
 from metrics.figures.style import Chart
 from metrics.tables import CORRECTED_GAP, SEED, groups, label_text, labels_text, nearest
@@ -33,25 +33,11 @@ def cost_against_horizon(sweep: SweepView) -> Iterator[Chart]:
             for index, weight in enumerate(weights):
                 shift = 0.05 * (index - (len(weights) - 1) / 2)
                 line = runs.filter(week=week, w_term=weight)
-                style.draw_means(
-                    axes,
-                    line,
-                    "N",
-                    horizons,
-                    CORRECTED_GAP,
-                    shift,
-                    label=label_text(weight),
-                    **style.series_style(index),
-                )
+                look = style.series_style(index) | {"label": label_text(weight)}
+                style.draw_means(axes, line, "N", horizons, CORRECTED_GAP, shift, **look)
             style.mark_values(axes, horizons, style.HORIZON_LABEL)
-            axes.set_title(
-                "\n".join(
-                    filter(
-                        None,
-                        [f"week {week}", style.shortened(labels_text(runs.row(0, named=True), keys), 60)],
-                    )
-                )
-            )
+            scenario = style.shortened(labels_text(runs.row(0, named=True), keys), 60)
+            axes.set_title(f"week {week}\n{scenario}".rstrip())
         style.gap_scale(row[0], shown[CORRECTED_GAP])
         row[0].set_ylabel(style.CORRECTED_GAP_LABEL)
     style.add_legend(figure, style.WEIGHT_LABEL)
@@ -67,29 +53,29 @@ def effort_against_horizon(sweep: SweepView) -> Iterator[Chart]:
         return
     has_switches = bool(sweep.main_layout.committed)
     figure, (row,) = style.panels(1, 1 + has_switches)
-    for index, weight in enumerate(
-        sorted({min(week["w_term"]), nearest(week, "w_term", BASELINE_WEIGHT)["w_term"][0]})
-    ):
+    weights = {min(week["w_term"]), nearest(week, "w_term", BASELINE_WEIGHT)["w_term"][0]}
+    for index, weight in enumerate(sorted(weights)):
         runs = week.filter(w_term=weight).sort("N")
         exponent = time_exponent(runs)
-        label = f"w_term={label_text(weight)}" + (
-            "" if exponent is None else f": time grows as N^{exponent:.2f}"
-        )
+        growth = "" if exponent is None else f": time grows as N^{exponent:.2f}"
+        label = f"w_term={label_text(weight)}{growth}"
         for axes, metric in zip(row, ("solve_ms_mean", "switches"), strict=False):
             axes.plot(runs["N"], runs[metric], label=label, **style.series_style(index))
     row[0].set(yscale="log", ylabel="mean solve time (ms a step)")
-    row[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    row[0].yaxis.set_major_formatter(style.number_format())
-    row[0].yaxis.set_minor_formatter(NullFormatter())
+    _mark_logarithmically(row[0].yaxis)
     if has_switches:
         row[1].axhline(week["ref_switches"][0], color="black", linestyle="--", label="reference")
         row[1].set(ylabel="starts and stops in the run", ylim=(0, 1 + 1.1 * row[1].get_ylim()[1]))
         row[1].yaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in row:
         axes.set(xscale="log", xlabel=style.HORIZON_LABEL)
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_major_formatter(style.number_format())
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        _mark_logarithmically(axes.xaxis)
     style.add_legend(figure)
     caption = f"Week {week['week'][0]}. The exponent is fitted from N={FIT_FROM_N} up, if the sweep allows."
     yield Chart("effort_horizon", "Solve time and switching against the horizon", caption, figure)
+
+
+def _mark_logarithmically(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(style.number_format())
+    axis.set_minor_formatter(NullFormatter())

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from metrics.chapters.paper.analysis import activation_edge
-from metrics.chapters.paper.setting import dearest_store
+from metrics.chapters.paper.analysis import activation_edge, dearest_store
 from metrics.figures import style
 from metrics.figures.style import Chart
 from metrics.tables import CORRECTED_GAP, GAP, by_week
@@ -33,15 +32,12 @@ def plateau(sweep: SweepView) -> Iterator[Chart]:
     figure, grid = style.panels(
         2, len(weeks), (5.2 if len(weights) < 13 else 9, 2.7), sharey="row", sharex=True
     )
-    for row, metric, label in zip(
-        grid, (GAP, CORRECTED_GAP), ("gap (%)", style.CORRECTED_GAP_LABEL), strict=True
-    ):
+    labels = {GAP: "gap (%)", CORRECTED_GAP: style.CORRECTED_GAP_LABEL}
+    for row, (metric, label) in zip(grid, labels.items(), strict=True):
         for axes, runs in zip(row, weeks.values(), strict=True):
             for index, horizon in enumerate(_some_horizons(sweep)):
-                line = runs.filter(N=horizon)
-                style.draw_means(
-                    axes, line, "w_term", weights, metric, label=f"N={horizon}", **style.series_style(index)
-                )
+                look = style.series_style(index) | {"label": f"N={horizon}"}
+                style.draw_means(axes, runs.filter(N=horizon), "w_term", weights, metric, **look)
         style.gap_scale(row[0], sweep.main[metric])
         row[0].set_ylabel(label)
     for top, bottom, week in zip(*grid, weeks, strict=True):
