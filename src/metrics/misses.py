@@ -21,9 +21,8 @@ def miss_warnings(sweep: SweepView) -> list[str]:
     shown = runs
     if runs.height > MOST_RUNS:
         worst = runs.sort(pl.max_horizontal("^worst_miss_.*$"), descending=True, maintain_order=True)
-        shown = worst.unique(
-            "controller" if "controller" in runs else "status", keep="first", maintain_order=True
-        )
+        key = "controller" if "controller" in runs else "status"
+        shown = worst.unique(key, keep="first", maintain_order=True)
     messages = [text for run in shown.head(MOST_RUNS).iter_rows(named=True) for text in _misses(sweep, run)]
     if others := runs.height - min(shown.height, MOST_RUNS):
         messages.append(f"{others} more run(s) miss such a limit. See missed_steps_<unit>.")
@@ -37,12 +36,9 @@ def _misses(sweep: SweepView, run: dict[str, Any]) -> Iterator[str]:
     where = f"With {labels_text(run, keys)}, " if keys else ""
     for state in layout.states:
         if state.has_limits and (steps := run[f"missed_steps_{state.unit}"]):
-            worst = sweep.trajectory(run["run_id"]).select(
-                *(
-                    each.get(state.missed_by().arg_max())
-                    for each in (pl.col("time", f"end_{state.column}"), *state.limits)
-                )
-            )
+            columns = pl.col("time", f"end_{state.column}"), *state.limits
+            step = state.missed_by().arg_max()
+            worst = sweep.trajectory(run["run_id"]).select(each.get(step) for each in columns)
             start, level, lowest, highest = worst.row(0)
             time = (start + timedelta(hours=layout.step_h)).astimezone(parse_zone(zone))
             limit = f"at least {lowest:.4g}" if level < lowest else f"at most {highest:.4g}"

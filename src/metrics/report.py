@@ -11,11 +11,9 @@ from metrics import chapters  # noqa: F401 - It makes the chapters known.
 from metrics.advice.cases import is_site_key
 from metrics.advice.comparison import Comparison
 from metrics.advice.standings import amount_text
-from metrics.cautions import result_warnings
 from metrics.chapter import Chapter
-from metrics.figures.columns import run_columns
 from metrics.figures.style import MOST_WEEKS, Chart, house_style
-from metrics.misses import miss_warnings
+from metrics.summary import run_columns, run_warnings
 from metrics.tables import CORE_AXES, groups, label_text
 from metrics.view import SweepView
 from model.discovery import subclasses
@@ -50,16 +48,8 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         for chart in _charts(all_chapters):
             images |= {f"{chart.name}.{extension}": chart.render(extension) for extension in FORMATS}
             png = base64.b64encode(images[f"{chart.name}.png"]).decode()
-            shown.append(
-                {
-                    "name": chart.name,
-                    "title": chart.title,
-                    "caption": chart.caption,
-                    "table": chart.table,
-                    "png": png,
-                    "is_for_owner": chart.is_for_owner,
-                }
-            )
+            # The figures are let go one by one, since together they would take much memory.
+            shown.append(vars(chart) | {"figure": None, "png": png})
 
     templates = _templates()
     origins = _distinct_origins(sweep)
@@ -77,11 +67,7 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         has_owner=any(len(case.standings) > 1 for case in comparison.detailed.values()),
         zones=_zones(sweep),
         doubts=doubts,
-        warnings=[
-            *comparison.omissions,
-            *result_warnings(comparison.judged.ok),
-            *miss_warnings(comparison.judged),
-        ],
+        warnings=[*comparison.omissions, *run_warnings(comparison)],
         origins=origins[:MOST_ROWS],
         synthetic=sorted({signal for signal, origin in origins if origin["synthetic"]}),
         failed=sweep.results.filter(status="failed"),

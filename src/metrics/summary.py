@@ -1,13 +1,13 @@
-"""What a terminal shows of a finished sweep."""
+"""What a terminal shows of a finished sweep. The report takes its columns and warnings from here."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from metrics.advice.comparison import Comparison
+from metrics.advice.intervals import decimals_for
 from metrics.cautions import result_warnings
 from metrics.exploration.findings import Findings
 from metrics.exploration.kinds import findings_of
-from metrics.figures.columns import run_columns
 from metrics.misses import miss_warnings
 from metrics.tables import CORE_AXES, label_text, labels_text
 from metrics.view import SweepView
@@ -37,6 +37,9 @@ GAPS_IN_MONEY = {
     "gap_corrected_eur_step": ("corrected €/step", "+z.3f"),
 }
 BREACHES = ("band_breach_k_h", "unserved_kwh")
+Columns = dict[str, tuple[str, str]]
+"""By column of the results: its title and its format."""
+CO2_COLUMNS: Columns = {"cash_eur": ("cash €", ",.2f"), "part_eur_co2": ("CO₂ €", ",.2f")}
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def summary(sweep: SweepView) -> Iterator[Block]:
     keys = sweep.axes or list(CORE_AXES)
     if sweep.ok.height and comparison.is_grid:
         yield from _runs(sweep, keys)
-    yield from map(Caution, [*result_warnings(comparison.judged.ok), *miss_warnings(comparison.judged)])
+    yield from map(Caution, run_warnings(comparison))
     for run in sweep.results.filter(status="failed").head(MOST_FAILURES).iter_rows(named=True):
         yield Caution(f"the run with {labels_text(run, keys)} failed: {run['error']}")
     yield from _verdict(comparison)
@@ -67,11 +70,15 @@ def summary(sweep: SweepView) -> Iterator[Block]:
     yield from sweep.conclusions
 
 
+def run_warnings(comparison: Comparison) -> list[str]:
+    return [*result_warnings(comparison.judged.ok), *miss_warnings(comparison.judged)]
+
+
 def _findings(findings: Findings) -> Iterator[Block]:
     named = findings.sweep.named
     yield from (Caution(named(text)) for text in findings.cautions())
-    if rows := findings.shown_rows():
-        yield TextTable(list(map(named, rows[0])), rows[1:])
+    if rows := findings.named_rows():
+        yield TextTable(rows[0], rows[1:])
     yield from map(named, findings.sentences())
 
 
@@ -125,3 +132,17 @@ def _verdict(comparison: Comparison) -> Iterator[Block]:
         yield f"MPC ran with {comparison.advised}."
     for name, words in comparison.tuned_rivals.items():
         yield f"Tuning gave {name} {words}."
+
+
+def run_columns(columns: Columns, sweep: SweepView) -> Columns:
+    """These and the user's own. Where CO₂ has a price, that and the cash follow the bill."""
+    ok = sweep.ok
+    if "part_eur_co2" in ok and ok["part_eur_co2"].abs().sum():
+        columns = {"bill_eur": columns["bill_eur"]} | CO2_COLUMNS | columns
+    fitted = {}
+    for name, (title, style) in columns.items():
+        if "_eur" in name and name in ok:
+            # Sums in a large unit of money need more decimals.
+            opening, usual = style.removesuffix("f").split(".")
+            fitted[name] = title, f"{opening}.{decimals_for(ok[name], int(usual), digits=3)}f"
+    return columns | fitted | {name: (name, ",.4g") for name in sweep.own_metrics}

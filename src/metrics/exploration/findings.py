@@ -28,6 +28,11 @@ class Findings(ABC):
     def tables(self) -> dict[str, pl.DataFrame]:
         """By the names of their files."""
 
+    def named_rows(self) -> list[list[str]]:
+        """The shown rows, with the reader's currency in their titles."""
+        rows = self.shown_rows()
+        return rows and [list(map(self.sweep.named, rows[0])), *rows[1:]]
+
     def knowledge(self, runs: pl.DataFrame) -> str:
         """A sentence on what the controller knew in these finished runs."""
         kinds = groups(runs, [key for key in self.sweep.varied if key == "forecast.kind"])
