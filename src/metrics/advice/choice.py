@@ -150,18 +150,14 @@ class Referee:
             first = runs[SETTING][0]
             whole = finished(runs).get(first)
             so_far = finished(_on_common_weeks(runs))
-            if (
-                whole is None
-                or first not in so_far
-                or whole.height < runs.filter(pl.col(SETTING) == first).height
-            ):
+            planned = runs.filter(pl.col(SETTING) == first)
+            if whole is None or first not in so_far or whole.height < planned.height:
                 continue
             costs = Costs(so_far, self.split)
             first_keeps_limits = self._misses(whole).is_no_worse_than(standard)
             for name in so_far.keys() - {first}:
-                may_be_safer = not first_keeps_limits and self._misses(so_far[name]).is_no_worse_than(
-                    standard_so_far
-                )
+                keeps_limits = self._misses(so_far[name]).is_no_worse_than(standard_so_far)
+                may_be_safer = keeps_limits and not first_keeps_limits
                 if not (may_be_safer or self._has_a_chance(name, costs)):
                     losers.add(name)
         return losers

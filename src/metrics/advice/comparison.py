@@ -96,12 +96,8 @@ class Comparison:
         """The runs on which controllers are compared: of advice, those of the weeks for judging."""
         if not self.is_advice:
             return self.sweep
-        return replace(
-            self.sweep,
-            results=self.sweep.results.filter(pl.col(ROLE) == JUDGE),
-            axes=["controller", "week"],
-            varied=["controller"],
-        )
+        results = self.sweep.results.filter(pl.col(ROLE) == JUDGE)
+        return replace(self.sweep, results=results, axes=["controller", "week"], varied=["controller"])
 
     @property
     def featured(self) -> SweepView:
@@ -157,14 +153,10 @@ class Comparison:
         runs = self.runs.drop_nulls("ref_bound_gap_pct")
         if runs.is_empty():
             return []
-        layout = self.sweep.layout(runs["run_id"][0])
+        sweep = self.sweep
+        layout = sweep.layout(runs["run_id"][0])
         return standings(
-            runs,
-            layout.step_h,
-            self.sweep.prose_names,
-            self.sweep.covered_days,
-            self.split,
-            layout.tolerance_eur_day,
+            runs, layout.step_h, sweep.prose_names, sweep.covered_days, self.split, layout.tolerance_eur_day
         )
 
     @cached_property

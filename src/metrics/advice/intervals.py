@@ -30,14 +30,11 @@ class Estimate:
         return self.half_width is not None and self.mean - self.half_width > value
 
     def times(self, factor: float) -> "Estimate":
-        return Estimate(
-            factor * self.mean, None if self.half_width is None else abs(factor) * self.half_width
-        )
+        return Estimate(factor * self.mean, self.half_width and abs(factor) * self.half_width)
 
     def without_noise(self, least: float) -> "Estimate":
-        return Estimate(
-            without_noise(self.mean, least), self.half_width and without_noise(self.half_width, least)
-        )
+        half_width = self.half_width and without_noise(self.half_width, least)
+        return Estimate(without_noise(self.mean, least), half_width)
 
 
 def without_noise(value: float, least: float) -> float:

@@ -64,6 +64,11 @@ class Standing:
     """None for stored runs that do not tell it."""
 
     @property
+    def mean_saving_eur(self) -> float:
+        """What MPC saves over it. 0 for MPC itself."""
+        return self.saving_eur.mean if self.saving_eur else 0.0
+
+    @property
     def has_co2(self) -> bool:
         return bool(self.cash and (self.cash.co2_eur or self.cash.co2_saving_eur))
 
@@ -126,9 +131,8 @@ def standings(
 
     The runs stand for `covered_days`, by default their own. Only data with every season are scaled to a year.
     """
-    runs = with_violation_hours(runs.drop_nulls("bill_corrected_eur"), step_h).sort(
-        "week", maintain_order=True
-    )
+    runs = runs.drop_nulls("bill_corrected_eur").sort("week", maintain_order=True)
+    runs = with_violation_hours(runs, step_h)
     mpc = runs.filter(controller=MPC)
     covered_days = covered_days or float(mpc["run_days"].sum())
     table = []
@@ -136,9 +140,8 @@ def standings(
         own = runs.filter(pl.col("week").is_in(mpc["week"].implode()), controller=name)
         if own.height:
             paired = mpc.filter(pl.col("week").is_in(own["week"].implode()))
-            table.append(
-                _standing(prose_names.get(name, name), own, paired, covered_days, split, tolerance_eur_day)
-            )
+            prose_name = prose_names.get(name, name)
+            table.append(_standing(prose_name, own, paired, covered_days, split, tolerance_eur_day))
     return table
 
 
@@ -158,9 +161,8 @@ def _standing(
 
     def estimate(sums_eur: pl.Series, *, is_widened: bool = True) -> Estimate:
         first_days = weeks["day"].to_numpy() if is_year else None
-        return daily_mean(
-            sums_eur.to_numpy(), weeks["days"].to_numpy(), first_days, is_widened=is_widened
-        ).times(days)
+        daily = daily_mean(sums_eur.to_numpy(), weeks["days"].to_numpy(), first_days, is_widened=is_widened)
+        return daily.times(days)
 
     def total(column: pl.Expr | str, runs: pl.DataFrame = own) -> float:
         return float(runs.select(column).sum().item() * days / run_days)
@@ -183,22 +185,22 @@ def _standing(
         saved_eur = [total(name) - total(name, mpc) for name in ("cash_eur", "part_eur_co2")]
         cash = Cash(*(without_noise(eur, noise_eur) for eur in (*own_eur, *saved_eur)))
     return Standing(
-        own["controller"][0],
-        prose_name,
-        own.height,
-        days,
-        bill_eur,
-        loss_pct,
-        saving_eur if is_rival else None,
-        estimate(weeks["unserved_eur"] - mpc_weeks["unserved_eur"]).mean,
-        100 * saving_eur.mean / loss_eur if is_rival and loss_eur > noise_eur else None,
-        total("band_breach_k_h"),
-        total("violation_h"),
-        total("unserved_kwh"),
-        total("ref_band_breach_k_h"),
-        Misses.of(own),
-        NEGLIGIBLE_SHARE * size_eur,
-        cash,
+        controller=own["controller"][0],
+        prose_name=prose_name,
+        runs=own.height,
+        days=days,
+        bill_eur=bill_eur,
+        loss_pct=loss_pct,
+        saving_eur=saving_eur if is_rival else None,
+        unserved_saving_eur=estimate(weeks["unserved_eur"] - mpc_weeks["unserved_eur"]).mean,
+        captured_pct=100 * saving_eur.mean / loss_eur if is_rival and loss_eur > noise_eur else None,
+        breach_k_h=total("band_breach_k_h"),
+        violation_h=total("violation_h"),
+        unserved_kwh=total("unserved_kwh"),
+        unavoidable_k_h=total("ref_band_breach_k_h"),
+        misses=Misses.of(own),
+        negligible_eur=NEGLIGIBLE_SHARE * size_eur,
+        cash=cash,
     )
 
 
@@ -215,15 +217,8 @@ def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:
         records.append(
             (row.controller, *money, *misses, bill.half_width, row.days, row.controller == advised, *cash)
         )
-    money_names = "bill_eur", "loss_pct", "mpc_saves_eur", "interval_eur"
-    numbers = (
-        *money_names,
-        "band_breach_k_h",
-        "violation_h",
-        "unserved_kwh",
-        "bill_interval_eur",
-        "covered_days",
-    )
+    numbers = ["bill_eur", "loss_pct", "mpc_saves_eur", "interval_eur"]
+    numbers += ["band_breach_k_h", "violation_h", "unserved_kwh", "bill_interval_eur", "covered_days"]
     schema = {"controller": pl.String, **dict.fromkeys(numbers, pl.Float64), "is_advised": pl.Boolean}
     schema |= dict.fromkeys(("cash_eur", "co2_eur", "mpc_saves_cash_eur", "mpc_saves_co2_eur"), pl.Float64)
     return pl.DataFrame(records, pl.Schema(schema), orient="row")

@@ -27,8 +27,8 @@ class Verdict:
         if not (rivals := list(filter(self.keeps_limits, rivals)) or rivals):
             return None
         # Of equals, the simplest, which is listed last.
-        least_eur = min(map(_saving_eur, rivals))
-        return next(rival for rival in rivals if _saving_eur(rival) <= least_eur + self.negligible_eur)
+        least_eur = min(rival.mean_saving_eur for rival in rivals)
+        return next(rival for rival in rivals if rival.mean_saving_eur <= least_eur + self.negligible_eur)
 
     @property
     def negligible_eur(self) -> float:
@@ -38,12 +38,12 @@ class Verdict:
     @property
     def makes_no_difference(self) -> bool:
         """Whether the simplest rival is advised, and even MPC has the same bill."""
-        return self.advised is self.standings[-1] and abs(_saving_eur(self.advised)) <= self.negligible_eur
+        return self.advised is self.standings[-1] and abs(self.advised.mean_saving_eur) <= self.negligible_eur
 
     @property
     def is_a_tie(self) -> bool:
         """Whether MPC and its best rival have the same bill."""
-        return self.best_rival is not None and abs(_saving_eur(self.best_rival)) <= self.negligible_eur
+        return self.best_rival is not None and abs(self.best_rival.mean_saving_eur) <= self.negligible_eur
 
     @property
     def is_too_short(self) -> bool:
@@ -102,7 +102,10 @@ class Verdict:
             for eur in (rival.cash.saving_eur, rival.cash.co2_saving_eur)
         )
         text = f" That counts CO₂ at co2_eur_t, on which MPC {co2}. In cash it {cash}."
-        if abs(_saving_eur(rival) - rival.cash.saving_eur - rival.cash.co2_saving_eur) > self.negligible_eur:
+        if (
+            abs(rival.mean_saving_eur - rival.cash.saving_eur - rival.cash.co2_saving_eur)
+            > self.negligible_eur
+        ):
             text += " The rest is on no invoice, such as wear and the energy left in the stores."
         return text
 
@@ -120,13 +123,9 @@ class Verdict:
         elif not self.own.misses.is_no_worse_than(best.misses):
             found.append(f"MPC keeps the limits less well than {best.prose_name}.")
         for rival in self.standings[1:]:
-            if (less_eur := _saving_eur(best) - _saving_eur(rival)) > self.negligible_eur:
+            if (less_eur := best.mean_saving_eur - rival.mean_saving_eur) > self.negligible_eur:
                 found.append(
                     f"The bill of {rival.prose_name} is {euros(less_eur)} € below that of {best.prose_name}, "
                     "but it misses the plant's limits too often."
                 )
         return found
-
-
-def _saving_eur(rival: Standing) -> float:
-    return rival.saving_eur.mean if rival.saving_eur else 0.0

@@ -22,6 +22,7 @@ from metrics.exploration.points import (
 from metrics.tables import listed
 from metrics.view import SweepView
 
+# Each point of a front that is judged costs a run for each unseen week.
 MOST_JUDGED = 10
 # A value within this share of its range from an end lies at that end.
 EDGE_SHARE = 0.02
@@ -34,9 +35,8 @@ def scored(runs: pl.DataFrame, design: SearchDesign) -> pl.DataFrame:
     """A row for each point of some runs, with its objectives and limited columns."""
     columns = [*design.signs, *design.at_most]
     guarded = [*design.guarded, *GUARD_COLUMNS] if design.guarded else []
-    points = point_means(
-        runs, [*columns, *design.replaced, *guarded], [*design.ranges, *design.list_keys], []
-    )
+    keys = [*design.ranges, *design.list_keys]
+    points = point_means(runs, [*columns, *design.replaced, *guarded], keys, [])
     conditions = [pl.col(IS_OK), *(pl.col(name).is_not_null() for name in columns)]
     conditions += [pl.col(name) <= limit for name, limit in design.at_most.items()]
     points = points.with_columns(pl.all_horizontal(conditions).fill_null(False).alias(KEEPS_LIMITS))
@@ -93,10 +93,8 @@ class SearchFindings(Findings):
             return [f"None of the {count} points has a result that keeps the limits."]
         if len(self.design.signs) > 1:
             objectives = " and ".join(self.design.signs)
-            return [
-                f"Of {count} points, {self.best.height} are on the Pareto front of {objectives}.",
-                *self._basis(),
-            ]
+            text = f"Of {count} points, {self.best.height} are on the Pareto front of {objectives}."
+            return [text, *self._basis()]
         (name,) = self.design.signs
         best = self.best.row(0, named=True)
         return [
@@ -193,9 +191,8 @@ class SearchFindings(Findings):
             rows.append([str(best[POINT]), words(best, self.keys), *map(number_text, numbers)])
         if given := self.judged.get(AS_GIVEN):
             blanks = [""] * len(columns)
-            rows.append(
-                ["as given", words(given, self.keys), *blanks, *(number_text(given[x]) for x in unseen)]
-            )
+            cells = (number_text(given[name]) for name in unseen)
+            rows.append(["as given", words(given, self.keys), *blanks, *cells])
         return [["point", "values", *columns, *(f"unseen {name}" for name in unseen)], *rows]
 
     def tables(self) -> dict[str, pl.DataFrame]:

@@ -124,9 +124,8 @@ class SizeFindings(Findings):
         if self.design.nothing is None or not self._can_do_without():
             found.append("Buying nothing is no choice, as the plant would fail or keep its limits less well.")
         elif saving := self._dearer_eur(self.design.nothing, advised[POINT]):
-            doubt = (
-                "" if saving.half_width is None or saving.is_clearly_above(0) else " That is no clear gain."
-            )
+            is_clear = saving.half_width is None or saving.is_clearly_above(0)
+            doubt = "" if is_clear else " That is no clear gain."
             found.append(f"That saves {saving.text} € a year over buying nothing.{doubt}")
             if (nothing := self._point(self.design.nothing)) and nothing["sizes_eur_year"]:
                 found.append(
@@ -153,11 +152,8 @@ class SizeFindings(Findings):
         if self.design.is_rule or (ruled := self.optima.get(RULE)) is None:
             return []
         judged = self._point(ruled[POINT], RULE)
-        total = (
-            f"with a total of {euros(judged[TOTAL])} €"
-            if judged
-            else "but that fails on the weeks for judging"
-        )
+        failure = "but that fails on the weeks for judging"
+        total = f"with a total of {euros(judged[TOTAL])} €" if judged else failure
         choice = "the same" if ruled[POINT] == advised[POINT] else self._choice(ruled)
         return [f"Under the tuned rule, the best is {choice}, {total}."]
 

@@ -57,9 +57,8 @@ class Account:
     def what_to_run(self) -> str:
         if self.verdict.is_too_short:
             return "These runs are too short to decide on."
-        return (
-            f"Run {'model predictive control (MPC)' if self.verdict.is_for_mpc else self.advised.prose_name}."
-        )
+        name = "model predictive control (MPC)" if self.verdict.is_for_mpc else self.advised.prose_name
+        return f"Run {name}."
 
     @property
     def how_it_works(self) -> str:
@@ -146,11 +145,8 @@ class Account:
                 f"{bill} That is {euros(-saving_eur)} € more than under {rival.prose_name}, "
                 "which does not keep the plant's limits as well."
             )
-        share = (
-            f", or {100 * saving_eur / rival.bill_eur.mean:.1f} %"
-            if 0 < saving_eur < rival.bill_eur.mean
-            else ""
-        )
+        rival_eur = rival.bill_eur.mean
+        share = f", or {100 * saving_eur / rival_eur:.1f} %" if 0 < saving_eur < rival_eur else ""
         return (
             f"It saves {euros(saving_eur)} € {verdict.period}{share}, over the best alternative tried, "
             f"which is {rival.prose_name}. {bill}"
@@ -164,7 +160,7 @@ class Account:
         if not verdict.is_for_mpc:
             return ""
         text = "What MPC costs to buy, install and look after is not counted."
-        if rival is None or rival.saving_eur is None or rival.saving_eur.mean <= 0:
+        if rival is None or rival.mean_saving_eur <= 0:
             return text
         if (saving_eur := _saving_without_co2_eur(rival)) <= verdict.negligible_eur:
             return f"{text} Without the price put on CO₂ it saves nothing, so it cannot earn that back."
@@ -227,9 +223,8 @@ class Account:
             )
             style = f",.{decimals_for([own_kw, other_kw], 1)}f"
             own, other = (f"{kw:{style}} kW" for kw in (own_kw, other_kw))
-            yield f"A month's highest import averages {own}" + (
-                " under both." if own == other else f" instead of {other}."
-            )
+            compared = "under both" if own == other else f"instead of {other}"
+            yield f"A month's highest import averages {own} {compared}."
 
     @property
     def _pays_for_peaks(self) -> bool:
@@ -310,5 +305,4 @@ class Account:
 
 
 def _saving_without_co2_eur(rival: Standing) -> float:
-    saving_eur = rival.saving_eur.mean if rival.saving_eur else 0
-    return saving_eur - (rival.cash.co2_saving_eur if rival.cash else 0)
+    return rival.mean_saving_eur - (rival.cash.co2_saving_eur if rival.cash else 0)

@@ -53,9 +53,8 @@ def differing_flows(own: pl.DataFrame, other: pl.DataFrame, layout: Layout) -> l
     found: dict[str, FlowLayout] = {}
     for flow in sorted(layout.flows, key=lambda each: -np.abs(own[each.column] - other[each.column]).sum()):
         flows_kw = np.array([own[flow.column], other[flow.column]])
-        if np.ptp(flows_kw, axis=0).max() > max(
-            TELLING_SHARE * np.abs(flows_kw).max(), layout.flow_tolerance_kw
-        ):
+        least_kw = max(TELLING_SHARE * np.abs(flows_kw).max(), layout.flow_tolerance_kw)
+        if np.ptp(flows_kw, axis=0).max() > least_kw:
             found.setdefault(flow.unit, flow)
     return list(found.values())[:MOST_UNITS]
 

@@ -12,6 +12,7 @@ from sweep.common.source import code_fingerprint
 from sweep.config.execution import RayConfig
 from sweep.errors import SweepError
 
+# Each CPU that is asked for is a task that Ray has to keep waiting.
 MOST_CPUS = 2000
 RENEW_S = 5
 # Ray goes on asking for this many until every task that waits is cancelled.

@@ -19,6 +19,7 @@ from sweep.runs.jobs import Outcome
 
 POLL_S = 0.5
 PATIENCE_S = 20
+# From then on a search shows its gap, so that it does not pass for a hang.
 LONG_SEARCH_S = 10
 MOST_FAILED_STARTS = 10
 LACK_OF_MEMORY = re.compile(r"Memory on the node[^;\n]*")

@@ -20,6 +20,7 @@ from sweep.studies.ranges.checks import checked_middle, refuse_too_many
 from sweep.studies.ranges.sizer import Sizer, least_points
 from sweep.studies.ranges.surface import Sizes, Surface
 
+# A size without a range goes from 0 to this many times its value.
 USUAL_RANGE_FACTOR = 3
 USUAL_POINTS = 12
 MOST_POINTS = 1000
