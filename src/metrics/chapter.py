@@ -20,11 +20,8 @@ class Chapter:
 
     The first two are for the owner of a plant. The others stand before and after the figures.
     """
-
-    @property
-    def rank(self) -> int:
-        """Its place in the report."""
-        return 50
+    rank = 50
+    """Its place in the report."""
 
     def charts(self) -> Iterator[Chart]:
         """Its figures, for a sweep with finished runs."""

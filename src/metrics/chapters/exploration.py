@@ -12,10 +12,7 @@ from metrics.figures.style import Chart
 
 class ExplorationChapter(Chapter):
     template = "exploration.html.j2"
-
-    @property
-    def rank(self) -> int:
-        return 5
+    rank = 5
 
     @cached_property
     def findings(self) -> Findings | None:

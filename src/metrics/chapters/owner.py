@@ -15,10 +15,7 @@ from metrics.owner.account import Account
 
 class OwnerChapter(Chapter):
     template = "owner.html.j2"
-
-    @property
-    def rank(self) -> int:
-        return 0
+    rank = 0
 
     @cached_property
     def accounts(self) -> dict[str, Account]:

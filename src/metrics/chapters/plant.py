@@ -1,7 +1,7 @@
 """The plant's diagram, its bill by unit, and one run."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,15 +21,16 @@ MOST_PLANTS = 6
 MOST_DRAWN_DAYS = 14
 
 
+@dataclass
 class PlantChapter(Chapter):
     template = "plant.html.j2"
+    rank = 90
 
-    @property
-    def rank(self) -> int:
+    def __post_init__(self) -> None:
         """A plant that is not the default is shown first, before the figures that compare runs."""
-        if not self.comparison.is_grid or self.sweep.ok.is_empty():
-            return 90
-        return 90 if self.sweep.has_default_plant(self.sweep.baseline["run_id"]) else 20
+        has_baseline = self.comparison.is_grid and self.sweep.ok.height
+        if has_baseline and not self.sweep.has_default_plant(self.sweep.baseline["run_id"]):
+            self.rank = 20
 
     @cached_property
     def _shown(self) -> SweepView:

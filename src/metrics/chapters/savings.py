@@ -14,10 +14,7 @@ from metrics.tables import groups, labels_text, name_suffix
 
 class SavingsChapter(Chapter):
     template = "savings.html.j2"
-
-    @property
-    def rank(self) -> int:
-        return 10
+    rank = 10
 
     def charts(self) -> Iterator[Chart]:
         comparison = self.comparison

@@ -11,10 +11,7 @@ from metrics.figures.style import Chart
 
 class PaperChapter(Chapter):
     template = "paper/paper.html.j2"
-
-    @property
-    def rank(self) -> int:
-        return 30
+    rank = 30
 
     def charts(self) -> Iterator[Chart]:
         if not self.comparison.is_grid:
