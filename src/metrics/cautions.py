@@ -56,7 +56,7 @@ def _open_proofs(ok: pl.DataFrame) -> Iterator[str]:
     has_switches = pl.any_horizontal(False, pl.col("^starts_.*$").is_not_null())
     if "relaxed_h" in ok and (count := ok.filter(has_switches, pl.col("relaxed_h") > 0).height):
         yield f"In {count} run(s) on/off decisions are relaxed beyond integer_h, and so is the proof."
-    if count := (ok["steps_timed_out"] > 0).sum():
+    if count := ok.filter(pl.col("steps_timed_out") > 0).height:
         yield f"{count} run(s) applied unproved plans, as after solver.time_limit_s. See mip_gap_max."
 
 
