@@ -17,6 +17,8 @@ from sweep import Results
 from sweep.errors import InputError
 from sweep.storage.views import open_view
 
+pytestmark = pytest.mark.usefixtures("each_figure_rendered_once")
+
 SIZE = "plant.battery.capacity_kwh"
 PRICE = np.tile(np.repeat([0, 200], 12), 10)
 RUN = [*PLAN, "week=2023-03-02", "days=2", "horizon_h=24"]

@@ -14,6 +14,8 @@ from sweep.planning.plan import Proposal
 from sweep.storage.views import open_view
 from sweep.studies.advice.entrants import Entrant, combinations
 
+pytestmark = pytest.mark.usefixtures("each_figure_rendered_once")
+
 ONE_SETTING = [f"blocks.{name}=null" for name in ("settings", "periodic", "tube")]
 FEW = ["+grid=advise", *ONE_SETTING, "blocks.rivals.axes.controller=[rule,idle]"]
 

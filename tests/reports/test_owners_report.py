@@ -20,6 +20,8 @@ from small_plants import PLAN, converter, need, source, store, sun, written
 from support import compute, report_page
 from sweep.storage.views import open_view
 
+pytestmark = pytest.mark.usefixtures("each_figure_rendered_once")
+
 DAYS = 24
 
 
