@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -13,8 +13,8 @@ from metrics.advice.cases import cases_of
 from metrics.advice.standings import Standing, standing_rows, standings, standings_table
 from metrics.advice.terms import JUDGE, MPC, ROLE, SETTING, setting_words
 from metrics.advice.verdict import Verdict
-from metrics.advice.weeks import Split, weekly_losses
-from metrics.tables import groups, label_text, labels_text
+from metrics.advice.weeks import Split, week_split
+from metrics.tables import groups, label_text, labels_text, name_suffix
 from metrics.view import SweepView
 
 MOST_BOUND_GAP_PCT = 1
@@ -61,7 +61,7 @@ class Comparison:
     @property
     def detailed(self) -> dict[str, "Comparison"]:
         """The first of those, by what the names of their figures end with."""
-        return {f"_{n}" * (n > 1): case for n, case in enumerate(self.listed[:MOST_DETAILED_CASES], 1)}
+        return {name_suffix(n): case for n, case in enumerate(self.listed[:MOST_DETAILED_CASES], 1)}
 
     def rows(self) -> list[list[str]]:
         """The listed cases' standings as text, with a column for each axis. The first has the titles."""
@@ -96,12 +96,8 @@ class Comparison:
         """The runs on which controllers are compared: of advice, those of the weeks for judging."""
         if not self.is_advice:
             return self.sweep
-        return replace(
-            self.sweep,
-            results=self.sweep.results.filter(pl.col(ROLE) == JUDGE),
-            axes=["controller", "week"],
-            varied=["controller"],
-        )
+        results = self.sweep.results.filter(pl.col(ROLE) == JUDGE)
+        return replace(self.sweep, results=results, axes=["controller", "week"], varied=["controller"])
 
     @property
     def featured(self) -> SweepView:
@@ -147,7 +143,7 @@ class Comparison:
     @cached_property
     def split(self) -> Split:
         """Cuts a long run into weeks, by its id."""
-        return cache(lambda run_id: weekly_losses(self.sweep.trajectory(run_id), self.sweep.layout(run_id)))
+        return week_split(self.sweep.trajectory, self.sweep.layout)
 
     @cached_property
     def standings(self) -> list[Standing]:
@@ -157,14 +153,10 @@ class Comparison:
         runs = self.runs.drop_nulls("ref_bound_gap_pct")
         if runs.is_empty():
             return []
-        layout = self.sweep.layout(runs["run_id"][0])
+        sweep = self.sweep
+        layout = sweep.layout(runs["run_id"][0])
         return standings(
-            runs,
-            layout.step_h,
-            self.sweep.prose_names,
-            self.sweep.covered_days,
-            self.split,
-            layout.tolerance_eur_day,
+            runs, layout.step_h, sweep.prose_names, sweep.covered_days, self.split, layout.tolerance_eur_day
         )
 
     @cached_property

@@ -1,7 +1,7 @@
 """The plant's diagram, its bill by unit, and one run."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,22 +14,23 @@ from metrics.figures.run import run_figure
 from metrics.figures.style import Chart
 from metrics.figures.zoomable import plotly_script, zoomable_run
 from metrics.layout import Layout
-from metrics.tables import CORE_AXES, groups, label_text, labels_text
+from metrics.tables import CORE_AXES, groups, label_text, labels_text, name_suffix
 from metrics.view import SweepView
 
 MOST_PLANTS = 6
 MOST_DRAWN_DAYS = 14
 
 
+@dataclass
 class PlantChapter(Chapter):
     template = "plant.html.j2"
+    rank = 90
 
-    @property
-    def rank(self) -> int:
+    def __post_init__(self) -> None:
         """A plant that is not the default is shown first, before the figures that compare runs."""
-        if not self.comparison.is_grid or self.sweep.ok.is_empty():
-            return 90
-        return 90 if self.sweep.has_default_plant(self.sweep.baseline["run_id"]) else 20
+        has_baseline = self.comparison.is_grid and self.sweep.ok.height
+        if has_baseline and not self.sweep.has_default_plant(self.sweep.baseline["run_id"]):
+            self.rank = 20
 
     @cached_property
     def _shown(self) -> SweepView:
@@ -54,15 +55,9 @@ class PlantChapter(Chapter):
         run = sweep.baseline
         run_id = run["run_id"]
         controller = sweep.prose_names.get(sweep.config(run_id).get("controller", ""), "one run")
-        return {
-            "title": f"{controller}, from {run['week']}.{sweep.held_text(['controller', 'week'])}".rstrip(
-                "."
-            ),
-            "script": plotly_script(),
-            "run": zoomable_run(
-                sweep.trajectory(run_id), sweep.main_layout, sweep.zone(run_id), sweep.currency
-            ),
-        }
+        title = f"{controller}, from {run['week']}.{sweep.held_text(['controller', 'week'])}"
+        lines = zoomable_run(sweep.trajectory(run_id), sweep.main_layout, sweep.zone(run_id), sweep.currency)
+        return {"title": title.rstrip("."), "script": plotly_script(), "run": lines}
 
     def charts(self) -> Iterator[Chart]:
         sweep = self._shown
@@ -70,7 +65,7 @@ class PlantChapter(Chapter):
             return
         for number, part in enumerate(_plants(sweep), 1):
             run = part.baseline
-            suffix = f"_{number}" if number > 1 else ""
+            suffix = name_suffix(number)
             label = f": {label_text(run['plant'])}" if "plant" in sweep.scenario_keys else ""
             yield plant.diagram(part.main_layout, f"plant{suffix}", f"The plant{label}")
             yield from plant.bill(part, f"bill{suffix}", f"The bill by unit{label}")
@@ -94,11 +89,8 @@ def _typical_days(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     steps = round(MOST_DRAWN_DAYS * 24 / layout.step_h)
     parts = [part for part in trajectory.iter_slices(steps) if part.height == steps]
     used_kw = pl.sum_horizontal(0, *(flow.column for flow in layout.flows if not flow.feeds))
-    return (
-        sorted(parts, key=lambda part: part.select(used_kw.sum()).item())[len(parts) // 2]
-        if parts
-        else trajectory
-    )
+    parts.sort(key=lambda part: part.select(used_kw.sum()).item())
+    return parts[len(parts) // 2] if parts else trajectory
 
 
 def _plants(sweep: SweepView) -> list[SweepView]:

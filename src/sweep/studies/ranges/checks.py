@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from metrics.exploration.design import Range
 from metrics.exploration.points import words
-from sweep.config.ranges import FORMS
+from sweep.config.grid import RANGE_FORMS
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.config.words import MOST_RUNS
@@ -44,17 +44,16 @@ def _blamed(message: str, ranges: Mapping[str, Range], middle: Tree) -> InputErr
 def require_ranges(study_key: str, ranges: Mapping[str, Range]) -> None:
     if not ranges:
         raise InputError(
-            f"{study_key} needs a range on an axis, as in 'axes.KEY=interval(0,20)'. See {FORMS}."
+            f"{study_key} needs a range on an axis, as in 'axes.KEY=interval(0,20)'. See {RANGE_FORMS}."
         )
 
 
 def refuse_too_many(key: str, points: int, runs_each: int, most_points: int = MOST_RUNS) -> None:
     most = min(most_points, MOST_RUNS // runs_each)
     if points > most:
-        crossed = f", since each takes {runs_each:,} runs and a sweep at most {MOST_RUNS:,}" * (
-            most < most_points
-        )
-        raise InputError(f"{key}={points:,} is above the limit of {most:,} points{crossed}. Lower it.")
+        reason = f", since each takes {runs_each:,} runs and a sweep at most {MOST_RUNS:,}"
+        limit = f"{most:,} points{reason if most < most_points else ''}"
+        raise InputError(f"{key}={points:,} is above the limit of {limit}. Lower it.")
 
 
 def obstacle(plan: SweepPlan, runs: list[Proposal], values: Tree) -> str | None:
