@@ -75,6 +75,11 @@ def section(heading, lines, note=""):
     )
 
 
+def shared_keys(study):
+    """Those that it has from another study, where they are listed."""
+    return study.__base__.model_fields if study.__base__.key else ()
+
+
 def page():
     signals = [name for name, field in DataConfig.model_fields.items() if field.annotation is SignalSpec]
     parts = [
@@ -85,7 +90,9 @@ def page():
             "Each of these, and each key of the data and the plant, can be an axis.",
         ),
         *(
-            section(f"## {key.capitalize()}", rows(study, f"{key}."), inspect.getdoc(study))
+            section(
+                f"## {key.capitalize()}", rows(study, f"{key}.", shared_keys(study)), inspect.getdoc(study)
+            )
             for key, study in study_kinds().items()
             if study.__module__.startswith("sweep.")
         ),

@@ -98,10 +98,12 @@ def test_a_grid_file_saved_on_windows(encoding):
 
 
 def test_a_grid_file_that_was_pasted_together():
-    Path("grid.yaml").write_bytes(
-        "# Größe\n".encode("cp1252") + "variants:\n\xa0\xa0groß:\xa0{N: 7}\n".encode()
-    )
+    pasted = "variants:\n\xa0\xa0groß:\xa0{N: 7}\n".encode()
+    Path("grid.yaml").write_bytes(pasted)
     assert labels("+grid=grid.yaml", key="variant") == ["groß"]
+    Path("grid.yaml").write_bytes("# Größe\n".encode("cp1252") + pasted)
+    with pytest.raises(InputError, match=r"grid\.yaml: .*Save it as UTF-8"):
+        labels("+grid=grid.yaml", key="variant")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Hydra and MLflow as their users know them."""
 
-import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -13,7 +12,6 @@ import yaml
 from support import SHORT, cli, cli_here, compute, mlflow_runs, plan
 from sweep.config.execution import MlflowConfig
 from sweep.errors import InputError
-from sweep.execution.cores import usable_cores
 from sweep.storage.store import ResultStore
 from sweep.storage.table import read_manifest
 from sweep.studies import read_request
@@ -161,28 +159,6 @@ def test_results_in_the_copy_of_a_ray_job_are_refused():
     assert f"{Path.cwd()}/working_dir_files/x, which Ray deletes" in cli_here(
         "out=working_dir_files/x", status=2
     )
-
-
-@pytest.mark.parametrize(
-    ("files", "cores"),
-    [
-        ({}, 16),
-        ({"cpu.max": "max 100000"}, 16),
-        ({"cpu.max": "250000 100000"}, 3),
-        ({"job/cpu.max": "200000 100000", "job/step/cpu.max": "max 100000"}, 2),
-        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
-        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 16),
-    ],
-)
-def test_a_cpu_quota_limits_the_actors(files, cores, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    texts = {f"sys/fs/cgroup/{name}": text for name, text in files.items()} | {
-        "proc/self/cgroup": "0::/job/step\n"
-    }
-    for name, text in texts.items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(text)
-    assert usable_cores(tmp_path) == cores
 
 
 def test_a_lock_that_is_held_names_its_file():

@@ -160,7 +160,7 @@ def test_each_shipped_plant_is_saved_as_it_is(plant):
 
 
 def test_a_last_tier_without_a_top_is_saved():
-    tiers = "plant.grid.peaks.top.tiers={up_to_kw:[5,.inf],eur:[10,30]}"
+    tiers = "plant.meter.peaks.top.tiers={up_to_kw:[5,.inf],eur:[10,30]}"
     controller = sweep.controller(*HOME, tiers)
     controller.save("state.json")
     assert sweep.load_controller("state.json")._plant == controller._plant
@@ -180,7 +180,7 @@ def test_a_users_class_is_imported_here_and_saved_by_its_path(monkeypatch):
 
 
 def test_a_site_that_names_no_end_can_start_at_any_time_and_skip_steps():
-    words = ["+grid=year", "controller=empc", "plant=home", "step_minutes=60", "plant.grid.peak_eur_kw=9"]
+    words = ["+grid=year", "controller=empc", "plant=home", "step_minutes=60", "plant.meter.peak_eur_kw=9"]
     controller = sweep.controller(*words, "timezone=America/Denver")
     start = datetime.fromisoformat("2025-06-30T17:00-06:00")
     day = np.sin(2 * np.pi * np.arange(-24 * 8, 48) / 24)
@@ -195,7 +195,7 @@ def test_a_site_that_names_no_end_can_start_at_any_time_and_skip_steps():
             }
             for name, x in series.items()
         ]
-        states = {"battery_soc": 0.5, "grid_peak_kw": 1}
+        states = {"battery_soc": 0.5, "meter_peak_kw": 1}
         command = controller.step(
             {"time": str(start + timedelta(hours=hour)), "states": states, "readings": readings}
         )

@@ -19,7 +19,7 @@ from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
 from model.forecast.knowledge import check_numbers
 from model.forecast.settings import ForecastSettings
-from model.messages import Command, Observation
+from model.messages import Command, Observation, Stretch
 from model.packing import packed, unpacked
 from model.plant.assembly import Plant
 from model.plant.magnitudes import in_context, with_magnitudes
@@ -55,6 +55,13 @@ class LiveController:
         self._reference_steps = reference_steps
         self._anchor_steps = settings.anchor.steps(plant.day_steps, reference_steps)
         self._controller = settings.controller_kind
+        self._timezone = timezone
+        self._orbit = orbit
+        self._forget()
+
+    def _forget(self) -> None:
+        plant = self._plant
+        settings = self._settings
         self._forecast = Forecast(
             plant,
             settings.forecast,
@@ -62,11 +69,11 @@ class LiveController:
             history_days=settings.controller_needs.history_days,
             error_leads=settings.error_leads(plant.day_steps),
         )
-        self._forecast.knowledge.terms = {"timezone": timezone} if timezone else {}
+        self._forecast.knowledge.terms = {"timezone": self._timezone} if self._timezone else {}
         self._memory: dict[str, Any] = {
             "controller": {},
             "merit_order": {},
-            "anchors": {"current": vars(Anchor.of(plant, orbit))} if orbit else {},
+            "anchors": {"current": vars(Anchor.of(plant, self._orbit))} if self._orbit else {},
             "inputs": dict.fromkeys(plant.carried[len(plant.states) :], 0.0),
         }
         """All that it has to save beside its knowledge."""
@@ -82,6 +89,16 @@ class LiveController:
         Raises:
             RunError: The observation lacks something, or the controller has failed.
         """
+        is_first = self._forecast.knowledge.step < 0
+        try:
+            return self._command(observation)
+        except RunError:
+            if is_first:
+                # Its history may have been too short, and can then be given again.
+                self._forget()
+            raise
+
+    def _command(self, observation: Observation) -> Command:
         measured = self._memory["inputs"] | self._checked_states(observation)
         self._forecast.observe(observation)
         step = self._forecast.knowledge.step
@@ -107,6 +124,10 @@ class LiveController:
     def _checked_states(self, observation: Any) -> dict[str, float]:
         if not (isinstance(observation, Mapping) and observation.keys() >= {"time", "states", "readings"}):
             raise RunError("an observation is a dict with time, states and readings")
+        for key in ("readings", "published", "forecasts"):
+            stretches = observation.get(key, [])
+            if not all(type(x) is dict and x.keys() >= Stretch.__required_keys__ for x in stretches):
+                raise RunError(f"an observation's {key} are a list of dicts with series, start and values")
         states: dict[str, float] = observation["states"]
         if not states.keys() >= self._plant.states.keys():
             raise RunError(

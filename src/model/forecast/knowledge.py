@@ -125,6 +125,10 @@ class Knowledge:
                 "nothing names the site's zone. Set timezone, or give it in the observation's terms"
             )
         self.terms = self.terms | terms
+        try:
+            parse_zone(self.terms["timezone"])
+        except ValueError as error:
+            raise RunError(str(error)) from None
 
     def _begin_day(self, step: int) -> None:
         """Forgets what is too old to be read again."""

@@ -13,7 +13,9 @@ from typing import Any
 
 import yaml
 from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
+from hydra.initialize import get_gh_backup, restore_gh_from_backup
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -252,11 +254,13 @@ def _lay_out(conf: Path, files: dict[str, dict[str, Path]], chosen: dict[str, Pa
 def _yaml_text(path: Path) -> str:
     try:
         if path.stat().st_size > MOST_YAML_BYTES:
-            raise InputError(f"{path} is too large for a config. For a table, set data.file={path}.")
+            raise InputError(f"it is too large for a config. For a table, set data.file={path}.")
         # Text that is copied from a web page has no-break spaces, which YAML takes for letters.
         return as_meant(decode(path.read_bytes()).replace("\xa0", " "))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _load(path: Path) -> dict[Any, Any]:
@@ -303,6 +307,9 @@ def _check_aliases(text: str) -> None:
 
 def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:
     """Hydra's composition as plain mappings. Dotted keys are nested, except below `sweep_keys`."""
+    # The program that calls `sweep.world` may use Hydra too.
+    callers_hydra = get_gh_backup()
+    GlobalHydra.instance().clear()
     try:
         with initialize_config_dir(str(conf), version_base="1.3"):
             config: DictConfig = compose("config", list(map(in_ascii, overrides)))
@@ -321,6 +328,8 @@ def _compose(conf: Path, overrides: list[str], sweep_keys: list[str]) -> Tree:
             ) from None
         shown = " ".join(line.strip() for line in lines[:3] if "http" not in line)
         raise InputError(f"the config cannot be composed: {shown.replace('++', '')}") from None
+    finally:
+        restore_gh_from_backup(callers_hydra)
     # Keys may be written with dots, and what comes later wins.
     sweep = {key: tree.pop(key) for key in sweep_keys if key in tree}
     return with_values(sweep, tree)
