@@ -6,8 +6,8 @@ from datetime import datetime
 
 import polars as pl
 
-from metrics.clock import local_time
 from metrics.layout import Layout, StateLayout
+from metrics.tables import local_time
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import polars as pl
 
 from metrics.tables import labels_text
 from metrics.view import SweepView
-from model.zones import parse_zone
+from model.conventions import parse_zone
 
 MOST_RUNS = 6
 

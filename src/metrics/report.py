@@ -16,7 +16,7 @@ from metrics.figures.style import MOST_WEEKS, Chart, house_style
 from metrics.summary import run_columns, run_warnings
 from metrics.tables import CORE_AXES, groups, label_text
 from metrics.view import SweepView
-from model.discovery import subclasses
+from model.plugins import subclasses
 
 MOST_ROWS = 500
 FORMATS = ("png", "pdf")

@@ -5,6 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from model.conventions import parse_zone
+
 # Every results table has these columns, whatever is swept.
 CORE_AXES = ("N", "w_term", "week")
 SEED = "forecast.seed"
@@ -52,3 +54,11 @@ def name_suffix(number: int) -> str:
 def listed(names: list[str]) -> str:
     """Such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def local_time(zone: str) -> pl.Expr:
+    """The start of each step, without a zone."""
+    place = parse_zone(zone)
+    if offset := place.utcoffset(None):
+        return pl.col("time").dt.replace_time_zone(None) + offset
+    return pl.col("time").dt.convert_time_zone(getattr(place, "key", "UTC")).dt.replace_time_zone(None)

@@ -9,7 +9,7 @@ import polars as pl
 
 from metrics.layout import Layout
 from metrics.tables import CORE_AXES, SEED, holding, labels_text, nearest
-from model.currency import EURO, in_currency
+from model.conventions import EURO, in_currency
 
 FORESIGHT_KIND = "perfect"
 # Where a figure has to hold one of these keys at one value, it prefers the config's default.

@@ -12,7 +12,7 @@ from model.plant.magnitudes import in_context, is_like_the_default
 from model.plant.timetabling import known_series
 from model.reference import Reference
 from model.signals import CALENDAR, MONTH, Series, length, window
-from model.world.data import RunData
+from model.world.news import RunData
 from model.world.world import World
 
 

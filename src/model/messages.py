@@ -1,15 +1,21 @@
-"""The plain data that pass between a world and a controller. JSON can hold all of them."""
+"""Plain data that JSON can hold: what passes between a world and a controller, and a saved state."""
 
+import base64
+import reprlib
+import zlib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, NotRequired, TypedDict
+
+import numpy as np
 
 from model.errors import RunError
 from model.signals import Array
 
 # The series of day-ahead prices that go with a price is named so.
 DAY_AHEAD = "day_ahead_{}"
+ARRAY = "packed array"
 
 
 class Stretch(TypedDict):
@@ -86,3 +92,31 @@ def time_s(text: str) -> int:
     if time is None or time.tzinfo is None:
         raise RunError(f"{text!r} is no time with an offset, such as 2024-03-01T12:00+01:00")
     return round(time.timestamp())
+
+
+def packed(state: Any) -> Any:
+    """A copy of the state, with each array as a text. What JSON would change or lose is refused."""
+    if isinstance(state, np.generic):
+        state = state.item()
+    if isinstance(state, np.ndarray) and state.dtype.kind in "biuf":
+        text = base64.b64encode(zlib.compress(state.tobytes(), 1)).decode()
+        return {ARRAY: text, "type": state.dtype.str, "shape": list(state.shape)}
+    if type(state) is dict and all(isinstance(key, str) for key in state):
+        return {key: packed(value) for key, value in state.items()}
+    if type(state) is list:
+        return [packed(value) for value in state]
+    if state is None or isinstance(state, str | int | float):
+        return state
+    raise RunError(
+        "a controller's memory holds only numbers, text, arrays, lists, and dicts whose keys are text, "
+        f"and not {reprlib.repr(state)}"
+    )
+
+
+def unpacked(state: Any) -> Any:
+    if isinstance(state, dict) and ARRAY in state:
+        content = zlib.decompress(base64.b64decode(state[ARRAY]))
+        return np.frombuffer(content, state["type"]).reshape(state["shape"]).copy()
+    if isinstance(state, dict):
+        return {key: unpacked(value) for key, value in state.items()}
+    return [unpacked(value) for value in state] if isinstance(state, list) else state

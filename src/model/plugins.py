@@ -1,17 +1,30 @@
-"""Classes that config can choose, a shipped one by its name and a user's by `_target_`, and their needs."""
+"""Classes that config can choose: how they are found and named, and what they need."""
 
 import importlib
 import inspect
+import pkgutil
+import sys
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
-from model.discovery import subclasses
 from model.parameters import Settings, near_miss
 
 TARGET = "_target_"
+
+
+def import_modules_below(package: str) -> None:
+    """Imports all modules of a package, so that the classes in them are known."""
+    for module in pkgutil.walk_packages(sys.modules[package].__path__, f"{package}."):
+        importlib.import_module(module.name)
+
+
+def subclasses(base: type) -> set[type[Any]]:
+    """All classes that derive from `base`, directly or not."""
+    children: list[type] = base.__subclasses__()
+    return {kind for child in children for kind in (child, *subclasses(child))}
 
 
 class Plugin(Settings):

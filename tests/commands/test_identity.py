@@ -8,9 +8,9 @@ import pytest
 
 from support import ROOT, SHORT, compute, first_are_quick, plan
 from sweep.common import source
-from sweep.runs import identity, jobs, measurement
+from sweep.runs import execute, identity, jobs
 
-CACHES = source._path, source._parsed, identity._core_code, identity._modules_code, measurement.metrics_code
+CACHES = source._path, source._parsed, identity._core_code, identity._modules_code, execute.metrics_code
 RUNS = [*SHORT, "N=4", "reference_days=1", "axes.controller=[empc,rule]", "forecast.kind=noisy"]
 
 
@@ -20,7 +20,7 @@ def ids():
         "mpc": mpc.run_id,
         "rule": rule.run_id,
         "reference": mpc.reference_id,
-        "metrics": measurement.metrics_code(),
+        "metrics": execute.metrics_code(),
     }
 
 

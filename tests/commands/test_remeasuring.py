@@ -32,7 +32,7 @@ def change_metrics(monkeypatch):
     def change(*measures):
         MEASURES[:] = [*shipped, *measures]
         edits.append(measures)
-        for module in ("sweep.runs.measurement", "sweep.storage.remeasure"):
+        for module in ("sweep.runs.execute", "sweep.storage.remeasure"):
             monkeypatch.setattr(f"{module}.metrics_code", lambda: f"edit {len(edits)}")
 
     yield change

@@ -9,7 +9,7 @@ import pytest
 from model import ControlSettings
 from model.forecast.kinds.noisy import Noisy
 from model.judge.skill import errors_by_lead
-from model.world.data import RunData
+from model.world.news import RunData
 from support import Told, plan, reading
 from sweep.errors import InputError
 from sweep.runs.price_knowledge import published_until

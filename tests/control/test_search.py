@@ -20,7 +20,7 @@ from model.solve.warm.integer import search
 from model.solve.warm.integer.windows import Trouble, WindowMilp
 from model.solve.warm.linear import crash
 from model.solve.warm.linear.relaxation import Relaxation
-from model.world.data import RunData
+from model.world.news import RunData
 from oracle import compare_along_the_loop, first_problem, planner
 from support import REAL_DATA, campus, compute, first_are_quick, needs_real_data, signals
 

@@ -7,7 +7,7 @@ import pytest
 from model import ControlSettings, run_closed_loop, solve_reference
 from model.forecast.kinds.noisy import Noisy
 from model.messages import Issue
-from model.world.data import RunData
+from model.world.news import RunData
 from support import (
     SHORT,
     Told,

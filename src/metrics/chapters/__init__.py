@@ -1,5 +1,5 @@
 """The parts of the report. A module here or below is found without being listed."""
 
-from model.discovery import import_modules_below
+from model.plugins import import_modules_below
 
 import_modules_below(__name__)

@@ -9,10 +9,10 @@ import polars as pl
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from metrics.clock import local_time
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.layout import FlowLayout, Layout, StateLayout
+from metrics.tables import local_time
 
 CAPTION = (
     "Solid lines and areas are the closed loop, and dashed lines {reference}. Often they coincide. "

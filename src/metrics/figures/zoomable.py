@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from metrics.clock import local_time
 from metrics.figures.style import unit_colours
 from metrics.layout import Layout
-from model.currency import in_currency
+from metrics.tables import local_time
+from model.conventions import in_currency
 
 PANEL_PX = 190
 GAP_SHARE = 0.12

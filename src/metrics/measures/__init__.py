@@ -1,5 +1,5 @@
 """The columns of the results, which docs/results.md defines. A module here is found without being listed."""
 
-from model.discovery import import_modules_below
+from model.plugins import import_modules_below
 
 import_modules_below(__name__)

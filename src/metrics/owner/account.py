@@ -10,12 +10,11 @@ from metrics.advice.intervals import decimals_for, euros
 from metrics.advice.standings import Standing
 from metrics.advice.terms import IDLE, MPC
 from metrics.advice.weeks import as_weeks
-from metrics.clock import local_time
 from metrics.layout import FlowLayout
 from metrics.limits import Breach, breaches
 from metrics.owner.bill import UNINVOICED, bill_parts, invoice_text, sources_text, summed_eur
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
-from metrics.tables import listed
+from metrics.tables import listed, local_time
 from model.settings import LoopSettings
 from model.signals import SIGNAL_COLUMNS
 

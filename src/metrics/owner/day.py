@@ -8,8 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from metrics.advice.intervals import decimals_for
-from metrics.clock import local_time
 from metrics.layout import FlowLayout, Layout
+from metrics.tables import local_time
 
 HOURS = 24
 MOST_UNITS = 3

@@ -19,8 +19,7 @@ from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
 from model.forecast.knowledge import check_numbers
 from model.forecast.settings import ForecastSettings
-from model.messages import Command, Observation, Stretch
-from model.packing import packed, unpacked
+from model.messages import Command, Observation, Stretch, packed, unpacked
 from model.plant.assembly import Plant
 from model.plant.magnitudes import in_context, with_magnitudes
 from model.plant.parts import Magnitudes

@@ -7,11 +7,10 @@ from pydantic import PlainSerializer, SerializeAsAny, create_model, field_valida
 
 from model.control import kinds
 from model.control.controller import Controller
-from model.discovery import import_modules_below
-from model.forecast.options import USUAL_ERROR_DAYS
+from model.forecast.forecaster import USUAL_ERROR_DAYS
 from model.forecast.settings import ForecastSettings
 from model.plant.assembly import Plant
-from model.plugins import Needs, declared_needs
+from model.plugins import Needs, declared_needs, import_modules_below
 from model.settings import LoopSettings
 
 import_modules_below(kinds.__name__)

@@ -8,17 +8,32 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from model.errors import RunError
 from model.forecast.knowledge import Knowledge
-from model.forecast.options import ForecastOptions
 from model.messages import DAY_AHEAD
+from model.parameters import Settings
 from model.plugins import NamedKind, Needs
 from model.signals import CLOCK, Array, Series
 from model.units.varying import Named
 
+LEAST_HISTORY_DAYS = 7
+USUAL_HISTORY_DAYS = 28
+USUAL_ERROR_DAYS = 7
 Simulated = Callable[[str, int, int, int], Array]
 """A made-up forecast of a series: at a step, for so many steps, and known up to a step."""
+
+
+class ForecastOptions(Settings):
+    measured_now: bool = True
+    """If false, the step at hand is a forecast too."""
+    known: tuple[str, ...] = ()
+    """The series that are known in advance, such as a fee. Schedules always are."""
+    history_days: int = Field(USUAL_HISTORY_DAYS, ge=LEAST_HISTORY_DAYS, le=364)
+    """A forecaster learns from the whole weeks within this many days. The data need to offer 7."""
+    error_days: int | None = Field(None, ge=0, le=364)
+    """Days of errors from before the run. By default 7 for robust and stochastic MPC, and none otherwise."""
 
 
 @dataclass(frozen=True)

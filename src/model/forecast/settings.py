@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import SerializeAsAny, create_model, field_validator
 
-from model.discovery import import_modules_below
 from model.forecast import kinds
-from model.forecast.forecaster import Forecaster
-from model.forecast.options import LEAST_HISTORY_DAYS, ForecastOptions
-from model.plugins import TARGET, Needs, declared_needs
+from model.forecast.forecaster import LEAST_HISTORY_DAYS, Forecaster, ForecastOptions
+from model.plugins import TARGET, Needs, declared_needs, import_modules_below
 
 import_modules_below(kinds.__name__)
 KIND_FIELDS: dict[str, Any] = {

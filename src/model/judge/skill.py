@@ -8,8 +8,7 @@ from model.control.settings import ControlSettings
 from model.forecast.forecast import Forecast
 from model.plant.assembly import Plant
 from model.signals import length
-from model.world.data import RunData
-from model.world.news import News
+from model.world.news import News, RunData
 
 LEADS_H = (0.25, 0.5, 1, 2, 4, 8, 12, 24, 48, 72)
 MOST_DAYS = 60

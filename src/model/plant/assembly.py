@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from model.conventions import BASE_STEP_MINUTES
 from model.plant.checks import check_plant
 from model.plant.connected import ConnectedParts
 from model.plant.dynamics import Dynamics
-from model.plant.parts import Expressions, Magnitudes
+from model.plant.parts import Expressions
 from model.signals import Expr
 from model.units.base import Unit, View
-from model.units.varying import Varying
 
 
 class Plant(ConnectedParts):
@@ -23,18 +21,8 @@ class Plant(ConnectedParts):
         co2_eur_t: The price of the emissions that the units declare.
     """
 
-    def __init__(
-        self,
-        units: Mapping[str, Unit | Mapping[str, Any] | None],
-        *,
-        step_minutes: int = BASE_STEP_MINUTES,
-        co2_eur_t: Varying | str = 0,
-        is_coarse: bool = False,
-        magnitudes: Magnitudes | None = None,
-    ) -> None:
-        super().__init__(
-            units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse, magnitudes=magnitudes
-        )
+    def __init__(self, units: Mapping[str, Unit | Mapping[str, Any] | None], **options: Any) -> None:
+        super().__init__(units, **options)
         check_plant(self)
 
     def changed(self, **options: Any) -> "Plant":

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from model.conventions import BASE_STEP_MINUTES
-from model.plant.parts import Expressions, Magnitudes, Parts
+from model.plant.parts import Expressions, Parts
 from model.plant.probe import Probe, SignalProbe
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, Series, in_standard_order, length
 from model.units.base import ELECTRICITY, Unit, View
@@ -16,22 +15,12 @@ from model.units.general.converter import Converter
 from model.units.lines import Lines
 from model.units.timetables.base import Timetable
 from model.units.timetables.marks import AtEnd
-from model.units.varying import Named, Varying
+from model.units.varying import Named
 
 
 class ConnectedParts(Parts):
-    def __init__(
-        self,
-        units: Mapping[str, Unit | Mapping[str, Any] | None],
-        *,
-        step_minutes: int = BASE_STEP_MINUTES,
-        co2_eur_t: Varying | str = 0,
-        is_coarse: bool = False,
-        magnitudes: Magnitudes | None = None,
-    ) -> None:
-        super().__init__(
-            units, step_minutes=step_minutes, co2_eur_t=co2_eur_t, is_coarse=is_coarse, magnitudes=magnitudes
-        )
+    def __init__(self, units: Mapping[str, Unit | Mapping[str, Any] | None], **options: Any) -> None:
+        super().__init__(units, **options)
         probe = Probe(self)
         self.carriers = probe.carriers
         """For each carrier, the units on it."""

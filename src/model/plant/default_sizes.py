@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from model.currency import EURO
+from model.conventions import EURO
 from model.plant.assembly import Plant
 from model.signals import Series
 from model.units import Unit

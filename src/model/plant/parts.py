@@ -10,8 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, USUAL_EUR_KWH, check_step
-from model.plant.order import by_physics
-from model.plant.shared_units import placed
+from model.plant.placing import by_physics, placed
 from model.plant.unit_checks import check_units
 from model.signals import AT_END, Expr, Series
 from model.units import make_unit

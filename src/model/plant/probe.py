@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from model.plant.parts import Parts
-from model.plant.shared_units import MOST_SHARED, SameUnit
+from model.plant.placing import MOST_SHARED, SameUnit
 from model.signals import Array, Expr, in_standard_order
 from model.units.base import Spec, Unit, View, clip
 

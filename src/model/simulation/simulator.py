@@ -23,7 +23,6 @@ class Simulator:
         self._regularisation = regularisation.scaled(plant.scale)
         self._signals = signals
         self._series = {name: values.tolist() for name, values in plant.series(signals).items()}
-        self._has_followers: dict[str, bool] = {}
         self._kept = [*plant.states, *plant.past]
         self._control = LocalControl(plant)
         self._last_inputs = {name: f"last {name}" for name in plant.smoothed}
@@ -48,7 +47,8 @@ class Simulator:
             values[name] = command.get(name, 0.0)
         for name, series in self._series.items():
             values[name] = series[step]
-        sensed_series = self._sensed_series(step, sensed) if sensed else {}
+        reads_prices = is_blind or plant.closing_units
+        sensed_series = self._sensed_series(step, sensed) if sensed and reads_prices else {}
         values |= sensed_series
         self._control.apply(values, is_blind=is_blind)
         values |= {name: self._series[name][step] for name in sensed_series}
@@ -58,16 +58,8 @@ class Simulator:
 
     def _sensed_series(self, step: int, sensed: Values) -> Values:
         """The plant's series under other values of some signals."""
-        plant = self._plant
-        for name in sensed.keys() - self._has_followers.keys():
-            moved = plant.series(self._signals | {name: 2 * self._signals[name] + 1})
-            self._has_followers[name] = any(
-                moved[x].tolist() != self._series[x] for x in plant.own_series_names
-            )
-        if not any(map(self._has_followers.get, sensed)):
-            return {name: value for name, value in sensed.items() if name in self._series}
         signals = window(self._signals, step, 1) | {name: np.array([x]) for name, x in sensed.items()}
-        return {name: float(values[0]) for name, values in plant.series(signals).items()}
+        return {name: float(values[0]) for name, values in self._plant.series(signals).items()}
 
     def columns(self, records: list[Values]) -> Series:
         """The records of steps as columns, with their costs, and each unit's flows, readings and bill."""

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from model.discovery import import_modules_below
 from model.parameters import near_miss
-from model.plugins import TARGET, parameters_of
+from model.plugins import TARGET, import_modules_below, parameters_of
 from model.units.base import UNIT_TYPES, Unit
 
 import_modules_below(__name__)

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Protocol, TypeAlias
 
 from pydantic import PlainSerializer, PlainValidator
 
+from model.conventions import parse_zone
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, signal_name
 from model.units.timetables.schedule import ClockSchedule, Entry
-from model.zones import parse_zone
 
 FORMS = "a number, the name of a series, {series: NAME, scale: FACTOR} or {value: NUMBER, schedule: [...]}"
 

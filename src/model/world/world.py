@@ -20,8 +20,7 @@ from model.simulation.bill import bill_of_readings
 from model.simulation.simulator import Simulator
 from model.units.base import UNLIMITED_KW
 from model.units.peaks.billing import Billing
-from model.world.data import RunData
-from model.world.news import News
+from model.world.news import News, RunData
 from model.world.wiring import Wiring
 
 # The part of an input's range by which the plant may snap a planned value.

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from model import ControlSettings, Plant
-from model.currency import EURO
+from model.conventions import EURO
 from model.forecast.settings import ForecastSettings
 from model.parameters import near_miss
 from model.plant.lags import lag_steps

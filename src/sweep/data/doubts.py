@@ -5,10 +5,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from model.conventions import DAY_S
-from model.currency import EURO
+from model.conventions import DAY_S, EURO, parse_zone
 from model.signals import Array
-from model.zones import parse_zone
 from sweep.data.signal import Signal
 from sweep.data.spec import InputConfig
 from sweep.errors import InputError

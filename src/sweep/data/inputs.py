@@ -10,11 +10,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model import Plant
-from model.currency import in_currency
+from model.conventions import in_currency, parse_zone
 from model.messages import Issue
 from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
-from model.zones import parse_zone
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit

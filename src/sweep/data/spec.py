@@ -15,11 +15,9 @@ from pydantic import (
     model_validator,
 )
 
-from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, check_step
-from model.currency import EURO, checked_currency
+from model.conventions import BASE_STEP_MINUTES, DAY_MINUTES, EURO, check_step, checked_currency, parse_zone
 from model.parameters import Settings
 from model.signals import SIGNAL_COLUMNS, signal_name
-from model.zones import parse_zone
 
 BUILTIN = "builtin"
 DEFAULT_ZONE = "Europe/Berlin"

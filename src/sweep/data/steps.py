@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from metrics.clock import local_time
+from metrics.tables import local_time
 from model import Plant
+from model.conventions import parse_zone
 from model.plant.timetabling import add_timetables, clock_signals
 from model.signals import Series
 from model.units.timetables.base import LocalTimes
 from model.world.world import utc_times
-from model.zones import parse_zone
 from sweep.data.spec import InputConfig
 from sweep.errors import InputError
 

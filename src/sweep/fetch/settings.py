@@ -5,8 +5,8 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from model.conventions import parse_zone
 from model.parameters import Settings
-from model.zones import parse_zone
 from sweep.data.spec import DEFAULT_ZONE, Day, Zone
 
 # One request then stays within what either service allows in a minute.

@@ -10,10 +10,9 @@ from metrics.tables import CORE_AXES
 from sweep.common.terminal import counted
 from sweep.config.compose import Request
 from sweep.config.tree import Tree
-from sweep.planning.columns import refuse_taken_names, result_columns
+from sweep.planning.columns import labels_of, refuse_taken_names, result_columns
 from sweep.planning.estimates import reference_estimate_s, run_estimate_s
 from sweep.planning.inputs import RunInputs
-from sweep.planning.labels import labels_of
 from sweep.planning.notes import Notes
 from sweep.planning.review.review import Data
 from sweep.runs.identity import Identity

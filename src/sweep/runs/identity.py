@@ -15,7 +15,7 @@ from model.forecast.settings import KIND_FIELDS
 from model.plugins import Plugin
 from model.signals import Series
 from model.units.base import Unit
-from model.world.data import RunData
+from model.world.news import RunData
 from sweep.common.source import PACKAGES, code_digest, digest, syntax_digest
 from sweep.config import own_code
 from sweep.config.run import RunConfig

@@ -16,8 +16,7 @@ from model.loop import close_the_loop
 from model.plant.magnitudes import in_context
 from model.reference import Reference, solve_expected_reference, solve_reference
 from model.signals import Series, window
-from model.world.data import RunData
-from model.world.news import expected_at_start
+from model.world.news import RunData, expected_at_start
 from model.world.world import World
 from sweep.config.run import RunConfig
 from sweep.runs.description import describe

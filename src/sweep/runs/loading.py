@@ -8,15 +8,14 @@ from typing import TypeVar
 import numpy as np
 
 from model import Plant
-from model.conventions import DAY_S
+from model.conventions import DAY_S, parse_zone
 from model.forecast.learning.learner import block_steps
 from model.messages import Issue
 from model.parameters import near_miss
 from model.plant.checks import check_conversions
 from model.plant.timetabling import clock_readers
 from model.signals import Series
-from model.world.data import RunData
-from model.zones import parse_zone
+from model.world.news import RunData
 from sweep.config.compose import Request
 from sweep.config.run import PlantConfig, RunConfig
 from sweep.config.tree import Tree

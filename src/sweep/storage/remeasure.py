@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from sweep.common.file_digests import file_paths
-from sweep.runs.measurement import measurement, metrics_code
+from sweep.runs.execute import measurement, metrics_code
 from sweep.runs.own_metrics import MetricFault, OwnMetric
 from sweep.storage.migration import comparable_trajectory
 from sweep.storage.store import ResultStore

@@ -8,8 +8,7 @@ from omegaconf import OmegaConf
 from metrics.view import SweepView
 from model.control.controller import Controller
 from model.control.settings import ControlSettings
-from model.conventions import BASE_STEP_MINUTES
-from model.currency import EURO
+from model.conventions import BASE_STEP_MINUTES, EURO
 from model.plant.assembly import Plant
 from model.plugins import TARGET
 from sweep.common.source import builtin_conf

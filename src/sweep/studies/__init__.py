@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from model.discovery import import_modules_below, subclasses
+from model.plugins import import_modules_below, subclasses
 from sweep.config.compose import GRID_KEYS, Request, compose_request
 from sweep.config.execution import ExecutionConfig
 from sweep.config.run import RunConfig

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 from model.plant.assembly import Plant
-from model.simulation.balancing import Values, apply
-from model.simulation.spans import LoadSpan, LoadSpans
+from model.simulation.balancing import LoadSpan, LoadSpans, Values, apply
 from model.units.base import ELECTRICITY, View, clip
 
 # A start has to pay within this time.

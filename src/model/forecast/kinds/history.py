@@ -1,14 +1,13 @@
-"""The forecast that could have been made: each series from its own past, and the price from the day-ahead."""
+"""Forecasts that could have been made: from each series' own past, or by someone else."""
 
 import numpy as np
+from pydantic import ConfigDict
 
 from model.errors import RunError
-from model.forecast.forecaster import Forecaster, Known
-from model.forecast.learning.clock import LocalLearner
-from model.forecast.learning.learner import Learner, Reading
-from model.forecast.options import LEAST_HISTORY_DAYS
+from model.forecast.forecaster import LEAST_HISTORY_DAYS, Forecaster, Known
+from model.forecast.learning.learner import Learner, LocalLearner, Reading
 from model.messages import DAY_AHEAD
-from model.signals import CLOCK, Array, Series
+from model.signals import CLOCK, Array, Series, held
 
 
 class History(Forecaster):
@@ -58,3 +57,23 @@ def _learners(known: Known, name: str) -> list[tuple[str, Learner | LocalLearner
         return track.between(first, end) - auction.between(first, end)
 
     return [(name, learner(spread, is_spread=True)), (DAY_AHEAD.format(name), learner(auction.between))]
+
+
+class Issued(History):
+    """For each time the latest issue. What that leaves open comes from `history`."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+    config_name = "file"
+    list_rank = 4
+
+    file: str | None = None
+    """`file`: a table like `data.file` of forecasts. It may have a column `issued`."""
+
+    def expected(self, known: Known, name: str) -> Array:
+        issued = known.published(name)
+        if not (is_open := np.isnan(issued)).any():
+            return issued
+        # A file that lacks nothing comes without a history, and is open only beyond the end of the data.
+        if not (known.knowledge.history_steps or is_open[0]):
+            return held(issued)
+        return np.where(is_open, super().expected(known, name), issued)

@@ -6,9 +6,8 @@ import numpy as np
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat
 from scipy.signal import lfilter
 
-from model.forecast.forecaster import Known, Simulated
+from model.forecast.forecaster import ForecastOptions, Known, Simulated
 from model.forecast.kinds.persistence import Persistence
-from model.forecast.options import ForecastOptions
 from model.plugins import Needs
 from model.signals import Array, Series, held
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from model.forecast.forecaster import Forecaster, Known
-from model.forecast.options import ForecastOptions
+from model.forecast.forecaster import Forecaster, ForecastOptions, Known
 from model.messages import DAY_AHEAD
 from model.plugins import Needs
 from model.signals import Array, Series

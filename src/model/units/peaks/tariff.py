@@ -14,9 +14,11 @@ from model.units.timetables.base import LocalTimes, Timetable
 from model.units.varying import Level, Named, Varying, value_of
 
 MOST_DAYS = 10
-# On the command line, YAML's `.inf` arrives as text.
+# On the command line, YAML's `.inf` arrives as text, and JSON holds it as null.
 TierTop = Annotated[
-    float, Field(gt=0, allow_inf_nan=True), BeforeValidator(lambda top: "inf" if top == ".inf" else top)
+    float,
+    Field(gt=0, allow_inf_nan=True),
+    BeforeValidator(lambda top: "inf" if top in (".inf", None) else top),
 ]
 
 

@@ -6,11 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from model.conventions import DAY_S
+from model.conventions import DAY_S, parse_zone
 from model.parameters import near_miss, written_hours
 from model.signals import Array, Series
 from model.units.timetables.base import LocalTimes, Seconds, Timetable, months_since_1970
-from model.zones import parse_zone
 
 DAYS = "mon", "tue", "wed", "thu", "fri", "sat", "sun"
 GROUPS = {"weekdays": DAYS[:5], "weekends": DAYS[5:]}

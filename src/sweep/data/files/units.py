@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from model.currency import EURO, in_currency
+from model.conventions import EURO, in_currency
 
 
 @dataclass(frozen=True)

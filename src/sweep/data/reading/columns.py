@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from model.currency import EURO, in_currency
+from model.conventions import EURO, in_currency
 from model.parameters import near_miss
 from sweep.data.files import patterns
 from sweep.data.files.table import Table

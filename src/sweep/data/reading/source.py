@@ -8,8 +8,7 @@ from typing import cast
 
 import polars as pl
 
-from model.conventions import DAY_S
-from model.currency import EURO
+from model.conventions import DAY_S, EURO
 from sweep.data.files.layouts import LEAST_TIMES_OF_DAY
 from sweep.data.files.table import Table
 from sweep.data.reading.columns import column_assumption, is_day_ahead

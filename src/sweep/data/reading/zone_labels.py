@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 import numpy as np
 from numpy.typing import NDArray
 
-from model.zones import parse_zone
+from model.conventions import parse_zone
 from sweep.data.steps import local_clock
 
 OFFSET_LABEL = re.compile(

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import polars as pl
 
-from model.zones import parse_zone
+from model.conventions import parse_zone
 from sweep.data.files.publishers import fixed_zone
 from sweep.data.files.table import ZONE_NOTE, Table
 from sweep.data.reading.intervals import is_daily, stamp_from_span

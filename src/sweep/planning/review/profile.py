@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from model import Plant
-from model.plant.impossible import factors
 from model.plant.probe import at_bounds, load_points, prefixed
+from model.plant.unit_checks import factors
 from model.signals import Expr, Series
 from model.units.base import ELECTRICITY, Unit, View
 from model.units.grid_connection import GridConnection

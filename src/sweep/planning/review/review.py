@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any, TypeVar
 
 from model import Plant
-from model.currency import in_currency
-from model.plant.export_price import check_read_price, sells_at_few_prices
-from model.plant.impossible import check_series
-from model.plant.shared_units import SameUnit
+from model.conventions import in_currency
+from model.plant.checks import check_read_price, sells_at_few_prices
+from model.plant.placing import SameUnit
+from model.plant.unit_checks import check_series
 from model.signals import Series, signal_name
 from model.units.varying import Named, value_of
 from sweep.config.run import PlantConfig

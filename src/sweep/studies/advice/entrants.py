@@ -1,6 +1,7 @@
 """The settings that take part in a sweep of advice: the grid's, rivals' tunings and MPC's shortcuts."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 from metrics.advice.cases import is_control_key
 from metrics.advice.terms import MPC, ROLE, SETTING, setting_label
@@ -8,7 +9,7 @@ from metrics.tables import labels_text
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.errors import InputError
-from sweep.planning.labels import labels_of
+from sweep.planning.columns import labels_of
 from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench
 
@@ -17,6 +18,7 @@ OWN_FORECAST_KEYS = "forecast.kind", "forecast.history_days", "forecast.error_da
 SHORT_INTEGER_H = 2
 REPLAN_MINUTES = (15, 30, 60, 120, 180)
 MOST_REPLANS = 2
+RISK = 0.05
 
 
 @dataclass(frozen=True)
@@ -150,3 +152,28 @@ def paces(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
 def _can_wait(config: RunConfig, minutes: int) -> bool:
     steps, rest = divmod(minutes, config.step_minutes)
     return not rest and 1 < steps <= config.N / 2
+
+
+def with_margins(plan: SweepPlan, entrant: Entrant) -> Entrant | None:
+    """The same setting, robust. None if it would not read the margins, or if the user has decided on them."""
+    config = entrant.config
+    is_decided = entrant.is_given(plan, "robust.risk") or config.controller_needs.past_errors
+    if is_decided or config.forecast.forecaster.is_the_truth or not config.model_plant().storages:
+        return None
+    guarded = entrant.changed(plan, {"robust.risk": RISK})
+    return guarded if guarded.config.controller_needs.past_errors else None
+
+
+def with_error_days(plan: SweepPlan, entrant: Entrant, spells: list[Tree]) -> list[Tree]:
+    """The spells, with fewer days of past errors for those that begin too early in the data for all."""
+    if not (error_days := entrant.config.error_days):
+        return spells
+    first = plan.inputs.span(entrant.config).first
+
+    def fitted(spell: Tree) -> Tree:
+        lacking_days = (first - date.fromisoformat(spell["week"])).days
+        if not 0 < lacking_days <= error_days:
+            return spell
+        return spell | {"forecast.error_days": error_days - lacking_days}
+
+    return list(map(fitted, spells))

@@ -10,17 +10,25 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from metrics.advice.terms import ROLE, SETTING
+from model.carryover.replacement import Replacement
+from model.conventions import DIVISORS_OF_AN_HOUR
+from model.plant.assembly import Plant
+from model.signals import Series
 from sweep.config.grid import Grid
+from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.errors import InputError
-from sweep.planning.plan import Proposal
+from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Study
-from sweep.studies.advice.coarse_step import obstacle_to_step, usual_choose_minutes
 from sweep.studies.advice.entrants import Entrant, points
-from sweep.studies.advice.memory import long_memory
 from sweep.studies.advice.tournament import Spells, Tournament
 
 LEAST_WEEKS = 2
+LARGEST_FACTOR = 3
+# The rule's quickest thermostat answers in half an hour, which a longer step could not tell from the others.
+LONGEST_THERMAL_MINUTES = 15
+# A week can judge a store that can be filled and emptied at least twice in it.
+LONGEST_TURNOVER_H = 84
 
 
 class Advice(Study):
@@ -138,3 +146,46 @@ class Advice(Study):
 
 def spread(weeks: list[date], count: int) -> list[date]:
     return [weeks[int((index + 0.5) * len(weeks) / count)] for index in range(count)]
+
+
+def usual_choose_minutes(entrants: list[Entrant]) -> int:
+    config = entrants[0].config
+    plant = config.model_plant()
+    # A mean hides a peak, a timetable may not fit a longer step, and a user's class may count in steps.
+    if plant.peaks or plant.timetables or any(entrant.config.own_classes for entrant in entrants):
+        return config.step_minutes
+    longest = min(LARGEST_FACTOR * config.step_minutes, LONGEST_THERMAL_MINUTES if plant.holders else 60)
+    fitting = (x for x in DIVISORS_OF_AN_HOUR if x <= longest and x % config.step_minutes == 0)
+    return max(fitting, default=config.step_minutes)
+
+
+def obstacle_to_step(plan: SweepPlan, entrants: list[Entrant], minutes: int) -> str | None:
+    """Why the settings would not be the same ones at this step, if there is a reason."""
+    for entrant in entrants:
+        if "N" in plan.request.run_tree(entrant.run.overrides) and not entrant.config.horizon_h:
+            return "N counts steps. Give the horizon as horizon_h"
+        try:
+            plan.inputs.config(entrant.run.overrides | {"step_minutes": minutes})
+        except InputError as error:
+            return str(error)
+    return None
+
+
+def _free_share(plant: Plant, name: str, signals: Series) -> float:
+    """The part of a store that its narrowest limits leave open. A car that leaves full forgets the rest."""
+    if name not in plant.storages or (level := f"{name}_{plant.storages[name].state}") not in plant.limited:
+        return 1.0
+    lowest, highest = plant.band(level, plant.series(signals))
+    return float(np.min(highest - lowest)) / (plant.states[level].upper - plant.states[level].lower)
+
+
+def long_memory(config: RunConfig, samples: list[Series]) -> str | None:
+    """What the plant remembers for longer than a week, if anything. `samples` are signals of some seasons."""
+    plant = config.judged_plant()
+    if periods := {meter.tariff.period for meter in plant.peaks.values()}:
+        return f"the {max(periods)}'s peak"
+    for signals in samples:
+        for name, hours in Replacement(plant, signals).turnover_h().items():
+            if hours * _free_share(plant, name, signals) > LONGEST_TURNOVER_H:
+                return f"the level of {name}"
+    return None

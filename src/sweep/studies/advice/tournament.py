@@ -14,8 +14,15 @@ from sweep.planning.estimates import run_estimate_s
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
 from sweep.storage.table import stored_layout
-from sweep.studies.advice.entrants import Entrant, combinations, paces, relaxations, tunings
-from sweep.studies.advice.margins import with_error_days, with_margins
+from sweep.studies.advice.entrants import (
+    Entrant,
+    combinations,
+    paces,
+    relaxations,
+    tunings,
+    with_error_days,
+    with_margins,
+)
 
 # Fewer weeks than this cannot show a loser, so with fewer than twice as many all settings run all.
 LEAST_HEAT_WEEKS = 3

@@ -9,7 +9,7 @@ from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.config.words import MOST_RUNS
 from sweep.errors import InputError
-from sweep.planning.labels import labels_of
+from sweep.planning.columns import labels_of
 from sweep.planning.plan import Proposal, SweepPlan
 
 WHOLE_NUMBER_FAULT = "valid integer"

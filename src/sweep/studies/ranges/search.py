@@ -17,8 +17,7 @@ from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.data.spec import Day
 from sweep.errors import InputError
-from sweep.planning.columns import result_columns
-from sweep.planning.labels import labels_of
+from sweep.planning.columns import labels_of, result_columns
 from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Overlapping, Study
 from sweep.runs.loading import common_span

@@ -11,7 +11,7 @@ from metrics.exploration.points import words
 from sweep.config.run import RunConfig
 from sweep.config.tree import flatten, value_at
 from sweep.errors import InputError
-from sweep.planning.labels import labels_of
+from sweep.planning.columns import labels_of
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
 from sweep.runs.yearly import priced_sizes, sizes_eur_year

@@ -10,8 +10,7 @@ from metrics.exploration.totals import IS_FIT, VIEWS, least, point_totals
 from sweep.config.tree import Tree
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
-from sweep.studies.advice.entrants import Entrant
-from sweep.studies.advice.margins import with_error_days
+from sweep.studies.advice.entrants import Entrant, with_error_days
 from sweep.studies.advice.tournament import Spells
 from sweep.studies.ranges.checks import obstacle
 from sweep.studies.ranges.surface import Sizes, Surface

@@ -7,10 +7,9 @@ import numpy as np
 
 from model.control.controller import Context, Controller, Keys, Situation
 from model.control.kinds.rule.jobs import plan_jobs
-from model.control.kinds.rule.pauses import Pauses
 from model.control.kinds.rule.settings import RuleSettings, rule_tunings
 from model.control.kinds.rule.shaver import Shaver
-from model.control.kinds.rule.standby import Standby, slow_units
+from model.control.kinds.rule.standby import Pauses, Standby, slow_units
 from model.control.kinds.rule.stores import PRICING_EVERY_H, Stores
 from model.control.merit.dispatch import Dispatch
 from model.control.merit.market import Market

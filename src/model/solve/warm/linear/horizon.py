@@ -10,10 +10,8 @@ from model.signals import Array
 from model.solve.problem import Plan, Problem
 from model.solve.stage import dynamics_row
 from model.solve.warm.linear.lp import Lp, StepCosts
-from model.solve.warm.linear.matrix import HorizonMatrix
-from model.solve.warm.linear.places import consecutive
-from model.solve.warm.step.lazy import LeftOutRows
-from model.solve.warm.step.template import Template
+from model.solve.warm.linear.matrix import HorizonMatrix, consecutive
+from model.solve.warm.step.template import LeftOutRows, Template
 
 PRESOLVED_STEPS = 400
 

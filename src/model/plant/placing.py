@@ -1,12 +1,36 @@
-"""An order of units that stays the same whatever they are called, and in any units of money and power."""
+"""Units placed in a plant: shared with the other plants of a sweep, and in an order that no name changes."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from model.plant.shared_units import MOST_SHARED
-from model.units.base import Unit
+from model.units.base import Site, Unit
+
+MOST_SHARED = 128
+
+
+@dataclass(frozen=True, eq=False)
+class SameUnit:
+    """A unit as a key that equals only itself. To compare units by their values is slow."""
+
+    unit: Unit
+
+    def __hash__(self) -> int:
+        return id(self.unit)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SameUnit) and other.unit is self.unit
+
+
+def placed(unit: Unit, site: Site) -> Unit:
+    return _placed(SameUnit(unit), site)
+
+
+@lru_cache(maxsize=MOST_SHARED)
+def _placed(same: SameUnit, site: Site) -> Unit:
+    return same.unit.at(site)
 
 
 def by_physics(units: Mapping[str, Unit]) -> list[str]:
