@@ -4,11 +4,13 @@ import json
 import os
 import time
 from collections.abc import Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from model.control.anchor import Anchor
-from model.control.completion import Completion
 from model.control.controller import Context, Situation
 from model.control.merit.dispatch import Dispatch
 from model.control.renewal import Anchors
@@ -20,10 +22,12 @@ from model.forecast.forecast import Forecast
 from model.forecast.knowledge import check_numbers
 from model.forecast.settings import ForecastSettings
 from model.messages import Command, Observation, Stretch, packed, unpacked
+from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.magnitudes import in_context, with_magnitudes
 from model.plant.parts import Magnitudes
 from model.reference import Reference
+from model.simulation.local_control import Saturation
 from model.solve.warm.linear.highs import release_threads
 from model.units.peaks.billing import Billing
 from model.units.peaks.charge import PeakCharge
@@ -226,3 +230,39 @@ class LiveController:
         keys["forecast"] = {k: x for k, x in config["forecast"].items() if k in ForecastSettings.model_fields}
         reference_steps = round(config["reference_days"] * plant.day_steps)
         return cls(plant, ControlSettings(**keys), reference_steps, timezone=config.get("timezone"))
+
+
+class Completion:
+    def __init__(self, context: Context) -> None:
+        plant = context.plant
+        self._saturation_of = cache(partial(Saturation, plant))
+        self._units = {
+            f"{name}_{spec.name}": name
+            for name, unit in plant.units.items()
+            for spec in unit.inputs()
+            if spec.recorded and name != plant.grid_name
+        }
+        """By the inputs that can be commanded."""
+
+    def completed(self, answer: Any, now: Situation, method: str) -> dict[str, float]:
+        """`method` names what gave the answer."""
+        if not isinstance(answer, Mapping):
+            raise RunError(f"{method} must return a dict of inputs, not {type(answer).__name__}")
+        plant = now.plant
+        for name, value in answer.items():
+            if name not in self._units:
+                raise RunError(f"{method} set {name}, which is no input. {near_miss(str(name), self._units)}")
+            if np.shape(value) or np.asarray(value).dtype.kind not in "biuf" or not np.isfinite(value):
+                raise RunError(f"{method} set {name} to {value!r}, which is no finite number")
+            if plant.inputs[name].binary and value not in (0, 1):
+                raise RunError(f"{method} set {name} to {value}, but it is either 0 or 1")
+            if (unit := self._units[name]) in plant.commitments and f"{unit}_command" not in answer:
+                raise RunError(f"{method} set {name}, so it has to set {unit}_command to 0 or 1 too")
+        merit_order = now.context.merit_order
+        values = merit_order.measured_values(now.step, now.measured)
+        values |= {name: float(value) for name, value in answer.items()}
+        commanded = tuple(sorted({self._units[name] for name in answer}))
+        # The other units have to make up for what these will do, and not for what they were asked.
+        self._saturation_of(commanded).apply(values)
+        merit_order.complete(now.step, values, plant.units.keys() - commanded, {})
+        return values

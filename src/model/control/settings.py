@@ -37,9 +37,6 @@ class ControlSettings(WithKindGroups):
     def _check_controller(cls, value: Any) -> Any:
         return Controller.checked_choice(value)
 
-    def __hash__(self) -> int:
-        return hash((self.N, self.w_term, self.controller))
-
     @property
     def controller_kind(self) -> Controller:
         if not isinstance(name := self.controller, str):

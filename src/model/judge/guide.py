@@ -8,9 +8,8 @@ import numpy as np
 from model.carryover.energy import LEAST_WORTH_SHARE, EnergyWorth
 from model.carryover.replacement import Replacement
 from model.errors import InfeasibleError
-from model.plant.assembly import Plant
+from model.plant.assembly import Plant, delay_steps
 from model.plant.coarse import Coarse
-from model.plant.lags import delay_steps
 from model.plant.start import at_rest, energy_spans
 from model.settings import LoopSettings
 from model.signals import Array, Series, length, window

@@ -1,5 +1,6 @@
 """A whole plant: its connected units, checked, and the way from one step to the next."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from model.plant.dynamics import Dynamics
 from model.plant.parts import Expressions
 from model.signals import Expr
 from model.units.base import Unit, View
+from model.units.general.committed import CommittedUnit
 
 
 class Plant(ConnectedParts):
@@ -60,3 +62,21 @@ class Plant(ConnectedParts):
     @cached_property
     def discrete_units(self) -> dict[str, Unit]:
         return {name: unit for name, unit in self.units.items() if any(s.discrete for s in unit.states())}
+
+
+def delay_steps(plant: Plant) -> int:
+    """The longest time until an input arrives, as through a pipe."""
+    return max(
+        (spec.memory for spec in plant.inputs.values() if spec.recorded and not spec.binary), default=0
+    )
+
+
+def lag_steps(plant: Plant) -> int:
+    """The longest delay, minimum time, or ramp of a general unit over its rating."""
+    memories = (spec.memory for spec in plant.inputs.values())
+    ramps = (
+        math.ceil(unit.power_kw / unit.ramp_kw)
+        for unit in plant.of_type(CommittedUnit).values()
+        if unit.ramp_kw and isinstance(unit.power_kw, float)
+    )
+    return max([0, *memories, *ramps])

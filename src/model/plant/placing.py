@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from cachetools import LRUCache, cached
+
 from model.units.base import Site, Unit
 
 MOST_SHARED = 128
@@ -24,13 +26,9 @@ class SameUnit:
         return isinstance(other, SameUnit) and other.unit is self.unit
 
 
+@cached(LRUCache(MOST_SHARED), lambda unit, site: (SameUnit(unit), site))
 def placed(unit: Unit, site: Site) -> Unit:
-    return _placed(SameUnit(unit), site)
-
-
-@lru_cache(maxsize=MOST_SHARED)
-def _placed(same: SameUnit, site: Site) -> Unit:
-    return same.unit.at(site)
+    return unit.at(site)
 
 
 def by_physics(units: Mapping[str, Unit]) -> list[str]:

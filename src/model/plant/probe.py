@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from model.plant.parts import Parts
 from model.plant.placing import MOST_SHARED, SameUnit
@@ -65,16 +66,9 @@ class UnitProbe:
         )
 
 
-_probes: dict[tuple[str, SameUnit], UnitProbe] = {}
-
-
+@cached(LRUCache(MOST_SHARED), lambda plant, name: (name, SameUnit(plant.units[name])))
 def _shared_probe(plant: Parts, name: str) -> UnitProbe:
-    key = name, SameUnit(plant.units[name])
-    if key not in _probes:
-        if len(_probes) >= MOST_SHARED:
-            _probes.clear()
-        _probes[key] = UnitProbe(plant, name)
-    return _probes[key]
+    return UnitProbe(plant, name)
 
 
 class Probe:

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pyomo.core as pyo
 
-from model.algebra import coefficients
 from model.plant.assembly import Plant
+from model.plant.dynamics import coefficients
 from model.signals import Array, Expr
 from model.units.base import Row, Spec, View
 

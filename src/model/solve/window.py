@@ -2,15 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
+from cachetools.keys import hashkey
 
 from model.errors import InfeasibleError
 from model.plant.assembly import Plant
 from model.plant.start import energy_spans
 from model.plant.timetabling import for_an_orbit
-from model.settings import LoopSettings, Regularisation, SolverSettings
+from model.settings import LoopSettings
 from model.signals import Array, Series
 from model.solve.diagnosis import explain
 from model.solve.formulation import Formulation
@@ -167,36 +169,7 @@ class Window:
         return False
 
 
-def warm_window(
-    plant: Plant,
-    settings: LoopSettings,
-    steps: int,
-    *,
-    periodic: bool,
-    is_insured: bool = False,
-    integer_steps: int | None = None,
-) -> Window:
+@cached(LRUCache(4), lambda plant, x, n, **more: hashkey(plant, x.regularisation, x.solver, n, **more))
+def warm_window(plant: Plant, settings: LoopSettings, steps: int, **options: Any) -> Window:
     """A window that runs of the same plant share. Reset it before use."""
-    return _cached_window(
-        plant, settings.regularisation, settings.solver, steps, periodic, is_insured, integer_steps
-    )
-
-
-@lru_cache(maxsize=4)
-def _cached_window(
-    plant: Plant,
-    weights: Regularisation,
-    solver: SolverSettings,
-    steps: int,
-    periodic: bool,
-    is_insured: bool,
-    integer_steps: int | None,
-) -> Window:
-    return Window(
-        plant,
-        LoopSettings(regularisation=weights, solver=solver),
-        steps,
-        periodic=periodic,
-        is_insured=is_insured,
-        integer_steps=integer_steps,
-    )
+    return Window(plant, settings, steps, **options)

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from model.signals import SIGNAL_COLUMNS
+from model.world.world import utc_times
 from sweep.common.terminal import say, warn
 from sweep.config.validation import validate
 from sweep.data.reading.intervals import LONGEST_GAP_S, edges_s
 from sweep.data.resample import utc_text
 from sweep.data.spec import InputConfig
-from sweep.data.steps import utc_times
 from sweep.errors import InputError, SweepError
 from sweep.fetch.services import Download, prices, weather
 from sweep.fetch.settings import FetchConfig

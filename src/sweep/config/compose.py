@@ -26,10 +26,9 @@ from sweep.common.text import decode
 from sweep.config.execution import ExecutionConfig
 from sweep.config.own_code import OwnCode
 from sweep.config.run import RunConfig
-from sweep.config.spelling import as_meant, check_braces, from_ascii, in_ascii
 from sweep.config.tree import Tree, flatten, with_values
 from sweep.config.validation import validate
-from sweep.config.words import GROUPS, read_word
+from sweep.config.words import GROUPS, as_meant, check_braces, from_ascii, in_ascii, read_word
 from sweep.errors import InputError
 
 GRID_KEYS = ("axes", "variants", "blocks")

@@ -6,6 +6,7 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
+from cachetools import LRUCache, cached
 from pydantic import (
     BeforeValidator,
     Field,
@@ -21,8 +22,9 @@ from model import ControlSettings, Plant
 from model.conventions import EURO
 from model.forecast.settings import ForecastSettings
 from model.parameters import near_miss
-from model.plant.lags import lag_steps
+from model.plant.assembly import lag_steps
 from model.plant.magnitudes import is_like_the_default
+from model.plant.placing import MOST_SHARED
 from model.plant.start import check_start
 from model.plugins import TARGET, Plugin
 from model.units import KIND_KEYS, UNIT_TYPES, Unit, make_unit
@@ -38,20 +40,17 @@ CLASS_KEYS = "controller", "forecast.kind"
 MOST_DAYS = 11_000
 # Ten years at steps of 5 minutes, and a little.
 MOST_STEPS = 1_200_000
-MOST_REMEMBERED_UNITS = 200
-_made_units: dict[tuple[type | None, str], Unit] = {}
+
+
+@cached(LRUCache(MOST_SHARED), lambda keys: (UNIT_TYPES.get(str(keys.get("type"))), repr(keys)))
+def _shipped_unit(parameters: dict[str, Any]) -> Unit:
+    """Most units are alike in all runs of a sweep, and so are checked only once."""
+    return make_unit(parameters)
 
 
 def _shared_unit(parameters: Any) -> Unit:
-    """The unit of some parameters. Most are alike in all runs of a sweep, and so are checked only once."""
-    if not isinstance(parameters, dict) or TARGET in parameters:
-        return make_unit(parameters)
-    key = UNIT_TYPES.get(str(parameters.get("type"))), repr(parameters)
-    if key not in _made_units:
-        if len(_made_units) >= MOST_REMEMBERED_UNITS:
-            _made_units.clear()
-        _made_units[key] = make_unit(parameters)
-    return _made_units[key]
+    is_shipped = isinstance(parameters, dict) and TARGET not in parameters
+    return _shipped_unit(parameters) if is_shipped else make_unit(parameters)
 
 
 AnyUnit = Annotated[SerializeAsAny[Unit], BeforeValidator(_shared_unit)]

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 from model.conventions import DAY_S
 from model.signals import Array
-from sweep.data.reading.zone_labels import LABELS_YEAR, ahead_of_utc_s, seasonal_offsets
+from sweep.data.reading.zones import LABELS_YEAR, ahead_of_utc_s, seasonal_offsets
 
 SOURCES = {
     "price": "synthetic prices, from a seeded generator",

@@ -14,6 +14,7 @@ from model.conventions import in_currency, parse_zone
 from model.messages import Issue
 from model.parameters import near_miss
 from model.signals import SIGNAL_COLUMNS, Array, Series
+from model.world.world import utc_times
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, read_table
 from sweep.data.files.units import MODEL_UNITS, find_unit
@@ -25,7 +26,7 @@ from sweep.data.reading.values import stamped_parts
 from sweep.data.resample import resample, utc_text
 from sweep.data.signal import Signal, signals_of
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec
-from sweep.data.steps import utc_times, window_s
+from sweep.data.steps import window_s
 from sweep.errors import InputError
 
 Specs = dict[Signal, SignalSpec]

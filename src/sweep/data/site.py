@@ -6,7 +6,7 @@ from model import Plant
 from sweep.data.files.publishers import fixed_zone
 from sweep.data.inputs import Reader
 from sweep.data.reading.source import FileSeries
-from sweep.data.reading.zone_labels import seasonal_offsets
+from sweep.data.reading.zones import seasonal_offsets
 from sweep.data.signal import Signal
 from sweep.data.spec import InputConfig
 from sweep.errors import InputError

@@ -3,6 +3,8 @@
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass
 
+from cachetools import LRUCache
+
 from model import Plant
 from model.errors import RunError
 from model.plant.checks import possible_loop
@@ -39,7 +41,7 @@ class RunInputs:
         self._request = request
         self._notes = notes
         self._reader = Reader()
-        self._loaded: dict[Hashable, Loaded] = {}
+        self._loaded: LRUCache[Hashable, Loaded] = LRUCache(MOST_LOADED)
 
     def config(self, overrides: Tree) -> RunConfig:
         with self._request.code.blamed():
@@ -68,9 +70,6 @@ class RunInputs:
     def loaded(self, config: RunConfig) -> Loaded:
         key = what_decides_the_data(self._reader, config)
         if (loaded := self._loaded.get(key)) is None:
-            if len(self._loaded) >= MOST_LOADED:
-                oldest = next(iter(self._loaded))
-                del self._loaded[oldest]
             loaded = self._loaded[key] = self._load(config)
         return loaded
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from model import Plant
 from model.conventions import DAY_S, parse_zone
-from model.forecast.learning.learner import block_steps
+from model.forecast.learning import block_steps
 from model.messages import Issue
 from model.parameters import near_miss
 from model.plant.checks import check_conversions
-from model.plant.timetabling import clock_readers
+from model.plant.timetabling import clock_readers, clock_signals
 from model.signals import Series
+from model.units.timetables.base import LocalTimes
 from model.world.news import RunData
 from sweep.config.compose import Request
 from sweep.config.run import PlantConfig, RunConfig
@@ -23,7 +24,7 @@ from sweep.config.validation import validate
 from sweep.data.doubts import check_noon, check_weather
 from sweep.data.inputs import Inputs, Origin, Reader, Specs, is_constant
 from sweep.data.site import shown_zone
-from sweep.data.steps import calendar, with_timetables
+from sweep.data.steps import with_timetables
 from sweep.errors import InputError
 from sweep.runs.price_knowledge import (
     DAY_AHEAD,
@@ -210,7 +211,7 @@ def _calendar(config: RunConfig, inputs: Inputs) -> Series:
     except ValueError as error:
         raise InputError(f"plant: at some of the times, {error}") from None
     timetables = {name: values for name, values in signals.items() if name not in inputs.series}
-    return timetables | calendar(inputs.steps_s, config.step_s, config.timezone)
+    return timetables | clock_signals(LocalTimes(inputs.steps_s, config.step_s, parse_zone(config.timezone)))
 
 
 def _error_days(config: RunConfig) -> int:

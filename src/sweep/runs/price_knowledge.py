@@ -7,18 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from model import Plant, messages
-from model.forecast.learning.learner import block_steps
+from model.conventions import parse_zone
+from model.forecast.learning import block_steps
 from model.parameters import near_miss
-from model.plant.timetabling import known_series
+from model.plant.timetabling import clock_signals, known_series
 from model.signals import CLOCK, SIGNAL_COLUMNS, Array, signal_name
+from model.units.timetables.base import LocalTimes
 from model.units.varying import Named
 from sweep.config.run import PriceKnown, RunConfig
 from sweep.data.inputs import Inputs, Reader
 from sweep.data.reading.source import FileSeries
-from sweep.data.reading.zone_labels import seasonal_offsets
+from sweep.data.reading.zones import seasonal_offsets
 from sweep.data.signal import Signal
 from sweep.data.spec import BUILTIN, DEFAULT_ZONE, FETCHED_PRICES, SignalSpec
-from sweep.data.steps import calendar
 from sweep.errors import InputError
 
 DAY_AHEAD = Signal("day_ahead", "price", option="forecast.day_ahead")
@@ -202,7 +203,9 @@ class PriceKnowledge:
         return found
 
     def _published_until(self, inputs: Inputs) -> NDArray[np.int64]:
-        clock_h = calendar(inputs.steps_s, self._config.step_s, self._zone)[CLOCK]
+        clock_h = clock_signals(LocalTimes(inputs.steps_s, self._config.step_s, parse_zone(self._zone)))[
+            CLOCK
+        ]
         return published_until(clock_h, self._config.forecast.day_ahead.published_h)
 
     def _ended_at(self, name: str, inputs: Inputs) -> NDArray[np.int64]:

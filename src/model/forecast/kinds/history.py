@@ -5,7 +5,7 @@ from pydantic import ConfigDict
 
 from model.errors import RunError
 from model.forecast.forecaster import LEAST_HISTORY_DAYS, Forecaster, Known
-from model.forecast.learning.learner import Learner, LocalLearner, Reading
+from model.forecast.learning import Learner, LocalLearner, Reading
 from model.messages import DAY_AHEAD
 from model.signals import CLOCK, Array, Series, held
 

@@ -6,15 +6,14 @@ import numpy as np
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat
 from scipy.signal import lfilter
 
-from model.forecast.forecaster import ForecastOptions, Known, Simulated
-from model.forecast.kinds.persistence import Persistence
-from model.plugins import Needs
+from model.forecast.forecaster import Known, Simulated
+from model.forecast.kinds.persistence import Repeating
 from model.signals import Array, Series, held
 
 PRICE_ERROR_SHARE = 0.3
 
 
-class Noisy(Persistence):
+class Noisy(Repeating):
     """Each time has one error, correlated with its neighbours', which shrinks to zero as the time nears."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
@@ -44,9 +43,6 @@ class Noisy(Persistence):
     """`noisy`: the lead time at which errors have 63 % of their variance a day ahead."""
     growth_per_day: NonNegativeFloat = 0.25
     """`noisy`: the part of that variance that each further day adds."""
-
-    def declare_needs(self, settings: ForecastOptions) -> Needs:
-        return Needs()
 
     def expected(self, known: Known, name: str) -> Array:
         published = known.published(name)

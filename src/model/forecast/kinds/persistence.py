@@ -8,15 +8,10 @@ from model.plugins import Needs
 from model.signals import Array, Series
 
 
-class Persistence(Forecaster):
+class Repeating(Forecaster):
     """The last 24 hours that are known, repeated. Day-ahead prices come first, as far as they go."""
 
-    config_name = "persistence"
-    list_rank = 3
     learns_from_history = False
-
-    def declare_needs(self, settings: ForecastOptions) -> Needs:
-        return Needs(history_days=1)
 
     def predict(self, known: Known) -> Series:
         predicted = {}
@@ -31,13 +26,18 @@ class Persistence(Forecaster):
         return last_day.take(np.arange(known.steps) + known.first - until, mode="wrap")
 
 
-class Perfect(Persistence):
+class Persistence(Repeating):
+    config_name = "persistence"
+    list_rank = 3
+
+    def declare_needs(self, settings: ForecastOptions) -> Needs:
+        return Needs(history_days=1)
+
+
+class Perfect(Repeating):
     """The world publishes the truth. Only beyond the end of its data is there anything to predict."""
 
     config_name = "perfect"
     list_rank = 0
     common_keys = ()
     is_the_truth = True
-
-    def declare_needs(self, settings: ForecastOptions) -> Needs:
-        return Needs()

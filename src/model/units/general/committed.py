@@ -1,18 +1,17 @@
-"""Commitment of a rated flow: a minimum load, a start cost, minimum times and a ramp."""
+"""What sources, sinks and converters share: one flow up to a rating, which may be switched and ramped."""
 
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from model.signals import Array, Expr, Series
-from model.units.base import Commitment, Input, Row, State, View, clip, require_order
-from model.units.general.rated import RatedUnit
+from model.units.base import Commitment, GeneralUnit, Input, Row, State, View, clip, largest_kw, require_order
 from model.units.switching import keep_minimum_times, start_rows, starts
-from model.units.varying import Named
+from model.units.varying import Named, Power, value_of
 
 LONGEST_MINIMUM_H = 168
 # The σ of its load, in the terminal cost and in the metrics, as shares of its rating.
@@ -22,6 +21,40 @@ TURNPIKE_SHARE = 0.05
 TOLERANCE = 1e-6
 # The rating before a plan's first step is unknown. It counts as this many times any size in sight.
 UNSEEN_RATING_FACTOR = 100
+
+
+class RatedUnit(GeneralUnit):
+    power_kw: Power
+    flow_name: ClassVar[str]
+
+    @property
+    def largest_kw(self) -> float:
+        return largest_kw(self.power_kw)
+
+    def flow_kw(self, v: View) -> Expr:
+        return getattr(v, self.flow_name)
+
+    def available_kw(self, v: View) -> Expr:
+        return v.available_kw if isinstance(self.power_kw, Named) else self.power_kw
+
+    def inputs(self) -> list[Input]:
+        return [Input(self.flow_name, 0, self.largest_kw)]
+
+    def series(self, signals: Series) -> Series:
+        if isinstance(self.power_kw, Named):
+            # Meters read a little below zero at a standstill.
+            return {"available_kw": np.maximum(value_of(self.power_kw, signals), 0)}
+        return {}
+
+    def rows(self, v: View, after: View, tight: bool) -> Iterator[Row]:
+        if isinstance(self.power_kw, Named):
+            yield Row(self.flow_kw(v) - v.available_kw, upper=0, name="rating")
+
+    def saturate(self, v: View) -> dict[str, float]:
+        return {self.flow_name: min(self.flow_kw(v), self.available_kw(v))}
+
+    def steer(self, v: View, share: float) -> dict[str, float]:
+        return {self.flow_name: share * self.available_kw(v)}
 
 
 class CommittedUnit(RatedUnit):

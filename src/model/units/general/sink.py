@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from model.signals import Expr
 from model.units.base import Carrier, View
-from model.units.general.rated import RatedUnit
+from model.units.general.committed import RatedUnit
 from model.units.varying import Power, Price, value_of
 
 

@@ -2,26 +2,36 @@
 
 import re
 from dataclasses import dataclass
-from datetime import timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from metrics.tables import local_time
 from model.conventions import parse_zone
+from model.world.world import utc_times
 from sweep.data.files.publishers import fixed_zone
 from sweep.data.files.table import ZONE_NOTE, Table
 from sweep.data.reading.intervals import is_daily, stamp_from_span
 from sweep.data.reading.stamps import Stamps, words_of
-from sweep.data.reading.zone_labels import (
-    LABELS_YEAR,
-    ahead_of_utc_s,
-    offset_in,
-    seasonal_offsets,
-    windows_zone_in,
-)
 from sweep.errors import InputError
 
+OFFSET_LABEL = re.compile(
+    r"(?:UTC|GMT) *(?P<sign>[-+−–]) *(?P<hours>\d\d?)"
+    r"(?:(?P<fraction>[.,](?:50?|[27]5))|[:.]?(?P<minutes>[0-5]\d))?(?!\d)",
+    re.IGNORECASE,
+)
+# The year whose offsets a label is checked against.
+LABELS_YEAR = 2024
+NORTH_AMERICA = {
+    "atlantic": "America/Halifax",
+    "eastern": "America/New_York",
+    "central": "America/Chicago",
+    "mountain": "America/Denver",
+    "pacific": "America/Los_Angeles",
+}
 # The labels for winter and for summer, the zone that changes between them, and its winter hours from UTC.
 FAMILIES = [
     ({"cet", "mez"}, {"cest", "mesz"}, "Europe/Berlin", 1),
@@ -47,6 +57,38 @@ CHANGING_ZONES = [
 ]
 # Real exports have a few rows with a wrong offset.
 LEAST_FITTING_SHARE = 0.995
+
+
+def offset_in(text: str) -> str | None:
+    """The offset that a text names, in the form of the option `timezone`."""
+    if not (label := OFFSET_LABEL.search(text)):
+        return None
+    minutes = int(label["minutes"] or 60 * float((label["fraction"] or "0").replace(",", ".")))
+    sign = "+" if label["sign"] == "+" else "-"
+    return f"UTC{sign}{int(label['hours'])}" + (f":{minutes:02}" if minutes else "")
+
+
+def windows_zone_in(text: str) -> str | None:
+    """The zone of a label such as "(UTC+01:00) Amsterdam, Berlin", whose offset is only that of winter."""
+    label = re.search(r"\(((?:UTC|GMT)[-+−]\d\d:\d\d)\) +(.+)", text)
+    if not (label and (offset := offset_in(label[1]))):
+        return None
+    places = label[2].lower()
+    zones = [zone for name, zone in NORTH_AMERICA.items() if places.startswith(f"{name} time")]
+    cities = {zone.rpartition("/")[2].lower(): zone for zone in sorted(available_timezones()) if "/" in zone}
+    zones += [cities[word] for word in re.findall(r"[a-z]+", places) if word in cities and word != "central"]
+    winter = parse_zone(offset).utcoffset(None)
+    return next((zone for zone in zones if min(seasonal_offsets(zone, LABELS_YEAR)) == winter), None)
+
+
+def ahead_of_utc_s(times_s: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
+    clock = utc_times(times_s).to_frame().select(local_time(zone)).to_series()
+    return np.asarray(clock.dt.epoch("s").to_numpy() - times_s)
+
+
+def seasonal_offsets(zone: str, year: int) -> list[timedelta]:
+    """Those from UTC in January and in July."""
+    return [datetime(year, month, 1, tzinfo=parse_zone(zone)).utcoffset() or timedelta() for month in (1, 7)]
 
 
 @dataclass

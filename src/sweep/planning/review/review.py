@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any, TypeVar
 
+from cachetools import LRUCache
+
 from model import Plant
 from model.conventions import in_currency
 from model.plant.checks import check_read_price, sells_at_few_prices
@@ -50,7 +52,7 @@ class Review:
         self._refusal = ""
         self._typed: dict[str, str] = {}
         self._picked: dict[str, str] | None = None
-        self._remembered: dict[Hashable, Any] = {}
+        self._remembered: LRUCache[Hashable, Any] = LRUCache(MOST_REMEMBERED)
 
     @property
     def lines(self) -> list[str]:
@@ -142,8 +144,6 @@ class Review:
     def _once(self, key: Hashable, work: Callable[[], T]) -> T:
         """The plants of a sweep share most of their units, and all of their data."""
         if key not in self._remembered:
-            if len(self._remembered) >= MOST_REMEMBERED:
-                self._remembered.clear()
             self._remembered[key] = work()
         result: T = self._remembered[key]
         return result

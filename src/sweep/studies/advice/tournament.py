@@ -10,8 +10,7 @@ from metrics.advice.choice import Referee, finished
 from metrics.advice.terms import CHOOSE, JUDGE, MPC, PACE, ROLE, SETTING, TUNE
 from metrics.advice.weeks import week_split
 from sweep.config.tree import Tree
-from sweep.planning.estimates import run_estimate_s
-from sweep.planning.plan import Proposal
+from sweep.planning.plan import Proposal, run_estimate_s
 from sweep.planning.study import Bench
 from sweep.storage.table import stored_layout
 from sweep.studies.advice.entrants import (

@@ -1,8 +1,10 @@
 """A search for the best point or for a Pareto front. Optuna picks the points, and our actors run them."""
 
+import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
+from datetime import date, timedelta
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
@@ -11,6 +13,7 @@ from metrics.advice.cases import is_site_key
 from metrics.exploration.design import AS_GIVEN, JUDGE, POINT, SEARCH, STAGE, SearchDesign
 from metrics.exploration.guard import guarded_misses
 from metrics.exploration.search import front, scored, to_judge
+from metrics.tables import SEED
 from model.parameters import near_miss
 from sweep.config.grid import Grid
 from sweep.config.run import RunConfig
@@ -20,11 +23,11 @@ from sweep.errors import InputError
 from sweep.planning.columns import labels_of, result_columns
 from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Overlapping, Study
-from sweep.runs.loading import common_span
+from sweep.runs.loading import Span, common_span
+from sweep.studies.advice.study import spread
 from sweep.studies.ranges.checks import checked_middle, obstacle, refuse_too_many, require_ranges
 from sweep.studies.ranges.seeker import Seeker, most_parallel
 from sweep.studies.ranges.space import Space, on_what_was_known
-from sweep.studies.ranges.unseen import unseen_repeats
 
 # The sampler's time for a point grows with the points before it.
 MOST_POINTS = 5000
@@ -206,3 +209,25 @@ def _no_such_column(option: str, name: str, known: list[Any]) -> InputError:
     hint = near_miss(name, known)
     listed = "docs/results.md lists the columns." if hint.startswith("Choose") else hint
     return InputError(f"search.{option}: these runs have no column {name} that holds numbers. {listed}")
+
+
+def unseen_repeats(seen: list[RunConfig], span: Span, wanted: int | list[date]) -> list[Tree]:
+    """Keys for runs on other days than `seen`, with other seeds. `wanted` is a number of weeks, or those."""
+    days = math.ceil(max(config.days for config in seen))
+    searched = {config.week for config in seen}
+
+    def is_new(week: date) -> bool:
+        return all(abs((week - other).days) >= days for other in searched)
+
+    if isinstance(wanted, list):
+        for week in wanted:
+            if not is_new(week):
+                raise InputError(f"search.judge_weeks: {week} shares days with the search. Choose another.")
+        weeks = wanted
+    else:
+        pool = list(filter(is_new, (span.first + timedelta(n) for n in range(0, span.days - days + 1, days))))
+        weeks = spread(pool, min(wanted, len(pool)))
+    if "seed" not in seen[0].forecast.forecaster.config_keys():
+        return [{"week": str(week)} for week in weeks]
+    first_seed = max(dict(config.forecast)["seed"] for config in seen) + 1
+    return [{"week": str(week), SEED: first_seed + number} for number, week in enumerate(weeks)]

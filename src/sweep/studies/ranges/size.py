@@ -14,7 +14,7 @@ from sweep.errors import InputError
 from sweep.planning.columns import labels_of
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
-from sweep.runs.yearly import priced_sizes, sizes_eur_year
+from sweep.runs.description import priced_sizes, sizes_eur_year
 from sweep.studies.advice.study import Advice
 from sweep.studies.ranges.checks import checked_middle, refuse_too_many
 from sweep.studies.ranges.sizer import Sizer, least_points

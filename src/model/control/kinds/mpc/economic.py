@@ -11,8 +11,7 @@ from model.control.controller import Context, Controller, Situation
 from model.control.kinds.mpc.lookout import Lookout
 from model.control.kinds.mpc.reserve import Reserve
 from model.control.kinds.mpc.robust import Margins
-from model.plant.assembly import Plant
-from model.plant.lags import lag_steps
+from model.plant.assembly import Plant, lag_steps
 from model.plugins import Needs
 from model.settings import LoopSettings
 from model.signals import Array, Series

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 
 from model.control.controller import Context
-from model.plant.lags import delay_steps
+from model.plant.assembly import delay_steps
 from model.signals import Array
 from model.simulation.balancing import Values
 from model.simulation.local_control import LocalControl
 from model.simulation.response import limits, limits_in_step
-from model.simulation.rows import breaks_rows
+from model.simulation.simulator import breaks_rows
 from model.units.base import ELECTRICITY, View
 
 # The part of a typical rating by which a flow may pass a limit, which is the solver's tolerance.

@@ -6,7 +6,6 @@ import numpy as np
 
 from model.signals import Array, Expr
 from model.solve.formulation import Formulation
-from model.solve.warm.step import scaling
 from model.solve.warm.step.terms import StepModel
 from model.units.base import UNLIMITED_KW
 
@@ -58,12 +57,10 @@ class Template:
         # A bound that only closes the box says nothing of a column's size.
         is_boxed = step.upper >= min(UNLIMITED_KW, step.stage.largest_shortfall)
         spans = np.where(is_boxed, self.plant.size_kw, step.upper - step.lower)
-        self.column_scale = scaling.column_scale(
-            np.maximum(in_own_step, in_later_steps), spans, self.is_binary
-        )
+        self.column_scale = _column_scale(np.maximum(in_own_step, in_later_steps), spans, self.is_binary)
         self.carried_scale: Array = np.abs(origins * self.column_scale).max(axis=1)
         self._value_scale = np.concatenate([self.column_scale, self.carried_scale])
-        self.cost_scale = float(scaling.power_of_two(np.array(1 / self.plant.scale)))
+        self.cost_scale = float(_power_of_two(np.array(1 / self.plant.scale)))
         """HiGHS's tolerances are absolute, so it sees the costs of a plant of usual size."""
 
     def _compile_bounds(self, step: StepModel, lagged: list[Array]) -> None:
@@ -81,7 +78,7 @@ class Template:
 
     def _compile_rows(self, step: StepModel) -> None:
         magnitudes = step.rows.largest_on_values
-        row_scale = scaling.row_scale(magnitudes * self._value_scale)
+        row_scale = _row_scale(magnitudes * self._value_scale)
         rows = step.rows.scaled(self._value_scale, row_scale)
         self.row_scale = row_scale
         self.row_names = np.array(step.stage.row_names)
@@ -150,12 +147,12 @@ def _lagged(carried_out: Array, passed_on: Array) -> list[Array]:
     return lagged
 
 
-def power_of_two(values: Array) -> Array:
+def _power_of_two(values: Array) -> Array:
     """The nearest, by ratio. Scaling by it loses no digit."""
     return np.exp2(np.round(np.log2(values)))
 
 
-def column_scale(magnitudes: Array, spans: Array, is_binary: Array) -> Array:
+def _column_scale(magnitudes: Array, spans: Array, is_binary: Array) -> Array:
     """The unit in which each column is counted, by geometric-mean equilibration. A binary stays as it is.
 
     `magnitudes` are those of the matrix's entries, and `spans` the ranges of its columns.
@@ -174,10 +171,10 @@ def column_scale(magnitudes: Array, spans: Array, is_binary: Array) -> Array:
     return np.exp2(np.round(column_logs))
 
 
-def row_scale(magnitudes: Array) -> Array:
+def _row_scale(magnitudes: Array) -> Array:
     """The factor that brings each row's largest entry near to 1."""
     largest = magnitudes.max(axis=1)
-    return power_of_two(1 / np.where(largest > 0, largest, 1))
+    return _power_of_two(1 / np.where(largest > 0, largest, 1))
 
 
 def _mean(values: Array, counts: np.ndarray, axis: int) -> Array:

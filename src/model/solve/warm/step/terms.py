@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.core as pyo
 
-from model.algebra import coefficients
+from model.plant.dynamics import coefficients
 from model.signals import Array, Expr
 from model.solve.formulation import Formulation
 from model.solve.stage import Stage

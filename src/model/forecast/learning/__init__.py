@@ -1,1 +1,0 @@
-"""The forecast that learns each series from its own past."""
