@@ -18,7 +18,7 @@ from model.solve.problem import Problem, as_table
 from model.solve.warm import solver
 from model.solve.warm.integer import search
 from model.solve.warm.integer.windows import Trouble, WindowMilp
-from model.solve.warm.linear import basis
+from model.solve.warm.linear import crash
 from model.solve.warm.linear.relaxation import Relaxation
 from model.world.news import RunData
 from oracle import compare_along_the_loop, first_problem, planner
@@ -93,7 +93,7 @@ def test_windows_prove_places_where_burning_energy_would_pay(seed):
 def test_a_start_from_pieces_changes_no_cost(monkeypatch):
     plant, series, costs_eur = campus(), signals(320), []
     for least_steps in (300, 1000):
-        monkeypatch.setattr(basis, "LEAST_STEPS", least_steps)
+        monkeypatch.setattr(crash, "LEAST_STEPS", least_steps)
         costs_eur.append(solve_reference(plant, series).columns["stage_cost_eur"].sum())
     assert costs_eur[0] == pytest.approx(costs_eur[1], rel=1e-4)
 

@@ -115,13 +115,13 @@ class LiveController:
             inputs = {name: float(answer[name]) for name in self._plant.inputs}
             log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
             self._memory["inputs"] = self._plant.remembered(measured | inputs)
-            is_exact = self._controller.is_exact and self._forecast.measured_now
+            is_fallback = log.pop("is_fallback", False)
             return {
                 "inputs": inputs,
                 "expected": self._forecast.unseen_prices(step),
                 "frees_curtailed": self._controller.is_blind(self._forecast),
-                "is_exact": is_exact and not log.pop("is_fallback", False),
-                "log": {name: value for name, value in log.items() if name != "is_fallback"},
+                "is_exact": self._controller.is_exact and self._forecast.measured_now and not is_fallback,
+                "log": log,
             }
 
     def _checked_states(self, observation: Any) -> dict[str, float]:

@@ -203,10 +203,8 @@ class PriceKnowledge:
         return found
 
     def _published_until(self, inputs: Inputs) -> NDArray[np.int64]:
-        clock_h = clock_signals(LocalTimes(inputs.steps_s, self._config.step_s, parse_zone(self._zone)))[
-            CLOCK
-        ]
-        return published_until(clock_h, self._config.forecast.day_ahead.published_h)
+        times = LocalTimes(inputs.steps_s, self._config.step_s, parse_zone(self._zone))
+        return published_until(clock_signals(times)[CLOCK], self._config.forecast.day_ahead.published_h)
 
     def _ended_at(self, name: str, inputs: Inputs) -> NDArray[np.int64]:
         """For each step, the step at whose start the interval of its price is over."""

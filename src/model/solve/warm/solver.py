@@ -18,7 +18,8 @@ from model.solve.warm.integer.rounding import INTEGRALITY_TOLERANCE, is_integral
 from model.solve.warm.integer.search import make_integer
 from model.solve.warm.integer.windows import window_gains
 from model.solve.warm.ledger import Ledger
-from model.solve.warm.linear.basis import PartialStart, WarmStart, crash_start
+from model.solve.warm.linear.basis import WarmStart
+from model.solve.warm.linear.crash import PartialStart, crash_start
 from model.solve.warm.linear.horizon import Horizon
 from model.solve.warm.linear.lp import Lp
 from model.solve.warm.linear.relaxation import Relaxation, Solution
