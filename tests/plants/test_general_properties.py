@@ -118,7 +118,7 @@ def test_the_bill_equals_an_independent_sum(case_and_run):
         bill_eur, emitting_kw = unit.get("start_cost_eur", 0) * run.get(f"{name}_start", np.zeros(1)).sum(), 0
         if unit["type"] == "grid_connection":
             emitting_kw = bought_kw = np.maximum(run["grid_import_kw"], 0)
-            sold_kw = np.maximum(-run["grid_import_kw"], 0)
+            sold_kw = np.maximum(-run["grid_import_kw"], 0) * (unit.get("export_kw") != 0)
             bill_eur += priced(name, "price_eur_mwh", bought_kw, "price_eur_mwh")
             bill_eur += priced(name, "import_fee_eur_mwh", bought_kw) + priced(
                 name, "export_fee_eur_mwh", sold_kw
