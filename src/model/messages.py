@@ -18,7 +18,7 @@ DAY_AHEAD = "day_ahead_{}"
 ARRAY = "packed array"
 
 
-class Stretch(TypedDict):
+class SeriesPart(TypedDict):
     """Values of one series, one for each step from `start` on."""
 
     series: str
@@ -28,7 +28,7 @@ class Stretch(TypedDict):
     """When they were published, if that was before the observation."""
 
 
-class Terms(TypedDict, total=False):
+class SiteTerms(TypedDict, total=False):
     """What holds for a site throughout."""
 
     timezone: str
@@ -42,13 +42,13 @@ class Observation(TypedDict):
     time: str
     """The start of the step to decide, in ISO 8601 with an offset."""
     states: dict[str, float]
-    readings: list[Stretch]
+    readings: list[SeriesPart]
     """What has been measured since the last observation. The first brings the history."""
-    published: NotRequired[list[Stretch]]
+    published: NotRequired[list[SeriesPart]]
     """Values that are now certain, such as tomorrow's prices."""
-    forecasts: NotRequired[list[Stretch]]
+    forecasts: NotRequired[list[SeriesPart]]
     """What others expect. A later one replaces an earlier."""
-    terms: NotRequired[Terms]
+    terms: NotRequired[SiteTerms]
     """In the first observation."""
 
 

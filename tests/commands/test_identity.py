@@ -33,6 +33,7 @@ def unedited():
 def edit(monkeypatch, unedited):
     """Changes a copy of the source, from which the hashes are then taken."""
     shutil.copytree(ROOT / "src", "src", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "conf", "conf")
     monkeypatch.setattr(source, "SOURCE_ROOT", Path("src").resolve())
 
     def replace(file, old, new):
@@ -104,4 +105,5 @@ def test_all_of_the_model_that_runs_counts():
     counted = source.with_their_imports([jobs.__name__, *(kind.__module__ for kind in classes)])
     ran = {name for name in called if str(name).startswith("model.")}
     assert len(ran) > 40
-    assert ran - counted == {"model.plant.default_sizes"}
+    # These only check the config.
+    assert ran - counted == {"model.plant.default_sizes", "model.control.kinds.rule.settings"}

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from model.world.news import expected_at_start
 from support import cli_here, compute, plan
 from sweep.errors import InputError
 
@@ -101,7 +102,10 @@ def test_noise_reaches_a_named_series():
     sweep = plan(*DISTRICT, "forecast.kind=noisy")
     config = sweep.inputs.config({})
     data = sweep.inputs.loaded(config).data
-    error = config.forecast.expected_at_start(data, 48)["heating_cop"] / data.signals["heating_cop"] - 1
+    error = (
+        expected_at_start(config.model_plant(), data, config, 48)["heating_cop"] / data.signals["heating_cop"]
+        - 1
+    )
     assert error[0] == 0
     assert 0.03 < error.std() < 0.2
 

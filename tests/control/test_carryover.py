@@ -79,8 +79,8 @@ def test_a_long_run_at_a_short_step_is_guided_and_bounded_in_parts(monkeypatch):
     series = {"price_eur_mwh": 50 + hours(45) / 5 + random.uniform(0, 40, 24 * 45), "use_kw": 6 + 5 * sun(45)}
     words = [*written(units, **series), "week=2023-03-20", "days=20", *PLAN, "controller=idle"]
     (hourly,) = results(*words)
-    for module in ("guide", "bound"):
-        monkeypatch.setattr(f"model.yardstick.{module}.MOST_STEPS", 500)
+    for module in ("guide", "yardstick"):
+        monkeypatch.setattr(f"model.judge.{module}.MOST_STEPS", 500)
     (fine,) = results(*words, "step_minutes=30")
     assert fine["ref_bound_eur"] <= fine["ref_bill_eur"] + 1e-6
     assert fine["ref_bound_gap_pct"] < 0.1

@@ -49,7 +49,9 @@ def table_of(*arguments):
     data = sweep.inputs.loaded(sweep.inputs.config({})).data
     time = pl.from_epoch(data.start_s + 900 * pl.int_range(pl.len()), "s").dt.replace_time_zone("UTC")
     columns = {name: x for name, x in data.signals.items() if name not in ("month", "clock_h")}
-    return pl.DataFrame(columns | {"auction_eur_mwh": data.day_ahead.values}).with_columns(time=time)
+    return pl.DataFrame(
+        columns | {"auction_eur_mwh": data.series["day_ahead_price_eur_mwh"][data.origin :]}
+    ).with_columns(time=time)
 
 
 @pytest.fixture(

@@ -21,7 +21,7 @@ from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
 from model.forecast.knowledge import check_numbers
 from model.forecast.settings import ForecastSettings
-from model.messages import Command, Observation, Stretch, packed, unpacked
+from model.messages import Command, Observation, SeriesPart, packed, unpacked
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.magnitudes import in_context, with_magnitudes
@@ -128,8 +128,8 @@ class LiveController:
         if not (isinstance(observation, Mapping) and observation.keys() >= {"time", "states", "readings"}):
             raise RunError("an observation is a dict with time, states and readings")
         for key in ("readings", "published", "forecasts"):
-            stretches = observation.get(key, [])
-            if not all(type(x) is dict and x.keys() >= Stretch.__required_keys__ for x in stretches):
+            parts = observation.get(key, [])
+            if not all(type(x) is dict and x.keys() >= SeriesPart.__required_keys__ for x in parts):
                 raise RunError(f"an observation's {key} are a list of dicts with series, start and values")
         states: dict[str, float] = observation["states"]
         if not states.keys() >= self._plant.states.keys():

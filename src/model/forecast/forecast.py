@@ -70,10 +70,10 @@ class Forecast:
 
     def issue(self, step: int, steps: int) -> Series:
         """The plant's signals from `step` on, as they were expected at `step`. Do not change the arrays."""
-        if self._latest is None or self._latest[:2] != (step, steps):
+        if self._latest is None or self._latest[0] != step or self._latest[1] < steps:
             expected = self._expected(step, step + steps + bool(self._at_ends))
             self._latest = step, steps, self._with_calendar(expected, step, steps)
-        return dict(self._latest[2])
+        return dict(self._latest[2]) if steps == self._latest[1] else window(self._latest[2], 0, steps)
 
     def measured(self, first: int, steps: int, step: int) -> Series:
         """The same signals in some earlier steps, as far as they were known at `step`."""
@@ -101,7 +101,7 @@ class Forecast:
         asked = defaultdict(list)
         for name in self._names:
             until = knowledge.until(name, step)
-            series[name] = knowledge.tracks[name].between(step, min(max(until, step), end))
+            series[name] = knowledge.tracks[name].between(step, until if until < end else end)
             if until < end:
                 asked[min(until, step + self.settings.measured_now)].append(name)
         for first, names in asked.items():
@@ -112,7 +112,9 @@ class Forecast:
             if others := [name for name in names if name not in predicted]:
                 predicted |= self._predicted(self._fallback, replace(known, names=others))
             for name, values in predicted.items():
-                series[name] = np.concatenate([series[name], values[step + len(series[name]) - first :]])
+                seen = series[name]
+                rest = values[step + len(seen) - first :]
+                series[name] = np.concatenate([seen, rest]) if len(seen) else rest
         return series
 
     def _predicted(self, forecaster: Forecaster, known: Known) -> dict[str, Array]:
@@ -123,7 +125,7 @@ class Forecast:
         for name in answer.keys() - self._names:
             hint = near_miss(str(name), self._names)
             raise RunError(f"{method} gave {name}, which the plant does not read. {hint}", known.step)
-        predicted = {name: np.asarray(answer[name]) for name in known.names if name in answer}
+        predicted = {name: np.array(answer[name]) for name in known.names if name in answer}
         for name, values in predicted.items():
             if not (
                 values.dtype.kind in "iuf" and values.shape == (known.steps,) and np.isfinite(values).all()

@@ -36,7 +36,7 @@ class ForecastOptions(Settings):
     """Days of errors from before the run. By default 7 for robust and stochastic MPC, and none otherwise."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Known:
     """All that a forecaster knows at one step."""
 

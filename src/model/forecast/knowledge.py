@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from model.conventions import parse_zone
 from model.errors import RunError
-from model.messages import DAY_AHEAD, Issue, Observation, Stretch, Terms, time_s, time_text
+from model.messages import DAY_AHEAD, Issue, Observation, SeriesPart, SiteTerms, time_s, time_text
 from model.plant.assembly import Plant
 from model.plant.timetabling import clock_signals, timetable_signals, timetable_sources
 from model.signals import CALENDAR, Array
@@ -38,8 +38,9 @@ class Track:
 
     def write(self, first: int, values: list[float]) -> None:
         """Takes values from a step on that leaves no gap. Any before `first_step` are of no more use."""
-        values = values[max(self.first_step - first, 0) :]
-        place = max(first - self.first_step, 0)
+        if (place := first - self.first_step) < 0:
+            values = values[-place:]
+            place = 0
         if (end := place + len(values)) > len(self._values):
             self._values = np.resize(self._values, 2 * end)
         self._values[place:end] = values
@@ -48,8 +49,10 @@ class Track:
     def between(self, first: int, end: int, until: int | None = None) -> Array:
         """The values of these steps. The nearest before `until` stands for any that it does not have."""
         until = self.end_step if until is None else until
-        if end <= first or (self.first_step <= first and end <= until):
-            return self._values[first - self.first_step :][: max(end - first, 0)]
+        if end <= first:
+            return self._values[:0]
+        if self.first_step <= first and end <= until:
+            return self._values[first - self.first_step : end - self.first_step]
         return self._values[np.clip(np.arange(first, end), self.first_step, until - 1) - self.first_step]
 
     def forget_before(self, step: int) -> None:
@@ -77,7 +80,7 @@ class Knowledge:
         """That of the latest observation."""
         self.history_steps = 0
         """How far back the first observation went in all series."""
-        self.terms: Terms = {}
+        self.terms: SiteTerms = {}
         self.tracks: dict[str, Track] = {}
         self.publications: dict[str, list[list[int]]] = {}
         """For each series that is published: the steps at which it was, each with the end that it reached."""
@@ -102,19 +105,17 @@ class Knowledge:
         if step // self.plant.day_steps != self.step // self.plant.day_steps:
             self._begin_day(step)
         self.step = step
-        for first, stretch in zip(firsts, certain, strict=True):
-            if (name := stretch["series"]) not in self.tracks:
+        for first, part in zip(firsts, certain, strict=True):
+            if (name := part["series"]) not in self.tracks:
                 self.tracks[name] = Track(first)
-            self.tracks[name].write(first, stretch["values"])
+            self.tracks[name].write(first, part["values"])
             if name in self._sources:
                 self._calendar = None
-        for stretch, first in zip(published, firsts[len(observation["readings"]) :], strict=True):
-            issued = self._issued_step(stretch, step)
-            self.publications.setdefault(stretch["series"], []).append(
-                [issued, first + len(stretch["values"])]
-            )
-        for stretch, issue in zip(forecasts, issues, strict=True):
-            self._add_issue(stretch["series"], issue)
+        for part, first in zip(published, firsts[len(observation["readings"]) :], strict=True):
+            issued = self._issued_step(part, step)
+            self.publications.setdefault(part["series"], []).append([issued, first + len(part["values"])])
+        for part, issue in zip(forecasts, issues, strict=True):
+            self._add_issue(part["series"], issue)
         if is_first:
             read = (self.tracks[each["series"]].first_step for each in observation["readings"] or published)
             self.history_steps = -min(max(read, default=0), 0)
@@ -127,34 +128,35 @@ class Knowledge:
             )
         return step
 
-    def _issued_step(self, stretch: Stretch, step: int) -> int:
-        if "issued" not in stretch:
+    def _issued_step(self, part: SeriesPart, step: int) -> int:
+        if "issued" not in part:
             return step
-        return min(math.ceil((time_s(stretch["issued"]) - self.start_s) / self._step_s), step)
+        return min(math.ceil((time_s(part["issued"]) - self.start_s) / self._step_s), step)
 
-    def _first_steps(self, stretches: list[Stretch]) -> list[int]:
+    def _first_steps(self, parts: list[SeriesPart]) -> list[int]:
         """The step at which each begins. A gap is refused, since nothing may be made up in silence."""
         firsts = []
-        ends: dict[str, int] = {}
-        for stretch in stretches:
-            name = stretch["series"]
-            first = self._step_at(stretch["start"])
-            end = ends.get(name, self.tracks[name].end_step if name in self.tracks else first)
-            if first > end:
+        ends = {name: track.end_step for name, track in self.tracks.items()}
+        start = None
+        for part in parts:
+            name = part["series"]
+            if part["start"] != start:
+                first = self._step_at(start := part["start"])
+            if first > (end := ends.get(name, first)):
                 since = time_text(self.start_s + end * self._step_s)
-                raise RunError(f"the values of {name} from {since} to {stretch['start']} are missing")
-            check_numbers(stretch["values"], f"the values of {name}")
-            ends[name] = max(end, first + len(stretch["values"]))
+                raise RunError(f"the values of {name} from {since} to {start} are missing")
+            check_numbers(part["values"], name)
+            ends[name] = max(end, first + len(part["values"]))
             firsts.append(first)
         return firsts
 
-    def _issue(self, stretch: Stretch, step: int) -> Issue:
-        check_numbers(stretch["values"], f"the forecasts of {stretch['series']}")
-        values = np.array(stretch["values"], float)
-        return Issue(self._issued_step(stretch, step), self._step_at(stretch["start"]), values)
+    def _issue(self, part: SeriesPart, step: int) -> Issue:
+        check_numbers(part["values"], part["series"])
+        values = np.array(part["values"], float)
+        return Issue(self._issued_step(part, step), self._step_at(part["start"]), values)
 
-    def _begin(self, terms: Terms, names: set[str]) -> None:
-        if missing := [name for name in self.plant.required_signals if name not in names]:
+    def _begin(self, terms: SiteTerms, names: set[str]) -> None:
+        if missing := [name for name in self.plant.signals_read(names.__contains__) if name not in names]:
             raise RunError(f"the first observation has no values of {', '.join(missing)}")
         if "timezone" not in self.terms | terms:
             raise RunError(
@@ -269,7 +271,7 @@ def check_numbers(values: Any, what: str) -> None:
     except TypeError:
         is_finite = False
     if not is_finite:
-        raise RunError(f"{what} must all be finite numbers")
+        raise RunError(f"the values of {what} must all be finite numbers")
 
 
 @lru_cache(maxsize=4)

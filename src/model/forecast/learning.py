@@ -1,6 +1,7 @@
 """One series from its own past: a weekly profile, and regressions on the latest departures from it."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -115,9 +116,11 @@ class Learner:
         held = fit.first + blocks * fit.block_steps - known
         if self._latest is None or self._latest[0] != (day_first, blocks) or len(self._latest[1]) < ahead:
             expected = self._nowcast(fit, blocks, -(-ahead // fit.block_steps))
-            self._latest = (day_first, blocks), np.repeat(expected, fit.block_steps)
-        last = self._reading(known - 1, known)
-        parts = self._reading(first, known), last.repeat(held), self._latest[1][:ahead]
+            self._latest = (day_first, blocks), expected.repeat(fit.block_steps)
+        if first == known and not held:
+            return self._latest[1][:steps]
+        seen = self._reading(min(first, known - 1), known)
+        parts = seen[len(seen) - (known - first) :], seen[-1:].repeat(held), self._latest[1][:ahead]
         return np.concatenate(parts)[:steps]
 
     def _day_of_fit(self, known: int) -> int:
@@ -168,8 +171,8 @@ class Learner:
         expected[:reach] += shape[3 * hour :] * (features @ fit.nowcast_gains)
         # Gains that were fitted on a quiet past can turn a departure into far more than was ever seen.
         seen = [*fit.seen, *latest.tolist()]
-        expected = _clipped(expected, min(seen), max(seen))
-        return np.maximum(expected, 0) if fit.limits[0] == 0 else expected
+        lowest = max(min(seen), 0) if fit.limits[0] == 0 else min(seen)
+        return _clipped(expected, lowest, max(seen))
 
     def _fitted(self, first: int) -> Fit:
         weeks = self._weeks_before(first)
@@ -255,7 +258,7 @@ def _recent(departure: Array, shape: Array, day: int) -> Array:
 
 def _gains(features: list[Array], target: Array, shape: Array, leads: int, fading: int) -> Array:
     """For each lead, least squares of the target on the features times the shape. The last leads fade out."""
-    size = fft.next_fast_len(2 * len(target) - 1, real=True)
+    size = fft.next_fast_len(len(target) + leads, real=True)
     count = len(features)
     pairs = list(combinations_with_replacement(range(count), 2))
     early = np.array([*(features[a] * features[b] for a, b in pairs), *features])
@@ -290,19 +293,29 @@ class LocalLearner:
         self._origin = -clock.first_step
         self._places = np.rint((clock.values - clock.values[self._origin]) * day_steps / 24).astype(int)
         self._reached = np.maximum.accumulate(self._places)
+        self._day_steps = day_steps
+        self._changes = (np.flatnonzero(np.diff(self._places) != 1) - self._origin).tolist()
         self._learner = Learner(self._by_place, oldest, day_steps, weeks, is_spread=is_spread)
 
     def _by_place(self, first: int, end: int) -> Array:
+        step = int(self._reached.searchsorted(first)) - self._origin
+        if self._is_steady(step, step + end - first) and self._places[self._origin + step] == first:
+            return self._reading(step, step + end - first)
         places = np.arange(first, end)
         rows = np.minimum(np.searchsorted(self._reached, places), len(self._reached) - 1)
         steps = np.maximum(rows - (self._reached[rows] > places), 0) - self._origin
-        return (
-            self._reading(int(steps[0]), int(steps[-1]) + 1)[steps - steps[0]] if len(steps) else np.empty(0)
-        )
+        return self._reading(int(steps[0]), int(steps[-1]) + 1)[steps - steps[0]]
+
+    def _is_steady(self, first: int, end: int) -> bool:
+        """Whether the clock does not change in these steps, or within a day before them."""
+        return bisect_left(self._changes, first - self._day_steps) == bisect_right(self._changes, end)
 
     def expect(self, known: int, first: int, steps: int) -> Array:
         if first + steps <= known:
             return self._reading(first, first + steps)
+        if self._is_steady(first, first + steps):
+            shift = int(self._places[self._origin + known]) - known
+            return self._learner.expect(known + shift, first + shift, steps)
         places = self._places[self._origin + known : self._origin + first + steps]
         known_place = int(self._reached[self._origin + known - 1]) + 1
         first_place = min(int(places.min()), known_place)

@@ -27,6 +27,7 @@ class ConnectedParts(Parts):
         self._shared_series = probe.shared_series
         self.series_names = [*probe.shared_series, *probe.own_series]
         self.own_series_names = probe.own_series
+        self._with_own_series = [x for x in self.units if any(k.startswith(x) for k in probe.own_series)]
         self.unit_flows = probe.unit_flows
         """For each unit and each of its carriers: whether it `feeds`, `draws` or both."""
         self.sinks = probe.sinks
@@ -100,7 +101,7 @@ class ConnectedParts(Parts):
     def series(self, signals: Series) -> Series:
         """Every series that the equations read."""
         series = {column: signals[column] for column in self._shared_series}
-        for name in self.units:
+        for name in self._with_own_series:
             for key, values in self.own_series(name, signals).items():
                 is_series = isinstance(values, np.ndarray)
                 series[f"{name}_{key}"] = values if is_series else np.full(length(signals), values, float)

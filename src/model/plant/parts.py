@@ -104,6 +104,7 @@ class Parts:
         """The levels that a draw can take below empty. What is missing then has to be made up."""
         self.commitments = {name: c for name, unit in self.units.items() if (c := unit.commitment())}
         self.holders = {held: name for name, unit in self.units.items() if (held := unit.held_carrier())}
+        self._held_states = {x: f"{n}_{self.units[n].states()[0].name}" for x, n in self.holders.items()}
         self.line_limits_kw = {
             f"{name}_{branch_name}_kw": branch.limit_kw or lines.limit_kw
             for name, lines in self.of_type(Lines).items()
@@ -178,8 +179,7 @@ class Parts:
 
     def held_state(self, carrier: str) -> str:
         """The temperature that takes the imbalance of a held carrier."""
-        name = self.holders[carrier]
-        return f"{name}_{self.units[name].states()[0].name}"
+        return self._held_states[carrier]
 
     def held_kwh(self, carrier: str, values: Expressions) -> float:
         """The energy in one unit of that temperature."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from model.control.settings import ControlSettings
 from model.conventions import USUAL_PUBLISHED_H
 from model.forecast.forecast import Forecast
-from model.messages import DAY_AHEAD, Issue, Observation, Stretch, time_text
+from model.messages import DAY_AHEAD, Issue, Observation, SeriesPart, time_text
 from model.plant.assembly import Plant
 from model.plant.timetabling import timetable_sources
 from model.signals import CALENDAR, Array, Series, length, window
@@ -63,13 +63,13 @@ class News:
         forecaster = settings.forecast.forecaster
         self._whole = data.series.keys() & {*timetable_sources(plant), *plant.timetables, *CALENDAR}
         self._known = data.series.keys() if forecaster.is_the_truth else data.known
-        self._published = {*self._whole, *self._known, *data.known_until}
+        self._published = [x for x in data.series if x in (*self._whole, *self._known, *data.known_until)]
         self._measured = [name for name in data.series if name not in self._published]
         self._unknown = [name for name in data.unknown if name not in self._whole]
         truth = {name: data.series[name] for name in self._unknown}
         self._simulated = forecaster.simulated(truth, data.origin, plant.step_h, data.start_s)
         self._reach_steps = settings.reach_steps(plant.day_steps, anchor_steps)
-        self.forecast_steps = settings.reach_steps(
+        self._forecast_steps = settings.reach_steps(
             plant.day_steps, anchor_steps * bool(settings.anchor.refresh_h)
         )
         """The length of a simulated forecast after the first."""
@@ -92,15 +92,18 @@ class News:
     def observation(self, step: int, states: dict[str, float], last_step: int | None) -> Observation:
         """With all that has become known since `last_step`, or with None all that ever has."""
         data = self._data
+        first = -data.origin if last_step is None else min(last_step + self._measured_now, self._end)
+        start = self._time(first)
+        rows = slice(data.origin + first, data.origin + step + self._measured_now)
         observation: Observation = {
             "time": self._time(step),
             "states": states,
-            "readings": [],
+            "readings": [
+                {"series": x, "start": start, "values": data.series[x][rows].tolist()} for x in self._measured
+            ],
             "published": [],
             "forecasts": [],
         }
-        for name in self._measured:
-            self._tell(observation["readings"], name, last_step, step)
         if last_step is None:
             observation["terms"] = {
                 "timezone": data.timezone,
@@ -113,40 +116,39 @@ class News:
                 last_step = earlier
             self._publish(observation, last_step, step, self._reach_steps)
         else:
-            self._publish(observation, last_step, step, self.forecast_steps)
+            self._publish(observation, last_step, step, self._forecast_steps)
         return observation
 
     def _time(self, step: int) -> str:
         return time_text(self._data.start_s + step * self._data.step_s)
 
-    def _stretch(self, name: str, first: int, values: Array, more: Any) -> Stretch:
+    def _part(self, name: str, first: int, values: Array, **more: Any) -> SeriesPart:
         return {"series": name, "start": self._time(first), "values": values.tolist(), **more}  # type: ignore[typeddict-item]
 
     def _tell(
-        self, stretches: list[Stretch], name: str, last_step: int | None, step: int, **more: str
+        self, parts: list[SeriesPart], name: str, last_step: int | None, step: int, **more: str
     ) -> None:
         origin = self._data.origin
         values = self._data.series[name]
         first = int(np.isnan(values).sum()) - origin if last_step is None else self.until(name, last_step)
         if (end := self.until(name, step)) > first or last_step is None:
-            stretches.append(self._stretch(name, first, values[origin + first : origin + end], more))
+            parts.append(self._part(name, first, values[origin + first : origin + end], **more))
 
     def _publish(
         self, observation: Observation, last_step: int | None, step: int, steps: int, **more: str
     ) -> None:
-        for name in self._data.series:
-            if name in self._published:
-                self._tell(observation["published"], name, last_step, step, **more)
+        for name in self._published:
+            self._tell(observation["published"], name, last_step, step, **more)
         forecasts = observation["forecasts"]
         known_step = attrgetter("known_step")
         for name, issues in self._data.issues.items():
             first = 0 if last_step is None else bisect_right(issues, last_step, key=known_step)
             for issue in issues[first : bisect_right(issues, step, key=known_step)]:
-                forecasts.append(self._stretch(name, issue.first_step, issue.values, more))
+                forecasts.append(self._part(name, issue.first_step, issue.values, **more))
         for name in self._unknown if self._simulated else ():
             assert self._simulated
             values = self._simulated(name, step, steps, self.until(name, step))
-            forecasts.append(self._stretch(name, step, values, more))
+            forecasts.append(self._part(name, step, values, **more))
 
 
 def expected_at_start(plant: Plant, data: RunData, settings: ControlSettings, steps: int) -> Series:

@@ -65,7 +65,7 @@ class World:
         self._news = News(model, data, settings, steps, anchor_steps)
         signals = data.signals
         billing = Billing(signals, steps, plant.step_h, ends_with_run=settings.starts_at_rest)
-        self._signals = signals | billing.signals
+        self._signals = signals | billing.signals if plant.peaks else signals
         self._is_model_exact = plant.works_like(model) and not settings.measure
         self._rewind()
 

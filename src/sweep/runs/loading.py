@@ -184,6 +184,7 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
     auction = series.pop(DAY_AHEAD.column, None)
     if prices.auction_name and auction is not None:
         series[prices.auction_name] = auction
+    ground = (s.column for s in inputs.signals if s.name == "ground" and not inputs.origins[s.name].column)
     data = RunData(
         int(inputs.steps_s[0]),
         config.step_s,
@@ -191,7 +192,7 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
         series,
         origin,
         _calendar(config, inputs),
-        frozenset((known_in_advance(config) | prices.constant) & series.keys()),
+        frozenset(({*known_in_advance(config), *prices.constant, *ground}) & series.keys()),
         {name: until - origin for name, until in prices.known_until(whole).items()},
         published_h=site_published_h(reader, config),
     )

@@ -1,13 +1,39 @@
 """Forecasts that could have been made: from each series' own past, or by someone else."""
 
+from functools import reduce
+
 import numpy as np
 from pydantic import ConfigDict
 
 from model.errors import RunError
 from model.forecast.forecaster import LEAST_HISTORY_DAYS, Forecaster, Known
+from model.forecast.knowledge import Track
 from model.forecast.learning import Learner, LocalLearner, Reading
 from model.messages import DAY_AHEAD
 from model.signals import CLOCK, Array, Series, held
+
+
+# A price holds for several steps. It is forecast at least so far, and then read again until the next comes.
+SPARE_STEPS = 12
+
+
+class Learned:
+    """The learners that add up to a series, by the series that each waits for, and their last sum."""
+
+    def __init__(self, clock: Track, learners: dict[str, Learner | LocalLearner]) -> None:
+        self.clock = clock
+        self.learners = learners
+        self.untils: list[int] = []
+
+    def expect(self, untils: list[int], first: int, end: int) -> None:
+        self.untils = untils
+        self.first = first
+        self.end = end
+        parts = (
+            x.expect(until, first, end - first)
+            for x, until in zip(self.learners.values(), untils, strict=True)
+        )
+        self.values: Array = reduce(np.add, parts)
 
 
 class History(Forecaster):
@@ -21,18 +47,17 @@ class History(Forecaster):
 
     def expected(self, known: Known, name: str) -> Array:
         # A new calendar reaches further than the learners on the old one's clock.
-        if (key := (History, name, known.knowledge.billed_steps)) not in known.cache:
-            known.cache[key] = _learners(known, name)
-        expected = np.zeros(known.steps)
-        for awaited, learner in known.cache[key]:
-            until = known.until(awaited)
-            first = min(until, known.first)
-            expected += learner.expect(until, first, known.first + known.steps - first)[-known.steps :]
-        return expected
+        clock = known.knowledge.calendar[CLOCK]
+        if (learned := known.cache.get((History, name))) is None or learned.clock is not clock:
+            learned = known.cache[History, name] = Learned(clock, _learners(known, name))
+        untils = [known.until(awaited) for awaited in learned.learners]
+        end = known.first + known.steps
+        if untils != learned.untils or not learned.first <= known.first <= end <= learned.end:
+            learned.expect(untils, min(known.first, *untils), max(end, known.first + SPARE_STEPS))
+        return learned.values[known.first - learned.first : end - learned.first]
 
 
-def _learners(known: Known, name: str) -> list[tuple[str, Learner | LocalLearner]]:
-    """Those whose forecasts add up to the series', each with the series that it waits for."""
+def _learners(known: Known, name: str) -> dict[str, Learner | LocalLearner]:
     knowledge = known.knowledge
     day_steps = knowledge.plant.day_steps
     auction = knowledge.tracks.get(DAY_AHEAD.format(name))
@@ -51,12 +76,12 @@ def _learners(known: Known, name: str) -> list[tuple[str, Learner | LocalLearner
         return Learner(reading, oldest, day_steps, weeks, is_spread=is_spread)
 
     if auction is None:
-        return [(name, learner(track.between))]
+        return {name: learner(track.between)}
 
     def spread(first: int, end: int) -> Array:
         return track.between(first, end) - auction.between(first, end)
 
-    return [(name, learner(spread, is_spread=True)), (DAY_AHEAD.format(name), learner(auction.between))]
+    return {name: learner(spread, is_spread=True), DAY_AHEAD.format(name): learner(auction.between)}
 
 
 class Issued(History):

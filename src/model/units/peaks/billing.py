@@ -1,5 +1,7 @@
 """The calendar of the peak charges: each period pays for its own peak, for the hours that the run covers."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -33,7 +35,7 @@ class Periods:
         end = np.minimum(edges[period + 1], run_steps)
         self.goes_on = 1.0 * goes_on
         """For each step, 0 if a period begins with it."""
-        self.billed_h = step_h * (steps - first)
+        self.billed_h = float(step_h) * (steps - first)
         """For each step, the hours of its period that lie before it."""
         self.hours_left = step_h * np.maximum(end - steps - 1, 0)
         """For each step, the hours of its period that the run covers after it."""
@@ -49,38 +51,39 @@ class Periods:
         return counts
 
 
+@dataclass
 class Billing:
-    def __init__(
-        self, signals: Series, run_steps: int, step_h: float, *, ends_with_run: bool = False
-    ) -> None:
-        """The calendar of a run. Without the signal `month`, the whole run is one period.
+    """The calendar of a run. Without the signal `month`, the whole run is one period."""
 
-        With `ends_with_run`, a peak after the run costs nothing, so that no plan prepares for it.
-        """
-        self.calendar = signals
-        """The month, the clock and the timetables."""
-        self.run_steps = run_steps
-        self._step_h = step_h
-        self._ends_with_run = ends_with_run
-        steps = length(signals)
-        months = signals.get(MONTH, np.zeros(steps))
-        days = signals.get(CLOCK, step_h * np.arange(steps, dtype=float)) // 24
-        self.periods = {
-            period: Periods(months // divisor, run_steps, step_h)
-            for period, divisor in PERIOD_DIVISORS.items()
+    calendar: Series
+    """The month, the clock and the timetables."""
+    run_steps: int
+    step_h: float
+    ends_with_run: bool = False
+    """A peak after the run costs nothing, so that no plan prepares for it."""
+
+    @cached_property
+    def periods(self) -> dict[str, Periods]:
+        months = self.calendar.get(MONTH, np.zeros(length(self.calendar)))
+        return {
+            name: Periods(months // x, self.run_steps, self.step_h) for name, x in PERIOD_DIVISORS.items()
         }
-        self.signals: Series = {
-            billing_name(period, key): np.array(getattr(periods, key), float)
-            for period, periods in self.periods.items()
-            for key in ("billed_h", "goes_on")
-        }
-        are_open = {f"days of {name}": signals[name] > 0 for name in self._windows}
-        for key, is_open in (are_open | {"days": np.ones(steps, bool)}).items():
-            for period, periods in self.periods.items():
-                self.signals[billing_name(period, key)] = periods.count_days(days, is_open)
-        if ends_with_run:
-            for name, values in unbilled(max(steps - run_steps, 0), step_h).items():
-                self.signals[name][run_steps:] = values
+
+    @cached_property
+    def signals(self) -> Series:
+        steps = length(self.calendar)
+        days = self.calendar.get(CLOCK, self.step_h * np.arange(steps, dtype=float)) // 24
+        are_open = {f"days of {name}": self.calendar[name] > 0 for name in self._windows}
+        are_open["days"] = np.ones(steps, bool)
+        signals = {}
+        for period, periods in self.periods.items():
+            own = {"billed_h": periods.billed_h.copy(), "goes_on": periods.goes_on.copy()}
+            own |= {key: periods.count_days(days, is_open) for key, is_open in are_open.items()}
+            signals |= {billing_name(period, key): values for key, values in own.items()}
+        if self.ends_with_run:
+            for name, values in unbilled(max(steps - self.run_steps, 0), self.step_h).items():
+                signals[name][self.run_steps :] = values
+        return signals
 
     @property
     def _windows(self) -> list[str]:
@@ -98,4 +101,4 @@ class Billing:
         firsts = np.arange(0, length(self.calendar), factor)
         signals |= {name: np.maximum.reduceat(self.calendar[name], firsts) for name in self._windows}
         run_steps = -(-self.run_steps // factor)
-        return Billing(signals, run_steps, factor * self._step_h, ends_with_run=self._ends_with_run)
+        return Billing(signals, run_steps, factor * self.step_h, self.ends_with_run)
