@@ -12,7 +12,6 @@ from model.forecast.learning import Learner, LocalLearner, Reading
 from model.messages import DAY_AHEAD
 from model.signals import CLOCK, Array, Series, held
 
-
 # A price holds for several steps. It is forecast at least so far, and then read again until the next comes.
 SPARE_STEPS = 12
 
