@@ -98,7 +98,7 @@ def test_each_example_works_as_one_new_file_and_solves_nothing_again():
     assert "To compute: 0 run(s) and 0 reference(s)" in sweep("N=4")
     assert pl.read_parquet("out/results.parquet")["dearest_step_eur"][0] > 0
 
-    sweep("axes.controller=[night,idle]")
+    sweep("night.power_kw=2", "axes.controller=[night,idle]")
     assert pl.read_parquet("out/results.parquet")["throughput_kwh_battery"].sign().to_list() == [1, 0]
 
     sweep("controller._target_=model.control.kinds.night.Night", "controller.power_kw=0")

@@ -3,7 +3,6 @@
 import re
 import runpy
 import shlex
-import textwrap
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -11,7 +10,9 @@ import polars as pl
 import pytest
 
 from model.units import UNIT_TYPES
-from support import ROOT, SHORT, campus, closed_loop, compute, plan, signals
+from support import ROOT, SHORT, campus, cli_here, closed_loop, compute, first_are_quick, plan, signals
+from sweep.commands.run import print_summary
+from sweep.storage.views import open_view
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -30,57 +31,96 @@ def test_the_list_of_keys_is_current():
     )
 
 
-@pytest.mark.parametrize(
-    "line", "".join(examples("config.md", "sh") + examples("operation.md", "sh")).splitlines()
-)
-def test_each_example_command_plans_a_sweep(line):
-    assert plan(*shlex.split(line)[3:]).runs
+def commands(name):
+    """The words of each sweep on a page."""
+    lines = "".join(examples(name, "sh")).splitlines()
+    return [shlex.split(line)[3:] for line in lines if line.startswith("python -m sweep")]
 
 
-@pytest.mark.parametrize("line", "".join(examples("studies.md", "sh")).splitlines())
-def test_each_example_study_is_planned(line):
-    Path("my_metrics.py").write_text(*examples("studies.md", "python"))
-    assert plan(*shlex.split(line)[3:]).runs
+def without_times(text):
+    """The lines of an output, without the column of solve times, which vary."""
+    lines, column = [], slice(0, 0)
+    for line in text.splitlines():
+        if title := re.search("ms/step|solve time", line):
+            column = slice(*title.span())
+        elif not line.startswith("  "):
+            column = slice(0, 0)
+        lines.append(" ".join((line[: column.start] + line[column.stop :]).split()))
+    return lines
 
 
-@pytest.mark.parametrize("line", examples("extending.md", "sh")[0].splitlines())
-def test_the_example_classes_run(line, monkeypatch):
+@pytest.fixture
+def users_files(monkeypatch):
+    """The files that the pages tell their reader to save."""
     monkeypatch.setattr("model.units.base.UNIT_TYPES", dict(UNIT_TYPES))
     Path("mine.py").write_text("\n".join(examples("extending.md", "python")))
-    _, table, _ = compute(*shlex.split(line)[3:], "step_minutes=60", "days=1", "reference_days=2")
-    assert set(table["status"]) == {"ok"}
-    assert table["bill_eur"].n_unique() == table.height > 1
-
-
-@pytest.mark.slow
-def test_the_python_example_runs_a_sweep():
-    names = {}
-    exec(examples("python.md", "python")[0], names)
-    assert names["results"].table.select("N", "status").rows() == [(4, "ok"), (24, "ok")]
-
-
-def test_the_example_grid():
+    Path("my_metrics.py").write_text(*examples("studies.md", "python"))
     Path("study.yaml").write_text(*examples("config.md", "yaml"))
-    assert len(plan("+grid=study.yaml").runs) == 2 * 2 * (2 + 3)
-
-
-def test_the_walk_from_a_sketch_to_a_report():
-    Path("dairy.yaml").write_text(textwrap.dedent(*examples("plants.md", "yaml")))
-    header, first = (line.strip() for line in examples("plants.md", "csv")[0].strip().splitlines())
+    Path("dairy.yaml").write_text(*examples("plants.md", "yaml"))
+    header, first = examples("plants.md", "csv")[0].splitlines()
     start = datetime.fromisoformat(first.split(",")[0])
     rows = (
         f"{start + timedelta(hours=h):%FT%TZ},{20 + 9 * (h % 12)},{900 + 30 * (h % 24)}" for h in range(192)
     )
     Path("dairy.csv").write_text("\n".join([header, *rows]))
-    words = shlex.split(examples("plants.md", "sh")[0].splitlines()[1])[3:]
-    assert plan(*words).notes.warnings == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    first_are_quick(
+        5, ["concepts", "config", "extending", "model", "results", "flexibility", "operation", "studies"]
+    ),
+)
+def test_the_command_that_opens_a_page_prints_what_the_page_shows(name, users_files, capsys):
+    store, _, _ = compute(*commands(f"{name}.md")[0])
+    print_summary(open_view(store))
+    printed = without_times(capsys.readouterr().out)
+    shown = without_times(examples(f"{name}.md", "text")[0])
+    paths = ("Report:", "Results:")
+    assert [line for line in shown if line not in [*printed, "...", ""] and not line.startswith(paths)] == []
+
+
+def test_the_dry_run_prints_what_the_page_shows():
+    (words,) = commands("performance.md")
+    assert examples("performance.md", "text")[0].strip(".\n") in cli_here(*words)
+
+
+def test_the_dairy_is_read_back_as_the_page_shows_and_runs(users_files):
+    (words,) = commands("plants.md")
+    printed = cli_here(*words, "dry_run=true")
+    assert examples("plants.md", "text")[0].strip(".\n") in printed
+    assert "Warning" not in printed
     _, table, _ = compute(*words[1:], "days=1", "reference_days=2")
     assert table["bill_eur_gas_main"][0] > 0 < table["throughput_kwh_accumulator"][0]
 
 
-def test_the_notebook_example_follows_its_reference():
+FURTHER_COMMANDS = [
+    words for name in ("config", "operation", "studies", "extending") for words in commands(f"{name}.md")[1:]
+]
+
+
+@pytest.mark.parametrize("words", FURTHER_COMMANDS, ids=" ".join)
+def test_each_further_command_runs_when_cut_short(words, users_files):
+    shorter = ["step_minutes=60", "days=0.25", "reference_days=2"]
+    if any(word.startswith(("search.", "+grid=size")) for word in words):
+        shorter += ["search.runs=3", "search.judge_weeks=0"]
+    _, table, _ = compute(*words, *shorter)
+    assert set(table["status"]) == {"ok"}
+
+
+def test_the_example_grid(users_files):
+    assert len(plan("+grid=study.yaml").runs) == 2 * 2 * (2 + 3)
+
+
+@pytest.mark.parametrize("index", [pytest.param(0, marks=pytest.mark.slow), 1])
+def test_each_program_prints_what_the_page_shows(index, capsys):
+    exec(examples("python.md", "python")[index], {})
+    assert capsys.readouterr().out.endswith(examples("python.md", "text")[index])
+
+
+def test_the_run_on_plain_arrays_follows_its_reference():
     names = {}
-    exec(examples("python.md", "python")[1], names)
+    exec(examples("python.md", "python")[2], names)
     costs = names["trajectory"].select("stage_cost_eur", "ref_stage_cost_eur").sum().row(0)
     assert costs[0] == pytest.approx(costs[1], rel=1e-3)
 

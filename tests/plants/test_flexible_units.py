@@ -1,7 +1,6 @@
 """Schedules, limits that change, jobs, curves and peak charges, on plants that can be worked out by hand."""
 
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -338,9 +337,9 @@ def test_each_recipe_runs_and_keeps_its_limits(recipe):
     assert row["violation_share"] == 0
 
 
-@pytest.mark.parametrize("line", re.findall(r"^python -m sweep (.*)", RECIPES, re.MULTILINE))
-def test_each_example_keeps_its_limits_under_every_controller(line):
-    for row in by_controller(*shlex.split(line)[1:], *TWO_DAYS, "week=2019-01-14").values():
+@pytest.mark.parametrize("plant", ["home_with_car", "office"])
+def test_each_example_keeps_its_limits_under_every_controller(plant):
+    for row in by_controller(f"plant={plant}", "step_minutes=30", *TWO_DAYS, "week=2019-01-14").values():
         assert row["limit_violation_steps"] == 0
         assert row["band_breach_k_h"] < 0.1
 

@@ -62,7 +62,7 @@ def run_sweep(request: Request, study: Study) -> int:
         except BaseException:
             mirror.abort()
             raise
-    _print_summary(sweep)
+    print_summary(sweep)
     duration = duration_text(time.monotonic() - started_s)
     say(f"{sweep.ok.height} of {sweep.results.height} runs ok, in {duration}.")
     _print_paths(request, files, mirror)
@@ -90,7 +90,7 @@ def _write_files(store: ResultStore, sweep: SweepView, config: ReportConfig) -> 
     return [write_report(store, sweep, config), *tables]
 
 
-def _print_summary(sweep: SweepView) -> None:
+def print_summary(sweep: SweepView) -> None:
     for block in summary(sweep):
         match block:
             case TextTable(titles, rows):
