@@ -43,7 +43,7 @@ def without_times(text):
     for line in text.splitlines():
         if title := re.search("ms/step|solve time", line):
             column = slice(*title.span())
-        elif not line.startswith("  "):
+        elif not line.startswith(" "):
             column = slice(0, 0)
         lines.append(" ".join((line[: column.start] + line[column.stop :]).split()))
     return lines
@@ -95,15 +95,21 @@ def test_the_dairy_is_read_back_as_the_page_shows_and_runs(users_files):
 
 
 FURTHER_COMMANDS = [
-    words for name in ("config", "operation", "studies", "extending") for words in commands(f"{name}.md")[1:]
+    pytest.param(words, id=" ".join(words), marks=[pytest.mark.slow] * ("+grid=size" in words))
+    for name in ("config", "operation", "studies", "extending")
+    for words in commands(f"{name}.md")[1:]
 ]
 
 
-@pytest.mark.parametrize("words", FURTHER_COMMANDS, ids=" ".join)
+@pytest.mark.parametrize("words", FURTHER_COMMANDS)
 def test_each_further_command_runs_when_cut_short(words, users_files):
-    shorter = ["step_minutes=60", "days=0.25", "reference_days=2"]
-    if any(word.startswith(("search.", "+grid=size")) for word in words):
+    shorter = ["days=0.25", "reference_days=2"]
+    if "N=72" not in words:
+        shorter += ["step_minutes=60"]
+    if any(word.startswith("search.") for word in words):
         shorter += ["search.runs=3", "search.judge_weeks=0"]
+    if "+grid=size" in words:
+        shorter += ["size.runs=4", "size.choose_weeks=2", "size.judge_weeks=2", "blocks.periodic=null"]
     _, table, _ = compute(*words, *shorter)
     assert set(table["status"]) == {"ok"}
 

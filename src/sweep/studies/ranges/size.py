@@ -28,7 +28,7 @@ USUAL_RULE = "rule"
 
 
 class Sizing(Advice):
-    """These keys make a sweep one of [sizes](studies.md#what-to-build). It begins with advice."""
+    """These keys, and those of [advice](#advice), make a sweep one of [sizes](studies.md#what-to-build)."""
 
     key: ClassVar[str] = "size"
     takes_ranges: ClassVar[bool] = True
