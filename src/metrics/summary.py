@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 from metrics.advice.comparison import Comparison
 from metrics.advice.intervals import decimals_for
-from metrics.cautions import result_warnings
+from metrics.cautions import miss_warnings, result_warnings
 from metrics.exploration.findings import Findings
 from metrics.exploration.kinds import findings_of
-from metrics.misses import miss_warnings
 from metrics.tables import CORE_AXES, label_text, labels_text
 from metrics.view import SweepView
 

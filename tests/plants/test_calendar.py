@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from flexible_plants import scheduled
-from metrics.misses import miss_warnings
+from metrics.cautions import miss_warnings
 from model import Plant
 from model.plant.timetabling import clock_readers
 from model.units.timetables.base import LocalTimes

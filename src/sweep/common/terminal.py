@@ -44,10 +44,10 @@ def complain(text: str) -> None:
     _err.print(_printable(text), style="red", soft_wrap=True)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = True) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(box=box.SIMPLE_HEAD)
     for name in header:
-        table.add_column(_printable(name), justify="right" if numbers else "left", overflow="fold")
+        table.add_column(_printable(name), justify="right", overflow="fold")
     for row in rows:
         table.add_row(*map(_printable, row))
     (_out if _out.is_terminal else Console(width=PIPE_WIDTH, **PLAIN)).print(table)

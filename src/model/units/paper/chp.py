@@ -11,7 +11,7 @@ from model.conventions import BASE_STEP_H
 from model.parameters import Efficiency
 from model.signals import Array, Expr, Series
 from model.units.base import Commitment, ElectricalUnit, Input, Row, State, View, clip, require_order
-from model.units.paper.gas import CONDENSING_EFFICIENCY, GasFired
+from model.units.paper.gas_boiler import CONDENSING_EFFICIENCY, GasFired
 from model.units.switching import start_rows, starts
 
 OFF_TOLERANCE_KW = 1e-3
