@@ -3,6 +3,9 @@
 import ast
 import os
 import re
+import shlex
+import subprocess
+import sys
 from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -98,8 +101,11 @@ def test_each_example_works_as_one_new_file_and_solves_nothing_again():
     assert "To compute: 0 run(s) and 0 reference(s)" in sweep("N=4")
     assert pl.read_parquet("out/results.parquet")["dearest_step_eur"][0] > 0
 
-    sweep("night.power_kw=2", "axes.controller=[night,idle]")
-    assert pl.read_parquet("out/results.parquet")["throughput_kwh_battery"].sign().to_list() == [1, 0]
+    sweep(*shlex.split(re.search(r"python -m sweep (.*)", PAGE)[1]))
+    slow_kwh, fast_kwh = pl.read_parquet("out/results.parquet")["throughput_kwh_battery"]
+    assert 0 < slow_kwh < fast_kwh
+    lint = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    subprocess.run(lint, cwd=project, env=os.environ | {"PYTHONPATH": str(project / "src")}, check=True)
 
     sweep("controller._target_=model.control.kinds.night.Night", "controller.power_kw=0")
     assert pl.read_parquet("out/results.parquet")["throughput_kwh_battery"].to_list() == [0]
