@@ -58,7 +58,7 @@ def rows(schema, prefix="", skip=()):
         )
         mark = " ~" if Named.__name__ in str(field.annotation) else ""
         text = text.lower() if isinstance(default, bool) else text
-        yield f"| `{prefix}{name}`{mark} | {text} | {meaning} |"
+        yield f"| `{prefix}{name}`{mark} | {text} | {' '.join(meaning.split())} |"
 
 
 def section(heading, lines, note=""):

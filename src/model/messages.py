@@ -36,6 +36,8 @@ class SiteTerms(TypedDict, total=False):
     """When the last bill ends. Without it, each month and year is paid for in full."""
     prices_published_h: float
     """The local hour by which tomorrow's prices are known."""
+    reveals_future: bool
+    """It publishes the truth in advance, as only a simulated world can."""
 
 
 class Observation(TypedDict):

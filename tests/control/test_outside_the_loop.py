@@ -232,6 +232,14 @@ def test_a_faulty_observation_is_refused_and_changes_nothing(spoil, message):
     assert controller.step(observation)["inputs"]
 
 
+@pytest.mark.parametrize("kinds", [("perfect", "history"), ("persistence", "perfect")])
+def test_foresight_is_neither_gained_nor_lost_by_accident(kinds):
+    world = sweep.world(*HOME, f"forecast.kind={kinds[0]}")
+    controller = sweep.controller(*HOME, f"forecast.kind={kinds[1]}")
+    with pytest.raises(RunError, match="only one of the controller and its world"):
+        controller.step(world.reset())
+
+
 def test_a_first_observation_that_lacks_something_says_what():
     words = [*HOME, "controller=rule", "forecast.kind=history", "anchor.refresh_h=24"]
     first = sweep.world(*words).reset()

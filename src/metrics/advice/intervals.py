@@ -24,7 +24,8 @@ class Estimate:
 
     @property
     def text(self) -> str:
-        return euros(self.mean) + ("" if self.half_width is None else f" ± {euros(self.half_width)}")
+        half_width = self.without_noise(abs(self.mean) / 10**MOST_DECIMALS).half_width
+        return euros(self.mean) + ("" if half_width is None else f" ± {euros(half_width)}")
 
     def is_clearly_above(self, value: float) -> bool:
         return self.half_width is not None and self.mean - self.half_width > value

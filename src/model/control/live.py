@@ -104,6 +104,11 @@ class LiveController:
     def _command(self, observation: Observation) -> Command:
         measured = self._memory["inputs"] | self._checked_states(observation)
         self._forecast.observe(observation)
+        if self._forecast.knowledge.terms.get("reveals_future", False) != self._forecast.is_the_truth:
+            raise RunError(
+                "only one of the controller and its world has forecast.kind=perfect, which is the default. "
+                "Give both the same, such as forecast.kind=history"
+            )
         step = self._forecast.knowledge.step
         with at_step(step):
             context = self._current_context(step)
@@ -218,7 +223,9 @@ class LiveController:
         config["reference_days"] = self._reference_steps / plant.day_steps
         text = json.dumps({"format": SAVED_FORMAT, "config": config, "state": self.state()})
         unfinished = Path(f"{os.fspath(path)}.unfinished")
-        unfinished.write_text(text, encoding="utf-8")
+        with unfinished.open("w", encoding="utf-8") as file:
+            print(text, file=file, flush=True)
+            os.fsync(file.fileno())
         unfinished.replace(path)
 
     @classmethod

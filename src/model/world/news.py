@@ -62,7 +62,8 @@ class News:
         self._measured_now = settings.forecast.measured_now
         forecaster = settings.forecast.forecaster
         self._whole = data.series.keys() & {*timetable_sources(plant), *plant.timetables, *CALENDAR}
-        self._known = data.series.keys() if forecaster.is_the_truth else data.known
+        self._reveals_future = forecaster.is_the_truth
+        self._known = data.series.keys() if self._reveals_future else data.known
         self._published = [x for x in data.series if x in (*self._whole, *self._known, *data.known_until)]
         self._measured = [name for name in data.series if name not in self._published]
         self._unknown = [name for name in data.unknown if name not in self._whole]
@@ -109,6 +110,7 @@ class News:
                 "timezone": data.timezone,
                 "billed_until": self._time(self._steps),
                 "prices_published_h": data.published_h,
+                "reveals_future": self._reveals_future,
             }
             # A controller that learns from errors has to know what it could have known on the days before.
             for earlier in range(step - self._early_steps, step):

@@ -37,7 +37,7 @@ class Advice(Study):
     key: ClassVar[str] = "advice"
 
     choose_weeks: int = Field(8, ge=LEAST_WEEKS)
-    """The most weeks on which the settings compete."""
+    """The most weeks on which the settings compete, at least 2."""
     judge_weeks: int = Field(16, ge=LEAST_WEEKS)
     """The most other weeks on which the winner meets the other controllers."""
     weeks: list[date] | None = None
