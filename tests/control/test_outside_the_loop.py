@@ -135,6 +135,22 @@ def test_the_bill_follows_from_meter_readings_alone():
     assert billed["bill_eur"].to_list() == pytest.approx(run["bill_eur"].to_list())
     with pytest.raises(RunError, match="needs readings of engine_"):
         world.bill(run.select("grid_import_kw"))
+    net_kw = pl.col("grid_import_kw")
+    registers = run.select(
+        "time", "engine_output_kw", "engine_start", net_kw.clip(0), grid_export_kw=(-net_kw).clip(0)
+    )
+    assert registers["grid_export_kw"].max() > 0
+    for readings in (registers, run):
+        assert world.bill(readings)["bill_eur"].to_list() == pytest.approx(run["bill_eur"].to_list())
+    for misplaced in (registers[1:], registers[::2], registers.reverse()):
+        with pytest.raises(RunError, match="a row for each step, in order from 2023-03-30 13:00"):
+            world.bill(misplaced)
+
+
+def test_a_log_cannot_replace_a_column():
+    world = sweep.world(*HOME, "anchor.refresh_h=24")
+    world.step({"inputs": {}, "log": {"time": "noon", "bill_eur": 99}})
+    assert world.trajectory().select("log_time", "log_bill_eur").row(0) == ("noon", 99)
 
 
 def test_a_folder_of_results_stands_for_the_controller_that_it_advises():
@@ -219,6 +235,12 @@ def without(messages, name):
         (lambda x: x | {"readings": [x["readings"][0] | {"start": "2019-09-22T05:00+02:00"}]}, "are missing"),
         (lambda x: x | {"readings": [{"series": "household_kw"}]}, "series, start and values"),
         (lambda x: [x], "an observation is a dict"),
+        (lambda x: x | {"states": None}, "lacks the state battery_soc"),
+        (lambda x: x | {"published": None}, "series, start and values"),
+        (lambda x: x | {"states": {"battery_soc": 50}}, "runs from 0 to 1"),
+        (lambda x: x | {"time": "2020-09-22T01:00+02:00"}, "from 2019-09-22T00:00:00.00:00 on are missing"),
+        (lambda x: x | {"time": "2019-09-22T02:00+02:00", "readings": []}, "on are missing"),
+        (lambda x: x | {"readings": [y | {"values": [1, 2]} for y in x["readings"]]}, "lie in the future"),
     ],
 )
 def test_a_faulty_observation_is_refused_and_changes_nothing(spoil, message):
@@ -249,6 +271,9 @@ def test_a_first_observation_that_lacks_something_says_what():
         ({"terms": {}}, "nothing names the site's zone"),
         ({"terms": {"timezone": "Mars"}}, "no time zone"),
         ({"readings": short}, "last 7 days"),
+        ({"readings": [x | {"values": []} for x in first["readings"]]}, "on are missing"),
+        ({"terms": first["terms"] | {"billed_until": first["time"]}}, "billed_until, .*, has passed"),
+        ({"terms": first["terms"] | {"prices_published_h": "13:00"}}, "prices_published_h"),
     ):
         controller = sweep.controller(*words)
         with pytest.raises(RunError, match=message):
@@ -262,6 +287,7 @@ def test_a_first_observation_that_lacks_something_says_what():
         ({"battery_charge_kw": 1}, "a command is a dict such as"),
         ({"inputs": {"batery_charge_kw": 1}}, "Did you mean battery_charge_kw"),
         ({"inputs": {"battery_charge_kw": float("inf")}}, "finite numbers"),
+        ({"inputs": {}, "log": None}, "log is a dict"),
     ],
 )
 def test_a_faulty_command_is_refused(command, message):

@@ -29,11 +29,15 @@ from model.plant.parts import Magnitudes
 from model.reference import Reference
 from model.simulation.local_control import Saturation
 from model.solve.warm.linear.highs import release_threads
+from model.units.cell import CellUnit
 from model.units.peaks.billing import Billing
 from model.units.peaks.charge import PeakCharge
 from model.units.varying import dumped
 
 SAVED_FORMAT = 1
+PART_KEYS = SeriesPart.__required_keys__
+# A state of charge above this was given in per cent.
+MOST_SOC = 2
 
 
 class LiveController:
@@ -58,6 +62,7 @@ class LiveController:
         self._reference_steps = reference_steps
         self._anchor_steps = settings.anchor.steps(plant.day_steps, reference_steps)
         self._controller = settings.controller_kind
+        self._soc_names = plant.states.keys() & {f"{name}_soc" for name in plant.of_type(CellUnit)}
         self._timezone = timezone
         self._orbit = orbit
         self._forget()
@@ -95,7 +100,7 @@ class LiveController:
         is_first = self._forecast.knowledge.step < 0
         try:
             return self._command(observation)
-        except RunError:
+        except Exception:
             if is_first:
                 # Its history may have been too short, and can then be given again.
                 self._forget()
@@ -134,14 +139,16 @@ class LiveController:
             raise RunError("an observation is a dict with time, states and readings")
         for key in ("readings", "published", "forecasts"):
             parts = observation.get(key, [])
-            if not all(type(x) is dict and x.keys() >= SeriesPart.__required_keys__ for x in parts):
+            if type(parts) is not list or not all(type(x) is dict and x.keys() >= PART_KEYS for x in parts):
                 raise RunError(f"an observation's {key} are a list of dicts with series, start and values")
-        states: dict[str, float] = observation["states"]
-        if not states.keys() >= self._plant.states.keys():
-            raise RunError(
-                f"the observation lacks the state {min(self._plant.states.keys() - states.keys())}"
-            )
+        states: dict[str, float] = observation["states"] or {}
+        for name in self._plant.states:
+            if name not in states:
+                raise RunError(f"the observation lacks the state {name}")
         check_numbers(states.values(), "the states")
+        for name in self._soc_names:
+            if states[name] > MOST_SOC:
+                raise RunError(f"{name} is {states[name]:g}, but a state of charge runs from 0 to 1")
         return states
 
     def _answer(self, now: Situation) -> Mapping[str, float]:
@@ -208,7 +215,8 @@ class LiveController:
     def restore(self, state: dict[str, Any]) -> None:
         """Takes over the state of one with the same settings, before its own first step."""
         self._forecast.knowledge.restore(unpacked(state["knowledge"]))
-        self._memory = unpacked(state["memory"])
+        memory = unpacked(state["memory"])
+        self._memory = {key: memory[key] for key in (*self._memory, *memory)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes its plant, its settings and its state, for `sweep.load_controller`.
@@ -220,7 +228,7 @@ class LiveController:
         units = {name: unit.model_dump(mode="json") for name, unit in (plant.units | plant.sizeless).items()}
         config = self._settings.model_dump(mode="json", include=set(ControlSettings.model_fields))
         config |= {"plant": units, "step_minutes": plant.step_minutes, "co2_eur_t": dumped(plant.co2_eur_t)}
-        config["reference_days"] = self._reference_steps / plant.day_steps
+        config |= {"reference_days": self._reference_steps / plant.day_steps, "timezone": self._timezone}
         text = json.dumps({"format": SAVED_FORMAT, "config": config, "state": self.state()})
         unfinished = Path(f"{os.fspath(path)}.unfinished")
         with unfinished.open("w", encoding="utf-8") as file:

@@ -20,6 +20,7 @@ from model.units.timetables.base import LocalTimes
 
 # A site that names no end has its calendar worked out for the next two such spans.
 CALENDAR_DAYS = 400
+SAVED_AS_THEY_ARE = "start_s", "step", "history_steps", "terms", "read_names", "publications"
 
 
 class Track:
@@ -81,6 +82,8 @@ class Knowledge:
         self.history_steps = 0
         """How far back the first observation went in all series."""
         self.terms: SiteTerms = {}
+        self.read_names: list[str] = []
+        """The series that came as readings at first, and so have to go on coming."""
         self.tracks: dict[str, Track] = {}
         self.publications: dict[str, list[list[int]]] = {}
         """For each series that is published: the steps at which it was, each with the end that it reached."""
@@ -93,15 +96,24 @@ class Knowledge:
         if is_first:
             self.start_s = time_s(observation["time"])
         if (step := self._step_at(observation["time"])) <= self.step:
-            last = time_text(self.start_s + self.step * self._step_s)
+            last = self._time(self.step)
             raise RunError(f"the observation of {observation['time']} does not come after that of {last}")
         published = observation.get("published", ())
         forecasts = observation.get("forecasts", ())
         certain = [*observation["readings"], *published]
-        firsts = self._first_steps(certain)
+        firsts, ends = self._spans(certain)
         issues = [self._issue(each, step) for each in forecasts]
         if is_first:
             self._begin(observation.get("terms", {}), {each["series"] for each in (*certain, *forecasts)})
+            self.read_names = sorted({each["series"] for each in observation["readings"]})
+        for name in self.read_names:
+            if ends[name] < step and name not in self.publications:
+                raise RunError(f"the readings of {name} from {self._time(ends[name])} on are missing")
+        for first, part in zip(firsts, observation["readings"], strict=False):
+            if first + len(part["values"]) > step + 1:
+                raise RunError(f"the readings of {part['series']} lie in the future. Give them as published")
+        if max(step, 1) > self._billed_steps(step):
+            raise RunError(f"the terms' billed_until, {self.terms['billed_until']}, has passed")
         if step // self.plant.day_steps != self.step // self.plant.day_steps:
             self._begin_day(step)
         self.step = step
@@ -120,6 +132,9 @@ class Knowledge:
             read = (self.tracks[each["series"]].first_step for each in observation["readings"] or published)
             self.history_steps = -min(max(read, default=0), 0)
 
+    def _time(self, step: int) -> str:
+        return time_text(self.start_s + step * self._step_s)
+
     def _step_at(self, time: str) -> int:
         step, rest_s = divmod(time_s(time) - self.start_s, self._step_s)
         if rest_s:
@@ -133,8 +148,8 @@ class Knowledge:
             return step
         return min(math.ceil((time_s(part["issued"]) - self.start_s) / self._step_s), step)
 
-    def _first_steps(self, parts: list[SeriesPart]) -> list[int]:
-        """The step at which each begins. A gap is refused, since nothing may be made up in silence."""
+    def _spans(self, parts: list[SeriesPart]) -> tuple[list[int], dict[str, int]]:
+        """Where each part begins, and each series then ends. A gap is refused, so that none is made up."""
         firsts = []
         ends = {name: track.end_step for name, track in self.tracks.items()}
         start = None
@@ -143,12 +158,11 @@ class Knowledge:
             if part["start"] != start:
                 first = self._step_at(start := part["start"])
             if first > (end := ends.get(name, first)):
-                since = time_text(self.start_s + end * self._step_s)
-                raise RunError(f"the values of {name} from {since} to {start} are missing")
+                raise RunError(f"the values of {name} from {self._time(end)} to {start} are missing")
             check_numbers(part["values"], name)
             ends[name] = max(end, first + len(part["values"]))
             firsts.append(first)
-        return firsts
+        return firsts, ends
 
     def _issue(self, part: SeriesPart, step: int) -> Issue:
         check_numbers(part["values"], part["series"])
@@ -163,6 +177,7 @@ class Knowledge:
                 "nothing names the site's zone. Set timezone, or give it in the observation's terms"
             )
         self.terms = self.terms | terms
+        check_numbers([terms.get("prices_published_h", 0)], "prices_published_h")
         try:
             parse_zone(self.terms["timezone"])
         except ValueError as error:
@@ -250,16 +265,13 @@ class Knowledge:
 
     def state(self) -> dict[str, Any]:
         return {
-            **{
-                key: getattr(self, key)
-                for key in ("start_s", "step", "history_steps", "terms", "publications")
-            },
+            **{key: getattr(self, key) for key in SAVED_AS_THEY_ARE},
             "tracks": {name: [track.first_step, track.values] for name, track in self.tracks.items()},
             "issues": {name: [list(astuple(x)) for x in issues] for name, issues in self._issues.items()},
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        for key in ("start_s", "step", "history_steps", "terms", "publications"):
+        for key in SAVED_AS_THEY_ARE:
             setattr(self, key, state[key])
         self.tracks = {name: Track(*track) for name, track in state["tracks"].items()}
         self._issues = {name: [Issue(*x) for x in issues] for name, issues in state["issues"].items()}

@@ -7,7 +7,7 @@ import numpy as np
 from model.errors import RunError
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
-from model.signals import Expr, Series, length, window
+from model.signals import Expr, Series, window
 from model.units.base import View
 
 
@@ -34,13 +34,16 @@ def bill_columns(plant: Plant, columns: Series) -> dict[str, Expr]:
     }
 
 
-def bill_of_readings(plant: Plant, signals: Series, readings: Series) -> Series:
-    """The same from the grid's net import, and the flows and starts of each other unit that has a cost."""
-    steps = length(readings)
+def bill_of_readings(plant: Plant, signals: Series, readings: Series, steps: int) -> Series:
+    """The same from the grid's import and export, and the flows and starts of other units that have a cost."""
     columns = readings | window(plant.series(signals), 0, steps)
     try:
         if grid := plant.grid:
             name = plant.grid_name
+            import_kw = columns[f"{name}_import_kw"]
+            # An import that is negative is net of the export already.
+            net_kw = import_kw - (import_kw >= 0) * columns.pop(f"{name}_export_kw", 0)
+            columns[f"{name}_import_kw"] = net_kw
             peaks = {f"{name}_{state.name}": 0.0 for state in grid.states()}
             rows = []
             for step in range(steps):
@@ -50,4 +53,4 @@ def bill_of_readings(plant: Plant, signals: Series, readings: Series) -> Series:
             columns |= {key: np.array([row[key] for row in rows]) for key in rows[0]}
         return {name: values + np.zeros(steps) for name, values in bill_columns(plant, columns).items()}
     except KeyError as error:
-        raise RunError(f"the bill needs readings of {error.args[0]}") from None
+        raise RunError(f"the bill needs readings of {error.args[0]}, with a number in each row") from None

@@ -143,6 +143,8 @@ class World:
         for name in inputs.keys() - self._model.inputs.keys():
             raise RunError(f"the plant has no input {name}. {near_miss(str(name), self._model.inputs)}")
         check_numbers(inputs.values(), "a command's inputs")
+        if not isinstance(command.get("log", {}), dict):
+            raise RunError("a command's log is a dict")
         return inputs
 
     def _sensed_prices(self, expected: Values) -> Values:
@@ -156,7 +158,7 @@ class World:
 
     def _check_applied(self, inputs: Values, record: Values) -> None:
         for name, spec in self.plant.inputs.items():
-            planned = inputs[name]
+            planned = inputs.get(name, 0)
             span = spec.upper - spec.lower if spec.upper < UNLIMITED_KW else abs(planned) + self.plant.size_kw
             if spec.recorded and abs(record[name] - planned) > SNAP_TOLERANCE * max(span, 1):
                 raise SolverError(
@@ -177,12 +179,10 @@ class World:
             f"planned_deviation_{name}": np.nan for name in (*self.plant.states, *self._model.states)
         }
         usual |= {name: None for log in self._logs for name in log if name not in usual}
-        for name in usual.keys() & {"time", *columns}:
-            raise RunError(f"a command's log cannot hold {name}, which the trajectory has already")
         logs = {name: [log.get(name, default) for log in self._logs] for name, default in usual.items()}
+        logs = {f"log_{name}" if name in ("time", *columns) else name: x for name, x in logs.items()}
         table = pl.DataFrame(columns).hstack(pl.DataFrame(logs, strict=False).fill_nan(None))
-        times = utc_times(self._data.start_s + self._data.step_s * np.arange(first, self.current_step))
-        self._tables.append(table.insert_column(0, times))
+        self._tables.append(table.insert_column(0, self._times(first, self.current_step)))
         self._records = []
         self._logs = []
 
@@ -197,17 +197,22 @@ class World:
 
         Args:
             readings: A row for each step from the start on, with the trajectory's names: the grid's
-                `<unit>_import_kw`, and the flows and starts of any other unit that has a cost.
+                `<unit>_import_kw`, and the flows and starts of any other unit that has a cost. Exports are
+                negative imports, or stand in `<unit>_export_kw`. A column `time` is checked.
         """
         if not 0 < readings.height <= min(self.steps, length(self._signals)):
             raise RunError(f"the readings have {readings.height} rows, and the world has {self.steps} steps")
+        times = self._times(0, readings.height)
+        if "time" in readings and not times.equals(readings["time"].cast(times.dtype, strict=False)):
+            raise RunError(f"the readings need a row for each step, in order from {times[0]} on")
         numbers = readings.select(pl.selectors.numeric() | pl.selectors.boolean()).cast(pl.Float64)
         columns = {
             column.name: column.to_numpy() for column in numbers if column.is_finite().all(ignore_nulls=False)
         }
-        return pl.DataFrame(
-            bill_of_readings(self.plant, self._signals, columns or {"": np.zeros(readings.height)})
-        )
+        return pl.DataFrame(bill_of_readings(self.plant, self._signals, columns, readings.height))
+
+    def _times(self, first: int, end: int) -> pl.Series:
+        return utc_times(self._data.start_s + self._data.step_s * np.arange(first, end))
 
 
 def utc_times(steps_s: np.ndarray) -> pl.Series:
