@@ -35,7 +35,7 @@ def bill_columns(plant: Plant, columns: Series) -> dict[str, Expr]:
 
 
 def bill_of_readings(plant: Plant, signals: Series, readings: Series, steps: int) -> Series:
-    """The same from the grid's import and export, and the flows and starts of other units that have a cost."""
+    """The same from the grid's import and export, and the flows and starts of other units with a cost."""
     columns = readings | window(plant.series(signals), 0, steps)
     try:
         if grid := plant.grid:
