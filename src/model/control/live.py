@@ -135,7 +135,7 @@ class LiveController:
             }
 
     def _checked_states(self, observation: Any) -> dict[str, float]:
-        if not (isinstance(observation, Mapping) and observation.keys() >= {"time", "states", "readings"}):
+        if not (isinstance(observation, dict) and observation.keys() >= {"time", "states", "readings"}):
             raise RunError("an observation is a dict with time, states and readings")
         for key in ("readings", "published", "forecasts"):
             parts = observation.get(key, [])

@@ -1,5 +1,6 @@
 """One series from its own past: a weekly profile, and regressions on the latest departures from it."""
 
+import hashlib
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from itertools import combinations_with_replacement
 from typing import Self
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
@@ -31,6 +33,8 @@ SPREAD_QUANTILES = 0.01, 0.99
 RIDGE = 0.01
 # A week's forecasts are issued again to measure their errors.
 KEPT_FITS = 9
+# The runs of a sweep learn from the same days, so a process keeps this many fits for all of them.
+SHARED_FITS = 400
 
 Reading = Callable[[int, int], Array]
 """A series' values from one step up to another."""
@@ -128,9 +132,6 @@ class Learner:
         day = self._day_steps
         return 0 if known == 0 else max((known - 1) // day, -(-self._oldest // day) + 7) * day
 
-    def _weeks_before(self, step: int) -> int:
-        return min((step - self._oldest) // (7 * self._day_steps), self._weeks)
-
     def _blocks(self, fit: Fit, first: int, last: int) -> Array:
         """The values that are believed."""
         size = fit.block_steps
@@ -175,46 +176,51 @@ class Learner:
         return _clipped(expected, lowest, max(seen))
 
     def _fitted(self, first: int) -> Fit:
-        weeks = self._weeks_before(first)
-        past = self._reading(first - 7 * weeks * self._day_steps, first)
-        size = block_steps(past, self._day_steps // 24)
-        past = past[::size]
-        day = self._day_steps // size
-        fence = Fence.around(past.reshape(-1, day))
-        past = fence.cleaned(past)
-        seen = min(fence.lower, past.min()), max(fence.upper, past.max())
-        limits = (0.0 if past.min() >= 0 and not self._is_spread else -np.inf), np.inf
-        if self._is_spread:
-            low, high = np.quantile(past, SPREAD_QUANTILES)
-            past = np.clip(past, low, high)
-            limits = (low - 1e-9, high)
-        profiles = self._profiles(past.reshape(weeks, 7, day))
-        rests = limits[0] == 0 and profiles[-1].min() < 0.01 * profiles[-1].max()
-        shapes = profiles / profiles[-1].max() if rests else np.ones_like(profiles)
+        week_steps = 7 * self._day_steps
+        weeks = min((first - self._oldest) // week_steps, self._weeks)
+        return _fit(self._reading(first - weeks * week_steps, first), first, self._day_steps, self._is_spread)
 
-        departure = past - profiles.ravel()
-        shape = shapes.ravel()
-        level = _recent(departure, shape, day)
-        level_gains = _gains([level], departure, shape, LEVEL_REACH_DAYS * day, day)
-        blocks = np.arange(len(past))
-        since = blocks % (day // LEVEL_UPDATES_A_DAY)
-        departure = departure - level_gains[0, since] * shape * np.append(0, level)[blocks - since]
-        floor = _floor(shapes[-1])
-        features = [_mean(departure, n) / (_mean(shape, n) + floor) for n in _spans(day // 24)]
-        nowcast_gains = _gains(features, departure, shape, NOWCAST_H * day // 24, day // 24)
-        return Fit(
-            first, size, profiles[-1], shapes[-1], floor, limits, fence, seen, level_gains, nowcast_gains
-        )
 
-    def _profiles(self, past: Array) -> Array:
-        """For each week, its mean day and as much of the weekdays' pattern as recurs from week to week."""
-        weeks, _, day = past.shape
-        if self._is_spread:
-            days = past.reshape(-1, day)
-            pattern = _recurring(days - days.mean(axis=1, keepdims=True))
-            return np.tile(np.median(days.mean(axis=1)) + pattern, (weeks, 7))
-        mean_days = past.mean(axis=1, keepdims=True)
-        return np.tile(mean_days[:, 0], 7) + _recurring((past - mean_days).reshape(weeks, -1))
+@cached(LRUCache(SHARED_FITS), key=lambda past, *others: (hashlib.sha1(past.tobytes()).digest(), *others))
+def _fit(past: Array, first: int, day_steps: int, is_spread: bool) -> Fit:
+    """What whole weeks of the past say of the day that begins with the step `first`."""
+    size = block_steps(past, day_steps // 24)
+    past = past[::size]
+    day = day_steps // size
+    fence = Fence.around(past.reshape(-1, day))
+    past = fence.cleaned(past)
+    seen = min(fence.lower, past.min()), max(fence.upper, past.max())
+    limits = (0.0 if past.min() >= 0 and not is_spread else -np.inf), np.inf
+    if is_spread:
+        low, high = np.quantile(past, SPREAD_QUANTILES)
+        past = np.clip(past, low, high)
+        limits = (low - 1e-9, high)
+    profiles = _profiles(past.reshape(-1, 7, day), is_spread)
+    rests = limits[0] == 0 and profiles[-1].min() < 0.01 * profiles[-1].max()
+    shapes = profiles / profiles[-1].max() if rests else np.ones_like(profiles)
+
+    departure = past - profiles.ravel()
+    shape = shapes.ravel()
+    level = _recent(departure, shape, day)
+    level_gains = _gains([level], departure, shape, LEVEL_REACH_DAYS * day, day)
+    blocks = np.arange(len(past))
+    since = blocks % (day // LEVEL_UPDATES_A_DAY)
+    departure = departure - level_gains[0, since] * shape * np.append(0, level)[blocks - since]
+    floor = _floor(shapes[-1])
+    features = [_mean(departure, n) / (_mean(shape, n) + floor) for n in _spans(day // 24)]
+    nowcast_gains = _gains(features, departure, shape, NOWCAST_H * day // 24, day // 24)
+    return Fit(first, size, profiles[-1], shapes[-1], floor, limits, fence, seen, level_gains, nowcast_gains)
+
+
+def _profiles(past: Array, is_spread: bool) -> Array:
+    """For each week, its mean day and as much of the weekdays' pattern as recurs from week to week."""
+    weeks, _, day = past.shape
+    if is_spread:
+        days = past.reshape(-1, day)
+        pattern = _recurring(days - days.mean(axis=1, keepdims=True))
+        return np.tile(np.median(days.mean(axis=1)) + pattern, (weeks, 7))
+    mean_days = past.mean(axis=1, keepdims=True)
+    return np.tile(mean_days[:, 0], 7) + _recurring((past - mean_days).reshape(weeks, -1))
 
 
 def _recurring(repeats: Array) -> Array:

@@ -138,7 +138,7 @@ class World:
     def _checked_inputs(self, command: Any) -> Values:
         if self.is_done:
             raise RunError("the world is done. Call reset() to begin again")
-        if not (isinstance(command, Mapping) and isinstance(inputs := command.get("inputs"), dict)):
+        if not (isinstance(command, dict) and isinstance(inputs := command.get("inputs"), dict)):
             raise RunError('a command is a dict such as {"inputs": {"battery_charge_kw": 2}}')
         for name in inputs.keys() - self._model.inputs.keys():
             raise RunError(f"the plant has no input {name}. {near_miss(str(name), self._model.inputs)}")

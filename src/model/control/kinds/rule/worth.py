@@ -62,8 +62,8 @@ class WorthCurve:
     @classmethod
     def of(cls, widths_kwh: Array, eur_kwh: Array, skipped_kwh: float, capacity_kwh: float) -> Self:
         order = np.argsort(-eur_kwh, kind="stable")
-        tops_kwh = np.clip(np.cumsum(widths_kwh[order]) - skipped_kwh, 0, capacity_kwh)
-        is_inside = np.diff(tops_kwh, prepend=0) > 0
+        tops_kwh = np.minimum(np.maximum(widths_kwh[order].cumsum() - skipped_kwh, 0), capacity_kwh)
+        is_inside = _widths(tops_kwh) > 0
         return cls(tops_kwh[is_inside], eur_kwh[order][is_inside])
 
     def holding(self, floor_kwh: float, duty_eur_kwh: float) -> Self:
@@ -98,8 +98,13 @@ class WorthCurve:
         widths_kwh, eur_kwh = np.array([*bought, *sold, *drawn]).reshape(-1, 2).T
         kept = np.exp(-store.loss_per_h)
         return self.of(
-            np.append(np.diff(self.tops_kwh, prepend=0), widths_kwh) / kept,
-            np.append(self.eur_kwh, eur_kwh) * kept,
+            np.concatenate([_widths(self.tops_kwh), widths_kwh]) / kept,
+            np.concatenate([self.eur_kwh, eur_kwh]) * kept,
             sum(kwh for kwh, _ in bought) / kept,
             store.capacity_kwh,
         )
+
+
+def _widths(tops: Array) -> Array:
+    """As `np.diff` with a leading 0, which takes ten times as long."""
+    return tops - np.concatenate([[0.0], tops[:-1]])
