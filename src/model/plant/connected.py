@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from model.plant.parts import Expressions, Parts
-from model.plant.probe import Probe, SignalProbe
+from model.plant.probe import SignalProbe, shared_probe
 from model.signals import QUANTITY_OF_SIGNAL, SIGNAL_COLUMNS, Expr, Series, in_standard_order, length
 from model.units.base import ELECTRICITY, Unit, View
 from model.units.general.converter import Converter
@@ -21,16 +21,19 @@ from model.units.varying import Named
 class ConnectedParts(Parts):
     def __init__(self, units: Mapping[str, Unit | Mapping[str, Any] | None], **options: Any) -> None:
         super().__init__(units, **options)
-        probe = Probe(self)
-        self.carriers = probe.carriers
+        probes = {name: shared_probe(self, name) for name in self.units}
+        carriers = sorted({carrier for probe in probes.values() for carrier in probe.carriers})
+        self.carriers = {x: [name for name, probe in probes.items() if x in probe.carriers] for x in carriers}
         """For each carrier, the units on it."""
-        self._shared_series = probe.shared_series
-        self.series_names = [*probe.shared_series, *probe.own_series]
-        self.own_series_names = probe.own_series
-        self._with_own_series = [x for x in self.units if any(k.startswith(x) for k in probe.own_series)]
-        self.unit_flows = probe.unit_flows
+        self.own_series_names = own = [key for probe in probes.values() for key in probe.own_series]
+        foreign = {key for probe in probes.values() for key in probe.foreign_values}
+        self._shared_series = in_standard_order(foreign.difference(self.carried, self.inputs, own))
+        self.series_names = [*self._shared_series, *own]
+        self._with_own_series = [x for x in self.units if any(k.startswith(x) for k in own)]
+        self.unit_flows = {name: probe.ways for name, probe in probes.items()}
         """For each unit and each of its carriers: whether it `feeds`, `draws` or both."""
-        self.sinks = probe.sinks
+        self.sinks = [name for name, probe in probes.items() if probe.is_sink]
+        """The units that only draw one carrier, and need not."""
         self.balanced = [carrier for carrier in self.carriers if carrier not in self.holders]
         self.unbacked = [carrier for carrier in self.balanced if not (self.grid and carrier == ELECTRICITY)]
         """The carriers that neither the grid nor a thermal mass can balance."""
@@ -48,9 +51,9 @@ class ConnectedParts(Parts):
         """For each carrier, the sources that nothing holds to their last output, such as PV."""
         self.shaving = [n for n, s in self.storages.items() if self.peaks and self.follows_grid(s.carrier)]
         """The stores that can lower a peak that is charged for."""
-        self.billed = probe.billed
-        self._notional = probe.notional
-        self._emitting = probe.emitting
+        self.billed = [name for name, probe in probes.items() if probe.is_billed]
+        self._notional = [name for name, probe in probes.items() if probe.has_notional_cost]
+        self._emitting = [name for name, probe in probes.items() if probe.emits]
 
     def signals_read(self, is_given: Callable[[str], bool]) -> list[str]:
         """The columns that it reads. `is_given` says whether one that it can do without is there."""

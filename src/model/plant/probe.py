@@ -10,7 +10,7 @@ from cachetools import LRUCache, cached
 
 from model.plant.parts import Parts
 from model.plant.placing import MOST_SHARED, SameUnit
-from model.signals import Array, Expr, in_standard_order
+from model.signals import Array, Expr
 from model.units.base import Spec, Unit, View, clip
 
 
@@ -67,26 +67,8 @@ class UnitProbe:
 
 
 @cached(LRUCache(MOST_SHARED), lambda plant, name: (name, SameUnit(plant.units[name])))
-def _shared_probe(plant: Parts, name: str) -> UnitProbe:
+def shared_probe(plant: Parts, name: str) -> UnitProbe:
     return UnitProbe(plant, name)
-
-
-class Probe:
-    def __init__(self, plant: Parts) -> None:
-        probes = {name: _shared_probe(plant, name) for name in plant.units}
-        self.own_series = [key for probe in probes.values() for key in probe.own_series]
-        carriers = sorted({carrier for probe in probes.values() for carrier in probe.carriers})
-        self.carriers = {x: [name for name, probe in probes.items() if x in probe.carriers] for x in carriers}
-        self.billed = [name for name, probe in probes.items() if probe.is_billed]
-        self.notional = [name for name, probe in probes.items() if probe.has_notional_cost]
-        self.emitting = [name for name, probe in probes.items() if probe.emits]
-        foreign = {key for probe in probes.values() for key in probe.foreign_values}
-        self.shared_series = in_standard_order(
-            foreign.difference(plant.carried, plant.inputs, self.own_series)
-        )
-        self.unit_flows = {name: probe.ways for name, probe in probes.items()}
-        self.sinks = [name for name, probe in probes.items() if probe.is_sink]
-        """The units that only draw one carrier, and need not."""
 
 
 @cache
