@@ -41,7 +41,7 @@ def check_plant(plant: ConnectedParts) -> None:
     _check_buses(plant)
     if not plant.inputs:
         raise ValueError("no unit has an input, so there is nothing to control")
-    check_stated_price(plant)
+    check_read_price(plant, {}, "")
     if possible_loop(plant):
         # With every series at zero, only the factors that are numbers count.
         zeros = {name: np.zeros(1) for name in (*plant.required_signals, *plant.timetables)}
@@ -160,50 +160,44 @@ def _gainful_loads(factors: np.ndarray) -> np.ndarray:
     return np.where(-best.fun > NEGLIGIBLE_GAIN, best.x, 0)
 
 
-def check_stated_price(plant: ConnectedParts) -> None:
-    """Refuses a price that is a number or a schedule, if exports would earn it too."""
-    if plant.grid is None or not (feeders := _feeders(plant, {})):
-        return
-    if kind := _stated_kind(plant):
-        raise ValueError(_refusal(plant, feeders, kind))
-
-
 def check_read_price(plant: ConnectedParts, signals: Series, header: str) -> None:
-    """The same where only the data show a tariff, or an export. `header` is that of the price's column."""
+    """Refuses a price that is a number, a schedule or a tariff, if exports would earn it too.
+
+    Only the signals can show a tariff, or a net load's export. `header` is that of the price's column.
+    """
     if plant.grid is None or not (feeders := _feeders(plant, signals)):
         return
-    kind = _stated_kind(plant)
+    price = plant.grid.price_eur_mwh
     is_long = signals and length(signals) * plant.step_h >= LEAST_CONSTANT_H
-    if not kind and is_long and not np.ptp(value_of(plant.grid.price_eur_mwh, signals)):
-        kind = "a series that never changes"
     words = header.lower().replace("_", " ")
-    if not kind and RETAIL_WORDS.search(words) and not MARKET_WORDS.search(words):
+    if not isinstance(price, Named):
+        kind = "a number"
+    elif price.schedule:
+        kind = "a schedule"
+    elif is_long and not np.ptp(value_of(price, signals)):
+        kind = "a series that never changes"
+    elif RETAIL_WORDS.search(words) and not MARKET_WORDS.search(words):
         kind = f"a customer's, by its header {header!r}"
     # A store alone may be trading on a made-up market.
-    if not kind and set(feeders) - plant.storages.keys() and sells_at_few_prices(plant, signals):
+    elif set(feeders) - plant.storages.keys() and sells_at_few_prices(plant, signals):
         kind = "a series with a few levels, as a tariff has"
-    if kind:
-        raise ValueError(_refusal(plant, feeders, kind))
+    else:
+        return
+    key = f"plant.{plant.grid_name}"
+    raise ValueError(
+        f"{' and '.join(feeders)} can feed the grid, and the price of {plant.grid_name} is {kind}. Exports "
+        f"seldom earn that. Set {key}.export_price_eur_mwh to what they earn, even if that is 0 or the "
+        f"same, or {key}.export_kw to 0"
+    )
 
 
 def sells_at_few_prices(plant: ConnectedParts, signals: Series) -> bool:
     """Whether exports earn an import price that looks like a time-of-use tariff, or like a made-up market."""
-    if (
-        plant.grid is None
-        or not signals
-        or not _feeders(plant, signals)
-        or length(signals) < 2 * plant.day_steps
-    ):
+    is_long = signals and length(signals) >= 2 * plant.day_steps
+    if plant.grid is None or not is_long or not _feeders(plant, signals):
         return False
     hourly = value_of(plant.grid.price_eur_mwh, signals)[:: max(round(1 / plant.step_h), 1)]
     return len(np.unique(hourly[:WEEK_H])) <= MOST_TARIFF_LEVELS
-
-
-def _stated_kind(plant: ConnectedParts) -> str:
-    price = plant.grid and plant.grid.price_eur_mwh
-    if isinstance(price, Named):
-        return "a schedule" if price.schedule else ""
-    return "a number"
 
 
 def _feeders(plant: ConnectedParts, signals: Series) -> list[str]:
@@ -223,12 +217,3 @@ def _feeds(plant: ConnectedParts, name: str, signals: Series) -> bool:
     # A meter's net load has the site's own generation in it.
     at_rest = View(name, defaultdict(float, signals))
     return bool(signals) and bool(np.max(unit.flows_kw(at_rest)[ELECTRICITY]) > 0)
-
-
-def _refusal(plant: ConnectedParts, feeders: list[str], kind: str) -> str:
-    key = f"plant.{plant.grid_name}"
-    return (
-        f"{' and '.join(feeders)} can feed the grid, and the price of {plant.grid_name} is {kind}. Exports "
-        f"seldom earn that. Set {key}.export_price_eur_mwh to what they earn, even if that is 0 or the "
-        f"same, or {key}.export_kw to 0"
-    )

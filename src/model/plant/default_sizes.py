@@ -34,10 +34,7 @@ def check_default_sizes(plant: Plant, stated: Mapping[str, Unit], signals: Serie
             continue
         if isinstance(unit, GridConnection) and _most_exchange_kw(plant, signals) <= unit.import_limit_kw:
             continue
-        raise ValueError(
-            f"plant.{name} would take {_values_text(unit, taken)} by default, which is for another plant. "
-            f"Set {_keys_text(name, taken)}"
-        )
+        raise ValueError(_refusal(name, unit, taken, "for another plant"))
 
 
 def check_default_prices(stated: Mapping[str, Unit], currency: str) -> None:
@@ -45,18 +42,13 @@ def check_default_prices(stated: Mapping[str, Unit], currency: str) -> None:
     for name, unit in stated.items() if currency != EURO else ():
         taken = [key for key in unit.euro_defaults if key not in unit.model_fields_set]
         if taken and not unit.has_no_size:
-            raise ValueError(
-                f"plant.{name} would take {_values_text(unit, taken)} by default, which is in euros. "
-                f"Set {_keys_text(name, taken)} in {currency}"
-            )
+            raise ValueError(f"{_refusal(name, unit, taken, 'in euros')} in {currency}")
 
 
-def _values_text(unit: Unit, keys: list[str]) -> str:
-    return ", ".join(f"{key}={getattr(unit, key):g}" for key in keys)
-
-
-def _keys_text(name: str, keys: list[str]) -> str:
-    return " and ".join(f"plant.{name}.{key}" for key in keys)
+def _refusal(name: str, unit: Unit, keys: list[str], fault: str) -> str:
+    values = ", ".join(f"{key}={getattr(unit, key):g}" for key in keys)
+    to_set = " and ".join(f"plant.{name}.{key}" for key in keys)
+    return f"plant.{name} would take {values} by default, which is {fault}. Set {to_set}"
 
 
 def _is_within(ratios: list[float], factor: float) -> bool:
