@@ -8,7 +8,6 @@ import numpy as np
 
 from model.signals import CLOCK, Array, Series
 from model.units.peaks.charge import PeakCharge
-from model.units.peaks.meter import Meter
 
 
 @dataclass
@@ -46,9 +45,14 @@ class ForeseenPeaks:
     def signals(self, first: int, steps: int) -> Series:
         """The peak charges' signals for one window."""
         signals = self.charge.signals(first, steps)
+        end = first + steps
         for column, meter in enumerate(self.charge.plant.peaks.values()):
-            signals[meter.expected] = self.levels_kw[first : first + steps, column]
-            signals[meter.reserved] = self._reserved_kw(meter, column, first, first + steps)
+            signals[meter.expected] = self.levels_kw[first:end, column]
+            signals[meter.reserved] = reserved_kw = np.zeros(steps)
+            # What the days after the window will add to the mean of its last period.
+            for begins, ends in pairwise(self.charge.billing.periods[meter.tariff.period].edges):
+                if begins < end < ends:
+                    reserved_kw[max(begins - first, 0) :] = self.excesses_kw[end:ends, column].sum()
         return signals
 
     def reached(self, steps: int) -> Series:
@@ -64,12 +68,3 @@ class ForeseenPeaks:
                     self.levels_kw[first, column] + self.excesses_kw[first:end, column].sum()
                 )
         return signals
-
-    def _reserved_kw(self, meter: Meter, column: int, first: int, end: int) -> Array:
-        """What the days after a window will add to the mean of its last period."""
-        edges = self.charge.billing.periods[meter.tariff.period].edges
-        reserved_kw = np.zeros(end - first)
-        for begins, ends in pairwise(edges):
-            if begins < end < ends:
-                reserved_kw[max(begins - first, 0) :] = self.excesses_kw[end:ends, column].sum()
-        return reserved_kw

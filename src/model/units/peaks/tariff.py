@@ -96,15 +96,12 @@ class WindowWeight(Timetable):
     """The share of each step's import that a meter counts."""
 
     kind = "peak_window"
+    reads_clock = False
     window: Varying
 
     @property
     def sources(self) -> tuple[str, ...]:
         return (self.window.series,) if isinstance(self.window, Named) else ()
-
-    @property
-    def reads_clock(self) -> bool:
-        return False
 
     def on(self, times: LocalTimes, series: Series) -> Array:
         if isinstance(self.window, Named) and self.window.schedule:

@@ -25,15 +25,9 @@ class LocalTimes:
     step_s: int
     zone: tzinfo
 
-    def in_zone(self, zone: tzinfo) -> Self:
-        return replace(self, zone=zone)
-
     def part(self, steps: slice) -> Self:
-        return (
-            self
-            if len(self.steps_s[steps]) == len(self.steps_s)
-            else replace(self, steps_s=self.steps_s[steps])
-        )
+        steps_s = self.steps_s[steps]
+        return self if len(steps_s) == len(self.steps_s) else replace(self, steps_s=steps_s)
 
     @property
     def clock_s(self) -> Seconds:

@@ -15,6 +15,7 @@ PERIOD_MONTHS = {"month": 1, "year": 12}
 class AtEnd(Timetable):
     """A series' value at the end of each step, which is the next step's. The last is repeated."""
 
+    reads_clock = False
     source: str
 
     @cached_property
@@ -25,16 +26,8 @@ class AtEnd(Timetable):
     def sources(self) -> tuple[str, ...]:
         return (self.source,)
 
-    @property
-    def reads_clock(self) -> bool:
-        return False
-
     def on(self, times: LocalTimes, series: Series) -> Array:
-        return one_step_later(series[self.source])
-
-
-def one_step_later(values: Array) -> Array:
-    return np.append(values[1:], values[-1:])
+        return np.append(series[self.source][1:], series[self.source][-1:])
 
 
 @dataclass(frozen=True)
@@ -88,11 +81,8 @@ class PeriodHours(Timetable):
     """The length of each step's month or year."""
 
     kind = "period_h"
+    reads_clock = False
     period: str
-
-    @property
-    def reads_clock(self) -> bool:
-        return False
 
     def on(self, times: LocalTimes, series: Series) -> Array:
         months = PERIOD_MONTHS[self.period]

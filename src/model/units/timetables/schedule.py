@@ -1,7 +1,7 @@
 """A value by the day of the week, the hour and the month, as a plant file writes it."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -98,7 +98,7 @@ class ClockSchedule(Timetable):
         return values
 
     def _own(self, times: LocalTimes) -> LocalTimes:
-        return times.in_zone(parse_zone(self.timezone)) if self.timezone else times
+        return replace(times, zone=parse_zone(self.timezone)) if self.timezone else times
 
     def _at(self, clock_s: Seconds) -> Array:
         values = np.full(len(clock_s), self.value)
