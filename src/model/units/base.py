@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, Self
@@ -16,7 +16,7 @@ from model.plugins import Plugin
 from model.signals import Array, Expr, Series
 from model.units.declarations import Commitment, Input, Row, State, Storage
 from model.units.timetables.base import Timetable
-from model.units.varying import Named, Varying, extremes
+from model.units.varying import Lookup, Named, Varying, extremes
 
 UNIT_TYPES: dict[str, type["Unit"]] = {}
 ELECTRICITY = "electricity"
@@ -71,7 +71,7 @@ class View:
 
     __slots__ = ("_prefix", "_values")
 
-    def __init__(self, unit_name: str, values: Mapping[str, Expr]) -> None:
+    def __init__(self, unit_name: str, values: Lookup) -> None:
         self._prefix = f"{unit_name}_"
         self._values = values
 

@@ -1,6 +1,6 @@
 """Integer plans near a relaxed one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from model.units.switching import starts
 INTEGRALITY_TOLERANCE = 1e-7
 
 
-class _NamedRows(Mapping[str, Array]):
+class _NamedRows:
     """Named rows of a table, made only when a unit asks for them."""
 
     def __init__(self, table: Array, places: dict[str, int]) -> None:
@@ -24,12 +24,6 @@ class _NamedRows(Mapping[str, Array]):
 
     def __getitem__(self, name: str) -> Array:
         return self._table[self._places[name]]  # type: ignore[no-any-return]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._places)
-
-    def __len__(self) -> int:
-        return len(self._places)
 
 
 def is_integral(horizon: Horizon, x: Array) -> bool:

@@ -1,8 +1,7 @@
 """A problem written as the LP of a horizon, and that LP's solution read as a plan."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
 import numpy as np
 
@@ -16,21 +15,14 @@ from model.solve.warm.step.template import LeftOutRows, Template
 PRESOLVED_STEPS = 400
 
 
-@dataclass(frozen=True)
 class SeriesBound:
     """A row of the template that bounds one column: lower <= column - by_series @ d <= upper."""
 
-    column: int
-    lower: float
-    upper: float
-    by_series: Array
-
-    @classmethod
-    def of_row(cls, template: Template, row: int) -> Self:
-        column = int(np.flatnonzero(template.matrix[row])[0])
-        factor = template.matrix[row, column]
-        lower, upper = sorted([template.row_lower[row] / factor, template.row_upper[row] / factor])
-        return cls(column, lower, upper, -template.by_series[row] / factor)
+    def __init__(self, template: Template, row: int) -> None:
+        self.column = int(np.flatnonzero(template.matrix[row])[0])
+        factor = template.matrix[row, self.column]
+        self.lower, self.upper = sorted([template.row_lower[row] / factor, template.row_upper[row] / factor])
+        self.by_series = -template.by_series[row] / factor
 
 
 class Horizon(HorizonMatrix):
@@ -40,26 +32,13 @@ class Horizon(HorizonMatrix):
     A periodic horizon has a free start, and no terminal cost.
     """
 
-    def __init__(
-        self,
-        template: Template,
-        steps: int,
-        lazy_groups: frozenset[str],
-        *,
-        periodic: bool = False,
-        elastic: bool = False,
-        integer_steps: int | None = None,
-    ) -> None:
-        super().__init__(
-            template, steps, lazy_groups, periodic=periodic, elastic=elastic, integer_steps=integer_steps
-        )
+    def __init__(self, template: Template, steps: int, lazy_groups: frozenset[str], **options: Any) -> None:
+        super().__init__(template, steps, lazy_groups, **options)
         meters = template.formulation.plant.peaks.values()
         self.wants_presolve = steps >= PRESOLVED_STEPS and any(meter.is_chained for meter in meters)
         """Presolve folds up a peak's level states, and so beats any start but a near one."""
         self._lower, self._upper = self._limits_without_series()
-        self._bounds = [
-            SeriesBound.of_row(template, row) for row in np.flatnonzero(template.is_bound).tolist()
-        ]
+        self._bounds = [SeriesBound(template, row) for row in np.flatnonzero(template.is_bound).tolist()]
         self._base_costs = template.costs.on_values[0] + np.append(
             template.penalty, np.zeros(self.carried_count)
         )

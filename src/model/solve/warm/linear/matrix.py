@@ -78,9 +78,9 @@ class HorizonMatrix:
         steps: int,
         lazy_groups: frozenset[str],
         *,
-        periodic: bool,
-        elastic: bool,
-        integer_steps: int | None,
+        periodic: bool = False,
+        elastic: bool = False,
+        integer_steps: int | None = None,
     ) -> None:
         """It takes the lazy rows in `lazy_groups`. An `elastic` one has columns that move its start."""
         self.template = template

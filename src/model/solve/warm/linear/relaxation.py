@@ -140,35 +140,25 @@ class Relaxation:
             self._highs = load(lp, {})
             self._configure_warm(self._highs)
         else:
-            self._send_changed_entries(self._highs, lp)
-            self._send_changed_costs(self._highs, lp)
-            self._send_changed_limits(self._highs, lp)
+            self._send_changes(self._highs, lp)
         self._held = lp
         return self._highs
 
-    def _send_changed_entries(self, highs: highspy.Highs, lp: Lp) -> None:
-        if lp.matrix is self._held.matrix:
-            return
-        (changed,) = (lp.matrix.data != self._held.matrix.data).nonzero()
-        rows = self.horizon.entry_rows[changed].tolist()
-        columns = lp.matrix.indices[changed].tolist()
-        for row, column, value in zip(rows, columns, lp.matrix.data[changed].tolist(), strict=True):
-            check(highs.changeCoeff(row, column, value), "change a coefficient")
+    def _send_changes(self, highs: highspy.Highs, lp: Lp) -> None:
+        if lp.matrix is not self._held.matrix:
+            (changed,) = (lp.matrix.data != self._held.matrix.data).nonzero()
+            entries = self.horizon.entry_rows[changed], lp.matrix.indices[changed], lp.matrix.data[changed]
+            for row, column, value in zip(*(part.tolist() for part in entries), strict=True):
+                check(highs.changeCoeff(row, column, value), "change a coefficient")
 
-    def _send_changed_costs(self, highs: highspy.Highs, lp: Lp) -> None:
-        (changed,) = (lp.cost != self._held.cost).nonzero()
-        if len(changed):
-            check(
-                highs.changeColsCost(len(changed), changed.astype(np.int32), lp.cost[changed]), "change costs"
-            )
+        columns = (lp.cost != self._held.cost).nonzero()[0].astype(np.int32)
+        if len(columns):
+            check(highs.changeColsCost(len(columns), columns, lp.cost[columns]), "change costs")
 
-    def _send_changed_limits(self, highs: highspy.Highs, lp: Lp) -> None:
         is_changed = (lp.lower != self._held.lower) | (lp.upper != self._held.upper)
         columns = lp.of_columns(is_changed).nonzero()[0].astype(np.int32)
-        check(
-            highs.changeColsBounds(len(columns), columns, lp.lower[columns], lp.upper[columns]),
-            "change bounds",
-        )
+        limits = lp.lower[columns], lp.upper[columns]
+        check(highs.changeColsBounds(len(columns), columns, *limits), "change bounds")
         rows = lp.of_rows(is_changed).nonzero()[0].astype(np.int32)
         if len(rows):
             limits = lp.of_rows(lp.lower)[rows], lp.of_rows(lp.upper)[rows]

@@ -34,7 +34,6 @@ class Template:
         self.plant = formulation.copies
         """The plant, once for each scenario."""
         step = StepModel(formulation)
-        self.model = step.model
         self.width = len(step.lower)
         """The number of columns in a step."""
         self.is_binary = step.is_binary
