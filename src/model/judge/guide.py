@@ -14,7 +14,7 @@ from model.plant.start import at_rest, energy_spans
 from model.settings import LoopSettings
 from model.signals import Array, Series, length, window
 from model.solve.diagnosis import explain
-from model.solve.problem import Problem
+from model.solve.problem import Problem, as_table
 from model.solve.window import Window
 from model.units.base import View
 from model.units.peaks.billing import Billing
@@ -84,8 +84,7 @@ def _guide(
     def at_each_step(by_state: Array) -> Array:
         times = np.arange(planned + 1) / coarse.factor
         rows = np.arange(len(by_state))
-        columns = [np.interp(times, rows, column) for column in coarse.to_fine(by_state).T]
-        return np.array(columns).reshape(-1, planned + 1).T
+        return as_table((np.interp(times, rows, column) for column in coarse.to_fine(by_state).T), len(times))
 
     replacement = Replacement(plant, signals)
     dearest = replacement.dearest_eur()
@@ -108,7 +107,7 @@ def _relaxed(
 ) -> tuple[Array, Array, Array]:
     plant = coarse.plant
     signals = coarse.signals(signals)
-    billing = Billing(signals, -(-steps // coarse.factor), plant.step_h, ends_with_run=True)
+    billing = Billing(signals, coarse.steps(steps), plant.step_h, ends_with_run=True)
     peak = PeakCharge(plant, billing)
     given = dict(zip(coarse.fine.carried, start, strict=True))
     start = np.array([given.get(name, rest) for name, rest in at_rest(plant).items()])
@@ -135,7 +134,8 @@ def _settled_worth(solver: Window, problem: Problem, signals: Series, end: int) 
     gifts = {name: GIFT_SHARE * span for name, span in energy_spans(plant, plant.series(signals)).items()}
     dearest = Replacement(plant, signals).dearest_eur(with_peak=True)
     for sign in (-1, 1) if gifts and end < solver.steps else ():
-        worth = solver.worth_with_gifts(problem, end, {name: sign * gift for name, gift in gifts.items()})
+        signed = {name: sign * gift for name, gift in gifts.items()}
+        worth = solver.last_relaxing.worth_with_gifts(problem, end, signed)
         if worth is not None and np.all((abs(worth[end]) <= (1 + TIE_SHARE) * dearest)[dearest > 0]):
             return worth
     return None

@@ -36,8 +36,7 @@ def explain(formulation: Formulation, problem: Problem) -> InfeasibleError:
 def _draws(formulation: Formulation, problem: Problem) -> dict[str, tuple[float, float]]:
     """For each store such as a car, the kWh that are drawn from it, and the most that it can take in."""
     plant = formulation.plant
-    columns = dict(zip(formulation.series_names, problem.series.T, strict=True))
-    series = {name: columns[formulation.copies.prefixes[0] + name] for name in plant.series_names}
+    series = dict(zip(formulation.series_names, problem.series.T, strict=True))
     hours = plant.step_h * len(problem.series)
     draws = {}
     for name, storage in plant.storages.items():

@@ -88,9 +88,8 @@ class Window:
         Without `keeps_breaches`, a network that is out of its band starts at the band's edge.
         """
         plant = self.plant
-        if start is None:
-            signals = for_an_orbit(plant, signals)
-        series = as_table(self.plant.series(signals).values(), self.steps)
+        signals = for_an_orbit(plant, signals) if start is None else signals
+        series = as_table(plant.series(signals).values(), self.steps)
         if start is None:
             return Problem(step, series, None, np.empty(0), np.empty(0))
         start = start.copy()
@@ -127,29 +126,23 @@ class Window:
         return self._relaxed(self._overloading, problem)
 
     def _relaxed(self, formulation: Formulation, problem: Problem) -> Relaxed:
-        self._last_relaxing = self._solver(formulation)
-        return self._last_relaxing.relaxed(problem)
-
-    def worth_with_gifts(self, problem: Problem, step: int, gifts: dict[str, float]) -> Array | None:
-        """That of `WarmSolver`, for the problem that was last relaxed."""
-        return self._last_relaxing.worth_with_gifts(problem, step, gifts)
+        self.last_relaxing = self._solver(formulation)
+        return self.last_relaxing.relaxed(problem)
 
     def worth_of_more(self, problem: Problem) -> Array:
         """What a little more of each state would be worth in each step of the relaxed plan."""
         worth = self.relax(problem).worth
         if self.plant.has_input_terms:
             return worth
-        settled = self._last_relaxing.worth_with_gifts(problem, slice(None), self._traces(problem))
+        settled = self.last_relaxing.worth_with_gifts(problem, slice(None), self._traces(problem))
         return worth if settled is None else settled
 
     def _schedule(self, formulation: Formulation, problem: Problem) -> WindowPlan:
         solver = self._solver(formulation)
-        states = len(self.plant.states)
         plan = solver.solve(problem)
         carried = solver.carried_values()
         leaks = self._traces(problem) if self.formulation.breaks_ties else {}
-        worth = -solver.marginal_costs(problem, leaks)[:, :states]
-        worth = np.vstack([worth, worth[0] if self._periodic else -problem.end_prices])
+        worth = solver.worth(problem, leaks)
         worth[:, [name not in self.plant.valued for name in self.plant.states]] = 0
         is_fallback = formulation is not self.formulation
         return WindowPlan(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)

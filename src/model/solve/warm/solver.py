@@ -184,10 +184,10 @@ class WarmSolver:
         """What the last plan carries into each step, and out of the last."""
         return self._whole.horizon.carried_values(self._ledger.x()) * self._template.carried_scale
 
-    def marginal_costs(self, problem: Problem, leaks: Mapping[str, float]) -> Array:
-        """€ for one more of each value carried into each step, with the last plan's binaries fixed.
+    def worth(self, problem: Problem, leaks: Mapping[str, float]) -> Array:
+        """As `Relaxed.worth`, with the last plan's binaries fixed.
 
-        Of a range of such costs it takes that which holds if some states leak a little in each step. Where
+        Of a range of such prices it takes that which holds if some states leak a little in each step. Where
         a leak cannot be made up, it takes that of a gain, and then any.
         """
         horizon = self._whole.horizon
@@ -195,7 +195,7 @@ class WarmSolver:
             lp = horizon.lp(problem).fixing(horizon.binaries, self._ledger.x()[horizon.binaries])
             horizon.add_to_states(lp, slice(None), {name: sign * leak for name, leak in leaks.items()})
             if solution := self._whole.solve(lp):
-                return horizon.marginal_costs(problem.series, lp, solution.y) / self._template.carried_scale
+                return self._worth(problem, lp, solution)
         raise SolverError("the plan became infeasible with its binaries fixed")
 
     def relaxed(self, problem: Problem, start_prices: Array | None = None) -> Relaxed:
@@ -238,7 +238,8 @@ class WarmSolver:
     def _worth(self, problem: Problem, lp: Lp, solution: Solution) -> Array:
         horizon = self._whole.horizon
         costs = horizon.marginal_costs(problem.series, lp, solution.y) / self._template.carried_scale
-        return -np.vstack([costs[:, : horizon.state_count], problem.end_prices])
+        costs = costs[:, : horizon.state_count]
+        return -np.vstack([costs, costs[0] if self._periodic else problem.end_prices])
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
         """Starts afresh, with an LP that has these groups of lazy rows."""

@@ -93,7 +93,14 @@ class Tail:
             return None
 
         def whole_plan(x: Array, shares_eur: Array) -> Plan:
-            return _joined(head, horizon.plan(own, pinned, x), float(shares_eur.sum()))
+            """The tail's plan with the head's costs added, and with the bound on the whole horizon."""
+            plan = horizon.plan(own, pinned, x)
+            plan.cost_eur += head.cost_eur
+            plan.objective_eur += head.cost_eur
+            plan.penalty_eur += head.penalty_eur
+            plan.bound_eur = plan.objective_eur - head.gap_eur - float(shares_eur.sum())
+            plan.solved_by = "tail"
+            return plan
 
         for x, solved_by in roundings(self.relaxation, pinned, relaxed.x):
             shares_eur, y = free.gap_shares_eur(x, priced.y)
@@ -137,13 +144,3 @@ class Tail:
         )
         elastic.upper[columns.moves] = np.maximum(room, 0)
         return elastic
-
-
-def _joined(head: Head, tail: Plan, tail_gap_eur: float) -> Plan:
-    """The tail's plan with the head's costs added, and with the bound on the whole horizon."""
-    tail.cost_eur += head.cost_eur
-    tail.objective_eur += head.cost_eur
-    tail.penalty_eur += head.penalty_eur
-    tail.bound_eur = tail.objective_eur - head.gap_eur - tail_gap_eur
-    tail.solved_by = "tail"
-    return tail

@@ -68,12 +68,8 @@ def solve_windows(relaxation: Relaxation, root: Solution, trouble: Trouble, best
     horizon = best.horizon
     root_bound_eur = best.lp.lower_bound_eur(root.y)
     for margin in MARGINS if horizon.steps >= LEAST_STEPS else ():
-        covered = ndimage.maximum_filter1d(
-            trouble.steps, 2 * margin + 1, mode="wrap" if horizon.periodic else "constant"
-        )
-        if best.is_settled or not covered.any() or covered.mean() > LARGEST_COVER:
+        if best.is_settled or not (windows := _windows(best, trouble, margin, wraps=horizon.periodic)):
             return
-        windows = [WindowMilp(best, steps, trouble) for steps in _joined(_runs(covered), best)]
         gap_eur = 0.5 * best.allowed_gap_eur / len(windows)
         committed = trouble.rounded.copy()
         gained_eur = 0.0
@@ -97,10 +93,8 @@ def window_gains(best: Best, root: Solution) -> list[Gain]:
     open_eur = best.plan.objective_eur - best.lp.lower_bound_eur(root.y) if best.plan else 0
     gains: list[Gain] = []
     for margin in MARGINS[:2]:
-        covered = ndimage.maximum_filter1d(trouble.steps, 2 * margin + 1, mode="constant")
-        if not covered.any() or covered.mean() > LARGEST_COVER:
+        if not (windows := _windows(best, trouble, margin, wraps=False)):
             break
-        windows = [WindowMilp(best, steps, trouble) for steps in _joined(_runs(covered), best)]
         gap_eur = 0.1 * best.allowed_gap_eur / len(windows)
         solutions = ((window, window.solve(root.y, gap_eur)) for window in windows)
         gains = [
@@ -111,12 +105,15 @@ def window_gains(best: Best, root: Solution) -> list[Gain]:
     return gains
 
 
-def _joined(runs: list[slice], best: Best) -> list[np.ndarray]:
-    """The steps of each window. In an orbit, one may reach over the end."""
-    windows = [np.arange(run.start, run.stop) for run in runs]
-    if best.horizon.periodic and len(runs) > 1 and runs[0].start == 0 and runs[-1].stop == best.horizon.steps:
-        return [np.concatenate([windows[0], windows[-1]]), *windows[1:-1]]
-    return windows
+def _windows(best: Best, trouble: Trouble, margin: int, *, wraps: bool) -> list["WindowMilp"]:
+    """Those around the trouble, unless they cover too much. In an orbit, one may reach over the end."""
+    covered = ndimage.maximum_filter1d(trouble.steps, 2 * margin + 1, mode="wrap" if wraps else "constant")
+    if covered.mean() > LARGEST_COVER:
+        return []
+    windows = [np.arange(run.start, run.stop) for run in _runs(covered)]
+    if best.horizon.periodic and len(windows) > 1 and covered[0] and covered[-1]:
+        windows = [np.concatenate([windows[0], windows[-1]]), *windows[1:-1]]
+    return [WindowMilp(best, steps, trouble) for steps in windows]
 
 
 class WindowMilp:
