@@ -169,14 +169,11 @@ class Stage:
                     price_eur = plant.unserved_eur_kwh * plant.step_h
                     flow_used_kw = self._add_excess(self.largest_shortfall, 0, price_eur)
                 used = flow_used_kw
-            self._add_row(
+            for row in (
                 Row(value - below + used - lower, lower=0, lazy=is_lazy, name=f"lower margin on {name}"),
-                f"margins of {name}",
-            )
-            self._add_row(
                 Row(value + above - used - upper, upper=0, lazy=is_lazy, name=f"upper margin on {name}"),
-                f"margins of {name}",
-            )
+            ):
+                self._add_row(row, f"margins of {name}")
 
     def _add_sharing(self, series: Mapping[str, Expr]) -> None:
         formulation = self._formulation
@@ -185,18 +182,11 @@ class Stage:
             for spec in unit.inputs():
                 is_commitment = name in formulation.plant.commitments and spec.name == "command"
                 if is_commitment or name not in formulation.reacting:
-                    first, *others = (
-                        self.inputs[k] for k in formulation.copies.each([f"{name}_{spec.name}"])
-                    )
+                    key = f"{name}_{spec.name}"
+                    shares = shares_commitments if is_commitment else shares_inputs
+                    first, *others = (self.inputs[each] for each in formulation.copies.each([key]))
                     for other in others:
-                        self._add_row(
-                            Row(
-                                (shares_commitments if is_commitment else shares_inputs) * (other - first),
-                                0,
-                                0,
-                                name=f"scenarios share {name}_{spec.name}",
-                            )
-                        )
+                        self._add_row(Row(shares * (other - first), 0, 0, name=f"scenarios share {key}"))
 
     def _add_variable(self, lower: float, upper: float, *, binary: bool = False) -> Expr:
         variable = self._block.variables.add()
@@ -326,14 +316,6 @@ class Stage:
         line_flows_kw = plant.line_flows_kw(flows_kw[ELECTRICITY])
         for line, flow_kw in line_flows_kw.items():
             limit_kw = plant.line_limits_kw[line]
-            self._add_row(
-                Row(
-                    flow_kw - self._add_overload(line, limit_kw),
-                    -limit_kw,
-                    limit_kw,
-                    lazy=True,
-                    name=f"limit of {line}",
-                ),
-                line,
-            )
+            body = flow_kw - self._add_overload(line, limit_kw)
+            self._add_row(Row(body, -limit_kw, limit_kw, lazy=True, name=f"limit of {line}"), line)
         return line_flows_kw
