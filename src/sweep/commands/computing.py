@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import joblib  # type: ignore[import-untyped]
 
-from sweep.common.terminal import ProgressLine, duration_text, say, warn
+from sweep.common.terminal import ProgressLine, duration_text, say
 from sweep.config.execution import ExecutionConfig
 from sweep.execution.connection import connected
 from sweep.execution.schedule import Schedule, Task, Workload
@@ -34,8 +34,7 @@ class Computing:
         self._campaign = campaign
         self._mirror = mirror
         self._has_more_rounds = has_more_rounds
-        self._schedule = Schedule(campaign.plan, campaign.store)
-        self._schedule.on_finished.append(self._on_finished)
+        self._schedule = Schedule(campaign.plan, campaign.store, self._on_finished)
         self._pool: Pool | None = None
         self._cleanup = ExitStack()
         self._line = ProgressLine()
@@ -76,7 +75,7 @@ class Computing:
             self._cleanup.enter_context(connected(execution.ray, local_workers(execution, most_jobs)))
             from sweep.execution.pool import Pool  # It imports Ray, which has to wait for its settings.
 
-            self._pool = Pool(self._schedule, execution, warn, self._line.show_search)
+            self._pool = Pool(self._schedule, execution, self._line.show_search)
             self._cleanup.callback(self._pool.close)
         return self._pool
 

@@ -9,6 +9,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from sweep.common.source import code_fingerprint
+from sweep.common.terminal import warn
 from sweep.config.execution import RayConfig
 from sweep.errors import SweepError
 
@@ -42,8 +43,7 @@ def _probe() -> Callable[[], dict[str, str]]:
 
 
 class Nodes:
-    def __init__(self, warn: Callable[[str], None], config: RayConfig) -> None:
-        self._warn = warn
+    def __init__(self, config: RayConfig) -> None:
         self._config = config
         self._probe = ray.remote(num_cpus=0, max_calls=1, max_retries=0)(_probe())
         self._probes: dict[str, Any] = {}
@@ -62,7 +62,7 @@ class Nodes:
             elif node_id not in self._faults and (fault := self._examine(node_id)) is not None:
                 self._faults[node_id] = fault
                 if fault:
-                    self._warn(f"Node {node['NodeManagerAddress']} is not used, since {fault}.")
+                    warn(f"Node {node['NodeManagerAddress']} is not used, since {fault}.")
         self.are_judged = nodes.keys() <= self._faults.keys()
         if nodes and all(self._faults.get(node_id) for node_id in nodes):
             raise SweepError("no node of the cluster can be used, for the reasons above.")

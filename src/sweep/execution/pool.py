@@ -10,6 +10,7 @@ from typing import Any
 
 import ray
 
+from sweep.common.terminal import warn
 from sweep.config.execution import ExecutionConfig
 from sweep.errors import SweepError
 from sweep.execution.cluster import CpuRequests, Nodes, differences, is_ready, never_started
@@ -42,16 +43,14 @@ class Pool:
         self,
         schedule: Schedule,
         config: ExecutionConfig,
-        warn: Callable[[str], None],
         show_search: Callable[[bool, float, float | None], None],
     ) -> None:
         """`show_search` is told whether a long search is a reference's, its seconds and its gap."""
         self._show_search = show_search
         self._schedule = schedule
         self._config = config
-        self._warn = warn
         self._is_local = config.ray.address is None
-        self._nodes = Nodes(warn, config.ray)
+        self._nodes = Nodes(config.ray)
         self._actor_class: Any = actor_class()
         self._slots: list[Slot] = []
         self._usable: dict[str, int] = {}
@@ -112,7 +111,7 @@ class Pool:
             waiting = sum(self._waits_to_start(slot, PATIENCE_S) for slot in self._slots)
             self._demand.set(wanted - target + waiting)
         if self._idle_since_s is not None and time.monotonic() - self._idle_since_s > PATIENCE_S:
-            self._warn("Waiting for a free CPU on the cluster.")
+            warn("Waiting for a free CPU on the cluster.")
             self._idle_since_s = None
 
     def _dispatch(self) -> None:
@@ -158,7 +157,7 @@ class Pool:
             error = f"its actor died on each of {task.attempts} tries: {cause}"
             self._schedule.finish(task, Outcome(error=error))
         else:
-            self._warn(f"An actor died, and its work is tried again: {cause}")
+            warn(f"An actor died, and its work is tried again: {cause}")
             self._schedule.put(task)
 
     def _end_overdue_calls(self) -> None:
@@ -167,8 +166,7 @@ class Pool:
         if self._is_local and self._slots and all(stuck):
             raise SweepError(f"{never_started(self._config.ray)}.")
         limit_s = self._config.run_timeout_s
-        overdue = [slot for slot in self._slots if time.monotonic() - slot.since_s > limit_s]
-        for slot in overdue:
+        for slot in [slot for slot in self._slots if time.monotonic() - slot.since_s > limit_s]:
             if (task := slot.task) and not is_ready(slot.call):
                 self._remove(slot)
                 self._schedule.finish(task, Outcome(error=f"ended after run_timeout_s={limit_s:g} seconds"))

@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -72,17 +71,22 @@ class Workload:
 
 
 class Schedule:
-    def __init__(self, plan: SweepPlan, store: ResultStore) -> None:
+    def __init__(
+        self,
+        plan: SweepPlan,
+        store: ResultStore,
+        on_finished: Callable[[Task, Outcome], None] = lambda *_: None,
+    ) -> None:
         self._plan = plan
         self._store = store
         self.code = plan.request.code
-        self.on_finished: list[Callable[[Task, Outcome], None]] = []
+        self._on_finished = on_finished
         self.unfinished = 0
         self._reference = lru_cache(maxsize=16)(store.reference)
         self._ready: list[tuple[int, bool, float, int, Task]] = []
         self._order = itertools.count()
-        self._waiting: dict[str, list[Task]] = defaultdict(list)
-        self._missing: set[str] = set()
+        self._waiting: dict[str, list[Task]] = {}
+        """For each reference that is being computed, the legs that wait for it."""
         self._errors: dict[str, str] = {}
         self._rounds: dict[str, int] = {}
         """For each run that it was given, a number that is higher the later it came."""
@@ -101,13 +105,13 @@ class Schedule:
         references = [
             Task(run, key)
             for key, run in needed.items()
-            if key not in self._missing and key not in self._errors and self._store.reference(key) is None
+            if key not in self._waiting and key not in self._errors and self._store.reference(key) is None
         ]
         first_legs = [Task(run, leg=self._stored_legs(run)) for run in missing]
         self.unfinished += len(first_legs) + len(references)
         self._open_runs.update(run.run_id for run in missing)
         for task in references:
-            self._missing.add(str(task.reference_id))
+            self._waiting[str(task.reference_id)] = []
             self.put(task)
         for task in first_legs:
             self._release(task)
@@ -158,22 +162,18 @@ class Schedule:
             self.unfinished += 1
             self._release(Task(task.run, leg=task.leg + 1))
         elif task.reference_id is None:
-            earlier = [self._store.leg(task.run.run_id, leg)[0] or {} for leg in range(task.leg)]
-            self._store_run(task, outcome, earlier)
+            self._store_run(task, outcome)
             self._open_runs.discard(task.run.run_id)
-        elif outcome.error is None:
-            self._store.write_reference(task.reference_id, self._read_files(task, outcome), outcome.table)
-            self._missing.remove(task.reference_id)
-            for waiting in self._waiting.pop(task.reference_id, []):
-                self._release(waiting)
         else:
-            self._errors[task.reference_id] = outcome.error
-            for waiting in self._waiting.pop(task.reference_id, []):
+            if outcome.error is None:
+                self._store.write_reference(task.reference_id, self._read_files(task, outcome), outcome.table)
+            else:
+                self._errors[task.reference_id] = outcome.error
+            for waiting in self._waiting.pop(task.reference_id):
                 self._release(waiting)
         self.unfinished -= 1
         task.config = None
-        for callback in self.on_finished:
-            callback(task, outcome)
+        self._on_finished(task, outcome)
 
     def _release(self, task: Task) -> None:
         """Queues a leg of a run, or fails it with its reference. The last leg waits for that."""
@@ -182,7 +182,7 @@ class Schedule:
             if key in self._errors:
                 self.finish(task, Outcome(error=f"{name}: {self._errors[key]}"))
                 return
-            if key in self._missing and (task.leg == run.legs - 1 or task.needs_orbit):
+            if key in self._waiting and (task.leg == run.legs - 1 or task.needs_orbit):
                 self._waiting[key].append(task)
                 return
         self.put(task)
@@ -197,8 +197,9 @@ class Schedule:
         self._store.inputs.add(*file_paths(digests))
         return {READ_FILES: digests} if digests else {}
 
-    def _store_run(self, task: Task, outcome: Outcome, earlier_legs: list[Record]) -> None:
+    def _store_run(self, task: Task, outcome: Outcome) -> None:
         run = task.run
+        earlier_legs = [self._store.leg(run.run_id, leg)[0] or {} for leg in range(task.leg)]
         config = task.config or self._plan.inputs.config(run.overrides)
         record = {
             "status": "failed" if outcome.error else "ok",
