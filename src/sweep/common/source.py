@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -38,15 +38,22 @@ def code_digest(modules: Iterable[str]) -> str:
 
 def with_their_imports(modules: Iterable[str]) -> set[str]:
     """Those of these modules that are the project's, and all of the project that they import in turn."""
-    found: set[str] = set()
-    waiting = [name for name in modules if _path(name)]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += _parsed(name).imports
+    found = reachable(filter(_path, modules), lambda name: _parsed(name).imports)
     # A package's __init__.py runs before its modules. What it imports counts only for those that use it.
-    packages = {name.rsplit(".", depth)[0] for name in found for depth in range(1, name.count(".") + 1)}
-    return found | set(filter(_path, packages))
+    return set(filter(_path, with_parents(found)))
+
+
+def with_parents(modules: Iterable[str]) -> tuple[str, ...]:
+    paths = [module.split(".") for module in modules]
+    return tuple(sorted({".".join(path[: end + 1]) for path in paths for end in range(len(path))}))
+
+
+def reachable(modules: Iterable[str], imports: Callable[[str], Iterable[str]]) -> set[str]:
+    """These modules, and all that they import in turn."""
+    found = new = set(modules)
+    while new := {name for module in new for name in imports(module)} - found:
+        found |= new
+    return found
 
 
 def syntax_digest(tree: ast.AST) -> str:

@@ -157,7 +157,9 @@ def compose_request(
             raise InputError(f"unknown key {key}. {near_miss(str(key), [*known, 'grid'])}")
     context = dict(tree)
     own = {key: tree.pop(key) for key in ExecutionConfig.model_fields if key in tree}
-    execution = validate(ExecutionConfig, _with_mlflow_variables(filled_in(own, context)))
+    # MLflow's own environment variables are the defaults of its keys.
+    mlflow = {key: os.environ[name] for key, name in MLFLOW_VARIABLES.items() if os.environ.get(name)}
+    execution = validate(ExecutionConfig, with_values({"mlflow": mlflow}, filled_in(own, context)))
     sweep = {key: tree.pop(key, None) for key in GRID_KEYS}
     given = {key: tree.pop(key, None) for key in study_keys}
     studies = filled_in({key: keys for key, keys in given.items() if keys is not None}, context)
@@ -204,12 +206,6 @@ def filled_in(tree: Tree, context: Tree) -> Tree:
         }
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-
-
-def _with_mlflow_variables(execution: Tree) -> Tree:
-    """The tree with MLflow's own environment variables as the defaults of its keys."""
-    given = {key: os.environ[name] for key, name in MLFLOW_VARIABLES.items() if os.environ.get(name)}
-    return with_values({"mlflow": given}, execution)
 
 
 def _group_files(group: str, config_dir: Path | None) -> dict[str, Path]:

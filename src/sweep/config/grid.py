@@ -29,9 +29,6 @@ class Block:
     axes: dict[str, list[Any]]
     variants: dict[str, Tree]
 
-    def __len__(self) -> int:
-        return math.prod(map(len, self.axes.values())) * max(len(self.variants), 1)
-
 
 class Grid:
     """The union of blocks, each the product of its axes and its variants. Those at the top apply to all."""
@@ -59,7 +56,7 @@ class Grid:
             own_axes = {key: values for key, values in own_axes.items() if key not in self.ranges}
             own_variants = _variants(block.get("variants"), f"blocks.{name}.variants")
             self.blocks.append(Block(own_axes | axes, own_variants | variants))
-        self.size = sum(block.__len__() for block in self.blocks)
+        self.size = sum(math.prod(map(len, x.axes.values())) * max(len(x.variants), 1) for x in self.blocks)
         if not 0 < self.size <= MOST_RUNS:
             raise InputError(
                 f"the sweep has {self.size:,} runs; it may have 1 to {MOST_RUNS:,}. Change its axes."

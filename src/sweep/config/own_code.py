@@ -18,7 +18,7 @@ from typing import Any
 
 from model.plugins import TARGET
 from sweep.common.file_digests import file_paths
-from sweep.common.source import PACKAGES, SOURCE_ROOT, imported_names, syntax_digest
+from sweep.common.source import PACKAGES, SOURCE_ROOT, imported_names, reachable, syntax_digest, with_parents
 from sweep.config.own_files import FileLog, holds_libraries, start_watching
 from sweep.errors import InputError
 
@@ -30,10 +30,6 @@ class ModuleSource:
     text: str
     imports: tuple[str, ...]
     """The modules that it may import, its parent too."""
-
-    @property
-    def is_package(self) -> bool:
-        return Path(self.path).name == "__init__.py"
 
     @property
     def digest(self) -> str:
@@ -76,13 +72,8 @@ class OwnCode(MetaPathFinder, Loader):
 
     def needed_by(self, module: str) -> dict[str, ModuleSource]:
         """The user's modules that a module needs. Empty for a module that is not the user's."""
-        found = {}
-        names = [module]
-        while names:
-            if (name := names.pop()) in self.sources and name not in found:
-                found[name] = self.sources[name]
-                names += found[name].imports
-        return found
+        names = reachable([module], lambda name: self.sources[name].imports if name in self.sources else ())
+        return {name: source for name, source in self.sources.items() if name in names}
 
     def files(self) -> list[str]:
         """The modules' files, and all that they have read in this process."""
@@ -104,7 +95,8 @@ class OwnCode(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if (source := self.sources.get(name)) is None:
             return None
-        folders = [str(Path(source.path).parent)] if source.is_package else None
+        file = Path(source.path)
+        folders = [str(file.parent)] if file.name == "__init__.py" else None
         if folders and (installed := PathFinder.find_spec(name, path)) and installed.origin:
             # Its compiled parts do not travel, and may lie elsewhere on this machine.
             folders += installed.submodule_search_locations or []
@@ -167,7 +159,7 @@ class OwnCode(MetaPathFinder, Loader):
         except (SyntaxError, ValueError, OSError) as error:
             cause = "".join(traceback.format_exception_only(error)).rstrip()
             raise InputError(f"{path} cannot be read:\n{cause}") from None
-        imports = _with_parents([module, *imported_names(tree, module, path.name == "__init__.py")])
+        imports = with_parents([module, *imported_names(tree, module, path.name == "__init__.py")])
         self.sources[module] = ModuleSource(str(path), text, imports)
         for name in imports:
             top = name.partition(".")[0]
@@ -225,8 +217,3 @@ def _is_taken(top: str) -> bool:
         or top in sys.stdlib_module_names
         or (top in sys.modules and top not in active().sources)
     )
-
-
-def _with_parents(modules: list[str]) -> tuple[str, ...]:
-    paths = [module.split(".") for module in modules]
-    return tuple(sorted({".".join(path[: end + 1]) for path in paths for end in range(len(path))}))

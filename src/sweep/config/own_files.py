@@ -7,7 +7,7 @@ import sys
 import sysconfig
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import wraps
 from pathlib import Path
@@ -179,15 +179,13 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
 
 def _make_polars_tell() -> None:
     """polars opens files from Rust, which Python's audit hook does not see."""
-    for name in _named(pl, ("read_", "scan_"), ("read_database", "read_database_uri")):
-        setattr(pl, name, _telling(getattr(pl, name), "polars.read", 0, "source"))
+    for name in dir(pl):
+        if name.startswith(("read_", "scan_")) and name not in ("read_database", "read_database_uri"):
+            setattr(pl, name, _telling(getattr(pl, name), "polars.read", 0, "source"))
     for kind in (pl.DataFrame, pl.LazyFrame):
-        for name in _named(kind, ("write_", "sink_"), ("write_database",)):
-            setattr(kind, name, _telling(getattr(kind, name), "polars.write", 1, "file"))
-
-
-def _named(owner: object, prefixes: tuple[str, ...], others: Collection[str]) -> Iterator[str]:
-    return (name for name in dir(owner) if name.startswith(prefixes) and name not in others)
+        for name in dir(kind):
+            if name.startswith(("write_", "sink_")) and name != "write_database":
+                setattr(kind, name, _telling(getattr(kind, name), "polars.write", 1, "file"))
 
 
 def _telling(function: Callable[..., Any], event: str, place: int, keyword: str) -> Callable[..., Any]:

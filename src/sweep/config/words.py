@@ -43,15 +43,13 @@ class Word:
     def override(self) -> str:
         if self.removes:
             return f"~{self.key}" + (f"={self.value}" if self.value else "")
-        # The schema judges keys, so it does not matter whether one is in a file already.
-        return f"++{self.key}={self._grammatical_value()}"
-
-    def _grammatical_value(self) -> str:
+        value = self.value
         if TEXT_KEYS.fullmatch(self.key):
             # A path that exists as it was typed holds no reference.
-            may_refer = (self.key == "out" or self.key.endswith(".file")) and not os.path.exists(self.value)  # noqa: PTH110
-            return _quoted(self.value, may_refer)
-        return self.value
+            may_refer = (self.key == "out" or self.key.endswith(".file")) and not os.path.exists(value)  # noqa: PTH110
+            value = _quoted(value, may_refer)
+        # The schema judges keys, so it does not matter whether one is in a file already.
+        return f"++{self.key}={value}"
 
 
 def read_word(argument: str, *, multirun: bool) -> Word:
@@ -68,13 +66,11 @@ def read_word(argument: str, *, multirun: bool) -> Word:
         return Word(key, value, match["sign"] == "~")
     axis = f"axes.{key.removeprefix('axes.')}"
     parsed = parsed_value(value)
-    if parsed and parsed.is_sweep_override():
-        if parsed.is_interval_sweep():
-            # As text, which is how a grid's file holds it too.
-            return Word(axis, _emitted(value))
-        return Word(axis, _emitted(_choices(parsed, argument)))
-    if parsed is None and "interval(" in value:
+    if parsed.is_interval_sweep() if parsed else "interval(" in value:
+        # As text, which is how a grid's file holds it too.
         return Word(axis, _emitted(value))
+    if parsed and parsed.is_sweep_override():
+        return Word(axis, _emitted(_choices(parsed, argument)))
     if parsed is None and "," in value and not value.startswith(("[", "{")):
         return Word(axis, _emitted(value.split(",")))
     return Word(key, value)
