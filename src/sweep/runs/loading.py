@@ -85,7 +85,7 @@ def usable_span(reader: Reader, config: RunConfig) -> Span | None:
     if (covered := reader.coverage(config, config.model_plant(), _extra(reader, config))) is None:
         return None
     zone = parse_zone(config.timezone)
-    first, end = (datetime.fromtimestamp(seconds, zone) for seconds in covered)
+    first = datetime.fromtimestamp(covered[0], zone)
     forecast_days = min(_history_choices_days(reader, config)) + config.error_days
     history_days = max(forecast_days, config.controller_needs.history_days)
     lookahead_days = math.ceil((config.window_steps - config.steps) / config.day_steps)
@@ -94,8 +94,7 @@ def usable_span(reader: Reader, config: RunConfig) -> Span | None:
     start_s = datetime.combine(first_day, datetime.min.time(), zone).timestamp()
     history_short = start_s - DAY_S * history_days < covered[0]
     first_day = first_day + timedelta(history_short)
-    start_s = start_s + DAY_S * history_short
-    days = int((end.timestamp() - start_s) // DAY_S) - lookahead_days
+    days = int((covered[1] - start_s) // DAY_S) - history_short - lookahead_days
     return Span(first_day, first_day + timedelta(days), history_days, lookahead_days)
 
 
@@ -156,11 +155,8 @@ def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, s
     if days <= 0:
         raise InputError(f"the data leave no day to run from {week}, since a run needs {span.left_out_text}.")
     note = f"The run covers {days:g} days from {week}."
-    note += (
-        f" The data also have to give {span.left_out_text}, which are left out."
-        if span.lookahead_days
-        else ""
-    )
+    if span.lookahead_days:
+        note += f" The data also have to give {span.left_out_text}, which are left out."
     return tree | {"week": week, "days": days}, note
 
 
@@ -308,11 +304,8 @@ def _note_held_values(inputs: Inputs, step_minutes: int) -> None:
     """
     for signal in inputs.signals:
         values = inputs.series[signal.column]
-        if (
-            signal.quantity != "price"
-            and np.ptp(values)
-            and (held := block_steps(values, 60 // step_minutes)) > 1
-        ):
+        may_surprise = signal.quantity != "price" and np.ptp(values)
+        if may_surprise and (held := block_steps(values, 60 // step_minutes)) > 1:
             inputs.origins[signal.name].notes.append(
                 f"holds each value for {held * step_minutes} minutes, so with forecast.measured_now=false "
                 f"only one step in {held} can surprise"
@@ -322,9 +315,7 @@ def _note_held_values(inputs: Inputs, step_minutes: int) -> None:
 def _check_span(reader: Reader, config: RunConfig) -> None:
     """Refuses a run that reads before or after its data, and names the days that would do."""
     learns = config.forecast.forecaster.learns_from_history and max(_history_choices_days(reader, config))
-    if not (learns or config.starts_at_rest):
-        return
-    if (span := usable_span(reader, config)) is None:
+    if not (learns or config.starts_at_rest) or (span := usable_span(reader, config)) is None:
         return
     last = span.end - timedelta(math.ceil(config.days))
     # A day's grace on both sides leaves the exact verdict to the reader.

@@ -15,7 +15,6 @@ from model.plugins import Plugin
 from sweep.common.file_digests import Digests, entry_digest, merged
 from sweep.common.source import PACKAGES, digest
 from sweep.config import own_code
-from sweep.config.own_code import ModuleSource
 from sweep.config.run import RunConfig
 
 # An entry for where the code lay. A copy of it elsewhere may read the files beside that copy.
@@ -41,8 +40,6 @@ class OwnReads:
     def of(cls, config: RunConfig, *, is_reference: bool) -> "OwnReads":
         """Those of a run, or of its references, in which only the units have a part."""
         code = own_code.active()
-        if not code.sources:
-            return cls([])
         plugins: list[Plugin] = [*config.plant.values(), *(config.true_plant or {}).values()]
         plugins += [] if is_reference else config.own_classes.values()
         modules: list[str] = []
@@ -54,14 +51,9 @@ class OwnReads:
                 parameters.append(plugin.model_dump(mode="json"))
         return cls(modules, parameters)
 
-    @property
-    def is_empty(self) -> bool:
-        """Whether none of the user's code has a part."""
-        return not self._sources
-
     def so_far(self) -> Digests:
         """What this process has seen the modules read."""
-        if self.is_empty:
+        if not self._sources:
             return {}
         digests = self._code.log.read_by(self._sources)
         if any("importlib" in source.imports for source in self._sources.values()):
@@ -93,7 +85,8 @@ class OwnReads:
     def _named_files(self) -> set[str]:
         """What compiled code may open unseen: the files that a parameter or a text in the code names."""
         texts = set(_texts_in(self._parameters))
-        if any(map(self._uses_unseen_library, self._sources.values())):
+        imported = {name.partition(".")[0] for source in self._sources.values() for name in source.imports}
+        if imported - SEEN_LIBRARIES - self._code.sources.keys():
             texts.update(text for source in self._sources.values() for text in _constants(source.text))
             modules = (vars(sys.modules[name]) for name in self._sources if name in sys.modules)
             texts.update(_texts_in([x for each in modules for key, x in each.items() if key[:2] != "__"]))
@@ -101,10 +94,6 @@ class OwnReads:
         folders = {str(Path(source.path).parent) for source in self._sources.values()}
         folders |= set(filter(os.path.isdir, _joined(folders, names)))
         return set(filter(self._code.log.is_the_users, filter(os.path.isfile, _joined(folders, names))))
-
-    def _uses_unseen_library(self, source: ModuleSource) -> bool:
-        tops = {name.partition(".")[0] for name in source.imports}
-        return bool(tops - SEEN_LIBRARIES - self._code.sources.keys())
 
 
 def _joined(folders: Iterable[str], names: list[str]) -> set[str]:

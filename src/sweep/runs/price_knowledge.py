@@ -170,10 +170,9 @@ class PriceKnowledge:
     def _shown(self, signal: Signal, inputs: Inputs) -> PriceKnown | None:
         config = self._config
         source = self._reader.source(signal, config.data.signal(signal.name), config)
-        if source and (source.is_day_ahead or _is_fetched(source)):
-            return "day_before"
+        is_day_ahead = source and (source.is_day_ahead or _is_fetched(source))
         auction = inputs.series.get(DAY_AHEAD.column)
-        if _are_alike(auction, inputs.series[signal.column]):
+        if is_day_ahead or _are_alike(auction, inputs.series[signal.column]):
             return "day_before"
         # The built-in price is an intraday index.
         if _is_builtin(signal.column, config) or (auction is not None and signal.column == self._grid_price):

@@ -1,6 +1,5 @@
 """What is out of scale. Every size and price is judged against the plant's own, and none against a sum."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -52,17 +51,16 @@ class Mark:
     clause: str
 
 
+@dataclass(frozen=True)
 class Carriers:
     """The units on each carrier."""
 
-    def __init__(self, profiles: list[Profile]) -> None:
-        self._profiles: dict[str, list[Profile]] = defaultdict(list)
-        for profile in profiles:
-            for carrier in profile.peaks_kw:
-                self._profiles[carrier].append(profile)
+    profiles: list[Profile]
 
     def beside(self, profile: Profile, carrier: str) -> list[Profile]:
-        return [each for each in self._profiles[carrier] if each is not profile]
+        return [
+            x for x in self.profiles if x is not profile and (carrier in x.gives_kw or carrier in x.takes_kw)
+        ]
 
     def supply_kw(self, profile: Profile, carrier: str) -> float:
         """The most that the others can give."""

@@ -1,6 +1,6 @@
 """The plants of a sweep, each set beside its data once."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -57,15 +57,13 @@ class Review:
     @property
     def lines(self) -> list[str]:
         """The first plant in words, and others that are more than it with units added or removed."""
+        first = "The first of the plants" if self._is_varied else "The plant"
         lines = []
         for place, account in enumerate(self._accounts.values()):
-            title = (
-                "Another plant" if place else "The first of the plants" if self._is_varied else "The plant"
+            lines.append(
+                f"{'Another plant' if place else first}, as it was read, over the run and its lookahead:"
             )
-            lines += [
-                f"{title}, as it was read, over the run and its lookahead:",
-                *(f"  {line}" for line in account),
-            ]
+            lines += (f"  {line}" for line in account)
         return lines
 
     @property
@@ -112,7 +110,7 @@ class Review:
             raise InputError(f"{error}.") from None
         unknown = {x for each in profiles if each.role == "other" for x in plant.unit_flows[each.name]}
         found += marks(profiles, unknown | plant.holders.keys())
-        found += self._once(("spikes", data.identity), lambda: _spikes(plant, data))
+        found += self._once(("spikes", data.identity), lambda: list(_spikes(plant, data)))
         return {mark.subject: in_currency(mark.clause, data.currency) for mark in found}
 
     def _profile(self, plant: Plant, name: str, data: Data) -> Profile:
@@ -168,8 +166,7 @@ def _checked_series(profile: Profile, signals: Series) -> dict[str, float]:
     return depths_kw
 
 
-def _spikes(plant: Plant, data: Data) -> list[Mark]:
-    found = []
+def _spikes(plant: Plant, data: Data) -> Iterator[Mark]:
     for column, values in data.signals.items():
         if signal_name(column) not in data.headers:
             continue
@@ -179,11 +176,8 @@ def _spikes(plant: Plant, data: Data) -> list[Mark]:
         is_price = any(x.quantity == "price" for x in named)
         if (step := spike_step(values, plant.step_h, is_price=is_price)) is not None:
             time = datetime.fromtimestamp(data.start_s + 60 * plant.step_minutes * step, UTC)
-            found.append(
-                Mark(
-                    column,
-                    f"{column} is {number(values[step])} at {time:%Y-%m-%dT%H:%MZ}, far beyond all its other "
-                    "values. If that is a false reading, empty its cell",
-                )
+            yield Mark(
+                column,
+                f"{column} is {number(values[step])} at {time:%Y-%m-%dT%H:%MZ}, far beyond all its other "
+                "values. If that is a false reading, empty its cell",
             )
-    return found
