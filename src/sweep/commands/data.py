@@ -62,20 +62,18 @@ def _print(inputs: Inputs) -> None:
         column = signal.column
         origin = inputs.origins[signal.name]
         values = inputs.series[column]
-        facts = {
-            "column": origin.column,
-            "unit": origin.unit,
-            "zone": origin.zone,
-            "resolution": origin.resolution and f"{origin.resolution}, stamped at the {origin.stamp}",
-            "coverage": origin.coverage,
-            "range": f"{column} {values.min():z,.2f} to {values.max():z,.2f}, mean {values.mean():z,.2f}",
-            "repairs": "none" if origin.column and not origin.notes else "",
-        }
+        facts = [
+            ("column", origin.column),
+            ("unit", origin.unit),
+            ("zone", origin.zone),
+            ("resolution", origin.resolution and f"{origin.resolution}, stamped at the {origin.stamp}"),
+            ("coverage", origin.coverage),
+            ("range", f"{column} {values.min():z,.2f} to {values.max():z,.2f}, mean {values.mean():z,.2f}"),
+            ("repairs", "none" if origin.column and not origin.notes else ""),
+            *(("assumed", assumption) for assumption in origin.assumptions),
+            *(("note", note) for note in origin.notes),
+        ]
         say(f"\n{signal}: {origin.source}")
-        for name, fact in facts.items():
+        for name, fact in facts:
             if fact:
                 say(f"  {name:11}{fact}")
-        for assumption in origin.assumptions:
-            say(f"  {'assumed':11}{assumption}")
-        for note in origin.notes:
-            say(f"  {'note':11}{note}")

@@ -50,15 +50,15 @@ def rebuild_report(request: Request) -> None:
 def _measure(store: ResultStore, metrics: dict[str, OwnMetric]) -> None:
     """Brings the stored runs up to date, and adds these metrics to the sweep."""
     manifest = read_manifest(store)
+    known = manifest.get("own_metrics", {})
     if metrics:
-        taken = set(collect(store, manifest).columns) - manifest.get("own_metrics", {}).keys()
-        refuse_taken_names(metrics, taken)
+        refuse_taken_names(metrics, set(collect(store, manifest).columns) - known.keys())
     measurer = Measurer(store, metrics)
     measurer.bring_up_to_date(run["run_id"] for run in manifest["runs"])
     for message in measurer.warnings:
         warn(message)
     if metrics:
-        digests = manifest.get("own_metrics", {}) | {name: each.digest for name, each in metrics.items()}
+        digests = known | {name: each.digest for name, each in metrics.items()}
         store.write_manifest(manifest | {"own_metrics": digests})
 
 

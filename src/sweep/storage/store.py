@@ -197,22 +197,23 @@ class ResultStore:
         later = {"table_checksum": record["table_checksum"], "measurement": measurement}
         _write_record(self._run_file(run_id, LATER_METRICS), later)
 
+    def _beside(self, run_id: str, record: Record, name: str) -> Record:
+        """A file beside a run's record. Empty unless it is of the same trajectory."""
+        stored = _read_record(self._run_file(run_id, name))
+        return stored if stored and stored["table_checksum"] == record["table_checksum"] else {}
+
     def _with_later_metrics(self, run_id: str, record: Record) -> Record:
-        later = _read_record(self._run_file(run_id, LATER_METRICS))
-        if later is None or later["table_checksum"] != record["table_checksum"]:
-            return record
+        later = self._beside(run_id, record, LATER_METRICS)
         # MLflow mirrors a run again when this checksum changes.
-        return {**record, **later["measurement"], "checksum": later["checksum"]}
+        return {**record, **later["measurement"], "checksum": later["checksum"]} if later else record
 
     def own_metrics(self, run_id: str, record: Record) -> tuple[dict[str, float | None], dict[str, Digests]]:
         """The values that the user's functions have given for a run, and the files that they read.
 
         Both are by the digests of the functions.
         """
-        stored = _read_record(self._run_file(run_id, OWN_METRICS))
-        if stored is None or stored["table_checksum"] != record["table_checksum"]:
-            return {}, {}
-        return stored["values"], stored.get(READ_FILES, {})
+        stored = self._beside(run_id, record, OWN_METRICS)
+        return stored.get("values", {}), stored.get(READ_FILES, {})
 
     def write_own_metrics(
         self, run_id: str, record: Record, values: dict[str, float | None], read_files: dict[str, Digests]

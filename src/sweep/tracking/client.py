@@ -123,16 +123,12 @@ def searched_runs(client: "MlflowClient", experiment_id: str, condition: str = "
             return
 
 
-def _holds_only_sweeps(client: "MlflowClient", experiment_id: str) -> bool:
-    return all(is_a_sweeps(run.data.tags) for run in searched_runs(client, experiment_id))
-
-
 def _experiment_id(client: "MlflowClient", name: str, artifact_location: str | None) -> str:
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         return client.create_experiment(name, artifact_location)
     if experiment.lifecycle_stage == "deleted":
-        if not _holds_only_sweeps(client, experiment.experiment_id):
+        if not all(is_a_sweeps(run.data.tags) for run in searched_runs(client, experiment.experiment_id)):
             raise Unusable(
                 f"the experiment {name} is deleted, and holds runs that are no sweep's",
                 "Restore the experiment, or set another mlflow.experiment.",

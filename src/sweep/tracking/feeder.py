@@ -45,10 +45,9 @@ class Feeder:
     def obey(self, order: Record) -> None:
         match order:
             case {"row": row}:
+                # A run that finishes is named again, by its id alone.
                 self._rows.setdefault(row["run_id"], row)
                 self._queue.append(row["run_id"])
-            case {"finished": run_id}:
-                self._queue.append(run_id)
             case {"ending": ending}:
                 self.end(Ending(**ending))
 

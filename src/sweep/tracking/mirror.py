@@ -63,7 +63,7 @@ class Mirror:
             self._send(row=row | {"name": run_name(row["labels"], axes), "axes": axes})
 
     def add(self, run_id: str) -> None:
-        self._send(finished=run_id)
+        self._send(row={"run_id": run_id})
 
     def finish(self, status: str, files: list[Path], axes: list[str]) -> None:
         """Waits until MLflow has everything, or has failed once more."""
