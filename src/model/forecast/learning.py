@@ -310,7 +310,7 @@ class LocalLearner:
         places = np.arange(first, end)
         rows = np.minimum(np.searchsorted(self._reached, places), len(self._reached) - 1)
         steps = np.maximum(rows - (self._reached[rows] > places), 0) - self._origin
-        return self._reading(int(steps[0]), int(steps[-1]) + 1)[steps - steps[0]]
+        return np.asarray(self._reading(int(steps[0]), int(steps[-1]) + 1)[steps - steps[0]])
 
     def _is_steady(self, first: int, end: int) -> bool:
         """Whether the clock does not change in these steps, or within a day before them."""

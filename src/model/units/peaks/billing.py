@@ -75,7 +75,7 @@ class Billing:
         days = self.calendar.get(CLOCK, self.step_h * np.arange(steps, dtype=float)) // 24
         are_open = {f"days of {name}": self.calendar[name] > 0 for name in self._windows}
         are_open["days"] = np.ones(steps, bool)
-        signals = {}
+        signals: Series = {}
         for period, periods in self.periods.items():
             own = {"billed_h": periods.billed_h.copy(), "goes_on": periods.goes_on.copy()}
             own |= {key: periods.count_days(days, is_open) for key, is_open in are_open.items()}

@@ -107,4 +107,4 @@ class WorthCurve:
 
 def _widths(tops: Array) -> Array:
     """As `np.diff` with a leading 0, which takes ten times as long."""
-    return tops - np.concatenate([[0.0], tops[:-1]])
+    return np.asarray(tops - np.concatenate([[0.0], tops[:-1]]))
