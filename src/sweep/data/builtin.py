@@ -83,9 +83,7 @@ def _at(signal: str, steps_s: NDArray[np.int64], seed: int) -> Array:
     quarters = (clock - years).astype(np.int64) // QUARTER_S
     values = np.empty(len(steps_s))
     for year in np.unique(years):
-        values[years == year] = _year(signal, int(year.astype(np.int64)) + 1970, seed)[
-            quarters[years == year]
-        ]
+        values[years == year] = _year(signal, year.item().year, seed)[quarters[years == year]]
     return values
 
 
@@ -114,7 +112,7 @@ def _year(signal: str, year: int, seed: int) -> Array:
             profile = np.repeat(np.average(parts, axis=0, weights=list(HEAT_MIX.values())), 4)
         else:
             # People keep local time.
-            local = times.tz_localize("Etc/GMT-1").tz_convert("Europe/Berlin").tz_localize(None)
+            local = times.tz_localize("Etc/GMT-1").tz_convert(GERMANY).tz_localize(None)
             standard = bdew.H25 if signal == "household_kw" else bdew.G25
             profile = np.asarray(standard(times)).ravel()[times.get_indexer(local)]
             if signal == "household_kw":

@@ -23,7 +23,7 @@ from sweep.data.reading.columns import named_unit, standard_column
 from sweep.data.reading.source import FileSeries, in_year, read_source
 from sweep.data.reading.stamps import Stamps
 from sweep.data.reading.values import stamped_parts
-from sweep.data.resample import resample, utc_text
+from sweep.data.resample import coverage_text, resample
 from sweep.data.signal import Signal, signals_of
 from sweep.data.spec import BUILTIN, InputConfig, SignalSpec
 from sweep.data.steps import window_s
@@ -65,22 +65,16 @@ class Inputs:
     """For each step of each series, in how many steps the data's last interval within it has ended."""
 
     def frame(self) -> pl.DataFrame:
-        return pl.DataFrame(
-            {
-                "time": utc_times(self.steps_s),
-                **{_header(s, self.currency): self.series[s.column] for s in self.signals},
-            }
-        )
+        columns = {_header(signal, self.currency): self.series[signal.column] for signal in self.signals}
+        return pl.DataFrame({"time": utc_times(self.steps_s), **columns})
 
 
 def _header(signal: Signal, currency: str) -> str:
     """A series' header, with the model's unit where the name would say another."""
     unit = None if signal.is_standard or signal.quantity == "number" else MODEL_UNITS[signal.quantity]
-    return (
-        f"{signal.column} [{in_currency(unit.name, currency)}]"
-        if unit and find_unit(signal.column) != unit
-        else signal.column
-    )
+    if unit and find_unit(signal.column) != unit:
+        return f"{signal.column} [{in_currency(unit.name, currency)}]"
+    return signal.column
 
 
 class Reader:
@@ -130,9 +124,7 @@ class Reader:
         spans = []
         for signal, spec in (self.specs(config, plant) | extra).items():
             if (source := self.source(signal, spec, config)) and not source.is_typical_year:
-                spans.append(
-                    (spec.year, pl.Series([source.intervals["start_s"][0], source.intervals["end_s"][-1]]))
-                )
+                spans.append((spec.year, pl.Series(source.span_s)))
         if not spans:
             return None
         unmoved = (
@@ -147,7 +139,7 @@ class Reader:
 
     def _file_option(self, signal: Signal, spec: SignalSpec, config: InputConfig) -> str | None:
         """The key below which a signal's file options stand. None if it is not read from a file."""
-        if spec.constant is not None or spec.file in (None, BUILTIN):
+        if spec.constant is not None or not spec.has_file:
             return None
         if signal.option or config.data.own(signal.name).file:
             return signal.key
@@ -156,15 +148,9 @@ class Reader:
     def _is_given(self, signal: Signal, config: InputConfig) -> bool:
         own = config.data.own(signal.name)
         spec = config.data.signal(signal.name)
-        if (
-            own.file not in (None, BUILTIN)
-            or own.constant is not None
-            or own.column is not None
-            or own.unit
-            or own.where
-        ):
+        if own.has_file or own.constant is not None or own.column is not None or own.unit or own.where:
             return True
-        if signal.is_standard and spec.file not in (None, BUILTIN) and self._is_in_file(signal, spec):
+        if signal.is_standard and spec.has_file and self._is_in_file(signal, spec):
             return True
         if own.scale != 1:
             raise InputError(f"{signal.key}.scale needs a series. Without one, change the unit's rating.")
@@ -176,8 +162,7 @@ class Reader:
         if spec.constant is not None:
             value = _constant(signal, spec.constant, spec.unit, config.currency)
             return np.full(len(steps_s), value), Origin(f"constant {value:g}")
-        has_file = spec.file not in (None, BUILTIN)
-        if not has_file and (spec.column is not None or spec.unit is not None or spec.where):
+        if not spec.has_file and (spec.column is not None or spec.unit is not None or spec.where):
             raise InputError(f"{signal.key} names a column or a unit, but no file. Set {signal.key}.file.")
         if signal.name == "ground":
             return np.full(len(steps_s), GROUND_C), Origin(f"constant {GROUND_C:g}")
@@ -185,7 +170,7 @@ class Reader:
         from sweep.data.builtin import SOURCES, builtin_series
 
         asked = f", which {signal.asked_by} names" if signal.asked_by else ""
-        if has_file:
+        if spec.has_file:
             table = self._table(spec, "data")
             names = [name for key, name in table.names.items() if key != table.time_key][:20]
             raise InputError(
@@ -271,9 +256,7 @@ class Reader:
         """The value of each step, their origin, and their `Inputs.waits`."""
         source = self._source(signal, spec, config, option)
         origin = Origin(str(source.path), False, source.column, source.unit, source.zone, source.stamp)
-        origin.coverage = (
-            f"{utc_text(source.intervals['start_s'][0])} to {utc_text(source.intervals['end_s'][-1])}"
-        )
+        origin.coverage = coverage_text(source)
         if source.is_typical_year:
             source = in_year(source, spec.year or config.week.year)
             origin.coverage = "a typical year"
@@ -292,7 +275,7 @@ class Reader:
 
 
 def is_constant(signal: Signal, spec: SignalSpec) -> bool:
-    return spec.constant is not None or (signal.name == "ground" and spec.file in (None, BUILTIN))
+    return spec.constant is not None or (signal.name == "ground" and not spec.has_file)
 
 
 def _constant(signal: Signal, value: float, unit_name: str | None, currency: str) -> float:
@@ -309,7 +292,6 @@ def _spliced(
 ) -> NDArray[np.int64]:
     """The times to read in place of `steps_s`: the same calendar days of `spec.year`."""
     week = config.week
-    zone = config.timezone
     follows_clock = signal.name not in WEATHER_SIGNALS
     if spec.year is None or spec.year == week.year:
         return steps_s
@@ -318,7 +300,7 @@ def _spliced(
     other_day = pl.Series([week]).dt.offset_by(years)[0]
     if follows_clock and other_day.weekday() != week.weekday():
         origin.notes.append(f"the weekdays differ: {week} is a {week:%A}, and {other_day} a {other_day:%A}")
-    clock = getattr(parse_zone(zone), "key", "UTC") if follows_clock else "UTC"
+    clock = getattr(parse_zone(config.timezone), "key", "UTC") if follows_clock else "UTC"
     moved = utc_times(steps_s).dt.convert_time_zone(clock).dt.replace_time_zone(None).dt.offset_by(years)
     # Where the other year skips an hour, the hour before it stands in.
     found, before = (

@@ -28,8 +28,7 @@ def issued_key(table: Table) -> str | None:
 
 class IssueTable:
     def __init__(self, table: Table, issued: str, config: InputConfig) -> None:
-        self._step_s = config.step_s
-        self._currency = config.currency
+        self._config = config
         others = [key for key in table.names if key != issued and table.share(key, patterns.STAMP) > 0.9]
         if not others:
             raise InputError(f"{table.path} has a column issued, but none for the time that is forecast")
@@ -40,11 +39,9 @@ class IssueTable:
         self._stamps = read_stamps(self.table, None, "forecast")
         times_s = {}
         for name, part in (("time_s", self.table), ("issued_s", issue_table)):
+            stamps = self._stamps if part is self.table else read_stamps(part, None, "forecast")
             filled = part.body[part.time_key].is_not_null()
-            instants = to_utc(
-                part, read_stamps(part, None, "forecast"), filled, None, config.timezone, "forecast"
-            )
-            times_s[name] = instants.frame["utc_s"]
+            times_s[name] = to_utc(part, stamps, filled, None, config.timezone, "forecast").frame["utc_s"]
             if times_s[name].has_nulls():
                 line = part.body["line"].filter(times_s[name].is_null())[0]
                 raise InputError(f"{table.path}, line {line}: {part.names[part.time_key]} holds no time")
@@ -53,13 +50,13 @@ class IssueTable:
     def issues(self, signal: Signal, steps_s: NDArray[np.int64]) -> list[Issue]:
         """The forecasts in a table, in the order of issue. A row holds until the next one of its issue."""
         key = choose_column(self.table, self._stamps.keys, signal, SignalSpec())
-        unit = choose_unit(self.table, key, signal, SignalSpec(), self._currency)
+        unit = choose_unit(self.table, key, signal, SignalSpec(), self._config.currency)
         values = read_numbers(self.table, key, None, "forecast") * unit.factor + unit.offset
         rows = self._times.with_columns(value=values).drop_nulls().sort("issued_s", "time_s")
         if (twice := rows.filter(pl.struct("issued_s", "time_s").is_duplicated())).height:
             lines = " and ".join(map(str, twice["line"][:2]))
             raise InputError(f"{self.table.path}: lines {lines} have the same time and issue. Remove one.")
-        usual_s = rows.select(pl.col("time_s").diff().over("issued_s").min()).item() or self._step_s
+        usual_s = rows.select(pl.col("time_s").diff().over("issued_s").min()).item() or self._config.step_s
         issues = []
         for part in rows.partition_by("issued_s", maintain_order=True):
             start_s = part["time_s"].to_numpy() - usual_s * (self._stamps.marks == "end")
@@ -68,10 +65,10 @@ class IssueTable:
             )
             means = part["value"].to_numpy() * (3600 / (end_s - start_s) if unit.per_interval else 1)
             first = np.searchsorted(steps_s, start_s[0])
-            last = np.searchsorted(steps_s, end_s[-1] - self._step_s, "right")
+            last = np.searchsorted(steps_s, end_s[-1] - self._config.step_s, "right")
             if first < last:
                 known = int(np.searchsorted(steps_s, part["issued_s"][0]))
-                stepped = step_means(start_s, end_s, means, steps_s[first:last], self._step_s)
+                stepped = step_means(start_s, end_s, means, steps_s[first:last], self._config.step_s)
                 issues.append(Issue(known, int(first), stepped))
         return issues
 

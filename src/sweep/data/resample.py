@@ -22,6 +22,10 @@ def utc_text(seconds: int) -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC"
 
 
+def coverage_text(source: FileSeries) -> str:
+    return " to ".join(map(utc_text, source.span_s))
+
+
 def step_means(
     start_s: NDArray[np.int64],
     end_s: NDArray[np.int64],
@@ -49,10 +53,10 @@ def resample(
     last = int(intervals["end_s"].search_sorted(last_s, side="left"))
     if first < 0 or last >= intervals.height:
         raise InputError(
-            f"{source.path}: column {source.column!r} covers {utc_text(intervals['start_s'][0])} to "
-            f"{utc_text(intervals['end_s'][-1])}, but {utc_text(first_s)} to {utc_text(last_s)} is needed. "
+            f"{source.path}: column {source.column!r} covers {coverage_text(source)}, but "
+            f"{utc_text(first_s)} to {utc_text(last_s)} is needed. "
             f"Change week or reference_days, or set {option}.year to read the same days from another year."
-            + "".join(f" It has {note}." for note in _unplaced_note(source, None, option))
+            + "".join(f" It has {note}." for note in _unplaced_note(source, True, option))
             + "".join(f" Line {line} holds {text[:30]!r}." for line, text in source.unreadable[:1].rows())
         )
     used = intervals[first : last + 1]
@@ -68,9 +72,10 @@ def resample(
         utc_s, message = faults.row(0)
         raise InputError(f"{source.path}, at {utc_text(utc_s)}: {message}.")
 
-    repairs = [*_unplaced_note(source, used, option), *_gap_note(source, holes, last_s - first_s, option)]
+    is_used = pl.col("line").is_between(used["line"].min(), used["line"].max())
+    repairs = [*_unplaced_note(source, is_used, option), *_gap_note(source, holes, last_s - first_s, option)]
     if source.gaps in ("hold", "zero"):
-        repairs += _filled_note(source, used, option)
+        repairs += _filled_note(source, is_used, option)
     if source.is_amount:
         near = intervals[max(first - NEAR_ROWS, 0) : last + NEAR_ROWS]
         repairs += _thinned_out(source, near, first_s, last_s)
@@ -79,11 +84,9 @@ def resample(
     return step_means(start_s, end_s, values, steps_s, step_s), used, repairs
 
 
-def _unplaced_note(source: FileSeries, used: pl.DataFrame | None, option: str) -> list[str]:
-    """A note on the rows that are left out for their stamps: those among the `used`, or else all."""
-    rows = source.unplaced
-    if used is not None and rows.height:
-        rows = rows.filter(pl.col("line").is_between(used["line"].min(), used["line"].max()))
+def _unplaced_note(source: FileSeries, is_used: pl.Expr | bool, option: str) -> list[str]:
+    """A note on the rows that are left out for their stamps, as far as they lie among the used ones."""
+    rows = source.unplaced.filter(is_used)
     if rows.is_empty():
         return []
     line, text = rows.row(0)
@@ -93,9 +96,8 @@ def _unplaced_note(source: FileSeries, used: pl.DataFrame | None, option: str) -
     ]
 
 
-def _filled_note(source: FileSeries, used: pl.DataFrame, option: str) -> list[str]:
+def _filled_note(source: FileSeries, is_used: pl.Expr, option: str) -> list[str]:
     """A note on cells such as "unavailable". They show an outage, which a missing row does not."""
-    is_used = pl.col("line").is_between(used["line"].min(), used["line"].max())
     cells = source.unreadable.filter(is_used, pl.col("text").str.contains(r"\w"))
     if cells.is_empty():
         return []

@@ -48,7 +48,7 @@ def shown_zone(reader: Reader, config: InputConfig, plant: Plant) -> SiteZone:
             )
     # Files in UTC are common anywhere.
     usual_s = 0, *(offset.total_seconds() for offset in seasonal_offsets(config.timezone, config.week.year))
-    ahead_s = next((x.own_clock[1] for x in sources.values() if x.own_clock[1] not in usual_s), None)
+    ahead_s = next((x.ahead_s for x in sources.values() if x.ahead_s not in usual_s), None)
     first = next(iter(sources.values()))
     return SiteZone(fixed_zone(ahead_s) if ahead_s else None, f"{first.path} does not show where the site is")
 

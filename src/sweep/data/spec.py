@@ -102,6 +102,10 @@ class FileOptions(Settings):
     year: int | None = Field(None, ge=1900, le=2200)
     """Read the week's calendar days from this year."""
 
+    @property
+    def has_file(self) -> bool:
+        return self.file not in (None, BUILTIN)
+
 
 class SignalSpec(FileOptions):
     column: Annotated[str | int | tuple[str, ...] | None, BeforeValidator(_listed)] = None

@@ -50,8 +50,8 @@ class FileSeries:
     """`line` and `text` of the cells that hold something other than a number."""
     unplaced: pl.DataFrame
     """The same for the rows that are left out, since their stamp is not understood or does not exist."""
-    own_clock: tuple[int, int]
-    """An instant, and the seconds by which the file's clock is ahead of UTC then."""
+    ahead_s: int
+    """By how much the file's clock is ahead of UTC in its first row."""
     assumptions: tuple[str, ...]
     gaps: str | None
     """As the option says."""
@@ -61,6 +61,10 @@ class FileSeries:
     """The zone of the site, if the file or its option `timezone` shows one. Stamps in UTC show none."""
     needs_site_zone: bool
     """Its times of day are read on the site's clock, so they are wrong unless that is known."""
+
+    @property
+    def span_s(self) -> tuple[int, int]:
+        return self.intervals["start_s"][0], self.intervals["end_s"][-1]
 
 
 def read_source(
@@ -108,9 +112,8 @@ def read_source(
         intervals = with_ticks_spread(intervals, LONGEST_GAP_S if signal.is_sunlit else DAY_S)
         stamp = "end"
         lost = f", with {resets} reset(s)" if resets else ""
-        assumed += (
-            [] if spec.metered else [f"{name!r} holds meter readings{lost}. If not, set {signal.key}.metered"]
-        )
+        if not spec.metered:
+            assumed.append(f"{name!r} holds meter readings{lost}. If not, set {signal.key}.metered")
     elif spec.gaps == "hold" and not unit.per_interval and marks in ("", "start") and is_irregular(rows):
         intervals = changes(rows)
         stamp = "start"
@@ -149,7 +152,7 @@ def read_source(
         is_typical_year=known.is_typical_year or table.lacks_year or _is_typical_year(rows),
         unreadable=read.unreadable,
         unplaced=unplaced,
-        own_clock=(rows["utc_s"][0], rows["clock_s"][0] - rows["utc_s"][0]),
+        ahead_s=rows["clock_s"][0] - rows["utc_s"][0],
         assumptions=tuple(assumed),
         gaps=spec.gaps,
         is_day_ahead=signal.quantity == "price" and is_day_ahead(table, name),
@@ -165,26 +168,22 @@ def _one_row_a_time(
     if (rows["utc_s"].diff() > 0).all():
         return rows, _faults(rows.filter("doubtful"), read.table, option)
     rows = rows.sort("utc_s", maintain_order=True)
-    _refuse_several_series(read.table, read.key, read.stamps, rows, signal)
+    _refuse_several_series(read, rows, signal)
     filled_first = rows.sort("utc_s", pl.col("value").is_null(), maintain_order=True)
     return filled_first.filter(pl.col("utc_s").diff().fill_null(1) > 0), _faults(rows, read.table, option)
 
 
-def _refuse_several_series(
-    table: Table, key: str, stamps: Stamps, rows: pl.DataFrame, signal: Signal
-) -> None:
+def _refuse_several_series(read: RowValues, rows: pl.DataFrame, signal: Signal) -> None:
     """Refuses a long table, which has each time once for each of its series."""
-    if (
-        rows["utc_s"].n_unique() > 0.75 * rows.height
-        or rows.n_unique(["utc_s", "value"]) == rows["utc_s"].n_unique()
-    ):
-        return
     times = rows["utc_s"].n_unique()
+    if times > 0.75 * rows.height or rows.n_unique(["utc_s", "value"]) == times:
+        return
+    table = read.table
     has_no_clock = (rows["clock_s"].unique().sort().diff() >= DAY_S - 3600).all()
     for other, name in table.names.items():
         cells = table.body[other].gather(rows["row"])
         if (
-            other in (key, *stamps.keys)
+            other in (read.key, *read.stamps.keys)
             or rows.with_columns(cell=cells).n_unique(["utc_s", "cell"]) <= 1.4 * times
         ):
             continue
