@@ -111,12 +111,12 @@ def choose_column(table: Table, time_keys: list[str], signal: Signal, spec: Sign
     if key := standard_column(table, signal):
         return key
     numeric = _value_keys(table, time_keys)
-    if len(numeric) == 1 and _is_fed_in(name := table.names[numeric[0]], signal):
-        raise InputError(
-            f"{table.path}: its only values, {name!r}, seem to be what is fed into the grid. If they are "
-            f"{signal}, set {option}={int(numeric[0]) + 1}."
-        )
     if len(numeric) == 1:
+        if _is_fed_in(name := table.names[numeric[0]], signal):
+            raise InputError(
+                f"{table.path}: its only values, {name!r}, seem to be what is fed into the grid. If they are "
+                f"{signal}, set {option}={int(numeric[0]) + 1}."
+            )
         return numeric[0]
     units = {key: _own_unit(table, key) for key in numeric}
     fitting = [key for key, unit in units.items() if unit and unit.quantity == signal.quantity]
@@ -255,14 +255,10 @@ def choose_unit(table: Table, key: str, signal: Signal, spec: SignalSpec, curren
     if not signal.is_standard and signal.is_scaled and (unit is None or unit.quantity == "share"):
         return MODEL_UNITS["number"]
     # A column that was named for the plant follows its units. Any other may as well be in kWh or in cents.
-    if (
-        not signal.is_standard
-        and unit is None
-        and _simplified(table.names[key]) == _simplified(signal.column)
-    ):
-        return replace(
-            MODEL_UNITS[quantity], name=in_currency(MODEL_UNITS[quantity].name, currency), is_assumed=True
-        )
+    is_plants_own = not signal.is_standard and _simplified(table.names[key]) == _simplified(signal.column)
+    if unit is None and is_plants_own:
+        unit = MODEL_UNITS[quantity]
+        return replace(unit, name=in_currency(unit.name, currency), is_assumed=True)
     if unit is None or unit.quantity != quantity:
         says = f"is in {unit.name}, which does not fit {signal}" if unit else "has no clear unit"
         advice = in_currency(_unit_advice(signal), currency)

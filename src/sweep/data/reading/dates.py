@@ -46,15 +46,13 @@ def offsets_s(zone: pl.Series) -> pl.Series:
         assert match
         return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
 
-    offsets = {name: seconds(name) for name in names}
-    return zone.replace_strict(offsets, default=None, return_dtype=pl.Int64)
+    return zone.replace_strict({name: seconds(name) for name in names}, default=None, return_dtype=pl.Int64)
 
 
 def read_days(
     table: Table, dates: Distinct, date_order: str | None, option: str, assumed: list[str]
 ) -> pl.Series:
     """For each row, the days since 1970. Null for a date that does not exist."""
-    fields = dates.fields
 
     def read(day_field: str, month_field: str) -> pl.Series:
         year = pl.coalesce("y1", "y2", "y3", "y4").cast(pl.Int64)
@@ -65,7 +63,7 @@ def read_days(
         return dates.by_row(text.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64))
 
     day_first = read("first", "second")
-    if date_order == "dmy" or (date_order is None and (fields["mark"].drop_nulls() == ".").all()):
+    if date_order == "dmy" or (date_order is None and (dates.fields["mark"].drop_nulls() == ".").all()):
         return day_first
     month_first = read("second", "first")
     if date_order == "mdy" or day_first.equals(month_first):

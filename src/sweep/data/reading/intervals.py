@@ -66,10 +66,7 @@ def stamp_from_span(clock_s: pl.Series) -> str:
 
     Whole days that run from one interval after midnight up to midnight are stamped at the end.
     """
-    first_s = clock_s[0]
-    second_s = clock_s[1]
-    last_s = clock_s[-1]
-    return "end" if last_s % DAY_S == 0 and first_s % DAY_S == second_s - first_s else "start"
+    return "end" if clock_s[-1] % DAY_S == 0 and clock_s[0] % DAY_S == clock_s[1] - clock_s[0] else "start"
 
 
 def is_daily(clock_s: pl.Series) -> bool:
@@ -149,16 +146,13 @@ def _held_edges_s(rows: pl.DataFrame) -> tuple[Seconds, Seconds]:
 def gaps_of(intervals: pl.DataFrame, span_s: tuple[int, int]) -> pl.DataFrame:
     """`start_s`, `end_s` and a `line` of each gap within a span, with the values `before` and `after` it."""
     first_s, last_s = span_s
-    gaps = pl.DataFrame(
-        {
-            "start_s": pl.Series([first_s]).append(intervals["end_s"]),
-            "end_s": intervals["start_s"].clone().append(pl.Series([last_s])),
-            "line": pl.concat([intervals["line"][:1], intervals["line"]]),
-            "before": intervals["value"].extend_constant(None, 1).shift(1),
-            "after": intervals["value"].extend_constant(None, 1),
-        }
+    gaps = pl.select(
+        start_s=pl.Series([first_s]).append(intervals["end_s"]),
+        end_s=intervals["start_s"].extend_constant(last_s, 1),
+        line=pl.concat([intervals["line"][:1], intervals["line"]]),
+        after=intervals["value"].extend_constant(None, 1),
     )
-    return gaps.filter(pl.col("start_s") < pl.col("end_s"))
+    return gaps.with_columns(before=pl.col("after").shift(1)).filter(pl.col("start_s") < pl.col("end_s"))
 
 
 def filled(intervals: pl.DataFrame, gaps: pl.DataFrame, value: pl.Expr) -> pl.DataFrame:

@@ -31,7 +31,7 @@ def looks_cumulative(values: pl.Series) -> bool:
     before = values[:-1]
     rises = int((now > before).sum())
     falls = int((now < before).sum())
-    slight_falls = falls - int(((now < before) & (now <= RESET_SHARE * before)).sum())
+    slight_falls = int(((now < before) & (now > RESET_SHARE * before)).sum())
     return rises >= LEAST_CHANGES and falls <= 1 + rises / 7 and slight_falls <= 1 + rises / 200
 
 
@@ -125,8 +125,7 @@ def stamp_from_readings(table: Table, key: str, time_keys: list[str], rows: pl.D
         if looks_cumulative(readings.drop_nulls()):
             for stamp, rises in (("end", readings.diff()), ("start", readings.diff().shift(-1))):
                 pairs = pl.DataFrame({"rise": rises, "value": rows["value"]}).drop_nulls()
-                if (
-                    pairs.select(pl.corr("rise", "value", method="spearman")).fill_nan(0).item() or 0
-                ) > 0.9999:
+                likeness = pairs.select(pl.corr("rise", "value", method="spearman")).fill_nan(0).item()
+                if (likeness or 0) > 0.9999:
                     return stamp
     return None

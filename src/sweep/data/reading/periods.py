@@ -22,24 +22,19 @@ def period_keys(table: Table) -> list[str]:
     ]
 
 
-def _counting_keys(table: Table, days: pl.Series) -> list[str]:
-    """The columns, by whatever name, whose whole numbers run up by one through each day."""
-    keys = []
-    for key in table.names:
-        if table.share(key, r"^\d{1,3}$") == 1:
-            steps = pl.DataFrame({"day": days, "n": table.body[key].cast(pl.Int64, strict=False)})
-            steps = (
-                steps.unique(maintain_order=True).select(pl.col("n").diff().over("day").abs()).drop_nulls()
-            )
-            keys += [key] if (steps["n"] == 1).sum() > 0.9 * max(steps.height, 1) else []
-    return keys
+def _counts_through_days(table: Table, key: str, days: pl.Series) -> bool:
+    """Whether a column, by whatever name, has whole numbers that run up by one through each day."""
+    if table.share(key, r"^\d{1,3}$") < 1:
+        return False
+    rows = pl.select(day=days, n=table.body[key].cast(pl.Int64, strict=False)).unique(maintain_order=True)
+    steps = rows.select(pl.col("n").diff().over("day").abs()).drop_nulls()
+    return (steps["n"] == 1).sum() > 0.9 * max(steps.height, 1)
 
 
 def periods(table: Table, days: pl.Series) -> tuple[str, pl.DataFrame] | None:
     """The column that counts through each day, and where in its day each row begins."""
     found = []
-    named = period_keys(table)
-    for key in named or _counting_keys(table, days):
+    for key in period_keys(table) or [key for key in table.names if _counts_through_days(table, key, days)]:
         rows = pl.DataFrame({"day": days, "n": table.body[key].str.extract(r"^(\d+)").cast(pl.Int64)})
         lowest = rows["n"].min()
         highest = rows.group_by("day").agg(pl.col("n").max())["n"].mode().to_list()
@@ -76,7 +71,7 @@ def _since_midnight_s(rows: pl.DataFrame, usual: int) -> pl.DataFrame:
     # The skipped hour lies in the night. Any other that is missing is a gap.
     in_the_night = (number <= usual // 6).sum().over("day") == usual // 6 - usual // 24
     is_skipping = (count == usual - usual // 24) & in_the_night
-    period_s = 86400 // usual
+    period_s = DAY_S // usual
     counted = pl.when(is_repeating).then(place).otherwise(number).cast(pl.Int64)
     skipped = pl.when(is_skipping).then(number - place).otherwise(0).cast(pl.Int64)
     return rows.select(of_day_s=(counted - 1) * period_s, skipped_s=skipped * period_s)

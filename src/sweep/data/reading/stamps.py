@@ -45,6 +45,10 @@ def words_of(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", " ", name)
 
 
+def is_descending(times_s: pl.Series) -> bool:
+    return (times_s.diff() < 0).sum() > (times_s.diff() > 0).sum()
+
+
 def _is_end(name: str) -> bool:
     return bool(END_WORDS.search(words_of(name)))
 
@@ -111,9 +115,8 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
         keys += [*period_keys(table), counted[0]]
         heading = f"{heading} {table.names[counted[0]]}"
         return Stamps(frame, keys, heading, "start", counts_periods=True, assumptions=tuple(assumed))
-    of_day_s = _with_closing_midnights(days, of_day_s)
-    clock_s = _rounded_s(days * 86400 + of_day_s)
 
+    of_day_s = _with_closing_midnights(days, of_day_s)
     marks, has_other_clock = _compared(table, used, keys, of_day_s, offset_s)
     if fields["until"].is_not_null().any() or is_until.any():
         marks = "start"
@@ -121,7 +124,7 @@ def read_stamps(table: Table, date_order: str | None, option: str, year: int = 2
         marks = "end"
     elif _is_start(heading):
         marks = "start"
-    frame = pl.DataFrame({"clock_s": clock_s, "offset_s": offset_s})
+    frame = pl.DataFrame({"clock_s": _rounded_s(days * 86400 + of_day_s), "offset_s": offset_s})
     return Stamps(frame, keys, heading, marks, has_other_clock=has_other_clock, assumptions=tuple(assumed))
 
 
@@ -148,13 +151,11 @@ def _compared(
         apart_s = ((other_s - of_day_s.head(SAMPLE_ROWS) + 43200) % 86400 - 43200).median()
         if not isinstance(apart_s, float) or clock.n_unique() < 2:
             continue
-        is_end = _is_end(table.names[key])
-        is_start = _is_start(table.names[key])
         # An hour apart, it may be the other end of the interval, or the same end on another clock.
         is_same_clock = _names_its_zone(table, key) == names_zone or abs(apart_s) < 1800
-        if is_end and (apart_s == 0 or (apart_s == step_s and is_same_clock)):
+        if _is_end(table.names[key]) and (apart_s == 0 or (apart_s == step_s and is_same_clock)):
             marks = marks or ("start" if apart_s else "end")
-        elif is_start and (apart_s == 0 or (-apart_s == step_s and is_same_clock)):
+        elif _is_start(table.names[key]) and (apart_s == 0 or (-apart_s == step_s and is_same_clock)):
             marks = marks or ("end" if apart_s else "start")
         elif apart_s:
             has_other_clock = True
@@ -166,7 +167,7 @@ def _with_closing_midnights(days: pl.Series, of_day_s: pl.Series) -> pl.Series:
 
     Some exports, and any spreadsheet that saves them again, write 24:00 as 00:00 of the same date.
     """
-    if (of_day_s.diff() < 0).sum() > (of_day_s.diff() > 0).sum():
+    if is_descending(of_day_s):
         return _with_closing_midnights(days.reverse(), of_day_s.reverse()).reverse()
     # The first row follows nothing, and so shows nothing.
     is_midnight = (of_day_s == 0).fill_null(False).scatter(0, False)
@@ -194,12 +195,10 @@ def _numeric_stamps(table: Table) -> Stamps:
     keys = [table.time_key, *(key for key in keys if table.share(key, pattern) > 0.9)]
     value = table.body[table.time_key].str.replace(",", ".").cast(pl.Float64)
     seconds = value / 1000 ** ((value.log10() - 9) // 3) if is_epoch else (value - EXCEL_EPOCH_DAYS) * 86400
-    frame = pl.DataFrame({"clock_s": _rounded_s(seconds)})
+    frame = pl.select(clock_s=_rounded_s(seconds), offset_s=pl.lit(0 if is_epoch else None, pl.Int64))
     heading = table.names[table.time_key]
     marks = "end" if _is_end(heading) else "start" if _is_start(heading) else None
-    return Stamps(
-        frame.with_columns(offset_s=pl.lit(0 if is_epoch else None, pl.Int64)), keys, heading, marks
-    )
+    return Stamps(frame, keys, heading, marks)
 
 
 def _names_its_zone(table: Table, key: str) -> bool:
@@ -219,13 +218,13 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
     sheet_clocks = matching(patterns.SHEET_CLOCK)
     clocks = matching(patterns.CLOCK_CELL) + sheet_clocks + matching(patterns.HOUR_SPAN)
     dates = [key for key in matching(patterns.STAMP) if key not in sheet_clocks]
-    zones = matching(patterns.ZONE_CELL)
-    zones = [key for key in zones if table.share(key, r"^[+-]\d+$") < 0.5]
+    zones = [key for key in matching(patterns.ZONE_CELL) if table.share(key, r"^[+-]\d+$") < 0.5]
     parts = {
         part: key for part in PART_NAMES if (key := table.part_key(part)) and table.share(key, r"^\d+$") > 0.9
     }
     keys = [table.time_key, *dates, *clocks, *zones, *parts.values()]
     used = [table.time_key]
+    has_clock_column = bool(clocks) or "hour" in parts
     if table.time_form == "without year":
         text = body[table.time_key].str.replace(patterns.WITHOUT_YEAR, f"${{1}}${{2}}{year} ${{3}}")
     elif table.time_form in ("text", "title"):
@@ -234,11 +233,8 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
             key for key in dates if table.share(key, r"\d:\d\d") > 0.9 and not ISSUE_WORDS.search(names[key])
         ]
         # A day of settlement may stand before the column that has the whole stamp.
-        lacks_time_of_day = not (clocks or "hour" in parts or period_keys(table))
-        is_outdone = (
-            lacks_time_of_day
-            and table.time_key not in timed
-            and any(body[key].n_unique() > 2 * body[table.time_key].n_unique() for key in timed[:1])
+        is_outdone = not (has_clock_column or period_keys(table)) and any(
+            body[key].n_unique() > 2 * body[table.time_key].n_unique() for key in timed[:1]
         )
         if table.time_key in timed or is_outdone or (dates and _is_end(names[table.time_key])):
             used = (timed or dates)[:1]
@@ -261,20 +257,15 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
     else:
         raise InputError(f"{table.path}: there is a column of years, but none of months")
 
-    may_lack_clock = bool(clocks) or "hour" in parts
-    day = text.str.replace(r"[T ]00:00(:00(\.0+)?)?$", "") if may_lack_clock else text
-    if may_lack_clock and not day.str.contains(r"\d:\d\d").any():
+    day = text.str.replace(r"[T ]00:00(:00(\.0+)?)?$", "") if has_clock_column else text
+    if has_clock_column and not day.str.contains(r"\d:\d\d").any():
+        used += clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
         if clocks:
             times = body[clocks[0]].str.replace(r"^1899-12-3\d ", "").str.replace(r"^1900-01-01 00:", "24:")
             text = day + " " + times.str.replace(patterns.HOUR_SPAN, "${1}:00 - ${2}:00")
-            used = [*used, clocks[0]]
-        elif "hour" in parts:
-            hours = body[parts["hour"]]
+        else:
             minutes = body[parts["minute"]].str.zfill(2) if "minute" in parts else "00"
-            text = day + " " + hours + ":" + minutes
-            used = [*used, parts["hour"]]
-            used += [parts["minute"]] if "minute" in parts else []
+            text = day + " " + body[parts["hour"]] + ":" + minutes
     if zones:
-        text = text + " " + body[zones[0]].fill_null("")
-        text = text.str.strip_chars()
+        text = (text + " " + body[zones[0]].fill_null("")).str.strip_chars()
     return text, used, keys

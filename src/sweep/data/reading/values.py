@@ -11,7 +11,7 @@ from sweep.data.files.units import UnitOfMeasure
 from sweep.data.reading.columns import MOST_LISTED, check_no_rival, choose_column, choose_unit, named_column
 from sweep.data.reading.meters import looks_cumulative
 from sweep.data.reading.numbers import read_numbers
-from sweep.data.reading.stamps import Stamps, read_stamps
+from sweep.data.reading.stamps import Stamps, is_descending, read_stamps
 from sweep.data.signal import Signal
 from sweep.data.spec import SignalSpec
 from sweep.errors import InputError
@@ -177,10 +177,7 @@ def _added(parts: list[RowValues], signal: Signal, spec: SignalSpec) -> RowValue
             f"{first.table.path}: the series to add have rows {minutes} minutes apart. If they are powers "
             f"that hold until their next row, set {signal.key}.gaps=hold. Otherwise read each by itself."
         )
-    total = _total(terms, clock_s, is_meter=is_meter, holds=holds)
-    # Still marked, since this sum may be a term of another.
-    is_written = pl.any_horizontal(term.is_not_null() for term in terms)
-    values = pl.select(pl.when(is_written).then(total.fill_null(math.nan))).to_series()
+    values = _total(terms, clock_s, is_meter=is_meter, holds=holds)
     name = " + ".join(dict.fromkeys(part.name for part in parts))
     return replace(first, name=name, values=values, unreadable=pl.concat(part.unreadable for part in parts))
 
@@ -206,14 +203,14 @@ def _usual_distances_s(terms: list[pl.Series], clock_s: pl.Series) -> set[int]:
 def _total(terms: list[pl.Series], clock_s: pl.Series, *, is_meter: bool, holds: bool) -> pl.Series:
     """Their sum. An empty cell is 0 where another has a value, but for a reading or a held value.
 
-    A NaN marks a cell that cannot be read, and leaves the sum empty.
+    A NaN marks a cell that cannot be read, and so marks the sum, which may be a term of another.
     """
     rows = pl.DataFrame({str(number): term for number, term in enumerate(terms)})
     columns = [pl.col(name) for name in rows.columns]
-    is_descending = (clock_s.diff() < 0).sum() > (clock_s.diff() > 0).sum()
+    direction = -1 if is_descending(clock_s) else 1
     # The file's own order keeps the passes of a repeated hour apart, unless each series has its own block.
-    is_in_blocks = (clock_s.diff() * (-1 if is_descending else 1) < -3600).any()
-    order = clock_s if is_in_blocks else pl.int_range(len(clock_s), eager=True) * (-1 if is_descending else 1)
+    is_in_blocks = (clock_s.diff() * direction < -3600).any()
+    order = clock_s if is_in_blocks else pl.int_range(len(clock_s), eager=True) * direction
     if is_meter:
         filled = [_kept_reading(column) for column in columns]
     elif holds:
@@ -221,7 +218,7 @@ def _total(terms: list[pl.Series], clock_s: pl.Series, *, is_meter: bool, holds:
     else:
         filled = [column.fill_null(0) for column in columns]
     has_value = pl.any_horizontal(column.is_not_null() for column in columns)
-    summed = pl.when(has_value).then(pl.sum_horizontal(filled, ignore_nulls=False)).fill_nan(None)
+    summed = pl.when(has_value).then(pl.sum_horizontal(filled, ignore_nulls=False).fill_null(math.nan))
     in_order = rows.with_row_index().with_columns(order=order).sort("order", maintain_order=True)
     return in_order.select("index", total=summed).sort("index")["total"]
 

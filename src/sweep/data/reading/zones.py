@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -77,8 +77,7 @@ def windows_zone_in(text: str) -> str | None:
     zones = [zone for name, zone in NORTH_AMERICA.items() if places.startswith(f"{name} time")]
     cities = {zone.rpartition("/")[2].lower(): zone for zone in sorted(available_timezones()) if "/" in zone}
     zones += [cities[word] for word in re.findall(r"[a-z]+", places) if word in cities and word != "central"]
-    winter = parse_zone(offset).utcoffset(None)
-    return next((zone for zone in zones if min(seasonal_offsets(zone, LABELS_YEAR)) == winter), None)
+    return next((zone for zone in zones if _winter_s(zone) == _winter_s(offset)), None)
 
 
 def ahead_of_utc_s(times_s: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
@@ -150,12 +149,12 @@ def _placed(stamps: Stamps, zone: str) -> pl.DataFrame:
 def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
     clock_s = stamps.frame["clock_s"]
     if not stamps.counts_periods:
-        return _localise(clock_s, parse_zone(zone), may_mark_ends=stamps.marks in (None, "end"))
+        return _localise(clock_s, zone, may_mark_ends=stamps.marks in (None, "end"))
     # The 25th hour of a day reads like the first of the next, so the day is kept apart.
     midnight_s = stamps.frame["midnight_s"]
     midnights_s = midnight_s.unique().sort()
-    begins_s = _day_starts_s(midnights_s, parse_zone(zone))
-    ends_s = _day_starts_s(midnights_s + 86400, parse_zone(zone))
+    begins_s = _day_starts_s(midnights_s, zone)
+    ends_s = _day_starts_s(midnights_s + 86400, zone)
     # On any other day than the short one, a number that is skipped is a gap.
     is_short = midnight_s.replace_strict(midnights_s, ends_s - begins_s < 86400)
     of_day_s = clock_s - midnight_s - stamps.frame["skipped_s"] * is_short
@@ -163,7 +162,7 @@ def _placement(stamps: Stamps, zone: str) -> pl.DataFrame:
     return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False, marks_end=False)
 
 
-def _day_starts_s(midnights_s: pl.Series, zone: tzinfo) -> pl.Series:
+def _day_starts_s(midnights_s: pl.Series, zone: str) -> pl.Series:
     # The evening before exists even where the clocks skip midnight itself.
     by_evening_s = _localise(midnights_s - 5400, zone)["utc_s"] + 5400
     return _localise(midnights_s, zone)["utc_s"].fill_null(by_evening_s)
@@ -182,20 +181,17 @@ def _readings(clock_s: pl.Series, zone: ZoneInfo) -> tuple[pl.Series, pl.Series]
     return earlier.gather(stretch) + within_s, later.gather(stretch) + within_s
 
 
-def _localise(clock_s: pl.Series, zone: tzinfo, *, may_mark_ends: bool = False) -> pl.DataFrame:
-    if not isinstance(zone, ZoneInfo):
-        offset = zone.utcoffset(None)
-        assert offset is not None
-        utc_s = clock_s - int(offset.total_seconds())
+def _localise(clock_s: pl.Series, zone: str, *, may_mark_ends: bool = False) -> pl.DataFrame:
+    if not isinstance(clock := parse_zone(zone), ZoneInfo):
+        utc_s = clock_s - int(_winter_s(zone))
         return pl.DataFrame({"utc_s": utc_s}).with_columns(doubtful=False, marks_end=False)
-    steps = clock_s.diff()
-    falling = int((steps < 0).sum())
-    rising = int((steps > 0).sum())
+    falling = int((clock_s.diff() < 0).sum())
+    rising = int((clock_s.diff() > 0).sum())
     is_first = clock_s.is_last_distinct() if falling > rising else clock_s.is_first_distinct()
     is_shuffled = min(falling, rising) > len(clock_s) / 10
 
     def read(lead_s: int) -> pl.DataFrame:
-        earlier, later = _readings(clock_s - lead_s, zone)
+        earlier, later = _readings(clock_s - lead_s, clock)
         # Stamps at odd times do not repeat, but they do fall back.
         twice = pl.DataFrame({"clock_s": clock_s}).with_row_index().filter(earlier != later)
         twice = twice.reverse() if falling > rising else twice
@@ -237,13 +233,9 @@ class _Evidence:
         )
         if changes.is_empty() or not isinstance(step_s, float) or step_s > 3600:
             return None
-        if rows["utc_s"].has_nulls():
-            return False
-        for change_s in changes["utc_s"]:
-            near = known.filter((pl.col("utc_s") - change_s).abs() <= SEAM_S)["utc_s"].diff().drop_nulls()
-            if near.n_unique() > 1:
-                return False
-        return True
+        seams = (known.filter((pl.col("utc_s") - change_s).abs() <= SEAM_S) for change_s in changes["utc_s"])
+        runs_evenly = (seam["utc_s"].diff().drop_nulls().n_unique() <= 1 for seam in seams)
+        return not rows["utc_s"].has_nulls() and all(runs_evenly)
 
     def zone_in(self, text: str) -> str | None:
         """The one zone that a text names."""
@@ -256,9 +248,8 @@ class _Evidence:
             if words & winter and words & summer:
                 return zone
         if fixed := offset_in(text):
-            offset = parse_zone(fixed).utcoffset(None)
             # An export may be labelled with the offset of the day on which it was made.
-            zones = [z for *_, z, h in FAMILIES[:3] if offset in (timedelta(hours=h), timedelta(hours=h + 1))]
+            zones = [z for *_, z, h in FAMILIES[:3] if _winter_s(fixed) / 3600 in (h, h + 1)]
             return next((zone for zone in zones if self.follows(zone)), fixed)
         if words & {"utc", "gmt"}:
             return None if words & LOCAL_WORDS else "UTC"
