@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -84,18 +84,17 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
 def _separator(text: str) -> str:
     sample = "\n".join(text[:SAMPLE_CHARACTERS].split("\n", SAMPLE_LINES)[:SAMPLE_LINES])
 
-    def stamped_rows(separator: str) -> int:
-        rows = (row for row in _reader(io.StringIO(sample), separator) if len(row) > 1)
-        return sum(any(STAMP_CELL.fullmatch(cell.strip(" '=\"\u00a0")) for cell in row) for row in rows)
+    def counted(fits: Callable[[str], object]) -> dict[str, int]:
+        """For each separator, the rows that it splits so that a cell fits."""
+        return {
+            each: sum(len(row) > 1 and any(map(fits, row)) for row in _reader(io.StringIO(sample), each))
+            for each in SEPARATORS
+        }
 
-    def numeric_rows(separator: str) -> int:
-        rows = (row for row in _reader(io.StringIO(sample), separator) if len(row) > 1)
-        return sum(any(re.match(NUMBER, cell.strip()) for cell in row) for row in rows)
-
-    counts = {separator: stamped_rows(separator) for separator in SEPARATORS}
+    counts = counted(lambda cell: STAMP_CELL.fullmatch(cell.strip(" '=\"\u00a0")))
     # A date in a title says nothing of a table whose time is in several columns.
     if max(counts.values()) < min(LEAST_STAMPED_ROWS, sample.count("\n") / 2):
-        counts = {separator: numeric_rows(separator) for separator in SEPARATORS}
+        counts = counted(lambda cell: re.match(NUMBER, cell.strip()))
     # Commas and spaces also occur within cells, so they come last.
     enough = max(counts.values()) / 2
     common = [separator for separator in SEPARATORS[:3] if sample.count(separator) > sample.count("\n") / 2]

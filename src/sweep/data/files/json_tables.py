@@ -52,8 +52,7 @@ def json_cells(text: str, block: int | None, option: str) -> Cells:
     rows = [
         [None if (x := record.get(name)) is None else str(x) for name in names] for record in table.records
     ]
-    frame = frame_of([*titles, names, *rows])
-    return Cells(frame, point_is_decimal=True, is_one_block=True, rivals=rivals)
+    return Cells(frame_of([*titles, names, *rows]), point_is_decimal=True, is_one_block=True, rivals=rivals)
 
 
 def _chosen(tables: list[JsonTable], block: int | None, option: str) -> tuple[JsonTable, Rivals | None]:
@@ -128,7 +127,7 @@ def _of_dict(node: Record, name: str) -> list[JsonTable]:
             inner = _of_dict(value, key)
             tables += inner
             if all(len(table.records) < LEAST_RIVAL_ROWS for table in inner):
-                labels += _single_values(value)
+                labels += [(path.rpartition(".")[2], own) for path, own in _flattened(value)]
                 columns |= {own_key: own for own_key, own in value.items() if _is_plain_list(own)}
         elif not isinstance(value, list):
             labels.append((key, value))
@@ -164,9 +163,8 @@ def _of_list(items: list[Any], name: str, beside: list[tuple[str, list[Any]]]) -
 
 def _records_of_rows(rows: list[list[Any]], beside: list[tuple[str, list[Any]]]) -> list[Record]:
     width = max(map(len, rows))
-    is_header = [all(isinstance(x, str) and not _is_stamp(x) for x in own) for _, own in beside]
-    headers = [own for (_, own), fits in zip(beside, is_header, strict=True) if fits and len(own) == width]
-    if not headers and all(isinstance(cell, str) and not _is_stamp(cell) for cell in rows[0]):
+    headers = [own for _, own in beside if len(own) == width and all(map(_is_name, own))]
+    if not headers and all(map(_is_name, rows[0])):
         headers = [rows[0]]
         rows = rows[1:]
     names = [f"column {number + 1}" for number in range(width)]
@@ -212,10 +210,6 @@ def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from _flattened(value, f"{prefix}{key}.")
         elif not isinstance(value, list):
             yield prefix + key, value
-
-
-def _single_values(node: Record) -> list[tuple[str, Any]]:
-    return [(key.rpartition(".")[2], value) for key, value in _flattened(node)]
 
 
 def _named_lists(items: list[Any]) -> dict[str, list[Any]]:
@@ -308,6 +302,10 @@ def _is_summary(key: str) -> bool:
 
 def _is_stamp(value: Any) -> bool:
     return bool(STAMP_CELL.fullmatch(str(value)))
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str) and not _is_stamp(value)
 
 
 def _split(day: Record) -> tuple[Record, dict[str, ByPeriod]]:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from sweep.data.files import patterns
-from sweep.data.files.time_column import MOST_NOTES, PART_NAMES, SAMPLE_ROWS, TIME_WORDS, matching_share
+from sweep.data.files.time_column import PART_NAMES, SAMPLE_ROWS, is_headed_as_time, matching_share, top_cells
 
 LEAST_TIMES_OF_DAY = 23
 ISSUE_WORDS = re.compile(r"publish|issued|created|updated|modified|exported|erstellt", re.IGNORECASE)
@@ -40,11 +40,8 @@ def stacked(body: pl.DataFrame, names: dict[str, str]) -> tuple[pl.DataFrame, di
     time_key = str(len(names))
     value_key = str(len(names) + 1)
     long = body.unpivot(list(times), index=["line", *kept], variable_name=time_key, value_name=value_key)
-    long = (
-        long.drop_nulls(value_key)
-        .sort("line", maintain_order=True)
-        .with_columns(pl.col(time_key).replace(times))
-    )
+    long = long.drop_nulls(value_key).sort("line", maintain_order=True)
+    long = long.with_columns(pl.col(time_key).replace(times))
     return long, kept | {time_key: title, value_key: "value" + (units.pop() if len(units) == 1 else "")}
 
 
@@ -99,16 +96,12 @@ def _is_header(cells: list[str]) -> bool:
 def dated_year(frame: pl.DataFrame) -> pl.DataFrame | None:
     """A year of values that have no time, with columns for the month, day, hour and minute."""
     cells = pl.exclude("line")
-    is_value = (
-        frame.select(pl.any_horizontal(cells.str.contains(patterns.NUMBER))).to_series().fill_null(False)
-    )
-    if not is_value.any():
+    places = frame.select(pl.any_horizontal(cells.str.contains(patterns.NUMBER))).to_series().arg_true()
+    if places.is_empty() or places[-1] - places[0] + 1 not in YEAR_ROWS:
         return None
-    first = is_value.arg_true()[0]
-    last = is_value.arg_true()[-1]
-    if last - first + 1 not in YEAR_ROWS:
-        return None
-    days, minutes = YEAR_ROWS[last - first + 1]
+    first = places[0]
+    values = frame[first : places[-1] + 1]
+    days, minutes = YEAR_ROWS[values.height]
     start = datetime(2000 if days == 366 else 2001, 1, 1)
     step = timedelta(minutes=minutes)
     times = pl.datetime_range(start, start + timedelta(days) - step, step, eager=True).dt
@@ -116,10 +109,10 @@ def dated_year(frame: pl.DataFrame) -> pl.DataFrame | None:
     above = frame[:first] if first else frame[:1].with_columns(cells.str.replace(".+", "value"))
     parts = {"month": times.month(), "day": times.day(), "hour": times.hour(), "minute": times.minute()}
     columns = [
-        pl.Series(str(frame.width - 1 + place), [*[None] * (above.height - 1), name, *values.cast(pl.String)])
-        for place, (name, values) in enumerate(parts.items())
+        pl.Series(str(frame.width - 1 + place), [*[None] * (above.height - 1), name, *part.cast(pl.String)])
+        for place, (name, part) in enumerate(parts.items())
     ]
-    return pl.concat([above, frame[first : last + 1]]).hstack(columns)
+    return pl.concat([above, values]).hstack(columns)
 
 
 def with_colons(frame: pl.DataFrame) -> pl.DataFrame:
@@ -161,11 +154,10 @@ def _holds_dates(column: pl.Series) -> bool:
 
 def _date_pattern(column: pl.Series) -> str | None:
     """What the column's dates look like. Bare numbers count only under a fitting header."""
-    top = column.head(MOST_NOTES).drop_nulls()
     candidates = [patterns.STAMP]
-    if any(cell.lower() in DATE_PART_NAMES for cell in top):
+    if any(cell.lower() in DATE_PART_NAMES for cell in top_cells(column)):
         candidates.append(r"^\d{1,4}$")
-    if any(TIME_WORDS.search(cell) for cell in top):
+    if is_headed_as_time(column):
         candidates += [patterns.COMPACT, patterns.SERIAL]
     return next((pattern for pattern in candidates if matching_share(column, pattern)), None)
 

@@ -13,11 +13,11 @@ from sweep.data.files.frames import Cells
 from sweep.data.files.layouts import ISSUE_WORDS
 from sweep.data.files.time_column import (
     FORMS,
-    MOST_NOTES,
     SAMPLE_ROWS,
-    TIME_WORDS,
     behaves_like_time,
+    is_headed_as_time,
     matching_share,
+    top_cells,
 )
 from sweep.errors import InputError
 
@@ -85,9 +85,8 @@ def _between_empty_columns(
 
 def _stamp_form(column: pl.Series) -> str | None:
     """The pattern of its stamps, if it has any. Bare numbers count only under a fitting header."""
-    is_named = any(TIME_WORDS.search(cell) for cell in column.head(MOST_NOTES).drop_nulls())
     sample = column.head(SAMPLE_ROWS)
-    for form in ("text", "epoch", "compact", "serial") if is_named else ("text",):
+    for form in ("text", "epoch", "compact", "serial") if is_headed_as_time(column) else ("text",):
         if matching_share(sample, FORMS[form]) > 0.5 and behaves_like_time(sample, form, FORMS[form]):
             return FORMS[form]
     return None
@@ -99,9 +98,8 @@ def _is_stamp(column: pl.Series) -> pl.Series:
 
 def _header(column: pl.Series) -> str:
     """The last text above its first stamp."""
-    cells: list[str] = column.head(MOST_NOTES).drop_nulls().to_list()
     form = _stamp_form(column) or patterns.CLOCK_CELL
-    above = list(takewhile(lambda cell: not re.match(form, cell), cells))
+    above = list(takewhile(lambda cell: not re.match(form, cell), top_cells(column)))
     return above[-1] if above else ""
 
 

@@ -202,7 +202,7 @@ def _blocks(
     firsts = [start for start in starts if headers[start] or start == starts[0]]
     return [
         TableBlock(headers[start], start, stop, int(is_data[start:stop].sum()))
-        for start, stop in zip(firsts, [*firsts[1:], len(is_data)], strict=True)
+        for start, stop in pairwise([*firsts, len(is_data)])
     ]
 
 

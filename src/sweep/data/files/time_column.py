@@ -45,9 +45,17 @@ def matching_share(column: pl.Series, pattern: str) -> float:
     return int(sample.str.contains(pattern).sum()) / len(sample) if len(sample) else 0.0
 
 
+def top_cells(column: pl.Series) -> pl.Series:
+    """Those among which its header is."""
+    return column.head(MOST_NOTES).drop_nulls()
+
+
+def is_headed_as_time(column: pl.Series) -> bool:
+    return any(map(TIME_WORDS.search, top_cells(column)))
+
+
 def find_time_column(frame: pl.DataFrame) -> TimeColumn | None:
     keys = frame.columns[1:]
-    tops = {key: frame[key].head(MOST_NOTES).drop_nulls().to_list() for key in keys}
     for form, pattern in FORMS.items():
         for key in keys:
             column = frame[key]
@@ -58,15 +66,14 @@ def find_time_column(frame: pl.DataFrame) -> TimeColumn | None:
             if form in ("text", "without year"):
                 return TimeColumn(key, form, pattern)
             # Meter numbers and large readings look like numeric stamps, so those need a fitting header.
-            is_named = any(TIME_WORDS.search(cell) for cell in tops[key])
             is_leading = (
                 form in ("compact", "epoch") and key == keys[0] and column.n_unique() > frame.height / 2
             )
-            if (is_named or is_leading) and behaves_like_time(column, form, pattern):
+            if (is_headed_as_time(column) or is_leading) and behaves_like_time(column, form, pattern):
                 return TimeColumn(key, form, pattern)
     for part, form, pattern in (("year", "parts", r"^\d{4}$"), ("month", "yearless", r"^\d\d?$")):
         for key in keys:
-            is_named = any(cell.lower() in PART_NAMES[part] for cell in tops[key])
+            is_named = any(cell.lower() in PART_NAMES[part] for cell in top_cells(frame[key]))
             if is_named and matching_share(frame[key], pattern) > 0.25:
                 return TimeColumn(key, form, pattern)
     return None
@@ -111,17 +118,12 @@ def by_format(frame: pl.DataFrame, time_format: str) -> tuple[pl.DataFrame, Time
     frame = frame.with_columns(
         pl.coalesce(stamps, marked).alias(first), *(pl.when(stamps.is_null()).then(key) for key in others)
     )
-    form = "text" if _has_year(time_format) else "without year"
+    form = "text" if re.search(YEAR_CODE, time_format) else "without year"
     return frame, TimeColumn(first, form, FORMS[form])
 
 
-def _has_year(time_format: str) -> bool:
-    return bool(re.search(YEAR_CODE, time_format))
-
-
 def _parsed(text: str, time_format: str) -> str | None:
-    has_year = _has_year(time_format)
-    if not has_year:
+    if not (has_year := re.search(YEAR_CODE, time_format)):
         text = f"{STAND_IN_YEAR} {text}"
         time_format = f"%Y {time_format}"
     with suppress(ValueError):

@@ -62,11 +62,7 @@ _SIGNS = {
     "GBP": ("£", "pence|p"),
     "CHF": (r"fr\.?", r"rp\.?"),
 }
-_LETTERS = {
-    "c": UnitOfMeasure("°C", "temperature"),
-    "k": UnitOfMeasure("K", "temperature", offset=-273.15),
-    "w": UnitOfMeasure("W", "power", 1e-3),
-}
+_LETTERS = {"c": "celsius", "k": "kelvin", "w": "watt"}
 
 
 def _as_euros(text: str, currency: str) -> str:
@@ -95,7 +91,7 @@ def find_unit(text: str, currency: str = EURO) -> UnitOfMeasure | None:
             return replace(unit, name=in_currency(unit.name, currency))
     # A single letter is a unit only in brackets or at the end.
     letter = re.search(r"(?:^|[_ ])([ckw])$|[\[(]([ckw])[\])]", text)
-    return _LETTERS[letter[1] or letter[2]] if letter else None
+    return find_unit(_LETTERS[letter[1] or letter[2]]) if letter else None
 
 
 def unit_names(quantity: str) -> list[str]:
