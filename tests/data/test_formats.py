@@ -24,7 +24,6 @@ from series_files import (
     write,
 )
 from support import SHORT, cli_here, compute, plan
-from sweep.data.files import unpack
 from sweep.errors import InputError
 
 HOUR = timedelta(hours=1)
@@ -233,7 +232,7 @@ def test_gz_zip_and_wildcards(monkeypatch):
     }.items():
         with pytest.raises(InputError, match=message):
             read(name)
-    monkeypatch.setattr(unpack, "SIZE_LIMIT_MB", 0.004)
+    monkeypatch.setattr("sweep.data.files.cells.SIZE_LIMIT_MB", 0.004)
     for name, options in {"all.csv.gz": {}, "part_[ab].csv": {}, "all.zip": {"sheet": "file"}}.items():
         with pytest.raises(InputError, match="the limit is"):
             read(name, **options)

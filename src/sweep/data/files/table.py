@@ -10,7 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from sweep.data.files import patterns
-from sweep.data.files.cells import read_cells
+from sweep.data.files.cells import check_size, matching_files, read_cells
 from sweep.data.files.frames import Cells, Rivals, is_rival
 from sweep.data.files.layouts import (
     dated_by_titles,
@@ -32,7 +32,6 @@ from sweep.data.files.time_column import (
     matching_share,
 )
 from sweep.data.files.units import find_unit
-from sweep.data.files.unpack import check_size, matching_files
 from sweep.data.spec import FileOptions
 from sweep.errors import InputError
 

@@ -233,7 +233,7 @@ def _stamp_text(table: Table, year: int) -> tuple[pl.Series, list[str], list[str
             key for key in dates if table.share(key, r"\d:\d\d") > 0.9 and not ISSUE_WORDS.search(names[key])
         ]
         # A day of settlement may stand before the column that has the whole stamp.
-        is_outdone = not (has_clock_column or period_keys(table)) and any(
+        is_outdone = not (table.time_key in timed or has_clock_column or period_keys(table)) and any(
             body[key].n_unique() > 2 * body[table.time_key].n_unique() for key in timed[:1]
         )
         if table.time_key in timed or is_outdone or (dates and _is_end(names[table.time_key])):
