@@ -9,8 +9,16 @@ from sweep.data.files import patterns
 from sweep.data.files.layouts import ISSUE_WORDS
 from sweep.data.files.table import Table
 from sweep.data.files.time_column import PART_NAMES
-from sweep.data.reading.dates import MONTHS, WINTER_LABELS, Distinct, offsets_s, read_days
-from sweep.data.reading.periods import check_days_follow, period_keys, periods
+from sweep.data.reading.dates import (
+    MONTHS,
+    WINTER_LABELS,
+    Distinct,
+    check_days_follow,
+    offsets_s,
+    period_keys,
+    periods,
+    read_days,
+)
 from sweep.errors import InputError
 
 END_WORDS = re.compile(r"(?<![a-z])(bis|to|till?|until|end|ende|ending)(?![a-z])|ende\b", re.IGNORECASE)
