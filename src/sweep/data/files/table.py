@@ -15,12 +15,12 @@ from sweep.data.files.frames import Cells, Rivals, is_rival
 from sweep.data.files.layouts import (
     dated_by_titles,
     dated_year,
+    one_of_side_by_side,
     stacked,
     with_colons,
     with_dates_carried_down,
 )
 from sweep.data.files.publishers import Conventions, conventions_in
-from sweep.data.files.side_by_side import one_of_side_by_side
 from sweep.data.files.time_column import (
     MOST_NOTES,
     PART_NAMES,
