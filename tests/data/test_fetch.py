@@ -16,7 +16,7 @@ import pytest
 from support import cli_here, compute
 from sweep.commands.fetch import fetch
 from sweep.errors import InputError, SweepError
-from sweep.fetch import client
+from sweep.fetch import services
 
 QUARTERS_FROM_S = datetime(2025, 9, 30, 22, tzinfo=UTC).timestamp()
 
@@ -86,7 +86,7 @@ def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
         running.paths, running.faults, running.waits_s, running.closing = [], [], [], threading.Event()
-        monkeypatch.setattr(client, "sleep", running.waits_s.append)
+        monkeypatch.setattr(services, "sleep", running.waits_s.append)
         url = f"http://127.0.0.1:{running.server_port}"
         place = ["zone=DE-LU", "latitude=48.8", "longitude=9.2", "start=2025-09-26", "end=2025-10-05"]
         running.words = [*place, f"price_url={url}", f"weather_url={url}/", "backoff_s=2", "out=my data"]

@@ -1,16 +1,19 @@
-"""What Energy-Charts and Open-Meteo are asked, and what their replies mean."""
+"""What Energy-Charts and Open-Meteo are asked, how often, and what their replies mean."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from time import sleep
 
 import polars as pl
 import requests
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
 from sweep.data.spec import FETCHED_PRICES
 from sweep.errors import InputError, SweepError
-from sweep.fetch.client import get, reason
 from sweep.fetch.settings import FetchConfig
 
 Warn = Callable[[str], None]
@@ -20,6 +23,8 @@ PRICE_UNITS = ("EUR/MWh", "EUR/megawatt_hour", "NoUnit")
 # For each signal: Open-Meteo's name and unit, and how long before its stamp the interval starts.
 # A temperature is that of an instant, and radiation the mean of the hour before.
 WEATHER = {"ambient": ("temperature_2m", "°C", 1800), "irradiance": ("shortwave_radiation", "W/m²", 3600)}
+LONGEST_WAIT_S = 600
+LONG_LIMIT = re.compile(r"tomorrow|next (hour|month)|(hourly|daily|monthly) .*limit", re.IGNORECASE)
 
 
 @dataclass
@@ -101,3 +106,53 @@ def weather(config: FetchConfig, warn: Warn) -> Download:
     source = f"Weather at {config.latitude:g} N, {config.longitude:g} E, from Open-Meteo.com's archive"
     licence = "CC BY 4.0. The free service is for non-commercial use."
     return Download(f"open-meteo_{place}", source, licence, reply, signals)
+
+
+def get(
+    service: str, url: str, query: Mapping[str, str], config: FetchConfig, warn: Warn
+) -> requests.Response:
+    """The first reply that is not worth trying again. It backs off while the service is busy or silent."""
+    for attempt in range(config.tries):
+        wait_s = min(config.backoff_s * 2**attempt, LONGEST_WAIT_S)
+        try:
+            reply = requests.get(url, query, timeout=config.timeout_s, headers={"User-Agent": "sweep"})
+        except requests.Timeout:
+            cause = f"gave no answer within timeout_s={config.timeout_s:g}"
+        except requests.RequestException as error:
+            cause = f"could not be reached, or broke off ({type(error).__name__})"
+        else:
+            cause = f"answered {reply.status_code}: {reason(reply)}"
+            if reply.ok and not _is_json(reply):
+                # A reply that is streamed has its status before the service runs into trouble.
+                cause = f"broke off its reply with: {' '.join(reply.text.split())[-200:].rstrip('.')}"
+            elif reply.status_code != 429 and reply.status_code < 500:
+                return reply
+            elif LONG_LIMIT.search(cause):
+                raise SweepError(f"{service} {cause}.")
+            wait_s = max(wait_s, _asked_wait_s(reply))
+        if attempt + 1 == config.tries or wait_s > LONGEST_WAIT_S:
+            break
+        warn(f"{service} {cause}. Trying again in {wait_s:.0f} s.")
+        sleep(wait_s)
+    raise SweepError(f"{service} {cause}. Try again later.")
+
+
+def _is_json(reply: requests.Response) -> bool:
+    try:
+        reply.json()
+    except ValueError:
+        return False
+    return True
+
+
+def reason(reply: requests.Response) -> str:
+    with suppress(ValueError, AttributeError):
+        body = reply.json()
+        return str(body.get("reason") or body.get("detail") or body)[:300].rstrip(".")
+    return " ".join(reply.text.split())[:300].rstrip(".") or str(reply.reason)
+
+
+def _asked_wait_s(reply: requests.Response) -> float:
+    with suppress(InvalidHeader):
+        return Retry().parse_retry_after(reply.headers.get("Retry-After", "0"))
+    return 0
