@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from series_files import AUTUMN, PLAIN_DAY, SPRING, iso, local, quarters, read
+from series_files import AUTUMN, PLAIN_DAY, SPRING, iso, local, quarters, read, write
 from support import campus
 from sweep.data.inputs import Reader
 from sweep.data.signal import Signal
@@ -167,3 +167,8 @@ def test_a_series_of_the_plants_own_needs_a_unit_under_a_foreign_name():
     assert steam("steam") == truth()
     with pytest.raises(InputError, match=r"no clear unit. Set data.steam.unit"):
         steam("Consumption")
+
+
+def test_units_beside_the_numbers_are_named_as_the_cause():
+    with pytest.raises(InputError, match=r"no column holds numbers.*1000.5 kW.*unit in the header"):
+        read(write("time,power", lambda time, value: f"{iso(time, value)} kW"))

@@ -132,7 +132,11 @@ def choose_column(table: Table, time_keys: list[str], signal: Signal, spec: Sign
     if len(named) == 1 or len(fitting) == len(likely) == 1:
         return (named or likely)[0]
     if not numeric:
-        raise InputError(f"{table.path}: no column holds numbers")
+        rows = ("; ".join(filter(None, row)) for row in table.body.drop("line").iter_rows())
+        raise InputError(
+            f"{table.path}: no column holds numbers. Its first row is {next(rows, '')[:100]!r}. "
+            "A value has to stand alone in its cell, with its unit in the header."
+        )
     raise InputError(
         f"{table.path}: {signal} could be in {_listed(table, fitting or numeric)}. Set {option}."
     )
