@@ -10,17 +10,17 @@ from typing import NamedTuple
 import polars as pl
 
 from sweep.data.files import patterns
-from sweep.data.files.cells import read_cells
+from sweep.data.files.cells import check_size, matching_files, read_cells
 from sweep.data.files.frames import Cells, Rivals, is_rival
 from sweep.data.files.layouts import (
     dated_by_titles,
     dated_year,
+    one_of_side_by_side,
     stacked,
     with_colons,
     with_dates_carried_down,
 )
 from sweep.data.files.publishers import Conventions, conventions_in
-from sweep.data.files.side_by_side import one_of_side_by_side
 from sweep.data.files.time_column import (
     MOST_NOTES,
     PART_NAMES,
@@ -32,7 +32,6 @@ from sweep.data.files.time_column import (
     matching_share,
 )
 from sweep.data.files.units import find_unit
-from sweep.data.files.unpack import check_size, matching_files
 from sweep.data.spec import FileOptions
 from sweep.errors import InputError
 
@@ -202,7 +201,7 @@ def _blocks(
     firsts = [start for start in starts if headers[start] or start == starts[0]]
     return [
         TableBlock(headers[start], start, stop, int(is_data[start:stop].sum()))
-        for start, stop in zip(firsts, [*firsts[1:], len(is_data)], strict=True)
+        for start, stop in pairwise([*firsts, len(is_data)])
     ]
 
 
