@@ -140,10 +140,10 @@ class Referee:
         has failed a week, all do.
         """
         own = _competing(results, MPC)
-        if not (finished(own) and finished(_on_common_weeks(own))):
+        stages = finished(own), finished(_on_common_weeks(own))
+        if not all(stages):
             return set()
-        standard = self._misses(next(iter(finished(own).values())))
-        standard_so_far = self._misses(next(iter(finished(_on_common_weeks(own)).values())))
+        standard, standard_so_far = (self._misses(next(iter(each.values()))) for each in stages)
         losers: set[str] = set()
         for controller in _contestants(results):
             runs = _competing(results, controller)

@@ -46,8 +46,8 @@ class Standing:
     """It has an interval if the runs are a sample of the days."""
     loss_pct: float | None
     """None if it loses something where perfect foresight pays nothing."""
-    saving_eur: Estimate | None
-    """What MPC saves over it."""
+    saving_eur: Estimate
+    """What MPC saves over it. 0 for MPC itself."""
     unserved_saving_eur: float
     """What MPC saves beside that, in the penalty for unserved demand."""
     captured_pct: float | None
@@ -64,17 +64,13 @@ class Standing:
     """None for stored runs that do not tell it."""
 
     @property
-    def mean_saving_eur(self) -> float:
-        """What MPC saves over it. 0 for MPC itself."""
-        return self.saving_eur.mean if self.saving_eur else 0.0
-
-    @property
     def has_co2(self) -> bool:
         return bool(self.cash and (self.cash.co2_eur or self.cash.co2_saving_eur))
 
     def cells(self) -> dict[str, str]:
         """Its row of the table, by title."""
         is_plain = self.prose_name == self.controller
+        is_rival = self.controller != MPC
         cash = self.cash
         return {
             "controller": self.controller if is_plain else f"{self.prose_name} ({self.controller})",
@@ -83,8 +79,8 @@ class Standing:
             "CO₂ €": euros(cash.co2_eur) if cash else "",
             "wear and stored energy €": euros(self._uninvoiced_eur(cash)) if cash else "",
             "loss %": "" if self.loss_pct is None else f"{self.loss_pct:z.1f}",
-            "MPC saves €": self.saving_eur.text if self.saving_eur else "",
-            "MPC saves in cash €": euros(cash.saving_eur) if cash and self.saving_eur else "",
+            "MPC saves €": self.saving_eur.text if is_rival else "",
+            "MPC saves in cash €": euros(cash.saving_eur) if cash and is_rival else "",
             "of the possible %": "" if self.captured_pct is None else f"{self.captured_pct:z.0f}",
             **{title: amount_text(value) for title, value in self.misses_by_title.items()},
         }
@@ -191,7 +187,7 @@ def _standing(
         days=days,
         bill_eur=bill_eur,
         loss_pct=loss_pct,
-        saving_eur=saving_eur if is_rival else None,
+        saving_eur=saving_eur if is_rival else Estimate(0.0, None),
         unserved_saving_eur=estimate(weeks["unserved_eur"] - mpc_weeks["unserved_eur"]).mean,
         captured_pct=100 * saving_eur.mean / loss_eur if is_rival and loss_eur > noise_eur else None,
         breach_k_h=total("band_breach_k_h"),
@@ -209,7 +205,7 @@ def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:
     records = []
     for row in rows:
         factor = YEAR_DAYS / row.days
-        saving = (row.saving_eur or Estimate(0, None)).times(factor)
+        saving = row.saving_eur.times(factor)
         bill = row.bill_eur.times(factor)
         misses = (factor * each for each in row.misses_by_title.values())
         money = bill.mean, row.loss_pct, saving.mean, saving.half_width

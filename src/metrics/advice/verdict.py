@@ -27,8 +27,8 @@ class Verdict:
         if not (rivals := list(filter(self.keeps_limits, rivals)) or rivals):
             return None
         # Of equals, the simplest, which is listed last.
-        least_eur = min(rival.mean_saving_eur for rival in rivals)
-        return next(rival for rival in rivals if rival.mean_saving_eur <= least_eur + self.negligible_eur)
+        least_eur = min(rival.saving_eur.mean for rival in rivals)
+        return next(rival for rival in rivals if rival.saving_eur.mean <= least_eur + self.negligible_eur)
 
     @property
     def negligible_eur(self) -> float:
@@ -38,26 +38,24 @@ class Verdict:
     @property
     def makes_no_difference(self) -> bool:
         """Whether the simplest rival is advised, and even MPC has the same bill."""
-        return self.advised is self.standings[-1] and abs(self.advised.mean_saving_eur) <= self.negligible_eur
+        return self.advised is self.standings[-1] and abs(self.advised.saving_eur.mean) <= self.negligible_eur
 
     @property
     def is_a_tie(self) -> bool:
         """Whether MPC and its best rival have the same bill."""
-        return self.best_rival is not None and abs(self.best_rival.mean_saving_eur) <= self.negligible_eur
+        return self.best_rival is not None and abs(self.best_rival.saving_eur.mean) <= self.negligible_eur
 
     @property
     def is_too_short(self) -> bool:
         """Whether MPC is cheaper, and is not advised only because one short run gives no interval."""
-        saving = self.best_rival.saving_eur if self.best_rival else None
-        if saving is None or self.is_for_mpc:
-            return False
+        saving = self.advised.saving_eur
         return saving.half_width is None and saving.mean > self.negligible_eur
 
     @cached_property
     def advised(self) -> Standing:
         """The controller to run. MPC has to beat the best rival clearly, and not by serving less demand."""
         rival = self.best_rival
-        if rival is None or rival.saving_eur is None or not self.keeps_limits(rival):
+        if rival is None or not self.keeps_limits(rival):
             return self.own
         least_eur = self.negligible_eur - min(rival.unserved_saving_eur, 0)
         return self.own if rival.saving_eur.is_clearly_above(least_eur) else rival
@@ -81,31 +79,27 @@ class Verdict:
 
     @property
     def headline(self) -> str:
-        rival = self.best_rival
-        if rival is None or (saving := rival.saving_eur) is None:
+        if (rival := self.best_rival) is None:
             return ""
+        saving = rival.saving_eur
         best = "the best rival" if self.keeps_limits(rival) else "the cheapest rival"
         whom = f"{best}, which is {rival.prose_name}"
         if saving.mean < 0:
-            return f"MPC pays {saving.times(-1).text} € more {self.period} than {whom}.{self.in_cash}"
+            return f"MPC pays {saving.times(-1).text} € more {self.period} than {whom}.{self._in_cash(rival)}"
         doubt = "" if self.is_for_mpc or saving.half_width is None else " That is no clear gain."
-        return f"MPC saves {saving.text} € {self.period} over {whom}.{doubt}{self.in_cash}"
+        return f"MPC saves {saving.text} € {self.period} over {whom}.{doubt}{self._in_cash(rival)}"
 
-    @property
-    def in_cash(self) -> str:
+    def _in_cash(self, rival: Standing) -> str:
         """Where CO₂ has a price: what MPC saves on that and on invoices. It follows another sentence."""
-        rival = self.best_rival
-        if rival is None or rival.cash is None or not rival.has_co2:
+        if rival.cash is None or not rival.has_co2:
             return ""
         cash, co2 = (
             f"saves {euros(eur)} €" if eur >= 0 else f"pays {euros(-eur)} € more"
             for eur in (rival.cash.saving_eur, rival.cash.co2_saving_eur)
         )
         text = f" That counts CO₂ at co2_eur_t, on which MPC {co2}. In cash it {cash}."
-        if (
-            abs(rival.mean_saving_eur - rival.cash.saving_eur - rival.cash.co2_saving_eur)
-            > self.negligible_eur
-        ):
+        rest_eur = rival.saving_eur.mean - rival.cash.saving_eur - rival.cash.co2_saving_eur
+        if abs(rest_eur) > self.negligible_eur:
             text += " The rest is on no invoice, such as wear and the energy left in the stores."
         return text
 
@@ -123,7 +117,7 @@ class Verdict:
         elif not self.own.misses.is_no_worse_than(best.misses):
             found.append(f"MPC keeps the limits less well than {best.prose_name}.")
         for rival in self.standings[1:]:
-            if (less_eur := best.mean_saving_eur - rival.mean_saving_eur) > self.negligible_eur:
+            if (less_eur := best.saving_eur.mean - rival.saving_eur.mean) > self.negligible_eur:
                 found.append(
                     f"The bill of {rival.prose_name} is {euros(less_eur)} € below that of {best.prose_name}, "
                     "but it misses the plant's limits too often."

@@ -30,7 +30,7 @@ class OwnerChapter(Chapter):
 
 
 def _average_day(account: Account) -> Iterator[Chart]:
-    if account.days is None or account.alternative is None or not account.differing:
+    if account.days is None or not account.differing:
         return
     layout = account.layout
     compared = account.advised, account.alternative

@@ -23,18 +23,21 @@ USUAL_METER_MINUTES = 15
 
 
 class Account:
-    """Its sentences say € for any money. It needs a comparison with standings."""
+    """Its sentences say € for any money. It needs a comparison in which MPC has met a rival."""
 
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison
         self._sweep = comparison.sweep
         self.verdict = comparison.verdict
+        assert self.verdict.best_rival and self.verdict.alternative
+        self._rival = self.verdict.best_rival
         self.advised = self.verdict.advised
         self.alternative = self.verdict.alternative
         run_id = self._runs(self.advised)["run_id"][0]
         self.layout = self._sweep.layout(run_id)
         self._config = self._sweep.config(run_id)
         self._knew_the_future = self._sweep.knew_the_future(run_id)
+        self._pays_for_peaks = bool(self.layout.peak_shares_eur())
         self.zone = self._sweep.zone(run_id)
         self._kept_steps: dict[str, pl.DataFrame] = {}
 
@@ -93,8 +96,8 @@ class Account:
         if self.advised.controller == IDLE or not self._signals:
             return text
         text += f" It also needs forecasts of {listed(self._signals)}."
-        if (other := self.alternative) and other.controller != IDLE and self.description(other):
-            text += f" All that holds for {other.prose_name} too."
+        if self.alternative.controller != IDLE and self.description(self.alternative):
+            text += f" All that holds for {self.alternative.prose_name} too."
         return text
 
     @cached_property
@@ -106,8 +109,7 @@ class Account:
 
     def setting_rows(self) -> Iterator[tuple[str, str, str]]:
         """The name, a word of the setting and its meaning, for the two that advice compares."""
-        compared = filter(None, (self.advised, self.alternative)) if self.comparison.is_advice else ()
-        for standing in compared:
+        for standing in (self.advised, self.alternative) if self.comparison.is_advice else ():
             for word in self.comparison.setting_of(standing.controller).split():
                 meaning = self._sweep.key_meaning(word.partition("=")[0]) or ""
                 yield standing.prose_name, word, meaning.replace("`", "")
@@ -122,10 +124,8 @@ class Account:
     @property
     def _saving(self) -> str:
         verdict = self.verdict
-        rival = verdict.best_rival
+        rival = self._rival
         bill = f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
-        if rival is None or rival.saving_eur is None:
-            return bill
         saving_eur = rival.saving_eur.mean
         if verdict.makes_no_difference:
             return f"{bill} No controller that was tried lowers it, so the simplest will do."
@@ -133,7 +133,7 @@ class Account:
             gain = f"save {euros(saving_eur)} € more, but that is too unsure to advise it"
             loss = f"cost {euros(-saving_eur)} € more"
             plainest = verdict.standings[-1]
-            less_eur = plainest.saving_eur.mean - saving_eur if plainest.saving_eur else 0
+            less_eur = plainest.saving_eur.mean - saving_eur
             if less_eur > verdict.negligible_eur:
                 bill += f" That is {euros(less_eur)} € less than under {plainest.prose_name}."
             mpc = "Model predictive control (MPC), in which a computer keeps planning ahead on forecasts,"
@@ -155,11 +155,11 @@ class Account:
     def worth(self) -> str:
         """What MPC may cost to be worth having, if it is advised."""
         verdict = self.verdict
-        rival = verdict.best_rival
+        rival = self._rival
         if not verdict.is_for_mpc:
             return ""
         text = "What MPC costs to buy, install and look after is not counted."
-        if rival is None or rival.mean_saving_eur <= 0:
+        if rival.saving_eur.mean <= 0:
             return text
         if (saving_eur := _saving_without_co2_eur(rival)) <= verdict.negligible_eur:
             return f"{text} Without the price put on CO₂ it saves nothing, so it cannot earn that back."
@@ -177,8 +177,9 @@ class Account:
 
     @property
     def certainty(self) -> str:
-        rival = self.verdict.best_rival
-        if rival is None or (saving := rival.saving_eur) is None or self.verdict.is_a_tie:
+        rival = self._rival
+        saving = rival.saving_eur
+        if self.verdict.is_a_tie:
             return ""
         if saving.half_width is None:
             return "It rests on one short run, so nothing says how far other days would differ."
@@ -196,7 +197,7 @@ class Account:
     @cached_property
     def days(self) -> tuple[pl.DataFrame, pl.DataFrame] | None:
         """The average day under the advised controller, and under the alternative."""
-        if self.alternative is None or self.verdict.makes_no_difference:
+        if self.verdict.makes_no_difference:
             return None
         own, other = (
             average_day(self._steps(x), self.layout, self.zone) for x in (self.advised, self.alternative)
@@ -209,7 +210,7 @@ class Account:
 
     def differences(self) -> Iterator[str]:
         """What the advised controller does that the alternative does not."""
-        if self.alternative is None or self.days is None:
+        if self.days is None:
             return
         for flow in self.differing:
             if clauses := [shift_text(shift, self.layout) for shift in shifts(*self.days, flow)]:
@@ -224,11 +225,6 @@ class Account:
             own, other = (f"{kw:{style}} kW" for kw in (own_kw, other_kw))
             compared = "under both" if own == other else f"instead of {other}"
             yield f"A month's highest import averages {own} {compared}."
-
-    @property
-    def _pays_for_peaks(self) -> bool:
-        grid = self.layout.grid
-        return bool(grid and (grid.peak_periods or grid.peak_eur_kw_h))
 
     @cached_property
     def breaches(self) -> dict[str, list[Breach]]:
@@ -259,13 +255,12 @@ class Account:
     def limit_sentences(self) -> Iterator[str]:
         run_days = self._runs(self.advised)["run_days"].sum()
         opening = f"In the {run_days:,.0f} days simulated, it"
-        own = self.breaches[self.advised.controller]
+        own, others = (self.breaches[each.controller] for each in (self.advised, self.alternative))
         for breach in own[:MOST_NAMED_LIMITS]:
             worst = f", at worst by {breach.worst}" if breach.worst else ""
             yield f"{opening} misses {breach.limit} for {breach.hours:,.1f} hours{worst}."
-            if other := self.alternative:
-                hours = sum(x.hours for x in self.breaches[other.controller] if x.limit == breach.limit)
-                yield f"Under {other.prose_name} that is {hours:,.1f} hours."
+            hours = sum(x.hours for x in others if x.limit == breach.limit)
+            yield f"Under {self.alternative.prose_name} that is {hours:,.1f} hours."
         if not own:
             yield f"{opening} kept every limit of the plant."
 
@@ -282,9 +277,9 @@ class Account:
     @property
     def sources(self) -> str:
         """The parts of the bill that MPC's saving comes from."""
-        if (rival := self.verdict.best_rival) is None or self.verdict.is_a_tie:
+        if self.verdict.is_a_tie:
             return ""
-        return sources_text(self._parts_eur[MPC], self._parts_eur[rival.controller])
+        return sources_text(self._parts_eur[MPC], self._parts_eur[self._rival.controller])
 
     @property
     def uninvoiced(self) -> list[str]:
@@ -304,4 +299,4 @@ class Account:
 
 
 def _saving_without_co2_eur(rival: Standing) -> float:
-    return rival.mean_saving_eur - (rival.cash.co2_saving_eur if rival.cash else 0)
+    return rival.saving_eur.mean - (rival.cash.co2_saving_eur if rival.cash else 0)
