@@ -1,12 +1,13 @@
 """The results table: its labels as text, and its runs in groups."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
 from model.conventions import parse_zone
 
+T = TypeVar("T")
 # Every results table has these columns, whatever is swept.
 CORE_AXES = ("N", "w_term", "week")
 SEED = "forecast.seed"
@@ -46,9 +47,9 @@ def nearest(runs: pl.DataFrame, key: str, value: float) -> pl.DataFrame:
     return runs.filter(distance == distance.min())
 
 
-def name_suffix(number: int) -> str:
-    """What the name of one of several figures of a kind ends with. They count from 1."""
-    return f"_{number}" if number > 1 else ""
+def suffixed(items: Iterable[T]) -> dict[str, T]:
+    """By what the names of their figures end with: nothing for the first, and then _2, _3 and so on."""
+    return {f"_{number}" if number > 1 else "": item for number, item in enumerate(items, 1)}
 
 
 def listed(names: list[str]) -> str:

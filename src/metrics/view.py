@@ -134,10 +134,10 @@ class SweepView:
     def main_text(self) -> str:
         return labels_text(self.baseline, [key for key in self.other_axes if key != SEED])
 
-    def held_text(self, free_keys: Collection[str]) -> str:
-        """A sentence on the axes that a figure holds at the baseline's values. It follows another."""
+    def held_text(self, free_keys: Collection[str], run: Mapping[str, Any] | None = None) -> str:
+        """A sentence on the axes that a figure holds, by default as in the baseline. It follows another."""
         held = [key for key in self.axes if key not in free_keys and self.results[key].n_unique() > 1]
-        return f" Shown for {labels_text(self.baseline, held)}." if held else ""
+        return f" Shown for {labels_text(run or self.baseline, held)}." if held else ""
 
     @cached_property
     def baseline(self) -> dict[str, Any]:

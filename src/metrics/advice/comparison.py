@@ -14,7 +14,7 @@ from metrics.advice.standings import Standing, standing_rows, standings, standin
 from metrics.advice.terms import JUDGE, MPC, ROLE, SETTING, setting_words
 from metrics.advice.verdict import Verdict
 from metrics.advice.weeks import Split, week_split
-from metrics.tables import groups, label_text, labels_text, name_suffix
+from metrics.tables import groups, label_text, labels_text, suffixed
 from metrics.view import SweepView
 
 MOST_BOUND_GAP_PCT = 1
@@ -61,7 +61,7 @@ class Comparison:
     @property
     def detailed(self) -> dict[str, "Comparison"]:
         """The first of those, by what the names of their figures end with."""
-        return {name_suffix(n): case for n, case in enumerate(self.listed[:MOST_DETAILED_CASES], 1)}
+        return suffixed(self.listed[:MOST_DETAILED_CASES])
 
     def rows(self) -> list[list[str]]:
         """The listed cases' standings as text, with a column for each axis. The first has the titles."""

@@ -47,12 +47,11 @@ def _average_day(account: Account) -> Iterator[Chart]:
         axes.set(title=style.shortened(flow.unit), ylabel=f"{style.shortened(flow.carrier)} supplied (kW)")
     for axes in row:
         axes.set(xlim=(0, 24), xticks=range(0, 25, 6), xlabel="hour of the day")
-    style.add_legend(figure)
     caption = (
         f"Means over all simulated days, weekends too, on the clocks of {account.zone}. "
         "Below zero a unit draws or charges."
     )
-    yield Chart("average_day", "An average day", caption, figure, is_for_owner=True)
+    yield Chart.with_legend("average_day", "An average day", caption, figure, is_for_owner=True)
 
 
 def _draw_hours(axes: Axes, day: pl.DataFrame, column: str, colour: str, label: str | None) -> None:

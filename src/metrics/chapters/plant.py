@@ -14,7 +14,7 @@ from metrics.figures.run import run_figure
 from metrics.figures.style import Chart
 from metrics.figures.zoomable import plotly_script, zoomable_run
 from metrics.layout import Layout
-from metrics.tables import CORE_AXES, groups, label_text, labels_text, name_suffix
+from metrics.tables import CORE_AXES, groups, label_text, labels_text, suffixed
 from metrics.view import SweepView
 
 MOST_PLANTS = 6
@@ -63,9 +63,8 @@ class PlantChapter(Chapter):
         sweep = self._shown
         if sweep.ok.is_empty():
             return
-        for number, part in enumerate(_plants(sweep), 1):
+        for suffix, part in suffixed(_plants(sweep)).items():
             run = part.baseline
-            suffix = name_suffix(number)
             label = f": {label_text(run['plant'])}" if "plant" in sweep.scenario_keys else ""
             yield plant.diagram(part.main_layout, f"plant{suffix}", f"The plant{label}")
             yield from plant.bill(part, f"bill{suffix}", f"The bill by unit{label}")

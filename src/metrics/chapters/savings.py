@@ -9,7 +9,7 @@ from metrics.advice.comparison import MOST_DETAILED_CASES, Comparison
 from metrics.chapter import Chapter
 from metrics.figures import operation
 from metrics.figures.style import Chart
-from metrics.tables import groups, labels_text, name_suffix
+from metrics.tables import groups, labels_text, suffixed
 
 
 class SavingsChapter(Chapter):
@@ -30,9 +30,8 @@ class SavingsChapter(Chapter):
     def _months_of_each_site(self) -> Iterator[Chart]:
         """Each has a bill with perfect foresight of its own."""
         keys = list(filter(is_site_key, self.sweep.scenario_keys))
-        for number, runs in enumerate(groups(self.sweep.ok, keys)[:MOST_DETAILED_CASES], 1):
+        for suffix, runs in suffixed(groups(self.sweep.ok, keys)[:MOST_DETAILED_CASES]).items():
             where = f", with {labels_text(runs.row(0, named=True), keys)}" if keys else ""
-            suffix = name_suffix(number)
             yield from (chart.of_case(suffix, where) for chart in operation.months(self.sweep, runs))
 
 

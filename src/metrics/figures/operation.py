@@ -47,9 +47,8 @@ def forecast_errors(sweep: SweepView) -> Iterator[Chart]:
         axes.set_title(LABELS.get(name, name).replace("\n", " "))
         axes.set_xticks([0.25, 1, 4, 24, 72], ["0.25", "1", "4", "24", "72"])
         axes.xaxis.set_minor_formatter(NullFormatter())
-    style.add_legend(figure)
     caption = "Over forecasts issued at eight random times a day, in the weeks of the sweep."
-    yield Chart("forecast_errors", "The forecasts' errors against lead time", caption, figure)
+    yield Chart.with_legend("forecast_errors", "The forecasts' errors against lead time", caption, figure)
 
 
 def settings(comparison: Comparison) -> Iterator[Chart]:
@@ -60,8 +59,7 @@ def settings(comparison: Comparison) -> Iterator[Chart]:
     means, widths = zip(*((each.mean, each.half_width or 0) for _, each in ranked), strict=True)
     axes.errorbar(means, range(len(ranked)), xerr=widths, fmt="o", capsize=3)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(range(len(ranked)), [name for name, _ in ranked])
-    axes.invert_yaxis()
+    style.name_rows(axes, [name for name, _ in ranked])
     axes.set_xlabel("dearer than the best (€ a year)")
     caption = (
         "On the days that all settings ran, at their rate for a year, with 95 % intervals of the paired "
@@ -83,9 +81,8 @@ def losses_by_week(runs: pl.DataFrame) -> Iterator[Chart]:
         style.draw_means(axes, own, "week", weeks, "loss", label=own["controller"][0], **look)
     style.mark_values(axes, weeks, "week")
     axes.set_ylabel("loss (€ a day)")
-    style.add_legend(figure)
     caption = "The bill above that with perfect foresight, with the energy that is left in the stores valued."
-    yield Chart("weekly_losses", "The loss, week by week", caption, figure)
+    yield Chart.with_legend("weekly_losses", "The loss, week by week", caption, figure)
 
 
 def _monthly_bills(sweep: SweepView, runs: pl.DataFrame) -> pl.DataFrame | None:
@@ -126,8 +123,7 @@ def months(sweep: SweepView, site_runs: pl.DataFrame) -> Iterator[Chart]:
     total.set_ylabel("bill (€)")
     above.set_ylabel("above perfect foresight (€)")
     style.mark_values(above, bills["month"].to_list(), "month")
-    style.add_legend(figure)
     caption = "Energy that the stores carry from one month into the next is not valued."
     titles = [*bills.columns[:2], *(f"{name} (€)" for name in bills.columns[2:])]
     rows = [[month, f"{days:.0f}", *map(euros, bills_eur)] for month, days, *bills_eur in bills.rows()]
-    yield Chart("months", "The bill by month", caption, figure, [titles, *rows])
+    yield Chart.with_legend("months", "The bill by month", caption, figure, table=[titles, *rows])

@@ -71,13 +71,11 @@ def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
         places = np.arange(len(names)) + (index - (len(shown) - 1) / 2) * height
         bars = axes.barh(places, bills_eur, height, label=labels_text(run, [*keys, "N", "w_term"]))
         axes.bar_label(bars, fmt=f"{{:z,.{decimals_for(bills_eur, 0, digits=4)}f}}", padding=3)
-    axes.set_yticks(range(len(names)), [style.shortened(name) for name in names])
-    axes.invert_yaxis()
+    style.name_rows(axes, [style.shortened(name) for name in names])
     axes.use_sticky_edges = False
     axes.margins(x=0.15)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_xlabel("bill over the run (€)")
-    style.add_legend(figure)
     caption = (
         f"The whole run from {sweep.baseline['week']}. What the operator pays, with earnings below zero. "
         "Energy that is left in the stores is not valued here."
@@ -85,4 +83,4 @@ def bill(sweep: SweepView, name: str, title: str) -> Iterator[Chart]:
     if baseline.get("part_eur_co2"):
         caption += " Each unit's bill counts its CO₂ at co2_eur_t."
     caption += sweep.held_text([*keys, "week"])
-    yield Chart(name, title, caption, figure)
+    yield Chart.with_legend(name, title, caption, figure)

@@ -19,7 +19,7 @@ from metrics.exploration.sizes import SizeFindings
 from metrics.exploration.totals import IS_FIT, TOTAL, VIEWS
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
-from metrics.tables import name_suffix
+from metrics.tables import suffixed
 
 MOST_RANGE_COLUMNS = 4
 BINS = 6
@@ -66,8 +66,7 @@ def _range_panels(
 
 
 def _sample_charts(findings: SampleFindings) -> Iterator[Chart]:
-    for number, setting in enumerate(findings.settings, 1):
-        suffix = name_suffix(number)
+    for suffix, setting in suffixed(findings.settings).items():
         where = f", with {setting.text}" if setting.text else ""
         if setting.rankings:
             yield _ranking(findings, setting, f"ranking{suffix}", f"What matters{where}")
@@ -96,16 +95,14 @@ def _ranking(findings: SampleFindings, setting: SampledSetting, name: str, title
             axes.hlines(places + shift, low, high, color="black", linewidth=0.8)
         left, right = axes.get_xlim()
         axes.set(xlim=(max(left, -50), min(right, 200)), xlabel="share of the variance (%)")
-    panels[0].set_yticks(places, list(map(_short_key, keys)))
-    panels[0].invert_yaxis()
-    style.add_legend(figure)
+    style.name_rows(panels[0], list(map(_short_key, keys)))
     caption = (
         "Sobol' indices, with 95 % intervals. A range's total counts what it does together with others. "
         "An estimate can lie below 0 or above 100. Solve times are noisy, which raises each of their totals."
         if findings.design.is_saltelli
         else "What a curve against one range explains. sample.kind=saltelli adds joint effects and intervals."
     )
-    return Chart(name, title, caption, figure)
+    return Chart.with_legend(name, title, caption, figure)
 
 
 def _against_ranges(
@@ -133,9 +130,8 @@ def _search_charts(findings: SearchFindings) -> Iterator[Chart]:
         figure, panels = _range_panels(findings.design.ranges, name, (3.4, 2.6))
         for key, axes in panels.items():
             _draw_points(axes, findings, key, name)
-        style.add_legend(figure)
         caption = "The other values differ from point to point."
-        yield Chart(f"search_ranges_{number}", f"{name} against each range", caption, figure)
+        yield Chart.with_legend(f"search_ranges_{number}", f"{name} against each range", caption, figure)
 
 
 def _draw_points(axes: Axes, findings: SearchFindings, across: str, up: str) -> None:
@@ -158,9 +154,8 @@ def _course(findings: SearchFindings) -> Chart:
     kept = findings.points.filter(KEEPS_LIMITS).sort(POINT)
     axes.step(kept[POINT], sign * (sign * kept[name]).cum_min(), where="post", color=COLOURS[1])
     axes.set(xlabel="point", ylabel=name)
-    style.add_legend(figure)
     caption = "The line is the best so far. If it still moves near the end, raise search.runs."
-    return Chart("search", "The course of the search", caption, figure)
+    return Chart.with_legend("search", "The course of the search", caption, figure)
 
 
 def _front(findings: SearchFindings) -> Chart:
@@ -169,9 +164,8 @@ def _front(findings: SearchFindings) -> Chart:
     for axes, (across, up) in zip(row, pairs, strict=True):
         _draw_points(axes, findings, across, up)
         axes.set(xlabel=across, ylabel=up)
-    style.add_legend(figure)
     caption = "No point beats one of the best in every objective. search.csv lists them all."
-    return Chart("search", "The Pareto front", caption, figure)
+    return Chart.with_legend("search", "The Pareto front", caption, figure)
 
 
 def _size_charts(findings: SizeFindings) -> Iterator[Chart]:
@@ -194,10 +188,9 @@ def _size_charts(findings: SizeFindings) -> Iterator[Chart]:
         nothing = points.filter(IS_FIT, pl.col(POINT).eq_missing(findings.design.nothing))
         if nothing.height:
             axes.axhline(nothing[TOTAL][0], color="#888888", linestyle="--", label="buying nothing")
-    style.add_legend(figure)
     caption = "The bill and the sizes' yearly cost together, on the weeks of the search."
     if len(findings.keys) > 1:
         caption += f" One size varies at a time, from {words(centre, findings.keys)}."
     if has_unfit:
         caption += " Sizes that keep the limits less well than the starting ones are left out."
-    yield Chart("sizes", "The yearly total against each size", caption, figure)
+    yield Chart.with_legend("sizes", "The yearly total against each size", caption, figure)

@@ -86,12 +86,11 @@ def margins(sweep: SweepView) -> Iterator[Chart]:
         rates.set_ylabel("steps beyond any limit (%)")
     else:
         rates.remove()
-    style.add_legend(figure)
     caption = (
         "Summed over the weeks, and scaled to a year. Each margin comes only from errors before its day."
     )
     caption += sweep.held_text([*keys, "week", SEED])
-    yield Chart("margins", "Cost against violations", caption, figure)
+    yield Chart.with_legend("margins", "Cost against violations", caption, figure)
 
 
 def scenarios(sweep: SweepView) -> Iterator[Chart]:
@@ -114,8 +113,7 @@ def scenarios(sweep: SweepView) -> Iterator[Chart]:
             texts.append(f"{share}{row['ms']:,.0f} ms a step")
     figure, ((axes,),) = style.panels(1, 1, (10, 0.6 + 0.45 * len(names)))
     axes.bar_label(axes.barh(range(len(names)), losses_eur, 0.6), texts, padding=3)
-    axes.set_yticks(range(len(names)), [style.shortened(name, 40) for name in names])
-    axes.invert_yaxis()
+    style.name_rows(axes, [style.shortened(name, 40) for name in names])
     axes.margins(x=0.35)
     axes.set_xlabel("above perfect foresight (€ a year)")
     caption = "The share is of the loss of MPC on one forecast. Below zero, the scenarios lose money."

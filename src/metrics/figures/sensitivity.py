@@ -27,7 +27,6 @@ def axis_figures(sweep: SweepView) -> Iterator[Chart]:
 def _select_series(sweep: SweepView, key: str) -> tuple[list[pl.DataFrame], list[str], str]:
     """One line for each setting of the other axes. Where that is too many, some are held at one value."""
     runs = sweep.ok
-    held = {}
     free = [other for other in sweep.axes if other not in (key, "week", SEED)]
     while True:
         lines = groups(runs, free)
@@ -40,14 +39,11 @@ def _select_series(sweep: SweepView, key: str) -> tuple[list[pl.DataFrame], list
         other = next((core for core in ("N", "w_term") if core in free), free[-1])
         values = sorted(runs[other].drop_nulls(), reverse=True) if other == "N" else runs[other].to_list()
         runs = holding(runs, other, sweep.preferred_value(other, values))
-    for other in sweep.axes:
-        if other not in (key, "week", SEED, *free) and sweep.results[other].n_unique() > 1:
-            held[other] = runs[other][0]
-    return lines, free, labels_text(held, held)
+    return lines, free, sweep.held_text([key, "week", SEED, *free], runs.row(0, named=True))
 
 
 def _axis_figure(sweep: SweepView, key: str) -> Chart:
-    lines, line_keys, held = _select_series(sweep, key)
+    lines, line_keys, held_text = _select_series(sweep, key)
     shown = pl.concat(lines)
     is_number = shown[key].dtype.is_numeric()
     distinct = sweep.results[key].unique(maintain_order=True)
@@ -87,12 +83,11 @@ def _axis_figure(sweep: SweepView, key: str) -> Chart:
     for top, bottom, week in zip(grid[0], grid[-1], weeks, strict=True):
         top.set_title(f"week {week}" if week else "")
         style.mark_values(bottom, values, key)
-    style.add_legend(figure)
     caption = "Costs leave out the penalties. The gap is against each run's own reference."
     if SEED in sweep.axes and key != SEED:
         caption += " Points are means over the seeds, and bars their range."
-    caption += f" Shown for {held}." if held else ""
-    return Chart("axis_" + re.sub(r"[\W_]+", "_", key), f"The effect of {key}", caption, figure)
+    caption += held_text
+    return Chart.with_legend("axis_" + re.sub(r"[\W_]+", "_", key), f"The effect of {key}", caption, figure)
 
 
 def references(sweep: SweepView) -> Iterator[Chart]:
@@ -114,7 +109,6 @@ def references(sweep: SweepView) -> Iterator[Chart]:
         axes.set_xlabel(label)
         axes.margins(x=0.28)
         axes.locator_params(axis="x", nbins=4)
-    row[0].set_yticks(range(runs.height), names)
-    row[0].invert_yaxis()
+    style.name_rows(row[0], names)
     caption = f"Week {week['week'][0]}, over the whole period of each reference."
     yield Chart("references", "The references compared", caption, figure)

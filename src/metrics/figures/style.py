@@ -65,6 +65,12 @@ class Chart:
     is_for_owner: bool = False
     """It stands near the top of the report."""
 
+    @classmethod
+    def with_legend(cls, name: str, title: str, caption: str, figure: Figure, **others: Any) -> Self:
+        """With one legend below, for all that is labelled in any of its panels."""
+        add_legend(figure)
+        return cls(name, title, caption, figure, **others)
+
     def of_case(self, suffix: str, where: str) -> Self:
         """One of several of its kind. Its name ends with `suffix`, and its title with `where`."""
         return replace(self, name=self.name + suffix, title=self.title + where)
@@ -155,6 +161,12 @@ def mark_values(axes: Axes, values: Sequence[Any], label: str) -> None:
     axes.set_xticks(range(0, len(texts), every), texts[::every], **slant)
     axes.set_xlim(-0.5, len(texts) - 0.5)
     axes.set_xlabel(label)
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """For bars that lie one below the other, the first on top."""
+    axes.set_yticks(range(len(names)), names)
+    axes.invert_yaxis()
 
 
 def series_style(index: int) -> dict[str, Any]:

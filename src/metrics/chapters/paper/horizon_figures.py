@@ -70,9 +70,8 @@ def effort_against_horizon(sweep: SweepView) -> Iterator[Chart]:
     for axes in row:
         axes.set(xscale="log", xlabel=style.HORIZON_LABEL)
         _mark_logarithmically(axes.xaxis)
-    style.add_legend(figure)
     caption = f"Week {week['week'][0]}. The exponent is fitted from N={FIT_FROM_N} up, if the sweep allows."
-    yield Chart("effort_horizon", "Solve time and switching against the horizon", caption, figure)
+    yield Chart.with_legend("effort_horizon", "Solve time and switching against the horizon", caption, figure)
 
 
 def _mark_logarithmically(axis: Axis) -> None:

@@ -43,9 +43,8 @@ def plateau(sweep: SweepView) -> Iterator[Chart]:
     for top, bottom, week in zip(*grid, weeks, strict=True):
         top.set_title(f"week {week}")
         style.mark_values(bottom, weights, style.WEIGHT_LABEL)
-    style.add_legend(figure)
     caption = "A negative raw gap comes from draining the stores, which the corrected gap charges for."
-    yield Chart("plateau", "Cost against the terminal weight", caption, figure)
+    yield Chart.with_legend("plateau", "Cost against the terminal weight", caption, figure)
 
 
 def edge(sweep: SweepView) -> Iterator[Chart]:
@@ -76,10 +75,9 @@ def edge(sweep: SweepView) -> Iterator[Chart]:
         )
         axes.set_title(f"week {week}\nmeasured {found.measured_text}, predicted {found.predicted_text}")
     row[0].set_ylabel(f"turnpike fraction of {store}")
-    style.add_legend(figure)
     caption = (
         f"The tube holds {store} once w_term exceeds what one σ of charge is worth. The prediction is "
         "the range of that worth over the run, from the reference's shadow prices alone. Where many "
         "schedules cost the same, a store that is held can still stay below 1."
     )
-    yield Chart("edge", "The activation edge, measured and predicted", caption, figure)
+    yield Chart.with_legend("edge", "The activation edge, measured and predicted", caption, figure)
