@@ -105,7 +105,7 @@ def _misses(sweep: SweepView, run: dict[str, Any]) -> Iterator[str]:
                 f"{where}{state.unit} misses its limits in {steps} step(s). At worst, "
                 f"at {time:%Y-%m-%d %H:%M} ({zone}), {state.column} is {level:.4g} and should be {limit}."
             )
-    for job in (unit for unit, kind in layout.unit_types.items() if kind == "task"):
+    for job in layout.units_of("task"):
         if run.get(f"missed_steps_{job}"):
             missed_h = pl.col(f"{job}_missed_h")
             time, hours = sweep.trajectory(run["run_id"]).filter(missed_h > 0).select("time", missed_h).row(0)

@@ -35,13 +35,13 @@ COLUMNS = {
 
 def charts(sweep: SweepView) -> Iterator[Chart]:
     """The report's figures, in its order."""
-    return _charts(_chapters(sweep, Comparison(sweep), 0))
+    return _charts(_chapters(Comparison(sweep), 0))
 
 
 def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str, bytes]]:
     """The page, and the figure files by name."""
     comparison = Comparison(sweep)
-    all_chapters = _chapters(sweep, comparison, tolerance_pct)
+    all_chapters = _chapters(comparison, tolerance_pct)
     images: dict[str, bytes] = {}
     shown = []
     with house_style():
@@ -78,8 +78,8 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
     return page, images
 
 
-def _chapters(sweep: SweepView, comparison: Comparison, tolerance_pct: float) -> list[Chapter]:
-    found = (kind(sweep, comparison, tolerance_pct) for kind in subclasses(Chapter))
+def _chapters(comparison: Comparison, tolerance_pct: float) -> list[Chapter]:
+    found = (kind(comparison.sweep, comparison, tolerance_pct) for kind in subclasses(Chapter))
     return sorted(found, key=lambda chapter: (chapter.rank, type(chapter).__name__))
 
 

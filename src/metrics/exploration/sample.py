@@ -74,16 +74,9 @@ class SampleFindings(Findings):
         super().__init__(sweep)
         self.design = design
         self.keys = list(design.ranges)
-
-    @cached_property
-    def _metrics(self) -> list[str]:
-        labels = {POINT, *self.sweep.varied}
-        numbers = (name for name, kind in self.sweep.results.schema.items() if kind.is_numeric())
-        return [name for name in numbers if name not in labels]
-
-    @cached_property
-    def _points(self) -> pl.DataFrame:
-        return point_means(self.sweep.results, self._metrics, self.keys, self.design.list_keys)
+        numbers = (name for name, kind in sweep.results.schema.items() if kind.is_numeric())
+        self._metrics = [name for name in numbers if name not in (POINT, *sweep.varied)]
+        self._points = point_means(sweep.results, self._metrics, self.keys, design.list_keys)
 
     @cached_property
     def ranked_metrics(self) -> list[str]:

@@ -1,6 +1,5 @@
 """The best points of a search, and how they fare on data that it did not see."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,21 +70,14 @@ class SearchFindings(Findings):
         super().__init__(sweep)
         self.design = design
         self.keys = [*design.ranges, *design.list_keys]
+        self._columns = list({**design.signs, **design.at_most})
         self._judged_runs = sweep.results.filter(pl.col(STAGE) == JUDGE)
         self._searched_runs = sweep.results.filter(pl.col(STAGE) == SEARCH)
-
-    @cached_property
-    def points(self) -> pl.DataFrame:
-        return scored(self._searched_runs, self.design)
-
-    @cached_property
-    def best(self) -> pl.DataFrame:
-        return front(self.points, self.design)
-
-    @cached_property
-    def judged(self) -> dict[int, dict[str, Any]]:
+        self.points = scored(self._searched_runs, design)
+        self.best = front(self.points, design)
+        self._judged_points = scored(self._judged_runs, design)
+        self.judged = {row[POINT]: row for row in self._judged_points.iter_rows(named=True)}
         """By the numbers of their points."""
-        return {row[POINT]: row for row in scored(self._judged_runs, self.design).iter_rows(named=True)}
 
     def sentences(self) -> list[str]:
         count = self.points.height
@@ -153,7 +145,7 @@ class SearchFindings(Findings):
             found.append(
                 f"{len(refused)} point(s) could not be run, and count as the worst. One is {refused[0]}"
             )
-        for name in (*self.design.signs, *self.design.at_most) if self.sweep.is_finished else ():
+        for name in self._columns if self.sweep.is_finished else ():
             if empty := self.points.filter(~pl.col(HAS_FAILED))[name].null_count():
                 found.append(f"{empty} point(s) have no {name}, and count as the worst.")
         for best in self.best.iter_rows(named=True):
@@ -182,7 +174,7 @@ class SearchFindings(Findings):
     def shown_rows(self) -> list[list[str]]:
         if self.best.is_empty():
             return []
-        columns = [name for name in {**self.design.signs, **self.design.at_most} if name not in self.keys]
+        columns = [name for name in self._columns if name not in self.keys]
         unseen = columns if self.judged else []
         rows = []
         for best in to_judge(self.best).iter_rows(named=True):
@@ -197,8 +189,7 @@ class SearchFindings(Findings):
 
     def tables(self) -> dict[str, pl.DataFrame]:
         is_best = pl.col(POINT).is_in(self.best[POINT].implode()).alias(IS_BEST)
-        columns = list({**self.design.signs, **self.design.at_most})
-        unseen = scored(self._judged_runs, self.design).select(POINT, pl.col(columns).name.prefix("unseen_"))
+        unseen = self._judged_points.select(POINT, pl.col(self._columns).name.prefix("unseen_"))
         points = self.points.with_columns(is_best)
         return {"search.csv": points.join(unseen, POINT, "left", maintain_order="left")}
 

@@ -22,6 +22,7 @@ class SizeFindings(Findings):
         self.keys = list(design.ranges)
         self.titles = {ADVISED: design.controller, RULE: "the tuned rule", FORESIGHT: "perfect foresight"}
         self._judged_runs = sweep.results.filter(pl.col(STAGE) == JUDGE)
+        self._is_judged = bool(self._judged_runs.height) and sweep.is_finished
         self.points = point_totals(sweep.results.filter(pl.col(STAGE) == SEARCH), self.keys)
 
     @cached_property
@@ -34,19 +35,15 @@ class SizeFindings(Findings):
         """The totals on the weeks for judging, or while there are none, on those of the search."""
         return point_totals(self._judged_runs, self.keys) if self._is_judged else self.points
 
-    @property
-    def _is_judged(self) -> bool:
-        return bool(self._judged_runs.height) and self.sweep.is_finished
-
     def _point(self, number: int | None, under: str = ADVISED) -> Point | None:
         found = self.judged.filter(pl.col(POINT).eq_missing(number), pl.col(UNDER) == under).drop_nulls(TOTAL)
         return found.row(0, named=True) if found.height else None
 
-    def _dearer_eur(self, number: int, other: int, column: str = TOTAL) -> Estimate | None:
+    def _dearer_eur(self, number: int | None, other: int, column: str = TOTAL) -> Estimate | None:
         """By how much one point's yearly total, or a part of it, lies above another's."""
         stage = JUDGE if self._is_judged else SEARCH
         runs = with_totals(self.sweep.results).filter(pl.col(STAGE) == stage, pl.col(UNDER) == ADVISED)
-        own, others = (runs.filter(pl.col(POINT) == each) for each in (number, other))
+        own, others = (runs.filter(pl.col(POINT).eq_missing(each)) for each in (number, other))
         return paired_difference(own, others, column)
 
     def _can_do_without(self) -> bool:
@@ -64,7 +61,7 @@ class SizeFindings(Findings):
     def advised(self) -> Point | None:
         """That, unless buying nothing beats it on the weeks for judging."""
         best = self._proved
-        if best and self.design.nothing is not None and self._can_do_without():
+        if best and self._can_do_without():
             saving = self._dearer_eur(self.design.nothing, best[POINT])
             if saving and saving.mean <= 0:
                 return self._point(self.design.nothing)
@@ -83,21 +80,19 @@ class SizeFindings(Findings):
             sizes = f"{euros(own['sizes_eur_year'])} € are for what has a price"
             found = [f"Build {words(advised, self.keys)}. The total is then {total}, of which {sizes}."]
             found += self._saving(advised)
-        found += self._co2(advised) + self._passed_over(advised)
+        found += self._co2(own) + self._passed_over(advised)
         found += self._trusting_foresight(advised) + self._under_the_rule(advised)
         if self.sweep.knew_the_future(self.featured_runs()["run_id"][0]):
             found.append("All these runs knew the future exactly, as forecast.kind=perfect.")
         return found
 
-    def _co2(self, advised: Point) -> list[str]:
+    def _co2(self, own: Point) -> list[str]:
         """How much of the total, and of the saving, is on no invoice because it is for CO₂."""
-        own = self._point(advised[POINT])
-        if own is None or not own[CO2]:
+        if not own[CO2]:
             return []
         text = f"The total counts {euros(own[CO2])} € for CO₂ at co2_eur_t."
-        nothing = self.design.nothing
-        if nothing is not None and nothing != advised[POINT] and self._can_do_without():
-            saving, co2 = (self._dearer_eur(nothing, advised[POINT], name) for name in (TOTAL, CO2))
+        if self.design.nothing != own[POINT] and self._can_do_without():
+            saving, co2 = (self._dearer_eur(self.design.nothing, own[POINT], name) for name in (TOTAL, CO2))
             if saving and co2:
                 text += f" Without CO₂, building saves {euros(saving.mean - co2.mean)} € a year."
         return [text]
@@ -121,7 +116,7 @@ class SizeFindings(Findings):
 
     def _saving(self, advised: Point) -> list[str]:
         found = []
-        if self.design.nothing is None or not self._can_do_without():
+        if not self._can_do_without():
             found.append("Buying nothing is no choice, as the plant would fail or keep its limits less well.")
         elif saving := self._dearer_eur(self.design.nothing, advised[POINT]):
             is_clear = saving.half_width is None or saving.is_clearly_above(0)

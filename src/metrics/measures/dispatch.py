@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from metrics.layout import Layout
 from metrics.measure import Measured, RunTables, measure
 
 # A store counts as idle below this part of its largest flow, or below the tolerance.
@@ -35,7 +34,8 @@ def storage(run: RunTables) -> Measured:
     metrics: Measured = {}
     tolerance_kw = layout.flow_tolerance_kw
     for prefix in ("", "ref_"):
-        for unit, flow in _store_flows_kw(layout, prefix).items():
+        for unit, store in layout.stores.items():
+            flow = store.sign * pl.col(prefix + store.flow_column)
             moving = (flow.abs() > IDLE_SHARE * flow.abs().max()) & (flow.abs() > tolerance_kw)
             metrics[f"{prefix}reversals_{unit}"] = (flow.filter(moving).sign().diff() != 0).sum()
             if layout.price_column:
@@ -50,7 +50,3 @@ def storage(run: RunTables) -> Measured:
 @measure
 def curtailment(run: RunTables) -> Measured:
     return {"curtailed_kwh": run.energy_kwh(run.unit_columns("curtail_kw"))}
-
-
-def _store_flows_kw(layout: Layout, prefix: str) -> dict[str, pl.Expr]:
-    return {unit: store.sign * pl.col(prefix + store.flow_column) for unit, store in layout.stores.items()}
