@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from metrics.advice.cases import is_control_key
-from metrics.advice.terms import MPC, ROLE, SETTING, setting_label
+from metrics.advice.terms import MPC, setting_label
 from metrics.tables import labels_text
 from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
@@ -37,10 +37,6 @@ class Entrant:
     @property
     def label(self) -> str:
         return setting_label(self.controller, self.words)
-
-    def runs(self, role: str, spells: list[Tree]) -> list[Proposal]:
-        labels = {"controller": self.controller, ROLE: role, SETTING: self.label}
-        return [self.run.changed(spell, **labels) for spell in spells]
 
     def is_given(self, plan: SweepPlan, key: str) -> bool:
         """Whether the user or the grid's point has set this key."""

@@ -119,24 +119,24 @@ class Tournament:
                 found += [entrant for entrant in combined if entrant.config not in configs]
         return found
 
-    def _choosing_runs(self, *own: Entrant) -> pl.DataFrame:
+    def _results_of(self, role: str, *own: Entrant) -> pl.DataFrame:
         labels = [entrant.label for entrant in own]
-        return self._bench.results().filter(pl.col(ROLE) == CHOOSE, pl.col(SETTING).is_in(labels))
+        return self._bench.results().filter(pl.col(ROLE) == role, pl.col(SETTING).is_in(labels))
 
     def _first_has_failed(self) -> bool:
-        return bool((self._choosing_runs(self._settings[MPC][0])["status"] != "ok").any())
+        return bool((self._results_of(CHOOSE, self._settings[MPC][0])["status"] != "ok").any())
 
     def _try_margins(self) -> Iterator[list[Proposal]]:
         """Gives MPC margins, if those save it from leaving demand unserved. The rule has its reserve."""
         plan = self._bench.plan
         first = self._settings[MPC][0]
         referee = self._referee([], self._choose_minutes)
-        if not referee.leaves_unserved(self._choosing_runs(first)):
+        if not referee.leaves_unserved(self._results_of(CHOOSE, first)):
             return
         if (guarded := with_margins(plan, first)) is None:
             return
         yield self._competing(guarded, self.spells.choosing)
-        if referee.winner(finished(self._choosing_runs(first, guarded))) != guarded.label:
+        if referee.winner(finished(self._results_of(CHOOSE, first, guarded))) != guarded.label:
             plan.withdraw(lambda run: run.labels[SETTING] == guarded.label)
             return
         unguarded = {entrant.label for entrant in self._settings[MPC]}
@@ -164,7 +164,8 @@ class Tournament:
         return self._runs(entrant, role, self._at_step(spells, self._choose_minutes))
 
     def _runs(self, entrant: Entrant, role: str, spells: list[Tree]) -> list[Proposal]:
-        return entrant.runs(role, with_error_days(self._bench.plan, entrant, spells))
+        labels = {"controller": entrant.controller, ROLE: role, SETTING: entrant.label}
+        return [entrant.run.changed(x, **labels) for x in with_error_days(self._bench.plan, entrant, spells)]
 
     def _judged(self, *entrants: Entrant) -> list[Proposal]:
         return [run for entrant in entrants for run in self._runs(entrant, JUDGE, self.spells.judging)]
@@ -178,8 +179,7 @@ class Tournament:
         spells = self._at_step(self.spells.heat, step_minutes)
         yield [*(run for way in ways for run in self._runs(way, PACE, spells)), *beside]
         by_label = {way.label: way for way in ways}
-        runs = self._bench.results().filter(pl.col(ROLE) == PACE, pl.col(SETTING).is_in(list(by_label)))
-        if not (settings := finished(runs)):
+        if not (settings := finished(self._results_of(PACE, *ways))):
             return ways[0]
         return by_label[self._referee(ways, step_minutes).winner(settings)]
 
