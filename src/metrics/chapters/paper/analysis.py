@@ -121,15 +121,19 @@ def recommend(sweep: SweepView, tolerance_pct: float) -> Recommendation | None:
         .group_by("N", "w_term")
         .agg(gap=pl.col("gap_corrected_pct").abs().max(), ms=pl.col("solve_ms_mean").mean(), cases=pl.len())
         .filter(cases=cases)
-        .select("N", "w_term", "gap", "ms")
     )
     if settings.is_empty():
         return None
     good = settings.filter(pl.col("gap") <= tolerance_pct)
     quickest = good.filter(pl.col("ms") <= TIME_TIE * pl.col("ms").min()).sort("N", "w_term")
-    horizon, weight, gap_pct, solve_ms = (
-        quickest if good.height else settings.sort("gap", "N", "w_term")
-    ).row(0)
+    best = (quickest if good.height else settings.sort("gap", "N", "w_term")).row(0, named=True)
     return Recommendation(
-        horizon, weight, gap_pct, solve_ms, bool(good.height), weeks, settings.height, max(settings["ms"])
+        best["N"],
+        best["w_term"],
+        best["gap"],
+        best["ms"],
+        bool(good.height),
+        weeks,
+        settings.height,
+        max(settings["ms"]),
     )
