@@ -313,3 +313,8 @@ def test_a_file_that_would_never_be_read_to_its_end_is_refused():
     for text, cause in ((f"a0: &a0 1\n{doubled}", "aliases"), ("# a\n" * 600_000, "too large")):
         with pytest.raises(InputError, match=cause):
             typed(text)
+
+
+def test_a_source_that_gives_nothing_on_these_days_is_read_back_so():
+    words = written(LAUNDRY, **SERIES | {"sun": 0 * sun(5)})
+    assert "  roof gives nothing." in plan(*words, *DAYS).notes.review.lines

@@ -8,6 +8,7 @@ import pytest
 
 from metrics.cautions import result_warnings
 from metrics.chapters.paper.claims import CLAIMS
+from metrics.figures import style
 from metrics.report import FORMATS
 from support import SHORT, campus, closed_loop, compute, metrics_of, report_page, signals
 from sweep.storage.exports import write_tables
@@ -171,3 +172,12 @@ def test_metrics_on_a_trajectory_that_is_worked_out_by_hand():
     warnings = " ".join(result_warnings(pl.DataFrame([near_zero])))
     assert "leave the network's temperature band, by up to 1 K" in warnings
     assert "gaps in % mislead" in warnings
+
+
+def test_a_legends_title_names_the_currency():
+    figure, ((axes,),) = style.panels(1, 1, (4, 3))
+    axes.plot([0, 1], label="tank for €")
+    style.add_legend(figure, style.WEIGHT_LABEL)
+    (legend,) = style.Chart("name", "Title", "", figure).in_currency("NOK").figure.legends
+    assert legend.get_title().get_text().endswith("(NOK/σ)")
+    assert legend.get_texts()[0].get_text() == "tank for €"

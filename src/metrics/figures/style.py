@@ -78,6 +78,7 @@ class Chart:
     def in_currency(self, currency: str) -> Self:
         """The same chart, with the money in its labels named. Users' names stand in ticks and legends."""
         labels = [axis.label for axes in self.figure.axes for axis in (axes.xaxis, axes.yaxis)]
+        labels += [legend.get_title() for legend in self.figure.legends]
         for text in (*labels, *(axes.title for axes in self.figure.axes), *self.figure.texts):
             text.set_text(in_currency(text.get_text(), currency))
         if self.table:

@@ -93,6 +93,8 @@ def _mass(profile: Profile) -> str:
 
 
 def _source(profile: Profile) -> str:
+    if not profile.gives_kw:
+        return "gives nothing"
     price = _sum(profile, profile.paid_keys)
     if "gas_eur_kg" in profile.prices_eur_mwh:
         return f"gives up to {_flows(profile.gives_kw)}, from gas at {_price(price)}"
