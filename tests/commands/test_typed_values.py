@@ -315,6 +315,6 @@ def test_a_file_that_would_never_be_read_to_its_end_is_refused():
             typed(text)
 
 
-def test_a_source_that_gives_nothing_on_these_days_is_read_back_so():
-    words = written(LAUNDRY, **SERIES | {"sun": 0 * sun(5)})
-    assert "  roof gives nothing." in plan(*words, *DAYS).notes.review.lines
+def test_a_collector_without_sun_is_read_back_as_a_loss():
+    lines = plan("data.irradiance.constant=0", "N=4").notes.review.lines
+    assert any(line.startswith("  collector gives nothing in these days, and loses up to") for line in lines)

@@ -94,7 +94,7 @@ def _mass(profile: Profile) -> str:
 
 def _source(profile: Profile) -> str:
     if not profile.gives_kw:
-        return "gives nothing"
+        return f"gives nothing in these days, and loses up to {_flows(profile.takes_kw)}"
     price = _sum(profile, profile.paid_keys)
     if "gas_eur_kg" in profile.prices_eur_mwh:
         return f"gives up to {_flows(profile.gives_kw)}, from gas at {_price(price)}"
