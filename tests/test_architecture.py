@@ -91,7 +91,7 @@ def test_each_example_works_as_one_new_file_and_solves_nothing_again():
             "mlflow.enabled=false",
         ]
         environment = os.environ | {"PYTHONPATH": str(project / "src")}
-        return cli(*words, *small, "report.enabled=false", env=environment)
+        return cli(*dict.fromkeys([*words, *small]), "report.enabled=false", env=environment)
 
     sweep("N=4")
     examples = re.findall(r"```python\n# (\S+)\n(.*?)```", PAGE, re.DOTALL)

@@ -109,7 +109,7 @@ def test_each_further_command_runs_when_cut_short(words, users_files):
     if any(word.startswith("search.") for word in words):
         shorter += ["search.runs=3", "search.judge_weeks=0"]
     if "+grid=size" in words:
-        shorter += ["size.runs=4", "size.choose_weeks=2", "size.judge_weeks=2", "blocks.periodic=null"]
+        shorter += ["size.runs=18", "size.choose_weeks=2", "size.judge_weeks=2", "blocks.periodic=null"]
     _, table, _ = compute(*words, *shorter)
     assert set(table["status"]) == {"ok"}
 

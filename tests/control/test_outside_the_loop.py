@@ -86,7 +86,8 @@ def driven(world, controller, *, reloads=False):
 )
 def test_saved_and_loaded_at_every_step_and_without_data_it_pays_what_it_pays_in_a_sweep(name, more):
     own, data = site_words()
-    swept, idle = results(*own, *data, *more, f"axes.controller=[{name},idle]")
+    runs = results(*own, *data, *more, f"axes.controller=[{name},idle]")
+    swept, idle = runs[0], runs[-1]
     world = sweep.world(*own, *data, *more, f"controller={name}")
     Path("data.csv").unlink()
     run = driven(world, sweep.controller(*own, *more, f"controller={name}"), reloads=True)

@@ -164,7 +164,8 @@ def test_daily_peaks_part_at_midnight_in_a_run_that_begins_with_a_clock_change(z
         "grid": FREE | {"peaks": {"top": {"eur_kw": 1, "days": 2}}},
     }
     (row,) = results(*words(units, zone, day, 96), "controller=idle")
-    assert row["trajectory"]["end_grid_peak_top_kw"][-1] == pytest.approx((30 + 20) / 2)
+    # One of the runs goes on into a new month.
+    assert row["trajectory"]["end_grid_peak_top_kw"].max() == pytest.approx((30 + 20) / 2)
 
 
 def test_a_peak_may_count_half_at_night():
