@@ -1,5 +1,6 @@
 """A controller: a method from what is known now to the plant's inputs."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,12 +11,16 @@ import numpy as np
 
 from model.control.anchor import Anchor
 from model.control.merit.dispatch import Dispatch
+from model.control.merit.sequence import Decision, bounded
+from model.errors import RunError
 from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
+from model.messages import MeterCommand, checked_meters
 from model.plant.assembly import Plant
 from model.plugins import NamedKind, Needs
 from model.settings import LoopSettings
 from model.signals import Series
+from model.units.base import ELECTRICITY
 from model.units.peaks.charge import PeakCharge
 
 # The most earlier days whose errors `now.past_errors` shows.
@@ -58,6 +63,36 @@ class Situation:
     whole_anchor: Anchor | None
     log: dict[str, Any]
     """Each entry becomes a column of the trajectory."""
+    decision: Decision | None = None
+    """A controller that sets every input says here what the fast layer goes by."""
+    followed: dict[str, MeterCommand] = field(default_factory=dict)
+
+    def follow(
+        self,
+        ranges: Mapping[str, tuple[float, float] | None],
+        *,
+        carrier: str = ELECTRICITY,
+        target_kw: float = 0,
+        least_kw: float = -math.inf,
+        most_kw: float = math.inf,
+    ) -> None:
+        """Has units follow a carrier's meter within this step, on its true values.
+
+        Args:
+            ranges: For each unit, the least and the most that it may feed to hold the target. Charging is
+                negative. None allows all that it can do.
+            carrier: Whose meter they follow.
+            target_kw: What the meter is to read. An import is positive.
+            least_kw: To keep the meter above this, they also leave their ranges.
+            most_kw: The same for keeping it below.
+        """
+        try:
+            listed = [bounded(name, *(span or (-math.inf, math.inf))) for name, span in ranges.items()]
+            limits = {key: x for key, x in bounded("", least_kw, most_kw).items() if key != "unit"}
+            meter = {"target_kw": float(target_kw), "ranges": listed, **limits}
+        except (AttributeError, TypeError, ValueError):
+            raise RunError('now.follow takes numbers, and ranges such as {"battery": (-5, 5)}') from None
+        self.followed |= checked_meters({carrier: meter})
 
     @property
     def plant(self) -> Plant:
@@ -128,7 +163,7 @@ class Controller(NamedKind):
     sets_every_input: ClassVar[bool] = False
     """`decide` gives all of `plant.inputs`, and they are passed on as they are."""
     is_exact: ClassVar[bool] = False
-    """A plant that equals its model applies its commands unchanged, or else the run fails."""
+    """Under foresight, a plant that equals its model applies its commands unchanged, or else the run fails."""
     follows_horizon: ClassVar[bool] = True
     """It looks at least N steps ahead."""
     looks_from_midnight: ClassVar[bool] = False
@@ -149,10 +184,6 @@ class Controller(NamedKind):
             settings: The run's keys, such as `settings.N`.
         """
         return Needs()
-
-    def is_blind(self, forecast: Forecast) -> bool:
-        """Whether its commands rest on a forecast of their own step, so that they may curtail sun in vain."""
-        return self.sets_every_input and not forecast.measured_now
 
     def reads_anchor(self, plant: Plant, settings: LoopSettings) -> bool:
         """Whether anchors have to be solved for it on this plant."""

@@ -26,8 +26,8 @@ Simulated = Callable[[str, int, int, int], Array]
 
 
 class ForecastOptions(Settings):
-    measured_now: bool = True
-    """If false, the step at hand is a forecast too."""
+    measured_now: bool = False
+    """Tells the controller the mean of the step that it is to decide, which no site knows. For studies."""
     known: tuple[str, ...] = ()
     """The series that are known in advance, such as a fee. Schedules always are."""
     history_days: int = Field(USUAL_HISTORY_DAYS, ge=LEAST_HISTORY_DAYS, le=364)

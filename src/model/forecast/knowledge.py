@@ -234,6 +234,13 @@ class Knowledge:
         return [name for name in self.tracks if name not in others]
 
     @property
+    def first_step(self) -> int:
+        """The earliest step of which it still knows all series."""
+        return max(
+            -self.history_steps, self.step // self.plant.day_steps * self.plant.day_steps - self._kept_steps
+        )
+
+    @property
     def billed_steps(self) -> int:
         """The steps from the first on that are paid for."""
         return self._billed_steps(self.step)
@@ -256,7 +263,7 @@ class Knowledge:
                 self.start_s,
                 self.terms["timezone"],
                 range(-self.history_steps, self.billed_steps + self._reach_steps + self.plant.day_steps),
-                -self.history_steps if self._error_leads else 0,
+                -self.history_steps,
                 tuple(
                     (name, self.tracks[name].first_step, self.tracks[name].values.tobytes()) for name in given
                 ),

@@ -9,15 +9,15 @@ import polars as pl
 from model.control.settings import ControlSettings
 from model.errors import RunError, SolverError, at_step
 from model.forecast.knowledge import check_numbers
-from model.messages import Command, Observation
+from model.messages import Command, MeterCommand, Observation, checked_meters
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
 from model.signals import CLOCK, length, window
-from model.simulation.balancing import Values
 from model.simulation.bill import bill_of_readings
 from model.simulation.simulator import Simulator
+from model.simulation.steering import Values
 from model.units.base import UNLIMITED_KW
 from model.units.peaks.billing import Billing
 from model.world.news import News, RunData
@@ -124,7 +124,7 @@ class World:
                 self._carried,
                 self._wiring.command(step, self._carried, inputs, sensed),
                 sensed,
-                is_blind=command.get("frees_curtailed", False),
+                self._checked_meters(command["meters"]) if command.get("meters") else None,
             )
             if command.get("is_exact") and self._is_model_exact:
                 self._check_applied(inputs, record)
@@ -146,6 +146,19 @@ class World:
         if not isinstance(command.get("log", {}), dict):
             raise RunError("a command's log is a dict")
         return inputs
+
+    def _checked_meters(self, given: Any) -> dict[str, MeterCommand]:
+        meters = checked_meters(given)
+        model = self._model
+        for carrier, meter in meters.items():
+            if carrier not in model.carriers:
+                raise RunError(f"the plant has no carrier {carrier}. {near_miss(carrier, model.carriers)}")
+            movable = [x for x in model.carriers[carrier] if model.unit_inputs[x] and x != model.grid_name]
+            ranges = *meter.get("ranges", ()), *meter.get("reserves", ())
+            for name in (*meter.get("released", ()), *(each["unit"] for each in ranges)):
+                if name not in movable:
+                    raise RunError(f"{name} cannot follow the meter of {carrier}. {near_miss(name, movable)}")
+        return meters
 
     def _sensed_prices(self, expected: Values) -> Values:
         """For each price that is not known yet, what the command expects, or else the last that is."""

@@ -171,7 +171,7 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
     _check_known(config, inputs)
     _check_weather(config, inputs)
     check_step_length(reader, config, plant, inputs)
-    if not forecast.measured_now and forecast.forecaster.learns_from_history:
+    if not forecast.measured_now and _error_days(config):
         _note_held_values(inputs, config.step_minutes)
     prices = PriceKnowledge(reader, config, inputs)
     whole = _after(_past(reader, config), inputs)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from model.control.merit.ladder import Ladder, Slice, cost_eur_h, mirrored
-from model.control.merit.levers import Leads, Lever, lever_of
+from model.control.merit.levers import Lever, lever_of
 from model.plant.assembly import Plant
-from model.simulation.balancing import Offer, Values, apply, merit_order
+from model.simulation.leads import Leads
+from model.simulation.steering import Offer, Values, apply, merit_order
 from model.units.base import ELECTRICITY, View
 
 Flows = dict[str, dict[str, float]]

@@ -9,7 +9,7 @@ from model.carryover.replacement import Replacement
 from model.plant.assembly import Plant
 from model.plant.start import resting
 from model.signals import Array, Expr, Series, window
-from model.simulation.balancing import Values
+from model.simulation.steering import Values
 from model.units.base import View
 
 # It counts on this share of the power that the forecast leaves for a state.

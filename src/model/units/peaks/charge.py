@@ -1,5 +1,6 @@
 """The peak charges, as a plan over part of a period has to see them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +11,8 @@ import numpy as np
 from model.signals import Array, Series, window
 from model.units.base import State, View, clip
 from model.units.peaks.billing import Billing, Periods
-from model.units.peaks.meter import Meter
-from model.units.peaks.parts import billing_name
+from model.units.peaks.meter import TIER_MARGIN_SHARE, Meter
+from model.units.peaks.parts import TIER_TOLERANCE, billing_name
 
 
 class Metered(Protocol):
@@ -75,6 +76,17 @@ class PeakCharge:
                 signals[meter.expected] = np.where(is_now, meter.free_kw(view, own_kw[0]), top_kw)
                 signals[meter.held] = np.where(is_now, meter.paid_kw(view, own_kw[0]), top_kw)
         return signals
+
+    def import_limit_kw(self, values: Mapping[str, float], expected_kw: Array, planned_kw: float) -> float:
+        """The most that a step can import without raising a peak beyond what is expected or planned."""
+        limit_kw = math.inf
+        view = View(self.plant.grid_name, values)
+        for meter, own_kw in zip(self.plant.peaks.values(), expected_kw, strict=True):
+            if weight := meter.counts(view):
+                is_raised = weight * planned_kw > (1 + TIER_TOLERANCE) * meter.free_kw(view, own_kw)
+                free_kw = meter.free_kw(view, own_kw, TIER_MARGIN_SHARE) / weight
+                limit_kw = min(limit_kw, planned_kw if is_raised else free_kw)
+        return limit_kw
 
     def _is_in_first_period(self, meter: Meter, signals: Series) -> np.ndarray:
         goes_on = signals[billing_name(meter.tariff.period, "goes_on")]

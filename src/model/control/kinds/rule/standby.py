@@ -7,7 +7,7 @@ import numpy as np
 from model.control.merit.ladder import Ladder
 from model.control.merit.market import Market
 from model.plant.assembly import Plant
-from model.simulation.balancing import Values, apply
+from model.simulation.steering import Values, apply
 from model.units.base import View
 from model.units.general.committed import CommittedUnit
 from model.units.general.converter import Converter
