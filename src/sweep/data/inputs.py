@@ -13,7 +13,7 @@ from model import Plant
 from model.conventions import in_currency, parse_zone
 from model.messages import Issue
 from model.parameters import near_miss
-from model.signals import SIGNAL_COLUMNS, Array, Series
+from model.signals import SIGNAL_COLUMNS, WEATHER, Array, Series
 from model.world.world import utc_times
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, read_table
@@ -194,9 +194,12 @@ class Reader:
         return not issued_key(table) and all(standard_column(table, signal) for signal in signals)
 
     def read_forecast(
-        self, file: str, config: InputConfig, truth: Inputs
+        self, file: str, config: InputConfig, truth: Inputs, first: int
     ) -> tuple[dict[str, list[Issue]], dict[str, Origin]]:
-        """The signals that a table of forecasts has under their names, scaled as the true ones are."""
+        """The signals that a table of forecasts has under their names, scaled as the true ones are.
+
+        They have to cover the steps from `first` on. Earlier weather is read as far as the table has it.
+        """
         spec = SignalSpec(file=file)
         issues = {}
         origins = {}
@@ -208,8 +211,16 @@ class Reader:
                     own = issued.issues(signal, truth.steps_s)
                     origin = Origin(file, column=signal.column)
                 else:
-                    values, origin, _ = self._from_file(signal, spec, config, truth.steps_s, "forecast")
-                    own = [Issue(0, 0, values)]
+                    begin_s = self._source(signal, spec, config, "forecast").span_s[0]
+                    begin = (
+                        min(int(truth.steps_s.searchsorted(begin_s)), first)
+                        if signal.column in WEATHER
+                        else first
+                    )
+                    values, origin, _ = self._from_file(
+                        signal, spec, config, truth.steps_s[begin:], "forecast"
+                    )
+                    own = [Issue(first, begin, values)]
                 scale = config.data.signal(signal.name).scale
                 issues[signal] = [replace(issue, values=scale * issue.values) for issue in own]
                 origins[f"{signal} forecast"] = origin
@@ -220,10 +231,12 @@ class Reader:
         if derives_pv and "pv_kw" in table.names.values():
             raise InputError(f"{file} forecasts pv_kw, but the data have no PV series")
         if not issues:
-            raise InputError(f"{file} (forecast.file) has none of the columns {', '.join(truth.series)}")
+            raise InputError(
+                f"{file} (forecast.file) has none of the columns {', '.join(x.column for x in truth.signals)}"
+            )
         if issued:
             for signal, own in issues.items():
-                issued.check_start(signal, own, truth.steps_s)
+                issued.check_start(signal, own, truth.steps_s, first)
         return {signal.column: own for signal, own in issues.items()}, origins
 
     def _table(self, spec: SignalSpec, option: str) -> Table:
