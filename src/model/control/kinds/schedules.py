@@ -52,7 +52,7 @@ class DayAhead(EconomicMpc):
             return None
         if now.memory["plan"] is None:
             raise NoPlanError("no schedule was found for this day")
-        self._decide_by_worth(now)
+        self._decide_by_worth(now, planning)
         return self._command(now, now.step)
 
 

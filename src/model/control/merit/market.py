@@ -222,7 +222,11 @@ class Market:
         """The ladder that a store trades on. Away from the grid, it has the converters that draw too."""
         is_traded = self._plant.grid and carrier == ELECTRICITY
         names = self._leads.units[carrier] if is_traded else self._plant.carriers[carrier]
-        return self._ladder(carrier, self._movers(carrier, names), self._flows_kw)
+        ladder = self._ladder(carrier, self._movers(carrier, names), self._flows_kw)
+        if is_traded:
+            selling, buying, _ = self._quotes[self._plant.grid_name].slices
+            ladder.surplus_eur_kwh = selling.eur_kwh if selling.eur_kwh < buying.eur_kwh else 0.0
+        return ladder
 
     def offers(self, carrier: str) -> list[Offer]:
         """The carrier's own units, each at its mean price and with the most that its inputs allow."""

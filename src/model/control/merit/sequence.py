@@ -32,7 +32,9 @@ class Decision:
     quotes: dict[str, Quote] = field(default_factory=dict)
     """Of the stores that may follow a meter, and of the thermal masses that may make room."""
     import_limit_kw: float = math.inf
-    """Above it, imports raise a peak."""
+    """The stores hold the import at this, as long as they last."""
+    paid_import_kw: float = math.inf
+    """They charge only up to this. Above it, a forecast that is too high would raise a peak in vain."""
     planned_import_kw: float | None = None
     """If the inputs were planned on an earlier forecast."""
     steered: Collection[str] | None = None
@@ -111,7 +113,7 @@ class Sequence:
         self._buying = grid.buying_eur_kwh(self._values)
         self._selling = min(grid.selling_eur_kwh(self._values), self._buying)
         import_kw, export_kw = grid.limits_kw(View(plant.grid_name, self._values))
-        limit_kw = self._decision.import_limit_kw
+        limit_kw = min(self._decision.import_limit_kw, self._decision.paid_import_kw)
         self._peak_eur_kw = math.inf
         if limit_kw < import_kw:
             self._peak_eur_kw = sum(meter.tariff.eur_kw_above(limit_kw) for meter in grid.meters)
@@ -219,7 +221,7 @@ class Sequence:
         sticking = self._sticking_eur_kwh
         following = []
         reserves = []
-        resting_kw = {x: quote.least_kw for x, quote in self._decision.quotes.items() if x in plant.storages}
+        resting_kw = {name: quote.least_kw for name, quote in self._decision.quotes.items()}
         for rung in rungs:
             eur_kwh = rung.eur_kwh
             # The controller has weighed more than prices. If its forecast holds, so do its set points.
@@ -235,10 +237,18 @@ class Sequence:
             dearest_eur_kwh = min(self._buying + self._peak_eur_kw / serves_h, self._duty_eur_kwh)
             if rung.eur_kwh < dearest_eur_kwh if rung.is_above else rung.eur_kwh > -self._duty_eur_kwh:
                 reserves.append(rung)
+        target_kw = 0.0
+        resting_kw = {name: kw for name, kw in resting_kw.items() if name in plant.storages}
+        charging = [
+            Rung(name, kw, 0, 0, False) for name, kw in resting_kw.items() if kw < -self._tolerance_kw
+        ]
+        if charging and self._decision.paid_import_kw < self._decision.import_limit_kw:
+            target_kw = self._decision.paid_import_kw
+            following = charging
         still = {x.unit for x in rungs if x.unit in plant.storages} - {x.unit for x in following}
         fixed = [Range(unit=x, least_kw=kw, most_kw=kw) for x, kw in resting_kw.items() if x in still]
         return MeterCommand(
-            target_kw=0.0,
+            target_kw=float(target_kw),
             least_kw=-float(plant.grid.export_limit_kw),
             most_kw=float(min(plant.grid.import_limit_kw, self._decision.import_limit_kw)),
             released=released,

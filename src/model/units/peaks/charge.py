@@ -77,7 +77,9 @@ class PeakCharge:
                 signals[meter.held] = np.where(is_now, meter.paid_kw(view, own_kw[0]), top_kw)
         return signals
 
-    def import_limit_kw(self, values: Mapping[str, float], expected_kw: Array, planned_kw: float) -> float:
+    def import_limit_kw(
+        self, values: Mapping[str, float], expected_kw: Array, planned_kw: float = 0
+    ) -> float:
         """The most that a step can import without raising a peak beyond what is expected or planned."""
         limit_kw = math.inf
         view = View(self.plant.grid_name, values)

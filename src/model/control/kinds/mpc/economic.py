@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from model.control.anchor import Anchor, is_insured
 from model.control.controller import Context, Controller, Situation
+from model.control.kinds.mpc.hindsight import Hindsight
 from model.control.kinds.mpc.lookout import Lookout
-from model.control.kinds.mpc.reserve import Reserve
 from model.control.kinds.mpc.robust import Margins
 from model.control.merit.sequence import Decision, Sequence
 from model.plant.assembly import Plant, lag_steps
@@ -38,7 +38,7 @@ class Planning:
     planner: Planner
     applied_steps: int
     margins: Margins
-    reserve: Reserve
+    hindsight: Hindsight
     lookout: Lookout
     sigmas: Array
     is_budget: NDArray[np.bool_]
@@ -72,7 +72,7 @@ class EconomicMpc(Controller):
             now.log["solved_by"] = SCHEDULE
         return inputs
 
-    def _decide_by_worth(self, now: Situation) -> None:
+    def _decide_by_worth(self, now: Situation, planning: Planning) -> None:
         """Tells the fast layer the plan's step, with what the plan's states are worth after it."""
         context = now.context
         if context.forecast.is_the_truth:
@@ -85,12 +85,13 @@ class EconomicMpc(Controller):
         worth_eur = dict(zip(plant.states, plan["worth"][now.step - plan["step"]].tolist(), strict=True))
         quotes = dispatch.quotes_at(worth_eur, values)
         values |= self._command(now, now.step)
-        now.decision = Decision(values, quotes)
-        if plant.import_name:
-            planned_kw = now.decision.planned_import_kw = values[plant.import_name]
-            now.decision.import_limit_kw = context.peak.import_limit_kw(
-                values, self._peaks_kw(now), planned_kw
-            )
+        planned_kw = values[plant.import_name] if plant.import_name else 0.0
+        expected_kw = self._peaks_kw(now)
+        # A forecast is a mean, and so has lower peaks than a week of the real load.
+        likely_kw = np.maximum(expected_kw, planning.hindsight.held_peaks_kw(now.step))
+        limit_kw = context.peak.import_limit_kw(values, likely_kw, planned_kw)
+        paid_kw = context.peak.import_limit_kw(values, expected_kw)
+        now.decision = Decision(values, quotes, limit_kw, paid_kw, planned_kw)
 
     def _peaks_kw(self, now: Situation) -> Array:
         anchor = now.whole_anchor
@@ -101,14 +102,14 @@ class EconomicMpc(Controller):
         settings = context.settings
         margins = Margins(plant, settings, context.lookahead_steps, context.errors)
         insures = is_insured(plant, context.forecast, settings)
-        reserve = Reserve(context, reserved_carriers(plant) if insures else ())
+        hindsight = Hindsight(context, reserved_carriers(plant) if insures else ())
         usual = Formulation(
             plant,
             settings.regularisation,
             guarded=margins.names,
             is_insured=insures,
             discount_per_h=insures * DISCOUNT_PER_H,
-            reserved=reserve.carriers,
+            reserved=hindsight.carriers,
         )
         applied_steps = self._applied_steps(context)
         planner = warm_planner(
@@ -120,7 +121,7 @@ class EconomicMpc(Controller):
         planner.reset()
         sigmas = np.array([state.tube_sigma for state in plant.states.values()])
         is_budget = np.array([state.is_budget for state in plant.states.values()], bool)
-        return Planning(planner, applied_steps, margins, reserve, Lookout(context), sigmas, is_budget)
+        return Planning(planner, applied_steps, margins, hindsight, Lookout(context), sigmas, is_budget)
 
     def _applied_steps(self, context: Context) -> int:
         """The most steps of one plan that are applied. The horizon has to show what the last leads to."""
@@ -166,7 +167,7 @@ class EconomicMpc(Controller):
         tracked = map(list(plant.states).index, planning.planner.formulation.tracked)
         common = [anchor.states[rows[1:], place] for place in tracked]
         common += planning.margins.along(step, draft.signals)
-        common += [np.full(steps, kwh) for kwh in planning.reserve.needed_kwh(step, draft.signals)]
+        common += [np.full(steps, kwh) for kwh in planning.hindsight.reserves_kwh(step, draft.signals)]
         common += later_exports(planning.planner.formulation, draft.signals)
         table = as_table(self._series(now, draft.signals, common), steps)
         start, target, end_prices = map(copies.repeated, (draft.start, anchor.states[end], draft.end_prices))
@@ -183,7 +184,7 @@ class EconomicMpc(Controller):
         planned = [self._command(now, now.step + ahead) for ahead in range(planning.lookout.steps)]
         planning.margins.renew(last["step"])
         now.log |= planning.margins.by_column
-        self._decide_by_worth(now)
+        self._decide_by_worth(now, planning)
         meters = (
             Sequence(now.plant, now.context.merit_order.leads, now.decision).meters() if now.decision else {}
         )
@@ -203,7 +204,7 @@ class EconomicMpc(Controller):
         if not now.context.forecast.is_the_truth:
             worth = planner.worth_after(problem)[: planning.applied_steps]
             now.memory["plan"]["worth"] = len(copies.prefixes) * copies.mean(worth)
-        self._decide_by_worth(now)
+        self._decide_by_worth(now, planning)
         now.log |= planning.margins.by_column | {
             "solved_by": plan.solved_by,
             "weight": float(self._weight(now, planning)),
