@@ -18,7 +18,9 @@ from model.units.base import ELECTRICITY, View, clip
 # An imbalance below this part of a carrier's flows is the solver's tolerance.
 BALANCE_TOLERANCE = 1e-6
 # A converter that one carrier moves upsets its others, which then get another turn.
-MOST_ROUNDS = 4
+MOST_ROUNDS = 6
+# After so many, the grid takes what is left, so that the carriers which nothing backs can settle.
+GRID_ROUNDS = 2
 
 
 @dataclass(slots=True)
@@ -186,6 +188,8 @@ class FastLayer:
             is_upset = False
             for carrier in filter(meters.__contains__, self._order):
                 meter = meters[carrier]
+                if number >= GRID_ROUNDS and self._plant.grid_name in self._plant.carriers[carrier]:
+                    meter = self._without_converters(meter)
                 if not number:
                     self._release(meter.get("released", ()), carrier, values)
                 balance = Balance(self._plant, carrier, values, turns)
@@ -195,6 +199,13 @@ class FastLayer:
                 is_upset |= balance.has_moved_a_converter
             if not is_upset:
                 break
+
+    def _without_converters(self, meter: MeterCommand) -> MeterCommand:
+        ranges, reserves = (
+            [each for each in listed if len(self._plant.unit_flows.get(each["unit"], ())) == 1]
+            for listed in (meter.get("ranges", ()), meter.get("reserves", ()))
+        )
+        return meter | {"ranges": ranges, "reserves": reserves}
 
     def _release(self, names: Iterable[str], carrier: str, values: Values) -> None:
         """Lets these sources give all they can, unless a line would be overloaded."""

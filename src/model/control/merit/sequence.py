@@ -219,6 +219,7 @@ class Sequence:
         assert plant.grid
         released = self._released(ELECTRICITY, rungs, self._buying)
         sticking = self._sticking_eur_kwh
+        stores = plant.storages.keys() & plant.carriers[ELECTRICITY]
         following = []
         reserves = []
         resting_kw = {name: quote.least_kw for name, quote in self._decision.quotes.items()}
@@ -238,7 +239,7 @@ class Sequence:
             if rung.eur_kwh < dearest_eur_kwh if rung.is_above else rung.eur_kwh > -self._duty_eur_kwh:
                 reserves.append(rung)
         target_kw = 0.0
-        resting_kw = {name: kw for name, kw in resting_kw.items() if name in plant.storages}
+        resting_kw = {name: kw for name, kw in resting_kw.items() if name in stores}
         charging = [
             Rung(name, kw, 0, 0, False) for name, kw in resting_kw.items() if kw < -self._tolerance_kw
         ]

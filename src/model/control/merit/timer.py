@@ -50,6 +50,13 @@ class Timer:
             timer = self._memory["timer"] = {"step": step, "limits": limits}
         values.update({name: float(x[step - timer["step"]]) for name, x in timer["limits"].items()})
 
+    def floors_of_stores(self, signals: Series) -> Series:
+        """The series of the stores' lowest levels, brought forward, for a plan with these signals."""
+        plant = self._plant
+        levels = plant.limited.keys() & {f"{name}_{x.state}" for name, x in plant.storages.items()}
+        narrowed = self._narrowed(signals) if levels else {}
+        return {f"{name}_lowest": narrowed[f"{name}_lowest"] for name in levels}
+
     def _narrowed(self, signals: Series) -> Series:
         plant = self._plant
         values = resting(plant, signals) | plant.series(signals)

@@ -133,7 +133,14 @@ class EconomicMpc(Controller):
 
     def _series(self, now: Situation, signals: Series, common: list[Array]) -> list[Array]:
         """A plan's series, in the order of the formulation's `series_names`."""
-        return [*now.plant.series(signals).values(), *common]
+        return [*self._of_the_plant(now, signals), *common]
+
+    def _of_the_plant(self, now: Situation, signals: Series) -> list[Array]:
+        series = now.plant.series(signals)
+        if now.tool(self.planning).planner.formulation.is_insured:
+            # A plan buys late, and must not count on the last kW that the forecast leaves for a car.
+            series |= now.context.merit_order.timer.floors_of_stores(signals)
+        return list(series.values())
 
     def _weight(self, now: Situation, planning: Planning) -> float:
         anchor = now.whole_anchor

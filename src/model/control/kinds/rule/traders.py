@@ -116,6 +116,9 @@ class Trader:
         end_eur_kwh = worth_at_level(
             np.array(daily_worth[-remembered_days(turnover_h) :]), levels, least_eur_kwh
         )
+        if stays_full:
+            # Against a peak that is not forecast, it fills at its first chance and empties at its last.
+            prices.surplus_eur_kwh = [math.inf] * len(prices.buys)
         curve = WorthCurve.of(np.full(END_LEVELS, store.capacity_kwh / END_LEVELS), end_eur_kwh, 0, math.inf)
         changing = changing or len(prices.buys) * [StoreHour(store.charge_kw, store.discharge_kw)]
         curves = self._curves(store, curve, prices, changing)
