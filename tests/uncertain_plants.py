@@ -43,7 +43,9 @@ def site_units(random):
     units = {
         "users": need("use_kw"),
         "roof": source("sun_kw"),
-        "cells": store(kw * 10 ** random.uniform(0.2, 1.3), 2 * kw, wear_eur_mwh=random.choice([0, 10]), **losses),
+        "cells": store(
+            kw * 10 ** random.uniform(0.2, 1.3), 2 * kw, wear_eur_mwh=random.choice([0, 10]), **losses
+        ),
         "grid": grid,
     }
     if random.random() < 0.4:
@@ -93,7 +95,11 @@ class UncertainCase:
     def units_and_means(self):
         if self.seed % 2 == 0:
             return site_units(np.random.default_rng(self.seed))
-        case = random_case(self.seed, minutes=(60,)) if self.seed % 4 == 1 else lasting_case(self.seed, switched=True)
+        case = (
+            random_case(self.seed, minutes=(60,))
+            if self.seed % 4 == 1
+            else lasting_case(self.seed, switched=True)
+        )
         return case.units, {name: x.mean() for name, x in case.series.items() if name != "month"}
 
     @cached_property
@@ -111,22 +117,29 @@ class UncertainCase:
         own = {name: values[origin:] for name, values in series.items()}
         calendar = {name: x for name, x in add_timetables(self.plant, own, times).items() if name not in own}
         published = dict.fromkeys(series.keys() & PRICES, published_until(hours, 13) - origin)
-        return RunData(START_S, 3600, "UTC", series, origin, calendar | clock_signals(times), known_until=published)
+        return RunData(
+            START_S, 3600, "UTC", series, origin, calendar | clock_signals(times), known_until=published
+        )
 
     def settings(self, controller, **more):
         """Those of `+grid=year`."""
         shared = {key: YEAR[key] for key in YEAR.keys() & ControlSettings.model_fields.keys()}
-        horizon = 24 if self.plant.has_deadlines else YEAR["horizon_h"] * (1 + 2 * bool(self.plant.commitments))
+        horizon = (
+            24 if self.plant.has_deadlines else YEAR["horizon_h"] * (1 + 2 * bool(self.plant.commitments))
+        )
         return ControlSettings(**shared | {"controller": controller, "N": horizon} | more)
 
     @cached_property
     def yardstick(self):
-        loose = self.settings("idle", solver={"mip_gap": 1e-3, "reference_patience_s": 2})
+        """A wide gap can only understate the possible saving."""
+        loose = self.settings("idle", solver={"mip_gap": 0.03})
         signals = {name: values[: 24 * (self.days + 2)] for name, values in self.data.signals.items()}
         return solve_yardstick(self.plant, signals, loose, 24 * self.days, 48)
 
     def run(self, controller, **more):
-        return run_closed_loop(self.plant, self.data, self.yardstick, self.settings(controller, **more), 24 * self.days)
+        return run_closed_loop(
+            self.plant, self.data, self.yardstick, self.settings(controller, **more), 24 * self.days
+        )
 
     def metrics(self, controller, **more):
         return metrics_of(self.run(controller, **more), pl.DataFrame(self.yardstick.columns), self.plant)

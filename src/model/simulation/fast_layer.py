@@ -5,7 +5,7 @@ neither does, it is a shortage.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from model.messages import MeterCommand, Range
@@ -17,10 +17,11 @@ from model.units.base import ELECTRICITY, View, clip
 
 # An imbalance below this part of a carrier's flows is the solver's tolerance.
 BALANCE_TOLERANCE = 1e-6
-# A converter that one carrier moves upsets its others, which then get another turn.
-MOST_ROUNDS = 6
-# After so many, the grid takes what is left, so that the carriers which nothing backs can settle.
-GRID_ROUNDS = 2
+# A converter that one carrier moves upsets its others, which then get another turn. In a loop of
+# carriers, as through a CHP and a heat pump, each round leaves a share of the last one's error.
+MOST_ROUNDS = 40
+# After so many, a carrier leaves the converters that serve another alone if it can, so that all settle.
+FREE_ROUNDS = 2
 
 
 @dataclass(slots=True)
@@ -56,9 +57,15 @@ class Balance:
         lack_kw = meter_kw - clip(meter_kw, least_kw, most_kw)
         return lack_kw if abs(lack_kw) > self._tolerance_kw else 0.0
 
-    def follow(self, meter: MeterCommand) -> None:
+    def follow(self, meter: MeterCommand, preferred: Collection[str] | None = None) -> None:
+        """With `preferred` units, any other moves only where nothing else keeps a carrier in balance."""
         ranges = meter.get("ranges", [])
         reserves = meter.get("reserves", [])
+        everything = [*ranges, *reserves]
+        if preferred is not None:
+            ranges, reserves = (
+                [x for x in listed if x["unit"] in preferred] for listed in (ranges, reserves)
+            )
         target_kw = meter.get("target_kw", 0.0)
         # A minimum load can overshoot, which the second round takes back.
         for _ in range(2):
@@ -67,7 +74,7 @@ class Balance:
             has_moved = self._hold(*limits_kw, reserves)
             if self._turns and self._plant.grid_name not in self._plant.carriers[self._carrier]:
                 # Only the grid can take what is left, so any other carrier has the last word.
-                has_moved |= self._hold(*limits_kw, [*ranges, *reserves], insists=True)
+                has_moved |= self._hold(*limits_kw, everything, insists=True)
             if not has_moved:
                 break
 
@@ -179,33 +186,25 @@ class Balance:
 class FastLayer:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._order = list(dict.fromkeys(Leads(plant).order))
+        leads = Leads(plant)
+        self._own_units = {carrier: {*leads.units[carrier], *plant.storages} for carrier in leads.order}
 
     def follow(self, values: Values, meters: Mapping[str, MeterCommand]) -> None:
         """Changes the inputs among a step's true values. What this plant lacks is passed over."""
         turns: dict[str, Turn] = {}
         for number in range(MOST_ROUNDS):
             is_upset = False
-            for carrier in filter(meters.__contains__, self._order):
+            for carrier in filter(meters.__contains__, self._own_units):
                 meter = meters[carrier]
-                if number >= GRID_ROUNDS and self._plant.grid_name in self._plant.carriers[carrier]:
-                    meter = self._without_converters(meter)
                 if not number:
                     self._release(meter.get("released", ()), carrier, values)
                 balance = Balance(self._plant, carrier, values, turns)
                 if not number:
                     balance.enter(meter.get("ranges", ()))
-                balance.follow(meter)
+                balance.follow(meter, None if number < FREE_ROUNDS else self._own_units[carrier])
                 is_upset |= balance.has_moved_a_converter
             if not is_upset:
                 break
-
-    def _without_converters(self, meter: MeterCommand) -> MeterCommand:
-        ranges, reserves = (
-            [each for each in listed if len(self._plant.unit_flows.get(each["unit"], ())) == 1]
-            for listed in (meter.get("ranges", ()), meter.get("reserves", ()))
-        )
-        return meter | {"ranges": ranges, "reserves": reserves}
 
     def _release(self, names: Iterable[str], carrier: str, values: Values) -> None:
         """Lets these sources give all they can, unless a line would be overloaded."""

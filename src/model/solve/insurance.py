@@ -26,12 +26,24 @@ DISCOUNT_PER_H = 1e-4
 def insurance_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:
     """What the room in the stores risks in one step. Under a peak charge, a plan so keeps them full."""
     risk_eur = tie_break_eur(plant, after)
+    for name, storage in plant.storages.items():
+        # The discount would have a store put off its wear, and so wait for the last of the sun.
+        wear_eur_kwh = storage.wear_eur_mwh / 1000 / storage.stored_share
+        risk_eur += DISCOUNT_PER_H * wear_eur_kwh * _room_kwh_h(plant, name, after)
     for name in plant.shaving:
         assert plant.grid
         storage = plant.storages[name]
         share_in_an_hour = min(storage.discharge_kw / storage.usable_kwh, 1)
         risk_eur += PEAK_SHARE * plant.grid.peak_eur_kw_h * share_in_an_hour * _room_kwh_h(plant, name, after)
     return risk_eur
+
+
+def insured_eur(formulation: Formulation) -> Array:
+    """For each state, by how much one more unit at a step's end lowers that step's risk."""
+    plant = formulation.plant
+    empty = dict.fromkeys(plant.states, 0.0)
+    falls_eur = (insurance_eur(plant, empty) - insurance_eur(plant, empty | {x: 1.0}) for x in plant.states)
+    return formulation.is_insured * np.fromiter(falls_eur, float)
 
 
 def tie_break_eur(plant: Plant, after: Mapping[str, Expr]) -> Expr:

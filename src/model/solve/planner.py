@@ -13,6 +13,7 @@ from model.settings import SolverSettings
 from model.signals import Array
 from model.solve.diagnosis import explain
 from model.solve.formulation import Formulation
+from model.solve.insurance import insured_eur
 from model.solve.plain import PlainSolver
 from model.solve.problem import SLACK_TOLERANCE, Plan, Problem, Solver
 from model.solve.warm.solver import WarmSolver
@@ -48,6 +49,7 @@ class Planner:
         # One solver for each kind of problem, so that each starts from a solution like its next.
         self._solvers: dict[tuple[Role, Formulation], Solver] = {}
         self._last_formulation = formulation
+        self._insured_eur = formulation.copies.repeated(insured_eur(formulation)) / formulation.scenarios
 
     def reset(self) -> None:
         for solver in self._solvers.values():
@@ -73,7 +75,8 @@ class Planner:
             solver.last_worth(problem) if self.settings.method == "warm" else solver.relaxed(problem).worth
         )
         # The last row lacks the tube's part, so the one before stands in.
-        return self.formulation.discounts(1)[1] * np.vstack([worth[1:-1], worth[-2]])
+        later_eur = self.formulation.discounts(1)[1] * np.vstack([worth[1:-1], worth[-2]])
+        return later_eur + self._insured_eur
 
     def _formulations(self, problem: Problem) -> Iterator[Formulation]:
         """The formulations to try, each of which gives up more limits than the one before."""

@@ -74,16 +74,21 @@ class Sequence:
         if plant.grid:
             self._rungs[ELECTRICITY] += self._of_the_grid()
         steered = plant.units if decision.steered is None else decision.steered
-        self._spans: dict[str, LoadSpan] = {}
-        others = []
-        # The fuels come first, since the converters that draw them take their prices.
-        for carrier in dict.fromkeys(reversed(leads.order)):
-            for name in leads.units[carrier]:
-                if name in steered and (span := leads.spans.of(name, values)):
-                    self._spans[name] = span
-                    self._rungs[carrier] += self._steered(name, carrier, span)
-                    others += [(name, other, span) for other in span.spans_kw if other != carrier]
-        for carrier, rungs in [(x, list(self._steered(name, x, span, 2))) for name, x, span in others]:
+        led = [
+            (x, carrier) for carrier in reversed(leads.order) for x in leads.units[carrier] if x in steered
+        ]
+        self._spans = {name: span for name, _ in led if (span := leads.spans.of(name, values))}
+        # The fuels come before the converters that draw them. In a loop of carriers, those are priced twice.
+        for name, carrier in sorted(led, key=lambda pair: len(plant.unit_flows[pair[0]]) > 1):
+            if name in self._spans:
+                others = (x for x in self._rungs[carrier] if x.unit != name)
+                self._rungs[carrier] = [*others, *self._steered(name, carrier)]
+        touched = (
+            (x, other) for x, own in dict(led).items() for other in plant.unit_flows[x] if other != own
+        )
+        for carrier, rungs in [
+            (x, list(self._steered(name, x, 2))) for name, x in touched if name in self._spans
+        ]:
             self._rungs[carrier] += rungs
 
     def _flow_kw(self, name: str, carrier: str) -> float:
@@ -142,9 +147,10 @@ class Sequence:
             return min(prices, default=SHORTAGE_FACTOR * usual_eur_kwh)
         return max(prices, default=SURPLUS_FACTOR * usual_eur_kwh)
 
-    def _steered(self, name: str, carrier: str, span: LoadSpan, stickiness: int = 1) -> Iterator[Rung]:
+    def _steered(self, name: str, carrier: str, stickiness: int = 1) -> Iterator[Rung]:
         """A unit's rungs below and above its set point. Their ends stay open, as its rating may differ."""
         plant = self._plant
+        span = self._spans[name]
         idle_kw = span.idle_kw[carrier]
         set_kw = self._flow_kw(name, carrier)
         if not (span_kw := span.spans_kw[carrier]):
@@ -208,9 +214,13 @@ class Sequence:
             and x.eur_kwh < buying_eur_kwh
             and (x.eur_kwh <= self._sticking_eur_kwh or not x.has_room)
         ]
+        curtailed = [x.eur_kwh for x in rungs if x.unit in released and x.is_above and x.has_room]
         for rung in rungs:
             if rung.unit in released:
                 rung.eur_kwh -= (3 if rung.is_above else 1) * self._sticking_eur_kwh
+            elif curtailed and rung.is_above:
+                # What the set points take from a source that they curtail, they take before it is curtailed.
+                rung.eur_kwh = max(rung.eur_kwh, min(curtailed))
         return released
 
     def _at_the_grid(self, rungs: list[Rung]) -> MeterCommand:
