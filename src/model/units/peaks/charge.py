@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from model.units.base import State, View, clip
 from model.units.peaks.billing import Billing, Periods
 from model.units.peaks.meter import TIER_MARGIN_SHARE, Meter
 from model.units.peaks.parts import TIER_TOLERANCE, billing_name
+
+
+# A higher tier can still be chosen tomorrow, but not taken back, and days that call for one tend to pass. So
+# the days beyond a plan are trusted to gain only this share of what its own do.
+TIER_TRUST = 0.5
+TIER_PATIENCE_H = 24
 
 
 class Metered(Protocol):
@@ -122,9 +128,13 @@ class PeakCharge:
         step_h = self.plant.step_h
         for period, meter in {meter.tariff.period: meter for meter in self.plant.peaks.values()}.items():
             is_now = self._is_in_first_period(meter, signals)
-            share = min(is_now.sum() * step_h / (self._periods(meter).hours_left[first] + step_h), 1)
+            seen_h = is_now.sum() * step_h
+            unseen_h = max(self._periods(meter).hours_left[first] + step_h - seen_h, 0)
             billed_h = signals[name := billing_name(period, "billed_h")]
-            signals[name] = billed_h - (1 - share) * billed_h[0] * is_now
+            is_tiered = any(x.tariff.tiers for x in self.plant.peaks.values() if x.tariff.period == period)
+            share = seen_h / (seen_h + unseen_h * (TIER_TRUST if is_tiered else 1))
+            paid_h = share * (billed_h[0] + seen_h + unseen_h)
+            signals[name] = billed_h + (paid_h - seen_h - billed_h[0]) * is_now
         return signals
 
     def expected_kw(self, first: int, carried: Array) -> Array:
@@ -137,6 +147,25 @@ class PeakCharge:
             peaks_kw = self.billing.highest(meter.tariff.period, first, levels_kw)
             expected_kw[:, column] = np.append(peaks_kw, peaks_kw[-1])
         return expected_kw
+
+    def hold_tiers(self, step: int, expected_kw: Array, measured: Mapping[str, float], memory: dict[str, Any]) -> None:
+        """Lowers a new anchor's peaks to the tier that was chosen, until anchors have asked for more for a day.
+
+        A few hours of high load raise the whole forecast, and mostly pass before the stores are empty.
+        """
+        for column, (name, meter) in enumerate(self.plant.peaks.items()):
+            if not meter.tariff.tiers:
+                continue
+            end = next(edge for edge in [*self._periods(meter).edges, math.inf] if edge > step)
+            asked_kw = float(meter.top_of_tier_kw(expected_kw[0, column]))
+            last = memory.get(name)
+            if last and last["end"] == end:
+                held_kw = max(last["kw"], float(meter.top_of_tier_kw(measured[name])))
+                if asked_kw > held_kw:
+                    if (step - last.setdefault("asked_step", step)) * self.plant.step_h < TIER_PATIENCE_H:
+                        expected_kw[: int(min(end - step, len(expected_kw))), column] = held_kw
+                        continue
+            memory[name] = {"end": end, "kw": asked_kw}
 
     @property
     def tier_steps(self) -> set[int]:

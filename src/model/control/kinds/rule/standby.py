@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from model.control.merit.ladder import Ladder, cost_eur_h
+from model.control.merit.ladder import Ladder
 from model.control.merit.market import Market
 from model.plant.assembly import Plant
 from model.simulation.steering import Values, apply
@@ -39,19 +39,10 @@ class Standby:
         others_kw = [
             sum(x.kw for x in each.slices if x.unit != name and not x.is_last_resort) for each in ladders
         ]
-        lack_kw = np.maximum(np.array([ladder.need_kw for ladder in ladders]) - others_kw, 0)
-        self._lack_kw = lack_kw * [self._pays(x, kw) for x, kw in zip(ladders, lack_kw, strict=True)]
+        self._lack_kw = np.maximum(np.array([ladder.need_kw for ladder in ladders]) - others_kw, 0)
         """For each hour, what would be missing without the unit and the stores."""
         stores_kw = TRUSTED_SHARE * sum(storage.discharge_kw for storage in self._stores.values())
         self._needed_shares = np.clip((self._lack_kw - stores_kw) / np.maximum(own_kw, 1e-12), 0, 1)
-
-    def _pays(self, ladder: Ladder, lack_kw: float) -> bool:
-        """Whether its minimum load costs less than to shed what would be missing."""
-        resorts = [each for each in ladder.slices if each.is_last_resort and each.unit != self._name]
-        own = [each for each in ladder.slices if each.unit == self._name]
-        if sum(each.kw for each in resorts) < lack_kw:
-            return True
-        return cost_eur_h(own, self._unit.min_kw) < cost_eur_h(resorts, lack_kw)
 
     def least_share(self, hour: int, values: Values) -> float:
         """The load from which it can still give what the stores cannot, from this hour on."""
