@@ -16,7 +16,7 @@ PEAK_SHARE = 0.02
 # For each kWh and hour, in usual prices.
 LEAST_SHARE_PER_H = 2e-6
 # A reserve that lacks an hour at a tier's threshold, for this many hours, counts as much as that tier.
-RESERVE_H = 48
+RESERVE_H = 168
 # A reserve against a shortage, for each kWh and hour that it lacks. In usual prices.
 SHORTAGE_SHARE_PER_H = 0.1
 # A load that is forecast may not come, and sun that is not may. So a plan uses what it has before it buys.

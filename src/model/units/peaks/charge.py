@@ -14,7 +14,6 @@ from model.units.peaks.billing import Billing, Periods
 from model.units.peaks.meter import TIER_MARGIN_SHARE, Meter
 from model.units.peaks.parts import TIER_TOLERANCE, billing_name
 
-
 # A higher tier can still be chosen tomorrow, but not taken back, and days that call for one tend to pass. So
 # the days beyond a plan are trusted to gain only this share of what its own do.
 TIER_TRUST = 0.5
@@ -148,7 +147,9 @@ class PeakCharge:
             expected_kw[:, column] = np.append(peaks_kw, peaks_kw[-1])
         return expected_kw
 
-    def hold_tiers(self, step: int, expected_kw: Array, measured: Mapping[str, float], memory: dict[str, Any]) -> None:
+    def hold_tiers(
+        self, step: int, expected_kw: Array, measured: Mapping[str, float], memory: dict[str, Any]
+    ) -> None:
         """Lowers a new anchor's peaks to the tier that was chosen, until anchors have asked for more for a day.
 
         A few hours of high load raise the whole forecast, and mostly pass before the stores are empty.
