@@ -1,5 +1,6 @@
 """Seeded plants with weeks of hourly series that can be forecast only in part, and their runs."""
 
+import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -27,7 +28,7 @@ YEAR = yaml.safe_load((ROOT / "conf/grid/year.yaml").read_text())
 
 
 def site_units(random):
-    """A home or a business, with some of: a tariff in steps, a peak charge, a weak connection, heat, a car."""
+    """A home or a business. It may have a stepped tariff, a peak charge, a weak grid, heat and a car."""
     kw = 10 ** random.uniform(0, 3)
     losses = dict.fromkeys(["charge_efficiency", "discharge_efficiency"], random.uniform(0.9, 0.98))
     evening = {"value": 200, "schedule": [{"hours": [16, 21], "value": 450}]}
@@ -60,10 +61,7 @@ def site_units(random):
             "min_level": {"value": 0.1, "schedule": [{"hours": [8, 9], "value": 0.7}]},
         }
     means = {"use_kw": kw, "sun_kw": random.uniform(0.3, 1.5) * kw, "warmth_kw": kw, "price_eur_mwh": 100}
-    return yaml.safe_load(yaml.safe_dump(units, default_flow_style=True)), means
-
-
-yaml.SafeDumper.add_multi_representer(np.generic, lambda dumper, x: dumper.represent_data(x.item()))
+    return json.loads(json.dumps(units, sort_keys=True, default=np.generic.item)), means
 
 
 def weeks_of(name, mean, hours, random):
@@ -143,3 +141,13 @@ class UncertainCase:
 
     def metrics(self, controller, **more):
         return metrics_of(self.run(controller, **more), pl.DataFrame(self.yardstick.columns), self.plant)
+
+    def shares(self):
+        """What MPC and the rule capture of the possible saving over `idle`. Unserved demand counts."""
+        found = {name: self.metrics(name) for name in ("idle", "empc", "rule")}
+        paid_eur = {name: x["bill_corrected_eur"] + (x["unserved_eur"] or 0) for name, x in found.items()}
+        idle_eur = paid_eur.pop("idle")
+        return {
+            name: (idle_eur - eur) / (idle_eur - found["idle"]["ref_bill_eur"])
+            for name, eur in paid_eur.items()
+        }

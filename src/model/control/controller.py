@@ -163,7 +163,7 @@ class Controller(NamedKind):
     sets_every_input: ClassVar[bool] = False
     """`decide` gives all of `plant.inputs`, and they are passed on as they are."""
     is_exact: ClassVar[bool] = False
-    """Under foresight, a plant that equals its model applies its commands unchanged, or else the run fails."""
+    """Under foresight, a plant that equals its model applies its commands unchanged, or the run fails."""
     follows_horizon: ClassVar[bool] = True
     """It looks at least N steps ahead."""
     looks_from_midnight: ClassVar[bool] = False

@@ -97,7 +97,7 @@ class Formulation:
 
     def discounts(self, steps: int) -> Array:
         """What money counts for at the start of each step, and at the end."""
-        return np.exp(-self.discount_per_h * self.plant.step_h * np.arange(steps + 1))
+        return np.asarray(np.exp(-self.discount_per_h * self.plant.step_h * np.arange(steps + 1)))
 
     @property
     def common_names(self) -> list[str]:

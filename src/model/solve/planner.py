@@ -76,7 +76,7 @@ class Planner:
         )
         # The last row lacks the tube's part, so the one before stands in.
         later_eur = self.formulation.discounts(1)[1] * np.vstack([worth[1:-1], worth[-2]])
-        return later_eur + self._insured_eur
+        return np.asarray(later_eur + self._insured_eur)
 
     def _formulations(self, problem: Problem) -> Iterator[Formulation]:
         """The formulations to try, each of which gives up more limits than the one before."""

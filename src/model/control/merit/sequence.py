@@ -115,8 +115,8 @@ class Sequence:
         plant = self._plant
         grid = plant.grid
         assert grid
-        self._buying = grid.buying_eur_kwh(self._values)
-        self._selling = min(grid.selling_eur_kwh(self._values), self._buying)
+        self._buying = float(grid.buying_eur_kwh(self._values))
+        self._selling = min(float(grid.selling_eur_kwh(self._values)), self._buying)
         import_kw, export_kw = grid.limits_kw(View(plant.grid_name, self._values))
         limit_kw = min(self._decision.import_limit_kw, self._decision.paid_import_kw)
         self._peak_eur_kw = math.inf

@@ -10,6 +10,7 @@ from model.forecast.dates import kinds_of_days
 from model.forecast.forecaster import LEAST_HISTORY_DAYS, Forecaster, Known
 from model.forecast.knowledge import Track
 from model.forecast.learning import Learner, LocalLearner, Source
+from model.forecast.regression import Kinds
 from model.messages import DAY_AHEAD
 from model.signals import CLOCK, WEATHER, Array, Series, held
 
@@ -78,7 +79,7 @@ def _learned(known: Known, name: str) -> Array:
     if untils != learned.untils or not learned.first <= known.first <= end <= learned.end:
         first = min(known.first, *untils)
         learned.expect(_sources(known, name), untils, first, max(end, known.first + SPARE_STEPS))
-    return learned.values[known.first - learned.first : end - learned.first]  # type: ignore[no-any-return]
+    return learned.values[known.first - learned.first : end - learned.first]
 
 
 def _learners(known: Known, name: str) -> dict[str, Learner | LocalLearner]:
@@ -98,8 +99,9 @@ def _learners(known: Known, name: str) -> dict[str, Learner | LocalLearner]:
     days = np.arange(oldest // day_steps - 2, clock.end_step // day_steps + 3)
     daily_kinds = kinds_of_days(knowledge.first_day + days, known.holidays if is_on_the_clock else ())
 
-    def kinds(first: int, end: int) -> np.ndarray:
-        return daily_kinds.take((np.arange(first, end) + begun_steps) // day_steps - days[0], mode="clip")
+    def kinds(first: int, end: int) -> Kinds:
+        places: Kinds = (np.arange(first, end) + begun_steps) // day_steps - days[0]
+        return daily_kinds.take(places, mode="clip")
 
     def learner(*, is_spread: bool) -> Learner | LocalLearner:
         own = Learner(kinds, oldest, day_steps, known.settings.history_days // 7, is_spread=is_spread)

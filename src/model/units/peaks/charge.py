@@ -150,23 +150,23 @@ class PeakCharge:
     def hold_tiers(
         self, step: int, expected_kw: Array, measured: Mapping[str, float], memory: dict[str, Any]
     ) -> None:
-        """Lowers a new anchor's peaks to the tier that was chosen, until anchors have asked for more for a day.
+        """Lowers a new anchor's peaks to the tier that was chosen, until a higher one has long been wanted.
 
         A few hours of high load raise the whole forecast, and mostly pass before the stores are empty.
         """
         for column, (name, meter) in enumerate(self.plant.peaks.items()):
             if not meter.tariff.tiers:
                 continue
-            end = next(edge for edge in [*self._periods(meter).edges, math.inf] if edge > step)
-            asked_kw = float(meter.top_of_tier_kw(expected_kw[0, column]))
-            last = memory.get(name)
-            if last and last["end"] == end:
-                held_kw = max(last["kw"], float(meter.top_of_tier_kw(measured[name])))
-                if asked_kw > held_kw:
-                    if (step - last.setdefault("asked_step", step)) * self.plant.step_h < TIER_PATIENCE_H:
-                        expected_kw[: int(min(end - step, len(expected_kw))), column] = held_kw
-                        continue
-            memory[name] = {"end": end, "kw": asked_kw}
+            edges = self._periods(meter).edges
+            end = int(next((edge for edge in edges if edge > step), step + len(expected_kw)))
+            wanted_kw = float(meter.top_of_tier_kw(expected_kw[0, column]))
+            chosen = memory[name] if memory.get(name, {}).get("end") == end else {"kw": wanted_kw}
+            held_kw = max(chosen["kw"], float(meter.top_of_tier_kw(measured[name])))
+            wanted_h = (step - chosen.setdefault("wanted_step", step)) * self.plant.step_h
+            if wanted_kw > held_kw and wanted_h < TIER_PATIENCE_H:
+                expected_kw[: end - step, column] = held_kw
+            else:
+                memory[name] = {"end": end, "kw": wanted_kw}
 
     @property
     def tier_steps(self) -> set[int]:
