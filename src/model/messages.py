@@ -59,7 +59,7 @@ class Observation(TypedDict):
 
 
 @with_config(CHECKED)
-class Range(TypedDict):
+class FlowRange(TypedDict):
     """How far a unit may move. It counts what the unit feeds, so charging is negative. An end may be open."""
 
     unit: str
@@ -81,9 +81,9 @@ class MeterCommand(TypedDict, total=False):
     """The limits. Those of the connection, or a temperature band, hold too."""
     released: list[str]
     """Sources that give all they can, whatever their inputs say, until a range or a reserve needs less."""
-    ranges: list[Range]
+    ranges: list[FlowRange]
     """These hold the target. A store is first brought within its ranges."""
-    reserves: list[Range]
+    reserves: list[FlowRange]
     """These hold the limits."""
 
 

@@ -155,12 +155,21 @@ def test_on_a_flat_price_nothing_is_bought_beside_a_charge_or_lost_beside_room(e
 
 
 def test_mpc_keeps_a_reserve_for_a_connection_that_is_too_weak():
-    (row,) = results(*home(SELLING | {"power_kw": 2.5}, sun_kw=1.0), "days=8", "axes.controller=[empc]")
-    assert row["trajectory"]["use_kw"].max() > 3.5
+    """An oven comes on for an hour of each day, at any time. Nights are cheap, so the store is also traded."""
+    oven_h = 24 * np.arange(30) + np.random.default_rng(0).integers(6, 22, 30)
+    night = {"value": 300, "schedule": [{"hours": [0, 6], "value": 250}]}
+    units = {
+        "site": need("use_kw"),
+        "cells": store(8, 4),
+        "grid": SELLING | {"power_kw": 3, "price_eur_mwh": night},
+    }
+    words = written(units, use_kw=1 + 4.0 * np.isin(hours(30), oven_h))
+    (row,) = results(*YEAR, *words, "days=8", "axes.controller=[empc]")
     assert row["limit_violation_steps"] == 0
+    assert row["trajectory"]["end_cells_soc"].min() < 0.3
 
 
-def test_under_tiers_each_controller_stays_a_margin_below_the_top():
+def test_under_tiers_mpc_stays_a_margin_below_the_top():
     tiers = {"tiers": {"up_to_kw": [2, 50], "eur": [10, 900]}}
     night = {"value": 300, "schedule": [{"hours": [0, 6], "value": 100}]}
     words = home(SELLING | {"price_eur_mwh": night, "peaks": {"top": tiers}}, sun_kw=3.0)

@@ -33,7 +33,7 @@ def office_words(zone, closed):
         ("UTC", [], 10),
         ("UTC", ["forecast.holidays=IS"], 2),
         ("UTC", ["forecast.holidays=[NO]"], 2),
-        ("UTC", ["forecast.holidays=[US-CA,2023-04-06]"], 2),
+        ("UTC", ["forecast.holidays=[DE-BW,2023-04-06]"], 2),
         ("Atlantic/Reykjavik", ["forecast.holidays=[]"], 10),
     ],
 )

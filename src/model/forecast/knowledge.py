@@ -116,9 +116,9 @@ class Knowledge:
                 raise RunError(f"the readings of {part['series']} lie in the future. Give them as published")
         if max(step, 1) > self._billed_steps(step):
             raise RunError(f"the terms' billed_until, {self.terms['billed_until']}, has passed")
-        self._note_weather(step)
         if step // self.plant.day_steps != self.step // self.plant.day_steps:
             self._begin_day(step)
+        last_step = self.step
         self.step = step
         for first, part in zip(firsts, certain, strict=True):
             if (name := part["series"]) not in self.tracks:
@@ -134,13 +134,15 @@ class Knowledge:
         if is_first:
             read = (self.tracks[each["series"]].first_step for each in observation["readings"] or published)
             self.history_steps = -min(max(read, default=0), 0)
+        self._note_weather(last_step)
+
+    def _note_weather(self, last_step: int) -> None:
+        step = self.step
+        for name, track in self._weather.items():
+            track.write(last_step, self.forecast_by_others(name, step - 1, last_step, step).tolist())
         for name in self._issues.keys() & set(WEATHER) - self._weather.keys():
             first = self.first_step
             self._weather[name] = Track(first, self.forecast_by_others(name, step, first, step))
-
-    def _note_weather(self, step: int) -> None:
-        for name, track in self._weather.items():
-            track.write(self.step, self.forecast_by_others(name, self.step, self.step, step).tolist())
 
     def _time(self, step: int) -> str:
         return time_text(self.start_s + step * self._step_s)
@@ -203,7 +205,7 @@ class Knowledge:
         for publications in self.publications.values():
             del publications[: max(bisect_right(publications, oldest, key=itemgetter(0)) - 1, 0)]
         for issues in self._issues.values():
-            issues[:] = [x for x in issues if x.end_step > (oldest if self._error_leads else step)]
+            issues[:] = [x for x in issues if x.end_step > (oldest if self._error_leads else self.step)]
         if self._billed_steps(step) != self.billed_steps:
             self._calendar = None
 
@@ -215,7 +217,7 @@ class Knowledge:
         issues = self._issues.setdefault(name, [])
         if issues and issue.first_step <= issue.known_step and issue.end_step >= issues[-1].end_step:
             replaced = issues.pop()
-            if self._error_leads or self.step <= 0:
+            if self._error_leads or name in WEATHER:
                 count = max(issue.known_step + self._error_leads - replaced.first_step, 0)
                 issues.append(Issue(replaced.known_step, replaced.first_step, replaced.values[:count].copy()))
         issues.insert(bisect_right(issues, issue.known_step, key=attrgetter("known_step")), issue)

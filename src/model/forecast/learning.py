@@ -20,7 +20,7 @@ Reading = Callable[[int, int], Array]
 
 
 @dataclass(frozen=True)
-class Source:
+class Evidence:
     """What a series is forecast from."""
 
     values: Reading
@@ -40,17 +40,17 @@ class Learner:
         self._is_spread = is_spread
         self._fits: LRUCache[int, Fit] = LRUCache(KEPT_FITS)
 
-    def expect(self, source: Source, known: int, first: int, steps: int) -> Array:
+    def expect(self, evidence: Evidence, known: int, first: int, steps: int) -> Array:
         """The steps from `first` on, given the values before the step `known`."""
         if (ahead := first + steps - known) <= 0:
-            return source.values(first, first + steps)
+            return evidence.values(first, first + steps)
         origin = self._day_of_fit(known)
-        fit = self._fit(source, origin)
+        fit = self._fit(evidence, origin)
         size = fit.block_steps
         # A block is known with its first step.
         blocks = -((origin - known) // size)
-        expected = self._expected(source, fit, origin, blocks, -(-ahead // size)).repeat(size)
-        seen = source.values(min(first, known - 1), known)
+        expected = self._expected(evidence, fit, origin, blocks, -(-ahead // size)).repeat(size)
+        seen = evidence.values(min(first, known - 1), known)
         held = seen[-1:].repeat(origin + blocks * size - known)
         return np.concatenate([seen[len(seen) - (known - first) :], held, expected])[:steps]
 
@@ -59,27 +59,28 @@ class Learner:
         day = self._day_steps
         return 0 if known == 0 else max((known - 1) // day, -(-self._oldest // day) + 7) * day
 
-    def _fit(self, source: Source, origin: int) -> Fit:
+    def _fit(self, evidence: Evidence, origin: int) -> Fit:
         if origin not in self._fits:
             week_steps = 7 * self._day_steps
             span = origin - min((origin - self._oldest) // week_steps, self._weeks) * week_steps, origin
             self._fits[origin] = fitted(
-                source.values(*span),
+                evidence.values(*span),
                 self._kinds(*span),
-                source.guides(*span),
+                evidence.guides(*span),
                 self._day_steps,
                 self._is_spread,
             )
         return self._fits[origin]
 
-    def _expected(self, source: Source, fit: Fit, origin: int, first: int, count: int) -> Array:
+    def _expected(self, evidence: Evidence, fit: Fit, origin: int, first: int, count: int) -> Array:
         """So many blocks from `first` on, counted from the step `origin`."""
         size = fit.block_steps
         day = self._day_steps // size
         begin, now, end = (origin + size * block for block in (first - day, first, first + count))
-        read = source.values(begin - size * fit.fence.lasting, now - size + 1)[::size]
+        read = evidence.values(begin - size * fit.fence.lasting, now - size + 1)[::size]
         believed = _clipped(fit.fence.cleaned(read)[-day:], *fit.limits)
-        kinds, guides = self._kinds(begin, end)[::size], source.guides(begin, end)[::size]
+        kinds = self._kinds(begin, end)[::size]
+        guides = evidence.guides(begin, end)[::size]
         usual = fit.usual(np.arange(first - day, first + count), kinds, guides)
         expected = usual[day:] + fit.departure(believed - usual[:day], first, count)
         # Weights that were fitted on a quiet past can turn a departure into far more than was ever seen.
@@ -121,10 +122,10 @@ class LocalLearner:
         """Whether the clock does not change in these steps, or within a day before them."""
         return bisect_left(self._changes, first - self._day_steps) == bisect_right(self._changes, end)
 
-    def expect(self, source: Source, known: int, first: int, steps: int) -> Array:
+    def expect(self, evidence: Evidence, known: int, first: int, steps: int) -> Array:
         if first + steps <= known:
-            return source.values(first, first + steps)
-        placed = Source(partial(self._by_place, source.values), partial(self._by_place, source.guides))
+            return evidence.values(first, first + steps)
+        placed = Evidence(partial(self._by_place, evidence.values), partial(self._by_place, evidence.guides))
         if self._is_steady(first, first + steps):
             shift = int(self._places[self._origin + known]) - known
             return self._learner.expect(placed, known + shift, first + shift, steps)
@@ -132,4 +133,4 @@ class LocalLearner:
         known_place = int(self._reached[self._origin + known - 1]) + 1
         first_place = min(int(places.min()), known_place)
         expected = self._learner.expect(placed, known_place, first_place, int(places.max()) + 1 - first_place)
-        return np.concatenate([source.values(first, known), expected[places - first_place]])
+        return np.concatenate([evidence.values(first, known), expected[places - first_place]])

@@ -39,6 +39,7 @@ RESTING_SHARE = 0.01
 # Errors above this share of the mean error count by their size, and not by its square.
 ROBUST_SHARE = 0.3
 REWEIGHTINGS = 2
+HOLIDAY_ROUNDS = 8
 LEAST_GUIDED_DAYS = 3
 # Weather that explains less of the changes from day to day may do so by chance, and is left out.
 LEAST_EXPLAINED_SHARE = 0.25
@@ -134,7 +135,9 @@ def fitted(past: Array, kinds: Kinds, guides: Array, day_steps: int, is_spread: 
     """`past` holds whole weeks. `guides` has a column for each, with NaN where it is not known."""
     size = block_steps(past, day_steps // 24)
     day = day_steps // size
-    past, kinds, guides = past[::size], kinds[::size].reshape(-1, day), guides[::size]
+    past = past[::size]
+    kinds = kinds[::size].reshape(-1, day)
+    guides = guides[::size]
     fence = Fence.around(past.reshape(-1, day))
     past = fence.cleaned(past)
     limits = (0.0 if past.min() >= 0 and not is_spread else -np.inf), np.inf
@@ -205,11 +208,13 @@ def _guide_effects(days: Array, guides: Array, is_spread: bool) -> Array:
     day = days.shape[1]
     values = days.ravel()
     if not is_spread:
-        values, guides = values[day:] - values[:-day], guides[day:] - guides[:-day]
+        values = values[day:] - values[:-day]
+        guides = guides[day:] - guides[:-day]
     is_known = np.isfinite(guides).all(axis=1)
     if not guides.size or is_known.sum() < LEAST_GUIDED_DAYS * day:
         return np.zeros(guides.shape[1])
-    guides, values = guides[is_known], values[is_known]
+    guides = guides[is_known]
+    values = values[is_known]
     effects = _ridge(guides, values, RIDGE)
     is_telling = np.sum((guides @ effects) ** 2) > LEAST_EXPLAINED_SHARE * np.sum(values**2)
     return effects * (is_spread or is_telling)
@@ -253,8 +258,8 @@ def _kind_effects(days: Array, kinds: Kinds) -> Array:
     effects = np.zeros((7, day))
     if len(days) <= 7:
         return effects
-    # A week with a holiday has another mean day, which the second round makes up for.
-    for _ in range(2):
+    # A week with a holiday has another mean day, which the later rounds make up for.
+    for _ in range(1 if (counts == counts[0]).all() else HOLIDAY_ROUNDS):
         weekly = (days - _of_kinds(effects, kinds)).reshape(-1, 7, day).mean(axis=1).repeat(7, axis=0)
         effects = (np.bincount(cells, (days - weekly).ravel(), 7 * day) / np.maximum(counts, 1)).reshape(
             7, day

@@ -8,7 +8,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from model.messages import MeterCommand, Range
+from model.messages import FlowRange, MeterCommand
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
 from model.simulation.leads import Leads
@@ -89,7 +89,8 @@ class Balance:
             name = plant.held_state(self._carrier)
             lowest, highest = plant.band(name, self._values)
             after = plant.next_states(self._values)[name]
-            least_kw, most_kw = -math.inf, math.inf
+            least_kw = -math.inf
+            most_kw = math.inf
             if not lowest <= after <= highest:
                 added_kw = dict.fromkeys(plant.holders, 0.0) | {self._carrier: plant.size_kw}
                 kw = plant.size_kw / (plant.next_states(self._values, added_kw)[name] - after)
@@ -97,7 +98,7 @@ class Balance:
         return max(least_kw, meter.get("least_kw", least_kw)), min(most_kw, meter.get("most_kw", most_kw))
 
     def _hold(
-        self, least_kw: float, most_kw: float, ranges: Sequence[Range], *, insists: bool = False
+        self, least_kw: float, most_kw: float, ranges: Sequence[FlowRange], *, insists: bool = False
     ) -> bool:
         """Moves units in their order until the meter is within the limits. Gives whether any has moved."""
         if not (ranges and (first_kw := self.lack_kw(least_kw, most_kw))):
@@ -169,7 +170,7 @@ class Balance:
             share = 0.0
         return unit.steer(view, share)
 
-    def enter(self, ranges: Iterable[Range]) -> None:
+    def enter(self, ranges: Iterable[FlowRange]) -> None:
         """Brings each store into the span of its ranges."""
         spans_kw: dict[str, tuple[float, float]] = {}
         for each in ranges:

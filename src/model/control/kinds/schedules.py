@@ -1,4 +1,4 @@
-"""A schedule that is planned once a day: applied whatever happens, or with local control under it."""
+"""A schedule that is planned once a day: kept whatever happens, or with a thermostat that returns to it."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ TERMINAL_KEYS = "terminal", "w_term", "w_share", "anchor"
 class DayAhead(EconomicMpc):
     config_name = "day_ahead"
     prose_name = "a fixed daily schedule"
-    prose_summary = "A fixed daily schedule is planned once a day, and followed whatever happens."
+    prose_summary = "A fixed daily schedule is planned once a day, and not again whatever happens."
     list_rank = 3
     is_exact = False
     looks_from_midnight = True
@@ -62,8 +62,8 @@ class UnitCommitment(DayAhead):
     config_name = "unit_commitment"
     prose_name = "a corrected daily schedule"
     prose_summary = (
-        "A corrected daily schedule is planned once a day. Simple controls then make up for what turns out "
-        "differently."
+        "A corrected daily schedule is planned once a day. Thermostats then bring the temperatures back to "
+        "the plan."
     )
     list_rank = 2
 

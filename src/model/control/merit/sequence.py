@@ -9,7 +9,7 @@ from operator import attrgetter
 from model.control.merit.ladder import DUTY_FACTOR, SHORTAGE_FACTOR, SURPLUS_FACTOR
 from model.control.merit.levers import PAYBACK_H
 from model.control.merit.market import PEAK_SERVES_H, PRICE_DECIMALS, Quote
-from model.messages import MeterCommand, Range
+from model.messages import FlowRange, MeterCommand
 from model.plant.assembly import Plant
 from model.simulation.leads import Leads
 from model.simulation.steering import LoadSpan, Values
@@ -257,7 +257,7 @@ class Sequence:
             target_kw = self._decision.paid_import_kw
             following = charging
         still = {x.unit for x in rungs if x.unit in plant.storages} - {x.unit for x in following}
-        fixed = [Range(unit=x, least_kw=kw, most_kw=kw) for x, kw in resting_kw.items() if x in still]
+        fixed = [FlowRange(unit=x, least_kw=kw, most_kw=kw) for x, kw in resting_kw.items() if x in still]
         return MeterCommand(
             target_kw=float(target_kw),
             least_kw=-float(plant.grid.export_limit_kw),
@@ -267,7 +267,7 @@ class Sequence:
             reserves=self._ranges(reserves),
         )
 
-    def _ranges(self, rungs: Iterable[Rung]) -> list[Range]:
+    def _ranges(self, rungs: Iterable[Rung]) -> list[FlowRange]:
         """The rungs from the cheapest to the dearest, with the last resorts at either end."""
         usual_eur_kwh = self._plant.usual_eur_kwh
 
@@ -281,14 +281,15 @@ class Sequence:
         ):
             if joined and joined[-1][0] == name:
                 _, low_kw, high_kw = joined.pop()
-                least_kw, most_kw = min(least_kw, low_kw), max(most_kw, high_kw)
+                least_kw = min(least_kw, low_kw)
+                most_kw = max(most_kw, high_kw)
             joined.append((name, least_kw, most_kw))
         return [bounded(*each) for each in joined]
 
 
-def bounded(name: str, least_kw: float, most_kw: float) -> Range:
+def bounded(name: str, least_kw: float, most_kw: float) -> FlowRange:
     """A range as plain data, in which an open end is left out."""
-    found = Range(unit=name)
+    found = FlowRange(unit=name)
     if least_kw != -math.inf:
         found["least_kw"] = float(least_kw)
     if most_kw != math.inf:
@@ -299,11 +300,13 @@ def bounded(name: str, least_kw: float, most_kw: float) -> Range:
 def with_own_ranges(meter: MeterCommand, own: MeterCommand) -> MeterCommand:
     """The orders of the other units with a controller's own, whose units come right after the released."""
 
-    def inserted(others: list[Range], ranges: list[Range]) -> list[Range]:
+    def inserted(others: list[FlowRange], ranges: list[FlowRange]) -> list[FlowRange]:
         first = list(takewhile(lambda each: each["unit"] in meter.get("released", ()), others))
         return [*first, *ranges, *others[len(first) :]]
 
     joined = meter | own
     joined["ranges"] = inserted(meter.get("ranges", []), own["ranges"])
-    joined["reserves"] = inserted(meter.get("reserves", []), [Range(unit=x["unit"]) for x in own["ranges"]])
+    joined["reserves"] = inserted(
+        meter.get("reserves", []), [FlowRange(unit=x["unit"]) for x in own["ranges"]]
+    )
     return joined

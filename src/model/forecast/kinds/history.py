@@ -9,7 +9,7 @@ from model.errors import RunError
 from model.forecast.dates import kinds_of_days
 from model.forecast.forecaster import LEAST_HISTORY_DAYS, Forecaster, Known
 from model.forecast.knowledge import Track
-from model.forecast.learning import Learner, LocalLearner, Source
+from model.forecast.learning import Evidence, Learner, LocalLearner
 from model.forecast.regression import Kinds
 from model.messages import DAY_AHEAD
 from model.signals import CLOCK, WEATHER, Array, Series, held
@@ -26,11 +26,11 @@ class Learned:
         self.learners = learners
         self.untils: list[int] = []
 
-    def expect(self, sources: list[Source], untils: list[int], first: int, end: int) -> None:
+    def expect(self, evidence: list[Evidence], untils: list[int], first: int, end: int) -> None:
         self.untils = untils
         self.first = first
         self.end = end
-        parts = zip(self.learners.values(), sources, untils, strict=True)
+        parts = zip(self.learners.values(), evidence, untils, strict=True)
         self.values: Array = reduce(
             np.add, (x.expect(own, until, first, end - first) for x, own, until in parts)
         )
@@ -78,7 +78,7 @@ def _learned(known: Known, name: str) -> Array:
     end = known.first + known.steps
     if untils != learned.untils or not learned.first <= known.first <= end <= learned.end:
         first = min(known.first, *untils)
-        learned.expect(_sources(known, name), untils, first, max(end, known.first + SPARE_STEPS))
+        learned.expect(_evidence(known, name), untils, first, max(end, known.first + SPARE_STEPS))
     return learned.values[known.first - learned.first : end - learned.first]
 
 
@@ -112,13 +112,13 @@ def _learners(known: Known, name: str) -> dict[str, Learner | LocalLearner]:
     return {name: learner(is_spread=True), DAY_AHEAD.format(name): learner(is_spread=False)}
 
 
-def _sources(known: Known, name: str) -> list[Source]:
+def _evidence(known: Known, name: str) -> list[Evidence]:
     """What each of a series' learners reads."""
     knowledge = known.knowledge
     track = knowledge.tracks[name]
     if (auction := knowledge.tracks.get(DAY_AHEAD.format(name))) is None:
         is_guided = knowledge.has_weather and name not in (*WEATHER, *knowledge.publications)
-        return [Source(track.between, partial(knowledge.weather, known.step) if is_guided else _no_guides)]
+        return [Evidence(track.between, partial(knowledge.weather, known.step) if is_guided else _no_guides)]
 
     def spread(first: int, end: int) -> Array:
         return track.between(first, end) - auction.between(first, end)
@@ -130,7 +130,7 @@ def _sources(known: Known, name: str) -> list[Source]:
         place = knowledge.calendar[CLOCK].between(first, end) % 1 + (1 / hour - 1) / 2
         return np.asarray((prices[2 * hour :] - prices[: -2 * hour]) * place)[:, None]
 
-    return [Source(spread, ramp), Source(auction.between, _no_guides)]
+    return [Evidence(spread, ramp), Evidence(auction.between, _no_guides)]
 
 
 def _no_guides(first: int, end: int) -> Array:

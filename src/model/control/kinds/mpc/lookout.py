@@ -40,11 +40,12 @@ class Lookout:
         planned: list[Values],
         margins: Mapping[str, Array],
         expected_peaks_kw: Array,
-        released: Mapping[str, MeterCommand],
+        meters: Mapping[str, MeterCommand] | None = None,
     ) -> Values | None:
         """The first planned command as the plant's own controls would apply it, or None if a plan is needed.
 
         `planned` has `steps` commands. `margins` holds a lower and an upper margin for some of the limits.
+        The fast layer has the orders `meters` in the first step.
         """
         plant = self._plant
         signals = self._forecast.issue(step, self.steps) | self._peak.signals(step, self.steps)
@@ -53,7 +54,7 @@ class Lookout:
         applied = []
         for ahead, command in enumerate(planned):
             values = {name: float(each[ahead]) for name, each in series.items()} | carried | command
-            self._control.apply(values, released)
+            self._control.apply(values, None if ahead else meters)
             after = plant.next_states(values)
             landing = after | self._flows_kw(values, command, expected_peaks_kw)
             is_safe = self._is_within(landing, values, margins) and not self._gives_way(command, values)
