@@ -155,7 +155,7 @@ def test_on_a_flat_price_nothing_is_bought_beside_a_charge_or_lost_beside_room(e
 
 
 def test_mpc_keeps_a_reserve_for_a_connection_that_is_too_weak():
-    """An oven comes on for an hour of each day, at any time. Nights are cheap, so the store is also traded."""
+    """An oven comes on for an hour of each day, at any time. Nights are cheap, so trading pays."""
     oven_h = 24 * np.arange(30) + np.random.default_rng(0).integers(6, 22, 30)
     night = {"value": 300, "schedule": [{"hours": [0, 6], "value": 250}]}
     units = {
@@ -200,7 +200,7 @@ def test_an_island_with_heat_serves_loads_that_it_did_not_foresee(name):
 
 
 def own_controller(call):
-    text = f"class Own(Controller):\n    def decide(self, now):\n        now.follow({call})\n        return {{}}\n"
+    text = f"class Own(Controller):\n  def decide(self, now):\n    now.follow({call})\n    return {{}}\n"
     name = f"own_{abs(hash(call))}"
     Path(f"{name}.py").write_text(f"from model import Controller\n\n{text}")
     words = [*home(), f"controller._target_={name}.Own"]

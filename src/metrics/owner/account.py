@@ -103,7 +103,7 @@ class Account:
 
     @property
     def _own_loops(self) -> str:
-        """What the units have to do by themselves, if the controller did not know the step that it decided."""
+        """What the units have to do by themselves, unless the controller knew the coming step."""
         if self._knew_the_future or self._config.get("forecast.measured_now"):
             return ""
         layout = self.layout

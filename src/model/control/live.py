@@ -13,7 +13,7 @@ import numpy as np
 from model.control.anchor import Anchor
 from model.control.controller import Context, Situation
 from model.control.merit.dispatch import Dispatch
-from model.control.merit.sequence import Sequence, with_own_ranges
+from model.control.merit.sequence import with_own_ranges
 from model.control.renewal import Anchors
 from model.control.settings import ControlSettings
 from model.conventions import BASE_STEP_MINUTES, check_step
@@ -175,7 +175,7 @@ class LiveController:
         """The fast layer's orders. Under foresight it has nothing to make up for, unless it is asked to."""
         if now.decision is None or (self._forecast.is_the_truth and not now.followed):
             return now.followed
-        meters = Sequence(now.plant, now.context.merit_order.leads, now.decision).meters()
+        meters = now.decision.meters(now.plant, now.context.merit_order.leads)
         for carrier, own in now.followed.items():
             meters[carrier] = with_own_ranges(meters.get(carrier, {}), own)
         return meters

@@ -14,6 +14,8 @@ from model.signals import Array
 
 # A week's forecasts are issued again to measure their errors.
 KEPT_FITS = 9
+# A few hours cost no more than one step, and a plan will ask for them next.
+LEAST_AHEAD_H = 6
 
 Reading = Callable[[int, int], Array]
 """A series' values from one step up to another."""
@@ -39,6 +41,7 @@ class Learner:
         self._weeks = weeks
         self._is_spread = is_spread
         self._fits: LRUCache[int, Fit] = LRUCache(KEPT_FITS)
+        self._latest: tuple[tuple[int, int] | None, Array] = None, np.empty(0)
 
     def expect(self, evidence: Evidence, known: int, first: int, steps: int) -> Array:
         """The steps from `first` on, given the values before the step `known`."""
@@ -49,10 +52,13 @@ class Learner:
         size = fit.block_steps
         # A block is known with its first step.
         blocks = -((origin - known) // size)
-        expected = self._expected(evidence, fit, origin, blocks, -(-ahead // size)).repeat(size)
+        # Within a block, only a guide can bring news.
+        if self._latest[0] != (origin, blocks) or len(self._latest[1]) < ahead or fit.guide_effects.any():
+            count = -(-max(ahead, LEAST_AHEAD_H * self._day_steps // 24) // size)
+            self._latest = (origin, blocks), self._expected(evidence, fit, origin, blocks, count).repeat(size)
         seen = evidence.values(min(first, known - 1), known)
         held = seen[-1:].repeat(origin + blocks * size - known)
-        return np.concatenate([seen[len(seen) - (known - first) :], held, expected])[:steps]
+        return np.concatenate([seen[len(seen) - (known - first) :], held, self._latest[1][:ahead]])[:steps]
 
     def _day_of_fit(self, known: int) -> int:
         """The first step of the last value's day, or of the first day that has a week before it."""

@@ -39,6 +39,13 @@ class Decision:
     """If the inputs were planned on an earlier forecast."""
     steered: Collection[str] | None = None
     """The units that may move. By default all."""
+    _meters: dict[str, MeterCommand] | None = None
+
+    def meters(self, plant: Plant, leads: Leads) -> dict[str, MeterCommand]:
+        """The fast layer's orders."""
+        if self._meters is None:
+            self._meters = Sequence(plant, leads, self).meters()
+        return self._meters
 
 
 @dataclass(slots=True)

@@ -1,4 +1,4 @@
-"""Between two plans: whether a command that was planned earlier is still safe."""
+"""Between two plans: whether an earlier plan's command is still safe, with the fast layer's help."""
 
 import math
 from collections.abc import Mapping
