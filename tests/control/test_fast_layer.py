@@ -199,11 +199,11 @@ def test_an_island_with_heat_serves_loads_that_it_did_not_foresee(name):
     assert steps["roof_curtail_kw"].filter(steps["diesel_output_kw"] > 1e-4).max() < 1e-4
 
 
-def own_controller(call):
+def own_controller(call, words=None):
     text = f"class Own(Controller):\n  def decide(self, now):\n    now.follow({call})\n    return {{}}\n"
     name = f"own_{abs(hash(call))}"
-    Path(f"{name}.py").write_text(f"from model import Controller\n\n{text}")
-    words = [*home(), f"controller._target_={name}.Own"]
+    Path(f"{name}.py").write_text(f"import numpy as np\nfrom model import Controller\n\n{text}")
+    words = [*(words or home()), f"controller._target_={name}.Own"]
     world, controller = sweep.world(*words, "days=2"), sweep.controller(*words)
     while not world.is_done:
         world.step(controller.step(world.observation))
@@ -220,13 +220,49 @@ def test_a_users_controller_can_follow_the_meter():
     assert shaved["grid_import_kw"].max() == pytest.approx(2)
 
 
+def test_on_an_island_a_store_that_follows_goes_before_the_diesel():
+    words = home(source(9, price_eur_mwh=400))
+    steps = own_controller('{"roof": None, "cells": np.array([-4, 4])}', words)
+    assert steps["cells_charge_kw"].sum() > 5 < steps["cells_discharge_kw"].sum()
+    assert steps["grid_output_kw"].filter(steps["end_cells_soc"] > 1e-6).max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ({"meter": {}}, "has no key meter. Did you mean meters"),
+        ({"expected": [1]}, "expected is a dict"),
+        ({"meters": {"electricity": {"released": ["cells"]}}}, "cells cannot be released"),
+        ({"meters": {"electricity": {"limit_kw": 3}}}, "meters.electricity.limit_kw"),
+    ],
+)
+def test_a_faulty_command_is_refused(command, cause):
+    with pytest.raises(RunError, match=cause):
+        sweep.world(*home(), "controller=idle", "days=1").step({"inputs": {}} | command)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [store(100, 0.5), store(30, 3, charge_efficiency=0.7, discharge_efficiency=0.7)],
+    ids=["slow", "lossy"],
+)
+def test_a_peak_charge_fills_no_store_beyond_what_can_shave_it(cells):
+    night = {"value": 300, "schedule": [{"hours": [0, 6], "value": 200}]}
+    grid = GRID | {"power_kw": 3, "price_eur_mwh": night, "peak_eur_kw": 15}
+    words = written({"site": need("use_kw"), "cells": cells, "grid": grid}, use_kw=0.2 + 0.3 * sun(30))
+    mpc, idle = results(*YEAR, *words, "days=6", "axes.controller=[empc,idle]")
+    assert mpc["bill_eur"] < idle["bill_eur"]
+    assert mpc["trajectory"]["end_cells_soc"][-1] < 0.5
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
         ('{"cell": None}', "cell cannot follow the meter of electricity. Did you mean cells"),
         ('{"grid": None}', "grid cannot follow"),
         ('{"cells": (2, 1)}', "least_kw is above most_kw"),
-        ('{"cells": 2}', "ranges such as"),
+        ('{"cells": 0}', "ranges such as"),
+        ('{"cells": None}); now.follow({"roof": None}', "called twice for electricity"),
         ('{"cells": None}, target_kw=float("nan")', "target_kw: Input should be a finite number"),
         ('{"cells": None}, carrier="heat"', "the plant has no carrier heat"),
     ],

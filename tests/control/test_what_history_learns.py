@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 import sweep
 from model import ControlSettings
+from model.forecast.dates import country_of
 from model.world.news import RunData
 from small_plants import FIRST_DAY, GRID, hours, need, written
 from support import REAL_DATA, Told, needs_real_data, plan, reading
@@ -53,6 +54,32 @@ def test_a_holiday_does_not_lower_the_next_weeks_forecast():
 def test_what_is_no_holiday_is_refused(entry):
     with pytest.raises(InputError, match=f"forecast.holidays.*{entry}"):
         plan(*office_words("UTC", []), *SPRING, f"forecast.holidays=[{entry}]")
+
+
+def test_an_old_name_of_a_zone_has_its_country():
+    found = map(country_of, ["US/Eastern", "Asia/Calcutta", "Europe/Oslo", "CET", "UTC+1"])
+    assert list(found) == [("US",), ("IN",), ("NO",), (), ()]
+
+
+@pytest.mark.parametrize("later_kw", [lambda kw: 2 + 0 * kw, lambda kw: kw + 30, lambda kw: np.roll(kw, 9)])
+def test_a_lasting_change_is_followed_from_its_third_day(later_kw):
+    use_kw = 10 + 40.0 * np.isin(hours(60) % 24, range(8, 18))
+    use_kw = np.where(hours(60) < 24 * 34, use_kw, later_kw(use_kw)) + np.random.default_rng(0).normal(
+        0, 0.1, 1440
+    )
+    assert error_kw(Told.of_run(*written(UNITS, use_kw=use_kw), *SPRING), range(24 * 3, 24 * 11, 5)) < 1
+
+
+def test_a_steady_rise_is_no_pattern_of_the_week():
+    words = written(UNITS, use_kw=10 + hours(60) / 24 + np.sin(2 * np.pi * hours(60) / 24))
+    assert error_kw(Told.of_run(*words, *SPRING), range(0, 24 * 8, 5)) < 0.5
+
+
+def test_weather_may_come_every_three_hours():
+    words = weather_words(issued=False)
+    pl.read_csv("weather.csv").gather_every(3).write_csv("weather.csv")
+    guided, steps = Told.of_run(*words, "forecast.file=weather.csv"), range(0, 24 * 11, 5)
+    assert error_kw(guided, steps) < 0.6 * error_kw(Told.of_run(*words), steps)
 
 
 def test_a_forecaster_gets_local_dates():

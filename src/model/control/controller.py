@@ -80,18 +80,23 @@ class Situation:
 
         Args:
             ranges: For each unit, the least and the most that it may feed to hold the target. Charging is
-                negative. None allows all that it can do.
+                negative. None allows all that it can do. The first feeds more first, and less last.
             carrier: Whose meter they follow.
             target_kw: What the meter is to read. An import is positive.
             least_kw: To keep the meter above this, they also leave their ranges.
             most_kw: The same for keeping it below.
         """
         try:
-            listed = [bounded(name, *(span or (-math.inf, math.inf))) for name, span in ranges.items()]
-            limits = {key: x for key, x in bounded("", least_kw, most_kw).items() if key != "unit"}
-            meter = {"target_kw": float(target_kw), "ranges": listed, **limits}
+            spans = {name: (-math.inf, math.inf) if span is None else span for name, span in ranges.items()}
+            meter = {
+                "target_kw": float(target_kw),
+                "ranges": [bounded(name, low_kw, high_kw) for name, (low_kw, high_kw) in spans.items()],
+                **{key: x for key, x in bounded("", least_kw, most_kw).items() if key != "unit"},
+            }
         except (AttributeError, TypeError, ValueError):
             raise RunError('now.follow takes numbers, and ranges such as {"battery": (-5, 5)}') from None
+        if carrier in self.followed:
+            raise RunError(f"now.follow was called twice for {carrier}. Name all its units in one call")
         self.followed |= checked_meters({carrier: meter})
 
     @property

@@ -288,9 +288,10 @@ class Completion:
         merit_order = now.context.merit_order
         values = merit_order.measured_values(now.step, now.measured)
         values |= {name: float(value) for name, value in answer.items()}
-        following = {each["unit"] for meter in now.followed.values() for each in meter["ranges"]}
-        commanded = tuple(sorted({self._units[name] for name in answer} | following & plant.units.keys()))
+        ranges = {each["unit"]: each for meter in now.followed.values() for each in meter["ranges"]}
+        following = {name: ranges[name] for name in plant.storages if name in ranges}
+        commanded = tuple(sorted({self._units[name] for name in answer} | following.keys()))
         # The other units have to make up for what these will do, and not for what they were asked.
         self._saturation_of(commanded).apply(values)
-        now.decision = merit_order.complete(now.step, values, plant.units.keys() - commanded, {})
+        now.decision = merit_order.complete(now.step, values, plant.units.keys() - commanded, {}, following)
         return values

@@ -32,9 +32,14 @@ def country_of(zone: str) -> tuple[str, ...]:
     """The code of a zone's country, if it has one whose holidays are known."""
     import holidays
 
-    table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8")
-    found = re.findall(rf"^(\w\w)\t\S+\t{re.escape(zone)}\s", table, re.MULTILINE)
-    return tuple(code for code in found if hasattr(holidays, code))
+    table, rules = (
+        files("tzdata.zoneinfo").joinpath(x).read_text("utf-8") for x in ("zone.tab", "tzdata.zi")
+    )
+    countries = {name: code for code, name in re.findall(r"^(\w\w)\t\S+\t(\S+)", table, re.MULTILINE)}
+    aliases = {alias: name for name, alias in re.findall(r"^L (\S+) (\S+)", rules, re.MULTILINE)}
+    # CET and its like are aliases of one city each, and name no country.
+    code = countries.get(zone) or countries.get(aliases.get(zone, "") * ("/" in zone), "")
+    return (code,) if hasattr(holidays, code) else ()
 
 
 @cache

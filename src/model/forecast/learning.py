@@ -16,6 +16,9 @@ from model.signals import Array
 KEPT_FITS = 9
 # A few hours cost no more than one step, and a plan will ask for them next.
 LEAST_AHEAD_H = 6
+# A series has broken with its past if so many hours depart from it by so many times the usual.
+BREAK_H = 6
+BREAK_FACTOR = 3
 
 Reading = Callable[[int, int], Array]
 """A series' values from one step up to another."""
@@ -83,16 +86,31 @@ class Learner:
         size = fit.block_steps
         day = self._day_steps // size
         begin, now, end = (origin + size * block for block in (first - day, first, first + count))
-        read = evidence.values(begin - size * fit.fence.lasting, now - size + 1)[::size]
-        believed = _clipped(fit.fence.cleaned(read)[-day:], *fit.limits)
+        read = evidence.values(begin - size * (day + fit.fence.lasting), now - size + 1)[::size]
+        day_before, believed = _clipped(fit.fence.cleaned(read)[-2 * day :], *fit.limits).reshape(2, day)
         kinds = self._kinds(begin, end)[::size]
         guides = evidence.guides(begin, end)[::size]
         usual = fit.usual(np.arange(first - day, first + count), kinds, guides)
         expected = usual[day:] + fit.departure(believed - usual[:day], first, count)
+        if share := _broken_share(believed - usual[:day], believed - day_before, fit.usual_departure):
+            fading = np.exp(-np.arange(count) * 24 / day / BREAK_H)
+            repeated = np.resize(believed, count) + (believed[-1] - day_before[-1]) * fading
+            expected += share * (repeated - expected)
         # Weights that were fitted on a quiet past can turn a departure into far more than was ever seen.
         lowest = min(fit.fence.lower, believed.min())
         highest = max(fit.fence.upper, believed.max())
         return _clipped(expected, max(lowest, 0) if fit.limits[0] == 0 else lowest, highest)
+
+
+def _broken_share(departures: Array, changes: Array, usual_departure: float) -> float:
+    """How far to repeat the last day instead: the last hours were far from usual, but like yesterday's.
+
+    That happens after a lasting change, such as a shutdown, of which the weeks before it say nothing.
+    """
+    hours = slice(-BREAK_H * len(departures) // 24, None)
+    departure = float(np.abs(departures[hours]).mean())
+    allowed = max(float(np.abs(changes[hours]).mean()), usual_departure)
+    return min(2 - 2 * BREAK_FACTOR * allowed / departure, 1) if departure > BREAK_FACTOR * allowed else 0.0
 
 
 def _clipped(values: Array, lowest: float, highest: float) -> Array:

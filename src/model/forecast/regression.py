@@ -66,6 +66,8 @@ class Fit:
     alternatives: Array
     """What other mean days would add to that one, with a column for each."""
     weights: Array
+    usual_departure: float
+    """Its mean size on a usual day."""
 
     def usual(self, blocks: NDArray[np.int64], kinds: Kinds, guides: Array) -> Array:
         places = blocks % len(self.shape)
@@ -81,7 +83,8 @@ class Fit:
         day = len(self.shape)
         leads = np.arange(count)
         inputs = _inputs(last_day[None], np.array([first]), leads, self.shape, self.alternatives[None])
-        return np.asarray((inputs[0][:, _INPUT_OF_TERM] * _fading(day, count)) @ self.weights)
+        # A product of matrices would round by how many blocks are asked for.
+        return np.asarray((inputs[0][:, _INPUT_OF_TERM] * _fading(day, count) * self.weights).sum(axis=1))
 
 
 _INPUT_OF_TERM = [place for place, hours in enumerate(FADING_H) for _ in hours]
@@ -167,6 +170,7 @@ def fitted(past: Array, kinds: Kinds, guides: Array, day_steps: int, is_spread: 
     means = of_hour if is_spread else of_week
     alternatives = np.stack([of_all - means, of_week - means], axis=2)
     weights = _weights(days, means[:-1], alternatives[:-1], shape)
+    usual_departure = float(np.median(np.abs(days[1:] - means[:-1]).mean(axis=1)))
     return Fit(
         size,
         fence,
@@ -178,6 +182,7 @@ def fitted(past: Array, kinds: Kinds, guides: Array, day_steps: int, is_spread: 
         means[-1],
         alternatives[-1],
         weights,
+        usual_departure,
     )
 
 
@@ -260,7 +265,10 @@ def _kind_effects(days: Array, kinds: Kinds) -> Array:
         return effects
     # A week with a holiday has another mean day, which the later rounds make up for.
     for _ in range(1 if (counts == counts[0]).all() else HOLIDAY_ROUNDS):
-        weekly = (days - _of_kinds(effects, kinds)).reshape(-1, 7, day).mean(axis=1).repeat(7, axis=0)
+        weekly = (days - _of_kinds(effects, kinds)).reshape(-1, 7, day).mean(axis=1)
+        # A steady rise would otherwise pass for a pattern of the weekdays.
+        rise = np.median(np.diff(weekly.mean(axis=1))) / 7
+        weekly = weekly.repeat(7, axis=0) + rise * (np.arange(len(days)) % 7 - 3)[:, None]
         effects = (np.bincount(cells, (days - weekly).ravel(), 7 * day) / np.maximum(counts, 1)).reshape(
             7, day
         )

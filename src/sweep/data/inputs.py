@@ -1,5 +1,6 @@
 """All signals over a window, each with an account of where it came from."""
 
+import re
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -211,21 +212,12 @@ class Reader:
                     own = issued.issues(signal, truth.steps_s)
                     origin = Origin(file, column=signal.column)
                 else:
-                    begin_s = self._source(signal, spec, config, "forecast").span_s[0]
-                    begin = (
-                        min(int(truth.steps_s.searchsorted(begin_s)), first)
-                        if signal.column in WEATHER
-                        else first
-                    )
-                    values, origin, _ = self._from_file(
-                        signal, spec, config, truth.steps_s[begin:], "forecast"
-                    )
-                    own = [Issue(first, begin, values)]
+                    own, origin = self._one_issue(signal, spec, config, truth.steps_s, first)
                 scale = config.data.signal(signal.name).scale
                 issues[signal] = [replace(issue, values=scale * issue.values) for issue in own]
                 origins[f"{signal} forecast"] = origin
         except InputError as error:
-            cause = str(error).split(". Set ")[0].split(", or set ")[0].rstrip(".")
+            cause = re.split(r"\. Set |\. If |, or set ", str(error))[0].rstrip(".")
             raise InputError(f"{cause}. Write forecast.file like the inputs.csv of `sweep data`.") from None
         derives_pv = "irradiance_w_m2" in truth.series and "pv_kw" not in truth.series
         if derives_pv and "pv_kw" in table.names.values():
@@ -238,6 +230,21 @@ class Reader:
             for signal, own in issues.items():
                 issued.check_start(signal, own, truth.steps_s, first)
         return {signal.column: own for signal, own in issues.items()}, origins
+
+    def _one_issue(
+        self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64], first: int
+    ) -> tuple[list[Issue], Origin]:
+        begin = first
+        if signal.column in WEATHER:
+            try:
+                source = self._source(signal, spec, config, "forecast")
+            except InputError:
+                # A weather service may give a value only every few hours, which then holds until the next.
+                spec = spec.model_copy(update={"gaps": "hold"})
+                source = self._source(signal, spec, config, "forecast")
+            begin = min(int(steps_s.searchsorted(source.span_s[0])), first)
+        values, origin, _ = self._from_file(signal, spec, config, steps_s[begin:], "forecast")
+        return [Issue(first, begin, values)], origin
 
     def _table(self, spec: SignalSpec, option: str) -> Table:
         path = Path(str(spec.file)).expanduser()

@@ -4,10 +4,12 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from model.carryover.energy import LEAST_WORTH_SHARE
 from model.control.merit.ladder import DUTY_FACTOR, Slice
 from model.control.merit.market import Market, Quote
 from model.control.merit.sequence import Decision
 from model.control.merit.timer import Issuing, Timer
+from model.messages import FlowRange
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
 from model.settings import Thermostat
@@ -79,12 +81,17 @@ class Dispatch:
         return (least_kw, max(most_kw, least_kw)) if below > 0 else (min(least_kw, most_kw), most_kw)
 
     def complete(
-        self, step: int, values: Values, names: Collection[str], set_points: Mapping[str, float]
+        self,
+        step: int,
+        values: Values,
+        names: Collection[str],
+        set_points: Mapping[str, float],
+        following: Mapping[str, FlowRange] | None = None,
     ) -> Decision:
         """Sets the inputs of these units around those of all others.
 
         A job runs as soon as there is power for it, and a store that is drawn from is kept full. Other stores
-        only keep their limits.
+        only keep their limits, but for those that are `following` a meter.
         """
         plant = self._plant
         self.timer.bring_forward(step, values)
@@ -98,6 +105,13 @@ class Dispatch:
                 filling = Slice(name, clip(0, rest_kw, most_kw) - rest_kw, self.duty_eur_kwh / 2)
                 quotes[name] = Quote(storage.carrier, rest_kw, [filling, *duties])
                 market.add_quote(name, quotes[name])
+        for name, allowed in (following or {}).items():
+            # Where no grid takes the rest, the other units have to leave the store its part.
+            if (carrier := plant.storages[name].carrier) in plant.unbacked:
+                ends_kw = allowed.get("least_kw", -math.inf), allowed.get("most_kw", math.inf)
+                least_kw, most_kw = (clip(kw, *self.reach_kw(name, values)) for kw in ends_kw)
+                nearly_free = Slice(name, most_kw - least_kw, LEAST_WORTH_SHARE * plant.usual_eur_kwh)
+                market.add_quote(name, Quote(carrier, least_kw, [nearly_free]))
         market.clear()
         return Decision(values, quotes, steered=names)
 
