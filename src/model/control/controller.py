@@ -11,7 +11,8 @@ import numpy as np
 
 from model.control.anchor import Anchor
 from model.control.merit.dispatch import Dispatch
-from model.control.merit.sequence import Decision, bounded
+from model.control.merit.rungs import Decision
+from model.control.merit.sequence import bounded, meters_of
 from model.errors import RunError
 from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
@@ -66,6 +67,19 @@ class Situation:
     decision: Decision | None = None
     """A controller that sets every input says here what the fast layer goes by."""
     followed: dict[str, MeterCommand] = field(default_factory=dict)
+    """What `follow` was asked for."""
+    _ordered: tuple[Decision, dict[str, MeterCommand]] | None = None
+
+    def meters(self) -> dict[str, MeterCommand]:
+        """The fast layer's orders that follow from `decision`."""
+        if self.decision is None:
+            return {}
+        if self._ordered is None or self._ordered[0] is not self.decision:
+            self._ordered = (
+                self.decision,
+                meters_of(self.plant, self.context.merit_order.leads, self.decision),
+            )
+        return self._ordered[1]
 
     def follow(
         self,

@@ -173,9 +173,9 @@ class LiveController:
 
     def _meters(self, now: Situation) -> dict[str, MeterCommand]:
         """The fast layer's orders. Under foresight it has nothing to make up for, unless it is asked to."""
-        if now.decision is None or (self._forecast.is_the_truth and not now.followed):
-            return now.followed
-        meters = now.decision.meters(now.plant, now.context.merit_order.leads)
+        if self._forecast.is_the_truth and not now.followed:
+            return {}
+        meters = now.meters()
         for carrier, own in now.followed.items():
             meters[carrier] = with_own_ranges(meters.get(carrier, {}), own)
         return meters

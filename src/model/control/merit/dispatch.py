@@ -7,7 +7,7 @@ from typing import Any
 from model.carryover.energy import LEAST_WORTH_SHARE
 from model.control.merit.ladder import DUTY_FACTOR, Slice
 from model.control.merit.market import Market, Quote
-from model.control.merit.sequence import Decision
+from model.control.merit.rungs import Decision
 from model.control.merit.timer import Issuing, Timer
 from model.messages import FlowRange
 from model.plant.assembly import Plant

@@ -11,7 +11,7 @@ from model.control.controller import Context, Controller, Situation
 from model.control.kinds.mpc.hindsight import Hindsight
 from model.control.kinds.mpc.lookout import Lookout
 from model.control.kinds.mpc.robust import Margins
-from model.control.merit.sequence import Decision
+from model.control.merit.rungs import Decision
 from model.plant.assembly import Plant, lag_steps
 from model.plugins import Needs
 from model.settings import LoopSettings
@@ -192,7 +192,7 @@ class EconomicMpc(Controller):
         planning.margins.renew(last["step"])
         now.log |= planning.margins.by_column
         self._decide_by_worth(now, planning)
-        meters = now.decision.meters(now.plant, now.context.merit_order.leads) if now.decision else None
+        meters = now.meters()
         return planning.lookout.safe_command(
             now.step, now.measured, planned, planning.margins.least, self._peaks_kw(now), meters
         )

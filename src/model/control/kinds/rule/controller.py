@@ -13,7 +13,7 @@ from model.control.kinds.rule.standby import Pauses, Standby, slow_units
 from model.control.kinds.rule.stores import PRICING_EVERY_H, Stores
 from model.control.merit.dispatch import Dispatch
 from model.control.merit.market import Market
-from model.control.merit.sequence import Decision
+from model.control.merit.rungs import Decision
 from model.plant.assembly import Plant
 from model.plant.coarse import means
 from model.plant.start import resting
