@@ -49,6 +49,8 @@ class DayAhead(EconomicMpc):
     def _followed(self, now: Situation, planning: Planning) -> Values | None:
         if (day := now.step // now.plant.day_steps) != now.memory.get("day"):
             now.memory["day"] = day
+            # Yesterday's solution is no help, and would choose among tied prices as a loaded one cannot.
+            planning.planner.reset()
             return None
         if now.memory["plan"] is None:
             raise NoPlanError("no schedule was found for this day")
