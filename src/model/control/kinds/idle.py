@@ -20,5 +20,4 @@ class Idle(Controller):
 
     def decide(self, now: Situation) -> dict[str, float]:
         now.log["solved_by"] = "rule"
-        now.decision = now.context.merit_order.idle(now.step, now.measured)
-        return now.decision.values
+        return now.context.merit_order.idle(now.step, now.measured)
