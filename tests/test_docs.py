@@ -80,6 +80,12 @@ def test_the_command_that_opens_a_page_prints_what_the_page_shows(name, users_fi
     assert [line for line in shown if line not in [*printed, "...", ""] and not line.startswith(paths)] == []
 
 
+def test_a_plan_without_a_terminal_cost_loses_what_the_page_says():
+    _, table, _ = compute(*commands("concepts.md")[0])
+    gap_pct = table.filter(w_term=0)["gap_corrected_pct"].item()
+    assert f"costs {gap_pct:.0f} % more" in page("concepts.md")
+
+
 def test_the_dry_run_prints_what_the_page_shows():
     (words,) = commands("performance.md")
     assert examples("performance.md", "text")[0].strip(".\n") in cli_here(*words)
