@@ -10,7 +10,7 @@ class PriceTrader(Controller):
     """Stores surplus PV and cheap imports, and serves the house from the battery when power is dear."""
 
     cheap_share: float = Field(0.1, ge=0, le=1)
-    """It buys in this share of the coming hours, if that pays. The other units follow the rule."""
+    """It buys in this share of the coming hours, if that pays. The other units follow `idle`."""
     least_spread_eur_mwh: float = 80
 
     def decide(self, now):
@@ -24,8 +24,6 @@ class PriceTrader(Controller):
         sun_will_fill_it = surplus_kw.clip(0).sum() * now.plant.step_h > battery.capacity_kwh / 2
         if is_cheap and pays and not sun_will_fill_it:
             return {"battery_charge_kw": battery.charge_kw}
-        if surplus_kw[0] > 0:
-            return {"battery_charge_kw": surplus_kw[0]}
-        spare_kwh = (now.state["battery_soc"] - battery.min_level) * battery.capacity_kwh
-        most_kw = spare_kwh * battery.discharge_efficiency / now.plant.step_h
-        return {"battery_discharge_kw": 0 if is_cheap else min(-surplus_kw[0], most_kw)}
+        # The inverter holds the meter at zero. While power is cheap, it may only charge.
+        now.follow({"battery": (-battery.charge_kw, 0 if is_cheap else battery.discharge_kw)})
+        return {}

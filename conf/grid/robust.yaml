@@ -5,7 +5,7 @@ horizon_h: 6
 terminal: price
 w_term: 0
 w_share: 0.15
-forecast: {kind: history, measured_now: false}
+forecast: {kind: history}
 anchor: {kind: plan, refresh_h: 24}
 axes:
   week: [2019-02-11, 2019-04-15, 2019-06-17, 2019-08-12, 2019-10-21, 2019-12-09]

@@ -6,7 +6,7 @@ horizon_h: 24
 terminal: price
 w_term: 0
 w_share: 0.15
-forecast: {kind: history, error_days: 7, measured_now: false}
+forecast: {kind: history, error_days: 7}
 anchor: {kind: plan, refresh_h: 24}
 axes:
   controller: [empc, stochastic]

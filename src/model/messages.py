@@ -1,14 +1,17 @@
 """Plain data that JSON can hold: what passes between a world and a controller, and a saved state."""
 
 import base64
+import math
 import reprlib
 import zlib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired
 
 import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
 
 from model.errors import RunError
 from model.signals import Array
@@ -16,6 +19,7 @@ from model.signals import Array
 # The series of day-ahead prices that go with a price is named so.
 DAY_AHEAD = "day_ahead_{}"
 ARRAY = "packed array"
+CHECKED = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
 
 
 class SeriesPart(TypedDict):
@@ -54,17 +58,63 @@ class Observation(TypedDict):
     """In the first observation."""
 
 
+@with_config(CHECKED)
+class FlowRange(TypedDict):
+    """How far a unit may move. It counts what the unit feeds, so charging is negative. An end may be open."""
+
+    unit: str
+    least_kw: NotRequired[float]
+    most_kw: NotRequired[float]
+
+
+@with_config(CHECKED)
+class MeterCommand(TypedDict, total=False):
+    """How units follow a carrier's meter within the step.
+
+    To lower the meter they feed more, from the first of a list on. To raise it, less, from the last on.
+    """
+
+    target_kw: float
+    """By default 0."""
+    least_kw: float
+    most_kw: float
+    """The limits. Those of the connection, or a temperature band, hold too."""
+    released: list[str]
+    """Sources that give all they can, whatever their inputs say, until a range or a reserve needs less."""
+    ranges: list[FlowRange]
+    """These hold the target. A store is first brought within its ranges."""
+    reserves: list[FlowRange]
+    """These hold the limits."""
+
+
 class Command(TypedDict):
     inputs: dict[str, float]
-    """Those that are left out are 0."""
+    """The set points. Those that are left out are 0."""
+    meters: NotRequired[dict[str, MeterCommand]]
+    """By carrier."""
     expected: NotRequired[dict[str, float]]
     """The prices of this step that are not known yet, for the plant's own controls to go by."""
-    frees_curtailed: NotRequired[bool]
-    """The step was forecast, so the plant may use sun that the inputs curtail."""
     is_exact: NotRequired[bool]
     """A plant that equals the controller's model has to apply the inputs unchanged."""
     log: NotRequired[dict[str, Any]]
     """How it was found. Each entry becomes a column of the trajectory."""
+
+
+METERS = TypeAdapter(dict[str, MeterCommand])
+
+
+def checked_meters(meters: Any) -> dict[str, MeterCommand]:
+    """A command's meters, as far as they can be checked without the plant."""
+    try:
+        checked = METERS.validate_python(meters)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise RunError(f"{'.'.join(map(str, ('meters', *fault['loc'])))}: {fault['msg']}") from None
+    for carrier, meter in checked.items():
+        for each in (meter, *meter.get("ranges", ()), *meter.get("reserves", ())):
+            if each.get("least_kw", -math.inf) > each.get("most_kw", math.inf):
+                raise RunError(f"meters.{carrier}: least_kw is above most_kw in {each}")
+    return checked
 
 
 @dataclass(slots=True)

@@ -29,6 +29,8 @@ QUANTITY_OF_SIGNAL = {
     "pv": "power",
     "ground": "temperature",
 }
+# The forecasts of these also guide those of other series.
+WEATHER = SIGNAL_COLUMNS["ambient"], SIGNAL_COLUMNS["irradiance"]
 # An optional series that changes its value when a new billing month begins.
 MONTH = "month"
 # Another: the hours on the local clock since the first midnight.

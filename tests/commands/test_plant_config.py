@@ -106,7 +106,7 @@ def test_noise_reaches_a_named_series():
         expected_at_start(config.model_plant(), data, config, 48)["heating_cop"] / data.signals["heating_cop"]
         - 1
     )
-    assert error[0] == 0
+    assert 0 < abs(error[0]) < error.std()
     assert 0.03 < error.std() < 0.2
 
 

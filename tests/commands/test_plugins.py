@@ -250,7 +250,7 @@ def test_a_class_is_a_rival_in_advice():
         ("controller._target_=unclosed.It", r'unclosed.py", line 1'),
         ("controller._target_=needy.It", r'(?s)your code failed.*needy.py", line 1.*no_such_library'),
         ("plant.x._target_=wrong.Diesel", r'(?s)your code failed.*wrong.py", line \d+, in flows_kw'),
-        ("forecast.kind._target_=faulty.It", "It.predict must give 47 finite numbers for pv_yield"),
+        ("forecast.kind._target_=faulty.It", "It.predict must give 48 finite numbers for pv_yield"),
     ],
 )
 def test_a_fault_that_shows_before_any_run_is_bad_input(words, message):

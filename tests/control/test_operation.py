@@ -213,7 +213,7 @@ def test_the_rivals_start_alike_and_rank_as_expected():
     assert 0 < loss["empc"] < min(loss["unit_commitment"], loss["rule"])
     assert loss["rule"] < loss["idle"]
     assert 0 <= table["ref_bound_gap_pct"][0] < loss["empc"] / 2
-    assert breach["unit_commitment"] < 0.2 * breach["day_ahead"]
+    assert breach["unit_commitment"] == breach["day_ahead"] == 0
     assert table["throughput_kwh_battery"][4] == 0
 
 

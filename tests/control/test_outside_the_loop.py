@@ -107,9 +107,9 @@ def test_no_observation_holds_anything_of_the_future(kind):
         own, data = site_words(changed_from_h)
         world = sweep.world(*own, *data, "controller=idle", f"forecast.kind={kind}")
         seen.append([world.reset(), *(world.step({"inputs": {}}) for _ in range(24))])
-    # The run begins at 13:00 UTC on the day before that hour.
-    assert seen[0][:18] == seen[1][:18]
-    assert seen[0][18] != seen[1][18]
+    # The run begins at 13:00 UTC on the day before that hour, which is seen once it has ended.
+    assert seen[0][:19] == seen[1][:19]
+    assert seen[0][19] != seen[1][19]
 
 
 @pytest.mark.parametrize("kind", ["perfect", "noisy", "history"])
@@ -239,9 +239,9 @@ def without(messages, name):
         (lambda x: x | {"states": None}, "lacks the state battery_soc"),
         (lambda x: x | {"published": None}, "series, start and values"),
         (lambda x: x | {"states": {"battery_soc": 50}}, "runs from 0 to 1"),
-        (lambda x: x | {"time": "2020-09-22T01:00+02:00"}, "from 2019-09-22T00:00:00.00:00 on are missing"),
+        (lambda x: x | {"time": "2020-09-22T01:00+02:00"}, "from 2019-09-21T23:00:00.00:00 on are missing"),
         (lambda x: x | {"time": "2019-09-22T02:00+02:00", "readings": []}, "on are missing"),
-        (lambda x: x | {"readings": [y | {"values": [1, 2]} for y in x["readings"]]}, "lie in the future"),
+        (lambda x: x | {"readings": [y | {"values": [1, 2, 3]} for y in x["readings"]]}, "lie in the future"),
     ],
 )
 def test_a_faulty_observation_is_refused_and_changes_nothing(spoil, message):

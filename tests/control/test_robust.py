@@ -1,5 +1,7 @@
 """Margins from past errors, and plans over scenarios."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -87,7 +89,10 @@ def test_with_no_error_the_result_is_the_nominal_one(settings, seed):
 
 
 def guarded(units, name, **robust):
-    """Four days on a forecast that is 100 kW off, one way or the other. The first day gives the errors."""
+    """Four days on a forecast that is 100 kW off, one way or the other. The first day gives the errors.
+
+    The site has no fast layer, which would take up such errors by itself.
+    """
     plant, random = Plant(units, step_minutes=60), np.random.default_rng(0)
     expected = np.tile(1000 + 300 * (np.arange(24) == 18), 5).astype(float)
     truth = {
@@ -97,7 +102,8 @@ def guarded(units, name, **robust):
     }
     data = with_issues(plant, truth, {name: [Issue(0, 0, expected)]})
     settings = ControlSettings(N=20, w_term=0, robust=robust, forecast=ISSUED)
-    return run_closed_loop(plant, data, solve_reference(plant, truth), settings, 96)[24:]
+    with patch("model.simulation.fast_layer.FastLayer.follow"):
+        return run_closed_loop(plant, data, solve_reference(plant, truth), settings, 96)[24:]
 
 
 GRID = {"type": "grid_connection", "power_kw": 5000}
@@ -252,7 +258,7 @@ def test_only_errors_that_have_come_about_are_drawn():
         assert errors.before_today(step, 3, 1)[1].max() == step // 24 * 24 - 1
 
 
-def test_a_robust_sweep_stays_below_its_risk():
+def test_without_a_fast_layer_a_robust_sweep_stays_below_its_risk():
     words = [
         "step_minutes=60",
         "days=8",
@@ -261,7 +267,8 @@ def test_a_robust_sweep_stays_below_its_risk():
         "forecast.measured_now=false",
     ]
     words += ["anchor.refresh_h=24", "anchor.days=2", "reference_days=2", "axes.robust.risk=[null,0.05]"]
-    _, table, _ = compute(*words)
+    with patch("model.simulation.fast_layer.FastLayer.follow"):
+        _, table, _ = compute(*words)
     assert table["band_breach_k_h"][1] < 0.2 * table["band_breach_k_h"][0]
     assert table["violation_share"][1] < 0.05 < table["violation_share"][0]
 

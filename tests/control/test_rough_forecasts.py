@@ -58,7 +58,7 @@ def test_a_rise_that_lasts_and_a_weekly_event_are_no_outliers():
         *written(UNITS, use_kw=use_kw, price_eur_mwh=PRICES), "week=2023-03-29", "days=6"
     )
     assert forecast.issue(0, 24)["use_kw"][10] > 15
-    assert forecast.issue(24 * 4, 2)["use_kw"][1] > 80
+    assert forecast.issue(24 * 4 + 1, 1)["use_kw"][0] > 80
 
 
 @pytest.mark.parametrize("anchor", [HISTORY, []])
@@ -83,5 +83,5 @@ def test_a_forecast_that_no_plan_fits_ends_no_run(anchor):
 def test_it_is_said_when_most_steps_cannot_surprise():
     words = [*written(UNITS, use_kw=EVENINGS_KW, price_eur_mwh=PRICES), "week=2023-03-21", *HISTORY]
     for minutes, is_said in ((20, True), (60, False)):
-        notes = plan(*words, f"step_minutes={minutes}", "forecast.measured_now=false").notes.warnings
+        notes = plan(*words, f"step_minutes={minutes}", "robust.risk=0.1").notes.warnings
         assert any("only one step in 3 can surprise" in note for note in notes) == is_said

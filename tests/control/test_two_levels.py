@@ -169,14 +169,12 @@ SURPRISED = {
 
 
 @pytest.mark.parametrize("limit", SURPRISED)
-def test_it_plans_at_once_when_a_limit_is_about_to_be_broken(limit):
+def test_a_surprise_between_two_plans_breaks_no_limit(limit):
     use_kw = np.where(hours(6) == 24 + 9, 35.0, 10)
     words = written(SURPRISED[limit], use_kw=use_kw, ground_c=np.zeros(24 * 6))
     setting = "week=2023-03-02", "days=0.5", "reference_days=1", "forecast.kind=persistence", "w_term=0"
     start = ["start.cells_soc=0.5"] * ("cells" in SURPRISED[limit])
     always, seldom = results(*words, *setting, *start, "N=12", "axes.replan_minutes=[60,360]")
-    solved_by = seldom["trajectory"]["solved_by"]
-    assert (solved_by[8], solved_by[9] != "schedule") == ("schedule", True)
     assert (seldom["limit_violation_steps"], seldom["band_breach_steps"]) == (0, 0)
     assert seldom["bill_eur"] <= 1.01 * always["bill_eur"]
 
@@ -185,7 +183,9 @@ def test_a_margin_is_kept_between_plans():
     use_kw = np.where(hours(6) == 24 + 9, 13.0, 10)
     words = written(SURPRISED["band"], use_kw=use_kw, ground_c=np.zeros(24 * 6))
     setting = "week=2023-03-02", "days=0.5", "reference_days=1", "forecast.kind=persistence", "w_term=0"
-    (run,) = results(*words, *setting, "N=12", "replan_minutes=360", "robust.margin_k=1")
+    (run,) = results(
+        *words, *setting, "N=12", "replan_minutes=360", "robust.margin_k=1", "forecast.measured_now=true"
+    )
     assert run["steps_by_schedule"] > 6
     assert run["trajectory"]["end_pipes_temp_c"].min() == pytest.approx(91)
 

@@ -88,14 +88,14 @@ def test_persistence_repeats_the_last_day():
     forecast = Told(reading("x", 5), data, ControlSettings(forecast={"kind": "persistence"})).issue(10, 600)[
         "x"
     ]
-    assert forecast[[0, 1, 287, 288, 289, 599]].tolist() == [10, -277, 9, 10, -277, -255]
+    assert forecast[[0, 1, 287, 288, 289, 599]].tolist() == [-278, -277, 9, -278, -277, -255]
 
 
-def test_a_given_forecast_applies_beyond_the_step_at_hand():
+def test_a_given_forecast_applies_from_the_step_at_hand_on():
     plant = reading("x", 5)
     data = with_issues(plant, {"x": np.zeros(9), "y": np.ones(9)}, {"x": [Issue(0, 0, np.arange(9.0))]})
     forecast = Told(plant, data, ControlSettings(forecast={"kind": "file"})).issue(4, 3)
-    assert (forecast["x"].tolist(), forecast["y"].tolist()) == ([0, 5, 6], [1, 1, 1])
+    assert (forecast["x"].tolist(), forecast["y"].tolist()) == ([4, 5, 6], [1, 1, 1])
 
 
 def test_a_forecast_file_that_holds_the_truth_gives_the_nominal_run():

@@ -197,7 +197,7 @@ def test_a_peak_charge_on_four_days_of_a_month(peak, bill_eur):
         assert [row["bill_eur"], row["ref_bill_eur"]] == pytest.approx([bill_eur] * 2)
 
 
-@pytest.mark.parametrize(("dear_eur", "peak_kw"), [(500, 6), (20.5, 12)])
+@pytest.mark.parametrize(("dear_eur", "peak_kw"), [(500, 0.99 * 6), (20.5, 12)])
 def test_a_tier_is_entered_only_if_it_pays(dear_eur, peak_kw):
     tiers = {"days": 3, "tiers": {"up_to_kw": [6, 12], "eur": [20, dear_eur]}}
     units = {

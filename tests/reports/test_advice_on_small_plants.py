@@ -122,20 +122,28 @@ def test_a_slow_thermal_mass_is_a_long_memory_and_a_set_position_is_held():
     assert not any("swing" in run.labels["setting"] for run in advice.runs)
 
 
+SMALL_BOILER = {
+    "street": need("heat_kw", "heat"),
+    "boiler": source(50, "heat", price_eur_mwh=80),
+    "tank": store(150, 60, "heat", loss_per_h=0.01),
+}
+
+
 def cold_snaps():
     """A boiler that is too small for the evenings, whose demand is hard to foresee."""
-    units = {
-        "street": need("heat_kw", "heat"),
-        "boiler": source(50, "heat", price_eur_mwh=80),
-        "tank": store(150, 60, "heat", loss_per_h=0.01),
-    }
     is_evening = hours(27) % 24 >= 21
-    return written(units, heat_kw=30 + is_evening * np.random.default_rng(0).uniform(30, 45, 24 * 27))
+    return written(SMALL_BOILER, heat_kw=30 + is_evening * np.random.default_rng(0).uniform(30, 45, 24 * 27))
+
+
+def cold_days():
+    """The same boiler, where a surprise lasts longer than MPC keeps a reserve for."""
+    cold_kw = 20 + 10 * np.random.default_rng(0).choice([0, 1], 27).repeat(24)
+    return written(SMALL_BOILER, heat_kw=30 + (hours(27) % 24 >= 12) * cold_kw)
 
 
 def test_mpc_gets_margins_where_it_leaves_demand_unserved_and_the_rivals_are_offered_them():
     rivals = "blocks.rivals.axes.controller=[unit_commitment,idle]"
-    words = ["+grid=advise", *ONE_SETTING, rivals, *cold_snaps(), "days=4", "advice.unbroken=false"]
+    words = ["+grid=advise", *ONE_SETTING, rivals, *cold_days(), "days=4", "advice.unbroken=false"]
     _, guarded, _ = compute(*words)
     _, bare, _ = compute(*words, "robust.risk=null", "out=bare")
     own, own_bare = (table.filter(role="judge", controller="empc") for table in (guarded, bare))

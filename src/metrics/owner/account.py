@@ -93,11 +93,28 @@ class Account:
             if units:
                 readings.append(f"the {quantity} of {listed(units)}")
         text = f"It reads {listed(['the demands', *readings])}. It must be able to set each unit's power."
+        text += self._own_loops
         if self.advised.controller == IDLE or not self._signals:
             return text
         text += f" It also needs forecasts of {listed(self._signals)}."
         if self.alternative.controller != IDLE and self.description(self.alternative):
             text += f" All that holds for {self.alternative.prose_name} too."
+        return text
+
+    @property
+    def _own_loops(self) -> str:
+        """What the units have to do by themselves, unless the controller knew the coming step."""
+        if self._knew_the_future or self._config.get("forecast.measured_now"):
+            return ""
+        layout = self.layout
+        text = " Between its commands, the units have to follow the demands by themselves, within seconds."
+        stores = [x.unit for x in layout.flows if x.unit in layout.stores and x.carrier == "electricity"]
+        if layout.grid and stores and self.advised.controller != IDLE:
+            text += (
+                f" For that, {listed(stores)} must read the power at {layout.grid.unit}, and accept a target "
+                "and limits for it, and a range for charging and discharging. Many hybrid inverters do. "
+                "With only a fixed power to set, much of the saving is lost."
+            )
         return text
 
     @cached_property

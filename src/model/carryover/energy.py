@@ -13,7 +13,7 @@ from model.plant.start import at_rest, cooled_states
 from model.settings import LoopSettings
 from model.signals import Array, Expr, Series, length, window
 from model.solve.window import warm_window
-from model.units.base import clip
+from model.units.base import ELECTRICITY, clip
 from model.units.peaks.billing import unbilled
 
 # A store remembers what its energy has been worth for so many of its turnovers, within these days.
@@ -53,6 +53,8 @@ class Probed:
     """By the states that store energy."""
     cooled: list[str]
     """The temperatures that are worth more the lower they are."""
+    refills: dict[str, list[float]]
+    """For the state of each store that is kept filled: up to which level, and its least worth in €."""
 
 
 class EnergyWorth:
@@ -63,11 +65,7 @@ class EnergyWorth:
 
     def __init__(self, plant: Plant, settings: LoopSettings, refilled: Collection[str] = ()) -> None:
         """The energy of the `refilled` stores is worth at least what it costs on a cheap day."""
-        self._round_trips = {
-            f"{name}_{s.state}": s.round_trip_efficiency
-            for name, s in plant.storages.items()
-            if name in refilled
-        }
+        self._refilled = refilled
         self._plant = plant
         self._settings = settings
         self._coarse = Coarse.hourly(plant)
@@ -77,7 +75,7 @@ class EnergyWorth:
         """What stored energy is worth on the last days of these signals."""
         plant = self._plant
         if not self._names:
-            return Probed(np.zeros((1, len(plant.states))), np.zeros(len(plant.states)), {}, [])
+            return Probed(np.zeros((1, len(plant.states))), np.zeros(len(plant.states)), {}, [], {})
         replacement = Replacement(plant, signals)
         turnover_h = {
             f"{name}_{state.name}": hours
@@ -89,7 +87,26 @@ class EnergyWorth:
         dearest = replacement.dearest_eur()
         last_signals = window(signals, length(signals) - steps, steps)
         cooled = cooled_states(plant, last_signals)
-        return Probed(self._daily_worth(last_signals, dearest, turnover_h, cooled), dearest, days, cooled)
+        daily_worth = self._daily_worth(last_signals, dearest, turnover_h, cooled)
+        refills = dict(self._refill(name, replacement, daily_worth, signals) for name in self._refilled)
+        return Probed(daily_worth, dearest, days, cooled, refills)
+
+    def _refill(
+        self, name: str, replacement: Replacement, daily_worth: Array, signals: Series
+    ) -> tuple[str, list[float]]:
+        """More than a day's use shaves no peak. Up to there, energy is worth what it costs on a cheap day."""
+        plant = self._plant
+        storage = plant.storages[name]
+        state = plant.states[level := f"{name}_{storage.state}"]
+        cost_eur = daily_worth[:, list(plant.states).index(level)].min() / storage.round_trip_efficiency
+        if plant.grid and storage.carrier == ELECTRICITY:
+            eur_kwh = np.min(plant.grid.buying_eur_kwh(signals)) + storage.wear_eur_mwh / 1000
+            bought_kwh = storage.usable_kwh / (state.upper - state.lower) / storage.stored_share
+            cost_eur = min(cost_eur, eur_kwh * bought_kwh)
+        return level, [
+            replacement.day_of_use_kwh(name) / storage.usable_kwh,
+            (1 + IMPATIENCE) * float(cost_eur),
+        ]
 
     def at_end(self, probed: Probed, start: Array, past: Array | None = None) -> Array:
         """The € for each unit of each state at the end of the probed days.
@@ -105,9 +122,9 @@ class EnergyWorth:
                 span = state.upper - state.lower
                 level = np.clip((start[place] - state.lower) / span, 0, 1)
                 least = LEAST_WORTH_SHARE * (probed.dearest_eur[place] or usual.get(name, 0) / span)
-                if name in self._round_trips:
-                    cheapest = probed.daily_worth[:, place].min()
-                    least = max(least, (1 + IMPATIENCE) * cheapest / self._round_trips[name])
+                needed_level, refill_eur = probed.refills.get(name, (0, least))
+                if level <= needed_level:
+                    least = max(least, refill_eur)
                 daily_worth = seen[-probed.remembered_days[name] :, place]
                 if name in probed.cooled:
                     worth[place] = -worth_at_level(-daily_worth, 1 - level, least)

@@ -108,6 +108,12 @@ class Replacement:
             hours[name] = sum(band_kwh / max(rate_kw, 1e-12) for rate_kw in self._reach_kw(carrier))
         return hours
 
+    def day_of_use_kwh(self, name: str) -> float:
+        """The most of a store's content that the site's own units could take in a day."""
+        storage = self._plant.storages[name]
+        draw_kw = self._reach_kw(storage.carrier, with_grid=False)[1]
+        return 24 * min(storage.discharge_kw, draw_kw) * storage.stored_share / storage.round_trip_efficiency
+
     def net_reach_kw(self, carrier: str) -> tuple[Expr, Expr]:
         """In each step, the least and the most that all but the stores can feed into a carrier together."""
         plant = self._plant
@@ -122,17 +128,17 @@ class Replacement:
                 most_kw = most_kw + np.maximum(move.flows_kw[carrier], 0)
         return least_kw, most_kw
 
-    def _reach_kw(self, carrier: str) -> tuple[float, float]:
+    def _reach_kw(self, carrier: str, *, with_grid: bool = True) -> tuple[float, float]:
         """What the units can feed into a carrier and draw from it, on average. A sink is no use for it."""
         plant = self._plant
         feed_kw = 0.0
         draw_kw = 0.0
-        if plant.grid and carrier == ELECTRICITY:
+        if with_grid and plant.grid and carrier == ELECTRICITY:
             feed_kw, draw_kw = (
                 float(np.mean(x)) for x in plant.grid.limits_kw(View(plant.grid_name, self._rest))
             )
         for name, flow_kw in plant.carrier_flows_kw(carrier, self._rest).items():
-            if name not in (*plant.storages, *plant.sinks):
+            if name not in (*plant.storages, *plant.sinks, plant.grid_name):
                 changes_kw = (move.flows_kw[carrier] for move in self._moves if move.unit == name)
                 means_kw = [float(np.mean(flow_kw + change_kw)) for change_kw in (0.0, *changes_kw)]
                 feed_kw += max(*means_kw, 0)

@@ -1,5 +1,6 @@
 """A controller: a method from what is known now to the plant's inputs."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,12 +11,17 @@ import numpy as np
 
 from model.control.anchor import Anchor
 from model.control.merit.dispatch import Dispatch
+from model.control.merit.rungs import Decision
+from model.control.merit.sequence import bounded, meters_of
+from model.errors import RunError
 from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
+from model.messages import MeterCommand, checked_meters
 from model.plant.assembly import Plant
 from model.plugins import NamedKind, Needs
 from model.settings import LoopSettings
 from model.signals import Series
+from model.units.base import ELECTRICITY
 from model.units.peaks.charge import PeakCharge
 
 # The most earlier days whose errors `now.past_errors` shows.
@@ -58,6 +64,54 @@ class Situation:
     whole_anchor: Anchor | None
     log: dict[str, Any]
     """Each entry becomes a column of the trajectory."""
+    decision: Decision | None = None
+    """A controller that sets every input says here what the fast layer goes by."""
+    followed: dict[str, MeterCommand] = field(default_factory=dict)
+    """What `follow` was asked for."""
+    _ordered: tuple[Decision, dict[str, MeterCommand]] | None = None
+
+    def meters(self) -> dict[str, MeterCommand]:
+        """The fast layer's orders that follow from `decision`."""
+        if self.decision is None:
+            return {}
+        if self._ordered is None or self._ordered[0] is not self.decision:
+            self._ordered = (
+                self.decision,
+                meters_of(self.plant, self.context.merit_order.leads, self.decision),
+            )
+        return self._ordered[1]
+
+    def follow(
+        self,
+        ranges: Mapping[str, tuple[float, float] | None],
+        *,
+        carrier: str = ELECTRICITY,
+        target_kw: float = 0,
+        least_kw: float = -math.inf,
+        most_kw: float = math.inf,
+    ) -> None:
+        """Has units follow a carrier's meter within this step, on its true values.
+
+        Args:
+            ranges: For each unit, the least and the most that it may feed to hold the target. Charging is
+                negative. None allows all that it can do. The first feeds more first, and less last.
+            carrier: Whose meter they follow.
+            target_kw: What the meter is to read. An import is positive.
+            least_kw: To keep the meter above this, they also leave their ranges.
+            most_kw: The same for keeping it below.
+        """
+        try:
+            spans = {name: (-math.inf, math.inf) if span is None else span for name, span in ranges.items()}
+            meter = {
+                "target_kw": float(target_kw),
+                "ranges": [bounded(name, low_kw, high_kw) for name, (low_kw, high_kw) in spans.items()],
+                **{key: x for key, x in bounded("", least_kw, most_kw).items() if key != "unit"},
+            }
+        except (AttributeError, TypeError, ValueError):
+            raise RunError('now.follow takes numbers, and ranges such as {"battery": (-5, 5)}') from None
+        if carrier in self.followed:
+            raise RunError(f"now.follow was called twice for {carrier}. Name all its units in one call")
+        self.followed |= checked_meters({carrier: meter})
 
     @property
     def plant(self) -> Plant:
@@ -128,7 +182,7 @@ class Controller(NamedKind):
     sets_every_input: ClassVar[bool] = False
     """`decide` gives all of `plant.inputs`, and they are passed on as they are."""
     is_exact: ClassVar[bool] = False
-    """A plant that equals its model applies its commands unchanged, or else the run fails."""
+    """Under foresight, a plant that equals its model applies its commands unchanged, or the run fails."""
     follows_horizon: ClassVar[bool] = True
     """It looks at least N steps ahead."""
     looks_from_midnight: ClassVar[bool] = False
@@ -149,10 +203,6 @@ class Controller(NamedKind):
             settings: The run's keys, such as `settings.N`.
         """
         return Needs()
-
-    def is_blind(self, forecast: Forecast) -> bool:
-        """Whether its commands rest on a forecast of their own step, so that they may curtail sun in vain."""
-        return self.sets_every_input and not forecast.measured_now
 
     def reads_anchor(self, plant: Plant, settings: LoopSettings) -> bool:
         """Whether anchors have to be solved for it on this plant."""

@@ -13,6 +13,7 @@ import numpy as np
 from model.control.anchor import Anchor
 from model.control.controller import Context, Situation
 from model.control.merit.dispatch import Dispatch
+from model.control.merit.sequence import with_own_ranges
 from model.control.renewal import Anchors
 from model.control.settings import ControlSettings
 from model.conventions import BASE_STEP_MINUTES, check_step
@@ -21,7 +22,7 @@ from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
 from model.forecast.knowledge import check_numbers
 from model.forecast.settings import ForecastSettings
-from model.messages import Command, Observation, SeriesPart, packed, unpacked
+from model.messages import Command, MeterCommand, Observation, SeriesPart, packed, unpacked
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.magnitudes import in_context, with_magnitudes
@@ -123,14 +124,15 @@ class LiveController:
             started_s = time.perf_counter()
             answer = self._answer(now)
             inputs = {name: float(answer[name]) for name in self._plant.inputs}
+            meters = self._meters(now)
             log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
             self._memory["inputs"] = self._plant.remembered(measured | inputs)
             is_fallback = log.pop("is_fallback", False)
             return {
                 "inputs": inputs,
+                "meters": meters,
                 "expected": self._forecast.unseen_prices(step),
-                "frees_curtailed": self._controller.is_blind(self._forecast),
-                "is_exact": self._controller.is_exact and self._forecast.measured_now and not is_fallback,
+                "is_exact": self._controller.is_exact and self._forecast.is_the_truth and not is_fallback,
                 "log": log,
             }
 
@@ -166,7 +168,17 @@ class LiveController:
                 raise
             now.log |= {"solved_by": "fallback", "is_fallback": True}
             now.log["timed_out"] = isinstance(error, TimeLimitError)
-            return now.context.merit_order.idle(now.step, now.measured)
+            now.decision = now.context.merit_order.idle(now.step, now.measured)
+            return now.decision.values
+
+    def _meters(self, now: Situation) -> dict[str, MeterCommand]:
+        """The fast layer's orders. Under foresight it has nothing to make up for, unless it is asked to."""
+        if self._forecast.is_the_truth and not now.followed:
+            return {}
+        meters = now.meters()
+        for carrier, own in now.followed.items():
+            meters[carrier] = with_own_ranges(meters.get(carrier, {}), own)
+        return meters
 
     def _current_context(self, step: int) -> Context:
         """It is made anew after loading, and with each new calendar."""
@@ -276,8 +288,10 @@ class Completion:
         merit_order = now.context.merit_order
         values = merit_order.measured_values(now.step, now.measured)
         values |= {name: float(value) for name, value in answer.items()}
-        commanded = tuple(sorted({self._units[name] for name in answer}))
+        ranges = {each["unit"]: each for meter in now.followed.values() for each in meter["ranges"]}
+        following = {name: ranges[name] for name in plant.storages if name in ranges}
+        commanded = tuple(sorted({self._units[name] for name in answer} | following.keys()))
         # The other units have to make up for what these will do, and not for what they were asked.
         self._saturation_of(commanded).apply(values)
-        merit_order.complete(now.step, values, plant.units.keys() - commanded, {})
+        now.decision = merit_order.complete(now.step, values, plant.units.keys() - commanded, {}, following)
         return values

@@ -37,6 +37,7 @@ class Anchors:
         """Each covers so many `steps`, and is read at the multiples of `read_steps`."""
         settings = context.settings.anchor
         self._memory = memory
+        self._peak = None if context.forecast.is_the_truth else context.peak
         if is_read and settings.is_fixed_orbit and "current" not in memory:
             expected = context.forecast.issue(0, steps)
             orbit = solve_expected_reference(context.plant, expected, context.settings)
@@ -64,6 +65,8 @@ class Anchors:
         tries = (self._renewal_at(x).solve(step, measured, self._current) for x in self._steps_minutes)
         log["anchor"] = "kept"
         if renewed := next(filter(None, tries), None):
+            if self._peak:
+                self._peak.hold_tiers(step, renewed.peak_kw, measured, self._memory.setdefault("tiers", {}))
             self._current = renewed
             self._memory["current"] = vars(renewed)
             log["anchor"] = "timed out" if renewed.timed_out else "renewed"

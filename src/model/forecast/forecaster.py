@@ -4,13 +4,14 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import Field
+from numpy.typing import ArrayLike, NDArray
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from model.errors import RunError
+from model.forecast.dates import are_holidays, checked_holiday, country_of
 from model.forecast.knowledge import Knowledge
 from model.messages import DAY_AHEAD
 from model.parameters import Settings
@@ -25,13 +26,24 @@ Simulated = Callable[[str, int, int, int], Array]
 """A made-up forecast of a series: at a step, for so many steps, and known up to a step."""
 
 
+Holiday = Annotated[str, AfterValidator(checked_holiday)]
+
+
+def _as_texts(entries: Any) -> Any:
+    """YAML reads a date as a date, and Norway's code as false."""
+    listed = entries if isinstance(entries, list | tuple) else [entries]
+    return None if entries is None else tuple("NO" if x is False else str(x) for x in listed)
+
+
 class ForecastOptions(Settings):
-    measured_now: bool = True
-    """If false, the step at hand is a forecast too."""
+    measured_now: bool = False
+    """Tells the controller the mean of the step that it is to decide, which no site knows. For studies."""
     known: tuple[str, ...] = ()
     """The series that are known in advance, such as a fee. Schedules always are."""
     history_days: int = Field(USUAL_HISTORY_DAYS, ge=LEAST_HISTORY_DAYS, le=364)
     """A forecaster learns from the whole weeks within this many days. The data need to offer 7."""
+    holidays: Annotated[tuple[Holiday, ...] | None, BeforeValidator(_as_texts)] = None
+    """Days that are like Sundays, as `[DE-BW,2024-12-24]`. By default those of the zone's country."""
     error_days: int | None = Field(None, ge=0, le=364)
     """Days of errors from before the run. By default 7 for robust and stochastic MPC, and none otherwise."""
 
@@ -71,6 +83,29 @@ class Known:
     def hour(self) -> Array:
         """The local time of day of each step to forecast."""
         return self.knowledge.calendar[CLOCK].between(self.first, self.first + self.steps) % 24
+
+    @property
+    def time(self) -> NDArray[np.datetime64]:
+        """The local date and time at which each step to forecast begins."""
+        return self.knowledge.local_times(self.first, self.first + self.steps)
+
+    @property
+    def past_time(self) -> NDArray[np.datetime64]:
+        """The same for the steps of `past`. A series that begins later has the last of them."""
+        return self.knowledge.local_times(self.first - max(map(len, self.past.values())), self.first)
+
+    @property
+    def holidays(self) -> tuple[str, ...]:
+        given = self.settings.holidays
+        return country_of(self.knowledge.terms["timezone"]) if given is None else given
+
+    def is_holiday(self, times: NDArray[np.datetime64]) -> NDArray[np.bool_]:
+        """Whether each of these local times falls on a holiday of the site.
+
+        Args:
+            times: Such as `known.time`.
+        """
+        return are_holidays(np.asarray(times, "datetime64[D]").astype(np.int64), self.holidays)
 
     @property
     def day_ahead(self) -> Array:
@@ -148,4 +183,4 @@ class Forecaster(NamedKind):
     @classmethod
     def config_keys(cls) -> set[str]:
         own = cls.model_fields if cls.config_name else ()
-        return {*cls.common_keys, *own, *["history_days"] * cls.learns_from_history}
+        return {*cls.common_keys, *own, *["history_days", "holidays"] * cls.learns_from_history}

@@ -8,14 +8,14 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from model.conventions import parse_zone
+from model.conventions import DAY_S, parse_zone
 from model.errors import RunError
 from model.messages import DAY_AHEAD, Issue, Observation, SeriesPart, SiteTerms, time_s, time_text
 from model.plant.assembly import Plant
 from model.plant.timetabling import clock_signals, timetable_signals, timetable_sources
-from model.signals import CALENDAR, Array
+from model.signals import CALENDAR, WEATHER, Array
 from model.units.timetables.base import LocalTimes
 
 # A site that names no end has its calendar worked out for the next two such spans.
@@ -88,6 +88,8 @@ class Knowledge:
         self.publications: dict[str, list[list[int]]] = {}
         """For each series that is published: the steps at which it was, each with the end that it reached."""
         self._issues: dict[str, list[Issue]] = {}
+        self._weather: dict[str, Track] = {}
+        """What others last expected of each past step, or NaN."""
         self._calendar: dict[str, Track] | None = None
 
     def observe(self, observation: Observation) -> None:
@@ -116,6 +118,7 @@ class Knowledge:
             raise RunError(f"the terms' billed_until, {self.terms['billed_until']}, has passed")
         if step // self.plant.day_steps != self.step // self.plant.day_steps:
             self._begin_day(step)
+        last_step = self.step
         self.step = step
         for first, part in zip(firsts, certain, strict=True):
             if (name := part["series"]) not in self.tracks:
@@ -131,6 +134,15 @@ class Knowledge:
         if is_first:
             read = (self.tracks[each["series"]].first_step for each in observation["readings"] or published)
             self.history_steps = -min(max(read, default=0), 0)
+        self._note_weather(last_step)
+
+    def _note_weather(self, last_step: int) -> None:
+        step = self.step
+        for name, track in self._weather.items():
+            track.write(last_step, self.forecast_by_others(name, step - 1, last_step, step).tolist())
+        for name in self._issues.keys() & set(WEATHER) - self._weather.keys():
+            first = self.first_step
+            self._weather[name] = Track(first, self.forecast_by_others(name, step, first, step))
 
     def _time(self, step: int) -> str:
         return time_text(self.start_s + step * self._step_s)
@@ -188,19 +200,24 @@ class Knowledge:
         oldest = step - self._kept_steps
         for name in self.tracks.keys() - self._sources - set(CALENDAR):
             self.tracks[name].forget_before(oldest)
+        for track in self._weather.values():
+            track.forget_before(oldest)
         for publications in self.publications.values():
             del publications[: max(bisect_right(publications, oldest, key=itemgetter(0)) - 1, 0)]
         for issues in self._issues.values():
-            issues[:] = [x for x in issues if x.end_step > (oldest if self._error_leads else step)]
+            issues[:] = [x for x in issues if x.end_step > (oldest if self._error_leads else self.step)]
         if self._billed_steps(step) != self.billed_steps:
             self._calendar = None
 
     def _add_issue(self, name: str, issue: Issue) -> None:
-        self.tracks.setdefault(name, Track(self.step))
+        if name not in self.tracks and (
+            name not in WEATHER or name in self.plant.signals_read(self.tracks.__contains__)
+        ):
+            self.tracks[name] = Track(self.step)
         issues = self._issues.setdefault(name, [])
         if issues and issue.first_step <= issue.known_step and issue.end_step >= issues[-1].end_step:
             replaced = issues.pop()
-            if self._error_leads:
+            if self._error_leads or name in WEATHER:
                 count = max(issue.known_step + self._error_leads - replaced.first_step, 0)
                 issues.append(Issue(replaced.known_step, replaced.first_step, replaced.values[:count].copy()))
         issues.insert(bisect_right(issues, issue.known_step, key=attrgetter("known_step")), issue)
@@ -227,11 +244,51 @@ class Knowledge:
                     break
         return values
 
+    def weather(self, step: int, first: int, end: int) -> Array:
+        """The weather as others expected it: before `step` at its own time, and from there on at `step`.
+
+        It has a column for each of `WEATHER`. Where they said nothing, a measurement stands in, or NaN.
+        """
+        table = np.full((end - first, len(WEATHER)), np.nan)
+        now = min(max(step, first), end)
+        for column, name in zip(table.T, WEATHER, strict=True):
+            if name not in self._weather:
+                column[:] = 0
+                continue
+            column[now - first :] = self.forecast_by_others(name, step, now, end)
+            for track in filter(None, (self.tracks.get(name), self._weather[name])):
+                if (begin := max(track.first_step, first)) < (stop := min(track.end_step, now)):
+                    values = track.between(begin, stop)
+                    np.copyto(column[begin - first : stop - first], values, where=np.isfinite(values))
+        return table
+
+    @property
+    def has_weather(self) -> bool:
+        return bool(self._weather)
+
+    @property
+    def first_day(self) -> int:
+        """The local date of the first step, in days since 1970."""
+        zone = parse_zone(self.terms["timezone"])
+        return int(LocalTimes(np.array([self.start_s]), self._step_s, zone).clock_s[0] // DAY_S)
+
+    def local_times(self, first: int, end: int) -> NDArray[np.datetime64]:
+        steps_s = self.start_s + self._step_s * np.arange(first, end + 1)
+        times = LocalTimes(steps_s, self._step_s, parse_zone(self.terms["timezone"]))
+        return times.clock_s[:-1].astype("datetime64[s]")
+
     @property
     def series_names(self) -> list[str]:
         """Those that it is told of, and that may have to be forecast."""
         others = {*map(DAY_AHEAD.format, self.tracks), *self.plant.timetables, *CALENDAR}
         return [name for name in self.tracks if name not in others]
+
+    @property
+    def first_step(self) -> int:
+        """The earliest step of which it still knows all series."""
+        return max(
+            -self.history_steps, self.step // self.plant.day_steps * self.plant.day_steps - self._kept_steps
+        )
 
     @property
     def billed_steps(self) -> int:
@@ -256,7 +313,7 @@ class Knowledge:
                 self.start_s,
                 self.terms["timezone"],
                 range(-self.history_steps, self.billed_steps + self._reach_steps + self.plant.day_steps),
-                -self.history_steps if self._error_leads else 0,
+                -self.history_steps,
                 tuple(
                     (name, self.tracks[name].first_step, self.tracks[name].values.tobytes()) for name in given
                 ),
@@ -267,6 +324,7 @@ class Knowledge:
         return {
             **{key: getattr(self, key) for key in SAVED_AS_THEY_ARE},
             "tracks": {name: [track.first_step, track.values] for name, track in self.tracks.items()},
+            "weather": {name: [track.first_step, track.values] for name, track in self._weather.items()},
             "issues": {name: [list(astuple(x)) for x in issues] for name, issues in self._issues.items()},
         }
 
@@ -274,6 +332,7 @@ class Knowledge:
         for key in SAVED_AS_THEY_ARE:
             setattr(self, key, state[key])
         self.tracks = {name: Track(*track) for name, track in state["tracks"].items()}
+        self._weather = {name: Track(*track) for name, track in state["weather"].items()}
         self._issues = {name: [Issue(*x) for x in issues] for name, issues in state["issues"].items()}
 
 

@@ -78,6 +78,7 @@ class Parts:
 
         self.states = {f"{name}_{s.name}": s for name, unit in self.units.items() for s in unit.states()}
         self.inputs = {f"{name}_{i.name}": i for name, unit in self.units.items() for i in unit.inputs()}
+        self.unit_inputs = {name: [f"{name}_{i.name}" for i in x.inputs()] for name, x in self.units.items()}
         self.limited = {name: state for name, state in self.states.items() if state.has_limits}
         self.continuous = [name for name, state in self.states.items() if not state.discrete]
         self.valued = [name for name, state in self.states.items() if state.is_budget or not state.discrete]

@@ -1,12 +1,13 @@
 """What a plant's own controls make of a command within a step."""
 
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Mapping
 
+from model.messages import MeterCommand
 from model.plant.assembly import Plant
-from model.simulation.balancing import LoadSpans, Values, apply, offers, rebalance
 from model.simulation.bill import metered
-from model.units.base import ELECTRICITY, Unit, View
+from model.simulation.fast_layer import Balance, FastLayer
+from model.simulation.steering import LoadSpans, Values, apply, offers
+from model.units.base import Unit, View
 
 
 class Saturation:
@@ -33,66 +34,42 @@ class LocalControl:
         self._plant = plant
         self._spans = LoadSpans(plant)
         self._saturation = Saturation(plant, plant.units)
+        self._fast_layer = FastLayer(plant)
 
-    def apply(self, values: Values, *, is_blind: bool = False) -> None:
-        """Changes a step's inputs into those that the plant applies, and adds what is unserved or dumped.
-
-        `is_blind` is for commands that were planned without knowing their step.
-        """
+    def apply(self, values: Values, meters: Mapping[str, MeterCommand] | None = None) -> None:
+        """Changes a step's inputs into those that the plant applies, and adds what is unserved or dumped."""
         plant = self._plant
         self._saturation.apply(values)
-        for carrier, names in plant.closing_units.items():
-            if is_blind:
-                release_into(plant, self._spans, carrier, values)
-            movable = partial(offers, self._spans, names, carrier, values)
-            surplus_kw = rebalance(plant, carrier, values, movable)
-            values[f"unserved_{carrier}_kw"] = max(0.0, -surplus_kw)
-            values[f"dumped_{carrier}_kw"] = max(0.0, surplus_kw)
-        if is_blind:
-            release_to_grid(plant, self._spans, values)
+        if meters:
+            self._fast_layer.follow(values, meters)
+        for carrier in plant.unbacked:
+            lack_kw = self._close_balance(carrier, values)
+            values[f"unserved_{carrier}_kw"] = max(0.0, lack_kw)
+            values[f"dumped_{carrier}_kw"] = max(0.0, -lack_kw)
         if plant.import_name:
             # The grid takes whatever is left, within its limit or not.
             values[plant.import_name] = plant.net_import_kw(values)
             values |= metered(plant, values)
 
+    def _close_balance(self, carrier: str, values: Values) -> float:
+        """Whatever the command says, a carrier's stores and then its own units keep it in balance.
 
-def release_into(plant: Plant, spans: LoadSpans, carrier: str, values: Values) -> None:
-    """Releases the free sources of a carrier without the grid.
-
-    Balancing then fills its stores, and cuts the dearest supply.
-    """
-    for offer in offers(spans, plant.free_running.get(carrier, []), carrier, values):
-        if offer.is_supply and offer.eur_kwh <= 0:
-            apply(
-                plant, offer.name, carrier, plant.units[offer.name].steer(View(offer.name, values), 1), values
-            )
-
-
-def release_to_grid(plant: Plant, spans: LoadSpans, values: Values) -> None:
-    """Releases the free sources of electricity, unless a line would be overloaded."""
-    if (grid := plant.grid) is None or grid.buying_eur_kwh(values) <= 0:
-        return
-    _, export_kw = grid.limits_kw(View(plant.grid_name, values))
-    least_import_kw = -export_kw if grid.selling_eur_kwh(values) > 0 else 0.0
-    for offer in offers(spans, plant.free_running[ELECTRICITY], ELECTRICITY, values):
-        if plant.units[offer.name].flows_kw(View(offer.name, values))[ELECTRICITY] >= offer.full_kw:
-            continue
-        flows_kw = _injections_kw(plant, values)
-        more_kw = min(flows_kw[plant.grid_name] - least_import_kw, offer.full_kw - flows_kw[offer.name])
-        if offer.is_supply and offer.eur_kwh <= 0 and more_kw > 0:
-            released = dict(values)
-            share = offer.share(flows_kw[offer.name] + more_kw)
-            inputs = plant.units[offer.name].steer(View(offer.name, values), share)
-            apply(plant, offer.name, ELECTRICITY, inputs, released)
-            if _overload_kw(plant, released) <= _overload_kw(plant, values):
-                values.update(released)
-
-
-def _injections_kw(plant: Plant, values: Values) -> Values:
-    """Each unit's flow of electricity, with the import that balances the others."""
-    return plant.carrier_flows_kw(ELECTRICITY, values) | {plant.grid_name: plant.net_import_kw(values)}
-
-
-def _overload_kw(plant: Plant, values: Values) -> float:
-    line_flows_kw = plant.line_flows_kw(_injections_kw(plant, values))
-    return float(sum(max(abs(line_flows_kw[line]) - kw, 0) for line, kw in plant.line_limits_kw.items()))
+        Gives the shortage that is left.
+        """
+        plant = self._plant
+        balance = Balance(plant, carrier, values, {})
+        if not balance.lack_kw():
+            return 0.0
+        stores = [name for name in balance.flows_kw if name in plant.storages]
+        movable = offers(self._spans, plant.closing_units[carrier], carrier, values)
+        balance.follow(
+            {"ranges": [{"unit": x} for x in stores], "reserves": [{"unit": x.name} for x in movable]}
+        )
+        # A store that leaks at its floor is topped up, but not with energy that is not there.
+        for name in stores:
+            if (flow_kw := balance.flows_kw[name]) < 0 and (lack_kw := balance.lack_kw()) > 0:
+                share = max(1 + lack_kw / flow_kw, 0)
+                flows = [spec.name for spec in plant.units[name].inputs() if not spec.binary]
+                inputs = {key: share * values[f"{name}_{key}"] for key in flows}
+                balance.flows_kw[name] = apply(plant, name, carrier, inputs, values)
+        return balance.lack_kw()

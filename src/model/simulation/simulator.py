@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from model.conventions import BASE_STEP_H
+from model.messages import MeterCommand
 from model.plant.assembly import Plant
 from model.plant.checks import flow_column
 from model.plant.parts import Expressions
@@ -13,9 +14,9 @@ from model.plant.probe import prefixed
 from model.plant.symbols import SymbolicStep
 from model.settings import Regularisation
 from model.signals import Array, Expr, Series, window
-from model.simulation.balancing import Values
 from model.simulation.bill import bill_columns
 from model.simulation.local_control import LocalControl
+from model.simulation.steering import Values
 from model.units.base import ELECTRICITY, UNLIMITED_KW, View
 
 # A row may be missed by this share of the sizes of its terms, which is the solver's tolerance.
@@ -39,8 +40,7 @@ class Simulator:
         before: Mapping[str, float],
         command: Mapping[str, float],
         sensed: Values | None = None,
-        *,
-        is_blind: bool = False,
+        meters: Mapping[str, MeterCommand] | None = None,
     ) -> tuple[Values, Values]:
         """Applies a command. Returns the step's record, and what it carries to the next step.
 
@@ -52,10 +52,9 @@ class Simulator:
             values[name] = command.get(name, 0.0)
         for name, series in self._series.items():
             values[name] = series[step]
-        reads_prices = is_blind or plant.closing_units
-        sensed_series = self._sensed_series(step, sensed) if sensed and reads_prices else {}
+        sensed_series = self._sensed_series(step, sensed) if sensed and plant.closing_units else {}
         values |= sensed_series
-        self._control.apply(values, is_blind=is_blind)
+        self._control.apply(values, meters)
         values |= {name: self._series[name][step] for name in sensed_series}
         for name, key in self._last_inputs.items():
             values[key] = before[name]

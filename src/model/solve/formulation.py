@@ -14,7 +14,8 @@ from model.signals import Array
 T = TypeVar("T")
 # Series that are 1 in the steps where the scenarios share their inputs, and their commitments.
 SHARING = "shares inputs", "shares commitments"
-RESERVE = "kWh in reserve"
+RESERVE = "kWh of {} in reserve"
+LATER_EXPORT = "€ a kWh for exporting later"
 
 
 class Copies:
@@ -65,11 +66,13 @@ class Formulation:
     reacting: frozenset[str] = frozenset()
     """Units that take up an error within the step, and so share no input between scenarios."""
     is_insured: bool = False
-    """Stores are preferred full, since the forecast may miss a peak or promise too much sun."""
+    """Room in a store has a price, since the forecast may miss a peak or promise too much sun."""
     breaks_ties: bool = False
     """Stores are preferred full, and jobs early, only where that costs nothing."""
-    keeps_reserve: bool = False
-    """The batteries are to hold what the series `RESERVE` says."""
+    discount_per_h: float = 0
+    """Money counts for less the further ahead it is paid. Penalties do not."""
+    reserved: tuple[str, ...] = ()
+    """The carriers whose stores are to hold what their series `RESERVE` says."""
     bills_only: bool = False
     """Only what is paid has a price, and a band is a hard limit."""
     excused: tuple[str, ...] = ()
@@ -87,11 +90,21 @@ class Formulation:
         return [name for name, state in self.plant.states.items() if state.regularised]
 
     @property
+    def puts_off_exports(self) -> bool:
+        """Whether the discount would have a store wait for its surplus, which a series then reverses."""
+        grid = self.plant.grid
+        return bool(self.discount_per_h and grid and grid.has_two_prices and grid.export_limit_kw)
+
+    def discounts(self, steps: int) -> Array:
+        """What money counts for at the start of each step, and at the end."""
+        return np.asarray(np.exp(-self.discount_per_h * self.plant.step_h * np.arange(steps + 1)))
+
+    @property
     def common_names(self) -> list[str]:
         """The series that are alike in all scenarios."""
         margins = (f"{side} margin {name}" for name in self.guarded for side in ("lower", "upper"))
         limits = (f"{side} {name}" for name in self.excused for side in ("lowest", "highest"))
-        reserve = [RESERVE] if self.keeps_reserve else []
+        reserve = [*map(RESERVE.format, self.reserved), *[LATER_EXPORT] * self.puts_off_exports]
         sharing = SHARING if self.scenarios > 1 else ()
         return [*(f"ref_{name}" for name in self.tracked), *margins, *reserve, *limits, *sharing]
 

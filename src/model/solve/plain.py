@@ -74,7 +74,9 @@ class PlainSolver:
             m.budget = pyo.Constraint(expr=self._slack <= m.knobs["slack_budget"])
         self._penalty_eur = sum(stage.penalty_eur for stage in self._stages)
         end_eur = sum(m.end_prices[name] * (carried[name] - m.target[name]) for name in plant.states)
-        cost_eur = sum(stage.cost_eur for stage in self._stages) + self._penalty_eur + end_eur
+        money_eur = [*(stage.cost_eur for stage in self._stages), end_eur]
+        discounts = formulation.discounts(steps).tolist()
+        cost_eur = sum(x * eur for x, eur in zip(discounts, money_eur, strict=True)) + self._penalty_eur
         # HiGHS's tolerances are absolute, so it sees the costs of a plant of usual size.
         self._scale = plant.scale
         objective_eur = m.knobs["cost_factor"] * cost_eur + m.knobs["weight"] * self._slack

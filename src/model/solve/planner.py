@@ -6,10 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from model.errors import InfeasibleError, RunError
 from model.settings import SolverSettings
+from model.signals import Array
 from model.solve.diagnosis import explain
 from model.solve.formulation import Formulation
+from model.solve.insurance import insured_eur
 from model.solve.plain import PlainSolver
 from model.solve.problem import SLACK_TOLERANCE, Plan, Problem, Solver
 from model.solve.warm.solver import WarmSolver
@@ -25,7 +29,7 @@ COARSE_SLACK_TOLERANCE = 1e-5
 # A state that is this far out of bounds has nothing to recover from.
 ROUNDING = 1e-9
 
-Role = Literal["moderate", "large", "budget"]
+Role = Literal["moderate", "large", "budget", "prices"]
 
 
 class Planner:
@@ -44,6 +48,8 @@ class Planner:
         self._largest_weight = scale * LARGEST_WEIGHT
         # One solver for each kind of problem, so that each starts from a solution like its next.
         self._solvers: dict[tuple[Role, Formulation], Solver] = {}
+        self._last_formulation = formulation
+        self._insured_eur = formulation.copies.repeated(insured_eur(formulation)) / formulation.scenarios
 
     def reset(self) -> None:
         for solver in self._solvers.values():
@@ -53,9 +59,24 @@ class Planner:
         for formulation in self._formulations(problem):
             with suppress(InfeasibleError):
                 plan = self._plan(problem, formulation)
+                self._last_formulation = formulation
                 plan.is_fallback = formulation is not self.formulation
                 return plan
         raise explain(self.formulation, problem)
+
+    def worth_after(self, problem: Problem) -> Array:
+        """For each step of the last plan, the € that one more unit of each state at its end is worth."""
+        problem = replace(problem, weight=min(problem.weight, self._moderate_weight))
+        solver = self._solver(
+            "moderate" if self.settings.method == "warm" else "prices", self._last_formulation
+        )
+        assert isinstance(solver, WarmSolver)
+        worth = (
+            solver.last_worth(problem) if self.settings.method == "warm" else solver.relaxed(problem).worth
+        )
+        # The last row lacks the tube's part, so the one before stands in.
+        later_eur = self.formulation.discounts(1)[1] * np.vstack([worth[1:-1], worth[-2]])
+        return np.asarray(later_eur + self._insured_eur)
 
     def _formulations(self, problem: Problem) -> Iterator[Formulation]:
         """The formulations to try, each of which gives up more limits than the one before."""
@@ -116,7 +137,7 @@ class Planner:
         if (role, formulation) not in self._solvers:
             self._solvers[role, formulation] = (
                 PlainSolver(formulation, self.steps, self.settings, self._integer_steps)
-                if self.settings.method == "plain"
+                if self.settings.method == "plain" and role != "prices"
                 else WarmSolver(
                     Template(formulation), self.steps, self.settings, integer_steps=self._integer_steps
                 )

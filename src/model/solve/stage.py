@@ -9,7 +9,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 from model.conventions import BASE_STEP_H
 from model.signals import Expr
 from model.simulation.response import limits, limits_in_step
-from model.solve.formulation import RESERVE, SHARING, Formulation
+from model.solve.formulation import LATER_EXPORT, RESERVE, SHARING, Formulation
 from model.solve.insurance import insurance_eur, reserve_eur_kwh, reserve_stores, tie_break_eur
 from model.solve.trading import trading_rows
 from model.units.base import ELECTRICITY, Input, Row, State, View
@@ -104,8 +104,10 @@ class Stage:
             self.cost_eur += insurance_eur(plant, after)
         elif formulation.breaks_ties:
             self.cost_eur += tie_break_eur(plant, after)
-        if formulation.keeps_reserve and not self._diagnosing:
-            self._add_reserve(after, series[RESERVE])
+        for carrier in () if self._diagnosing else formulation.reserved:
+            self._add_reserve(carrier, after, series[RESERVE.format(carrier)])
+        if formulation.puts_off_exports:
+            self.cost_eur -= plant.step_h * series[LATER_EXPORT] * inputs[f"{plant.grid_name}_export_kw"]
         for name in plant.limited:
             if name not in formulation.excused:
                 self._add_limits(name, after[name], series)
@@ -122,11 +124,11 @@ class Stage:
             self._add_margins(values, after | inputs | line_flows_kw)
         return inputs, after
 
-    def _add_reserve(self, after: Mapping[str, Expr], reserve_kwh: Expr) -> None:
+    def _add_reserve(self, carrier: str, after: Mapping[str, Expr], reserve_kwh: Expr) -> None:
         plant = self._formulation.plant
-        stored_kwh = sum(plant.stored_kwh(name, after) for name in reserve_stores(plant))
-        lacking_kwh = self._add_excess(self.largest_shortfall, 0, reserve_eur_kwh(plant))
-        self._add_row(Row(stored_kwh + lacking_kwh - reserve_kwh, lower=0, name="reserve"))
+        stored_kwh = sum(plant.stored_kwh(name, after) for name in reserve_stores(plant, carrier))
+        lacking_kwh = self._add_excess(self.largest_shortfall, 0, reserve_eur_kwh(plant, carrier))
+        self._add_row(Row(stored_kwh + lacking_kwh - reserve_kwh, lower=0, name=f"reserve of {carrier}"))
 
     def _add_limits(self, name: str, value: Expr, series: Mapping[str, Expr]) -> None:
         """Adds the limits of a state that change over time. They yield at a price."""

@@ -16,6 +16,7 @@ from model.settings import LoopSettings
 from model.signals import Array, Series
 from model.solve.diagnosis import explain
 from model.solve.formulation import Formulation
+from model.solve.insurance import DISCOUNT_PER_H, later_exports
 from model.solve.problem import Problem, as_table
 from model.solve.warm.solver import Relaxed, WarmSolver
 from model.solve.warm.step.template import Template
@@ -55,7 +56,13 @@ class Window:
         weights = settings.regularisation.model_copy(update={"storage_weight": 0})
         # An orbit can often lie at any level of a store, and runs start on it.
         breaks_ties = periodic and not plant.has_input_terms
-        self.formulation = Formulation(plant, weights, is_insured=is_insured, breaks_ties=breaks_ties)
+        self.formulation = Formulation(
+            plant,
+            weights,
+            is_insured=is_insured,
+            breaks_ties=breaks_ties,
+            discount_per_h=DISCOUNT_PER_H * (is_insured and not periodic),
+        )
         self._leaking = replace(self.formulation, below=frozenset([*plant.leaking, *plant.drawn]))
         self._overloading = replace(self._leaking, overloading=True)
         limit = {"time_limit_s": settings.solver.reference_time_limit_s}
@@ -89,7 +96,9 @@ class Window:
         """
         plant = self.plant
         signals = for_an_orbit(plant, signals) if start is None else signals
-        series = as_table(plant.series(signals).values(), self.steps)
+        series = as_table(
+            [*plant.series(signals).values(), *later_exports(self.formulation, signals)], self.steps
+        )
         if start is None:
             return Problem(step, series, None, np.empty(0), np.empty(0))
         start = start.copy()
@@ -149,7 +158,7 @@ class Window:
 
     def _traces(self, problem: Problem) -> dict[str, float]:
         """A little of each stored energy, to settle the shadow prices that an empty store leaves open."""
-        series = dict(zip(self.plant.series_names, problem.series.T, strict=True))
+        series = dict(zip(self.formulation.series_names, problem.series.T, strict=True))
         return {name: TRACE_SHARE * span for name, span in energy_spans(self.plant, series).items()}
 
     def _drains_below_floor(self, schedule: WindowPlan) -> bool:

@@ -146,7 +146,8 @@ class News:
         for name, issues in self._data.issues.items():
             first = 0 if last_step is None else bisect_right(issues, last_step, key=known_step)
             for issue in issues[first : bisect_right(issues, step, key=known_step)]:
-                forecasts.append(self._part(name, issue.first_step, issue.values, **more))
+                issued = {"issued": self._time(issue.known_step)} if issue.known_step < step else more
+                forecasts.append(self._part(name, issue.first_step, issue.values, **issued))
         for name in self._unknown if self._simulated else ():
             assert self._simulated
             values = self._simulated(name, step, steps, self.until(name, step))

@@ -11,7 +11,7 @@ from model.plant.assembly import Plant
 from model.plant.start import at_rest
 from model.settings import LoopSettings
 from model.signals import Series, window
-from model.simulation.balancing import Values
+from model.simulation.steering import Values
 from model.units.general.task import DailyJob
 
 Measure = Mapping[str, Mapping[str, float]]

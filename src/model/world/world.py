@@ -9,15 +9,15 @@ import polars as pl
 from model.control.settings import ControlSettings
 from model.errors import RunError, SolverError, at_step
 from model.forecast.knowledge import check_numbers
-from model.messages import Command, Observation
+from model.messages import Command, MeterCommand, Observation, checked_meters
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
 from model.signals import CLOCK, length, window
-from model.simulation.balancing import Values
 from model.simulation.bill import bill_of_readings
 from model.simulation.simulator import Simulator
+from model.simulation.steering import Values
 from model.units.base import UNLIMITED_KW
 from model.units.peaks.billing import Billing
 from model.world.news import News, RunData
@@ -25,6 +25,7 @@ from model.world.wiring import Wiring
 
 # The part of an input's range by which the plant may snap a planned value.
 SNAP_TOLERANCE = 1e-4
+COMMAND_KEYS = list(Command.__annotations__)
 # Steps are turned into a table this often, since a record takes ten times the memory of a row.
 BATCH_DAYS = 7
 # The columns that say how a step was decided, each with what it holds if a command's log does not say.
@@ -124,7 +125,7 @@ class World:
                 self._carried,
                 self._wiring.command(step, self._carried, inputs, sensed),
                 sensed,
-                is_blind=command.get("frees_curtailed", False),
+                self._checked_meters(command["meters"]) if command.get("meters") else None,
             )
             if command.get("is_exact") and self._is_model_exact:
                 self._check_applied(inputs, record)
@@ -143,9 +144,29 @@ class World:
         for name in inputs.keys() - self._model.inputs.keys():
             raise RunError(f"the plant has no input {name}. {near_miss(str(name), self._model.inputs)}")
         check_numbers(inputs.values(), "a command's inputs")
-        if not isinstance(command.get("log", {}), dict):
-            raise RunError("a command's log is a dict")
+        for key in command.keys() - COMMAND_KEYS:
+            raise RunError(f"a command has no key {key}. {near_miss(str(key), COMMAND_KEYS)}")
+        for key in ("expected", "log"):
+            if not isinstance(command.get(key, {}), dict):
+                raise RunError(f"a command's {key} is a dict")
+        check_numbers(command.get("expected", {}).values(), "a command's expected")
         return inputs
+
+    def _checked_meters(self, given: Any) -> dict[str, MeterCommand]:
+        meters = checked_meters(given)
+        model = self._model
+        for carrier, meter in meters.items():
+            if carrier not in model.carriers:
+                raise RunError(f"the plant has no carrier {carrier}. {near_miss(carrier, model.carriers)}")
+            movable = [x for x in model.carriers[carrier] if model.unit_inputs[x] and x != model.grid_name]
+            ranges = *meter.get("ranges", ()), *meter.get("reserves", ())
+            for name in meter.get("released", ()):
+                if name not in model.free_running[carrier]:
+                    raise RunError(f"{name} cannot be released, since it is no plain source of {carrier}")
+            for name in (each["unit"] for each in ranges):
+                if name not in movable:
+                    raise RunError(f"{name} cannot follow the meter of {carrier}. {near_miss(name, movable)}")
+        return meters
 
     def _sensed_prices(self, expected: Values) -> Values:
         """For each price that is not known yet, what the command expects, or else the last that is."""

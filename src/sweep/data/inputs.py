@@ -1,5 +1,6 @@
 """All signals over a window, each with an account of where it came from."""
 
+import re
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,7 +14,7 @@ from model import Plant
 from model.conventions import in_currency, parse_zone
 from model.messages import Issue
 from model.parameters import near_miss
-from model.signals import SIGNAL_COLUMNS, Array, Series
+from model.signals import SIGNAL_COLUMNS, WEATHER, Array, Series
 from model.world.world import utc_times
 from sweep.data.doubts import doubts_on_noon, doubts_on_size
 from sweep.data.files.table import Table, read_table
@@ -194,9 +195,12 @@ class Reader:
         return not issued_key(table) and all(standard_column(table, signal) for signal in signals)
 
     def read_forecast(
-        self, file: str, config: InputConfig, truth: Inputs
+        self, file: str, config: InputConfig, truth: Inputs, first: int
     ) -> tuple[dict[str, list[Issue]], dict[str, Origin]]:
-        """The signals that a table of forecasts has under their names, scaled as the true ones are."""
+        """The signals that a table of forecasts has under their names, scaled as the true ones are.
+
+        They have to cover the steps from `first` on. Earlier weather is read as far as the table has it.
+        """
         spec = SignalSpec(file=file)
         issues = {}
         origins = {}
@@ -208,23 +212,39 @@ class Reader:
                     own = issued.issues(signal, truth.steps_s)
                     origin = Origin(file, column=signal.column)
                 else:
-                    values, origin, _ = self._from_file(signal, spec, config, truth.steps_s, "forecast")
-                    own = [Issue(0, 0, values)]
+                    own, origin = self._one_issue(signal, spec, config, truth.steps_s, first)
                 scale = config.data.signal(signal.name).scale
                 issues[signal] = [replace(issue, values=scale * issue.values) for issue in own]
                 origins[f"{signal} forecast"] = origin
         except InputError as error:
-            cause = str(error).split(". Set ")[0].split(", or set ")[0].rstrip(".")
+            cause = re.split(r"\. Set |\. If |, or set ", str(error))[0].rstrip(".")
             raise InputError(f"{cause}. Write forecast.file like the inputs.csv of `sweep data`.") from None
         derives_pv = "irradiance_w_m2" in truth.series and "pv_kw" not in truth.series
         if derives_pv and "pv_kw" in table.names.values():
             raise InputError(f"{file} forecasts pv_kw, but the data have no PV series")
         if not issues:
-            raise InputError(f"{file} (forecast.file) has none of the columns {', '.join(truth.series)}")
+            raise InputError(
+                f"{file} (forecast.file) has none of the columns {', '.join(x.column for x in truth.signals)}"
+            )
         if issued:
             for signal, own in issues.items():
-                issued.check_start(signal, own, truth.steps_s)
+                issued.check_start(signal, own, truth.steps_s, first)
         return {signal.column: own for signal, own in issues.items()}, origins
+
+    def _one_issue(
+        self, signal: Signal, spec: SignalSpec, config: InputConfig, steps_s: NDArray[np.int64], first: int
+    ) -> tuple[list[Issue], Origin]:
+        begin = first
+        if signal.column in WEATHER:
+            try:
+                source = self._source(signal, spec, config, "forecast")
+            except InputError:
+                # A weather service may give a value only every few hours, which then holds until the next.
+                spec = spec.model_copy(update={"gaps": "hold"})
+                source = self._source(signal, spec, config, "forecast")
+            begin = min(int(steps_s.searchsorted(source.span_s[0])), first)
+        values, origin, _ = self._from_file(signal, spec, config, steps_s[begin:], "forecast")
+        return [Issue(first, begin, values)], origin
 
     def _table(self, spec: SignalSpec, option: str) -> Table:
         path = Path(str(spec.file)).expanduser()

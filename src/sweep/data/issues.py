@@ -72,13 +72,15 @@ class IssueTable:
                 issues.append(Issue(known, int(first), stepped))
         return issues
 
-    def check_start(self, signal: Signal, issues: list[Issue], steps_s: NDArray[np.int64]) -> None:
+    def check_start(
+        self, signal: Signal, issues: list[Issue], steps_s: NDArray[np.int64], first: int
+    ) -> None:
         """Refuses a run that starts before the first issue, or after the end of the last."""
-        if not any(issue.known_step == 0 for issue in issues):
+        if not any(issue.known_step <= first < issue.end_step for issue in issues):
             first_s = self._times.select(pl.max_horizontal("issued_s", "time_s").min()).item()
             raise InputError(
                 f"{self.table.path} has no forecast of {signal.column} for "
-                f"{utc_text(steps_s[0])} that was issued by then. Its issues reach from "
+                f"{utc_text(steps_s[first])} that was issued by then. Its issues reach from "
                 f"{utc_text(first_s)} to {utc_text(self._times.select(pl.col('time_s').max()).item())}. "
                 "Choose a week within that, or add the issue that is missing."
             )

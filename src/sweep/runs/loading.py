@@ -9,12 +9,12 @@ import numpy as np
 
 from model import Plant
 from model.conventions import DAY_S, parse_zone
-from model.forecast.learning import block_steps
+from model.forecast.regression import block_steps
 from model.messages import Issue
 from model.parameters import near_miss
 from model.plant.checks import check_conversions
 from model.plant.timetabling import clock_readers, clock_signals
-from model.signals import Series
+from model.signals import WEATHER, Series
 from model.units.timetables.base import LocalTimes
 from model.world.news import RunData
 from sweep.config.compose import Request
@@ -23,6 +23,7 @@ from sweep.config.tree import Tree
 from sweep.config.validation import validate
 from sweep.data.doubts import check_noon, check_weather
 from sweep.data.inputs import Inputs, Origin, Reader, Specs, is_constant
+from sweep.data.signal import signal_for
 from sweep.data.site import shown_zone
 from sweep.data.steps import with_timetables
 from sweep.errors import InputError
@@ -163,7 +164,7 @@ def resolved(reader: Reader, request: Request, overrides: Tree) -> tuple[Tree, s
 def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]:
     """A run's data, with the days before it that its controller and forecaster need."""
     forecast = config.forecast
-    if "file" in forecast.forecaster.config_keys() and not forecast.forecast_file:
+    if forecast.kind == "file" and not forecast.forecast_file:
         raise InputError(f"forecast.kind={forecast.kind} needs forecast.file.")
     _check_span(reader, config)
     plant = config.model_plant()
@@ -171,7 +172,7 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
     _check_known(config, inputs)
     _check_weather(config, inputs)
     check_step_length(reader, config, plant, inputs)
-    if not forecast.measured_now and forecast.forecaster.learns_from_history:
+    if not forecast.measured_now and _error_days(config):
         _note_held_values(inputs, config.step_minutes)
     prices = PriceKnowledge(reader, config, inputs)
     whole = _after(_past(reader, config), inputs)
@@ -260,18 +261,23 @@ def _after(past: Inputs | None, inputs: Inputs) -> Inputs:
 
 
 def _add_issues(reader: Reader, config: RunConfig, whole: Inputs, data: RunData) -> None:
-    """Gives the data the forecasts of `forecast.file`, from the first day whose errors are learned from."""
-    early_steps = _error_days(config) * config.day_steps
+    """Gives the data the forecasts of `forecast.file`. Its weather counts also if the plant reads none."""
     signals = [signal for signal in whole.signals if signal != DAY_AHEAD]
-    truth = replace(whole, steps_s=whole.steps_s[data.origin - early_steps :], signals=signals)
-    issues, given = reader.read_forecast(str(config.forecast.forecast_file), config, truth)
+    weather = [signal_for(column) for column in WEATHER if column not in whole.series]
+    truth = replace(whole, signals=[*signals, *weather])
+    first_needed = data.origin - _error_days(config) * config.day_steps
+    issues, given = reader.read_forecast(str(config.forecast.forecast_file), config, truth, first_needed)
     for name in (name for name in issues if name not in data.known):
         data.issues[name] = [
-            Issue(each.known_step - early_steps, each.first_step - early_steps, each.values)
+            Issue(each.known_step - data.origin, each.first_step - data.origin, each.values)
             for each in issues[name]
         ]
     for signal in signals:
-        if signal.column not in {*issues, *data.known} and whole.origins[signal.name].column:
+        if (
+            config.forecast.kind == "file"
+            and signal.column not in {*issues, *data.known}
+            and whole.origins[signal.name].column
+        ):
             whole.origins[signal.name].assumptions.append(
                 f"{signal.column} is forecast from its own past, since forecast.file has no such column"
             )

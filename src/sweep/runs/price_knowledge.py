@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from model import Plant, messages
 from model.conventions import parse_zone
-from model.forecast.learning import block_steps
+from model.forecast.regression import block_steps
 from model.parameters import near_miss
 from model.plant.timetabling import clock_signals, known_series
 from model.signals import CLOCK, SIGNAL_COLUMNS, Array, signal_name

@@ -20,4 +20,5 @@ class Idle(Controller):
 
     def decide(self, now: Situation) -> dict[str, float]:
         now.log["solved_by"] = "rule"
-        return now.context.merit_order.idle(now.step, now.measured)
+        now.decision = now.context.merit_order.idle(now.step, now.measured)
+        return now.decision.values

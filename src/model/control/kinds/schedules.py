@@ -1,20 +1,17 @@
-"""A schedule that is planned once a day: applied whatever happens, or with local control under it."""
-
-from functools import cache, partial
+"""A schedule that is planned once a day: kept whatever happens, or with a thermostat that returns to it."""
 
 import numpy as np
 
 from model.control.controller import SIMPLE_STEP_MS, Context, Keys, Situation
 from model.control.kinds.mpc.economic import EconomicMpc, Planning
 from model.errors import NoPlanError
-from model.forecast.forecast import Forecast
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
 from model.plugins import Needs
 from model.settings import LoopSettings
-from model.simulation.balancing import Offer, Values, apply, rebalance
 from model.simulation.simulator import Simulator
-from model.units.base import ELECTRICITY, View, clip
+from model.simulation.steering import Offer, Values, apply
+from model.units.base import View, clip
 
 # The keys that say how a plan ends.
 TERMINAL_KEYS = "terminal", "w_term", "w_share", "anchor"
@@ -23,16 +20,13 @@ TERMINAL_KEYS = "terminal", "w_term", "w_share", "anchor"
 class DayAhead(EconomicMpc):
     config_name = "day_ahead"
     prose_name = "a fixed daily schedule"
-    prose_summary = "A fixed daily schedule is planned once a day, and followed whatever happens."
+    prose_summary = "A fixed daily schedule is planned once a day, and not again whatever happens."
     list_rank = 3
     is_exact = False
     looks_from_midnight = True
 
     def declare_needs(self, settings: LoopSettings) -> Needs:
         return super().declare_needs(settings).model_copy(update={"lookahead_h": 24})
-
-    def is_blind(self, forecast: Forecast) -> bool:
-        return not forecast.is_the_truth
 
     def anchor_read_steps(self, plant: Plant) -> int:
         return plant.day_steps
@@ -55,9 +49,12 @@ class DayAhead(EconomicMpc):
     def _followed(self, now: Situation, planning: Planning) -> Values | None:
         if (day := now.step // now.plant.day_steps) != now.memory.get("day"):
             now.memory["day"] = day
+            # Yesterday's solution is no help, and would choose among tied prices as a loaded one cannot.
+            planning.planner.reset()
             return None
         if now.memory["plan"] is None:
             raise NoPlanError("no schedule was found for this day")
+        self._decide_by_worth(now, planning)
         return self._command(now, now.step)
 
 
@@ -67,8 +64,8 @@ class UnitCommitment(DayAhead):
     config_name = "unit_commitment"
     prose_name = "a corrected daily schedule"
     prose_summary = (
-        "A corrected daily schedule is planned once a day. Simple controls then make up for what turns out "
-        "differently."
+        "A corrected daily schedule is planned once a day. Thermostats then bring the temperatures back to "
+        "the plan."
     )
     list_rank = 2
 
@@ -113,27 +110,9 @@ class Correction:
                 values.update(prefixed(name, unit.steer(View(name, values), self._share(name, planned))))
             values.update(prefixed(name, unit.saturate(View(name, values))))
         self._rule.timer.bring_forward(now.step, values)
-        for carrier in self._rule.leads.order:
-            # Most steps need no offers for a carrier that the grid balances.
-            market = cache(partial(self._rule.offers, carrier, dict(values)))
-            if any(len(plant.unit_flows[name]) > 1 for name in self._rule.leads.units[carrier]):
-                self._cut_to_inputs(carrier, market(), values)
-            if carrier in plant.holders:
-                self._hold(carrier, market(), planned, values)
-                continue
-            if plant.grid and plant.import_name and carrier == ELECTRICITY:
-                import_kw = plant.net_import_kw(values)
-                most_kw, export_kw = plant.grid.limits_kw(View(plant.grid_name, values))
-                values[plant.import_name] = clip(import_kw, -export_kw, most_kw)
-            rebalance(plant, carrier, values, market)
+        for carrier in filter(plant.holders.__contains__, self._rule.leads.order):
+            self._hold(carrier, self._rule.offers(carrier, dict(values)), planned, values)
         return values
-
-    def _cut_to_inputs(self, carrier: str, market: list[Offer], values: Values) -> None:
-        """Turns down a converter that was planned on sun that did not come."""
-        for offer in market:
-            if offer.converts and self._share(offer.name, values) > offer.most_share + 1e-6:
-                inputs = self._plant.units[offer.name].steer(View(offer.name, values), offer.most_share)
-                apply(self._plant, offer.name, carrier, inputs, values)
 
     def _share(self, name: str, values: Values) -> float:
         """The share of its full load that a unit's inputs ask for."""

@@ -4,15 +4,18 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from model.carryover.energy import LEAST_WORTH_SHARE
 from model.control.merit.ladder import DUTY_FACTOR, Slice
-from model.control.merit.levers import Leads
 from model.control.merit.market import Market, Quote
+from model.control.merit.rungs import Decision
 from model.control.merit.timer import Issuing, Timer
+from model.messages import FlowRange
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
 from model.settings import Thermostat
 from model.signals import Series
-from model.simulation.balancing import Offer, Values, apply
+from model.simulation.leads import Leads
+from model.simulation.steering import Offer, Values, apply
 from model.units.base import View, clip
 from model.units.cell import decay
 from model.units.general.task import DailyJob
@@ -38,14 +41,13 @@ class Dispatch:
         now = {name: float(series[0]) for name, series in plant.series(signals).items()}
         return now | {name: measured[name] for name in plant.carried} | dict.fromkeys(plant.inputs, 0.0)
 
-    def idle(self, step: int, measured: Mapping[str, float]) -> Values:
-        """The inputs of a step in which no store trades."""
+    def idle(self, step: int, measured: Mapping[str, float]) -> Decision:
+        """A step in which no store trades."""
         plant = self._plant
         values = self.measured_values(step, measured)
         for name, storage in plant.storages.items():
             apply(plant, name, storage.carrier, plant.units[name].exchange(View(name, values), 0.0), values)
-        self.complete(step, values, plant.units, {})
-        return {name: values[name] for name in plant.inputs}
+        return self.complete(step, values, plant.units, {})
 
     def market(
         self,
@@ -79,24 +81,61 @@ class Dispatch:
         return (least_kw, max(most_kw, least_kw)) if below > 0 else (min(least_kw, most_kw), most_kw)
 
     def complete(
-        self, step: int, values: Values, names: Collection[str], set_points: Mapping[str, float]
-    ) -> None:
+        self,
+        step: int,
+        values: Values,
+        names: Collection[str],
+        set_points: Mapping[str, float],
+        following: Mapping[str, FlowRange] | None = None,
+    ) -> Decision:
         """Sets the inputs of these units around those of all others.
 
         A job runs as soon as there is power for it, and a store that is drawn from is kept full. Other stores
-        only keep their limits.
+        only keep their limits, but for those that are `following` a meter.
         """
         plant = self._plant
         self.timer.bring_forward(step, values)
         self.run_jobs(values, {name: True for name in self.jobs if name in names})
         market = self.market(values, set_points, steered=names)
+        quotes = {}
         for name, storage in plant.storages.items():
             if name in names and f"{name}_{storage.state}" in plant.limited:
                 least_kw, most_kw, duties = self.trading_range_kw(name, values)
                 rest_kw = least_kw if storage.is_drawn else clip(0, least_kw, most_kw)
                 filling = Slice(name, clip(0, rest_kw, most_kw) - rest_kw, self.duty_eur_kwh / 2)
-                market.add_quote(name, Quote(storage.carrier, rest_kw, [filling, *duties]))
+                quotes[name] = Quote(storage.carrier, rest_kw, [filling, *duties])
+                market.add_quote(name, quotes[name])
+        for name, allowed in (following or {}).items():
+            # Where no grid takes the rest, the other units have to leave the store its part.
+            if (carrier := plant.storages[name].carrier) in plant.unbacked:
+                ends_kw = allowed.get("least_kw", -math.inf), allowed.get("most_kw", math.inf)
+                least_kw, most_kw = (clip(kw, *self.reach_kw(name, values)) for kw in ends_kw)
+                nearly_free = Slice(name, most_kw - least_kw, LEAST_WORTH_SHARE * plant.usual_eur_kwh)
+                market.add_quote(name, Quote(carrier, least_kw, [nearly_free]))
         market.clear()
+        return Decision(values, quotes, steered=names)
+
+    def quotes_at(self, worth_eur: Mapping[str, float], values: Values) -> dict[str, Quote]:
+        """What the stores and thermal masses offer, if one more unit of each state is worth so much."""
+        plant = self._plant
+        quotes = {}
+        for name, storage in plant.storages.items():
+            state = plant.states[level := f"{name}_{storage.state}"]
+            capacity_kwh = storage.usable_kwh / (state.upper - state.lower)
+            kept_eur_kwh = worth_eur[level] / capacity_kwh
+            # What it gives also uses up the day's cycles.
+            given_eur_kwh = kept_eur_kwh - worth_eur.get(f"{name}_cycles", 0) / capacity_kwh
+            wear_eur_kwh = storage.wear_eur_mwh / 1000
+            bid = kept_eur_kwh * storage.stored_share - wear_eur_kwh
+            ask = given_eur_kwh * storage.stored_share / storage.round_trip_efficiency + wear_eur_kwh
+            least_kw, most_kw, duties = self.trading_range_kw(name, values)
+            rest_kw = clip(0, least_kw, most_kw)
+            slices = [Slice(name, rest_kw - least_kw, bid), Slice(name, most_kw - rest_kw, ask), *duties]
+            quotes[name] = Quote(storage.carrier, least_kw, slices)
+        for carrier, name in plant.holders.items():
+            eur_kwh = worth_eur[plant.held_state(carrier)] / plant.held_kwh(carrier, values)
+            quotes[name] = Quote(carrier, -plant.size_kw, [Slice(name, 2 * plant.size_kw, eur_kwh)])
+        return quotes
 
     def run_jobs(self, values: Values, wanted: Mapping[str, bool]) -> None:
         """Runs the jobs that cannot wait, and then those that are wanted, as far as the supply goes."""

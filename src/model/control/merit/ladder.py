@@ -47,6 +47,8 @@ class Ladder:
     """How much has to be taken, from the cheapest slice up."""
     tolerance_kw: float
     usual_eur_kwh: float
+    surplus_eur_kwh: float = 0
+    """Up to this price, energy is left over and not bought."""
 
     @property
     def shortage_eur_kwh(self) -> float:

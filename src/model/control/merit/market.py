@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from model.control.merit.ladder import Ladder, Slice, cost_eur_h, mirrored
-from model.control.merit.levers import Leads, Lever, lever_of
+from model.control.merit.levers import Lever, lever_of
 from model.plant.assembly import Plant
-from model.simulation.balancing import Offer, Values, apply, merit_order
+from model.simulation.leads import Leads
+from model.simulation.steering import Offer, Values, apply, merit_order
 from model.units.base import ELECTRICITY, View
 
 Flows = dict[str, dict[str, float]]
@@ -221,7 +222,11 @@ class Market:
         """The ladder that a store trades on. Away from the grid, it has the converters that draw too."""
         is_traded = self._plant.grid and carrier == ELECTRICITY
         names = self._leads.units[carrier] if is_traded else self._plant.carriers[carrier]
-        return self._ladder(carrier, self._movers(carrier, names), self._flows_kw)
+        ladder = self._ladder(carrier, self._movers(carrier, names), self._flows_kw)
+        if is_traded:
+            selling, buying, _ = self._quotes[self._plant.grid_name].slices
+            ladder.surplus_eur_kwh = selling.eur_kwh if selling.eur_kwh < buying.eur_kwh else 0.0
+        return ladder
 
     def offers(self, carrier: str) -> list[Offer]:
         """The carrier's own units, each at its mean price and with the most that its inputs allow."""

@@ -9,7 +9,7 @@ from model.carryover.replacement import Replacement
 from model.plant.assembly import Plant
 from model.plant.start import resting
 from model.signals import Array, Expr, Series, window
-from model.simulation.balancing import Values
+from model.simulation.steering import Values
 from model.units.base import View
 
 # It counts on this share of the power that the forecast leaves for a state.
@@ -49,6 +49,13 @@ class Timer:
             limits = window(self._narrowed(self._issue(step, plant.day_steps)), 0, hour_steps)
             timer = self._memory["timer"] = {"step": step, "limits": limits}
         values.update({name: float(x[step - timer["step"]]) for name, x in timer["limits"].items()})
+
+    def floors_of_stores(self, signals: Series) -> Series:
+        """The series of the stores' lowest levels, brought forward, for a plan with these signals."""
+        plant = self._plant
+        levels = plant.limited.keys() & {f"{name}_{x.state}" for name, x in plant.storages.items()}
+        narrowed = self._narrowed(signals) if levels else {}
+        return {f"{name}_lowest": narrowed[f"{name}_lowest"] for name in levels}
 
     def _narrowed(self, signals: Series) -> Series:
         plant = self._plant

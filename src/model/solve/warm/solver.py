@@ -195,8 +195,13 @@ class WarmSolver:
             lp = horizon.lp(problem).fixing(horizon.binaries, self._ledger.x()[horizon.binaries])
             horizon.add_to_states(lp, slice(None), {name: sign * leak for name, leak in leaks.items()})
             if solution := self._whole.solve(lp):
-                return self._worth(problem, lp, solution)
+                return self._worth(problem, lp, solution.y)
         raise SolverError("the plan became infeasible with its binaries fixed")
+
+    def last_worth(self, problem: Problem) -> Array:
+        """As `Relaxed.worth`, from the multipliers that the last solve has left. It solves nothing."""
+        horizon = self._whole.horizon
+        return self._worth(problem, horizon.lp(problem), self._ledger.warm_start(horizon).y)
 
     def relaxed(self, problem: Problem, start_prices: Array | None = None) -> Relaxed:
         """The optimum with binaries that need not be whole.
@@ -221,7 +226,7 @@ class WarmSolver:
             lp.lower_bound_eur(solution.y),
             horizon.carried_values(solution.x) * scale,
             horizon.by_step(solution.x) @ self._template.inputs.T,
-            self._worth(problem, lp, solution),
+            self._worth(problem, lp, solution.y),
         )
 
     def worth_with_gifts(self, problem: Problem, steps: int | slice, gifts: dict[str, float]) -> Array | None:
@@ -233,19 +238,24 @@ class WarmSolver:
         lp = horizon.lp(problem)
         horizon.add_to_states(lp, steps, gifts)
         solution = self._whole.solve(lp)
-        return None if solution is None else self._worth(problem, lp, solution)
+        return None if solution is None else self._worth(problem, lp, solution.y)
 
-    def _worth(self, problem: Problem, lp: Lp, solution: Solution) -> Array:
+    def _worth(self, problem: Problem, lp: Lp, y: Array) -> Array:
         horizon = self._whole.horizon
-        costs = horizon.marginal_costs(problem.series, lp, solution.y) / self._template.carried_scale
-        costs = costs[:, : horizon.state_count]
+        costs = horizon.marginal_costs(problem.series, lp, y) / self._template.carried_scale
+        costs = costs[:, : horizon.state_count] / horizon.discounts[:-1, None]
         return -np.vstack([costs, costs[0] if self._periodic else problem.end_prices])
 
     def _use_rows(self, lazy_groups: frozenset[str]) -> None:
         """Starts afresh, with an LP that has these groups of lazy rows."""
         self._whole = self._relaxation(self._steps, lazy_groups)
         self._ledger = Ledger(self._whole.horizon)
-        longest = 0 if self._periodic else LONGEST_TAIL_SHARE * self._steps
+        # Under a discount, no step keeps its share of the gap when the horizon moves on.
+        longest = (
+            0
+            if self._periodic or self._template.formulation.discount_per_h
+            else LONGEST_TAIL_SHARE * self._steps
+        )
         self._tail_steps = [steps for steps in TAIL_STEPS if steps <= longest]
         self._made_tails = []
 

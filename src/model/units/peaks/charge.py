@@ -1,17 +1,23 @@
 """The peak charges, as a plan over part of a period has to see them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from model.signals import Array, Series, window
 from model.units.base import State, View, clip
 from model.units.peaks.billing import Billing, Periods
-from model.units.peaks.meter import Meter
-from model.units.peaks.parts import billing_name
+from model.units.peaks.meter import TIER_MARGIN_SHARE, Meter
+from model.units.peaks.parts import TIER_TOLERANCE, billing_name
+
+# A higher tier can still be chosen tomorrow, but not taken back, and days that call for one tend to pass. So
+# the days beyond a plan are trusted to gain only this share of what its own do.
+TIER_TRUST = 0.5
+TIER_PATIENCE_H = 24
 
 
 class Metered(Protocol):
@@ -76,6 +82,19 @@ class PeakCharge:
                 signals[meter.held] = np.where(is_now, meter.paid_kw(view, own_kw[0]), top_kw)
         return signals
 
+    def import_limit_kw(
+        self, values: Mapping[str, float], expected_kw: Array, planned_kw: float = 0
+    ) -> float:
+        """The most that a step can import without raising a peak beyond what is expected or planned."""
+        limit_kw = math.inf
+        view = View(self.plant.grid_name, values)
+        for meter, own_kw in zip(self.plant.peaks.values(), expected_kw, strict=True):
+            if weight := meter.counts(view):
+                is_raised = weight * planned_kw > (1 + TIER_TOLERANCE) * meter.free_kw(view, own_kw)
+                free_kw = meter.free_kw(view, own_kw, TIER_MARGIN_SHARE) / weight
+                limit_kw = min(limit_kw, planned_kw if is_raised else free_kw)
+        return limit_kw
+
     def _is_in_first_period(self, meter: Meter, signals: Series) -> np.ndarray:
         goes_on = signals[billing_name(meter.tariff.period, "goes_on")]
         return np.logical_and.accumulate(np.append(True, goes_on[1:] != 0))
@@ -108,9 +127,13 @@ class PeakCharge:
         step_h = self.plant.step_h
         for period, meter in {meter.tariff.period: meter for meter in self.plant.peaks.values()}.items():
             is_now = self._is_in_first_period(meter, signals)
-            share = min(is_now.sum() * step_h / (self._periods(meter).hours_left[first] + step_h), 1)
+            seen_h = is_now.sum() * step_h
+            unseen_h = max(self._periods(meter).hours_left[first] + step_h - seen_h, 0)
             billed_h = signals[name := billing_name(period, "billed_h")]
-            signals[name] = billed_h - (1 - share) * billed_h[0] * is_now
+            is_tiered = any(x.tariff.tiers for x in self.plant.peaks.values() if x.tariff.period == period)
+            share = seen_h / (seen_h + unseen_h * (TIER_TRUST if is_tiered else 1))
+            paid_h = share * (billed_h[0] + seen_h + unseen_h)
+            signals[name] = billed_h + (paid_h - seen_h - billed_h[0]) * is_now
         return signals
 
     def expected_kw(self, first: int, carried: Array) -> Array:
@@ -123,6 +146,27 @@ class PeakCharge:
             peaks_kw = self.billing.highest(meter.tariff.period, first, levels_kw)
             expected_kw[:, column] = np.append(peaks_kw, peaks_kw[-1])
         return expected_kw
+
+    def hold_tiers(
+        self, step: int, expected_kw: Array, measured: Mapping[str, float], memory: dict[str, Any]
+    ) -> None:
+        """Lowers a new anchor's peaks to the tier that was chosen, until a higher one has long been wanted.
+
+        A few hours of high load raise the whole forecast, and mostly pass before the stores are empty.
+        """
+        for column, (name, meter) in enumerate(self.plant.peaks.items()):
+            if not meter.tariff.tiers:
+                continue
+            edges = self._periods(meter).edges
+            end = int(next((edge for edge in edges if edge > step), step + len(expected_kw)))
+            wanted_kw = float(meter.top_of_tier_kw(expected_kw[0, column]))
+            chosen = memory[name] if memory.get(name, {}).get("end") == end else {"kw": wanted_kw}
+            held_kw = max(chosen["kw"], float(meter.top_of_tier_kw(measured[name])))
+            wanted_h = (step - chosen.setdefault("wanted_step", step)) * self.plant.step_h
+            if wanted_kw > held_kw and wanted_h < TIER_PATIENCE_H:
+                expected_kw[: end - step, column] = held_kw
+            else:
+                memory[name] = {"end": end, "kw": wanted_kw}
 
     @property
     def tier_steps(self) -> set[int]:

@@ -22,6 +22,8 @@ from model.units.peaks.parts import TIER_TOLERANCE, MeterParts
 
 # To make later days stay this share lower counts as much as a tier.
 SQUEEZE_SHARE = 0.1
+# An inverter's meter and the one that bills may differ by this share, as two of class 1 do.
+TIER_MARGIN_SHARE = 0.01
 
 
 class Meter(MeterParts):
@@ -174,11 +176,11 @@ class Meter(MeterParts):
         """The highest peak that costs no more than is paid or expected."""
         return float(self.top_of_tier_kw(max(expected_kw, self._filled(v, self._kept(v, "kw")))))
 
-    def free_kw(self, v: View, expected_kw: float) -> float:
-        """What all further days may reach, and stay within that."""
+    def free_kw(self, v: View, expected_kw: float, margin_share: float = 0) -> float:
+        """What all further days may reach, and stay within that. Under tiers, with a margin."""
         sums_kw = [0.0, *(rank * self._kept(v, self._mean(rank)) for rank in self._ranks)]
         days = round(self.tariff.days / self._filled(v, 1.0))
-        total_kw = days * self.paid_kw(v, expected_kw)
+        total_kw = days * self.paid_kw(v, expected_kw) * (1 - margin_share * bool(self._thresholds_kw))
         return float(min((total_kw - sums_kw[rank]) / (days - rank) for rank in range(days)))
 
     def end_prices(self, signals: Series, hours_left: float) -> dict[str, float]:

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from model.control.anchor import Anchor, is_insured
 from model.control.controller import Context, Controller, Situation
+from model.control.kinds.mpc.hindsight import Hindsight
 from model.control.kinds.mpc.lookout import Lookout
-from model.control.kinds.mpc.reserve import Reserve
 from model.control.kinds.mpc.robust import Margins
+from model.control.merit.rungs import Decision
 from model.plant.assembly import Plant, lag_steps
 from model.plugins import Needs
 from model.settings import LoopSettings
 from model.signals import Array, Series
 from model.solve.formulation import Formulation
-from model.solve.insurance import reserve_stores
+from model.solve.insurance import DISCOUNT_PER_H, later_exports, reserved_carriers
 from model.solve.planner import Planner
 from model.solve.problem import Problem, as_table
 from model.units.peaks.charge import Draft
@@ -37,7 +38,7 @@ class Planning:
     planner: Planner
     applied_steps: int
     margins: Margins
-    reserve: Reserve | None
+    hindsight: Hindsight
     lookout: Lookout
     sigmas: Array
     is_budget: NDArray[np.bool_]
@@ -69,22 +70,46 @@ class EconomicMpc(Controller):
             inputs = self._planned(now, planning)
         else:
             now.log["solved_by"] = SCHEDULE
-        if planning.reserve:
-            planning.reserve.measure(now.step, now.measured | inputs)
         return inputs
+
+    def _decide_by_worth(self, now: Situation, planning: Planning) -> None:
+        """Tells the fast layer the plan's step, with what the plan's states are worth after it."""
+        context = now.context
+        if context.forecast.is_the_truth:
+            return
+        plant = now.plant
+        plan = now.memory["plan"]
+        dispatch = context.merit_order
+        values = dispatch.measured_values(now.step, now.measured, context.peak.signals(now.step, 1))
+        dispatch.timer.bring_forward(now.step, values)
+        worth_eur = dict(zip(plant.states, plan["worth"][now.step - plan["step"]].tolist(), strict=True))
+        quotes = dispatch.quotes_at(worth_eur, values)
+        values |= self._command(now, now.step)
+        planned_kw = values[plant.import_name] if plant.import_name else 0.0
+        expected_kw = self._peaks_kw(now)
+        # A forecast is a mean, and so has lower peaks than a week of the real load.
+        likely_kw = np.maximum(expected_kw, planning.hindsight.held_peaks_kw(now.step))
+        limit_kw = context.peak.import_limit_kw(values, likely_kw, planned_kw)
+        paid_kw = context.peak.import_limit_kw(values, expected_kw)
+        now.decision = Decision(values, quotes, limit_kw, paid_kw, planned_kw)
+
+    def _peaks_kw(self, now: Situation) -> Array:
+        anchor = now.whole_anchor
+        return anchor.peak_kw[anchor.row(now.step)] if anchor else np.zeros(len(now.plant.peaks))
 
     def planning(self, context: Context) -> Planning:
         plant = context.plant
         settings = context.settings
         margins = Margins(plant, settings, context.lookahead_steps, context.errors)
         insures = is_insured(plant, context.forecast, settings)
-        reserve = Reserve(context) if insures and reserve_stores(plant) else None
+        hindsight = Hindsight(context, reserved_carriers(plant) if insures else ())
         usual = Formulation(
             plant,
             settings.regularisation,
             guarded=margins.names,
             is_insured=insures,
-            keeps_reserve=bool(reserve),
+            discount_per_h=insures * DISCOUNT_PER_H,
+            reserved=hindsight.carriers,
         )
         applied_steps = self._applied_steps(context)
         planner = warm_planner(
@@ -96,7 +121,7 @@ class EconomicMpc(Controller):
         planner.reset()
         sigmas = np.array([state.tube_sigma for state in plant.states.values()])
         is_budget = np.array([state.is_budget for state in plant.states.values()], bool)
-        return Planning(planner, applied_steps, margins, reserve, Lookout(context), sigmas, is_budget)
+        return Planning(planner, applied_steps, margins, hindsight, Lookout(context), sigmas, is_budget)
 
     def _applied_steps(self, context: Context) -> int:
         """The most steps of one plan that are applied. The horizon has to show what the last leads to."""
@@ -108,7 +133,14 @@ class EconomicMpc(Controller):
 
     def _series(self, now: Situation, signals: Series, common: list[Array]) -> list[Array]:
         """A plan's series, in the order of the formulation's `series_names`."""
-        return [*now.plant.series(signals).values(), *common]
+        return [*self._of_the_plant(now, signals), *common]
+
+    def _of_the_plant(self, now: Situation, signals: Series) -> list[Array]:
+        series = now.plant.series(signals)
+        if now.tool(self.planning).planner.formulation.is_insured:
+            # A plan buys late, and must not count on the last kW that the forecast leaves for a car.
+            series |= now.context.merit_order.timer.floors_of_stores(signals)
+        return list(series.values())
 
     def _weight(self, now: Situation, planning: Planning) -> float:
         anchor = now.whole_anchor
@@ -142,8 +174,8 @@ class EconomicMpc(Controller):
         tracked = map(list(plant.states).index, planning.planner.formulation.tracked)
         common = [anchor.states[rows[1:], place] for place in tracked]
         common += planning.margins.along(step, draft.signals)
-        if planning.reserve:
-            common.append(np.full(steps, planning.reserve.needed_kwh(draft.signals)))
+        common += [np.full(steps, kwh) for kwh in planning.hindsight.reserves_kwh(step, draft.signals)]
+        common += later_exports(planning.planner.formulation, draft.signals)
         table = as_table(self._series(now, draft.signals, common), steps)
         start, target, end_prices = map(copies.repeated, (draft.start, anchor.states[end], draft.end_prices))
         return Problem(step, table, start, target, end_prices / count, weight / count)
@@ -157,10 +189,13 @@ class EconomicMpc(Controller):
         if anchor and anchor.first_step > last["step"]:
             return None
         planned = [self._command(now, now.step + ahead) for ahead in range(planning.lookout.steps)]
-        peak_kw = anchor.peak_kw[anchor.row(now.step)] if anchor else np.zeros(len(now.plant.peaks))
         planning.margins.renew(last["step"])
         now.log |= planning.margins.by_column
-        return planning.lookout.safe_command(now.step, now.measured, planned, planning.margins.least, peak_kw)
+        self._decide_by_worth(now, planning)
+        meters = now.meters()
+        return planning.lookout.safe_command(
+            now.step, now.measured, planned, planning.margins.least, self._peaks_kw(now), meters
+        )
 
     def _planned(self, now: Situation, planning: Planning) -> dict[str, float]:
         # If this plan fails, the next step must not go back to the one before.
@@ -171,6 +206,10 @@ class EconomicMpc(Controller):
         plan = planner.plan(problem)
         inputs = copies.mean(plan.inputs[: planning.applied_steps + planning.lookout.steps])
         now.memory["plan"] = {"step": now.step, "inputs": inputs}
+        if not now.context.forecast.is_the_truth:
+            worth = planner.worth_after(problem)[: planning.applied_steps]
+            now.memory["plan"]["worth"] = len(copies.prefixes) * copies.mean(worth)
+        self._decide_by_worth(now, planning)
         now.log |= planning.margins.by_column | {
             "solved_by": plan.solved_by,
             "weight": float(self._weight(now, planning)),

@@ -1,15 +1,16 @@
-"""Between two plans: whether a command that was planned earlier is still safe."""
+"""Between two plans: whether an earlier plan's command is still safe, with the fast layer's help."""
 
 import math
 from collections.abc import Mapping
 
 from model.control.controller import Context
+from model.messages import MeterCommand
 from model.plant.assembly import delay_steps
 from model.signals import Array
-from model.simulation.balancing import Values
 from model.simulation.local_control import LocalControl
 from model.simulation.response import limits, limits_in_step
 from model.simulation.simulator import breaks_rows
+from model.simulation.steering import Values
 from model.units.base import ELECTRICITY, View
 
 # The part of a typical rating by which a flow may pass a limit, which is the solver's tolerance.
@@ -39,10 +40,12 @@ class Lookout:
         planned: list[Values],
         margins: Mapping[str, Array],
         expected_peaks_kw: Array,
+        meters: Mapping[str, MeterCommand] | None = None,
     ) -> Values | None:
         """The first planned command as the plant's own controls would apply it, or None if a plan is needed.
 
         `planned` has `steps` commands. `margins` holds a lower and an upper margin for some of the limits.
+        The fast layer has the orders `meters` in the first step.
         """
         plant = self._plant
         signals = self._forecast.issue(step, self.steps) | self._peak.signals(step, self.steps)
@@ -51,7 +54,7 @@ class Lookout:
         applied = []
         for ahead, command in enumerate(planned):
             values = {name: float(each[ahead]) for name, each in series.items()} | carried | command
-            self._control.apply(values, is_blind=not self._forecast.is_the_truth)
+            self._control.apply(values, None if ahead else meters)
             after = plant.next_states(values)
             landing = after | self._flows_kw(values, command, expected_peaks_kw)
             is_safe = self._is_within(landing, values, margins) and not self._gives_way(command, values)

@@ -58,7 +58,7 @@ class StochasticMpc(EconomicMpc):
         return replace(usual, scenarios=self.scenarios, reacting=reacting)
 
     def _series(self, now: Situation, signals: Series, common: list[Array]) -> list[Array]:
-        own = [x for each in self._futures(now, signals) for x in now.plant.series(each).values()]
+        own = [x for each in self._futures(now, signals) for x in self._of_the_plant(now, each)]
         if self.scenarios == 1:
             return [*own, *common]
         applied_steps = now.tool(self.planning).applied_steps

@@ -13,13 +13,15 @@ from model.control.kinds.rule.standby import Pauses, Standby, slow_units
 from model.control.kinds.rule.stores import PRICING_EVERY_H, Stores
 from model.control.merit.dispatch import Dispatch
 from model.control.merit.market import Market
+from model.control.merit.rungs import Decision
 from model.plant.assembly import Plant
 from model.plant.coarse import means
 from model.plant.start import resting
 from model.plugins import Needs
 from model.settings import LoopSettings
 from model.signals import Series, length
-from model.simulation.balancing import Values
+from model.simulation.steering import Values
+from model.units.peaks.meter import TIER_MARGIN_SHARE
 
 
 class Rule(RuleSettings, Controller):
@@ -48,11 +50,14 @@ class Rule(RuleSettings, Controller):
         dispatch = outlook.dispatch
         values = dispatch.measured_values(step, now.measured, now.context.peak.signals(step, 1))
         dispatch.timer.bring_forward(step, values)
+        outlook.measure(step, values)
         hour = outlook.update(step, values)
         dispatch.run_jobs(values, {name: step in steps for name, steps in now.memory["job_steps"].items()})
         import_limit_kw = outlook.import_limit_kw(hour, values)
         market = dispatch.market(values, outlook.stores.set_points(values), import_limit_kw=import_limit_kw)
-        outlook.stores.quote(market, values, hour)
+        now.decision = Decision(values, outlook.stores.quotes(values, hour), import_limit_kw)
+        for name, quote in now.decision.quotes.items():
+            market.add_quote(name, quote)
         for name, standby in outlook.standbys.items():
             market.keep_at_least(name, standby.least_share(hour, values))
         waiting = outlook.pauses.worth_waiting(hour)
@@ -79,7 +84,10 @@ class Outlook:
         self._hour_steps = plant.day_steps // 24
         self.dispatch = Dispatch(plant, context.forecast.issue, settings, context.memory)
         self.stores = Stores(plant, settings, self.dispatch, context.memory)
-        self._shavers = [Shaver(plant, meter, settings, context.memory) for meter in plant.peaks.values()]
+        margin_share = 0.0 if context.forecast.is_the_truth else TIER_MARGIN_SHARE
+        self._shavers = [
+            Shaver(plant, x, settings, context.memory, margin_share) for x in plant.peaks.values()
+        ]
         self.pauses = Pauses(plant)
         self._slow_units = [
             (carrier, name)
@@ -118,11 +126,17 @@ class Outlook:
     def import_limit_kw(self, hour: int, values: Values) -> float:
         if not self._shavers:
             return math.inf
-        now = self._cleared(values)
-        limit_kw = min(shaver.import_kw(now.import_kw, hour, values) for shaver in self._shavers)
-        for shaver in self._shavers:
-            shaver.measure(now.import_kw, values)
-        return limit_kw
+        load_kw = self._cleared(values).import_kw
+        return min(shaver.import_kw(load_kw, hour, values) for shaver in self._shavers)
+
+    def measure(self, step: int, values: Values) -> None:
+        """Tells the shavers what the last step would have imported with the stores idle."""
+        if self._shavers and step:
+            signals = self._forecast.measured(step - 1, 1, step)
+            last = values | {name: float(x[0]) for name, x in self._plant.series(signals).items()}
+            load_kw = self._cleared(last).import_kw
+            for shaver in self._shavers:
+                shaver.measure(load_kw, last)
 
     def _plan_jobs(self, step: int, values: Values, *, expects_loads: bool) -> None:
         signals = self._forecast.issue(step, self._plant.day_steps)

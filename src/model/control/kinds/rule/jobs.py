@@ -8,7 +8,7 @@ from model.control.merit.ladder import Ladder, cost_eur_h
 from model.control.merit.market import Market
 from model.plant.assembly import Plant
 from model.signals import Array, Series
-from model.simulation.balancing import Values
+from model.simulation.steering import Values
 from model.units.base import View
 from model.units.general.task import DailyJob
 

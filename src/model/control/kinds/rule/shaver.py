@@ -10,7 +10,7 @@ from model.control.kinds.rule.settings import RuleSettings
 from model.plant.assembly import Plant
 from model.plant.probe import load_points
 from model.signals import Array
-from model.simulation.balancing import Values
+from model.simulation.steering import Values
 from model.units.base import ELECTRICITY, View
 from model.units.peaks.meter import Meter
 
@@ -23,7 +23,10 @@ class Shaver:
     Its limits are on what the meter counts, which is the import times the weight of its window.
     """
 
-    def __init__(self, plant: Plant, meter: Meter, settings: RuleSettings, memory: dict[str, Any]) -> None:
+    def __init__(
+        self, plant: Plant, meter: Meter, settings: RuleSettings, memory: dict[str, Any], margin_share: float
+    ) -> None:
+        self._margin_share = margin_share
         self._plant = plant
         self.meter = meter
         self._settings = settings
@@ -47,7 +50,7 @@ class Shaver:
     def _limit_kw(self, values: Values) -> float:
         """It is at least what is paid for already."""
         suitable_kw = max([self._expected_limit_kw, *self._daily_limits_kw])
-        return self.meter.free_kw(View(self._plant.grid_name, values), suitable_kw)
+        return self.meter.free_kw(View(self._plant.grid_name, values), suitable_kw, self._margin_share)
 
     def imports_ahead_kw(self, hours: Sequence[Values], values: Values) -> list[float]:
         """The import that it means to hold in each of these hours."""

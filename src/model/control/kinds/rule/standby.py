@@ -7,7 +7,7 @@ import numpy as np
 from model.control.merit.ladder import Ladder
 from model.control.merit.market import Market
 from model.plant.assembly import Plant
-from model.simulation.balancing import Values, apply
+from model.simulation.steering import Values, apply
 from model.units.base import View
 from model.units.general.committed import CommittedUnit
 from model.units.general.converter import Converter
@@ -51,8 +51,8 @@ class Standby:
         needed = self._needed_shares[hour:]
         share = 0.0
         if unit.ramp_kw and (available_kw := unit.available_kw(view)):
-            # An hour's mean can be needed from the first step of that hour.
-            leads_h = np.maximum(np.arange(len(needed)) - 1 + unit.step_h, 0)
+            # An hour's mean can be needed from its first step. The step at hand is the market's to serve.
+            leads_h = np.maximum(np.arange(len(needed)) - 1 + unit.step_h, unit.step_h)
             share = float(np.max(needed - unit.ramp_kw / unit.step_h / available_kw * leads_h))
         pause = slice(hour, hour + 1 + math.ceil(unit.min_down_h))
         is_missed = self._needed_shares[pause].any() or self._lack_kw[pause].sum() > self._stock_kwh(values)

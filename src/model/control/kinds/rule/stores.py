@@ -16,7 +16,7 @@ from model.plant.assembly import Plant
 from model.plant.coarse import means
 from model.plant.start import cooled_states
 from model.signals import Series, length
-from model.simulation.balancing import Values
+from model.simulation.steering import Values
 from model.units.base import ELECTRICITY, View, clip
 
 PRICING_EVERY_H = 6
@@ -45,9 +45,10 @@ class Stores:
         held_state = self._plant.held_state
         return {carrier: clip(values[held_state(carrier)], *swing) for carrier, swing in self._swings.items()}
 
-    def quote(self, market: Market, values: Values, hour: int) -> None:
-        """Enters each store's offer for the step at hand. `hour` counts from the last pricing."""
+    def quotes(self, values: Values, hour: int) -> dict[str, Quote]:
+        """Each store's offer for the step at hand. `hour` counts from the last pricing."""
         plant = self._plant
+        quotes = {}
         for name, carrier in self.carriers.items():
             if name in plant.storages:
                 level_kwh = plant.stored_kwh(name, values)
@@ -63,9 +64,10 @@ class Stores:
                 duties = []
             slices = self._traders[name].slices(name, hour, level_kwh, plant.step_h, least_kw, most_kw)
             if name in self._cooled:
-                market.add_quote(name, Quote(carrier, -most_kw, mirrored(slices)))
+                quotes[name] = Quote(carrier, -most_kw, mirrored(slices))
             else:
-                market.add_quote(name, Quote(carrier, least_kw, [*slices, *duties]))
+                quotes[name] = Quote(carrier, least_kw, [*slices, *duties])
+        return quotes
 
     def price(
         self, outlook: list[Market], signals: Series, values: Values, *, is_new_day: bool, is_repeated: bool

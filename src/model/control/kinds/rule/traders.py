@@ -42,6 +42,7 @@ class Prices:
     def __init__(self, ladders: list[Ladder]) -> None:
         self.buys = [ladder.above() for ladder in ladders]
         self.sells = [ladder.below() for ladder in ladders]
+        self.surplus_eur_kwh = [ladder.surplus_eur_kwh for ladder in ladders]
         self.is_tight = any(ladder.need_kw > TIGHT_SHARE * ladder.total_kw for ladder in ladders)
         slices = [each for ladder in ladders for each in ladder.slices]
         self.dearest_eur_kwh = max([0.0, *(x.eur_kwh for x in slices if not x.is_last_resort)])
@@ -115,6 +116,9 @@ class Trader:
         end_eur_kwh = worth_at_level(
             np.array(daily_worth[-remembered_days(turnover_h) :]), levels, least_eur_kwh
         )
+        if stays_full:
+            # Against a peak that is not forecast, it fills at its first chance and empties at its last.
+            prices.surplus_eur_kwh = [math.inf] * len(prices.buys)
         curve = WorthCurve.of(np.full(END_LEVELS, store.capacity_kwh / END_LEVELS), end_eur_kwh, 0, math.inf)
         changing = changing or len(prices.buys) * [StoreHour(store.charge_kw, store.discharge_kw)]
         curves = self._curves(store, curve, prices, changing)
@@ -134,7 +138,9 @@ class Trader:
         """The worth of its energy at the end of each hour."""
         curves = [last.holding(hours[-1].floor_kwh - self._reserve_kwh, store.duty_eur_kwh)]
         for hour in range(len(hours) - 1, 0, -1):
-            earlier = curves[-1].before(store, hours[hour], prices.buys[hour], prices.sells[hour], hour)
+            earlier = curves[-1].before(
+                store, hours[hour], prices.buys[hour], prices.sells[hour], hour, prices.surplus_eur_kwh[hour]
+            )
             curves.append(earlier.holding(hours[hour - 1].floor_kwh - self._reserve_kwh, store.duty_eur_kwh))
         return curves[::-1]
 

@@ -8,7 +8,8 @@ import numpy as np
 from model.control.merit.ladder import Slice, within
 from model.signals import Array
 
-# A chance an hour further ahead counts as worse by this share, so of two equal ones the first is taken.
+# A price moves by this share for each hour ahead, so that of equal chances a surplus is stored first and sold
+# last, and a store is used first and filled from a paid supply last.
 DOUBT_PER_H = 1e-4
 
 
@@ -78,20 +79,30 @@ class WorthCurve:
         return float(self.tops_kwh[self.eur_kwh > eur_kwh].max(initial=0))
 
     def before(
-        self, store: Reservoir, hour: StoreHour, buys: list[Slice], sells: list[Slice], lead_h: float
+        self,
+        store: Reservoir,
+        hour: StoreHour,
+        buys: list[Slice],
+        sells: list[Slice],
+        lead_h: float,
+        surplus_eur_kwh: float,
     ) -> Self:
         """The curve an hour earlier, in which the store can take `buys` and displace `sells`.
 
         The dearest uses have the first claim on what is stored. What can still be bought need not be stored,
-        so it drops out at the dear end, and leaves its price in its place.
+        so it drops out at the dear end, and leaves its price in its place. Up to `surplus_eur_kwh`, a price
+        is that of energy which is left over.
         """
-        doubt = DOUBT_PER_H * lead_h
+
+        def doubted(eur_kwh: float) -> float:
+            return eur_kwh + DOUBT_PER_H * lead_h * abs(eur_kwh) * (1 if eur_kwh <= surplus_eur_kwh else -1)
+
         bought = [
-            (kw * store.charge_efficiency, store.cost_of_storing(price + doubt * abs(price)))
+            (kw * store.charge_efficiency, store.cost_of_storing(doubted(price)))
             for kw, price in within(buys, hour.charge_kw)
         ]
         sold = [
-            (kw / store.discharge_efficiency, store.gain_of_releasing(price - doubt * abs(price)))
+            (kw / store.discharge_efficiency, store.gain_of_releasing(doubted(price)))
             for kw, price in within(sells, hour.discharge_kw)
         ]
         drawn = [(hour.draw_kw, store.duty_eur_kwh)] if hour.draw_kw else []

@@ -39,9 +39,9 @@ class Horizon(HorizonMatrix):
         """Presolve folds up a peak's level states, and so beats any start but a near one."""
         self._lower, self._upper = self._limits_without_series()
         self._bounds = [SeriesBound(template, row) for row in np.flatnonzero(template.is_bound).tolist()]
-        self._base_costs = template.costs.on_values[0] + np.append(
-            template.penalty, np.zeros(self.carried_count)
-        )
+        self._penalties = np.append(template.penalty, np.zeros(self.carried_count))
+        self._base_costs = template.costs.on_values[0] + self._penalties
+        self.discounts = template.formulation.discounts(steps)
         self._rows_on_carried = template.matrix[self.rows_in_use, self.width :]
         self._left_out = LeftOutRows(template, ~(self.rows_in_use | template.is_bound))
 
@@ -91,6 +91,10 @@ class Horizon(HorizonMatrix):
             terms = self.template.costs
             series_prices = problem.series @ terms.factor_on_series[0] + terms.on_series[0]
             fixed_eur = (series_prices * problem.series).sum(axis=1) + terms.constant[0]
+        if self.discounts[-1] != 1:
+            money = costs_by_series + self.template.costs.on_values[0]
+            of_values = self.discounts[:-1, None] * money + self._penalties
+            fixed_eur *= self.discounts[:-1]
         if problem.cost_factor != 1:
             of_values *= problem.cost_factor
             fixed_eur *= problem.cost_factor
@@ -125,7 +129,7 @@ class Horizon(HorizonMatrix):
         row_lower[self.rows.terminal] = row_upper[self.rows.terminal] = problem.target / self.state_scale
         row_lower[self.rows.budget] = -np.inf
         row_upper[self.rows.budget] = problem.slack_budget
-        prices = problem.cost_factor * problem.end_prices * self.state_scale
+        prices = problem.cost_factor * self.discounts[-1] * problem.end_prices * self.state_scale
         pulls = problem.pulls * self.state_scale
         above_and_below = np.concatenate([pulls + prices, pulls - prices])
         lp.cost[self.columns.slacks] = above_and_below + problem.weight * self.slack_sigmas

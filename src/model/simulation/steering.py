@@ -1,6 +1,6 @@
-"""Units moved to balance a carrier after a surprise: by the simulator, and under a daily schedule."""
+"""What a unit gives and costs between no load and full load, and how it is set."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from model.plant.assembly import Plant
@@ -8,9 +8,6 @@ from model.plant.probe import prefixed
 from model.units.base import View, clip
 
 Values = dict[str, float]
-
-# An imbalance below this part of a carrier's flows is the solver's tolerance.
-BALANCE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,48 +117,3 @@ def apply(plant: Plant, name: str, carrier: str, inputs: Mapping[str, float], va
     values.update(prefixed(name, inputs))
     values.update(prefixed(name, unit.saturate(view)))
     return float(unit.flows_kw(view)[carrier])
-
-
-def rebalance(
-    plant: Plant,
-    carrier: str,
-    values: Values,
-    movable: Callable[[], list[Offer]],
-) -> float:
-    """Moves the carrier's stores, and then the offers in order of price. Returns the surplus that is left."""
-    flows_kw = plant.carrier_flows_kw(carrier, values)
-    tolerance_kw = BALANCE_TOLERANCE * max(sum(map(abs, flows_kw.values())), plant.size_kw)
-
-    def surplus_kw() -> float:
-        total_kw = sum(flows_kw.values())
-        return total_kw if abs(total_kw) > tolerance_kw else 0.0
-
-    def move(name: str, inputs: Mapping[str, float]) -> None:
-        before = {key: values[key] for key in prefixed(name, inputs)}
-        was_short = surplus_kw() < 0
-        flow_kw = apply(plant, name, carrier, inputs, values)
-        if flow_kw > flows_kw[name] if was_short else flow_kw < flows_kw[name]:
-            flows_kw[name] = flow_kw
-        else:
-            # It did not help, or will answer only in a later step.
-            values.update(before)
-            apply(plant, name, carrier, {}, values)
-
-    # A minimum load can overshoot, which the second round takes back.
-    for _ in range(2):
-        for name in flows_kw:
-            if name in plant.storages and surplus_kw():
-                move(name, plant.units[name].exchange(View(name, values), flows_kw[name] - surplus_kw()))
-        if not (first_kw := surplus_kw()):
-            break
-        for offer in movable()[:: 1 if first_kw < 0 else -1]:
-            if surplus_kw() * first_kw > 0:
-                share = offer.share(flows_kw[offer.name] - surplus_kw())
-                move(offer.name, plant.units[offer.name].steer(View(offer.name, values), share))
-    # A store that leaks at its floor is topped up, but not with energy that is not there.
-    for name in flows_kw:
-        if name in plant.storages and flows_kw[name] < 0 and surplus_kw() < 0:
-            share = max(1 - surplus_kw() / flows_kw[name], 0)
-            flows = [spec.name for spec in plant.units[name].inputs() if not spec.binary]
-            move(name, {key: share * values[f"{name}_{key}"] for key in flows})
-    return surplus_kw()
