@@ -19,8 +19,8 @@ SELLING = GRID | {"export_kw": 50, "price_eur_mwh": 300, "export_price_eur_mwh":
 YEAR = ["+grid=year", "week=2023-03-16", "reference_days=2", "anchor.days=2"]
 
 
-def applied(units, inputs, meters, start=None, **truth):
-    plant = Plant(units, step_minutes=60)
+def applied(units, inputs, meters, start=None, step_minutes=60, **truth):
+    plant = Plant(units, step_minutes=step_minutes)
     signals = {name: np.array([float(value)]) for name, value in truth.items()}
     simulator = Simulator(plant, Regularisation(), signals)
     record, after = simulator.step(0, at_rest(plant, signals) | (start or {}), inputs, None, meters)
@@ -105,6 +105,31 @@ def test_a_thermal_mass_takes_a_surprise_until_its_band_ends(use_kw, end_c):
         units, {"boiler_output_kw": 10}, {"heat": {"reserves": [{"unit": "boiler"}]}}, use_kw=use_kw
     )
     assert record["end_hall_temp_c"] == pytest.approx(end_c)
+
+
+@pytest.mark.parametrize(("use_kw", "start_c", "limit_c"), [(5, 21.9, 22), (35, 20.1, 20)])
+def test_a_heat_pump_whose_meter_lags_by_a_step_still_holds_the_band(use_kw, start_c, limit_c):
+    band = {"min_c": 20, "max_c": 22, "capacity_gj_per_k": 0.036, "loss_kw_per_k": 0, "surroundings_c": 0}
+    pump = {"type": "heat_pump", "power_kw": 10, "cop": 4}
+    units = {"hall": {"type": "heat_network", "demand_kw": "use_kw", **band}, "pump": pump, "grid": GRID}
+    start = {"hall_temp_c": start_c, "pump_level": 0.5}
+    meters = {"heat": {"reserves": [{"unit": "pump"}]}}
+    truth = {"use_kw": use_kw, "price_eur_mwh": 100}
+    record = applied(units, {"pump_input": 0.5}, meters, start, step_minutes=5, **truth)
+    assert record["end_hall_temp_c"] == pytest.approx(limit_c)
+
+
+def test_a_corrected_schedule_does_not_follow_its_plan_out_of_the_band():
+    """The cold spell ends at midnight, when the day's plan expects it to go on."""
+    band = {"min_c": 60, "max_c": 65, "capacity_gj_per_k": 0.18, "loss_kw_per_k": 0, "surroundings_c": 0}
+    boiler = source(50, "heat", price_eur_mwh=80)
+    units = {"hall": {"type": "heat_network", "demand_kw": "use_kw", **band}, "boiler": boiler}
+    words = written(units, use_kw=np.where(hours(22) // 24 == 15, 70, 30))
+    words += ["days=2", "forecast.kind=persistence", "axes.controller=[unit_commitment]"]
+    (run,) = results(*YEAR, *words)
+    second_day = run["trajectory"][24:]
+    assert second_day["hall_temp_c"][0] < 55
+    assert second_day["hall_temp_c"][-1] > 59.5
 
 
 def home(grid=SELLING, *, sun_kw=5.0, changed_h=None, **cells):

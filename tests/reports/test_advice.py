@@ -92,6 +92,17 @@ def test_the_headline_is_against_the_best_rival_that_keeps_the_limits():
     assert "fixed daily schedule is 82 € below" in verdict.caveats[-1]
 
 
+@pytest.mark.parametrize(("rule", "opening"), [([102, 103] * 2, "saves 10 ±"), ([97, 102] * 2, "pays 2.0")])
+def test_a_close_rival_that_misses_the_limits_is_not_advised_but_bounds_the_saving(rule, opening):
+    table = weekly({"empc": [100] * 4, "rule": rule, "idle": [150, 151] * 2})
+    table = table.with_columns(band_breach_k_h=50.0 * (pl.col("controller") == "rule"))
+    verdict = Verdict(standings(table, 1, NAMES))
+    assert (verdict.best_rival.controller, verdict.is_for_mpc) == ("rule", True)
+    assert verdict.headline.startswith(f"MPC {opening}")
+    assert "limits less well" in verdict.caveats[-1]
+    assert "MPC saves 202 ±" in verdict.caveats[-1]
+
+
 @pytest.mark.parametrize("rule", [[104, 97, 103, 98], [100] * 4, [95] * 4])
 def test_without_a_clear_gain_the_advice_is_the_rival(rule):
     verdict = Verdict(standings(weekly({"empc": [100] * 4, "rule": rule, "idle": [150] * 4}), 1, NAMES))

@@ -135,15 +135,11 @@ def cold_snaps():
     return written(SMALL_BOILER, heat_kw=30 + is_evening * np.random.default_rng(0).uniform(30, 45, 24 * 27))
 
 
-def cold_days():
-    """The same boiler, where a surprise lasts longer than MPC keeps a reserve for."""
-    cold_kw = 20 + 10 * np.random.default_rng(0).choice([0, 1], 27).repeat(24)
-    return written(SMALL_BOILER, heat_kw=30 + (hours(27) % 24 >= 12) * cold_kw)
-
-
-def test_mpc_gets_margins_where_it_leaves_demand_unserved_and_the_rivals_are_offered_them():
+def test_mpc_gets_margins_where_it_leaves_demand_unserved_and_the_rivals_are_offered_them(monkeypatch):
+    """MPC's own reserve would cover these evenings, so it keeps none here."""
+    monkeypatch.setattr("model.control.kinds.mpc.economic.reserved_carriers", lambda plant: ())
     rivals = "blocks.rivals.axes.controller=[unit_commitment,idle]"
-    words = ["+grid=advise", *ONE_SETTING, rivals, *cold_days(), "days=4", "advice.unbroken=false"]
+    words = ["+grid=advise", *ONE_SETTING, rivals, *cold_snaps(), "days=4", "advice.unbroken=false"]
     _, guarded, _ = compute(*words)
     _, bare, _ = compute(*words, "robust.risk=null", "out=bare")
     own, own_bare = (table.filter(role="judge", controller="empc") for table in (guarded, bare))

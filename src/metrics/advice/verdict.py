@@ -1,5 +1,6 @@
 """What to run, and what that saves, in the sentences that the terminal and the report share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,15 +21,31 @@ class Verdict:
     def keeps_limits(self, rival: Standing) -> bool:
         return rival.misses.is_no_worse_than(self.own.misses)
 
+    def _cheapest(self, rivals: Iterable[Standing]) -> Standing | None:
+        """The cheapest of these rivals, or of all if they are none. Of equals, the simplest, which is last."""
+        if not (rivals := list(rivals) or self.standings[1:]):
+            return None
+        most_eur = min(rival.saving_eur.mean for rival in rivals) + self.negligible_eur
+        return next(rival for rival in reversed(rivals) if rival.saving_eur.mean <= most_eur)
+
+    @cached_property
+    def _safe_rival(self) -> Standing | None:
+        """The cheapest rival that keeps the limits as well as MPC, or the cheapest of all if none does."""
+        return self._cheapest(filter(self.keeps_limits, self.standings[1:]))
+
     @cached_property
     def best_rival(self) -> Standing | None:
-        """The cheapest rival that keeps the limits as well as MPC, or the cheapest of all if none does."""
-        rivals = self.standings[:0:-1]
-        if not (rivals := list(filter(self.keeps_limits, rivals)) or rivals):
-            return None
-        # Of equals, the simplest, which is listed last.
-        least_eur = min(rival.saving_eur.mean for rival in rivals)
-        return next(rival for rival in rivals if rival.saving_eur.mean <= least_eur + self.negligible_eur)
+        """The rival that MPC's saving is stated over.
+
+        One that misses the limits more often may be mended for little, so no more is claimed than over it.
+        That does not hold for one that clearly undercuts MPC, which has bought its bill with its misses.
+        """
+        if not self.is_for_mpc:
+            return self.advised
+        return self._cheapest(x for x in self.standings[1:] if self.keeps_limits(x) or not self._undercuts(x))
+
+    def _undercuts(self, rival: Standing) -> bool:
+        return rival.saving_eur.mean + (rival.saving_eur.half_width or 0) < -self.negligible_eur
 
     @property
     def negligible_eur(self) -> float:
@@ -54,7 +71,7 @@ class Verdict:
     @cached_property
     def advised(self) -> Standing:
         """The controller to run. MPC has to beat the best rival clearly, and not by serving less demand."""
-        rival = self.best_rival
+        rival = self._safe_rival
         if rival is None or not self.keeps_limits(rival):
             return self.own
         least_eur = self.negligible_eur - min(rival.unserved_saving_eur, 0)
@@ -82,8 +99,7 @@ class Verdict:
         if (rival := self.best_rival) is None:
             return ""
         saving = rival.saving_eur
-        best = "the best rival" if self.keeps_limits(rival) else "the cheapest rival"
-        whom = f"{best}, which is {rival.prose_name}"
+        whom = f"the best rival, which is {rival.prose_name}"
         if saving.mean < 0:
             return f"MPC pays {saving.times(-1).text} € more {self.period} than {whom}.{self._in_cash(rival)}"
         doubt = "" if self.is_for_mpc or saving.half_width is None else " That is no clear gain."
@@ -112,8 +128,13 @@ class Verdict:
             found.append("That is part of a year, and the other seasons may differ.")
         if best is None:
             return found
-        if not self.keeps_limits(best):
+        if (safe := self._safe_rival) is None or not self.keeps_limits(safe):
             found.append("No rival keeps the limits as well as MPC.")
+        elif not self.keeps_limits(best):
+            found.append(
+                f"That rival keeps the plant's limits less well. Over {safe.prose_name}, which keeps them as "
+                f"well, MPC saves {safe.saving_eur.text} €."
+            )
         elif not self.own.misses.is_no_worse_than(best.misses):
             found.append(f"MPC keeps the limits less well than {best.prose_name}.")
         for rival in self.standings[1:]:

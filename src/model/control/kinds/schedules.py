@@ -132,7 +132,9 @@ class Correction:
             return clip(net_kw, *self._rule.floating_kw(carrier, values)) - net_kw
         lagging = {o.name for o in market if any(not s.discrete for s in plant.units[o.name].states())}
         missed_kw = sum(planned_kw[unit] - now_kw[unit] for unit in now_kw if unit not in lagging)
-        return float(self._rule.thermostat_kw(carrier, values, planned[name]) + missed_kw)
+        # A plan that expects too much demand may leave the band, where the plant need not follow.
+        set_point = clip(planned[name], *plant.band(name, values))
+        return float(self._rule.thermostat_kw(carrier, values, set_point) + missed_kw)
 
     def _hold(self, carrier: str, market: list[Offer], planned: Values, values: Values) -> None:
         """Makes up for what the forecast missed."""
