@@ -119,8 +119,9 @@ def test_a_heat_pump_whose_meter_lags_by_a_step_still_holds_the_band(use_kw, sta
     assert record["end_hall_temp_c"] == pytest.approx(limit_c)
 
 
-def test_a_corrected_schedule_does_not_follow_its_plan_out_of_the_band():
-    """The cold spell ends at midnight, when the day's plan expects it to go on."""
+def test_a_corrected_schedule_does_not_follow_its_plan_out_of_the_band(monkeypatch):
+    """The cold spell ends at midnight, when the day's plan expects it to go on. No fast layer helps."""
+    monkeypatch.setattr("model.simulation.fast_layer.FastLayer.follow", lambda *_: None)
     band = {"min_c": 60, "max_c": 65, "capacity_gj_per_k": 0.18, "loss_kw_per_k": 0, "surroundings_c": 0}
     boiler = source(50, "heat", price_eur_mwh=80)
     units = {"hall": {"type": "heat_network", "demand_kw": "use_kw", **band}, "boiler": boiler}

@@ -22,7 +22,7 @@ class Verdict:
         return rival.misses.is_no_worse_than(self.own.misses)
 
     def _cheapest(self, rivals: Iterable[Standing]) -> Standing | None:
-        """The cheapest of these rivals, or of all if they are none. Of equals, the simplest, which is last."""
+        """The cheapest of these, or of all if there are none. Of equals, the simplest, which is last."""
         if not (rivals := list(rivals) or self.standings[1:]):
             return None
         most_eur = min(rival.saving_eur.mean for rival in rivals) + self.negligible_eur
