@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import sweep
@@ -19,8 +20,8 @@ SELLING = GRID | {"export_kw": 50, "price_eur_mwh": 300, "export_price_eur_mwh":
 YEAR = ["+grid=year", "week=2023-03-16", "reference_days=2", "anchor.days=2"]
 
 
-def applied(units, inputs, meters, start=None, step_minutes=60, **truth):
-    plant = Plant(units, step_minutes=step_minutes)
+def applied(units, inputs, meters, start=None, **truth):
+    plant = Plant(units, step_minutes=60)
     signals = {name: np.array([float(value)]) for name, value in truth.items()}
     simulator = Simulator(plant, Regularisation(), signals)
     record, after = simulator.step(0, at_rest(plant, signals) | (start or {}), inputs, None, meters)
@@ -107,16 +108,29 @@ def test_a_thermal_mass_takes_a_surprise_until_its_band_ends(use_kw, end_c):
     assert record["end_hall_temp_c"] == pytest.approx(end_c)
 
 
-@pytest.mark.parametrize(("use_kw", "start_c", "limit_c"), [(5, 21.9, 22), (35, 20.1, 20)])
-def test_a_heat_pump_whose_meter_lags_by_a_step_still_holds_the_band(use_kw, start_c, limit_c):
+@pytest.mark.parametrize("dead_time_s", [0, 200, 280, 300])
+@pytest.mark.parametrize(("use_kw", "import_kw", "limit_c"), [(5, 50, 22), (35, 50, 20), (20, 3, 20)])
+def test_a_heat_pump_that_answers_a_step_late_still_holds_the_limits(use_kw, import_kw, limit_c, dead_time_s):
+    """Its set point is 20 kW of heat throughout, for which it draws 5."""
     band = {"min_c": 20, "max_c": 22, "capacity_gj_per_k": 0.036, "loss_kw_per_k": 0, "surroundings_c": 0}
-    pump = {"type": "heat_pump", "power_kw": 10, "cop": 4}
-    units = {"hall": {"type": "heat_network", "demand_kw": "use_kw", **band}, "pump": pump, "grid": GRID}
-    start = {"hall_temp_c": start_c, "pump_level": 0.5}
-    meters = {"heat": {"reserves": [{"unit": "pump"}]}}
-    truth = {"use_kw": use_kw, "price_eur_mwh": 100}
-    record = applied(units, {"pump_input": 0.5}, meters, start, step_minutes=5, **truth)
-    assert record["end_hall_temp_c"] == pytest.approx(limit_c)
+    units = {
+        "hall": {"type": "heat_network", "demand_kw": "use_kw", **band},
+        "pump": {"type": "heat_pump", "power_kw": 10, "cop": 4, "dead_time_s": dead_time_s},
+        "boiler": source(20 if import_kw < 5 else 1e-3, "heat"),
+        "grid": GRID | {"power_kw": import_kw, "price_eur_mwh": 100},
+    }
+    plant = Plant(units, step_minutes=5)
+    signals = {"use_kw": np.full(100, float(use_kw))}
+    simulator, carried = Simulator(plant, Regularisation(), signals), at_rest(plant, signals)
+    meters = {"heat": {"reserves": [{"unit": "boiler"}, {"unit": "pump"}]}}
+    meters["electricity"] = {"reserves": [{"unit": "pump"}]}
+    records = []
+    for step in range(100):
+        record, carried = simulator.step(step, carried, {"pump_input": 0.5}, None, meters)
+        records.append(record)
+    settled = pl.DataFrame(records[50:])
+    assert (settled["hall_temp_c"] - limit_c).abs().max() < 0.3
+    assert settled["grid_import_kw"].mean() < import_kw + 1
 
 
 def test_a_corrected_schedule_does_not_follow_its_plan_out_of_the_band(monkeypatch):
@@ -279,6 +293,23 @@ def test_a_peak_charge_fills_no_store_beyond_what_can_shave_it(cells):
     mpc, idle = results(*YEAR, *words, "days=6", "axes.controller=[empc,idle]")
     assert mpc["bill_eur"] < idle["bill_eur"]
     assert mpc["trajectory"]["end_cells_soc"][-1] < 0.5
+
+
+def test_under_a_peak_charge_a_store_that_serves_the_site_is_not_charged_from_the_grid():
+    grid = GRID | {"price_eur_mwh": 300, "export_price_eur_mwh": 0, "peak_eur_kw": 10}
+    cells = store(500, 1, charge_efficiency=0.95, discharge_efficiency=0.95)
+    use_kw = np.random.default_rng(3).gamma(3, 0.4, 24 * 25)
+    words = written({"site": need("use_kw"), "cells": cells, "grid": grid}, use_kw=use_kw)
+    (run,) = results(*YEAR, *words, "days=2", "axes.controller=[empc]")
+    assert run["trajectory"]["cells_charge_kw"].sum() < 0.1 * run["trajectory"]["cells_discharge_kw"].sum()
+
+
+def test_the_rule_shaves_no_peak_that_costs_less_than_the_wear():
+    cells = store(10, 5, wear_eur_mwh=200)
+    units = {"site": need("use_kw"), "cells": cells, "grid": GRID | {"price_eur_mwh": 300, "peak_eur_kw": 1}}
+    words = written(units, use_kw=np.random.default_rng(3).gamma(3, 0.4, 24 * 36))
+    rule, idle = results(*YEAR, *words, "days=14", "start.cells_soc=1", "axes.controller=[rule,idle]")
+    assert rule["bill_corrected_eur"] < 1.005 * idle["bill_corrected_eur"]
 
 
 @pytest.mark.parametrize(

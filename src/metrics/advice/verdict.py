@@ -40,8 +40,8 @@ class Verdict:
         One that misses the limits more often may be mended for little, so no more is claimed than over it.
         That does not hold for one that clearly undercuts MPC, which has bought its bill with its misses.
         """
-        if not self.is_for_mpc:
-            return self.advised
+        if not (self.is_for_mpc and self._safe_rival and self.keeps_limits(self._safe_rival)):
+            return self._safe_rival
         return self._cheapest(x for x in self.standings[1:] if self.keeps_limits(x) or not self._undercuts(x))
 
     def _undercuts(self, rival: Standing) -> bool:
@@ -132,15 +132,18 @@ class Verdict:
             found.append("No rival keeps the limits as well as MPC.")
         elif not self.keeps_limits(best):
             found.append(
-                f"That rival keeps the plant's limits less well. Over {safe.prose_name}, which keeps them as "
-                f"well, MPC saves {safe.saving_eur.text} €."
+                f"That rival keeps the plant's limits less well. Over {safe.prose_name}, which keeps "
+                f"them, MPC saves {safe.saving_eur.text} €."
             )
-        elif not self.own.misses.is_no_worse_than(best.misses):
-            found.append(f"MPC keeps the limits less well than {best.prose_name}.")
+        advised = self.advised
+        if safer := [x for x in self.standings if not advised.misses.is_no_worse_than(x.misses)]:
+            name = min(safer, key=lambda each: each.saving_eur.mean).prose_name
+            found.append(f"The plant keeps its limits better under {name} than under {advised.prose_name}.")
         for rival in self.standings[1:]:
             if (less_eur := best.saving_eur.mean - rival.saving_eur.mean) > self.negligible_eur:
+                below_mpc = f", and {euros(-rival.saving_eur.mean)} € below MPC's" * self._undercuts(rival)
                 found.append(
-                    f"The bill of {rival.prose_name} is {euros(less_eur)} € below that of {best.prose_name}, "
-                    "but it misses the plant's limits too often."
+                    f"The bill of {rival.prose_name} is {euros(less_eur)} € below that of {best.prose_name}"
+                    f"{below_mpc}, but it misses the plant's limits too often."
                 )
         return found

@@ -145,7 +145,7 @@ class Account:
         bill = f"The bill is {euros(self.advised.bill_eur.mean)} € {verdict.period}."
         saving_eur = rival.saving_eur.mean
         if verdict.makes_no_difference:
-            return f"{bill} No controller that was tried lowers it, so the simplest will do."
+            return f"{bill} None that was tried lowers it within the plant's limits, so the simplest will do."
         if not verdict.is_for_mpc:
             gain = f"save {euros(saving_eur)} € more, but that is too unsure to advise it"
             loss = f"cost {euros(-saving_eur)} € more"
@@ -187,6 +187,8 @@ class Account:
             f"{rival.prose_name} would cost."
         )
         idle = next((each for each in verdict.standings if each.controller == IDLE), None)
+        if not verdict.keeps_limits(rival):
+            return text
         if idle and (gain_eur := _saving_without_co2_eur(idle) - saving_eur) > saving_eur:
             text += f" Most is gained without MPC: {rival.prose_name} saves {euros(gain_eur)} € over "
             text += f"{idle.prose_name}."

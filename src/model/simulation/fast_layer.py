@@ -12,7 +12,7 @@ from model.messages import FlowRange, MeterCommand
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
 from model.simulation.leads import Leads
-from model.simulation.steering import Values, apply
+from model.simulation.steering import Values, apply, load_share
 from model.units.base import ELECTRICITY, View, clip
 
 # An imbalance below this part of a carrier's flows is the solver's tolerance.
@@ -88,22 +88,14 @@ class Balance:
         elif self._carrier in plant.holders:
             name = plant.held_state(self._carrier)
             lowest, highest = plant.band(name, self._values)
-            after = self._landing(self._values)
+            after = plant.next_states(self._values)[name]
             least_kw = -math.inf
             most_kw = math.inf
             if not lowest <= after <= highest:
-                kw = self._kw_per_kelvin(after)
+                added_kw = dict.fromkeys(plant.holders, 0.0) | {self._carrier: plant.size_kw}
+                kw = plant.size_kw / (plant.next_states(self._values, added_kw)[name] - after)
                 least_kw, most_kw = (self.meter_kw + kw * (after - limit) for limit in (highest, lowest))
         return max(least_kw, meter.get("least_kw", least_kw)), min(most_kw, meter.get("most_kw", most_kw))
-
-    def _landing(self, values: Values, added_kw: Values | None = None) -> float:
-        """The temperature of the carrier's thermal mass after the step."""
-        return float(self._plant.next_states(values, added_kw)[self._plant.held_state(self._carrier)])
-
-    def _kw_per_kelvin(self, landing: float) -> float:
-        plant = self._plant
-        added_kw = dict.fromkeys(plant.holders, 0.0) | {self._carrier: plant.size_kw}
-        return plant.size_kw / (self._landing(self._values, added_kw) - landing)
 
     def _hold(
         self, least_kw: float, most_kw: float, ranges: Sequence[FlowRange], *, insists: bool = False
@@ -145,11 +137,11 @@ class Balance:
             return False
         before = {key: self._values[key] for key in plant.unit_inputs[name]}
         inputs = self._inputs_for(name, goal_kw, before)
-        if not inputs and self._carrier in plant.holders:
-            return self._move_lagging(name, change_kw)
+        if not inputs and self._carrier not in plant.unbacked:
+            self._steer_ahead(name, goal_kw)
+            return False
         flow_kw = apply(plant, name, self._carrier, inputs, self._values)
         if (flow_kw - self.flows_kw[name]) / change_kw <= BALANCE_TOLERANCE:
-            # It is at its end, or will answer only in a later step.
             self._values.update(before)
             return False
         self.flows_kw[name] = flow_kw
@@ -160,20 +152,20 @@ class Balance:
             self.has_moved_a_converter = True
         return True
 
-    def _move_lagging(self, name: str, change_kw: float) -> bool:
-        """Moves a unit whose meter shows that only in the next step, by what the thermal mass feels of it."""
+    def _steer_ahead(self, name: str, goal_kw: float) -> None:
+        """Sets a unit that answers only in a later step so that it settles at a goal, or beyond it."""
         unit = self._plant.units[name]
         view = View(name, self._values)
-        idle, full = (self._landing(self._values | prefixed(name, unit.steer(view, x))) for x in (0.0, 1.0))
-        if idle == full:
-            return False
-        before = self._landing(self._values)
-        kw = self._kw_per_kelvin(before)
-        share = clip((before + change_kw / kw - idle) / (full - idle), 0, 1)
-        apply(self._plant, name, self._carrier, unit.steer(view, share), self._values)
-        felt_kw = kw * (self._landing(self._values) - before)
-        self.flows_kw[name] += felt_kw
-        return abs(felt_kw) > self._tolerance_kw
+
+        def flows_kw(values: Values) -> Values:
+            return unit.flows_kw(View(name, self._values | prefixed(name, values)))
+
+        idle_kw, full_kw = (flows_kw(unit.settled(view, share))[self._carrier] for share in (0.0, 1.0))
+        # A pipe takes in at once, and would upset the carrier that it comes from.
+        if idle_kw != full_kw and flows_kw(unit.steer(view, 0)) == flows_kw(unit.steer(view, 1)):
+            share = clip((goal_kw - idle_kw) / (full_kw - idle_kw), 0, 1)
+            if (share > load_share(unit, view)) == ((goal_kw > self.flows_kw[name]) == (full_kw > idle_kw)):
+                apply(self._plant, name, self._carrier, unit.steer(view, share), self._values)
 
     def _inputs_for(self, name: str, goal_kw: float, before: Values) -> Values:
         unit = self._plant.units[name]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from model.plant.assembly import Plant
 from model.plant.probe import prefixed
-from model.units.base import View, clip
+from model.units.base import Unit, View, clip
 
 Values = dict[str, float]
 
@@ -108,6 +108,14 @@ def offers(spans: LoadSpans, names: Iterable[str], carrier: str, values: Values)
         if (span := spans.of(name, values)) and (span_kw := span.spans_kw[carrier]):
             found.append(Offer(name, span.idle_kw[carrier], span.full_kw[carrier], span.cost_eur_h / span_kw))
     return merit_order(found)
+
+
+def load_share(unit: Unit, view: View) -> float:
+    """The share of its full load that a unit's inputs ask for."""
+    low = unit.steer(view, 0.5)
+    high = unit.steer(view, 1)
+    key = next((key for key in low if low[key] != high[key]), None)
+    return 0.5 + 0.5 * (getattr(view, key) - low[key]) / (high[key] - low[key]) if key else 0.0
 
 
 def apply(plant: Plant, name: str, carrier: str, inputs: Mapping[str, float], values: Values) -> float:

@@ -10,7 +10,7 @@ from model.plant.probe import prefixed
 from model.plugins import Needs
 from model.settings import LoopSettings
 from model.simulation.simulator import Simulator
-from model.simulation.steering import Offer, Values, apply
+from model.simulation.steering import Offer, Values, apply, load_share
 from model.units.base import View, clip
 
 # The keys that say how a plan ends.
@@ -115,13 +115,7 @@ class Correction:
         return values
 
     def _share(self, name: str, values: Values) -> float:
-        """The share of its full load that a unit's inputs ask for."""
-        unit = self._plant.units[name]
-        view = View(name, values)
-        low = unit.steer(view, 0.5)
-        high = unit.steer(view, 1)
-        key = next((key for key in low if low[key] != high[key]), None)
-        return 0.5 + 0.5 * (getattr(view, key) - low[key]) / (high[key] - low[key]) if key else 0.0
+        return load_share(self._plant.units[name], View(name, values))
 
     def _lack_kw(self, carrier: str, market: list[Offer], planned: Values, values: Values) -> float:
         """What returns a mass to the schedule's temperature. Between limits that change, it floats."""

@@ -11,7 +11,7 @@ from model.control.merit.rungs import STICKING_SHARE, TOLERANCE, Decision, GridP
 from model.messages import FlowRange, MeterCommand
 from model.plant.assembly import Plant
 from model.simulation.leads import Leads
-from model.units.base import ELECTRICITY
+from model.units.base import ELECTRICITY, View, clip
 
 
 def meters_of(plant: Plant, leads: Leads, decision: Decision) -> dict[str, MeterCommand]:
@@ -68,10 +68,15 @@ def _at_the_grid(plant: Plant, decision: Decision, prices: GridPrices, rungs: li
         elif prices.selling_eur_kwh < eur_kwh < prices.buying_eur_kwh and not rung.is_last_resort:
             following.append(rung)
     target_kw = 0.0
-    charging = [Rung(x, kw, 0, 0, False) for x, kw in resting_kw.items() if kw < -TOLERANCE * plant.size_kw]
+    # What each store feeds while the site imports.
+    importing_kw = resting_kw | {rung.unit: rung.most_kw for rung in following if rung.unit in stores}
+    charging = [Rung(x, kw, 0, 0, False) for x, kw in importing_kw.items() if kw < -TOLERANCE * plant.size_kw]
     if charging and decision.paid_import_kw < decision.import_limit_kw:
         target_kw = decision.paid_import_kw
         following = charging
+        for name in stores:
+            decided_kw = plant.units[name].flows_kw(View(name, decision.values))[ELECTRICITY]
+            resting_kw[name] = clip(decided_kw, resting_kw[name], importing_kw[name])
     still = [name for name in stores if all(rung.unit != name for rung in following)]
     return MeterCommand(
         target_kw=float(target_kw),

@@ -8,7 +8,7 @@ import numpy as np
 from model.control.controller import Context, Controller, Keys, Situation
 from model.control.kinds.rule.jobs import plan_jobs
 from model.control.kinds.rule.settings import RuleSettings, rule_tunings
-from model.control.kinds.rule.shaver import Shaver
+from model.control.kinds.rule.shaver import REMEMBERED_DAYS, Shaver
 from model.control.kinds.rule.standby import Pauses, Standby, slow_units
 from model.control.kinds.rule.stores import PRICING_EVERY_H, Stores
 from model.control.merit.dispatch import Dispatch
@@ -130,13 +130,19 @@ class Outlook:
         return min(shaver.import_kw(load_kw, hour, values) for shaver in self._shavers)
 
     def measure(self, step: int, values: Values) -> None:
-        """Tells the shavers what the last step would have imported with the stores idle."""
-        if self._shavers and step:
-            signals = self._forecast.measured(step - 1, 1, step)
-            last = values | {name: float(x[0]) for name, x in self._plant.series(signals).items()}
-            load_kw = self._cleared(last).import_kw
+        """Tells the shavers what the steps since they last heard would have imported with the stores idle."""
+        if not self._shavers:
+            return
+        day_steps = self._plant.day_steps
+        known_days = min((step - self._forecast.knowledge.first_step) // day_steps, REMEMBERED_DAYS)
+        first = self._memory.get("measured_step", step - known_days * day_steps)
+        self._memory["measured_step"] = step
+        series = self._plant.series(self._forecast.measured(first, step - first, step))
+        for row in zip(*(x.tolist() for x in series.values()), strict=True):
+            past = values | dict(zip(series, row, strict=True))
+            load_kw = self._cleared(past).import_kw
             for shaver in self._shavers:
-                shaver.measure(load_kw, last)
+                shaver.measure(load_kw, past)
 
     def _plan_jobs(self, step: int, values: Values, *, expects_loads: bool) -> None:
         signals = self._forecast.issue(step, self._plant.day_steps)

@@ -15,6 +15,8 @@ from model.units.base import ELECTRICITY, View
 from model.units.peaks.meter import Meter
 
 REMEMBERED_DAYS = 7
+# The limit is set by the hardest day, and most others shave less. Were all alike, this would break even.
+HARDEST_DAY_FACTOR = 2
 
 
 class Shaver:
@@ -91,7 +93,22 @@ class Shaver:
         power_kw = sum(self._import_per_kw(n, values) * storages[n].discharge_kw for n in self._plant.shaving)
         energy_kwh = (1 - self._settings.peak_reserve_share) * self._energy_kwh(values, is_full=True)
         level_kw = _level_kw(loads_kw, weights, energy_kwh / step_h)
-        return float(np.max([level_kw, *(weights * (loads_kw - power_kw)), np.mean(weights * loads_kw)]))
+        counted_kw = weights * loads_kw
+        paying_kw = np.quantile(counted_kw, 1 - self._paying_share(values), method="higher")
+        return float(np.max([level_kw, *(counted_kw - weights * power_kw), counted_kw.mean(), paying_kw]))
+
+    def _paying_share(self, values: Values) -> float:
+        """For how much of a day the stores may shave, before their wear and losses eat up the gain."""
+        plant = self._plant
+        assert plant.grid
+        buying_eur_kwh = max(float(plant.grid.buying_eur_kwh(values)), 0)
+        costs_eur_kwh = (
+            2 * x.wear_eur_mwh / 1000 + buying_eur_kwh * (1 / x.round_trip_efficiency - 1)
+            for x in map(plant.storages.__getitem__, plant.shaving)
+        )
+        if self.meter.tariff.tiers or not (cost_eur_kwh := min(costs_eur_kwh, default=0)):
+            return 1.0
+        return min(HARDEST_DAY_FACTOR * plant.grid.peak_eur_kw_h / cost_eur_kwh, 1)
 
     def _energy_kwh(self, values: Values, *, is_full: bool) -> float:
         """The import that the stores can spare, when full or as they are."""
