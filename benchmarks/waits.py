@@ -17,7 +17,7 @@ from pathlib import Path
 
 import cases
 import sweep
-from metrics.advice.weeks import LOSS_EUR, UNSERVED_EUR
+from metrics.advice.samples import LOSS_EUR, UNSERVED_EUR
 
 CAMPUS = [*cases.CAMPUS, *cases.DAY_AHEAD]
 COMMANDS = {

@@ -5,6 +5,8 @@ from pydantic import BaseModel
 
 # The penalty for unserved demand in stored runs that do not state theirs.
 UNSTATED_UNSERVED_EUR_KWH = 10
+# What tells the periods of a trajectory apart.
+BILLING_PERIODS = {"month": pl.col("month"), "year": pl.col("month") // 100}
 
 
 class StateLayout(BaseModel):
@@ -131,16 +133,15 @@ class Layout(BaseModel):
     def price_column(self) -> str | None:
         return self.grid.price_column if self.grid else None
 
-    def peak_shares_eur(self) -> list[tuple[pl.Expr, pl.Expr, pl.Expr]]:
+    def peak_shares_eur(self) -> list[tuple[pl.Expr, pl.Expr, str]]:
         """For each peak charge: a step's share at the level so far, that of the reference, and its period."""
         if (grid := self.grid) is None:
             return []
-        periods = {"month": pl.col("month"), "year": pl.col("month") // 100}
         charges = [(1.0, f"{grid.unit}_{stem}_share_eur", per) for stem, per in grid.peak_periods.items()]
         if grid.peak_eur_kw_h:
             charges.append((grid.peak_eur_kw_h * self.step_h, f"end_{grid.unit}_peak_kw", "month"))
         return [
-            (factor * pl.col(column), factor * pl.col(f"ref_{column}"), periods[period])
+            (factor * pl.col(column), factor * pl.col(f"ref_{column}"), period)
             for factor, column, period in charges
         ]
 

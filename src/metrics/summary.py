@@ -122,7 +122,8 @@ def _verdict(comparison: Comparison) -> Iterator[Block]:
     if comparison.is_advice:
         verdict = comparison.verdict
         name = "" if verdict.is_for_mpc else f"{verdict.advised.prose_name}: "
-        yield f"\nUse {name}{comparison.advised_words}."
+        opening = "Until more data can tell, use" if verdict.is_too_short else "Use"
+        yield f"\n{opening} {name}{comparison.advised_words}."
     if comparison.is_advice or any(case.verdict.headline for case in comparison.listed):
         yield "\n".join(_headlines(comparison))
         titles, *rows = comparison.rows()

@@ -15,6 +15,7 @@ from metrics.advice.standings import standings, standings_table
 from metrics.advice.verdict import Verdict
 from support import cli, compute, mlflow_runs, plan, report_page
 from sweep.errors import InputError
+from sweep.runs.loading import Span
 from sweep.storage.views import prose_names
 from sweep.studies.advice.study import Advice
 
@@ -23,7 +24,10 @@ HOME = ["plant=home", "step_minutes=60"]
 
 
 def test_the_weeks_are_apart_and_each_kind_covers_the_year():
-    choosing, judging = Advice().split(date(2019, 1, 8), date(2019, 12, 28), 7)
+    spells = Advice().weeks_of(Span(date(2019, 1, 8), date(2019, 12, 28), 0, 0), 7)
+    choosing, judging = (
+        [date.fromisoformat(x["week"]) for x in own] for own in (spells.choosing, spells.judging)
+    )
     assert (len(choosing), len(judging)) == (8, 16)
     assert min(abs((a - b).days) for a in choosing for b in judging) >= 7
     assert (

@@ -7,7 +7,7 @@ import pytest
 import sweep
 from metrics.advice.choice import Referee
 from metrics.advice.comparison import Comparison
-from metrics.advice.weeks import LOSS_EUR
+from metrics.advice.samples import LOSS_EUR
 from small_plants import GRID, PLAN, hours, need, results, source, store, sun, written
 from support import compute, plan, report_page
 from sweep.planning.plan import Proposal

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from metrics.advice.intervals import YEAR_DAYS, Estimate, daily_mean
+from metrics.advice.samples import NO_MISSES, Misses, Split, as_samples, with_violation_hours
 from metrics.advice.terms import CHOOSE, MPC, ROLE, SETTING, TUNE
-from metrics.advice.weeks import NO_MISSES, Misses, Split, as_weeks, with_violation_hours
 
 # A gain below this share of the bill is within what the solver leaves open.
 NEGLIGIBLE_SHARE = 1e-4
@@ -49,7 +49,7 @@ class Costs:
     def __init__(self, settings: Entries, split: Split | None) -> None:
         cost_eur = pl.col("loss_eur") + pl.col("unserved_eur")
         self._weeks = {
-            name: as_weeks(runs, split).select("days", cost_eur=cost_eur) for name, runs in settings.items()
+            name: as_samples(runs, split).select("days", cost_eur=cost_eur) for name, runs in settings.items()
         }
         self.total_eur = {name: float(weeks["cost_eur"].sum()) for name, weeks in self._weeks.items()}
         self.first = next(iter(settings))

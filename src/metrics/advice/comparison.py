@@ -10,10 +10,10 @@ from typing import Any
 import polars as pl
 
 from metrics.advice.cases import cases_of
+from metrics.advice.samples import WEEK_DAYS, Split, run_split
 from metrics.advice.standings import Standing, standing_rows, standings, standings_table
 from metrics.advice.terms import JUDGE, MPC, ROLE, SETTING, setting_words
 from metrics.advice.verdict import Verdict
-from metrics.advice.weeks import Split, week_split
 from metrics.tables import groups, label_text, labels_text, suffixed
 from metrics.view import SweepView
 
@@ -123,7 +123,7 @@ class Comparison:
 
     @property
     def is_judged_where_chosen(self) -> bool:
-        """Whether the settings of advice competed on days that the savings rest on, too."""
+        """Whether the settings of advice competed on the judged days too, as in some stored sweeps."""
         if not self.is_advice:
             return False
         choosing = self.sweep.results.filter(pl.col(ROLE) != JUDGE)
@@ -142,8 +142,14 @@ class Comparison:
 
     @cached_property
     def split(self) -> Split:
-        """Cuts a long run into weeks, by its id."""
-        return week_split(self.sweep.trajectory, self.sweep.layout)
+        """Cuts a long run into samples, by its id."""
+        return run_split(self.sweep.trajectory, self.sweep.layout)
+
+    @property
+    def sample_name(self) -> str:
+        """What its intervals count."""
+        run_id, days = self.runs.select("run_id", "run_days").row(0)
+        return "month" if days >= 2 * WEEK_DAYS and self.sweep.layout(run_id).peak_shares_eur() else "week"
 
     @cached_property
     def standings(self) -> list[Standing]:

@@ -1,4 +1,4 @@
-"""A mean over weeks, with an interval that allows for their seasons and their likeness."""
+"""A mean over weeks or months, with an interval that allows for their seasons and their likeness."""
 
 import math
 from collections.abc import Iterable
@@ -33,6 +33,9 @@ class Estimate:
     def times(self, factor: float) -> "Estimate":
         return Estimate(factor * self.mean, self.half_width and abs(factor) * self.half_width)
 
+    def widened(self, amount: float) -> "Estimate":
+        return Estimate(self.mean, None if self.half_width is None else self.half_width + amount)
+
     def without_noise(self, least: float) -> "Estimate":
         half_width = self.half_width and without_noise(self.half_width, least)
         return Estimate(without_noise(self.mean, least), half_width)
@@ -56,7 +59,7 @@ def euros(value: float) -> str:
 def daily_mean(
     sums: np.ndarray, days: np.ndarray, first_days: np.ndarray | None = None, *, is_widened: bool = True
 ) -> Estimate:
-    """The mean for a day and its interval, from sums over weeks in the order of time.
+    """The mean for a day and its interval, from sums over weeks or months in the order of time.
 
     `first_days` is given if the weeks cover a year.
 

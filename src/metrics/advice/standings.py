@@ -15,8 +15,8 @@ from metrics.advice.intervals import (
     euros,
     without_noise,
 )
+from metrics.advice.samples import BILL_EUR, LOSS_EUR, Misses, Split, as_samples, with_violation_hours
 from metrics.advice.terms import MPC
-from metrics.advice.weeks import BILL_EUR, LOSS_EUR, Misses, Split, as_weeks, with_violation_hours
 
 # A difference below this share of the bill is the solver's rounding.
 NOISE_SHARE = 1e-6
@@ -152,19 +152,19 @@ def _standing(
     is_year = covered_days >= LEAST_YEAR_DAYS
     run_days = own["run_days"].sum()
     days = YEAR_DAYS if is_year else covered_days
-    weeks = as_weeks(own, split)
-    mpc_weeks = as_weeks(mpc, split)
+    samples = as_samples(own, split)
+    mpc_samples = as_samples(mpc, split)
 
     def estimate(sums_eur: pl.Series, *, is_widened: bool = True) -> Estimate:
-        first_days = weeks["day"].to_numpy() if is_year else None
-        daily = daily_mean(sums_eur.to_numpy(), weeks["days"].to_numpy(), first_days, is_widened=is_widened)
+        first_days = samples["day"].to_numpy() if is_year else None
+        daily = daily_mean(sums_eur.to_numpy(), samples["days"].to_numpy(), first_days, is_widened=is_widened)
         return daily.times(days)
 
     def total(column: pl.Expr | str, runs: pl.DataFrame = own) -> float:
         return float(runs.select(column).sum().item() * days / run_days)
 
     bill_eur = Estimate(total(BILL_EUR), None)
-    if run_days < covered_days - 1 and weeks.height == own.height:
+    if run_days < covered_days - 1 and samples.height == own.height:
         bill_eur = estimate(own.select(BILL_EUR).to_series(), is_widened=False)
     is_rival = own["controller"][0] != MPC
     least_bill_eur = tolerance_eur_day * days
@@ -174,7 +174,10 @@ def _standing(
     loss_pct = None if abs(loss_eur) > least_bill_eur else 0.0
     if (foreseen_eur := abs(total(BILL_EUR) - loss_eur)) > least_bill_eur:
         loss_pct = 100 * loss_eur / foreseen_eur
-    saving_eur = estimate(weeks["loss_eur"] - mpc_weeks["loss_eur"]).without_noise(noise_eur)
+    # A year's peak is set once, and nothing says how another would fall. So all that rests on it is in doubt.
+    lone_eur = abs((samples["lone_eur"] - mpc_samples["lone_eur"]).sum()) * days / run_days
+    saving_eur = estimate(samples["loss_eur"] - mpc_samples["loss_eur"]).widened(lone_eur)
+    saving_eur = saving_eur.without_noise(noise_eur)
     cash = None
     if "cash_eur" in own and not (own["cash_eur"].has_nulls() or mpc["cash_eur"].has_nulls()):
         own_eur = [total(name) for name in ("cash_eur", "part_eur_co2")]
@@ -188,7 +191,7 @@ def _standing(
         bill_eur=bill_eur,
         loss_pct=loss_pct,
         saving_eur=saving_eur if is_rival else Estimate(0.0, None),
-        unserved_saving_eur=estimate(weeks["unserved_eur"] - mpc_weeks["unserved_eur"]).mean,
+        unserved_saving_eur=estimate(samples["unserved_eur"] - mpc_samples["unserved_eur"]).mean,
         captured_pct=100 * saving_eur.mean / loss_eur if is_rival and loss_eur > noise_eur else None,
         breach_k_h=total("band_breach_k_h"),
         violation_h=total("violation_h"),

@@ -8,6 +8,8 @@ from metrics.advice.intervals import YEAR_DAYS, euros
 from metrics.advice.standings import Standing
 from metrics.advice.terms import MPC
 
+MORE_DATA = "It takes two weeks to judge on, or two months under a peak charge."
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -128,6 +130,8 @@ class Verdict:
             found.append("That is part of a year, and the other seasons may differ.")
         if best is None:
             return found
+        if best.saving_eur.half_width is None and not self.is_a_tie:
+            found.append(f"So few days cannot tell which is better. {MORE_DATA}")
         if (safe := self._safe_rival) is None or not self.keeps_limits(safe):
             found.append("No rival keeps the limits as well as MPC.")
         elif not self.keeps_limits(best):

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from metrics.advice.weeks import NO_MISSES, Misses, share_of_bill
+from metrics.advice.samples import NO_MISSES, Misses, share_of_bill
 
 BREACH = "band_breach_k_h"
 VIOLATION = "limit_violation_share"

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from metrics.advice.intervals import YEAR_DAYS
-from metrics.advice.weeks import LIMIT_FACTOR, UNSERVED_BILL_SHARE, UNSERVED_EUR, Misses, share_of_bill
+from metrics.advice.samples import LIMIT_FACTOR, UNSERVED_BILL_SHARE, UNSERVED_EUR, Misses, share_of_bill
 from metrics.exploration.design import ADVISED, AS_GIVEN, POINT, RULE, UNDER
 from metrics.exploration.points import HAS_FAILED, point_means
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter
 from metrics.advice.choice import ranking
 from metrics.advice.comparison import Comparison
 from metrics.advice.intervals import euros
-from metrics.advice.weeks import LOSS_EUR
+from metrics.advice.samples import LOSS_EUR
 from metrics.figures import style
 from metrics.figures.inputs import LABELS
 from metrics.figures.style import Chart

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from metrics.advice.intervals import YEAR_DAYS
+from metrics.advice.samples import LOSS_EUR
 from metrics.advice.terms import MPC
-from metrics.advice.weeks import LOSS_EUR
 from metrics.figures import style
 from metrics.figures.style import Chart
 from metrics.tables import SEED, groups, holding, label_text, labels_text

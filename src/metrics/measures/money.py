@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from metrics.layout import BILLING_PERIODS
 from metrics.measure import Measured, RunTables, measure
 
 # A percentage misleads once the reference's mean cost is less than this part of its typical size.
@@ -61,7 +62,7 @@ def _correction_eur(run: RunTables) -> pl.Expr:
     if not run.has_yardstick:
         # A run that ends before the reference's peak would otherwise never pay for it.
         for own, ref, period in layout.peak_shares_eur():
-            correction_eur += (ref - own.max().over(period)).clip(lower_bound=0).sum()
+            correction_eur += (ref - own.max().over(BILLING_PERIODS[period])).clip(lower_bound=0).sum()
     return correction_eur
 
 

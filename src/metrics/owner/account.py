@@ -7,9 +7,10 @@ import polars as pl
 
 from metrics.advice.comparison import Comparison
 from metrics.advice.intervals import decimals_for, euros
+from metrics.advice.samples import as_samples
 from metrics.advice.standings import Standing
 from metrics.advice.terms import IDLE, MPC
-from metrics.advice.weeks import as_weeks
+from metrics.advice.verdict import MORE_DATA
 from metrics.layout import FlowLayout
 from metrics.limits import Breach, breaches
 from metrics.owner.bill import UNINVOICED, bill_parts, invoice_text, sources_text, summed_eur
@@ -65,7 +66,7 @@ class Account:
     @property
     def how_it_works(self) -> str:
         if self.verdict.is_too_short:
-            return f"Simulate two weeks or more. What follows is for {self.advised.prose_name}."
+            return f"{MORE_DATA} What follows is for {self.advised.prose_name}."
         if not self.verdict.is_for_mpc:
             return self.description(self.advised)
         config = self._config
@@ -201,16 +202,16 @@ class Account:
         if self.verdict.is_a_tie:
             return ""
         if saving.half_width is None:
-            return "It rests on one short run, so nothing says how far other days would differ."
+            return f"It rests on one {self.comparison.sample_name}, so nothing says how others would differ."
         rival_runs = self._runs(rival)
         own_runs = self._runs(self.verdict.own).filter(pl.col("week").is_in(rival_runs["week"].implode()))
-        own, other = (as_weeks(runs, self.comparison.split)["loss_eur"] for runs in (own_runs, rival_runs))
+        own, other = (as_samples(runs, self.comparison.split)["loss_eur"] for runs in (own_runs, rival_runs))
         low_eur = saving.mean - saving.half_width
         high_eur = saving.mean + saving.half_width
         return (
             f"With 95 % confidence, what MPC saves over {rival.prose_name} lies between {euros(low_eur)} "
             f"and {euros(high_eur)} €{', so MPC may also cost more' * (low_eur < 0)}. MPC was cheaper in "
-            f"{(own < other).sum()} of the {len(own)} weeks that were simulated."
+            f"{(own < other).sum()} of the {len(own)} {self.comparison.sample_name}s that were simulated."
         )
 
     @cached_property

@@ -3,8 +3,8 @@
 import polars as pl
 
 from metrics.advice.intervals import euros, without_noise
+from metrics.advice.samples import BILL_EUR
 from metrics.advice.standings import NOISE_SHARE
-from metrics.advice.weeks import BILL_EUR
 from metrics.layout import Layout
 from metrics.tables import listed
 

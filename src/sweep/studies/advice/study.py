@@ -10,25 +10,23 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from metrics.advice.terms import ROLE, SETTING
-from model.carryover.replacement import Replacement
 from model.conventions import DIVISORS_OF_AN_HOUR
-from model.plant.assembly import Plant
-from model.signals import Series
 from sweep.config.grid import Grid
-from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.errors import InputError
 from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Study
+from sweep.runs.loading import Span, common_span
 from sweep.studies.advice.entrants import Entrant, points
-from sweep.studies.advice.tournament import Spells, Tournament
+from sweep.studies.advice.spells import Spells, in_two_parts, long_memory, side_by_side, spread, whole_months
+from sweep.studies.advice.tournament import Tournament
 
 LEAST_WEEKS = 2
 LARGEST_FACTOR = 3
 # The rule's quickest thermostat answers in half an hour, which a longer step could not tell from the others.
 LONGEST_THERMAL_MINUTES = 15
-# A week can judge a store that can be filled and emptied at least twice in it.
-LONGEST_TURNOVER_H = 84
+WEEKS_A_MONTH = 4
+MOST_JUDGED_MONTHS = 12
 
 
 class Advice(Study):
@@ -37,13 +35,13 @@ class Advice(Study):
     key: ClassVar[str] = "advice"
 
     choose_weeks: int = Field(8, ge=LEAST_WEEKS)
-    """The most weeks on which the settings compete, at least 2."""
+    """The most weeks on which the settings compete, at least 2. Of months, one more than these make."""
     judge_weeks: int = Field(16, ge=LEAST_WEEKS)
     """The most other weeks on which the winner meets the other controllers."""
     weeks: list[date] | None = None
     """The first days of the weeks to draw from. By default, all that the data allow."""
     unbroken: bool | None = None
-    """Run through all the data, and not in weeks. By default under a peak charge, or with a slow store."""
+    """Choose on the first weeks, and judge on one run through the rest. By default for a long memory."""
     choose_step_minutes: PositiveInt | None = None
     """The step at which the settings compete. By default up to three times the run's."""
 
@@ -83,69 +81,56 @@ class Advice(Study):
     def _spells(self, bench: Bench, entrants: list[Entrant]) -> Spells:
         """Single weeks, unless the plant remembers more than a week can show."""
         inputs = bench.plan.inputs
-        spans = [inputs.span(entrant.config) for entrant in entrants]
-        first = max(span.first for span in spans)
-        end = min(span.end for span in spans)
+        span = common_span([inputs.span(entrant.config) for entrant in entrants])
         days = math.ceil(max(entrant.config.days for entrant in entrants))
-        weeks = self._weeks(first, end, days)
+        weeks = self.weeks_of(span, days)
 
         samples = (inputs.checked(entrants[0].run.overrides | week)[1] for week in weeks.choosing)
         memory = long_memory(entrants[0].config, [loaded.data.signals for loaded in samples])
         can_be_unbroken = not self.weeks and all(entrant.config.anchor.refresh_h for entrant in entrants)
         if self.unbroken and not can_be_unbroken:
             raise InputError(f"{self.key}.unbroken=true needs anchor.refresh_h, and no {self.key}.weeks.")
-        wants_unbroken = bool(memory) if self.unbroken is None else self.unbroken
-        if can_be_unbroken and wants_unbroken:
-            return self._unbroken(first, end, days, memory)
+        if not (can_be_unbroken and (memory if self.unbroken is None else self.unbroken)):
+            if memory:
+                bench.notes.doubt(f"the plant remembers {memory.what}, which single weeks cannot show")
+            return weeks
+        if memory and memory.ends_each_month and not self.unbroken and (months := self.months_of(span)):
+            return months
+        spells = in_two_parts(span, min(self.choose_weeks, max(span.days // days // 3, 1)) * days)
         if memory:
-            bench.notes.doubt(f"the plant remembers {memory}, which single weeks cannot show")
-        return weeks
+            bench.notes.remark(f"The plant remembers {memory.what}.")
+            if spells.covered_days < memory.days:
+                bench.notes.doubt(
+                    f"{spells.covered_days:g} days to judge on cannot tell what {memory.what} is worth. "
+                    f"That takes {memory.days:.0f}"
+                )
+        return spells
 
-    def _weeks(self, first: date, end: date, days: int) -> Spells:
-        choosing, judging = self.split(first, end, days)
-        return Spells(
-            [{"week": str(week)} for week in choosing],
-            [{"week": str(week)} for week in judging],
-            len(self.weeks) * days if self.weeks else (end - first).days,
-            f"The settings compete on {len(choosing)} weeks, and leave {len(judging)} for judging.",
-        )
-
-    def _unbroken(self, first: date, end: date, days: int, memory: str | None) -> Spells:
-        all_days = (end - first).days
-        choosing_days = all_days
-        if "choose_weeks" in self.model_fields_set:
-            choosing_days = min(self.choose_weeks * days, all_days)
-        reason = f"The plant remembers {memory}. " if memory else ""
-        part = "the same days" if choosing_days == all_days else f"the first {choosing_days} of them"
-        return Spells(
-            [{"week": str(first), "days": choosing_days}],
-            [{"week": str(first), "days": all_days}],
-            all_days,
-            f"{reason}Each controller is judged on one unbroken run of {all_days} days from {first}, "
-            f"and its settings compete on {part}.",
-        )
-
-    def split(self, first: date, end: date, days: int) -> tuple[list[date], list[date]]:
-        """The weeks for choosing and for judging. Both are spread evenly over the data, and none overlap."""
-        pool = sorted(
-            self.weeks or (first + timedelta(n) for n in range(0, (end - first).days - days + 1, days))
-        )
+    def weeks_of(self, span: Span, days: int) -> Spells:
+        """Weeks for choosing and for judging. Both are spread evenly over the data, and none overlap."""
+        starts = (span.first + timedelta(n) for n in range(0, span.days - days + 1, days))
+        pool = sorted(self.weeks or starts)
         if any((later - earlier).days < days for earlier, later in pairwise(pool)):
             raise InputError(f"{self.key}.weeks must lie at least days={days} apart, or they would overlap")
         if len(pool) < 2 * LEAST_WEEKS:
             raise InputError(
                 f"{self.key} needs {2 * LEAST_WEEKS} spells of days={days}, and has {len(pool)} "
-                f"from {first} to {end}. Give more data, or lower days."
+                f"from {span.first} to {span.end}. Give more data, or lower days."
             )
-        count = min(len(pool), self.choose_weeks + self.judge_weeks)
+        used = spread(pool, min(len(pool), self.choose_weeks + self.judge_weeks))
         share = self.choose_weeks / (self.choose_weeks + self.judge_weeks)
-        used = spread(pool, count)
-        choosing = spread(used, int(np.clip(round(share * count), LEAST_WEEKS, count - LEAST_WEEKS)))
-        return choosing, [week for week in used if week not in choosing]
+        count = int(np.clip(round(share * len(used)), LEAST_WEEKS, len(used) - LEAST_WEEKS))
+        covered_days = len(self.weeks) * days if self.weeks else span.days
+        return side_by_side([{"week": str(week)} for week in used], count, covered_days, "weeks")
 
-
-def spread(weeks: list[date], count: int) -> list[date]:
-    return [weeks[int((index + 0.5) * len(weeks) / count)] for index in range(count)]
+    def months_of(self, span: Span) -> Spells | None:
+        """The same in whole months, if there are enough. A third of them choose, and the rest judge."""
+        pool = whole_months(span)
+        if len(pool) <= LEAST_WEEKS:
+            return None
+        count = min(max(len(pool) // 3, 1), math.ceil(self.choose_weeks / WEEKS_A_MONTH) + 1)
+        used = spread(pool, min(len(pool), count + MOST_JUDGED_MONTHS))
+        return side_by_side(used, count, span.days, "months")
 
 
 def usual_choose_minutes(entrants: list[Entrant]) -> int:
@@ -168,24 +153,4 @@ def obstacle_to_step(plan: SweepPlan, entrants: list[Entrant], minutes: int) -> 
             plan.inputs.config(entrant.run.overrides | {"step_minutes": minutes})
         except InputError as error:
             return str(error)
-    return None
-
-
-def _free_share(plant: Plant, name: str, signals: Series) -> float:
-    """The part of a store that its narrowest limits leave open. A car that leaves full forgets the rest."""
-    if name not in plant.storages or (level := f"{name}_{plant.storages[name].state}") not in plant.limited:
-        return 1.0
-    lowest, highest = plant.band(level, plant.series(signals))
-    return float(np.min(highest - lowest)) / (plant.states[level].upper - plant.states[level].lower)
-
-
-def long_memory(config: RunConfig, samples: list[Series]) -> str | None:
-    """What the plant remembers for longer than a week, if anything. `samples` are signals of some seasons."""
-    plant = config.judged_plant()
-    if periods := {meter.tariff.period for meter in plant.peaks.values()}:
-        return f"the {max(periods)}'s peak"
-    for signals in samples:
-        for name, hours in Replacement(plant, signals).turnover_h().items():
-            if hours * _free_share(plant, name, signals) > LONGEST_TURNOVER_H:
-                return f"the level of {name}"
     return None

@@ -1,14 +1,13 @@
 """The rounds of a sweep of advice: each controller's settings compete, and then the winners meet."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import polars as pl
 
 from metrics.advice.choice import Referee, finished
+from metrics.advice.samples import run_split
 from metrics.advice.terms import CHOOSE, JUDGE, MPC, PACE, ROLE, SETTING, TUNE
-from metrics.advice.weeks import week_split
 from sweep.config.tree import Tree
 from sweep.planning.plan import Proposal, run_estimate_s
 from sweep.planning.study import Bench
@@ -22,25 +21,7 @@ from sweep.studies.advice.entrants import (
     with_error_days,
     with_margins,
 )
-
-# Fewer weeks than this cannot show a loser, so with fewer than twice as many all settings run all.
-LEAST_HEAT_WEEKS = 3
-
-
-@dataclass(frozen=True)
-class Spells:
-    """The stretches of data on which settings compete and winners are judged, each as keys of a run."""
-
-    choosing: list[Tree]
-    judging: list[Tree]
-    covered_days: float
-    """The days that the judged runs stand for."""
-    remark: str
-
-    @property
-    def heat(self) -> list[Tree]:
-        """The part of `choosing` that every setting runs."""
-        return self.choosing[::2] if len(self.choosing) >= 2 * LEAST_HEAT_WEEKS else self.choosing
+from sweep.studies.advice.spells import Spells
 
 
 class Tournament:
@@ -51,7 +32,7 @@ class Tournament:
         self.winners: dict[str, Entrant] = {}
         """The setting that each controller is judged with, once its rounds are over."""
         self._choose_minutes = choose_minutes
-        self._split = week_split(bench.store.trajectory, partial(stored_layout, bench.store))
+        self._split = run_split(bench.store.trajectory, partial(stored_layout, bench.store))
         own = [entrant for entrant in entrants if entrant.controller == MPC]
         self._step_minutes = own[0].config.step_minutes
         self._settings = {MPC: own}

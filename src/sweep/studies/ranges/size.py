@@ -1,6 +1,7 @@
 """The sizes with the least yearly total, under the controller that advice chooses."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 from pydantic import Field, PositiveInt
@@ -75,12 +76,15 @@ class Sizing(Advice):
         plan.withdraw(lambda _: True)
         plan.axes = [STAGE, POINT, *ranges, UNDER, "week"]
         spells = tournament.spells
+        if whole := spells.whole:
+            # The first weeks alone would size a seasonal store for one season.
+            spells = replace(spells, choosing=[whole], judging=[whole], covered_days=whole["days"])
         design = plan.design = SizeDesign(
             ranges=ranges,
             controller=advised.prose_name,
             is_rule=advised.controller == USUAL_RULE,
             covered_days=spells.covered_days,
-            judged_weeks_are_new=spells.judging[0]["week"] != spells.choosing[0]["week"],
+            judged_weeks_are_new=spells.judging != spells.choosing,
         )
         own = tournament.winners[advised.controller]
         rule = None if design.is_rule else tournament.winners.get(USUAL_RULE)

@@ -11,7 +11,7 @@ from sweep.config.tree import Tree
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
 from sweep.studies.advice.entrants import Entrant, with_error_days
-from sweep.studies.advice.tournament import Spells
+from sweep.studies.advice.spells import Spells
 from sweep.studies.ranges.checks import obstacle
 from sweep.studies.ranges.surface import Sizes, Surface
 

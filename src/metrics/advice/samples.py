@@ -1,4 +1,4 @@
-"""Runs as weeks, which are the samples of every comparison. A long run is cut into them."""
+"""Runs as the samples of a comparison: weeks, or under a peak charge months. A long run is cut into them."""
 
 import sys
 from collections.abc import Callable
@@ -8,9 +8,11 @@ from typing import Self
 
 import polars as pl
 
-from metrics.layout import UNSTATED_UNSERVED_EUR_KWH, Layout
+from metrics.layout import BILLING_PERIODS, UNSTATED_UNSERVED_EUR_KWH, Layout
 
 WEEK_DAYS = 7
+# A shorter part of a month is no sample of its own.
+LEAST_MONTH_DAYS = 20
 # What a run pays more than perfect foresight, with the energy left in the stores valued.
 LOSS_EUR = pl.col("bill_corrected_eur") - pl.col("ref_bill_eur")
 # The bill with the change in stored energy since the run's own start. A stored run may lack the column.
@@ -25,49 +27,63 @@ UNSERVED_BILL_SHARE = 0.001
 TOLERANCES = BREACH_K, VIOLATION_SHARE, UNSERVED_BILL_SHARE
 
 Split = Callable[[str], pl.DataFrame]
-"""Gives `weekly_losses` for a run's id."""
+"""Gives `sample_losses` for a run's id."""
 
 
-def weekly_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """`days` and `loss_eur` for each week of a run. The last week takes the odd days."""
+def sample_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """`days` and `loss_eur` for each sample of a run, and as `lone_eur` the part that a year's peak has."""
     loss_eur = pl.col("bill_eur") - pl.col("ref_bill_eur")
+    lone_eur = pl.lit(0.0)
     for state in layout.energy_states:
         loss_eur += state.owed_eur.diff().fill_null(state.owed_eur.first())
     for own, ref, period in layout.peak_shares_eur():
-        # A period's peak is charged to all of its weeks alike, and not to the one that set it.
+        # A period's peak is charged to all of its steps alike, and not to the one that set it.
         above_eur = own - ref
         so_far = above_eur * above_eur.cum_count()
-        loss_eur += (above_eur.last() - so_far.diff().fill_null(so_far.first())).over(period)
+        loss_eur += (above_eur.last() - so_far.diff().fill_null(so_far.first())).over(BILLING_PERIODS[period])
+        if period == "year":
+            lone_eur += above_eur.last().over(BILLING_PERIODS[period])
+    sample = _months(layout) if layout.peak_shares_eur() else _weeks(trajectory.height, layout)
+    steps = trajectory.select(sample=sample, loss_eur=loss_eur, lone_eur=lone_eur)
+    samples = steps.group_by("sample", maintain_order=True)
+    return samples.agg(pl.all().sum(), days=pl.len() * layout.step_h / 24).drop("sample")
+
+
+def _weeks(steps: int, layout: Layout) -> pl.Expr:
+    """Each step's week. The last takes the odd days."""
     week_steps = round(WEEK_DAYS * 24 / layout.step_h)
-    last_week = max(trajectory.height // week_steps - 1, 0)
-    week = (pl.int_range(pl.len()) // week_steps).clip(upper_bound=last_week)
-    steps = trajectory.select(week=week, loss_eur=loss_eur)
-    weeks = steps.group_by("week", maintain_order=True)
-    return weeks.agg(pl.col("loss_eur").sum(), days=pl.len() * layout.step_h / 24).drop("week")
+    return (pl.int_range(pl.len()) // week_steps).clip(upper_bound=max(steps // week_steps - 1, 0))
 
 
-def week_split(trajectory: Callable[[str], pl.DataFrame], layout: Callable[[str], Layout]) -> Split:
+def _months(layout: Layout) -> pl.Expr:
+    """Each step's month. A few days at either end count with their neighbour."""
+    is_whole = pl.len().over("month") * layout.step_h >= 24 * LEAST_MONTH_DAYS
+    return pl.when(is_whole).then("month").forward_fill().backward_fill()
+
+
+def run_split(trajectory: Callable[[str], pl.DataFrame], layout: Callable[[str], Layout]) -> Split:
     """Both arguments read a stored run by its id. Each run is read once."""
-    return cache(lambda run_id: weekly_losses(trajectory(run_id), layout(run_id)))
+    return cache(lambda run_id: sample_losses(trajectory(run_id), layout(run_id)))
 
 
-def as_weeks(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
-    """A row for each week of some runs, in the order of time.
+def as_samples(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
+    """A row for each sample of some runs, in the order of time.
 
-    It has `day` (the first, as a number), `days`, `loss_eur` and `unserved_eur`.
+    It has `day` (the first, as a number), `days`, `loss_eur`, `lone_eur` and `unserved_eur`.
     """
     parts = []
     week = pl.col("week").str.to_date() if runs["week"].dtype == pl.String else pl.col("week")
     runs = runs.with_columns(day=week.cast(pl.Int64), loss_eur=LOSS_EUR, unserved_eur=UNSERVED_EUR)
     for run in runs.iter_rows(named=True):
-        weeks = pl.DataFrame({"loss_eur": [run["loss_eur"]], "days": [float(run["run_days"])]})
+        samples = pl.DataFrame({"loss_eur": run["loss_eur"], "lone_eur": 0.0, "days": float(run["run_days"])})
         if split and run["run_days"] >= 2 * WEEK_DAYS:
-            weeks = split(run["run_id"])
+            samples = split(run["run_id"])
         share = pl.col("days") / run["run_days"]
         parts.append(
-            weeks.select(
+            samples.select(
                 "days",
-                day=run["day"] + WEEK_DAYS * pl.int_range(pl.len()),
+                "lone_eur",
+                day=run["day"] + pl.col("days").cum_sum() - pl.col("days"),
                 # A run that starts off the yardstick's state is charged for that too.
                 loss_eur=pl.col("loss_eur") + share * (run["loss_eur"] - pl.col("loss_eur").sum()),
                 unserved_eur=share * run["unserved_eur"],
