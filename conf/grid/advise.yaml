@@ -5,6 +5,7 @@ w_term: 0
 forecast: {kind: history}
 anchor: {refresh_h: 6, step_minutes: 60}
 integer_h: 6
+command_minutes: 60
 horizon_lags: 3
 solver: {reference_patience_s: 10}
 advice: {}

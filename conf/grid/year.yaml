@@ -8,7 +8,7 @@ horizon_lags: 3
 terminal: price
 w_term: 0
 w_share: 0.03
-replan_minutes: 15
+command_minutes: 60
 integer_h: 2
 forecast: {kind: history}
 anchor: {kind: plan, refresh_h: 6, step_minutes: 60}

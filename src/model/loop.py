@@ -19,8 +19,9 @@ from model.world.world import World
 def close_the_loop(world: World, controller: LiveController, steps: int) -> None:
     """Runs so many steps from where the two stand, or until the world is done."""
     observation = world.observation
-    for _ in range(min(steps, world.steps - world.current_step)):
-        observation = world.step(controller.step(observation))
+    end = min(world.current_step + steps, world.steps)
+    while world.current_step < end:
+        observation = world.follow(controller.step(observation), end - world.current_step)
 
 
 def run_closed_loop(

@@ -19,6 +19,7 @@ from model.signals import Array
 # The series of day-ahead prices that go with a price is named so.
 DAY_AHEAD = "day_ahead_{}"
 ARRAY = "packed array"
+HELD_LOG = {"solved_by": "held"}
 CHECKED = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
 
 
@@ -92,12 +93,20 @@ class Command(TypedDict):
     """The set points. Those that are left out are 0."""
     meters: NotRequired[dict[str, MeterCommand]]
     """By carrier."""
+    later: NotRequired[list[dict[str, float]]]
+    """The set points of the following steps for which it holds, with the same `meters`."""
     expected: NotRequired[dict[str, float]]
     """The prices of this step that are not known yet, for the plant's own controls to go by."""
     is_exact: NotRequired[bool]
     """A plant that equals the controller's model has to apply the inputs unchanged."""
     log: NotRequired[dict[str, Any]]
     """How it was found. Each entry becomes a column of the trajectory."""
+
+
+def still_held(command: Command, steps: int) -> Command:
+    """What is left of a command so many steps after its first."""
+    inputs, *later = command["later"][steps - 1 :]
+    return command | {"inputs": inputs, "later": later, "log": HELD_LOG}
 
 
 METERS = TypeAdapter(dict[str, MeterCommand])

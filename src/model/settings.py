@@ -130,7 +130,9 @@ class LoopSettings(Settings):
     terminal: Literal["tube", "price"] = "tube"
     """`price` also values the end state at the reference's shadow prices."""
     replan_minutes: PositiveFloat | None = None
-    """How often MPC plans, rounded down to steps, unless a limit is at risk. By default at each step."""
+    """How often MPC plans, rounded down to steps, unless a limit is at risk. By default for each command."""
+    command_minutes: PositiveFloat | None = None
+    """How long a shipped controller's command may hold on a real forecast. By default for one step."""
     integer_h: PositiveFloat | None = None
     """On/off decisions are whole for this long, and relaxed beyond, in anchors too. By default throughout."""
     start: dict[str, float] = Field(default_factory=dict)
@@ -153,6 +155,12 @@ class LoopSettings(Settings):
     def replan_steps(self, step_minutes: int) -> int:
         """The most steps of one plan that MPC applies."""
         return min(max(int((self.replan_minutes or 0) // step_minutes), 1), self.N)
+
+    def plan_every_steps(self, step_minutes: int, *, is_held: bool) -> int:
+        """The most steps between two plans, where commands may hold or not."""
+        if self.replan_minutes is None and is_held:
+            return min(max(int((self.command_minutes or 0) // step_minutes), 1), self.N)
+        return self.replan_steps(step_minutes)
 
     def integer_steps(self, step_minutes: int, applied_steps: int = 1) -> int | None:
         """In how many steps of a plan binaries are whole: at least in those applied. None for all."""

@@ -16,6 +16,7 @@ from metrics.limits import Breach, breaches
 from metrics.owner.bill import UNINVOICED, bill_parts, invoice_text, sources_text, summed_eur
 from metrics.owner.day import average_day, differing_flows, shift_text, shifts
 from metrics.tables import listed, local_time
+from model.messages import HELD_LOG
 from model.settings import LoopSettings
 from model.signals import SIGNAL_COLUMNS
 
@@ -71,11 +72,12 @@ class Account:
             return self.description(self.advised)
         config = self._config
         step_minutes = round(60 * self.layout.step_h)
-        pace = LoopSettings(N=config["N"], replan_minutes=config.get("replan_minutes"))
-        minutes = step_minutes * pace.replan_steps(step_minutes)
+        pace = LoopSettings(**{key: config.get(key) for key in ("N", "replan_minutes", "command_minutes")})
+        has_held = (self._steps(self.advised)["solved_by"] == HELD_LOG["solved_by"]).any()
+        minutes = step_minutes * pace.plan_every_steps(step_minutes, is_held=has_held)
         horizon_h = config["N"] * self.layout.step_h
         text = (
-            f"Every {minutes} minutes, a computer works out from forecasts the cheapest way to run the "
+            f"At least every {minutes} minutes, a computer works out from forecasts the cheapest way to run the "
             f"plant for the next {horizon_h:.3g} hours, and sets the units to that."
         )
         if config.get("anchor.refresh_h") and config.get("terminal") == "price":

@@ -42,6 +42,7 @@ class Context:
     settings: LoopSettings
     needs: Needs
     lookahead_steps: int
+    longest_hold_steps: int
     forecast: Forecast
     errors: PastErrors | None
     """Set if it needs past errors."""
@@ -64,6 +65,10 @@ class Situation:
     whole_anchor: Anchor | None
     log: dict[str, Any]
     """Each entry becomes a column of the trajectory."""
+    holding_steps: int = 1
+    """For how many steps its command may hold."""
+    later: list[dict[str, float]] = field(default_factory=list)
+    """A controller whose command holds gives the inputs of the following steps here."""
     decision: Decision | None = None
     """A controller that sets every input says here what the fast layer goes by."""
     followed: dict[str, MeterCommand] = field(default_factory=dict)

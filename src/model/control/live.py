@@ -12,6 +12,7 @@ import numpy as np
 
 from model.control.anchor import Anchor
 from model.control.controller import Context, Situation
+from model.control.holding import holding_steps, longest_hold_steps
 from model.control.merit.dispatch import Dispatch
 from model.control.merit.sequence import with_own_ranges
 from model.control.renewal import Anchors
@@ -22,7 +23,7 @@ from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
 from model.forecast.knowledge import check_numbers
 from model.forecast.settings import ForecastSettings
-from model.messages import Command, MeterCommand, Observation, SeriesPart, packed, unpacked
+from model.messages import Command, MeterCommand, Observation, SeriesPart, packed, still_held, unpacked
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.magnitudes import in_context, with_magnitudes
@@ -116,25 +117,35 @@ class LiveController:
                 "Give both the same, such as forecast.kind=history"
             )
         step = self._forecast.knowledge.step
+        if (held := self._memory.get("held")) and (ahead := step - held["step"]) <= len(
+            held["command"]["later"]
+        ):
+            return still_held(held["command"], ahead)
         with at_step(step):
             context = self._current_context(step)
             log: dict[str, Any] = {}
             now = Situation(step, measured, context, None, log)
             now.whole_anchor = now.tool(self._anchors).at(step, measured, log)
             started_s = time.perf_counter()
+            now.holding_steps = holding_steps(self._plant, self._forecast, step, context.longest_hold_steps)
             answer = self._answer(now)
             inputs = {name: float(answer[name]) for name in self._plant.inputs}
             meters = self._meters(now)
             log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
-            self._memory["inputs"] = self._plant.remembered(measured | inputs)
+            for each in (inputs, *now.later):
+                measured = self._memory["inputs"] = self._plant.remembered(measured | each)
             is_fallback = log.pop("is_fallback", False)
-            return {
+            command: Command = {
                 "inputs": inputs,
                 "meters": meters,
                 "expected": self._forecast.unseen_prices(step),
                 "is_exact": self._controller.is_exact and self._forecast.is_the_truth and not is_fallback,
                 "log": log,
             }
+            if now.later:
+                command["later"] = now.later
+            self._memory["held"] = {"step": step, "command": command} if now.later else None
+            return command
 
     def _checked_states(self, observation: Any) -> dict[str, float]:
         if not (isinstance(observation, dict) and observation.keys() >= {"time", "states", "readings"}):
@@ -201,6 +212,7 @@ class LiveController:
                 settings,
                 needs,
                 settings.plan_steps(plant.day_steps),
+                longest_hold_steps(plant, settings, forecast),
                 forecast,
                 PastErrors(forecast, settings.error_days) if needs.past_errors else None,
                 PeakCharge(plant, billing),

@@ -166,6 +166,9 @@ class Balance:
             share = clip((goal_kw - idle_kw) / (full_kw - idle_kw), 0, 1)
             if (share > load_share(unit, view)) == ((goal_kw > self.flows_kw[name]) == (full_kw > idle_kw)):
                 apply(self._plant, name, self._carrier, unit.steer(view, share), self._values)
+            if self._carrier in self._plant.holders:
+                # The mass bridges the wait, so no other unit has to start for it.
+                self.flows_kw[name] = idle_kw + share * (full_kw - idle_kw)
 
     def _inputs_for(self, name: str, goal_kw: float, before: Values) -> Values:
         unit = self._plant.units[name]
@@ -189,17 +192,25 @@ class Balance:
         return unit.steer(view, share)
 
     def enter(self, ranges: Iterable[FlowRange]) -> None:
-        """Brings each store into the span of its ranges."""
+        """Brings each store into the span of its ranges, as far as its levels allow. A source may be fixed too."""
         spans_kw: dict[str, tuple[float, float]] = {}
         for each in ranges:
-            if (name := each["unit"]) in self._plant.storages and name in self.flows_kw:
+            name = each["unit"]
+            if name in self._plant.free_running[self._carrier] and each.get("least_kw", math.nan) == each.get(
+                "most_kw"
+            ):
+                self.move(name, each["least_kw"])
+            elif name in self._plant.storages and name in self.flows_kw:
                 least_kw, most_kw = spans_kw.get(name, (math.inf, -math.inf))
                 spans_kw[name] = (
                     min(least_kw, each.get("least_kw", -math.inf)),
                     max(most_kw, each.get("most_kw", math.inf)),
                 )
         for name, span_kw in spans_kw.items():
-            self.move(name, clip(self.flows_kw[name], *span_kw))
+            goal_kw = clip(self.flows_kw[name], *span_kw)
+            if goal_kw or self.flows_kw[name]:
+                inputs = self._plant.units[name].exchange(View(name, self._values), goal_kw)
+                self.flows_kw[name] = apply(self._plant, name, self._carrier, inputs, self._values)
 
 
 class FastLayer:

@@ -125,3 +125,13 @@ def apply(plant: Plant, name: str, carrier: str, inputs: Mapping[str, float], va
     values.update(prefixed(name, inputs))
     values.update(prefixed(name, unit.saturate(view)))
     return float(unit.flows_kw(view)[carrier])
+
+
+def moved_on(plant: Plant, name: str, share: float, values: Values) -> Values:
+    """The values a step later, for a unit with ramps or minimum times that is steered to a share."""
+    unit = plant.units[name]
+    values = values | plant.remembered(values) | prefixed(name, unit.next_states(View(name, values)))
+    view = View(name, values)
+    values |= prefixed(name, unit.steer(view, share))
+    values |= prefixed(name, unit.saturate(view))
+    return values

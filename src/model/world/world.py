@@ -9,7 +9,7 @@ import polars as pl
 from model.control.settings import ControlSettings
 from model.errors import RunError, SolverError, at_step
 from model.forecast.knowledge import check_numbers
-from model.messages import Command, MeterCommand, Observation, checked_meters
+from model.messages import HELD_LOG, Command, MeterCommand, Observation, checked_meters
 from model.parameters import near_miss
 from model.plant.assembly import Plant
 from model.plant.start import at_rest, starting_values
@@ -113,9 +113,24 @@ class World:
         Raises:
             RunError: The command is faulty, or the world is done.
         """
+        return self.follow(command, 1)
+
+    def follow(self, command: Command, most_steps: int) -> Observation:
+        """The same for as long as the command holds, or for `most_steps`. It tells of all those steps."""
+        first = self.current_step
+        with at_step(first):
+            set_points = self._checked_inputs(command)[:most_steps]
+            meters = self._checked_meters(command["meters"]) if command.get("meters") else None
+        for ahead, inputs in enumerate(set_points[: self.steps - first]):
+            self._apply(inputs, meters, command)
+            self._logs.append(HELD_LOG if ahead else command.get("log", {}))
+            if len(self._records) == BATCH_DAYS * self.plant.day_steps:
+                self._close_batch()
+        return self._news.observation(self.current_step, self._wiring.measured(self._carried), first)
+
+    def _apply(self, inputs: Values, meters: dict[str, MeterCommand] | None, command: Command) -> None:
         step = self.current_step
         with at_step(step):
-            inputs = self._checked_inputs(command)
             if not self._records:
                 signals = window(self._signals, step, BATCH_DAYS * self.plant.day_steps)
                 self._simulator = Simulator(self.plant, self._settings.regularisation, signals)
@@ -125,32 +140,32 @@ class World:
                 self._carried,
                 self._wiring.command(step, self._carried, inputs, sensed),
                 sensed,
-                self._checked_meters(command["meters"]) if command.get("meters") else None,
+                meters,
             )
             if command.get("is_exact") and self._is_model_exact:
                 self._check_applied(inputs, record)
         self.current_step += 1
         self._records.append(record)
-        self._logs.append(command.get("log", {}))
-        if len(self._records) == BATCH_DAYS * self.plant.day_steps:
-            self._close_batch()
-        return self.observation
 
-    def _checked_inputs(self, command: Any) -> Values:
+    def _checked_inputs(self, command: Any) -> list[Values]:
+        """The set points of each step for which a command holds."""
         if self.is_done:
             raise RunError("the world is done. Call reset() to begin again")
         if not (isinstance(command, dict) and isinstance(inputs := command.get("inputs"), dict)):
             raise RunError('a command is a dict such as {"inputs": {"battery_charge_kw": 2}}')
-        for name in inputs.keys() - self._model.inputs.keys():
-            raise RunError(f"the plant has no input {name}. {near_miss(str(name), self._model.inputs)}")
-        check_numbers(inputs.values(), "a command's inputs")
+        if not (isinstance(later := command.get("later", []), list) and all(type(x) is dict for x in later)):
+            raise RunError("a command's later is a list of dicts like its inputs")
+        for each in (inputs, *later):
+            for name in each.keys() - self._model.inputs.keys():
+                raise RunError(f"the plant has no input {name}. {near_miss(str(name), self._model.inputs)}")
+            check_numbers(each.values(), "a command's inputs")
         for key in command.keys() - COMMAND_KEYS:
             raise RunError(f"a command has no key {key}. {near_miss(str(key), COMMAND_KEYS)}")
         for key in ("expected", "log"):
             if not isinstance(command.get(key, {}), dict):
                 raise RunError(f"a command's {key} is a dict")
         check_numbers(command.get("expected", {}).values(), "a command's expected")
-        return inputs
+        return [inputs, *later]
 
     def _checked_meters(self, given: Any) -> dict[str, MeterCommand]:
         meters = checked_meters(given)

@@ -1,6 +1,7 @@
 """Thermostats and a merit order, with the stores left idle."""
 
 from model.control.controller import Controller, Situation
+from model.control.holding import rolled_on
 from model.plugins import Needs
 from model.settings import LoopSettings
 
@@ -20,5 +21,8 @@ class Idle(Controller):
 
     def decide(self, now: Situation) -> dict[str, float]:
         now.log["solved_by"] = "rule"
-        now.decision = now.context.merit_order.idle(now.step, now.measured)
+        merit_order = now.context.merit_order
+        merit_order.holding_steps = now.holding_steps
+        now.decision = merit_order.idle(now.step, now.measured)
+        now.later = rolled_on(now.plant, now.decision.values, now.decision.shares, now.holding_steps - 1)
         return now.decision.values

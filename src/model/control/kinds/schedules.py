@@ -87,7 +87,16 @@ class UnitCommitment(DayAhead):
         command = super().decide(now)
         plan = now.memory["plan"]
         planned = dict(zip(plan["names"], plan["records"][now.step - plan["step"]].tolist(), strict=True))
-        return now.tool(Correction).corrected(now, command, planned)
+        plant = now.plant
+        now.context.merit_order.holding_steps = 1 + len(now.later)
+        corrected = now.tool(Correction).corrected(now, command, planned)
+        # A switched unit is back on its schedule after one step. The others keep their corrections.
+        kept = (
+            x for name, names in plant.unit_inputs.items() if name not in plant.commitments for x in names
+        )
+        changes = {name: corrected[name] - command[name] for name in kept if not plant.inputs[name].binary}
+        now.later = [x | {name: x[name] + change for name, change in changes.items()} for x in now.later]
+        return corrected
 
 
 class Correction:

@@ -32,7 +32,18 @@ class Dispatch:
         self.jobs = plant.of_type(DailyJob)
         self.leads = Leads(plant)
         self.response_h = max(settings.response_h, plant.step_h)
+        self.holding_steps = 1
+        """For how long the command at hand will hold."""
         self.duty_eur_kwh = DUTY_FACTOR * plant.usual_eur_kwh
+
+    @property
+    def hold_h(self) -> float:
+        return self.holding_steps * self._plant.step_h
+
+    @property
+    def closing_h(self) -> float:
+        """The time in which a thermostat closes an error. Any shorter would overshoot."""
+        return max(self.response_h, self.hold_h)
 
     def measured_values(self, step: int, measured: Mapping[str, float], more: Series | None = None) -> Values:
         """The step at hand, with every input at zero. `more` holds signals beyond the forecast's."""
@@ -58,7 +69,14 @@ class Dispatch:
         import_limit_kw: float = math.inf,
     ) -> Market:
         """The market of a step. A network without one of the `set_points` is held at `band_position`."""
-        market = Market(self._plant, self.leads, values, steered=steered, import_limit_kw=import_limit_kw)
+        market = Market(
+            self._plant,
+            self.leads,
+            values,
+            steered=steered,
+            import_limit_kw=import_limit_kw,
+            steps=self.holding_steps,
+        )
         for carrier, name in self._plant.holders.items():
             if carrier in set_points or self._plant.held_state(carrier) not in self._plant.limited:
                 market.needs_kw[carrier] = self.thermostat_kw(carrier, values, set_points.get(carrier))
@@ -76,8 +94,8 @@ class Dispatch:
         lowest, highest = plant.band(name, values)
         below, above = (limit - values[name] for limit in (lowest, highest))
         kwh = plant.held_kwh(carrier, values)
-        least_kw = kwh * max(below / plant.step_h, below / self.response_h)
-        most_kw = kwh * min(above / plant.step_h, above / self.response_h)
+        least_kw = kwh * max(below / self.hold_h, below / self.closing_h)
+        most_kw = kwh * min(above / self.hold_h, above / self.closing_h)
         return (least_kw, max(most_kw, least_kw)) if below > 0 else (min(least_kw, most_kw), most_kw)
 
     def complete(
@@ -113,7 +131,7 @@ class Dispatch:
                 nearly_free = Slice(name, most_kw - least_kw, LEAST_WORTH_SHARE * plant.usual_eur_kwh)
                 market.add_quote(name, Quote(carrier, least_kw, [nearly_free]))
         market.clear()
-        return Decision(values, quotes, steered=names)
+        return Decision(values, quotes, steered=names, shares=market.shares)
 
     def quotes_at(self, worth_eur: Mapping[str, float], values: Values) -> dict[str, Quote]:
         """What the stores and thermal masses offer, if one more unit of each state is worth so much."""
@@ -203,4 +221,4 @@ class Dispatch:
         error = (self.set_point(carrier) if set_point is None else set_point) - values[
             plant.held_state(carrier)
         ]
-        return error * plant.held_kwh(carrier, values) / self.response_h
+        return error * plant.held_kwh(carrier, values) / self.closing_h

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from model.plant.assembly import Plant
-from model.simulation.steering import LoadSpan, Values, apply
+from model.simulation.steering import LoadSpan, Values, apply, moved_on
 from model.units.base import View, clip
 
 # A start has to pay within this time.
@@ -19,7 +19,7 @@ class Lever:
     cost_eur_h: float
     lowest: float = 0
     highest: float = 1
-    """With `lowest`, the shares that its ramps and minimum times leave it in this step."""
+    """With `lowest`, the shares that its ramps and minimum times leave it."""
     stop_eur_h: float = 0
     """For a unit that runs, the start that a stop would cost later."""
 
@@ -35,10 +35,10 @@ class Lever:
         return self.lowest if sign * self.spans_kw[carrier] > 0 else self.highest
 
 
-def lever_of(plant: Plant, name: str, span: LoadSpan, values: Values, *, is_settled: bool) -> Lever:
-    """A unit as a lever in one step. A settled one has no past to hold it."""
+def lever_of(plant: Plant, name: str, span: LoadSpan, values: Values, steps: int | None) -> Lever:
+    """A unit as a lever over so many steps. With None it is settled, and has no past to hold it."""
     lever = Lever(name, span.idle_kw, span.spans_kw, span.cost_eur_h)
-    if is_settled or name not in plant.discrete_units:
+    if steps is None or name not in plant.discrete_units:
         return lever
     unit = plant.units[name]
     carrier = max(span.spans_kw, key=lambda each: abs(span.spans_kw[each]))
@@ -51,7 +51,13 @@ def lever_of(plant: Plant, name: str, span: LoadSpan, values: Values, *, is_sett
             lever.cost_eur_h += span.start_eur / PAYBACK_H
 
     def reached(share: float) -> float:
-        flow_kw = apply(plant, name, carrier, unit.steer(View(name, values), share), dict(values))
+        trial = dict(values)
+        flow_kw = apply(plant, name, carrier, unit.steer(View(name, values), share), trial)
+        for _ in range(steps - 1):
+            trial = moved_on(plant, name, share, trial)
+            flow_kw, last_kw = unit.flows_kw(View(name, trial))[carrier], flow_kw
+            if flow_kw == last_kw:
+                break
         return clip((flow_kw - span.idle_kw[carrier]) / span.spans_kw[carrier], 0, 1)
 
     lever.lowest = reached(0)

@@ -48,10 +48,11 @@ class Market:
         steered: Collection[str] | None = None,
         import_limit_kw: float = math.inf,
         is_outlook: bool = False,
+        steps: int = 1,
     ) -> None:
         """A market that moves the `steered` units, by default all. Above the limit, imports raise the peak.
 
-        An outlook takes each unit as settled, and leaves `values` as they are.
+        Its decision holds for so many `steps`. An outlook takes each unit as settled, and leaves `values` as they are.
         """
         self._plant = plant
         self._leads = leads
@@ -63,13 +64,15 @@ class Market:
         for name, unit in plant.units.items():
             is_steered = (steered is None or name in steered) and plant.unit_flows[name]
             if is_steered and (span := leads.spans.of(name, values)):
-                lever = lever_of(plant, name, span, values, is_settled=is_outlook)
+                lever = lever_of(plant, name, span, values, None if is_outlook else steps)
                 self._levers[name] = lever
                 self._flows_kw[name] = lever.flows_kw(lever.lowest)
             else:
                 self._flows_kw[name] = unit.flows_kw(View(name, values))
         self.needs_kw: dict[str, float] = {}
         """What the thermostats ask for, by carrier."""
+        self.shares: dict[str, float] = {}
+        """The load that each unit was asked for."""
         self._quotes: dict[str, Quote] = {}
         self._cooled = [carrier for carrier in plant.holders if plant.is_cooled(carrier, values)]
         if plant.grid:
@@ -198,12 +201,9 @@ class Market:
         view = View(name, self._values)
         if carrier and share > TOLERANCE:
             share = unit.share_for(carrier, share)
+        self.shares[name] = share * (share > TOLERANCE)
         apply(
-            self._plant,
-            name,
-            next(iter(lever.spans_kw)),
-            unit.steer(view, share * (share > TOLERANCE)),
-            self._values,
+            self._plant, name, next(iter(lever.spans_kw)), unit.steer(view, self.shares[name]), self._values
         )
         self._flows_kw[name] = unit.flows_kw(view)
 

@@ -38,6 +38,8 @@ class Decision:
     """If the inputs were planned on an earlier forecast."""
     steered: Collection[str] | None = None
     """The units that may move. By default all."""
+    shares: dict[str, float] = field(default_factory=dict)
+    """The loads that the merit order has asked for, which a ramp may take several steps to reach."""
 
 
 @dataclass(slots=True)

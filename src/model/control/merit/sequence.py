@@ -78,6 +78,16 @@ def _at_the_grid(plant: Plant, decision: Decision, prices: GridPrices, rungs: li
             decided_kw = plant.units[name].flows_kw(View(name, decision.values))[ELECTRICITY]
             resting_kw[name] = clip(decided_kw, resting_kw[name], importing_kw[name])
     still = [name for name in stores if all(rung.unit != name for rung in following)]
+    # A source that is dearer than an import gives no more than was decided, however bright the sun.
+    for rung in rungs:
+        is_dear = rung.is_above and rung.eur_kwh > prices.buying_eur_kwh
+        if (
+            is_dear
+            and rung.unit in plant.free_running[ELECTRICITY]
+            and all(x.unit != rung.unit for x in following)
+        ):
+            still.append(rung.unit)
+            resting_kw[rung.unit] = rung.least_kw
     return MeterCommand(
         target_kw=float(target_kw),
         least_kw=-float(plant.grid.export_limit_kw),

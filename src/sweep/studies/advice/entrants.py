@@ -42,10 +42,10 @@ class Entrant:
         """Whether the user or the grid's point has set this key."""
         return key in plan.request.typed_keys or key in self.run.overrides
 
-    def changed(self, plan: SweepPlan, keys: Tree, shown: Tree | None = None) -> "Entrant":
-        """The same with some more keys set. Its words gain those, or the `shown` ones that mean the same."""
+    def changed(self, plan: SweepPlan, keys: Tree) -> "Entrant":
+        """The same with some more keys set. Its words gain those."""
         run = self.run.changed(keys)
-        words = f"{self.words} {_words(shown or keys)}".strip()
+        words = f"{self.words} {_words(keys)}".strip()
         return Entrant(run, plan.inputs.config(run.overrides), self.controller, words, self.changes | keys)
 
 
@@ -136,18 +136,17 @@ def relaxations(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
 
 
 def paces(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
-    """The winner with a plan at each step, and with the next few longer waits."""
+    """The winner with a plan for each command, and with the next few longer waits."""
     config = winner.config
     if config.replan_minutes is not None or winner.is_given(plan, "replan_minutes"):
         return []
     waits = [minutes for minutes in REPLAN_MINUTES if _can_wait(config, minutes)][:MOST_REPLANS]
-    always = winner.changed(plan, {}, shown={"replan_minutes": config.step_minutes})
-    return [always, *(winner.changed(plan, {"replan_minutes": minutes}) for minutes in waits)]
+    return [winner, *(winner.changed(plan, {"replan_minutes": minutes}) for minutes in waits)]
 
 
 def _can_wait(config: RunConfig, minutes: int) -> bool:
     steps, rest = divmod(minutes, config.step_minutes)
-    return not rest and 1 < steps <= config.N / 2
+    return not rest and config.plan_every_steps(config.step_minutes, is_held=True) < steps <= config.N / 2
 
 
 def with_margins(plan: SweepPlan, entrant: Entrant) -> Entrant | None:

@@ -13,6 +13,7 @@ from model.control.kinds.mpc.lookout import Lookout
 from model.control.kinds.mpc.robust import Margins
 from model.control.merit.rungs import Decision
 from model.plant.assembly import Plant, lag_steps
+from model.plant.probe import prefixed
 from model.plugins import Needs
 from model.settings import LoopSettings
 from model.signals import Array, Series
@@ -20,6 +21,7 @@ from model.solve.formulation import Formulation
 from model.solve.insurance import DISCOUNT_PER_H, later_exports, reserved_carriers
 from model.solve.planner import Planner
 from model.solve.problem import Problem, as_table
+from model.units.base import View
 from model.units.peaks.charge import Draft
 
 # At exactly its worth, a plan could as well spend something as keep it. This much more makes it keep it.
@@ -70,7 +72,13 @@ class EconomicMpc(Controller):
             inputs = self._planned(now, planning)
         else:
             now.log["solved_by"] = SCHEDULE
+        now.later = [self._command(now, step) for step in self._held_steps(now, planning)[1:]]
         return inputs
+
+    def _held_steps(self, now: Situation, planning: Planning) -> range:
+        """The steps for which this command holds, which end when the next plan is due."""
+        steps_left = planning.applied_steps - now.step % planning.applied_steps
+        return range(now.step, now.step + min(now.holding_steps, steps_left))
 
     def _decide_by_worth(self, now: Situation, planning: Planning) -> None:
         """Tells the fast layer the plan's step, with what the plan's states are worth after it."""
@@ -85,6 +93,10 @@ class EconomicMpc(Controller):
         worth_eur = dict(zip(plant.states, plan["worth"][now.step - plan["step"]].tolist(), strict=True))
         quotes = dispatch.quotes_at(worth_eur, values)
         values |= self._command(now, now.step)
+        if len(held := self._held_steps(now, planning)) > 1:
+            self._even_out(
+                plant, plan["inputs"][held.start - plan["step"] : held.stop - plan["step"]], values
+            )
         planned_kw = values[plant.import_name] if plant.import_name else 0.0
         expected_kw = self._peaks_kw(now)
         # A forecast is a mean, and so has lower peaks than a week of the real load.
@@ -92,6 +104,16 @@ class EconomicMpc(Controller):
         limit_kw = context.peak.import_limit_kw(values, likely_kw, planned_kw)
         paid_kw = context.peak.import_limit_kw(values, expected_kw)
         now.decision = Decision(values, quotes, limit_kw, paid_kw, planned_kw)
+
+    def _even_out(self, plant: Plant, inputs: Array, values: dict[str, float]) -> None:
+        """Gives the stores and the import their means over these steps, since one order has to fit them all."""
+        means = dict(zip(plant.inputs, inputs.mean(axis=0).tolist(), strict=True))
+        for name, storage in plant.storages.items():
+            unit = plant.units[name]
+            mean_kw = unit.flows_kw(View(name, values | means))[storage.carrier]
+            values |= prefixed(name, unit.exchange(View(name, values), mean_kw))
+        if plant.import_name:
+            values[plant.import_name] = means[plant.import_name]
 
     def _peaks_kw(self, now: Situation) -> Array:
         anchor = now.whole_anchor
@@ -126,6 +148,8 @@ class EconomicMpc(Controller):
     def _applied_steps(self, context: Context) -> int:
         """The most steps of one plan that are applied. The horizon has to show what the last leads to."""
         foreseen_steps = max(context.settings.N - lag_steps(context.plant), 1)
+        if context.settings.replan_minutes is None:
+            return min(context.longest_hold_steps, foreseen_steps)
         return min(context.settings.replan_steps(context.plant.step_minutes), foreseen_steps)
 
     def _formulation(self, context: Context, usual: Formulation) -> Formulation:
@@ -183,7 +207,7 @@ class EconomicMpc(Controller):
     def _followed(self, now: Situation, planning: Planning) -> dict[str, float] | None:
         """The last plan's command. None if a plan is due, the anchor is new, or a limit is at risk."""
         anchor = now.whole_anchor
-        last = now.memory.get("plan")
+        last = now.context.settings.replan_minutes and now.memory.get("plan")
         if not last or last["step"] // planning.applied_steps != now.step // planning.applied_steps:
             return None
         if anchor and anchor.first_step > last["step"]:
@@ -237,7 +261,7 @@ class EconomicMpc(Controller):
         if integer_steps := settings.integer_steps(step_minutes):
             # Little is known but that fewer whole steps are quicker.
             plan_ms *= 1 - 0.3 / integer_steps**0.5
-        return plan_ms / settings.replan_steps(step_minutes)
+        return plan_ms / settings.plan_every_steps(step_minutes, is_held=not is_foreseen)
 
     def _plan_ms(self, settings: LoopSettings, lookahead_steps: int, *, is_foreseen: bool) -> float:
         if settings.solver.method == "plain":

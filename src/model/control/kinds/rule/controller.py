@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from model.control.controller import Context, Controller, Keys, Situation
+from model.control.holding import rolled_on
 from model.control.kinds.rule.jobs import plan_jobs
 from model.control.kinds.rule.settings import RuleSettings, rule_tunings
 from model.control.kinds.rule.shaver import REMEMBERED_DAYS, Shaver
@@ -48,6 +49,7 @@ class Rule(RuleSettings, Controller):
         step = now.step
         outlook = now.tool(self._outlook)
         dispatch = outlook.dispatch
+        dispatch.holding_steps = now.holding_steps
         values = dispatch.measured_values(step, now.measured, now.context.peak.signals(step, 1))
         dispatch.timer.bring_forward(step, values)
         outlook.measure(step, values)
@@ -67,6 +69,8 @@ class Rule(RuleSettings, Controller):
         for name in waiting:
             outlook.pauses.wait(name, values)
         now.log["solved_by"] = "rule"
+        shares = {name: x for name, x in market.shares.items() if x or name not in waiting}
+        now.later = rolled_on(now.plant, values, shares, now.holding_steps - 1)
         return values
 
     def _outlook(self, context: Context) -> "Outlook":

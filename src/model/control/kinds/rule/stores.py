@@ -59,10 +59,12 @@ class Stores:
                 empty = highest if name in self._cooled else lowest
                 level_kwh = abs(self.set_points(values)[carrier] - empty) / (highest - lowest) * capacity_kwh
                 # Like the thermostat, it closes in on either end in the response time, and so stays inside.
-                least_kw = (level_kwh - capacity_kwh) / self._dispatch.response_h
-                most_kw = level_kwh / self._dispatch.response_h
+                least_kw = (level_kwh - capacity_kwh) / self._dispatch.closing_h
+                most_kw = level_kwh / self._dispatch.closing_h
                 duties = []
-            slices = self._traders[name].slices(name, hour, level_kwh, plant.step_h, least_kw, most_kw)
+            slices = self._traders[name].slices(
+                name, hour, level_kwh, self._dispatch.hold_h, least_kw, most_kw
+            )
             if name in self._cooled:
                 quotes[name] = Quote(carrier, -most_kw, mirrored(slices))
             else:

@@ -1,0 +1,44 @@
+"""Commands that hold for several steps, in which the fast layer works alone."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from model.forecast.forecast import Forecast
+from model.plant.assembly import Plant
+from model.settings import LoopSettings
+from model.simulation.steering import Values, moved_on
+from model.units.general.task import DailyJob
+
+
+def longest_hold_steps(plant: Plant, settings: LoopSettings, forecast: Forecast) -> int:
+    # Under foresight there is no fast layer, and none starts or stops a job. To learn from past errors, a
+    # controller has to issue a forecast at each step.
+    if forecast.is_the_truth or forecast.error_window_days or plant.of_type(DailyJob):
+        return 1
+    return max(int((settings.command_minutes or 0) // plant.step_minutes), 1)
+
+
+def holding_steps(plant: Plant, forecast: Forecast, step: int, longest: int) -> int:
+    """For how many steps a command may hold. It ends with its day, and when a price or a limit changes."""
+    if longest == 1:
+        return 1
+    of_day = step % plant.day_steps
+    steps = min(longest - of_day % longest, plant.day_steps - of_day)
+    signals = forecast.issue(step, steps)
+    for name in signals.keys() & {*forecast.knowledge.publications, *plant.timetables}:
+        if len(changes := np.flatnonzero(signals[name][:steps] != signals[name][0])):
+            steps = int(changes[0])
+    return steps
+
+
+def rolled_on(plant: Plant, values: Values, shares: Mapping[str, float], steps: int) -> list[Values]:
+    """The set points of so many steps after that of `values`, as switched units move on to their `shares`."""
+    inputs = {name: values[name] for name in plant.inputs}
+    later = [dict(inputs) for _ in range(steps)]
+    for name in shares.keys() & plant.discrete_units.keys():
+        own = values
+        for each in later:
+            own = moved_on(plant, name, shares[name], own)
+            each.update({key: own[key] for key in plant.unit_inputs[name]})
+    return later
