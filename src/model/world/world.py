@@ -81,15 +81,18 @@ class World:
             values = self._wiring.start(self._orbit.start(self._model))
         else:
             values = at_rest(self._model, self._signals) | at_rest(self.plant, self._signals)
-        self.restore({"step": 0, "carried": starting_values(self.plant, values, self._settings.start)})
+        carried = starting_values(self.plant, values, self._settings.start)
+        self.restore({"step": 0, "commanded_step": None, "carried": carried})
 
     def state(self) -> dict[str, Any]:
         """Where it stands, as plain data."""
-        return {"step": self.current_step, "carried": {name: float(x) for name, x in self._carried.items()}}
+        carried = {name: float(x) for name, x in self._carried.items()}
+        return {"step": self.current_step, "commanded_step": self._commanded_step, "carried": carried}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Goes on from a state. Its trajectory begins there."""
         self.current_step: int = state["step"]
+        self._commanded_step: int | None = state["commanded_step"]
         self._carried: Values = state["carried"]
         self._tables: list[pl.DataFrame] = []
         self._records: list[Values] = []
@@ -101,8 +104,9 @@ class World:
 
     @property
     def observation(self) -> Observation:
-        step = self.current_step
-        return self._news.observation(step, self._wiring.measured(self._carried), step - 1 if step else None)
+        return self._news.observation(
+            self.current_step, self._wiring.measured(self._carried), self._commanded_step
+        )
 
     def step(self, command: Command) -> Observation:
         """Applies a command for one step, and gives the observation after it.
@@ -126,7 +130,8 @@ class World:
             self._logs.append(HELD_LOG if ahead else command.get("log", {}))
             if len(self._records) == BATCH_DAYS * self.plant.day_steps:
                 self._close_batch()
-        return self._news.observation(self.current_step, self._wiring.measured(self._carried), first)
+        self._commanded_step = first
+        return self.observation
 
     def _apply(self, inputs: Values, meters: dict[str, MeterCommand] | None, command: Command) -> None:
         step = self.current_step
