@@ -12,7 +12,7 @@ from metrics.advice.cases import is_site_key
 from metrics.advice.comparison import Comparison
 from metrics.advice.standings import amount_text
 from metrics.chapter import Chapter
-from metrics.figures.style import MOST_WEEKS, Chart, house_style
+from metrics.figures.style import MOST_WEEKS, Chart, house_style, panels
 from metrics.summary import run_columns, run_warnings
 from metrics.tables import CORE_AXES, groups, label_text
 from metrics.view import SweepView
@@ -76,6 +76,15 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         most_weeks=MOST_WEEKS,
     )
     return page, images
+
+
+def warm_up() -> None:
+    """Loads the fonts, the renderers and the template, which take a second at their first use."""
+    with house_style():
+        chart = Chart("", "", "", panels(1, 1, (1, 1))[0])
+        for extension in FORMATS:
+            chart.render(extension)
+    _templates().get_template("report.html.j2")
 
 
 def _chapters(comparison: Comparison, tolerance_pct: float) -> list[Chapter]:

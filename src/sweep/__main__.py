@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 
@@ -7,4 +8,7 @@ if Path(sys.path[0]).resolve() == Path.cwd() != Path(__file__).resolve().parents
 
 from sweep.cli import main
 
-sys.exit(main())
+status = main()
+# Python would otherwise search all objects for garbage, several times over, as it ends.
+gc.freeze()
+sys.exit(status)

@@ -66,8 +66,9 @@ def main(arguments: list[str] | None = None) -> int:
     command = words.pop(0) if words and words[0] in COMMANDS else "run"
     resume = " Run the same command again to resume." if command == "run" else ""
     try:
-        from sweep.common.processes import interrupt_on_signals
+        from sweep.common.processes import collect_garbage_seldom, interrupt_on_signals
 
+        collect_garbage_seldom()
         interrupt_on_signals()
         return _dispatch(command, words, options)
     except (InputError, SweepError) as error:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 CONFIDENCE = 0.95
 YEAR_DAYS = 365
@@ -87,4 +87,4 @@ def daily_mean(
     independent = max(count * (1 - likeness) / (1 + likeness), 2)
     spread = np.sqrt(squares / freedom / independent)
     freedom = min(max(freedom * independent / count, 2), freedom)
-    return Estimate(mean, float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * spread))
+    return Estimate(mean, float(scipy.special.stdtrit(freedom, (1 + CONFIDENCE) / 2) * spread))

@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from model.plant.connected import ConnectedParts
 from model.plant.probe import load_points
@@ -156,7 +156,9 @@ def check_conversions(plant: ConnectedParts, signals: Series) -> None:
 
 
 def _gainful_loads(factors: np.ndarray) -> np.ndarray:
-    best = linprog(-factors.sum(axis=0), A_ub=-factors, b_ub=np.zeros(len(factors)), bounds=(0, 1))
+    best = scipy.optimize.linprog(
+        -factors.sum(axis=0), A_ub=-factors, b_ub=np.zeros(len(factors)), bounds=(0, 1)
+    )
     return np.where(-best.fun > NEGLIGIBLE_GAIN, best.x, 0)
 
 

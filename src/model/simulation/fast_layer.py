@@ -192,7 +192,7 @@ class Balance:
         return unit.steer(view, share)
 
     def enter(self, ranges: Iterable[FlowRange]) -> None:
-        """Brings each store into the span of its ranges, as far as its levels allow. A source may be fixed too."""
+        """Brings each store into the span of its ranges, within its levels. A source may be fixed too."""
         spans_kw: dict[str, tuple[float, float]] = {}
         for each in ranges:
             name = each["unit"]

@@ -56,7 +56,6 @@ class Computing:
         if current.runs and not current.overlaps:
             say(workload.text)
         if self._schedule.unfinished:
-            self._mirror.start()
             pool = self._started_pool()
             self._show()
             awaited = [run.run_id for run in current.awaited]
@@ -71,12 +70,18 @@ class Computing:
     def _started_pool(self) -> "Pool":
         if self._pool is None:
             execution = self._campaign.plan.request.execution
-            most_jobs = math.inf if self._has_more_rounds else self._schedule.unfinished
+            most_jobs = math.inf if self._has_more_rounds else self._schedule.most_at_once
             self._cleanup.enter_context(connected(execution.ray, local_workers(execution, most_jobs)))
             from sweep.execution.pool import Pool  # It imports Ray, which has to wait for its settings.
 
             self._pool = Pool(self._schedule, execution, self._line.show_search)
             self._cleanup.callback(self._pool.close)
+            # No sooner, since Ray looks only once a second whether its node is up, and that needs the cores.
+            self._mirror.start()
+            if execution.report.enabled:
+                from metrics.report import warm_up  # The actors take as long to start.
+
+                warm_up()
         return self._pool
 
     def _on_finished(self, task: Task, outcome: Outcome) -> None:

@@ -23,7 +23,7 @@ from sweep.storage.views import open_view
 
 
 def write_report(store: ResultStore, sweep: SweepView, config: ReportConfig) -> Path:
-    return store_report(store, sweep, *build_report(sweep, config.tolerance_pct))
+    return store_report(store, sweep, *build_report(sweep, config.tolerance_pct), config)
 
 
 def rebuild_report(request: Request) -> None:

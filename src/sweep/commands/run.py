@@ -16,8 +16,8 @@ from sweep.planning.campaign import Campaign
 from sweep.planning.notes import Notes
 from sweep.planning.plan import SweepPlan
 from sweep.planning.study import Study
-from sweep.storage.exports import REPORT, check_folder, write_tables
-from sweep.storage.store import ResultStore
+from sweep.storage.exports import check_folder, has_current_report, write_tables
+from sweep.storage.store import REPORT, ResultStore
 from sweep.storage.table import synthetic_signals
 from sweep.storage.views import open_view
 from sweep.tracking.client import cure, is_server, report_link, runs_link, without_password
@@ -27,7 +27,7 @@ MOST_ROWS = 40
 # Where `ray job submit --working-dir` unpacks its copy.
 RAY_JOB_FOLDER = "working_dir_files"
 # For starting Ray and MLflow, and for the report.
-OVERHEAD_S = 20
+OVERHEAD_S = 10
 
 
 def run_sweep(request: Request, study: Study) -> int:
@@ -53,7 +53,6 @@ def run_sweep(request: Request, study: Study) -> int:
             finally:
                 for message in campaign.measurer.warnings:
                     warn(message)
-            mirror.start()
             with store.presenting():
                 sweep = open_view(store)
                 files = _write_files(store, sweep, execution.report)
@@ -82,8 +81,8 @@ def _check_out(request: Request, store: ResultStore) -> None:
 def _write_files(store: ResultStore, sweep: SweepView, config: ReportConfig) -> list[Path]:
     """Writes the results table and the report. Gives the files that the user is pointed to."""
     tables = write_tables(store, sweep)
-    if not config.enabled:
-        # One that is left shows these very results.
+    # One that is left shows these very results.
+    if not config.enabled or has_current_report(store, config):
         return [*filter(Path.exists, [store.out / REPORT]), *tables]
     from sweep.commands.report import write_report  # matplotlib takes a second to import.
 

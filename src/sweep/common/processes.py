@@ -1,5 +1,6 @@
-"""Ending the processes that a command has started."""
+"""Setting up a process, and ending those that a command has started."""
 
+import gc
 import importlib
 import os
 import signal
@@ -10,6 +11,12 @@ from contextlib import suppress
 import psutil
 
 STOP_WAIT_S = 3
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+def collect_garbage_seldom() -> None:
+    """At Python's own pace, the collector takes a quarter of the time that the imports do."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def end_with_the_parent() -> None:

@@ -5,12 +5,12 @@ import re
 import warnings
 from functools import cache, lru_cache
 from importlib.resources import files
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 from demandlib import bdew
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from model.conventions import DAY_S
 from model.signals import Array
@@ -150,7 +150,9 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> dict[
 
     def drift(memory_h: float) -> Array:
         memory = np.exp(-0.25 / memory_h)
-        return np.asarray(lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.standard_normal(len(times))))
+        shocks = np.sqrt(1 - memory**2) * random.standard_normal(len(times))
+        # SciPy's filter would do this too, but takes a hundred times as long to import.
+        return np.fromiter(accumulate(shocks.tolist(), lambda last, shock: shock + memory * last), float)
 
     hour = np.asarray(times.hour + times.minute / 60)
     peaks = 1.3 * np.exp(-(((hour - 7) / 1.8) ** 2)) + 2.2 * np.exp(-(((hour - 18.5) / 1.8) ** 2))

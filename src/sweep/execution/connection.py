@@ -7,6 +7,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 from sweep.config.execution import RayConfig
 from sweep.execution.node import (
@@ -23,6 +24,8 @@ LOCAL = {
     # Despite its name, this keeps Ray on loopback on Linux too.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_AUTH_MODE": "token",
+    "RAY_enable_metrics_collection": "0",
+    "RAY_enable_worker_prestart": "0",
 }
 
 
@@ -38,6 +41,16 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
                 del os.environ[name]
             else:
                 os.environ[name] = value
+
+
+@contextmanager
+def _without_helpers() -> Iterator[None]:
+    """Keeps Ray from starting what a private one has no use for. That halves its start, but has no option."""
+    from ray._private.node import Node
+
+    helpers = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), lambda *_, **__: None)
+    with patch.multiple(Node, create=True, **helpers):
+        yield
 
 
 @contextmanager
@@ -66,7 +79,7 @@ def connected(config: RayConfig, local_cpus: int) -> Iterator[None]:
             with chdir(home):
                 _join(address)
         else:
-            with chdir(home), _environment(private | ONE_THREAD | absolute_python_path()):
+            with chdir(home), _environment(private | ONE_THREAD | absolute_python_path()), _without_helpers():
                 ray.init(
                     address="local",
                     num_cpus=local_cpus,

@@ -58,6 +58,7 @@ class Pool:
         self._failed_starts = 0
         self._next_survey_s = 0.0
         self._idle_since_s: float | None = None if self._is_local else time.monotonic()
+        self._resize()
 
     @property
     def size(self) -> int:

@@ -117,6 +117,11 @@ class Schedule:
             self._release(task)
         return Workload(first_legs, references, len(new) - len(missing))
 
+    @property
+    def most_at_once(self) -> int:
+        """How many tasks can be busy together. A single run may have to wait for its reference."""
+        return max(len(self._ready), len(self._open_runs))
+
     def are_finished(self, run_ids: Iterable[str]) -> bool:
         return self._open_runs.isdisjoint(run_ids)
 

@@ -8,6 +8,7 @@ from typing import Any
 import ray
 
 from model.solve import progress
+from sweep.common.processes import collect_garbage_seldom
 from sweep.common.source import code_fingerprint
 from sweep.config.own_code import OwnCode
 from sweep.runs.execute import execute
@@ -15,6 +16,9 @@ from sweep.runs.jobs import Outcome
 
 
 class Worker:
+    def __init__(self) -> None:
+        collect_garbage_seldom()
+
     @ray.method(concurrency_group="status")
     def status(self) -> tuple[float, float | None]:
         return progress.current.status()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.common import terminal
-from sweep.common.processes import end_with_the_parent, interrupt_on_signals
+from sweep.common.processes import collect_garbage_seldom, end_with_the_parent, interrupt_on_signals
 from sweep.errors import InputError, SweepError
 
 
@@ -25,6 +25,7 @@ def answer(words: list[str], config_dir: str | None) -> dict[str, Any]:
 if __name__ == "__main__":
     order_file, answer_file = map(Path, sys.argv[1:])
     terminal.ProgressLine.rewrites_itself = True
+    collect_garbage_seldom()
     try:
         interrupt_on_signals()
         end_with_the_parent()

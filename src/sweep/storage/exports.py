@@ -7,17 +7,19 @@ import polars as pl
 
 from metrics.exploration.kinds import findings_of
 from metrics.view import SweepView
-from sweep.common.source import digest
+from sweep.common.source import SOURCE_ROOT, code_fingerprint, digest
+from sweep.config.execution import ReportConfig
 from sweep.errors import InputError
-from sweep.storage.store import ResultStore, write_atomically, writing
+from sweep.storage.store import REPORT, ResultStore, write_atomically, writing
 
-REPORT = "report.html"
 # A sweep writes these, whatever its study.
 SWEEP_FILES = ("results.csv", "results.parquet", REPORT, "sweep.json", "store.json", "progress.json")
 TABLE_LIST = ".study-tables"
 FIGURE_LIST = "figures/.report-figures"
 # A hash of the sweep and the table from which the report was made.
 REPORT_STAMP = ".report-of"
+# A hash of the code and the settings that made it.
+REPORT_MAKER = ".report-by"
 
 
 def check_folder(store: ResultStore) -> None:
@@ -53,11 +55,28 @@ def write_tables(store: ResultStore, sweep: SweepView) -> list[Path]:
     return [store.out / name for name in ("results.csv", *tables)]
 
 
-def store_report(store: ResultStore, sweep: SweepView, page: str, images: dict[str, bytes]) -> Path:
+def store_report(
+    store: ResultStore, sweep: SweepView, page: str, images: dict[str, bytes], config: ReportConfig
+) -> Path:
     replace_files(store, FIGURE_LIST, images)
     write_atomically(store.out / REPORT, page.encode())
     write_atomically(store.out / REPORT_STAMP, _stamp(store, sweep))
+    write_atomically(store.out / REPORT_MAKER, _maker(config))
     return store.out / REPORT
+
+
+def has_current_report(store: ResultStore, config: ReportConfig) -> bool:
+    """Whether the report that `write_tables` has left is whole, and is what this code would make."""
+    names = REPORT, REPORT_MAKER, *_listed(store, FIGURE_LIST)
+    is_whole = all((store.out / name).is_file() for name in names)
+    return is_whole and (store.out / REPORT_MAKER).read_bytes() == _maker(config)
+
+
+def _maker(config: ReportConfig) -> bytes:
+    templates = sorted((SOURCE_ROOT / "metrics").rglob("*.j2"))
+    return digest(
+        [code_fingerprint(), config.model_dump(), [x.read_text("utf-8") for x in templates]]
+    ).encode()
 
 
 def replace_files(store: ResultStore, list_name: str, files: dict[str, bytes]) -> None:

@@ -21,6 +21,7 @@ from sweep.storage.migration import Record, upgraded_run
 FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".partial"
 RUN_RECORD = "run.json"
+REPORT = "report.html"
 LATER_METRICS = "metrics.json"
 OWN_METRICS = "own_metrics.json"
 # In a record: the hashes of the files that the user's code read for it.

@@ -1,4 +1,4 @@
-"""New runs written straight into a local database, many in one transaction.
+"""Runs listed from a local database, and new ones written straight into it, many in one transaction.
 
 MLflow's client takes a dozen transactions for a run, and makes an object of each of its 300 rows.
 """
@@ -33,6 +33,9 @@ TABLES = {
     "latest_metrics": METRIC_COLUMNS,
 }
 
+ListedChild = tuple[str, str, str, str, str]
+"""Its id in MLflow, its status and lifecycle stage there, and its tags `run_id` and `checksum`."""
+
 
 def can_write(database: Path, artifact_location: str) -> bool:
     """Whether the artifacts are local and the tables are as expected. If not, the client has to do it."""
@@ -41,6 +44,19 @@ def can_write(database: Path, artifact_location: str) -> bool:
             {row[1] for row in connection.execute(f"PRAGMA table_info({table})")} == set(columns)
             for table, columns in TABLES.items()
         )
+
+
+def listed_children(database: Path, parent_id: str) -> list[ListedChild]:
+    """A parent's children from the oldest on. The client would load all their params and metrics too."""
+    query = """
+        SELECT run_uuid, status, lifecycle_stage, id.value, checksum.value FROM runs
+        JOIN tags AS parent USING (run_uuid) JOIN tags AS id USING (run_uuid)
+        JOIN tags AS checksum USING (run_uuid)
+        WHERE parent.key = ? AND parent.value = ? AND id.key = 'run_id' AND checksum.key = 'checksum'
+        ORDER BY start_time
+    """
+    with closing(sqlite3.connect(database, timeout=TIMEOUT_S)) as connection:
+        return connection.execute(query, (PARENT_TAG, parent_id)).fetchall()
 
 
 def insert_children(

@@ -50,15 +50,17 @@ def _sqlite_uri(database: Path) -> str:
     return URL.create("sqlite", database=database.as_posix()).render_as_string()
 
 
-def local_database(uri: str) -> Path | None:
-    """The file behind an address, if it is one of SQLite."""
+def local_database(uri: str | None) -> Path | None:
+    """The file behind an address, if it is one of SQLite. None stands for the default."""
+    if uri is None:
+        return LOCAL_DATABASE.resolve()
     from sqlalchemy import make_url
 
     return Path(str(make_url(uri).database)).resolve() if uri.startswith(SQLITE) else None
 
 
 def cure(config: MlflowConfig) -> str:
-    if not (database := local_database(tracking_uri(config))):
+    if not (database := local_database(config.uri)):
         return "The same command fills it in once MLflow is back."
     return f"If {database} is damaged, move it away. The same command then fills it in."
 

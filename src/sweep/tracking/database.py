@@ -10,6 +10,8 @@ from pathlib import Path
 TIMEOUT_S = 15
 ARTIFACTS = "mlflow-artifacts"
 PARENT_TAG = "mlflow.parentRunId"
+# On a parent: a hash of the sweep that it shows in full, and the number of its children.
+STAMP_TAG = "mirrored"
 # A run is a sweep's if it has all tags of one of these: those of a parent, or those of a child.
 OUR_TAGS = ({"store_id", "out", "synthetic"}, {"run_id", "checksum", PARENT_TAG})
 DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
@@ -25,6 +27,26 @@ class Unusable(Exception):
 
 def is_a_sweeps(tag_keys: Collection[str]) -> bool:
     return any(tags.issubset(tag_keys) for tags in OUR_TAGS)
+
+
+def holds_sweep(database: Path, experiment: str, stamp: str) -> bool:
+    """Whether a sweep with this stamp was mirrored in full, and none of its runs has been deleted since."""
+    query = """
+        SELECT 1 FROM tags AS stamp JOIN runs USING (run_uuid) JOIN experiments USING (experiment_id)
+        WHERE stamp.key = :stamp_tag AND experiments.name = :experiment AND status != 'RUNNING'
+        AND runs.lifecycle_stage = 'active' AND experiments.lifecycle_stage = 'active'
+        AND stamp.value = :stamp || ' ' || (
+            SELECT count(*) FROM tags AS parent JOIN runs AS child USING (run_uuid)
+            WHERE parent.key = :parent_tag AND parent.value = stamp.run_uuid
+            AND child.lifecycle_stage = 'active'
+        )
+    """
+    values = {"stamp_tag": STAMP_TAG, "parent_tag": PARENT_TAG, "experiment": experiment, "stamp": stamp}
+    try:
+        with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as connection:
+            return connection.execute(query, values).fetchone() is not None
+    except sqlite3.Error:  # MLflow's client will make the database, or say what is wrong with it.
+        return False
 
 
 def check_version(uri: str, *, is_ours: bool) -> None:

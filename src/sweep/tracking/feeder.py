@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from sweep.common.processes import collect_garbage_seldom
 from sweep.config.execution import MlflowConfig
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
@@ -29,6 +30,7 @@ class Ending:
     status: str
     files: list[str]
     axes: list[str]
+    stamp: str = ""
 
 
 class Feeder:
@@ -83,7 +85,7 @@ class Feeder:
             session.mirror([self._rows.get(run_id, {"run_id": run_id}) for run_id in dict.fromkeys(batch)])
             for _ in batch:
                 self._queue.popleft()
-        session.close(ending.status, list(map(Path, ending.files)), ending.axes)
+        session.close(ending.status, list(map(Path, ending.files)), ending.axes, ending.stamp)
         if error := session.artifact_error:
             self._warn(f"MLflow could not store some files: {error}")
         is_complete = not self._queue and error is None
@@ -99,6 +101,7 @@ class Feeder:
 
 
 def main() -> None:
+    collect_garbage_seldom()
     # Whatever a library prints must not pass for an answer.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

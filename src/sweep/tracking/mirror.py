@@ -1,5 +1,6 @@
 """The driver's end of the mirror. MLflow is fed by another process, so that it never holds up the actors."""
 
+import hashlib
 import json
 import subprocess
 import sys
@@ -10,9 +11,12 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any
 
+from sweep.common.source import code_fingerprint, digest
 from sweep.config.execution import MlflowConfig
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
+from sweep.tracking.client import local_database
+from sweep.tracking.database import holds_sweep
 
 ABORT_WAIT_S = 2
 
@@ -28,6 +32,8 @@ class Mirror:
     def __init__(
         self, config: MlflowConfig, store: ResultStore, manifest: Record, warn: Callable[[str], None]
     ) -> None:
+        self._config = config
+        self._store = store
         self._is_enabled = config.enabled
         self._warn = warn
         self._process: subprocess.Popen[str] | None = None
@@ -67,10 +73,27 @@ class Mirror:
 
     def finish(self, status: str, files: list[Path], axes: list[str]) -> None:
         """Waits until MLflow has everything, or has failed once more."""
-        self._send(ending={"status": status, "files": list(map(str, files)), "axes": axes})
+        if not self._is_enabled:
+            return
+        stamp = self._stamp(files)
+        if not self._process and (database := local_database(self._config.uri)):
+            self.is_complete = holds_sweep(database, self._config.experiment, stamp)
+        if not self.is_complete:
+            self.start()
+        self._send(ending={"status": status, "files": list(map(str, files)), "axes": axes, "stamp": stamp})
         if self._listener:
             self._listener.join()
         self.abort()
+
+    def _stamp(self, files: list[Path]) -> str:
+        """A hash of all that MLflow shows of the sweep."""
+        store = self._store
+        manifest = store.manifest() or {"runs": []}
+        records = (store.unchecked_run(run["run_id"]) or {} for run in manifest["runs"])
+        checksums = [each.get("checksum") for each in (manifest, *records)]
+        contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in files]
+        places = [str(store.out.resolve()), str(local_database(self._config.uri))]
+        return digest([checksums, contents, places, code_fingerprint()])
 
     def abort(self) -> None:
         """Leaves what is still queued to the next invocation."""

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sweep.config.execution import MlflowConfig
-from sweep.storage.exports import REPORT
 from sweep.storage.migration import Record
-from sweep.storage.store import ResultStore
+from sweep.storage.store import REPORT, ResultStore
 from sweep.storage.table import synthetic_signals
 from sweep.tracking import bulk
-from sweep.tracking.client import VIEW_KEY, connect, local_database, searched_runs, tracking_uri
-from sweep.tracking.database import PARENT_TAG, is_a_sweeps
+from sweep.tracking.client import VIEW_KEY, connect, local_database, searched_runs
+from sweep.tracking.database import PARENT_TAG, STAMP_TAG
 from sweep.tracking.entries import ChildEntry, entry_of, valid_key
 
 SHOWN_METRICS = ("bill_eur", "gap_corrected_pct", "switches", "solve_ms_mean", "solve_ms_max")
@@ -38,24 +37,38 @@ class Session:
         self._manifest = manifest
         self._save_view(manifest["axes"])
         self._artifact_location = self._client.get_experiment(self.experiment_id).artifact_location
-        database = local_database(tracking_uri(config))
+        database = local_database(config.uri)
         self._database = database if database and bulk.can_write(database, self._artifact_location) else None
         self.artifact_error: Exception | None = None
         self._children: dict[str, Child] = {}
         self._retired: dict[tuple[str, str], str] = {}
         """MLflow's ids of the deleted children, by their run's id and checksum."""
-        for run in searched_runs(self._client, self.experiment_id, self._children_filter):
-            if not is_a_sweeps(run.data.tags) or (run_id := run.data.tags.get("run_id")) is None:
-                continue
-            checksum = None if run.info.status in ("RUNNING", "KILLED") else run.data.tags["checksum"]
-            if run.info.lifecycle_stage == "deleted":
-                self._retired[run_id, checksum or ""] = run.info.run_id
+        for mlflow_id, status, stage, run_id, tag in self._listed_children():
+            checksum = None if status in ("RUNNING", "KILLED") else tag
+            if stage == "deleted":
+                self._retired[run_id, checksum or ""] = mlflow_id
             elif run_id in self._children:
                 # A request that timed out can still have arrived.
-                self._client.set_terminated(run.info.run_id, "KILLED")
-                self._client.delete_run(run.info.run_id)
+                self._client.set_terminated(mlflow_id, "KILLED")
+                self._client.delete_run(mlflow_id)
             else:
-                self._children[run_id] = Child(run.info.run_id, checksum)
+                self._children[run_id] = Child(mlflow_id, checksum)
+
+    def _listed_children(self) -> list[bulk.ListedChild]:
+        if self._database:
+            return bulk.listed_children(self._database, self.parent_id)
+        runs = searched_runs(self._client, self.experiment_id, self._children_filter)
+        return [
+            (
+                x.info.run_id,
+                x.info.status,
+                x.info.lifecycle_stage,
+                x.data.tags["run_id"],
+                x.data.tags["checksum"],
+            )
+            for x in runs
+            if x.data.tags.keys() >= {"run_id", "checksum"}
+        ]
 
     def unfinished(self) -> list[str]:
         return [run_id for run_id, child in self._children.items() if child.checksum is None]
@@ -139,7 +152,7 @@ class Session:
         self._client.set_terminated(mlflow_id, entry.status, entry.end_ms)
         return mlflow_id
 
-    def close(self, status: str, files: list[Path], axes: list[str]) -> None:
+    def close(self, status: str, files: list[Path], axes: list[str], stamp: str) -> None:
         if axes != self._manifest["axes"]:
             self._save_view(axes)
         if files:
@@ -148,6 +161,8 @@ class Session:
         if latest := self._store.manifest():
             for run_id in self._children.keys() - {run["run_id"] for run in latest["runs"]}:
                 self._retire(run_id)
+        shown = "" if self.artifact_error else f"{stamp} {len(self._children)}"
+        self._log(self.parent_id, tags={STAMP_TAG: shown})
 
     def _replace_files(self, files: list[Path]) -> None:
         """Attaches files to the parent, and removes those of an earlier sweep. The user's own stay."""

@@ -52,7 +52,7 @@ class Market:
     ) -> None:
         """A market that moves the `steered` units, by default all. Above the limit, imports raise the peak.
 
-        Its decision holds for so many `steps`. An outlook takes each unit as settled, and leaves `values` as they are.
+        It decides for so many `steps`. An outlook takes each unit as settled, and leaves `values` alone.
         """
         self._plant = plant
         self._leads = leads

@@ -3,8 +3,8 @@
 import zlib
 
 import numpy as np
+import scipy
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat
-from scipy.signal import lfilter
 
 from model.forecast.forecaster import Known, Simulated
 from model.forecast.kinds.persistence import Repeating
@@ -60,7 +60,7 @@ class Noisy(Repeating):
         def noise(stream: str, steps: int) -> Array:
             shocks = np.random.default_rng([self.seed, zlib.crc32(stream.encode())]).standard_normal(steps)
             shocks[1:] *= np.sqrt(1 - memory**2)
-            return np.asarray(lfilter([1], [1, -memory], shocks))
+            return np.asarray(scipy.signal.lfilter([1], [1, -memory], shocks))
 
         errors = {}
         for name, values in truth.items():

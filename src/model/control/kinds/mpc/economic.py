@@ -106,7 +106,7 @@ class EconomicMpc(Controller):
         now.decision = Decision(values, quotes, limit_kw, paid_kw, planned_kw)
 
     def _even_out(self, plant: Plant, inputs: Array, values: dict[str, float]) -> None:
-        """Gives the stores and the import their means over these steps, since one order has to fit them all."""
+        """Gives the stores and the import their means over these steps, which one order has to fit."""
         means = dict(zip(plant.inputs, inputs.mean(axis=0).tolist(), strict=True))
         for name, storage in plant.storages.items():
             unit = plant.units[name]

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from model.carryover.replacement import Replacement
 from model.control.controller import Context
@@ -86,7 +86,9 @@ class Hindsight:
 
         highest_kw = float(counted_kw.max())
         lowest_kw = highest_kw - sum(x.discharge_kw for x in stores)
-        return float(brentq(missing_kwh, lowest_kw, highest_kw)) if missing_kwh(lowest_kw) > 0 else lowest_kw
+        if missing_kwh(lowest_kw) <= 0:
+            return lowest_kw
+        return float(scipy.optimize.brentq(missing_kwh, lowest_kw, highest_kw))
 
 
 def _worst_spell(lacks: Array, longest: int | None = None) -> float:

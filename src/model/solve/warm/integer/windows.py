@@ -7,7 +7,7 @@ relaxation adds to the bound, so places that are far apart cost the sum of their
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from model.signals import Array
 from model.solve.warm.integer.best import Best
@@ -38,7 +38,7 @@ class Gain(NamedTuple):
 
 def _runs(mask: np.ndarray) -> list[slice]:
     """Each unbroken stretch of True."""
-    return [run for (run,) in ndimage.find_objects(ndimage.label(mask)[0])]
+    return [run for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(mask)[0])]
 
 
 class Trouble:
@@ -51,7 +51,7 @@ class Trouble:
         blamed = horizon.by_step(has_changed & blamed_columns(best.lp, self.rounded))
         self.steps = blamed.any(axis=1)
         """Where rounding breaks a row or costs money."""
-        widened = ndimage.maximum_filter1d(self.steps, 2 * MARGINS[0] + 1)
+        widened = scipy.ndimage.maximum_filter1d(self.steps, 2 * MARGINS[0] + 1)
         self.is_scattered = horizon.steps >= LONG_STEPS and len(_runs(widened)) > 2
         """One search over all its places would multiply their nodes."""
         self.runs = [
@@ -107,7 +107,9 @@ def window_gains(best: Best, root: Solution) -> list[Gain]:
 
 def _windows(best: Best, trouble: Trouble, margin: int, *, wraps: bool) -> list["WindowMilp"]:
     """Those around the trouble, unless they cover too much. In an orbit, one may reach over the end."""
-    covered = ndimage.maximum_filter1d(trouble.steps, 2 * margin + 1, mode="wrap" if wraps else "constant")
+    covered = scipy.ndimage.maximum_filter1d(
+        trouble.steps, 2 * margin + 1, mode="wrap" if wraps else "constant"
+    )
     if covered.mean() > LARGEST_COVER:
         return []
     windows = [np.arange(run.start, run.stop) for run in _runs(covered)]
