@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from cachetools import LRUCache
+from cachetools import LRUCache, cached
 
 from model.forecast.knowledge import Track
 from model.forecast.regression import Fit, Kinds, fitted
@@ -14,6 +14,8 @@ from model.signals import Array
 
 # A week's forecasts are issued again to measure their errors.
 KEPT_FITS = 9
+SHARED_FORECAST_BYTES = 12 * 2**20
+ENTRY_BYTES = 600
 # A few hours cost no more than one step, and a plan will ask for them next.
 LEAST_AHEAD_H = 6
 # A series has broken with its past if so many hours depart from it by so many times the usual.
@@ -87,19 +89,30 @@ class Learner:
         day = self._day_steps // size
         begin, now, end = (origin + size * block for block in (first - day, first, first + count))
         read = evidence.values(begin - size * (day + fit.fence.lasting), now - size + 1)[::size]
-        day_before, believed = _clipped(fit.fence.cleaned(read)[-2 * day :], *fit.limits).reshape(2, day)
         kinds = self._kinds(begin, end)[::size]
-        guides = evidence.guides(begin, end)[::size]
-        usual = fit.usual(np.arange(first - day, first + count), kinds, guides)
-        expected = usual[day:] + fit.departure(believed - usual[:day], first, count)
-        if share := _broken_share(believed - usual[:day], believed - day_before, fit.usual_departure):
-            fading = np.exp(-np.arange(count) * 24 / day / BREAK_H)
-            repeated = np.resize(believed, count) + (believed[-1] - day_before[-1]) * fading
-            expected += share * (repeated - expected)
-        # Weights that were fitted on a quiet past can turn a departure into far more than was ever seen.
-        lowest = min(fit.fence.lower, believed.min())
-        highest = max(fit.fence.upper, believed.max())
-        return _clipped(expected, max(lowest, 0) if fit.limits[0] == 0 else lowest, highest)
+        return _blocks_ahead(fit, read, kinds, evidence.guides(begin, end)[::size], first, count)
+
+
+def _key(fit: Fit, read: Array, kinds: Kinds, guides: Array, *blocks: int) -> tuple[object, ...]:
+    return fit.identity, hash(read.tobytes() + kinds.tobytes() + guides.tobytes()), *blocks
+
+
+# The runs of a sweep that differ only in their controller ask for the same forecasts.
+@cached(LRUCache(SHARED_FORECAST_BYTES, lambda values: values.nbytes + ENTRY_BYTES), key=_key)
+def _blocks_ahead(fit: Fit, read: Array, kinds: Kinds, guides: Array, first: int, count: int) -> Array:
+    """From the last days' values, and the kinds and guides of the last day and of these blocks."""
+    day = len(fit.shape)
+    day_before, believed = _clipped(fit.fence.cleaned(read)[-2 * day :], *fit.limits).reshape(2, day)
+    usual = fit.usual(np.arange(first - day, first + count), kinds, guides)
+    expected = usual[day:] + fit.departure(believed - usual[:day], first, count)
+    if share := _broken_share(believed - usual[:day], believed - day_before, fit.usual_departure):
+        fading = np.exp(-np.arange(count) * 24 / day / BREAK_H)
+        repeated = np.resize(believed, count) + (believed[-1] - day_before[-1]) * fading
+        expected += share * (repeated - expected)
+    # Weights that were fitted on a quiet past can turn a departure into far more than was ever seen.
+    lowest = min(fit.fence.lower, believed.min())
+    highest = max(fit.fence.upper, believed.max())
+    return _clipped(expected, max(lowest, 0) if fit.limits[0] == 0 else lowest, highest)
 
 
 def _broken_share(departures: Array, changes: Array, usual_departure: float) -> float:

@@ -7,7 +7,7 @@ of the last week. Ridge regression then learns how long the latest departures fr
 import hashlib
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -68,6 +68,8 @@ class Fit:
     weights: Array
     usual_departure: float
     """Its mean size on a usual day."""
+    identity: object = field(default_factory=object)
+    """What is worked out from it can be kept under this, without keeping the fit."""
 
     def usual(self, blocks: NDArray[np.int64], kinds: Kinds, guides: Array) -> Array:
         places = blocks % len(self.shape)

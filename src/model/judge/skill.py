@@ -1,8 +1,11 @@
 """How wrong a forecast is, against its lead time."""
 
+import hashlib
 import math
+import pickle
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from model.control.settings import ControlSettings
 from model.forecast.forecast import Forecast
@@ -13,10 +16,18 @@ from model.world.news import News, RunData
 LEADS_H = (0.25, 0.5, 1, 2, 4, 8, 12, 24, 48, 72)
 MOST_DAYS = 60
 ISSUES_A_DAY = 8
+SHARED_SKILLS = 32
 
 Skill = dict[str, list[float]]
 
 
+def _key(plant: Plant, data: RunData, settings: ControlSettings, steps: int) -> tuple[object, ...]:
+    kind = type(settings.forecast.forecaster)
+    return plant, kind, hashlib.sha1(pickle.dumps(data)).digest(), settings.forecast.model_dump_json(), steps
+
+
+# The runs of a sweep that differ only in their controller have the same.
+@cached(LRUCache(SHARED_SKILLS), key=_key)
 def errors_by_lead(plant: Plant, data: RunData, settings: ControlSettings, steps: int) -> Skill:
     """`lead_h`, and each series' mean absolute error at those leads, over issues across the run."""
     signals = data.signals
