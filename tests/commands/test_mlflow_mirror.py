@@ -14,7 +14,7 @@ from support import compute, mlflow_runs
 from sweep.config.execution import MlflowConfig
 from sweep.storage.table import read_manifest
 from sweep.tracking.client import connect
-from sweep.tracking.database import Unusable
+from sweep.tracking.database import Unusable, holds_sweep
 from sweep.tracking.mirror import run_name
 from sweep.tracking.session import Session
 
@@ -48,7 +48,7 @@ def mirror(*words, plant="home", files=(), database="results/mlflow.db", experim
     session.mirror([row | {"name": run_name(row["labels"], axes), "axes": axes} for row in manifest["runs"]])
     for name in files:
         Path(name).write_text(name)
-    session.close("FINISHED", list(map(Path, files)), axes)
+    session.close("FINISHED", list(map(Path, files)), axes, "stamp")
     assert session.artifact_error is None
     return sorted(table["run_id"])
 
@@ -71,6 +71,19 @@ def test_after_an_edit_only_the_current_runs_are_listed_and_earlier_ones_can_com
     _, (parent,), children = mlflow_runs()
     assert {run.info.run_id for run in children} == {run.info.run_id for run in first}
     assert parent.data.tags["mlflow.note.content"] == "For the board."
+
+
+def test_a_sweep_counts_as_mirrored_until_one_of_its_runs_is_deleted():
+    database = Path("results/mlflow.db").resolve()
+    assert not holds_sweep(database, "sweep", "stamp")
+    mirror("axes.N=[2,3]")
+    assert holds_sweep(database, "sweep", "stamp")
+    assert not holds_sweep(database, "sweep", "another")
+    assert not holds_sweep(database, "another", "stamp")
+    assert not holds_sweep(database.with_name("missing.db"), "sweep", "stamp")
+    client, experiment_id = connect(config_of(database))
+    client.delete_run(client.search_runs([experiment_id], "params.N = '2'")[0].info.run_id)
+    assert not holds_sweep(database, "sweep", "stamp")
 
 
 def test_a_param_that_no_id_covers_is_current():

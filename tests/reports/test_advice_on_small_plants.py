@@ -30,18 +30,23 @@ def village(capacity_kwh):
     return written(units, sun_kw=80 * sun(39) * (hours(39) < 24 * 22))
 
 
-def test_a_slow_store_is_judged_unbroken_and_the_rule_is_advised():
+def test_a_slow_store_is_tuned_on_the_first_week_and_judged_unbroken_on_the_rest():
     folder, table, done = compute(*FEW, *village(6000))
-    compute("+grid=year", *village(6000), "axes.controller=[empc,rule]")
+    spells = set(table.select(pl.col("role") == "judge", pl.col("week").cast(str), "run_days").rows())
+    assert spells == {(False, "2023-03-08", 7), (True, "2023-03-15", 21)}
+    compute("+grid=year", *village(6000), "axes.controller=[empc,rule]", "week=2023-03-15", "days=21")
     advice, year = (sweep.Results(f"results/{name}").comparison for name in ("advise", "year"))
-    assert set(table["run_days"]) == set(advice["covered_days"]) == {28}
     assert advice.filter("is_advised")["controller"].to_list() == ["rule"]
     assert advice["bill_eur"][1] == pytest.approx(year["bill_eur"][1])
     assert len({(task.run.run_id, task.leg, task.reference_id) for task in done}) == len(done)
     page = report_page(folder)
     assert "Use the rule: <code>controller=rule</code>" in page
     assert "remembers the level of pond" in page
-    assert "in these 28 days" in page
+    assert "in these 21 days" in page
+
+
+def test_a_store_that_is_slower_than_the_data_are_long_cannot_be_judged():
+    assert "cannot tell what the level of pond is worth" in " ".join(plan(*FEW, *village(60000)).notes.doubts)
 
 
 def test_weeks_that_cost_nothing_count_and_one_that_failed_is_named():
@@ -54,13 +59,14 @@ def test_weeks_that_cost_nothing_count_and_one_that_failed_is_named():
     assert f"idle has no result from {lost['week']}" in report_page(folder)
 
 
-def shop():
+def shop(days=46, **grid):
     units = {
         "shop": need("use_kw"),
         "cells": store(20, 10),
-        "grid": GRID | {"price_eur_mwh": 150, "peak_eur_kw": 15},
+        "grid": GRID | {"price_eur_mwh": 150, "peak_eur_kw": 15} | grid,
     }
-    return written(units, use_kw=10 + 10 * (hours(46) % 24 == 15) + np.random.default_rng(0).random(24 * 46))
+    noise_kw = np.random.default_rng(0).random(24 * days)
+    return written(units, use_kw=10 + 10 * (hours(days) % 24 == 15) + noise_kw)
 
 
 def test_a_rival_is_tuned_in_the_keys_that_the_user_leaves_open():
@@ -96,12 +102,38 @@ def test_the_best_change_of_a_rival_is_tried_with_the_best_of_each_other_kind_th
     assert combinations(planned, combined, [winner, *others]) == []
 
 
-def test_the_weeks_of_a_long_run_add_up_and_share_the_peak():
-    folder, table, _ = compute("+grid=year", *shop(), "axes.controller=[idle]")
-    weeks = Comparison(open_view(folder)).split(table["run_id"][0])
-    assert weeks["days"].to_list() == [7] * 5
-    assert weeks["loss_eur"].sum() == pytest.approx(table.select(LOSS_EUR).item())
-    assert weeks["loss_eur"][:3].std() < 0.1 * weeks["loss_eur"].mean()
+def test_under_a_peak_charge_the_samples_of_a_long_run_are_its_months():
+    folder, table, _ = compute("+grid=year", *shop(75), "axes.controller=[idle]")
+    months = Comparison(open_view(folder)).split(table["run_id"][0])
+    # The first days of May count with April.
+    assert months["days"].to_list() == [24, 40]
+    assert months["loss_eur"].sum() == pytest.approx(table.select(LOSS_EUR).item())
+
+
+def test_under_a_monthly_peak_some_months_choose_and_the_others_judge():
+    runs = plan(*FEW, *shop(366)).runs
+    choosing, judging = (
+        {(str(run.labels["week"]), run.days) for run in runs if (run.labels["role"] == "judge") == is_judged}
+        for is_judged in (False, True)
+    )
+    assert {week[-2:] for week, _ in choosing | judging} == {"01"}
+    assert (len(choosing), len(judging), choosing & judging) == (3, 7, set())
+    assert {("2023-04-01", 30), ("2024-01-01", 31)} <= choosing | judging
+
+
+def test_one_month_under_a_peak_charge_cannot_tell():
+    folder, _, _ = compute(*FEW, *shop(), "rule.peak_share=0.8", "rule.peak_reserve_share=0.2")
+    comparison = Comparison(open_view(folder))
+    assert not comparison.is_judged_where_chosen
+    assert {standing.saving_eur.half_width for standing in comparison.standings} == {None}
+    assert "So few days cannot tell" in report_page(folder)
+
+
+def test_all_that_rests_on_one_years_peak_lies_within_the_interval():
+    yearly = {"peak_eur_kw": 0, "peaks": {"demand": {"eur_kw": 150, "period": "year"}}}
+    folder, _, _ = compute("+grid=year", *shop(66, **yearly), "axes.controller=[empc,idle]")
+    saving_eur = Comparison(open_view(folder)).standings[1].saving_eur
+    assert 0 < saving_eur.mean <= saving_eur.half_width
 
 
 def test_a_yardstick_that_is_not_proved_within_one_percent_tops_the_report():

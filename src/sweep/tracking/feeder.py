@@ -30,7 +30,7 @@ class Ending:
     status: str
     files: list[str]
     axes: list[str]
-    stamp: str = ""
+    stamp: str
 
 
 class Feeder:
@@ -122,7 +122,7 @@ def main() -> None:
     worker.start()
     for order in orders:
         feeder.obey(order)
-    feeder.end(Ending(KILLED, [], manifest["axes"]))
+    feeder.end(Ending(KILLED, [], manifest["axes"], ""))
     worker.join(ABORT_WAIT_S)
     os._exit(0)
 
