@@ -76,13 +76,13 @@ def test_after_an_edit_only_the_current_runs_are_listed_and_earlier_ones_can_com
 def test_a_sweep_counts_as_mirrored_until_one_of_its_runs_is_deleted():
     database = Path("results/mlflow.db").resolve()
     assert not holds_sweep(database, "sweep", "stamp")
-    mirror("axes.N=[2,3]")
+    mirror("axes.w_term=[2,3]")
     assert holds_sweep(database, "sweep", "stamp")
     assert not holds_sweep(database, "sweep", "another")
     assert not holds_sweep(database, "another", "stamp")
     assert not holds_sweep(database.with_name("missing.db"), "sweep", "stamp")
     client, experiment_id = connect(config_of(database))
-    client.delete_run(client.search_runs([experiment_id], "params.N = '2'")[0].info.run_id)
+    client.delete_run(client.search_runs([experiment_id], "metrics.w_term = 2")[0].info.run_id)
     assert not holds_sweep(database, "sweep", "stamp")
 
 

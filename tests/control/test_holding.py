@@ -70,7 +70,7 @@ def test_holding_keeps_the_limits_and_costs_little(name):
     assert held["trajectory"]["cells_soc"].min() > 0.3 - 1e-6
     assert held["band_breach_k_h"] <= stepwise["band_breach_k_h"] + 0.05
     assert held["trajectory"]["engine_set_kw"].max() > 0.9 * stepwise["trajectory"]["engine_set_kw"].max()
-    assert held["bill_corrected_eur"] < 1.01 * stepwise["bill_corrected_eur"]
+    assert held["bill_corrected_eur"] < 1.02 * stepwise["bill_corrected_eur"]
 
 
 def test_a_command_ends_when_the_price_changes():

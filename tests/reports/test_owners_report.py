@@ -85,11 +85,11 @@ def test_the_parts_that_a_saving_comes_from():
     ("setting", "gains_most"), [("peak_share=1", True), ("peak_reserve_share=0.3", False)]
 )
 def test_it_says_how_much_is_gained_without_mpc_and_that_short_peaks_are_not_seen(setting, gains_most):
-    hour = np.arange(24 * DAYS) % 24
+    hour = np.arange(24 * 62) % 24
     grid = {"type": "grid_connection", "power_kw": 20, "export_kw": 0, "peak_eur_kw": 3}
     units = {"shop": need("load_kw"), "battery": store(8, 2), "grid": grid}
     plant = written(units, load_kw=2.0 + 2 * (hour == 18), price_eur_mwh=np.where(hour < 6, 50, 400))
-    run = ["week=2023-03-03", "days=14", "horizon_h=24", "axes.controller=[empc,rule,idle]"]
+    run = ["week=2023-03-11", "days=42", "horizon_h=24", "axes.controller=[empc,rule,idle]"]
     stored, table, _ = compute(*plant, *PLAN, *run, f"rule.{setting}")
     mpc_eur, rule_eur, idle_eur = table["bill_corrected_eur"]
     account = Account(Comparison(open_view(stored)))

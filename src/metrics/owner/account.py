@@ -77,8 +77,8 @@ class Account:
         minutes = step_minutes * pace.plan_every_steps(step_minutes, is_held=has_held)
         horizon_h = config["N"] * self.layout.step_h
         text = (
-            f"At least every {minutes} minutes, a computer works out from forecasts the cheapest way to run "
-            f"the plant for the next {horizon_h:.3g} hours, and sets the units to that."
+            f"Every {minutes} minutes{' or sooner' * has_held}, a computer works out from forecasts the "
+            f"cheapest way to run the plant for the next {horizon_h:.3g} hours, and sets the units to that."
         )
         if config.get("anchor.refresh_h") and config.get("terminal") == "price":
             text += " A rougher plan for the next days tells it what stored energy will be worth after that."

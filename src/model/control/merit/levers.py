@@ -55,9 +55,9 @@ def lever_of(plant: Plant, name: str, span: LoadSpan, values: Values, steps: int
         flow_kw = apply(plant, name, carrier, unit.steer(View(name, values), share), trial)
         for _ in range(steps - 1):
             trial = moved_on(plant, name, share, trial)
-            flow_kw, last_kw = unit.flows_kw(View(name, trial))[carrier], flow_kw
-            if flow_kw == last_kw:
+            if (later_kw := unit.flows_kw(View(name, trial))[carrier]) == flow_kw:
                 break
+            flow_kw = later_kw
         return clip((flow_kw - span.idle_kw[carrier]) / span.spans_kw[carrier], 0, 1)
 
     lever.lowest = reached(0)

@@ -18,6 +18,7 @@ OWN_FORECAST_KEYS = "forecast.kind", "forecast.history_days", "forecast.error_da
 SHORT_INTEGER_H = 2
 REPLAN_MINUTES = (15, 30, 60, 120, 180)
 MOST_REPLANS = 2
+SHORT_COMMAND_MINUTES = 15
 RISK = 0.05
 
 
@@ -104,6 +105,7 @@ def tunings(plan: SweepPlan, rival: Entrant, own: list[Entrant]) -> list[Entrant
         choices = rival.config.controller_kind.tuning_choices(
             rival.config.model_plant(), mpc_settings, fixed_keys
         )
+    choices += _shorter_commands(plan, rival) if choices else []
     found = [rival]
     for keys in filter(fixed_keys.isdisjoint, choices):
         tuned = rival.changed(plan, keys)
@@ -136,12 +138,20 @@ def relaxations(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
 
 
 def paces(plan: SweepPlan, winner: Entrant) -> list[Entrant]:
-    """The winner with a plan for each command, and with the next few longer waits."""
+    """The winner with short commands, as the grid has them, and with the next few longer waits for a plan."""
     config = winner.config
     if config.replan_minutes is not None or winner.is_given(plan, "replan_minutes"):
         return []
-    waits = [minutes for minutes in REPLAN_MINUTES if _can_wait(config, minutes)][:MOST_REPLANS]
-    return [winner, *(winner.changed(plan, {"replan_minutes": minutes}) for minutes in waits)]
+    commands = [*_shorter_commands(plan, winner), {"command_minutes": config.command_minutes}]
+    waits = [{"replan_minutes": x} for x in REPLAN_MINUTES if _can_wait(config, x)][:MOST_REPLANS]
+    return [winner.changed(plan, keys) for keys in (*commands, *waits)]
+
+
+def _shorter_commands(plan: SweepPlan, entrant: Entrant) -> list[Tree]:
+    """Commands that hold for an hour are quick to simulate, but some plants lose by them."""
+    minutes = max(SHORT_COMMAND_MINUTES, entrant.config.step_minutes)
+    is_shorter = minutes < (entrant.config.command_minutes or 0)
+    return [{"command_minutes": minutes}] * (is_shorter and not entrant.is_given(plan, "command_minutes"))
 
 
 def _can_wait(config: RunConfig, minutes: int) -> bool:

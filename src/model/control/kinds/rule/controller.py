@@ -141,6 +141,8 @@ class Outlook:
         known_days = min((step - self._forecast.knowledge.first_step) // day_steps, REMEMBERED_DAYS)
         first = self._memory.get("measured_step", step - known_days * day_steps)
         self._memory["measured_step"] = step
+        if first == step:
+            return
         series = self._plant.series(self._forecast.measured(first, step - first, step))
         for row in zip(*(x.tolist() for x in series.values()), strict=True):
             past = values | dict(zip(series, row, strict=True))
