@@ -58,6 +58,8 @@ class SweepView:
     """What the study has found, in its own sentences."""
     covered_days: float | None = None
     """The days that the runs stand for, if they are a sample."""
+    is_too_short: bool = False
+    """The plant remembers more than those days can show."""
     currency: str = EURO
     design: Mapping[str, Any] | None = None
     """How its points were chosen, if from ranges."""

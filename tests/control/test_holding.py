@@ -22,7 +22,7 @@ def workshop(step_minutes=15, cheap_until_h=6, **grid):
     night = {"value": 3000, "schedule": [{"hours": [0, cheap_until_h], "value": 900}]}
     engine = {
         "type": "chp",
-        "min_kw": 2,
+        "min_kw": 0.5,
         "max_kw": 20,
         "ramp_up_kw": 1,
         "ramp_down_kw": 1,
@@ -82,6 +82,18 @@ def test_a_command_ends_when_the_price_changes():
 @pytest.mark.parametrize("word", ["forecast.kind=perfect", "robust.risk=0.2", "replan_minutes=15"])
 def test_where_mpc_has_to_plan_at_each_step_no_command_holds(word):
     (run,) = results(*workshop(), "axes.controller=[empc]", "days=0.25", word)
+    assert "held" not in run["trajectory"]["solved_by"]
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "{type:source,carrier:heat,power_kw:40,min_kw:30}",
+        "{type:heat_pump,power_kw:5,dead_time_s:900}",
+    ],
+)
+def test_no_command_holds_on_a_plant_with_a_large_minimum_load_or_a_delay(unit):
+    (run,) = results(*workshop(), "axes.controller=[rule]", "days=0.25", f"+plant.more={unit}")
     assert "held" not in run["trajectory"]["solved_by"]
 
 

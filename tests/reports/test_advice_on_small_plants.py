@@ -46,7 +46,10 @@ def test_a_slow_store_is_tuned_on_the_first_week_and_judged_unbroken_on_the_rest
 
 
 def test_a_store_that_is_slower_than_the_data_are_long_cannot_be_judged():
-    assert "cannot tell what the level of pond is worth" in " ".join(plan(*FEW, *village(60000)).notes.doubts)
+    folder, _, _ = compute(*FEW, *village(60000), "blocks.rivals.axes.controller=[idle]")
+    verdict = Comparison(open_view(folder)).verdict
+    assert (verdict.is_too_short, verdict.is_for_mpc) == (True, False)
+    assert "cannot tell what the level of pond is worth" in report_page(folder)
 
 
 def test_weeks_that_cost_nothing_count_and_one_that_failed_is_named():

@@ -29,4 +29,7 @@ def test_a_report_is_kept_until_results_settings_code_or_figures_change(monkeypa
     (folder.out / "figures/run.png").unlink()
     assert not is_kept()
     report_page(folder)
+    (folder.out / "report.html").write_text("")
+    assert not is_kept()
+    report_page(folder)
     assert not is_kept("N=3")

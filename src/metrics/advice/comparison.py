@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from metrics.advice.cases import cases_of
+from metrics.advice.intervals import Estimate
 from metrics.advice.samples import WEEK_DAYS, Split, run_split
 from metrics.advice.standings import Standing, standing_rows, standings, standings_table
 from metrics.advice.terms import JUDGE, MPC, ROLE, SETTING, setting_words
@@ -161,9 +162,12 @@ class Comparison:
             return []
         sweep = self.sweep
         layout = sweep.layout(runs["run_id"][0])
-        return standings(
+        found = standings(
             runs, layout.step_h, sweep.prose_names, sweep.covered_days, self.split, layout.tolerance_eur_day
         )
+        if sweep.is_too_short:
+            return [replace(each, saving_eur=Estimate(each.saving_eur.mean, None)) for each in found]
+        return found
 
     @cached_property
     def verdict(self) -> Verdict:

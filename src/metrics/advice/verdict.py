@@ -8,7 +8,7 @@ from metrics.advice.intervals import YEAR_DAYS, euros
 from metrics.advice.standings import Standing
 from metrics.advice.terms import MPC
 
-MORE_DATA = "It takes two weeks to judge on, or two months under a peak charge."
+MORE_DATA = "Judging takes two weeks, two months under a monthly peak, and more for a longer memory."
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Verdict:
 
     @property
     def is_too_short(self) -> bool:
-        """Whether MPC is cheaper, and is not advised only because one short run gives no interval."""
+        """Whether MPC is cheaper, and is not advised only because too few days give no interval."""
         saving = self.advised.saving_eur
         return saving.half_width is None and saving.mean > self.negligible_eur
 

@@ -138,9 +138,10 @@ class SizeFindings(Findings):
         promise = f", and promises a total of {euros(promised[TOTAL])} €" if promised else ""
         if foreseen[POINT] == advised[POINT]:
             return [f"Perfect foresight chooses the same{promise}."]
+        other_days = " and the weeks for judging" if self._is_judged else ""
         return [
             f"Perfect foresight chooses {self._choice(foreseen)}{promise}. "
-            f"On real forecasts and the weeks for judging, that {self._fate(foreseen, advised)}."
+            f"On real forecasts{other_days}, that {self._fate(foreseen, advised)}."
         ]
 
     def _under_the_rule(self, advised: Point) -> list[str]:

@@ -204,7 +204,7 @@ class Account:
         if self.verdict.is_a_tie:
             return ""
         if saving.half_width is None:
-            return f"It rests on one {self.comparison.sample_name}, so nothing says how others would differ."
+            return "It rests on so few days that nothing says how far others would differ."
         rival_runs = self._runs(rival)
         own_runs = self._runs(self.verdict.own).filter(pl.col("week").is_in(rival_runs["week"].implode()))
         own, other = (as_samples(runs, self.comparison.split)["loss_eur"] for runs in (own_runs, rival_runs))

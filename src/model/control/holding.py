@@ -5,18 +5,26 @@ from collections.abc import Mapping
 import numpy as np
 
 from model.forecast.forecast import Forecast
-from model.plant.assembly import Plant
+from model.plant.assembly import Plant, delay_steps
 from model.settings import LoopSettings
 from model.simulation.steering import Values, moved_on
 from model.units.general.task import DailyJob
 
+# A minimum load above this share of the plant's usual power soon overfills whatever takes it.
+LUMPY_SHARE = 0.05
+
 
 def longest_hold_steps(plant: Plant, settings: LoopSettings, forecast: Forecast) -> int:
-    # Under foresight there is no fast layer, and none starts or stops a job. To learn from past errors, a
-    # controller has to issue a forecast at each step.
-    if forecast.is_the_truth or forecast.error_window_days or plant.of_type(DailyJob):
+    # Under foresight there is no fast layer. To learn from its errors, a forecast is issued at each step.
+    if forecast.is_the_truth or forecast.error_window_days or not _can_be_left_alone(plant):
         return 1
     return max(int((settings.command_minutes or 0) // plant.step_minutes), 1)
+
+
+def _can_be_left_alone(plant: Plant) -> bool:
+    """The fast layer times no job and no stop, and does not look through a delay."""
+    is_lumpy = any(x.min_kw > LUMPY_SHARE * plant.size_kw for x in plant.commitments.values())
+    return not (is_lumpy or delay_steps(plant) or plant.of_type(DailyJob))
 
 
 def holding_steps(plant: Plant, forecast: Forecast, step: int, longest: int) -> int:

@@ -72,6 +72,8 @@ class SweepPlan:
         self.inputs = RunInputs(request, self.notes)
         self.covered_days: float | None = None
         """The days that the runs stand for, if they are a sample."""
+        self.is_too_short = False
+        """The plant remembers more than those days can show."""
         self.design: Design | None = None
         """How the points were chosen, if from ranges."""
         self.own_metrics = own_metrics(request)
@@ -109,6 +111,7 @@ class SweepPlan:
             "conclusions": self.notes.conclusions,
             "currency": self.notes.currency,
             "covered_days": self.covered_days,
+            "is_too_short": self.is_too_short,
             "design": self.design and self.design.model_dump(),
             "own_metrics": {name: metric.digest for name, metric in self.own_metrics.items()},
             "is_finished": self.is_finished,

@@ -1,5 +1,6 @@
 """The files that users open: tables, and whatever else is made anew from a sweep's runs."""
 
+import hashlib
 import io
 from pathlib import Path
 
@@ -18,7 +19,7 @@ TABLE_LIST = ".study-tables"
 FIGURE_LIST = "figures/.report-figures"
 # A hash of the sweep and the table from which the report was made.
 REPORT_STAMP = ".report-of"
-# A hash of the code and the settings that made it.
+# A hash of the report, and of the code and the settings that made it.
 REPORT_MAKER = ".report-by"
 
 
@@ -61,7 +62,7 @@ def store_report(
     replace_files(store, FIGURE_LIST, images)
     write_atomically(store.out / REPORT, page.encode())
     write_atomically(store.out / REPORT_STAMP, _stamp(store, sweep))
-    write_atomically(store.out / REPORT_MAKER, _maker(config))
+    write_atomically(store.out / REPORT_MAKER, _maker(store, config))
     return store.out / REPORT
 
 
@@ -69,14 +70,13 @@ def has_current_report(store: ResultStore, config: ReportConfig) -> bool:
     """Whether the report that `write_tables` has left is whole, and is what this code would make."""
     names = REPORT, REPORT_MAKER, *_listed(store, FIGURE_LIST)
     is_whole = all((store.out / name).is_file() for name in names)
-    return is_whole and (store.out / REPORT_MAKER).read_bytes() == _maker(config)
+    return is_whole and (store.out / REPORT_MAKER).read_bytes() == _maker(store, config)
 
 
-def _maker(config: ReportConfig) -> bytes:
-    templates = sorted((SOURCE_ROOT / "metrics").rglob("*.j2"))
-    return digest(
-        [code_fingerprint(), config.model_dump(), [x.read_text("utf-8") for x in templates]]
-    ).encode()
+def _maker(store: ResultStore, config: ReportConfig) -> bytes:
+    paths = store.out / REPORT, *sorted((SOURCE_ROOT / "metrics").rglob("*.j2"))
+    contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths]
+    return digest([code_fingerprint(), config.model_dump(), contents]).encode()
 
 
 def replace_files(store: ResultStore, list_name: str, files: dict[str, bytes]) -> None:

@@ -46,6 +46,7 @@ def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
         conclusions=manifest.get("conclusions", []),
         currency=manifest.get("currency") or EURO,
         covered_days=manifest.get("covered_days"),
+        is_too_short=manifest.get("is_too_short", False),
         design=manifest.get("design"),
         own_metrics=list(manifest.get("own_metrics", {})),
         has_ended=manifest.get("is_finished", True),

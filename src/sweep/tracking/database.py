@@ -32,7 +32,7 @@ def is_a_sweeps(tag_keys: Collection[str]) -> bool:
 def holds_sweep(database: Path, experiment: str, stamp: str) -> bool:
     """Whether a sweep with this stamp was mirrored in full, and none of its runs has been deleted since."""
     query = """
-        SELECT 1 FROM tags AS stamp JOIN runs USING (run_uuid) JOIN experiments USING (experiment_id)
+        SELECT run_uuid FROM tags AS stamp JOIN runs USING (run_uuid) JOIN experiments USING (experiment_id)
         WHERE stamp.key = :stamp_tag AND experiments.name = :experiment AND status != 'RUNNING'
         AND runs.lifecycle_stage = 'active' AND experiments.lifecycle_stage = 'active'
         AND stamp.value = :stamp || ' ' || (
@@ -44,9 +44,10 @@ def holds_sweep(database: Path, experiment: str, stamp: str) -> bool:
     values = {"stamp_tag": STAMP_TAG, "parent_tag": PARENT_TAG, "experiment": experiment, "stamp": stamp}
     try:
         with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as connection:
-            return connection.execute(query, values).fetchone() is not None
+            parents = connection.execute(query, values).fetchall()
     except sqlite3.Error:  # MLflow's client will make the database, or say what is wrong with it.
         return False
+    return any((database.parent / ARTIFACTS / parent).is_dir() for (parent,) in parents)
 
 
 def check_version(uri: str, *, is_ours: bool) -> None:

@@ -52,7 +52,8 @@ def spread(pool: list[Item], count: int) -> list[Item]:
 def side_by_side(pool: list[Tree], choosing_count: int, covered_days: float, name: str) -> Spells:
     choosing = spread(pool, choosing_count)
     judging = [spell for spell in pool if spell not in choosing]
-    remark = f"The settings compete on {len(choosing)} {name}, and leave {len(judging)} for judging."
+    plural = "s" if len(choosing) > 1 else ""
+    remark = f"The settings compete on {len(choosing)} {name}{plural}, and leave {len(judging)} for judging."
     return Spells(choosing, judging, covered_days, remark)
 
 
@@ -80,7 +81,7 @@ def in_two_parts(span: Span, choosing_days: int) -> Spells:
 class Memory:
     what: str
     days: float
-    """It takes so many to show what it is worth."""
+    """It takes so many to show what it is worth, if the interval does not tell."""
     ends_each_month: bool = False
 
 
@@ -94,7 +95,7 @@ def long_memory(config: RunConfig, samples: list[Series]) -> Memory | None:
         for name, hours in Replacement(plant, signals).turnover_h().items():
             if (free_h := hours * _free_share(plant, name, signals)) > LONGEST_TURNOVER_H:
                 return Memory(f"the level of {name}", min(free_h / 24, LEAST_YEAR_DAYS))
-    return Memory("the month's peak", 8 * WEEK_DAYS, ends_each_month=True) if periods else None
+    return Memory("the month's peak", 0, ends_each_month=True) if periods else None
 
 
 def _free_share(plant: Plant, name: str, signals: Series) -> float:

@@ -100,6 +100,7 @@ class Advice(Study):
         if memory:
             bench.notes.remark(f"The plant remembers {memory.what}.")
             if spells.covered_days < memory.days:
+                bench.plan.is_too_short = True
                 bench.notes.doubt(
                     f"{spells.covered_days:g} days to judge on cannot tell what {memory.what} is worth. "
                     f"That takes {memory.days:.0f}"
@@ -121,7 +122,7 @@ class Advice(Study):
         share = self.choose_weeks / (self.choose_weeks + self.judge_weeks)
         count = int(np.clip(round(share * len(used)), LEAST_WEEKS, len(used) - LEAST_WEEKS))
         covered_days = len(self.weeks) * days if self.weeks else span.days
-        return side_by_side([{"week": str(week)} for week in used], count, covered_days, "weeks")
+        return side_by_side([{"week": str(week)} for week in used], count, covered_days, "week")
 
     def months_of(self, span: Span) -> Spells | None:
         """The same in whole months, if there are enough. A third of them choose, and the rest judge."""
@@ -130,7 +131,7 @@ class Advice(Study):
             return None
         count = min(max(len(pool) // 3, 1), math.ceil(self.choose_weeks / WEEKS_A_MONTH) + 1)
         used = spread(pool, min(len(pool), count + MOST_JUDGED_MONTHS))
-        return side_by_side(used, count, span.days, "months")
+        return side_by_side(used, count, span.days, "month")
 
 
 def usual_choose_minutes(entrants: list[Entrant]) -> int:

@@ -70,9 +70,13 @@ class Sizing(Advice):
                 f"With {words(start, list(ranges))} the plant fails, so sizing starts from more."
             )
         advised = comparison.verdict.advised
-        plan.notes.remark(
-            f"The advice at the starting sizes is {advised.prose_name}: {comparison.advised_words}."
-        )
+        remark = f"The advice at the starting sizes is {advised.prose_name}: {comparison.advised_words}."
+        if comparison.verdict.is_too_short:
+            advised = comparison.verdict.own
+            remark = (
+                f"The data cannot tell which controller to run. The cheapest was MPC: {comparison.advised}."
+            )
+        plan.notes.remark(remark)
         plan.withdraw(lambda _: True)
         plan.axes = [STAGE, POINT, *ranges, UNDER, "week"]
         spells = tournament.spells
