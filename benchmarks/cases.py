@@ -32,6 +32,11 @@ AUCTION = [
     "year=2024",
 ]
 DAY_AHEAD = [f"forecast.day_ahead.{word}" for word in AUCTION if CAMPUS]
+SCHOOL = [
+    f"plant={REAL_DATA.parent}/savings/school.yaml",
+    f"data.file={REAL_DATA.parent}/savings/school.csv",
+    *["timezone=Australia/Sydney", "currency=AUD", "data.price.column=Tariff", "forecast.known=[price]"],
+]
 PRICED = ["terminal=price", "w_term=0", "w_share=0.15"]
 ZONE = "timezone=Europe/Berlin"
 HISTORY = ["forecast.kind=history", "anchor.kind=plan", "anchor.refresh_h=24", *PRICED]

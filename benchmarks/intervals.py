@@ -12,6 +12,7 @@ from common import parser, print_header, print_row
 from metrics.advice.comparison import Comparison
 from metrics.advice.standings import standings
 from metrics.advice.terms import MPC
+from sweep.runs.loading import Span
 from sweep.storage.store import ResultStore
 from sweep.storage.views import open_view
 from sweep.studies.advice.study import Advice
@@ -25,7 +26,8 @@ def held_counts(weekly, losses_eur, first, weeks):
     held, starts = dict.fromkeys(RIVALS, 0), range(len(losses_eur[MPC]) - weeks)
     for start in starts:
         begins = first + timedelta(weeks=start)
-        judged = [str(week) for week in Advice().split(begins, begins + timedelta(weeks=weeks), 7)[1]]
+        spells = Advice().weeks_of(Span(begins, begins + timedelta(weeks=weeks), 0, 0), 7)
+        judged = [spell["week"] for spell in spells.judging]
         for rival in standings(weekly.filter(pl.col("week").is_in(judged)), 1, {}, 7 * weeks)[1:]:
             true_eur = (losses_eur[rival.controller] - losses_eur[MPC])[start : start + weeks].sum()
             error_eur = rival.saving_eur.mean - true_eur * rival.days / (7 * weeks)

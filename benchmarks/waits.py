@@ -1,4 +1,4 @@
-"""The times that a user waits: whole commands, from an empty folder to the report, with MLflow on.
+"""The times that a user waits: whole commands with MLflow on, from an empty folder to the report, and again.
 
 `--beside SRC` also runs each with the source of another checkout. `--plants` adds, for six other plants, how
 much faster the advised setting runs than `plain` with a day's horizon, and what it loses. That
@@ -20,12 +20,17 @@ import sweep
 from metrics.advice.samples import LOSS_EUR, UNSERVED_EUR
 
 CAMPUS = [*cases.CAMPUS, *cases.DAY_AHEAD]
+SMALL = ["plant=home", "step_minutes=60", "days=1"]
 COMMANDS = {
+    "small": SMALL,
     "quick": ["+grid=quick"],
     "home": ["+grid=advise", "plant=home", "step_minutes=30"],
+    "school": ["+grid=advise", *cases.SCHOOL, "step_minutes=15"],
     "advise": ["+grid=advise", *CAMPUS],
     "year": ["+grid=year", *CAMPUS],
+    "year_day_ahead": ["+grid=year", *cases.CAMPUS, *(f"data.price.{word}" for word in cases.AUCTION)],
     "full": ["+grid=full", *cases.CAMPUS],
+    "thousand": [*SMALL, f"axes.w_term={list(range(1000))}".replace(" ", ""), "N=2", "report.enabled=false"],
 }
 A_DAY = ["horizon_h=24", *cases.HISTORY]
 QUIET = ["report.enabled=false", "mlflow.enabled=false"]
@@ -35,7 +40,7 @@ COST_EUR = LOSS_EUR + UNSERVED_EUR
 
 def run(folder, words, source=None):
     """The results, and the seconds that the command took."""
-    folder.mkdir(parents=True)
+    folder.mkdir(parents=True, exist_ok=True)
     environment = os.environ | ({"PYTHONPATH": str(source.resolve())} if source else {})
     command = [sys.executable, "-m", "sweep", *words, "out=out"]
     with (folder / "log.txt").open("w") as log:
@@ -51,16 +56,17 @@ def seconds_a_day(folder, runs):
 
 
 def print_commands(root, names, beside):
-    common.print_header("command", "source", "s", "MPC: s a day", "MPC: loss €")
+    common.print_header(
+        "command", "s", "again, s", *["beside, s", "again, s", "ratio", "again"] * bool(beside)
+    )
     for name in names:
-        for label, source in {"this": None, **({"beside": beside} if beside else {})}.items():
-            folder = root / f"{name}_{label}"
-            results, seconds = run(folder, COMMANDS[name], source)
-            cells = "", ""
-            if name == "year":
-                own = results.table.filter(controller="empc")
-                cells = f"{seconds_a_day(folder, own):.3f}", f"{own.select(LOSS_EUR).item():,.0f}"
-            common.print_row(name, label, f"{seconds:.0f}", *cells)
+        times_s = [
+            run(root / f"{name}_{label}", COMMANDS[name], source)[1]
+            for label, source in {"this": None, **({"beside": beside} if beside else {})}.items()
+            for _ in ("first", "again")
+        ]
+        ratios = (f"{theirs / ours:.2f}" for ours, theirs in zip(times_s, times_s[2:], strict=False))
+        common.print_row(name, *(f"{seconds:.1f}" for seconds in times_s), *ratios)
 
 
 def print_plants(root):

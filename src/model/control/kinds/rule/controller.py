@@ -57,8 +57,9 @@ class Rule(RuleSettings, Controller):
         dispatch.run_jobs(values, {name: step in steps for name, steps in now.memory["job_steps"].items()})
         import_limit_kw = outlook.import_limit_kw(hour, values)
         market = dispatch.market(values, outlook.stores.set_points(values), import_limit_kw=import_limit_kw)
-        now.decision = Decision(values, outlook.stores.quotes(values, hour), import_limit_kw)
-        for name, quote in now.decision.quotes.items():
+        quotes = outlook.stores.quotes(values, hour)
+        now.decision = Decision(values, quotes, import_limit_kw, outlook.charging_limit_kw(values))
+        for name, quote in quotes.items():
             market.add_quote(name, quote)
         for name, standby in outlook.standbys.items():
             market.keep_at_least(name, standby.least_share(hour, values))
@@ -132,6 +133,9 @@ class Outlook:
             return math.inf
         load_kw = self._cleared(values).import_kw
         return min(shaver.import_kw(load_kw, hour, values) for shaver in self._shavers)
+
+    def charging_limit_kw(self, values: Values) -> float:
+        return min((shaver.charging_limit_kw(values) for shaver in self._shavers), default=math.inf)
 
     def measure(self, step: int, values: Values) -> None:
         """Tells the shavers what the steps since they last heard would have imported with the stores idle."""

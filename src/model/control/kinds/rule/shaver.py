@@ -54,6 +54,16 @@ class Shaver:
         suitable_kw = max([self._expected_limit_kw, *self._daily_limits_kw])
         return self.meter.free_kw(View(self._plant.grid_name, values), suitable_kw, self._margin_share)
 
+    def charging_limit_kw(self, values: Values) -> float:
+        """The import up to which the stores may charge. Last week's peak may never come again."""
+        view = View(self._plant.grid_name, values)
+        weight = self._weight(values)
+        return (
+            self.meter.free_kw(view, self._expected_limit_kw, self._margin_share) / weight
+            if weight
+            else math.inf
+        )
+
     def imports_ahead_kw(self, hours: Sequence[Values], values: Values) -> list[float]:
         """The import that it means to hold in each of these hours."""
         limit_kw = self._limit_kw(values)
