@@ -52,6 +52,11 @@ def test_a_store_that_is_slower_than_the_data_are_long_cannot_be_judged():
     assert "cannot tell what the level of pond is worth" in report_page(folder)
 
 
+def test_a_tank_that_stands_idle_for_a_season_is_no_slow_store():
+    heat_kw = 30.0 * (hours(120) < 24 * 60)
+    assert "weeks, and leave" in " ".join(plan(*FEW, *written(SMALL_BOILER, heat_kw=heat_kw)).notes.remarks)
+
+
 def test_weeks_that_cost_nothing_count_and_one_that_failed_is_named():
     folder, table, _ = compute(*FEW, *village(200))
     assert table.filter(role="judge")["ref_bill_eur"].min() == 0

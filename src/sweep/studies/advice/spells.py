@@ -91,10 +91,15 @@ def long_memory(config: RunConfig, samples: list[Series]) -> Memory | None:
     periods = {meter.tariff.period for meter in plant.peaks.values()}
     if "year" in periods:
         return Memory("the year's peak", LEAST_YEAR_DAYS)
-    for signals in samples:
-        for name, hours in Replacement(plant, signals).turnover_h().items():
-            if (free_h := hours * _free_share(plant, name, signals)) > LONGEST_TURNOVER_H:
-                return Memory(f"the level of {name}", min(free_h / 24, LEAST_YEAR_DAYS))
+    seasons_h = [
+        {name: h * _free_share(plant, name, x) for name, h in Replacement(plant, x).turnover_h().items()}
+        for x in samples
+    ]
+    # A tank that stands idle in summer is no slow store, so its quickest season counts.
+    turnovers_h = {name: min(season[name] for season in seasons_h) for name in seasons_h[0]}
+    name = max(turnovers_h, key=turnovers_h.__getitem__, default="")
+    if turnovers_h.get(name, 0) > LONGEST_TURNOVER_H:
+        return Memory(f"the level of {name}", min(turnovers_h[name] / 24, LEAST_YEAR_DAYS))
     return Memory("the month's peak", 0, ends_each_month=True) if periods else None
 
 
