@@ -175,7 +175,7 @@ def _standing(
     if (foreseen_eur := abs(total(BILL_EUR) - loss_eur)) > least_bill_eur:
         loss_pct = 100 * loss_eur / foreseen_eur
     # A year's peak is set once, and nothing says how another would fall. So all that rests on it is in doubt.
-    lone_eur = abs((samples["lone_eur"] - mpc_samples["lone_eur"]).sum()) * days / run_days
+    lone_eur = abs(estimate(samples["lone_eur"] - mpc_samples["lone_eur"]).mean)
     saving_eur = estimate(samples["loss_eur"] - mpc_samples["loss_eur"]).widened(lone_eur)
     saving_eur = saving_eur.without_noise(noise_eur)
     cash = None

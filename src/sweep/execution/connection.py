@@ -48,8 +48,9 @@ def _without_helpers() -> Iterator[None]:
     """Keeps Ray from starting what a private one has no use for. That halves its start, but has no option."""
     from ray._private.node import Node
 
-    helpers = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), lambda *_, **__: None)
-    with patch.multiple(Node, create=True, **helpers):
+    with ExitStack() as patches:
+        for name in ("start_api_server", "start_monitor", "start_log_monitor"):
+            patches.enter_context(patch.object(Node, name, lambda *_, **__: None, create=True))
         yield
 
 

@@ -24,7 +24,7 @@ from sweep.planning.columns import labels_of, result_columns
 from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Overlapping, Study
 from sweep.runs.loading import Span, common_span
-from sweep.studies.advice.study import spread
+from sweep.studies.advice.spells import spread
 from sweep.studies.ranges.checks import checked_middle, obstacle, refuse_too_many, require_ranges
 from sweep.studies.ranges.seeker import Seeker, most_parallel
 from sweep.studies.ranges.space import Space, on_what_was_known
