@@ -41,8 +41,9 @@ PRICED = ["terminal=price", "w_term=0", "w_share=0.15"]
 ZONE = "timezone=Europe/Berlin"
 HISTORY = ["forecast.kind=history", "anchor.kind=plan", "anchor.refresh_h=24", *PRICED]
 ONE_DAY = ["reference_days=1", "days=0.5", "N=48"]
-MORE_CHPS = [f"+plant.chp{n}={{type:chp}}" for n in range(2, 6)]
-LUMPY_CHP = "{type:chp,min_kw:300,ramp_start_kw:300,ramp_down_kw:300}"
+CHP = "type:chp,max_kw:1000,ramp_up_kw:60"
+MORE_CHPS = [f"+plant.chp{n}={{{CHP},min_kw:10,ramp_start_kw:15,ramp_down_kw:60}}" for n in range(2, 6)]
+LUMPY_CHP = f"{{{CHP},min_kw:300,ramp_start_kw:300,ramp_down_kw:300}}"
 THREE_CHPS = ["week=2019-11-11", f"+plant.chp2={LUMPY_CHP}", f"+plant.chp3={LUMPY_CHP}"]
 _scratch = tempfile.TemporaryDirectory()
 

@@ -4,6 +4,7 @@ Rows that leave a window are priced at the relaxation's multipliers. What each w
 relaxation adds to the bound, so places that are far apart cost the sum of their searches and not the product.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from model.solve.warm.integer.rounding import (
     rounded,
     with_commitment,
 )
+from model.solve.warm.linear.horizon import Horizon
 from model.solve.warm.linear.lp import Lp
 from model.solve.warm.linear.relaxation import Relaxation, Solution
 
@@ -67,9 +69,10 @@ def solve_windows(relaxation: Relaxation, root: Solution, trouble: Trouble, best
     """Raises the bound and offers a plan, with ever wider windows until the gap is closed."""
     horizon = best.horizon
     root_bound_eur = best.lp.lower_bound_eur(root.y)
-    for margin in MARGINS if horizon.steps >= LEAST_STEPS else ():
-        if best.is_settled or not (windows := _windows(best, trouble, margin, wraps=horizon.periodic)):
+    for places in _ever_wider(horizon, trouble) if horizon.steps >= LEAST_STEPS else ():
+        if best.is_settled:
             return
+        windows = [WindowMilp(best, steps, trouble) for steps in places]
         gap_eur = 0.5 * best.allowed_gap_eur / len(windows)
         committed = trouble.rounded.copy()
         gained_eur = 0.0
@@ -93,8 +96,9 @@ def window_gains(best: Best, root: Solution) -> list[Gain]:
     open_eur = best.plan.objective_eur - best.lp.lower_bound_eur(root.y) if best.plan else 0
     gains: list[Gain] = []
     for margin in MARGINS[:2]:
-        if not (windows := _windows(best, trouble, margin, wraps=False)):
+        if not (places := _around(trouble, margin, wraps=False)):
             break
+        windows = [WindowMilp(best, steps, trouble) for steps in places]
         gap_eur = 0.1 * best.allowed_gap_eur / len(windows)
         solutions = ((window, window.solve(root.y, gap_eur)) for window in windows)
         gains = [
@@ -105,17 +109,32 @@ def window_gains(best: Best, root: Solution) -> list[Gain]:
     return gains
 
 
-def _windows(best: Best, trouble: Trouble, margin: int, *, wraps: bool) -> list["WindowMilp"]:
-    """Those around the trouble, unless they cover too much. In an orbit, one may reach over the end."""
+def _ever_wider(horizon: Horizon, trouble: Trouble) -> Iterator[list[np.ndarray]]:
+    """The steps of each round's windows. Where wider ones would all merge, they meet halfway instead."""
+    last: list[np.ndarray] = []
+    for margin in MARGINS:
+        if not (places := _around(trouble, margin, wraps=horizon.periodic)):
+            break
+        yield (last := places)
+    if len(last) > 2:
+        owners = np.full(horizon.steps, -1)
+        for number, steps in enumerate(last):
+            owners[steps] = number
+        (nearest,) = scipy.ndimage.distance_transform_edt(owners < 0, None, False, return_indices=True)
+        yield [np.flatnonzero(owners[nearest] == number) for number in range(len(last))]
+
+
+def _around(trouble: Trouble, margin: int, *, wraps: bool) -> list[np.ndarray]:
+    """The steps around the trouble, unless they are too many. In an orbit, some may reach over the end."""
     covered = scipy.ndimage.maximum_filter1d(
         trouble.steps, 2 * margin + 1, mode="wrap" if wraps else "constant"
     )
     if covered.mean() > LARGEST_COVER:
         return []
-    windows = [np.arange(run.start, run.stop) for run in _runs(covered)]
-    if best.horizon.periodic and len(windows) > 1 and covered[0] and covered[-1]:
-        windows = [np.concatenate([windows[0], windows[-1]]), *windows[1:-1]]
-    return [WindowMilp(best, steps, trouble) for steps in windows]
+    places = [np.arange(run.start, run.stop) for run in _runs(covered)]
+    if wraps and len(places) > 1 and covered[0] and covered[-1]:
+        places = [np.concatenate([places[0], places[-1]]), *places[1:-1]]
+    return places
 
 
 class WindowMilp:
