@@ -71,13 +71,12 @@ class Computing:
         if self._pool is None:
             execution = self._campaign.plan.request.execution
             most_jobs = math.inf if self._has_more_rounds else self._schedule.most_at_once
+            self._mirror.start()
             self._cleanup.enter_context(connected(execution.ray, local_workers(execution, most_jobs)))
             from sweep.execution.pool import Pool  # It imports Ray, which has to wait for its settings.
 
             self._pool = Pool(self._schedule, execution, self._line.show_search)
             self._cleanup.callback(self._pool.close)
-            # No sooner, since Ray looks only once a second whether its node is up, and that needs the cores.
-            self._mirror.start()
             if execution.report.enabled:
                 from metrics.report import warm_up  # The actors take as long to start.
 

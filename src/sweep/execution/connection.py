@@ -44,11 +44,20 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _without_helpers() -> Iterator[None]:
-    """Keeps Ray from starting what a private one has no use for. That halves its start, but has no option."""
+def _quick_start() -> Iterator[None]:
+    """Keeps a private Ray from starting what it has no use for, and from waiting. No option does that."""
+    from ray._private import services
     from ray._private.node import Node
 
+    start = Node.start_ray_processes
+
+    def start_and_wait(node: Node) -> None:
+        # Ray itself would look only once a second whether the node is up.
+        start(node)
+        services.wait_for_node(node.gcs_address, node.plasma_store_socket_name)
+
     with ExitStack() as patches:
+        patches.enter_context(patch.object(Node, "start_ray_processes", start_and_wait))
         for name in ("start_api_server", "start_monitor", "start_log_monitor"):
             patches.enter_context(patch.object(Node, name, lambda *_, **__: None, create=True))
         yield
@@ -80,7 +89,7 @@ def connected(config: RayConfig, local_cpus: int) -> Iterator[None]:
             with chdir(home):
                 _join(address)
         else:
-            with chdir(home), _environment(private | ONE_THREAD | absolute_python_path()), _without_helpers():
+            with chdir(home), _environment(private | ONE_THREAD | absolute_python_path()), _quick_start():
                 ray.init(
                     address="local",
                     num_cpus=local_cpus,
