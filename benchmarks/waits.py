@@ -1,8 +1,8 @@
 """The times that a user waits: whole commands with MLflow on, from an empty folder to the report, and again.
 
-`--beside SRC` also runs each with the source of another checkout. `--plants` adds, for six other plants, how
-much faster the advised setting runs than `plain` with a day's horizon, and what it loses. That
-counts unserved demand too.
+`--beside SRC` also runs each with the source of another checkout, and `--words` changes every command.
+`--plants` adds, for six other plants, how much faster the advised setting runs than `plain` with a day's
+horizon, and what it loses. That counts unserved demand too.
 """
 
 import common  # isort: skip
@@ -13,7 +13,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 import cases
 import sweep
@@ -35,18 +39,28 @@ COMMANDS = {
 A_DAY = ["horizon_h=24", *cases.HISTORY]
 QUIET = ["report.enabled=false", "mlflow.enabled=false"]
 PLAIN_DAYS = 2
+SAMPLED_EVERY_S = 1
 COST_EUR = LOSS_EUR + UNSERVED_EUR
 
 
 def run(folder, words, source=None):
-    """The results, and the seconds that the command took."""
+    """The results, the seconds that the command took, and the most MB that its processes held together."""
     folder.mkdir(parents=True, exist_ok=True)
     environment = os.environ | ({"PYTHONPATH": str(source.resolve())} if source else {})
     command = [sys.executable, "-m", "sweep", *words, "out=out"]
+    peak_bytes = 0
+    started_s = time.perf_counter()
     with (folder / "log.txt").open("w") as log:
-        options = {"cwd": folder, "env": environment, "stdout": log, "stderr": log, "check": True}
-        _, seconds = common.timed(lambda: subprocess.run(command, **options))
-    return sweep.Results(folder / "out"), seconds
+        process = psutil.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in family))
+                process.wait(SAMPLED_EVERY_S)
+    seconds = time.perf_counter() - started_s
+    if process.returncode:
+        raise RuntimeError((folder / "log.txt").read_text())
+    return sweep.Results(folder / "out"), seconds, peak_bytes / common.MB
 
 
 def seconds_a_day(folder, runs):
@@ -55,18 +69,19 @@ def seconds_a_day(folder, runs):
     return sum(json.loads(path.read_text())["duration_s"] for path in records) / runs["run_days"].sum()
 
 
-def print_commands(root, names, beside):
-    common.print_header(
-        "command", "s", "again, s", *["beside, s", "again, s", "ratio", "again"] * bool(beside)
-    )
+def print_commands(root, names, more_words, beside):
+    figures = "s", "MB", "again, s"
+    common.print_header("command", *figures, *[*(f"beside: {x}" for x in figures), "ratios"] * bool(beside))
     for name in names:
-        times_s = [
-            run(root / f"{name}_{label}", COMMANDS[name], source)[1]
-            for label, source in {"this": None, **({"beside": beside} if beside else {})}.items()
-            for _ in ("first", "again")
-        ]
-        ratios = (f"{theirs / ours:.2f}" for ours, theirs in zip(times_s, times_s[2:], strict=False))
-        common.print_row(name, *(f"{seconds:.1f}" for seconds in times_s), *ratios)
+        words = [*COMMANDS[name], *more_words]
+        measured = []
+        for label, source in {"this": None, **({"beside": beside} if beside else {})}.items():
+            first, again = (run(root / f"{name}_{label}", words, source) for _ in range(2))
+            measured += [*first[1:], again[1]]
+        ratios = ", ".join(
+            f"{theirs / ours:.2f}" for ours, theirs in zip(measured, measured[3:], strict=False)
+        )
+        common.print_row(name, *(f"{x:.1f}" for x in measured), *[ratios] * bool(beside))
 
 
 def print_plants(root):
@@ -77,13 +92,13 @@ def print_plants(root):
         words = [word for word in cases.with_history(name, words) if word not in cases.HISTORY]
         words = [*(word for word in words if not word.startswith("week=")), *QUIET]
         # Half weeks, since some of these data are too short for four whole ones.
-        advice, _ = run(root / name / "advice", ["+grid=advise", "days=3.5", *words])
+        advice, *_ = run(root / name / "advice", ["+grid=advise", "days=3.5", *words])
         own = advice.table.filter(role="judge", controller="empc")
         days = own["run_days"][0]
         weeks = ",".join(map(str, own["week"]))
-        exact, _ = run(root / name / "exact", [*words, *A_DAY, f"days={days}", f"axes.week=[{weeks}]"])
+        exact, *_ = run(root / name / "exact", [*words, *A_DAY, f"days={days}", f"axes.week=[{weeks}]"])
         plain_words = [*words, *A_DAY, f"days={PLAIN_DAYS}", f"axes.week=[{weeks}]", "solver.method=plain"]
-        plain, _ = run(root / name / "plain", plain_words)
+        plain, *_ = run(root / name / "plain", plain_words)
         own_s = seconds_a_day(root / name / "advice", own)
         lead = seconds_a_day(root / name / "plain", plain.table) / own_s
         losses_eur = [table.select(COST_EUR.sum()).item() for table in (own, exact.table)]
@@ -95,6 +110,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=COMMANDS, default=list(COMMANDS))
     parser.add_argument("--beside", type=Path, help="the src folder of another checkout")
+    parser.add_argument("--words", nargs="*", default=[], help="such as days=30")
     parser.add_argument("--plants", action="store_true")
     parser.add_argument("--keep", type=Path, help="a new folder that keeps the results")
     options = parser.parse_args()
@@ -102,7 +118,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         root = (options.keep or Path(scratch)).resolve()
         if options.only:
-            print_commands(root, options.only, options.beside)
+            print_commands(root, options.only, options.words, options.beside)
         if options.plants:
             print()
             print_plants(root)
