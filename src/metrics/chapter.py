@@ -23,6 +23,11 @@ class Chapter:
     rank = 50
     """Its place in the report."""
 
+    @property
+    def is_the_page(self) -> bool:
+        """Whether its macro `page` opens the report, and all else is an appendix."""
+        return False
+
     def charts(self) -> Iterator[Chart]:
         """Its figures, for a sweep with finished runs."""
         yield from ()

@@ -63,6 +63,7 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
             if chapter.template
         ],
         charts=shown,
+        charts_by_name={chart["name"]: chart for chart in shown},
         keys=[*CORE_AXES, *sweep.other_axes],
         has_owner=any(len(case.standings) > 1 for case in comparison.detailed.values()),
         zones=_zones(sweep),

@@ -7,7 +7,7 @@ from metrics.advice.comparison import Comparison
 from metrics.advice.intervals import decimals_for
 from metrics.cautions import miss_warnings, result_warnings
 from metrics.exploration.findings import Findings
-from metrics.exploration.kinds import findings_of
+from metrics.kinds import findings_of
 from metrics.tables import CORE_AXES, label_text, labels_text
 from metrics.view import SweepView
 
@@ -75,10 +75,10 @@ def run_warnings(comparison: Comparison) -> list[str]:
 
 def _findings(findings: Findings) -> Iterator[Block]:
     named = findings.sweep.named
-    yield from (Caution(named(text)) for text in findings.cautions())
+    yield from (Caution(named(text)) for text in (*findings.doubts(), *findings.cautions()))
     if rows := findings.named_rows():
         yield TextTable(rows[0], rows[1:])
-    yield from map(named, findings.sentences())
+    yield from map(named, (*findings.answer(), *findings.sentences()))
 
 
 def _runs(sweep: SweepView, keys: list[str]) -> Iterator[Block]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from metrics.finance.assets import Purchase
 from metrics.layout import Layout
 from metrics.tables import CORE_AXES, SEED, holding, labels_text, nearest
 from model.conventions import EURO, in_currency
@@ -63,6 +64,8 @@ class SweepView:
     currency: str = EURO
     design: Mapping[str, Any] | None = None
     """How its points were chosen, if from ranges."""
+    purchases: Mapping[str, list[Purchase]] = field(default_factory=dict)
+    """What each of those points pays for, by the ids of its runs."""
     own_metrics: list[str] = field(default_factory=list)
     """The columns that the user's functions give."""
     has_ended: bool = True

@@ -28,6 +28,17 @@ def test_a_home_whose_feed_in_pays_more_than_its_night_tariff():
     assert columns["stage_cost_eur"].sum() / 4 == pytest.approx(0.651, abs=5e-4)
 
 
+def test_a_battery_that_takes_most_of_each_night_to_fill_is_proved_night_by_night(monkeypatch):
+    """It buys in 10 half hours of each night, and sells 3.75 kWh of its content in the other two."""
+    monkeypatch.setattr(search, "MILP_ROUNDS", 0)
+    battery = store(20, 5, charge_efficiency=0.95, discharge_efficiency=0.95)
+    plant = Plant({"house": need(0.5), "battery": battery, "grid": FEED_IN}, step_minutes=30)
+    columns = solve_reference(plant, {"price_eur_mwh": night_tariff(96).repeat(2)}).columns
+    assert columns["mip_gap"][0] <= 1e-4
+    sold_kwh = 0.95 * 23.75 - 0.5 * 19
+    assert columns["stage_cost_eur"].sum() / 4 == pytest.approx(0.07 * 27.5 - 0.15 * sold_kwh, abs=1e-4)
+
+
 @pytest.mark.parametrize("seed", first_are_quick(2, range(8)))
 def test_the_rows_on_trading_cut_off_no_plan(seed):
     random = np.random.default_rng(seed)

@@ -8,8 +8,8 @@ import pytest
 from closed_form import FEE, LOAD, site
 
 from metrics.exploration.indices import sobol_indices
-from metrics.exploration.kinds import findings_of
 from metrics.exploration.sample import LEAST_BLOCKS
+from metrics.kinds import findings_of
 from small_plants import GRID, PLAN, need, source, store, written
 from support import campaign, compute, first_are_quick, plan
 from sweep.config.grid import Grid

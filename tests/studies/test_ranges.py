@@ -13,7 +13,7 @@ from scipy import stats
 
 from metrics.exploration.design import Range
 from metrics.exploration.indices import sobol_indices
-from metrics.exploration.kinds import findings_of
+from metrics.kinds import findings_of
 from own_classes import HOME
 from support import cli_here, compute, plan, report_page
 from sweep.config.words import words_of

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from closed_form import ENGINE, FEE, LOAD, night_and_day, site
 
-from metrics.exploration.kinds import findings_of
+from metrics.kinds import findings_of
 from support import campaign, compute, report_page, untimed
 from sweep.errors import InputError
 from sweep.execution.schedule import Schedule

@@ -3,42 +3,26 @@
 import numpy as np
 import polars as pl
 import pytest
-from closed_form import night_and_day
+from closed_form import BRIEF, SEEN, SIZE, night_and_day, sized
 
-from metrics.exploration.kinds import findings_of
 from small_plants import GRID, need, source, written
 from support import cli_here, compute, plan, report_page
-from sweep.storage.views import open_view
-
-SIZE = "plant.battery.capacity_kwh"
-# Few settings and short spells, which is all that these plants need.
-BRIEF = ["+grid=size", "days=2", "size.choose_weeks=2", "size.judge_weeks=2", "blocks.periodic=null"]
-BRIEF += ["blocks.tube=null", "blocks.unanchored=null", "blocks.settings.axes.horizon_h=[24]"]
-BRIEF += [
-    "blocks.settings.axes.w_share=[0.15]",
-    "blocks.rivals.axes.controller=[rule]",
-    "anchor.refresh_h=24",
-]
-SEEN = "forecast.price_known=at_delivery"
-
-
-def sized(*words):
-    store, table, _ = compute(*BRIEF, *words)
-    return findings_of(open_view(store)), table, store
 
 
 def test_it_builds_the_battery_that_just_covers_the_dear_hours():
     words = [*night_and_day(30), "forecast.known=[price]", "size.runs=18"]
     findings, table, store = sized(*words)
-    assert findings.advised[SIZE] == pytest.approx(12, abs=0.4)
-    assert findings.advised["compared_eur_year"] == pytest.approx(12 * 30, rel=0.04)
-    assert findings.optima["foresight"][SIZE] == findings.advised[SIZE]
+    advised = findings.choice.advised
+    assert advised.sizes[SIZE] == 12
+    assert advised.total_eur_year == pytest.approx(12 * 30, rel=0.04)
+    assert findings.optima["foresight"].sizes == advised.sizes
     nothing = table.filter(pl.col(SIZE) == 0)
     assert nothing["total_eur_year"].to_numpy() == pytest.approx(12 * 73)
     assert set(table.filter(stage="judge")["week"]).isdisjoint(table.filter(stage="search")["week"])
     page = report_page(store)
-    assert f"Build {SIZE}=" in page
-    assert "The yearly total against each size" in page
+    assert "<h1>Buy: battery of 12 kWh and 5 kW.</h1>" in page
+    assert f"The words for it are {SIZE}=12" in page
+    assert "The net present value against the size" in page
     assert "The data cover" in page
     assert compute(*BRIEF, *words)[2] == []
 
@@ -46,7 +30,10 @@ def test_it_builds_the_battery_that_just_covers_the_dear_hours():
 def test_it_says_when_buying_nothing_is_best():
     """At 80 € a kWh, the half charge that a run begins with would still make a battery seem to pay."""
     findings, table, _ = sized(*night_and_day(80), SEEN, f"axes.{SIZE}=interval(2,10)", "size.runs=12")
-    assert findings.sentences()[0].startswith("Buying nothing is best. The total is then 876 € a year")
+    assert findings.answer()[0] == "Buy nothing."
+    assert findings.choice.advised.total_eur_year == pytest.approx(876)
+    assert "The figures here are for: battery of 6 kWh" in findings.answer()[1]
+    assert findings.offer.appraisal.saving_eur_year.mean == pytest.approx(6 * 73, rel=1e-3)
     assert table["total_cyclic_eur_year"].min() == pytest.approx(876)
 
 
@@ -56,8 +43,8 @@ def test_a_plant_that_leaves_demand_unserved_is_not_the_cheapest():
     units = {"rooms": need("heat_kw", "heat"), "boiler": boiler, "load": need(1), "grid": GRID}
     words = written(units, heat_kw=np.tile([4] * 23 + [10], 44), price_eur_mwh=np.full(24 * 44, 100))
     findings, _, _ = sized(*words)
-    assert 10 <= findings.advised["plant.boiler.power_kw"] <= 10.8
-    assert "Buying nothing is no choice" in " ".join(findings.sentences())
+    assert 10 <= findings.choice.advised.sizes["plant.boiler.power_kw"] <= 10.8
+    assert "Buying nothing is no choice" in " ".join(findings.answer())
 
 
 def test_a_price_changes_the_total_and_solves_nothing():
@@ -100,7 +87,8 @@ def test_buying_nothing_leaves_no_part_of_a_unit_to_pay_for():
         "size.runs=12",
     ]
     findings, _, _ = sized(*night_and_day(80), SEEN, *words)
-    assert findings.sentences()[0].startswith("Buying nothing is best. The total is then 876 € a year")
+    assert findings.answer()[0] == "Buy nothing."
+    assert findings.choice.advised.total_eur_year == pytest.approx(876)
 
 
 @pytest.mark.slow
@@ -113,11 +101,11 @@ def test_sizes_that_fail_on_the_weeks_for_judging_are_not_advised_and_a_small_st
         "axes.plant.boiler.power_kw=interval(0,12)",
     ]
     findings, table, _ = sized(*words)
-    assert 6 <= findings.advised["plant.boiler.power_kw"] <= 6.5
+    assert 6 <= findings.choice.advised.sizes["plant.boiler.power_kw"] <= 6.5
     judged_day = table.filter(stage="judge")["week"].max()
     is_hard = pl.col("time").str.starts_with(f"{judged_day}T12")
     data = pl.read_csv("data.csv")
     data.with_columns(heat_kw=pl.when(is_hard).then(7.0).otherwise("heat_kw")).write_csv("data.csv")
     findings, _, _ = sized(*words)
-    assert findings.advised["plant.boiler.power_kw"] >= 7
-    assert "won on the weeks of the search, but on the others it fails" in " ".join(findings.sentences())
+    assert findings.choice.advised.sizes["plant.boiler.power_kw"] >= 7
+    assert "won. On the others it fails" in " ".join(findings.sentences())

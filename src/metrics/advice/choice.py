@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from metrics.advice.intervals import YEAR_DAYS, Estimate, daily_mean
+from metrics.advice.intervals import Estimate, daily_mean
 from metrics.advice.samples import NO_MISSES, Misses, Split, as_samples, with_violation_hours
 from metrics.advice.terms import CHOOSE, MPC, ROLE, SETTING, TUNE
+from metrics.finance.years import YEAR_DAYS
 
 # A gain below this share of the bill is within what the solver leaves open.
 NEGLIGIBLE_SHARE = 1e-4

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from metrics.finance.years import YEAR_DAYS
+
 CONFIDENCE = 0.95
-YEAR_DAYS = 365
 # Data of this many days hold every season, and so stand for a year.
 LEAST_YEAR_DAYS = 330
 LEAST_SEASONAL_WEEKS = 8

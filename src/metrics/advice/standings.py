@@ -8,7 +8,6 @@ import polars as pl
 from metrics.advice.choice import NEGLIGIBLE_SHARE
 from metrics.advice.intervals import (
     LEAST_YEAR_DAYS,
-    YEAR_DAYS,
     Estimate,
     daily_mean,
     decimals_for,
@@ -16,7 +15,8 @@ from metrics.advice.intervals import (
     without_noise,
 )
 from metrics.advice.samples import BILL_EUR, LOSS_EUR, Misses, Split, as_samples, with_violation_hours
-from metrics.advice.terms import MPC
+from metrics.advice.terms import CONTROLLER_PRICE, MPC
+from metrics.finance.years import YEAR_DAYS
 
 # A difference below this share of the bill is the solver's rounding.
 NOISE_SHARE = 1e-6
@@ -62,6 +62,13 @@ class Standing:
     """A bill that differs from its own by less is equal."""
     cash: Cash | None
     """None for stored runs that do not tell it."""
+    cheaper_to_have_eur: float = 0
+    """By how much its own price is below MPC's."""
+
+    @property
+    def net_saving_eur(self) -> float:
+        """What MPC saves over it, after the prices of the two."""
+        return self.saving_eur.mean - self.cheaper_to_have_eur
 
     @property
     def has_co2(self) -> bool:
@@ -200,7 +207,12 @@ def _standing(
         misses=Misses.of(own),
         negligible_eur=NEGLIGIBLE_SHARE * size_eur,
         cash=cash,
+        cheaper_to_have_eur=(_price_eur_year(mpc) - _price_eur_year(own)) * days / YEAR_DAYS,
     )
+
+
+def _price_eur_year(runs: pl.DataFrame) -> float:
+    return float(runs[CONTROLLER_PRICE][0] or 0) if CONTROLLER_PRICE in runs else 0
 
 
 def standings_table(rows: list[Standing], advised: str | None) -> pl.DataFrame:

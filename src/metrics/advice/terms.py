@@ -11,6 +11,8 @@ JUDGE = "judge"
 MPC = "empc"
 # The rival that uses neither stores nor forecasts.
 IDLE = "idle"
+# The part of `sizes_eur_year` that is for the controller. Only runs whose controller has a price have it.
+CONTROLLER_PRICE = "controller_eur_year"
 
 
 def setting_label(controller: str, words: str) -> str:

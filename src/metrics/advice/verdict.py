@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from metrics.advice.intervals import YEAR_DAYS, euros
+from metrics.advice.intervals import euros
 from metrics.advice.standings import Standing
 from metrics.advice.terms import MPC
+from metrics.finance.years import YEAR_DAYS
 
 MORE_DATA = "Judging takes two weeks, two months under a monthly peak, and more for a longer memory."
 
@@ -27,8 +28,8 @@ class Verdict:
         """The cheapest of these, or of all if there are none. Of equals, the simplest, which is last."""
         if not (rivals := list(rivals) or self.standings[1:]):
             return None
-        most_eur = min(rival.saving_eur.mean for rival in rivals) + self.negligible_eur
-        return next(rival for rival in reversed(rivals) if rival.saving_eur.mean <= most_eur)
+        most_eur = min(rival.net_saving_eur for rival in rivals) + self.negligible_eur
+        return next(rival for rival in reversed(rivals) if rival.net_saving_eur <= most_eur)
 
     @cached_property
     def _safe_rival(self) -> Standing | None:
@@ -67,8 +68,8 @@ class Verdict:
     @property
     def is_too_short(self) -> bool:
         """Whether MPC is cheaper, and is not advised only because too few days give no interval."""
-        saving = self.advised.saving_eur
-        return saving.half_width is None and saving.mean > self.negligible_eur
+        advised = self.advised
+        return advised.saving_eur.half_width is None and advised.net_saving_eur > self.negligible_eur
 
     @cached_property
     def advised(self) -> Standing:
@@ -76,7 +77,7 @@ class Verdict:
         rival = self._safe_rival
         if rival is None or not self.keeps_limits(rival):
             return self.own
-        least_eur = self.negligible_eur - min(rival.unserved_saving_eur, 0)
+        least_eur = self.negligible_eur - min(rival.unserved_saving_eur, 0) + rival.cheaper_to_have_eur
         return self.own if rival.saving_eur.is_clearly_above(least_eur) else rival
 
     @property
@@ -105,7 +106,15 @@ class Verdict:
         if saving.mean < 0:
             return f"MPC pays {saving.times(-1).text} € more {self.period} than {whom}.{self._in_cash(rival)}"
         doubt = "" if self.is_for_mpc or saving.half_width is None else " That is no clear gain."
-        return f"MPC saves {saving.text} € {self.period} over {whom}.{doubt}{self._in_cash(rival)}"
+        price = f" {self.price_text}" if self.price_text else ""
+        return f"MPC saves {saving.text} € {self.period} over {whom}.{price}{doubt}{self._in_cash(rival)}"
+
+    @property
+    def price_text(self) -> str:
+        """A sentence on what MPC costs to have, if controllers have prices."""
+        if (rival := self.best_rival) is None or not (eur := rival.cheaper_to_have_eur):
+            return ""
+        return f"It costs {euros(abs(eur))} € {'more' if eur > 0 else 'less'} {self.period} to have."
 
     def _in_cash(self, rival: Standing) -> str:
         """Where CO₂ has a price: what MPC saves on that and on invoices. It follows another sentence."""
@@ -145,9 +154,11 @@ class Verdict:
             found.append(f"The plant keeps its limits better under {name} than under {advised.prose_name}.")
         for rival in self.standings[1:]:
             if (less_eur := best.saving_eur.mean - rival.saving_eur.mean) > self.negligible_eur:
+                is_dear = self.keeps_limits(rival)
+                flaw = "costs more to have" if is_dear else "misses the plant's limits too often"
                 below_mpc = f", and {euros(-rival.saving_eur.mean)} € below MPC's" * self._undercuts(rival)
                 found.append(
                     f"The bill of {rival.prose_name} is {euros(less_eur)} € below that of {best.prose_name}"
-                    f"{below_mpc}, but it misses the plant's limits too often."
+                    f"{below_mpc}, but it {flaw}."
                 )
         return found

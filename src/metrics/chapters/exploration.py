@@ -5,9 +5,9 @@ from functools import cached_property
 
 from metrics.chapter import Chapter
 from metrics.exploration.findings import Findings
-from metrics.exploration.kinds import findings_of
 from metrics.figures import ranges
 from metrics.figures.style import Chart
+from metrics.kinds import findings_of
 
 
 class ExplorationChapter(Chapter):

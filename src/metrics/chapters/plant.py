@@ -8,11 +8,11 @@ from typing import Any
 import polars as pl
 
 from metrics.chapter import Chapter
-from metrics.exploration.kinds import findings_of
 from metrics.figures import plant
 from metrics.figures.run import run_figure
 from metrics.figures.style import Chart
 from metrics.figures.zoomable import plotly_script, zoomable_run
+from metrics.kinds import findings_of
 from metrics.layout import Layout
 from metrics.tables import CORE_AXES, groups, label_text, labels_text, suffixed
 from metrics.view import SweepView
@@ -67,7 +67,8 @@ class PlantChapter(Chapter):
             run = part.baseline
             label = f": {label_text(run['plant'])}" if "plant" in sweep.scenario_keys else ""
             yield plant.diagram(part.main_layout, f"plant{suffix}", f"The plant{label}")
-            yield from plant.bill(part, f"bill{suffix}", f"The bill by unit{label}")
+            if not sweep.design:
+                yield from plant.bill(part, f"bill{suffix}", f"The bill by unit{label}")
             yield run_chart(sweep, run["run_id"], f"run{suffix}")
 
 

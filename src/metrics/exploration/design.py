@@ -1,9 +1,9 @@
 """How a study has chosen its points. It is stored with the sweep, so that the table can be read by itself."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, TypeAdapter, model_validator
 
 from metrics.tables import SEED
 
@@ -15,10 +15,11 @@ JUDGE = "judge"
 AS_GIVEN = 0
 # A point's value is its mean over these.
 REPEATS = ("week", SEED)
-# A sample of sizes runs each point under two controllers.
+# Sizes run under several controllers, with stores that are new or worn out, and on other years' prices.
 UNDER = "under"
-ADVISED = "advised"
-RULE = "rule"
+IS_WORN = "is_worn"
+OTHER_PRICES = "other prices"
+PRICE_YEAR = "price_year"
 # A value is rounded to this many digits of its range, so that it can be read and typed.
 DIGITS = 5
 
@@ -76,16 +77,24 @@ class SearchDesign(BaseModel):
 class SizeDesign(BaseModel):
     study: Literal["size"] = "size"
     ranges: dict[str, Range]
-    controller: str
-    """What a sentence calls the advised one."""
-    is_rule: bool
+    controls: dict[str, str]
+    """What a sentence calls each controller, by its `UNDER`. MPC comes first, and the simplest last."""
+    settings: dict[str, str] = {}
+    """The words that set each."""
     covered_days: float
     judged_weeks_are_new: bool
     nothing: int | None = None
     """The point at which all sizes are 0, if the config allows that."""
-    centre: int | None = None
-    """The point through which each size was varied by itself."""
     refused: list[str] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_controls(cls, stored: Any) -> Any:
+        """Some stored sweeps name only the advised controller, beside which the rule has run."""
+        if "controller" not in stored:
+            return stored
+        rule = {} if stored["is_rule"] else {"rule": "the rule"}
+        return {**stored, "controls": {"advised": stored["controller"], **rule}}
 
 
 Design = SampleDesign | SearchDesign | SizeDesign

@@ -28,6 +28,14 @@ class Findings(ABC):
     def tables(self) -> dict[str, pl.DataFrame]:
         """By the names of their files."""
 
+    def answer(self) -> list[str]:
+        """What the terminal says before the sentences. The report has a page of its own for it."""
+        return []
+
+    def doubts(self) -> list[str]:
+        """The same for the cautions."""
+        return []
+
     def named_rows(self) -> list[list[str]]:
         """The shown rows, with the reader's currency in their titles."""
         rows = self.shown_rows()

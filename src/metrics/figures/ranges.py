@@ -1,4 +1,4 @@
-"""The figures of the studies over ranges: a sample, a search, and the sizes to build."""
+"""The figures of the studies over ranges: a sample and a search."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -10,13 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from metrics.exploration.design import POINT, UNDER, Range
+from metrics.exploration.design import POINT, Range
 from metrics.exploration.findings import Findings
-from metrics.exploration.points import words
 from metrics.exploration.sample import Ranking, SampledSetting, SampleFindings
 from metrics.exploration.search import KEEPS_LIMITS, SearchFindings
-from metrics.exploration.sizes import SizeFindings
-from metrics.exploration.totals import IS_FIT, TOTAL, VIEWS
 from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.tables import suffixed
@@ -34,8 +31,6 @@ def charts(findings: Findings | None) -> Iterator[Chart]:
             yield from _sample_charts(findings)
         case SearchFindings():
             yield from _search_charts(findings)
-        case SizeFindings():
-            yield from _size_charts(findings)
 
 
 def _short_key(key: str) -> str:
@@ -166,31 +161,3 @@ def _front(findings: SearchFindings) -> Chart:
         axes.set(xlabel=across, ylabel=up)
     caption = "No point beats one of the best in every objective. search.csv lists them all."
     return Chart.with_legend("search", "The Pareto front", caption, figure)
-
-
-def _size_charts(findings: SizeFindings) -> Iterator[Chart]:
-    points = findings.points.drop_nulls(TOTAL)
-    centres = points.filter(pl.col(POINT).eq_missing(findings.design.centre))
-    if centres.is_empty():
-        return
-    centre = centres.row(0, named=True)
-    figure, panels = _range_panels(findings.design.ranges, "total (€ a year)", (4.4, 3.4))
-    has_unfit = False
-    for key, axes in panels.items():
-        is_held = (pl.col(other) == centre[other] for other in findings.keys if other != key)
-        line = points.filter(True, *is_held)
-        for number, under in enumerate(VIEWS):
-            own = line.filter(pl.col(UNDER) == under).sort(key)
-            fit = own.filter(IS_FIT)
-            has_unfit |= fit.height < own.height
-            if fit.height:
-                axes.plot(fit[key], fit[TOTAL], label=findings.titles[under], **style.series_style(number))
-        nothing = points.filter(IS_FIT, pl.col(POINT).eq_missing(findings.design.nothing))
-        if nothing.height:
-            axes.axhline(nothing[TOTAL][0], color="#888888", linestyle="--", label="buying nothing")
-    caption = "The bill and the sizes' yearly cost together, on the weeks of the search."
-    if len(findings.keys) > 1:
-        caption += f" One size varies at a time, from {words(centre, findings.keys)}."
-    if has_unfit:
-        caption += " Sizes that keep the limits less well than the starting ones are left out."
-    yield Chart.with_legend("sizes", "The yearly total against each size", caption, figure)

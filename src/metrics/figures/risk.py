@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from metrics.advice.intervals import YEAR_DAYS
 from metrics.advice.samples import LOSS_EUR
 from metrics.advice.terms import MPC
 from metrics.figures import style
 from metrics.figures.style import Chart
+from metrics.finance.years import YEAR_DAYS
 from metrics.tables import SEED, groups, holding, label_text, labels_text
 from metrics.view import SweepView
 

@@ -1,7 +1,9 @@
 """How the units are run."""
 
 import polars as pl
+import rainflow
 
+from metrics.finance.assets import CYCLES
 from metrics.measure import Measured, RunTables, measure
 
 # A store counts as idle below this part of its largest flow, or below the tolerance.
@@ -44,6 +46,20 @@ def storage(run: RunTables) -> Measured:
     for unit in (unit for unit, store in layout.stores.items() if store.shares_steps):
         both_kw = pl.min_horizontal(f"{unit}_charge_kw", f"{unit}_discharge_kw")
         metrics[f"shared_steps_{unit}"] = (both_kw > tolerance_kw).sum()
+    return metrics
+
+
+@measure
+def cycles(run: RunTables) -> Measured:
+    """Full cycles of each store, by rainflow. Each counts by its depth, as a share of the usable levels."""
+    metrics: Measured = {}
+    for state in run.layout.energy_states:
+        if state.unit in run.layout.stores:
+            levels = run.trajectory[state.column].to_list()
+            if (end := f"end_{state.column}") in run.trajectory:
+                levels.append(run.trajectory[end][-1])
+            swings = sum(depth * count for depth, _, count, *_ in rainflow.extract_cycles(levels))
+            metrics[CYCLES.format(state.unit)] = swings / (state.upper - state.lower)
     return metrics
 
 

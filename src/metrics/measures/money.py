@@ -97,10 +97,24 @@ def bill(run: RunTables) -> Measured:
     layout = run.layout
     metrics: Measured = {name: pl.col(name).sum() for name in ("bill_eur", "ref_bill_eur")}
     metrics |= {f"bill_eur_{unit}": pl.col(f"{unit}_bill_eur").sum() for unit in layout.billed}
+    stores = (unit for unit in layout.stores if f"ref_{unit}_bill_eur" in run.trajectory)
+    metrics |= {f"ref_bill_eur_{unit}": pl.col(f"ref_{unit}_bill_eur").sum() for unit in stores}
     metrics["co2_t"] = pl.col("co2_kg").sum() / 1000
     if layout.grid:
         metrics["peak_import_kw"] = pl.col(layout.grid.import_column).max().clip(lower_bound=0)
     return metrics
+
+
+@measure
+def timing(run: RunTables) -> Measured:
+    """What the grid's bill would lose if its prices stayed at their means, and the plant ran as it did."""
+    grid = run.layout.grid
+    if grid is None or f"{grid.unit}_buying_eur_mwh" not in run.trajectory:
+        return {}
+    import_kw = pl.col(grid.import_column)
+    buying, selling = (pl.col(f"{grid.unit}_{way}_eur_mwh") for way in ("buying", "selling"))
+    above_eur_mwh = pl.when(import_kw > 0).then(buying - buying.mean()).otherwise(selling - selling.mean())
+    return {"timing_eur": (above_eur_mwh * import_kw).sum() * run.layout.step_h / 1000}
 
 
 @measure

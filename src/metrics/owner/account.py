@@ -150,7 +150,8 @@ class Account:
         if verdict.makes_no_difference:
             return f"{bill} None that was tried lowers it within the plant's limits, so the simplest will do."
         if not verdict.is_for_mpc:
-            gain = f"save {euros(saving_eur)} € more, but that is too unsure to advise it"
+            doubt = "does not clearly cover its price" if verdict.price_text else "is too unsure to advise it"
+            gain = f"save {euros(saving_eur)} € more, but that {doubt}"
             loss = f"cost {euros(-saving_eur)} € more"
             plainest = verdict.standings[-1]
             less_eur = plainest.saving_eur.mean - saving_eur
@@ -176,6 +177,10 @@ class Account:
         """What MPC may cost to be worth having, if it is advised."""
         verdict = self.verdict
         rival = self._rival
+        if verdict.price_text:
+            return (
+                f"After the controllers' prices, MPC saves {euros(rival.net_saving_eur)} € {verdict.period}."
+            )
         if not verdict.is_for_mpc:
             return ""
         text = "What MPC costs to buy, install and look after is not counted."

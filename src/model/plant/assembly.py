@@ -10,7 +10,7 @@ from model.plant.connected import ConnectedParts
 from model.plant.dynamics import Dynamics
 from model.plant.parts import Expressions
 from model.signals import Expr
-from model.units.base import Unit, View
+from model.units.base import PRICE_KEYS, Unit, View
 from model.units.general.committed import CommittedUnit
 
 
@@ -41,7 +41,7 @@ class Plant(ConnectedParts):
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        units = {name: (type(x), x.model_dump(exclude={"yearly_eur"})) for name, x in self.units.items()}
+        units = {name: (type(x), x.model_dump(exclude=PRICE_KEYS)) for name, x in self.units.items()}
         return self.step_minutes, self.co2_eur_t, self.is_coarse, units
 
     def __hash__(self) -> int:

@@ -1,20 +1,20 @@
 """A kind of unit, and the equations that it may supply."""
 
 import json
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, NonNegativeFloat
 
 from model.conventions import BASE_STEP_H, USUAL_EUR_KWH
 from model.parameters import Settings
 from model.plugins import Plugin
 from model.signals import Array, Expr, Series
 from model.units.declarations import Commitment, Input, Row, State, Storage
+from model.units.prices import LifeYears, SizePrices, YearlyRate
 from model.units.timetables.base import Timetable
 from model.units.varying import Lookup, Named, Varying, extremes
 
@@ -23,25 +23,14 @@ ELECTRICITY = "electricity"
 HEAT = "heat"
 # Stands in for a limit that a series sets. It is finite, since bounds on the cost need a box.
 UNLIMITED_KW = 1e9
+# The parameters that say what a unit costs to have. No run reads them.
+PRICE_KEYS = {"capex_eur", "fixed_capex_eur", "life_years", "upkeep_share", "yearly_eur", "cycle_life"}
 
 
 def _checked_carrier(name: str) -> str:
     if not re.fullmatch(r"\w([\w -]*\w)?", name):
         raise ValueError(f"{name!r} cannot name a carrier: use letters, digits, spaces, - and _")
     return name
-
-
-def _checked_prices(prices_eur: dict[str, Any]) -> dict[str, Any]:
-    """A price may stand one level down, as that of `power_kw.scale` does."""
-    checked: dict[str, Any] = {}
-    for key, price in prices_eur.items():
-        if isinstance(price, dict):
-            checked[key] = _checked_prices(price)
-        elif type(price) in (int, float) and 0 <= price < math.inf:
-            checked[key] = float(price)
-        elif price is not None:
-            raise ValueError(f"{key} must be a number greater than or equal to 0, not {price!r}")
-    return checked
 
 
 Carrier = Annotated[str, AfterValidator(_checked_carrier)]
@@ -96,8 +85,16 @@ class Unit(Plugin):
     """A part of a plant: parameters beside equations, which are affine but may have a series as a factor."""
 
     type: str
-    yearly_eur: Annotated[dict[str, Any], AfterValidator(_checked_prices)] = Field(default_factory=dict)
-    """€ a year for each unit of a size, such as `{capacity_kwh: 30, charge_kw: 8}`. It changes no run."""
+    capex_eur: SizePrices = Field(default_factory=dict)
+    """The purchase price for each unit of a size, such as `{capacity_kwh: 300, charge_kw: 80}`."""
+    fixed_capex_eur: NonNegativeFloat = 0
+    """Paid on top if it is bought at all, whatever its size."""
+    life_years: LifeYears | None = None
+    """How long it lasts. A purchase price needs this."""
+    upkeep_share: YearlyRate = 0
+    """Of the purchase price, each year: 0.02 for 2 %."""
+    yearly_eur: SizePrices = Field(default_factory=dict)
+    """€ a year for each unit of a size, in place of its `capex_eur`."""
     sized_defaults: ClassVar[tuple[str, ...]] = ()
     """Parameters whose defaults suit only a plant of the default one's size."""
     euro_defaults: ClassVar[tuple[str, ...]] = ()
@@ -140,7 +137,7 @@ class Unit(Plugin):
     @cached_property
     def physics_json(self) -> str:
         """Its parameters as JSON, without those that no run reads."""
-        return json.dumps(self.model_dump(mode="json", exclude={"yearly_eur"}), sort_keys=True)
+        return json.dumps(self.model_dump(mode="json", exclude=PRICE_KEYS), sort_keys=True)
 
     @property
     def has_no_size(self) -> bool:

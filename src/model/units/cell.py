@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from model.parameters import Efficiency
 from model.signals import Array, Expr, Series
 from model.units.base import Input, Row, State, Storage, Unit, View, clip, largest_kw
 from model.units.timetables.base import Timetable
@@ -53,11 +55,31 @@ class Cell:
 
 class CellUnit(Unit):
     wear_eur_mwh: NonNegativeFloat = 0
-    """Cost of throughput, each way."""
+    """Cost of throughput, each way. Beside a purchase price, it only steers the controller."""
+    cycle_life: PositiveFloat | None = None
+    """The full cycles after which it is worn out, with 80 % of its capacity left."""
+    state_of_health: Efficiency = 1
+    """The share of `capacity_kwh` that it still has."""
+    c_rate: PositiveFloat | None = Field(None, exclude=True)
+    """kW for each kWh of capacity. It gives each power that is not set, or is `null`."""
     tube_sigma_soc: PositiveFloat = 0.05
     """σ in the terminal cost."""
     turnpike_sigma_soc: PositiveFloat = 0.025
     """σ in the metrics."""
+    power_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_powers(cls, values: Any) -> Any:
+        rate = values.get("c_rate") if isinstance(values, dict) else None
+        if rate is None:
+            return values
+        if not (following := [key for key in cls.power_keys if values.get(key) is None]):
+            raise ValueError(f"c_rate would change nothing. Set {' and '.join(cls.power_keys)} to null")
+        capacity_kwh = values.get("capacity_kwh", cls.model_fields["capacity_kwh"].default)
+        # What is wrong with either number is told under its own key.
+        are_usable = all(type(x) in (int, float) and 0 <= x < math.inf for x in (rate, capacity_kwh))
+        return values | dict.fromkeys(following, rate * capacity_kwh if are_usable else 0)
 
     @cached_property
     def cell(self) -> Cell:

@@ -161,6 +161,8 @@ class GridConnection(ElectricalUnit):
         named = (meter for meter in self.meters if not meter.fixed_period_h)
         return {
             "peaks_eur": sum(meter.cost_eur(v) for meter in self.meters),
+            "buying_eur_mwh": self.buying_eur_mwh(v),
+            "selling_eur_mwh": self.selling_eur_mwh(v),
             "sold_eur": self.step_h / 1000 * self.selling_eur_mwh(v) * np.maximum(-v.import_kw, 0),
             **{f"{meter.stem}_share_eur": meter.rate_eur(v) for meter in named},
         }

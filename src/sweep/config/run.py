@@ -30,6 +30,7 @@ from model.plugins import TARGET, Plugin
 from model.units import KIND_KEYS, UNIT_TYPES, Unit, make_unit
 from model.units.varying import Factor
 from model.world.wiring import check_wiring
+from sweep.config.finance import Finance
 from sweep.config.tree import flatten, with_values
 from sweep.config.validation import faults_text
 from sweep.data.spec import DayAheadSpec, InputConfig
@@ -118,6 +119,7 @@ class RunConfig(PlantConfig, ControlSettings):
     """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
     true_plant: dict[str, AnyUnit] | None = None
     """The simulated plant, if not `plant`: a plant file, or keys that are laid over `plant`."""
+    finance: Finance = Finance()
 
     @model_validator(mode="after")
     def _with_derived_defaults(self) -> Self:

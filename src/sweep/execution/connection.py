@@ -4,7 +4,7 @@ import logging
 import os
 import secrets
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from unittest.mock import patch
@@ -49,7 +49,7 @@ def _quick_start() -> Iterator[None]:
     from ray._private import services
     from ray._private.node import Node
 
-    start = Node.start_ray_processes
+    start: Callable[[Node], None] = Node.start_ray_processes
 
     def start_and_wait(node: Node) -> None:
         # Ray itself would look only once a second whether the node is up.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from metrics.exploration.design import Design
+from metrics.finance.assets import Purchase
 from metrics.tables import CORE_AXES
 from sweep.common.terminal import counted
 from sweep.config.compose import Request
@@ -15,10 +16,10 @@ from sweep.planning.columns import labels_of, refuse_taken_names, result_columns
 from sweep.planning.inputs import RunInputs
 from sweep.planning.notes import Notes
 from sweep.planning.review.review import Data
-from sweep.runs.description import sizes_eur_year
 from sweep.runs.identity import Identity
 from sweep.runs.jobs import leg_steps
 from sweep.runs.own_metrics import own_metrics
+from sweep.runs.purchases import purchases
 
 REFERENCE_S_PER_STEP = 7e-4
 # A yardstick also solves its guide, its overlaps and its bound.
@@ -59,7 +60,7 @@ class PlannedRun:
     starts_at_rest: bool
     controller: str
     """The name of its class. Estimates of one controller's runs are wrong alike."""
-    sizes_eur_year: float
+    purchases: list[Purchase]
 
 
 class SweepPlan:
@@ -99,6 +100,7 @@ class SweepPlan:
     def withdraw(self, is_void: Callable[[PlannedRun], bool]) -> None:
         """Takes runs out of the results, as when a study has to try another way. Their files stay."""
         self.runs = [run for run in self.runs if not is_void(run)]
+        self._rows = {(run.run_id, repr(run.labels)) for run in self.runs}
 
     def manifest(self, runs: list[PlannedRun] | None = None) -> dict[str, Any]:
         """What the store keeps of the plan, so that results can be collected without the config."""
@@ -121,7 +123,8 @@ class SweepPlan:
     @staticmethod
     def stored_row(run: PlannedRun) -> dict[str, Any]:
         row = {"run_id": run.run_id, "labels": run.labels, "origins": run.origins_id}
-        return row | ({"sizes_eur_year": run.sizes_eur_year} if run.sizes_eur_year else {})
+        bought = [purchase.model_dump(exclude_defaults=True) for purchase in run.purchases]
+        return row | ({"purchases": bought} if bought else {})
 
     def _planned(self, proposal: Proposal) -> PlannedRun:
         config, loaded = self.inputs.checked(proposal.overrides)
@@ -152,7 +155,7 @@ class SweepPlan:
             legs=math.ceil(config.steps / leg_steps(config)),
             starts_at_rest=config.starts_at_rest,
             controller=type(config.controller_kind).__name__,
-            sizes_eur_year=sizes_eur_year(config),
+            purchases=purchases(config),
         )
 
 

@@ -1,17 +1,12 @@
-"""What the results say of a plant: its declarations for the metrics, and what its sizes cost in a year."""
+"""What the results say of a plant: its declarations for the metrics."""
 
 import math
 
 from metrics.layout import FlowLayout, GridLayout, Layout, StateLayout, StoreLayout
 from model import Plant
-from model.parameters import near_miss
 from model.plant.checks import flow_column
-from model.units import Unit
 from model.units.peaks.parts import USUAL_PERIOD_H
 from model.units.varying import Named
-from sweep.config.run import RunConfig
-from sweep.config.tree import flatten
-from sweep.errors import InputError
 
 # In the plant's usual power.
 FLOW_TOLERANCE = 5e-6
@@ -85,33 +80,3 @@ def _grid(plant: Plant) -> GridLayout | None:
         has_varying_limits=grid.has_varying_limits,
         peak_periods={meter.stem: meter.tariff.period for meter in grid.meters if not meter.fixed_period_h},
     )
-
-
-def priced_sizes(name: str, unit: Unit) -> dict[str, tuple[float, float]]:
-    """For each size that has a price: by its config key, its value and the € a year for each unit of that."""
-    found = {}
-    sizes = _sizes(unit) if unit.yearly_eur else {}
-    for key, price_eur in flatten(unit.yearly_eur).items():
-        known = next((each for each in (key, f"{key}.scale") if each in sizes), None)
-        if known is None:
-            raise InputError(
-                f"plant.{name}.yearly_eur.{key}: {name} has no such size that is set. {near_miss(key, sizes)}"
-            )
-        found[f"plant.{name}.{known}"] = sizes[known], price_eur
-    return found
-
-
-def sizes_eur_year(config: RunConfig) -> float:
-    """A unit that a size of 0 has removed costs nothing, whatever its other sizes."""
-    total_eur = 0.0
-    for name, unit in (config.true_plant or config.plant).items():
-        own_eur = sum(size * price_eur for size, price_eur in priced_sizes(name, unit).values())
-        total_eur += 0 if unit.has_no_size else own_eur
-    return total_eur
-
-
-def _sizes(unit: Unit) -> dict[str, float]:
-    """Its numbers. The size of a parameter that follows a series is the factor on that."""
-    values = {key: getattr(unit, key) for key in type(unit).model_fields}
-    numbers = {key: float(x) for key, x in values.items() if type(x) in (int, float)}
-    return numbers | {f"{key}.scale": x.scale for key, x in values.items() if isinstance(x, Named)}

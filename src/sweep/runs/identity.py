@@ -23,7 +23,7 @@ from sweep.data.spec import SignalSpec
 from sweep.runs import jobs
 
 # They count by their content, in another key, or not at all.
-NOT_AMONG_SETTINGS = "plant", "true_plant", "data", "horizon_h", "horizon_lags", "currency"
+NOT_AMONG_SETTINGS = "plant", "true_plant", "data", "horizon_h", "horizon_lags", "currency", "finance"
 
 
 class Identity:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from metrics.exploration.kinds import findings_of
+from metrics.kinds import findings_of
 from metrics.view import SweepView
 from sweep.common.source import SOURCE_ROOT, code_fingerprint, digest
 from sweep.config.execution import ReportConfig

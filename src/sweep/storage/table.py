@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from metrics.advice.intervals import YEAR_DAYS
+from metrics.advice.terms import CONTROLLER_PRICE
+from metrics.finance.assets import Asset, Purchase
+from metrics.finance.years import YEAR_DAYS
 from metrics.layout import Layout
 from sweep.errors import InputError, SweepError
 from sweep.storage.migration import Record
@@ -45,18 +47,31 @@ def record_or_stand_in(store: ResultStore, run_id: str, read: Callable[[str], Re
     return {"status": UNFINISHED, "error": None, "metrics": {}}
 
 
+def stored_purchases(run: Record) -> list[Purchase]:
+    """Those in a run's row of the manifest. Some stored sweeps have only the sum of their yearly prices."""
+    if eur := run.get("sizes_eur_year"):
+        return [Purchase(unit="the equipment", yearly_eur=eur)]
+    return [Purchase(**each) for each in run.get("purchases", [])]
+
+
 def row_metrics(store: ResultStore, manifest: Record, run: Record, record: Record) -> Record:
     """The numbers in a run's row: those of its record, its totals for a year, and the user's own."""
     metrics: Record = record["metrics"]
-    sizes_eur = run.get("sizes_eur_year", 0.0)
+    bought = stored_purchases(run)
+    assets = [Asset.in_run(purchase, metrics) for purchase in bought]
+    sizes_eur = sum((asset.eur_year for asset in assets), 0.0)
+    covered_wear_eur = sum(metrics.get(f"bill_eur_{x.unit}") or 0 for x in bought if x.covers_wear)
 
     def total_eur_year(*parts: str) -> float | None:
         if any(metrics.get(name) is None for name in (*parts, "run_days")):
             return None
-        return float(sum(metrics[name] for name in parts) * YEAR_DAYS / metrics["run_days"] + sizes_eur)
+        bill_eur = sum(metrics[name] for name in parts) - covered_wear_eur
+        return float(bill_eur * YEAR_DAYS / metrics["run_days"] + sizes_eur)
 
     totals = total_eur_year("bill_corrected_eur"), total_eur_year("bill_corrected_eur", "ref_drawdown_eur")
     yearly = dict(zip(YEARLY_COLUMNS, (sizes_eur, *totals), strict=True))
+    if controller_eur := sum(asset.eur_year for asset in assets if asset.purchase.unit is None):
+        yearly[CONTROLLER_PRICE] = controller_eur
     digests = manifest.get("own_metrics", {})
     stored = store.own_metrics(run["run_id"], record)[0] if digests and record["status"] == OK else {}
     return metrics | yearly | {name: stored.get(digest) for name, digest in digests.items()}

@@ -19,7 +19,14 @@ from sweep.config.run import RunConfig
 from sweep.config.tree import Tree, flatten
 from sweep.storage.migration import Record
 from sweep.storage.store import ResultStore
-from sweep.storage.table import collect, label_keys, read_manifest, stored_layout, stored_run
+from sweep.storage.table import (
+    collect,
+    label_keys,
+    read_manifest,
+    stored_layout,
+    stored_purchases,
+    stored_run,
+)
 
 
 def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
@@ -48,6 +55,9 @@ def open_view(store: ResultStore, manifest: Record | None = None) -> SweepView:
         covered_days=manifest.get("covered_days"),
         is_too_short=manifest.get("is_too_short", False),
         design=manifest.get("design"),
+        purchases={
+            run["run_id"]: stored_purchases(run) for run in manifest["runs"] if manifest.get("design")
+        },
         own_metrics=list(manifest.get("own_metrics", {})),
         has_ended=manifest.get("is_finished", True),
     )

@@ -40,6 +40,7 @@ class Store(CellUnit, GeneralUnit):
     cycles_per_day: NonNegativeFloat | None = None
     """In a local day, discharging takes at most so many capacities from its content."""
     sizes: ClassVar[tuple[str, ...]] = ("capacity_kwh",)
+    power_keys: ClassVar[tuple[str, ...]] = ("charge_kw", "discharge_kw")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -61,7 +62,7 @@ class Store(CellUnit, GeneralUnit):
     def cell(self) -> Cell:
         return Cell(
             self.carrier,
-            self.capacity_kwh,
+            self.state_of_health * self.capacity_kwh,
             self.charge_kw,
             self.discharge_kw,
             self.charge_efficiency,

@@ -27,6 +27,7 @@ class Battery(CellUnit, ElectricalUnit):
     wear_eur_mwh: NonNegativeFloat = 10
     euro_defaults: ClassVar[tuple[str, ...]] = ("wear_eur_mwh",)
     sizes: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
+    power_keys: ClassVar[tuple[str, ...]] = ("power_kw",)
     sized_defaults: ClassVar[tuple[str, ...]] = ("capacity_kwh", "power_kw")
 
     @model_validator(mode="after")
@@ -39,6 +40,5 @@ class Battery(CellUnit, ElectricalUnit):
         eta = math.sqrt(self.round_trip_efficiency)
         power_kw = self.power_kw
         levels = self.min_soc, self.max_soc
-        return Cell(
-            ELECTRICITY, self.capacity_kwh, power_kw, power_kw, eta, eta, *levels, has_input_terms=True
-        )
+        capacity_kwh = self.state_of_health * self.capacity_kwh
+        return Cell(ELECTRICITY, capacity_kwh, power_kw, power_kw, eta, eta, *levels, has_input_terms=True)

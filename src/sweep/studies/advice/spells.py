@@ -1,7 +1,7 @@
 """The days on which settings compete, and the others on which the winners are judged."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from metrics.advice.intervals import LEAST_YEAR_DAYS
-from metrics.advice.samples import WEEK_DAYS
+from metrics.advice.samples import LEAST_MONTH_DAYS, WEEK_DAYS
 from model.carryover.replacement import Replacement
 from model.plant.assembly import Plant
 from model.signals import Series
@@ -57,10 +57,23 @@ def side_by_side(pool: list[Tree], choosing_count: int, covered_days: float, nam
     return Spells(choosing, judging, covered_days, remark)
 
 
-def whole_months(span: Span) -> list[Tree]:
+def _firsts_of_months(span: Span) -> list[date]:
     days = pl.date_range(span.first, span.end, eager=True)
-    firsts = days.filter(days.dt.day() == 1)
-    return [{"week": str(first), "days": (end - first).days} for first, end in pairwise(firsts)]
+    return days.filter(days.dt.day() == 1).to_list()
+
+
+def _between(edges: list[date]) -> list[Tree]:
+    return [{"week": str(first), "days": (end - first).days} for first, end in pairwise(edges)]
+
+
+def whole_months(span: Span) -> list[Tree]:
+    return _between(_firsts_of_months(span))
+
+
+def months(span: Span) -> list[Tree]:
+    """With those at either end, if the data have most of them."""
+    spells = _between([span.first, *_firsts_of_months(span), span.end])
+    return [spell for spell in spells if spell["days"] >= LEAST_MONTH_DAYS]
 
 
 def in_two_parts(span: Span, choosing_days: int) -> Spells:

@@ -12,13 +12,20 @@ from pydantic import Field, PositiveInt
 from metrics.advice.terms import ROLE, SETTING
 from model.conventions import DIVISORS_OF_AN_HOUR
 from sweep.config.grid import Grid
-from sweep.config.tree import Tree
 from sweep.errors import InputError
 from sweep.planning.plan import Proposal, SweepPlan
 from sweep.planning.study import Bench, Study
 from sweep.runs.loading import Span, common_span
 from sweep.studies.advice.entrants import Entrant, points
-from sweep.studies.advice.spells import Spells, in_two_parts, long_memory, side_by_side, spread, whole_months
+from sweep.studies.advice.spells import (
+    Spells,
+    in_two_parts,
+    long_memory,
+    months,
+    side_by_side,
+    spread,
+    whole_months,
+)
 from sweep.studies.advice.tournament import Tournament
 
 LEAST_WEEKS = 2
@@ -33,6 +40,7 @@ class Advice(Study):
     """These keys make a sweep one of [advice](operation.md#advice)."""
 
     key: ClassVar[str] = "advice"
+    takes_cut_months: ClassVar[bool] = False
 
     choose_weeks: int = Field(8, ge=LEAST_WEEKS)
     """The most weeks on which the settings compete, at least 2. Of months, one more than these make."""
@@ -52,19 +60,19 @@ class Advice(Study):
         return [ROLE, SETTING, "week"]
 
     def rounds(self, bench: Bench) -> Iterator[Iterable[Proposal]]:
-        yield from self.tournament(bench).rounds()
+        entrants = points(bench)
+        yield from Tournament(bench, entrants, *self.terms(bench, entrants)).rounds()
 
-    def tournament(self, bench: Bench, common: Tree | None = None) -> Tournament:
-        """Of the grid's points, with the `common` keys set in all."""
+    def terms(self, bench: Bench, entrants: list[Entrant]) -> tuple[Spells, int]:
+        """The days of a tournament, and the minutes of the step at which its settings compete."""
         if "week" in bench.grid.keys or "week" in bench.plan.request.typed_keys:
             raise InputError(
                 f"{self.key} picks its own weeks. To name them, set {self.key}.weeks and not week."
             )
-        entrants = points(bench, common)
         spells = self._spells(bench, entrants)
         bench.notes.remark(spells.remark)
         bench.plan.covered_days = spells.covered_days
-        return Tournament(bench, entrants, spells, self._choose_minutes(bench, entrants))
+        return spells, self._choose_minutes(bench, entrants)
 
     def _choose_minutes(self, bench: Bench, entrants: list[Entrant]) -> int:
         own_minutes = entrants[0].config.step_minutes
@@ -94,8 +102,8 @@ class Advice(Study):
             if memory:
                 bench.notes.doubt(f"the plant remembers {memory.what}, which single weeks cannot show")
             return weeks
-        if memory and memory.ends_each_month and not self.unbroken and (months := self.months_of(span)):
-            return months
+        if memory and memory.ends_each_month and not self.unbroken and (monthly := self.months_of(span)):
+            return monthly
         spells = in_two_parts(span, min(self.choose_weeks, max(span.days // days // 3, 1)) * days)
         if memory:
             bench.notes.remark(f"The plant remembers {memory.what}.")
@@ -126,7 +134,7 @@ class Advice(Study):
 
     def months_of(self, span: Span) -> Spells | None:
         """The same in whole months, if there are enough. A third of them choose, and the rest judge."""
-        pool = whole_months(span)
+        pool = months(span) if self.takes_cut_months else whole_months(span)
         if len(pool) <= LEAST_WEEKS:
             return None
         count = min(max(len(pool) // 3, 1), math.ceil(self.choose_weeks / WEEKS_A_MONTH) + 1)

@@ -53,7 +53,7 @@ class Tournament:
         settled = (each for each in self._untuned() if with_margins(self._bench.plan, each) is None)
         yield [*self._heat(), *self._judged(*settled)]
         if self._choose_minutes != self._step_minutes and self._first_has_failed():
-            self._bench.plan.withdraw(lambda run: run.labels[ROLE] != JUDGE)
+            self._bench.plan.withdraw(lambda run: run.labels.get(ROLE, JUDGE) != JUDGE)
             self._bench.notes.remark(
                 f"Runs failed at that step, so the settings competed at {self._step_minutes}."
             )
@@ -118,7 +118,7 @@ class Tournament:
             return
         yield self._competing(guarded, self.spells.choosing)
         if referee.winner(finished(self._results_of(CHOOSE, first, guarded))) != guarded.label:
-            plan.withdraw(lambda run: run.labels[SETTING] == guarded.label)
+            plan.withdraw(lambda run: run.labels.get(SETTING) == guarded.label)
             return
         unguarded = {entrant.label for entrant in self._settings[MPC]}
         for name, settings in self._settings.items():
@@ -128,7 +128,7 @@ class Tournament:
             else:
                 self._settings[name] = [*settings, *filter(None, offered)]
         replaced = unguarded - {entrant.label for entrant in self._settings[MPC]}
-        plan.withdraw(lambda run: run.labels[SETTING] in replaced)
+        plan.withdraw(lambda run: run.labels.get(SETTING) in replaced)
         self._bench.notes.remark(
             "Without margins MPC left demand unserved. So it keeps some, and so may each rival that plans."
         )

@@ -4,7 +4,7 @@ from metrics.exploration.design import DESIGN, SampleDesign, SearchDesign
 from metrics.exploration.findings import Findings
 from metrics.exploration.sample import SampleFindings
 from metrics.exploration.search import SearchFindings
-from metrics.exploration.sizes import SizeFindings
+from metrics.sizing.findings import SizeFindings
 from metrics.view import SweepView
 
 

@@ -1,12 +1,12 @@
-"""The sizes with the least yearly total, under the controller that advice chooses."""
+"""What to buy: the sizes and the controller with the least yearly total."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import ClassVar
 
 from pydantic import Field, PositiveInt
 
-from metrics.advice.comparison import Comparison
+from metrics.advice.terms import ROLE
 from metrics.exploration.design import POINT, STAGE, UNDER, Range, SizeDesign
 from metrics.exploration.points import words
 from sweep.config.run import RunConfig
@@ -15,24 +15,27 @@ from sweep.errors import InputError
 from sweep.planning.columns import labels_of
 from sweep.planning.plan import Proposal
 from sweep.planning.study import Bench
-from sweep.runs.description import priced_sizes, sizes_eur_year
+from sweep.runs.purchases import list_price_eur_year, priced_sizes
+from sweep.studies.advice.entrants import points
 from sweep.studies.advice.study import Advice
+from sweep.studies.advice.tournament import Tournament
 from sweep.studies.ranges.checks import checked_middle, refuse_too_many
-from sweep.studies.ranges.sizer import Sizer, least_points
-from sweep.studies.ranges.surface import Sizes, Surface
+from sweep.studies.sizing.sizer import Controls, Sizer, least_points
+from sweep.studies.sizing.surface import Price, Sizes, Surface
 
 # A size without a range goes from 0 to this many times its value.
 USUAL_RANGE_FACTOR = 3
 USUAL_POINTS = 12
 MOST_POINTS = 1000
-USUAL_RULE = "rule"
 
 
 class Sizing(Advice):
-    """These keys, and those of [advice](#advice), make a sweep one of [sizes](studies.md#what-to-build)."""
+    """These keys, and those of [advice](#advice), make a sweep one of [sizes](buying.md)."""
 
     key: ClassVar[str] = "size"
     takes_ranges: ClassVar[bool] = True
+    # A year that begins in January leaves it and December cut. Without them, solar would pay too well.
+    takes_cut_months: ClassVar[bool] = True
 
     runs: PositiveInt | None = None
     """The most sets of sizes to try. By default 12, and 12 more for each size."""
@@ -51,16 +54,24 @@ class Sizing(Advice):
         config = checked_middle(plan, run, ranges)
         budget = self._budget(ranges)
         start = _starting_sizes(bench, run, ranges)
-        surface = Surface(ranges, _prices_eur(bench, run.changed(start), ranges), self.seed)
+        surface = Surface(ranges, _prices(bench, run.changed(start), ranges), self.seed)
         plan.label_also(list(ranges))
 
-        # A plant that is too small to run gives no advice.
+        spells, choose_minutes = self.terms(bench, points(bench, start))
+
+        def tuned(sizes: Sizes, names: Collection[str] = ()) -> Generator[list[Proposal], None, Controls]:
+            entrants = [each for each in points(bench, sizes) if each.controller in names or not names]
+            tournament = Tournament(bench, entrants, replace(spells, judging=[]), choose_minutes)
+            yield from tournament.rounds()
+            if tournament.winners or names:
+                plan.withdraw(lambda run: ROLE in run.labels)
+            return tournament.winners
+
+        # A plant that is too small to run has no best setting.
         largest = {key: span.rounded(span.high) for key, span in ranges.items()}
         for sizes in [start] if start == largest else [start, largest]:
             plan.withdraw(lambda _: True)
-            tournament = self.tournament(bench, sizes)
-            yield from tournament.rounds()
-            if (comparison := Comparison(bench.view())).standings:
+            if controls := (yield from tuned(sizes)):
                 break
         else:
             plan.notes.conclude("There are no sizes, since the plant fails even at the top of all ranges.")
@@ -69,31 +80,19 @@ class Sizing(Advice):
             plan.notes.conclude(
                 f"With {words(start, list(ranges))} the plant fails, so sizing starts from more."
             )
-        advised = comparison.verdict.advised
-        remark = f"The advice at the starting sizes is {advised.prose_name}: {comparison.advised_words}."
-        if comparison.verdict.is_too_short:
-            advised = comparison.verdict.own
-            remark = (
-                f"The data cannot tell which controller to run. The cheapest was MPC: {comparison.advised}."
-            )
-        plan.notes.remark(remark)
-        plan.withdraw(lambda _: True)
         plan.axes = [STAGE, POINT, *ranges, UNDER, "week"]
-        spells = tournament.spells
+        sizing = spells
         if whole := spells.whole:
             # The first weeks alone would size a seasonal store for one season.
-            spells = replace(spells, choosing=[whole], judging=[whole], covered_days=whole["days"])
+            sizing = replace(spells, choosing=[whole], judging=[whole], covered_days=whole["days"])
         design = plan.design = SizeDesign(
             ranges=ranges,
-            controller=advised.prose_name,
-            is_rule=advised.controller == USUAL_RULE,
-            covered_days=spells.covered_days,
-            judged_weeks_are_new=spells.judging != spells.choosing,
+            controls={},
+            covered_days=sizing.covered_days,
+            judged_weeks_are_new=sizing.judging != sizing.choosing,
         )
-        own = tournament.winners[advised.controller]
-        rule = None if design.is_rule else tournament.winners.get(USUAL_RULE)
-        sizer = Sizer(bench, design, surface, spells, own, rule)
-        yield from sizer.rounds(sizes, _nothing(config, ranges), budget)
+        sizer = Sizer(bench, design, surface, sizing, controls)
+        yield from sizer.rounds(sizes, _nothing(bench, config, ranges), budget, tuned)
 
     def _budget(self, ranges: dict[str, Range]) -> int:
         budget = self.runs or USUAL_POINTS * (1 + len(ranges))
@@ -103,12 +102,21 @@ class Sizing(Advice):
         return budget
 
 
+def _follows_another(bench: Bench, key: str) -> bool:
+    base = bench.plan.request.base
+    unit, _, parameter = key.rpartition(".")
+    is_by_rate = (
+        parameter.endswith("_kw") and value_at(base, f"{unit}.c_rate") and value_at(base, key) is None
+    )
+    return bool(is_by_rate) or "${" in str(value_at(base, key))
+
+
 def _usual_ranges(bench: Bench, config: RunConfig) -> dict[str, Range]:
     """From nothing to a few times its size, for each size that has a price and follows no other key."""
     ranges = {}
     for name, unit in config.plant.items():
-        for key, (size, _) in priced_sizes(name, unit).items():
-            if "${" in str(value_at(bench.plan.request.base, key)):
+        for key, (size, *_) in priced_sizes(name, unit).items():
+            if _follows_another(bench, key):
                 continue
             if size <= 0:
                 raise InputError(
@@ -117,7 +125,8 @@ def _usual_ranges(bench: Bench, config: RunConfig) -> dict[str, Range]:
             ranges[key] = Range(low=0, high=float(f"{USUAL_RANGE_FACTOR * size:.6g}"))
     if not ranges:
         raise InputError(
-            "no size has a price. Give each its € a year, as in plant.battery.yearly_eur.capacity_kwh=30."
+            "no size has a price. Give each its own, as in plant.battery.capex_eur.capacity_kwh=300 "
+            "plant.battery.life_years=10."
         )
     return dict(sorted(ranges.items()))
 
@@ -140,26 +149,36 @@ def _starting_sizes(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> Si
     return {key: given[key] if is_usable[key] else middle[key] for key in ranges}
 
 
-def _nothing(config: RunConfig, ranges: dict[str, Range]) -> Sizes:
+def _nothing(bench: Bench, config: RunConfig, ranges: dict[str, Range]) -> Sizes:
     """All sizes with a price at 0, in each unit that is sized. Half a battery would still have to be paid."""
     sized = (name for name in config.plant if any(key.startswith(f"plant.{name}.") for key in ranges))
     priced = (key for name in sized for key in priced_sizes(name, config.plant[name]))
-    return dict.fromkeys([*ranges, *priced], 0)
+    return dict.fromkeys([*ranges, *(key for key in priced if not _follows_another(bench, key))], 0)
 
 
-def _prices_eur(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> Sizes:
-    """The € a year for each unit of each size, with those of the sizes that follow it."""
-    inputs = bench.plan.inputs
-    start_eur = sizes_eur_year(inputs.config(run.overrides))
-    prices_eur = {}
+def _prices(bench: Bench, run: Proposal, ranges: dict[str, Range]) -> dict[str, Price]:
+    """That of each size, with those of the sizes that follow it."""
+
+    def eur_year(sizes: Sizes) -> float:
+        return list_price_eur_year(bench.plan.inputs.config(run.overrides | sizes))
+
+    prices = {}
     for key, span in ranges.items():
         size = run.overrides[key]
         step = 1 if span.is_integer else 1e-3 * size
-        larger = inputs.config(run.overrides | {key: size + step})
-        prices_eur[key] = (sizes_eur_year(larger) - start_eur) / step
-        if prices_eur[key] <= 0:
+        each_eur = (eur_year({key: size + step}) - eur_year({})) / step
+        if each_eur <= 0:
             unit, _, parameter = key.removeprefix("plant.").partition(".")
             is_of_a_unit = key.startswith("plant.")
-            fix = f"Set plant.{unit}.yearly_eur.{parameter}" if is_of_a_unit else "Use search for it"
+            fix = (
+                f"Set plant.{unit}.yearly_eur.{parameter} or capex_eur"
+                if is_of_a_unit
+                else "Use search for it"
+            )
             raise InputError(f"axes.{key} is a range, but more of it costs nothing. {fix}.")
-    return prices_eur
+        try:
+            fixed_eur = eur_year({}) - eur_year({key: 0}) - each_eur * size
+        except InputError:  # It cannot be 0, so its fixed price is always paid.
+            fixed_eur = 0
+        prices[key] = Price(each_eur, fixed_eur)
+    return prices

@@ -1,0 +1,1 @@
+"""What equipment costs over the years, and what a purchase returns."""

@@ -1,0 +1,1 @@
+"""Which sizes to buy, under which controller, and what that returns."""

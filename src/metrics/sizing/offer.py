@@ -1,0 +1,262 @@
+"""What a client reads: what to buy, what that costs and returns, how sure that is, and under which control.
+
+Its sentences have no config words, and say € for any money.
+"""
+
+from functools import cached_property
+
+from metrics.advice.intervals import LEAST_YEAR_DAYS, Estimate, euros
+from metrics.advice.samples import WEEK_DAYS
+from metrics.finance.assets import WORN_HEALTH, Asset
+from metrics.owner.account import USUAL_METER_MINUTES
+from metrics.sizing.appraisal import Appraisal
+from metrics.sizing.choice import Choice
+from metrics.sizing.goods import measure_of, sizes_text
+from metrics.sizing.options import Option
+from metrics.tables import listed
+
+MPC_SPELT_OUT = "model predictive control (MPC)"
+
+
+def years_text(years: float) -> str:
+    return f"{round(years, 1):g} year{'s' * (round(years, 1) != 1)}"
+
+
+def payback_text(years: float | None) -> str:
+    return "not in its life" if years is None else f"{years:.1f} years"
+
+
+def _between(eur: Estimate) -> str:
+    doubt_eur = eur.half_width or 0
+    return f"between {euros(eur.mean - doubt_eur)} and {euros(eur.mean + doubt_eur)} €"
+
+
+class Offer:
+    """If buying nothing is advised, its figures are those of a purchase that does not pay."""
+
+    def __init__(self, choice: Choice) -> None:
+        assert choice.advised
+        self.choice = choice
+        self._sweep = choice.sweep
+        self._design = choice.design
+        self.advised = choice.advised
+        self.is_to_buy = choice.advised is not choice.baseline
+        self.option = choice.shown or choice.advised
+        self.appraisal = choice.appraisal(self.option) if choice.shown and choice.baseline else None
+        self._run_id = self.option.runs["run_id"][0]
+        self.layout = self._sweep.layout(self._run_id)
+
+    def control_name(self, option: Option) -> str:
+        return self._design.controls[option.under]
+
+    def item(self, asset: Asset) -> str:
+        """Such as "battery of 50 kWh and 25 kW"."""
+        if (unit := asset.purchase.unit) is None:
+            return f"the control, {self.control_name(self.option)}"
+        sizes = sizes_text(self._sweep, self.option, unit)
+        return f"{unit} of {sizes}" if sizes else unit
+
+    def _sized_units(self, option: Option) -> str:
+        units = dict.fromkeys(key.split(".")[1] for key, size in option.sizes.items() if size)
+        return "; ".join(f"{unit} of {sizes_text(self._sweep, option, unit)}" for unit in units)
+
+    @cached_property
+    def goods(self) -> str:
+        # A stored sweep may not say which units its prices are for.
+        is_named = all(x.purchase.unit in (None, *self.layout.unit_types) for x in self.choice.bought)
+        return "; ".join(map(self.item, self.choice.bought)) if is_named else self._sized_units(self.option)
+
+    @property
+    def headline(self) -> str:
+        return f"Buy: {self.goods}." if self.is_to_buy else "Buy nothing."
+
+    @property
+    def returns(self) -> list[str]:
+        if self.choice.purchase is None:
+            return ["No purchase that was tried keeps the plant within its limits."]
+        if self.appraisal is None:
+            capex_eur = sum(asset.purchase.capex_eur for asset in self.choice.bought)
+            return [
+                "Buying nothing is no choice, as the plant would fail or keep its limits less well.",
+                *[f"This costs {euros(capex_eur)} € to buy."] * bool(capex_eur),
+                f"The bill and the equipment come to {euros(self.option.total_eur_year)} € a year, which is "
+                "the least of all that were tried.",
+            ]
+        flow = self.appraisal.cash_flow
+        costs = [f"{euros(flow.capex_eur)} € to buy"] * bool(flow.capex_eur)
+        costs += [f"{euros(flow.upkeep_eur_year)} € a year"] * bool(flow.upkeep_eur_year)
+        found = [] if self.is_to_buy else [f"No size pays. The figures here are for: {self.goods}."]
+        found += [
+            f"It costs {listed(costs or ['nothing'])}, and lowers the bill by "
+            f"{euros(self.appraisal.saving_eur_year.mean)} € in the first year.",
+            f"Over {years_text(flow.years.count)}, at {100 * flow.years.discount_rate:g} % interest, its net "
+            f"present value is {euros(flow.npv_eur)} €.",
+        ]
+        if flow.capex_eur:
+            is_paid = flow.payback_years is not None
+            paid = (
+                f"pays for itself in {payback_text(flow.payback_years)}"
+                if is_paid
+                else "does not pay for itself"
+            )
+            found.append(f"Without interest, it {paid}.")
+        if (most_eur := flow.break_even_capex_eur) > 0:
+            instead = "" if flow.capex_eur else "Bought outright, in place of the yearly payments, "
+            found.append(
+                f"{instead}{'it' if instead else 'It'} breaks even at a price of {euros(most_eur)} €."
+            )
+        return found
+
+    @property
+    def days(self) -> str:
+        """Such as "9 months"."""
+        runs = self.option.runs
+        days = float(runs["run_days"].sum())
+        if runs.height > 1 and days >= runs.height * WEEK_DAYS:
+            return f"{runs.height} {'weeks' if days == runs.height * WEEK_DAYS else 'months'}"
+        return f"{days:,.0f} days"
+
+    @property
+    def certainty(self) -> str:
+        unseen = ", other than those on which the size was searched" * self._design.judged_weeks_are_new
+        basis = f"All figures rest on the same {self.days} of simulated operation{unseen}."
+        if self.appraisal is None:
+            return basis
+        npv = self.appraisal.npv_eur
+        if npv.half_width is None:
+            return f"{basis} One unbroken run cannot tell how far another year would differ."
+        if not npv.half_width:
+            return f"{basis} The saving is the same in all of them."
+        verdict = "So it clearly pays." if npv.is_clearly_above(0) else "So it clearly does not pay."
+        if abs(npv.mean) <= npv.half_width:
+            verdict = f"So this is a close call, and it may {'lose money' if self.is_to_buy else 'pay'}."
+        interval = f"With 95 % confidence, the net present value lies {_between(npv)}."
+        return " ".join(filter(None, [interval, verdict, self._closest_call, basis]))
+
+    @property
+    def _closest_call(self) -> str:
+        """A sentence on the best purchase, if that is not the one shown, and may yet pay."""
+        if (best := self.choice.purchase) is None or best.point == self.option.point:
+            return ""
+        npv = self.choice.appraisal(best).npv_eur
+        if npv.mean + (npv.half_width or 0) <= 0:
+            return ""
+        return f"Nearest to paying is {self._sized_units(best)}, {_between(npv)}."
+
+    @property
+    def control(self) -> list[str]:
+        """Under which controller the figures hold, and what the same sizes return under the others."""
+        name = self.control_name(self.option)
+        found = [f"The figures hold under {MPC_SPELT_OUT if name == 'MPC' else name}."]
+        for under in self._design.controls if self.appraisal else ():
+            other = self.choice.judged.at(self.option.point, under)
+            if other and other is not self.option:
+                found.append(self._under_another(other))
+        if self.appraisal and name == "MPC" and all(x.unit for x in self.option.purchases):
+            found.append("They count no price for MPC itself.")
+        if self.choice.baseline and not self.is_to_buy:
+            found.append(f"Without a purchase, run the plant under {self.control_name(self.advised)}.")
+        return found
+
+    def _under_another(self, other: Option) -> str:
+        npv = f"a net present value of {euros(self.choice.appraisal(other).npv_eur.mean)} €"
+        misses = "" if other in self.choice.judged.fit else ", but the plant keeps its limits less well"
+        return f"Under {self.control_name(other)}, the same sizes have {npv}{misses}."
+
+    @property
+    def descriptions(self) -> list[str]:
+        """What each controller that the page names does."""
+        by_prose = {self._sweep.prose_names[name]: text for name, text in self._sweep.descriptions.items()}
+        return list(filter(None, map(by_prose.get, self._design.controls.values())))
+
+    @property
+    def runner_up(self) -> str:
+        """A sentence on another purchase that comes out higher on these days, if one does."""
+        best = self.choice.best_purchase(self.choice.judged)
+        if not (self.is_to_buy and self.appraisal and best) or best is self.option:
+            return ""
+        more_eur = self.choice.appraisal(best).npv_eur.mean - self.appraisal.npv_eur.mean
+        return (
+            f"Another choice comes out {euros(more_eur)} € higher on these days. That is within chance, "
+            "and it did no better on the days of the search."
+        ) * (more_eur > 0)
+
+    @property
+    def keys_at_an_end(self) -> list[str]:
+        sizes = self.advised.sizes
+        ranges = self._design.ranges.items()
+        return [
+            key for key, span in ranges if sizes[key] >= span.high or (span.low and sizes[key] == span.low)
+        ]
+
+    @property
+    def doubts_of_the_data(self) -> list[str]:
+        found = []
+        if (days := self._design.covered_days) < LEAST_YEAR_DAYS:
+            found.append(
+                f"The data cover {days:g} days, which are scaled to a year. "
+                "The other seasons may call for other sizes."
+            )
+        if not self._design.judged_weeks_are_new:
+            found.append(
+                "The sizes are judged on the days on which they were chosen, as each run is unbroken."
+            )
+        searched = self.choice.best_purchase(self.choice.searched)
+        if searched and not any(x.point == searched.point for x in self.choice.judged.real):
+            found.append(
+                "The size is set by a few hard days, and the days that were run may miss harder ones."
+            )
+        if self._sweep.knew_the_future(self._run_id):
+            found.append("These runs knew the future exactly. On real forecasts the saving will be smaller.")
+        return found
+
+    def risks(self) -> list[str]:
+        found = list(self.doubts_of_the_data)
+        if any(origin["synthetic"] for origins in self._sweep.origins for origin in origins.values()):
+            found.insert(
+                0, "Some of the data are made up, and not the site's own. Do not buy on these figures."
+            )
+        for key in self.keys_at_an_end:
+            unit = measure_of(self._sweep, self.advised, key).unit
+            found.append(
+                f"The size of {unit} is at an end of those that were tried. One beyond it may be better."
+            )
+        if (
+            self.layout.peak_shares_eur()
+            and (minutes := round(60 * self.layout.step_h)) > USUAL_METER_MINUTES
+        ):
+            found.append(
+                f"Peaks shorter than {minutes} minutes were not simulated. If your meter bills those, the "
+                "saving on the peak charge may differ."
+            )
+        return found
+
+    def assumptions(self) -> list[str]:
+        found = [
+            "Prices and demand stay as in the data, year after year. Taxes, grants and loans are left out."
+        ]
+        for asset in self.choice.bought:
+            if cycle_life := asset.purchase.cycle_life:
+                left = 1 - (1 - WORN_HEALTH) * asset.cycles_year * asset.life_years / cycle_life
+                cause = "cycles" if asset.ends_by_cycles else "age"
+                found.append(
+                    f"{asset.purchase.unit} makes {asset.cycles_year:,.0f} full cycles a year, and is built "
+                    f"for {cycle_life:,.0f} in all. It ends by its {cause}, with {100 * left:.0f} % of its "
+                    "capacity left. The savings allow for that fade."
+                )
+        if any(asset.purchase.covers_wear for asset in self.choice.bought):
+            found.append(
+                "The wear of a store that is bought is in its price, and is not counted again on the bill."
+            )
+        if baseline := self.choice.baseline:
+            found.append(
+                f"Savings are against buying nothing and running the plant under "
+                f"{self.control_name(baseline)}. Your present control was not simulated."
+            )
+        return [
+            *found,
+            "No meter, link or computer ever fails here, and the plant is taken to be as described.",
+        ]
+
+    def other_years(self) -> dict[str, Appraisal]:
+        return {f"The prices of {year}": each for year, each in self.choice.under_other_prices().items()}

@@ -1,0 +1,1 @@
+"""The study that finds what to buy."""
