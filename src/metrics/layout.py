@@ -64,6 +64,8 @@ class StoreLayout(BaseModel):
     sign: int
     """Turns its flow into the direction that the metrics count as positive."""
     shares_steps: bool
+    usable_kwh: float = 0
+    """A stored run may not state it."""
 
 
 class GridLayout(BaseModel):

@@ -114,7 +114,17 @@ def timing(run: RunTables) -> Measured:
     import_kw = pl.col(grid.import_column)
     buying, selling = (pl.col(f"{grid.unit}_{way}_eur_mwh") for way in ("buying", "selling"))
     above_eur_mwh = pl.when(import_kw > 0).then(buying - buying.mean()).otherwise(selling - selling.mean())
-    return {"timing_eur": (above_eur_mwh * import_kw).sum() * run.layout.step_h / 1000}
+    # What the batteries end with less than they began with is bought in the last step.
+    batteries = {x.unit for x in run.layout.carriers.get("electricity", [])} & run.layout.stores.keys()
+    owed_kwh = sum(
+        run.layout.stores[x.unit].usable_kwh
+        / (x.upper - x.lower)
+        * (pl.col(x.column).first() - pl.col(f"end_{x.column}").last())
+        for x in run.layout.energy_states
+        if x.unit in batteries
+    )
+    owed_eur = owed_kwh * (buying.last() - buying.mean()) / 1000
+    return {"timing_eur": (above_eur_mwh * import_kw).sum() * run.layout.step_h / 1000 + owed_eur}
 
 
 @measure

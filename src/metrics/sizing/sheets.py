@@ -15,15 +15,19 @@ from metrics.sizing.offer import Offer, payback_text, years_text
 from metrics.sizing.options import Option
 
 Rows = list[list[str]]
-# Each other case, with the parts of a run's bill that it changes, and by which share.
+# The energy that a run leaves in the stores, or takes from them, counts as electricity.
+ELECTRICITY_EUR = pl.sum_horizontal("part_eur_energy", "part_eur_export", "bill_cyclic_eur") - pl.col(
+    "bill_eur"
+)
+# What each other case adds to the bill of a run.
 OTHER_PRICES = {
-    "Prices swing a quarter less around their mean": (["timing_eur"], -0.25),
-    "Prices swing half as much": (["timing_eur"], -0.5),
-    "Electricity is a fifth cheaper": (["part_eur_energy", "part_eur_export"], -0.2),
-    "Electricity is a fifth dearer": (["part_eur_energy", "part_eur_export"], 0.2),
-    "The peak charge is a quarter lower": (["part_eur_peak"], -0.25),
-    "Fuel is a fifth cheaper": (["part_eur_fuel"], -0.2),
-    "Fuel is a fifth dearer": (["part_eur_fuel"], 0.2),
+    "Prices swing a quarter less around their mean": -0.25 * pl.col("timing_eur"),
+    "Prices swing half as much": -0.5 * pl.col("timing_eur"),
+    "Electricity is a fifth cheaper": -0.2 * ELECTRICITY_EUR,
+    "Electricity is a fifth dearer": 0.2 * ELECTRICITY_EUR,
+    "The peak charge is a quarter lower": -0.25 * pl.col("part_eur_peak"),
+    "Fuel is a fifth cheaper": -0.2 * pl.col("part_eur_fuel"),
+    "Fuel is a fifth dearer": 0.2 * pl.col("part_eur_fuel"),
 }
 
 
@@ -117,9 +121,9 @@ def what_if_rows(offer: Offer) -> Rows:
         return []
     cases: dict[str, Appraisal] = {"As simulated": usual} | offer.other_years()
     runs = pl.concat([usual.own.all_runs, usual.baseline.all_runs])
-    for title, (columns, share) in OTHER_PRICES.items():
-        if all(name in runs and not runs[name].has_nulls() for name in columns):
-            case = offer.choice.appraisal(usual.own, share * pl.sum_horizontal(columns))
+    for title, dearer_eur in OTHER_PRICES.items():
+        if all(name in runs and not runs[name].has_nulls() for name in dearer_eur.meta.root_names()):
+            case = offer.choice.appraisal(usual.own, dearer_eur)
             if abs(case.saving_eur_year.mean - usual.saving_eur_year.mean) > usual.baseline.noise_eur_year:
                 cases[title] = case
     rows = [

@@ -48,6 +48,7 @@ def describe(plant: Plant) -> Layout:
             flow_column=flow_column(name, storage.carrier),
             sign=-1 if storage.reports_charging else 1,
             shares_steps=storage.shares_steps,
+            usable_kwh=storage.usable_kwh,
         )
         for name, storage in sorted(plant.storages.items())
     }
