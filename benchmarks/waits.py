@@ -10,7 +10,6 @@ import common  # isort: skip
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time

@@ -63,7 +63,7 @@ def test_the_battery_that_covers_the_dear_hours_and_its_page():
 def test_a_store_that_wears_out_early_fades_and_pays_for_its_wear_once():
     """It makes a cycle a day, so it lasts 8 years. Each year it saves 2.5 % less."""
     words = quoted_battery(cycle_life=8 * 365, wear_eur_mwh=20)
-    findings, _, store_ = sized(*words, "currency=CHF")
+    findings, _, store_ = sized(*words, "currency=CHF", "start.battery_soc=0")
     row = advised_row(findings)
     assert (row[SIZE], row["years"]) == (10, pytest.approx(8, abs=1e-3))
     savings_eur = 547.5 * (1 - 0.025 * (np.arange(8) + 0.5))

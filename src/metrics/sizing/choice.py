@@ -57,10 +57,16 @@ class Choice:
 
     @cached_property
     def purchase(self) -> Option | None:
-        """That, unless another beats it by more than chance would, or by more than its own interval."""
+        """That, unless another beats it by more than chance would, or by more than its own interval.
+
+        A simpler controller only has to be as good.
+        """
         own, other = self.proved, self.best_purchase(self.judged)
         if own is None or other is None:
             return own
+        no_harder = list(self.design.controls)[list(self.design.controls).index(own.under) :]
+        alike = [x for x in self.judged.real if x.point == own.point and x.under in no_harder]
+        own = self.judged.least(list(filter(self.is_a_purchase, alike))) or own
         lead = own.estimate(own.totals_eur_year - other.totals_eur_year)
         doubts_eur = [lead.half_width]
         if self.baseline:

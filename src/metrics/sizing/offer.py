@@ -118,8 +118,14 @@ class Offer:
 
     @property
     def certainty(self) -> str:
-        unseen = ", other than those on which the size was searched" * self._design.judged_weeks_are_new
-        basis = f"All figures rest on the same {self.days} of simulated operation{unseen}."
+        basis = f"All figures rest on the same {self.days} of simulated operation."
+        if self._design.judged_weeks_are_new and self.is_to_buy:
+            is_unseen = self.choice.proved and self.choice.proved.point == self.option.point
+            basis += (
+                " The size was chosen on other days."
+                if is_unseen
+                else " Those also settled the size, so the figures may lean a little high."
+            )
         if self.appraisal is None:
             return basis
         npv = self.appraisal.npv_eur
@@ -153,7 +159,7 @@ class Offer:
             if other and other is not self.option:
                 found.append(self._under_another(other))
         if self.appraisal and name == "MPC" and all(x.unit for x in self.option.purchases):
-            found.append("They count no price for MPC itself.")
+            found.append("No price is counted for MPC itself.")
         if self.choice.baseline and not self.is_to_buy:
             found.append(f"Without a purchase, run the plant under {self.control_name(self.advised)}.")
         return found
@@ -178,7 +184,7 @@ class Offer:
         more_eur = self.choice.appraisal(best).npv_eur.mean - self.appraisal.npv_eur.mean
         return (
             f"Another choice comes out {euros(more_eur)} € higher on these days. That is within chance, "
-            "and it did no better on the days of the search."
+            "and it did no better on the other days."
         ) * (more_eur > 0)
 
     @property

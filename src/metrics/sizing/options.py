@@ -110,8 +110,8 @@ class Option:
     def estimate(self, rates: Array) -> Estimate:
         """The mean of a rate over its spells, with the interval for the days that those stand for."""
         days = self.runs["run_days"].to_numpy()
-        first_days = self.runs["week"].cast(pl.Date).cast(pl.Int64).to_numpy() if self.covers_a_year else None
-        return daily_mean(rates * days, days, first_days, is_widened=False)
+        first_days = self.runs["week"].str.to_date().cast(pl.Int64).to_numpy()
+        return daily_mean(rates * days, days, first_days if self.covers_a_year else None, is_widened=False)
 
     def mean_rates(self, rates: Array) -> Array:
         return np.asarray(np.average(rates, axis=0, weights=self.runs["run_days"].to_numpy()))

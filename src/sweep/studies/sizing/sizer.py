@@ -1,4 +1,4 @@
-"""The rounds that find what to buy: a search under each controller, tuning at its winner, and the judging."""
+"""The rounds that find what to buy: a search under each controller, the judging, and tuning at the winner."""
 
 from collections.abc import Callable, Collection, Generator, Iterator
 from typing import Any
@@ -77,10 +77,10 @@ class Sizer:
             self._design.nothing = self._tried.index(nothing)
         yield from self._closing_in(budget)
         choice = self._choice()
-        if (best := choice.best_purchase(choice.searched)) and best.point != AS_GIVEN:
+        best = choice.best_purchase(choice.searched)
+        yield from self._judging(best.point if best else None, self._first_judged())
+        if (best := self._choice().purchase) and best.point != AS_GIVEN:
             yield from self._retuning(best.point, tuned)
-            yield from self._last_steps(budget)
-        yield from self._judging()
         yield self._on_other_prices()
 
     def _choice(self) -> Choice:
@@ -128,7 +128,7 @@ class Sizer:
         return found
 
     def _retuning(self, number: int, tuned: Tuning) -> Iterator[list[Proposal]]:
-        """A setting that is cheaper at this point takes over, and runs the points around it again."""
+        """A setting that is cheaper at this point takes over, and is judged in place of the one before."""
         winners = yield from tuned(self._tried[number], self._controls)
         changed = {name: x for name, x in winners.items() if x.words != self._controls[name].words}
         trials = {RETUNED.format(name): entrant for name, entrant in changed.items()}
@@ -143,48 +143,48 @@ class Sizer:
                 and not (old and old in field.fit and old.total_eur_year <= new.total_eur_year)
             ):
                 better[name] = entrant
-        self._bench.plan.withdraw(lambda run: run.labels[UNDER] in (*better, *trials))
-        self._use(self._controls | better)
-        by_distance = sorted(range(len(self._tried)), key=lambda n: self._distance(n, number))
-        numbers = [AS_GIVEN, self._design.nothing, *by_distance[: least_points(len(self._keys)) - 2]]
-        yield [
-            x
-            for n in numbers
-            if n is not None
-            for x in self._runs(n, better, self._spells.choosing, stage=SEARCH)
-        ]
+        plan = self._bench.plan
+        plan.withdraw(lambda run: run.labels[UNDER] in trials)
+        if better:
+            points = (option.point for option in self._choice().judged.options)
+            judged = list(dict.fromkeys(points)) if self._stage == JUDGE else self._first_judged()
+            plan.withdraw(
+                lambda run: (
+                    run.labels[UNDER] in better
+                    and (run.labels[STAGE] == self._stage or run.labels[POINT] == number)
+                )
+            )
+            self._use(self._controls | better)
+            yield self._runs(number, better, self._spells.choosing, stage=SEARCH)
+            yield from self._judging(number, judged)
 
-    def _distance(self, number: int, other: int) -> float:
-        return self._surface.distance(self._tried[number], self._tried[other])
+    @property
+    def _stage(self) -> str:
+        """Where there are no other days, the judging takes place on those of the search."""
+        return JUDGE if self._design.judged_weeks_are_new else SEARCH
 
-    def _judging(self) -> Iterator[list[Proposal]]:
-        """The optima meet on the other days, with a line through the purchase for each size.
-
-        While that fails there, a larger one follows. Where there are no other days, the lines are drawn on
-        those of the search.
-        """
-        stage = JUDGE if self._design.judged_weeks_are_new else SEARCH
-        choice = self._choice()
-        field = choice.searched
-        centre = choice.best_purchase(field)
+    def _first_judged(self) -> list[int]:
+        """The start, nothing, and the search's optimum under each controller and with foresight."""
+        field = self._choice().searched
         optima = (field.least(field.under(under)) for under in (*self._controls, FORESIGHT))
-        numbers = [AS_GIVEN, self._design.nothing, *(option.point for option in optima if option)]
+        nothing = [] if self._design.nothing is None else [self._design.nothing]
+        return [AS_GIVEN, *nothing, *(option.point for option in optima if option)]
+
+    def _judging(self, centre: int | None, numbers: list[int]) -> Iterator[list[Proposal]]:
+        """These points meet, with a line through the centre for each size. While it fails, a larger follows."""
         for _ in range(MOST_REPLACEMENTS):
-            if centre:
-                sizes = self._tried[centre.point]
-                lines = (each for key in self._keys for each in self._surface.line_through(sizes, key))
-                numbers += [centre.point, *map(self._number, lines)]
+            if centre is not None:
+                numbers = [*numbers, centre]
+                known = [self._tried[number] for number in numbers]
+                for key in self._keys:
+                    line = map(self._number, self._surface.line_through(self._tried[centre], key, known))
+                    numbers += [number for number in line if number is not None]
             spells = self._spells.judging
-            yield [
-                x
-                for n in numbers
-                if n is not None
-                for x in self._runs(n, self._controls, spells, stage=stage)
-            ]
-            last, centre = centre, self._next_centre(self._choice())
-            if centre is None or (last and centre.point == last.point):
+            yield [run for n in numbers for run in self._runs(n, self._controls, spells, stage=self._stage)]
+            following = self._next_centre(self._choice())
+            if following is None or following.point == centre:
                 return
-            numbers = []
+            centre = following.point
 
     def _next_centre(self, choice: Choice) -> Option | None:
         """The search's best beyond all sizes that failed, if that is not yet judged, or else the purchase."""

@@ -20,6 +20,7 @@ MOST_CANDIDATES = 2**15
 ROUND_STEPS = 1, 2, 5, 10
 # The marks of a line, counted from its centre.
 LINE_MARKS = -10, -4, 4, 10
+NEAR_MARKS = 2
 
 
 class Price(NamedTuple):
@@ -56,9 +57,12 @@ class Surface:
             {name: centre[name] for name in self._ranges} | {key: self._typed(key, marks[x])} for x in places
         ]
 
-    def line_through(self, centre: Sizes, key: str) -> list[Sizes]:
-        """From the least of a size to some way beyond the centre."""
-        return self.beside(centre, key, (-len(self._marks[key]), *LINE_MARKS))
+    def line_through(self, centre: Sizes, key: str, known: list[Sizes]) -> list[Sizes]:
+        """From the least of a size to some way beyond the centre, but not where a known point is near."""
+        on_it = [x for x in known if all(x[other] == centre[other] for other in self._ranges if other != key)]
+        least, *others = self.beside(centre, key, (-len(self._marks[key]), *LINE_MARKS))
+        nearest = (NEAR_MARKS + 0.5) / (len(self._marks[key]) - 1)
+        return [least, *(x for x in others if all(self.distance(x, each) > nearest for each in on_it))]
 
     def least(self, known: list[tuple[Sizes, float | None]]) -> Sizes | None:
         """The round sizes with the least expected total, given that of each known point. None if too few.
