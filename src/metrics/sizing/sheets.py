@@ -84,7 +84,11 @@ def cash_flow_rows(flow: CashFlow) -> Rows:
         [year, *(euros(x) if x else "" for x in own)]
         for year, *own in zip(years, *columns.values(), strict=True)
     ]
-    return [["Year", *columns], *rows, ["Net present value", *[""] * (len(columns) - 1), euros(flow.npv_eur)]]
+    return [
+        ["Year", *columns],
+        *rows[0 if flow.capex_eur else 1 :],
+        ["Net present value", *[""] * (len(columns) - 1), euros(flow.npv_eur)],
+    ]
 
 
 def bill_rows(offer: Offer) -> Rows:
@@ -112,7 +116,10 @@ def bill_rows(offer: Offer) -> Rows:
     shown = (title for title in columns[0] if any(column[title] for column in columns))
     return [
         ["Part", *titles],
-        *([title[0].upper() + title[1:], *(euros(x[title]) for x in columns)] for title in shown),
+        *(
+            [title[0].upper() + title[1:], *(euros(x[title]) if x[title] else "0" for x in columns)]
+            for title in shown
+        ),
     ]
 
 

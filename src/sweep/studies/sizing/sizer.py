@@ -171,7 +171,7 @@ class Sizer:
         return [AS_GIVEN, *nothing, *(option.point for option in optima if option)]
 
     def _judging(self, centre: int | None, numbers: list[int]) -> Iterator[list[Proposal]]:
-        """These points meet, with a line through the centre for each size. While it fails, a larger follows."""
+        """These points meet, with a line through the centre for each size. If it fails, a larger follows."""
         for _ in range(MOST_REPLACEMENTS):
             if centre is not None:
                 numbers = [*numbers, centre]
