@@ -50,7 +50,8 @@ def dense_totals(sized, words, keys, marks):
     """The yearly total of each point and controller. The answer is one of the points."""
     runs = sized.table.filter(pl.col("stage").is_in(["search", "judge"]))
     spells = {
-        week: {"week": week, "days": days} for week, days in runs.select("week", "run_days").unique().rows()
+        f"from_{week}".replace("-", "_"): {"week": week, "days": days}
+        for week, days in runs.select("week", "run_days").unique().rows()
     }
     answer = pl.read_csv(sized.folder / "sizes.csv").filter("is_advised")
     # The values lie closer at small sizes, as those of the search do.
@@ -63,7 +64,9 @@ def dense_totals(sized, words, keys, marks):
         quiet = {"report.enabled": False, "mlflow.enabled": False, "out": sized.folder.with_name("dense")}
         table = sweep.run(*words, setting, {"axes": axes, "variants": spells}, quiet).table
         total_eur = (pl.col("total_cyclic_eur_year") * pl.col("run_days")).sum() / pl.col("run_days").sum()
-        parts.append(table.group_by(keys).agg(total_eur=total_eur).with_columns(under=pl.lit(own["under"])))
+        parts.append(
+            table.group_by(keys).agg(total_eur=total_eur).with_columns(controller=pl.lit(own["controller"]))
+        )
     return pl.concat(parts), answer
 
 
@@ -92,12 +95,14 @@ def main():
             totals, answer = dense_totals(sized, words, keys, options.marks or (16 if len(keys) == 1 else 6))
             row = answer.row(0, named=True)
             best = totals.sort("total_eur").row(0, named=True)
-            own_eur = totals.filter(**{key: row[key] for key in (*keys, "under")})["total_eur"].item()
+            own_eur = totals.filter(**{key: row[key] for key in (*keys, "controller")})["total_eur"].item()
             lead_eur = (own_eur - best["total_eur"]) * Years(
                 row["years"], Finance().discount_rate
             ).annuity_factor
             doubt_eur = row["npv_eur_high"] - row["npv_eur"]
-            answer_text, best_text = (", ".join(str(x[key]) for key in (*keys, "under")) for x in (row, best))
+            answer_text, best_text = (
+                ", ".join(str(x[key]) for key in (*keys, "controller")) for x in (row, best)
+            )
             npv = f"{row['npv_eur']:,.0f} ± {doubt_eur:,.0f}"
             common.print_row(
                 name, f"{seconds:.0f}", answer_text, npv, totals.height, best_text, f"{lead_eur:,.0f}"

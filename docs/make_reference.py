@@ -10,6 +10,7 @@ from model.units import UNIT_TYPES, Unit
 from model.units.peaks.tariff import Peak
 from model.units.varying import Named
 from sweep.config.execution import ExecutionConfig
+from sweep.config.finance import ControllerPrice
 from sweep.config.meanings import field_meaning
 from sweep.config.run import RunConfig
 from sweep.data.spec import DataConfig, DayAheadSpec, SignalSpec
@@ -96,6 +97,11 @@ def page():
             for key, study in study_kinds().items()
             if study.__module__.startswith("sweep.")
         ),
+        section(
+            "## The price of a controller",
+            rows(ControllerPrice),
+            "Each key stands below `finance.controllers.<name>`.",
+        ),
         section("## Execution", rows(ExecutionConfig), ExecutionConfig.__doc__),
         section(
             "## Data", rows(DataConfig, "data."), "These apply to each signal that has no file of its own."
@@ -112,7 +118,7 @@ def page():
         "a number, a [series](plants.md#series) or a [schedule](flexibility.md#schedules).\n",
         section("### Any unit", rows(Unit, skip=["type"])),
         *(
-            section(f"### `type: {name}`", rows(unit, skip=["type", "yearly_eur"]))
+            section(f"### `type: {name}`", rows(unit, skip=Unit.model_fields))
             for name, unit in sorted(UNIT_TYPES.items())
         ),
         section("### A peak charge", rows(Peak), "Each key stands below `plant.<unit>.peaks.<name>`."),

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from metrics.kinds import findings_of
 from model.units import UNIT_TYPES
 from support import ROOT, SHORT, campus, cli_here, closed_loop, compute, first_are_quick, plan, signals
 from sweep.commands.run import print_summary
@@ -55,6 +56,7 @@ def users_files(monkeypatch):
     monkeypatch.setattr("model.units.base.UNIT_TYPES", dict(UNIT_TYPES))
     Path("mine.py").write_text("\n".join(examples("extending.md", "python")))
     Path("my_metrics.py").write_text(*examples("studies.md", "python"))
+    Path("quote.yaml").write_text(*examples("buying.md", "yaml"))
     Path("study.yaml").write_text(*examples("config.md", "yaml"))
     Path("dairy.yaml").write_text(*examples("plants.md", "yaml"))
     header, first = examples("plants.md", "csv")[0].splitlines()
@@ -80,6 +82,14 @@ def test_the_command_that_opens_a_page_prints_what_the_page_shows(name, users_fi
     assert [line for line in shown if line not in [*printed, "...", ""] and not line.startswith(paths)] == []
 
 
+@pytest.mark.slow
+def test_the_quote_returns_what_the_page_shows(users_files):
+    fewer_weeks = "size.choose_weeks=2", "size.judge_weeks=2"
+    store, _, _ = compute(*commands("buying.md")[0], *fewer_weeks)
+    shown = examples("buying.md", "text")[0].strip(".\n") + "."
+    assert "\n".join(findings_of(open_view(store)).answer()).startswith(shown)
+
+
 def test_a_plan_without_a_terminal_cost_loses_what_the_page_says():
     _, table, _ = compute(*commands("concepts.md")[0])
     gap_pct = table.filter(w_term=0)["gap_corrected_pct"].item()
@@ -102,7 +112,7 @@ def test_the_dairy_is_read_back_as_the_page_shows_and_runs(users_files):
 
 FURTHER_COMMANDS = [
     pytest.param(words, id=" ".join(words), marks=[pytest.mark.slow] * ("+grid=size" in words))
-    for name in ("config", "operation", "studies", "extending")
+    for name in ("config", "operation", "studies", "buying", "extending")
     for words in commands(f"{name}.md")[1:]
 ]
 

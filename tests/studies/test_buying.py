@@ -36,12 +36,13 @@ def numbers(row):
 def test_the_battery_that_covers_the_dear_hours_and_its_page():
     findings, table, store_ = sized(*quoted_battery(), "finance.discount_rate=0.05")
     row = advised_row(findings)
-    assert (row[SIZE], row["under"]) == (10, "rule")
+    assert (row[SIZE], row["controller"]) == (10, "rule")
     for end in ("", "_low", "_high"):
         assert row[f"saving_eur_year{end}"] == pytest.approx(547.5, abs=0.05)
         assert row[f"npv_eur{end}"] == pytest.approx(1228, abs=0.5)
         assert row[f"payback_years{end}"] == pytest.approx(3000 / 547.5, abs=1e-3)
         assert row[f"break_even_capex_eur{end}"] == pytest.approx(4228, abs=0.5)
+    assert set(table.filter(under="advised")["controller"]) == {"rule"}
     judged = findings.tables()["sizes.csv"].drop_nulls("npv_eur")
     assert set(judged["stage"]) == {"judge"}
     expected_eur = npf.pv(0.05, 10, -SAVING_EUR_KWH) * judged[SIZE].clip(upper_bound=10) - 300 * judged[SIZE]
@@ -83,8 +84,8 @@ def test_the_controller_is_bought_with_the_size_if_it_pays_for_itself(price_eur,
     rival = [word.replace("[rule]", "[idle]") for word in BRIEF if "[rule]" in word]
     findings, _, _ = sized(*quoted_battery(), *rival, f"finance.controllers.empc.yearly_eur={price_eur}")
     row = advised_row(findings)
-    assert (row[SIZE], row["under"]) == (size_kwh, under)
-    under_mpc = findings.tables()["sizes.csv"].filter(stage="search", under="empc")
+    assert (row[SIZE], row["controller"]) == (size_kwh, under)
+    under_mpc = findings.tables()["sizes.csv"].filter(stage="search", controller="empc")
     assert under_mpc.sort("compared_eur_year")[SIZE][0] == pytest.approx(10, abs=2)
     gain_eur = 1227.6 - npf.pv(0.05, 10, -price_eur)
     assert row["npv_eur"] == pytest.approx(max(gain_eur, 0), abs=0.5)
@@ -98,7 +99,7 @@ def test_a_setting_that_suits_only_the_starting_size_gives_way_at_the_winner():
     words += ["blocks.settings.axes.horizon_h=[24,2]", "blocks.settings.axes.w_share=[0]"]
     findings, _, _ = sized(*words, "blocks.settings.axes.terminal=[tube]", "horizon_lags=0")
     assert advised_row(findings)[SIZE] == 10
-    assert "horizon_h=24" in findings.design.settings["empc"]
+    assert "horizon_h=24" in findings.design.settings["advised"]
 
 
 @pytest.mark.slow
@@ -143,7 +144,7 @@ def test_a_stored_sweep_without_purchases_still_gives_its_answer():
     for run in manifest["runs"]:
         run["sizes_eur_year"] = sum(each["yearly_eur"] for each in run.pop("purchases", []))
         del run["labels"]["is_worn"]
-        run["labels"]["under"] = run["labels"]["under"].replace("empc", "advised")
+        run["labels"]["under"] = "advised" if run["labels"]["controller"] == "empc" else "rule"
     store_.write_manifest(manifest)
     stored = findings_of(open_view(store_))
     assert stored.answer() == findings.answer()

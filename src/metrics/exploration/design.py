@@ -17,6 +17,7 @@ AS_GIVEN = 0
 REPEATS = ("week", SEED)
 # Sizes run under several controllers, with stores that are new or worn out, and on other years' prices.
 UNDER = "under"
+ADVISED = "advised"
 IS_WORN = "is_worn"
 OTHER_PRICES = "other prices"
 PRICE_YEAR = "price_year"
@@ -94,7 +95,7 @@ class SizeDesign(BaseModel):
         if "controller" not in stored:
             return stored
         rule = {} if stored["is_rule"] else {"rule": "the rule"}
-        return {**stored, "controls": {"advised": stored["controller"], **rule}}
+        return {**stored, "controls": {ADVISED: stored["controller"], **rule}}
 
 
 Design = SampleDesign | SearchDesign | SizeDesign

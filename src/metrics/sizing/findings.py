@@ -5,7 +5,6 @@ from functools import cached_property
 import polars as pl
 
 from metrics.advice.intervals import Estimate, euros
-from metrics.advice.terms import MPC
 from metrics.exploration.design import AS_GIVEN, JUDGE, SEARCH, STAGE, UNDER, SizeDesign
 from metrics.exploration.findings import Findings
 from metrics.exploration.points import HAS_FAILED, where_they_lie, words
@@ -43,8 +42,7 @@ class SizeFindings(Findings):
     def sentences(self) -> list[str]:
         if (advised := self.choice.advised) is None:
             return ["None of the sizes that were tried gets through all weeks. Raise the ranges."]
-        controller = "" if advised.under in (MPC, "advised") else f"controller={advised.under}"
-        typed = words(advised.sizes, self.keys), controller, self.design.settings.get(advised.under)
+        typed = words(advised.sizes, self.keys), self.design.settings.get(advised.under)
         found = [f"The words for it are {' '.join(filter(None, typed))}."]
         field = self.choice.searched
         if (best := field.least(field.real)) and best.point != advised.point:

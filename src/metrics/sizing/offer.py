@@ -183,8 +183,8 @@ class Offer:
             return ""
         more_eur = self.choice.appraisal(best).npv_eur.mean - self.appraisal.npv_eur.mean
         return (
-            f"Another choice comes out {euros(more_eur)} € higher on these days. That is within chance, "
-            "and it did no better on the other days."
+            f"On these days, {self._sized_units(best)} under {self.control_name(best)} comes out "
+            f"{euros(more_eur)} € higher. That is within chance, so the choice from the other days stands."
         ) * (more_eur > 0)
 
     @property

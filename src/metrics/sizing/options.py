@@ -213,6 +213,7 @@ class Field:
         return {
             POINT: option.point,
             UNDER: option.under,
+            "controller": None if option.under == FORESIGHT else option.runs["controller"][0],
             **option.sizes,
             TOTAL: option.total_eur_year if is_whole else None,
             "sizes_eur_year": sum(asset.eur_year for asset in option.assets) if is_whole else None,

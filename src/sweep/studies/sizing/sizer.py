@@ -5,6 +5,7 @@ from typing import Any
 
 from metrics.advice.terms import MPC
 from metrics.exploration.design import (
+    ADVISED,
     AS_GIVEN,
     IS_WORN,
     JUDGE,
@@ -67,7 +68,9 @@ class Sizer:
         self._design.controls = {
             name: x.config.controller_kind.prose_name or name for name, x in controls.items()
         }
-        self._design.settings = {name: entrant.words for name, entrant in controls.items()}
+        self._design.settings = {
+            name: x.words if x.controller == MPC else f"controller={x.label}" for name, x in controls.items()
+        }
 
     def rounds(self, start: Sizes, nothing: Sizes, budget: int, tuned: Tuning) -> Iterator[list[Proposal]]:
         yield self._searching([start], budget)
@@ -82,6 +85,16 @@ class Sizer:
         if (best := self._choice().purchase) and best.point != AS_GIVEN:
             yield from self._retuning(best.point, tuned)
         yield self._on_other_prices()
+        self._name_the_advised()
+
+    def _name_the_advised(self) -> None:
+        """Its runs can then be found without knowing which controller has won."""
+        if (advised := self._choice().advised) is None:
+            return
+        for run in self._bench.plan.runs:
+            if run.labels[UNDER] == advised.under:
+                run.labels[UNDER] = ADVISED
+        self._use({ADVISED if name == advised.under else name: x for name, x in self._controls.items()})
 
     def _choice(self) -> Choice:
         return Choice(self._bench.view(), self._design)
