@@ -2,7 +2,7 @@
 
 import html
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from closed_form import BRIEF, SIZE, quoted_battery, sized
 from metrics.kinds import findings_of
 from metrics.sizing import sheets
 from small_plants import GRID, need, source, store, sun, written
-from support import report_page
+from support import compute, report_page
 from sweep.storage.views import open_view
 
 SAVING_EUR_KWH = 0.15 * 365
@@ -56,7 +56,7 @@ def test_the_battery_that_covers_the_dear_hours_and_its_page():
     assert not re.search(r"\w_\w|=|\bplant\.\w|\baxes\b|\bempc\b", text)
     assert numbers(sheets.bill_rows(findings.offer)[-1]) == pytest.approx([1423.5, 876, 547.5], abs=0.51)
     cases = {row[0]: numbers(row[:-1]) for row in sheets.what_if_rows(findings.offer)[1:]}
-    assert cases["Prices swing half as much"][0] == pytest.approx(547.5 / 2, abs=0.51)
+    assert cases["That gap shrinks by half"][0] == pytest.approx(547.5 / 2, abs=0.51)
     assert cases["Electricity is a fifth dearer"][0] == pytest.approx(547.5 * 1.2, abs=0.51)
     assert "The peak charge is a quarter lower" not in cases
 
@@ -64,6 +64,7 @@ def test_the_battery_that_covers_the_dear_hours_and_its_page():
 def test_a_store_that_wears_out_early_fades_and_pays_for_its_wear_once():
     """It makes a cycle a day, so it lasts 8 years. Each year it saves 2.5 % less."""
     words = quoted_battery(cycle_life=8 * 365, wear_eur_mwh=20)
+    # From empty, no wear hides in the worth of what a run takes from its first charge.
     findings, _, store_ = sized(*words, "currency=CHF", "start.battery_soc=0")
     row = advised_row(findings)
     assert (row[SIZE], row["years"]) == (10, pytest.approx(8, abs=1e-3))
@@ -74,7 +75,7 @@ def test_a_store_that_wears_out_early_fades_and_pays_for_its_wear_once():
     assert "It costs 3,000 CHF to buy" in text
     assert "€" not in text
     assert "It ends by its cycles, with 80 % of its capacity left" in text
-    assert "Wear of stores" not in text
+    assert "Wear of storage" not in text
 
 
 @pytest.mark.slow
@@ -89,6 +90,38 @@ def test_the_controller_is_bought_with_the_size_if_it_pays_for_itself(price_eur,
     assert under_mpc.sort("compared_eur_year")[SIZE][0] == pytest.approx(10, abs=2)
     gain_eur = 1227.6 - npf.pv(0.05, 10, -price_eur)
     assert row["npv_eur"] == pytest.approx(max(gain_eur, 0), abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_free_controller_stays_the_one_to_beat_if_the_better_ones_have_prices():
+    prices = "finance.controllers.rule.yearly_eur=200", "finance.controllers.empc.yearly_eur=300"
+    findings, _, _ = sized(*quoted_battery(), "blocks.rivals.axes.controller=[idle,rule]", *prices)
+    assert (findings.answer()[0], advised_row(findings)["controller"]) == ("Buy nothing.", "idle")
+
+
+@pytest.mark.slow
+def test_a_peak_on_few_days_is_sized_on_one_unbroken_run_without_an_interval():
+    """Each kWh takes 1 kW off the peak for 120 € a year, until the load is nearly flat."""
+    battery = store(3, 9, capex_eur={"capacity_kwh": 300}, life_years=10)
+    grid = GRID | {"price_eur_mwh": 100, "peaks": {"demand": {"eur_kw": 10}}}
+    units = {"load": need("use_kw"), "battery": battery, "grid": grid}
+    words = written(units, zone="Asia/Tokyo", use_kw=np.tile([1] * 12 + [5] + [1] * 11, 26))
+    findings, _, store_ = sized(*words, "size.runs=12")
+    row = advised_row(findings)
+    assert row[SIZE] == pytest.approx(4, abs=0.8)
+    assert row["saving_eur_year"] == pytest.approx(120 * 23 / 6, rel=0.1)
+    assert row["npv_eur_low"] is None
+    assert "One unbroken run cannot tell" in clients_text(store_)
+
+
+@pytest.mark.slow
+def test_an_interrupted_sizing_does_not_say_that_the_plant_needs_the_purchase():
+    pages = []
+    while not (store_ := compute(*BRIEF, *quoted_battery(), most_tasks=12)[0]).manifest()["is_finished"]:
+        if findings := findings_of(open_view(store_)):
+            pages.append(" ".join(findings.answer()))
+    assert any("not been compared with buying nothing yet" in page for page in pages)
+    assert not any("no choice" in page for page in pages)
 
 
 @pytest.mark.slow
@@ -133,6 +166,30 @@ def test_other_years_in_the_file_of_prices_are_simulated_on_the_same_days():
     assert savings_eur["As simulated"] == pytest.approx(547.5, abs=0.51)
     assert savings_eur["The prices of 2022"] == 1095
     assert sum(title.startswith("The prices of") for title in savings_eur) == 1
+
+
+@pytest.mark.slow
+def test_the_finalist_that_is_best_over_all_days_wins_and_its_luck_widens_the_interval():
+    """A kWh pays if it is used on 71 % of the days. Two of four judged spells and both others need 2 kW."""
+    words = [*quoted_battery(capacity_kwh=10), "size.judge_weeks=4", "forecast.known=[use_kw]"]
+    _, table, _ = sized(*words)
+    judged, searched = (table.filter(stage=x)["week"].unique().sort() for x in ("judge", "search"))
+    data = pl.read_csv("data.csv", try_parse_dates=True)
+
+    def with_double_load(weeks):
+        days = [first + timedelta(n) for first in weeks.str.to_date() for n in range(2)]
+        use_kw = pl.when(pl.col("time").dt.date().is_in(days)).then(2.0).otherwise(1.0)
+        data.with_columns(use_kw=use_kw).write_csv("data.csv")
+        return sized(*words)[0]
+
+    clear = with_double_load(pl.concat([searched, judged[:2]]))
+    assert advised_row(clear)[SIZE] == 10
+    assert advised_row(clear)["npv_eur"] == pytest.approx(1228, abs=5)
+    # Without a spell of 1 kW, the other five would have picked 20 kWh, which loses 389 € a year in that one.
+    assert clear.choice.luck_eur_year == pytest.approx(2 / 4 * npf.pmt(0.05, 10, -3000), rel=0.02)
+    assert advised_row(clear)["saving_eur_year_high"] == pytest.approx(547.5 + 194.3, rel=0.02)
+    # Here the search alone would take 10 kWh, and all days together up to 20.
+    assert 15 < advised_row(with_double_load(pl.concat([searched[:1], judged])))[SIZE] <= 20
 
 
 def test_a_stored_sweep_without_purchases_still_gives_its_answer():

@@ -88,6 +88,26 @@ def test_cycles_count_by_their_depth_within_the_usable_levels():
     assert counted == {"cycles_battery": pytest.approx(2.25)}
 
 
+@pytest.mark.parametrize("day", [[1, 1, 0, 1], [0, 1, 0, 0], [0.3, 0, 1, 0.3]])
+def test_a_cycle_a_day_counts_as_that_from_any_start(day):
+    plant = Plant({"load": need(1), "battery": store(10, 5), "grid": GRID})
+    trajectory = pl.DataFrame({"battery_soc": [0.5, *day[1:], *day, *day]}, strict=False)
+    assert cycles(RunTables(trajectory, trajectory, describe(plant)))["cycles_battery"] == pytest.approx(3)
+
+
+def test_other_equipment_that_lasts_longer_is_no_part_of_the_price():
+    used, spared = (asset(3000, 10, 0, cycles_year, cycle_life=1000) for cycles_year in (400, 200))
+    flow = CashFlow.of(Years(10, 0), np.full(10, 100.0), [asset(1500, 10, 0), spared], [used])
+    assert (flow.capex_eur, flow.spared_eur_year) == pytest.approx((1500, 600))
+    assert flow.break_even_capex_eur == pytest.approx(7000)
+
+
+def test_a_late_renewal_that_keeps_its_worth_does_not_undo_the_payback():
+    flow = flow_of([asset(3000, 10, 0), asset(1500, 9, 0)], 547.5, 10, 0)
+    assert flow.net_eur.sum() > 0
+    assert flow.payback_years == 10
+
+
 def test_a_quote_gives_the_yearly_cost_solves_nothing_and_covers_the_wear():
     words = [*quoted_battery(wear_eur_mwh=10, fixed_capex_eur=500, upkeep_share=0.02), *A_DAY]
     _, table, done = compute(*words, "axes.finance.discount_rate=[0,0.05]", f"axes.{SIZE}=[0,6]")

@@ -22,19 +22,23 @@ class CashFlow:
     """The part of the upkeep that does not follow from the purchase price."""
     renewals_eur: Array
     residual_eur: float
+    spared_eur_year: float
+    """What other equipment costs less, since it lasts longer or is not needed."""
 
     @classmethod
     def of(cls, years: Years, savings_eur_year: Array, own: Sequence[Asset], others: Sequence[Asset]) -> Self:
-        """`others` would be paid for without the purchase too."""
-        signed = [*((1, asset) for asset in own), *((-1, asset) for asset in others)]
+        """`others` would be paid for without the purchase."""
+        had = [asset.purchase for asset in others]
+        bought = [asset for asset in own if asset.purchase not in had]
         return cls(
             years,
-            sum(sign * x.purchase.capex_eur for sign, x in signed),
+            sum(x.purchase.capex_eur for x in bought),
             savings_eur_year,
-            sum(sign * x.upkeep_eur_year for sign, x in signed),
-            sum(sign * x.purchase.yearly_eur for sign, x in signed),
-            sum((sign * x.renewals_eur(years) for sign, x in signed), np.zeros(len(years.ends))),
-            sum(sign * x.residual_eur(years) for sign, x in signed),
+            sum(x.upkeep_eur_year for x in bought),
+            sum(x.purchase.yearly_eur for x in bought),
+            sum((x.renewals_eur(years) for x in bought), np.zeros(len(years.ends))),
+            sum(x.residual_eur(years) for x in bought),
+            sum(x.eur_year for x in others) - sum(x.eur_year for x in own if x not in bought),
         )
 
     def saving_more(self, eur_year: float) -> Self:
@@ -42,7 +46,7 @@ class CashFlow:
 
     @property
     def _running_eur(self) -> Array:
-        return (self.savings_eur_year - self.upkeep_eur_year) * self.years.lengths
+        return (self.savings_eur_year + self.spared_eur_year - self.upkeep_eur_year) * self.years.lengths
 
     @property
     def net_eur(self) -> Array:
@@ -71,12 +75,13 @@ class CashFlow:
             owed_eur += renewal_eur - earned_eur
             if owed_eur > 0:
                 payback = None
-        return payback
+        is_even_at_the_end = payback is None and owed_eur <= self.residual_eur
+        return self.years.count if is_even_at_the_end else payback
 
     @property
     def break_even_capex_eur(self) -> float:
         """The purchase price at which it just pays. If it has none, that price would replace its fees."""
-        saved_eur = float(self.savings_eur_year @ self.years.weights)
+        saved_eur = float((self.savings_eur_year + self.spared_eur_year) @ self.years.weights)
         if self.capex_eur <= 0:
             return saved_eur
         earned_eur = saved_eur - self.fees_eur_year * self.years.annuity_factor

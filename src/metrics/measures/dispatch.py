@@ -58,8 +58,9 @@ def cycles(run: RunTables) -> Measured:
             levels = run.trajectory[state.column].to_list()
             if (end := f"end_{state.column}") in run.trajectory:
                 levels.append(run.trajectory[end][-1])
-            # What a run takes from the store has to be put back, or short runs would age it too slowly.
-            counted = rainflow.extract_cycles([*levels, levels[0]])
+            # The run begins where it ends. Its move off the arbitrary start would age short runs wrongly.
+            turns = [level for _, level in rainflow.reversals(levels)]
+            counted = rainflow.extract_cycles([levels[-1], *turns[1:]])
             swings = sum(depth * count for depth, _, count, *_ in counted)
             metrics[CYCLES.format(state.unit)] = swings / (state.upper - state.lower)
     return metrics

@@ -22,6 +22,8 @@ class Appraisal:
     years: Years
     dearer_eur: pl.Expr = field(default_factory=lambda: pl.lit(0.0))
     """What other prices would add to the bill of a run."""
+    luck_eur_year: float = 0
+    """It widens each interval."""
 
     @cached_property
     def _savings_eur_year(self) -> Array:
@@ -32,7 +34,8 @@ class Appraisal:
         return before - after
 
     def _estimate(self, savings_eur_year: Array) -> Estimate:
-        return self.own.estimate(savings_eur_year).without_noise(self.baseline.noise_eur_year)
+        estimate = self.own.estimate(savings_eur_year).widened(self.luck_eur_year)
+        return estimate.without_noise(self.baseline.noise_eur_year)
 
     @cached_property
     def saving_eur_year(self) -> Estimate:

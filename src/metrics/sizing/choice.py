@@ -1,7 +1,8 @@
-"""What to buy. The days of the search pick the purchase, and the others say whether it pays."""
+"""What to buy. A search on some days finds the finalists, and the other days give all figures."""
 
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from metrics.exploration.design import AS_GIVEN, JUDGE, OTHER_PRICES, PRICE_YEAR, SEARCH, STAGE, SizeDesign
@@ -49,29 +50,43 @@ class Choice:
         return self.judged.least([option for option in at_nothing if not self.is_a_purchase(option)])
 
     @cached_property
-    def proved(self) -> Option | None:
-        """The search's best purchase among those that keep the limits on the days for judging too."""
-        passed = {(x.point, x.under): x for x in self.judged.real if self.is_a_purchase(x)}
-        best = self.searched.least([x for x in self.searched.real if (x.point, x.under) in passed])
-        return passed[best.point, best.under] if best else self.best_purchase(self.judged)
+    def _finalists(self) -> dict[Option, Option]:
+        """The purchases that keep the limits on both sets of days: each as judged, and as searched."""
+        searched = {(x.point, x.under): x for x in self.searched.real}
+        judged = filter(self.is_a_purchase, self.judged.real)
+        return {x: searched[x.point, x.under] for x in judged if (x.point, x.under) in searched}
+
+    def _best_finalist(self, left_out: int | None = None) -> Option | None:
+        """By its total over all days, but for one spell of the judging."""
+
+        def total_eur_year(option: Option) -> float:
+            both = option, self._finalists[option]
+            days = np.concatenate([x.runs["run_days"].to_numpy() for x in both]).astype(float)
+            if left_out is not None:
+                days[left_out] = 0
+            return float(np.average(np.concatenate([x.totals_eur_year for x in both]), weights=days))
+
+        return self.judged.least(list(self._finalists), total_eur_year)
 
     @cached_property
     def purchase(self) -> Option | None:
-        """That, unless another beats it by more than chance would, or by more than its own interval.
+        """The best of those. On the judged days alone, a simpler controller only has to be as good."""
+        if (best := self._best_finalist()) is None:
+            return self.best_purchase(self.judged)
+        names = list(self.design.controls)
+        alike = (x for x in self._finalists if x.point == best.point)
+        return self.judged.least([x for x in alike if names.index(x.under) >= names.index(best.under)])
 
-        A simpler controller only has to be as good.
+    @cached_property
+    def luck_eur_year(self) -> float:
+        """What the judged days flatter the purchase by, as they had a say in it.
+
+        Each spell is judged again with the finalist that the others would have picked.
         """
-        own, other = self.proved, self.best_purchase(self.judged)
-        if own is None or other is None:
-            return own
-        no_harder = list(self.design.controls)[list(self.design.controls).index(own.under) :]
-        alike = [x for x in self.judged.real if x.point == own.point and x.under in no_harder]
-        own = self.judged.least(list(filter(self.is_a_purchase, alike))) or own
-        lead = own.estimate(own.totals_eur_year - other.totals_eur_year)
-        doubts_eur = [lead.half_width]
-        if self.baseline:
-            doubts_eur.append(own.estimate(own.totals_eur_year - self.baseline.totals_eur_year).half_width)
-        return other if lead.mean > min(doubt or 0 for doubt in doubts_eur) + own.noise_eur_year else own
+        if (best := self._best_finalist()) is None or self.judged is self.searched:
+            return 0
+        unseen_eur = [(self._best_finalist(n) or best).totals_eur_year[n] for n in range(best.runs.height)]
+        return max(float(best.mean_rates(unseen_eur - best.totals_eur_year)), 0)
 
     @cached_property
     def advised(self) -> Option | None:
@@ -102,7 +117,9 @@ class Choice:
     def appraisal(self, option: Option, dearer_eur: pl.Expr | None = None) -> Appraisal:
         """It needs a baseline."""
         assert self.baseline
-        return Appraisal(option, self.baseline, self.years, pl.lit(0.0) if dearer_eur is None else dearer_eur)
+        luck_eur_year = self.luck_eur_year * self.is_a_purchase(option)
+        dearer_eur = pl.lit(0.0) if dearer_eur is None else dearer_eur
+        return Appraisal(option, self.baseline, self.years, dearer_eur, luck_eur_year)
 
     def under_other_prices(self) -> dict[int, Appraisal]:
         """The shown purchase on the same days, by the year whose prices they have."""

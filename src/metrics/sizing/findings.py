@@ -44,6 +44,7 @@ class SizeFindings(Findings):
             return ["None of the sizes that were tried gets through all weeks. Raise the ranges."]
         typed = words(advised.sizes, self.keys), self.design.settings.get(advised.under)
         found = [f"The words for it are {' '.join(filter(None, typed))}."]
+        found.append("A total is a year's bill together with the yearly cost of the equipment.")
         field = self.choice.searched
         if (best := field.least(field.real)) and best.point != advised.point:
             fate = self._fate(best, best.under)
@@ -98,7 +99,8 @@ class SizeFindings(Findings):
         field = self.choice.judged
         named: dict[str, int | None] = {"advised": self.choice.advised.point} if self.choice.advised else {}
         named |= {
-            f"the search's best under {self._titles[under]}": x.point for under, x in self.optima.items()
+            f"best on the search's days under {self._titles[under]}": x.point
+            for under, x in self.optima.items()
         }
         rows = []
         for name, number in (named | {"starting sizes": AS_GIVEN, "nothing": self.design.nothing}).items():

@@ -15,7 +15,8 @@ from metrics.sizing.goods import measure_of, sizes_text
 from metrics.sizing.options import Option
 from metrics.tables import listed
 
-MPC_SPELT_OUT = "model predictive control (MPC)"
+MPC = "MPC"
+SPELT_OUT = {MPC: "model predictive control (MPC)", "the rule": "a simple control (the rule)"}
 
 
 def years_text(years: float) -> str:
@@ -54,7 +55,9 @@ class Offer:
         if (unit := asset.purchase.unit) is None:
             return f"the control, {self.control_name(self.option)}"
         sizes = sizes_text(self._sweep, self.option, unit)
-        return f"{unit} of {sizes}" if sizes else unit
+        carriers = (x.carrier for x in self.layout.flows if x.unit == unit and unit in self.layout.stores)
+        held = "".join(f", for {carrier}" for carrier in carriers if carrier != "electricity")
+        return f"{unit} of {sizes}{held}" if sizes else unit
 
     def _sized_units(self, option: Option) -> str:
         units = dict.fromkeys(key.split(".")[1] for key, size in option.sizes.items() if size)
@@ -68,16 +71,32 @@ class Offer:
 
     @property
     def headline(self) -> str:
-        return f"Buy: {self.goods}." if self.is_to_buy else "Buy nothing."
+        if not self.is_to_buy:
+            return "Buy nothing."
+        npv = self.appraisal and self.appraisal.npv_eur
+        is_close = npv and npv.half_width and not npv.is_clearly_above(0)
+        return f"Buy{', though it is a close call' if is_close else ''}: {self.goods}."
+
+    @property
+    def is_made_up(self) -> bool:
+        return any(origin["synthetic"] for origins in self._sweep.origins for origin in origins.values())
+
+    @property
+    def period(self) -> str:
+        """The months that the simulated days are from."""
+        weeks = self.option.runs["week"].str.to_date()
+        return " to ".join(dict.fromkeys(f"{weeks[place]:%B %Y}" for place in (0, -1)))
 
     @property
     def returns(self) -> list[str]:
         if self.choice.purchase is None:
-            return ["No purchase that was tried keeps the plant within its limits."]
+            return ["No purchase that has been tried keeps the plant within its limits."]
         if self.appraisal is None:
             capex_eur = sum(asset.purchase.capex_eur for asset in self.choice.bought)
             return [
-                "Buying nothing is no choice, as the plant would fail or keep its limits less well.",
+                "Buying nothing is no choice, as the plant would fail or keep its limits less well."
+                if self._sweep.is_finished
+                else "It has not been compared with buying nothing yet.",
                 *[f"This costs {euros(capex_eur)} € to buy."] * bool(capex_eur),
                 f"The bill and the equipment come to {euros(self.option.total_eur_year)} € a year, which is "
                 "the least of all that were tried.",
@@ -92,6 +111,11 @@ class Offer:
             f"Over {years_text(flow.years.count)}, at {100 * flow.years.discount_rate:g} % interest, its net "
             f"present value is {euros(flow.npv_eur)} €.",
         ]
+        if spared_eur := flow.spared_eur_year:
+            change = f"{euros(abs(spared_eur))} € a year {'less' if spared_eur > 0 else 'more'}"
+            found.insert(-1, f"The plant's other equipment and its control then cost {change}.")
+        if renewals_eur := flow.renewals_eur.sum():
+            found[-1] += f" That counts {euros(renewals_eur)} € for buying again what wears out sooner."
         if flow.capex_eur:
             is_paid = flow.payback_years is not None
             paid = (
@@ -101,10 +125,13 @@ class Offer:
             )
             found.append(f"Without interest, it {paid}.")
         if (most_eur := flow.break_even_capex_eur) > 0:
-            instead = "" if flow.capex_eur else "Bought outright, in place of the yearly payments, "
-            found.append(
-                f"{instead}{'it' if instead else 'It'} breaks even at a price of {euros(most_eur)} €."
-            )
+            even = f"breaks even at a purchase price of {euros(most_eur)} €"
+            if not flow.capex_eur:
+                found.append(f"Bought outright, in place of the yearly payments, it {even}.")
+            elif renewals_eur or flow.upkeep_eur_year > flow.fees_eur_year:
+                found.append(f"It {even}, if its later costs change in proportion.")
+            else:
+                found.append(f"It {even}.")
         return found
 
     @property
@@ -119,13 +146,6 @@ class Offer:
     @property
     def certainty(self) -> str:
         basis = f"All figures rest on the same {self.days} of simulated operation."
-        if self._design.judged_weeks_are_new and self.is_to_buy:
-            is_unseen = self.choice.proved and self.choice.proved.point == self.option.point
-            basis += (
-                " The size was chosen on other days."
-                if is_unseen
-                else " Those also settled the size, so the figures may lean a little high."
-            )
         if self.appraisal is None:
             return basis
         npv = self.appraisal.npv_eur
@@ -152,22 +172,31 @@ class Offer:
     @property
     def control(self) -> list[str]:
         """Under which controller the figures hold, and what the same sizes return under the others."""
-        name = self.control_name(self.option)
-        found = [f"The figures hold under {MPC_SPELT_OUT if name == 'MPC' else name}."]
-        for under in self._design.controls if self.appraisal else ():
-            other = self.choice.judged.at(self.option.point, under)
-            if other and other is not self.option:
-                found.append(self._under_another(other))
-        if self.appraisal and name == "MPC" and all(x.unit for x in self.option.purchases):
+        found = [f"The figures hold under {self._spelt_out(self.option)}."]
+        others = (self.choice.judged.at(self.option.point, under) for under in self._design.controls)
+        rivals = [x for x in others if x and x is not self.option and self.appraisal]
+        found += map(self._under_another, rivals)
+        if (
+            self.appraisal
+            and self.control_name(self.option) == MPC
+            and all(x.unit for x in self.option.purchases)
+        ):
             found.append("No price is counted for MPC itself.")
+            if (rival := self.choice.judged.least(rivals)) and self.is_to_buy:
+                lead_eur = self.appraisal.npv_eur.mean - max(self.choice.appraisal(rival).npv_eur.mean, 0)
+                found.append(f"It is worth having only if it costs less than {euros(lead_eur)} € in all.")
         if self.choice.baseline and not self.is_to_buy:
             found.append(f"Without a purchase, run the plant under {self.control_name(self.advised)}.")
         return found
 
+    def _spelt_out(self, option: Option) -> str:
+        name = self.control_name(option)
+        return SPELT_OUT.get(name, name)
+
     def _under_another(self, other: Option) -> str:
         npv = f"a net present value of {euros(self.choice.appraisal(other).npv_eur.mean)} €"
         misses = "" if other in self.choice.judged.fit else ", but the plant keeps its limits less well"
-        return f"Under {self.control_name(other)}, the same sizes have {npv}{misses}."
+        return f"Under {self._spelt_out(other)}, the same sizes have {npv}{misses}."
 
     @property
     def descriptions(self) -> list[str]:
@@ -183,8 +212,8 @@ class Offer:
             return ""
         more_eur = self.choice.appraisal(best).npv_eur.mean - self.appraisal.npv_eur.mean
         return (
-            f"On these days, {self._sized_units(best)} under {self.control_name(best)} comes out "
-            f"{euros(more_eur)} € higher. That is within chance, so the choice from the other days stands."
+            f"Here {self._sized_units(best)} under {self.control_name(best)} comes out {euros(more_eur)} € "
+            "higher. It was tried on further days too, and does worse over all of them."
         ) * (more_eur > 0)
 
     @property
@@ -218,10 +247,6 @@ class Offer:
 
     def risks(self) -> list[str]:
         found = list(self.doubts_of_the_data)
-        if any(origin["synthetic"] for origins in self._sweep.origins for origin in origins.values()):
-            found.insert(
-                0, "Some of the data are made up, and not the site's own. Do not buy on these figures."
-            )
         for key in self.keys_at_an_end:
             unit = measure_of(self._sweep, self.advised, key).unit
             found.append(
@@ -251,8 +276,11 @@ class Offer:
                     "capacity left. The savings allow for that fade."
                 )
         if any(asset.purchase.covers_wear for asset in self.choice.bought):
+            found.append("Wear is covered by the purchase price, and is not counted again on the bill.")
+        if self._design.judged_weeks_are_new:
             found.append(
-                "The wear of a store that is bought is in its price, and is not counted again on the bill."
+                "Sizes were first searched on further days, and the best few were then compared on all days. "
+                "The intervals allow for the luck in that choice."
             )
         if baseline := self.choice.baseline:
             found.append(
@@ -261,7 +289,7 @@ class Offer:
             )
         return [
             *found,
-            "No meter, link or computer ever fails here, and the plant is taken to be as described.",
+            "No meter or computer ever fails here, and the plant is taken to be as described.",
         ]
 
     def other_years(self) -> dict[str, Appraisal]:

@@ -1,7 +1,9 @@
 """An option: some sizes under one controller, with its runs on the days of one stage."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -195,14 +197,16 @@ class Field:
         """The fit ones that a site could run."""
         return [option for option in self.fit if option.under in self._design.controls]
 
-    def least(self, options: list[Option]) -> Option | None:
+    def least(
+        self, options: list[Option], total: Callable[[Option], float] = attrgetter("total_eur_year")
+    ) -> Option | None:
         """The fit one with the least total. Of equals, the cheapest to buy and the simplest to run."""
         if not (options := [option for option in options if option in self.fit]):
             return None
-        most_eur = min(option.total_eur_year + option.noise_eur_year for option in options)
+        most_eur = min(total(option) + option.noise_eur_year for option in options)
         simplest_first = [*reversed(self._design.controls), FORESIGHT]
         return min(
-            (option for option in options if option.total_eur_year <= most_eur),
+            (option for option in options if total(option) <= most_eur),
             key=lambda x: (x.list_price_eur_year, simplest_first.index(x.under), x.point),
         )
 

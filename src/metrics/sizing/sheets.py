@@ -9,20 +9,21 @@ import polars as pl
 from metrics.advice.intervals import euros, without_noise
 from metrics.advice.samples import UNSERVED_EUR
 from metrics.finance.cash_flow import CashFlow
-from metrics.owner.bill import UNSERVED, WEAR, bill_parts
+from metrics.owner.bill import STORED, UNSERVED, WEAR, bill_parts
 from metrics.sizing.appraisal import Appraisal
 from metrics.sizing.offer import Offer, payback_text, years_text
 from metrics.sizing.options import Option
 
 Rows = list[list[str]]
+PLAINER = {STORED: "energy left in storage (on no invoice)", WEAR: "wear of storage (on no invoice)"}
 # The energy that a run leaves in the stores, or takes from them, counts as electricity.
 ELECTRICITY_EUR = pl.sum_horizontal("part_eur_energy", "part_eur_export", "bill_cyclic_eur") - pl.col(
     "bill_eur"
 )
 # What each other case adds to the bill of a run.
 OTHER_PRICES = {
-    "Prices swing a quarter less around their mean": -0.25 * pl.col("timing_eur"),
-    "Prices swing half as much": -0.5 * pl.col("timing_eur"),
+    "The gap between dear and cheap hours shrinks by a quarter": -0.25 * pl.col("timing_eur"),
+    "That gap shrinks by half": -0.5 * pl.col("timing_eur"),
     "Electricity is a fifth cheaper": -0.2 * ELECTRICITY_EUR,
     "Electricity is a fifth dearer": 0.2 * ELECTRICITY_EUR,
     "The peak charge is a quarter lower": -0.25 * pl.col("part_eur_peak"),
@@ -39,7 +40,7 @@ def key_figures(offer: Offer) -> list[tuple[str, str, str]]:
 
     def figure(title: str, name: str, text: Callable[[Any], str]) -> tuple[str, str, str]:
         low, high = (text(row[name + end]) if name + end in row else "" for end in ("_low", "_high"))
-        return title, text(row[name]), "" if low == high else f"{low} to {high}"
+        return title, text(row[name]), "" if low == high else f"likely {low} to {high}"
 
     def money(eur: float) -> str:
         return f"{euros(eur)} €"
@@ -52,7 +53,7 @@ def key_figures(offer: Offer) -> list[tuple[str, str, str]]:
         else (upkeep, "")
     )
     return [
-        ("Price", *price),
+        ("Cost", *price),
         figure("Saving in the first year", "saving_eur_year", money),
         figure(f"Net present value over {years_text(flow.years.count)}", "npv_eur", money),
         *[figure("Payback", "payback_years", payback_text)] * bool(flow.capex_eur),
@@ -74,11 +75,12 @@ def cash_flow_rows(flow: CashFlow) -> Rows:
     columns = {
         "Purchases": -np.append(flow.capex_eur, flow.renewals_eur),
         "Saving": np.append(0, flow.savings_eur_year) * lengths,
-        "Upkeep and fees": -flow.upkeep_eur_year * lengths,
-        "Worth at the end": residuals_eur,
+        "Yearly costs": -flow.upkeep_eur_year * lengths,
+        "Other equipment": flow.spared_eur_year * lengths,
+        "Left at the end": residuals_eur,
     }
     columns = {title: sums_eur for title, sums_eur in columns.items() if sums_eur.any()}
-    columns |= {"Net": flow.net_eur, "Net so far": np.cumsum(flow.net_eur), "Worth today": flow.present_eur}
+    columns |= {"Net": flow.net_eur, "Net so far": np.cumsum(flow.net_eur), "Present value": flow.present_eur}
     years = ["At the start", *(f"{round(end, 1):g}" for end in flow.years.ends)]
     rows = [
         [year, *(euros(x) if x else "" for x in own)]
@@ -102,7 +104,9 @@ def bill_rows(offer: Offer) -> Rows:
         parts = bill_parts(pl.concat(x.all_runs for x in compared), offer.layout)
         parts[WEAR] = parts.get(WEAR, pl.lit(0.0)) - option.covered_wear_eur
         parts[UNSERVED] = parts.get(UNSERVED, pl.lit(0.0)) + UNSERVED_EUR
-        sums = parts | {"the whole bill": option.bill_eur}
+        sums = {PLAINER.get(title, title): x for title, x in parts.items()} | {
+            "the whole bill": option.bill_eur
+        }
         return {
             title: without_noise(first_year_eur(option, x), option.noise_eur_year)
             for title, x in sums.items()

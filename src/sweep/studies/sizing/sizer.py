@@ -66,7 +66,7 @@ class Sizer:
     def _use(self, controls: Controls) -> None:
         self._controls = controls
         self._design.controls = {
-            name: x.config.controller_kind.prose_name or name for name, x in controls.items()
+            name: x.config.controller_kind.prose_name or x.controller for name, x in controls.items()
         }
         self._design.settings = {
             name: x.words if x.controller == MPC else f"controller={x.label}" for name, x in controls.items()
@@ -100,10 +100,12 @@ class Sizer:
         return Choice(self._bench.view(), self._design)
 
     def _drop_outdone_controls(self) -> None:
-        """MPC and the rule go on, and any other that is the cheapest at the starting sizes."""
+        """MPC and the rule go on, and the best at the starting sizes: of all, and of the cheapest to have."""
         field = self._choice().searched
-        rivals = [option for option in field.real if option.under != MPC]
-        leaders = field.least(field.real), None if RULE in self._controls else field.least(rivals)
+        least_eur = min((option.list_price_eur_year for option in field.real), default=0)
+        cheapest = [option for option in field.real if option.list_price_eur_year == least_eur]
+        rivals = [option for option in field.real if option.under != MPC and RULE not in self._controls]
+        leaders = map(field.least, (field.real, cheapest, rivals))
         kept = {MPC, RULE, *(option.under for option in leaders if option)}
         self._bench.plan.withdraw(lambda run: run.labels[UNDER] not in kept)
         self._use({name: entrant for name, entrant in self._controls.items() if name in kept})
@@ -194,6 +196,10 @@ class Sizer:
                     numbers += [number for number in line if number is not None]
             spells = self._spells.judging
             yield [run for n in numbers for run in self._runs(n, self._controls, spells, stage=self._stage)]
+            choice = self._choice()
+            # The best on these days has to meet the others on all days.
+            if challenger := choice.best_purchase(choice.judged):
+                yield self._runs(challenger.point, self._controls, self._spells.choosing, stage=SEARCH)
             following = self._next_centre(self._choice())
             if following is None or following.point == centre:
                 return

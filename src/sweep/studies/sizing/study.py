@@ -9,6 +9,7 @@ from pydantic import Field, PositiveInt
 from metrics.advice.terms import ROLE
 from metrics.exploration.design import POINT, STAGE, UNDER, Range, SizeDesign
 from metrics.exploration.points import words
+from model.units.base import PRICE_KEYS
 from sweep.config.run import RunConfig
 from sweep.config.tree import flatten, value_at
 from sweep.errors import InputError
@@ -51,6 +52,7 @@ class Sizing(Advice):
                 )
         run = next(bench.points())
         ranges = bench.grid.ranges or _usual_ranges(bench, plan.inputs.config(run.overrides))
+        _refuse_other_ranges(ranges)
         config = checked_middle(plan, run, ranges)
         budget = self._budget(ranges)
         start = _starting_sizes(bench, run, ranges)
@@ -100,6 +102,14 @@ class Sizing(Advice):
             raise InputError(f"size.runs={budget} is too few for {len(ranges)} size(s). Set it to {least}.")
         refuse_too_many("size.runs", budget, 2 * self.choose_weeks, MOST_POINTS)
         return budget
+
+
+def _refuse_other_ranges(ranges: dict[str, Range]) -> None:
+    for key, span in ranges.items():
+        if key.startswith("finance.") or PRICE_KEYS.intersection(key.split(".")[2:]):
+            raise InputError(f"axes.{key} is no size. Run size once for each value, which reuses its runs.")
+        if span.low < 0:
+            raise InputError(f"axes.{key} begins at {span.low:g}, but no size is below 0.")
 
 
 def _follows_another(bench: Bench, key: str) -> bool:
