@@ -9,7 +9,7 @@ from metrics.figures.style import Chart
 from metrics.kinds import findings_of
 from metrics.sizing import sheets
 from metrics.sizing.findings import SizeFindings
-from metrics.sizing.offer import Offer
+from metrics.sizing.offer import ClientOffer
 
 
 class ClientChapter(Chapter):
@@ -18,7 +18,7 @@ class ClientChapter(Chapter):
     sheets = sheets
 
     @cached_property
-    def offer(self) -> Offer | None:
+    def offer(self) -> ClientOffer | None:
         findings = findings_of(self.sweep)
         return findings.offer if isinstance(findings, SizeFindings) else None
 

@@ -9,7 +9,7 @@ from metrics.figures import style
 from metrics.figures.style import COLOURS, Chart
 from metrics.finance.cash_flow import CashFlow
 from metrics.sizing.goods import measure_of
-from metrics.sizing.offer import Offer
+from metrics.sizing.offer import ClientOffer
 from metrics.sizing.options import Option
 
 
@@ -18,7 +18,7 @@ def _label_money(axes: Axes, label: str) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda eur, _: f"{round(eur, 8):z,.12g}"))
 
 
-def against_sizes(offer: Offer) -> Chart:
+def against_sizes(offer: ClientOffer) -> Chart:
     choice = offer.choice
     keys = list(choice.design.ranges)
 

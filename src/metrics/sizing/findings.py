@@ -10,7 +10,7 @@ from metrics.exploration.findings import Findings
 from metrics.exploration.points import HAS_FAILED, where_they_lie, words
 from metrics.sizing.appraisal import COLUMNS
 from metrics.sizing.choice import Choice
-from metrics.sizing.offer import Offer
+from metrics.sizing.offer import ClientOffer
 from metrics.sizing.options import FORESIGHT, Option
 from metrics.view import SweepView
 
@@ -26,8 +26,8 @@ class SizeFindings(Findings):
         self._titles = design.controls | {FORESIGHT: "perfect foresight"}
 
     @cached_property
-    def offer(self) -> Offer | None:
-        return Offer(self.choice) if self.choice.advised else None
+    def offer(self) -> ClientOffer | None:
+        return ClientOffer(self.choice) if self.choice.advised else None
 
     @cached_property
     def optima(self) -> dict[str, Option]:

@@ -32,7 +32,7 @@ def _between(eur: Estimate) -> str:
     return f"between {euros(eur.mean - doubt_eur)} and {euros(eur.mean + doubt_eur)} €"
 
 
-class Offer:
+class ClientOffer:
     """If buying nothing is advised, its figures are those of a purchase that does not pay."""
 
     def __init__(self, choice: Choice) -> None:

@@ -153,7 +153,8 @@ class Field:
         spells = runs["week"].n_unique()
         is_worn = pl.col(IS_WORN).fill_null(False) if IS_WORN in runs else pl.lit(False)
         for own in runs.sort(POINT, "week").partition_by(POINT, UNDER, maintain_order=True):
-            new, worn = own.filter(~is_worn), own.filter(is_worn)
+            new = own.filter(~is_worn)
+            worn = own.filter(is_worn)
             if new.height == spells:
                 first = new.row(0, named=True)
                 option = Option(
@@ -213,7 +214,8 @@ class Field:
     def row(self, option: Option) -> dict[str, object]:
         """As `sizes.csv` has it."""
         is_whole = option.is_whole
-        co2_eur, days = option.mean("part_eur_co2"), option.mean("run_days")
+        co2_eur = option.mean("part_eur_co2")
+        days = option.mean("run_days")
         return {
             POINT: option.point,
             UNDER: option.under,

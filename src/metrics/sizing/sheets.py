@@ -11,7 +11,7 @@ from metrics.advice.samples import UNSERVED_EUR
 from metrics.finance.cash_flow import CashFlow
 from metrics.owner.bill import STORED, UNSERVED, WEAR, bill_parts
 from metrics.sizing.appraisal import Appraisal
-from metrics.sizing.offer import Offer, payback_text, years_text
+from metrics.sizing.offer import ClientOffer, payback_text, years_text
 from metrics.sizing.options import Option
 
 Rows = list[list[str]]
@@ -32,7 +32,7 @@ OTHER_PRICES = {
 }
 
 
-def key_figures(offer: Offer) -> list[tuple[str, str, str]]:
+def key_figures(offer: ClientOffer) -> list[tuple[str, str, str]]:
     """Each with its title, its value and its interval."""
     if (appraisal := offer.appraisal) is None:
         return []
@@ -60,7 +60,7 @@ def key_figures(offer: Offer) -> list[tuple[str, str, str]]:
     ]
 
 
-def quote_rows(offer: Offer) -> Rows:
+def quote_rows(offer: ClientOffer) -> Rows:
     rows = [
         [offer.item(x), euros(x.purchase.capex_eur), euros(x.upkeep_eur_year), years_text(x.life_years)]
         for x in offer.choice.bought
@@ -93,7 +93,7 @@ def cash_flow_rows(flow: CashFlow) -> Rows:
     ]
 
 
-def bill_rows(offer: Offer) -> Rows:
+def bill_rows(offer: ClientOffer) -> Rows:
     """The first year's bill by part, without the purchase and with it."""
     compared = [option for option in (offer.choice.baseline, offer.choice.shown) if option]
 
@@ -127,7 +127,7 @@ def bill_rows(offer: Offer) -> Rows:
     ]
 
 
-def what_if_rows(offer: Offer) -> Rows:
+def what_if_rows(offer: ClientOffer) -> Rows:
     if (usual := offer.appraisal) is None:
         return []
     cases: dict[str, Appraisal] = {"As simulated": usual} | offer.other_years()
