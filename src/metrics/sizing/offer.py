@@ -183,11 +183,17 @@ class ClientOffer:
         ):
             found.append("No price is counted for MPC itself.")
             if (rival := self.choice.judged.least(rivals)) and self.is_to_buy:
-                lead_eur = self.appraisal.npv_eur.mean - max(self.choice.appraisal(rival).npv_eur.mean, 0)
-                found.append(f"It is worth having only if it costs less than {euros(lead_eur)} € in all.")
+                found.append(self._worth_of_mpc(rival))
         if self.choice.baseline and not self.is_to_buy:
             found.append(f"Without a purchase, run the plant under {self.control_name(self.advised)}.")
         return found
+
+    def _worth_of_mpc(self, rival: Option) -> str:
+        lead = Appraisal(self.option, rival, self.choice.years).npv_eur
+        if lead.half_width and not lead.is_clearly_above(0):
+            return f"Its lead, which lies {_between(lead)}, is too unsure to pay for it."
+        most_eur = min(lead.mean, self.choice.appraisal(self.option).npv_eur.mean)
+        return f"It is worth having only if it costs less than {euros(most_eur)} € in all."
 
     def _spelt_out(self, option: Option) -> str:
         name = self.control_name(option)
