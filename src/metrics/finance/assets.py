@@ -1,6 +1,6 @@
 """A purchase as it was quoted, and as it is used: how long it lasts, and what it costs each year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -89,3 +89,9 @@ class Asset:
         lives, age = np.divmod(np.append(0, years.ends), life)
         summed_age = (lives * life**2 + age**2) / 2
         return np.asarray(self._worn_share_year * np.diff(summed_age) / years.lengths)
+
+
+def bought_beyond(own: Sequence[Asset], others: Sequence[Asset]) -> list[Asset]:
+    """Those of `own` that `others` lack. What both have may be used differently, and is still the same."""
+    had = [asset.purchase for asset in others]
+    return [asset for asset in own if asset.purchase not in had]

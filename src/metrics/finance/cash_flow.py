@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from metrics.finance.assets import Asset
+from metrics.finance.assets import Asset, bought_beyond
 from metrics.finance.years import Years
 from model.signals import Array
 
@@ -28,8 +28,7 @@ class CashFlow:
     @classmethod
     def of(cls, years: Years, savings_eur_year: Array, own: Sequence[Asset], others: Sequence[Asset]) -> Self:
         """`others` would be paid for without the purchase."""
-        had = [asset.purchase for asset in others]
-        bought = [asset for asset in own if asset.purchase not in had]
+        bought = bought_beyond(own, others)
         return cls(
             years,
             sum(x.purchase.capex_eur for x in bought),

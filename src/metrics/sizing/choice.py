@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from metrics.exploration.design import AS_GIVEN, JUDGE, OTHER_PRICES, PRICE_YEAR, SEARCH, STAGE, SizeDesign
-from metrics.finance.assets import Asset
+from metrics.finance.assets import Asset, bought_beyond
 from metrics.finance.years import Years
 from metrics.sizing.appraisal import Appraisal
 from metrics.sizing.options import Field, Option
@@ -104,8 +104,8 @@ class Choice:
     @cached_property
     def bought(self) -> list[Asset]:
         """What that has beyond buying nothing."""
-        had = self.baseline.purchases if self.baseline else []
-        return [asset for asset in (self.shown.assets if self.shown else []) if asset.purchase not in had]
+        own, others = (option.assets if option else [] for option in (self.shown, self.baseline))
+        return bought_beyond(own, others)
 
     @cached_property
     def years(self) -> Years:

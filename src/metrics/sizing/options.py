@@ -10,7 +10,14 @@ import numpy as np
 import polars as pl
 
 from metrics.advice.intervals import LEAST_YEAR_DAYS, Estimate, daily_mean
-from metrics.advice.samples import LIMIT_FACTOR, UNSERVED_BILL_SHARE, UNSERVED_EUR, Misses, share_of_bill
+from metrics.advice.samples import (
+    BILL_EUR,
+    LIMIT_FACTOR,
+    UNSERVED_BILL_SHARE,
+    UNSERVED_EUR,
+    Misses,
+    share_of_bill,
+)
 from metrics.advice.standings import NOISE_SHARE
 from metrics.exploration.design import AS_GIVEN, IS_WORN, POINT, UNDER, SizeDesign
 from metrics.exploration.points import HAS_FAILED
@@ -78,8 +85,7 @@ class Option:
         """A run's, with the stores ending as they began, and unserved demand at its penalty."""
         if self.under == FORESIGHT:
             return pl.col("ref_bill_eur") + pl.col("ref_drawdown_eur") - self.covered_wear_eur
-        cyclic_eur = pl.col("bill_corrected_eur") + pl.col("ref_drawdown_eur")
-        return cyclic_eur + UNSERVED_EUR - self.covered_wear_eur
+        return BILL_EUR + UNSERVED_EUR - self.covered_wear_eur
 
     def yearly_eur(self, sum_eur: pl.Expr, years: Years) -> Array:
         """A sum over a run as a rate, with a row for each spell and a column for each year as stores fade."""
@@ -188,7 +194,7 @@ class Field:
             key=lambda x: (
                 x not in self._leading,
                 x.point != AS_GIVEN,
-                *(x.mean(name) or 0 for name in MISSES[2::-1]),
+                *(x.mean(name) or 0 for name in ("unserved_kwh", "violation_share", "band_breach_k_h")),
             ),
         )
         return [option for option in whole if standards and option.keeps_limits_like(standards[0])]
