@@ -95,6 +95,8 @@ class Command(TypedDict):
     """By carrier."""
     later: NotRequired[list[dict[str, float]]]
     """The set points of the following steps for which it holds, with the same `meters`."""
+    positions: NotRequired[list[SeriesPart]]
+    """The kW that it buys on each market, or holds of each reserve, in steps whose gates are still open."""
     expected: NotRequired[dict[str, float]]
     """The prices of this step that are not known yet, for the plant's own controls to go by."""
     is_exact: NotRequired[bool]
@@ -106,7 +108,9 @@ class Command(TypedDict):
 def still_held(command: Command, steps: int) -> Command:
     """What is left of a command so many steps after its first."""
     inputs, *later = command["later"][steps - 1 :]
-    return command | {"inputs": inputs, "later": later, "log": HELD_LOG}
+    held = command | {"inputs": inputs, "later": later, "log": HELD_LOG}
+    held.pop("positions", None)
+    return held
 
 
 METERS = TypeAdapter(dict[str, MeterCommand])

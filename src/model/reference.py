@@ -80,7 +80,7 @@ def solve_expected_reference(plant: Plant, expected: Series, settings: LoopSetti
 
 def _orbit(plant: Plant, signals: Series, settings: LoopSettings, *, may_overload: bool) -> Reference:
     plant = in_context(plant, signals)
-    window = Window(plant, settings, length(signals), periodic=True)
+    window = Window(plant, settings, length(signals), periodic=True, is_sequenced=True)
     schedule = window.solve_or_explain(window.problem(0, signals), may_overload=may_overload)
     if schedule.is_fallback or plant.limited:
         dearest = Replacement(plant, signals).dearest_eur()

@@ -139,6 +139,8 @@ class LoopSettings(Settings):
     """`start.<state>`, such as `start.battery_soc=0.5`, starts the run there and not on the reference."""
     measure: dict[str, dict[str, float]] = Field(default_factory=dict)
     """`measure.<state>.<true state>` is the weight of a state of `true_plant` in a measurement."""
+    offer_share: dict[str, Share] = Field(default_factory=dict)
+    """`offer_share.<reserve>` sells a fixed share of the most that its units can hold."""
     anchor: AnchorSettings = AnchorSettings()
     robust: RobustSettings = RobustSettings()
     solver: SolverSettings = SolverSettings()

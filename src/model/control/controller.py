@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -73,6 +73,8 @@ class Situation:
     """A controller that sets every input says here what the fast layer goes by."""
     followed: dict[str, MeterCommand] = field(default_factory=dict)
     """What `follow` was asked for."""
+    has_new_positions: bool = False
+    """A gate has just fixed some, which no earlier plan knew."""
     _ordered: tuple[Decision, dict[str, MeterCommand]] | None = None
 
     def meters(self) -> dict[str, MeterCommand]:
@@ -172,7 +174,9 @@ class Situation:
         if (errors := self.context.errors) is None:
             return None
         leads = self.context.lookahead_steps
-        days = errors.at_this_time(self.step, leads, MOST_ERROR_DAYS)
+        days = errors.at_this_time(
+            min(self.step, self.context.forecast.knowledge.step), leads, MOST_ERROR_DAYS
+        )
         table = np.reshape(days, (len(days), leads, len(errors.names)))
         return {name: table[:, :, place] for place, name in enumerate(errors.names)}
 
@@ -192,6 +196,9 @@ class Controller(NamedKind):
     """It looks at least N steps ahead."""
     looks_from_midnight: ClassVar[bool] = False
     """Its lookahead counts from the run's last midnight, and not from its last step."""
+    trading: ClassVar[Literal["always", "planned", "rehearsed"]] = "rehearsed"
+    """It trades on all markets, or on the first: from a plan, or from a run of itself through the forecast."""
+    holds_reserves: ClassVar[bool] = True
 
     @abstractmethod
     def decide(self, now: Situation) -> Mapping[str, float]:

@@ -9,6 +9,7 @@ from model.plant.assembly import Plant, delay_steps
 from model.settings import LoopSettings
 from model.simulation.steering import Values, moved_on
 from model.units.general.task import DailyJob
+from model.units.markets.trading import FIXED
 
 # A minimum load above this share of the plant's usual power soon overfills whatever takes it.
 LUMPY_SHARE = 0.05
@@ -28,13 +29,17 @@ def _can_be_left_alone(plant: Plant) -> bool:
 
 
 def holding_steps(plant: Plant, forecast: Forecast, step: int, longest: int) -> int:
-    """For how many steps a command may hold. It ends with its day, and when a price or a limit changes."""
+    """For how many steps a command may hold. It ends with its day, and when a price, limit or position changes."""
     if longest == 1:
         return 1
     of_day = step % plant.day_steps
     steps = min(longest - of_day % longest, plant.day_steps - of_day)
     signals = forecast.issue(step, steps)
-    for name in signals.keys() & {*forecast.knowledge.publications, *plant.timetables}:
+    watched = {*forecast.knowledge.publications, *plant.timetables}
+    if plant.trading:
+        watched -= {timetable.name for timetable in plant.trading.timetables()}
+        watched |= set(map(FIXED.format, plant.trading.products))
+    for name in signals.keys() & watched:
         if len(changes := np.flatnonzero(signals[name][:steps] != signals[name][0])):
             steps = int(changes[0])
     return steps

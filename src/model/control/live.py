@@ -4,33 +4,28 @@ import json
 import os
 import time
 from collections.abc import Mapping
-from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from model.control.anchor import Anchor
+from model.control.commanding import command_of
 from model.control.controller import Context, Situation
 from model.control.holding import holding_steps, longest_hold_steps
 from model.control.merit.dispatch import Dispatch
-from model.control.merit.sequence import with_own_ranges
 from model.control.renewal import Anchors
 from model.control.settings import ControlSettings
+from model.control.trading.desk import Desk
 from model.conventions import BASE_STEP_MINUTES, check_step
-from model.errors import InfeasibleError, NoPlanError, RunError, TimeLimitError, at_step
+from model.errors import RunError, at_step
 from model.forecast.errors import PastErrors
 from model.forecast.forecast import Forecast
 from model.forecast.knowledge import check_numbers
 from model.forecast.settings import ForecastSettings
-from model.messages import Command, MeterCommand, Observation, SeriesPart, packed, still_held, unpacked
-from model.parameters import near_miss
-from model.plant.assembly import Plant
+from model.messages import Command, Observation, SeriesPart, packed, still_held, unpacked
+from model.plant.assembly import Plant, gate_horizon_steps, lead_steps
 from model.plant.magnitudes import in_context, with_magnitudes
 from model.plant.parts import Magnitudes
 from model.reference import Reference
-from model.simulation.local_control import Saturation
-from model.solve.warm.linear.highs import release_threads
 from model.units.cell import CellUnit
 from model.units.peaks.billing import Billing
 from model.units.peaks.charge import PeakCharge
@@ -59,11 +54,11 @@ class LiveController:
         An `orbit` spares it solving its own, which by default is `reference_steps` long.
         """
         settings.anchor.check_step(check_step(plant.step_minutes))
-        self._plant = plant
+        self._controller = settings.controller_kind
+        self._plant = plant if self._controller.trading == "always" else plant.with_first_market_only()
         self._settings = settings
         self._reference_steps = reference_steps
         self._anchor_steps = settings.anchor.steps(plant.day_steps, reference_steps)
-        self._controller = settings.controller_kind
         self._soc_names = plant.states.keys() & {f"{name}_soc" for name in plant.of_type(CellUnit)}
         self._timezone = timezone
         self._orbit = orbit
@@ -75,7 +70,7 @@ class LiveController:
         self._forecast = Forecast(
             plant,
             settings.forecast,
-            settings.reach_steps(plant.day_steps, self._anchor_steps),
+            settings.reach_steps(plant.day_steps, max(self._anchor_steps, gate_horizon_steps(plant))),
             history_days=settings.controller_needs.history_days,
             error_leads=settings.error_leads(plant.day_steps),
         )
@@ -88,6 +83,7 @@ class LiveController:
         }
         """All that it has to save beside its knowledge."""
         self._context: Context | None = None
+        self._desk: Desk | None = None
         self._calendar: object = None
 
     def step(self, observation: Observation) -> Command:
@@ -125,19 +121,24 @@ class LiveController:
             context = self._current_context(step)
             log: dict[str, Any] = {}
             now = Situation(step, measured, context, None, log)
+            if desk := self._desk:
+                desk.look_ahead(step)
             now.whole_anchor = now.tool(self._anchors).at(step, measured, log)
             started_s = time.perf_counter()
+            if desk:
+                desk.before_deciding(now)
             now.holding_steps = holding_steps(self._plant, self._forecast, step, context.longest_hold_steps)
-            answer = self._answer(now)
-            inputs = {name: float(answer[name]) for name in self._plant.inputs}
-            meters = self._meters(now)
+            command = command_of(self._controller, now)
+            inputs = command["inputs"]
+            if desk:
+                command["positions"] = desk.after_deciding(now)
+                for ahead, each in enumerate((inputs, *now.later)):
+                    each |= desk.shares_kw(step + ahead)
             log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
             for each in (inputs, *now.later):
                 measured = self._memory["inputs"] = self._plant.remembered(measured | each)
             is_fallback = log.pop("is_fallback", False)
-            command: Command = {
-                "inputs": inputs,
-                "meters": meters,
+            command |= {
                 "expected": self._forecast.unseen_prices(step),
                 "is_exact": self._controller.is_exact and self._forecast.is_the_truth and not is_fallback,
                 "log": log,
@@ -164,33 +165,6 @@ class LiveController:
                 raise RunError(f"{name} is {states[name]:g}, but a state of charge runs from 0 to 1")
         return states
 
-    def _answer(self, now: Situation) -> Mapping[str, float]:
-        """The controller's inputs, or the merit order's if no plan fits a wild forecast, or none is found."""
-        controller = self._controller
-        try:
-            if controller.sets_every_input:
-                return controller.decide(now)
-            # It may call HiGHS itself, with more threads than ours.
-            release_threads()
-            method = f"{type(controller).__name__}.decide"
-            return now.tool(Completion).completed(controller.decide(now), now, method)
-        except (InfeasibleError, NoPlanError) as error:
-            if isinstance(error, InfeasibleError) and self._forecast.is_the_truth:
-                raise
-            now.log |= {"solved_by": "fallback", "is_fallback": True}
-            now.log["timed_out"] = isinstance(error, TimeLimitError)
-            now.decision = now.context.merit_order.idle(now.step, now.measured)
-            return now.decision.values
-
-    def _meters(self, now: Situation) -> dict[str, MeterCommand]:
-        """The fast layer's orders. Under foresight it has nothing to make up for, unless it is asked to."""
-        if self._forecast.is_the_truth and not now.followed:
-            return {}
-        meters = now.meters()
-        for carrier, own in now.followed.items():
-            meters[carrier] = with_own_ranges(meters.get(carrier, {}), own)
-        return meters
-
     def _current_context(self, step: int) -> Context:
         """It is made anew after loading, and with each new calendar."""
         forecast = self._forecast
@@ -207,18 +181,28 @@ class LiveController:
             billing = Billing(signals, billed_steps, plant.step_h, ends_with_run=settings.starts_at_rest)
             needs = settings.controller_needs
             self._calendar = calendar
+            hold_steps = longest_hold_steps(plant, settings, forecast)
+            plan_steps = settings.plan_steps(plant.day_steps)
+            if self._controller.trading == "always" and lead_steps(plant):
+                # Each position that falls due before the next plan has to be in this one.
+                every_steps = max(settings.replan_steps(plant.step_minutes), hold_steps)
+                plan_steps = max(plan_steps, every_steps + lead_steps(plant))
             self._context = Context(
                 plant,
                 settings,
                 needs,
-                settings.plan_steps(plant.day_steps),
-                longest_hold_steps(plant, settings, forecast),
+                plan_steps,
+                hold_steps,
                 forecast,
                 PastErrors(forecast, settings.error_days) if needs.past_errors else None,
                 PeakCharge(plant, billing),
                 Dispatch(plant, forecast.issue, settings.idle, self._memory["merit_order"]),
                 self._memory["controller"],
             )
+            if plant.trading:
+                self._desk = Desk(self._context, self._controller, self._memory.setdefault("desk", {}))
+                forecast.commitments = self._desk.book.signals
+                forecast.forget_commitments()
         return self._context
 
     def _anchors(self, context: Context) -> Anchors:
@@ -269,41 +253,3 @@ class LiveController:
         keys["forecast"] = {k: x for k, x in config["forecast"].items() if k in ForecastSettings.model_fields}
         reference_steps = round(config["reference_days"] * plant.day_steps)
         return cls(plant, ControlSettings(**keys), reference_steps, timezone=config.get("timezone"))
-
-
-class Completion:
-    def __init__(self, context: Context) -> None:
-        plant = context.plant
-        self._saturation_of = cache(partial(Saturation, plant))
-        self._units = {
-            f"{name}_{spec.name}": name
-            for name, unit in plant.units.items()
-            for spec in unit.inputs()
-            if spec.recorded and name != plant.grid_name
-        }
-        """By the inputs that can be commanded."""
-
-    def completed(self, answer: Any, now: Situation, method: str) -> dict[str, float]:
-        """`method` names what gave the answer."""
-        if not isinstance(answer, Mapping):
-            raise RunError(f"{method} must return a dict of inputs, not {type(answer).__name__}")
-        plant = now.plant
-        for name, value in answer.items():
-            if name not in self._units:
-                raise RunError(f"{method} set {name}, which is no input. {near_miss(str(name), self._units)}")
-            if np.shape(value) or np.asarray(value).dtype.kind not in "biuf" or not np.isfinite(value):
-                raise RunError(f"{method} set {name} to {value!r}, which is no finite number")
-            if plant.inputs[name].binary and value not in (0, 1):
-                raise RunError(f"{method} set {name} to {value}, but it is either 0 or 1")
-            if (unit := self._units[name]) in plant.commitments and f"{unit}_command" not in answer:
-                raise RunError(f"{method} set {name}, so it has to set {unit}_command to 0 or 1 too")
-        merit_order = now.context.merit_order
-        values = merit_order.measured_values(now.step, now.measured)
-        values |= {name: float(value) for name, value in answer.items()}
-        ranges = {each["unit"]: each for meter in now.followed.values() for each in meter["ranges"]}
-        following = {name: ranges[name] for name in plant.storages if name in ranges}
-        commanded = tuple(sorted({self._units[name] for name in answer} | following.keys()))
-        # The other units have to make up for what these will do, and not for what they were asked.
-        self._saturation_of(commanded).apply(values)
-        now.decision = merit_order.complete(now.step, values, plant.units.keys() - commanded, {}, following)
-        return values

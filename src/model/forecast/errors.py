@@ -17,7 +17,7 @@ class PastErrors:
         self._day_steps = knowledge.plant.day_steps
         spare_days = knowledge.history_steps // self._day_steps - forecast.settings.least_history_days
         self._early_days = max(min(early_days, spare_days), 0)
-        self.names = [name for name in forecast.issue(knowledge.step, 1) if name not in CALENDAR]
+        self.names = [name for name in forecast.expected(knowledge.step, 1) if name not in CALENDAR]
         self._days: dict[tuple[int, int, int], Array] = {}
 
     def _first_day(self, step: int) -> int:
@@ -29,7 +29,7 @@ class PastErrors:
             oldest = day - self._forecast.error_window_days
             self._days = {key: x for key, x in self._days.items() if key[0] >= oldest}
             steps = range(day * self._day_steps, (day + 1) * self._day_steps, stride)
-            issues = (self._forecast.issue(step, leads) for step in steps)
+            issues = (self._forecast.expected(step, leads) for step in steps)
             table = np.array([[issue[name] for name in self.names] for issue in issues])
             self._days[day, leads, stride] = table.transpose(0, 2, 1)
         return self._days[day, leads, stride]

@@ -1,7 +1,7 @@
 """A controller's forecast: what is known, and beyond that what its forecaster predicts."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -52,7 +52,12 @@ class Forecast:
         self._at_ends = foreseen_at_ends(plant)
         self._cache: dict[Any, Any] = {}
         self._names: list[str] = []
+        self._unread: set[str] = set()
+        """The series that no plan reads. Their last values stand in, which saves the time of a forecast."""
         self._latest: tuple[int, int, Series] | None = None
+        self.commitments: Callable[[int, Series], Series] | None = None
+        """Gives the signals that bind a plan to what has been traded, from a step and its forecast."""
+        self._committed: Series | None = None
 
     @property
     def is_the_truth(self) -> bool:
@@ -65,14 +70,30 @@ class Forecast:
 
     def observe(self, observation: Observation) -> None:
         self.knowledge.observe(observation)
-        self._names = self._names or self.knowledge.series_names
+        if not self._names:
+            self._names = self.knowledge.series_names
+            self._unread = self.knowledge.unplanned_names
         self._latest = None
 
+    def forget_commitments(self) -> None:
+        self._committed = None
+
     def issue(self, step: int, steps: int) -> Series:
-        """The plant's signals from `step` on, as they were expected at `step`. Do not change the arrays."""
+        """The plant's signals from `step` on, with what has been traded. Do not change the arrays."""
+        signals = self.expected(step, steps)
+        if self.commitments is None:
+            return signals
+        assert self._latest
+        if self._committed is None:
+            self._committed = self.commitments(step, self._latest[2])
+        return signals | window(self._committed, 0, steps)
+
+    def expected(self, step: int, steps: int) -> Series:
+        """The same without the trades, as they were expected at `step`."""
         if self._latest is None or self._latest[0] != step or self._latest[1] < steps:
             expected = self._expected(step, step + steps + bool(self._at_ends))
             self._latest = step, steps, self._with_calendar(expected, step, steps)
+            self._committed = None
         return dict(self._latest[2]) if steps == self._latest[1] else window(self._latest[2], 0, steps)
 
     def measured(self, first: int, steps: int, step: int) -> Series:
@@ -101,6 +122,9 @@ class Forecast:
         asked = defaultdict(list)
         for name in self._names:
             until = knowledge.until(name, step)
+            if name in self._unread and until > knowledge.tracks[name].first_step:
+                series[name] = knowledge.tracks[name].between(step, end, until)
+                continue
             series[name] = knowledge.tracks[name].between(step, until if until < end else end)
             if until < end:
                 asked[min(until, step + self.settings.measured_now)].append(name)

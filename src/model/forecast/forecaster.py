@@ -13,7 +13,6 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from model.errors import RunError
 from model.forecast.dates import are_holidays, checked_holiday, country_of
 from model.forecast.knowledge import Knowledge
-from model.messages import DAY_AHEAD
 from model.parameters import Settings
 from model.plugins import NamedKind, Needs
 from model.signals import CLOCK, Array, Series
@@ -111,9 +110,9 @@ class Known:
     def day_ahead(self) -> Array:
         """The day-ahead prices of as many of those steps as are published."""
         grid = self.knowledge.plant.grid
-        prices = (grid.price_eur_mwh, grid.export_price_eur_mwh) if grid else ()
+        prices = (grid.energy_eur_mwh, grid.export_price_eur_mwh) if grid else ()
         paid = [x.series for x in prices if isinstance(x, Named) and x.series in self.knowledge.tracks]
-        auctions = [name for name in map(DAY_AHEAD.format, paid) if name in self.knowledge.tracks]
+        auctions = [name for name in map(self.knowledge.auction_of, paid) if name in self.knowledge.tracks]
         # Of two prices that are paid, a tariff is known further ahead than the auction's.
         name = min(auctions or paid, key=self.until, default=None)
         return self.certain(name) if name else np.empty(0)

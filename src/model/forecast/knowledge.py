@@ -17,6 +17,7 @@ from model.plant.assembly import Plant
 from model.plant.timetabling import clock_signals, timetable_signals, timetable_sources
 from model.signals import CALENDAR, WEATHER, Array
 from model.units.timetables.base import LocalTimes
+from model.units.varying import Named
 
 # A site that names no end has its calendar worked out for the next two such spans.
 CALENDAR_DAYS = 400
@@ -98,7 +99,7 @@ class Knowledge:
         if is_first:
             self.start_s = time_s(observation["time"])
         if (step := self._step_at(observation["time"])) <= self.step:
-            last = self._time(self.step)
+            last = self.time(self.step)
             raise RunError(f"the observation of {observation['time']} does not come after that of {last}")
         published = observation.get("published", ())
         forecasts = observation.get("forecasts", ())
@@ -110,7 +111,7 @@ class Knowledge:
             self.read_names = sorted({each["series"] for each in observation["readings"]})
         for name in self.read_names:
             if ends[name] < step and name not in self.publications:
-                raise RunError(f"the readings of {name} from {self._time(ends[name])} on are missing")
+                raise RunError(f"the readings of {name} from {self.time(ends[name])} on are missing")
         for first, part in zip(firsts, observation["readings"], strict=False):
             if first + len(part["values"]) > step + 1:
                 raise RunError(f"the readings of {part['series']} lie in the future. Give them as published")
@@ -144,7 +145,7 @@ class Knowledge:
             first = self.first_step
             self._weather[name] = Track(first, self.forecast_by_others(name, step, first, step))
 
-    def _time(self, step: int) -> str:
+    def time(self, step: int) -> str:
         return time_text(self.start_s + step * self._step_s)
 
     def _step_at(self, time: str) -> int:
@@ -170,7 +171,7 @@ class Knowledge:
             if part["start"] != start:
                 first = self._step_at(start := part["start"])
             if first > (end := ends.get(name, first)):
-                raise RunError(f"the values of {name} from {self._time(end)} to {start} are missing")
+                raise RunError(f"the values of {name} from {self.time(end)} to {start} are missing")
             check_numbers(part["values"], name)
             ends[name] = max(end, first + len(part["values"]))
             firsts.append(first)
@@ -282,6 +283,27 @@ class Knowledge:
         """Those that it is told of, and that may have to be forecast."""
         others = {*map(DAY_AHEAD.format, self.tracks), *self.plant.timetables, *CALENDAR}
         return [name for name in self.tracks if name not in others]
+
+    @property
+    def unplanned_names(self) -> set[str]:
+        """On a plant with markets: the price of imbalance, and those of markets that it does not trade on."""
+        if not (self.plant.grid and self.plant.grid.markets):
+            return set()
+        unread = self.tracks.keys() - self.plant.signals_read(self.tracks.__contains__)
+        uses = [named.series for unit in self.plant.units.values() for named in unit.named_series().values()]
+        imbalance = self.plant.grid.imbalance_eur_mwh
+        only_settles = (
+            {imbalance.series}
+            if isinstance(imbalance, Named) and uses.count(imbalance.series) == 1
+            else set()
+        )
+        return unread & self.publications.keys() | only_settles
+
+    def auction_of(self, name: str) -> str:
+        """The series of day-ahead prices that guides the forecast of a price. There may be no such."""
+        markets = self.plant.trading.markets.values() if self.plant.trading else ()
+        prices = [x.price_eur_mwh.series for x in markets if isinstance(x.price_eur_mwh, Named)]
+        return prices[0] if name in prices[1:] and name != prices[0] else DAY_AHEAD.format(name)
 
     @property
     def first_step(self) -> int:

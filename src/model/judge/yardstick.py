@@ -55,17 +55,22 @@ def solve_yardstick(
 def _chained(
     plant: Plant, signals: Series, settings: LoopSettings, guide: Guide, start: Array, kept: int
 ) -> Iterator[WindowPlan]:
-    window_of = lru_cache(maxsize=1)(lambda steps: Window(plant, settings, steps, periodic=False))
+    window_of = lru_cache(maxsize=1)(
+        lambda steps: Window(plant, settings, steps, periodic=False, is_sequenced=True)
+    )
     first = 0
+    traded = None
     steps = len(guide.states) - 1
     while first < guide.run_steps:
         solver = window_of(min(2 * kept, steps - first))
         peak = guide.peaks.signals(first, solver.steps)
         problem = solver.problem(first, window(signals, first, solver.steps) | peak, start)
+        if traded is not None and problem.start is not None:
+            problem.start = solver.formulation.start(problem.start, traded)
         schedule = solver.solve_or_explain(guide.ending(problem))
         rows = guide.run_steps - first
         if first + solver.steps < steps:
-            rows = min(kept, rows)
+            rows = min(_product_edge(plant, signals, first, first + kept) - first, solver.steps, rows)
         yield replace(
             schedule,
             carried=schedule.carried[: rows + 1],
@@ -74,6 +79,16 @@ def _chained(
         )
         first = first + rows
         start = schedule.carried[rows]
+        traded = None if schedule.traded is None else schedule.traded[rows]
+
+
+def _product_edge(plant: Plant, signals: Series, first: int, step: int) -> int:
+    """The last step up to `step` at which all markets begin a product, or else the first after it."""
+    if not plant.trading:
+        return step
+    begins = [signals[product.begins.name][first + 1 :] for product in plant.trading.products.values()]
+    edges = first + 1 + np.flatnonzero(np.all(begins, axis=0))
+    return int(edges[max(np.searchsorted(edges, step, "right") - 1, 0)]) if len(edges) else step
 
 
 def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Array:
@@ -86,13 +101,16 @@ def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Ar
     states = len(plant.states)
     ranges = _allowed_ranges(plant, window(signals, 0, steps), carried)
     unweighted = Regularisation(magnitude_weight=0, move_weight=0)
-    template = Template(Formulation(plant, unweighted, bills_only=True, excused=tuple(ranges)))
+    formulation = Formulation(plant, unweighted, bills_only=True, excused=tuple(ranges), is_sequenced=True)
+    template = Template(formulation)
     shares_eur = np.zeros(steps)
-    for first, end in pairwise(_span_edges(plant, guide, steps)):
+    for first, end in pairwise(_span_edges(plant, signals, guide, steps)):
         own = window(signals, first, end - first) | guide.peak.signals(first, end - first)
         limits = (side[first:end] for sides in ranges.values() for side in sides)
         series = as_table([*plant.series(own).values(), *limits], end - first)
-        problem = Problem(first, series, carried[first], carried[end, :states], -guide.worth[end])
+        problem = Problem(
+            first, series, formulation.start(carried[first]), carried[end, :states], -guide.worth[end]
+        )
         solver = WarmSolver(template, end - first, SolverSettings())
         relaxed = solver.relaxed(problem, guide.worth[first] if first else None)
         shares_eur[first:end] = relaxed.bound_eur / (end - first)
@@ -114,7 +132,7 @@ def _allowed_ranges(plant: Plant, signals: Series, carried: Array) -> dict[str, 
     return ranges
 
 
-def _span_edges(plant: Plant, guide: Guide, steps: int) -> list[int]:
+def _span_edges(plant: Plant, signals: Series, guide: Guide, steps: int) -> list[int]:
     """Where the spans begin and end. A month's peak ties its steps together, so it is never split."""
     possible = (
         guide.peak.billing.periods["month"].edges if plant.peaks else [*range(0, steps, MOST_STEPS), steps]
@@ -122,5 +140,5 @@ def _span_edges(plant: Plant, guide: Guide, steps: int) -> list[int]:
     edges = [0]
     for edge, following in pairwise(possible[1:]):
         if following - edges[-1] > MOST_STEPS:
-            edges.append(edge)
+            edges.append(_product_edge(plant, signals, edges[-1], edge))
     return [*edges, steps]

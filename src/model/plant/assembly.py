@@ -5,13 +5,20 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from model.plant.checks import check_plant
 from model.plant.connected import ConnectedParts
 from model.plant.dynamics import Dynamics
 from model.plant.parts import Expressions
-from model.signals import Expr
+from model.plant.reserves import HeldReserves
+from model.signals import Expr, Series, length
 from model.units.base import PRICE_KEYS, Unit, View
 from model.units.general.committed import CommittedUnit
+from model.units.markets.gates import AuctionGate
+
+# This covers a day of 25 hours, and a gate that is met early by a command that holds.
+BEYOND_DELIVERY_H = 4
 
 
 class Plant(ConnectedParts):
@@ -26,11 +33,29 @@ class Plant(ConnectedParts):
     def __init__(self, units: Mapping[str, Unit | Mapping[str, Any] | None], **options: Any) -> None:
         super().__init__(units, **options)
         check_plant(self)
+        self.reserves = HeldReserves(self, self.trading) if self.trading and self.trading.reserves else None
+        if self.reserves:
+            self.series_names += self.reserves.series(dict.fromkeys(self.series_names, np.ones(1)), 1)
 
-    def changed(self, **options: Any) -> "Plant":
-        """The same units, with some other options."""
+    def series(self, signals: Series) -> Series:
+        series = super().series(signals)
+        return series | self.reserves.series(series, length(signals)) if self.reserves else series
+
+    def with_first_market_only(self) -> "Plant":
+        """The plant of an operator who trades once for each step."""
+        if not (self.grid and self.trading and len(self.trading.markets) > 1):
+            return self
+        first = next(iter(self.trading.markets))
+        grid = self.grid.model_copy(update={"markets": {first: self.grid.markets[first]}}).at(self.grid.site)
+        return self.changed(units={self.grid_name: grid})
+
+    def changed(self, units: Mapping[str, Unit] | None = None, **options: Any) -> "Plant":
+        """The same plant, with some other units or options."""
         names = "step_minutes", "co2_eur_t", "is_coarse", "magnitudes"
-        return Plant(self.units | self.sizeless, **{name: getattr(self, name) for name in names} | options)
+        return Plant(
+            {**self.units, **self.sizeless, **(units or {})},
+            **{name: getattr(self, name) for name in names} | options,
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plant) and self.magnitudes == other.magnitudes and self.works_like(other)
@@ -68,6 +93,24 @@ def delay_steps(plant: Plant) -> int:
     """The longest time until an input arrives, as through a pipe."""
     return max(
         (spec.memory for spec in plant.inputs.values() if spec.recorded and not spec.binary), default=0
+    )
+
+
+def lead_steps(plant: Plant) -> int:
+    """The longest time from the gate of a continuous market to the end of its product."""
+    markets = plant.trading.markets.values() if plant.trading else ()
+    minutes = (x.lead_minutes + x.product_minutes for x in markets if x.lead_minutes is not None)
+    return math.ceil(max(minutes, default=0) / plant.step_minutes)
+
+
+def gate_horizon_steps(plant: Plant) -> int:
+    """How far a plan at a gate looks: beyond the last step that it fixes. 0 without markets."""
+    if not plant.trading:
+        return 0
+    gates = (product.gate for product in plant.trading.products.values())
+    hours = max((48 - gate.gate_h for gate in gates if isinstance(gate, AuctionGate)), default=24)
+    return max(math.ceil(hours / plant.step_h), lead_steps(plant)) + math.ceil(
+        BEYOND_DELIVERY_H / plant.step_h
     )
 
 

@@ -205,7 +205,7 @@ def sells_at_few_prices(plant: ConnectedParts, signals: Series) -> bool:
 def _feeders(plant: ConnectedParts, signals: Series) -> list[str]:
     """The units whose exports would earn the import price by default."""
     grid = plant.grid
-    if grid is None or grid.export_price_eur_mwh is not None or not grid.export_limit_kw:
+    if grid is None or grid.markets or grid.export_price_eur_mwh is not None or not grid.export_limit_kw:
         return []
     return [x for x in plant.carriers[ELECTRICITY] if x != plant.grid_name and _feeds(plant, x, signals)]
 

@@ -27,6 +27,9 @@ class ConnectedParts(Parts):
         """For each carrier, the units on it."""
         self.own_series_names = own = [key for probe in probes.values() for key in probe.own_series]
         foreign = {key for probe in probes.values() for key in probe.foreign_values}
+        if self.grid and isinstance(price := self.grid.energy_eur_mwh, Named):
+            # With markets it is in no equation, but controllers go by it.
+            foreign.add(price.series)
         self._shared_series = in_standard_order(foreign.difference(self.carried, self.inputs, own))
         self.series_names = [*self._shared_series, *own]
         self._with_own_series = [x for x in self.units if any(k.startswith(x) for k in own)]
@@ -51,7 +54,9 @@ class ConnectedParts(Parts):
         """For each carrier, the sources that nothing holds to their last output, such as PV."""
         self.shaving = [n for n, s in self.storages.items() if self.peaks and self.follows_grid(s.carrier)]
         """The stores that can lower a peak that is charged for."""
-        self.billed = [name for name, probe in probes.items() if probe.is_billed]
+        self.billed = [
+            x for x, probe in probes.items() if probe.is_billed or (self.trading and x == self.grid_name)
+        ]
         self._notional = [name for name, probe in probes.items() if probe.has_notional_cost]
         self._emitting = [name for name, probe in probes.items() if probe.emits]
 

@@ -70,6 +70,7 @@ class Parts:
         self.size_kw = magnitudes.kw if magnitudes else self._typical_rating_kw()
         self.grid_name = next(iter(self.of_type(GridConnection)), "")
         self.grid = self.of_type(GridConnection).get(self.grid_name)
+        self.trading = self.grid.trading if self.grid else None
         self.import_name = f"{self.grid_name}_import_kw" if self.grid else None
         self.peaks = (
             {f"{self.grid_name}_{meter.peak}": meter for meter in self.grid.meters} if self.grid else {}
@@ -115,7 +116,7 @@ class Parts:
     def _site(self) -> Site:
         grids = self.of_type(GridConnection)
         others = (spec for name, unit in self.units.items() if name not in grids for spec in unit.inputs())
-        price = next((grid.price_eur_mwh for grid in grids.values()), 0.0)
+        price = next((grid.energy_eur_mwh for grid in grids.values()), 0.0)
         has_input_terms = any(spec.nominal for spec in others)
         return Site(self.step_h, self.co2_eur_t, price, has_input_terms, self.is_coarse, self.usual_eur_kwh)
 

@@ -74,11 +74,19 @@ def clock_readers(plant: Plant) -> list[str]:
 
 def _check_shares(plant: Plant, series: Series, times: LocalTimes) -> None:
     for name, unit in plant.units.items():
-        for key, named in unit.named_series().items():
-            if named.is_share and (is_odd := np.abs(value_of(named, series) - 0.5) > 0.5 + 1e-9).any():
+        named_series = unit.named_series()
+        least = {key: 0 for key, named in named_series.items() if named.is_share}
+        for key, reserve in (
+            plant.trading.reserves.items() if plant.trading and name == plant.grid_name else ()
+        ):
+            least[f"reserves.{key}.activation"] = reserve.least_activation
+        for key in filter(named_series.__contains__, least):
+            named = named_series[key]
+            shares = value_of(named, series)
+            if (is_odd := (shares < least[key] - 1e-9) | (shares > 1 + 1e-9)).any():
                 step = int(is_odd.argmax())
                 raise ValueError(
-                    f"plant.{name}.{key} must lie between 0 and 1, and is {value_of(named, series)[step]:g} "
+                    f"plant.{name}.{key} must lie between {least[key]} and 1, and is {shares[step]:g} "
                     f"at {times.text(step)}. For %, write {{series: {named.series}, scale: 0.01}}"
                 )
 

@@ -1,5 +1,6 @@
 """Names, numbers and series that no plant's units can have, refused with the key and the likely fix."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -39,6 +40,20 @@ def check_units(units: Mapping[str, Unit], step_minutes: int, co2_eur_t: Varying
     _check_counts(units)
     check_numbers(units)
     _check_parameters(units, step_minutes, co2_eur_t)
+    for name, unit in units.items():
+        if isinstance(unit, GridConnection) and not unit.site.is_coarse:
+            _check_products(name, unit, step_minutes)
+
+
+def _check_products(name: str, grid: GridConnection, step_minutes: int) -> None:
+    lengths = {f"markets.{key}": x.product_minutes for key, x in grid.markets.items()}
+    lengths |= {f"reserves.{key}": x.product_minutes for key, x in grid.reserves.items()}
+    for key, minutes in lengths.items():
+        if minutes % step_minutes:
+            raise ValueError(
+                f"{name}.{key}.product_minutes={minutes} is no whole number of steps of "
+                f"step_minutes={step_minutes}. Set step_minutes={math.gcd(60, *lengths.values())}"
+            )
 
 
 def _check_names(units: Mapping[str, Unit]) -> None:

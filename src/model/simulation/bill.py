@@ -25,7 +25,12 @@ def bill_columns(plant: Plant, columns: Series) -> dict[str, Expr]:
         for name, bill_eur in bills_eur.items()
         if plant.co2_eur_t
     }
+    grid = plant.grid_name
+    settled_eur = plant.trading.settled_eur(View(grid, columns)) if plant.trading else {}
+    if settled_eur:
+        bills_eur[grid] = bills_eur[grid] + sum(settled_eur.values())
     return {
+        **{f"{grid}_{name}_eur": eur for name, eur in settled_eur.items()},
         **{f"{name}_bill_eur": bill_eur for name, bill_eur in bills_eur.items()},
         **co2_eur,
         "co2_eur": sum(co2_eur.values()),
@@ -44,6 +49,7 @@ def bill_of_readings(plant: Plant, signals: Series, readings: Series, steps: int
             # An import that is negative is net of the export already.
             net_kw = import_kw - (import_kw >= 0) * columns.pop(f"{name}_export_kw", 0)
             columns[f"{name}_import_kw"] = net_kw
+            columns = {f"{name}_{reserve}_short_kw": np.zeros(steps) for reserve in grid.reserves} | columns
             peaks = {f"{name}_{state.name}": 0.0 for state in grid.states()}
             rows = []
             for step in range(steps):

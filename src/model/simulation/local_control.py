@@ -6,6 +6,7 @@ from model.messages import MeterCommand
 from model.plant.assembly import Plant
 from model.simulation.bill import metered
 from model.simulation.fast_layer import Balance, FastLayer
+from model.simulation.reserve_control import ReserveControl
 from model.simulation.steering import LoadSpans, Values, apply, offers
 from model.units.base import Unit, View
 
@@ -35,12 +36,15 @@ class LocalControl:
         self._spans = LoadSpans(plant)
         self._saturation = Saturation(plant, plant.units)
         self._fast_layer = FastLayer(plant)
+        self._reserves = ReserveControl(plant, self._fast_layer) if plant.reserves else None
 
     def apply(self, values: Values, meters: Mapping[str, MeterCommand] | None = None) -> None:
         """Changes a step's inputs into those that the plant applies, and adds what is unserved or dumped."""
         plant = self._plant
         self._saturation.apply(values)
-        if meters:
+        if self._reserves:
+            self._reserves.follow(values, meters or {})
+        elif meters:
             self._fast_layer.follow(values, meters)
         for carrier in plant.unbacked:
             lack_kw = self._close_balance(carrier, values)

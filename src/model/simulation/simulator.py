@@ -76,6 +76,12 @@ class Simulator:
             self._breach_eur(columns, after) + plant.unserved_eur_kwh * plant.step_h * unserved_kw
         )
         running_eur = plant.money_eur(columns) + self._regularisation_eur(columns)
+        for name, short_kw in plant.reserves.short_kw(columns, after).items() if plant.reserves else ():
+            columns[f"{plant.grid_name}_{name}_short_kw"] = short_kw
+        if plant.trading:
+            running_eur = running_eur + sum(
+                plant.trading.settled_eur(View(plant.grid_name, columns)).values()
+            )
         columns["stage_cost_eur"] = running_eur + columns["penalty_eur"]
         flows_kw = plant.flows_kw(columns)
         derived = plant.line_flows_kw(flows_kw[ELECTRICITY])
@@ -89,6 +95,8 @@ class Simulator:
         columns |= {name: values + zeros for name, values in derived.items()}
         hidden = {name for name, spec in plant.inputs.items() if not (spec.recorded or spec.memory)}
         hidden |= {*plant.past, *self._last_inputs.values()}
+        if plant.trading:
+            hidden |= {name for name in records[0] if " " in name and not name.endswith("_kw")}
         return {name: values for name, values in columns.items() if name not in hidden}
 
     def _regularisation_eur(self, values: Series) -> Expr:

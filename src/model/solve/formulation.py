@@ -16,10 +16,14 @@ T = TypeVar("T")
 SHARING = "shares inputs", "shares commitments"
 RESERVE = "kWh of {} in reserve"
 LATER_EXPORT = "€ a kWh for exporting later"
+# What a plan that trades carries beside the plant's own values, by the name of a market or a reserve.
+LAST_POSITION = "last position on {}"
+SHIFTED = "kWh shifted on {}"
+IN_SCHEDULE = "{1} in the schedule of {0}"
 
 
 class Copies:
-    def __init__(self, plant: Plant, count: int) -> None:
+    def __init__(self, plant: Plant, count: int, traded: list[str]) -> None:
         self.prefixes = ["", *(f"{number}:" for number in range(1, count))]
         self.scale = plant.scale
         self.size_kw = plant.size_kw
@@ -27,7 +31,7 @@ class Copies:
         self.states = self._each_of(plant.states)
         self.inputs = self._each_of(plant.inputs)
         self._own_states = len(plant.states)
-        self.carried = [*self.states, *self.each(plant.carried[self._own_states :])]
+        self.carried = [*self.states, *self.each(plant.carried[self._own_states :]), *self.each(traded)]
 
     def each(self, names: Iterable[str]) -> list[str]:
         return [prefix + name for prefix in self.prefixes for name in names]
@@ -77,10 +81,40 @@ class Formulation:
     """Only what is paid has a price, and a band is a hard limit."""
     excused: tuple[str, ...] = ()
     """States whose limits are series, which may lie beyond their bounds."""
+    is_sequenced: bool = False
+    """Each market before the last trades too, on a schedule of its own."""
+    doubts_prices: bool = False
+    """The markets' prices are forecasts."""
+    imbalance_margin: float = 1
+    """By so many usual prices an imbalance is worse than any market."""
+
+    @property
+    def scheduled(self) -> list[str]:
+        """The markets that have a schedule of their own."""
+        return list(self.plant.trading.markets)[:-1] if self.plant.trading and self.is_sequenced else []
+
+    @cached_property
+    def traded(self) -> list[str]:
+        """What it carries for its trading, after all that the plant does. The schedules come first."""
+        if not (trading := self.plant.trading):
+            return []
+        schedules = [IN_SCHEDULE.format(x, name) for x in self.scheduled for name in self.plant.carried]
+        backed = [*self.scheduled, trading.last] if trading.markets else []
+        return [*schedules, *map(SHIFTED.format, backed), *map(LAST_POSITION.format, trading.products)]
+
+    def start(self, carried: Array, traded: Array | None = None) -> Array:
+        """A problem's start. Without the `traded` values, each schedule begins where the plant is."""
+        if not self.traded:
+            return self.copies.repeated(carried)
+        carried = carried[: len(self.plant.carried)]
+        if traded is None:
+            schedules = np.tile(carried, len(self.scheduled))
+            traded = np.append(schedules, np.zeros(len(self.traded) - len(schedules)))
+        return np.append(self.copies.repeated(carried), np.tile(traded, self.scenarios))
 
     @cached_property
     def copies(self) -> Copies:
-        return Copies(self.plant, self.scenarios)
+        return Copies(self.plant, self.scenarios, self.traded)
 
     @property
     def tracked(self) -> list[str]:

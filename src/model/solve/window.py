@@ -36,6 +36,8 @@ class WindowPlan:
     timed_out: bool
     is_fallback: bool = False
     """It gives up a limit at a penalty, which shows in `worth`."""
+    traded: Array | None = None
+    """In the same rows, one column for each of `Formulation.traded`."""
 
 
 class Window:
@@ -48,6 +50,7 @@ class Window:
         periodic: bool,
         is_insured: bool = False,
         integer_steps: int | None = None,
+        is_sequenced: bool = False,
     ) -> None:
         self._integer_steps = integer_steps
         self.plant = plant
@@ -62,6 +65,7 @@ class Window:
             is_insured=is_insured,
             breaks_ties=breaks_ties,
             discount_per_h=DISCOUNT_PER_H * (is_insured and not periodic),
+            is_sequenced=is_sequenced,
         )
         self._leaking = replace(self.formulation, below=frozenset([*plant.leaking, *plant.drawn]))
         self._overloading = replace(self._leaking, overloading=True)
@@ -107,7 +111,7 @@ class Window:
             if not (has_leaked or (keeps_breaches and state.breach_eur)):
                 start[place] = np.clip(start[place], state.lower, state.upper)
         states = len(plant.states)
-        return Problem(step, series, start, start[:states].copy(), np.zeros(states))
+        return Problem(step, series, self.formulation.start(start), start[:states].copy(), np.zeros(states))
 
     def solve(self, problem: Problem, *, may_overload: bool = False) -> WindowPlan:
         """The cheapest plan. A store that cannot be topped up may leak or be drawn below its lowest level."""
@@ -149,12 +153,13 @@ class Window:
     def _schedule(self, formulation: Formulation, problem: Problem) -> WindowPlan:
         solver = self._solver(formulation)
         plan = solver.solve(problem)
-        carried = solver.carried_values()
+        carried, traded = np.hsplit(solver.carried_values(), [len(self.plant.carried)])
         leaks = self._traces(problem) if self.formulation.breaks_ties else {}
         worth = solver.worth(problem, leaks)
         worth[:, [name not in self.plant.valued for name in self.plant.states]] = 0
         is_fallback = formulation is not self.formulation
-        return WindowPlan(carried, plan.inputs, worth, plan.gap(self._limits), plan.timed_out, is_fallback)
+        gap = plan.gap(self._limits)
+        return WindowPlan(carried, plan.inputs, worth, gap, plan.timed_out, is_fallback, traded)
 
     def _traces(self, problem: Problem) -> dict[str, float]:
         """A little of each stored energy, to settle the shadow prices that an empty store leaves open."""

@@ -1,6 +1,7 @@
 """A kind of unit, and the equations that it may supply."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -253,9 +254,17 @@ class Unit(Plugin):
         """The share of its full load at which it has this share of its full flow into a carrier."""
         return flow_share
 
-    def least_share(self, v: View) -> float:
+    def least_share(self, v: View) -> Expr:
         """The share below which it cannot run."""
         return 0.0
+
+    def ramp_share_per_h(self, v: View) -> Expr:
+        """How fast that share can change."""
+        return math.inf
+
+    def obstacle_to_reserves(self) -> str | None:
+        """Why it cannot hold a reserve, although it can be steered."""
+        return None
 
     def exchange(self, v: View, flow_kw: float) -> dict[str, float]:
         """A store's inputs that come closest to this flow into its carrier, within its levels."""

@@ -3,18 +3,27 @@
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, field_validator
+from pydantic import Field, NonNegativeFloat, ValidationInfo, field_validator, model_validator
 
 from model.signals import Array, Expr, Series
 from model.units.base import UNLIMITED_KW, ElectricalUnit, Input, Row, State, View, largest_kw
+from model.units.markets.products import EnergyMarket, ReserveProduct
+from model.units.markets.trading import Trading
 from model.units.peaks.meter import Meter
 from model.units.peaks.parts import USUAL_PERIOD_H
 from model.units.peaks.tariff import Peak
 from model.units.timetables.base import Timetable
-from model.units.varying import Factor, Lookup, Named, Power, Price, value_of
+from model.units.varying import Factor, Lookup, Named, Power, Price, Varying, value_of
+
+USUAL_PRICE = Named("price_eur_mwh", quantity="price")
+EXAMPLES = {
+    "peaks": "{demand: {eur_kw: 12}}",
+    "markets": "{day_ahead: {price_eur_mwh: day_ahead_eur_mwh, product_minutes: 60, gate_h: 12}}",
+    "reserves": "{fcr: {units: [battery], direction: both, ...}}",
+}
 
 
 class GridConnection(ElectricalUnit):
@@ -24,7 +33,7 @@ class GridConnection(ElectricalUnit):
     """Limit on import."""
     export_kw: Power | None = None
     """Limit on export. By default `power_kw`."""
-    price_eur_mwh: Price = Named("price_eur_mwh", quantity="price")
+    price_eur_mwh: Price = USUAL_PRICE
     """Paid for imports."""
     export_price_eur_mwh: Price | None = None
     """Earned for exports. By default `price_eur_mwh` if that is a market's series. A tariff must give it."""
@@ -38,14 +47,60 @@ class GridConnection(ElectricalUnit):
     """The charge for 30 days on the highest import of a step."""
     peaks: dict[str, Peak] = Field(default_factory=dict)
     """Named [peak charges](#a-peak-charge), which add up."""
+    markets: dict[str, EnergyMarket] = Field(default_factory=dict)
+    """Named [markets for energy](#a-market-for-energy), in place of `price_eur_mwh`."""
+    imbalance_eur_mwh: Price | None = None
+    """With markets, it settles what the meter shows beyond the sum of their positions."""
+    reserves: dict[str, ReserveProduct] = Field(default_factory=dict)
+    """Named [reserves](#a-reserve), which add up."""
     sized_defaults: ClassVar[tuple[str, ...]] = ("power_kw",)
 
-    @field_validator("peaks", mode="before")
+    @field_validator(*EXAMPLES, mode="before")
     @classmethod
-    def _drop_removed_peaks(cls, peaks: Any) -> Any:
-        if not isinstance(peaks, dict) or not all(re.fullmatch(r"\w+", str(name)) for name in peaks):
-            raise ValueError("write it like {demand: {eur_kw: 12}}, with names of letters, digits and _")
-        return {name: peaks[name] for name in sorted(peaks, key=str) if peaks[name] is not None}
+    def _drop_removed(cls, named: Any, info: ValidationInfo) -> Any:
+        named = {} if named is None else named
+        if not isinstance(named, dict) or not all(re.fullmatch(r"\w+", str(name)) for name in named):
+            raise ValueError(
+                f"write it like {EXAMPLES[str(info.field_name)]}, with names of letters, digits and _"
+            )
+        return {name: named[name] for name in sorted(named, key=str) if named[name] is not None}
+
+    @model_validator(mode="after")
+    def _check_markets(self) -> Self:
+        for name in sorted(
+            (self.markets.keys() | {"imbalance"}) & self.reserves.keys() | self.markets.keys() & {"imbalance"}
+        ):
+            raise ValueError(f"the name {name} is taken. Give each market and each reserve one of its own")
+        if not self.markets:
+            if self.imbalance_eur_mwh is not None:
+                raise ValueError("imbalance_eur_mwh has no effect without markets. Set it to null")
+            return self
+        if self.imbalance_eur_mwh is None:
+            raise ValueError("markets need imbalance_eur_mwh, the price of what the meter shows beyond them")
+        if self.price_eur_mwh != USUAL_PRICE or self.export_price_eur_mwh is not None:
+            raise ValueError(
+                "markets take the place of price_eur_mwh and export_price_eur_mwh. Remove those, and put "
+                "what is paid on top into import_fee_eur_mwh and export_fee_eur_mwh"
+            )
+        return self
+
+    @cached_property
+    def trading(self) -> Trading | None:
+        if not (self.markets or self.reserves):
+            return None
+        markets = dict(sorted(self.markets.items(), key=lambda pair: pair[1].rank))
+        span_kw = min(self.import_limit_kw + self.export_limit_kw, UNLIMITED_KW)
+        return Trading(markets, self.reserves, self.imbalance_eur_mwh or 0.0, span_kw, self.step_h)
+
+    @cached_property
+    def energy_eur_mwh(self) -> Varying:
+        """What a MWh more at the meter costs without fees. With markets, that is the last one's price."""
+        markets = sorted(self.markets.values(), key=lambda market: market.rank)
+        return markets[-1].price_eur_mwh if markets else self.price_eur_mwh
+
+    def named_series(self) -> dict[str, Named]:
+        named = super().named_series()
+        return {key: x for key, x in named.items() if key != "price_eur_mwh"} if self.markets else named
 
     @property
     def has_no_size(self) -> bool:
@@ -97,11 +152,11 @@ class GridConnection(ElectricalUnit):
         return has_own_price or not self.export_limit_kw or any(x != 0 for x in extras)
 
     def buying_eur_mwh(self, values: Lookup) -> Expr:
-        return value_of(self.price_eur_mwh, values) + value_of(self.import_fee_eur_mwh, values)
+        return value_of(self.energy_eur_mwh, values) + value_of(self.import_fee_eur_mwh, values)
 
     def selling_eur_mwh(self, values: Lookup) -> Expr:
         """A site that may not export earns nothing for what it spills."""
-        price = self.price_eur_mwh if self.export_price_eur_mwh is None else self.export_price_eur_mwh
+        price = self.energy_eur_mwh if self.export_price_eur_mwh is None else self.export_price_eur_mwh
         earned_eur_mwh = value_of(price, values) - value_of(self.export_fee_eur_mwh, values)
         return earned_eur_mwh if self.export_limit_kw else 0 * earned_eur_mwh
 
@@ -125,10 +180,12 @@ class GridConnection(ElectricalUnit):
             inputs.append(Input("export_kw", 0, self.export_limit_kw))
             if self.export_limit_kw:
                 inputs.append(Input("importing", 0, 1, binary=True, recorded=False))
+        inputs += self.trading.inputs() if self.trading else []
         return inputs + [spec for meter in self.meters for spec in meter.inputs()]
 
     def timetables(self) -> list[Timetable]:
-        return [timetable for meter in self.meters for timetable in meter.timetables()]
+        parts = [*self.meters, *([self.trading] if self.trading else [])]
+        return [timetable for part in parts for timetable in part.timetables()]
 
     def series(self, signals: Series) -> Series:
         series = {}
@@ -138,7 +195,7 @@ class GridConnection(ElectricalUnit):
             series["most_export_kw"] = np.maximum(value_of(export_kw, signals), 0)
         for meter in self.meters:
             series |= meter.series(signals)
-        return series
+        return series | self.trading.series(signals) if self.trading else series
 
     def injection_kw(self, v: View) -> Expr:
         return v.import_kw
@@ -147,7 +204,9 @@ class GridConnection(ElectricalUnit):
         return {name: after for meter in self.meters for name, after in meter.next_states(v).items()}
 
     def cost_eur(self, v: View) -> Expr:
-        cost_eur = self.step_h / 1000 * self.buying_eur_mwh(v) * v.import_kw
+        """With markets, these are the meter's fees and peaks. `Trading` settles the energy."""
+        eur_mwh = value_of(self.import_fee_eur_mwh, v) if self.markets else self.buying_eur_mwh(v)
+        cost_eur = self.step_h / 1000 * eur_mwh * v.import_kw
         if self.has_two_prices:
             cost_eur += self.step_h / 1000 * (self.buying_eur_mwh(v) - self.selling_eur_mwh(v)) * v.export_kw
         for meter in self.meters:
@@ -159,11 +218,13 @@ class GridConnection(ElectricalUnit):
 
     def readings(self, v: View) -> Series:
         named = (meter for meter in self.meters if not meter.fixed_period_h)
+        earned_eur_mwh = self.selling_eur_mwh(v) - (value_of(self.energy_eur_mwh, v) if self.markets else 0)
         return {
+            **({"imbalance_kw": self.trading.imbalance_kw(v)} if self.trading and self.markets else {}),
             "peaks_eur": sum(meter.cost_eur(v) for meter in self.meters),
             "buying_eur_mwh": self.buying_eur_mwh(v),
             "selling_eur_mwh": self.selling_eur_mwh(v),
-            "sold_eur": self.step_h / 1000 * self.selling_eur_mwh(v) * np.maximum(-v.import_kw, 0),
+            "sold_eur": self.step_h / 1000 * earned_eur_mwh * np.maximum(-v.import_kw, 0),
             **{f"{meter.stem}_share_eur": meter.rate_eur(v) for meter in named},
         }
 

@@ -12,7 +12,7 @@ from model.control.settings import ControlSettings
 from model.conventions import USUAL_PUBLISHED_H
 from model.forecast.forecast import Forecast
 from model.messages import DAY_AHEAD, Issue, Observation, SeriesPart, time_text
-from model.plant.assembly import Plant
+from model.plant.assembly import Plant, gate_horizon_steps
 from model.plant.timetabling import timetable_sources
 from model.signals import CALENDAR, Array, Series, length, window
 
@@ -69,9 +69,10 @@ class News:
         self._unknown = [name for name in data.unknown if name not in self._whole]
         truth = {name: data.series[name] for name in self._unknown}
         self._simulated = forecaster.simulated(truth, data.origin, plant.step_h, data.start_s)
-        self._reach_steps = settings.reach_steps(plant.day_steps, anchor_steps)
+        gate_steps = gate_horizon_steps(plant)
+        self._reach_steps = settings.reach_steps(plant.day_steps, max(anchor_steps, gate_steps))
         self._forecast_steps = settings.reach_steps(
-            plant.day_steps, anchor_steps * bool(settings.anchor.refresh_h)
+            plant.day_steps, max(anchor_steps * bool(settings.anchor.refresh_h), gate_steps)
         )
         """The length of a simulated forecast after the first."""
         self._error_leads = settings.error_leads(plant.day_steps)

@@ -24,6 +24,12 @@ def check_wiring(model: Plant, true: Plant, measure: Measure) -> None:
                 raise ValueError(f"true_plant has no unit {name}, which the controller commands. Add it")
             if spec.recorded and name != model.grid_name and f"{name}_{spec.name}" not in true.inputs:
                 raise ValueError(f"true_plant.{name} has no input {spec.name}, which the controller commands")
+    products = [
+        {x: y.gate for x, y in each.trading.products.items()} if each.trading else {}
+        for each in (model, true)
+    ]
+    if products[0] != products[1] or (products[0] and model.grid_name != true.grid_name):
+        raise ValueError("the true plant must have the same markets and reserves, with the same gates")
     for name, job in model.of_type(DailyJob).items():
         if job.timetables() != true.units[name].timetables():
             raise ValueError(

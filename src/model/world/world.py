@@ -21,6 +21,7 @@ from model.simulation.steering import Values
 from model.units.base import UNLIMITED_KW
 from model.units.peaks.billing import Billing
 from model.world.news import News, RunData
+from model.world.positions import Positions
 from model.world.wiring import Wiring
 
 # The part of an input's range by which the plant may snap a planned value.
@@ -67,6 +68,7 @@ class World:
         signals = data.signals
         billing = Billing(signals, steps, plant.step_h, ends_with_run=settings.starts_at_rest)
         self._signals = signals | billing.signals if plant.peaks else signals
+        self._positions = Positions(plant, signals, data.start_s, steps)
         self._is_model_exact = plant.works_like(model) and not settings.measure
         self._rewind()
 
@@ -87,13 +89,15 @@ class World:
     def state(self) -> dict[str, Any]:
         """Where it stands, as plain data."""
         carried = {name: float(x) for name, x in self._carried.items()}
-        return {"step": self.current_step, "commanded_step": self._commanded_step, "carried": carried}
+        state = {"step": self.current_step, "commanded_step": self._commanded_step, "carried": carried}
+        return state | {"positions": self._positions.state(self.current_step)}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Goes on from a state. Its trajectory begins there."""
         self.current_step: int = state["step"]
         self._commanded_step: int | None = state["commanded_step"]
         self._carried: Values = state["carried"]
+        self._positions.restore(self.current_step, state.get("positions", {}))
         self._tables: list[pl.DataFrame] = []
         self._records: list[Values] = []
         self._logs: list[dict[str, Any]] = []
@@ -125,6 +129,7 @@ class World:
         with at_step(first):
             set_points = self._checked_inputs(command)[:most_steps]
             meters = self._checked_meters(command["meters"]) if command.get("meters") else None
+            self._positions.take(command.get("positions", []), first)
         for ahead, inputs in enumerate(set_points[: self.steps - first]):
             self._apply(inputs, meters, command)
             self._logs.append(HELD_LOG if ahead else command.get("log", {}))
@@ -140,6 +145,8 @@ class World:
                 signals = window(self._signals, step, BATCH_DAYS * self.plant.day_steps)
                 self._simulator = Simulator(self.plant, self._settings.regularisation, signals)
             sensed = self._sensed_prices(command.get("expected", {}))
+            if self.plant.trading:
+                inputs = inputs | self._positions.at(step)
             record, self._carried = self._simulator.step(
                 len(self._records),
                 self._carried,

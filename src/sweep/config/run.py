@@ -158,6 +158,10 @@ class RunConfig(PlantConfig, ControlSettings):
             )
         check_wiring(plant, simulated, self.measure)
         check_start(simulated, self.start)
+        reserves = plant.grid.reserves if plant.grid else {}
+        for name in sorted(self.offer_share.keys() - reserves.keys()):
+            hint = near_miss(name, reserves) if reserves else "It has none."
+            raise ValueError(f"offer_share: the plant has no reserve {name}. {hint}")
         if self.controller_needs.past_errors and not self.forecast.forecaster.is_the_truth:
             self.controller_kind.check_error_days(self, self.day_steps, self.error_days)
         return self

@@ -110,6 +110,7 @@ def _what_it_reads(reader: Reader, config: RunConfig, plant: Plant) -> Hashable:
         plant.on_the_clock,
         plant.grid and plant.grid.price_eur_mwh,
         tuple(price_series(plant)),
+        plant.grid and repr((plant.grid.markets, plant.grid.reserves, plant.grid.imbalance_eur_mwh)),
         tuple(plant.timetables.values()),
         tuple(named.series for unit in plant.sizeless.values() for named in unit.named_series().values()),
         # What is checked at each step of the data.

@@ -190,7 +190,7 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
         origin,
         _calendar(config, inputs),
         frozenset(({*known_in_advance(config), *prices.constant, *ground}) & series.keys()),
-        {name: until - origin for name, until in prices.known_until(whole).items()},
+        {name: until - origin for name, until in prices.known_until(whole, origin).items()},
         published_h=site_published_h(reader, config),
     )
     if forecast.forecast_file:

@@ -1,6 +1,7 @@
 """When each price of a run is known: as `forecast.price_known` says, or else as its data show."""
 
 import re
+from collections import defaultdict
 from contextlib import suppress
 
 import numpy as np
@@ -12,8 +13,10 @@ from model.forecast.regression import block_steps
 from model.parameters import near_miss
 from model.plant.timetabling import clock_signals, known_series
 from model.signals import CLOCK, SIGNAL_COLUMNS, Array, signal_name
+from model.units.markets.gates import AuctionGate
+from model.units.markets.products import RESULTS_AFTER_H, Product
 from model.units.timetables.base import LocalTimes
-from model.units.varying import Named
+from model.units.varying import Named, Varying
 from sweep.config.run import PriceKnown, RunConfig
 from sweep.data.inputs import Inputs, Reader
 from sweep.data.reading.source import FileSeries
@@ -56,10 +59,25 @@ def price_series(plant: Plant) -> list[str]:
     return [use.series for use in (*uses, plant.co2_eur_t) if isinstance(use, Named)]
 
 
+def traded_prices(plant: Plant) -> dict[str, list[Product | None]]:
+    """The prices of markets and reserves, each with its products. None stands for a price of what has happened."""
+    if not (trading := plant.trading):
+        return {}
+    uses: list[tuple[Varying, Product | None]] = [(trading.imbalance_eur_mwh, None)]
+    uses += [(market.price_eur_mwh, market) for market in trading.markets.values()]
+    for reserve in trading.reserves.values():
+        uses += [(reserve.price_eur_mw_h, reserve), (reserve.activation_eur_mwh, None)]
+    products = defaultdict(list)
+    for price, product in uses:
+        if isinstance(price, Named) and not price.schedule:
+            products[price.series].append(product)
+    return dict(products)
+
+
 def _grid_price(config: RunConfig) -> str | None:
     """The series that day-ahead prices forecast: the grid's price, or else its export price."""
     grid = config.model_plant().grid
-    prices = (grid.price_eur_mwh, grid.export_price_eur_mwh) if grid else ()
+    prices = (grid.price_eur_mwh, grid.export_price_eur_mwh) if grid and not grid.markets else ()
     known = known_in_advance(config)
     return next((x.series for x in prices if isinstance(x, Named) and x.series not in known), None)
 
@@ -131,6 +149,7 @@ class PriceKnowledge:
         """The prices that never change, and so are known."""
         self._when: dict[str, PriceKnown] = {}
         self._is_auction_paid = False
+        self._traded: dict[str, list[Product | None]] = {}
         if config.forecast.forecaster.is_the_truth:
             return
         self._zone = market_zone(reader, config)
@@ -141,10 +160,19 @@ class PriceKnowledge:
         prices = [signal for signal in inputs.signals if signal.column in names]
         stated = self._stated([signal.column for signal in prices])
         known = known_in_advance(config)
+        traded = traded_prices(config.model_plant())
+        for name in (
+            sorted(traded.keys() & stated.keys()) if isinstance(config.forecast.price_known, dict) else ()
+        ):
+            raise InputError(
+                f"forecast.price_known.{name}: its market's keys say when it is known. Remove this."
+            )
         for signal in (signal for signal in prices if signal.column not in known):
             name = signal.column
             if config.data.signal(signal.name).constant is not None:
                 self.constant.add(name)
+            elif name in traded:
+                self._traded[name] = traded[name]
             elif name in stated:
                 self._when[name] = stated[name]
             elif when := self._shown(signal, inputs):
@@ -187,8 +215,11 @@ class PriceKnowledge:
         is_told = name in self._when and self._when[name] != "day_before" and not self._is_auction_paid
         return messages.DAY_AHEAD.format(name) if is_told and day_ahead_spec(self._config) else None
 
-    def known_until(self, inputs: Inputs) -> dict[str, NDArray[np.int64]]:
-        """For each price and each of these steps, the first of them whose price is not known then."""
+    def known_until(self, inputs: Inputs, origin: int) -> dict[str, NDArray[np.int64]]:
+        """For each price and each of these steps, the first whose price is not known then.
+
+        The run begins with the step `origin`.
+        """
         steps = np.arange(len(inputs.steps_s))
         found = {}
         auction: dict[str, PriceKnown] = {self.auction_name: "day_before"} if self.auction_name else {}
@@ -199,7 +230,23 @@ class PriceKnowledge:
                 found[name] = steps + 1
             else:
                 found[name] = np.searchsorted(self._ended_at(name, inputs), steps, "right")
+        for name, products in self._traded.items():
+            found[name] = np.min([self._traded_until(name, each, inputs) for each in products], axis=0)
+            # The first command fixes the positions whose gates lie before the run, so it must not see their prices.
+            found[name][: origin + 1] = np.minimum(found[name][: origin + 1], origin)
         return found
+
+    def _traded_until(self, name: str, product: Product | None, inputs: Inputs) -> NDArray[np.int64]:
+        """An auction's prices are known soon after its gate, and all others after their delivery."""
+        times = LocalTimes(inputs.steps_s, self._config.step_s, parse_zone(self._config.timezone))
+        if product and isinstance(product.gate, AuctionGate):
+            return published_until(clock_signals(times)[CLOCK], product.gate.gate_h + RESULTS_AFTER_H)
+        steps = np.arange(len(inputs.steps_s))
+        ended_at = self._ended_at(name, inputs)
+        if product:
+            edges = np.append(np.flatnonzero(product.begins.on(times, {})), len(steps))
+            ended_at = np.maximum(ended_at, edges[edges.searchsorted(steps, "right")])
+        return np.searchsorted(ended_at, steps, "right")
 
     def _published_until(self, inputs: Inputs) -> NDArray[np.int64]:
         times = LocalTimes(inputs.steps_s, self._config.step_s, parse_zone(self._zone))

@@ -14,6 +14,7 @@ class Idle(Controller):
     sets_every_input = True
     follows_horizon = False
     looks_from_midnight = True
+    holds_reserves = False
 
     def declare_needs(self, settings: LoopSettings) -> Needs:
         """A day of lookahead, so that it runs on the same days as the rule."""

@@ -24,6 +24,7 @@ class DayAhead(EconomicMpc):
     list_rank = 3
     is_exact = False
     looks_from_midnight = True
+    trading = "planned"
 
     def declare_needs(self, settings: LoopSettings) -> Needs:
         return super().declare_needs(settings).model_copy(update={"lookahead_h": 24})
@@ -47,7 +48,7 @@ class DayAhead(EconomicMpc):
         return context.plant.day_steps
 
     def _followed(self, now: Situation, planning: Planning) -> Values | None:
-        if (day := now.step // now.plant.day_steps) != now.memory.get("day"):
+        if (day := now.step // now.plant.day_steps) != now.memory.get("day") or now.has_new_positions:
             now.memory["day"] = day
             # Yesterday's solution is no help, and would choose among tied prices as a loaded one cannot.
             planning.planner.reset()

@@ -27,6 +27,7 @@ class Dispatch:
     def __init__(self, plant: Plant, issue: Issuing, settings: Thermostat, memory: dict[str, Any]) -> None:
         self._plant = plant
         self._issue = issue
+        self.memory = memory
         self._settings = settings
         self.timer = Timer(plant, issue, memory)
         self.jobs = plant.of_type(DailyJob)

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
-from itertools import takewhile
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 
 from model.control.merit.ladder import Ladder, Slice, cost_eur_h, mirrored
 from model.control.merit.levers import Lever, lever_of
 from model.plant.assembly import Plant
 from model.simulation.leads import Leads
 from model.simulation.steering import Offer, Values, apply, merit_order
-from model.units.base import ELECTRICITY, View
+from model.units.base import ELECTRICITY, View, clip
 
 Flows = dict[str, dict[str, float]]
 """By unit and carrier, in kW."""
@@ -99,7 +99,29 @@ class Market:
         ]
         for each in slices:
             each.eur_kwh += GRID_SURCHARGE * self._plant.usual_eur_kwh
+        self._surplus_eur_kwh = slices[0].eur_kwh if slices[0].eur_kwh < slices[1].eur_kwh else 0.0
+        if scheduled_kw := grid.trading and grid.trading.scheduled_kw(View(name, self._values)):
+            slices = self._kept_to(scheduled_kw, -export_kw, slices)
         return Quote(ELECTRICITY, -export_kw, slices)
+
+    def _kept_to(
+        self, scheduled_kw: tuple[float, float], least_kw: float, slices: list[Slice]
+    ) -> list[Slice]:
+        """The grid's slices, with what leaves the positions priced beyond any market."""
+        grid = View(self._plant.grid_name, self._values)
+        spread_eur_kwh = (getattr(grid, "dearest price") - getattr(grid, "cheapest price")) / 1000
+        extra_eur_kwh = spread_eur_kwh + self._plant.usual_eur_kwh
+        parts = []
+        for each in slices:
+            most_kw = least_kw + each.kw
+            edges_kw = least_kw, *(clip(kw, least_kw, most_kw) for kw in scheduled_kw), most_kw
+            for sign, (low_kw, high_kw) in enumerate(pairwise(edges_kw), -1):
+                if high_kw > low_kw:
+                    parts.append(
+                        replace(each, kw=high_kw - low_kw, eur_kwh=each.eur_kwh + sign * extra_eur_kwh)
+                    )
+            least_kw = most_kw
+        return parts
 
     def keep_at_least(self, name: str, share: float) -> None:
         lever = self._levers[name]
@@ -224,8 +246,7 @@ class Market:
         names = self._leads.units[carrier] if is_traded else self._plant.carriers[carrier]
         ladder = self._ladder(carrier, self._movers(carrier, names), self._flows_kw)
         if is_traded:
-            selling, buying, _ = self._quotes[self._plant.grid_name].slices
-            ladder.surplus_eur_kwh = selling.eur_kwh if selling.eur_kwh < buying.eur_kwh else 0.0
+            ladder.surplus_eur_kwh = self._surplus_eur_kwh
         return ladder
 
     def offers(self, carrier: str) -> list[Offer]:

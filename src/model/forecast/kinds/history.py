@@ -11,7 +11,6 @@ from model.forecast.forecaster import LEAST_HISTORY_DAYS, Forecaster, Known
 from model.forecast.knowledge import Track
 from model.forecast.learning import Evidence, Learner, LocalLearner
 from model.forecast.regression import Kinds
-from model.messages import DAY_AHEAD
 from model.signals import CLOCK, WEATHER, Array, Series, held
 
 # A price holds for several steps. It is forecast at least so far, and then read again until the next comes.
@@ -85,7 +84,7 @@ def _learned(known: Known, name: str) -> Array:
 def _learners(known: Known, name: str) -> dict[str, Learner | LocalLearner]:
     knowledge = known.knowledge
     day_steps = knowledge.plant.day_steps
-    auction = knowledge.tracks.get(DAY_AHEAD.format(name))
+    auction = knowledge.tracks.get(knowledge.auction_of(name))
     track = knowledge.tracks[name]
     oldest = max(track.first_step, auction.first_step if auction else track.first_step)
     if max(knowledge.step // day_steps * day_steps, 0) - oldest < LEAST_HISTORY_DAYS * day_steps:
@@ -109,14 +108,14 @@ def _learners(known: Known, name: str) -> dict[str, Learner | LocalLearner]:
 
     if auction is None:
         return {name: learner(is_spread=False)}
-    return {name: learner(is_spread=True), DAY_AHEAD.format(name): learner(is_spread=False)}
+    return {name: learner(is_spread=True), knowledge.auction_of(name): learner(is_spread=False)}
 
 
 def _evidence(known: Known, name: str) -> list[Evidence]:
     """What each of a series' learners reads."""
     knowledge = known.knowledge
     track = knowledge.tracks[name]
-    if (auction := knowledge.tracks.get(DAY_AHEAD.format(name))) is None:
+    if (auction := knowledge.tracks.get(knowledge.auction_of(name))) is None:
         is_guided = knowledge.has_weather and name not in (*WEATHER, *knowledge.publications)
         return [Evidence(track.between, partial(knowledge.weather, known.step) if is_guided else _no_guides)]
 
@@ -126,7 +125,7 @@ def _evidence(known: Known, name: str) -> list[Evidence]:
     def ramp(first: int, end: int) -> Array:
         """An hour's auction has one price. Within it, the price paid leans towards the hours around it."""
         hour = knowledge.plant.day_steps // 24
-        prices = auction.between(first - hour, end + hour, known.until(DAY_AHEAD.format(name)))
+        prices = auction.between(first - hour, end + hour, known.until(knowledge.auction_of(name)))
         place = knowledge.calendar[CLOCK].between(first, end) % 1 + (1 / hour - 1) / 2
         return np.asarray((prices[2 * hour :] - prices[: -2 * hour]) * place)[:, None]
 

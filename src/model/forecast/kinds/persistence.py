@@ -3,7 +3,6 @@
 import numpy as np
 
 from model.forecast.forecaster import Forecaster, ForecastOptions, Known
-from model.messages import DAY_AHEAD
 from model.plugins import Needs
 from model.signals import Array, Series
 
@@ -16,7 +15,7 @@ class Repeating(Forecaster):
     def predict(self, known: Known) -> Series:
         predicted = {}
         for name in known.names:
-            day_ahead = known.certain(DAY_AHEAD.format(name))
+            day_ahead = known.certain(known.knowledge.auction_of(name))
             predicted[name] = np.append(day_ahead, self.expected(known, name)[len(day_ahead) :])
         return predicted
 

@@ -291,5 +291,8 @@ class CommittedUnit(RatedUnit):
         switches = {"command": float(share > 0), "start": 0.0} if self.is_switched else {}
         return super().steer(v, share) | switches
 
-    def least_share(self, v: View) -> float:
-        return float(self.min_kw / np.maximum(self.available_kw(v), TOLERANCE))
+    def least_share(self, v: View) -> Expr:
+        return self.min_kw / np.maximum(self.available_kw(v), TOLERANCE)
+
+    def ramp_share_per_h(self, v: View) -> Expr:
+        return (self.ramp_kw_per_h or math.inf) / np.maximum(self.available_kw(v), TOLERANCE)

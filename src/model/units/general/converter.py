@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from pydantic import NonNegativeFloat, field_validator, model_validator
 
 from model.signals import Array, Expr
-from model.units.base import Carrier, Input, Row, State, View
+from model.units.base import ELECTRICITY, Carrier, Input, Row, State, View
 from model.units.general import standby
 from model.units.general.committed import CommittedUnit
 from model.units.general.curve import Curve
@@ -127,6 +127,11 @@ class Converter(CommittedUnit):
         if self.has_standby:
             applied |= standby.applied(v, applied["command"], applied["start"])
         return applied
+
+    def obstacle_to_reserves(self) -> str | None:
+        if self.has_standby:
+            return "it has standby_kw"
+        return "its curve bends its output" if self.curve and self.input != ELECTRICITY else None
 
     def share_for(self, carrier: str, flow_share: float) -> float:
         return self._curve.share_for(carrier, flow_share) if self._curve and flow_share else flow_share

@@ -93,6 +93,9 @@ class Chp(GasFired, ElectricalUnit):
             self.start_offset_kw / max(periods, 1),
         )
 
+    def ramp_share_per_h(self, v: View) -> float:
+        return min(self.ramp_up_kw, self.ramp_down_kw) / BASE_STEP_H / self.max_kw
+
     def commitment(self) -> Commitment:
         return Commitment(self.min_kw, "set_kw")
 

@@ -32,6 +32,7 @@ _M2 = r"\s*(?:/|_|per|\s)\s*m(?:2|²|\^2|\*\*2|-2)"
 _UNITS = [
     (rf"(?:euro ?)?(?:cents?|ct\.?|c€|c){_PER}kwh", UnitOfMeasure("ct/kWh", "price", 10)),
     (rf"{_EUR}{_PER}mwh", UnitOfMeasure("€/MWh", "price")),
+    (rf"{_EUR}{_PER}\(?mw(?:{_PER}|\s*[*·.-]\s*|\)\s*/\s*)h", UnitOfMeasure("€/MW/h", "price")),
     (rf"{_EUR}{_PER}kwh", UnitOfMeasure("€/kWh", "price", 1000)),
     (r"(?:[a-zö]{1,5}\.?|[a-z]{0,3}[$£¢])\s*/\s*[mk]wh", UnitOfMeasure("another currency", "foreign price")),
     (r"k?wh?\s*/\s*k?wp", UnitOfMeasure("shares of a rating", "share")),
@@ -74,7 +75,7 @@ def _as_euros(text: str, currency: str) -> str:
         text = re.sub(r"(?<![a-z_])(?:cents?|ct\.?)\s*/", "xxx/", text)
     for signs, name in ((hundredth, "ct"), ("|".join(filter(None, [currency.lower(), whole])), "eur")):
         if signs:
-            text = re.sub(rf"(?<![a-zäöü])(?:{signs})(?={_PER}[mk]wh)", name, text)
+            text = re.sub(rf"(?<![a-zäöü])(?:{signs})(?={_PER}(?:[mk]wh|mw{_PER}h))", name, text)
     return text
 
 

@@ -88,6 +88,8 @@ def profile_of(plant: Plant, name: str, signals: Series) -> Profile:
         elif given_kw.least < 0 or (given_kw.most > 0 and profile.role == "demand"):
             profile.takes_kw[carrier] = Spread(-given_kw.most, -given_kw.mean, -given_kw.least, given_kw.size)
     prices = {key: getattr(unit, key) for key in type(unit).model_fields if key.endswith("_eur_mwh")}
+    if isinstance(unit, GridConnection):
+        prices["price_eur_mwh"] = unit.energy_eur_mwh
     prices_eur_mwh = {key: value_of(price, signals) for key, price in prices.items() if price}
     if gas_eur_kg := getattr(unit, "gas_eur_kg", None):
         prices_eur_mwh["gas_eur_kg"] = 1000 * value_of(gas_eur_kg, signals) / vars(unit)["gas_kwh_kg"]

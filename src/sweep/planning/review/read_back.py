@@ -157,6 +157,10 @@ def _grid(profile: Profile, profiles: list[Profile]) -> str:
         parts.append(
             f"{verb} up to {number(most_kw)} kW for {_price(price)}" if most_kw else f"{verb} nothing"
         )
+    if unit.trading and unit.markets:
+        parts.append(f"trades on {' and then '.join(unit.trading.markets)}")
+    for name, reserve in unit.reserves.items():
+        parts.append(f"may hold {name} with {' and '.join(reserve.units)}")
     if unit.peak_eur_kw_h:
         parts.append(f"pays about {number(MONTH_H * unit.peak_eur_kw_h)} € a month for each kW of its peak")
     return f"{', '.join(parts[:-1])}, and {parts[-1]}"

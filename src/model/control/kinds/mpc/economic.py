@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from model.control.kinds.mpc.hindsight import Hindsight
 from model.control.kinds.mpc.lookout import Lookout
 from model.control.kinds.mpc.robust import Margins
 from model.control.merit.rungs import Decision
-from model.plant.assembly import Plant, lag_steps
+from model.plant.assembly import Plant, lag_steps, lead_steps
 from model.plant.probe import prefixed
 from model.plugins import Needs
 from model.settings import LoopSettings
@@ -30,7 +31,7 @@ KEEPING_SHARE = 1e-3
 SCHEDULE = "schedule"
 
 # Runs share a planner if all that is compiled in is alike. The rest comes with each problem.
-warm_planner = lru_cache(maxsize=2)(Planner)
+warm_planner = lru_cache(maxsize=3)(Planner)
 
 
 @dataclass
@@ -57,6 +58,7 @@ class EconomicMpc(Controller):
     list_rank = 0
     sets_every_input = True
     is_exact = True
+    trading: ClassVar[Literal["always", "planned", "rehearsed"]] = "always"
 
     def declare_needs(self, settings: LoopSettings) -> Needs:
         return Needs(anchor=True, past_errors=settings.robust.risk is not None)
@@ -132,6 +134,9 @@ class EconomicMpc(Controller):
             is_insured=insures,
             discount_per_h=insures * DISCOUNT_PER_H,
             reserved=hindsight.carriers,
+            doubts_prices=bool(plant.trading) and not context.forecast.is_the_truth,
+            # Twice the anchor's, whose shadow prices could otherwise tie with an imbalance.
+            imbalance_margin=2,
         )
         applied_steps = self._applied_steps(context)
         planner = warm_planner(
@@ -173,8 +178,8 @@ class EconomicMpc(Controller):
             planning.weighted = anchor, settings.w_term + settings.w_share * anchor.sigma_worth_eur(now.plant)
         return planning.weighted[1]
 
-    def problem(self, now: Situation, planning: Planning) -> Problem:
-        """The problem of one step. Without an anchor it has no terminal cost."""
+    def problem(self, now: Situation, planning: Planning, signals: Series | None = None) -> Problem:
+        """The problem of one step, with some other `signals`. Without an anchor it has no terminal cost."""
         plant = now.plant
         step = now.step
         steps = planning.planner.steps
@@ -189,7 +194,7 @@ class EconomicMpc(Controller):
         can_tie = planning.is_budget | (count > 1)
         draft = Draft(
             step,
-            now.context.forecast.issue(step, steps),
+            now.context.forecast.issue(step, steps) | (signals or {}),
             np.array([now.measured[name] for name in plant.carried], float),
             -anchor.worth[end] * is_priced * (1 + KEEPING_SHARE * can_tie),
         )
@@ -201,7 +206,8 @@ class EconomicMpc(Controller):
         common += [np.full(steps, kwh) for kwh in planning.hindsight.reserves_kwh(step, draft.signals)]
         common += later_exports(planning.planner.formulation, draft.signals)
         table = as_table(self._series(now, draft.signals, common), steps)
-        start, target, end_prices = map(copies.repeated, (draft.start, anchor.states[end], draft.end_prices))
+        target, end_prices = map(copies.repeated, (anchor.states[end], draft.end_prices))
+        start = planning.planner.formulation.start(draft.start)
         return Problem(step, table, start, target, end_prices / count, weight / count)
 
     def _followed(self, now: Situation, planning: Planning) -> dict[str, float] | None:
@@ -210,7 +216,7 @@ class EconomicMpc(Controller):
         last = now.context.settings.replan_minutes and now.memory.get("plan")
         if not last or last["step"] // planning.applied_steps != now.step // planning.applied_steps:
             return None
-        if anchor and anchor.first_step > last["step"]:
+        if now.has_new_positions or (anchor and anchor.first_step > last["step"]):
             return None
         planned = [self._command(now, now.step + ahead) for ahead in range(planning.lookout.steps)]
         planning.margins.renew(last["step"])
@@ -228,7 +234,8 @@ class EconomicMpc(Controller):
         copies = planner.formulation.copies
         problem = self.problem(now, planning)
         plan = planner.plan(problem)
-        inputs = copies.mean(plan.inputs[: planning.applied_steps + planning.lookout.steps])
+        kept_steps = planning.applied_steps + max(planning.lookout.steps, lead_steps(now.plant))
+        inputs = copies.mean(plan.inputs[:kept_steps])
         now.memory["plan"] = {"step": now.step, "inputs": inputs}
         if not now.context.forecast.is_the_truth:
             worth = planner.worth_after(problem)[: planning.applied_steps]

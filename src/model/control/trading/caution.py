@@ -1,0 +1,44 @@
+"""What a plan that trades has to allow for: the prices in sight, and calls that differ from their forecast."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from model.forecast.forecast import Forecast
+from model.plant.assembly import Plant, gate_horizon_steps
+from model.units.markets.trading import CHEAPEST, DEAREST, SPARE_H, SPARE_POWER
+from model.units.varying import Named, value_of
+
+CALL_DAYS = 7
+CALL_QUANTILE = 0.99
+# Calls move a store for so long before a plan has answered, and the answer may take the second time.
+UNANSWERED_H = 2
+ANSWERING_H = 4
+
+
+def prices_in_sight(plant: Plant, forecast: Forecast, step: int) -> dict[str, float]:
+    """A short plan could otherwise gain by an imbalance, at a price that only its anchor sees."""
+    assert plant.trading
+    if not plant.trading.markets:
+        return {}
+    signals = forecast.issue(step, gate_horizon_steps(plant))
+    prices = np.hstack([value_of(market.price_eur_mwh, signals) for market in plant.trading.markets.values()])
+    return {DEAREST: float(prices.max()), CHEAPEST: float(prices.min())}
+
+
+def spare_for_calls(plant: Plant, forecast: Forecast, step: int) -> dict[str, float]:
+    """The power and the energy that the last days' calls would have taken beyond their mean."""
+    assert plant.trading
+    first = max(step - CALL_DAYS * plant.day_steps, forecast.knowledge.first_step)
+    spare = {}
+    for name, reserve in plant.trading.reserves.items():
+        if (
+            forecast.is_the_truth
+            or not isinstance(reserve.activation, Named)
+            or step - first < plant.day_steps
+        ):
+            continue
+        shares = value_of(reserve.activation, forecast.measured(first, step - first, step))
+        for key, hours, factor in ((SPARE_H, UNANSWERED_H, UNANSWERED_H), (SPARE_POWER, ANSWERING_H, 1)):
+            means = sliding_window_view(shares - shares.mean(), round(hours / plant.step_h)).mean(axis=1)
+            spare[key.format(name)] = factor * float(np.quantile(np.abs(means), CALL_QUANTILE))
+    return spare

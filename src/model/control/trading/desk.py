@@ -1,0 +1,222 @@
+"""Fixes a controller's positions at their gates.
+
+MPC plans on all markets, and sells as much of each reserve as pays. Any other controller trades as an operator
+would: a schedule on the first market, and the same amount of each reserve throughout.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from model.control.controller import Context, Controller, Situation
+from model.control.trading.book import POSITION, SHAPE, UNSTEERED, Book
+from model.control.trading.caution import prices_in_sight, spare_for_calls
+from model.control.trading.gate_plan import GatePlanner
+from model.control.trading.rehearsal import rehearsed_kw
+from model.errors import InfeasibleError, NoPlanError
+from model.messages import SeriesPart
+from model.plant.assembly import gate_horizon_steps
+from model.signals import Array, Series
+from model.units.base import View
+from model.units.markets.gates import ContinuousGate, product_means
+from model.units.markets.trading import BID, FIXED, OPEN
+
+# On a continuous market, an operator's schedule covers so many hours at a time.
+SCHEDULED_H = 6
+# A fixed amount is sold in full, unless holding a MW of it costs more than so many usual prices.
+OFFER_FACTOR = 30
+
+
+class Desk:
+    def __init__(self, context: Context, controller: Controller, memory: dict[str, Any]) -> None:
+        plant = context.plant
+        assert plant.trading
+        self._context = context
+        self._plant = plant
+        self._trading = plant.trading
+        self._controller = controller
+        self._memory = memory
+        self.book = Book(plant, memory.setdefault("book", {}))
+        self._gate_steps = {}
+        self._edges = {}
+        """For each market and reserve, the first step of each product."""
+        for name, product in plant.trading.products.items():
+            leads, begins = (
+                context.forecast.knowledge.calendar[x.name] for x in (product.gate, product.begins)
+            )
+            self._gate_steps[name] = np.arange(leads.end_step) - leads.between(0, leads.end_step)
+            self._edges[name] = np.append(np.flatnonzero(begins.between(0, begins.end_step)), begins.end_step)
+        last = plant.trading.markets.get(plant.trading.last)
+        is_continuous = last is not None and isinstance(last.gate, ContinuousGate)
+        self._by_step_plan = plant.trading.last if is_continuous and controller.trading == "always" else None
+        """The market whose positions come from the controller's own plan of each step."""
+        self._fixed: list[SeriesPart] = []
+        if not controller.holds_reserves:
+            self.book.offers_kw |= dict.fromkeys(plant.trading.reserves, 0.0)
+        for name, share in context.settings.offer_share.items():
+            if plant.reserves and controller.holds_reserves and name in plant.trading.reserves:
+                self.book.offers_kw[name] = share * plant.reserves.most_kw(name)
+
+    @cached_property
+    def _planner(self) -> GatePlanner:
+        return GatePlanner(self._context, self._memory.setdefault("plans", {}))
+
+    def look_ahead(self, step: int) -> None:
+        """Brings up to date what the book tells every plan beside the positions."""
+        plant = self._plant
+        forecast = self._context.forecast
+        for key, steps, measure in (
+            ("hour", plant.day_steps // 24, prices_in_sight),
+            ("day", plant.day_steps, spare_for_calls),
+        ):
+            if self._memory.get(key) != step // steps:
+                self._memory[key] = step // steps
+                self.book.standing |= measure(plant, forecast, step)
+                forecast.forget_commitments()
+
+    def _due(self, name: str, step: int, held_steps: int) -> range:
+        """The steps whose positions have to be fixed by a command that holds for so long."""
+        gate_steps = self._gate_steps[name]
+        first = max(self.book.until(name), int(gate_steps.searchsorted(step)) if step else 0)
+        end = int(gate_steps.searchsorted(step + held_steps))
+        if end > first and self._controller.trading != "always" and self._is_continuous(name):
+            end += SCHEDULED_H * self._plant.day_steps // 24
+            edges = self._edges[name]
+            within = edges[edges.searchsorted(step + gate_horizon_steps(self._plant), "right") - 1]
+            end = int(min(edges[edges.searchsorted(end, "right") - 1], within))
+        return range(first, max(end, first))
+
+    def _is_continuous(self, name: str) -> bool:
+        return isinstance(self._trading.products[name].gate, ContinuousGate)
+
+    def before_deciding(self, now: Situation) -> None:
+        """Meets the gates that need a plan of their own."""
+        longest = self._context.longest_hold_steps
+        held_steps = longest - now.step % self._plant.day_steps % longest
+        due = {
+            x: self._due(x, now.step, held_steps) for x in self._trading.products if x != self._by_step_plan
+        }
+        if not (due := {name: steps for name, steps in due.items() if steps}):
+            return
+        now.has_new_positions = True
+        rehearsed = (
+            due.keys() & self._trading.markets.keys() if self._controller.trading == "rehearsed" else set()
+        )
+        if planned := {name: steps for name, steps in due.items() if name not in rehearsed}:
+            self._fix_by_a_plan(now, planned)
+        for name in rehearsed:
+            self._fix_to_meter(now, name, due[name], rehearsed_kw(self._controller, now, due[name].stop))
+
+    def _fix_by_a_plan(self, now: Situation, due: dict[str, range]) -> None:
+        schedule = None
+        is_needed = any(name in self._trading.markets or self.book.offers_kw.get(name, 1) for name in due)
+        with suppress(InfeasibleError, NoPlanError):
+            if is_needed:
+                self._choose_offers(now)
+                schedule = self._planner.schedule(now, self._offered(now.step))
+        if schedule is None and is_needed:
+            now.log["gate"] = "no plan"
+        for name, steps in due.items():
+            rows = slice(steps.start - now.step, steps.stop - now.step)
+            if schedule is None:
+                self._fix_without_a_plan(now, name, steps)
+                continue
+            columns = {key: schedule.inputs[key][rows] for key in self._share_keys(name)}
+            if name in self._trading.markets:
+                columns[SHAPE] = schedule.shapes_kw[name][rows]
+            self._fix(now, name, steps, schedule.inputs[f"{self._plant.grid_name}_{name}_kw"][rows], columns)
+
+    def _choose_offers(self, now: Situation) -> None:
+        """Gives an operator the one amount of each reserve that earns most on the first forecast."""
+        names = [name for name in self._trading.reserves if name not in self.book.offers_kw]
+        if self._controller.trading == "always" or not names:
+            return
+        steps = gate_horizon_steps(self._plant)
+        unbroken = {self._trading.reserves[name].begins.name: np.zeros(steps) for name in names}
+        inputs = self._planner.schedule(now, self._offered(now.step) | unbroken).inputs
+        self.book.offers_kw |= {
+            name: float(inputs[f"{self._plant.grid_name}_{name}_kw"].min()) for name in names
+        }
+        self._context.forecast.forget_commitments()
+
+    def _offered(self, step: int) -> Series:
+        """The signals under which a plan sells each fixed amount, or as much of it as can be held."""
+        plant = self._plant
+        steps = gate_horizon_steps(plant)
+        expected = self._context.forecast.issue(step, steps)
+        signals = {}
+        for name, offer_kw in self.book.offers_kw.items():
+            is_open = np.arange(step, step + steps) >= self.book.until(name)
+            signals[FIXED.format(name)] = expected[FIXED.format(name)] * ~is_open
+            signals[OPEN.format(name)] = offer_kw * is_open
+            signals[BID.format(name)] = np.full(steps, 1000 * OFFER_FACTOR * plant.usual_eur_kwh)
+        return signals
+
+    def after_deciding(self, now: Situation) -> list[SeriesPart]:
+        """Meets the gate of a continuous market, and gives all positions that this step has fixed."""
+        if (name := self._by_step_plan) and (steps := self._due(name, now.step, 1 + len(now.later))):
+            plan = now.memory.get("plan")
+            if plan is None:
+                self._fix_without_a_plan(now, name, steps)
+            else:
+                rows = plan["inputs"][steps.start - plan["step"] : steps.stop - plan["step"]]
+                inputs = dict(zip(self._plant.inputs, rows.T, strict=True))
+                # The plan's own forecast of the calls is the one that its set points contain.
+                called = {f"{x}_activation": x for x, y in self._trading.reserves.items() if y.is_called}
+                grid = self._plant.grid_name
+                inputs |= {f"{grid}_{key}": inputs[f"{grid}_{x}_foreseen"] for key, x in called.items()}
+                shape_kw = self._trading.imbalance_kw(View(grid, inputs))
+                shape_kw = shape_kw - self._means(name, steps, shape_kw)
+                self._fix(now, name, steps, inputs[f"{grid}_{name}_kw"], {SHAPE: shape_kw})
+        fixed, self._fixed = self._fixed, []
+        return fixed
+
+    def _fix_without_a_plan(self, now: Situation, name: str, steps: range) -> None:
+        """It buys what nobody steers on the first market, and trades nothing else."""
+        if name == next(iter(self._trading.markets), None):
+            signals = self._context.forecast.issue(now.step, steps.stop - now.step)
+            self._fix_to_meter(now, name, steps, self.book.unsteered_kw(signals))
+        else:
+            zeros = np.zeros(len(steps))
+            keys = [SHAPE] if name in self._trading.markets else self._share_keys(name)
+            self._fix(now, name, steps, zeros, dict.fromkeys(keys, zeros))
+
+    def _fix_to_meter(self, now: Situation, name: str, steps: range, meter_kw: Array) -> None:
+        """`meter_kw` begins now."""
+        meter_kw = meter_kw[steps.start - now.step :]
+        position_kw = self._means(name, steps, meter_kw)
+        self._fix(now, name, steps, position_kw, {SHAPE: meter_kw - position_kw})
+
+    def _means(self, name: str, steps: range, values: Array) -> Array:
+        begins = self._context.forecast.knowledge.calendar[self._trading.products[name].begins.name]
+        return product_means(values, begins.between(steps.start, steps.stop))
+
+    def _fix(self, now: Situation, name: str, steps: range, position_kw: Array, columns: Series) -> None:
+        forecast = self._context.forecast
+        span_kw = self._trading.span_kw
+        is_market = name in self._trading.markets
+        position_kw = np.clip(self._means(name, steps, position_kw), -span_kw * is_market, span_kw)
+        if is_market:
+            unsteered_kw = self.book.unsteered_kw(forecast.issue(now.step, steps.stop - now.step))
+            columns = columns | {UNSTEERED: unsteered_kw[steps.start - now.step :]}
+        self.book.enter(name, now.step, steps.start, columns | {POSITION: position_kw})
+        forecast.forget_commitments()
+        start = forecast.knowledge.time(steps.start)
+        self._fixed.append({"series": name, "start": start, "values": position_kw.tolist()})
+
+    def _share_keys(self, name: str) -> list[str]:
+        """The inputs that say which unit holds how much of a reserve, if several hold it."""
+        claims = self._plant.reserves.claims if self._plant.reserves else ()
+        is_pool = name in self._trading.reserves and len(self._trading.reserves[name].units) > 1
+        return [claim.key for claim in claims if claim.reserve == name and is_pool]
+
+    def shares_kw(self, step: int) -> dict[str, float]:
+        """Those of the plan at the gate, for a controller that does not plan them itself."""
+        return {
+            key: float(self.book.column(name, key, step, 1).sum())
+            for name in self._trading.reserves
+            for key in self._share_keys(name)
+            if self._controller.trading == "rehearsed"
+        }

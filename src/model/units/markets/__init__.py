@@ -1,0 +1,1 @@
+"""Markets for energy and for reserves, which are part of the grid connection."""
