@@ -49,7 +49,7 @@ def _missed_limits(ok: pl.DataFrame) -> Iterator[str]:
             "Their bills look too low, as the penalty for that is not on them."
         )
     if (violating := ok.filter(pl.col("limit_violation_steps") > 0)).height:
-        yield f"{_counted(violating)} violate a limit of a store, a line, the grid connection or a balance."
+        yield f"{_counted(violating)} violate a limit of a store, a line, the grid connection, a reserve or a balance."
 
 
 def _open_proofs(ok: pl.DataFrame) -> Iterator[str]:

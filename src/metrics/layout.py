@@ -5,6 +5,7 @@ from pydantic import BaseModel
 
 # The penalty for unserved demand in stored runs that do not state theirs.
 UNSTATED_UNSERVED_EUR_KWH = 10
+IMBALANCE = "imbalance"
 # What tells the periods of a trajectory apart.
 BILLING_PERIODS = {"month": pl.col("month"), "year": pl.col("month") // 100}
 
@@ -77,6 +78,16 @@ class GridLayout(BaseModel):
     has_varying_limits: bool = False
     peak_periods: dict[str, str] = {}
     """The period of each of `peaks`, by what its columns are named after."""
+    markets: list[str] = []
+    """In the order of their gates."""
+    reserves: list[str] = []
+    called: list[str] = []
+    """The reserves whose activation is not 0."""
+
+    @property
+    def settled(self) -> list[str]:
+        """All that has a position and a bill of its own."""
+        return [*self.markets, *self.reserves, *[IMBALANCE] * bool(self.markets)]
 
     @property
     def import_column(self) -> str:

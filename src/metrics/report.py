@@ -17,6 +17,7 @@ from metrics.summary import run_columns, run_warnings
 from metrics.tables import CORE_AXES, groups, label_text
 from metrics.view import SweepView
 from model.plugins import subclasses
+from model.signals import is_a_price
 
 MOST_ROWS = 500
 FORMATS = ("png", "pdf")
@@ -53,6 +54,7 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
 
     templates = _templates()
     origins = _distinct_origins(sweep)
+    synthetic = sorted({signal for signal, origin in origins if origin["synthetic"]})
     doubts = [f"{doubt[0].upper()}{doubt[1:]}." for doubt in sweep.doubts]
     page = templates.get_template("report.html.j2").render(
         sweep=sweep,
@@ -70,7 +72,8 @@ def build_report(sweep: SweepView, tolerance_pct: float) -> tuple[str, dict[str,
         doubts=doubts,
         warnings=[*comparison.omissions, *run_warnings(comparison)],
         origins=origins[:MOST_ROWS],
-        synthetic=sorted({signal for signal, origin in origins if origin["synthetic"]}),
+        synthetic=synthetic,
+        has_synthetic_prices=any(map(is_a_price, synthetic)),
         failed=sweep.results.filter(status="failed"),
         columns=run_columns(COLUMNS, sweep),
         most_rows=MOST_ROWS,

@@ -61,6 +61,11 @@ def in_standard_order(columns: set[str]) -> list[str]:
     return [*standard, *sorted(columns.difference(standard))]
 
 
+def is_a_price(signal: str) -> bool:
+    """Whether a series' name says that it is one."""
+    return signal == "price" or "_eur_" in signal
+
+
 def signal_name(column: str) -> str:
     """What stands after `data.` in the config."""
     return next((signal for signal, standard in SIGNAL_COLUMNS.items() if standard == column), column)

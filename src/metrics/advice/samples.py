@@ -31,7 +31,7 @@ Split = Callable[[str], pl.DataFrame]
 
 
 def sample_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """`days` and `loss_eur` for each sample of a run, and as `lone_eur` the part that a year's peak has."""
+    """`days`, `loss_eur` and `ref_eur` for each sample of a run. `lone_eur` is the part of a year's peak."""
     loss_eur = pl.col("bill_eur") - pl.col("ref_bill_eur")
     lone_eur = pl.lit(0.0)
     for state in layout.energy_states:
@@ -44,7 +44,7 @@ def sample_losses(trajectory: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         if period == "year":
             lone_eur += above_eur.last().over(BILLING_PERIODS[period])
     sample = _months(layout) if layout.peak_shares_eur() else _weeks(trajectory.height, layout)
-    steps = trajectory.select(sample=sample, loss_eur=loss_eur, lone_eur=lone_eur)
+    steps = trajectory.select(sample=sample, loss_eur=loss_eur, lone_eur=lone_eur, ref_eur="ref_bill_eur")
     samples = steps.group_by("sample", maintain_order=True)
     return samples.agg(pl.all().sum(), days=pl.len() * layout.step_h / 24).drop("sample")
 
@@ -69,16 +69,21 @@ def run_split(trajectory: Callable[[str], pl.DataFrame], layout: Callable[[str],
 def as_samples(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
     """A row for each sample of some runs, in the order of time.
 
-    It has `day` (the first, as a number), `days`, `loss_eur`, `lone_eur` and `unserved_eur`.
+    It has `day` (the first, as a number), `days`, `loss_eur`, `lone_eur`, `bill_eur` and `unserved_eur`.
     """
     parts = []
     week = pl.col("week").str.to_date() if runs["week"].dtype == pl.String else pl.col("week")
-    runs = runs.with_columns(day=week.cast(pl.Int64), loss_eur=LOSS_EUR, unserved_eur=UNSERVED_EUR)
+    runs = runs.with_columns(
+        day=week.cast(pl.Int64), loss_eur=LOSS_EUR, unserved_eur=UNSERVED_EUR, whole_eur=BILL_EUR
+    )
     for run in runs.iter_rows(named=True):
-        samples = pl.DataFrame({"loss_eur": run["loss_eur"], "lone_eur": 0.0, "days": float(run["run_days"])})
+        samples = pl.DataFrame(
+            {"loss_eur": run["loss_eur"], "lone_eur": 0.0, "ref_eur": 0.0, "days": float(run["run_days"])}
+        )
         if split and run["run_days"] >= 2 * WEEK_DAYS:
             samples = split(run["run_id"])
         share = pl.col("days") / run["run_days"]
+        bill_eur = pl.col("loss_eur") + pl.col("ref_eur")
         parts.append(
             samples.select(
                 "days",
@@ -86,6 +91,7 @@ def as_samples(runs: pl.DataFrame, split: Split | None) -> pl.DataFrame:
                 day=run["day"] + pl.col("days").cum_sum() - pl.col("days"),
                 # A run that starts off the yardstick's state is charged for that too.
                 loss_eur=pl.col("loss_eur") + share * (run["loss_eur"] - pl.col("loss_eur").sum()),
+                bill_eur=bill_eur + share * (run["whole_eur"] - bill_eur.sum()),
                 unserved_eur=share * run["unserved_eur"],
             )
         )

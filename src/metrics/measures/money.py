@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from metrics.layout import BILLING_PERIODS
+from metrics.layout import BILLING_PERIODS, IMBALANCE
 from metrics.measure import Measured, RunTables, measure
 
 # A percentage misleads once the reference's mean cost is less than this part of its typical size.
@@ -84,11 +84,17 @@ def bound(run: RunTables) -> Measured:
     """The least possible bill, and how far the yardstick's lies above it."""
     if not run.has_yardstick:
         return {}
-    bill_eur = pl.col("ref_bill_eur").sum()
+    grid = run.layout.grid
+    # No plan counts on an imbalance, so the bound does not know its price.
+    luck_eur, ref_luck_eur = (
+        pl.col(f"{prefix}{grid.unit}_imbalance_luck_eur").sum() if grid and grid.markets else pl.lit(0.0)
+        for prefix in ("", "ref_")
+    )
+    bill_eur = pl.col("ref_bill_eur").sum() + ref_luck_eur
     bound_eur = pl.col("ref_bound_eur").sum()
     least_eur = run.layout.tolerance_eur_day * pl.len() * run.layout.step_h / 24
     gap_pct = 100 * (bill_eur - bound_eur) / pl.max_horizontal(bill_eur.abs(), least_eur)
-    return {"ref_bound_eur": bound_eur, "ref_bound_gap_pct": gap_pct}
+    return {"ref_bound_eur": bound_eur - luck_eur, "ref_bound_gap_pct": gap_pct}
 
 
 @measure
@@ -124,7 +130,14 @@ def timing(run: RunTables) -> Measured:
         if x.unit in batteries
     )
     owed_eur = owed_kwh * (buying.last() - buying.mean()) / 1000
-    return {"timing_eur": (above_eur_mwh * import_kw).sum() * run.layout.step_h / 1000 + owed_eur}
+    above_eur_h = above_eur_mwh * import_kw
+    # The meter's price is the last market's, so each earlier one adds only its difference.
+    for market in grid.markets[:-1]:
+        gap_eur_mwh = pl.col(f"{grid.unit}_{market}_eur_mwh") - pl.col(
+            f"{grid.unit}_{grid.markets[-1]}_eur_mwh"
+        )
+        above_eur_h += (gap_eur_mwh - gap_eur_mwh.mean()) * pl.col(f"{grid.unit}_{market}_kw")
+    return {"timing_eur": above_eur_h.sum() * run.layout.step_h / 1000 + owed_eur}
 
 
 @measure
@@ -152,8 +165,13 @@ def parts(run: RunTables) -> Measured:
     is_co2_known = "co2_eur" in run.trajectory
     co2_eur = total(["co2_eur"] * is_co2_known)
     rest_eur = total(["bill_eur"]) - co2_eur - wear_eur
+    grid = layout.grid
+    reserves_eur = total([f"{grid.unit}_{name}_eur" for name in grid.reserves] if grid else [])
+    imbalance_eur = total([f"{grid.unit}_{IMBALANCE}_eur"] if grid and grid.markets else [])
     return {
-        "part_eur_energy": without_co2(grids) - peak_eur - export_eur,
+        "part_eur_energy": without_co2(grids) - peak_eur - export_eur - reserves_eur - imbalance_eur,
+        "part_eur_reserves": reserves_eur,
+        "part_eur_imbalance": imbalance_eur,
         "part_eur_peak": peak_eur,
         "part_eur_export": export_eur,
         "part_eur_starts": starts_eur,

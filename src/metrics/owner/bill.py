@@ -22,6 +22,7 @@ PARTS = {
     "part_eur_starts": "starts",
     "part_eur_wear": WEAR,
 }
+TRADED_PARTS = {"part_eur_reserves": "reserves", "part_eur_imbalance": "imbalance"}
 # A part is named from this share of the largest difference.
 TELLING_SHARE = 0.1
 ROUNDING_SHARE = 0.005
@@ -32,6 +33,11 @@ def bill_parts(runs: pl.DataFrame, layout: Layout) -> dict[str, pl.Expr]:
     if any(name not in runs or runs[name].has_nulls() for name in PARTS):
         return {}
     parts = {title: pl.col(name) for name, title in PARTS.items()}
+    if layout.grid and layout.grid.markets:
+        parts = {
+            "energy bought less sold" if x == PARTS["part_eur_energy"] else x: eur for x, eur in parts.items()
+        }
+    parts |= {title: pl.col(name).fill_null(0) for name, title in TRADED_PARTS.items() if name in runs}
     if "part_eur_co2" in runs and not runs["part_eur_co2"].has_nulls():
         parts[CO2] = pl.col("part_eur_co2")
     if shed := [f"bill_eur_{unit}" for unit in layout.units_of("demand") if unit in layout.billed]:

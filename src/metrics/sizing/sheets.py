@@ -17,15 +17,16 @@ from metrics.sizing.options import Option
 Rows = list[list[str]]
 PLAINER = {STORED: "energy left in storage (on no invoice)", WEAR: "wear of storage (on no invoice)"}
 # The energy that a run leaves in the stores, or takes from them, counts as electricity.
-ELECTRICITY_EUR = pl.sum_horizontal("part_eur_energy", "part_eur_export", "bill_cyclic_eur") - pl.col(
-    "bill_eur"
-)
+ELECTRICITY_EUR = pl.sum_horizontal(
+    "part_eur_energy", "part_eur_export", "part_eur_imbalance", "bill_cyclic_eur"
+) - pl.col("bill_eur")
 # What each other case adds to the bill of a run.
 OTHER_PRICES = {
     "The gap between dear and cheap hours shrinks by a quarter": -0.25 * pl.col("timing_eur"),
     "That gap shrinks by half": -0.5 * pl.col("timing_eur"),
     "Electricity is a fifth cheaper": -0.2 * ELECTRICITY_EUR,
     "Electricity is a fifth dearer": 0.2 * ELECTRICITY_EUR,
+    "Reserves pay half as much": -0.5 * pl.col("part_eur_reserves"),
     "The peak charge is a quarter lower": -0.25 * pl.col("part_eur_peak"),
     "Fuel is a fifth cheaper": -0.2 * pl.col("part_eur_fuel"),
     "Fuel is a fifth dearer": 0.2 * pl.col("part_eur_fuel"),

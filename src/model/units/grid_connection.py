@@ -220,7 +220,7 @@ class GridConnection(ElectricalUnit):
         named = (meter for meter in self.meters if not meter.fixed_period_h)
         earned_eur_mwh = self.selling_eur_mwh(v) - (value_of(self.energy_eur_mwh, v) if self.markets else 0)
         return {
-            **({"imbalance_kw": self.trading.imbalance_kw(v)} if self.trading and self.markets else {}),
+            **(self.trading.readings(v) if self.trading else {}),
             "peaks_eur": sum(meter.cost_eur(v) for meter in self.meters),
             "buying_eur_mwh": self.buying_eur_mwh(v),
             "selling_eur_mwh": self.selling_eur_mwh(v),

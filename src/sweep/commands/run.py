@@ -6,6 +6,7 @@ from pathlib import Path
 from metrics.summary import Caution, TextTable, summary
 from metrics.tables import CORE_AXES, label_text
 from metrics.view import SweepView
+from model.signals import is_a_price
 from sweep.commands.computing import Computing, local_workers
 from sweep.common.terminal import duration_text, print_table, say, warn
 from sweep.config.compose import Request
@@ -104,9 +105,9 @@ def describe_data(notes: Notes) -> None:
     synthetic = list(
         dict.fromkeys(signal for origins in notes.origins for signal in synthetic_signals(origins))
     )
-    if "price" in synthetic:
+    if any(map(is_a_price, synthetic)):
         say("The prices are synthetic. For real ones, set data.file or data.price.file.")
-    if stand_ins := [signal for signal in synthetic if signal != "price"]:
+    if stand_ins := [signal for signal in synthetic if not is_a_price(signal)]:
         say(f"Built-in stand-ins are used for: {', '.join(stand_ins)}.")
     for line in (*notes.review.lines, *notes.remarks):
         say(line)

@@ -19,6 +19,11 @@ from sweep.data.reading.zones import LABELS_YEAR, ahead_of_utc_s, seasonal_offse
 SOURCES = {
     "price": "synthetic prices, from a seeded generator",
     "day_ahead": "synthetic day-ahead prices, from the same generator",
+    "day_ahead_eur_mwh": "synthetic prices of an hourly auction",
+    "intraday_eur_mwh": "synthetic prices of quarter hours",
+    "imbalance_eur_mwh": "synthetic prices that scatter around the intraday ones",
+    "fcr_eur_mw_h": "synthetic prices of a reserve, in blocks of four hours",
+    "fcr_activation": "synthetic calls of that reserve",
     "ambient": "DWD test reference year 2010, region 12",
     "irradiance": "DWD test reference year 2010, region 12",
     "heat": "BDEW standard profiles GHD and GWA",
@@ -29,6 +34,7 @@ SOURCES = {
     "cooling_cop": "an air-cooled chiller in the test reference year",
     "cooling_kw": "a synthetic cooling load that follows the test reference year",
 }
+SAME_PRICES = {"day_ahead_eur_mwh": "day_ahead", "intraday_eur_mwh": "price"}
 QUARTER_S = 900
 # A university has laboratories that run all year. Pure office profiles would overload the plant in winter.
 HEAT_MIX = {"GHD": 0.7, "GWA": 0.3}
@@ -92,6 +98,10 @@ def _year(signal: str, year: int, seed: int) -> Array:
     times = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq="15min", inclusive="left")
     if signal in ("price", "day_ahead"):
         return _prices(times, _year("irradiance", year, 0), seed)[signal]
+    if signal in SAME_PRICES:
+        return _year(SAME_PRICES[signal], year, seed)
+    if signal in ("imbalance_eur_mwh", "fcr_eur_mw_h", "fcr_activation"):
+        return _balancing(times, _year("price", year, seed), _year("day_ahead", year, seed), seed)[signal]
     if signal in ("ambient", "irradiance"):
         # A leap day repeats the day before it.
         days = times.day_of_year - 1 - (times.is_leap_year & (times.day_of_year > 59))
@@ -166,6 +176,20 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> dict[
 
     hourly = ranked(foreseen).reshape(-1, 4).mean(axis=1)
     return {"price": ranked(scarcity).round(2), "day_ahead": np.repeat(hourly, 4).round(2)}
+
+
+def _balancing(times: pd.DatetimeIndex, intraday: Array, day_ahead: Array, seed: int) -> dict[str, Array]:
+    """Made-up series of the system's balance. A reserve is dear in blocks whose energy is very cheap or dear."""
+    random = np.random.default_rng([seed, times[0].year, 1])
+    local = times.tz_localize("Etc/GMT-1").tz_convert(GERMANY)
+    blocks = np.cumsum(np.diff(local.hour // 4, prepend=0) != 0)
+    distances = np.bincount(blocks, np.abs(day_ahead - np.median(day_ahead))) / np.bincount(blocks)
+    reserve_eur_mw_h = (8 + 0.15 * distances) * random.lognormal(0, 0.3, len(distances))
+    return {
+        "imbalance_eur_mwh": (intraday + random.laplace(0, 60, len(times))).round(2),
+        "fcr_eur_mw_h": reserve_eur_mw_h[blocks].round(2),
+        "fcr_activation": random.normal(0, 0.06, len(times)).round(4),
+    }
 
 
 def _in_germany(signal: str, times_s: NDArray[np.int64], zone: str) -> Array:

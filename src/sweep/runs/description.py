@@ -76,8 +76,11 @@ def _grid(plant: Plant) -> GridLayout | None:
         unit=plant.grid_name,
         import_kw=grid.import_limit_kw,
         export_kw=grid.export_limit_kw,
-        price_column=grid.price_eur_mwh.series if isinstance(grid.price_eur_mwh, Named) else None,
+        price_column=grid.energy_eur_mwh.series if isinstance(grid.energy_eur_mwh, Named) else None,
         peak_eur_kw_h=grid.peak_eur_kw / USUAL_PERIOD_H["month"],
         has_varying_limits=grid.has_varying_limits,
         peak_periods={meter.stem: meter.tariff.period for meter in grid.meters if not meter.fixed_period_h},
+        markets=list(grid.trading.markets) if grid.trading else [],
+        reserves=list(grid.reserves),
+        called=[name for name, reserve in grid.reserves.items() if reserve.is_called],
     )

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from model.signals import is_a_price
 from sweep.config.execution import MlflowConfig
 from sweep.storage.migration import Record
 from sweep.storage.store import REPORT, ResultStore
@@ -77,7 +78,7 @@ class Session:
         tags = {"store_id": manifest["store_id"], "out": str(self._store.out.resolve())}
         synthetic = {signal for origins in manifest["origins"] for signal in synthetic_signals(origins)}
         tags["synthetic"] = " ".join(sorted(synthetic)) or "none"
-        tags[NOTE_TAG] = SYNTHETIC_NOTE if "price" in synthetic else ""
+        tags[NOTE_TAG] = SYNTHETIC_NOTE if any(map(is_a_price, synthetic)) else ""
         found = searched_runs(self._client, self.experiment_id, f"tags.store_id = '{tags['store_id']}'")
         parent = min(found, key=lambda run: run.info.lifecycle_stage == "deleted", default=None)
         if parent is None:

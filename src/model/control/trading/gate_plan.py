@@ -65,7 +65,9 @@ class GatePlanner:
         # Each market's schedule goes on from where the last one left it, and not from where the plant is.
         if (last := now.memory.get("traded")) and (age := now.step - last["step"]) < len(last["values"]):
             problem.start = formulation.start(problem.start, last["values"][age])
-        planner.reset()
+        if not last or last["step"] // plant.day_steps != now.step // plant.day_steps:
+            # Yesterday's solution is no help, and would choose among tied prices as a loaded one cannot.
+            planner.reset()
         plan = planner.plan(problem)
         traded = planner.carried_values()[:, len(plant.carried) :]
         now.memory["traded"] = {"step": now.step, "values": traded}

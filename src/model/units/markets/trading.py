@@ -15,6 +15,7 @@ import numpy as np
 
 from model.signals import Array, Expr, Series, length
 from model.units.base import Input, View
+from model.units.markets.gates import product_means
 from model.units.markets.products import DOWN, UP, EnergyMarket, Product, ReserveProduct
 from model.units.timetables.base import Timetable
 from model.units.varying import Varying, value_of
@@ -146,6 +147,20 @@ class Trading:
             return None
         fixed_kw = sum(getattr(v, f"{name} fixed") for name in self.markets)
         return fixed_kw + getattr(v, f"{self.last} below"), fixed_kw + getattr(v, f"{self.last} above")
+
+    def readings(self, v: View) -> Series:
+        """The imbalance, and by how much it cost less than the same energy on the last market."""
+        if not self.markets:
+            return {}
+        imbalance_kw = self.imbalance_kw(v)
+        position_kw = getattr(v, f"{self.last}_kw")
+        price_eur_mwh = product_means(
+            getattr(v, f"{self.last}_eur_mwh"), 1 - getattr(v, f"{self.last} goes on")
+        )
+        more_traded_kw = np.abs(position_kw + imbalance_kw) - np.abs(position_kw)
+        luck_eur = (price_eur_mwh - v.imbalance_eur_mwh) * imbalance_kw
+        luck_eur = luck_eur + self.markets[self.last].fee_eur_mwh * more_traded_kw
+        return {"imbalance_kw": imbalance_kw, "imbalance_luck_eur": self.step_h / 1000 * luck_eur}
 
     def bought_eur(self, name: str, v: View) -> Expr:
         return self.step_h / 1000 * getattr(v, f"{name}_eur_mwh") * getattr(v, f"{name}_kw")

@@ -20,6 +20,7 @@ REPLAN_MINUTES = (15, 30, 60, 120, 180)
 MOST_REPLANS = 2
 SHORT_COMMAND_MINUTES = 15
 RISK = 0.05
+OFFER_SHARES = (0.0, 0.5, 0.75, 1.0)
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,8 @@ def tunings(plan: SweepPlan, rival: Entrant, own: list[Entrant]) -> list[Entrant
             rival.config.model_plant(), mpc_settings, fixed_keys
         )
     choices += _shorter_commands(plan, rival) if choices else []
+    if rival.config.controller_kind.holds_reserves and (grid := rival.config.model_plant().grid):
+        choices += [{f"offer_share.{name}": share} for name in grid.reserves for share in OFFER_SHARES]
     found = [rival]
     for keys in filter(fixed_keys.isdisjoint, choices):
         tuned = rival.changed(plan, keys)

@@ -1,0 +1,1 @@
+"""What trading earns, and what each market adds."""
