@@ -63,9 +63,9 @@ class HeldReserves:
             for unit in reserve.units
             if unit not in plant.sizeless
         ]
-        self.by_unit: dict[str, list[Claim]] = defaultdict(list)
+        self.by_unit: dict[str, list[Claim]] = {}
         for claim in self.claims:
-            self.by_unit[claim.unit].append(claim)
+            self.by_unit.setdefault(claim.unit, []).append(claim)
         self._steered = [name for name in self.by_unit if name not in plant.storages]
         others = {x for name in self._steered for x in plant.unit_flows[name] if x != ELECTRICITY}
         self._backers = {x: list(filter(self._can_back, plant.carriers[x])) for x in sorted(others)}
@@ -116,7 +116,8 @@ class HeldReserves:
             series[f"{name} ramp"] = np.minimum(RESPONSE_H * ramp_per_h, 1) * electric_kw
             for carrier in full_kw.keys() & self._backers.keys():
                 # Without a rating it holds nothing, whatever the ratio.
-                series[f"{name} {carrier} ratio"] = np.abs(full_kw[carrier]) / np.maximum(electric_kw, 1e-9)
+                ratio = np.abs(full_kw[carrier]) / np.maximum(electric_kw, 1e-9)
+                series[f"{name} {carrier} ratio"] = ratio * (1 + values[f"{plant.grid_name}_backing margin"])
         for carrier, names in self._backers.items():
             for name in names:
                 self._add_ends(name, carrier, known, series)
@@ -170,6 +171,18 @@ class HeldReserves:
     def _spare(self, claim: Claim, kind: str, values: Expressions) -> Expr:
         is_called = self.products[claim.reserve].is_called
         return values[f"{self._plant.grid_name}_{claim.reserve} spare {kind}"] if is_called else 0.0
+
+    def kept_free(self, unit: str, way: str, series: Expressions) -> tuple[Expr, Expr]:
+        """The kW and the kWh that a unit keeps free for what has been sold, if each pool shares alike."""
+        power_kw: Expr = 0.0
+        energy_kwh: Expr = 0.0
+        for claim in self.by_unit.get(unit, ()):
+            if claim.way == way:
+                reserve = self.products[claim.reserve]
+                held_kw = series[f"{self._plant.grid_name}_{claim.reserve} fixed"] / len(reserve.units)
+                power_kw = power_kw + reserve.power_factor * held_kw
+                energy_kwh = energy_kwh + self.energy_h(claim, series) * held_kw
+        return power_kw, energy_kwh
 
     def most_kw(self, name: str) -> float:
         """The most of a reserve that its units' ratings and the connection allow."""

@@ -49,7 +49,6 @@ class Planner:
         # One solver for each kind of problem, so that each starts from a solution like its next.
         self._solvers: dict[tuple[Role, Formulation], Solver] = {}
         self._last_formulation = formulation
-        self._last_solver: Solver | None = None
         self._insured_eur = formulation.copies.repeated(insured_eur(formulation)) / formulation.scenarios
 
     def reset(self) -> None:
@@ -64,11 +63,6 @@ class Planner:
                 plan.is_fallback = formulation is not self.formulation
                 return plan
         raise explain(self.formulation, problem)
-
-    def carried_values(self) -> Array:
-        """What the last plan carries into each step, and out of the last. Only the warm method knows."""
-        assert isinstance(self._last_solver, WarmSolver)
-        return self._last_solver.carried_values()
 
     def worth_after(self, problem: Problem) -> Array:
         """For each step of the last plan, the € that one more unit of each state at its end is worth."""
@@ -111,8 +105,7 @@ class Planner:
         plans: list[Plan] = []
 
         def solve(role: Role, **changes: float) -> Plan:
-            self._last_solver = self._solver(role, formulation)
-            plans.append(self._last_solver.solve(replace(problem, **changes)))  # type: ignore[arg-type]
+            plans.append(self._solver(role, formulation).solve(replace(problem, **changes)))  # type: ignore[arg-type]
             return plans[-1]
 
         plan = solve("moderate", weight=min(problem.weight, self._moderate_weight))

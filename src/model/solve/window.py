@@ -51,6 +51,7 @@ class Window:
         is_insured: bool = False,
         integer_steps: int | None = None,
         is_sequenced: bool = False,
+        doubts_prices: bool = False,
     ) -> None:
         self._integer_steps = integer_steps
         self.plant = plant
@@ -66,6 +67,7 @@ class Window:
             breaks_ties=breaks_ties,
             discount_per_h=DISCOUNT_PER_H * (is_insured and not periodic),
             is_sequenced=is_sequenced,
+            doubts_prices=doubts_prices,
         )
         self._leaking = replace(self.formulation, below=frozenset([*plant.leaking, *plant.drawn]))
         self._overloading = replace(self._leaking, overloading=True)

@@ -8,7 +8,9 @@ from model.plant.assembly import Plant
 from model.plant.probe import prefixed
 from model.signals import Array, Expr, Series, length
 from model.units.base import ELECTRICITY, View
-from model.units.markets.trading import ABOVE, BELOW, FIXED, OPEN, SPARE_POWER
+from model.units.markets.trading import ABOVE, BACKING_MARGIN, BELOW, FIXED, OPEN, SPARE_POWER
+
+KEPT_MARGIN_SHARE = 0.3
 
 POSITION = "kw"
 SHAPE = "shape_kw"
@@ -78,6 +80,7 @@ class Book:
         steps = length(expected)
         signals = {name: np.full(steps, value) for name, value in self.standing.items()}
         unsteered_kw = self.unsteered_kw(expected)
+        margins = np.zeros(steps)
         for name in self._trading.products:
             fixed_kw = self.column(name, POSITION, step, steps)
             count = len(fixed_kw)
@@ -89,6 +92,10 @@ class Book:
             if (spare := SPARE_POWER.format(name)) in signals:
                 # Once a reserve is sold, that power is there to bring its stores back.
                 signals[spare] = signals[spare] * is_open
+            if name in self._trading.reserves:
+                # What is sold keeps some of its margin, and may use the rest.
+                margin = self.standing.get(BACKING_MARGIN, 0) * np.where(is_open, 1, KEPT_MARGIN_SHARE)
+                margins = np.maximum(margins, margin)
             if name in self._trading.markets:
                 # A plan may leave the forecast's error as it is, or make up for it, but never add to it.
                 error_kw = unsteered_kw[:count] - self.column(name, UNSTEERED, step, steps)
@@ -97,4 +104,4 @@ class Book:
                     signals[key.format(name)][:count] = self.column(name, SHAPE, step, steps) + bound(
                         error_kw, 0
                     )
-        return signals
+        return signals | {BACKING_MARGIN: margins}

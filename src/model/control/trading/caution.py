@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from model.forecast.forecast import Forecast
 from model.plant.assembly import Plant, gate_horizon_steps
-from model.units.markets.trading import CHEAPEST, DEAREST, SPARE_H, SPARE_POWER
+from model.units.markets.trading import BACKING_MARGIN, CHEAPEST, DEAREST, SPARE_H, SPARE_POWER
 from model.units.varying import Named, value_of
 
 CALL_DAYS = 7
@@ -13,6 +13,8 @@ CALL_QUANTILE = 0.99
 # Calls move a store for so long before a plan has answered, and the answer may take the second time.
 UNANSWERED_H = 2
 ANSWERING_H = 4
+# A converter sells only what its other carriers could take with this much to spare, since demands surprise.
+BACKING_SHARE = 0.5
 
 
 def prices_in_sight(plant: Plant, forecast: Forecast, step: int) -> dict[str, float]:
@@ -29,7 +31,7 @@ def spare_for_calls(plant: Plant, forecast: Forecast, step: int) -> dict[str, fl
     """The power and the energy that the last days' calls would have taken beyond their mean."""
     assert plant.trading
     first = max(step - CALL_DAYS * plant.day_steps, forecast.knowledge.first_step)
-    spare = {}
+    spare = {BACKING_MARGIN: 0.0 if forecast.is_the_truth else BACKING_SHARE}
     for name, reserve in plant.trading.reserves.items():
         if (
             forecast.is_the_truth

@@ -5,7 +5,6 @@ would: a schedule on the first market, and the same amount of each reserve throu
 """
 
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from model.control.trading.rehearsal import rehearsed_kw
 from model.errors import InfeasibleError, NoPlanError
 from model.messages import SeriesPart
 from model.plant.assembly import gate_horizon_steps
-from model.signals import Array, Series
+from model.signals import Array, Series, length
 from model.units.base import View
 from model.units.markets.gates import ContinuousGate, product_means
 from model.units.markets.trading import BID, FIXED, OPEN
@@ -27,6 +26,9 @@ from model.units.markets.trading import BID, FIXED, OPEN
 SCHEDULED_H = 6
 # A fixed amount is sold in full, unless holding a MW of it costs more than so many usual prices.
 OFFER_FACTOR = 30
+# It is chosen anew after so many days, on as many of the past. With too few of those, on the forecast.
+OFFER_DAYS = 28
+LEAST_OFFER_DAYS = 2
 
 
 class Desk:
@@ -52,16 +54,16 @@ class Desk:
         is_continuous = last is not None and isinstance(last.gate, ContinuousGate)
         self._by_step_plan = plant.trading.last if is_continuous and controller.trading == "always" else None
         """The market whose positions come from the controller's own plan of each step."""
+        self._planner = GatePlanner(context, memory, plans_all_markets=self._by_step_plan is None)
         self._fixed: list[SeriesPart] = []
-        if not controller.holds_reserves:
-            self.book.offers_kw |= dict.fromkeys(plant.trading.reserves, 0.0)
-        for name, share in context.settings.offer_share.items():
-            if plant.reserves and controller.holds_reserves and name in plant.trading.reserves:
-                self.book.offers_kw[name] = share * plant.reserves.most_kw(name)
-
-    @cached_property
-    def _planner(self) -> GatePlanner:
-        return GatePlanner(self._context, self._memory.setdefault("plans", {}))
+        self._given_kw = {
+            name: context.settings.offer_share[name] * plant.reserves.most_kw(name)
+            if controller.holds_reserves
+            else 0.0
+            for name in plant.trading.reserves
+            if plant.reserves and (name in context.settings.offer_share or not controller.holds_reserves)
+        }
+        self.book.offers_kw |= self._given_kw
 
     def look_ahead(self, step: int) -> None:
         """Brings up to date what the book tells every plan beside the positions."""
@@ -94,7 +96,8 @@ class Desk:
     def before_deciding(self, now: Situation) -> None:
         """Meets the gates that need a plan of their own."""
         longest = self._context.longest_hold_steps
-        held_steps = longest - now.step % self._plant.day_steps % longest
+        of_day = now.step % self._plant.day_steps
+        held_steps = max(steps - of_day % steps for steps in (longest, self._planner.factor))
         due = {
             x: self._due(x, now.step, held_steps) for x in self._trading.products if x != self._by_step_plan
         }
@@ -126,25 +129,41 @@ class Desk:
             columns = {key: schedule.inputs[key][rows] for key in self._share_keys(name)}
             if name in self._trading.markets:
                 columns[SHAPE] = schedule.shapes_kw[name][rows]
-            self._fix(now, name, steps, schedule.inputs[f"{self._plant.grid_name}_{name}_kw"][rows], columns)
+            position_kw = schedule.inputs[f"{self._plant.grid_name}_{name}_kw"][rows]
+            self._fix(
+                now, name, steps, position_kw, columns, np.arange(len(steps)) % self._planner.factor == 0
+            )
 
     def _choose_offers(self, now: Situation) -> None:
-        """Gives an operator the one amount of each reserve that earns most on the first forecast."""
-        names = [name for name in self._trading.reserves if name not in self.book.offers_kw]
-        if self._controller.trading == "always" or not names:
+        """Gives an operator the amount of each reserve that would have earned most in the last weeks."""
+        plant = self._plant
+        forecast = self._context.forecast
+        names = [name for name in self._trading.reserves if name not in self._given_kw]
+        period = now.step // (OFFER_DAYS * plant.day_steps)
+        if self._controller.trading == "always" or not names or self._memory.get("period") == period:
             return
-        steps = gate_horizon_steps(self._plant)
-        unbroken = {self._trading.reserves[name].begins.name: np.zeros(steps) for name in names}
-        inputs = self._planner.schedule(now, self._offered(now.step) | unbroken).inputs
-        self.book.offers_kw |= {
-            name: float(inputs[f"{self._plant.grid_name}_{name}_kw"].min()) for name in names
-        }
-        self._context.forecast.forget_commitments()
+        self._memory["period"] = period
+        today = now.step // plant.day_steps * plant.day_steps
+        days = min((today - forecast.knowledge.first_step) // plant.day_steps, OFFER_DAYS)
+        if days < LEAST_OFFER_DAYS:
+            signals = forecast.expected(now.step, LEAST_OFFER_DAYS * plant.day_steps)
+        else:
+            signals = forecast.measured(today - days * plant.day_steps, days * plant.day_steps, now.step)
+        for name, kw in self._given_kw.items():
+            signals |= {
+                FIXED.format(name): np.full(length(signals), kw),
+                OPEN.format(name): np.zeros(length(signals)),
+            }
+        self.book.offers_kw |= self._planner.steady_kw(signals | self._spare(length(signals)), names)
+        forecast.forget_commitments()
+
+    def _spare(self, steps: int) -> Series:
+        return {name: np.full(steps, value) for name, value in self.book.standing.items()}
 
     def _offered(self, step: int) -> Series:
         """The signals under which a plan sells each fixed amount, or as much of it as can be held."""
         plant = self._plant
-        steps = gate_horizon_steps(plant)
+        steps = self._planner.steps
         expected = self._context.forecast.issue(step, steps)
         signals = {}
         for name, offer_kw in self.book.offers_kw.items():
@@ -168,7 +187,7 @@ class Desk:
                 grid = self._plant.grid_name
                 inputs |= {f"{grid}_{key}": inputs[f"{grid}_{x}_foreseen"] for key, x in called.items()}
                 shape_kw = self._trading.imbalance_kw(View(grid, inputs))
-                shape_kw = shape_kw - self._means(name, steps, shape_kw)
+                shape_kw = shape_kw - product_means(shape_kw, self._begins(name, steps))
                 self._fix(now, name, steps, inputs[f"{grid}_{name}_kw"], {SHAPE: shape_kw})
         fixed, self._fixed = self._fixed, []
         return fixed
@@ -185,22 +204,35 @@ class Desk:
 
     def _fix_to_meter(self, now: Situation, name: str, steps: range, meter_kw: Array) -> None:
         """`meter_kw` begins now."""
-        meter_kw = meter_kw[steps.start - now.step :]
-        position_kw = self._means(name, steps, meter_kw)
-        self._fix(now, name, steps, position_kw, {SHAPE: meter_kw - position_kw})
+        level = {SHAPE: np.zeros(len(steps))}
+        self._fix(now, name, steps, meter_kw[steps.start - now.step :], level, self._begins(name, steps))
 
-    def _means(self, name: str, steps: range, values: Array) -> Array:
+    def _begins(self, name: str, steps: range) -> Array:
         begins = self._context.forecast.knowledge.calendar[self._trading.products[name].begins.name]
-        return product_means(values, begins.between(steps.start, steps.stop))
+        return begins.between(steps.start, steps.stop)
 
-    def _fix(self, now: Situation, name: str, steps: range, position_kw: Array, columns: Series) -> None:
+    def _fix(
+        self,
+        now: Situation,
+        name: str,
+        steps: range,
+        position_kw: Array,
+        columns: Series,
+        planned_begins: Array | None = None,
+    ) -> None:
+        """`planned_begins` marks the first steps of the schedule's own, if those are longer than the run's."""
         forecast = self._context.forecast
         span_kw = self._trading.span_kw
         is_market = name in self._trading.markets
-        position_kw = np.clip(self._means(name, steps, position_kw), -span_kw * is_market, span_kw)
+        position_kw = np.clip(
+            product_means(position_kw, self._begins(name, steps)), -span_kw * is_market, span_kw
+        )
         if is_market:
             unsteered_kw = self.book.unsteered_kw(forecast.issue(now.step, steps.stop - now.step))
-            columns = columns | {UNSTEERED: unsteered_kw[steps.start - now.step :]}
+            unsteered_kw = unsteered_kw[steps.start - now.step :]
+            if planned_begins is not None:
+                unsteered_kw = product_means(unsteered_kw, planned_begins)
+            columns = columns | {UNSTEERED: unsteered_kw}
         self.book.enter(name, now.step, steps.start, columns | {POSITION: position_kw})
         forecast.forget_commitments()
         start = forecast.knowledge.time(steps.start)

@@ -30,6 +30,8 @@ ABOVE = "{}_above_kw"
 SPARE_POWER = "{}_spare_power"
 SPARE_H = "{}_spare_h"
 """What a plan adds to `power_factor` and `energy_h`, since calls may differ from their forecast."""
+BACKING_MARGIN = "backing_margin"
+"""The share by which a plan overstates what a converter's call asks of its other carriers."""
 BID = "{}_bid_eur_mw_h"
 """What a plan takes for a reserve's price, if not that."""
 DEAREST = "dearest_eur_mwh"
@@ -82,6 +84,8 @@ class Trading:
             series |= self._of_a_product(name, product, signals)
         for name, reserve in self.reserves.items():
             series |= self._of_a_reserve(name, reserve, signals)
+        if self.reserves:
+            series["backing margin"] = signals.get(BACKING_MARGIN, 0.0)
         if self.markets:
             prices = {
                 f"{name}_eur_mwh": value_of(x.price_eur_mwh, signals) for name, x in self.markets.items()

@@ -31,7 +31,7 @@ KEEPING_SHARE = 1e-3
 SCHEDULE = "schedule"
 
 # Runs share a planner if all that is compiled in is alike. The rest comes with each problem.
-warm_planner = lru_cache(maxsize=3)(Planner)
+warm_planner = lru_cache(maxsize=2)(Planner)
 
 
 @dataclass
@@ -178,8 +178,8 @@ class EconomicMpc(Controller):
             planning.weighted = anchor, settings.w_term + settings.w_share * anchor.sigma_worth_eur(now.plant)
         return planning.weighted[1]
 
-    def problem(self, now: Situation, planning: Planning, signals: Series | None = None) -> Problem:
-        """The problem of one step, with some other `signals`. Without an anchor it has no terminal cost."""
+    def problem(self, now: Situation, planning: Planning) -> Problem:
+        """The problem of one step. Without an anchor it has no terminal cost."""
         plant = now.plant
         step = now.step
         steps = planning.planner.steps
@@ -194,7 +194,7 @@ class EconomicMpc(Controller):
         can_tie = planning.is_budget | (count > 1)
         draft = Draft(
             step,
-            now.context.forecast.issue(step, steps) | (signals or {}),
+            now.context.forecast.issue(step, steps),
             np.array([now.measured[name] for name in plant.carried], float),
             -anchor.worth[end] * is_priced * (1 + KEEPING_SHARE * can_tie),
         )

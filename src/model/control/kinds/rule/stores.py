@@ -18,6 +18,7 @@ from model.plant.start import cooled_states
 from model.signals import Series, length
 from model.simulation.steering import Values
 from model.units.base import ELECTRICITY, View, clip
+from model.units.markets.products import DOWN, UP
 
 PRICING_EVERY_H = 6
 
@@ -116,16 +117,23 @@ class Stores:
     def _hours_of(self, name: str, signals: Series) -> list[StoreHour] | None:
         """What changes for a store from hour to hour, if anything does."""
         plant = self._plant
-        if name not in plant.storages or not (
-            plant.units[name].named_series() or plant.storages[name].is_drawn
-        ):
+        if name not in plant.storages:
+            return None
+        reserves = plant.reserves if plant.reserves and name in plant.reserves.by_unit else None
+        if not (reserves or plant.units[name].named_series() or plant.storages[name].is_drawn):
             return None
         storage = plant.storages[name]
         level = f"{name}_{storage.state}"
         hourly = means(signals, plant.day_steps // 24)
         series = plant.series(hourly)
         floor_kwh = plant.stored_kwh(name, {level: plant.band(level, series)[0]})
-        columns = *plant.units[name].reach_kw(View(name, series)), floor_kwh, np.zeros(length(hourly))
+        charge_kw, discharge_kw, draw_kw = plant.units[name].reach_kw(View(name, series))
+        if reserves:
+            up_kw, up_kwh = reserves.kept_free(name, UP, series)
+            charge_kw = np.maximum(charge_kw - reserves.kept_free(name, DOWN, series)[0], 0)
+            discharge_kw = np.maximum(discharge_kw - up_kw, 0)
+            floor_kwh = floor_kwh + up_kwh * storage.stored_share / storage.round_trip_efficiency
+        columns = charge_kw, discharge_kw, draw_kw, floor_kwh, np.zeros(length(hourly))
         return [StoreHour(*row[:-1]) for row in np.column_stack(np.broadcast_arrays(*columns)).tolist()]
 
     def _swing(self, carrier: str, *, is_tight: bool) -> tuple[float, float]:

@@ -91,7 +91,9 @@ class Relaxation:
 
     def _solve_cold(self) -> Solution | None:
         """Solves the LP that is held from nothing, in one way after another until the answer is accurate."""
-        for options in [PRESOLVED, *COLD_OPTIONS] if self.horizon.wants_presolve else COLD_OPTIONS:
+        # Positions that are fixed, or constant over a product, leave presolve much to take away.
+        is_foldable = self.horizon.wants_presolve or self.horizon.template.formulation.plant.trading
+        for options in [PRESOLVED, *COLD_OPTIONS] if is_foldable else COLD_OPTIONS:
             highs = load(self._held, WARM_OPTIONS | options)
             self._highs = highs
             solution = self._run(highs)
