@@ -7,6 +7,7 @@ from metrics.tables import label_text
 from model import Controller, Forecaster
 from model.parameters import Settings
 from model.units import UNIT_TYPES, Unit
+from model.units.markets.products import EnergyMarket, ReserveProduct
 from model.units.peaks.tariff import Peak
 from model.units.varying import Named
 from sweep.config.execution import ExecutionConfig
@@ -122,6 +123,14 @@ def page():
             for name, unit in sorted(UNIT_TYPES.items())
         ),
         section("### A peak charge", rows(Peak), "Each key stands below `plant.<unit>.peaks.<name>`."),
+        section(
+            "### A market for energy",
+            rows(EnergyMarket),
+            "Each key stands below `plant.<unit>.markets.<name>`.",
+        ),
+        section(
+            "### A reserve", rows(ReserveProduct), "Each key stands below `plant.<unit>.reserves.<name>`."
+        ),
     ]
     return "\n".join(parts)
 

@@ -27,7 +27,7 @@ def result_warnings(ok: pl.DataFrame) -> list[str]:
         return []
     counts = {name: ok[name].sum() for name in COUNTED if name in ok}
     counted = (COUNTED[name].format(count) for name, count in counts.items() if count)
-    return [*_missed_limits(ok), *counted, *_open_proofs(ok)]
+    return [*_missed_limits(ok), *_short_reserves(ok), *counted, *_open_proofs(ok)]
 
 
 def _missed_limits(ok: pl.DataFrame) -> Iterator[str]:
@@ -49,7 +49,15 @@ def _missed_limits(ok: pl.DataFrame) -> Iterator[str]:
             "Their bills look too low, as the penalty for that is not on them."
         )
     if (violating := ok.filter(pl.col("limit_violation_steps") > 0)).height:
-        yield f"{_counted(violating)} violate a limit of a store, a line, the grid connection, a reserve or a balance."
+        yield f"{_counted(violating)} violate a limit of a store, a line, the grid connection or a balance."
+
+
+def _short_reserves(ok: pl.DataFrame) -> Iterator[str]:
+    for name in (x.removeprefix("short_mwh_") for x in ok.columns if x.startswith("short_mwh_")):
+        short_pct = 100 * pl.col(f"short_mwh_{name}") / pl.col(f"volume_mwh_{name}")
+        if (short := ok.filter(pl.col(f"short_mwh_{name}") > 0)).height:
+            most_pct = short.select(short_pct.max()).item()
+            yield f"{_counted(short)} could not have delivered up to {most_pct:.2g} % of the {name} that they sold."
 
 
 def _open_proofs(ok: pl.DataFrame) -> Iterator[str]:

@@ -63,12 +63,9 @@ class MarketsChapter(Chapter):
         )
 
     def _name(self, runs: pl.DataFrame) -> str:
-        controller = (
-            runs["controller"][0]
-            if "controller" in runs
-            else self.sweep.config(runs["run_id"][0]).get("controller")
-        )
-        return str(self.sweep.prose_names.get(controller, controller or "the controller"))
+        controller = runs["controller"][0] if "controller" in runs else None
+        name = str(controller or self.sweep.config(runs["run_id"][0]).get("controller", "your controller"))
+        return self.sweep.prose_names.get(name, name)
 
     def charts(self) -> Iterator[Chart]:
         if (sweep := self._shown) is None or (earnings := self.earnings) is None:

@@ -1,5 +1,7 @@
 """Trading: the earnings by market, and the positions, reserves and imbalance of one day."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -43,7 +45,7 @@ def one_day(trajectory: pl.DataFrame, layout: Layout, zone: str, whose: str) -> 
     figure, column = style.panels(len(titles), 1, (10, 1.45), sharex=True)
     panels: list[Axes] = list(column.flat)
 
-    def draw(axes: Axes, suffix: str, **look: object) -> None:
+    def draw(axes: Axes, suffix: str, **look: Any) -> None:
         axes.stairs(day[f"{grid.unit}_{suffix}"], edges_h, baseline=None, linewidth=1.3, **look)
 
     for index, name in enumerate(grid.settled):

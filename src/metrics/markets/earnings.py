@@ -48,27 +48,29 @@ class Earnings:
             amounts[f"{name} sold (MW·h)"] = f"volume_mwh_{name}"
             amounts[f"{name} not deliverable (MW·h)"] = f"short_mwh_{name}"
         for title, column in amounts.items():
-            rows.append([title, *(amount_text(round(x[column].sum(), 3)) for x in self.runs.values()), ""])
+            rows.append(
+                [title, *(amount_text(round(float(x[column].sum()), 3)) for x in self.runs.values()), ""]
+            )
         return [["earned (€)", *earned_eur], *rows]
 
     def cautions(self) -> Iterator[str]:
         markets = self.grid.markets
         if len(markets) > 1:
             yield (
-                f"Perfect foresight also trades the gap between {markets[0]} and {markets[-1]}. Little of that "
-                "gap can be forecast, so no real controller comes near it."
+                f"Perfect foresight also trades the gap between {markets[0]} and {markets[-1]}. Little of "
+                "that gap can be forecast, so no real controller comes near it."
             )
         for name, runs in self.runs.items() if markets else ():
             luck_eur = float(runs["imbalance_luck_eur"].sum())
             loss_eur = runs.select(LOSS_EUR.sum()).item()
             if loss_eur and abs(luck_eur) > TELLING_SHARE * abs(loss_eur):
-                below = " That is why its bill lies below that of perfect foresight." * (
-                    loss_eur < 0 < luck_eur
-                )
+                side = "less" if luck_eur > 0 else "more"
                 yield (
-                    f"The imbalance of {name} cost {euros(abs(luck_eur))} € {'less' if luck_eur > 0 else 'more'} "
-                    f"than the same energy on {markets[-1]}. No plan counts on that, and it may not recur.{below}"
+                    f"The imbalance of {name} cost {euros(abs(luck_eur))} € {side} than the same energy on "
+                    f"{markets[-1]}. No plan counts on that, and it may not recur."
                 )
+                if loss_eur < 0 < luck_eur:
+                    yield "That is why its bill lies below that of perfect foresight."
         if uncalled := [name for name in self.grid.reserves if name not in self.grid.called]:
             yield (
                 f"The plant file never calls {' or '.join(uncalled)}. Real calls move the stores, wear them, "

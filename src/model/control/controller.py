@@ -197,7 +197,7 @@ class Controller(NamedKind):
     looks_from_midnight: ClassVar[bool] = False
     """Its lookahead counts from the run's last midnight, and not from its last step."""
     trading: ClassVar[Literal["always", "planned", "rehearsed"]] = "rehearsed"
-    """It trades on all markets, or on the first: from a plan, or from a run of itself through the forecast."""
+    """It trades on all markets, or on the first: from a plan, or from running through the forecast."""
     holds_reserves: ClassVar[bool] = True
 
     @abstractmethod

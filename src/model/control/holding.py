@@ -29,7 +29,7 @@ def _can_be_left_alone(plant: Plant) -> bool:
 
 
 def holding_steps(plant: Plant, forecast: Forecast, step: int, longest: int) -> int:
-    """For how many steps a command may hold. It ends with its day, and when a price, limit or position changes."""
+    """For how many steps a command may hold. It ends with its day, or with a price, limit or position."""
     if longest == 1:
         return 1
     of_day = step % plant.day_steps

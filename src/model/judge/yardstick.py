@@ -88,7 +88,7 @@ def _product_edge(plant: Plant, signals: Series, first: int, step: int) -> int:
         return step
     begins = [signals[product.begins.name][first + 1 :] for product in plant.trading.products.values()]
     edges = first + 1 + np.flatnonzero(np.all(begins, axis=0))
-    return int(edges[max(np.searchsorted(edges, step, "right") - 1, 0)]) if len(edges) else step
+    return int(edges[max(int(edges.searchsorted(step, "right")) - 1, 0)]) if len(edges) else step
 
 
 def bound_eur(plant: Plant, signals: Series, guide: Guide, carried: Array) -> Array:

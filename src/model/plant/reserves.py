@@ -15,7 +15,7 @@ import numpy as np
 from model.parameters import near_miss
 from model.plant.connected import ConnectedParts
 from model.plant.parts import Expressions
-from model.plant.probe import load_points
+from model.plant.probe import load_points, prefixed
 from model.signals import Array, Expr, Series, length
 from model.units.base import ELECTRICITY, UNLIMITED_KW, View
 from model.units.markets.products import DOWN, SIGNS, UP, ReserveProduct
@@ -108,7 +108,7 @@ class HeldReserves:
         if not self._steered:
             return {}
         known: dict[str, Expr] = dict.fromkeys([*plant.carried, *plant.inputs], 0.0) | values
-        series = {}
+        series: Series = {}
         for name in self._steered:
             full_kw = self._add_ends(name, ELECTRICITY, known, series)
             electric_kw = np.abs(full_kw[ELECTRICITY])
@@ -194,10 +194,9 @@ class HeldReserves:
     def _most_of_a_unit_kw(self, name: str, reserve: ReserveProduct) -> float:
         plant = self._plant
         if (storage := plant.storages.get(name)) is None:
-            ones = defaultdict(lambda: np.full(1, UNLIMITED_KW))
-            known = defaultdict(
-                lambda: 1.0, {f"{name}_{x}": y for x, y in plant.own_series(name, ones).items()}
-            )
+            # A rating that is a series has no limit that is known beforehand.
+            own = plant.own_series(name, defaultdict(lambda: np.full(1, UNLIMITED_KW)))
+            known: dict[str, Expr] = defaultdict(lambda: 1.0, prefixed(name, own))
             full = defaultdict(lambda: 1.0, load_points(name, plant.units[name], known)[1])
             rating_kw = float(np.max(np.abs(plant.units[name].flows_kw(View(name, full))[ELECTRICITY])))
             return rating_kw / len(reserve.ways) / reserve.power_factor

@@ -184,8 +184,8 @@ class GridConnection(ElectricalUnit):
         return inputs + [spec for meter in self.meters for spec in meter.inputs()]
 
     def timetables(self) -> list[Timetable]:
-        parts = [*self.meters, *([self.trading] if self.trading else [])]
-        return [timetable for part in parts for timetable in part.timetables()]
+        timetables = [timetable for meter in self.meters for timetable in meter.timetables()]
+        return timetables + self.trading.timetables() if self.trading else timetables
 
     def series(self, signals: Series) -> Series:
         series = {}

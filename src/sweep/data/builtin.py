@@ -179,7 +179,7 @@ def _prices(times: pd.DatetimeIndex, irradiance_w_m2: Array, seed: int) -> dict[
 
 
 def _balancing(times: pd.DatetimeIndex, intraday: Array, day_ahead: Array, seed: int) -> dict[str, Array]:
-    """Made-up series of the system's balance. A reserve is dear in blocks whose energy is very cheap or dear."""
+    """Made-up series of the system's balance. A reserve is dear while energy is very cheap or dear."""
     random = np.random.default_rng([seed, times[0].year, 1])
     local = times.tz_localize("Etc/GMT-1").tz_convert(GERMANY)
     blocks = np.cumsum(np.diff(local.hour // 4, prepend=0) != 0)

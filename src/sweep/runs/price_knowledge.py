@@ -60,7 +60,7 @@ def price_series(plant: Plant) -> list[str]:
 
 
 def traded_prices(plant: Plant) -> dict[str, list[Product | None]]:
-    """The prices of markets and reserves, each with its products. None stands for a price of what has happened."""
+    """The prices of markets and reserves, each with its products. That of an imbalance or a call has None."""
     if not (trading := plant.trading):
         return {}
     uses: list[tuple[Varying, Product | None]] = [(trading.imbalance_eur_mwh, None)]
@@ -232,7 +232,7 @@ class PriceKnowledge:
                 found[name] = np.searchsorted(self._ended_at(name, inputs), steps, "right")
         for name, products in self._traded.items():
             found[name] = np.min([self._traded_until(name, each, inputs) for each in products], axis=0)
-            # The first command fixes the positions whose gates lie before the run, so it must not see their prices.
+            # The first command fixes what had its gate before the run, so it must not see those prices.
             found[name][: origin + 1] = np.minimum(found[name][: origin + 1], origin)
         return found
 

@@ -165,7 +165,7 @@ class Market:
         return [lever for lever in levers if lever.spans_kw[carrier]]
 
     def _least_share(self, lever: Lever) -> float:
-        return self._plant.units[lever.name].least_share(View(lever.name, self._values))
+        return float(self._plant.units[lever.name].least_share(View(lever.name, self._values)))
 
     def _below_minimum_load(self, movers: list[Lever], shares: dict[str, float]) -> Lever | None:
         """A unit that is wanted for less than its minimum load, or for nothing while a stop has a price."""

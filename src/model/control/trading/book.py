@@ -1,4 +1,4 @@
-"""The positions that a controller has fixed. It adds them to every forecast, so that each plan keeps to them."""
+"""The positions that a controller has fixed. They join every forecast, so that each plan keeps to them."""
 
 from typing import Any
 

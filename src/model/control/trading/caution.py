@@ -1,4 +1,4 @@
-"""What a plan that trades has to allow for: the prices in sight, and calls that differ from their forecast."""
+"""What a plan that trades has to allow for: the prices in sight, and calls that surprise it."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

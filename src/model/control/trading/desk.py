@@ -1,7 +1,7 @@
 """Fixes a controller's positions at their gates.
 
-MPC plans on all markets, and sells as much of each reserve as pays. Any other controller trades as an operator
-would: a schedule on the first market, and the same amount of each reserve throughout.
+MPC plans on all markets, and sells as much of each reserve as pays. Any other controller trades as an
+operator would: a schedule on the first market, and the same amount of each reserve throughout.
 """
 
 from contextlib import suppress
@@ -181,7 +181,7 @@ class Desk:
                 self._fix_without_a_plan(now, name, steps)
             else:
                 rows = plan["inputs"][steps.start - plan["step"] : steps.stop - plan["step"]]
-                inputs = dict(zip(self._plant.inputs, rows.T, strict=True))
+                inputs: Series = dict(zip(self._plant.inputs, rows.T, strict=True))
                 # The plan's own forecast of the calls is the one that its set points contain.
                 called = {f"{x}_activation": x for x, y in self._trading.reserves.items() if y.is_called}
                 grid = self._plant.grid_name
@@ -220,7 +220,7 @@ class Desk:
         columns: Series,
         planned_begins: Array | None = None,
     ) -> None:
-        """`planned_begins` marks the first steps of the schedule's own, if those are longer than the run's."""
+        """`planned_begins` marks where the schedule's steps begin, if they are longer than the run's."""
         forecast = self._context.forecast
         span_kw = self._trading.span_kw
         is_market = name in self._trading.markets

@@ -78,8 +78,8 @@ class Trading:
     def timetables(self) -> list[Timetable]:
         return [each for product in self.products.values() for each in (product.begins, product.gate)]
 
-    def series(self, signals: Series) -> Series:
-        series = {}
+    def series(self, signals: Series) -> dict[str, Expr]:
+        series: dict[str, Expr] = {}
         for name, product in self.products.items():
             series |= self._of_a_product(name, product, signals)
         for name, reserve in self.reserves.items():
@@ -95,7 +95,7 @@ class Trading:
             series |= {"dearest price": seen.max(), "cheapest price": seen.min()}
         return series
 
-    def _of_a_product(self, name: str, product: Product, signals: Series) -> Series:
+    def _of_a_product(self, name: str, product: Product, signals: Series) -> dict[str, Expr]:
         """The first and the last step of these signals count as the edges of a product."""
         begins = signals[product.begins.name]
         fixed_kw = signals.get(FIXED.format(name), 0.0)
@@ -116,8 +116,8 @@ class Trading:
         """The most by which the meter can be ahead of a position within a product."""
         return self.span_kw * self.markets[name].product_minutes / 60
 
-    def _of_a_reserve(self, name: str, reserve: ReserveProduct, signals: Series) -> Series:
-        series = {
+    def _of_a_reserve(self, name: str, reserve: ReserveProduct, signals: Series) -> dict[str, Expr]:
+        series: dict[str, Expr] = {
             f"{name}_eur_mw_h": signals.get(BID.format(name), value_of(reserve.price_eur_mw_h, signals))
         }
         if reserve.is_called:
