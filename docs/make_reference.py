@@ -96,7 +96,7 @@ def page():
                 f"## {key.capitalize()}", rows(study, f"{key}.", shared_keys(study)), inspect.getdoc(study)
             )
             for key, study in study_kinds().items()
-            if study.__module__.startswith("sweep.")
+            if study.__module__.startswith("sweep.") and study.model_fields
         ),
         section(
             "## The price of a controller",

@@ -64,6 +64,10 @@ class Comparison:
         """The first of those, by what the names of their figures end with."""
         return suffixed(self.listed[:MOST_DETAILED_CASES])
 
+    @property
+    def has_rivals(self) -> bool:
+        return any(len(case.standings) > 1 for case in self.detailed.values())
+
     def rows(self) -> list[list[str]]:
         """The listed cases' standings as text, with a column for each axis. The first has the titles."""
         titles, *rows = standing_rows([each for case in self.listed for each in case.standings])

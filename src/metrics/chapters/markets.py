@@ -80,6 +80,6 @@ class MarketsChapter(Chapter):
         ]
         where = f", with {labels_text(run, held)}" if held else ""
         run_id = run["run_id"]
-        yield markets.by_market(earnings).of_case("", where)
         day = markets.one_day(sweep.trajectory(run_id), sweep.layout(run_id), sweep.zone(run_id), whose)
-        yield day.of_case("", where)
+        for chart in (markets.by_market(earnings), day):
+            yield replace(chart.of_case("", where), is_for_owner=self.comparison.has_rivals)

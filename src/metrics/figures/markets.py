@@ -30,9 +30,7 @@ def by_market(earnings: Earnings) -> Chart:
         f"Over the {earnings.days:,.4g} simulated days. What is bought counts below zero. Fees on the meter, "
         "peak charges, fuel and wear are not in it."
     )
-    return Chart.with_legend(
-        "markets", "Earnings by market", caption, figure, table=earnings.table(), is_for_owner=True
-    )
+    return Chart.with_legend("markets", "Earnings by market", caption, figure, table=earnings.table())
 
 
 def one_day(trajectory: pl.DataFrame, layout: Layout, zone: str, whose: str) -> Chart:
@@ -67,9 +65,7 @@ def one_day(trajectory: pl.DataFrame, layout: Layout, zone: str, whose: str) -> 
         axes.set_ylim(min(low, -least), max(high, least))
     panels[-1].set(xlim=(edges_h[0], edges_h[-1]), xlabel=f"hours since midnight, {day['time'][0]:%Y-%m-%d}")
     caption = f"Under {whose}, on a day with a middling bill for the grid. What is sold counts below zero."
-    return Chart.with_legend(
-        "positions", "Positions and reserves over a day", caption, figure, is_for_owner=True
-    )
+    return Chart.with_legend("positions", "Positions and reserves over a day", caption, figure)
 
 
 def _middling_day(steps: pl.DataFrame, grid: GridLayout) -> pl.DataFrame:

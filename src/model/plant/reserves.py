@@ -213,12 +213,14 @@ class HeldReserves:
         plant = self._plant
         assert plant.grid
         grid = View(plant.grid_name, values)
+        is_called = any(self.products[claim.reserve].is_called for claim in self.claims)
         for way, sign in SIGNS.items():
-            if not (claims := [claim for claim in self.claims if claim.way == way]):
+            # A call may not come, so the flows without it have to fit in the other direction too.
+            if not ((claims := [claim for claim in self.claims if claim.way == way]) or is_called):
                 continue
             for unit in self.by_unit:
-                if own := [claim for claim in claims if claim.unit == unit]:
-                    yield from self._of_a_unit(own, values, after, bands or {})
+                if (own := [claim for claim in claims if claim.unit == unit]) or is_called:
+                    yield from self._of_a_unit(unit, way, own, values, after, bands or {})
             for carrier in self._backers:
                 for needed in (1, -1):
                     if own := [x for x in claims if self._made_up_sign(x, carrier) == needed]:
@@ -229,12 +231,13 @@ class HeldReserves:
             yield Room(f"power {way} of {plant.grid_name}", free_kw, factors)
 
     def _of_a_unit(
-        self, claims: list[Claim], values: Expressions, after: Expressions, bands: Bands
+        self, unit: str, way: str, claims: list[Claim], values: Expressions, after: Expressions, bands: Bands
     ) -> Iterator[Room]:
-        _, way, unit, _ = claims[0]
         sign = SIGNS[way]
         free_kw = self._free_kw(unit, ELECTRICITY, sign, values) + sign * self.called_kw(unit, values)
         yield Room(f"power {way} of {unit}", free_kw, {x: self.power_factor(x, values) for x in claims})
+        if not claims:
+            return
         if storage := self._plant.storages.get(unit):
             factors = {claim: self.energy_h(claim, values) for claim in claims}
             ends = self._ends(f"{unit}_{storage.state}", values, after, bands)

@@ -186,8 +186,8 @@ class Desk:
                 called = {f"{x}_activation": x for x, y in self._trading.reserves.items() if y.is_called}
                 grid = self._plant.grid_name
                 inputs |= {f"{grid}_{key}": inputs[f"{grid}_{x}_foreseen"] for key, x in called.items()}
-                shape_kw = self._trading.imbalance_kw(View(grid, inputs))
-                shape_kw = shape_kw - product_means(shape_kw, self._begins(name, steps))
+                imbalance_kw = self._trading.imbalance_kw(View(grid, inputs))
+                shape_kw = imbalance_kw - product_means(imbalance_kw, self._begins(name, steps))
                 self._fix(now, name, steps, inputs[f"{grid}_{name}_kw"], {SHAPE: shape_kw})
         fixed, self._fixed = self._fixed, []
         return fixed

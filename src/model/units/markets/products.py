@@ -104,7 +104,7 @@ class ReserveProduct(Product):
     """The local hour at which tomorrow's amounts are fixed."""
     power_factor: float = Field(1, ge=1)
     """The kW that have to stay free for each kW sold."""
-    energy_h: NonNegativeFloat
+    energy_h: NonNegativeFloat = 1
     """For how long it has to be deliverable, from both ends of each step."""
     activation: SignedFactor
     """The share that is called in a step. Under `both`, a negative share calls it down."""

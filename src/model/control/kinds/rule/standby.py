@@ -57,7 +57,7 @@ class Standby:
         pause = slice(hour, hour + 1 + math.ceil(unit.min_down_h))
         is_missed = self._needed_shares[pause].any() or self._lack_kw[pause].sum() > self._stock_kwh(values)
         if share > 0 or (unit.down_steps > 1 and view.on > 0.5 and is_missed):
-            return max(share, unit.least_share(view), 1e-6)
+            return max(share, float(unit.least_share(view)), 1e-6)
         return 0.0
 
     def _stock_kwh(self, values: Values) -> float:
