@@ -35,7 +35,9 @@ def test_the_shipped_files_and_the_schema_have_the_same_defaults():
 
 @pytest.mark.parametrize("grid", GRIDS)
 def test_every_shipped_grid_plans(grid):
-    sweep = plan(f"+grid={grid}", *["plant=home"] * (grid == "size"))
+    sweep = plan(
+        f"+grid={grid}", *{"size": ["plant=home"], "markets": ["plant=trading_battery"]}.get(grid, [])
+    )
     # Two points of a sample may draw the same whole number.
     assert len({(run.run_id, run.labels.get("point")) for run in sweep.runs}) == len(sweep.runs) > 1
     assert sweep.request.out == Path("results", grid)

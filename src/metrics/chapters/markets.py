@@ -11,7 +11,7 @@ from metrics.chapter import Chapter
 from metrics.figures import markets
 from metrics.figures.style import Chart
 from metrics.kinds import findings_of
-from metrics.markets.additions import TRADED, Additions, additions_of
+from metrics.markets.additions import IDLE, TRADED, Additions, additions_of
 from metrics.markets.earnings import Earnings
 from metrics.tables import groups, labels_text
 from metrics.view import SweepView
@@ -45,8 +45,10 @@ class MarketsChapter(Chapter):
             return replace(sweep, results=groups(runs, list(dict.fromkeys(keys)))[0])
         firsts = (groups(own, list(dict.fromkeys(keys)))[0] for own in groups(runs, ["controller"]))
         runs = pl.concat(firsts)
-        if len(self.comparison.standings) > 1:
-            advised = self.comparison.verdict.advised.controller
+        if (
+            len(self.comparison.standings) > 1
+            and (advised := self.comparison.verdict.advised.controller) != IDLE
+        ):
             runs = runs.sort(pl.col("controller") != advised, maintain_order=True)
         return replace(sweep, results=runs)
 

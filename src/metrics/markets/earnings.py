@@ -7,7 +7,7 @@ import polars as pl
 
 from metrics.advice.intervals import euros
 from metrics.advice.samples import LOSS_EUR
-from metrics.advice.standings import amount_text
+from metrics.advice.standings import NOISE_SHARE, amount_text
 from metrics.layout import IMBALANCE, GridLayout
 
 FORESIGHT = "perfect foresight"
@@ -53,24 +53,30 @@ class Earnings:
             )
         return [["earned (€)", *earned_eur], *rows]
 
+    def _luck(self) -> Iterator[str]:
+        luck_eur, loss_eur = self._first.select(
+            (pl.col("luck_eur") - pl.col("ref_luck_eur")).sum(), LOSS_EUR.sum()
+        ).row(0)
+        if abs(luck_eur) > max(
+            TELLING_SHARE * abs(loss_eur), NOISE_SHARE * abs(float(self._first["bill_eur"].sum()))
+        ):
+            side = "less" if luck_eur > 0 else "more"
+            yield (
+                f"Under {next(iter(self.runs))}, the forecasts' errors cost {euros(abs(luck_eur))} € {side} than "
+                "the same energy would have, had it been traded in time. No plan counts on that."
+            )
+            if loss_eur < 0 < luck_eur:
+                yield "Such luck can take a bill below that of perfect foresight."
+
     def cautions(self) -> Iterator[str]:
         markets = self.grid.markets
-        if len(markets) > 1:
+        if len(markets) > 1 and self._first.select(LOSS_EUR.sum()).item() > 0:
             yield (
                 f"Perfect foresight also trades the gap between {markets[0]} and {markets[-1]}. Little of "
                 "that gap can be forecast, so no real controller comes near it."
             )
-        for name, runs in self.runs.items() if markets else ():
-            luck_eur = float(runs["imbalance_luck_eur"].sum())
-            loss_eur = runs.select(LOSS_EUR.sum()).item()
-            if loss_eur and abs(luck_eur) > TELLING_SHARE * abs(loss_eur):
-                side = "less" if luck_eur > 0 else "more"
-                yield (
-                    f"The imbalance of {name} cost {euros(abs(luck_eur))} € {side} than the same energy on "
-                    f"{markets[-1]}. No plan counts on that, and it may not recur."
-                )
-                if loss_eur < 0 < luck_eur:
-                    yield "That is why its bill lies below that of perfect foresight."
+        if markets:
+            yield from self._luck()
         if uncalled := [name for name in self.grid.reserves if name not in self.grid.called]:
             yield (
                 f"The plant file never calls {' or '.join(uncalled)}. Real calls move the stores, wear them, "

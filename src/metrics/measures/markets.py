@@ -19,5 +19,5 @@ def markets(run: RunTables) -> Measured:
     for name in grid.reserves:
         metrics[f"short_mwh_{name}"] = mwh_kw * pl.col(f"{grid.unit}_{name}_short_kw").sum()
     if grid.markets:
-        metrics["imbalance_luck_eur"] = pl.col(f"{grid.unit}_imbalance_luck_eur").sum()
+        metrics |= {f"{x}luck_eur": pl.col(f"{x}{grid.unit}_luck_eur").sum() for x in ("", "ref_")}
     return metrics

@@ -87,7 +87,7 @@ def bound(run: RunTables) -> Measured:
     grid = run.layout.grid
     # No plan counts on an imbalance, so the bound does not know its price.
     luck_eur, ref_luck_eur = (
-        pl.col(f"{prefix}{grid.unit}_imbalance_luck_eur").sum() if grid and grid.markets else pl.lit(0.0)
+        pl.col(f"{prefix}{grid.unit}_luck_eur").sum() if grid and grid.markets else pl.lit(0.0)
         for prefix in ("", "ref_")
     )
     bill_eur = pl.col("ref_bill_eur").sum() + ref_luck_eur

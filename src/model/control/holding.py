@@ -5,14 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from model.forecast.forecast import Forecast
-from model.plant.assembly import Plant, delay_steps
+from model.plant.assembly import Plant, delay_steps, lumpy_units
 from model.settings import LoopSettings
 from model.simulation.steering import Values, moved_on
 from model.units.general.task import DailyJob
 from model.units.markets.trading import FIXED
-
-# A minimum load above this share of the plant's usual power soon overfills whatever takes it.
-LUMPY_SHARE = 0.05
 
 
 def longest_hold_steps(plant: Plant, settings: LoopSettings, forecast: Forecast) -> int:
@@ -24,8 +21,7 @@ def longest_hold_steps(plant: Plant, settings: LoopSettings, forecast: Forecast)
 
 def _can_be_left_alone(plant: Plant) -> bool:
     """The fast layer times no job and no stop, and does not look through a delay."""
-    is_lumpy = any(x.min_kw > LUMPY_SHARE * plant.size_kw for x in plant.commitments.values())
-    return not (is_lumpy or delay_steps(plant) or plant.of_type(DailyJob))
+    return not (lumpy_units(plant) or delay_steps(plant) or plant.of_type(DailyJob))
 
 
 def holding_steps(plant: Plant, forecast: Forecast, step: int, longest: int) -> int:

@@ -133,7 +133,7 @@ class LiveController:
             if desk:
                 command["positions"] = desk.after_deciding(now)
                 for ahead, each in enumerate((inputs, *now.later)):
-                    each |= desk.shares_kw(step + ahead)
+                    each |= desk.grid_inputs(step + ahead)
             log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
             for each in (inputs, *now.later):
                 measured = self._memory["inputs"] = self._plant.remembered(measured | each)

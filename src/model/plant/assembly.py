@@ -19,6 +19,8 @@ from model.units.markets.gates import AuctionGate
 
 # This covers a day of 25 hours, and a gate that is met early by a command that holds.
 BEYOND_DELIVERY_H = 4
+# A minimum load above this share of the plant's usual power soon overfills whatever takes it.
+LUMPY_SHARE = 0.05
 
 
 class Plant(ConnectedParts):
@@ -32,14 +34,14 @@ class Plant(ConnectedParts):
 
     def __init__(self, units: Mapping[str, Unit | Mapping[str, Any] | None], **options: Any) -> None:
         super().__init__(units, **options)
-        check_plant(self)
         self.reserves = HeldReserves(self, self.trading) if self.trading and self.trading.reserves else None
         if self.reserves:
-            self.series_names += self.reserves.series(dict.fromkeys(self.series_names, np.ones(1)), 1)
+            self.series_names += self.reserves.series(dict.fromkeys(self.series_names, np.ones(1)), {}, 1)
+        check_plant(self)
 
     def series(self, signals: Series) -> Series:
         series = super().series(signals)
-        return series | self.reserves.series(series, length(signals)) if self.reserves else series
+        return series | self.reserves.series(series, signals, length(signals)) if self.reserves else series
 
     def with_first_market_only(self) -> "Plant":
         """The plant of an operator who trades once for each step."""
@@ -94,6 +96,11 @@ def delay_steps(plant: Plant) -> int:
     return max(
         (spec.memory for spec in plant.inputs.values() if spec.recorded and not spec.binary), default=0
     )
+
+
+def lumpy_units(plant: Plant) -> list[str]:
+    """The switched units whose minimum load is a real part of the plant's usual power."""
+    return [name for name, x in plant.commitments.items() if x.min_kw > LUMPY_SHARE * plant.size_kw]
 
 
 def lead_steps(plant: Plant) -> int:

@@ -19,7 +19,7 @@ from model.plant.probe import load_points, prefixed
 from model.signals import Array, Expr, Series, length
 from model.units.base import ELECTRICITY, UNLIMITED_KW, View
 from model.units.markets.products import DOWN, SIGNS, UP, ReserveProduct
-from model.units.markets.trading import Trading
+from model.units.markets.trading import SURE, Trading
 
 # A reserve has to be there in full within this time, so a ramp limits it.
 RESPONSE_H = 5 / 60
@@ -102,7 +102,7 @@ class HeldReserves:
 
     # Series, so that the rooms stay affine.
 
-    def series(self, values: Series, steps: int) -> Series:
+    def series(self, values: Series, signals: Series, steps: int) -> Series:
         """From the plant's other series: the ends of each steered unit's flow while it is on."""
         plant = self._plant
         if not self._steered:
@@ -113,7 +113,8 @@ class HeldReserves:
             full_kw = self._add_ends(name, ELECTRICITY, known, series)
             electric_kw = np.abs(full_kw[ELECTRICITY])
             ramp_per_h = plant.units[name].ramp_share_per_h(View(name, known))
-            series[f"{name} ramp"] = np.minimum(RESPONSE_H * ramp_per_h, 1) * electric_kw
+            quick_kw = np.minimum(RESPONSE_H * ramp_per_h, 1) * electric_kw
+            series[f"{name} most held"] = np.minimum(quick_kw, signals.get(SURE.format(name), np.inf))
             for carrier in full_kw.keys() & self._backers.keys():
                 # Without a rating it holds nothing, whatever the ratio.
                 ratio = np.abs(full_kw[carrier]) / np.maximum(electric_kw, 1e-9)
@@ -246,7 +247,7 @@ class HeldReserves:
                     f"energy {way} of {unit} at the {end}", self.free_kwh(unit, sign, level, band), factors
                 )
         else:
-            yield Room(f"ramp {way} of {unit}", values[f"{unit} ramp"], dict.fromkeys(claims, 1.0))
+            yield Room(f"most {way} of {unit}", values[f"{unit} most held"], dict.fromkeys(claims, 1.0))
 
     def _ends(
         self, state: str, values: Expressions, after: Expressions, bands: Bands

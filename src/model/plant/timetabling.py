@@ -85,9 +85,10 @@ def _check_shares(plant: Plant, series: Series, times: LocalTimes) -> None:
             shares = value_of(named, series)
             if (is_odd := (shares < least[key] - 1e-9) | (shares > 1 + 1e-9)).any():
                 step = int(is_odd.argmax())
+                hint = f" For %, write {{series: {named.series}, scale: 0.01}}" * bool(abs(shares[step]) > 1)
                 raise ValueError(
                     f"plant.{name}.{key} must lie between {least[key]} and 1, and is {shares[step]:g} "
-                    f"at {times.text(step)}. For %, write {{series: {named.series}, scale: 0.01}}"
+                    f"at {times.text(step)}.{hint}"
                 )
 
 

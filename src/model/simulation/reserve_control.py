@@ -35,11 +35,14 @@ class ReserveControl:
         meters = self._with_connection_kept_free(values, meters)
         self._fast_layer.follow(values, meters)
         if moved := [unit for unit in self._reserves.by_unit if self._keep_free(unit, values)]:
-            self._fast_layer.follow(values, {x: _without(meter, moved) for x, meter in meters.items()})
-            # A demand, a temperature band and the connection come before a reserve. A peak charge does not.
-            self._fast_layer.follow(values, {x: _for_limits(x, meter) for x, meter in meters.items()})
+            self._make_up_for(moved, values, meters)
         if self._called:
-            self._activate(values)
+            self._activate(values, {x: meter for x, meter in meters.items() if x != ELECTRICITY})
+
+    def _make_up_for(self, moved: list[str], values: Values, meters: Meters) -> None:
+        self._fast_layer.follow(values, {x: _without(meter, moved) for x, meter in meters.items()})
+        # A demand, a temperature band and the connection come before a reserve. A peak charge does not.
+        self._fast_layer.follow(values, {x: _for_limits(x, meter) for x, meter in meters.items()})
 
     def _share_out(self, values: Values) -> None:
         """Scales the units' parts to each reserve's amount. Where the command gives none, they are equal."""
@@ -81,7 +84,8 @@ class ReserveControl:
         for claim in reserves.by_unit[unit]:
             product = reserves.products[claim.reserve]
             power_kw[claim.way] += product.power_factor * values[claim.key]
-            energy_kwh[claim.way] += product.energy_h * values[claim.key]
+            margin_h = values.get(f"{self._plant.grid_name}_{claim.reserve}_margin_h", 0.0)
+            energy_kwh[claim.way] += (product.energy_h + margin_h) * values[claim.key]
         if max(power_kw.values()) <= self._tolerance_kw:
             return False
         flow_kw = self._plant.units[unit].flows_kw(View(unit, values))[ELECTRICITY]
@@ -119,7 +123,7 @@ class ReserveControl:
                 is_moved = True
         return goal_kw
 
-    def _activate(self, values: Values) -> None:
+    def _activate(self, values: Values, other_meters: Meters) -> None:
         """Moves the holders by the true calls, and notes the kW of each reserve that did not answer."""
         grid = self._plant.grid_name
         reserves = self._reserves
@@ -137,6 +141,10 @@ class ReserveControl:
             before_kw = balance.flows_kw[unit]
             balance.move(unit, before_kw + lack_kw)
             lack_kw -= balance.flows_kw[unit] - before_kw
+        if balance.has_moved_a_converter:
+            self._make_up_for(list(goals_kw), values, other_meters)
+            flows_kw = self._plant.carrier_flows_kw(ELECTRICITY, values)
+            lack_kw = sum(goal_kw - flows_kw[unit] for unit, goal_kw in goals_kw.items())
         way = UP if lack_kw > 0 else DOWN
         called_kw = {x: values[f"{grid}_{x} {way}"] * values[f"{grid}_{x}_kw"] for x in self._called}
         missed_share = min(abs(lack_kw) / max(sum(called_kw.values()), self._tolerance_kw), 1)

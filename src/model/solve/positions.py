@@ -69,11 +69,14 @@ class PositionRows:
             after[LAST_POSITION.format(name)] = position_kw
         for name in trading.markets:
             stage.cost_eur += trading.bought_eur(name, grid) + self._fee_eur(name, grid)
+            if name != trading.last:
+                stage.add_row(Row(getattr(grid, f"{name}_news_kw"), 0, 0, name=f"news after {name}"))
         for name, reserve in trading.reserves.items():
             stage.cost_eur -= trading.earned_eur(name, grid)
             if reserve.is_called:
                 body = getattr(grid, f"{name}_foreseen") - getattr(grid, f"{name}_activation")
                 stage.add_row(Row(body, 0, 0, name=f"activation of {name}"))
+                stage.add_row(Row(getattr(grid, f"{name}_margin_h"), upper=0, name=f"margin of {name}"))
         return after
 
     def _fee_eur(self, name: str, grid: View) -> Expr:

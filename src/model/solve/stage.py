@@ -7,6 +7,7 @@ import pyomo.core as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
 from model.conventions import BASE_STEP_H
+from model.plant.assembly import lumpy_units
 from model.signals import Expr
 from model.simulation.response import limits, limits_in_step
 from model.solve.formulation import IN_SCHEDULE, LATER_EXPORT, RESERVE, SHARING, Formulation
@@ -158,12 +159,15 @@ class Stage:
         return traded
 
     def _add_schedule(self, market: str, values: dict[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
-        """Adds another operation of the plant under the same positions. Its on/off decisions are relaxed."""
+        """Adds another operation of the plant under the same positions. It is whole only where that matters."""
         plant = self._formulation.plant
         assert plant.trading
         shared = {f"{plant.grid_name}_{name}_kw" for name in plant.trading.products}
+        whole = {name for unit in lumpy_units(plant) for name in plant.unit_inputs[unit]}
         inputs = {
-            name: self._add_input(name, replace(spec, binary=False, nominal=None), values)
+            name: self._add_input(
+                name, replace(spec, binary=spec.binary and name in whole, nominal=None), values
+            )
             for name, spec in plant.inputs.items()
             if name not in shared
         }

@@ -19,6 +19,20 @@ from model.units.timetables.base import Timetable
 from model.units.varying import Factor, Lookup, Named, Power, Price, Varying, value_of
 
 USUAL_PRICE = Named("price_eur_mwh", quantity="price")
+# The connection's own columns have these.
+TAKEN_NAMES = {
+    "imbalance",
+    "import",
+    "export",
+    "injection",
+    "buying",
+    "selling",
+    "sold",
+    "peaks",
+    "bill",
+    "co2",
+    "luck",
+}
 EXAMPLES = {
     "peaks": "{demand: {eur_kw: 12}}",
     "markets": "{day_ahead: {price_eur_mwh: day_ahead_eur_mwh, product_minutes: 60, gate_h: 12}}",
@@ -67,9 +81,8 @@ class GridConnection(ElectricalUnit):
 
     @model_validator(mode="after")
     def _check_markets(self) -> Self:
-        for name in sorted(
-            (self.markets.keys() | {"imbalance"}) & self.reserves.keys() | self.markets.keys() & {"imbalance"}
-        ):
+        names = [*self.markets, *self.reserves]
+        for name in (name for name in names if name in TAKEN_NAMES or names.count(name) > 1):
             raise ValueError(f"the name {name} is taken. Give each market and each reserve one of its own")
         if not self.markets:
             if self.imbalance_eur_mwh is not None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
 from model.control.merit.ladder import Ladder, Slice, cost_eur_h, mirrored
@@ -117,9 +117,8 @@ class Market:
             edges_kw = least_kw, *(clip(kw, least_kw, most_kw) for kw in scheduled_kw), most_kw
             for sign, (low_kw, high_kw) in enumerate(pairwise(edges_kw), -1):
                 if high_kw > low_kw:
-                    parts.append(
-                        replace(each, kw=high_kw - low_kw, eur_kwh=each.eur_kwh + sign * extra_eur_kwh)
-                    )
+                    eur_kwh = each.eur_kwh + sign * extra_eur_kwh
+                    parts.append(Slice(each.unit, high_kw - low_kw, eur_kwh, each.is_last_resort or sign > 0))
             least_kw = most_kw
         return parts
 

@@ -28,6 +28,8 @@ class Book:
         """For each market and reserve: the `first` step that it still holds, and `columns` from there on."""
         self.standing: dict[str, float] = memory.setdefault("standing", {})
         """Signals that are alike in all steps."""
+        self.daily: Series = memory.setdefault("daily", {})
+        """Limits on what is still open, by the step of the day."""
         self.offers_kw: dict[str, float] = memory.setdefault("offers_kw", {})
         """The reserves that are sold in the same amount each day."""
         free_running = plant.free_running[ELECTRICITY]
@@ -104,4 +106,9 @@ class Book:
                     signals[key.format(name)][:count] = self.column(name, SHAPE, step, steps) + bound(
                         error_kw, 0
                     )
+        if self.daily:
+            ahead = np.arange(step, step + steps)
+            is_sold = ahead < min(map(self.until, self._trading.reserves))
+            for name, limits_kw in self.daily.items():
+                signals[name] = np.where(is_sold, self._trading.span_kw, limits_kw.take(ahead, mode="wrap"))
         return signals | {BACKING_MARGIN: margins}

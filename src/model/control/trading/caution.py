@@ -5,7 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from model.forecast.forecast import Forecast
 from model.plant.assembly import Plant, gate_horizon_steps
-from model.units.markets.trading import BACKING_MARGIN, CHEAPEST, DEAREST, SPARE_H, SPARE_POWER
+from model.signals import Series
+from model.units.base import ELECTRICITY
+from model.units.markets.trading import BACKING_MARGIN, CHEAPEST, DEAREST, SPARE_H, SPARE_POWER, SURE
 from model.units.varying import Named, value_of
 
 CALL_DAYS = 7
@@ -44,3 +46,18 @@ def spare_for_calls(plant: Plant, forecast: Forecast, step: int) -> dict[str, fl
             means = sliding_window_view(shares - shares.mean(), round(hours / plant.step_h)).mean(axis=1)
             spare[key.format(name)] = factor * float(np.quantile(np.abs(means), CALL_QUANTILE))
     return spare
+
+
+def sure_ratings_kw(plant: Plant, forecast: Forecast, today: int) -> Series:
+    """For each holder that follows the weather: its least rating of the last days, in each step of a day."""
+    days = min((today - forecast.knowledge.first_step) // plant.day_steps, CALL_DAYS)
+    if forecast.is_the_truth or not plant.reserves or days < 1:
+        return {}
+    steps = days * plant.day_steps
+    series = plant.series(forecast.measured(today - steps, steps, forecast.knowledge.step))
+    sure_kw = {}
+    for name in plant.reserves.by_unit.keys() - plant.storages.keys():
+        if not any(named.schedule for named in plant.units[name].named_series().values()):
+            ratings_kw = np.abs(plant.reserves.ends_kw(name, ELECTRICITY, series)).max(axis=0)
+            sure_kw[SURE.format(name)] = ratings_kw.reshape(days, -1).min(axis=0)
+    return sure_kw

@@ -11,16 +11,19 @@ import numpy as np
 
 from model.control.controller import Context, Controller, Situation
 from model.control.trading.book import POSITION, SHAPE, UNSTEERED, Book
-from model.control.trading.caution import prices_in_sight, spare_for_calls
+from model.control.trading.caution import prices_in_sight, spare_for_calls, sure_ratings_kw
 from model.control.trading.gate_plan import GatePlanner
 from model.control.trading.rehearsal import rehearsed_kw
 from model.errors import InfeasibleError, NoPlanError
 from model.messages import SeriesPart
 from model.plant.assembly import gate_horizon_steps
+from model.plant.reserves import TOLERANCE
 from model.signals import Array, Series, length
 from model.units.base import View
 from model.units.markets.gates import ContinuousGate, product_means
-from model.units.markets.trading import BID, FIXED, OPEN
+from model.units.markets.products import ReserveProduct
+from model.units.markets.trading import BID, FIXED, OPEN, SPARE_H
+from model.units.varying import value_of
 
 # On a continuous market, an operator's schedule covers so many hours at a time.
 SCHEDULED_H = 6
@@ -29,6 +32,8 @@ OFFER_FACTOR = 30
 # It is chosen anew after so many days, on as many of the past. With too few of those, on the forecast.
 OFFER_DAYS = 28
 LEAST_OFFER_DAYS = 2
+# The fast layer keeps this share of a plan's margin for calls.
+FAST_MARGIN_SHARE = 0.5
 
 
 class Desk:
@@ -69,14 +74,15 @@ class Desk:
         """Brings up to date what the book tells every plan beside the positions."""
         plant = self._plant
         forecast = self._context.forecast
-        for key, steps, measure in (
-            ("hour", plant.day_steps // 24, prices_in_sight),
-            ("day", plant.day_steps, spare_for_calls),
-        ):
-            if self._memory.get(key) != step // steps:
-                self._memory[key] = step // steps
-                self.book.standing |= measure(plant, forecast, step)
-                forecast.forget_commitments()
+        if self._memory.get("hour") == (hour := step // (plant.day_steps // 24)):
+            return
+        self._memory["hour"] = hour
+        self.book.standing |= prices_in_sight(plant, forecast, step)
+        if self._memory.get("day") != (day := step // plant.day_steps):
+            self._memory["day"] = day
+            self.book.standing |= spare_for_calls(plant, forecast, step)
+            self.book.daily |= sure_ratings_kw(plant, forecast, day * plant.day_steps)
+        forecast.forget_commitments()
 
     def _due(self, name: str, step: int, held_steps: int) -> range:
         """The steps whose positions have to be fixed by a command that holds for so long."""
@@ -110,7 +116,8 @@ class Desk:
         if planned := {name: steps for name, steps in due.items() if name not in rehearsed}:
             self._fix_by_a_plan(now, planned)
         for name in rehearsed:
-            self._fix_to_meter(now, name, due[name], rehearsed_kw(self._controller, now, due[name].stop))
+            meter_kw = rehearsed_kw(self._controller, now, due[name].stop, self.grid_inputs)
+            self._fix_to_meter(now, name, due[name], meter_kw)
 
     def _fix_by_a_plan(self, now: Situation, due: dict[str, range]) -> None:
         schedule = None
@@ -154,11 +161,16 @@ class Desk:
                 FIXED.format(name): np.full(length(signals), kw),
                 OPEN.format(name): np.zeros(length(signals)),
             }
-        self.book.offers_kw |= self._planner.steady_kw(signals | self._spare(length(signals)), names)
+        signals |= {name: np.full(length(signals), value) for name, value in self.book.standing.items()}
+        for name, kw in self._planner.steady_kw(signals, names).items():
+            self.book.offers_kw[name] = kw
+            # The sun, or a demand for heat, may allow no amount throughout. Each product is then planned.
+            if (
+                kw <= TOLERANCE * plant.size_kw
+                and set(self._trading.reserves[name].units) - plant.storages.keys()
+            ):
+                del self.book.offers_kw[name]
         forecast.forget_commitments()
-
-    def _spare(self, steps: int) -> Series:
-        return {name: np.full(steps, value) for name, value in self.book.standing.items()}
 
     def _offered(self, step: int) -> Series:
         """The signals under which a plan sells each fixed amount, or as much of it as can be held."""
@@ -244,11 +256,31 @@ class Desk:
         is_pool = name in self._trading.reserves and len(self._trading.reserves[name].units) > 1
         return [claim.key for claim in claims if claim.reserve == name and is_pool]
 
-    def shares_kw(self, step: int) -> dict[str, float]:
-        """Those of the plan at the gate, for a controller that does not plan them itself."""
-        return {
-            key: float(self.book.column(name, key, step, 1).sum())
-            for name in self._trading.reserves
-            for key in self._share_keys(name)
-            if self._controller.trading == "rehearsed"
+    def grid_inputs(self, step: int) -> dict[str, float]:
+        """Those inputs of the grid connection that the controller's own plan does not set."""
+        book = self.book
+        grid = self._plant.grid_name
+        is_rehearsed = self._controller.trading == "rehearsed"
+        unsteered_kw = {x: float(book.column(x, UNSTEERED, step, 1).sum()) for x in self._trading.markets}
+        inputs = {
+            f"{grid}_{name}_news_kw": unsteered_kw[self._trading.last] - unsteered_kw[name]
+            for name in list(unsteered_kw)[:-1]
         }
+        for name, reserve in self._trading.reserves.items():
+            if reserve.is_called and not self._by_step_plan:
+                # Without a later market, only the fast layer can answer the calls' drift in time.
+                margin_h = FAST_MARGIN_SHARE * book.standing.get(SPARE_H.format(name), 0.0)
+                if is_rehearsed:
+                    # Its set points leave out the calls that it expects.
+                    margin_h += self._plant.step_h * self._expected_call(reserve, step)
+                inputs[f"{grid}_{name}_margin_h"] = margin_h
+            for key in self._share_keys(name) if is_rehearsed else ():
+                inputs[key] = float(book.column(name, key, step, 1).sum())
+        return inputs
+
+    def _expected_call(self, reserve: ReserveProduct, step: int) -> float:
+        forecast = self._context.forecast
+        now = forecast.knowledge.step
+        return min(
+            abs(float(np.ravel(value_of(reserve.activation, forecast.expected(now, step + 1 - now)))[-1])), 1
+        )

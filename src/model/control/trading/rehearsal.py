@@ -1,5 +1,6 @@
 """The schedule of a controller that makes no plan: a copy of it runs through the forecast."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 
@@ -35,7 +36,9 @@ class ComingTrue(Forecast):
         return {name: np.append(x[:past_steps], later.get(name, [])) for name, x in signals.items()}
 
 
-def rehearsed_kw(controller: Controller, now: Situation, end: int) -> Array:
+def rehearsed_kw(
+    controller: Controller, now: Situation, end: int, grid_inputs: Callable[[int], dict[str, float]]
+) -> Array:
     """What it would have to buy in each step up to `end`."""
     plant = now.plant
     assert plant.trading
@@ -58,7 +61,7 @@ def rehearsed_kw(controller: Controller, now: Situation, end: int) -> Array:
         command = command_of(controller, then)
         for inputs in [command["inputs"], *then.later][: end - step]:
             ahead = len(bought_kw)
-            reserves = {name: kw[ahead] for name, kw in held_kw.items()}
+            reserves = {name: kw[ahead] for name, kw in held_kw.items()} | grid_inputs(now.step + ahead)
             record, carried = simulator.step(ahead, carried, inputs | reserves, None, command["meters"])
             grid = View(plant.grid_name, record)
             bought_kw.append(grid.import_kw + plant.trading.called_kw(grid))

@@ -32,6 +32,8 @@ SPARE_H = "{}_spare_h"
 """What a plan adds to `power_factor` and `energy_h`, since calls may differ from their forecast."""
 BACKING_MARGIN = "backing_margin"
 """The share by which a plan overstates what a converter's call asks of its other carriers."""
+SURE = "{}_sure_kw"
+"""By the name of a unit: the most reserve that a plan may give it, since its rating may be less than forecast."""
 BID = "{}_bid_eur_mw_h"
 """What a plan takes for a reserve's price, if not that."""
 DEAREST = "dearest_eur_mwh"
@@ -67,12 +69,19 @@ class Trading:
 
     def inputs(self) -> list[Input]:
         inputs = [Input(f"{name}_kw", -self.span_kw, self.span_kw) for name in self.markets]
+        # By how much the forecast of what nobody steers rose between a market's gate and the last one's.
+        inputs += [
+            Input(f"{x}_news_kw", -self.span_kw, self.span_kw, recorded=False)
+            for x in list(self.markets)[:-1]
+        ]
         for name, reserve in self.reserves.items():
             shares = (self.share_input(name, way, unit) for way in reserve.ways for unit in reserve.units)
             inputs += [Input(key, 0, self.span_kw) for key in dict.fromkeys([f"{name}_kw", *shares])]
             if reserve.is_called:
                 # The activation that the units' set points contain already.
                 inputs.append(Input(f"{name}_foreseen", -1, 1, recorded=False))
+                # What the fast layer keeps free beyond `energy_h`.
+                inputs.append(Input(f"{name}_margin_h", 0, 24, recorded=False))
         return inputs
 
     def timetables(self) -> list[Timetable]:
@@ -153,18 +162,22 @@ class Trading:
         return fixed_kw + getattr(v, f"{self.last} below"), fixed_kw + getattr(v, f"{self.last} above")
 
     def readings(self, v: View) -> Series:
-        """The imbalance, and by how much it cost less than the same energy on the last market."""
+        """The imbalance, and by how much the forecasts' errors cost less than if each gate had known them."""
         if not self.markets:
             return {}
         imbalance_kw = self.imbalance_kw(v)
-        position_kw = getattr(v, f"{self.last}_kw")
-        price_eur_mwh = product_means(
-            getattr(v, f"{self.last}_eur_mwh"), 1 - getattr(v, f"{self.last} goes on")
-        )
-        more_traded_kw = np.abs(position_kw + imbalance_kw) - np.abs(position_kw)
-        luck_eur = (price_eur_mwh - v.imbalance_eur_mwh) * imbalance_kw
-        luck_eur = luck_eur + self.markets[self.last].fee_eur_mwh * more_traded_kw
-        return {"imbalance_kw": imbalance_kw, "imbalance_luck_eur": self.step_h / 1000 * luck_eur}
+        luck_eur: Expr = 0.0
+        prices = [getattr(v, f"{name}_eur_mwh") for name in (*self.markets, "imbalance")]
+        for (name, market), price, later_price in zip(self.markets.items(), prices, prices[1:], strict=False):
+            begins = 1 - getattr(v, f"{name} goes on")
+            if name == self.last:
+                error_kw = imbalance_kw
+            else:
+                error_kw = product_means(imbalance_kw + getattr(v, f"{name}_news_kw"), begins)
+            luck_eur += (product_means(price, begins) - later_price) * error_kw + market.fee_eur_mwh * np.abs(
+                error_kw
+            )
+        return {"imbalance_kw": imbalance_kw, "luck_eur": self.step_h / 1000 * luck_eur}
 
     def bought_eur(self, name: str, v: View) -> Expr:
         return self.step_h / 1000 * getattr(v, f"{name}_eur_mwh") * getattr(v, f"{name}_kw")
