@@ -1,4 +1,4 @@
-"""Plants that trade, their data, and a battery's best week by a linear programme that shares no code with ours."""
+"""Plants that trade, their data, and a battery's best days by a programme that shares no code with ours."""
 
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
@@ -101,7 +101,7 @@ def driven(words, steps=None, *, before_each=lambda controller: controller):
 
 
 def least_bill_eur(site, store, connection, steps):
-    """That of a battery which ends where it began. Each market's positions so far are a schedule of their own."""
+    """That of a battery which ends where it began. The positions after each gate have their own schedule."""
     highs = highspy.Highs()
     highs.silent()
     hours = STEP_MINUTES / 60

@@ -20,6 +20,7 @@ COUNTED = {
     "anchors_timed_out": "{} anchor(s) were used unproved, after solver.reference_time_limit_s.",
 }
 MOST_RUNS = 6
+TELLING_SHORT_PCT = 0.1
 
 
 def result_warnings(ok: pl.DataFrame) -> list[str]:
@@ -49,7 +50,9 @@ def _missed_limits(ok: pl.DataFrame) -> Iterator[str]:
             "Their bills look too low, as the penalty for that is not on them."
         )
     if (violating := ok.filter(pl.col("limit_violation_steps") > 0)).height:
-        yield f"{_counted(violating)} violate a limit of a store, a line, the grid connection or a balance."
+        reserve = ", a reserve" * any(name.startswith("short_mwh_") for name in ok.columns)
+        limits = f"a store, a line, the grid connection{reserve} or a balance"
+        yield f"{_counted(violating)} violate a limit of {limits}."
 
 
 def _short_reserves(ok: pl.DataFrame) -> Iterator[str]:
@@ -57,7 +60,8 @@ def _short_reserves(ok: pl.DataFrame) -> Iterator[str]:
         short_pct = 100 * pl.col(f"short_mwh_{name}") / pl.col(f"volume_mwh_{name}")
         if (short := ok.filter(pl.col(f"short_mwh_{name}") > 0)).height:
             most_pct = short.select(short_pct.max()).item()
-            yield f"{_counted(short)} could not have delivered up to {most_pct:.2g} % of the {name} that they sold."
+            if most_pct >= TELLING_SHORT_PCT:
+                yield f"{_counted(short)} could not have delivered up to {most_pct:.2g} % of their {name}."
 
 
 def _open_proofs(ok: pl.DataFrame) -> Iterator[str]:

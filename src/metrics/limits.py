@@ -9,7 +9,7 @@ import polars as pl
 from metrics.layout import Layout, StateLayout
 from metrics.tables import local_time
 
-# Any shortfall of a reserve is billed. It counts as a missed limit from this share on.
+# Any shortfall of a reserve is billed. It counts as a missed limit from this share of all that is sold.
 RESERVE_TOLERANCE = 0.02
 
 
@@ -34,9 +34,10 @@ def limits_of(layout: Layout, columns: Collection[str]) -> list[NamedLimit]:
         import_kw = pl.col(grid.import_column)
         for way, excess_kw in (("import", import_kw - most_kw), ("export", least_kw - import_kw)):
             limits.append(NamedLimit(f"the {way} limit of {grid.unit}", _beyond_kw(excess_kw, layout), "kW"))
+        sold_kw = sum(pl.col(f"{grid.unit}_{name}_kw") for name in grid.reserves)
         for name in grid.reserves:
             short_kw = pl.col(f"{grid.unit}_{name}_short_kw")
-            is_missed = short_kw > RESERVE_TOLERANCE * pl.col(f"{grid.unit}_{name}_kw")
+            is_missed = short_kw > RESERVE_TOLERANCE * sold_kw
             limits.append(NamedLimit(f"the reserve {name}", short_kw * is_missed, "kW"))
     for carrier in layout.unbacked:
         limits.append(NamedLimit(f"the demand for {carrier}", pl.col(f"unserved_{carrier}_kw"), "kW"))

@@ -117,3 +117,21 @@ def test_without_a_flexible_unit_nothing_is_earned(seed):
     hourly_kw = use_kw.reshape(-1, 2).mean(axis=1).repeat(2)
     bill_eur = (auction @ hourly_kw + index @ (use_kw - hourly_kw)) / 2000
     assert [table["bill_eur"].item(), table["ref_bill_eur"].item()] == pytest.approx([bill_eur] * 2, rel=1e-5)
+
+
+def test_the_luck_of_a_wrong_forecast_is_all_that_parts_a_plain_load_from_foresight():
+    shop = {"type": "demand", "carrier": "electricity", "power_kw": "use_kw"}
+    units = {"shop": shop, "grid": grid(auction=DAY_AHEAD, index=INTRADAY)}
+    _, table, _ = compute(*Site(4).words(units), *ON_FORECASTS, "days=2")
+    assert table["luck_eur"].abs().min() > 0.01
+    assert (table["bill_eur"] + table["luck_eur"]).to_list() == pytest.approx(table["ref_bill_eur"].to_list())
+    assert table["bill_eur"].to_list() == pytest.approx(table["ref_bound_eur"].to_list())
+
+
+def test_a_unit_that_can_never_run_backs_no_position():
+    engine = {"type": "source", "carrier": "electricity", "power_kw": 900, "min_kw": 450, "price_eur_mwh": 20}
+    units = {"engine": engine, "grid": grid(300, auction=DAY_AHEAD, index=INTRADAY)}
+    _, table, _ = compute(*Site().words(units), "reference_days=2", "days=1", "N=8")
+    assert [table["ref_total_eur"].item(), table["volume_mwh_auction"].item()] == pytest.approx(
+        [0, 0], abs=1e-6
+    )

@@ -163,3 +163,15 @@ def test_a_world_refuses_a_position_and_goes_on_without_it(name, first, values, 
     world.step({"inputs": {"grid_auction_kw": 50}, "positions": [allowed]})
     assert world.state()["positions"] == {"auction": [], "index": [0, 7], "ready": []}
     assert world.trajectory()["grid_auction_kw"].sum() == 0
+
+
+def test_the_rule_runs_an_electrolyser_as_it_has_bought():
+    electrolyser = {"type": "converter", "input": "electricity", "outputs": {"gas": 0.65}, "power_kw": 100}
+    units = {
+        "stack": electrolyser | {"min_kw": 30, "start_cost_eur": 2, "min_up_h": 2},
+        "tank": {"type": "store", "carrier": "gas", "capacity_kwh": 800, "charge_kw": 70, "discharge_kw": 70},
+        "buyer": {"type": "demand", "carrier": "gas", "power_kw": 35},
+        "grid": grid(auction=DAY_AHEAD),
+    }
+    steps, _ = driven(words_of(Site(), "rule", units))
+    assert steps["grid_imbalance_kw"].abs().sum() < 0.1 * steps["grid_auction_kw"].sum()

@@ -52,6 +52,10 @@ HEAT = (
             ["plant.grid.reserves.ready.price_eur_mw_h=lost"],
             r"no column lost.*reserves\.ready\.price_eur_mw_h",
         ),
+        (
+            ["+plant.grid.markets.peaks={price_eur_mwh:5,product_minutes:60,gate_h:9}"],
+            "the name peaks is taken",
+        ),
         (["plant.grid.price_eur_mwh=80"], "take the place of price_eur_mwh"),
         (["offer_share.redy=0.5"], "offer_share.*Did you mean ready"),
         (["forecast.kind=history", "forecast.price_known.index_eur_mwh=day_before"], "its market's keys say"),

@@ -173,3 +173,38 @@ def test_each_controller_earns_with_a_reserve_on(name):
         assert run["unserved_kwh"] == 0
         parts_eur = (eur for column, eur in run.items() if column.startswith("part_eur_"))
         assert sum(parts_eur) == pytest.approx(run["bill_eur"])
+
+
+def test_a_demand_comes_before_a_call():
+    called = reserve("pump", direction="up", activation=1)
+    units = HEATING | {"grid": grid(auction=DAY_AHEAD, reserves={"ready": called})}
+    world = sweep.world(*flat().words(units), *ON_FORECASTS, "days=1", "controller=idle")
+    positions = [{"series": "ready", "start": Site().start.isoformat(), "values": [20] * 8}]
+    meters = {"heat": {"ranges": [{"unit": "pump"}]}}
+    world.step({"inputs": {"pump_input_kw": 30}, "meters": meters, "positions": positions})
+    step = world.trajectory().row(0, named=True)
+    assert (step["unserved_heat_kw"], step["grid_ready_short_kw"]) == pytest.approx((0, 20))
+
+
+def test_of_the_sun_no_more_is_sold_than_the_last_week_always_had():
+    site = Site()
+    hours = np.array([site.local(time).hour for time in site.times])
+    clear_share = np.resize([1, 0.9, 0.3, 1, 0.8], len(hours) // 48).repeat(48)
+    site.series["sun_kw"] = 100 * clear_share * ((hours >= 8) & (hours < 16))
+    roof = {"type": "source", "carrier": "electricity", "power_kw": "sun_kw"}
+    units = {
+        "roof": roof,
+        "grid": grid(auction=DAY_AHEAD, reserves={"ready": reserve("roof", direction="down")}),
+    }
+    site.series["auction_eur_mwh"] = np.abs(site.series["auction_eur_mwh"]) + 1
+    _, table, _ = compute(*site.words(units), *ON_FORECASTS, "days=3", "axes.controller=[empc,rule]")
+    assert table["volume_mwh_ready"].to_list() == pytest.approx([3 * 8 * 30 / 1000] * 2, rel=0.05)
+    assert table["short_mwh_ready"].sum() == 0
+
+
+def test_the_rule_keeps_a_reserve_that_is_called_all_the_time():
+    called = reserve(direction="up", activation=0.2, activation_eur_mwh=100)
+    units = {"cells": battery(), "grid": grid(auction=DAY_AHEAD, reserves={"ready": called})}
+    words = *ON_FORECASTS, "days=3", "offer_share.ready=0.5", "axes.controller=[rule]"
+    _, table, _ = compute(*Site().words(units), *words)
+    assert table["short_mwh_ready"].item() == 0 < table["volume_mwh_ready"].item()

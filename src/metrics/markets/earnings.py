@@ -62,8 +62,8 @@ class Earnings:
         ):
             side = "less" if luck_eur > 0 else "more"
             yield (
-                f"Under {next(iter(self.runs))}, the forecasts' errors cost {euros(abs(luck_eur))} € {side} than "
-                "the same energy would have, had it been traded in time. No plan counts on that."
+                f"Under {next(iter(self.runs))}, the forecasts' errors cost {euros(abs(luck_eur))} € "
+                f"{side} than the same energy would have, had it been traded in time. No plan counts on that."
             )
             if loss_eur < 0 < luck_eur:
                 yield "Such luck can take a bill below that of perfect foresight."

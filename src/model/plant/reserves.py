@@ -19,7 +19,7 @@ from model.plant.probe import load_points, prefixed
 from model.signals import Array, Expr, Series, length
 from model.units.base import ELECTRICITY, UNLIMITED_KW, View
 from model.units.markets.products import DOWN, SIGNS, UP, ReserveProduct
-from model.units.markets.trading import SURE, Trading
+from model.units.markets.trading import READY, SURE, Trading
 
 # A reserve has to be there in full within this time, so a ramp limits it.
 RESPONSE_H = 5 / 60
@@ -105,10 +105,12 @@ class HeldReserves:
     def series(self, values: Series, signals: Series, steps: int) -> Series:
         """From the plant's other series: the ends of each steered unit's flow while it is on."""
         plant = self._plant
-        if not self._steered:
-            return {}
-        known: dict[str, Expr] = dict.fromkeys([*plant.carried, *plant.inputs], 0.0) | values
         series: Series = {}
+        for name, way in {(x.unit, x.way) for x in self.claims if x.unit in plant.storages}:
+            series[f"{name} ready {way}"] = signals.get(READY.format(name, way), np.zeros(steps))
+        if not self._steered:
+            return dict(sorted(series.items()))
+        known: dict[str, Expr] = dict.fromkeys([*plant.carried, *plant.inputs], 0.0) | values
         for name in self._steered:
             full_kw = self._add_ends(name, ELECTRICITY, known, series)
             electric_kw = np.abs(full_kw[ELECTRICITY])
@@ -243,9 +245,10 @@ class HeldReserves:
             factors = {claim: self.energy_h(claim, values) for claim in claims}
             ends = self._ends(f"{unit}_{storage.state}", values, after, bands)
             for end, (level, band) in ends.items():
-                yield Room(
-                    f"energy {way} of {unit} at the {end}", self.free_kwh(unit, sign, level, band), factors
-                )
+                free_kwh = self.free_kwh(unit, sign, level, band)
+                if end == "end":
+                    free_kwh = free_kwh - values[f"{unit} ready {way}"]
+                yield Room(f"energy {way} of {unit} at the {end}", free_kwh, factors)
         else:
             yield Room(f"most {way} of {unit}", values[f"{unit} most held"], dict.fromkeys(claims, 1.0))
 

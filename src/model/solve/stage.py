@@ -159,7 +159,7 @@ class Stage:
         return traded
 
     def _add_schedule(self, market: str, values: dict[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
-        """Adds another operation of the plant under the same positions. It is whole only where that matters."""
+        """Adds another operation of the plant under the same positions. Only lumpy units are whole in it."""
         plant = self._formulation.plant
         assert plant.trading
         shared = {f"{plant.grid_name}_{name}_kw" for name in plant.trading.products}

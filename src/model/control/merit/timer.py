@@ -21,7 +21,7 @@ Issuing = Callable[[int, int], Series]
 """The signals that are expected from a step on, for so many steps."""
 
 
-def _brought_forward(lowest: Array, rises: Expr) -> Array:
+def brought_forward(lowest: Array, rises: Expr) -> Array:
     """For each step's end, the least from which all later limits can be reached with these rises."""
     risen = np.cumsum(np.broadcast_to(rises, lowest.shape))
     return np.asarray(np.maximum.accumulate((lowest - risen)[::-1])[::-1] + risen)
@@ -69,9 +69,9 @@ class Timer:
             lowest, highest = plant.band(name, values)
             margin = THERMOSTAT_MARGIN_SHARE * np.min(highest - lowest) * bool(plant.states[name].breach_eur)
             rises, falls = moves[name]
-            floor = np.minimum(_brought_forward(lowest + margin, rises), highest - margin)
+            floor = np.minimum(brought_forward(lowest + margin, rises), highest - margin)
             limits[f"{name}_lowest"] = floor
-            limits[f"{name}_highest"] = np.maximum(-_brought_forward(margin - highest, falls), floor)
+            limits[f"{name}_highest"] = np.maximum(-brought_forward(margin - highest, falls), floor)
         return limits
 
     def _moves_of_mass(

@@ -30,6 +30,8 @@ class Book:
         """Signals that are alike in all steps."""
         self.daily: Series = memory.setdefault("daily", {})
         """Limits on what is still open, by the step of the day."""
+        self.ahead: dict[str, Any] = memory.setdefault("ahead", {"first": 0, "signals": {}})
+        """Signals for the steps from the `first` on, which are 0 beyond their end."""
         self.offers_kw: dict[str, float] = memory.setdefault("offers_kw", {})
         """The reserves that are sold in the same amount each day."""
         free_running = plant.free_running[ELECTRICITY]
@@ -106,6 +108,9 @@ class Book:
                     signals[key.format(name)][:count] = self.column(name, SHAPE, step, steps) + bound(
                         error_kw, 0
                     )
+        for name, values in self.ahead["signals"].items():
+            known = values[step - self.ahead["first"] :][:steps]
+            signals[name] = np.append(known, np.zeros(steps - len(known)))
         if self.daily:
             ahead = np.arange(step, step + steps)
             is_sold = ahead < min(map(self.until, self._trading.reserves))

@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from model.control.merit.timer import brought_forward
 from model.forecast.forecast import Forecast
 from model.plant.assembly import Plant, gate_horizon_steps
-from model.signals import Series
+from model.signals import Series, length
 from model.units.base import ELECTRICITY
-from model.units.markets.trading import BACKING_MARGIN, CHEAPEST, DEAREST, SPARE_H, SPARE_POWER, SURE
+from model.units.markets.products import DOWN, UP
+from model.units.markets.trading import BACKING_MARGIN, CHEAPEST, DEAREST, READY, SPARE_H, SPARE_POWER, SURE
 from model.units.varying import Named, value_of
 
 CALL_DAYS = 7
@@ -61,3 +63,30 @@ def sure_ratings_kw(plant: Plant, forecast: Forecast, today: int) -> Series:
             ratings_kw = np.abs(plant.reserves.ends_kw(name, ELECTRICITY, series)).max(axis=0)
             sure_kw[SURE.format(name)] = ratings_kw.reshape(days, -1).min(axis=0)
     return sure_kw
+
+
+def readiness_kwh(plant: Plant, signals: Series) -> Series:
+    """The energy that stores have to set aside early, where sold reserves leave them no power to do so later.
+
+    A plan of a few hours would not see that in time. A pool is left out, since another unit may step in.
+    """
+    reserves = plant.reserves
+    if reserves is None:
+        return {}
+    series = plant.series(signals)
+    ready_kwh = {}
+    for name in reserves.by_unit.keys() & plant.storages.keys():
+        if any(len(reserves.products[claim.reserve].units) > 1 for claim in reserves.by_unit[name]):
+            continue
+        bottom_kw, top_kw = reserves.ends_kw(name, ELECTRICITY, series)
+        efficiency = plant.storages[name].round_trip_efficiency
+        for way, other, rating_kw, yield_share in (
+            (UP, DOWN, -bottom_kw, efficiency),
+            (DOWN, UP, top_kw, 1 / efficiency),
+        ):
+            needed_kwh = reserves.kept_free(name, way, series)[1] + np.zeros(length(signals))
+            free_kw = np.maximum(rating_kw - reserves.kept_free(name, other, series)[0], 0)
+            at_ends_kwh = np.maximum(needed_kwh, np.append(needed_kwh[1:], 0))
+            early_kwh = brought_forward(at_ends_kwh, plant.step_h * yield_share * free_kw)
+            ready_kwh[READY.format(name, way)] = early_kwh - needed_kwh
+    return ready_kwh

@@ -11,7 +11,7 @@ import numpy as np
 
 from model.control.controller import Context, Controller, Situation
 from model.control.trading.book import POSITION, SHAPE, UNSTEERED, Book
-from model.control.trading.caution import prices_in_sight, spare_for_calls, sure_ratings_kw
+from model.control.trading.caution import prices_in_sight, readiness_kwh, spare_for_calls, sure_ratings_kw
 from model.control.trading.gate_plan import GatePlanner
 from model.control.trading.rehearsal import rehearsed_kw
 from model.errors import InfeasibleError, NoPlanError
@@ -115,6 +115,13 @@ class Desk:
         )
         if planned := {name: steps for name, steps in due.items() if name not in rehearsed}:
             self._fix_by_a_plan(now, planned)
+        if self._by_step_plan and planned.keys() & self._trading.reserves.keys():
+            forecast = self._context.forecast
+            signals = forecast.issue(now.step, self._planner.steps) | self._context.peak.signals(
+                now.step, self._planner.steps
+            )
+            self.book.ahead |= {"first": now.step, "signals": readiness_kwh(self._plant, signals)}
+            forecast.forget_commitments()
         for name in rehearsed:
             meter_kw = rehearsed_kw(self._controller, now, due[name].stop, self.grid_inputs)
             self._fix_to_meter(now, name, due[name], meter_kw)
@@ -180,8 +187,8 @@ class Desk:
         signals = {}
         for name, offer_kw in self.book.offers_kw.items():
             is_open = np.arange(step, step + steps) >= self.book.until(name)
-            signals[FIXED.format(name)] = expected[FIXED.format(name)] * ~is_open
-            signals[OPEN.format(name)] = offer_kw * is_open
+            signals[FIXED.format(name)] = np.where(is_open, 0.0, expected[FIXED.format(name)])
+            signals[OPEN.format(name)] = np.where(is_open, offer_kw, 0.0)
             signals[BID.format(name)] = np.full(steps, 1000 * OFFER_FACTOR * plant.usual_eur_kwh)
         return signals
 
