@@ -208,3 +208,11 @@ def test_the_rule_keeps_a_reserve_that_is_called_all_the_time():
     words = *ON_FORECASTS, "days=3", "offer_share.ready=0.5", "axes.controller=[rule]"
     _, table, _ = compute(*Site().words(units), *words)
     assert table["short_mwh_ready"].item() == 0 < table["volume_mwh_ready"].item()
+
+
+def test_a_full_store_that_sold_what_it_loses_in_a_shared_step_delivers_it():
+    units = {"cells": battery(), "grid": grid(auction=DAY_AHEAD, reserves={"ready": reserve(direction="up")})}
+    site = flat(auction_eur_mwh=-50, ready_eur_mw_h=40)
+    _, table, _ = compute(*site.words(units), *ON_FORECASTS, "days=2", "axes.controller=[empc]")
+    assert table["shared_steps_cells"].item() > 48
+    assert table.select("short_mwh_ready", "volume_mwh_imbalance").row(0) == pytest.approx((0, 0), abs=1e-6)

@@ -11,7 +11,7 @@ from model.plant.checks import check_plant
 from model.plant.connected import ConnectedParts
 from model.plant.dynamics import Dynamics
 from model.plant.parts import Expressions
-from model.plant.reserves import HeldReserves
+from model.plant.reserves import TOLERANCE, HeldReserves
 from model.signals import Expr, Series, length
 from model.units.base import PRICE_KEYS, Unit, View
 from model.units.general.committed import CommittedUnit
@@ -42,6 +42,13 @@ class Plant(ConnectedParts):
     def series(self, signals: Series) -> Series:
         series = super().series(signals)
         return series | self.reserves.series(series, signals, length(signals)) if self.reserves else series
+
+    def trades_on_losses(self, store: str, values: Mapping[str, float]) -> bool:
+        """Whether a store shares its step between both ways, so that a position may rest on its losses."""
+        if not (self.trading and self.storages[store].shares_steps):
+            return False
+        shared_kw = min(values.get(f"{store}_{way}_kw", 0.0) for way in ("charge", "discharge"))
+        return shared_kw > TOLERANCE * self.size_kw
 
     def with_first_market_only(self) -> "Plant":
         """The plant of an operator who trades once for each step."""

@@ -208,23 +208,12 @@ class Balance:
                 )
         for name, span_kw in spans_kw.items():
             goal_kw = clip(self.flows_kw[name], *span_kw)
-            if (
-                self._plant.trading
-                and abs(goal_kw - self.flows_kw[name]) <= self._tolerance_kw
-                and self._shares_its_step(name)
-            ):
-                # A position may rest on the losses of both ways, which a net flow would not have.
+            is_within = abs(goal_kw - self.flows_kw[name]) <= self._tolerance_kw
+            if is_within and self._plant.trades_on_losses(name, self._values):
                 continue
             if goal_kw or self.flows_kw[name]:
                 inputs = self._plant.units[name].exchange(View(name, self._values), goal_kw)
                 self.flows_kw[name] = apply(self._plant, name, self._carrier, inputs, self._values)
-
-    def _shares_its_step(self, name: str) -> bool:
-        view = View(name, self._values)
-        return (
-            self._plant.storages[name].shares_steps
-            and min(view.charge_kw, view.discharge_kw) > self._tolerance_kw
-        )
 
 
 class FastLayer:

@@ -211,6 +211,8 @@ class Dispatch:
             apply(plant, name, storage.carrier, plant.units[name].exchange(View(name, values), kw), trial)
             for kw in (-charge_kw, discharge_kw)
         )
+        if plant.trades_on_losses(name, values):
+            least_kw = min(least_kw, apply(plant, name, storage.carrier, {}, dict(values)))
         return least_kw, most_kw
 
     def set_point(self, carrier: str) -> float:

@@ -93,12 +93,12 @@ class EconomicMpc(Controller):
         values = dispatch.measured_values(now.step, now.measured, context.peak.signals(now.step, 1))
         dispatch.timer.bring_forward(now.step, values)
         worth_eur = dict(zip(plant.states, plan["worth"][now.step - plan["step"]].tolist(), strict=True))
-        quotes = dispatch.quotes_at(worth_eur, values)
         values |= self._command(now, now.step)
         if len(held := self._held_steps(now, planning)) > 1:
             self._even_out(
                 plant, plan["inputs"][held.start - plan["step"] : held.stop - plan["step"]], values
             )
+        quotes = dispatch.quotes_at(worth_eur, values)
         planned_kw = values[plant.import_name] if plant.import_name else 0.0
         expected_kw = self._peaks_kw(now)
         # A forecast is a mean, and so has lower peaks than a week of the real load.
@@ -112,8 +112,11 @@ class EconomicMpc(Controller):
         means = dict(zip(plant.inputs, inputs.mean(axis=0).tolist(), strict=True))
         for name, storage in plant.storages.items():
             unit = plant.units[name]
-            mean_kw = unit.flows_kw(View(name, values | means))[storage.carrier]
-            values |= prefixed(name, unit.exchange(View(name, values), mean_kw))
+            if plant.trades_on_losses(name, means):
+                values |= {key: means[key] for key in plant.unit_inputs[name]}
+            else:
+                mean_kw = unit.flows_kw(View(name, values | means))[storage.carrier]
+                values |= prefixed(name, unit.exchange(View(name, values), mean_kw))
         if plant.import_name:
             values[plant.import_name] = means[plant.import_name]
 
