@@ -3,16 +3,16 @@
 It needs the real data.
 """
 
-import common  # noqa: F401  # isort: skip
+import common  # isort: skip
 
 import argparse
 import tempfile
 from datetime import date, timedelta
 
-import cases
 import polars as pl
 import yaml
 
+import cases
 import sweep
 
 BATTERY = cases.REAL_DATA.parent / "markets/battery.yaml"
@@ -40,11 +40,8 @@ def campus(out):
     results = sweep.run(
         "+grid=markets", {"plant": {"pcc": keys}}, *PRICES, *CAMPUS_SERIES, weeks, f"out={out}"
     )
-    print(
-        results.table.group_by("traded", "controller")
-        .sum()
-        .select("traded", "controller", "^(volume|short)_mwh_a.*$")
-    )
+    sums = pl.col("^(volume|short)_mwh_.*$", "market_eur_imbalance").sum()
+    print(results.table.group_by("traded", "controller", maintain_order=True).agg(sums))
 
 
 def shares(out):
@@ -70,6 +67,7 @@ def main():
     parser.add_argument("part", choices=parts)
     parser.add_argument("--out", help="A folder that keeps the results.")
     arguments = parser.parse_args()
+    common.print_machine()
     with tempfile.TemporaryDirectory() as folder, pl.Config(tbl_rows=40, tbl_cols=20):
         parts[arguments.part](arguments.out or folder)
 

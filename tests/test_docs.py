@@ -70,7 +70,18 @@ def users_files(monkeypatch):
 @pytest.mark.parametrize(
     "name",
     first_are_quick(
-        5, ["concepts", "config", "extending", "model", "results", "flexibility", "operation", "studies"]
+        5,
+        [
+            "concepts",
+            "config",
+            "extending",
+            "model",
+            "results",
+            "flexibility",
+            "operation",
+            "studies",
+            "markets",
+        ],
     ),
 )
 def test_the_command_that_opens_a_page_prints_what_the_page_shows(name, users_files, capsys):
