@@ -10,12 +10,14 @@ from model.units import UNIT_TYPES, Unit
 from model.units.markets.products import EnergyMarket, ReserveProduct
 from model.units.peaks.tariff import Peak
 from model.units.varying import Named
+from model.world.fmu import FmuLink
 from sweep.config.execution import ExecutionConfig
 from sweep.config.finance import ControllerPrice
 from sweep.config.meanings import field_meaning
 from sweep.config.run import RunConfig
 from sweep.data.spec import DataConfig, DayAheadSpec, SignalSpec
 from sweep.fetch.settings import FetchConfig
+from sweep.site.settings import ServeConfig
 from sweep.studies import study_kinds
 
 # The keys that choose a shipped class by its name.
@@ -114,6 +116,12 @@ def page():
             "and any series that the plant names.",
         ),
         section("## The command `fetch`", rows(FetchConfig), "See [Data](data.md#from-no-data-to-a-sweep)."),
+        section("## The command `serve`", rows(ServeConfig), "See [On a site](site.md)."),
+        section(
+            "## A link to an FMU",
+            rows(FmuLink),
+            "Each key stands below `fmu.inputs.<name>`, or the same with `states` or `meters`.",
+        ),
         "## Units\n\nEach key stands below `plant.<unit>`. A key without a default is required, "
         "and one marked ~ takes "
         "a number, a [series](plants.md#series) or a [schedule](flexibility.md#schedules).\n",

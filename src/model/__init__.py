@@ -7,6 +7,7 @@ import model.import_order  # noqa: F401
 
 if TYPE_CHECKING:
     from model.control.controller import Controller
+    from model.control.policy import Policy
     from model.control.settings import ControlSettings
     from model.errors import RunError
     from model.forecast.forecaster import Forecaster
@@ -21,6 +22,7 @@ __all__ = [
     "Forecaster",
     "Needs",
     "Plant",
+    "Policy",
     "RunError",
     "run_closed_loop",
     "solve_reference",
@@ -32,6 +34,7 @@ _MODULES = {
     "Forecaster": "forecast.forecaster",
     "Needs": "plugins",
     "Plant": "plant.assembly",
+    "Policy": "control.policy",
     "RunError": "errors",
     "run_closed_loop": "loop",
     "solve_reference": "reference",

@@ -57,6 +57,8 @@ class Observation(TypedDict):
     """What others expect. A later one replaces an earlier."""
     terms: NotRequired[SiteTerms]
     """In the first observation."""
+    flows: NotRequired[list[SeriesPart]]
+    """What the meters of the plant's inputs have shown since the last observation."""
 
 
 @with_config(CHECKED)
@@ -103,6 +105,11 @@ class Command(TypedDict):
     """A plant that equals the controller's model has to apply the inputs unchanged."""
     log: NotRequired[dict[str, Any]]
     """How it was found. Each entry becomes a column of the trajectory."""
+    time: NotRequired[str]
+    valid_until: NotRequired[str]
+    """On a site: the start of its first step, and the end of its last."""
+    notes: NotRequired[list[str]]
+    """On a site: what was assumed, and whether it is the fallback."""
 
 
 def still_held(command: Command, steps: int) -> Command:

@@ -12,9 +12,12 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
-def near_miss(word: str, choices: Iterable[str]) -> str:
-    """A sentence that suggests the closest choice, or lists them."""
+def near_miss(word: str, choices: Iterable[str], nearest: int = 0) -> str:
+    """A sentence that suggests the closest choice, or lists them. With `nearest`, it names so many."""
     by_lower = {choice.lower(): choice for choice in choices}
+    if nearest:
+        close = difflib.get_close_matches(word.lower(), by_lower, n=nearest, cutoff=0)
+        return f"The nearest are {', '.join(by_lower[choice] for choice in close) or 'none'}."
     close = difflib.get_close_matches(word.lower(), by_lower, n=1)
     close = close or [choice for choice in by_lower if choice.startswith(word.lower())][:1]
     return f"Did you mean {by_lower[close[0]]}?" if close else f"Choose from: {', '.join(by_lower.values())}."

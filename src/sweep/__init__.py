@@ -7,13 +7,13 @@ from sweep.errors import InputError, SweepError
 
 if TYPE_CHECKING:
     from sweep.interface.launch import run
-    from sweep.interface.one_run import controller, load_controller, world
+    from sweep.interface.one_run import controller, env, load_controller, world
     from sweep.interface.results import Results
 
-__all__ = ["InputError", "Results", "SweepError", "controller", "load_controller", "run", "world"]
+__all__ = ["InputError", "Results", "SweepError", "controller", "env", "load_controller", "run", "world"]
 
 _MODULES = {"run": "launch", "Results": "results"}
-_MODULES |= dict.fromkeys(("world", "controller", "load_controller"), "one_run")
+_MODULES |= dict.fromkeys(("world", "env", "controller", "load_controller"), "one_run")
 
 
 def __getattr__(name: str) -> Any:

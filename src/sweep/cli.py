@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait until a command needs them."""
 
 import argparse
+import importlib
 import io
 import sys
 import textwrap
@@ -9,7 +10,7 @@ from pathlib import Path
 from sweep.common.source import builtin_conf
 from sweep.errors import InputError, SweepError
 
-COMMANDS = ("status", "ui", "report", "plot", "data", "fetch", "head", "worker")
+COMMANDS = ("status", "ui", "report", "plot", "data", "fetch", "serve", "audit", "fit", "head", "worker")
 HELP = """\
 commands:
   python -m sweep                        one run on the default plant: N=288, w_term=1e3
@@ -22,6 +23,10 @@ commands:
   python -m sweep data ... out=DIR       say how each input was read
   python -m sweep fetch zone=DE-LU latitude=48.8 longitude=9.2 start=2024-09-01 end=2024-09-30
                                          download day-ahead prices and weather
+  python -m sweep serve results/advise   run the advised controller for a site, over HTTP
+  python -m sweep audit results/site     say what the site paid, and what others would have
+  python -m sweep fit results/site 'plant.battery.capacity_kwh=interval(4,12)'
+                                         find parameters from what the site measured
   python -m sweep head | worker          make this machine a node of a cluster
 
 grids:
@@ -99,6 +104,9 @@ def _dispatch(command: str, words: list[str], options: argparse.Namespace) -> in
         from sweep.commands.fetch import fetch
 
         fetch(words)
+        return 0
+    if command in ("serve", "audit", "fit"):
+        importlib.import_module(f"sweep.site.{command}").main(words, options.config_dir)
         return 0
     from sweep.studies import chosen_study, read_request
 

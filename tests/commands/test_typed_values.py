@@ -101,7 +101,7 @@ def test_marks_do_not_depend_on_the_unit_of_money_or_the_size(seed):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "conf/plant").glob("*.yaml")), ids=lambda path: path.stem)
 def test_no_shipped_plant_is_marked(path):
-    found = plan(f"plant={path.stem}", "step_minutes=60", "axes.week=[2019-01-07,2019-07-08]").notes.review
+    found = plan(f"plant={path.stem}", "step_minutes=15", "axes.week=[2019-01-07,2019-07-08]").notes.review
     assert found.lines
     assert found.clauses == []
 

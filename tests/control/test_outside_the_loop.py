@@ -170,7 +170,7 @@ def test_a_stored_run_of_an_earlier_format_gives_its_controller():
 
 @pytest.mark.parametrize("plant", sorted(path.stem for path in (ROOT / "conf/plant").glob("*.yaml")))
 def test_each_shipped_plant_is_saved_as_it_is(plant):
-    controller = sweep.controller(f"plant={plant}", "step_minutes=60")
+    controller = sweep.controller(f"plant={plant}", "step_minutes=15")
     controller.save("first.json")
     loaded = sweep.load_controller("first.json")
     assert loaded._plant == controller._plant

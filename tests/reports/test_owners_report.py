@@ -166,6 +166,7 @@ def test_the_parts_of_a_bill_are_those_worked_out_by_hand():
     parts = {name.removeprefix("part_eur_"): value for name, value in run.items() if name.startswith("part_")}
     expected = {"energy": 0.1 * net_kw.clip(0).sum(), "export": 0.05 * net_kw.clip(None, 0).sum()}
     expected |= {"peak": 7.3 * 2 * 24 / 720, "starts": 3, "fuel": 24 * 2 * 0.03, "wear": 0, "co2": 0}
+    expected |= {"reserves": 0, "imbalance": 0}
     assert parts == pytest.approx(expected, abs=1e-6)
     assert sum(parts.values()) == pytest.approx(run["bill_eur"])
 

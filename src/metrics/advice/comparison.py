@@ -92,6 +92,10 @@ class Comparison:
         return ROLE in self.sweep.axes
 
     @property
+    def advises_one_controller(self) -> bool:
+        return bool(self.standings) and len(self.cases) == 1
+
+    @property
     def is_grid(self) -> bool:
         """Whether the axes are the user's lists. Those of advice and of points say nothing by themselves."""
         return not (self.is_advice or self.sweep.design)

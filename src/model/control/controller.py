@@ -20,7 +20,7 @@ from model.messages import MeterCommand, checked_meters
 from model.plant.assembly import Plant
 from model.plugins import NamedKind, Needs
 from model.settings import LoopSettings
-from model.signals import Series
+from model.signals import Array, Series
 from model.units.base import ELECTRICITY
 from model.units.peaks.charge import PeakCharge
 
@@ -215,6 +215,10 @@ class Controller(NamedKind):
             settings: The run's keys, such as `settings.N`.
         """
         return Needs()
+
+    def planned_inputs(self, memory: dict[str, Any], step: int) -> Array | None:
+        """The inputs that it plans from a step on, with a row for each step, if it makes plans."""
+        return None
 
     def reads_anchor(self, plant: Plant, settings: LoopSettings) -> bool:
         """Whether anchors have to be solved for it on this plant."""

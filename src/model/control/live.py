@@ -105,43 +105,60 @@ class LiveController:
             raise
 
     def _command(self, observation: Observation) -> Command:
-        measured = self._memory["inputs"] | self._checked_states(observation)
+        states = self._checked_states(observation)
+        self._observe(observation)
+        return self._held() or self._decided(self._situation(states))
+
+    def _observe(self, observation: Observation) -> None:
         self._forecast.observe(observation)
         if self._forecast.knowledge.terms.get("reveals_future", False) != self._forecast.is_the_truth:
             raise RunError(
                 "only one of the controller and its world has forecast.kind=perfect, which is the default. "
                 "Give both the same, such as forecast.kind=history"
             )
+
+    def _held(self) -> Command | None:
+        """What is left of the last command, if that still holds."""
+        if not (held := self._memory.get("held")):
+            return None
+        ahead = self._forecast.knowledge.step - held["step"]
+        return still_held(held["command"], ahead) if ahead <= len(held["command"]["later"]) else None
+
+    def _situation(self, states: Mapping[str, float]) -> Situation:
+        """All that it knows at the latest observation, once the anchor and the gates are seen to."""
         step = self._forecast.knowledge.step
-        if (held := self._memory.get("held")) and (ahead := step - held["step"]) <= len(
-            held["command"]["later"]
-        ):
-            return still_held(held["command"], ahead)
         with at_step(step):
             context = self._current_context(step)
-            log: dict[str, Any] = {}
-            now = Situation(step, measured, context, None, log)
+            now = Situation(step, {**self._memory["inputs"], **states}, context, None, {})
             if desk := self._desk:
                 desk.look_ahead(step)
-            now.whole_anchor = now.tool(self._anchors).at(step, measured, log)
+            now.whole_anchor = now.tool(self._anchors).at(step, now.measured, now.log)
             started_s = time.perf_counter()
             if desk:
                 desk.before_deciding(now)
             now.holding_steps = holding_steps(self._plant, self._forecast, step, context.longest_hold_steps)
+            now.log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
+            return now
+
+    def _decided(self, now: Situation) -> Command:
+        step = now.step
+        with at_step(step):
+            started_s = time.perf_counter() - now.log.pop("solve_ms") / 1000
             command = command_of(self._controller, now)
             inputs = command["inputs"]
-            if desk:
+            if desk := self._desk:
                 command["positions"] = desk.after_deciding(now)
                 for ahead, each in enumerate((inputs, *now.later)):
                     each |= desk.grid_inputs(step + ahead)
-            log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
+            now.log["solve_ms"] = 1000 * (time.perf_counter() - started_s)
+            measured = now.measured
             for each in (inputs, *now.later):
                 measured = self._memory["inputs"] = self._plant.remembered(measured | each)
-            is_fallback = log.pop("is_fallback", False)
+            is_fallback = now.log.pop("is_fallback", False)
             command |= {
                 "expected": self._forecast.unseen_prices(step),
                 "is_exact": self._controller.is_exact and self._forecast.is_the_truth and not is_fallback,
-                "log": log,
+                "log": now.log,
             }
             if now.later:
                 command["later"] = now.later
@@ -232,17 +249,23 @@ class LiveController:
         Args:
             path: A JSON file. It is replaced in one go, so a crash leaves the old one or the new.
         """
-        plant = self._plant
-        units = {name: unit.model_dump(mode="json") for name, unit in (plant.units | plant.sizeless).items()}
-        config = self._settings.model_dump(mode="json", include=set(ControlSettings.model_fields))
-        config |= {"plant": units, "step_minutes": plant.step_minutes, "co2_eur_t": dumped(plant.co2_eur_t)}
-        config |= {"reference_days": self._reference_steps / plant.day_steps, "timezone": self._timezone}
-        text = json.dumps({"format": SAVED_FORMAT, "config": config, "state": self.state()})
+        text = json.dumps({"format": SAVED_FORMAT, "config": self.config(), "state": self.state()})
         unfinished = Path(f"{os.fspath(path)}.unfinished")
         with unfinished.open("w", encoding="utf-8") as file:
             print(text, file=file, flush=True)
             os.fsync(file.fileno())
         unfinished.replace(path)
+
+    def config(self) -> dict[str, Any]:
+        """Its plant and its settings, as plain data."""
+        plant = self._plant
+        units = {name: unit.model_dump(mode="json") for name, unit in (plant.units | plant.sizeless).items()}
+        config = self._settings.model_dump(mode="json", include=set(ControlSettings.model_fields))
+        config |= {"plant": units, "step_minutes": plant.step_minutes, "co2_eur_t": dumped(plant.co2_eur_t)}
+        return config | {
+            "reference_days": self._reference_steps / plant.day_steps,
+            "timezone": self._timezone,
+        }
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:

@@ -175,6 +175,11 @@ class Forecaster(NamedKind):
         """
         return Needs()
 
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it is made from the truth, as only a simulated world can."""
+        return self.is_the_truth or type(self).simulated is not Forecaster.simulated
+
     def simulated(self, truth: Series, origin: int, step_h: float, start_s: int) -> Simulated | None:
         """What a simulated world is to publish, from a `truth` that begins `origin` steps early."""
         return None

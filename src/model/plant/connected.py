@@ -84,6 +84,12 @@ class ConnectedParts(Parts):
         return {timetable.name: timetable for timetable in (*schedules, *at_ends, *own)}
 
     @cached_property
+    def metered_inputs(self) -> list[str]:
+        """The inputs that a site can meter. Of the grid connection that is the net import."""
+        own = (key for name, keys in self.unit_inputs.items() if name != self.grid_name for key in keys)
+        return [*(key for key in own if self.inputs[key].recorded), *filter(None, [self.import_name])]
+
+    @cached_property
     def has_deadlines(self) -> bool:
         return any(unit.has_deadlines() for unit in self.units.values())
 

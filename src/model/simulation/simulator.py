@@ -14,7 +14,7 @@ from model.plant.probe import prefixed
 from model.plant.symbols import SymbolicStep
 from model.settings import Regularisation
 from model.signals import Array, Expr, Series, window
-from model.simulation.bill import bill_columns
+from model.simulation.bill import bill_columns, metered
 from model.simulation.local_control import LocalControl
 from model.simulation.steering import Values
 from model.units.base import ELECTRICITY, UNLIMITED_KW, View
@@ -60,16 +60,40 @@ class Simulator:
             values[key] = before[name]
         return values, plant.next_states(values) | plant.remembered(values)
 
+    def as_measured(self, record: Values, flows: Values) -> tuple[Values, Values]:
+        """The same for a step in which meters have shown these inputs.
+
+        The record keeps what the model made of the command, and the states that it expects of these flows,
+        as `expected_<name>`. The expected import is the one that balances the other flows.
+        """
+        plant = self._plant
+        values = record | flows
+        expected = {name: record[name] for name in plant.metered_inputs}
+        if name := plant.import_name:
+            expected[name] = values[name] = plant.net_import_kw(values)
+            if name in flows:
+                # An import that is negative is net of the export already.
+                values[name] = flows[name] - (flows[name] >= 0) * flows.get(f"{plant.grid_name}_export_kw", 0)
+            values |= metered(plant, values)
+        after = plant.next_states(values)
+        values |= prefixed("expected", expected | after)
+        return values, after | plant.remembered(values)
+
     def _sensed_series(self, step: int, sensed: Values) -> Values:
         """The plant's series under other values of some signals."""
         signals = window(self._signals, step, 1) | {name: np.array([x]) for name, x in sensed.items()}
         return {name: float(values[0]) for name, values in self._plant.series(signals).items()}
 
-    def columns(self, records: list[Values]) -> Series:
-        """The records of steps as columns, with their costs, and each unit's flows, readings and bill."""
+    def columns(self, records: list[Values], last: Values | None = None) -> Series:
+        """The records of steps as columns, with their costs, and each unit's flows, readings and bill.
+
+        With the `last` states, each step ends where the next begins, whatever the model says.
+        """
         plant = self._plant
         columns = {name: np.array([record[name] for record in records], float) for name in records[0]}
         after = plant.next_states(columns)
+        if last:
+            after = {name: np.append(columns[name][1:], last[name]) for name in after}
         zeros = np.zeros(len(records))
         unserved_kw = sum((columns[f"unserved_{carrier}_kw"] for carrier in plant.unbacked), zeros)
         columns["penalty_eur"] = (

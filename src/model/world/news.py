@@ -35,6 +35,8 @@ class RunData:
     """The forecasts that others publish."""
     published_h: float = USUAL_PUBLISHED_H
     """The site's hour by which tomorrow's prices are known."""
+    fmu: bytes = b""
+    """The file of the FMU that is the plant, if one is."""
 
     @property
     def signals(self) -> Series:

@@ -9,9 +9,10 @@ import polars as pl
 from model.control.settings import ControlSettings
 from model.errors import RunError, SolverError, at_step
 from model.forecast.knowledge import check_numbers
-from model.messages import HELD_LOG, Command, MeterCommand, Observation, checked_meters
+from model.messages import HELD_LOG, Command, MeterCommand, Observation, checked_meters, time_text
 from model.parameters import near_miss
 from model.plant.assembly import Plant
+from model.plant.probe import prefixed
 from model.plant.start import at_rest, starting_values
 from model.reference import Reference
 from model.signals import CLOCK, length, window
@@ -21,6 +22,7 @@ from model.simulation.steering import Values
 from model.units.base import UNLIMITED_KW
 from model.units.peaks.billing import Billing
 from model.world.news import News, RunData
+from model.world.outside import OutsidePlant
 from model.world.positions import Positions
 from model.world.wiring import Wiring
 
@@ -56,8 +58,13 @@ class World:
         steps: int,
         anchor_steps: int,
         orbit: Reference | None = None,
+        outside: OutsidePlant | None = None,
     ) -> None:
-        """It simulates `plant` for a controller that believes in `model`, from rest or from an `orbit`."""
+        """It simulates `plant` for a controller that believes in `model`, from rest or from an `orbit`.
+
+        What an `outside` plant measures replaces what was simulated.
+        """
+        self._outside = outside
         self._model = model
         self.plant = plant
         self._data = data
@@ -69,7 +76,7 @@ class World:
         billing = Billing(signals, steps, plant.step_h, ends_with_run=settings.starts_at_rest)
         self._signals = signals | billing.signals if plant.peaks else signals
         self._positions = Positions(plant, signals, data.start_s, steps)
-        self._is_model_exact = plant.works_like(model) and not settings.measure
+        self._is_model_exact = plant.works_like(model) and not (settings.measure or outside)
         self._rewind()
 
     def reset(self) -> Observation:
@@ -84,6 +91,9 @@ class World:
         else:
             values = at_rest(self._model, self._signals) | at_rest(self.plant, self._signals)
         carried = starting_values(self.plant, values, self._settings.start)
+        if self._outside:
+            series = {name: float(x[0]) for name, x in self.plant.series(window(self._signals, 0, 1)).items()}
+            carried |= self._outside.start(dict.fromkeys(self.plant.inputs, 0.0) | carried | series)
         self.restore({"step": 0, "commanded_step": None, "carried": carried})
 
     def state(self) -> dict[str, Any]:
@@ -121,7 +131,19 @@ class World:
         Raises:
             RunError: The command is faulty, or the world is done.
         """
-        return self.follow(command, 1)
+        observation = self.follow(command, 1)
+        start = time_text(self._data.start_s + (self.current_step - 1) * self._data.step_s)
+        observation["flows"] = [
+            {"series": name, "start": start, "values": [float(self._record[name])]}
+            for name in self._model.metered_inputs
+            if name in self._record
+        ]
+        return observation
+
+    def last_step(self) -> Values:
+        """The numbers of the trajectory's last row, without building its table."""
+        columns = self._simulator.columns([self._record], self._carried)
+        return {name: float(x[0]) for name, x in columns.items()} | prefixed("end", self._carried)
 
     def follow(self, command: Command, most_steps: int) -> Observation:
         """The same for as long as the command holds, or for `most_steps`. It tells of all those steps."""
@@ -156,7 +178,12 @@ class World:
             )
             if command.get("is_exact") and self._is_model_exact:
                 self._check_applied(inputs, record)
+            if self._outside:
+                flows, states = self._outside.step(step, record)
+                record, expected = self._simulator.as_measured(record, flows)
+                self._carried = expected | states
         self.current_step += 1
+        self._record = record
         self._records.append(record)
 
     def _checked_inputs(self, command: Any) -> list[Values]:
@@ -220,7 +247,7 @@ class World:
         columns = window(
             {name: x for name, x in self._data.signals.items() if name not in hidden}, first, count
         )
-        columns |= self._simulator.columns(self._records)
+        columns |= self._simulator.columns(self._records, self._carried if self._outside else None)
         for name in self.plant.states:
             columns[f"end_{name}"] = np.append(columns[name][1:], self._carried[name])
         usual = USUAL_LOG | {

@@ -1,8 +1,10 @@
 """The main job: plan the sweep, compute what is missing, and present it."""
 
+import shlex
 import time
 from pathlib import Path
 
+from metrics.advice.comparison import Comparison
 from metrics.summary import Caution, TextTable, summary
 from metrics.tables import CORE_AXES, label_text
 from metrics.view import SweepView
@@ -66,6 +68,8 @@ def run_sweep(request: Request, study: Study) -> int:
     duration = duration_text(time.monotonic() - started_s)
     say(f"{sweep.ok.height} of {sweep.results.height} runs ok, in {duration}.")
     _print_paths(request, files, mirror)
+    if (comparison := Comparison(sweep)).is_advice and comparison.advises_one_controller:
+        say(f"To run that controller on your site: python -m sweep serve {shlex.quote(str(request.out))}")
     return 0 if all_ok else 1
 
 

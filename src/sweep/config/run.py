@@ -29,6 +29,7 @@ from model.plant.start import check_start
 from model.plugins import TARGET, Plugin
 from model.units import KIND_KEYS, UNIT_TYPES, Unit, make_unit
 from model.units.varying import Factor
+from model.world.fmu import FmuSettings
 from model.world.wiring import check_wiring
 from sweep.config.finance import Finance
 from sweep.config.tree import flatten, with_values
@@ -119,6 +120,7 @@ class RunConfig(PlantConfig, ControlSettings):
     """`mismatch.<unit>.<parameter>` is a factor on the simulated plant alone."""
     true_plant: dict[str, AnyUnit] | None = None
     """The simulated plant, if not `plant`: a plant file, or keys that are laid over `plant`."""
+    fmu: FmuSettings = FmuSettings()
     finance: Finance = Finance()
 
     @model_validator(mode="after")
@@ -158,6 +160,7 @@ class RunConfig(PlantConfig, ControlSettings):
             )
         check_wiring(plant, simulated, self.measure)
         check_start(simulated, self.start)
+        self.fmu.check_against(simulated)
         reserves = plant.grid.reserves if plant.grid else {}
         for name in sorted(self.offer_share.keys() - reserves.keys()):
             hint = near_miss(name, reserves) if reserves else "It has none."

@@ -120,6 +120,11 @@ class Reader:
         option = self._file_option(signal, spec, config)
         return self._source(signal, spec, config, option) if option else None
 
+    def has(self, signal: Signal, config: InputConfig) -> bool:
+        """Whether a file or a constant gives the signal."""
+        spec = config.data.signal(signal.name)
+        return spec.constant is not None or self._file_option(signal, spec, config) is not None
+
     def coverage(self, config: InputConfig, plant: Plant, extra: Specs) -> tuple[int, int] | None:
         """The first and the last second that all files cover. None if no file limits that."""
         spans = []

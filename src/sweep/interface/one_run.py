@@ -11,13 +11,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from metrics.advice.comparison import Comparison
 from model.control.live import SAVED_FORMAT, LiveController
+from model.world.news import RunData
 from model.world.world import World
+from sweep.common.extras import require_extra
 from sweep.common.input_files import CALL_FOLDER_PREFIX
 from sweep.config.compose import Request
 from sweep.config.grid import Grid
@@ -35,6 +37,9 @@ from sweep.storage.table import stored_run
 from sweep.storage.views import open_view
 from sweep.studies import read_request
 
+if TYPE_CHECKING:
+    from sweep.interface.environment import PlantEnv
+
 Setting = str | Mapping[str, Any]
 Folder = str | os.PathLike[str]
 
@@ -49,7 +54,11 @@ def world(*settings: Setting, config_dir: Folder | None = None) -> World:
     Raises:
         InputError: The config or the data are faulty.
     """
-    with _one_run(settings, config_dir) as (request, overrides):
+    return world_and_run(settings, config_dir)[0]
+
+
+def world_and_run(settings: Sequence[Setting], config_dir: Folder | None) -> tuple[World, RunConfig, RunData]:
+    with one_run(settings, config_dir) as (request, overrides):
         plan = SweepPlan(request, [], [])
         plan.add([Proposal(overrides)])
         plan.notes.refuse_unused(request.typed_keys)
@@ -57,7 +66,23 @@ def world(*settings: Setting, config_dir: Folder | None = None) -> World:
     for warning in plan.notes.warnings:
         logging.getLogger("sweep").warning(warning)
     orbit = None if config.starts_at_rest else ReferenceJob.of(config, loaded.data, is_anchor=True).solve()
-    return world_of(config, loaded.data, orbit)
+    return world_of(config, loaded.data, orbit), config, loaded.data
+
+
+def env(*settings: Setting, config_dir: Folder | None = None) -> "PlantEnv":
+    """The world of one run as a Gymnasium environment.
+
+    Args:
+        settings: As for `sweep.world`.
+        config_dir: As for `sweep.run`.
+
+    Raises:
+        InputError: The config or the data are faulty, or Gymnasium is not installed.
+    """
+    require_extra("env", "gymnasium", "sweep.env")
+    from sweep.interface.environment import PlantEnv
+
+    return PlantEnv(*world_and_run([*settings, "controller=idle"], config_dir))
 
 
 def controller(*settings: Setting | os.PathLike[str], config_dir: Folder | None = None) -> LiveController:
@@ -74,8 +99,8 @@ def controller(*settings: Setting | os.PathLike[str], config_dir: Folder | None 
     if isinstance(first, os.PathLike) or (
         isinstance(first, str) and ("=" not in first or Path(first).is_dir())
     ):
-        return _from_config(_advised_config(Path(first).expanduser()), [Path(config_dir or ".")], str(first))
-    with _one_run(settings, config_dir) as (request, overrides):
+        return _from_config(advised_config(Path(first).expanduser()), [Path(config_dir or ".")], str(first))
+    with one_run(settings, config_dir) as (request, overrides):
         tree = request.run_tree(overrides)
     # Only the data can say what these stand for, and the observations tell the days.
     undated = {key: x for key, x in tree.items() if (key, x) not in (("week", FIRST), ("days", ALL))}
@@ -125,13 +150,13 @@ class ImportedCode(OwnCode):
 
 
 @contextmanager
-def _one_run(settings: Sequence[Any], config_dir: Folder | None) -> Iterator[tuple[Request, Tree]]:
+def one_run(settings: Sequence[Any], config_dir: Folder | None) -> Iterator[tuple[Request, Tree]]:
     """The request and the overrides of the one run. A key that is given chooses on the grid's axis."""
     with tempfile.TemporaryDirectory(prefix=CALL_FOLDER_PREFIX) as folder:
         request = read_request(as_words(settings, Path(folder)), Path(config_dir) if config_dir else None)
         request.code = ImportedCode()
         for key in request.studies:
-            raise InputError(f"{key} is a study of many runs. Give sweep.controller its folder of results.")
+            raise InputError(f"{key} is a study of many runs. Give its folder of results.")
         axes = {
             key: values
             for key, values in flatten(request.sweep["axes"] or {}).items()
@@ -144,12 +169,12 @@ def _one_run(settings: Sequence[Any], config_dir: Folder | None) -> Iterator[tup
         yield request, next(iter(grid))[1]
 
 
-def _advised_config(folder: Path) -> Tree:
+def advised_config(folder: Path) -> Tree:
     store = ResultStore(folder.resolve())
     view = open_view(store)
     runs = view.results.filter(status="ok")
     comparison = Comparison(view)
-    if comparison.standings and len(comparison.cases) == 1:
+    if comparison.advises_one_controller:
         runs = comparison.runs.filter(status="ok", controller=comparison.verdict.advised.controller)
     elif runs.height != 1:
         raise InputError(f"the results in {folder} do not advise one controller. Give the words of one run.")

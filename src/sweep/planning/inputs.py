@@ -96,6 +96,7 @@ def what_decides_the_data(reader: Reader, config: RunConfig) -> Hashable:
         config.forecast,
         "published_h" in config.forecast.day_ahead.model_fields_set,
         config.starts_at_rest,
+        config.fmu.model_dump_json(),
         (config.window_steps, config.judged_steps, config.anchor_steps),
         needs.history_days,
         needs.past_errors and config.error_days and config.plan_steps(config.day_steps),

@@ -60,7 +60,7 @@ def _unread_keys(config: RunConfig) -> Any:
     of_others = KIND_FIELDS.keys() - config.forecast.forecaster.config_keys()
     forecast = dict.fromkeys(["file", *of_others], True) | {"day_ahead": set(SignalSpec.model_fields)}
     others = (name for name in KIND_GROUPS if name != config.controller)
-    return dict.fromkeys([*NOT_AMONG_SETTINGS, *others], True) | {"forecast": forecast}
+    return dict.fromkeys([*NOT_AMONG_SETTINGS, *others], True) | {"forecast": forecast, "fmu": {"file"}}
 
 
 def data_digest(data: RunData | Series) -> str:
@@ -72,6 +72,8 @@ def _content(data: Any) -> Any:
     if isinstance(data, np.ndarray):
         # Adding zero makes -0.0 and 0.0 alike.
         return hashlib.sha256((data + 0.0).tobytes()).hexdigest()
+    if isinstance(data, bytes):
+        return hashlib.sha256(data).hexdigest()
     if is_dataclass(data):
         return {part.name: _content(getattr(data, part.name)) for part in fields(data)}
     if isinstance(data, dict):

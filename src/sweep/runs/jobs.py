@@ -16,7 +16,9 @@ from model.loop import close_the_loop
 from model.plant.magnitudes import in_context
 from model.reference import Reference, solve_expected_reference, solve_reference
 from model.signals import Series, window
+from model.world.fmu import FmuPlant
 from model.world.news import RunData, expected_at_start
+from model.world.outside import OutsidePlant
 from model.world.world import World
 from sweep.config.run import RunConfig
 from sweep.runs.description import describe
@@ -69,7 +71,7 @@ class ReferenceJob:
         return solve_reference(config.judged_plant(), self.signals, config)
 
     def compute(self) -> Outcome:
-        return Outcome(_parquet(pl.DataFrame(self.solve().columns)))
+        return Outcome(as_parquet(pl.DataFrame(self.solve().columns)))
 
 
 @dataclass
@@ -99,7 +101,7 @@ class RunJob:
         close_the_loop(world, controller, leg_steps(config))
         if not world.is_done:
             checkpoint = {"world": world.state(), "controller": controller.state()}
-            return Outcome(_parquet(world.trajectory()), checkpoint=checkpoint)
+            return Outcome(as_parquet(world.trajectory()), checkpoint=checkpoint)
 
         legs = pl.concat([*map(pl.read_parquet, self.legs), world.trajectory()], how="diagonal_relaxed")
         trajectory = _reference(self.reference).beside(legs, config.judged_plant())
@@ -107,7 +109,7 @@ class RunJob:
         if not config.forecast.forecaster.is_the_truth:
             errors = errors_by_lead(config.model_plant(), self.data, config, config.steps)
         return Outcome(
-            _parquet(trajectory), layout=describe(world.plant).model_dump(), forecast_errors=errors
+            as_parquet(trajectory), layout=describe(world.plant).model_dump(), forecast_errors=errors
         )
 
 
@@ -115,20 +117,25 @@ Job = ReferenceJob | RunJob
 
 
 def leg_steps(config: RunConfig) -> int:
-    return LEG_DAYS * config.day_steps
+    # Few FMUs can save their state.
+    return config.steps if config.fmu.file else LEG_DAYS * config.day_steps
 
 
-def world_of(config: RunConfig, data: RunData, orbit: Reference | None) -> World:
+def world_of(
+    config: RunConfig, data: RunData, orbit: Reference | None, outside: OutsidePlant | None = None
+) -> World:
     # In the context of its reference's signals, the two have the same penalties.
     plant = in_context(config.simulated_plant(), window(data.signals, 0, config.judged_steps))
-    return World(config.model_plant(), plant, data, config, config.steps, config.anchor_steps, orbit)
+    if data.fmu:
+        outside = FmuPlant(config.fmu, data)
+    return World(config.model_plant(), plant, data, config, config.steps, config.anchor_steps, orbit, outside)
 
 
 def _reference(parquet: bytes) -> Reference:
     return Reference({column.name: column.to_numpy() for column in pl.read_parquet(parquet)})
 
 
-def _parquet(table: pl.DataFrame) -> bytes:
+def as_parquet(table: pl.DataFrame) -> bytes:
     buffer = io.BytesIO()
     table.write_parquet(buffer, statistics=False)
     return buffer.getvalue()

@@ -17,6 +17,7 @@ from model.plant.timetabling import clock_readers, clock_signals
 from model.signals import WEATHER, Series
 from model.units.timetables.base import LocalTimes
 from model.world.news import RunData
+from sweep.common.extras import require_extra
 from sweep.config.compose import Request
 from sweep.config.run import PlantConfig, RunConfig
 from sweep.config.tree import Tree
@@ -192,10 +193,20 @@ def load(reader: Reader, config: RunConfig) -> tuple[RunData, dict[str, Origin]]
         frozenset(({*known_in_advance(config), *prices.constant, *ground}) & series.keys()),
         {name: until - origin for name, until in prices.known_until(whole, origin).items()},
         published_h=site_published_h(reader, config),
+        fmu=_fmu(config, [*inputs.series]) if config.fmu.file else b"",
     )
     if forecast.forecast_file:
         _add_issues(reader, config, whole, data)
     return data, inputs.origins
+
+
+def _fmu(config: RunConfig, series: list[str]) -> bytes:
+    """The FMU's file, once the names that the config gives it are checked."""
+    require_extra("fmu", "fmpy", "fmu.file")
+    try:
+        return config.fmu.checked_file(config.simulated_plant(), series)
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _calendar(config: RunConfig, inputs: Inputs) -> Series:

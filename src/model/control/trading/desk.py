@@ -208,7 +208,8 @@ class Desk:
                 imbalance_kw = self._trading.imbalance_kw(View(grid, inputs))
                 shape_kw = imbalance_kw - product_means(imbalance_kw, self._begins(name, steps))
                 self._fix(now, name, steps, inputs[f"{grid}_{name}_kw"], {SHAPE: shape_kw})
-        fixed, self._fixed = self._fixed, []
+        fixed = self._fixed
+        self._fixed = []
         return fixed
 
     def _fix_without_a_plan(self, now: Situation, name: str, steps: range) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,10 @@ class EconomicMpc(Controller):
             now.log["solved_by"] = SCHEDULE
         now.later = [self._command(now, step) for step in self._held_steps(now, planning)[1:]]
         return inputs
+
+    def planned_inputs(self, memory: dict[str, Any], step: int) -> Array | None:
+        plan = memory.get("plan")
+        return plan["inputs"][step - plan["step"] :] if plan else None
 
     def _held_steps(self, now: Situation, planning: Planning) -> range:
         """The steps for which this command holds, which end when the next plan is due."""
@@ -238,7 +242,8 @@ class EconomicMpc(Controller):
         problem = self.problem(now, planning)
         plan = planner.plan(problem)
         kept_steps = planning.applied_steps + max(planning.lookout.steps, lead_steps(now.plant))
-        inputs = copies.mean(plan.inputs[:kept_steps])
+        # A site is shown the whole plan.
+        inputs = copies.mean(plan.inputs[: kept_steps if now.context.forecast.is_the_truth else None])
         now.memory["plan"] = {"step": now.step, "inputs": inputs}
         if not now.context.forecast.is_the_truth:
             worth = planner.worth_after(problem)[: planning.applied_steps]

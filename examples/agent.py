@@ -1,0 +1,50 @@
+"""Trains a small agent in `sweep.env` by the cross-entropy method, and lets it compete on other days.
+
+    python examples/agent.py
+    python -m sweep --config-dir examples +grid=year plant=home step_minutes=60 week=2019-04-01 days=28 \\
+        'axes.controller=[empc,rule,idle,{_target_:agent.Linear}]'
+"""
+
+import numpy as np
+
+import sweep
+from model import Policy
+
+FILE = "weights.npy"
+# The home's level, the clock, its load and its sun, by their places in an observation.
+PLACES = [0, 1, 2, 3, 53]
+
+
+def action(weights, observation):
+    return [np.tanh(weights[0] + weights[1:] @ observation[PLACES])]
+
+
+class Linear(Policy):
+    def act(self, observation):
+        return action(np.load(FILE), observation)
+
+
+def episode_eur(env, weights):
+    observation, _ = env.reset()
+    total_eur, is_over = 0, False
+    while not is_over:
+        observation, reward, is_over, _, _ = env.step(action(weights, observation))
+        total_eur += reward
+    return total_eur
+
+
+def train(rounds=12, agents=24, days=4):
+    env = sweep.env("+grid=year", "plant=home", "step_minutes=60", "week=2019-03-18", f"days={days}")
+    random = np.random.default_rng(0)
+    mean, spread = np.zeros(len(PLACES) + 1), 0.3
+    for _ in range(rounds):
+        tried = random.normal(mean, spread, (agents, len(mean)))
+        rewards_eur = np.array([episode_eur(env, weights) for weights in tried])
+        best = tried[rewards_eur.argsort()[-(agents // 4) :]]
+        mean, spread = best.mean(axis=0), best.std(axis=0) + 0.02
+        print(f"best reward: {rewards_eur.max():.2f} €")
+    np.save(FILE, mean)
+
+
+if __name__ == "__main__":
+    train()

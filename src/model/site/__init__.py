@@ -1,0 +1,1 @@
+"""A controller on a real site, whose measurements have faults, and what can be learned from its record."""

@@ -1,0 +1,1 @@
+"""The commands for a real site: `serve`, `audit` and `fit`."""
