@@ -1,7 +1,7 @@
 """`fit` and then MPC on a nonlinear building that is an FMU, against the building's own thermostat.
 
-The thermostat runs January, and the plant is fitted to that. Both then run February and March. The thermostat
-does so at several set points, of which the cheapest with no more discomfort than MPC's is the rival.
+The plant is fitted to a January under the thermostat, with a setback at night. Both then run February and
+March. The thermostat tries several set points, of which the cheapest with no more discomfort is the rival.
 """
 
 import common  # isort: skip
@@ -20,14 +20,16 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from outside_plants import HOUSE_RANGES, THERMOSTAT, house_words
 
 JUDGED = "week=2019-02-04", "days=56", "mlflow.enabled=false", "report.enabled=false"
-ABOVE_K = [0.0, 0.1, 0.2, 0.3, 0.5]
+SET_POINTS_K = [293.4, 293.45, 293.5, 293.55, 293.6, 293.65, 293.75]
 MARGINS_K = [0, 0.25]
 
 
 def main():
     common.print_machine()
     words = house_words(Path.cwd())
-    world = sweep.world(*words, *THERMOSTAT, "controller=idle", "week=2018-12-20", "days=44")
+    world = sweep.world(
+        *words, *THERMOSTAT, "fmu.inputs.setback_k=2", "controller=idle", "week=2018-12-20", "days=44"
+    )
     while not world.is_done:
         world.step({"inputs": {}})
     world.trajectory().select(
@@ -49,7 +51,7 @@ def main():
     )
     subprocess.run([sys.executable, "-m", "sweep", *fit, *HOUSE_RANGES], check=True)
     fitted = [word.replace("house.yaml", "results/fit/plant.yaml") for word in words]
-    axes = {"controller": ["idle"], "fmu.inputs.set_k.offset": [273.15 + x for x in ABOVE_K]}
+    axes = {"controller": ["idle"], "fmu.inputs.set_k.offset": SET_POINTS_K}
     tables = [
         sweep.run(*fitted, *JUDGED, *THERMOSTAT, {"axes": axes}, "out=own").table,
         sweep.run(

@@ -18,7 +18,7 @@ class Building(Fmi2Slave):
         self.pump_u = 0.0
         self.override = False
         self.set_k = 294.0
-        self.leak_w_per_k = 120.0
+        self.setback_k = 0.0
         self.air_k = self.wall_k = 294.65
         self.water_k = 300.0
         self.used_j = 0.0
@@ -28,20 +28,21 @@ class Building(Fmi2Slave):
         discrete = {"variability": Fmi2Variability.discrete}
         self.register_variable(Boolean("override", causality=Fmi2Causality.input, **discrete))
         fixed = {"causality": Fmi2Causality.parameter, "variability": Fmi2Variability.fixed}
-        self.register_variable(Real("leak_w_per_k", **fixed))
+        self.register_variable(Real("setback_k", **fixed))
         for name in ("air_k", "used_j"):
             self.register_variable(Real(name, causality=Fmi2Causality.output))
         self.register_variable(Integer("calls", causality=Fmi2Causality.output, **discrete))
 
     def do_step(self, current_time, step_size):
         self.calls += 1
+        set_k = self.set_k - self.setback_k * (not 5 <= current_time / 3600 % 24 < 22)
         for _ in range(round(step_size / SUBSTEP_S)):
-            load = self.pump_u if self.override else 0.5 + (self.set_k - self.air_k) / 0.5
+            load = self.pump_u if self.override else 0.5 + (set_k - self.air_k) / 0.5
             power_w = PUMP_W * min(max(load, 0), 1)
             cop = 0.45 * (self.water_k + 5) / max(self.water_k + 10 - self.outdoor_k, 20)
             radiated_w = 450 * max(self.water_k - self.air_k, 0) ** 1.3
             cold_k = self.air_k - self.outdoor_k
-            lost_w = self.leak_w_per_k * cold_k * (1 + 0.1 * abs(cold_k) ** 0.5)
+            lost_w = 120 * cold_k * (1 + 0.1 * abs(cold_k) ** 0.5)
             to_wall_w = 9000 * (self.air_k - self.wall_k)
             self.water_k += SUBSTEP_S * (cop * power_w - radiated_w) / 0.6e6
             self.air_k += SUBSTEP_S * (radiated_w + 6 * self.sun_w_m2 - lost_w - to_wall_w) / 12e6

@@ -9,6 +9,10 @@ from pathlib import Path
 import requests
 import yaml
 
+from sweep.site.bodies import SentObservation
+from sweep.site.settings import SiteWords, for_a_site
+from sweep.site.station import Station
+
 HOUSE = {
     "rooms": {
         "type": "heat_network",
@@ -86,3 +90,49 @@ def served(*words, **options):
         yield server
     finally:
         server.kill()
+
+
+def station(*words, out="site", plan_s=20):
+    """The server's core in this process. Gives a function from an observation to its command."""
+    Path(out).mkdir(exist_ok=True)
+    core = Station(Path(out), for_a_site(SiteWords.read(list(words), [], None).tree()), plan_s)
+
+    def answer(observation):
+        return core.answer(SentObservation.model_validate(observation).model_dump(exclude_none=True))
+
+    answer.core = core
+    return answer
+
+
+def driven(answer, world, steps=None, observation=None, change=lambda observation: observation):
+    """The observation after so many steps, and the commands."""
+    observation = observation or world.reset()
+    commands = []
+    while not world.is_done and len(commands) != steps:
+        commands.append(answer(change(observation)))
+        observation = world.step(commands[-1])
+    return observation, commands
+
+
+def dairy(**changes):
+    """Words for a plant under a monthly peak, in another zone and currency, and those for its world."""
+    units = {
+        "cooling": {
+            "type": "demand",
+            "carrier": "electricity",
+            "power_kw": {"series": "household_kw", "scale": 90},
+        },
+        "cells": {
+            "type": "store",
+            "carrier": "electricity",
+            "capacity_kwh": 120,
+            "charge_kw": 40,
+            "discharge_kw": 40,
+            "wear_eur_mwh": 5,
+        }
+        | changes,
+        "mains": {"type": "grid_connection", "power_kw": 200, "export_kw": 0, "peak_eur_kw": 9},
+    }
+    Path("dairy.yaml").write_text(yaml.safe_dump(units))
+    site = ["plant=dairy.yaml", "step_minutes=60", "timezone=Asia/Kolkata", "currency=INR"]
+    return site, ["+grid=year", "controller=empc", *site, "week=2019-05-29"]

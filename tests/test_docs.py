@@ -151,6 +151,11 @@ def test_each_program_prints_what_the_page_shows(index, capsys):
     assert capsys.readouterr().out.endswith(examples("python.md", "text")[index])
 
 
+def test_the_environment_prints_what_the_page_shows(capsys):
+    exec(*examples("outside.md", "python"), {})
+    assert capsys.readouterr().out == examples("outside.md", "text")[0]
+
+
 def test_the_run_on_plain_arrays_follows_its_reference():
     names = {}
     exec(examples("python.md", "python")[2], names)

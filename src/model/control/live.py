@@ -55,6 +55,7 @@ class LiveController:
         """
         settings.anchor.check_step(check_step(plant.step_minutes))
         self._controller = settings.controller_kind
+        self._whole_plant = plant
         self._plant = plant if self._controller.trading == "always" else plant.with_first_market_only()
         self._settings = settings
         self._reference_steps = reference_steps
@@ -239,7 +240,7 @@ class LiveController:
 
     def restore(self, state: dict[str, Any]) -> None:
         """Takes over the state of one with the same settings, before its own first step."""
-        self._forecast.knowledge.restore(unpacked(state["knowledge"]))
+        self._forecast.restore(unpacked(state["knowledge"]))
         memory = unpacked(state["memory"])
         self._memory = {key: memory[key] for key in (*self._memory, *memory)}
 

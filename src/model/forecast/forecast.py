@@ -70,6 +70,13 @@ class Forecast:
 
     def observe(self, observation: Observation) -> None:
         self.knowledge.observe(observation)
+        self._take_in()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.knowledge.restore(state)
+        self._take_in()
+
+    def _take_in(self) -> None:
         if not self._names:
             self._names = self.knowledge.series_names
             self._unread = self.knowledge.unplanned_names

@@ -71,10 +71,14 @@ class Simulator:
         expected = {name: record[name] for name in plant.metered_inputs}
         if name := plant.import_name:
             expected[name] = values[name] = plant.net_import_kw(values)
+            export_kw = flows.get(export := f"{plant.grid_name}_export_kw", 0)
             if name in flows:
                 # An import that is negative is net of the export already.
-                values[name] = flows[name] - (flows[name] >= 0) * flows.get(f"{plant.grid_name}_export_kw", 0)
+                values[name] = flows[name] - (flows[name] >= 0) * export_kw
             values |= metered(plant, values)
+            if name in flows and export in plant.inputs:
+                # A meter with two registers may have run both ways within the step.
+                values[export] = max(values[export], export_kw)
         after = plant.next_states(values)
         values |= prefixed("expected", expected | after)
         return values, after | plant.remembered(values)

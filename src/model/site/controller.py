@@ -12,7 +12,7 @@ from model.errors import RunError
 from model.messages import Command, Observation, SeriesPart, time_s
 from model.plant.assembly import Plant
 from model.plant.start import at_rest
-from model.signals import Array, window
+from model.signals import Array, Series, window
 from model.simulation.simulator import Simulator
 from model.simulation.steering import Values
 from model.site.repair import Repair
@@ -39,7 +39,8 @@ class SiteController(LiveController):
         """The observation as it was used, and its command. After an error, restore its last state."""
         knowledge = self._forecast.knowledge
         last = self._memory.get("last")
-        repair = Repair(knowledge, sent, self._history_steps(), len(last["set_points"]) if last else 1)
+        held_steps = len(last["set_points"]) if last else 1
+        repair = Repair(self._whole_plant, knowledge, sent, self._history_steps(), held_steps)
         observation = repair.whole()
         self._observe(observation)
         step = knowledge.step
@@ -50,20 +51,17 @@ class SiteController(LiveController):
             for name, fault in repair.missing_states.items():
                 states = states | {name: float(expected[name])}
                 notes.append(f"{name} {fault}. The model's {states[name]:.4g} stands in.")
-        if repair.has_made_up_history:
-            self._memory["made_up_until"] = self._history_steps()
-        if step < (until := self._memory.get("made_up_until", 0)):
+        repeated = self._memory.setdefault("repeated", repair.repeated)
+        if repeated and step < (end := self._history_steps()):
             notes.append(
-                f"The history is short, and was repeated. Forecasts are rough until {knowledge.time(until)}."
+                f"The history of {', '.join(repeated)} is short, and was repeated. "
+                f"Forecasts are rough until {knowledge.time(end)}."
             )
         measured = self._memory["inputs"] | states
-        if held := self._held():
-            command = held
-            notes += self._memory["decision_notes"]
-        else:
+        if not (command := self._held()):
             command = self._decided(self._situation(states))
             self._memory["decision_notes"] = _decision_notes(command["log"])
-            notes += self._memory["decision_notes"]
+        notes += self._memory["decision_notes"]
         set_points = [command["inputs"], *command.get("later", [])]
         self._memory["last"] = {
             "step": step,
@@ -110,6 +108,10 @@ class SiteController(LiveController):
             _, carried = simulator.as_measured(record, flows[last["step"] + ahead])
         return carried
 
+    def coming_day(self) -> Series:
+        """The signals that it expects from the latest observation on."""
+        return self._forecast.expected(self._forecast.knowledge.step, self._plant.day_steps)
+
     def plan(self) -> dict[str, list[SeriesPart]]:
         """From the latest observation on: its set points, the anchor's levels, and its forecast of a day."""
         plant = self._plant
@@ -133,7 +135,7 @@ class SiteController(LiveController):
             levels = {
                 x: y for x, y in zip(plant.states, states, strict=True) if plant.states[x].stores_energy
             }
-        expected = self._forecast.expected(step, plant.day_steps)
+        expected = self.coming_day()
         return {
             "set_points": parts((name, set_points[name]) for name in plant.metered_inputs),
             "levels": parts(levels.items()),

@@ -13,6 +13,7 @@ from model.errors import RunError
 from model.forecast.knowledge import Knowledge
 from model.messages import DAY_AHEAD, Observation, SeriesPart, time_s, time_text
 from model.parameters import near_miss
+from model.plant.assembly import Plant
 from model.signals import WEATHER
 from model.units.base import clip
 
@@ -23,9 +24,13 @@ MOST_GAP_DAYS = 62
 # A level may read beyond empty or full by this share of the way between them.
 SENSOR_SHARE = 0.05
 AIR_C = -90, 70
-# No power is so many times the plant's usual one and the highest so far. Other series have the second factor.
-POWER_FACTOR = 100
+# No power is so many times both the plant's largest rating and its own highest value so far.
+POWER_FACTOR = 10
+# The same for any other series, against the larger of this and its highest so far.
 OTHER_FACTOR = 1000
+OTHER_LEAST = 100
+# A price that is this old is overdue, also on a market that publishes it after delivery.
+OVERDUE_H = 2
 
 
 class OutOfOrderError(RunError):
@@ -34,7 +39,7 @@ class OutOfOrderError(RunError):
 
 class Repair:
     def __init__(
-        self, knowledge: Knowledge, sent: dict[str, Any], history_steps: int, held_steps: int
+        self, plant: Plant, knowledge: Knowledge, sent: dict[str, Any], history_steps: int, held_steps: int
     ) -> None:
         """In `sent`, None stands for a value that is missing.
 
@@ -42,7 +47,9 @@ class Repair:
         """
         self._held_steps = held_steps
         self._knowledge = knowledge
-        self._plant = knowledge.plant
+        self._plant = plant
+        ratings_kw = (spec.upper for name, spec in plant.inputs.items() if name.endswith("_kw"))
+        self._largest_kw = max([plant.size_kw, *ratings_kw])
         self._sent = sent
         self._history_steps = history_steps
         self._step_s = 60 * self._plant.step_minutes
@@ -54,7 +61,8 @@ class Repair:
         self.notes: list[str] = []
         self.missing_states: dict[str, str] = {}
         """Each with what is wrong with it."""
-        self.has_made_up_history = False
+        self.repeated: list[str] = []
+        """The series whose history was too short."""
 
     def _first_start_s(self, sent_s: int) -> int:
         """Steps go by the site's clock, whose offset need not be a whole hour."""
@@ -87,6 +95,7 @@ class Repair:
                 del values[max(values)]
         observation["readings"] = [self._filled(name, x) for name, x in sorted(readings.items()) if x]
         observation["published"] = [self._filled(name, x) for name, x in sorted(published.items()) if x]
+        self._note_overdue(observation["published"])
         observation["forecasts"] = self._forecasts()
         observation["flows"] = self._flows()
         if self._is_first:
@@ -125,8 +134,12 @@ class Repair:
                 most = state.upper + state.max_breach
             else:
                 least = min(state.lower, 0)
-                most = math.inf if name.startswith(f"{plant.grid_name}_") else max(state.upper, 1)
-            slack = 0 if state.breach_eur or most == math.inf else SENSOR_SHARE * (most - least)
+                most = max(state.upper, 1)
+            slack = 0 if state.breach_eur else SENSOR_SHARE * (most - least)
+            if name.startswith(f"{plant.grid_name}_"):
+                # A peak may well lie above the connection's limit.
+                most = 2 * self._largest_kw if name.endswith("_kw") else math.inf
+                slack = 0
             if (value := sent.get(name)) is None:
                 self.missing_states[name] = "is missing"
             elif least - slack <= value <= most + slack:
@@ -137,11 +150,13 @@ class Repair:
 
     def _check_series(self, parts: Iterable[dict[str, Any]]) -> None:
         """A slip in a name would otherwise leave the true series missing for good."""
-        known = self._plant.signals_read(lambda _: True) + self._plant.required_signals
-        allowed = {*known, *map(DAY_AHEAD.format, known), *WEATHER, *self._knowledge.tracks}
+        plant = self._plant
+        known = {*plant.signals_read(lambda _: True), *plant.required_signals}
+        known.update(use.series for unit in plant.sizeless.values() for use in unit.named_series().values())
+        allowed = {*known, *map(DAY_AHEAD.format, known), *WEATHER}
         for name in (part["series"] for part in parts):
-            if name not in allowed and not self._is_first:
-                raise RunError(f"the plant reads no series {name}. {near_miss(name, known)}")
+            if name not in allowed:
+                raise RunError(f"the plant reads no series {name}. {near_miss(name, sorted(known))}")
 
     def _first_step(self, part: dict[str, Any]) -> int:
         """A start that was worked out from a late clock is as late as the observation."""
@@ -157,21 +172,37 @@ class Repair:
             series[part["series"]].update(enumerate(part["values"], self._first_step(part)))
         return series
 
+    def _limits(self, name: str, values: list[float]) -> tuple[float, float]:
+        """Between which a series has to lie. Without a past, it goes by the median of these values."""
+        if name == "ambient_c":
+            return AIR_C
+        plant = self._plant
+        track = self._knowledge.tracks.get(name)
+        past = track.values if track and len(track.values) else np.array([np.median(values or [0])])
+        highest = float(np.abs(past).max())
+        uses = (use for unit in plant.units.values() for use in unit.named_series().values())
+        scales = [abs(x.scale) for x in uses if x.series == name and x.quantity == "power" and x.scale]
+        if not (scales or name.endswith("_kw")):
+            most = OTHER_FACTOR * max(highest, OTHER_LEAST)
+            return -most, most
+        most = POWER_FACTOR * max(highest, self._largest_kw / max(scales, default=1))
+        # A demand or a source that has never been below zero is so only by a sensor's error.
+        return (-most if not track or past.min() < -SENSOR_SHARE * highest else -SENSOR_SHARE * highest), most
+
     def _possible(self, name: str, sent: dict[int, float | None]) -> dict[int, float]:
         values = {step: x for step, x in sent.items() if x is not None}
-        least: float = AIR_C[0]
-        most: float = AIR_C[1]
-        if name != "ambient_c":
-            track = self._knowledge.tracks.get(name)
-            usual = np.abs(track.values).max(initial=0) if track else np.median(np.abs([0, *values.values()]))
-            is_power = name.endswith("_kw")
-            most = (
-                POWER_FACTOR * max(usual, self._plant.size_kw) if is_power else OTHER_FACTOR * max(usual, 100)
-            )
-            least = -most
+        least, most = self._limits(name, list(values.values()))
         if odd := [x for x in values.values() if not least <= x <= most]:
             self.notes.append(f"{name} cannot be {odd[0]:g}, so {len(odd)} of its values count as missing.")
         return {step: x for step, x in values.items() if least <= x <= most}
+
+    def _note_overdue(self, published: list[SeriesPart]) -> None:
+        knowledge = self._knowledge
+        ends = {x["series"]: self._first_step(dict(x)) + len(x["values"]) for x in published}
+        for name in sorted(knowledge.publications.keys() & set(self._plant.required_signals)):
+            end = max(knowledge.tracks[name].end_step, ends.get(name, 0))
+            if (self._step - end) * self._plant.step_h >= OVERDUE_H and name not in knowledge.read_names:
+                self.notes.append(f"{name} has not been sent from {self._time(end)} on, and is forecast.")
 
     def _filled(self, name: str, sent: dict[int, float | None]) -> SeriesPart:
         """The values without a gap. For an hour the last stands in, and then that of the day before."""
@@ -207,13 +238,13 @@ class Repair:
             pattern = filled[: len(filled) // day_steps * day_steps] or [float(np.mean(filled))]
             filled = [pattern[place % len(pattern)] for place in range(-lacking, 0)] + filled
             first -= lacking
-            self.has_made_up_history = True
+            self.repeated.append(name)
         return {"series": name, "start": self._time(first), "values": filled}
 
     def _forecasts(self) -> list[SeriesPart]:
         parts = []
         for part in self._sent.get("forecasts", []):
-            if None in part["values"]:
+            if len(self._possible(part["series"], dict(enumerate(part["values"])))) < len(part["values"]):
                 self.notes.append(f"The forecast of {part['series']} has a gap, and is left out.")
             else:
                 parts.append(part | {"start": self._time(self._first_step(part))})
@@ -226,11 +257,9 @@ class Repair:
         for name, sent in self._by_series(self._sent.get("flows", [])).items():
             if name not in known:
                 raise RunError(f"flows: the plant has no input {name}. {near_miss(name, known)}")
-            most = POWER_FACTOR * plant.size_kw
-            if spec := plant.inputs.get(name):
-                most = (
-                    max(most, spec.upper) if name == plant.import_name else 2 * max(spec.upper, -spec.lower)
-                )
+            most = 2 * self._largest_kw
+            if (spec := plant.inputs.get(name)) and not name.startswith(f"{plant.grid_name}_"):
+                most = 2 * max(spec.upper, -spec.lower)
             past = {step: x for step, x in sent.items() if 0 <= step < self._step}
             values = {step: x for step, x in past.items() if x is not None and abs(x) <= most + 1e-6}
             if len(values) < len(past):

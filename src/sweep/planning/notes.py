@@ -7,7 +7,7 @@ from model.parameters import near_miss
 from model.plant.coarse import Coarse
 from model.plant.default_sizes import check_default_prices, check_default_sizes
 from model.plugins import TARGET
-from model.signals import SIGNAL_COLUMNS
+from model.signals import SIGNAL_COLUMNS, Series
 from sweep.common.text import one_of_each_kind
 from sweep.config.run import CLASS_KEYS, RunConfig
 from sweep.data.spec import BUILTIN
@@ -64,11 +64,7 @@ class Notes:
         self.review.add(config.model_plant(), data, is_picked=is_picked)
         if config.true_plant:
             self.review.add(config.judged_plant(), data, is_picked=is_picked)
-        try:
-            check_default_sizes(config.model_plant(), config.plant, data.signals)
-            check_default_prices(config.plant, config.currency)
-        except ValueError as error:
-            raise InputError(f"{error}.") from None
+        check_defaults(config, data.signals)
         if self.currency not in (None, config.currency):
             raise InputError(f"a sweep has one currency, and not both {self.currency} and {config.currency}.")
         self.currency = config.currency
@@ -143,3 +139,12 @@ class Notes:
 def _readers(forecast_key: str) -> str:
     kinds = Forecaster.shipped_kinds()
     return " or ".join(name for name, kind in kinds.items() if forecast_key in kind.config_keys())
+
+
+def check_defaults(config: RunConfig, signals: Series) -> None:
+    """Refuses default sizes and prices that were meant for another plant."""
+    try:
+        check_default_sizes(config.model_plant(), config.plant, signals)
+        check_default_prices(config.plant, config.currency)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None

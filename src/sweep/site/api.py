@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 
 from model.errors import RunError
 from model.site.repair import OutOfOrderError
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.site.bodies import SentObservation
 from sweep.site.guard import RequestGuard
 from sweep.site.page import SitePage, api_page
@@ -56,7 +56,7 @@ def application(station: Station, token: str) -> FastAPI:
     def docs() -> HTMLResponse:
         return HTMLResponse(api_page(app.openapi(), station.config), headers=PAGE_HEADERS)
 
-    for kind in (RequestValidationError, HTTPException, RunError, SweepError, Exception):
+    for kind in (RequestValidationError, HTTPException, RunError, InputError, SweepError, Exception):
         app.add_exception_handler(kind, _refusal)
     return app
 
@@ -73,7 +73,7 @@ def _refusal(request: Request, error: Exception) -> JSONResponse:
         case OutOfOrderError():
             status = 409
             text = str(error)
-        case RunError(step=None):
+        case RunError(step=None) | InputError():
             status = 422
             text = str(error)
         case _:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from model.control.live import LiveController
 from model.conventions import in_currency
 from model.errors import RunError
 from model.loop import close_the_loop
+from model.reference import Reference
 from sweep.common.terminal import print_table, say
 from sweep.errors import SweepError
 from sweep.runs.description import describe
@@ -49,10 +51,16 @@ class Audit:
         self.config = history.config()
         self.trajectory = history.trajectory()
         self._plant = self.config.model_plant()
-        self._yardstick = ReferenceJob.of(self.config, history.data, is_anchor=False).solve()
-        self._own = self._metrics(self.trajectory)
         stored = [name for name, state in self._plant.states.items() if state.stores_energy]
         self.unmeasured = [name for name in stored if np.isnan(history.measured(name)).all()]
+
+    @cached_property
+    def _yardstick(self) -> Reference:
+        return ReferenceJob.of(self.config, self._history.data, is_anchor=False).solve()
+
+    @cached_property
+    def _own(self) -> dict[str, Number]:
+        return self._metrics(self.trajectory)
 
     def _metrics(self, trajectory: pl.DataFrame) -> dict[str, Number]:
         beside = self._yardstick.beside(trajectory, self._plant)
@@ -98,13 +106,14 @@ def main(words: list[str], config_dir: Path | None) -> None:
     given.request.inputs.refuse_writing([path])
     for remark in history.remarks:
         say(remark)
+    audit = Audit(history)
+    currency = audit.config.currency
+    paid_eur = audit.trajectory["bill_eur"].sum()
+    say(in_currency(f"The site paid {paid_eur:,.2f} € in {audit.period_text}.", currency))
     try:
-        audit = Audit(history)
         bills = [audit.site(), *map(audit.rival, RIVALS), audit.foresight()]
     except RunError as error:
-        raise SweepError(f"the site's days cannot be simulated: {error}") from None
-    currency = audit.config.currency
-    say(in_currency(f"The site paid {bills[0].bill_eur:,.2f} € in {audit.period_text}.", currency))
+        raise SweepError(f"the model cannot run through the site's days: {error}") from None
     titles, *rows = _rows(bills)
     print_table([in_currency(title, currency) for title in titles], rows)
     if audit.unmeasured:

@@ -64,8 +64,8 @@ class Fitting:
         """The best share of each range, and how the residuals change with each."""
         count = len(self._ranges)
         tries = (
-            least_squares(self._residuals, np.full(count, x), bounds=(0, 1), loss="soft_l1", diff_step=1e-4)
-            for x in STARTS
+            least_squares(self._residuals, np.full(count, start), bounds=(0, 1), loss="soft_l1")
+            for start in STARTS
         )
         best = min(tries, key=lambda found: found.cost)
         return best.x, best.jac
@@ -97,7 +97,7 @@ def main(words: list[str], config_dir: Path | None) -> None:
     tree = given.tree()
     ranges = {key: read_range(x, key) for key, x in flatten(tree).items() if is_range(x)}
     if not ranges or any(x.is_integer or not key.startswith("plant.") for key, x in ranges.items()):
-        raise InputError("give keys of the plant as ranges, like 'plant.tank.loss_per_h=interval(0,0.1)'")
+        raise InputError("give keys as ranges, like 'plant.tank.capacity_kwh=interval(1,9)'")
     path = Path(given.own.get("out") or "results/fit").expanduser() / "plant.yaml"
     given.request.inputs.refuse_writing([path])
     history = read_history(given, with_values(tree, values_at(ranges, np.full(len(ranges), 0.5))))

@@ -24,7 +24,9 @@ from sweep.config.run import RunConfig
 from sweep.config.tree import Tree
 from sweep.data.inputs import Reader
 from sweep.data.signal import Signal
+from sweep.data.steps import window_s
 from sweep.errors import InputError
+from sweep.planning.notes import check_defaults
 from sweep.runs.jobs import world_of
 from sweep.runs.loading import load, located, resolved
 from sweep.site.log import SiteLog
@@ -64,11 +66,18 @@ class SiteHistory:
 
 
 def read_history(given: SiteWords, tree: Tree) -> SiteHistory:
-    if given.folder is None:
-        return _of_meter_data(given, tree)
-    if not given.has_log:
+    if given.folder and not given.has_log:
         raise InputError(f"{given.folder} holds no log of serve. For meter data, give the words of one run.")
-    return of_log(given.folder, tree)
+    history = of_log(given.folder, tree) if given.folder else _of_meter_data(given, tree)
+    check_defaults(history.config(), history.data.signals)
+    grid = history.config().model_plant().grid_name
+    registers = [f"{grid}_{way}_kw" for way in ("import", "export")]
+    if both := sum(all(x.get(name, 0) > 0 for name in registers) for x in history.record.flows.values()):
+        history.remarks.append(
+            f"In {both:,} step(s) the site both imported and exported. It is billed for both, and the others "
+            "only for the difference. A shorter step is fairer to it."
+        )
+    return history
 
 
 def _with_start(tree: Tree, plant: Plant, steps: int, states: Values) -> Tree:
@@ -99,7 +108,9 @@ def of_log(folder: Path, tree: Tree) -> SiteHistory:
             except RunError as error:
                 raise InputError(f"the log does not fit this plant: {error}") from None
             step = knowledge.step
-            record.states[step] = {x: y for x, y in observation["states"].items() if x in plant.carried}
+            # After the start, the bill's peaks follow from the import.
+            kept = (x for x in plant.carried if not (step and x.startswith(f"{plant.grid_name}_")))
+            record.states[step] = {x: observation["states"][x] for x in kept if x in observation["states"]}
             for at, flows in flows_by_step(observation["flows"], knowledge.start_s, config.step_s).items():
                 record.flows[at] = record.flows.get(at, {}) | flows
             for ahead in range(1 + len(logged.command.get("later", []))):
@@ -108,6 +119,7 @@ def of_log(folder: Path, tree: Tree) -> SiteHistory:
                 first = (time_s(part["start"]) - knowledge.start_s) // config.step_s
                 issues[part["series"]].append(Issue(step, first, np.array(part["values"])))
             noted += bool(logged.command["notes"])
+    _drop_half_readings(plant, record)
     billed = (knowledge.tracks[name] for name in plant.signals_read(knowledge.tracks.__contains__))
     steps = min(knowledge.step, *(track.end_step for track in billed)) if knowledge.step > 0 else 0
     if steps < 1:
@@ -124,6 +136,14 @@ def of_log(folder: Path, tree: Tree) -> SiteHistory:
             "commands. Send it among the flows."
         )
     return history
+
+
+def _drop_half_readings(plant: Plant, record: SiteRecord) -> None:
+    """Of a meter with two registers, the import alone does not say what was exported."""
+    export = f"{plant.grid_name}_export_kw"
+    if any(export in flows for flows in record.flows.values()):
+        for flows in (flows for flows in record.flows.values() if export not in flows):
+            flows.pop(str(plant.import_name), None)
 
 
 def _data(knowledge: Knowledge, steps: int, issues: dict[str, list[Issue]]) -> RunData:
@@ -190,6 +210,12 @@ def _metered(reader: Reader, config: RunConfig, names: list[str]) -> Series:
     specs = {x: config.data.signal(x.name) for x in signals if reader.has(x, config)}
     series = reader.read(config, config.model_plant(), config.steps + 1, 0, specs).series
     columns = {signal.name: series[signal.column] for signal in specs}
+    times_s = window_s(config, config.steps + 1)
+    for signal, spec in specs.items():
+        if signal.name in config.model_plant().states and (source := reader.source(signal, spec, config)):
+            # A state is a value at an instant, and not the mean of a step.
+            rows = source.intervals.drop_nulls("value")
+            columns[signal.name] = spec.scale * np.interp(times_s, rows["start_s"], rows["value"])
     for name, values in columns.items():
         if name.endswith("_soc") and values.max() > MOST_SOC:
             raise InputError(
@@ -201,9 +227,9 @@ def _metered(reader: Reader, config: RunConfig, names: list[str]) -> Series:
 def _add_switching(plant: Plant, columns: Series) -> None:
     """A unit is on while it has a flow."""
     for unit in plant.commitments:
-        flows = [
-            columns[name] for name in plant.unit_inputs[unit] if name in columns and name.endswith("_kw")
-        ]
+        # An input that can be negative is a change of power.
+        powers = (x for x in plant.unit_inputs[unit] if x.endswith("_kw") and plant.inputs[x].lower >= 0)
+        flows = [columns[name] for name in powers if name in columns]
         if flows and f"{unit}_command" not in columns:
             columns[f"{unit}_command"] = (flows[0] > plant.commitments[unit].min_kw / 2).astype(float)
         if (on := columns.get(f"{unit}_command")) is not None:

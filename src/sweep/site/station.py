@@ -15,6 +15,7 @@ from model.messages import Command, SeriesPart, time_s
 from model.site.controller import SiteController
 from sweep.config.tree import Tree, flatten
 from sweep.errors import InputError
+from sweep.planning.notes import check_defaults
 from sweep.site.log import LoggedStep, SiteLog
 from sweep.site.settings import site_config
 
@@ -73,6 +74,8 @@ class Station:
                 raise RunError(f"{sent['time']} lies in the future. Check the site's clock")
             try:
                 observation, command = self._controller.answer(sent)
+                if self.last is None:
+                    check_defaults(self.config, self._controller.coming_day())
                 # JSON has no NaN, which a command's log may hold.
                 step = LoggedStep(time.time(), observation, json.loads(to_json(command, inf_nan_mode="null")))
                 self._log.append(step, digest, text, self._controller.state())
