@@ -1,8 +1,6 @@
-"""Trains a small agent in `sweep.env` by the cross-entropy method, and lets it compete on other days.
+"""Trains a small agent in `sweep.env` by the cross-entropy method.
 
-    python examples/agent.py
-    python -m sweep --config-dir examples +grid=year plant=home step_minutes=60 week=2019-04-01 days=28 \\
-        'axes.controller=[empc,rule,idle,{_target_:agent.Linear}]'
+`python examples/agent.py` ends with the command that lets it compete with MPC and the rule on other days.
 """
 
 import numpy as np
@@ -10,7 +8,6 @@ import numpy as np
 import sweep
 from model import Policy
 
-FILE = "weights.npy"
 # The home's level, the clock, its load and its sun, by their places in an observation.
 PLACES = [0, 1, 2, 3, 53]
 
@@ -20,8 +17,10 @@ def action(weights, observation):
 
 
 class Linear(Policy):
+    weights: list[float]
+
     def act(self, observation):
-        return action(np.load(FILE), observation)
+        return action(np.array(self.weights), observation)
 
 
 def episode_eur(env, weights):
@@ -43,8 +42,12 @@ def train(rounds=12, agents=24, days=4):
         best = tried[rewards_eur.argsort()[-(agents // 4) :]]
         mean, spread = best.mean(axis=0), best.std(axis=0) + 0.02
         print(f"best reward: {rewards_eur.max():.2f} €")
-    np.save(FILE, mean)
+    return mean.round(3).tolist()
 
 
 if __name__ == "__main__":
-    train()
+    agent = f"{{_target_:agent.Linear,weights:{train()}}}".replace(" ", "")
+    print(
+        "python -m sweep --config-dir examples +grid=year plant=home step_minutes=60 week=2019-04-01 days=28",
+        f"'axes.controller=[empc,rule,idle,{agent}]'",
+    )

@@ -162,4 +162,6 @@ def test_prices_that_stop_coming_and_an_impossible_forecast_are_named(site):
 def test_default_sizes_of_another_plant_are_refused_as_in_a_sweep():
     first = sweep.world("+grid=year", "controller=empc", "plant=home", "step_minutes=60", "days=1").reset()
     with pytest.raises(InputError, match="by default"):
-        station("plant=home", "step_minutes=60", "plant.spare={type:battery,power_kw:3}")(first)
+        station("plant=home", "step_minutes=60", "plant.spare={type:battery,power_kw:3}")(
+            first | {"states": first["states"] | {"spare_soc": 0.5}}
+        )

@@ -119,8 +119,8 @@ def main(words: list[str], config_dir: Path | None) -> None:
     errors = fitting.judged_errors(values)
     unchanged = fitting.unchanged_errors()
     say(
-        f"It was fitted on {fitting.days - fitting.judged_days} days. The last {fitting.judged_days} judge it, "
-        "by the root mean square error of predictions for a day:"
+        f"It was fitted on {fitting.days - fitting.judged_days} days. The last {fitting.judged_days} "
+        "judge it, by the root mean square error of predictions for a day:"
     )
     print_table(
         ["state", "fitted", "if nothing changed"],

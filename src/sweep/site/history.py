@@ -173,7 +173,8 @@ def _data(knowledge: Knowledge, steps: int, issues: dict[str, list[Issue]]) -> R
 def _repeated(track: Track, steps: NDArray[np.signedinteger[Any]], day_steps: int) -> Array:
     """Its last day goes on beyond its end. That only says what the energy left in the stores is worth."""
     beyond_days = np.maximum(-((track.end_step - 1 - steps) // day_steps), 0)
-    return track.values.take(np.maximum(steps - beyond_days * day_steps - track.first_step, 0).tolist())
+    values: Array = track.values[np.maximum(steps - beyond_days * day_steps - track.first_step, 0)]
+    return values
 
 
 def _of_meter_data(given: SiteWords, tree: Tree) -> SiteHistory:
