@@ -8,12 +8,12 @@ import numpy as np
 import sweep
 from model import Policy
 
-# The home's level, the clock, its load and its sun, by their places in an observation.
-PLACES = [0, 1, 2, 3, 53]
+# The load and the sun that the home expects in this step, by their places in an observation.
+PLACES = [3, 53]
 
 
 def action(weights, observation):
-    return [np.tanh(weights[0] + weights[1:] @ observation[PLACES])]
+    return [np.tanh(weights @ observation[PLACES])]
 
 
 class Linear(Policy):
@@ -32,10 +32,10 @@ def episode_eur(env, weights):
     return total_eur
 
 
-def train(rounds=12, agents=24, days=4):
+def train(rounds=8, agents=24, days=4):
     env = sweep.env("+grid=year", "plant=home", "step_minutes=60", "week=2019-03-18", f"days={days}")
     random = np.random.default_rng(0)
-    mean, spread = np.zeros(len(PLACES) + 1), 0.3
+    mean, spread = np.zeros(len(PLACES)), 1.0
     for _ in range(rounds):
         tried = random.normal(mean, spread, (agents, len(mean)))
         rewards_eur = np.array([episode_eur(env, weights) for weights in tried])

@@ -67,7 +67,7 @@ def test_the_example_trains_an_agent_that_pays_the_same_in_a_sweep():
     example = runpy.run_path("agent.py")
     weights = example["train"](rounds=1, agents=4, days=1)
     env = sweep.env(*HOME)
-    assert [env.observation_names[place] for place in example["PLACES"][3:]] == ["household_kw", "pv_yield"]
+    assert [env.observation_names[place] for place in example["PLACES"]] == ["household_kw", "pv_yield"]
     _, infos = episode(env, example["Linear"](weights=weights).act)
     _, table, _ = compute(*HOME, f"axes.controller=[{{_target_:agent.Linear,weights:{weights}}}]")
     assert table["bill_eur"].item() == pytest.approx(sum(info["bill_eur"] for info in infos))
