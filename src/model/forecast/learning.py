@@ -115,6 +115,12 @@ def _blocks_ahead(fit: Fit, read: Array, kinds: Kinds, guides: Array, first: int
     return _clipped(expected, max(lowest, 0) if fit.limits[0] == 0 else lowest, highest)
 
 
+def forget_shared_forecasts() -> None:
+    """For a process with one controller, in which they would only take memory."""
+    _blocks_ahead.cache_clear()
+    fitted.cache_clear()
+
+
 def _broken_share(departures: Array, changes: Array, usual_departure: float) -> float:
     """How far to repeat the last day instead: the last hours were far from usual, but like yesterday's.
 

@@ -9,6 +9,7 @@ import numpy as np
 from model.control.anchor import Anchor
 from model.control.live import LiveController
 from model.errors import RunError
+from model.forecast.learning import forget_shared_forecasts
 from model.messages import Command, Observation, SeriesPart, time_s
 from model.plant.assembly import Plant
 from model.plant.start import at_rest
@@ -62,6 +63,7 @@ class SiteController(LiveController):
             command = self._decided(self._situation(states))
             self._memory["decision_notes"] = _decision_notes(command["log"])
         notes += self._memory["decision_notes"]
+        forget_shared_forecasts()
         set_points = [command["inputs"], *command.get("later", [])]
         self._memory["last"] = {
             "step": step,

@@ -37,6 +37,12 @@ class OutOfOrderError(RunError):
     """An observation is for a step that has been decided."""
 
 
+def _issued(values: dict[int, float | None]) -> dict[int, float | None]:
+    """Those up to the last number. A price that is not out yet is no gap."""
+    last = max((step for step, value in values.items() if value is not None), default=-math.inf)
+    return {step: value for step, value in values.items() if step <= last}
+
+
 class Repair:
     def __init__(
         self, plant: Plant, knowledge: Knowledge, sent: dict[str, Any], history_steps: int, held_steps: int
@@ -83,16 +89,12 @@ class Repair:
         observation: Observation = {"time": self._time(self._step), "states": self._states(), "readings": []}
         sent = self._sent
         self._check_series([*sent["readings"], *sent.get("published", []), *sent.get("forecasts", [])])
-        published = self._by_series(sent.get("published", []))
+        published = {name: _issued(x) for name, x in self._by_series(sent.get("published", [])).items()}
         readings = self._by_series(sent["readings"])
         knowledge = self._knowledge
         for name in {*knowledge.read_names, *readings} - {*knowledge.publications, *published}:
             if name not in knowledge.tracks or knowledge.tracks[name].end_step < self._step:
                 readings.setdefault(name, {}).setdefault(self._step - 1, None)
-        for values in published.values():
-            # A price that is not out yet is no gap.
-            while values and values[max(values)] is None:
-                del values[max(values)]
         observation["readings"] = [self._filled(name, x) for name, x in sorted(readings.items()) if x]
         observation["published"] = [self._filled(name, x) for name, x in sorted(published.items()) if x]
         self._note_overdue(observation["published"])
