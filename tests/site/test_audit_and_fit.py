@@ -125,3 +125,13 @@ def test_a_level_in_rows_that_are_finer_than_the_step_is_not_averaged(meter_data
     finer.fill_null(strategy="forward").write_csv("meters.csv")
     printed = cli_here("fit", *words, "plant.cells.capacity_kwh=interval(20,400)")
     assert re.search(r"capacity_kwh +20 +400 +72\b", printed)
+
+
+def test_a_change_of_power_is_not_taken_for_a_unit_being_on():
+    world = sweep.world("+grid=year", "controller=idle", "step_minutes=60", "days=12")
+    driven(lambda _: {"inputs": {}}, world)
+    world.trajectory().select("time", *world.plant.required_signals, *world.plant.metered_inputs).drop(
+        "chp_command", "chp_start"
+    ).write_csv("meters.csv")
+    words = "step_minutes=60", "data.file=meters.csv", "forecast.price_known=day_before"
+    assert "needs the site's chp_command" in cli_here("audit", *words, status=2)
