@@ -1,13 +1,14 @@
 """A controller that turns a vector of observations into a vector of actions, as a trained agent does."""
 
 from abc import abstractmethod
-from typing import ClassVar, Literal
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from model.control.controller import Controller, Situation
 from model.control.live import LiveController
+from model.control.settings import ControlSettings
 from model.errors import RunError
 from model.messages import Command, Observation
 from model.plant.assembly import Plant
@@ -51,6 +52,10 @@ def features(now: Situation) -> dict[str, float]:
     return found
 
 
+def as_vector(features: Mapping[str, float]) -> NDArray[np.float32]:
+    return np.array(list(features.values()), np.float32)
+
+
 def inputs_for(action: ArrayLike, now: Situation) -> dict[str, float]:
     """An action runs from -1 to 1: a store from charging to discharging, any other unit from off to full."""
     plant = now.plant
@@ -76,7 +81,7 @@ def inputs_for(action: ArrayLike, now: Situation) -> dict[str, float]:
 class Policy(Controller):
     """A controller that sees and acts as an agent in `sweep.env` does."""
 
-    trading: ClassVar[Literal["always", "planned", "rehearsed"]] = "planned"
+    trading = "planned"
 
     @abstractmethod
     def act(self, observation: NDArray[np.float32]) -> ArrayLike:
@@ -87,13 +92,13 @@ class Policy(Controller):
         """
 
     def decide(self, now: Situation) -> dict[str, float]:
-        return inputs_for(self.act(np.array(list(features(now).values()), np.float32)), now)
+        return inputs_for(self.act(as_vector(features(now))), now)
 
 
 class Prompted(Controller):
     """It does what it was last told."""
 
-    trading: ClassVar[Literal["always", "planned", "rehearsed"]] = "planned"
+    trading = "planned"
 
     def decide(self, now: Situation) -> dict[str, float]:
         return inputs_for(now.memory["action"], now)
@@ -102,8 +107,11 @@ class Prompted(Controller):
 class AgentsController(LiveController):
     """It stops between an observation and its command, for an agent to act."""
 
-    def seen(self, observation: Observation) -> dict[str, float]:
+    def __init__(self, plant: Plant, settings: ControlSettings, reference_steps: int) -> None:
+        super().__init__(plant, settings, reference_steps)
         self._controller = Prompted()
+
+    def seen(self, observation: Observation) -> dict[str, float]:
         self._observe(observation)
         self._now = self._situation(observation["states"])
         return features(self._now)

@@ -22,13 +22,7 @@ def check_start(plant: Plant, given: Mapping[str, float]) -> None:
         if name not in plant.states:
             hint = near_miss(name, plant.states) if plant.states else "It has none."
             raise ValueError(f"start: the plant has no state {name}. {hint}")
-        state = plant.states[name]
-        lower = state.lower - state.max_breach
-        upper = state.upper + state.max_breach
-        if not state.breach_eur:
-            # A level may start outside the operator's limits, though not beyond empty or full.
-            lower = min(lower, 0)
-            upper = max(upper, 1)
+        lower, upper = plant.states[name].reach
         if not lower <= value <= upper:
             raise ValueError(f"start.{name} must lie between {lower:g} and {upper:g}, not at {value:g}")
     for unit, commitment in plant.commitments.items():

@@ -17,6 +17,11 @@ def metered(plant: Plant, values: Mapping[str, float]) -> dict[str, float]:
     return prefixed(name, plant.grid.metered(View(name, values))) if plant.grid else {}
 
 
+def net_of_registers_kw(import_kw: Expr, export_kw: Expr) -> Expr:
+    """The net import that a meter shows. An import that is negative is net of the export already."""
+    return import_kw - (import_kw >= 0) * export_kw
+
+
 def bill_columns(plant: Plant, columns: Series) -> dict[str, Expr]:
     """Each unit's bill in each step, the part of that which is for CO₂, and their sums."""
     bills_eur = plant.bills_eur(columns)
@@ -45,10 +50,8 @@ def bill_of_readings(plant: Plant, signals: Series, readings: Series, steps: int
     try:
         if grid := plant.grid:
             name = plant.grid_name
-            import_kw = columns[f"{name}_import_kw"]
-            # An import that is negative is net of the export already.
-            net_kw = import_kw - (import_kw >= 0) * columns.pop(f"{name}_export_kw", 0)
-            columns[f"{name}_import_kw"] = net_kw
+            export_kw = columns.pop(f"{name}_export_kw", 0)
+            columns[f"{name}_import_kw"] = net_of_registers_kw(columns[f"{name}_import_kw"], export_kw)
             columns = {f"{name}_{reserve}_short_kw": np.zeros(steps) for reserve in grid.reserves} | columns
             peaks = {f"{name}_{state.name}": 0.0 for state in grid.states()}
             rows = []

@@ -14,7 +14,7 @@ from model.plant.probe import prefixed
 from model.plant.symbols import SymbolicStep
 from model.settings import Regularisation
 from model.signals import Array, Expr, Series, window
-from model.simulation.bill import bill_columns, metered
+from model.simulation.bill import bill_columns, metered, net_of_registers_kw
 from model.simulation.local_control import LocalControl
 from model.simulation.steering import Values
 from model.units.base import ELECTRICITY, UNLIMITED_KW, View
@@ -73,8 +73,7 @@ class Simulator:
             expected[name] = values[name] = plant.net_import_kw(values)
             export_kw = flows.get(export := f"{plant.grid_name}_export_kw", 0)
             if name in flows:
-                # An import that is negative is net of the export already.
-                values[name] = flows[name] - (flows[name] >= 0) * export_kw
+                values[name] = net_of_registers_kw(flows[name], export_kw)
             values |= metered(plant, values)
             if name in flows and export in plant.inputs:
                 # A meter with two registers may have run both ways within the step.

@@ -15,6 +15,11 @@ class SiteRecord:
     flows: dict[int, Values] = field(default_factory=dict)
     commands: dict[int, Command] = field(default_factory=dict)
 
+    @property
+    def metered(self) -> set[str]:
+        """The inputs that were metered in any step."""
+        return {name for flows in self.flows.values() for name in flows}
+
     def start(self, values: Values) -> Values:
         return self.states[0]
 

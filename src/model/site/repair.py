@@ -131,12 +131,7 @@ class Repair:
             raise RunError(f"the plant has no state {name}. {near_miss(name, plant.states)}")
         states = {name: x for name, x in sent.items() if x is not None and name not in plant.states}
         for name, state in plant.states.items():
-            if state.breach_eur:
-                least = state.lower - state.max_breach
-                most = state.upper + state.max_breach
-            else:
-                least = min(state.lower, 0)
-                most = max(state.upper, 1)
+            least, most = state.reach
             slack = 0 if state.breach_eur else SENSOR_SHARE * (most - least)
             if name.startswith(f"{plant.grid_name}_"):
                 # A peak may well lie above the connection's limit.

@@ -38,6 +38,13 @@ class State:
     """
 
     @property
+    def reach(self) -> tuple[float, float]:
+        """Where it can be. A level may leave the operator's limits, but not pass empty or full."""
+        lower = self.lower - self.max_breach
+        upper = self.upper + self.max_breach
+        return (lower, upper) if self.breach_eur else (min(lower, 0), max(upper, 1))
+
+    @property
     def has_limits(self) -> bool:
         return self.floor is not None or self.ceiling is not None
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from model.control.policy import AgentsController, steered_units
+from model.control.policy import AgentsController, as_vector, steered_units
 from model.errors import RunError
 from model.messages import Observation
 from model.simulation.steering import Values
@@ -55,7 +55,7 @@ class PlantEnv(gymnasium.Env[Vector, Vector]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
-        return _vector(self._begin()), {}
+        return as_vector(self._begin()), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         world = self._world
@@ -71,7 +71,7 @@ class PlantEnv(gymnasium.Env[Vector, Vector]):
         seen = self._features | observation["states"] if world.is_done else self._seen(observation)
         reward = info["stored_eur"] - info["bill_eur"] - info["penalty_eur"]
         return (
-            _vector({name: seen[name] for name in self.observation_names}),
+            as_vector({name: seen[name] for name in self.observation_names}),
             reward,
             world.is_done,
             False,
@@ -114,7 +114,3 @@ class PlantEnv(gymnasium.Env[Vector, Vector]):
             for name, state in states.items()
             if state.stores_energy
         }
-
-
-def _vector(features: Values) -> Vector:
-    return np.array(list(features.values()), np.float32)

@@ -118,11 +118,12 @@ def main(words: list[str], config_dir: Path | None) -> None:
     print_table([in_currency(title, currency) for title in titles], rows)
     if audit.unmeasured:
         say(f"The site's {', '.join(audit.unmeasured)} was not measured, and is taken to end where it began.")
-    found = list(deviations(history, audit.trajectory))
-    if found:
+    if found := list(deviations(history, audit.trajectory)):
         say("Where the plant did not do what the model expected, on which the others ran:")
-    for line in found or ["All that was measured went as the model expected."]:
-        say(f"  {line}" if found else line)
+        for line in found:
+            say(f"  {line}")
+    else:
+        say("All that was measured went as the model expected.")
     write_atomically(path, as_parquet(audit.trajectory))
     say(f"Each step: {path}")
 

@@ -19,7 +19,7 @@ def deviations(history: SiteHistory, trajectory: pl.DataFrame) -> Iterator[str]:
     plant = config.model_plant()
     steps = trajectory.with_columns(day=local_time(config.timezone).dt.date())
     record = history.record
-    metered = {name for flows in record.flows.values() for name in flows}
+    metered = record.metered
     sources = {
         name for names in plant.free_running.values() for unit in names for name in plant.unit_inputs[unit]
     }

@@ -138,7 +138,7 @@ def main(words: list[str], config_dir: Path | None) -> None:
 def _check_flows(history: SiteHistory) -> None:
     """Flows that the model has to work out rest on the very parameters that are sought."""
     plant = history.config().model_plant()
-    metered = {name for flows in history.record.flows.values() for name in flows}
+    metered = history.record.metered
     sources = {unit for names in plant.free_running.values() for unit in names} | {plant.grid_name}
     own = (name for unit, names in plant.unit_inputs.items() if unit not in sources for name in names)
     if lacking := [name for name in own if name in plant.metered_inputs and name not in metered]:

@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from model import Plant
+from model.control.live import MOST_SOC
 from model.errors import RunError
 from model.forecast.knowledge import Knowledge, Track
 from model.messages import Issue, still_held, time_s
@@ -33,8 +34,6 @@ from sweep.site.log import SiteLog
 from sweep.site.settings import SiteWords, for_a_site, site_config
 
 QUANTITY_OF_ENDING = {"kw": "power", "c": "temperature"}
-# A state of charge above this was written in per cent.
-MOST_SOC = 2
 
 
 @dataclass
@@ -84,8 +83,7 @@ def _with_start(tree: Tree, plant: Plant, steps: int, states: Values) -> Tree:
     start = {}
     for name, state in plant.states.items():
         if name in states and (state.stores_energy or name in plant.peaks):
-            least = state.lower - state.max_breach if state.breach_eur else min(state.lower, 0)
-            start[name] = clip(states[name], least, max(state.upper + state.max_breach, 1))
+            start[name] = clip(states[name], *state.reach)
     return for_a_site(tree) | {"days": steps / plant.day_steps, "start": start}
 
 
@@ -141,7 +139,7 @@ def of_log(folder: Path, tree: Tree) -> SiteHistory:
 def _drop_half_readings(plant: Plant, record: SiteRecord) -> None:
     """Of a meter with two registers, the import alone does not say what was exported."""
     export = f"{plant.grid_name}_export_kw"
-    if any(export in flows for flows in record.flows.values()):
+    if export in record.metered:
         for flows in (flows for flows in record.flows.values() if export not in flows):
             flows.pop(str(plant.import_name), None)
 
